@@ -1,0 +1,1 @@
+"""The potential, its flow, and the action in each discretisation."""

@@ -1,0 +1,31 @@
+"""The errors that users see. Each message names the place, the cause and the remedy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class EquiloopError(ValueError):
+    """Input or a request that equiloop cannot serve."""
+
+
+class CollisionError(EquiloopError):
+    """Two bodies meet, or come too close to follow."""
+
+
+class NotPeriodicError(EquiloopError):
+    """No periodic orbit was found near the input."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any error raised inside."""
+    try:
+        yield
+    except EquiloopError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def quoted(value: object, width: int = 60) -> str:
+    """Users' text, made short and printable for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."

@@ -1,0 +1,1 @@
+"""Every file that equiloop reads or writes."""

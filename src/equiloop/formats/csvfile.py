@@ -1,0 +1,88 @@
+"""Tables as people save them: any separator, decimal commas, titles, comments and blank rows."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from equiloop.errors import EquiloopError, quoted
+
+_COMMENT = ("#", "%", "!", "//")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", "q": "e", "\u200b": None})
+HEADER_LINES = 200
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: dict[str, str]
+    fault: str = ""
+
+    def number(self, column: str) -> float:
+        if self.fault:
+            raise EquiloopError(f"row {self.line}: {self.fault}")
+        cell = self.cells.get(column, "")
+        text = cell.lower().translate(_TYPOGRAPHY).lstrip("'").replace(",", ".")
+        # Fortran drops the letter from an exponent of three digits.
+        text = re.sub(r"(\.[0-9]+)([-+][0-9]{3})$", r"\1e\2", text)
+        if len(text) < 400 and _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+            return float(text)
+        cause = f"{quoted(cell)} is not a finite number" if cell else "the cell is empty"
+        raise EquiloopError(f"row {self.line}, column {column}: {cause}. Give a number such as 1.5e-3.")
+
+
+def column_name(cell: str) -> str:
+    """Lower case, without a unit in brackets, spaces or underscores."""
+    return re.sub(r"[\s_\u200b]|\[[^\]]*\]|\((?![0-9]+\))[^)]*\)|[()]", "", cell.lower())
+
+
+def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[Row]] | None:
+    """The columns and rows under the first line that `is_header` accepts; rows count the file's lines."""
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:HEADER_LINES]):
+        for separator in (",", ";", "\t", "|", " "):
+            try:
+                columns = [column_name(cell) for cell in next(_split([line.strip(" ").lstrip("#%! ")], separator), [])]
+            except csv.Error:
+                continue
+            if is_header(columns):
+                return columns, list(_rows(lines, number + 1, separator, columns))
+    return None
+
+
+def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = [re.sub(r"\s", " ", line).strip() for line in lines]
+    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+
+
+def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> Iterator[Row]:
+    width = max(i for i, column in enumerate(columns) if column) + 1
+    number = first
+    while number < len(lines):
+        # A quoted cell may hold line breaks, but a stray quote must not swallow the table.
+        span = next((k for k in range(1, 6) if "".join(lines[number : number + k]).count('"') % 2 == 0), 1)
+        line, number = number + 1, number + span
+        try:
+            cells = [cell.strip() for cell in next(_split(lines[line - 1 : number], separator), [])]
+        except csv.Error:
+            yield Row(line, {}, "a cell is too long or its quotes are broken. Correct the row.")
+            continue
+        filled = [cell for cell in cells if cell]
+        # A name that starts like a comment counts as a name when it is quoted.
+        marked = bool(filled) and filled[0].startswith(_COMMENT)
+        named = marked and columns[0] == "name" and lines[line - 1].startswith('"') and len(filled) >= width
+        if not filled or (marked and not named) or all(set(cell) <= set("-=:") for cell in filled):
+            continue
+        if [column_name(cell) for cell in cells[:width]] == columns[:width]:
+            continue
+        extra = [cell for cell in cells[len(columns) :] if cell]
+        fault = ""
+        if (extra and not extra[0].startswith(_COMMENT)) or (separator == " " and len(cells) < width):
+            fault = (
+                f"it has {len(cells)} cells under {width} columns. Give one cell per column; quote names "
+                "that hold the separator, and use semicolons between numbers with decimal commas."
+            )
+        yield Row(line, dict(zip(columns, cells, strict=False)), fault)

@@ -1,0 +1,83 @@
+"""Reading text as people save it, and writing files so that nothing is lost."""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from equiloop.errors import EquiloopError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """The file's text, with plain line ends. Messages do not name the file: callers do."""
+    try:
+        with open(path, "rb") as file:
+            data = b"" if (too_large := os.fstat(file.fileno()).st_size > limit) else file.read(limit + 1)
+    except OSError as error:
+        raise EquiloopError(f"cannot read the file ({error.strerror}). Check the path.") from None
+    if too_large or len(data) > limit:
+        raise EquiloopError(f"the file is larger than the limit of {limit // 2**20} MB. Split it or shorten it.")
+    text = _decoded(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise EquiloopError("the file is not text. Save it as plain text, in UTF-8.")
+    return text
+
+
+def _decoded(data: bytes) -> str:
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    head = data[:400]
+    if not encodings and 4 * head.count(0) > len(head):
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    # Bytes that are not UTF-8 can only be in names and comments, so a guess changes no number.
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise EquiloopError("the file's encoding is broken. Save it again, in UTF-8.")
+
+
+def require_free(path: Path, force: bool) -> None:
+    if os.path.lexists(path) and not force:
+        raise EquiloopError(f"{path}: this already exists. Choose another name, or pass --force to replace it.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft path that takes the place of `path` only if the block succeeds."""
+    path = path.absolute()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".draft-{os.getpid()}-{path.name}")
+    old = path.with_name(f".old-{os.getpid()}-{path.name}")
+    try:
+        yield draft
+        if draft.is_dir() and os.path.lexists(path):
+            path.rename(old)
+        draft.replace(path)
+        _remove(old)
+    finally:
+        _remove(draft)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")

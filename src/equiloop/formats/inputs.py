@@ -1,0 +1,191 @@
+"""Users' own orbits: samples, tables of states, and SymOrb.jl results."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from equiloop.action.potential import pair_distances
+from equiloop.action.sines import sine_path
+from equiloop.arrays import FloatArray
+from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError, located
+from equiloop.formats import symorb
+from equiloop.formats.csvfile import Row, read_table
+from equiloop.formats.files import PathLike, read_text
+from equiloop.formats.tomlfile import read_toml
+from equiloop.limits import MAX_CSV_BYTES
+from equiloop.solve.approximation import refine_path
+from equiloop.solve.closing import close_samples, close_state
+from equiloop.solve.orbit import Orbit
+from equiloop.symmetry.problem import Problem, require_size
+from equiloop.symmetry.properties import require_no_collision
+
+# Larger coordinates, or smaller periods, would overflow the powers in the force.
+LARGEST_VALUE = 1e40
+_PHYSICS = ("exponent", "softening", "omega")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Something that may be an orbit. `close` finds out, or raises; `problem` is None for a bad row."""
+
+    name: str
+    problem: Problem | None
+    close: Callable[[], Orbit]
+
+
+def status_of(error: EquiloopError) -> str:
+    if isinstance(error, CollisionError):
+        return "collided"
+    return "not periodic" if isinstance(error, NotPeriodicError) else "invalid"
+
+
+def read_candidates(
+    path: PathLike, masses: Sequence[float] | None = None, period: float | None = None, **physics: float
+) -> list[Candidate]:
+    """`masses`, `period` and `physics` (exponent, softening, omega) supply what the file lacks."""
+    with located(path):
+        if period is not None and not 1 / LARGEST_VALUE < period < LARGEST_VALUE:
+            raise EquiloopError(f"the period is {period:g}. Give a positive number.")
+        if Path(path).suffix.lower() == ".toml":
+            if masses or period or physics:
+                raise EquiloopError("a SymOrb.jl result has its own masses, period and potential. Drop those options.")
+            return [_symorb_result(path)]
+        table = read_table(read_text(path, MAX_CSV_BYTES), _is_header)
+        if table is None:
+            raise EquiloopError(
+                "no header was found. Samples need the columns t,x1,y1,x2,... and states "
+                "name,m1,...,x1,y1,...,vx1,vy1,...,period."
+            )
+        columns, rows = table
+        layout = _Layout(columns, masses, period, physics)
+        if not rows:
+            raise EquiloopError("there are no rows under the header. Add the orbit's data.")
+        if layout.sampled:
+            return [layout.samples(Path(path).stem, rows)]
+        return [layout.state(row, number) for number, row in enumerate(rows, 1)]
+
+
+def _is_header(columns: list[str]) -> bool:
+    return sum(bool(re.fullmatch(r"v?[xyz][0-9]{1,6}", column)) for column in columns) >= max(3, len(columns) / 50)
+
+
+def _symorb_result(path: PathLike) -> Candidate:
+    data = read_toml(path)
+    if not symorb.recognises(data) or "path" not in map(str.lower, data):
+        raise EquiloopError("this is a problem, not an orbit. Run equiloop search on it first.")
+    problem, coefficients = symorb.result_from(data, Path(path).stem)
+
+    def close() -> Orbit:
+        require_no_collision(problem)
+        orbit, moved = refine_path(problem, sine_path(coefficients))
+        return replace(orbit, moved=moved)
+
+    return Candidate(problem.name, problem, close)
+
+
+def _raise(error: EquiloopError) -> Orbit:
+    raise error
+
+
+class _Layout:
+    def __init__(
+        self, columns: list[str], masses: Sequence[float] | None, period: float | None, physics: dict[str, float]
+    ) -> None:
+        self.masses, self.period, self.physics, self.columns = masses, period, physics, columns
+        found = [match for column in columns if (match := re.fullmatch(r"(v?[xyz]|m)([0-9]{1,6})", column))]
+        self.bodies = max(int(match[2]) for match in found)
+        self.dim = 3 if any(match[1].endswith("z") for match in found) else 2
+        require_size(self.bodies, self.dim)
+        self.places = [f"{axis}{body}" for body in range(1, self.bodies + 1) for axis in "xyz"[: self.dim]]
+        self.time = "time" if "time" in columns and "t" not in columns else "t"
+        moving = any(match[1].startswith("v") for match in found)
+        # A table of states may call its period T; samples with velocities have no masses or names.
+        self.sampled = not moving or (self.time in columns and not {"period", "name", "m1"} & set(columns))
+        self.period_column = "t" if "period" not in columns and "t" in columns else "period"
+        self.mass_columns = [f"m{body}" for body in range(1, self.bodies + 1)] * any(m[1] == "m" for m in found)
+        needed = [*self.places, *self.mass_columns]
+        if self.sampled:
+            needed.append(self.time)
+        else:
+            needed += [f"v{place}" for place in self.places] + [self.period_column] * (period is None)
+            if not self.mass_columns and masses is None:
+                raise EquiloopError("the header row lacks the column m1. Add the masses, or pass --masses.")
+        for column in needed:
+            if column not in columns:
+                raise EquiloopError(f"the header row lacks the column {column}. Add it, or correct its spelling.")
+        for column in (*needed, *(m[0] for m in found)):
+            if columns.count(column) > 1 or column[-2:] in ("x0", "y0", "z0", "m0"):
+                raise EquiloopError(f"the header row has the column {column} twice, or counts from 0. Name each once, from 1.")
+        if masses is not None and len(masses) != self.bodies:
+            raise EquiloopError(f"--masses gives {len(masses)} masses for {self.bodies} bodies. Give one per body.")
+        Problem("", self.bodies, self.dim, tuple(masses or ()), **physics)  # type: ignore[arg-type]
+
+    def _values(self, row: Row, columns: list[str]) -> FloatArray:
+        values = np.array([row.number(column) for column in columns])
+        if np.abs(values).max(initial=0) > LARGEST_VALUE:
+            column = columns[np.abs(values).argmax()]
+            raise EquiloopError(f"row {row.line}, column {column}: the value is above the limit of 1e40. Change the units.")
+        return values
+
+    def _positive(self, row: Row, column: str, what: str, given: float | None) -> float:
+        """A value from the row, which an option may supply but not contradict."""
+        if column not in self.columns:
+            return 1.0 if given is None else given
+        value = float(self._values(row, [column])[0])
+        if value < 1 / LARGEST_VALUE:
+            raise EquiloopError(f"row {row.line}, column {column}: the {what} {value:g} is not positive. Give a positive one.")
+        if given is not None and not np.isclose(given, value, rtol=1e-9, atol=0):
+            raise EquiloopError(f"row {row.line}, column {column}: the {what} is {value:g}, but the option says {given:g}. Drop one.")
+        return value
+
+    def _problem(self, name: str, row: Row) -> Problem:
+        given = self.masses or [None] * self.bodies
+        masses = tuple(self._positive(row, f"m{body}", "mass", mass) for body, mass in enumerate(given, 1))
+        physics = {key: row.number(key) for key in _PHYSICS if key in self.columns} | self.physics
+        with located(f"row {row.line}"):
+            return Problem(name, self.bodies, self.dim, masses, **physics)  # type: ignore[arg-type]
+
+    def _positions(self, row: Row) -> FloatArray:
+        positions = self._values(row, self.places).reshape(self.bodies, self.dim)
+        distances = pair_distances(positions)
+        if distances.min() <= 1 / LARGEST_VALUE:
+            i, j = (bodies[distances.argmin()] + 1 for bodies in np.triu_indices(self.bodies, 1))
+            raise EquiloopError(f"row {row.line}, columns x{i} and x{j}: bodies {i} and {j} are in one place. Correct their positions.")
+        return positions
+
+    def state(self, row: Row, number: int) -> Candidate:
+        # An exported name that a spreadsheet would run has an apostrophe in front.
+        name = re.sub(r"^'(?=[-+=@])", "", row.cells.get("name") or f"orbit {number}")
+        try:
+            problem, positions = self._problem(name, row), self._positions(row)
+            velocities = self._values(row, [f"v{place}" for place in self.places]).reshape(positions.shape)
+            period = self._positive(row, self.period_column, "period", self.period)
+        except EquiloopError as error:
+            return Candidate(name, None, partial(_raise, error))
+
+        def close() -> Orbit:
+            with located(f"row {row.line}"):
+                return close_state(problem, positions, velocities, period)
+
+        return Candidate(name, problem, close)
+
+    def samples(self, name: str, rows: list[Row]) -> Candidate:
+        problem = self._problem(name, rows[0])
+        times = np.array([self._values(row, [self.time])[0] for row in rows])
+        positions = np.array([self._positions(row) for row in rows])
+        order = np.argsort(times, kind="stable")
+        repeated = np.diff(times[order]) == 0
+        for first, second in zip(order[:-1][repeated], order[1:][repeated], strict=True):
+            if not np.array_equal(positions[first], positions[second]):
+                raise EquiloopError(
+                    f"row {rows[second].line}, column {self.time}: row {rows[first].line} has the same time "
+                    "and other positions. Give the times more digits, or remove one row."
+                )
+        order = order[np.concatenate([[True], ~repeated])]
+        return Candidate(name, problem, partial(close_samples, problem, times[order], positions[order], self.period))

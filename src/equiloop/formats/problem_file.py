@@ -1,0 +1,122 @@
+"""Problem files, and problems as plain data."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from equiloop.arrays import FloatArray
+from equiloop.errors import EquiloopError, located
+from equiloop.formats import symorb, tomlfile
+from equiloop.formats.expressions import ARITHMETIC, evaluate, parse_cycles, real
+from equiloop.formats.files import PathLike
+from equiloop.limits import MAX_GROUP_ORDER, MAX_KERNEL_GENERATORS, require_within
+from equiloop.symmetry.elements import Generator, cycles, rotation
+from equiloop.symmetry.problem import Problem, require_size
+
+_NUMBERS = {"exponent": 1.0, "softening": 0.0, "omega": 0.0}
+_KEYS = ("name", "bodies", "dim", "masses", *_NUMBERS, "kernel", "r", "s")
+
+
+def read_problem(path: PathLike) -> Problem:
+    """Read a problem file, ours or SymOrb.jl's."""
+    with located(path):
+        data = tomlfile.read_toml(path)
+        if symorb.recognises(data):
+            return symorb.problem_from(data, Path(path).stem)
+        return problem_from(data, Path(path).stem)
+
+
+def problem_from(data: dict[str, Any], default_name: str = "") -> Problem:
+    data = tomlfile.known_keys(data, _KEYS, ("bodies", "dim"))
+    bodies, dim = (tomlfile.whole_number(data[key], key) for key in ("bodies", "dim"))
+    require_size(bodies, dim)
+    kernel = data.get("kernel", [])
+    kernel = kernel if isinstance(kernel, list) else [kernel]
+    require_within("the number of kernel generators", len(kernel), 0, MAX_KERNEL_GENERATORS)
+    r, s = (_generator(data[role], role, bodies, dim) if role in data else None for role in ("r", "s"))
+    exponent, softening, omega = (tomlfile.number(data.get(key, value), key) for key, value in _NUMBERS.items())
+    return Problem(
+        name=tomlfile.text(data.get("name", default_name), "name"),
+        bodies=bodies,
+        dim=dim,
+        masses=tomlfile.numbers(data["masses"], "masses") if "masses" in data else (),
+        exponent=exponent,
+        softening=softening,
+        omega=omega,
+        kernel=tuple(_generator(table, "kernel", bodies, dim) for table in kernel),
+        r=r,
+        s=s,
+    )
+
+
+def _generator(table: Any, role: str, bodies: int, dim: int) -> Generator:
+    with located(f"[{role}]"):
+        table = tomlfile.known_keys(table, ("rho", "sigma"), ("rho", "sigma"))
+    with located(f"[{role}] rho"):
+        rho = _matrix(table["rho"], dim)
+    sigma = tomlfile.text(table["sigma"], f"[{role}] sigma")
+    with located(f"[{role}] sigma"):
+        return Generator.of(rho, parse_cycles(sigma).on(bodies))
+
+
+def _diagonal(*blocks: Any) -> FloatArray:
+    matrices = [np.atleast_2d(real(block)) for block in blocks]
+    if sum(map(len, matrices)) > 3 or not matrices:
+        raise EquiloopError("diag(...) has the wrong size. Its blocks must add up to dim rows.")
+    return scipy.linalg.block_diag(*matrices)
+
+
+def _matrix(value: Any, dim: int) -> FloatArray:
+    if isinstance(value, str):
+        names = {"id": np.eye(dim), "id2": np.eye(2), "r": lambda angle: rotation(float(real(angle))), "diag": _diagonal}
+        value = evaluate(value, names | ARITHMETIC)
+    elif isinstance(value, list) and len(value) <= 3 and all(isinstance(row, list) and len(row) <= 3 for row in value):
+        value = [tomlfile.numbers(row, "a row") for row in value]
+    matrix = real(value)
+    if matrix.shape != (dim, dim):
+        size = " by ".join(map(str, matrix.shape)) or "a single number"
+        example = '"diag(R(pi/2), 1)"' if dim == 3 else '"R(pi/2)"'
+        raise EquiloopError(f"the matrix has the wrong size ({size}) for dim = {dim}. Give a {dim} by {dim} one, such as {example}.")
+    return matrix
+
+
+def problem_data(problem: Problem) -> dict[str, Any]:
+    """The problem under the keys of a problem file, exactly."""
+
+    def table(generator: Generator) -> dict[str, Any]:
+        return {"rho": generator.matrix.tolist(), "sigma": cycles(generator.sigma)}
+
+    data: dict[str, Any] = {"name": problem.name, "bodies": problem.bodies, "dim": problem.dim}
+    data |= {"masses": list(problem.masses)} | {key: float(getattr(problem, key)) for key in _NUMBERS}
+    data["kernel"] = [table(generator) for generator in problem.kernel]
+    return data | {role: table(generator) for role, generator in problem.roles() if role != "kernel"}
+
+
+def matrix_expression(matrix: FloatArray) -> str | None:
+    """A matrix in the paper's notation, where it has one."""
+    signs = np.rint(np.diag(matrix)).astype(int)
+    if np.allclose(matrix, np.diag(signs), rtol=0, atol=1e-12):
+        return f"diag({', '.join(map(str, signs))})" if len(set(signs)) > 1 else "Id" if signs[0] > 0 else "-Id"
+    mirrored = np.linalg.det(matrix[:2, :2]) < 0
+    angle = Fraction(np.arctan2(matrix[1, 0], matrix[0, 0]) / np.pi).limit_denominator(MAX_GROUP_ORDER)
+    factor = {1: "", -1: "-"}.get(angle.numerator, str(angle.numerator))
+    text = f"R({factor}pi/{angle.denominator})".replace("/1)", ")") + " * diag(1, -1)" * bool(mirrored)
+    text = f"diag({text}, {signs[2]})" if len(matrix) == 3 else text
+    return text if np.allclose(_matrix(text, len(matrix)), matrix, rtol=0, atol=1e-12) else None
+
+
+def problem_text(problem: Problem) -> str:
+    """A problem file."""
+    lines = [f"name = {tomlfile.toml_string(problem.name)}", f"bodies = {problem.bodies}", f"dim = {problem.dim}"]
+    if set(problem.masses) != {1.0}:
+        lines.append(f"masses = {list(problem.masses)}")
+    lines += [f"{key} = {getattr(problem, key)!r}" for key, usual in _NUMBERS.items() if getattr(problem, key) != usual]
+    for role, generator in problem.roles():
+        expression = matrix_expression(generator.matrix)
+        rho = f'"{expression}"' if expression else (np.round(generator.matrix, 15) + 0.0).tolist()
+        header = "[[kernel]]" if role == "kernel" else f"[{role}]"
+        lines += ["", header, f"rho = {rho}", f'sigma = "{cycles(generator.sigma)}"']
+    return "\n".join(lines) + "\n"

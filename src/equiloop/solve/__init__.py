@@ -1,0 +1,1 @@
+"""A problem in, orbits out: starts, descent, Newton and refinement."""

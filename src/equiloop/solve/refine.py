@@ -1,0 +1,194 @@
+"""From a coarse loop to a verified orbit, on finer and finer Fourier series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from equiloop.action import action_kernels, potential
+from equiloop.action.compiled import aligned
+from equiloop.action.discretisation import Discretisation
+from equiloop.action.fourier import Fourier
+from equiloop.action.paths import Series
+from equiloop.arrays import FloatArray
+from equiloop.limits import MAX_MODES
+from equiloop.solve.descent_kernels import WORK_ROWS, descend, newton
+from equiloop.solve.orbit import Orbit
+from equiloop.solve.starts import natural_size
+from equiloop.symmetry.problem import Problem
+
+Method = Callable[[action_kernels.Model, FloatArray, FloatArray, float, int, float], tuple[float, float, int]]
+
+# Time steps per fundamental domain.
+STEPS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
+# Half the promised residual, since the largest defect can fall between the points that we test.
+RESIDUAL = 5e-10
+# With the tail and the gradient this small, relative to |z|, the action is right to about 1e-9.
+RESOLVED_TAIL = 2e-5
+RESOLVED_GRADIENT = 3e-7
+COARSE_GRADIENT = 2e-5
+FINAL_TAIL = 2e-11
+FINAL_GRADIENT = 2e-14
+# A pair that turns this many radians per time step is not resolved. If that stays so on
+# several finer grids, the bodies are passing through each other.
+UNRESOLVED_TURN = 0.7
+COLLISION_STRIKES = 3
+# Bodies have escaped when |z| is this many times the size that the masses and the period allow.
+ESCAPE = 25.0
+BUDGET = 1500
+
+
+class Outcome(StrEnum):
+    CONVERGED = "converged"
+    COLLIDED = "collided"
+    ESCAPED = "escaped"
+    UNRESOLVED = "unresolved"
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A critical point on one level of the ladder. `moments` come from `action_kernels.measure`."""
+
+    level: int
+    z: FloatArray
+    action: float
+    moments: FloatArray
+
+
+def minimise(basis: Discretisation, method: Method, z: FloatArray, tolerance: float) -> tuple[float, float]:
+    """Run `method` on z in place; returns the action and the relative gradient."""
+    reach = ESCAPE * natural_size(basis.problem)
+    return method(basis.model, z, _work(basis.size), tolerance, BUDGET, reach)[:2]
+
+
+_scratch = aligned(np.zeros(0))
+
+
+def _work(size: int) -> FloatArray:
+    global _scratch
+    if len(_scratch) < WORK_ROWS * size:
+        _scratch = aligned(np.zeros(WORK_ROWS * size))
+    return _scratch[: WORK_ROWS * size].reshape(WORK_ROWS, size)
+
+
+class Ladder:
+    """The Fourier series of one problem, from coarse to the finest allowed."""
+
+    def __init__(self, problem: Problem, max_modes: int = MAX_MODES) -> None:
+        self.problem = problem
+        self.reach = ESCAPE * natural_size(problem)
+        # A fast frame moves the slowest inertial motion to high harmonics.
+        steps = [s * (1 + int(abs(problem.omega) / 3)) for s in STEPS]
+        self._steps = [s for s in steps if s == steps[0] or 3 * s * problem.group.domains <= 8 * max_modes]
+        self.top = len(self._steps) - 1
+        self._bases: dict[int, Fourier] = {}
+
+    def basis(self, level: int) -> Fourier:
+        return self._basis(self._steps[min(level, self.top)])
+
+    def _basis(self, steps: int) -> Fourier:
+        if steps not in self._bases:
+            self._bases[steps] = Fourier(self.problem, steps)
+        return self._bases[steps]
+
+    def resolve(self, z: FloatArray, level: int, method: Method) -> Loop | Outcome:
+        """Climb until the critical point that z leads to is known well enough to recognise it."""
+        level, strikes, tolerance = min(level, self.top), 0, COARSE_GRADIENT
+        moments = np.empty(7)
+        while True:
+            basis = self.basis(level)
+            z = basis.resized(z)
+            action, error, _ = method(basis.model, z, _work(basis.size), tolerance, BUDGET, self.reach)
+            size = math.sqrt(z @ z)
+            if size > self.reach:
+                return Outcome.ESCAPED
+            if not math.isfinite(action):
+                return Outcome.COLLIDED
+            action_kernels.measure(basis.model, moments)
+            tail = basis.tail(z) / size
+            turn = math.sqrt(self.problem.exponent * moments[6]) * math.pi / basis.steps
+            strikes += turn > UNRESOLVED_TURN
+            if tail < RESOLVED_TAIL and turn < UNRESOLVED_TURN:
+                if error <= RESOLVED_GRADIENT:
+                    return Loop(level, z, action, moments)
+                if tolerance == RESOLVED_GRADIENT:
+                    return Outcome.UNRESOLVED
+                tolerance = RESOLVED_GRADIENT
+                continue
+            # Newton's method stalls at about the size of the tail, on the grid's own ripple.
+            stuck = error > max(100 * tolerance, tail)
+            if turn > UNRESOLVED_TURN and (strikes >= COLLISION_STRIKES or level == self.top):
+                return Outcome.COLLIDED
+            if level == self.top or (stuck and turn < UNRESOLVED_TURN):
+                return Outcome.UNRESOLVED
+            tolerance = RESOLVED_GRADIENT if tail < 1e-3 else COARSE_GRADIENT
+            level = min(level + (2 if tail > 10 * RESOLVED_TAIL else 1), self.top)
+
+    def finish(self, loop: Loop) -> tuple[Orbit, Loop] | None:
+        """Polish by Newton's method until Newton's equations hold; None if they never do."""
+        level, z = loop.level, loop.z
+        level = self._final_level(level, z)
+        while True:
+            basis = self.basis(level)
+            z = basis.resized(z)
+            action, error = minimise(basis, newton, z, FINAL_GRADIENT)
+            check = self._basis(2 * basis.steps)
+            residual = check.defect(check.resized(z))
+            if residual <= RESIDUAL:
+                break
+            if level == self.top or not error < RESOLVED_GRADIENT or basis.tail(z) < error * np.sqrt(z @ z) / 100:
+                return None
+            level += 1
+        moments = np.empty(7)
+        action_kernels.measure(basis.model, moments)
+        gradient = float(np.linalg.norm(basis.action(z)[1]))
+        orbit = _orbit(check, check.resized(z), basis.series(z), action, gradient, residual)
+        return orbit, Loop(level, z, action, moments)
+
+    def _final_level(self, level: int, z: FloatArray) -> int:
+        """Extrapolate the spectrum's exponential decay to the level at which it is negligible."""
+        basis = self.basis(level)
+        size = math.sqrt(z @ z)
+        tail = max(basis.tail(z) / size, 1e-300)
+        if basis.tail(z, 0.3) < 10 * RESOLVED_GRADIENT * size:
+            return level
+        needed = basis.steps * math.log(FINAL_TAIL) / math.log(tail)
+        while level < self.top and self._steps[level] < needed:
+            level += 1
+        return level
+
+
+def _orbit(grid: Fourier, z: FloatArray, series: Series, action: float, gradient: float, residual: float) -> Orbit:
+    problem = grid.problem
+    state = series.states(np.zeros(1))[0]
+    return Orbit(
+        problem,
+        series,
+        action=action,
+        energy=potential.energy(problem, state),
+        angular_momentum=potential.angular_momentum(problem, state),
+        min_distance=_least_distance(grid, z, series),
+        residual=residual,
+        gradient_norm=gradient,
+    )
+
+
+def _least_distance(grid: Fourier, z: FloatArray, series: Series) -> float:
+    """The closest approach: the nearest pair on the grid, then Newton's method in time."""
+    sample, i, j = action_kernels.closest_pair(grid.model, z)
+    coefficients = series.coefficients()
+    gap = coefficients[:, i] - coefficients[:, j]
+    rates = 2j * np.pi / series.period * np.arange(len(gap))
+    powers = np.stack([rates**0, rates, rates * rates])
+    time, step, least = grid.times[sample], np.pi / grid.steps, np.inf
+    for _ in range(3):
+        r, v, a = ((powers * np.exp(rates * time)) @ gap).real
+        least, bend = min(least, r @ r), v @ v + r @ a
+        if bend <= 0:
+            break
+        time -= min(max(r @ v / bend, -step), step)
+    return math.sqrt(least)

@@ -1,0 +1,66 @@
+"""Where a descent begins. Every start is the variables z of a coarse Fourier series."""
+
+import numpy as np
+
+from equiloop.action.discretisation import Discretisation, Positions
+from equiloop.arrays import FloatArray
+from equiloop.symmetry.problem import Problem
+
+
+def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
+    """Gaussian coefficients of unit norm, with a spectrum whose knee and slope are random too.
+
+    Slow modes are damped: left alone they make one large circle, or carry the bodies apart.
+    """
+    knee, slope = rng.random(2)
+    rates = np.abs(basis.frequencies) / (0.7 * 3.5**knee)
+    envelope = (rates + 0.02) ** 2 / (1 + rates * rates) ** (1.75 + 1.5 * slope)
+    z = rng.standard_normal(basis.size) * envelope * basis.live
+    return z / np.sqrt(z @ z)
+
+
+def balanced(basis: Discretisation, z: FloatArray) -> FloatArray:
+    """The multiple of z with the least action, for a homogeneous potential."""
+    problem = basis.problem
+    # Start near the right size, so that softening and extreme masses do not mislead the estimate.
+    z = z * (natural_size(problem) / np.sqrt(z @ z))
+    kinetic = z @ (basis.kinetic * z) / 2
+    potential = basis.action(z)[0] - kinetic
+    if not (kinetic > 0 and 0 < potential < np.inf):
+        return z
+    return z * (problem.exponent * potential / (2 * kinetic)) ** (1 / (problem.exponent + 2))
+
+
+def natural_size(problem: Problem) -> float:
+    """|z| for bodies that circle each other once in 2 pi."""
+    masses = problem.mass_array
+    reduced = (masses.sum() ** 2 - masses @ masses) / masses.sum()
+    return float(np.sqrt(reduced) * masses.sum() ** (1 / (problem.exponent + 2)))
+
+
+def kicked(basis: Discretisation, z: FloatArray, rng: np.random.Generator, size: float) -> FloatArray:
+    """z plus noise of `size` times its norm."""
+    return z + size * np.sqrt(z @ z) * noise(basis, rng)
+
+
+def circular(basis: Discretisation) -> FloatArray:
+    """The equivariant part of the slowest turning regular polygon that the group best allows."""
+    problem = basis.problem
+    best, best_share = np.zeros(basis.size), 0.0
+    weights = basis.norms * basis.scales**2 / (np.pi * problem.mass_array.sum())
+    for harmonic in range(1, 2 * problem.group.domains + 1):
+        for sense in (1, -1):
+            for phase in (0.0, np.pi / 2, np.pi / problem.bodies):
+                z = basis.fit(_polygon(problem, sense * harmonic * 2 * np.pi / problem.period, phase))
+                share = z @ (weights * z)
+                if share > best_share + 0.01 and np.isfinite(basis.action(z)[0]):
+                    best, best_share = z, share
+    return best
+
+
+def _polygon(problem: Problem, rate: float, phase: float) -> Positions:
+    def positions(times: FloatArray) -> FloatArray:
+        angles = rate * times[:, None] + 2 * np.pi * np.arange(problem.bodies) / problem.bodies + phase
+        return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)[..., : problem.dim]
+
+    return positions

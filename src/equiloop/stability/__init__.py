@@ -1,0 +1,1 @@
+"""An orbit in, an analysis out: Floquet multipliers and Morse indices."""

@@ -1,0 +1,105 @@
+"""The second variation on the fundamental domain, reduced to its two ends.
+
+A form takes values of lambda. For each it gives the number of eigenvalues below lambda with both
+ends held, and the matrix of the Hessian minus lambda on the ends, start first, once the interior
+has relaxed. By Sylvester's law of inertia the two together count the eigenvalues for any boundary
+condition. All forms are in the inertial frame, on the columns of a `basis` of centred variations.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from equiloop.action.compiled import LANES, padded
+from equiloop.action.discretisation import Positions
+from equiloop.action.flow import Mesh, flow_of
+from equiloop.action.potential import weighted_hessian
+from equiloop.action.sines import gauss_rule, line_and_sines
+from equiloop.arrays import FloatArray
+from equiloop.stability.sturm_kernels import condense
+from equiloop.symmetry.problem import Problem
+
+Form = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+FormOn = Callable[[FloatArray], Form]
+
+
+def _chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
+    def on(basis: FloatArray) -> Form:
+        ends = scipy.linalg.block_diag(basis, basis)
+        elements, m = np.ascontiguousarray(ends.T @ stiffness @ ends), basis.shape[1]
+
+        def form(shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
+            lanes = np.resize(shifts, padded(len(shifts))).reshape(-1, LANES)
+            negatives = np.empty_like(lanes)
+            parts = [condense(elements, lengths, lanes[i], lumped, negatives[i]) for i in range(len(lanes))]
+            lower = np.tril(np.concatenate(parts, axis=-1).transpose(2, 0, 1)[: len(shifts)])
+            full = lower + np.tril(lower, -1).swapaxes(1, 2)
+            return negatives.ravel()[: len(shifts)], np.roll(full, (m, m), axis=(1, 2))
+
+        return form
+
+    return on
+
+
+def segments(mesh: Mesh, reach: float) -> FormOn:
+    """Elements that solve the variational equation exactly, one per step of the integrator."""
+    flow, domain = flow_of(mesh.problem), mesh.period / mesh.problem.group.domains
+    pieces = [
+        flow.step_transitions(node @ flow.frame(offset).T, duration, reach)
+        for node, offset, duration in zip(mesh.nodes, mesh.times - mesh.times[0], mesh.durations, strict=True)
+        if offset < domain * (1 - 1e-12)
+    ]
+    lengths, matrices = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    m = flow.size
+    # A solution's second variation is y1 . p1 - y0 . p0, and y1 = a y0 + b p0, p1 = c y0 + d p0.
+    inverse = np.linalg.inv(matrices[:, :m, m:])
+    start, end = inverse @ matrices[:, :m, :m], matrices[:, m:, m:] @ inverse
+    stiffness = np.block([[start, -inverse], [-inverse.swapaxes(1, 2), end]])
+    return _chain((stiffness + stiffness.swapaxes(1, 2)) / 2, lengths, lumped=False)
+
+
+def _hessians(problem: Problem, path: Positions, times: FloatArray) -> FloatArray:
+    flow, positions = flow_of(problem), path(times)
+    if problem.omega:
+        positions = np.array([x @ flow.frame(time).T for x, time in zip(positions, times, strict=True)])
+    return flow.restricted(weighted_hessian(problem, positions))
+
+
+def points(problem: Problem, path: Positions, domain: float, steps: int) -> FormOn:
+    """Finite differences and the trapezoidal rule."""
+    h = domain / steps
+    halves = h / 2 * _hessians(problem, path, np.linspace(0, domain, steps + 1))
+    spring = np.broadcast_to(np.eye(halves.shape[1]) / h, halves[1:].shape)
+    stiffness = np.block([[spring + halves[:-1], -spring], [-spring, spring + halves[1:]]])
+    return _chain(stiffness, np.full(steps, h), lumped=True)
+
+
+def sines(problem: Problem, path: Positions, domain: float, count: int, nodes: int) -> FormOn:
+    """A line plus `count` sines, with the potential integrated on `nodes` Gauss points."""
+    angles, weights = gauss_rule(nodes)
+    stretch = domain / np.pi
+    hessians = _hessians(problem, path, angles * stretch)
+    values, slopes = line_and_sines(count, angles)
+    order = [0, count + 1, *range(1, count + 1)]
+    values, slopes = values[order] * np.sqrt(weights * stretch), slopes[order] * np.sqrt(weights / stretch)
+
+    def on(basis: FloatArray) -> Form:
+        m, local = basis.shape[1], basis.T @ hessians @ basis
+        matrix = np.kron(slopes @ slopes.T, np.eye(m)).reshape(count + 2, m, count + 2, m)
+        for a in range(m):
+            for b in range(m):
+                matrix[:, a, :, b] += (values * local[:, a, b]) @ values.T
+        stiffness, mass = matrix.reshape((count + 2) * m, -1), np.kron(values[:2] @ values.T, np.eye(m))
+        # The sines are orthogonal, each of squared norm domain / 2.
+        inner, modes = np.linalg.eigh(stiffness[2 * m :, 2 * m :] * (2 / domain))
+        springs, masses = (part[: 2 * m, 2 * m :] @ modes * np.sqrt(2 / domain) for part in (stiffness, mass))
+        end_stiffness, end_mass = stiffness[: 2 * m, : 2 * m].copy(), mass[:, : 2 * m].copy()
+
+        def at(shift: float) -> FloatArray:
+            coupling = springs - shift * masses
+            return end_stiffness - shift * end_mass - (coupling / (inner - shift)) @ coupling.T
+
+        return lambda shifts: (np.searchsorted(inner, shifts).astype(float), np.array([at(s) for s in shifts]))
+
+    return on

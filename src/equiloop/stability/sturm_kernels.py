@@ -1,0 +1,65 @@
+"""Block elimination of a tridiagonal Hessian minus lambda, for eight values of lambda at once."""
+
+import numpy as np
+
+from equiloop.action.compiled import kernel
+from equiloop.action.simd import is_negative, load, splat, store
+from equiloop.arrays import FloatArray
+
+
+@kernel
+def condense(
+    stiffness: FloatArray, lengths: FloatArray, shifts: FloatArray, lumped: bool, negatives: FloatArray
+) -> FloatArray:
+    """Eliminate the inner nodes of a chain of elements, and count the negative pivots.
+
+    `stiffness` is (elements, 2 m, 2 m), each element's form on its two ends at lambda = 0. With
+    `lumped`, the mass sits on the nodes. Otherwise each element follows lambda as a free particle
+    does (a Pade form of its exact stiffness), with the first-order term in the potential.
+    Returns the lower triangle of the form on the chain's ends, (2 m, 2 m, 8), last end first.
+    """
+    m = stiffness.shape[1] // 2
+    n = 3 * m
+    # The window's rows: the node to eliminate, the next node, the chain's first node.
+    window, column = np.zeros((n, n, 8)), np.empty((n, 8))
+    count, shift = splat(0.0), load(shifts, 0)
+    for element in range(len(lengths)):
+        h, form = lengths[element], stiffness[element]
+        mu = shift * (-h * h)
+        even = odd = mu * (0.5 / h)
+        cross_even = cross_odd = splat(0.0)
+        if not lumped:
+            slow, fast = 1 / (1 + mu * (1 / 10)), 1 / (1 + mu * (1 / 42))
+            even = even * (1 + mu * (1 / 60)) * slow
+            odd = odd * (1 / 3) * (1 + mu * (1 / 140)) * fast
+            cross_even, cross_odd = mu * (-1 / 12) * slow * slow, mu * (-1 / 180) * fast * fast
+        own, mutual = (even + odd) * 0.5, (even - odd) * 0.5
+        cross_own, cross_mutual = (cross_even + cross_odd) * 0.5, (cross_even - cross_odd) * 0.5
+        for i in range(m):
+            for j in range(m):
+                # The element's h W: what its form costs a constant displacement.
+                hw = form[i, j] + form[i, m + j] + form[m + i, j] + form[m + i, m + j]
+                diagonal, coupling = cross_own * hw, cross_mutual * hw
+                if i == j:
+                    diagonal, coupling = diagonal + own, coupling + mutual
+                if element == 0:
+                    store(window, (2 * m + i) * n + 2 * m + j, diagonal + form[i, j])
+                    store(window, (2 * m + i) * n + m + j, coupling + form[i, m + j])
+                else:
+                    store(window, i * n + j, load(window, (m + i) * n + m + j) + diagonal + form[i, j])
+                    store(window, (2 * m + i) * n + j, load(window, (2 * m + i) * n + m + j))
+                    store(window, (2 * m + i) * n + m + j, 0.0)
+                    store(window, (m + i) * n + j, coupling + form[m + i, j])
+                store(window, (m + i) * n + m + j, diagonal + form[m + i, m + j])
+        for k in range(m if element else 0):
+            pivot = load(window, k * n + k)
+            count += is_negative(pivot)
+            inverse = 1 / (pivot + 1e-20 / h)
+            for i in range(k + 1, n):
+                store(column, i, load(window, i * n + k))
+            for i in range(k + 1, n):
+                factor = load(column, i) * inverse
+                for j in range(k + 1, i + 1):
+                    store(window, i * n + j, load(window, i * n + j) - factor * load(column, j))
+    store(negatives, 0, count)
+    return window[m:, m:]

@@ -1,0 +1,1 @@
+"""Many starts or orbits over MPI ranks, and telling orbits apart."""

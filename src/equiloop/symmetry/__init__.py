@@ -1,0 +1,1 @@
+"""Generators, groups, their properties and the catalogue."""

@@ -1,0 +1,149 @@
+"""A problem: bodies, their potential, a frame and a symmetry group."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.errors import EquiloopError
+from equiloop.limits import MAX_BODIES, MAX_KERNEL_GENERATORS, require_within
+from equiloop.symmetry.elements import TYPED_TOLERANCE, Generator
+from equiloop.symmetry.group import Group, make_group
+
+# Wide enough for SI or solar units, and narrow enough that no power of a distance overflows.
+MASS_RANGE = (1e-40, 1e40)
+EXPONENT_RANGE = (0.01, 20.0)
+MAX_OMEGA = 1000.0
+MAX_SOFTENING = 1e20
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a problem file says. The pair potential is m m' / (r^2 + softening^2)^(exponent/2)."""
+
+    name: str
+    bodies: int
+    dim: int
+    masses: tuple[float, ...] = ()
+    exponent: float = 1.0
+    softening: float = 0.0
+    omega: float = 0.0
+    kernel: tuple[Generator, ...] = ()
+    r: Generator | None = None
+    s: Generator | None = None
+
+    def __post_init__(self) -> None:
+        require_size(self.bodies, self.dim)
+        masses = tuple(map(float, self.masses)) or (1.0,) * self.bodies
+        object.__setattr__(self, "masses", masses)
+        object.__setattr__(self, "kernel", tuple(self.kernel))
+        self._check_numbers()
+        require_within("the number of kernel generators", len(self.kernel), 0, MAX_KERNEL_GENERATORS)
+        for role, generator in self.roles():
+            self._check_generator(role, generator)
+        self.group  # noqa: B018 (building the group checks its relations)
+
+    def roles(self) -> list[tuple[str, Generator]]:
+        """The generators as given, each with its role."""
+        named = [("kernel", k) for k in self.kernel] + [("r", self.r), ("s", self.s)]
+        return [(role, generator) for role, generator in named if generator]
+
+    @cached_property
+    def group(self) -> Group:
+        return make_group(Generator.identity(self.bodies, self.dim), self.kernel, self.r, self.s)
+
+    @property
+    def period(self) -> float:
+        return self.group.domains * math.pi
+
+    @cached_property
+    def mass_array(self) -> FloatArray:
+        return np.array(self.masses)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all but the name."""
+        generators = [
+            (role, (np.round(g.matrix, 9) + 0.0).tolist(), g.sigma) for role, g in self.roles()
+        ]
+        numbers = [float(x) for x in (self.exponent, self.softening, self.omega)]
+        return hashlib.sha256(repr((self.dim, self.masses, numbers, generators)).encode()).hexdigest()
+
+    def in_space(self) -> Problem:
+        """The same problem with a z coordinate, which every generator leaves alone."""
+
+        def lift(generator: Generator) -> Generator:
+            rho = np.eye(3)
+            rho[: self.dim, : self.dim] = generator.matrix
+            return Generator.of(rho, generator.sigma)
+
+        r, s = self.r and lift(self.r), self.s and lift(self.s)
+        return replace(self, dim=3, kernel=tuple(map(lift, self.kernel)), r=r, s=s)
+
+    def _check_numbers(self) -> None:
+        if len(self.masses) != self.bodies:
+            raise EquiloopError(
+                f"there are {len(self.masses)} masses for {self.bodies} bodies. Give one per body."
+            )
+        for body, mass in enumerate(self.masses, 1):
+            _require_between(f"the mass of body {body}", mass, *MASS_RANGE)
+        _require_between("exponent", self.exponent, *EXPONENT_RANGE)
+        _require_between("softening", self.softening, 0.0, MAX_SOFTENING)
+        _require_between("omega", self.omega, -MAX_OMEGA, MAX_OMEGA)
+
+    def _check_generator(self, role: str, generator: Generator) -> None:
+        dim = self.dim
+        if len(generator.rho) != dim or any(len(row) != dim for row in generator.rho):
+            raise EquiloopError(
+                f"[{role}] rho has the wrong size for dim = {dim}. Give a {dim} by {dim} matrix."
+            )
+        rho = generator.matrix
+        bounded = np.all(np.abs(rho) < 2)
+        if not bounded or np.abs(rho @ rho.T - np.eye(dim)).max() > TYPED_TOLERANCE / 4:
+            raise EquiloopError(
+                f"[{role}] rho is not orthogonal. Give orthonormal rows to at least seven digits, "
+                'or an expression such as "R(2pi/3)".'
+            )
+        if sorted(generator.sigma) != list(range(self.bodies)):
+            raise EquiloopError(
+                f"[{role}] sigma is no permutation of {self.bodies} bodies. List each body once."
+            )
+        for i, j in enumerate(generator.sigma):
+            if self.masses[i] != self.masses[j]:
+                raise EquiloopError(
+                    f"[{role}] sigma swaps bodies {i + 1} and {j + 1}, whose masses differ "
+                    f"({self.masses[i]:.16g} and {self.masses[j]:.16g}). "
+                    "Give them equal masses, or change sigma."
+                )
+        sense = -1 if role == "s" else 1
+        turn = spin(dim)
+        if self.omega and np.abs(rho @ turn @ rho.T - sense * turn).max() > TYPED_TOLERANCE:
+            verb = "reverse" if role == "s" else "keep"
+            raise EquiloopError(
+                f"[{role}] rho is no symmetry of the rotating frame: it must {verb} the sense of "
+                "rotation about the z axis. Change rho, or set omega = 0."
+            )
+
+
+def require_size(bodies: int, dim: int) -> None:
+    require_within("bodies", bodies, 2, MAX_BODIES)
+    if dim not in (2, 3):
+        raise EquiloopError(f"dim is {dim}. Give 2 for the plane or 3 for space.")
+
+
+def _require_between(what: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest <= value <= highest:
+        kind = "positive number" if lowest > 0 else "number"
+        raise EquiloopError(f"{what} is {value:g}. Give a {kind} from {lowest:g} to {highest:g}.")
+
+
+def spin(dim: int) -> FloatArray:
+    """The generator of rotations about the z axis."""
+    matrix = np.zeros((dim, dim))
+    matrix[1, 0], matrix[0, 1] = 1.0, -1.0
+    return matrix
