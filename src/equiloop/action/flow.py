@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equiloop.action.compiled import LANES, padded
+from equiloop.action.compiled import LANES, aligned, padded
 from equiloop.action.flow_kernels import Record, advance
-from equiloop.action.taylor_kernels import System
+from equiloop.action.taylor_kernels import System, empty_terms
 from equiloop.arrays import FloatArray
 from equiloop.errors import CollisionError
 from equiloop.symmetry.elements import rotation
@@ -53,9 +53,10 @@ class Flow:
         self.problem = problem
         n, dim = problem.bodies, problem.dim
         first, second = np.triu_indices(n, 1)
-        self._system = System(
+        self.system = System(
             dim, float(problem.exponent), float(problem.softening) ** 2, problem.mass_array, first, second
         )
+        self._terms = empty_terms(n)
         self.basis = centred_basis(problem)
         self.size = self.basis.shape[1]
         self._roots = np.sqrt(np.repeat(problem.mass_array, dim))
@@ -85,7 +86,7 @@ class Flow:
 
     def transition(self, state: FloatArray, duration: float, reach: float = REACH) -> tuple[FloatArray, FloatArray]:
         """The state after `duration`, and its derivative with respect to the first one."""
-        tangent = self._identity.copy()
+        tangent = aligned(self._identity)
         end, _ = self._advance(state, tangent, duration, reach, _NOTHING)
         if self.problem.omega:
             turn = self.frame(duration)
@@ -101,7 +102,7 @@ class Flow:
         return self._in_frame(samples, times)
 
     def totals(self, state: FloatArray, duration: float) -> tuple[float, float]:
-        """The integral of the kinetic energy, and the closest approach."""
+        """The integral of the potential, and the closest approach."""
         totals = np.array([0.0, np.inf])
         self._advance(state, _NO_TANGENT, duration, REACH, _NOTHING._replace(totals=totals))
         return float(totals[0]), float(np.sqrt(max(totals[1], 0.0)))
@@ -133,7 +134,7 @@ class Flow:
         spatial = np.zeros((2, self.problem.bodies, 3))
         spatial[..., : self.problem.dim] = state
         budget = len(record.steps) or MAX_STEPS
-        count = advance(self._system, spatial, tangent, float(duration), reach, budget, record)
+        count = advance(self.system, self._terms, spatial, tangent, float(duration), reach, budget, record)
         if count < 0:
             raise CollisionError(
                 f"two bodies collide, or stay too close to follow in {budget:,} steps. "

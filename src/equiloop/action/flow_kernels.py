@@ -8,8 +8,9 @@ from equiloop.action.compiled import inner, kernel
 from equiloop.action.simd import load, splat, store
 from equiloop.action.taylor_kernels import (
     ORDER,
-    ROWS,
+    PULL,
     SQUARE,
+    VARIED_ORDER,
     System,
     Terms,
     convergence_radius,
@@ -19,8 +20,8 @@ from equiloop.action.taylor_kernels import (
 )
 from equiloop.arrays import FloatArray
 
-# The last term kept is this share of the radius of convergence to the power ORDER: about 1e-18.
-STEP_SHARE = 0.125
+# The last term kept is this share of the radius of convergence to the power ORDER: about 2e-17.
+STEP_SHARE = 0.145
 # Steps this far below the stretch's length no longer move the clock.
 SMALLEST_STEP = 1e-17
 
@@ -33,7 +34,7 @@ class Record(NamedTuple):
     steps: FloatArray  # (capacity, 2): each step's length, and the time scale at its start
     states: FloatArray  # (capacity, 2, bodies, 3), at the start of each step
     tangents: FloatArray  # (capacity, *tangent.shape): the given tangent carried over each step
-    totals: FloatArray  # the integral of the kinetic energy, and the least squared distance
+    totals: FloatArray  # the integral of the potential, and the least squared distance
 
 
 @inner
@@ -62,11 +63,20 @@ def _displacement(motion: FloatArray, i: int, a: int, h: float) -> tuple[float, 
 
 
 @inner
+def _step_motion(motion: FloatArray, state: FloatArray, spill: FloatArray, h: float, unit: float) -> None:
+    for i in range(state.shape[1]):
+        for a in range(3):
+            shift, slope = _displacement(motion, i, a, h)
+            state[0, i, a], spill[0, i, a] = _two_sum(state[0, i, a], spill[0, i, a], shift)
+            state[1, i, a], spill[1, i, a] = _two_sum(state[1, i, a], spill[1, i, a], slope / unit)
+
+
+@inner
 def _step_variation(series: FloatArray, y: FloatArray, spill: FloatArray, h: float, unit: float) -> None:
     rows = 3 * y.shape[1]
     for row in range(rows):
         shift = slope = splat(0.0)
-        for k in range(ORDER, 1, -1):
+        for k in range(VARIED_ORDER, 1, -1):
             term = load(series, k * rows + row)
             shift, slope = (shift + term) * h, (slope + k * term) * h
         _add(y, spill, row, (shift + load(series, rows + row)) * h)
@@ -94,18 +104,15 @@ def _shift_in_time(motion: FloatArray, y: FloatArray, spill: FloatArray, delay: 
 
 @inner
 def _tally(system: System, terms: Terms, h: float, unit: float, totals: FloatArray) -> None:
-    motion, integral = terms.motion, 0.0
-    for k in range(ORDER - 1, -1, -1):
-        term = 0.0
-        for j in range(k + 1):
-            for i in range(len(system.masses)):
-                for a in range(system.dim):
-                    weight = (j + 1) * (k - j + 1) * system.masses[i]
-                    term += weight * motion[j + 1, i, a] * motion[k - j + 1, i, a]
-        integral = (integral + term / (k + 1)) * h
-    totals[0] += integral / (2 * unit)
     for pair in range(len(system.first)):
         square, time = terms.pairs[pair // 8, SQUARE, :, pair % 8], 0.0
+        pull, integral = terms.pairs[pair // 8, PULL, :, pair % 8], 0.0
+        for k in range(ORDER - 2, -1, -1):
+            term = 0.0
+            for j in range(k + 1):
+                term += square[j] * pull[k - j]
+            integral = (integral + term / (k + 1)) * h
+        totals[0] += system.masses[system.first[pair]] * system.masses[system.second[pair]] * integral * unit
         # Newton's method for the closest approach within the step.
         for _ in range(4 if square[0] < 4 * totals[1] + system.softening2 else 0):
             value = slope = bend = 0.0
@@ -117,21 +124,14 @@ def _tally(system: System, terms: Terms, h: float, unit: float, totals: FloatArr
 
 @kernel
 def advance(
-    system: System, state: FloatArray, tangent: FloatArray, duration: float, reach: float, budget: int, record: Record
+    system: System, terms: Terms, state: FloatArray, tangent: FloatArray, duration: float, reach: float, budget: int, record: Record
 ) -> int:
     """Carry `state`, (2, bodies, 3), and `tangent`, (blocks, 2, bodies, 3, 8), forward in place.
 
     Steps are at most `reach` time scales long. Returns their number, or -1 when `budget` steps
     do not suffice or the bodies collide.
     """
-    n, count = len(system.masses), len(system.first)
-    terms = Terms(
-        np.empty((ORDER + 1, n, 3)),
-        np.zeros(((count + 7) // 8, ROWS, ORDER + 1, 8)),
-        np.empty((ORDER + 1, n, 3, 8)),
-        np.empty((count, ORDER + 1, 3, 8)),
-    )
-    terms.pairs[:, 0, 0] = 1.0  # keeps the unused lanes finite
+    n = len(system.masses)
     spill, tangent_spill, delays = np.zeros(state.shape), np.zeros(tangent.shape), np.zeros((len(tangent), 8))
     stepwise = len(record.tangents) > 0
     time, time_spill, sample, finished = 0.0, 0.0, 0, False
@@ -152,7 +152,8 @@ def advance(
         if len(record.steps):
             record.steps[step, 0], record.steps[step, 1] = length, unit
             for row in range(6 * n):
-                record.states[step].flat[row] = state.flat[row]
+                half, i, a = row // (3 * n), row // 3 % n, row % 3
+                record.states[step, half, i, a] = state[half, i, a]
         if len(record.totals):
             _tally(system, terms, h, unit, record.totals)
         while sample < len(record.wanted) and (finished or record.wanted[sample] <= time + length):
@@ -178,10 +179,6 @@ def advance(
                 store(delays, block, load(delays, block) + delay)
             expand_variation(system, terms, y, y_spill, unit)
             _step_variation(terms.variation, y, y_spill, h, unit)
-        for row in range(3 * n):
-            i, a = row // 3, row % 3
-            shift, slope = _displacement(terms.motion, i, a, h)
-            state[0, i, a], spill[0, i, a] = _two_sum(state[0, i, a], spill[0, i, a], shift)
-            state[1, i, a], spill[1, i, a] = _two_sum(state[1, i, a], spill[1, i, a], slope / unit)
+        _step_motion(terms.motion, state, spill, h, unit)
         time, time_spill = _two_sum(time, time_spill, length)
     return -1

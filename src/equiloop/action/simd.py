@@ -140,6 +140,15 @@ def _negative(context: Any, builder: Any, x: Any) -> Any:
     return builder.uitofp(builder.fcmp_ordered("<", x, _constant(0.0)), _VECTOR)
 
 
+def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = [_as_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
+        return _call(builder, "llvm.fma.v8f64", *lanes)
+
+    return vector(a, b, c), generate
+
+
+fused: Any = intrinsic(_fused)  # a b + c with one rounding
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 splat = _unary(lambda context, builder, value: value)

@@ -4,16 +4,18 @@ The series are in the time t / unit, where unit is the fastest time scale of the
 their terms stay near 1 in any units. Positions always have three components here.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from equiloop.action.compiled import inner
+from equiloop.action.compiled import aligned, inner, padded
 from equiloop.action.pair_kernels import point
-from equiloop.action.simd import load, power, splat, store
+from equiloop.action.simd import inverse_root, load, power, splat, store
 from equiloop.arrays import FloatArray, IntArray
 
 ORDER = 20
+# Variations only enter derivatives, which need fewer digits than the motion.
+VARIED_ORDER = 18
 # The rows of `Terms.pairs`: x_i - x_j, s = r^2, s^(-a/2 - 1), s^(-a/2 - 2), its product with the
 # gap, the force, and the upper triangle of the pair's Hessian.
 GAP, SQUARE, PULL, TIDE, TIDAL_GAP, FORCE, HESSIAN, ROWS = 0, 3, 4, 5, 6, 9, 12, 18
@@ -35,32 +37,60 @@ class Terms(NamedTuple):
     varied_gaps: FloatArray  # (pairs, ORDER + 1, 3, 8)
 
 
+def empty_terms(bodies: int) -> Terms:
+    count = bodies * (bodies - 1) // 2
+    pairs = np.zeros((padded(count) // 8, ROWS, ORDER + 1, 8))
+    pairs[:, GAP, 0] = 1.0  # keeps the unused lanes finite
+    variation, gaps = np.zeros((ORDER + 1, bodies, 3, 8)), np.zeros((count, ORDER + 1, 3, 8))
+    return Terms(np.zeros((ORDER + 1, bodies, 3)), aligned(pairs), aligned(variation), aligned(gaps))
+
+
 @inner
-def _product(pairs: FloatArray, block: int, a: int, b: int, k: int) -> FloatArray:
-    """Term k of the product of the series in rows a and b."""
-    left, right = (block * ROWS + a) * (ORDER + 1), (block * ROWS + b) * (ORDER + 1) + k
-    value = splat(0.0)
+def _term(pairs: FloatArray, block: int, row: int, k: int) -> Any:
+    return load(pairs, (block * ROWS + row) * (ORDER + 1) + k)
+
+
+@inner
+def _triple(pairs: FloatArray, block: int, row: int, k: int) -> tuple[Any, Any, Any]:
+    return _term(pairs, block, row, k), _term(pairs, block, row + 1, k), _term(pairs, block, row + 2, k)
+
+
+@inner
+def _times_gap(pairs: FloatArray, block: int, factor: int, target: int, k: int) -> None:
+    """Term k of the gap times the series in the row `factor`."""
+    fx = fy = fz = splat(0.0)
     for j in range(k + 1):
-        value += load(pairs, left + j) * load(pairs, right - j)
-    return value
+        (x, y, z), value = _triple(pairs, block, np.int64(GAP), k - j), _term(pairs, block, factor, j)
+        fx, fy, fz = fx + x * value, fy + y * value, fz + z * value
+    _put(pairs, block, target, k, fx)
+    _put(pairs, block, target + 1, k, fy)
+    _put(pairs, block, target + 2, k, fz)
 
 
 @inner
-def _put(pairs: FloatArray, block: int, row: int, k: int, value: FloatArray) -> None:
+def _gap_squared(pairs: FloatArray, block: int, k: int) -> Any:
+    sx = sy = sz = splat(0.0)
+    for j in range((k + 1) // 2):
+        (x, y, z), (u, v, w) = _triple(pairs, block, np.int64(GAP), j), _triple(pairs, block, np.int64(GAP), k - j)
+        sx, sy, sz = sx + x * u, sy + y * v, sz + z * w
+    x, y, z = _triple(pairs, block, np.int64(GAP), k // 2)
+    return 2 * (sx + sy + sz) + (1 - k % 2) * (x * x + y * y + z * z)
+
+
+@inner
+def _put(pairs: FloatArray, block: int, row: int, k: int, value: Any) -> None:
     store(pairs, (block * ROWS + row) * (ORDER + 1) + k, value)
 
 
 @inner
 def _raise_square(pairs: FloatArray, block: int, row: int, exponent: float, k: int) -> None:
-    """Term k of s^exponent."""
+    """Term k > 0 of s^exponent."""
     square, result = (block * ROWS + SQUARE) * (ORDER + 1), (block * ROWS + row) * (ORDER + 1)
-    if k == 0:
-        store(pairs, result, power(load(pairs, square), exponent))
-        return
-    value = splat(0.0)
+    value, weight = splat(0.0), splat(exponent * k)
     for j in range(k):
-        value += (exponent * (k - j) - j) * load(pairs, square + k - j) * load(pairs, result + j)
-    store(pairs, result + k, value / (k * load(pairs, square)))
+        value += weight * load(pairs, square + k - j) * load(pairs, result + j)
+        weight -= exponent + 1
+    store(pairs, result + k, value * (1 / (k * load(pairs, square))))
 
 
 @inner
@@ -77,10 +107,10 @@ def expand_motion(system: System, terms: Terms, state: FloatArray, spill: FloatA
             pairs[pair // 8, GAP + a, 0, pair % 8] = gap
             square += gap * gap
             speed2 += (state[1, i, a] - state[1, j, a]) ** 2
-        fall = alpha * (masses[i] + masses[j]) * square ** (-alpha / 2)
+        fall = alpha * (masses[i] + masses[j]) / (np.sqrt(square) if alpha == 1 else square ** (alpha / 2))
         rate2 = max(rate2, max(fall, speed2 / 4) / square)
     unit = 1 / np.sqrt(rate2)
-    x[:] = 0.0
+    x.fill(0.0)
     for i in range(len(masses)):
         for a in range(dim):
             x[0, i, a], x[1, i, a] = state[0, i, a], state[1, i, a] * unit
@@ -92,13 +122,16 @@ def expand_motion(system: System, terms: Terms, state: FloatArray, spill: FloatA
         if k > ORDER - 2:
             continue
         for block in range(len(pairs)):
-            lanes = splat(0.0 if k else system.softening2)
-            for a in range(dim):
-                lanes += _product(pairs, block, GAP + a, GAP + a, k)
+            lanes = _gap_squared(pairs, block, k) + (0.0 if k else system.softening2)
             _put(pairs, block, np.int64(SQUARE), k, lanes)
-            _raise_square(pairs, block, np.int64(PULL), -alpha / 2 - 1, k)
-            for a in range(dim):
-                _put(pairs, block, FORCE + a, k, _product(pairs, block, GAP + a, np.int64(PULL), k))
+            if k:
+                _raise_square(pairs, block, np.int64(PULL), -alpha / 2 - 1, k)
+            else:
+                inverse = 1 / lanes
+                lanes = inverse * (inverse_root(lanes) if alpha == 1 else power(lanes, -alpha / 2))
+                _put(pairs, block, np.int64(PULL), k, lanes)
+                _put(pairs, block, np.int64(TIDE), k, lanes * inverse)
+            _times_gap(pairs, block, np.int64(PULL), np.int64(FORCE), k)
         factor = alpha * unit * unit / ((k + 1) * (k + 2))
         for pair in range(count):
             i, j = system.first[pair], system.second[pair]
@@ -126,19 +159,21 @@ def convergence_radius(system: System, terms: Terms) -> float:
 
 @inner
 def expand_hessians(system: System, terms: Terms) -> None:
-    """Each pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T; entry (a, b) at a + b + (a > 0)."""
-    pairs, alpha, tide = terms.pairs, system.exponent, np.int64(TIDE)
+    """Each pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T, as xx, xy, xz, yy, yz, zz."""
+    pairs, alpha = terms.pairs, system.exponent
     for block in range(len(pairs)):
-        for k in range(ORDER - 1):
-            _raise_square(pairs, block, tide, -alpha / 2 - 2, k)
-            for a in range(system.dim):
-                _put(pairs, block, TIDAL_GAP + a, k, _product(pairs, block, GAP + a, tide, k))
-            for a in range(system.dim):
-                for b in range(a, system.dim):
-                    entry = -(alpha + 2) * _product(pairs, block, TIDAL_GAP + a, GAP + b, k)
-                    if a == b:
-                        entry += load(pairs, (block * ROWS + PULL) * (ORDER + 1) + k)
-                    _put(pairs, block, HESSIAN + a + b + min(a, 1), k, entry)
+        for k in range(VARIED_ORDER - 1):
+            if k:
+                _raise_square(pairs, block, np.int64(TIDE), -alpha / 2 - 2, k)
+            _times_gap(pairs, block, np.int64(TIDE), np.int64(TIDAL_GAP), k)
+            xx = xy = xz = yy = yz = zz = splat(0.0)
+            for j in range(k + 1):
+                x, y, z = _triple(pairs, block, np.int64(TIDAL_GAP), j)
+                u, v, w = _triple(pairs, block, np.int64(GAP), k - j)
+                xx, xy, xz, yy, yz, zz = xx + x * u, xy + x * v, xz + x * w, yy + y * v, yz + y * w, zz + z * w
+            pull, factor = _term(pairs, block, np.int64(PULL), k), -(alpha + 2)
+            for entry, value in enumerate((xx, xy, xz, yy, yz, zz)):
+                _put(pairs, block, HESSIAN + entry, k, factor * value + (entry in (0, 3, 5)) * 1.0 * pull)
 
 
 @inner
@@ -149,7 +184,7 @@ def expand_variation(system: System, terms: Terms, y: FloatArray, spill: FloatAr
     for row in range(rows):
         store(series, row, load(y, row))
         store(series, rows + row, load(y, rows + row) * unit)
-    for k in range(ORDER - 1):
+    for k in range(VARIED_ORDER - 1):
         now, later = k * rows, (k + 2) * rows
         for row in range(rows):
             store(series, later + row, 0.0)

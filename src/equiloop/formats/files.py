@@ -1,11 +1,15 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
+import fcntl
 import os
 import shutil
+import sys
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from equiloop.errors import EquiloopError
 
@@ -55,12 +59,16 @@ def require_free(path: Path, force: bool) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft path that takes the place of `path` only if the block succeeds."""
+def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+    """A draft path that takes the place of `path` only if the block succeeds.
+
+    The draft lies beside `path`, or in a folder `scratch` that the caller clears away.
+    """
     path = path.absolute()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".draft-{os.getpid()}-{path.name}")
-    old = path.with_name(f".old-{os.getpid()}-{path.name}")
+    draft, old = (path.with_name(f".{role}-{uuid.uuid4().hex[:8]}-{path.name[-100:]}") for role in ("draft", "old"))
+    if scratch:
+        draft = scratch / draft.name
     try:
         yield draft
         if draft.is_dir() and os.path.lexists(path):
@@ -81,3 +89,22 @@ def _remove(path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def locked(path: Path) -> IO[bytes]:
+    """An open file that holds a lock until it is closed or its process dies, even by force."""
+    while True:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("ab")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            print(f"Waiting for another run that is working in {path.parent}.", file=sys.stderr)
+            fcntl.flock(file, fcntl.LOCK_EX)
+        except OSError:
+            # Some cluster file systems have no locks.
+            return file
+        # The run that we waited for may have cleared the folder away.
+        if os.fstat(file.fileno()).st_nlink:
+            return file
+        file.close()

@@ -16,7 +16,7 @@ from equiloop.symmetry.problem import Problem
 
 # Mismatches, relative to the orbit's size. Close encounters raise the rounding floor towards CLOSED.
 CLOSED = 1e-9
-EXACT = 1e-13
+EXACT = 3e-12
 ITERATIONS = 25
 LONGEST_STEP = 0.2
 # An orbit further than this from the input, relative to its size, is some other orbit.
@@ -155,12 +155,12 @@ def _orbit(shot: Shot, moved: float) -> Orbit:
         )
     mesh, problem = shot.mesh, shot.mesh.problem
     pieces = zip(mesh.nodes, mesh.durations, strict=True)
-    kinetic, closest = np.array([shot.phase.flow.totals(*piece) for piece in pieces]).T
+    attraction, closest = np.array([shot.phase.flow.totals(*piece) for piece in pieces]).T
     energy = potential.energy(problem, mesh.nodes[0])
     return Orbit(
         problem,
         mesh,
-        action=float(2 * kinetic.sum() - energy * mesh.period),
+        action=float(2 * attraction.sum() + energy * mesh.period),
         energy=energy,
         angular_momentum=potential.angular_momentum(problem, mesh.nodes[0]),
         min_distance=float(closest.min()),

@@ -113,6 +113,10 @@ class Searcher:
             self._first = discretise(problem, settings.discretisation, size)
         self._origin = self._given_start()
 
+    def identifier(self, start: int) -> str:
+        """The name of the orbit that `start` is the first to find."""
+        return f"{self._prefix}-{start}"
+
     def run(self, first: int, last: int) -> Iterator[Result]:
         """The results of starts first, ..., last - 1."""
         if first < self._reached:
@@ -193,5 +197,5 @@ class Searcher:
         # An orbit that only just passes on the finest level may fail from another start.
         if polished.level < self.ladder.top or orbit.residual < RESIDUAL / 10:
             self._memory.add(signature(self.problem, polished), primitive, multiple)
-        orbit = replace(orbit, id=f"{self._prefix}-{start}", action_discrete=discrete)
+        orbit = replace(orbit, id=self.identifier(start), action_discrete=discrete)
         return Result(start, walk, Outcome.CONVERGED, primitive, multiple, orbit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,11 +21,11 @@ from equiloop.symmetry.spaces import free_rotations
 
 # A segment lasts this many of the fastest time scales, so errors grow about a hundredfold in it.
 SEGMENT = 3.0
-MAX_NODES = 120
+MAX_NODES = 64
 # Nodes avoid the closest encounters: this share of the time.
 RESTLESS_SHARE = 0.15
 # Keeps Newton's step finite along families of orbits, such as Kepler's ellipses.
-LEAST_DAMPING = 1e-10
+LEAST_DAMPING = 1e-9
 # Two symmetry directions count as one when they are this close to parallel, as the time shift and
 # the rotation are on a circular orbit. Either choice then errs by about its square or 1e-12 over it.
 PARALLEL = 1e-4
@@ -68,6 +69,8 @@ class Phase:
         halves = self.flow.reduced(mesh.nodes).reshape(len(mesh.nodes), 2, -1)
         size = np.sqrt((halves[:, 0] ** 2).sum(axis=1).mean())
         speed = np.sqrt(2 * potential.potential(mesh.problem, mesh.nodes[:, 0]).mean())
+        # Powers of two, so that nearby meshes share their coordinates exactly.
+        size, speed = 2.0 ** np.rint(np.log2([size, speed]))
         self.units = np.repeat([size, speed], self.flow.size)
         self.time_unit = size / speed
         self.shift = self.matrix(mesh.problem.group.r)
@@ -105,7 +108,7 @@ class Shot:
         return float(np.sqrt((self.mismatches**2).sum(axis=1).max()))
 
     def moved(self, step: FloatArray, reach: float = REACH) -> Shot:
-        return shoot(replace(self.mesh, nodes=self.mesh.nodes + self.phase.states(step)), self.phase, reach)
+        return _integrated(replace(self.mesh, nodes=self.mesh.nodes + self.phase.states(step)), self.phase, reach)
 
     def newton_step(self, damping: float = 0.0) -> FloatArray:
         """The damped least-squares change of the nodes, with none along the symmetries."""
@@ -148,12 +151,21 @@ def _sparse_solution(shot: Shot, pins: FloatArray, right: FloatArray, damping: f
     return scipy.sparse.linalg.splu(system).solve(np.concatenate([right, np.zeros(total)]))[len(right) :]
 
 
-def shoot(mesh: Mesh, phase: Phase | None = None, reach: float = REACH) -> Shot:
-    phase = phase or Phase(mesh)
+def shoot(mesh: Mesh) -> Shot:
+    """The shot that made the mesh is often still at hand: an orbit is analysed just after it is closed."""
+    return next((shot for shot in _recent if shot.mesh is mesh), None) or _integrated(mesh, Phase(mesh), REACH)
+
+
+_recent: deque[Shot] = deque(maxlen=3)
+
+
+def _integrated(mesh: Mesh, phase: Phase, reach: float) -> Shot:
     segments = [phase.flow.transition(*piece, reach) for piece in zip(mesh.nodes, mesh.durations, strict=True)]
     ends, transitions = (np.array(part) for part in zip(*segments, strict=True))
     targets = np.concatenate([mesh.nodes[1:], mesh.problem.group.r.apply(mesh.nodes[:1])])
-    return Shot(mesh, phase, transitions * phase.units / phase.units[:, None], phase.vectors(ends - targets))
+    shot = Shot(mesh, phase, transitions * phase.units / phase.units[:, None], phase.vectors(ends - targets))
+    _recent.append(shot)
+    return shot
 
 
 def inertial(problem: Problem, positions: FloatArray, velocities: FloatArray) -> FloatArray:

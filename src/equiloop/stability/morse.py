@@ -26,7 +26,7 @@ NARROW_BAND = 1e-5
 PRECISE, ROUGH = 1e-5, 1e-2
 LOWEST = 6
 # The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
-REACHES = (0.3, 0.2, 0.13)
+REACHES = (0.45, 0.3, 0.18)
 # Refinement stops at dense matrices of this size, which take seconds, and at this much memory.
 DENSE_REFINEMENT = 3200
 CHAIN_BYTES = 2**28

@@ -31,7 +31,8 @@ class Spectrum:
             share = max(1, LANES // len(wide))
             fractions = np.arange(1, share + 1) / (share + 1)
             self.below(np.concatenate([self._inside(*ends, fractions) for ends in wide]))
-        return {rank: float(np.copysign(np.sqrt(near * far), near)) for rank, (near, far) in brackets.items()}
+        # A small basis may have no eigenvalue of some rank; the last shift tried is then a bound.
+        return {rank: near * float(np.sqrt(far / near) if np.isfinite(far) else 1) for rank, (near, far) in brackets.items()}
 
     def _bracket(self, rank: int, sign: float, band: float) -> tuple[float, float]:
         """The known shifts around an eigenvalue, the one nearer zero first."""
@@ -47,6 +48,5 @@ class Spectrum:
     def _inside(self, near: float, far: float, fractions: FloatArray) -> FloatArray:
         if np.isfinite(far):
             return near * (far / near) ** fractions
-        # Upwards the elements' model of lambda has a pole, so stride out with care.
         growth = 2.0 if near > 0 else 1e6
         return np.sign(near) * max(abs(near), self._scale) * growth**fractions

@@ -3,7 +3,7 @@
 import numpy as np
 
 from equiloop.action.compiled import kernel
-from equiloop.action.simd import is_negative, load, splat, store
+from equiloop.action.simd import is_negative, larger, load, splat, store
 from equiloop.arrays import FloatArray
 
 
@@ -29,9 +29,12 @@ def condense(
         even = odd = mu * (0.5 / h)
         cross_even = cross_odd = splat(0.0)
         if not lumped:
-            slow, fast = 1 / (1 + mu * (1 / 10)), 1 / (1 + mu * (1 / 42))
-            even = even * (1 + mu * (1 / 60)) * slow
-            odd = odd * (1 / 3) * (1 + mu * (1 / 140)) * fast
+            # For positive lambda the Pade form has poles; its Taylor polynomial keeps the count monotone.
+            stiff = larger(mu, 0.0)
+            soft = stiff - mu
+            slow, fast = 1 / (1 + stiff * (1 / 10)), 1 / (1 + stiff * (1 / 42))
+            even = even * ((1 + stiff * (1 / 60)) * slow + soft * (1 / 12 + soft * (1 / 120)))
+            odd = odd * (1 / 3) * ((1 + stiff * (1 / 140)) * fast + soft * (1 / 60))
             cross_even, cross_odd = mu * (-1 / 12) * slow * slow, mu * (-1 / 180) * fast * fast
         own, mutual = (even + odd) * 0.5, (even - odd) * 0.5
         cross_own, cross_mutual = (cross_even + cross_odd) * 0.5, (cross_even - cross_odd) * 0.5

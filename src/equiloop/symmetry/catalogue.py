@@ -33,9 +33,12 @@ class _Ambient:
         self.matrices = np.array([g.matrix for g in ElementSet(identity, [Generator.of(g, [0]) for g in generators])])
         overlaps = np.einsum("aij,bjk,cik->abc", self.matrices, self.matrices, self.matrices, optimize=True)
         self._tables = overlaps.argmax(axis=2), sigma_table
-        self._inverses = tuple(table.argmin(axis=1) for table in self._tables)
         self.sigmas, self.count = sigmas, len(sigmas)
         self.size = len(self.matrices) * self.count
+        self._rho, self._sigma = np.divmod(np.arange(self.size), self.count)
+        self._inverses = (self._tables[0].argmin(axis=1)[:, None] * self.count + sigma_table.argmin(axis=1)).ravel()
+        self._scrambled = np.random.default_rng(0).integers(2**56, size=self.size)
+        self._collides: dict[bytes, bool] = {}
         self.traces = np.rint(np.trace(self.matrices, axis1=1, axis2=2) * 1e4).astype(int)
         self.orders = np.zeros(len(self.matrices), dtype=int)
         every = power = np.arange(len(self.matrices))
@@ -44,12 +47,18 @@ class _Ambient:
             power = self._tables[0][power, every]
 
     def times(self, a: IntArray | int, b: IntArray | int) -> IntArray:
-        (rho_a, sigma_a), (rho_b, sigma_b) = np.divmod(a, self.count), np.divmod(b, self.count)
-        return self._tables[0][rho_a, rho_b] * self.count + self._tables[1][sigma_a, sigma_b]
+        rho = self._tables[0].take(self._rho.take(a) * len(self.matrices) + self._rho.take(b))
+        return rho * self.count + self._tables[1].take(self._sigma.take(a) * self.count + self._sigma.take(b))
 
     def conjugates(self, by: IntArray, element: IntArray | int) -> IntArray:
-        rho, sigma = np.divmod(by, self.count)
-        return self.times(self.times(by, element), self._inverses[0][rho] * self.count + self._inverses[1][sigma])
+        return self.times(self.times(by, element), self._inverses.take(by))
+
+    def least_conjugate(self, group: IntArray) -> bytes:
+        """The same for conjugate subgroups: the conjugate with the least sum of scrambled elements."""
+        turned = self.conjugates(np.arange(0, self.size, self.count)[:, None], group - self._sigma[group])
+        relabelled = self.conjugates(np.arange(self.count)[:, None], self._sigma[group])
+        images = (np.unique(turned, axis=0)[:, None] + np.unique(relabelled, axis=0)).reshape(-1, len(group))
+        return np.sort(images[self._scrambled[images].sum(axis=1).argmin()]).tobytes()
 
     def mask(self, elements: IntArray) -> IntArray:
         flags = np.zeros(self.size, dtype=bool)
@@ -70,10 +79,12 @@ class _Ambient:
 
     def collides(self, group: IntArray) -> bool:
         """Whether the configurations that `group` fixes all have two bodies in one place."""
-        n, dim = self.sigmas.shape[1], self.matrices.shape[1]
-        shuffles = np.eye(n)[self.sigmas[group % self.count]]
-        places = np.einsum("gij,gab->iajb", shuffles, self.matrices[group // self.count]).reshape(n, -1)
-        return int((np.abs(places[:, None] - places).max(axis=2) < 1e-9 * dim).sum()) > n
+        key, n = np.sort(group).tobytes(), self.sigmas.shape[1]
+        if key not in self._collides:
+            shuffles = np.eye(n)[self.sigmas[group % self.count]]
+            places = np.einsum("gij,gab->iajb", shuffles, self.matrices[group // self.count]).reshape(n, -1)
+            self._collides[key] = int((np.abs(places[:, None] - places).max(axis=2) < 1e-9).sum()) > n
+        return self._collides[key]
 
 
 class _Enumeration:
@@ -97,15 +108,10 @@ class _Enumeration:
                     for s, whole in self._reflections(kernel, normaliser, r, cyclic):
                         yield whole, kernel, generators, r, s
                 if r and not space.collides(cyclic):
-                    key = self._least_conjugate(cyclic, everything)
+                    key = space.least_conjugate(cyclic)
                     if key not in seen:
                         seen.add(key)
                         kernels.append((cyclic, [*generators, r]))
-
-    def _least_conjugate(self, group: IntArray, by: IntArray) -> bytes:
-        """The same for conjugate subgroups: the least sum of scrambled elements, then those elements."""
-        images = self.ambient.conjugates(by[:, None], group)
-        return np.sort(images[((images * 2654435761 % 2**31) ** 2 % (2**40 + 15)).sum(axis=1).argmin()]).tobytes()
 
     def _extensions(self, kernel: IntArray, normaliser: IntArray) -> Iterator[tuple[int, IntArray]]:
         space, inside = self.ambient, self.ambient.mask(kernel)
@@ -122,9 +128,9 @@ class _Enumeration:
     def _reflections(self, kernel: IntArray, normaliser: IntArray, r: int, cyclic: IntArray) -> Iterator[tuple[int, IntArray]]:
         space, inside = self.ambient, self.ambient.mask(kernel)
         images = space.conjugates(normaliser, r)
-        fitting = inside[space.times(normaliser, normaliser)] & inside[space.times(images, r)]
+        reversing = normaliser[inside[space.times(images, r)]]
         keeping_r = normaliser[space.mask(space.times(r, kernel))[images]]
-        for s in space.classes(normaliser[fitting], kernel, keeping_r):
+        for s in space.classes(reversing[inside[space.times(reversing, reversing)]], kernel, keeping_r):
             ends = (np.concatenate([kernel, space.times(m, kernel)]) for m in (s, space.times(r, s)))
             if self.with_collisions or not any(space.collides(end) for end in ends):
                 yield s, np.concatenate([cyclic, space.times(cyclic, s)])

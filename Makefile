@@ -1,0 +1,57 @@
+# `make` lists the tasks. Each one sets up .venv first. ARGS goes to Snakemake or to pytest.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+REFERENCE ?= ../shared/reference
+
+.PHONY: help setup tables survey report test lint bench bench-all publish lock
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/  make \1\t\2/p' Makefile | expand -t 20
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "equiloop needs Python 3.11 or newer. Run: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(BIN)/python -m equiloop.cli.steps compile_kernels
+	touch $@
+
+setup: $(READY) ## install into .venv, and compile the kernels
+
+tables: $(READY) ## rebuild the paper's tables in results/paper
+	$(BIN)/equiloop run tables $(ARGS)
+
+survey: $(READY) ## run the survey of config/config.yaml into results/survey
+	$(BIN)/equiloop run survey $(ARGS)
+
+report: $(READY) ## build the gallery of the paper's orbits
+	$(BIN)/equiloop run report $(ARGS)
+
+test: $(READY) ## run the tests
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(READY) ## run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv-choreo/ready:
+	$(PYTHON) -m venv .venv-choreo
+	.venv-choreo/bin/python -m pip install --quiet --no-binary choreo choreo==1.0.0rc0 pyfftw
+	touch $@
+
+bench: $(READY) .venv-choreo/ready ## race against choreo; building it takes some minutes
+	$(BIN)/python benchmarks/peer.py .venv-choreo/bin/python
+	$(BIN)/python benchmarks/scaling.py
+
+bench-all: bench ## also the surveys' and the published catalogues' benchmarks; over an hour
+	$(BIN)/python benchmarks/survey.py
+	$(BIN)/python benchmarks/three_body.py $(REFERENCE)/three_body work/three_body
+
+publish: tables ## refresh the copies in results/published
+	$(BIN)/python .ci/published.py update
+
+lock: $(READY) ## pin the newest dependencies in requirements.lock
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock

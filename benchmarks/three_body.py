@@ -1,0 +1,69 @@
+"""Close and judge the published three-body orbits, on one core.
+
+Usage: python benchmarks/three_body.py REFERENCE/three_body OUT [FILE ...] [--morse N]
+It writes OUT/FILE.csv row by row and carries on from there when run again.
+"""
+
+import argparse
+import csv
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import equiloop
+from equiloop.formats.inputs import read_candidates, status_of
+
+COLUMNS = "name,status,verdict,floquet_max,floquet_error,min_distance,moved,seconds,morse_seconds,settled"
+
+
+def measure(candidate, with_morse):
+    started = time.process_time()
+    try:
+        orbit = candidate.close()
+        result = equiloop.floquet(orbit)
+    except equiloop.EquiloopError as error:
+        return [candidate.name, status_of(error), "", "", "", "", "", time.process_time() - started, "", ""]
+    judged = time.process_time()
+    morse = ["", ""]
+    if with_morse:
+        settled = equiloop.morse(orbit).period.settled
+        morse = [time.process_time() - judged, settled]
+    numbers = [result.max, result.error, orbit.min_distance, orbit.moved, judged - started]
+    return [candidate.name, "converged", result.verdict, *numbers, *morse]
+
+
+def summarise(source, table):
+    published = pd.read_csv(source).iloc[: len(table)]
+    print(f"\n{source.name}: {len(table)} rows")
+    print(f"  closed {(table.status == 'converged').mean():.1%}")
+    print(f"  decided {table.verdict.isin(['stable', 'unstable']).mean():.1%}")
+    print(f"  closing and Floquet: mean {table.seconds.mean():.2f} s, median {table.seconds.median():.2f} s")
+    print(f"  Morse: mean {table.morse_seconds.mean():.2f} s, settled {table.settled.dropna().mean():.1%}")
+    if "published" in published:
+        print(f"  published verdict {(table.verdict == published.published).mean():.1%}")
+        print(pd.crosstab(published.published, table.verdict.fillna(table.status)))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("files", nargs="*", default=["free_fall", "equal_mass", "unequal_mass", "spatial"])
+    parser.add_argument("--morse", type=int, default=25, help="compute the Morse index of every Nth row")
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    for name in options.files:
+        source, target = options.folder / f"{name}.csv", options.out / f"{name}.csv"
+        if not target.exists():
+            target.write_text(COLUMNS + "\n")
+        candidates = read_candidates(source)
+        measure(candidates[0], True)  # loads the compiled code
+        with target.open("a", buffering=1) as file:
+            for row in range(len(pd.read_csv(target)), len(candidates)):
+                csv.writer(file).writerow(measure(candidates[row], row % options.morse == 0))
+        summarise(source, pd.read_csv(target))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+# docs/workflow.md explains every key.
+seed: 1
+
+paper:
+  batch: 6000
+  # Each name is a file in config/problems. The budgets find figures 1 to 9 with almost any seed.
+  problems:
+    opposite: {starts: 600, target: all}
+    eight: {starts: 100}
+    choreography12: {starts: 12000, ranks: 2}
+    pentagons: {starts: 200}
+    spatial3: {starts: 200, target: saddles}
+    spatial4: {starts: 200}
+    pairs4: {starts: 2000}
+    turning12: {starts: 2000, ranks: 2}
+
+survey:
+  bodies: [3, 4, 5, 6]
+  dims: [2, 3]
+  max_order: 12
+  coercive: true
+  groups_per_catalogue: 30
+  problems: []  # your own files or patterns, such as config/problems/*.toml
+  starts: 300
+  batch: 1000
+  target: all
+  strategy: auto
+  max_modes: 1200
+  search_ranks: 1
+  analyse_ranks: 2

@@ -1,0 +1,60 @@
+"""Symmetric periodic orbits of the n-body problem, with their Floquet multipliers and Morse indices.
+
+The names listed here are the whole public interface. They load on first use, so that the command
+line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError
+from equiloop.version import __version__
+
+if TYPE_CHECKING:
+    from equiloop.formats.exports import export
+    from equiloop.formats.problem_file import read_problem
+    from equiloop.report.pictures import plot
+    from equiloop.report.tables import table
+    from equiloop.solve.approximation import Approximation, polish
+    from equiloop.solve.orbit import Orbit
+    from equiloop.stability.floquet import Floquet, floquet
+    from equiloop.stability.morse import Inertia, Morse, morse
+    from equiloop.survey.analysis import analyse, read_orbits
+    from equiloop.survey.searching import search
+    from equiloop.symmetry.catalogue import catalogue
+    from equiloop.symmetry.problem import Problem
+    from equiloop.symmetry.properties import GroupProperties, group_properties
+
+__all__ = [
+    "Approximation", "CollisionError", "EquiloopError", "Floquet", "GroupProperties", "Inertia", "Morse",
+    "NotPeriodicError", "Orbit", "Problem", "__version__", "analyse", "catalogue", "export", "floquet",
+    "group_properties", "morse", "plot", "polish", "read_orbits", "read_problem", "search", "table",
+]  # fmt: skip
+
+_HOMES = {
+    "formats.exports": ("export",),
+    "formats.problem_file": ("read_problem",),
+    "report.pictures": ("plot",),
+    "report.tables": ("table",),
+    "solve.approximation": ("Approximation", "polish"),
+    "solve.orbit": ("Orbit",),
+    "stability.floquet": ("Floquet", "floquet"),
+    "stability.morse": ("Inertia", "Morse", "morse"),
+    "survey.analysis": ("analyse", "read_orbits"),
+    "survey.searching": ("search",),
+    "symmetry.catalogue": ("catalogue",),
+    "symmetry.problem": ("Problem",),
+    "symmetry.properties": ("GroupProperties", "group_properties"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"equiloop.{home}"), name)
+        raise AttributeError(f"module 'equiloop' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

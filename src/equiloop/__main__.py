@@ -1,0 +1,7 @@
+"""`python -m equiloop`."""
+
+import sys
+
+from equiloop.cli.main import main
+
+sys.exit(main())

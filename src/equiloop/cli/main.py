@@ -1,0 +1,75 @@
+"""The entry point: runs a command, and turns errors into one line and an exit code."""
+
+import os
+import sys
+from collections.abc import Callable
+from importlib import import_module
+
+from equiloop.cli.parser import parse
+from equiloop.errors import EquiloopError
+from equiloop.survey.world import SharedError, World
+
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_MODULES = {
+    "orbits": ("search", "analyse", "polish"),
+    "outputs": ("table", "export", "report"),
+    "groups": ("group", "catalogue"),
+    "workflow": ("init", "run"),
+}
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def limit_threads() -> None:
+    """One BLAS thread, so that ranks do not compete. This must come before NumPy loads."""
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+
+
+def guarded(work: Callable[[World], int | None], ranks: int | None = None, parallel: bool = False) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    world = World()
+    try:
+        world = World.launched(ranks) if parallel else world
+        code = work(world) or 0
+        sys.stdout.flush()
+        return code
+    except SharedError as error:
+        if world.rank == 0:
+            say(f"equiloop: {error}")
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except EquiloopError as error:
+        message, code = str(error), 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        message, code = f"{place}{error.strerror or error}. Check the path, its permissions and the free space, then run again.", 1
+    except MemoryError:
+        message, code = "out of memory. Give the job more, or lower --max-modes or --size.", 1
+    except KeyboardInterrupt:
+        message, code = "interrupted. Run the same command again to carry on.", 130
+    except BaseException:
+        if world.size > 1:
+            sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+            world.abort(1)
+        raise
+    say(f"equiloop: {message}")
+    world.abort(code)
+    return code
+
+
+def main(arguments: list[str] | None = None) -> int:
+    limit_threads()
+    options = parse(arguments)
+    module = next(name for name, commands in _MODULES.items() if options.command in commands)
+
+    def work(world: World) -> int | None:
+        options.world = world
+        return getattr(import_module(f"equiloop.cli.{module}"), options.command)(options)  # type: ignore[no-any-return]
+
+    return guarded(work, getattr(options, "ranks", None), parallel=hasattr(options, "ranks"))

@@ -1,0 +1,93 @@
+"""The commands that compute: search, analyse and polish."""
+
+import sys
+import tempfile
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+
+from equiloop.cli.main import say
+from equiloop.errors import EquiloopError, located
+from equiloop.formats.columns import morse_row
+from equiloop.formats.problem_file import read_problem
+from equiloop.formats.store import Store
+from equiloop.limits import MAX_STARTS, require_within
+from equiloop.report.escaping import one_line
+from equiloop.report.summary import search_summary
+from equiloop.report.tables import as_json, as_markdown, rendered
+from equiloop.solve import approximation
+from equiloop.solve.orbit import Orbit
+from equiloop.solve.search import Searcher, Settings
+from equiloop.stability.morse import morse
+from equiloop.survey.analysis import Options, analyse_to_store, read_orbits
+from equiloop.survey.searching import search_to_store
+from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.properties import is_coercive
+
+
+def _given_orbit(words: list[str]) -> Orbit:
+    path = Path(words[0])
+    if len(words) == 2 and path.is_dir():
+        return Store(path).find(words[1])
+    orbits = [orbit for orbit in read_orbits(path) if words[1:] in ([], [orbit.id], [orbit.name])]
+    if len(orbits) != 1:
+        raise EquiloopError(f"{path}: {len(orbits)} orbits match. Name one: --start-from FILE ORBIT.")
+    return orbits[0]
+
+
+def search(options: Namespace) -> None:
+    def checked() -> tuple[Problem, Settings]:
+        problem = read_problem(options.problem)
+        require_within("--starts", options.starts, 1, MAX_STARTS)
+        require_within("--first", options.first, 0, MAX_STARTS)
+        given = {field.name: getattr(options, field.name) for field in fields(Settings)}
+        settings = Settings(**given | {"start_from": options.start_from and _given_orbit(options.start_from)})
+        with located(options.problem):
+            Searcher(problem, settings)
+        if not is_coercive(problem):
+            say(f"Warning: the action of {options.problem} is not coercive. Some starts will escape, and any minima are local.")
+        return problem, settings
+
+    world, starts = options.world, range(options.first, options.first + options.starts)
+    search_to_store(*world.on_root(checked), starts, options.out, options.force, world, not options.quiet)
+    if world.rank == 0 and not options.quiet:
+        say(search_summary(Store(options.out, verify=False)))
+
+
+def analyse(options: Namespace) -> int:
+    world = options.world
+    settings = world.on_root(lambda: Options(**{field.name: getattr(options, field.name) for field in fields(Options)}))
+    with tempfile.TemporaryDirectory() as scratch:
+        out, shared = options.out or Path(scratch) / "results.zarr", bool(options.out or options.cache)
+        analyse_to_store(options.input, out, settings, options.force, world, not options.quiet, options.cache, shared)
+        return _show_analysis(options, Store(out, verify=False)) if world.rank == 0 else 0
+
+
+def _show_analysis(options: Namespace, store: Store) -> int:
+    table = store.table
+    for name, message in table.loc[table.message != "", ["name", "message"]].itertuples(index=False):
+        say(f"{options.input}: {one_line(name)}: {message}")
+    unsettled = int(((table.settled_period == 0) | (table.settled_domain == 0)).sum())
+    if unsettled:
+        say(f"The Morse index of {unsettled} of {len(table)} orbits is not settled: see the columns settled_domain and settled_period.")
+    if options.json or not options.out:
+        sys.stdout.writelines(rendered(store, "json" if options.json else "md", sort=False))
+    if options.out and not options.quiet:
+        counts = table.verdict.where(table.verdict != "", table.status).value_counts()
+        say(f"{len(table):,} orbits in {options.out}" + "".join(f", {count:,} {kind}" for kind, count in counts.items()) + ".")
+    return int(len(table) > 0 and (table.status == "invalid").all())
+
+
+def polish(options: Namespace) -> None:
+    from equiloop.stability.truncated import multiplier_along
+
+    orbit = Store(options.store).find(options.orbit)
+    with located(options.store):
+        result = approximation.polish(orbit, options.discretisation, options.size)
+        cells = morse_row(morse(result))[0]
+    row = {"orbit": orbit.id, "discretisation": result.discretisation, "size": result.size, "action": result.action}
+    row |= {"gradient_norm": result.gradient_norm, "floquet_max": multiplier_along(result)}
+    row |= {name: value for name, value in cells.items() if name.startswith(("morse", "settled"))}
+    sys.stdout.writelines((as_json if options.json else as_markdown)(pd.DataFrame([row])))

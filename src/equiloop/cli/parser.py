@@ -1,0 +1,157 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from equiloop.limits import MAX_MODES
+from equiloop.version import __version__
+
+_DISCRETISATIONS = ("fourier", "sines", "points")
+_SIZE = "its size: harmonics of the period, or sines or steps on the fundamental domain"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See '{self.prog} --help'.\n")
+
+
+def number(text: str) -> float:
+    """A number, or an expression such as 2pi."""
+    from equiloop.formats.tomlfile import number as parsed
+
+    return parsed(text, "")
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(number, text.split(",")))
+
+
+def _choice(parser: Any, flag: str, choices: tuple[str, ...], text: str, **more: Any) -> None:
+    default = more.pop("default", None if more.get("required") else choices[0])
+    parser.add_argument(flag, type=str.lower, choices=choices, default=default, help=text + f" (default: {default})" * bool(default), **more)
+
+
+def _output(parser: Any, what: str, text: str, required: bool = True) -> None:
+    parser.add_argument("--out", type=Path, metavar=what, required=required, help=text)
+    parser.add_argument("--force", action="store_true", help="replace what is already there")
+
+
+def _parallel(parser: Any) -> None:
+    parser.add_argument("--ranks", type=int, metavar="K", help="fail unless the launcher started one world of K ranks")
+    parser.add_argument("--quiet", action="store_true", help="show no progress or summary")
+
+
+def _one_orbit(parser: Any) -> None:
+    parser.add_argument("store", type=Path, metavar="STORE")
+    parser.add_argument("orbit", metavar="ORBIT", help="a value from the table's column 'orbit'")
+
+
+def _search(parser: Any) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file, ours or SymOrb.jl's")
+    parser.add_argument("--starts", type=int, default=100, metavar="N", help="how many starts (default: 100)")
+    parser.add_argument("--seed", type=int, default=1, metavar="S", help="the random seed (default: 1)")
+    _choice(parser, "--target", ("minima", "saddles", "all"), "descend to minima, solve for critical points of any index, or alternate")
+    _output(parser, "STORE", "the Zarr store to write")
+    _choice(parser, "--strategy", ("auto", "random", "perturb", "circular", "perturbed-circular"), "where starts come from")
+    parser.add_argument("--start-from", nargs="+", metavar=("FILE", "ORBIT"), help="start at and around an orbit of a file or store")
+    _choice(parser, "--discretisation", _DISCRETISATIONS, "where the search runs, before its orbits are refined")
+    parser.add_argument("--size", type=int, metavar="N", help=_SIZE)
+    parser.add_argument("--max-modes", type=int, default=MAX_MODES, metavar="N", help="give up on orbits that need more harmonics")
+    parser.add_argument("--first", type=int, default=0, metavar="K", help="the number of the first start (default: 0)")
+    _parallel(parser)
+
+
+def _analyse(parser: Any) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a store, a CSV file of samples or states, or a SymOrb.jl result")
+    _output(parser, "STORE", "keep the results in this store", required=False)
+    parser.add_argument("--json", action="store_true", help="print every column and the multipliers, as JSON")
+    parser.add_argument("--masses", type=numbers, metavar="1,1,2", help="the masses, for a file without them (samples: all 1)")
+    parser.add_argument("--period", type=number, metavar="T", help="the period, for a file without it (samples: inferred)")
+    for name, meaning in (("exponent", "of the potential"), ("softening", "length"), ("omega", "of the frame")):
+        parser.add_argument(f"--{name}", type=number, metavar="X", help=f"the {name} {meaning}, for a CSV file")
+    parser.add_argument("--out-of-plane", action="store_true", help="test planar orbits' stability in space too")
+    _choice(parser, "--discretisation", _DISCRETISATIONS, "for the Morse index, in place of exact segments", default=None)
+    parser.add_argument("--size", type=int, metavar="N", help=_SIZE + " (default: refine until settled)")
+    parser.add_argument("--no-morse", dest="morse", action="store_false", help="compute the multipliers only")
+    parser.add_argument("--cache", type=Path, metavar="DIR", help="keep analyses in this folder, and reuse those already there")
+    _parallel(parser)
+
+
+def _table(parser: Any) -> None:
+    parser.add_argument("store", type=Path, metavar="STORE")
+    _choice(parser, "--format", ("md", "csv", "tex", "json"), "md and tex have the chief columns, csv and json all")
+    _choice(parser, "--by", ("orbit", "group"), "one row per orbit, or per group with its coverage")
+
+
+def _export(parser: Any) -> None:
+    _one_orbit(parser)
+    _choice(parser, "--as", ("samples", "state", "coefficients", "symorb", "pdf", "svg", "png", "gif"), "the form", dest="form", required=True)
+    _output(parser, "FILE", "the file to write")
+    parser.add_argument("--samples", type=int, metavar="N", help="how many samples (default: enough to resolve the orbit)")
+
+
+def _polish(parser: Any) -> None:
+    _one_orbit(parser)
+    _choice(parser, "--discretisation", ("sines", "points", "fourier"), "where to solve")
+    parser.add_argument("--size", type=int, metavar="N", help=_SIZE + " (default: 24 sines, 100 steps, 48 harmonics)")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _group(parser: Any) -> None:
+    parser.add_argument("problems", type=Path, nargs="+", metavar="PROBLEM")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _catalogue(parser: Any) -> None:
+    parser.add_argument("--bodies", type=int, required=True, metavar="N")
+    parser.add_argument("--dim", type=int, required=True, metavar="D", help="2 or 3")
+    _output(parser, "DIR", "the folder for the problem files")
+    parser.add_argument("--max-order", type=int, default=12, metavar="K", help="the bound on the group's order (default: 12)")
+    parser.add_argument("--coercive", action="store_true", help="only groups whose action is coercive")
+    parser.add_argument("--rotating-circle", action="store_true", help="only groups with the rotating circle property")
+    parser.add_argument("--with-collisions", action="store_true", help="also groups that force a collision at a time reflection")
+    _choice(parser, "--family", ("choreography", "rings", "hip-hop"), "a named family instead, of any order", default=None)
+
+
+def _report(parser: Any) -> None:
+    parser.add_argument("store", type=Path, metavar="STORE")
+    _output(parser, "DIR", "the folder for the gallery")
+
+
+def _init(parser: Any) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR")
+
+
+def _run(parser: Any) -> None:
+    parser.epilog = "Any other option goes to Snakemake, such as --dry-run or --config seed=7."
+    parser.add_argument("target", nargs="?", default="tables", metavar="TARGET", help="tables (the default), report, survey or survey_report")
+    parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
+    parser.add_argument("--profile", default="local", metavar="NAME", help="local (the default), slurm, or a folder with a Snakemake profile")
+
+
+_COMMANDS = {
+    "search": (_search, "find the distinct orbits of a symmetry group; also under mpiexec"),
+    "analyse": (_analyse, "compute Floquet multipliers and Morse indices; also under mpiexec"),
+    "table": (_table, "print one row per orbit, lowest action first"),
+    "export": (_export, "write one orbit as data, a picture or an animation"),
+    "polish": (_polish, "solve for one orbit again in one of the paper's discretisations"),
+    "group": (_group, "show the properties of symmetry groups"),
+    "catalogue": (_catalogue, "write a problem file for each group, up to conjugacy"),
+    "report": (_report, "build a gallery that opens from disk"),
+    "init": (_init, "set up a workflow folder"),
+    "run": (_run, "run the workflow in the current folder"),
+}
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
+    parser = _Parser(prog="equiloop", description="Symmetric periodic orbits of the n-body problem, and their stability.")
+    parser.add_argument("--version", action="version", version=f"equiloop {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (describe, text) in _COMMANDS.items():
+        describe(commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".", allow_abbrev=False))
+    options, rest = parser.parse_known_args(arguments)
+    if rest and options.command != "run":
+        commands.choices[options.command].error(f"unrecognised arguments: {' '.join(rest)}")
+    options.rest = rest
+    return options

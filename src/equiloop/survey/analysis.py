@@ -1,0 +1,201 @@
+"""Floquet and Morse for every orbit of a store or of a user's file, shared among the ranks."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equiloop.arrays import FloatArray
+from equiloop.errors import EquiloopError, located
+from equiloop.formats.columns import ANALYSIS, RAGGED, floquet_row, morse_row, orbit_row
+from equiloop.formats.files import PathLike
+from equiloop.formats.inputs import Candidate, read_candidates, status_of
+from equiloop.formats.journal import Entry
+from equiloop.formats.store import Store, writing
+from equiloop.solve.approximation import require_discretisation
+from equiloop.solve.orbit import Orbit
+from equiloop.stability.floquet import floquet
+from equiloop.stability.morse import morse
+from equiloop.survey.merging import copy_ragged
+from equiloop.survey.workspace import digest, progress, workspace
+from equiloop.survey.world import World
+from equiloop.symmetry.problem import Problem
+
+# What the linear algebra raises on an orbit that is beyond double precision.
+_NUMERICAL = (ValueError, ArithmeticError, RuntimeError, MemoryError)
+
+
+@dataclass(frozen=True)
+class Options:
+    masses: tuple[float, ...] | None = None
+    period: float | None = None
+    exponent: float | None = None
+    softening: float | None = None
+    omega: float | None = None
+    out_of_plane: bool = False
+    discretisation: str | None = None
+    size: int | None = None
+    morse: bool = True
+
+    def __post_init__(self) -> None:
+        if self.discretisation is not None:
+            require_discretisation(self.discretisation, self.size)
+        elif self.size is not None:
+            raise EquiloopError("a size needs a discretisation. Choose fourier, sines or points.")
+
+    @property
+    def physics(self) -> dict[str, float]:
+        return {name: value for name in ("exponent", "softening", "omega") if (value := getattr(self, name)) is not None}
+
+
+class _Source:
+    """The rows of the input. `keys` name each row's content, so that finished work is recognised."""
+
+    def __init__(self, path: Path, options: Options, verify: bool = True) -> None:
+        self.store = Store(path, verify) if path.is_dir() else None
+        self.candidates: list[Candidate] = []
+        if self.store is None:
+            self.candidates = read_candidates(path, options.masses, options.period, **options.physics)
+            self.identity = hashlib.sha256(path.read_bytes() + path.stem.encode(errors="replace")).hexdigest()
+            self.rows = list(range(len(self.candidates)))
+            self.keys = {row: f"{self.identity}-{row}" for row in self.rows}
+            return
+        if options.masses or options.period or options.physics:
+            raise EquiloopError(f"{path}: a store has its own masses, periods and potential. Drop those options.")
+        self.identity, self.rows = self.store.attributes["seal"], self.store.rows_with_orbits()
+        names, actions = self.store.table.orbit.to_numpy(), self.store.table.action.to_numpy()
+        self.keys = {row: f"{names[row]}-{actions[row].hex()}" for row in self.rows}
+
+    def orbit(self, row: int) -> Orbit:
+        return self.store.orbit(row) if self.store else self.candidates[row].close()
+
+
+def _analysed(source: _Source, row: int, options: Options) -> tuple[dict[str, Any], dict[str, FloatArray]]:
+    try:
+        orbit = source.orbit(row)
+    except EquiloopError as error:
+        return {"status": status_of(error), "message": str(error)}, {}
+    except _NUMERICAL as error:
+        return {"status": "not periodic", "message": f"closing the orbit failed ({error}). Check the input."}, {}
+    cells: dict[str, Any] = {"status": "converged", "verdict": "undecided", "message": ""}
+    arrays = {}
+    if source.store is None:
+        measures, arrays["path"] = orbit_row(orbit)
+        cells |= measures
+    steps = [("Floquet", lambda: floquet_row(floquet(orbit, options.out_of_plane)))]
+    steps += [("Morse", lambda: morse_row(morse(orbit, options.discretisation, options.size)))] * options.morse
+    for name, step in steps:
+        try:
+            more_cells, more_arrays = step()
+        except _NUMERICAL as error:
+            cells["message"] += f"no {name} analysis: {error} "
+        else:
+            cells, arrays = cells | more_cells, arrays | more_arrays
+    return cells, arrays
+
+
+def _record(source: _Source, row: int, options: Options, key: str) -> tuple[dict[str, Any], FloatArray]:
+    with np.errstate(all="ignore"):
+        cells, arrays = _analysed(source, row, options)
+    header = {"key": key, "cells": cells, "lengths": {name: len(values) for name, values in arrays.items()}}
+    return header, np.concatenate([np.zeros(0), *arrays.values()])
+
+
+def analyse_to_store(
+    path: Path, out: Path, options: Options, force: bool = False, world: World | None = None, shown: bool = False,
+    cache: Path | None = None, resumable: bool = True,
+) -> None:  # fmt: skip
+    """Every rank calls this. Analyses in the folder `cache` are reused, and new ones kept there.
+
+    Unless `resumable`, results travel to rank 0 in messages, so only it needs to see `out`.
+    """
+    world = world or World()
+    sources: list[_Source] = []
+    world.on_root(lambda: sources.append(_Source(path, options)))
+    source = sources[0] if sources else _Source(path, options, verify=False)
+    salt = digest(asdict(options))
+    request = digest("analyse", source.identity, salt)
+    with workspace(out, request, force, world, cache) as journal:
+        if journal is None:
+            return
+        done = world.on_root(lambda: {entry.header["key"] for entry in journal})
+        rows = [row for row in source.rows if salt + source.keys[row] not in done]
+        held = []
+        with progress(world, len(rows), " orbits", shown) as bar:
+            for ticket in world.tickets(len(rows)):
+                record = _record(source, rows[ticket], options, salt + source.keys[rows[ticket]])
+                if resumable:
+                    journal.add(*record)
+                else:
+                    held.append(record)
+                bar.update(ticket + 1 - bar.n)
+        held = world.gathered(held)
+
+        def write() -> None:
+            for record in held:
+                journal.add(*record)
+            entries = {entry.header["key"]: entry for entry in journal}
+            if any(salt + key not in entries for key in source.keys.values()):
+                raise EquiloopError(f"{out}: some ranks' results are missing. Give an --out that all ranks share, and run again.")
+            _write(source, {row: entries[salt + key] for row, key in source.keys.items()}, out, force, journal.folder, request, options)
+
+        world.on_root(write)
+
+
+def _write(source: _Source, entries: dict[int, Entry], out: Path, force: bool, scratch: Path, request: str, options: Options) -> None:
+    with writing(out, force, scratch) as writer:
+        results = {}
+        for row, entry in entries.items():
+            results[row], first = dict(entry.header["cells"]), 0
+            for name, length in entry.header["lengths"].items():
+                results[row] |= writer.append(name, entry.values(first, length))
+                first += length
+        new = pd.DataFrame.from_dict(results, orient="index")
+        notes: dict[str, Any] = {"request": request, "analysis": asdict(options)}
+        if source.store:
+            stale = [*ANALYSIS, *(f"{name}_{part}" for name in RAGGED[1:] for part in ("offset", "length"))]
+            table = source.store.table.drop(columns=stale)
+            table["path_offset"] = copy_ragged(source.store, writer, table, "path")
+            notes |= {key: source.store.attributes[key] for key in ("searches", "failed") if key in source.store.attributes}
+            writer.finish(new.combine_first(table) if len(new) else table, source.store.problems, source.store.sightings, **notes)
+        else:
+            table, problems = _described(source.candidates)
+            writer.finish(table.join(new), problems, **notes)
+
+
+def _described(candidates: list[Candidate]) -> tuple[pd.DataFrame, list[Problem]]:
+    """A row for each candidate. Problems that differ only in name are stored once."""
+    problems: dict[str, tuple[int, Problem]] = {}
+    rows = []
+    for number, candidate in enumerate(candidates, 1):
+        rows.append({"orbit": f"input-{number}", "name": candidate.name, "hits": np.nan})
+        if problem := candidate.problem:
+            index = problems.setdefault(problem.digest, (len(problems), problem))[0]
+            rows[-1] |= {"problem": index, "bodies": problem.bodies, "dim": problem.dim}
+    return pd.DataFrame(rows), [problem for _, problem in problems.values()]
+
+
+def analyse(source: PathLike, out: PathLike, *, force: bool = False, **options: Any) -> None:
+    """Analyse a store, samples, states or a SymOrb.jl result into the store `out`; `table` reads it.
+
+    `options` are masses, period, exponent, softening, omega, out_of_plane, discretisation, size
+    and morse, as for `equiloop analyse`.
+    """
+    analyse_to_store(Path(source), Path(out), Options(**options), force)
+
+
+def read_orbits(path: PathLike, masses: Sequence[float] | None = None, period: float | None = None, **physics: float) -> list[Orbit]:
+    """The orbits of a store, or those of a user's file, closed. A row that does not close raises.
+
+    `physics` may give the exponent, softening and omega of a CSV file.
+    """
+    source = _Source(Path(path), Options(None if masses is None else tuple(masses), period, **physics))  # type: ignore[arg-type]
+    with located(path):
+        orbits = {row: source.orbit(row) for row in source.rows}
+    return [orbit if orbit.id else replace(orbit, id=f"input-{row + 1}") for row, orbit in sorted(orbits.items())]

@@ -1,0 +1,56 @@
+"""Telling orbits apart: from sightings with signatures to one record per orbit."""
+
+import numpy as np
+import pandas as pd
+
+from equiloop.arrays import FloatArray, IntArray
+from equiloop.formats.columns import SIGNATURE
+from equiloop.solve.signature import TOLERANCES, system_key
+from equiloop.symmetry.problem import Problem
+
+
+def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
+    """For each row, the first row of its system that has its signature."""
+    order = np.lexsort((signatures[:, 0], systems))
+    breaks = (np.diff(signatures[order, 0]) > TOLERANCES[0]) | (np.diff(systems[order]) != 0)
+    runs = np.zeros(len(order), dtype=np.int64)
+    runs[order[1:]] = np.cumsum(breaks)
+    result, left = np.empty_like(runs), np.argsort(runs, kind="stable")
+    # Within a run of equal actions, the first row left takes all that match it in the other numbers.
+    while len(left):
+        opens = np.diff(runs[left], prepend=-1) != 0
+        first = left[opens][np.cumsum(opens) - 1]
+        same = (np.abs(signatures[left, 1:] - signatures[first, 1:]) < TOLERANCES[1:]).all(axis=1) | (left == first)
+        result[left[same]], left = first[same], left[~same]
+    return result
+
+
+def distinct(found: pd.DataFrame, problems: list[Problem]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One row per orbit, lowest action first, and the sightings of each row by each problem.
+
+    An orbit is represented by its first sighting in the problem that comes first, so the result
+    does not depend on the order of `found`.
+    """
+    order = np.lexsort((found.start, found.problem))
+    problem, multiple = found.problem.to_numpy()[order], found.multiple.to_numpy()[order]
+    systems = pd.factorize(np.array([system_key(each) for each in problems], dtype=object))[0]
+    primitives = leaders(systems[problem], found[SIGNATURE].to_numpy()[order])
+    _, firsts, labels = np.unique(primitives * (multiple.max(initial=0) + 1) + multiple, return_index=True, return_inverse=True)
+    ranking = np.lexsort((firsts, found.action.to_numpy()[order[firsts]]))
+    firsts, rows = firsts[ranking], np.argsort(ranking)[labels]
+
+    seen = pd.DataFrame({"row": rows, "problem": problem})
+    for name in ("hits", "walk_first", "walk_last"):
+        seen[name] = found[name].to_numpy()[order]
+    sightings = seen.groupby(["row", "problem"], as_index=False).agg({"hits": "sum", "walk_first": "min", "walk_last": "max"})
+    sightings["walks"] = 1 + (sightings.walk_first != sightings.walk_last)
+
+    table = found.iloc[order[firsts]].reset_index(drop=True)
+    by_row = sightings.groupby("row")
+    table["hits"], table["groups"] = by_row.hits.sum(), by_row.size()
+    table["walk_first"], table["walk_last"] = by_row.walk_first.first(), by_row.walk_last.first()
+    once = multiple[firsts] == 1
+    names = np.full(len(found), "", dtype=object)
+    names[primitives[firsts[once]]] = table.orbit.to_numpy()[once]
+    table["primitive"] = np.where(once, "", names[primitives[firsts]])
+    return table, sightings

@@ -1,0 +1,70 @@
+"""Which groups a survey searches, and gathering what their jobs produced.
+
+Each group works in a folder named by a hash of its problem and settings. So users' names never
+reach a shell, and a change to one group or to the budget leaves all other work valid.
+"""
+
+import json
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from equiloop.errors import EquiloopError, located
+from equiloop.formats.files import write_text
+from equiloop.formats.problem_file import problem_data, problem_text, read_problem
+from equiloop.survey.batches import batches
+from equiloop.survey.merging import merge_searches
+from equiloop.survey.workspace import digest
+from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.properties import require_no_collision
+from equiloop.symmetry.spaces import kernel_basis
+
+
+def _fills_its_space(problem: Problem) -> bool:
+    """Whether the bodies can leave every line or plane. If not, a smaller `dim` has the same orbits, or none."""
+    spread = kernel_basis(problem).reshape(problem.bodies, problem.dim, -1).swapaxes(0, 1).reshape(problem.dim, -1)
+    return bool(np.linalg.matrix_rank(spread, 1e-6) == problem.dim)
+
+
+def make_plan(catalogues: Sequence[Path], files: Sequence[Path], per_catalogue: int, settings: dict[str, Any], out: Path) -> None:
+    """Write the list of groups to `out`, and each one's problem file into its folder beside it."""
+    paths = []
+    for folder in catalogues:
+        # By the hash that ends each name: a fair sample, which only grows when more are asked for.
+        shuffled = sorted(folder.glob("*.toml"), key=lambda path: path.stem[-8:])
+        paths += list(islice((path for path in shuffled if _fills_its_space(read_problem(path))), per_catalogue))
+    groups, failed = {}, []
+    for path in [*paths, *files]:
+        try:
+            problem = read_problem(path)
+            with located(path):
+                require_no_collision(problem)
+        except EquiloopError as error:
+            failed.append({"name": path.stem, "message": str(error)})
+            continue
+        key = digest(problem_data(problem), settings)
+        groups[key] = problem.name
+        target = out.parent / "groups" / key / "problem.toml"
+        if not target.exists():
+            write_text(target, problem_text(problem))
+    write_text(out, json.dumps({"groups": groups, "failed": failed}, indent=1))
+
+
+def gather(plan_file: Path, starts: int, batch: int, out: Path) -> None:
+    """Merge every finished batch, and record the groups that are not complete."""
+    plan = json.loads(plan_file.read_text())
+    sources, failed = [], plan["failed"]
+    for key, name in plan["groups"].items():
+        folder = plan_file.parent / "groups" / key
+        names = batches(starts, batch, folder)
+        missing = [each for each in names if not (folder / f"{each}.done").exists()]
+        sources += [folder / f"{each}.zarr" for each in names if each not in missing]
+        if missing:
+            failed.append({"name": name, "message": f"{len(missing)} of {len(names)} batches failed. See {folder / missing[0]}.log."})
+    if not sources:
+        causes = " ".join(each["message"] for each in failed[:3]) or "Give the survey some bodies or problems."
+        raise EquiloopError(f"no group of the survey was searched. {causes}")
+    merge_searches(sources, out, failed=failed)

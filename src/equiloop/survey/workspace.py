@@ -1,0 +1,63 @@
+"""The folder beside a store in which its unfinished work is kept."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from equiloop.errors import EquiloopError
+from equiloop.formats.files import locked
+from equiloop.formats.journal import Journal
+from equiloop.formats.store import Store, require_room
+from equiloop.survey.world import World
+from equiloop.version import __version__
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps([__version__, *parts], sort_keys=True).encode()).hexdigest()[:24]
+
+
+def _answers(out: Path, request: str) -> bool:
+    try:
+        return bool(Store(out).attributes.get("request") == request)
+    except EquiloopError:
+        return False
+
+
+@contextmanager
+def workspace(out: Path, request: str, force: bool, world: World, keep: Path | None = None) -> Iterator[Journal | None]:
+    """A journal for the work that `request` names, or None if `out` already holds its result.
+
+    The journal goes when the block succeeds, unless it lives in `keep`.
+    """
+    if not out.name or out.name == "..":
+        raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
+    folder = keep or out.with_name(out.name + ".partial") / request
+
+    def prepare() -> bool:
+        if _answers(out, request):
+            return True
+        require_room(out, force)
+        stack.enter_context(locked(folder / "lock"))
+        return _answers(out, request)
+
+    with ExitStack() as stack:
+        yield None if world.on_root(prepare) else Journal(folder)
+        if world.rank == 0 and not keep:
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                folder.parent.rmdir()
+
+
+def progress(world: World, total: int, unit: str, shown: bool) -> tqdm[Any]:
+    """A bar on rank 0, for work that lasts; it redraws rarely when it goes to a log."""
+    interval = 0.2 if sys.stderr.isatty() else 10.0
+    return tqdm(total=total, unit=unit, disable=not shown or world.rank > 0, delay=2, mininterval=interval, maxinterval=60, leave=False)

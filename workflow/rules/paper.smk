@@ -1,0 +1,49 @@
+"""The paper's tables: search each problem, analyse the orbits near the printed ones, and compare."""
+
+
+localrules: paper_shortlist, paper_compare, paper_tables
+
+
+rule paper_search:
+    input: "config/problems/{problem}.toml"
+    output: "work/paper/{problem}/{first}-{last}.zarr/zarr.json"
+    log: "work/paper/{problem}/{first}-{last}.log"
+    params:
+        flags=lambda wildcards: paper_flags(wildcards) + batch_flags(wildcards),
+        out=subpath(output[0], parent=True),
+    threads: paper_ranks
+    resources: mpi=settings["launcher"], tasks=paper_ranks
+    shell: MPI + " search {input:q} {params.flags:q} --ranks {resources.tasks} --out {params.out:q} --force" + LOGGED
+
+
+rule paper_shortlist:
+    input: printed="config/paper.csv", batches=paper_batches
+    output: "work/paper/{problem}/found.zarr/zarr.json", "work/paper/{problem}/near.zarr/zarr.json"
+    log: "work/paper/{problem}/shortlist.log"
+    shell: STEP + " shortlist {input.printed:q} {wildcards.problem:q} {output:q} {input.batches:q}" + LOGGED
+
+
+rule paper_analyse:
+    input: "work/paper/{problem}/near.zarr/zarr.json"
+    output: "work/paper/{problem}/analysed.zarr/zarr.json"
+    log: "work/paper/{problem}/analyse.log"
+    params:
+        store=subpath(input[0], parent=True),
+        out=subpath(output[0], parent=True),
+    threads: paper_ranks
+    resources: mpi=settings["launcher"], tasks=paper_ranks
+    shell: MPI + " analyse {params.store:q} --ranks {resources.tasks} --out {params.out:q} --force" + LOGGED
+
+
+rule paper_compare:
+    input: "config/paper.csv", "config/problems/{problem}.toml", rules.paper_analyse.output
+    output: "work/paper/{problem}/figures.json"
+    log: "work/paper/{problem}/compare.log"
+    shell: STEP + " compare {input:q} {output:q}" + LOGGED
+
+
+rule paper_tables:
+    input: expand(rules.paper_compare.output, problem=PAPER["problems"])
+    output: multiext("results/paper/table", ".csv", ".md", ".tex"), "results/paper/orbits.zarr/zarr.json"
+    log: "work/paper/tables.log"
+    shell: STEP + " paper results/paper {input:q}" + LOGGED
