@@ -38,29 +38,31 @@ def gauss_rule(nodes: int) -> tuple[FloatArray, FloatArray]:
 
 
 class Sines(Discretisation):
-    """`count` sines, with the potential integrated by Gauss's rule."""
+    """`count` sines, with the potential integrated by Gauss's rule, or on `rule`'s times and weights."""
 
-    def __init__(self, problem: Problem, count: int, nodes: int | None = None) -> None:
+    def __init__(self, problem: Problem, count: int, rule: tuple[FloatArray, FloatArray] | None = None) -> None:
         self.count = count
-        times, weights = gauss_rule(padded(nodes or NODES_PER_SINE * max(count, 8)))
+        times, weights = gauss_rule(NODES_PER_SINE * max(count, 8))
+        rule = rule or (times, weights)
+        samples = line_and_sines(count, np.pad(rule[0], (0, padded(len(rule[0])) - len(rule[0])), mode="edge"))[0]
         signals = channels(problem)
         terms = 2 * count + 2
-        self._table = np.zeros((terms, len(signals), len(times)), dtype=complex)
+        self._table = np.zeros((terms, len(signals), samples.shape[1]), dtype=complex)
         rates, norms = np.zeros((2, terms, len(signals)))
         for channel, uses in enumerate(signals.uses):
             angle = 2 * np.pi * signals.residues[channel] / problem.group.shifts
-            values, slopes = (
+            values, slopes, sampled = (
                 _admissible(functions, angle, bool(problem.s), uses)
-                for functions in line_and_sines(count, times)
+                for functions in (*line_and_sines(count, times), samples)
             )
             kept = np.abs(values).max(axis=1) > 1e-9
             values, slopes = values[kept], (slopes + 1j * signals.drifts[channel] * values)[kept]
             kinetic, mass = (((f * weights) @ f.conj().T).real for f in (slopes, values))
             squares, vectors = scipy.linalg.eigh(kinetic, mass)
-            self._table[: len(values), channel] = np.sqrt(np.pi) * vectors.T @ values
+            self._table[: len(values), channel] = np.sqrt(np.pi) * vectors.T @ sampled[kept]
             rates[: len(values), channel] = np.sqrt(np.abs(squares))
             norms[: len(values), channel] = np.pi
-        super().__init__(problem, times, weights, rates, norms)
+        super().__init__(problem, *rule, rates, norms)
 
     def _grid(self, width: int) -> Grid:
         terms, count, samples = self._table.shape
@@ -85,7 +87,7 @@ class Sines(Discretisation):
     def coefficients(self, z: FloatArray) -> FloatArray:
         """x0, A_1, ..., x1 as (count + 2, bodies, dim)."""
         positions = self.positions(z)
-        basis = line_and_sines(self.count, self.times)[0].T
+        basis = line_and_sines(self.count, self.times[: self.samples])[0].T
         flat = np.linalg.lstsq(basis, positions.reshape(len(basis), -1), rcond=None)[0]
         return flat.reshape(-1, *positions.shape[1:])
 

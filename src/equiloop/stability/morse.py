@@ -23,7 +23,7 @@ from equiloop.symmetry.spaces import free_rotations
 BANDS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
 # Eigenvalues that no symmetry explains count as null only inside a band this narrow.
 NARROW_BAND = 1e-5
-PRECISE, ROUGH = 1e-5, 1e-2
+PRECISE, ROUGH = 1e-5, 1e-3
 LOWEST = 6
 # The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
 REACHES = (0.45, 0.3, 0.18)

@@ -1,0 +1,65 @@
+// Loading the table and the orbits. Users' text only ever reaches the page as textContent.
+"use strict";
+
+const gallery = { rows: [], about: null };
+const scripts = new Map();
+const batches = new Map();
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, text, className) {
+  const node = document.createElement(tag);
+  if (text !== undefined) node.textContent = text;
+  if (className) node.className = className;
+  return node;
+}
+
+function shown(value, digits = 6) {
+  if (value === null || value === undefined) return "–";
+  if (typeof value !== "number") return value;
+  const size = Math.abs(value);
+  const plain = size === 0 || (size >= 1e-3 && size < 1e6);
+  return (plain ? String(+value.toPrecision(digits)) : value.toExponential(digits - 1)).replace(/^-/, "−");
+}
+
+function loadScript(source) {
+  if (!scripts.has(source)) {
+    scripts.set(source, new Promise((onload, onerror) => {
+      document.head.append(Object.assign(element("script"), { src: source, onload, onerror }));
+    }));
+  }
+  return scripts.get(source);
+}
+
+function receiveTable(columns, about) {
+  gallery.about = about;
+  gallery.rows = columns.orbit.map((_, place) => {
+    const row = { place };
+    for (const name in columns) row[name] = columns[name][place];
+    return row;
+  });
+  startOverview();
+}
+
+function unpacked(text, Kind) {
+  return new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function receiveOrbits(number, orbits) {
+  batches.set(number, orbits);
+}
+
+async function loadOrbit(row) {
+  const number = Math.floor(row.place / gallery.about.perFile);
+  await loadScript(`orbits/${number}.js`);
+  const orbit = batches.get(number)[row.place % gallery.about.perFile];
+  if (typeof orbit.points === "string") {
+    orbit.points = unpacked(orbit.points, Int16Array);
+    orbit.count = orbit.points.length / (orbit.bodies * orbit.dim);
+    orbit.times = orbit.times ? unpacked(orbit.times, Float32Array)
+      : Float32Array.from({ length: orbit.count }, (_, k) => k / orbit.count);
+  }
+  return orbit;
+}
+
+const linkTo = (row) => `#orbit=${encodeURIComponent(row.orbit)}`;

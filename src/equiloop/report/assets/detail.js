@@ -1,0 +1,151 @@
+// The page of one orbit.
+"use strict";
+
+const SECONDS_PER_PERIOD = 10;
+const PLOT_OPTIONS = { displayModeBar: false, responsive: true };
+const PLOT_FONT = { family: "system-ui, sans-serif", size: 12, color: "#535c6b" };
+const player = { orbit: null, phase: 0, playing: false, view: null, frame: 0 };
+
+function redraw() {
+  drawOrbit(byId("stage"), player.orbit, player.phase, player.view);
+  byId("scrub").value = player.phase;
+  byId("time").textContent = `t/T = ${player.phase.toFixed(2)}`;
+}
+
+function setPlaying(playing) {
+  player.playing = playing;
+  byId("play").textContent = playing ? "Pause" : "Play";
+  cancelAnimationFrame(player.frame);
+  let before;
+  const advance = (now) => {
+    // A long, winding orbit plays more slowly.
+    const seconds = SECONDS_PER_PERIOD * Math.max(1, player.orbit.count / 600);
+    player.phase = (player.phase + (now - (before ?? now)) / (1000 * seconds)) % 1;
+    before = now;
+    redraw();
+    player.frame = requestAnimationFrame(advance);
+  };
+  if (playing) player.frame = requestAnimationFrame(advance);
+}
+
+function turn(right, down) {
+  if (player.orbit.dim !== 3) return;
+  player.view = { yaw: player.view.yaw + right, pitch: player.view.pitch - down };
+  redraw();
+}
+
+function fillTable(table, rows) {
+  table.replaceChildren(...rows.map(([title, ...cells]) => {
+    const row = element("tr");
+    row.append(element("th", title), ...cells.map((cell) => element("td", shown(cell))));
+    return row;
+  }));
+}
+
+function showNumbers(orbit) {
+  const both = (read) => ["domain", "period"].map(read);
+  const index = (space) => (orbit[`settled_${space}`] === false
+    ? `${orbit[`morse_${space}`] ?? ""} not settled` : orbit[`morse_${space}`]);
+  fillTable(byId("morse"), [
+    ["", "Fundamental domain", "Period"],
+    ["Morse index", ...both(index)],
+    ["Nullity", ...both((space) => orbit[`nullity_${space}`])],
+    ["Lowest eigenvalues", ...both((space) => orbit[`lowest_${space}`].map((x) => shown(x, 3)).join(", ") || null)],
+  ]);
+  const { exponent, softening, omega } = orbit.physics;
+  const multiplier = `${shown(orbit.floquet_max, 10)} ± ${shown(orbit.floquet_error, 2)}`;
+  fillTable(byId("facts"), [
+    ["Action on the fundamental domain", shown(orbit.action, 11)],
+    ["Largest multiplier", orbit.floquet_max === null ? null : multiplier],
+    ["Period", orbit.period],
+    ["Masses", orbit.masses.map((mass) => shown(mass)).join(", ")],
+    ["Exponent of the potential", exponent === 1 ? null : exponent],
+    ["Softening", softening || null],
+    ["Angular velocity of the frame", omega || null],
+    ["Energy", orbit.energy],
+    ["Angular momentum", orbit.angular_momentum],
+    ["Closest approach", orbit.min_distance],
+    ["Times round its primitive orbit", orbit.multiple > 1 ? orbit.multiple : null],
+    ["Starts that found it", orbit.hits],
+    ["Residual", shown(orbit.residual, 2)],
+    ["Distance moved to close it", orbit.moved === null ? null : shown(orbit.moved, 2)],
+  ].filter(([, value]) => value !== null));
+}
+
+async function showMultipliers(orbit) {
+  const values = (orbit.multipliers ?? []).filter(([re, im]) => re !== null && im !== null);
+  byId("multipliers").hidden = !values.length;
+  byId("multiplier-note").textContent = "Not analysed: run equiloop analyse on the store.";
+  if (!values.length) return;
+  const logs = values.map(([re, im]) => Math.log10(Math.hypot(re, im) || 1e-300));
+  const widest = Math.max(...logs.map(Math.abs));
+  const squeezed = widest > Math.log10(1.8);
+  const radii = logs.map((log) => (squeezed ? 1 + (0.8 * log) / widest : 10 ** log));
+  const angles = values.map(([re, im]) => Math.atan2(im, re));
+  byId("multiplier-note").textContent = `All ${values.length}, against the unit circle; some coincide.` + (squeezed
+    ? ` The radius is logarithmic, from ${shown(10 ** -widest, 2)} to ${shown(10 ** widest, 2)}.` : "");
+  await loadScript("plotly.min.js");
+  if (player.orbit !== orbit) return;
+  const off = logs.map((log) => orbit.verdict === "unstable" && Math.abs(log) > 4e-7);
+  const reach = 1.1 * Math.max(1, ...radii);
+  const axis = { range: [-reach, reach], tickvals: [-1, 1], showgrid: false, zerolinecolor: "#dde1e7", fixedrange: true };
+  Plotly.react("multipliers", [{
+    x: radii.map((radius, k) => radius * Math.cos(angles[k])),
+    y: radii.map((radius, k) => radius * Math.sin(angles[k])),
+    text: values.map(([re, im]) => `${shown(re, 9)} ${im < 0 ? "−" : "+"} ${shown(Math.abs(im), 9)} i`),
+    hoverinfo: "text",
+    mode: "markers",
+    marker: { size: 9, color: off.map((is) => (is ? "#d55e00" : "#0072b2")), symbol: off.map((is) => (is ? "diamond" : "circle")) },
+  }], {
+    margin: { l: 40, r: 10, t: 5, b: 35 },
+    font: PLOT_FONT,
+    xaxis: { ...axis, title: { text: "Re μ", standoff: 2 }, constrain: "domain" },
+    yaxis: { ...axis, title: { text: "Im μ", standoff: 2 }, scaleanchor: "x" },
+    shapes: [{ type: "circle", x0: -1, y0: -1, x1: 1, y1: 1, layer: "below", line: { color: "#7b8492", width: 1 } }],
+  }, PLOT_OPTIONS);
+}
+
+function showOrbit(orbit) {
+  Object.assign(player, { orbit, phase: 0, view: FIRST_VIEW });
+  document.title = `${orbit.name} · ${orbit.orbit}`;
+  byId("title").textContent = orbit.name;
+  byId("subtitle").replaceChildren(
+    `Orbit ${orbit.orbit} · ${orbit.bodies} bodies ${orbit.dim === 3 ? "in space" : "in the plane"} · `,
+    element("strong", orbit.verdict ?? "not analysed", orbit.verdict),
+  );
+  byId("group").textContent = orbit.group.join("\n");
+  byId("stage").classList.toggle("spatial", orbit.dim === 3);
+  byId("turn-note").hidden = orbit.dim !== 3;
+  Object.assign(byId("download"), {
+    href: `data:text/csv;charset=utf-8,${encodeURIComponent(orbit.state)}`,
+    download: `${orbit.orbit}.csv`,
+  });
+  showNumbers(orbit);
+  redraw();
+  showMultipliers(orbit);
+}
+
+byId("play").onclick = () => setPlaying(!player.playing);
+byId("scrub").oninput = (event) => {
+  setPlaying(false);
+  player.phase = +event.target.value;
+  redraw();
+};
+byId("stage").onpointerdown = (event) => {
+  const stage = event.target;
+  let last = event;
+  stage.setPointerCapture(event.pointerId);
+  stage.onpointermove = (move) => {
+    turn((move.clientX - last.clientX) / 120, (move.clientY - last.clientY) / 120);
+    last = move;
+  };
+  stage.onlostpointercapture = () => { stage.onpointermove = null; };
+};
+byId("stage").onkeydown = (event) => {
+  const step = { ArrowLeft: [-0.1, 0], ArrowRight: [0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1] }[event.key];
+  if (step && player.orbit.dim === 3) {
+    event.preventDefault();
+    turn(...step);
+  }
+};
+window.addEventListener("resize", () => player.orbit && !byId("detail").hidden && redraw());

@@ -1,0 +1,90 @@
+"""A static gallery of a store's orbits.
+
+Browsers let a page on disk load scripts but not data, so the data is written as scripts: one
+with the table, and one for every few orbits, which the page loads when it shows them.
+"""
+
+import base64
+import json
+import shutil
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from equiloop.errors import EquiloopError
+from equiloop.formats.exports import state_text
+from equiloop.formats.files import replacing
+from equiloop.formats.store import Store
+from equiloop.report.notation import group_lines
+from equiloop.report.tables import by_orbit, records
+from equiloop.report.traces import COLOURS, trace
+
+ORBITS_PER_FILE = 8
+MOST_POINTS = 1000
+_MARKER = "equiloop-gallery.txt"
+_LISTED = ("orbit", "name", "action", "floquet_max", "morse_period", "verdict", "bodies", "dim", "hits", "min_distance")
+
+
+def _script(function: str, *arguments: Any) -> str:
+    return f"{function}({json.dumps(arguments, separators=(',', ':'), allow_nan=False)[1:-1]});\n"
+
+
+def _packed(values: Any, kind: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
+
+
+def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, list[str]]) -> dict[str, Any]:
+    orbit, problem = store.orbit(row), int(store.cells(row)["problem"])
+    if problem not in groups:
+        groups[problem] = group_lines(orbit.problem)
+    times, positions = trace(orbit, MOST_POINTS)
+    reach = np.abs(positions).max()
+    even = np.allclose(times, np.arange(len(times)) / len(times))
+    return record | {
+        "group": groups[problem],
+        "masses": orbit.problem.masses,
+        "physics": {key: getattr(orbit.problem, key) for key in ("exponent", "softening", "omega")},
+        "points": _packed(np.rint(positions / reach * 32767), "<i2"),
+        "times": None if even else _packed(times, "<f4"),
+        "state": state_text(orbit),
+        **{name: store.ragged(name, row).tolist() for name in ("lowest_domain", "lowest_period")},
+    }
+
+
+def _require_room(out: Path, force: bool) -> None:
+    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+        return
+    if not (out / _MARKER).is_file():
+        raise EquiloopError(f"{out}: this already exists, and is not a gallery. Choose another folder.")
+    if not force:
+        raise EquiloopError(f"{out}: a gallery already exists here. Choose another folder, or pass --force to replace it.")
+
+
+def build_gallery(store: Store, out: Path, force: bool = False) -> None:
+    _require_room(out, force)
+    rows = store.rows_with_orbits()
+    frame = by_orbit(store, sort=False).iloc[rows]
+    columns: dict[str, list[Any]] = {name: [] for name in _LISTED}
+    groups: dict[int, list[str]] = {}
+    with replacing(out) as draft:
+        (draft / "orbits").mkdir(parents=True)
+        batch = []
+        for number, (row, record) in enumerate(zip(rows, records(frame, store), strict=True), 1):
+            for name, column in columns.items():
+                column.append(record[name])
+            batch.append(_details(store, row, record, groups))
+            if len(batch) == ORBITS_PER_FILE or number == len(rows):
+                index = (number - 1) // ORBITS_PER_FILE
+                (draft / "orbits" / f"{index}.js").write_text(_script("receiveOrbits", index, batch))
+                batch = []
+        about = {"perFile": ORBITS_PER_FILE, "colours": COLOURS, "leftOut": len(store.table) - len(rows)}
+        (draft / "table.js").write_text(_script("receiveTable", columns, about))
+        for asset in [*files("equiloop.report").joinpath("assets").iterdir(), files("plotly") / "package_data" / "plotly.min.js"]:
+            (draft / asset.name).write_bytes(asset.read_bytes())
+        (draft / _MARKER).write_text("Open index.html. This file marks the folder as one that equiloop report may replace.\n")
+        if out.is_dir():
+            # Users' own files in the folder are kept.
+            for own in [path for path in out.iterdir() if not (draft / path.name).exists()]:
+                (shutil.copytree if own.is_dir() else shutil.copy2)(own, draft / own.name)
