@@ -2,12 +2,12 @@
 seed: 1
 
 paper:
-  batch: 6000
+  batch: 5000
   # Each name is a file in config/problems. The budgets find figures 1 to 9 with almost any seed.
   problems:
     opposite: {starts: 600, target: all}
     eight: {starts: 100}
-    choreography12: {starts: 12000, ranks: 2}
+    choreography12: {starts: 10000, ranks: 2}
     pentagons: {starts: 200}
     spatial3: {starts: 200, target: saddles}
     spatial4: {starts: 200}
@@ -21,10 +21,10 @@ survey:
   coercive: true
   groups_per_catalogue: 30
   problems: []  # your own files or patterns, such as config/problems/*.toml
-  starts: 300
+  starts: 400
   batch: 1000
   target: all
-  strategy: auto
+  strategy: random
   max_modes: 1200
   search_ranks: 1
   analyse_ranks: 2

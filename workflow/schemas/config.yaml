@@ -9,7 +9,7 @@ properties:
     default: {}
     additionalProperties: false
     properties:
-      batch: {type: integer, minimum: 1, default: 6000}
+      batch: {type: integer, minimum: 1, default: 5000}
       problems:
         type: object
         default: {}
@@ -20,7 +20,7 @@ properties:
           properties:
             starts: &starts {type: integer, minimum: 1, maximum: 1000000000, default: 300}
             target: {enum: [minima, saddles, all], default: minima}
-            strategy: &strategy {enum: [auto, random, perturb, circular, perturbed-circular], default: auto}
+            strategy: &strategy {enum: [random, perturb, circular, perturbed-circular], default: random}
             ranks: &ranks {type: integer, minimum: 1, default: 1}
   survey:
     type: object

@@ -53,7 +53,7 @@ def _search(parser: Any) -> None:
     parser.add_argument("--seed", type=int, default=1, metavar="S", help="the random seed (default: 1)")
     _choice(parser, "--target", ("minima", "saddles", "all"), "descend to minima, solve for critical points of any index, or alternate")
     _output(parser, "STORE", "the Zarr store to write")
-    _choice(parser, "--strategy", ("auto", "random", "perturb", "circular", "perturbed-circular"), "where starts come from")
+    _choice(parser, "--strategy", ("random", "perturb", "circular", "perturbed-circular"), "where starts come from")
     parser.add_argument("--start-from", nargs="+", metavar=("FILE", "ORBIT"), help="start at and around an orbit of a file or store")
     _choice(parser, "--discretisation", _DISCRETISATIONS, "where the search runs, before its orbits are refined")
     parser.add_argument("--size", type=int, metavar="N", help=_SIZE)

@@ -24,15 +24,15 @@ from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 
 TARGETS = ("minima", "saddles", "all")
-STRATEGIES = ("auto", "random", "perturb", "circular", "perturbed-circular")
+STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
 
 # Starts come in walks of this length. A start may perturb a minimum from earlier in its own walk.
 WALK = 100
-# `auto` turns to perturbation once a walk holds this many minima, if most hits were new.
-MANY_MINIMA = 10
+# A walk opens with this many random descents, to have a choice of minima to perturb.
+OPENING = 15
 # Rare minima lie high and near each other, so parents are drawn from the top: rank = u^PARENT_BIAS.
-PARENT_BIAS = 0.1
-KICKS = (0.4, 1.0)
+PARENT_BIAS = 0.02
+KICKS = (0.3, 0.8)
 GENTLE_KICKS = (0.02, 0.3)
 # A coarse grid loses the orbits with close encounters, so this share of starts begins on a fine one.
 FINE_SHARE, FINE_LEVEL = 0.125, 4
@@ -44,7 +44,7 @@ REMEMBERED = 200_000
 class Settings:
     seed: int = 1
     target: str = "minima"
-    strategy: str = "auto"
+    strategy: str = "random"
     discretisation: str = "fourier"
     size: int | None = None
     max_modes: int = MAX_MODES
@@ -125,14 +125,13 @@ class Searcher:
         self._reached = last
         minima: dict[float, FloatArray] = {}
         descents = 0
-        walking = self._origin is None and self.settings.strategy in ("auto", "perturb")
+        walking = self._origin is None and self.settings.strategy == "perturb"
         for start in range(first - first % WALK if walking else first, last):
             if start % WALK == 0:
                 minima, descents = {}, 0
             rng = np.random.Generator(np.random.PCG64([self.settings.seed, start]))
             saddle = self.settings.target == "saddles" or (self.settings.target == "all" and start % 2)
-            wanted = 1 if self.settings.strategy == "perturb" else max(MANY_MINIMA, descents / 2)
-            parents = [minima[a] for a in sorted(minima)] if walking and not saddle and len(minima) >= wanted else []
+            parents = [minima[a] for a in sorted(minima)] if walking and not saddle and descents >= OPENING else []
             loop, discrete = self._attempt(start, rng, newton if saddle else descend, parents)
             if isinstance(loop, Loop) and walking and not saddle:
                 descents += 1

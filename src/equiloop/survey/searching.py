@@ -80,7 +80,7 @@ def search(
     seed: int = 1,
     target: str = "minima",
     *,
-    strategy: str = "auto",
+    strategy: str = "random",
     discretisation: str = "fourier",
     size: int | None = None,
     max_modes: int = MAX_MODES,

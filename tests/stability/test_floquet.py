@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+import equiloop
+from equiloop.formats.inputs import read_candidates
+from equiloop.formats.problem_file import problem_from
+from equiloop.solve.shooting import mesh_of
+from equiloop.stability import extended
+from equiloop.stability.products import log_eigenvalues
+from equiloop.symmetry.families import family
+from support import lagrange, lowest, plain_monodromy, problem
+
+
+def routh(masses):
+    a, b, c = masses
+    return 27 * (a * b + b * c + c * a) / (a + b + c) ** 2
+
+
+def lagrange_at(beta):
+    return lagrange([1, *[brentq(lambda m: routh([1, m, m]) - beta, 1e-9, 1, xtol=1e-16)] * 2])
+
+
+def assert_covers(result, truth):
+    """Each true multiplier has a computed one within 1e-8, and within that one's own error estimate."""
+    for value in truth:
+        gaps = np.abs(result.multipliers - value)
+        assert gaps.min() < 1e-8 * max(1, abs(value))
+        assert np.any(gaps <= result.errors + 4e-15 * abs(value))
+
+
+@given(masses=st.tuples(*[st.floats(-3, 1).map(lambda x: 10**x)] * 3), dim=st.sampled_from([2, 3]))
+def test_lagrange_has_the_closed_form_multipliers_within_the_error_estimate(masses, dim):
+    result = equiloop.floquet(lagrange(masses, dim))
+    with mpmath.workdps(30):
+        root = mpmath.sqrt(1 - routh([mpmath.mpf(m) for m in masses]))
+        truth = [complex(mpmath.exp(2 * mpmath.pi * a * mpmath.sqrt((b * root - 1) / 2))) for a in (1, -1) for b in (1, -1)]
+    assert_covers(result, truth)
+    assert len(result.multipliers) == 6 * dim
+    assert abs(result.max - max(1, *map(abs, truth))) <= result.error + 1e-15
+
+
+@pytest.mark.parametrize(("beta", "verdict"), [(0.98, "stable"), (1.02, "unstable"), (1 - 1e-9, "stable"), (1 + 1e-9, "unstable")])
+def test_lagrange_is_stable_just_below_rouths_ratio(beta, verdict):
+    assert equiloop.floquet(lagrange_at(beta)).verdict == verdict
+
+
+def test_a_jordan_block_beyond_the_reach_of_extended_precision_is_undecided(monkeypatch):
+    monkeypatch.setattr(extended, "MOST_BODIES", 2)
+    assert equiloop.floquet(lagrange_at(1.0)).verdict == "undecided"
+
+
+def test_the_eight_has_simos_multipliers():
+    result = equiloop.floquet(lowest("eight"))
+    turns = np.sort(np.angle(result.multipliers))[-2:] / (2 * np.pi)
+    assert np.abs(turns - [0.00842272, 0.29809253]).max() < 1e-8
+    assert abs(result.max - 1) <= result.error < 1e-9
+    assert result.verdict == "stable"
+
+
+def test_the_eight_is_stable_out_of_its_plane_too():
+    result = equiloop.floquet(lowest("eight"), out_of_plane=True)
+    assert (len(result.multipliers), result.verdict) == (18, "stable")
+
+
+# r^2 is the kernel's generator here, so the period is no power of one time shift.
+TWISTED = {"bodies": 4, "dim": 2, "kernel": [{"rho": "-Id", "sigma": "(1,2)(3,4)"}], "r": {"rho": "R(pi/2)", "sigma": "(1,3,2,4)"}, "omega": 0.3}
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        problem("spatial4"),
+        replace(problem("eight"), exponent=1.2, softening=0.3),
+        replace(problem("opposite"), omega=0.4, masses=(1, 2, 3)),
+        replace(problem("opposite").in_space(), omega=0.4),
+        problem_from(TWISTED),
+    ],
+)
+def test_the_whole_spectrum_is_that_of_scipys_monodromy_matrix(system):
+    orbit = equiloop.search(system, 40)[0]
+    ours, theirs = equiloop.floquet(orbit).multipliers, np.linalg.eigvals(plain_monodromy(orbit))
+    assert np.abs(ours).max() == pytest.approx(np.abs(theirs).max(), rel=1e-4)
+    # The raw spectrum has the Jordan blocks' noise, but its symmetric functions do not.
+    assert np.abs(np.poly(ours) - np.poly(theirs)).max() < 1e-7 * np.abs(np.poly(ours)).max()
+
+
+def test_a_polygon_grows_as_fast_per_turn_in_a_turning_frame():
+    system = family("choreography", 5, 2)[0]
+    still, turning = (equiloop.floquet(equiloop.search(replace(system, omega=w), 40)[0]) for w in (0.0, 0.1))
+    assert turning.verdict == still.verdict == "unstable"
+    assert np.log(turning.max) / 0.3 == pytest.approx(np.log(still.max) / 0.4, rel=1e-10)
+
+
+def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(reference):
+    (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
+    result = equiloop.floquet(orbit)
+    assert all(np.abs(result.multipliers * value - 1).min() < 1e-6 for value in result.multipliers)
+    for value in np.exp(extended.log_multipliers(mesh_of(orbit))[1]):
+        gaps = np.abs(result.multipliers - value)
+        assert gaps.min() < 1e-6 * abs(value)
+        assert np.any(gaps <= result.errors)
+
+
+def test_extended_precision_gives_the_closed_form_to_rounding():
+    logs = extended.log_multipliers(mesh_of(lagrange([1, 1, 1])))[1]
+    assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
+
+
+@given(seed=st.integers(0, 1000))
+def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
+    rng = np.random.default_rng(seed)
+    frames = np.linalg.qr(rng.standard_normal((30, 4, 4)))[0]
+    rates = np.array([-1.5, -0.2, 0.3, 1.4])
+    triangles = np.triu(rng.standard_normal((30, 4, 4)) / 3, 1) + np.diag(np.exp(rates))
+    logs = log_eigenvalues(list(np.roll(frames, -1, axis=0) @ triangles @ frames.swapaxes(1, 2)))
+    assert np.allclose(np.sort(logs.real), 30 * rates, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("file", "verdicts"),
+    [
+        ("spatial", {"O1(0.3)": "stable", "O442(1.0)": "stable", "O48(1.0)": "unstable", "O154(1.0)": "unstable"}),
+        ("equal_mass", {"I.A1": "stable", "I.A21": "stable", "II.C30": "unstable"}),
+        ("free_fall", {"F13(0.6,0.8,1)": "unstable"}),
+    ],
+)
+def test_published_orbits_close_through_their_encounters_and_get_a_verdict(reference, file, verdicts):
+    orbits = {c.name: c.close() for c in read_candidates(reference / f"three_body/{file}.csv") if c.name in verdicts}
+    assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
+    assert max(orbit.moved for orbit in orbits.values()) < 1e-6
