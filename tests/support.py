@@ -61,7 +61,9 @@ def command(*arguments, ranks=None):
 
 
 def shell(words, ok=True, timeout=600, env=None, **options):
-    done = subprocess.run(words, capture_output=True, text=True, timeout=timeout, env=os.environ | (env or {}), **options)
+    done = subprocess.run(
+        words, capture_output=True, text=True, timeout=timeout, env=os.environ | (env or {}), **options
+    )
     assert (done.returncode == 0) == ok, done.stdout[-3000:] + done.stderr[-3000:]
     return done
 
@@ -92,13 +94,17 @@ def conjugated(original, seed):
         return generator and change @ generator @ change.inverse()
 
     kernel = tuple(map(moved, original.kernel))
-    return Problem(original.name, original.bodies, original.dim, kernel=kernel, r=moved(original.r), s=moved(original.s))
+    return Problem(
+        original.name, original.bodies, original.dim, kernel=kernel, r=moved(original.r), s=moved(original.s)
+    )
 
 
 def plain_potential(x, masses, exponent=1.0, softening=0.0):
     """`x` is (..., bodies, dim); it may be complex, for derivatives by the complex step."""
     return sum(
-        masses[i] * masses[j] * (((x[..., i, :] - x[..., j, :]) ** 2).sum(-1) + softening**2) ** (-exponent / 2)
+        masses[i]
+        * masses[j]
+        * (((x[..., i, :] - x[..., j, :]) ** 2).sum(-1) + softening**2) ** (-exponent / 2)
         for i in range(len(masses))
         for j in range(i)
     )

@@ -12,13 +12,20 @@ from equiloop.action.action_kernels import hessian_product
 from equiloop.action.paths import unfolded
 from equiloop.formats.problem_file import problem_from
 from equiloop.solve.approximation import DISCRETISATIONS, discretise
+
 from support import PROBLEMS, plain_accelerations, plain_potential, problem, shell
 
 SYSTEMS = {
     **{name: problem(name) for name in ("eight", "opposite", "pentagons", "spatial3", "pairs4")},
     "unequal and softened": replace(problem("opposite"), masses=(1, 2, 3), exponent=1.5, softening=0.3),
     "turning": problem_from(
-        {"bodies": 3, "dim": 3, "omega": 0.3, "r": {"rho": "diag(R(2pi/3), -1)", "sigma": "()"}, "s": {"rho": "diag(1, -1, 1)", "sigma": "()"}}
+        {
+            "bodies": 3,
+            "dim": 3,
+            "omega": 0.3,
+            "r": {"rho": "diag(R(2pi/3), -1)", "sigma": "()"},
+            "s": {"rho": "diag(1, -1, 1)", "sigma": "()"},
+        }
     ),
 }
 

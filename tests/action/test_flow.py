@@ -4,6 +4,7 @@ import pytest
 from equiloop.action.flow import flow_of
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
+
 from support import integrated
 
 
@@ -23,7 +24,9 @@ def test_the_flow_and_its_derivative_agree_with_scipy(bodies, dim, physics):
     end, matrix = flow.transition(state, 1.0)
     expected = integrated(system, *(state + 1e-30j * variation), [1.0])[0]
     assert np.allclose(end, expected.real, rtol=0, atol=1e-10)
-    assert np.allclose(flow.expanded(matrix @ flow.reduced(variation)), expected.imag * 1e30, rtol=1e-8, atol=1e-8)
+    assert np.allclose(
+        flow.expanded(matrix @ flow.reduced(variation)), expected.imag * 1e30, rtol=1e-8, atol=1e-8
+    )
 
 
 def test_a_kepler_ellipse_returns_through_an_encounter_at_a_millionth():

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 import equiloop
+
 from support import BIN, PROBLEMS, ROOT, refusal, run, run_json, shell
 
 LAYERS = ["symmetry", "action", "solve", "stability", "formats", "survey", "report", "cli"]
@@ -14,16 +15,29 @@ OWNERS = {"mpi4py": "survey", "zarr": "formats", "snakemake": None}
 def test_packages_import_only_from_those_above_them():
     for path in (ROOT / "src/equiloop").glob("*/*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
-            names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names] if isinstance(node, ast.Import) else []
+            names = (
+                [node.module]
+                if isinstance(node, ast.ImportFrom)
+                else [a.name for a in node.names]
+                if isinstance(node, ast.Import)
+                else []
+            )
             for library, package, *_ in (f"{name}.".split(".") for name in names):
                 assert OWNERS.get(library, path.parent.name) == path.parent.name, path
                 # The one exception is the hook by which a notebook shows an orbit.
-                if library == "equiloop" and package in LAYERS and (path.name, package) != ("orbit.py", "report"):
+                if (
+                    library == "equiloop"
+                    and package in LAYERS
+                    and (path.name, package) != ("orbit.py", "report")
+                ):
                     assert LAYERS.index(package) <= LAYERS.index(path.parent.name), path
 
 
 def test_help_loads_no_numerical_library():
-    script = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); from equiloop.cli.main import main; main(['--help'])"
+    script = (
+        "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); "
+        "from equiloop.cli.main import main; main(['--help'])"
+    )
     assert shell([sys.executable, "-c", script]).stdout.endswith("False\n")
 
 
@@ -32,12 +46,22 @@ def test_the_reference_page_names_every_public_name_command_and_option():
     assert all(getattr(equiloop, name) and name in page for name in equiloop.__all__)
     for name in re.findall(r"^    (\w+)", run("--help").out, re.MULTILINE):
         assert f"equiloop {name}" in page
-        assert not {option for option in re.findall(r"^  (--[a-z-]+)", run(name, "--help").out, re.MULTILINE) if option not in page}
+        assert not {
+            option
+            for option in re.findall(r"^  (--[a-z-]+)", run(name, "--help").out, re.MULTILINE)
+            if option not in page
+        }
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [(["--starts", "0"], "--starts is 0"), (["--starts", "many"], "invalid int"), (["--seed", "-1"], "seed"), (["--size", "999999"], "limit"), (["--strats", "5"], "--strats")],
+    [
+        (["--starts", "0"], "--starts is 0"),
+        (["--starts", "many"], "invalid int"),
+        (["--seed", "-1"], "seed"),
+        (["--size", "999999"], "limit"),
+        (["--strats", "5"], "--strats"),
+    ],
 )
 def test_bad_options_get_one_line(tmp_path, options, words):
     assert words in refusal("search", PROBLEMS / "eight.toml", "--out", tmp_path / "s.zarr", *options)
@@ -45,14 +69,20 @@ def test_bad_options_get_one_line(tmp_path, options, words):
 
 def test_polish_gives_the_papers_digits_for_lagrange(searched):
     (row,) = run_json("polish", searched, equiloop.table(searched).orbit[0], "--json")
-    assert (round(row["action"], 4), round(row["floquet_max"], 4), row["morse_period"]) == (9.8022, 85.0213, 0)
+    assert (round(row["action"], 4), round(row["floquet_max"], 4), row["morse_period"]) == (
+        9.8022,
+        85.0213,
+        0,
+    )
 
 
 def test_a_catalogue_is_ready_for_a_search_and_spares_an_edited_file(tmp_path):
     words = ("catalogue", "--bodies", 3, "--dim", 2, "--max-order", 4, "--coercive", "--out", tmp_path)
     run(*words)
     files = sorted(tmp_path.iterdir())
-    assert [group["name"] for group in run_json("group", *files, "--json") if group["coercive"]] == [file.stem for file in files]
+    assert [group["name"] for group in run_json("group", *files, "--json") if group["coercive"]] == [
+        file.stem for file in files
+    ]
     files[0].write_text("# mine")
     assert "already exists" in refusal(*words)
     assert files[0].read_text() == "# mine"
@@ -68,6 +98,10 @@ def test_the_manuals_examples_run(tmp_path, page):
             (tmp_path / text.split()[1]).write_text(text)
         elif kind in ("console", "python"):
             script = "\n".join(line[2:] for line in text.splitlines() if line.startswith("$ "))
-            shell([sys.executable, "-c", text] if kind == "python" else ["bash", "-ec", script], cwd=tmp_path, env=path)
+            shell(
+                [sys.executable, "-c", text] if kind == "python" else ["bash", "-ec", script],
+                cwd=tmp_path,
+                env=path,
+            )
             ran += 1
     assert ran

@@ -4,6 +4,7 @@ import pytest
 import rebound
 
 import equiloop
+
 from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, integrated, lowest, refusal, run, run_json
 
 CLEAN = f"{EIGHT_HEADER}\n{EIGHT_ROW}\n"
@@ -17,7 +18,7 @@ SAVED = {
     "upper case": f"{EIGHT_HEADER.upper()}\n{EIGHT_ROW}".encode(),
     "reordered": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.split()).encode(),
     "titles and gaps": f"My orbits, 2024\n\n# {EIGHT_HEADER}\n# a remark\n,,,\n\n{EIGHT_ROW}\n\n".encode(),
-    "other columns": f"{EIGHT_HEADER},note\n{EIGHT_ROW},\"a, b\"\n".encode(),
+    "other columns": f'{EIGHT_HEADER},note\n{EIGHT_ROW},"a, b"\n'.encode(),
 }
 
 
@@ -52,12 +53,24 @@ def test_a_bad_cell_is_named_by_file_row_and_column(tmp_path, old, new, words):
 
 
 def test_bad_rows_get_a_status_and_no_verdict_and_stop_nothing(tmp_path):
-    rows = [EIGHT_ROW.replace("6.32591398", "x"), EIGHT_ROW.replace("6.32591398", "5"), "fall,1,1,1,-1,0,1,0,0,0,0,0,0,0,0,0,9", EIGHT_ROW]
+    rows = [
+        EIGHT_ROW.replace("6.32591398", "x"),
+        EIGHT_ROW.replace("6.32591398", "5"),
+        "fall,1,1,1,-1,0,1,0,0,0,0,0,0,0,0,0,9",
+        EIGHT_ROW,
+    ]
     result = analysis(tmp_path / "rows.csv", "\n".join([EIGHT_HEADER, *rows]), "--out", tmp_path / "out.zarr")
-    assert [(r["status"], r["verdict"]) for r in result] == [("invalid", None), ("not periodic", None), ("collided", None), ("converged", "stable")]
+    assert [(r["status"], r["verdict"]) for r in result] == [
+        ("invalid", None),
+        ("not periodic", None),
+        ("collided", None),
+        ("converged", "stable"),
+    ]
     assert list(equiloop.table(tmp_path / "out.zarr").orbit) == ["input-4", "input-1", "input-2", "input-3"]
     run("export", tmp_path / "out.zarr", "input-4", "--as", "coefficients", "--out", tmp_path / "c.csv")
-    assert "holds no orbit" in refusal("export", tmp_path / "out.zarr", "input-2", "--as", "state", "--out", tmp_path / "s.csv")
+    assert "holds no orbit" in refusal(
+        "export", tmp_path / "out.zarr", "input-2", "--as", "state", "--out", tmp_path / "s.csv"
+    )
 
 
 @pytest.mark.parametrize("name", ["eight", "opposite", "spatial3"])
@@ -65,13 +78,17 @@ def test_the_exported_state_samples_and_coefficients_are_one_solution(tmp_path, 
     orbit = lowest(name)
     for form in ("state", "samples", "coefficients"):
         equiloop.export(orbit, tmp_path / f"{form}.csv", form)
-    state, samples, series = (pd.read_csv(tmp_path / f"{form}.csv") for form in ("state", "samples", "coefficients"))
+    state, samples, series = (
+        pd.read_csv(tmp_path / f"{form}.csv") for form in ("state", "samples", "coefficients")
+    )
     samples, places = samples[samples.t <= np.pi + 1e-9], list(samples.columns[1:])
     x, v = (state[[prefix + place for place in places]].to_numpy().reshape(3, -1) for prefix in ("", "v"))
     path = integrated(orbit.problem, x, v, samples.t.to_numpy())[:, 0].reshape(len(samples), -1)
     assert np.abs(path - samples[places]).max(axis=None) < 1e-9
     angles = np.outer(samples.t, series.frequency)
-    assert np.allclose(np.cos(angles) @ series.y2_cos + np.sin(angles) @ series.y2_sin, samples.y2, rtol=0, atol=1e-12)
+    assert np.allclose(
+        np.cos(angles) @ series.y2_cos + np.sin(angles) @ series.y2_sin, samples.y2, rtol=0, atol=1e-12
+    )
 
 
 def test_the_exported_eight_returns_to_its_start_in_rebound(tmp_path):
@@ -80,6 +97,8 @@ def test_the_exported_eight_returns_to_its_start_in_rebound(tmp_path):
     for body in "123":
         simulation.add(**{key: row[key + body] for key in ("m", "x", "y", "vx", "vy")})
     before = np.array([p.xyz + p.vxyz for p in simulation.particles])
+    # IAS15 shortens its step without end where a body feels no force, as at the eight's crossing.
+    simulation.integrator.min_dt = 1e-3
     simulation.integrate(row.period)
     assert np.abs(np.array([p.xyz + p.vxyz for p in simulation.particles]) - before).max() < 1e-9
 

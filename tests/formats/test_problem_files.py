@@ -8,14 +8,31 @@ from hypothesis import strategies as st
 import equiloop
 from equiloop.formats.gap import read_gap
 from equiloop.formats.problem_file import problem_from, problem_text
+
 from support import PROBLEMS, conjugated, problem, refusal, run, run_json
 
 EIGHT = (PROBLEMS / "eight.toml").read_text()
-PIECES = [*"()[],+-*/^. ;e019", "Id", "R", "diag", "pi", "sqrt", "E", "Tuple", "Group", "(1,2)", "1e308", "PermList", "[[1,0],[0,1]]"]
+PIECES = [
+    *"()[],+-*/^. ;e019",
+    "Id",
+    "R",
+    "diag",
+    "pi",
+    "sqrt",
+    "E",
+    "Tuple",
+    "Group",
+    "(1,2)",
+    "1e308",
+    "PermList",
+    "[[1,0],[0,1]]",
+]
 EXPRESSIONS = st.one_of(st.text(), st.lists(st.sampled_from(PIECES), max_size=14).map("".join))
 VALUES = st.recursive(
     st.one_of(st.integers(), st.floats(), st.booleans(), EXPRESSIONS, st.dates()),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["rho", "sigma", "x"]), inner),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["rho", "sigma", "x"]), inner)
+    ),
     max_leaves=6,
 )
 
@@ -56,7 +73,11 @@ def test_a_bad_problem_gets_one_line_with_the_file_and_the_cause(tmp_path, old, 
         *(EIGHT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be")),
         EIGHT.replace("\n", "\r\n").encode(),
         ("# Hénon\n" + EIGHT).encode("cp1252"),
-        EIGHT.replace("rho", "Rho").replace("[r]", "[R]").replace("Id", "ID").replace("(1,2,3)", "( 1 2 3 )").encode(),
+        EIGHT.replace("rho", "Rho")
+        .replace("[r]", "[R]")
+        .replace("Id", "ID")
+        .replace("(1,2,3)", "( 1 2 3 )")
+        .encode(),
     ],
 )
 def test_a_problem_reads_the_same_however_it_was_saved(tmp_path, data):
@@ -82,7 +103,9 @@ def test_any_text_is_a_generator_or_a_clear_error(text):
             assert attempt() is not None
 
 
-@given(key=st.sampled_from(["name", "bodies", "dim", "masses", "exponent", "omega", "kernel", "r"]), value=VALUES)
+@given(
+    key=st.sampled_from(["name", "bodies", "dim", "masses", "exponent", "omega", "kernel", "r"]), value=VALUES
+)
 @settings(max_examples=400)
 def test_any_value_under_any_key_is_a_problem_or_a_clear_error(key, value):
     with contextlib.suppress(equiloop.EquiloopError):
@@ -99,10 +122,16 @@ def test_arbitrary_bytes_get_one_line_that_names_the_file(tmp_path_factory, data
 
 def test_group_prints_json_in_the_inputs_order_and_words_otherwise():
     files = PROBLEMS / "pairs4.toml", PROBLEMS / "eight.toml"
-    assert [(g["order"], g["coercive"]) for g in run_json("group", *files, "--json")] == [(4, False), (6, True)]
+    assert [(g["order"], g["coercive"]) for g in run_json("group", *files, "--json")] == [
+        (4, False),
+        (6, True),
+    ]
     assert "not coercive" in run("group", files[0]).out
 
 
 def test_gap_arithmetic_is_gaps():
-    assert np.allclose(read_gap("[[(E(3)+E(3)^-1)/2, -Sqrt(3)/2], [ER(3)/2, -1/2]];", 3, 2), read_gap("RotationMatrixDim2(6)^2", 3, 2))
+    assert np.allclose(
+        read_gap("[[(E(3)+E(3)^-1)/2, -Sqrt(3)/2], [ER(3)/2, -1/2]];", 3, 2),
+        read_gap("RotationMatrixDim2(6)^2", 3, 2),
+    )
     assert read_gap("(1,2)*(2,3)", 3, 2).on(3) == read_gap("(1,2,3)^-1", 3, 2).on(3) == (2, 0, 1)

@@ -11,6 +11,7 @@ import zarr
 import equiloop
 from equiloop.formats.journal import Journal
 from equiloop.formats.store import CHUNK, Store, writing
+
 from support import PROBLEMS, refusal, run
 
 
@@ -33,7 +34,10 @@ def test_a_store_opens_in_plain_zarr_and_xarray_by_its_documented_format(analyse
 def test_a_store_of_format_1_opens_whole(tmp_path):
     zipfile.ZipFile(Path(__file__).with_name("format1.zip")).extractall(tmp_path)
     for name in ("searched", "closed"):
-        row, orbit = equiloop.table(tmp_path / f"{name}.zarr").iloc[0], equiloop.read_orbits(tmp_path / f"{name}.zarr")[0]
+        row, orbit = (
+            equiloop.table(tmp_path / f"{name}.zarr").iloc[0],
+            equiloop.read_orbits(tmp_path / f"{name}.zarr")[0],
+        )
         assert (row.verdict, row.morse_period) == ("stable", 2)
         assert (equiloop.floquet(orbit).verdict, equiloop.morse(orbit).period.index) == ("stable", 2)
         assert len(Store(tmp_path / f"{name}.zarr").ragged("multipliers", 0)) == 36
@@ -49,7 +53,14 @@ def test_an_altered_chunk_is_reported(copy):
     assert "floquet_max/c/0 was altered" in refusal("table", copy)
 
 
-@pytest.mark.parametrize(("change", "words"), [({"format_version": 2}, "newer"), ({"problems": []}, "altered"), ({"format": "x"}, "not an equiloop store")])
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format_version": 2}, "newer"),
+        ({"problems": []}, "altered"),
+        ({"format": "x"}, "not an equiloop store"),
+    ],
+)
 def test_foreign_or_edited_attributes_are_reported(copy, change, words):
     metadata = json.loads((copy / "zarr.json").read_text())
     metadata["attributes"] |= change
@@ -58,7 +69,10 @@ def test_foreign_or_edited_attributes_are_reported(copy, change, words):
 
 
 def test_a_store_is_replaced_only_on_request_and_another_folder_never(copy, tmp_path):
-    search, before = ("search", PROBLEMS / "eight.toml", "--starts", 5, "--out"), (copy / "zarr.json").read_bytes()
+    search, before = (
+        ("search", PROBLEMS / "eight.toml", "--starts", 5, "--out"),
+        (copy / "zarr.json").read_bytes(),
+    )
     assert "--force" in refusal(*search, copy)
     assert (copy / "zarr.json").read_bytes() == before
     run(*search, copy, "--force")
@@ -74,7 +88,10 @@ def test_ragged_values_come_back_across_chunks(analysed, tmp_path):
         places = [writer.append("path", piece) for piece in pieces]
         writer.finish(Store(analysed).read(["orbit"]), [])
     store = Store(tmp_path / "s.zarr")
-    assert all(np.array_equal(store.values("path", *place.values()), piece) for place, piece in zip(places, pieces, strict=True))
+    assert all(
+        np.array_equal(store.values("path", *place.values()), piece)
+        for place, piece in zip(places, pieces, strict=True)
+    )
 
 
 def test_a_journal_cut_anywhere_keeps_just_its_whole_records(tmp_path):

@@ -9,11 +9,18 @@ from hypothesis import strategies as st
 
 import equiloop
 from equiloop.formats import symorb
+
 from support import problem, run_json
 
 INPUT = {
-    "NOB": 3, "dim": 2, "m": [1, 1, 1], "action_type": 0, "kern": "TrivialKerTau(2)", "rotV": "[[-1, 0], [0, -1]]", "rotS": "()",
-}  # fmt: skip
+    "NOB": 3,
+    "dim": 2,
+    "m": [1, 1, 1],
+    "action_type": 0,
+    "kern": "TrivialKerTau(2)",
+    "rotV": "[[-1, 0], [0, -1]]",
+    "rotS": "()",
+}
 
 
 def test_every_example_input_holds_an_orbit(reference):
@@ -44,7 +51,10 @@ def test_an_exported_orbit_reads_back_as_itself(tmp_path, system):
     assert np.abs(again.positions([0.0, 2.0]) - orbit.positions([0.0, 2.0])).max() < 1e-4
 
 
-@pytest.mark.parametrize(("text", "exponent", "softening"), [("x", 1, 0), ("x^1.5", 1.5, 0), ("sqrt(x^2 + 0.01)", 1, 0.1), ("x*x + 4", 2, 2)])
+@pytest.mark.parametrize(
+    ("text", "exponent", "softening"),
+    [("x", 1, 0), ("x^1.5", 1.5, 0), ("sqrt(x^2 + 0.01)", 1, 0.1), ("x*x + 4", 2, 2)],
+)
 def test_denominators_give_their_potential(text, exponent, softening):
     system = symorb.problem_from(INPUT | {"denominator": text}, "")
     assert (system.exponent, system.softening) == pytest.approx((exponent, softening))
@@ -52,7 +62,14 @@ def test_denominators_give_their_potential(text, exponent, softening):
 
 @pytest.mark.parametrize(
     "change",
-    [{"denominator": "x + 1"}, {"denominator": "log(x)"}, {"Omega": [[0, 1], [1, 0]]}, {"kern": "SmallGroup(8, 3)"}, {"extra": 1}, {"action_type": 5}],
+    [
+        {"denominator": "x + 1"},
+        {"denominator": "log(x)"},
+        {"Omega": [[0, 1], [1, 0]]},
+        {"kern": "SmallGroup(8, 3)"},
+        {"extra": 1},
+        {"action_type": 5},
+    ],
 )
 def test_what_cannot_be_read_is_refused_by_name(change):
     with pytest.raises(equiloop.EquiloopError, match=next(iter(change))):
@@ -61,7 +78,9 @@ def test_what_cannot_be_read_is_refused_by_name(change):
 
 @given(
     key=st.sampled_from([*INPUT, "denominator", "Omega", "path", "F"]),
-    value=st.lists(st.sampled_from([*"x()[],^-0123", "Tuple(", "Group(", "(1,2)", "IdentityMat(2)"]), max_size=8).map("".join)
+    value=st.lists(
+        st.sampled_from([*"x()[],^-0123", "Tuple(", "Group(", "(1,2)", "IdentityMat(2)"]), max_size=8
+    ).map("".join)
     | st.integers()
     | st.lists(st.lists(st.floats(), max_size=2) | st.floats(), max_size=3),
 )

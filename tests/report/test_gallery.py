@@ -7,6 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import equiloop
 from equiloop.survey.merging import merge_searches
+
 from support import NASTY_NAMES, PROBLEMS, refusal, run, write_eight
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -41,7 +42,9 @@ def page(browser, gallery):
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: faults.append(dialog.message))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
+    )
     page.goto(gallery[0])
     yield page
     page.close()
@@ -49,7 +52,10 @@ def page(browser, gallery):
 
 
 def linked(page):
-    return [href.split("=")[1] for href in page.locator(".card").evaluate_all("cards => cards.map(card => card.href)")]
+    return [
+        href.split("=")[1]
+        for href in page.locator(".card").evaluate_all("cards => cards.map(card => card.href)")
+    ]
 
 
 def picture(page):
@@ -62,7 +68,12 @@ def test_the_grid_filters_and_sorts(page, gallery):
     page.select_option("#sort", "-floquet_max")
     assert linked(page)[0] == table.orbit[table.floquet_max.idxmax()]
     page.select_option("#sort", "action")
-    for column, value in (("verdict", "stable"), ("bodies", 4), ("morse_period", 2), *(("name", name) for name in NASTY_NAMES)):
+    for column, value in (
+        ("verdict", "stable"),
+        ("bodies", 4),
+        ("morse_period", 2),
+        *(("name", name) for name in NASTY_NAMES),
+    ):
         page.select_option(f"#{column}", label=str(value))
         assert linked(page) == list(table.orbit[table[column] == value])
         page.select_option(f"#{column}", index=0)
@@ -95,12 +106,16 @@ def test_an_orbit_opens_by_its_link_plays_scrubs_turns_and_downloads(page, galle
     assert picture(page) != first
     page.locator("#scrub").fill("0")
     assert picture(page) == first
-    page.locator("#stage").drag_to(page.locator("#stage"), source_position={"x": 99, "y": 99}, target_position={"x": 200, "y": 150})
+    page.locator("#stage").drag_to(
+        page.locator("#stage"), source_position={"x": 99, "y": 99}, target_position={"x": 200, "y": 150}
+    )
     assert picture(page) != first
     with page.expect_download() as download:
         page.click("#download")
     download.value.save_as(tmp_path / "state.csv")
-    assert equiloop.read_orbits(tmp_path / "state.csv")[0].action == pytest.approx(row.action_period, rel=1e-9)
+    assert equiloop.read_orbits(tmp_path / "state.csv")[0].action == pytest.approx(
+        row.action_period, rel=1e-9
+    )
     page.click("#back")
     expect(page.locator(".card")).to_have_count(len(gallery[1]))
 

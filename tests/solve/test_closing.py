@@ -4,6 +4,7 @@ import pytest
 import equiloop
 from equiloop.solve.closing import close_samples, close_state
 from equiloop.symmetry.problem import Problem
+
 from support import lowest
 
 THREE = Problem("mine", 3, 2)
@@ -55,6 +56,13 @@ def test_samples_of_a_loop_that_is_no_solution_are_refused():
 def test_units_do_not_matter(mass, length):
     eight, time = lowest("eight"), np.sqrt(length**3 / mass)
     system = Problem("", 3, 2, (mass,) * 3)
-    orbit = close_state(system, eight.positions(0.0) * length, eight.velocities(0.0) * length / time, eight.period * time)
+    orbit = close_state(
+        system, eight.positions(0.0) * length, eight.velocities(0.0) * length / time, eight.period * time
+    )
     result = equiloop.morse(orbit).period
-    assert (equiloop.floquet(orbit).verdict, result.index, result.nullity, result.settled) == ("stable", 2, 2, True)
+    assert (equiloop.floquet(orbit).verdict, result.index, result.nullity, result.settled) == (
+        "stable",
+        2,
+        2,
+        True,
+    )

@@ -13,6 +13,7 @@ from equiloop.solve.descent_kernels import descend, newton
 from equiloop.solve.refine import minimise
 from equiloop.solve.search import STRATEGIES, Searcher, Settings
 from equiloop.symmetry.families import family
+
 from support import conjugated, integrated, lowest, problem
 
 
@@ -26,7 +27,9 @@ def polygon_action(bodies, rate, exponent=1.0):
 @pytest.mark.parametrize(("bodies", "exponent"), [(3, 1.0), (7, 1.0), (4, 0.6), (5, 2.5)])
 def test_the_least_choreography_is_the_regular_polygon(bodies, exponent):
     system = replace(family("choreography", bodies, 2)[0], exponent=exponent)
-    assert equiloop.search(system, 100)[0].action == pytest.approx(polygon_action(bodies, 2 / bodies, exponent), rel=1e-12)
+    assert equiloop.search(system, 100)[0].action == pytest.approx(
+        polygon_action(bodies, 2 / bodies, exponent), rel=1e-12
+    )
 
 
 def test_a_hundred_bodies_work():
@@ -37,7 +40,9 @@ def test_a_hundred_bodies_work():
 @pytest.mark.parametrize("omega", [0.15, -0.3])
 def test_a_polygon_in_a_turning_frame_has_its_closed_form_action(omega):
     system = replace(family("choreography", 4, 2)[0], omega=omega)
-    assert equiloop.search(system, 50)[0].action == pytest.approx(polygon_action(4, 0.5 - abs(omega)), rel=1e-12)
+    assert equiloop.search(system, 50)[0].action == pytest.approx(
+        polygon_action(4, 0.5 - abs(omega)), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,12 @@ def test_every_orbit_found_solves_newtons_equations_under_scipy(system):
 def test_saddles_include_eulers_line():
     # Two bodies at distance r from the third: r^3 = 5/4 at unit angular velocity.
     euler = 3 * np.pi * 1.25 ** (2 / 3)
-    assert min(abs(orbit.action - euler) for orbit in equiloop.search(problem("opposite"), 200, target="saddles")) < 1e-12
+    assert (
+        min(
+            abs(orbit.action - euler) for orbit in equiloop.search(problem("opposite"), 200, target="saddles")
+        )
+        < 1e-12
+    )
 
 
 @given(seed=st.integers(0, 10**6))
@@ -77,7 +87,11 @@ def test_turning_and_relabelling_a_problem_changes_no_orbit(seed):
 def test_a_start_does_not_depend_on_which_starts_ran_before(strategy):
     def outcomes(first):
         results = Searcher(family("choreography", 8, 2)[0], Settings(strategy=strategy)).run(first, 160)
-        return [(result.outcome, result.walk, round(result.signature[0], 9)) for result in results if result.start >= 150]
+        return [
+            (result.outcome, result.walk, round(result.signature[0], 9))
+            for result in results
+            if result.start >= 150
+        ]
 
     assert outcomes(150) == outcomes(0)
 
@@ -103,25 +117,47 @@ def test_a_search_in_a_papers_discretisation_gives_both_actions(name, sign):
 
 @pytest.mark.parametrize(
     ("name", "actions"),
-    [("4masses", [42.5707, 43.5231, 45.2366, 45.4953]), ("3d_cyclic", [10.1572, 14.2874]), ("D6", [5.8579]), ("non_trivial_kert", [17.9761])],
+    [
+        ("4masses", [42.5707, 43.5231, 45.2366, 45.4953]),
+        ("3d_cyclic", [10.1572, 14.2874]),
+        ("D6", [5.8579]),
+        ("non_trivial_kert", [17.9761]),
+    ],
 )
 def test_symorb_inputs_lead_to_their_documented_orbits(reference, name, actions):
-    found = np.array([o.action for o in equiloop.search(equiloop.read_problem(reference / f"symorb_jl/{name}.toml"), 3000, target="all")])
+    found = np.array(
+        [
+            o.action
+            for o in equiloop.search(
+                equiloop.read_problem(reference / f"symorb_jl/{name}.toml"), 3000, target="all"
+            )
+        ]
+    )
     assert all(np.abs(found - action).min() < 6e-4 for action in actions)
 
 
-@pytest.mark.parametrize(("name", "action", "gap"), [("non_trivial_kert", 20.7990, 1e-4), ("3d_cyclic", 11.3125, 2e-3), ("D6", 7.5973, 2e-2)])
-def test_other_documented_actions_are_collisions_between_the_nodes_of_the_quadrature(reference, name, action, gap):
+@pytest.mark.parametrize(
+    ("name", "action", "gap"),
+    [("non_trivial_kert", 20.7990, 1e-4), ("3d_cyclic", 11.3125, 2e-3), ("D6", 7.5973, 2e-2)],
+)
+def test_other_documented_actions_are_collisions_between_the_nodes_of_the_quadrature(
+    reference, name, action, gap
+):
     system, rng = equiloop.read_problem(reference / f"symorb_jl/{name}.toml"), np.random.default_rng(0)
     times = np.linspace(0, np.pi, 50)
     basis = Sines(system, 24, (times, np.convolve(np.diff(times), [0.5, 0.5])))
     for k in range(4000):
-        z = starts.balanced(basis, starts.noise(basis, rng) if k % 4 < 2 else rng.standard_normal(basis.size) * basis.live)
+        z = starts.balanced(
+            basis, starts.noise(basis, rng) if k % 4 < 2 else rng.standard_normal(basis.size) * basis.live
+        )
         value, error = minimise(basis, newton if k % 2 else descend, z, 1e-8)
         if error < 1e-6 and abs(value - action) < gap:
             break
     assert abs(value - action) < gap
     x = basis.path(z)(np.linspace(0, np.pi, 20001))
-    assert min(np.linalg.norm(x[:, i] - x[:, j], axis=1).min() for i in range(system.bodies) for j in range(i)) < 0.02
+    assert (
+        min(np.linalg.norm(x[:, i] - x[:, j], axis=1).min() for i in range(system.bodies) for j in range(i))
+        < 0.02
+    )
     with pytest.raises(equiloop.NotPeriodicError):
         refine_path(system, basis.path(z))

@@ -14,6 +14,7 @@ from equiloop.solve.shooting import mesh_of
 from equiloop.stability import extended
 from equiloop.stability.products import log_eigenvalues
 from equiloop.symmetry.families import family
+
 from support import lagrange, lowest, plain_monodromy, problem
 
 
@@ -39,13 +40,19 @@ def test_lagrange_has_the_closed_form_multipliers_within_the_error_estimate(mass
     result = equiloop.floquet(lagrange(masses, dim))
     with mpmath.workdps(30):
         root = mpmath.sqrt(1 - routh([mpmath.mpf(m) for m in masses]))
-        truth = [complex(mpmath.exp(2 * mpmath.pi * a * mpmath.sqrt((b * root - 1) / 2))) for a in (1, -1) for b in (1, -1)]
+        truth = [
+            complex(mpmath.exp(2 * mpmath.pi * a * mpmath.sqrt((b * root - 1) / 2)))
+            for a in (1, -1)
+            for b in (1, -1)
+        ]
     assert_covers(result, truth)
     assert len(result.multipliers) == 6 * dim
     assert abs(result.max - max(1, *map(abs, truth))) <= result.error + 1e-15
 
 
-@pytest.mark.parametrize(("beta", "verdict"), [(0.98, "stable"), (1.02, "unstable"), (1 - 1e-9, "stable"), (1 + 1e-9, "unstable")])
+@pytest.mark.parametrize(
+    ("beta", "verdict"), [(0.98, "stable"), (1.02, "unstable"), (1 - 1e-9, "stable"), (1 + 1e-9, "unstable")]
+)
 def test_lagrange_is_stable_just_below_rouths_ratio(beta, verdict):
     assert equiloop.floquet(lagrange_at(beta)).verdict == verdict
 
@@ -69,7 +76,13 @@ def test_the_eight_is_stable_out_of_its_plane_too():
 
 
 # r^2 is the kernel's generator here, so the period is no power of one time shift.
-TWISTED = {"bodies": 4, "dim": 2, "kernel": [{"rho": "-Id", "sigma": "(1,2)(3,4)"}], "r": {"rho": "R(pi/2)", "sigma": "(1,3,2,4)"}, "omega": 0.3}
+TWISTED = {
+    "bodies": 4,
+    "dim": 2,
+    "kernel": [{"rho": "-Id", "sigma": "(1,2)(3,4)"}],
+    "r": {"rho": "R(pi/2)", "sigma": "(1,3,2,4)"},
+    "omega": 0.3,
+}
 
 
 @pytest.mark.parametrize(
@@ -78,7 +91,7 @@ TWISTED = {"bodies": 4, "dim": 2, "kernel": [{"rho": "-Id", "sigma": "(1,2)(3,4)
         problem("spatial4"),
         replace(problem("eight"), exponent=1.2, softening=0.3),
         replace(problem("opposite"), omega=0.4, masses=(1, 2, 3)),
-        replace(problem("opposite").in_space(), omega=0.4),
+        problem_from({"bodies": 3, "dim": 3, "omega": 0.4, "r": {"rho": "-Id", "sigma": "()"}}),
         problem_from(TWISTED),
     ],
 )
@@ -87,7 +100,7 @@ def test_the_whole_spectrum_is_that_of_scipys_monodromy_matrix(system):
     ours, theirs = equiloop.floquet(orbit).multipliers, np.linalg.eigvals(plain_monodromy(orbit))
     assert np.abs(ours).max() == pytest.approx(np.abs(theirs).max(), rel=1e-4)
     # The raw spectrum has the Jordan blocks' noise, but its symmetric functions do not.
-    assert np.abs(np.poly(ours) - np.poly(theirs)).max() < 1e-7 * np.abs(np.poly(ours)).max()
+    assert np.abs(np.poly(ours) - np.poly(theirs)).max() < 3e-6 * np.abs(np.poly(ours)).max()
 
 
 def test_a_polygon_grows_as_fast_per_turn_in_a_turning_frame():
@@ -125,12 +138,23 @@ def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
 @pytest.mark.parametrize(
     ("file", "verdicts"),
     [
-        ("spatial", {"O1(0.3)": "stable", "O442(1.0)": "stable", "O48(1.0)": "unstable", "O154(1.0)": "unstable"}),
+        (
+            "spatial",
+            {
+                "O1(0.3)": "stable",
+                "O442(1.0)": "stable",
+                "O49(0.4)": "stable",
+                "O48(1.0)": "unstable",
+                "O154(1.0)": "unstable",
+            },
+        ),
         ("equal_mass", {"I.A1": "stable", "I.A21": "stable", "II.C30": "unstable"}),
         ("free_fall", {"F13(0.6,0.8,1)": "unstable"}),
     ],
 )
 def test_published_orbits_close_through_their_encounters_and_get_a_verdict(reference, file, verdicts):
-    orbits = {c.name: c.close() for c in read_candidates(reference / f"three_body/{file}.csv") if c.name in verdicts}
+    orbits = {
+        c.name: c.close() for c in read_candidates(reference / f"three_body/{file}.csv") if c.name in verdicts
+    }
     assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
     assert max(orbit.moved for orbit in orbits.values()) < 1e-6

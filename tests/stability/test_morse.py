@@ -10,6 +10,7 @@ from equiloop.formats.problem_file import problem_from
 from equiloop.solve.approximation import DISCRETISATIONS
 from equiloop.solve.closing import close_samples, close_state
 from equiloop.symmetry.problem import Problem
+
 from support import lowest, plain_accelerations, problem
 
 KERNEL = [{"rho": "-Id", "sigma": "(1,2)(3,4)"}]
@@ -17,9 +18,17 @@ SYSTEMS = {
     **{name: problem(name) for name in ("eight", "opposite", "pentagons", "spatial4")},
     "turning": replace(problem("spatial3"), omega=0.2),
     "softened": replace(problem("opposite"), masses=(1, 2, 3), softening=0.4),
-    "twisted": problem_from({"bodies": 4, "dim": 2, "kernel": KERNEL, "r": {"rho": "R(pi/6)", "sigma": "(1,3,2,4)"}}),
+    "twisted": problem_from(
+        {"bodies": 4, "dim": 2, "kernel": KERNEL, "r": {"rho": "R(pi/6)", "sigma": "(1,3,2,4)"}}
+    ),
     "turning with a mirror": problem_from(
-        {"bodies": 3, "dim": 2, "omega": 0.45, "r": {"rho": "Id", "sigma": "(1,2,3)"}, "s": {"rho": "diag(1,-1)", "sigma": "(2,3)"}}
+        {
+            "bodies": 3,
+            "dim": 2,
+            "omega": 0.45,
+            "r": {"rho": "Id", "sigma": "(1,2,3)"},
+            "s": {"rho": "diag(1,-1)", "sigma": "(2,3)"},
+        }
     ),
 }
 
@@ -36,23 +45,35 @@ def plain_spectrum(orbit, count=81):
     matrix, roots = velocity.T @ velocity, np.sqrt(np.repeat(system.masses, d))
     for k in range(count):
         nudged = x[k] + 1e-30j * np.eye(n * d).reshape(-1, n, d)
-        jacobian = plain_accelerations(nudged, system.masses, system.exponent, system.softening).imag.reshape(n * d, -1).T * 1e30
+        jacobian = (
+            plain_accelerations(nudged, system.masses, system.exponent, system.softening)
+            .imag.reshape(n * d, -1)
+            .T
+            * 1e30
+        )
         matrix[k * n * d : (k + 1) * n * d, k * n * d : (k + 1) * n * d] += roots[:, None] * jacobian / roots
     weights = np.sqrt(system.mass_array / system.mass_array.sum())
-    return np.linalg.eigvalsh(matrix + 1e3 * np.kron(np.eye(count), np.kron(np.outer(weights, weights), np.eye(d))))
+    return np.linalg.eigvalsh(
+        matrix + 1e3 * np.kron(np.eye(count), np.kron(np.outer(weights, weights), np.eye(d)))
+    )
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_every_discretisation_agrees_with_a_dense_hessian_and_with_the_others(name):
     orbit = equiloop.search(SYSTEMS[name], 60)[0]
     truth, default = plain_spectrum(orbit), equiloop.morse(orbit)
-    assert (default.period.index, default.period.nullity) == ((truth < -1e-6).sum(), (np.abs(truth) < 1e-6).sum())
+    assert (default.period.index, default.period.nullity) == (
+        (truth < -1e-6).sum(),
+        (np.abs(truth) < 1e-6).sum(),
+    )
     assert np.allclose(default.period.lowest, truth[: len(default.period.lowest)], rtol=6e-3, atol=1e-6)
     assert default.domain.index == 0
     for discretisation in DISCRETISATIONS:
         other = equiloop.morse(orbit, discretisation)
         for ours, theirs in ((default.domain, other.domain), (default.period, other.period)):
-            assert (theirs.index, theirs.nullity, theirs.settled) == (ours.index, ours.nullity, True), discretisation
+            assert (theirs.index, theirs.nullity, theirs.settled) == (ours.index, ours.nullity, True), (
+                discretisation
+            )
             assert theirs.lowest == pytest.approx(ours.lowest, rel=0.05)
 
 
@@ -68,7 +89,12 @@ def test_a_basis_too_small_to_tell_says_so():
 
 def test_a_kepler_circle_run_three_times_has_gordons_index():
     # Each of the 2 (k - 1) slower harmonics of the k-fold circle lowers the action.
-    orbit = close_state(Problem("", 2, 2, (0.5, 0.5)), np.array([[0.5, 0], [-0.5, 0]]), np.array([[0, 0.5], [0, -0.5]]), 6 * np.pi)
+    orbit = close_state(
+        Problem("", 2, 2, (0.5, 0.5)),
+        np.array([[0.5, 0], [-0.5, 0]]),
+        np.array([[0, 0.5], [0, -0.5]]),
+        6 * np.pi,
+    )
     result = equiloop.morse(orbit).period
     assert (result.index, result.nullity, result.settled) == (4, 3, True)
 
@@ -76,7 +102,9 @@ def test_a_kepler_circle_run_three_times_has_gordons_index():
 @pytest.mark.parametrize("change", ["none", "moved", "rounded"])
 @pytest.mark.parametrize("figure", range(1, 10))
 def test_the_papers_orbits_as_samples_give_the_reference_values(reference, figure, change):
-    expected = pd.read_csv(reference / "paper.csv").query("source == 'converged'").set_index("figure").loc[figure]
+    expected = (
+        pd.read_csv(reference / "paper.csv").query("source == 'converged'").set_index("figure").loc[figure]
+    )
     table, rng = pd.read_csv(reference / f"orbits/fig{figure:02}.csv"), np.random.default_rng(figure)
     dim, stretch = 3 if "z1" in table else 2, 0.37 if change == "moved" else 1.0
     times, x = table.t.to_numpy(), table.to_numpy()[:, 1:].reshape(len(table), -1, dim)
@@ -87,7 +115,13 @@ def test_the_papers_orbits_as_samples_give_the_reference_values(reference, figur
         times, x = times.round(8), x.round(8)
     orbit = close_samples(Problem("", x.shape[1], dim), times, x)
     result, multipliers = equiloop.morse(orbit).period, equiloop.floquet(orbit)
-    assert (result.index, result.nullity, result.settled) == (expected.morse_period, expected.nullity_period, True)
-    assert (result.max_negative or np.nan) * stretch**2 == pytest.approx(expected.max_negative_period, rel=1e-3, nan_ok=True)
+    assert (result.index, result.nullity, result.settled) == (
+        expected.morse_period,
+        expected.nullity_period,
+        True,
+    )
+    assert (result.max_negative or np.nan) * stretch**2 == pytest.approx(
+        expected.max_negative_period, rel=1e-3, nan_ok=True
+    )
     assert multipliers.max == pytest.approx(expected.floquet_max, rel=1e-9)
     assert multipliers.verdict == ("stable" if figure in (3, 4) else "unstable")

@@ -12,6 +12,7 @@ from equiloop.survey.distinct import leaders
 from equiloop.survey.merging import merge_searches
 from equiloop.survey.searching import search_to_store
 from equiloop.symmetry.families import family
+
 from support import conjugated, problem
 
 
@@ -24,7 +25,9 @@ def merged(folder, problems, starts=200):
 
 def test_one_orbit_under_other_groups_axes_labels_masses_and_periods_is_one_record(tmp_path):
     heavy = replace(problem("eight"), masses=(7, 7, 7))
-    table = merged(tmp_path, [problem("eight"), conjugated(problem("eight"), 3), heavy, family("choreography", 3, 2)[0]])
+    table = merged(
+        tmp_path, [problem("eight"), conjugated(problem("eight"), 3), heavy, family("choreography", 3, 2)[0]]
+    )
     eights = table[(table.angular_momentum < 1e-9) & (table.multiple == 1)]
     assert list(eights.groups) == [4]
     assert table.hits.sum() == equiloop.table(tmp_path / "all.zarr", by="group").converged.sum()
@@ -45,7 +48,11 @@ def test_keplers_ellipses_count_as_one_family():
 
 def test_different_orbits_with_nearly_equal_actions_stay_apart():
     space = problem_from({"bodies": 3, "dim": 3, "r": {"rho": "-Id", "sigma": "()"}})
-    twins = [orbit for orbit in equiloop.search(space, 8000, target="saddles") if abs(orbit.action - 14.28745) < 1e-4]
+    twins = [
+        orbit
+        for orbit in equiloop.search(space, 8000, target="saddles")
+        if abs(orbit.action - 14.28745) < 1e-4
+    ]
     assert len(twins) == 2
     assert abs(twins[0].action - twins[1].action) < 3e-5
 
@@ -62,5 +69,7 @@ def test_the_chance_of_a_new_orbit_predicts_the_next_starts(tmp_path):
     system, settings = family("choreography", 9, 2)[0], Settings(strategy="random")
     for starts in (1500, 2000):
         search_to_store(system, settings, range(starts), tmp_path / f"{starts}.zarr")
-    before, after = (equiloop.table(tmp_path / f"{starts}.zarr", by="group").iloc[0] for starts in (1500, 2000))
+    before, after = (
+        equiloop.table(tmp_path / f"{starts}.zarr", by="group").iloc[0] for starts in (1500, 2000)
+    )
     assert (after.orbits - before.orbits) / 500 == pytest.approx(before.chance_new, rel=0.5)

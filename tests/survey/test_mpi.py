@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from equiloop.formats.journal import Journal
+
 from support import BIN, PROBLEMS, command, run, shell
 
 SEARCH = ("search", PROBLEMS / "turning12.toml", "--starts", 900, "--seed", 5, "--out")
@@ -34,7 +35,10 @@ def test_the_table_does_not_depend_on_the_ranks(tmp_path, undisturbed, ranks):
 
 
 def test_ranks_analyse_alike_and_print_once(searched, analysed):
-    assert shell(command("analyse", searched, "--json", ranks=2)).stdout == run("table", analysed, "--format", "json").out
+    assert (
+        shell(command("analyse", searched, "--json", ranks=2)).stdout
+        == run("table", analysed, "--format", "json").out
+    )
 
 
 def journalled(folder):
@@ -49,7 +53,11 @@ def test_a_killed_search_leaves_no_store_and_carries_on_to_the_same_table(tmp_pa
             assert launcher.poll() is None
             time.sleep(0.01)
         children = psutil.Process(launcher.pid).children(recursive=True)
-        ranks = {f"rank {child.environ()['PMI_RANK']}": child.pid for child in children if "PMI_RANK" in child.environ()}
+        ranks = {
+            f"rank {child.environ()['PMI_RANK']}": child.pid
+            for child in children
+            if "PMI_RANK" in child.environ()
+        }
         os.kill(ranks.get(victim, launcher.pid), signal.SIGKILL)
         assert launcher.wait(30) != 0
     deadline = time.monotonic() + 30
@@ -83,7 +91,9 @@ def test_a_disk_that_takes_no_more_ends_all_ranks_and_loses_nothing(tmp_path, un
 
 
 def test_bad_input_is_reported_once_and_hangs_no_rank(tmp_path):
-    failure = shell(command("search", tmp_path / "none.toml", "--out", tmp_path / "s.zarr", ranks=2), ok=False, timeout=60)
+    failure = shell(
+        command("search", tmp_path / "none.toml", "--out", tmp_path / "s.zarr", ranks=2), ok=False, timeout=60
+    )
     assert failure.stderr.count("none.toml") == 1
 
 
@@ -91,6 +101,8 @@ def test_separate_one_rank_worlds_are_detected(tmp_path):
     # What a rank sees when Open MPI's launcher starts a program that is linked to MPICH.
     failure = shell(command(*SEARCH, tmp_path / "s.zarr"), ok=False, env={"OMPI_COMM_WORLD_SIZE": "2"})
     assert "does not match the MPI library" in failure.stderr
-    failure = shell([BIN / "mpiexec", "-n", "1", *command(*SEARCH, tmp_path / "s.zarr", "--ranks", 2)], ok=False)
+    failure = shell(
+        [BIN / "mpiexec", "-n", "1", *command(*SEARCH, tmp_path / "s.zarr", "--ranks", 2)], ok=False
+    )
     assert "asked for 2 ranks" in failure.stderr
     assert not list(tmp_path.iterdir())

@@ -28,7 +28,11 @@ def elements(problem):
 
 
 def summary(problem):
-    return problem.group.shifts, tuple(sorted((s, round(np.trace(m), 5), sum(np.equal(p, range(len(p))))) for _, s, m, p in elements(problem)))
+    return problem.group.shifts, tuple(
+        sorted(
+            (s, round(np.trace(m), 5), sum(np.equal(p, range(len(p))))) for _, s, m, p in elements(problem)
+        )
+    )
 
 
 def are_conjugate(first, second):
@@ -37,12 +41,26 @@ def are_conjugate(first, second):
     theirs = defaultdict(list)
     for shift, s, matrix, sigma in elements(second):
         theirs[shift, s, sigma].append(matrix)
-    generators = [e for e in ours if any(g.sigma == e[3] and np.allclose(g.matrix, e[2]) for g in first.group.generators)]
-    for labels, sense, origin in product(permutations(range(first.bodies)), (1, -1), range(c if first.s else 1)):
+    generators = [
+        e
+        for e in ours
+        if any(g.sigma == e[3] and np.allclose(g.matrix, e[2]) for g in first.group.generators)
+    ]
+    for labels, sense, origin in product(
+        permutations(range(first.bodies)), (1, -1), range(c if first.s else 1)
+    ):
         back = np.argsort(labels)
-        options = [theirs[(sense * t + origin * s) % c, s, tuple(np.take(labels, np.take(p, back)))] for t, s, _, p in generators]
+        options = [
+            theirs[(sense * t + origin * s) % c, s, tuple(np.take(labels, np.take(p, back)))]
+            for t, s, _, p in generators
+        ]
         for images in product(*options):
-            rows = np.vstack([np.kron(b, np.eye(d)) - np.kron(np.eye(d), a.T) for (_, _, a, _), b in zip(generators, images, strict=True)])
+            rows = np.vstack(
+                [
+                    np.kron(b, np.eye(d)) - np.kron(np.eye(d), a.T)
+                    for (_, _, a, _), b in zip(generators, images, strict=True)
+                ]
+            )
             _, values, vectors = np.linalg.svd(rows)
             mixture = np.sin(np.arange(1, d * d + 1) ** 2.0) * (values < 1e-8) @ vectors
             if abs(np.linalg.det(mixture.reshape(d, d))) > 1e-9:
@@ -82,7 +100,10 @@ def test_random_spatial_groups_are_in_the_catalogue():
     tested = 0
     while tested < 60:
         pool = pools[rng.integers(2)]
-        k, r, s = (Generator.of(pool[rng.integers(48)].matrix, rng.permutation(3)) if rng.random() < 0.6 else None for _ in range(3))
+        k, r, s = (
+            Generator.of(pool[rng.integers(48)].matrix, rng.permutation(3)) if rng.random() < 0.6 else None
+            for _ in range(3)
+        )
         try:
             problem = Problem("", 3, 3, kernel=(k,) if k else (), r=r, s=s)
         except equiloop.EquiloopError:
@@ -99,7 +120,9 @@ def test_names_do_not_depend_on_the_bound():
 def test_filters_keep_just_the_groups_that_pass_them():
     facts = [equiloop.group_properties(p) for p in catalogue(3, 2, 6, False, True)]
     assert any(f.always_collides for f in facts)
-    assert [p.name for p in catalogue(3, 2, 6, True)] == [f.name for f in facts if f.coercive and not f.always_collides]
+    assert [p.name for p in catalogue(3, 2, 6, True)] == [
+        f.name for f in facts if f.coercive and not f.always_collides
+    ]
 
 
 @pytest.mark.parametrize("name", FAMILIES)

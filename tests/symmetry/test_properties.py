@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import equiloop
 from equiloop.formats.problem_file import problem_from
 from equiloop.symmetry.families import family
+
 from support import conjugated, problem
 
 
@@ -16,7 +17,9 @@ def made(bodies, dim, **roles):
     def table(pair):
         return {"rho": pair[0], "sigma": pair[1]}
 
-    tables = {role: list(map(table, value)) if role == "kernel" else table(value) for role, value in roles.items()}
+    tables = {
+        role: list(map(table, value)) if role == "kernel" else table(value) for role, value in roles.items()
+    }
     return problem_from({"bodies": bodies, "dim": dim, **tables})
 
 
@@ -40,9 +43,16 @@ def test_published_groups_have_their_properties_however_they_are_turned_and_labe
     ],
 )
 @given(seed=st.integers(0, 1000))
-def test_the_papers_groups_keep_their_properties_under_conjugation(name, order, kernel_order, kind, coercive, seed):
+def test_the_papers_groups_keep_their_properties_under_conjugation(
+    name, order, kernel_order, kind, coercive, seed
+):
     facts = equiloop.group_properties(conjugated(problem(name), seed))
-    assert (facts.order, facts.kernel_order, facts.type, facts.coercive) == (order, kernel_order, kind, coercive)
+    assert (facts.order, facts.kernel_order, facts.type, facts.coercive) == (
+        order,
+        kernel_order,
+        kind,
+        coercive,
+    )
     assert not facts.always_collides
 
 

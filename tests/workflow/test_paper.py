@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import equiloop
+
 from support import ROOT, command, run, shell
 
 
@@ -16,7 +17,10 @@ from support import ROOT, command, run, shell
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("workflow") / "my tables"
     run("init", folder)
-    shell(command("run", "--cores", 2, "--config", f"seed={os.environ.get('EQUILOOP_TEST_SEED', 1)}"), cwd=folder)
+    shell(
+        command("run", "--cores", 2, "--config", f"seed={os.environ.get('EQUILOOP_TEST_SEED', 1)}"),
+        cwd=folder,
+    )
     return folder
 
 
@@ -25,16 +29,28 @@ def rows(table, source):
 
 
 def times(folder):
-    return {path.relative_to(folder).as_posix(): path.stat().st_mtime_ns for path in folder.glob("work/paper/*/*.log")}
+    return {
+        path.relative_to(folder).as_posix(): path.stat().st_mtime_ns
+        for path in folder.glob("work/paper/*/*.log")
+    }
 
 
 def test_the_converged_rows_are_the_reference_values(folder, reference):
-    ours, theirs = (rows(pd.read_csv(path), "converged") for path in (folder / "results/paper/table.csv", reference / "paper.csv"))
+    ours, theirs = (
+        rows(pd.read_csv(path), "converged")
+        for path in (folder / "results/paper/table.csv", reference / "paper.csv")
+    )
     assert np.abs(ours.action - theirs.action).max() < 1e-8
     for name in ("morse_domain", "morse_period", "nullity_domain", "nullity_period"):
         assert ours[name].tolist() == theirs[name].tolist()
     ours["eigenvalue_min_period"] = ours.eigenvalue_min_period.where(ours.morse_period > 0)
-    for name, tolerance in (("max_negative_domain", 1e-3), ("max_negative_period", 1e-3), ("eigenvalue_min_period", 1e-3), ("min_distance", 3e-4), ("floquet_max", 1e-9)):
+    for name, tolerance in (
+        ("max_negative_domain", 1e-3),
+        ("max_negative_period", 1e-3),
+        ("eigenvalue_min_period", 1e-3),
+        ("min_distance", 3e-4),
+        ("floquet_max", 1e-9),
+    ):
         assert ours[name].tolist() == pytest.approx(theirs[name].tolist(), rel=tolerance, nan_ok=True)
     assert ours.index[ours.verdict == "stable"].tolist() == [3, 4]
     assert (ours.residual <= 1e-9).all()
@@ -62,11 +78,16 @@ def test_the_published_copy_is_up_to_date(folder):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_table_compiles_to_a_page_per_figure(folder):
-    assert "(10 pages" in shell(["pdflatex", "-halt-on-error", "table.tex"], cwd=folder / "results/paper").stdout
+    assert (
+        "(10 pages" in shell(["pdflatex", "-halt-on-error", "table.tex"], cwd=folder / "results/paper").stdout
+    )
 
 
 def test_a_second_run_does_nothing_and_an_edit_reruns_only_its_problem(folder):
-    before, words = times(folder), command("run", "--cores", 2, "--config", f"seed={os.environ.get('EQUILOOP_TEST_SEED', 1)}")
+    before, words = (
+        times(folder),
+        command("run", "--cores", 2, "--config", f"seed={os.environ.get('EQUILOOP_TEST_SEED', 1)}"),
+    )
     assert "Nothing to be done" in shell(words, cwd=folder).stderr
     file = folder / "config/problems/eight.toml"
     file.write_text(file.read_text().replace("figure eight", "50% a_b & {x}"))

@@ -83,11 +83,18 @@ def test_failing_groups_are_reported_and_stop_no_others(tmp_path, undisturbed):
     (folder / "mine/broken.toml").write_text("bodys = 3")
     (folder / "mine/blocked.toml").write_text((PROBLEMS / "spatial4.toml").read_text())
     shell(command("run", "work/survey/plan.json"), cwd=folder)
-    (blocked,) = [path.parent for path in folder.glob("work/survey/groups/*/problem.toml") if "in space" in path.read_text()]
+    (blocked,) = [
+        path.parent
+        for path in folder.glob("work/survey/groups/*/problem.toml")
+        if "in space" in path.read_text()
+    ]
     (blocked / "0-250.zarr").write_text("a file where the store should go")
     assert "broken.toml: the key 'bodys' is unknown" in shell(RUN, cwd=folder, ok=False).stderr
     assert orbits(folder) == undisturbed
-    assert pd.read_csv(folder / "results/survey/groups.csv").status.value_counts().to_dict() == {"complete": 2, "failed": 2}
+    assert pd.read_csv(folder / "results/survey/groups.csv").status.value_counts().to_dict() == {
+        "complete": 2,
+        "failed": 2,
+    }
 
 
 def test_a_misspelt_config_key_is_refused(tmp_path, monkeypatch):
@@ -95,11 +102,25 @@ def test_a_misspelt_config_key_is_refused(tmp_path, monkeypatch):
     assert "config.yaml: survey: Additional properties are not allowed ('strats'" in refusal("run", "survey")
 
 
-@pytest.mark.skipif("EQUILOOP_TEST_SLURM" not in os.environ, reason="needs a Slurm cluster: see scripts/slurm-node")
+@pytest.mark.skipif(
+    "EQUILOOP_TEST_SLURM" not in os.environ, reason="needs a Slurm cluster: see scripts/slurm-node"
+)
 def test_a_survey_on_slurm_survives_a_cancelled_job_with_more_resources(tmp_path, undisturbed):
     folder = prepared(tmp_path / "cluster")
-    words = command("run", "survey", "--profile", "slurm", "--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1)
-    with (tmp_path / "log").open("w") as log, subprocess.Popen(words, cwd=folder, stdout=log, stderr=log) as launcher:
+    words = command(
+        "run",
+        "survey",
+        "--profile",
+        "slurm",
+        "--slurm-init-seconds-before-status-checks",
+        1,
+        "--seconds-between-status-checks",
+        1,
+    )
+    with (
+        (tmp_path / "log").open("w") as log,
+        subprocess.Popen(words, cwd=folder, stdout=log, stderr=log) as launcher,
+    ):
         started(folder, "work/survey/groups/*/*.log", launcher)
         jobs = shell(["squeue", "--noheader", "--states=running", "--format=%i %Z"]).stdout.splitlines()
         shell(["scancel", next(job.split()[0] for job in jobs if job.endswith(str(folder)))])

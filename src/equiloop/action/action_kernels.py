@@ -40,7 +40,7 @@ def _gather(model: Model, block: int, factor: float) -> None:
     weight = load(model.weights, block) * factor
     for row in range(len(model.force)):
         store(model.force, row, load(model.force, row) * weight)
-    multiply(model.unmix, model.force, np.int64(0), model.grid.signals, block * model.grid.width)
+    multiply(model.unmix, model.force, 0, model.grid.signals, block * model.grid.width)
 
 
 @inner
@@ -71,7 +71,7 @@ def hessian_product(model: Model, v: FloatArray, out: FloatArray) -> None:
     grid, rows = model.grid, len(model.force)
     synthesise(grid, v)
     for block in range(grid.blocks):
-        multiply(model.mix, grid.signals, block * grid.width, model.variation, np.int64(0))
+        multiply(model.mix, grid.signals, block * grid.width, model.variation, 0)
         vary(model.pairs, model.positions, block * rows, model.variation, model.force)
         _gather(model, block, model.pairs.exponent)
     _set_kinetic(model, v, out)
@@ -113,16 +113,16 @@ def newton_defect(model: Model, z: FloatArray, curvature: FloatArray) -> float:
 
     `curvature` holds the coefficients of minus the acceleration.
     """
-    grid, rows, zero = model.grid, len(model.force), np.int64(0)
+    grid, rows = model.grid, len(model.force)
     place(model, z)
     synthesise(grid, curvature)
     signal, forces, defects = np.zeros((grid.width, 8)), np.zeros(8), np.zeros(8)
     for block in range(grid.blocks):
         attract(model.pairs, model.positions, block * rows, model.force)
         # Through the signals and back, which restores the pairs that the kernel let us skip.
-        multiply(model.unmix, model.force, zero, signal, zero)
-        multiply(model.mix, signal, zero, model.force, zero)
-        multiply(model.mix, grid.signals, block * grid.width, model.variation, zero)
+        multiply(model.unmix, model.force, 0, signal, 0)
+        multiply(model.mix, signal, 0, model.force, 0)
+        multiply(model.mix, grid.signals, block * grid.width, model.variation, 0)
         for row in range(rows):
             pull = load(model.force, row) * model.pairs.exponent
             store(model.force, row, pull)

@@ -17,7 +17,8 @@ ORDER = 28
 STEP_SHARE = 0.088  # to the power ORDER + 1: 2e-31
 # Terms from this order on are below 2e-14 of the first, so plain doubles hold enough of them.
 EXACT_TERMS = 13
-# A pair's rows: the gap, its variation, s = r^2, s^(-3/2), s^(-5/2), and the variations of s / 2 and s^(-3/2).
+# A pair's rows: the gap, its variation, s = r^2, s^(-3/2), s^(-5/2), and the variations of s / 2
+# and s^(-3/2).
 GAP, VARIED, SQUARE, PULL, TIDE, VARIED_SQUARE, VARIED_PULL, ROWS = 0, 3, 6, 7, 8, 9, 10, 11
 
 Number = tuple[Any, Any]
@@ -93,7 +94,7 @@ def _product(table: FloatArray, a: int, b: int, k: int) -> Number:
 
 @inner
 def _raise_square(table: FloatArray, square: int, row: int, exponent: float, k: int) -> None:
-    value, first = _number(0.0), _get(table, square, k - k)
+    value, first = _number(0.0), _get(table, square, 0)
     if k == 0:
         guess = _number(inverse_root(first[0]))
         error = _sum(_number(-1.0), _times(first, _times(guess, guess)))[0]
@@ -104,7 +105,11 @@ def _raise_square(table: FloatArray, square: int, row: int, exponent: float, k: 
         return
     for j in range(k):
         a, b, weight = _get(table, square, k - j), _get(table, row, j), exponent * (k - j) - j
-        value = _plus(value, _scaled(_times(a, b), weight)) if k < EXACT_TERMS else (value[0] + weight * a[0] * b[0], value[1])
+        value = (
+            _plus(value, _scaled(_times(a, b), weight))
+            if k < EXACT_TERMS
+            else (value[0] + weight * a[0] * b[0], value[1])
+        )
     _set(table, row, k, _over(value, _scaled(first, float(k))))
 
 
@@ -126,7 +131,12 @@ def _expand(system: System, x: FloatArray, pairs: FloatArray, unit: Any) -> None
                 _set(pairs, at + (VARIED_SQUARE if kind else SQUARE), k, square)
                 _raise_square(pairs, at + SQUARE, at + PULL + kind, -1.5 - kind, k)
                 if kind:
-                    _set(pairs, at + VARIED_PULL, k, _scaled(_product(pairs, at + TIDE, at + VARIED_SQUARE, k), -3.0))
+                    _set(
+                        pairs,
+                        at + VARIED_PULL,
+                        k,
+                        _scaled(_product(pairs, at + TIDE, at + VARIED_SQUARE, k), -3.0),
+                    )
                 for a in range(dim):
                     force = _product(pairs, at + 3 * kind + a, at + PULL, k)
                     if kind:
@@ -167,19 +177,21 @@ def _step(system: System, pairs: FloatArray, lane: int) -> float:
 
 
 @kernel
-def advance_extended(system: System, state: FloatArray, durations: FloatArray, care: float, budget: int) -> bool:
+def advance_extended(
+    system: System, state: FloatArray, durations: FloatArray, care: float, budget: int
+) -> bool:
     """Carry `state`, (rows of x, position and velocity, 2, 8), forward in place; steps shrink by `care`."""
     x, pairs = np.zeros((len(state), ORDER + 1, 2, 8)), np.zeros((len(system.first) * ROWS, ORDER + 1, 2, 8))
-    clock, units, zero, one = np.zeros((2, 1, 2, 8)), np.empty(8), np.int64(0), np.int64(1)
+    clock, units = np.zeros((2, 1, 2, 8)), np.empty(8)
     left, steps = clock[0, 0], clock[1, 0]
-    _set(clock, zero, zero, _number(load(durations, 0)))
+    _set(clock, 0, 0, _number(load(durations, 0)))
     for _ in range(budget):
         for lane in range(8):
             units[lane] = _unit(system, state, lane)
         unit = load(units, 0)
         for row in range(len(x)):
-            _set(x, row, zero, _get(state, row, zero))
-            _set(x, row, one, _scaled(_get(state, row, one), unit))
+            _set(x, row, 0, _get(state, row, 0))
+            _set(x, row, 1, _scaled(_get(state, row, 1), unit))
         _expand(system, x, pairs, unit)
         running = False
         for lane in range(8):
@@ -188,17 +200,20 @@ def advance_extended(system: System, state: FloatArray, durations: FloatArray, c
                 steps[0, lane], steps[1, lane] = left[0, lane], left[1, lane]
             else:
                 running = True
-        _set(clock, zero, zero, _plus(_get(clock, zero, zero), _scaled(_get(clock, one, zero), -1.0)))
-        h = _scaled(_get(clock, one, zero), 1 / unit)
+        _set(clock, 0, 0, _plus(_get(clock, 0, 0), _scaled(_get(clock, 1, 0), -1.0)))
+        h = _scaled(_get(clock, 1, 0), 1 / unit)
         for row in range(len(x)):
             value = slope = _number(0.0)
             for k in range(ORDER, -1, -1):
                 if k > EXACT_TERMS + 1:
-                    value, slope = (value[0] * h[0] + _get(x, row, k)[0], value[1]), (slope[0] * h[0] + value[0], slope[1])
+                    value, slope = (
+                        (value[0] * h[0] + _get(x, row, k)[0], value[1]),
+                        (slope[0] * h[0] + value[0], slope[1]),
+                    )
                 else:
                     value, slope = _plus(_times(value, h), _get(x, row, k)), _plus(_times(slope, h), value)
-            _set(state, row, zero, value)
-            _set(state, row, one, _scaled(slope, 1 / unit))
+            _set(state, row, 0, value)
+            _set(state, row, 1, _scaled(slope, 1 / unit))
         if not running:
             return True
     return False

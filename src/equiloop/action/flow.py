@@ -84,10 +84,14 @@ class Flow:
         """From the problem's axes to the inertial ones, with which they agree at time 0."""
         return rotation(self.problem.omega * time, self.problem.dim)
 
-    def transition(self, state: FloatArray, duration: float, reach: float = REACH) -> tuple[FloatArray, FloatArray]:
-        """The state after `duration`, and its derivative with respect to the first one."""
+    def transition(
+        self, state: FloatArray, duration: float, care: float = 1.0
+    ) -> tuple[FloatArray, FloatArray]:
+        """The state after `duration`, and its derivative with respect to the first; steps shrink by
+        `care`.
+        """
         tangent = aligned(self._identity)
-        end, _ = self._advance(state, tangent, duration, reach, _NOTHING)
+        end, _ = self._advance(state, tangent, duration, REACH, _NOTHING, care)
         if self.problem.omega:
             turn = self.frame(duration)
             end = end @ turn
@@ -113,7 +117,9 @@ class Flow:
         lengths, scales = record.steps[:count].T.copy()
         return Steps(lengths, scales, self._in_frame(record.states[:count], np.cumsum(lengths) - lengths))
 
-    def step_transitions(self, state: FloatArray, duration: float, reach: float) -> tuple[FloatArray, FloatArray]:
+    def step_transitions(
+        self, state: FloatArray, duration: float, reach: float
+    ) -> tuple[FloatArray, FloatArray]:
         """The length and the transition matrix of each step, in the inertial frame."""
         record = self._recorder(self._identity)
         _, count = self._advance(state, self._identity, duration, reach, record)
@@ -129,12 +135,20 @@ class Flow:
         )
 
     def _advance(
-        self, state: FloatArray, tangent: FloatArray, duration: float, reach: float, record: Record
+        self,
+        state: FloatArray,
+        tangent: FloatArray,
+        duration: float,
+        reach: float,
+        record: Record,
+        care: float = 1.0,
     ) -> tuple[FloatArray, int]:
         spatial = np.zeros((2, self.problem.bodies, 3))
         spatial[..., : self.problem.dim] = state
         budget = len(record.steps) or MAX_STEPS
-        count = advance(self.system, self._terms, spatial, tangent, float(duration), reach, budget, record)
+        count = advance(
+            self.system, self._terms, spatial, tangent, float(duration), reach, care, budget, record
+        )
         if count < 0:
             raise CollisionError(
                 f"two bodies collide, or stay too close to follow in {budget:,} steps. "
@@ -145,7 +159,9 @@ class Flow:
     def _in_frame(self, states: FloatArray, times: FloatArray) -> FloatArray:
         states = states[..., : self.problem.dim].copy()
         if self.problem.omega:
-            turned = (states[..., 0] + 1j * states[..., 1]) * np.exp(-1j * self.problem.omega * times)[:, None, None]
+            turned = (states[..., 0] + 1j * states[..., 1]) * np.exp(-1j * self.problem.omega * times)[
+                :, None, None
+            ]
             states[..., 0], states[..., 1] = turned.real, turned.imag
         return states
 
@@ -189,7 +205,9 @@ class Mesh:
         for segment in np.unique(segments):
             chosen = np.flatnonzero(segments == segment)
             chosen = chosen[np.argsort(offsets[chosen])]
-            states[chosen] = flow_of(self.problem).sample(self.nodes[segment], offsets[chosen] - starts[segment])
+            states[chosen] = flow_of(self.problem).sample(
+                self.nodes[segment], offsets[chosen] - starts[segment]
+            )
         for shift in range(int(shifts.max(initial=0))):
             states[shifts > shift] = self.problem.group.r.apply(states[shifts > shift])
         return states

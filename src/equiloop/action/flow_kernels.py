@@ -1,6 +1,6 @@
 """Taylor steps along a stretch of orbit, in compensated arithmetic."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from equiloop.action.taylor_kernels import (
     ORDER,
     PULL,
     SQUARE,
-    VARIED_ORDER,
     System,
     Terms,
     convergence_radius,
@@ -38,7 +37,8 @@ class Record(NamedTuple):
 
 
 @inner
-def _two_sum(high: FloatArray, low: FloatArray, change: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _two_sum(high: Any, low: Any, change: Any) -> tuple[Any, Any]:
+    """high + low + change, and what rounding spills from it; for numbers or vectors."""
     change = change + low
     result = high + change
     used = result - high
@@ -46,7 +46,7 @@ def _two_sum(high: FloatArray, low: FloatArray, change: FloatArray) -> tuple[Flo
 
 
 @inner
-def _add(y: FloatArray, spill: FloatArray, at: int, change: FloatArray) -> None:
+def _add(y: FloatArray, spill: FloatArray, at: int, change: Any) -> None:
     high, low = _two_sum(load(y, at), load(spill, at), change)
     store(y, at, high)
     store(spill, at, low)
@@ -76,7 +76,7 @@ def _step_variation(series: FloatArray, y: FloatArray, spill: FloatArray, h: flo
     rows = 3 * y.shape[1]
     for row in range(rows):
         shift = slope = splat(0.0)
-        for k in range(VARIED_ORDER, 1, -1):
+        for k in range(ORDER, 1, -1):
             term = load(series, k * rows + row)
             shift, slope = (shift + term) * h, (slope + k * term) * h
         _add(y, spill, row, (shift + load(series, rows + row)) * h)
@@ -84,18 +84,22 @@ def _step_variation(series: FloatArray, y: FloatArray, spill: FloatArray, h: flo
 
 
 @inner
-def _along_flow(system: System, motion: FloatArray, y: FloatArray, unit: float) -> FloatArray:
+def _along_flow(system: System, motion: FloatArray, y: FloatArray, unit: float) -> Any:
     """The time shift that best explains each variation."""
     rows, norm, overlap = 3 * len(system.masses), 0.0, splat(0.0)
     for row in range(rows):
-        mass, speed, pull = system.masses[row // 3], motion[1, row // 3, row % 3], 2 * motion[2, row // 3, row % 3]
+        mass, speed, pull = (
+            system.masses[row // 3],
+            motion[1, row // 3, row % 3],
+            2 * motion[2, row // 3, row % 3],
+        )
         norm += mass * (speed * speed + pull * pull)
         overlap += mass * speed * load(y, row) + mass * pull * unit * load(y, rows + row)
     return overlap * (unit / norm)
 
 
 @inner
-def _shift_in_time(motion: FloatArray, y: FloatArray, spill: FloatArray, delay: FloatArray, unit: float) -> None:
+def _shift_in_time(motion: FloatArray, y: FloatArray, spill: FloatArray, delay: Any, unit: float) -> None:
     rows = 3 * y.shape[1]
     for row in range(rows):
         _add(y, spill, row, delay * (motion[1, row // 3, row % 3] / unit))
@@ -124,12 +128,20 @@ def _tally(system: System, terms: Terms, h: float, unit: float, totals: FloatArr
 
 @kernel
 def advance(
-    system: System, terms: Terms, state: FloatArray, tangent: FloatArray, duration: float, reach: float, budget: int, record: Record
+    system: System,
+    terms: Terms,
+    state: FloatArray,
+    tangent: FloatArray,
+    duration: float,
+    reach: float,
+    care: float,
+    budget: int,
+    record: Record,
 ) -> int:
     """Carry `state`, (2, bodies, 3), and `tangent`, (blocks, 2, bodies, 3, 8), forward in place.
 
-    Steps are at most `reach` time scales long. Returns their number, or -1 when `budget` steps
-    do not suffice or the bodies collide.
+    Steps are at most `reach` time scales long, and shrink by `care`. Returns their number, or -1
+    when `budget` steps do not suffice or the bodies collide.
     """
     n = len(system.masses)
     spill, tangent_spill, delays = np.zeros(state.shape), np.zeros(tangent.shape), np.zeros((len(tangent), 8))
@@ -141,7 +153,7 @@ def advance(
             for block in range(0 if stepwise else len(tangent)):
                 _shift_in_time(terms.motion, tangent[block], tangent_spill[block], load(delays, block), unit)
             return step
-        length = unit * min(STEP_SHARE * convergence_radius(system, terms), reach)
+        length = care * unit * min(STEP_SHARE * convergence_radius(system, terms), reach)
         if step == budget or not length > SMALLEST_STEP * duration:
             break
         left = (duration - time) - time_spill

@@ -40,11 +40,15 @@ def gauss_rule(nodes: int) -> tuple[FloatArray, FloatArray]:
 class Sines(Discretisation):
     """`count` sines, with the potential integrated by Gauss's rule, or on `rule`'s times and weights."""
 
-    def __init__(self, problem: Problem, count: int, rule: tuple[FloatArray, FloatArray] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, count: int, rule: tuple[FloatArray, FloatArray] | None = None
+    ) -> None:
         self.count = count
         times, weights = gauss_rule(NODES_PER_SINE * max(count, 8))
         rule = rule or (times, weights)
-        samples = line_and_sines(count, np.pad(rule[0], (0, padded(len(rule[0])) - len(rule[0])), mode="edge"))[0]
+        samples = line_and_sines(
+            count, np.pad(rule[0], (0, padded(len(rule[0])) - len(rule[0])), mode="edge")
+        )[0]
         signals = channels(problem)
         terms = 2 * count + 2
         self._table = np.zeros((terms, len(signals), samples.shape[1]), dtype=complex)

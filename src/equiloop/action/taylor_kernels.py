@@ -14,8 +14,6 @@ from equiloop.action.simd import inverse_root, load, power, splat, store
 from equiloop.arrays import FloatArray, IntArray
 
 ORDER = 20
-# Variations only enter derivatives, which need fewer digits than the motion.
-VARIED_ORDER = 18
 # The rows of `Terms.pairs`: x_i - x_j, s = r^2, s^(-a/2 - 1), s^(-a/2 - 2), its product with the
 # gap, the force, and the upper triangle of the pair's Hessian.
 GAP, SQUARE, PULL, TIDE, TIDAL_GAP, FORCE, HESSIAN, ROWS = 0, 3, 4, 5, 6, 9, 12, 18
@@ -60,7 +58,7 @@ def _times_gap(pairs: FloatArray, block: int, factor: int, target: int, k: int) 
     """Term k of the gap times the series in the row `factor`."""
     fx = fy = fz = splat(0.0)
     for j in range(k + 1):
-        (x, y, z), value = _triple(pairs, block, np.int64(GAP), k - j), _term(pairs, block, factor, j)
+        (x, y, z), value = _triple(pairs, block, GAP, k - j), _term(pairs, block, factor, j)
         fx, fy, fz = fx + x * value, fy + y * value, fz + z * value
     _put(pairs, block, target, k, fx)
     _put(pairs, block, target + 1, k, fy)
@@ -71,9 +69,12 @@ def _times_gap(pairs: FloatArray, block: int, factor: int, target: int, k: int) 
 def _gap_squared(pairs: FloatArray, block: int, k: int) -> Any:
     sx = sy = sz = splat(0.0)
     for j in range((k + 1) // 2):
-        (x, y, z), (u, v, w) = _triple(pairs, block, np.int64(GAP), j), _triple(pairs, block, np.int64(GAP), k - j)
+        (x, y, z), (u, v, w) = (
+            _triple(pairs, block, GAP, j),
+            _triple(pairs, block, GAP, k - j),
+        )
         sx, sy, sz = sx + x * u, sy + y * v, sz + z * w
-    x, y, z = _triple(pairs, block, np.int64(GAP), k // 2)
+    x, y, z = _triple(pairs, block, GAP, k // 2)
     return 2 * (sx + sy + sz) + (1 - k % 2) * (x * x + y * y + z * z)
 
 
@@ -123,15 +124,15 @@ def expand_motion(system: System, terms: Terms, state: FloatArray, spill: FloatA
             continue
         for block in range(len(pairs)):
             lanes = _gap_squared(pairs, block, k) + (0.0 if k else system.softening2)
-            _put(pairs, block, np.int64(SQUARE), k, lanes)
+            _put(pairs, block, SQUARE, k, lanes)
             if k:
-                _raise_square(pairs, block, np.int64(PULL), -alpha / 2 - 1, k)
+                _raise_square(pairs, block, PULL, -alpha / 2 - 1, k)
             else:
                 inverse = 1 / lanes
                 lanes = inverse * (inverse_root(lanes) if alpha == 1 else power(lanes, -alpha / 2))
-                _put(pairs, block, np.int64(PULL), k, lanes)
-                _put(pairs, block, np.int64(TIDE), k, lanes * inverse)
-            _times_gap(pairs, block, np.int64(PULL), np.int64(FORCE), k)
+                _put(pairs, block, PULL, k, lanes)
+                _put(pairs, block, TIDE, k, lanes * inverse)
+            _times_gap(pairs, block, PULL, FORCE, k)
         factor = alpha * unit * unit / ((k + 1) * (k + 2))
         for pair in range(count):
             i, j = system.first[pair], system.second[pair]
@@ -162,16 +163,23 @@ def expand_hessians(system: System, terms: Terms) -> None:
     """Each pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T, as xx, xy, xz, yy, yz, zz."""
     pairs, alpha = terms.pairs, system.exponent
     for block in range(len(pairs)):
-        for k in range(VARIED_ORDER - 1):
+        for k in range(ORDER - 1):
             if k:
-                _raise_square(pairs, block, np.int64(TIDE), -alpha / 2 - 2, k)
-            _times_gap(pairs, block, np.int64(TIDE), np.int64(TIDAL_GAP), k)
+                _raise_square(pairs, block, TIDE, -alpha / 2 - 2, k)
+            _times_gap(pairs, block, TIDE, TIDAL_GAP, k)
             xx = xy = xz = yy = yz = zz = splat(0.0)
             for j in range(k + 1):
-                x, y, z = _triple(pairs, block, np.int64(TIDAL_GAP), j)
-                u, v, w = _triple(pairs, block, np.int64(GAP), k - j)
-                xx, xy, xz, yy, yz, zz = xx + x * u, xy + x * v, xz + x * w, yy + y * v, yz + y * w, zz + z * w
-            pull, factor = _term(pairs, block, np.int64(PULL), k), -(alpha + 2)
+                x, y, z = _triple(pairs, block, TIDAL_GAP, j)
+                u, v, w = _triple(pairs, block, GAP, k - j)
+                xx, xy, xz, yy, yz, zz = (
+                    xx + x * u,
+                    xy + x * v,
+                    xz + x * w,
+                    yy + y * v,
+                    yz + y * w,
+                    zz + z * w,
+                )
+            pull, factor = _term(pairs, block, PULL, k), -(alpha + 2)
             for entry, value in enumerate((xx, xy, xz, yy, yz, zz)):
                 _put(pairs, block, HESSIAN + entry, k, factor * value + (entry in (0, 3, 5)) * 1.0 * pull)
 
@@ -184,7 +192,7 @@ def expand_variation(system: System, terms: Terms, y: FloatArray, spill: FloatAr
     for row in range(rows):
         store(series, row, load(y, row))
         store(series, rows + row, load(y, rows + row) * unit)
-    for k in range(VARIED_ORDER - 1):
+    for k in range(ORDER - 1):
         now, later = k * rows, (k + 2) * rows
         for row in range(rows):
             store(series, later + row, 0.0)

@@ -26,18 +26,33 @@ _TYPES = {
 def _in_words(problem: Problem) -> str:
     facts, collision = group_properties(problem), forced_collision(problem)
     sentences = [
-        f"Order {facts.order}, kernel of order {facts.kernel_order}, type {facts.type} ({_TYPES[facts.type]}). "
+        f"Order {facts.order}, kernel of order {facts.kernel_order}, "
+        f"type {facts.type} ({_TYPES[facts.type]}). "
         f"The period is {problem.group.domains} pi.",
         "The action is coercive: it has a global minimum, and no start can escape."
         if facts.coercive
-        else "The action is not coercive: bodies can drift apart at no cost, so some starts escape and any minima are local.",
-        f"The symmetry forces a collision of {collision}, so search refuses this group." if collision else "The symmetry forces no collision.",
-        "It has the rotating circle property: by Ferrario and Terracini's theorem, local minima are free of collisions."
+        else (
+            "The action is not coercive: "
+            "bodies can drift apart at no cost, so some starts escape and any minima are local."
+        ),
+        f"The symmetry forces a collision of {collision}, so search refuses this group."
+        if collision
+        else "The symmetry forces no collision.",
+        "It has the rotating circle property: "
+        "by Ferrario and Terracini's theorem, local minima are free of collisions."
         if facts.rotating_circle
-        else "It lacks the rotating circle property: a minimum may have a collision, and starts may end as collided.",
+        else (
+            "It lacks the rotating circle property: "
+            "a minimum may have a collision, and starts may end as collided."
+        ),
     ]
-    body = [*group_lines(problem), *(textwrap.fill(sentence, 98, subsequent_indent="  ") for sentence in sentences)]
-    return f"{one_line(problem.name)}: {problem.bodies} bodies, dim = {problem.dim}\n" + "".join(f"  {line}\n" for line in body)
+    body = [
+        *group_lines(problem),
+        *(textwrap.fill(sentence, 98, subsequent_indent="  ") for sentence in sentences),
+    ]
+    return f"{one_line(problem.name)}: {problem.bodies} bodies, dim = {problem.dim}\n" + "".join(
+        f"  {line}\n" for line in body
+    )
 
 
 def group(options: Namespace) -> None:
@@ -54,10 +69,16 @@ def catalogue(options: Namespace) -> None:
     if options.family:
         problems = family(options.family, options.bodies, options.dim)
     else:
-        problems = enumerated(options.bodies, options.dim, options.max_order, with_collisions=options.with_collisions)
+        problems = enumerated(
+            options.bodies, options.dim, options.max_order, with_collisions=options.with_collisions
+        )
     filters = [is_coercive] * options.coercive + [has_rotating_circles] * options.rotating_circle
-    files = {options.out / f"{p.name}.toml": problem_text(p) for p in problems if all(test(p) for test in filters)}
-    changed = {path: text for path, text in files.items() if not path.is_file() or path.read_bytes() != text.encode()}
+    files = {
+        options.out / f"{p.name}.toml": problem_text(p) for p in problems if all(test(p) for test in filters)
+    }
+    changed = {
+        path: text for path, text in files.items() if not path.is_file() or path.read_bytes() != text.encode()
+    }
     for path in changed:
         require_free(path, options.force)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -48,14 +48,18 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
         message, code = str(error), 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        message, code = f"{place}{error.strerror or error}. Check the path, its permissions and the free space, then run again.", 1
+        message, code = (
+            f"{place}{error.strerror or error}. "
+            "Check the path, its permissions and the free space, then run again.",
+            1,
+        )
     except MemoryError:
         message, code = "out of memory. Give the job more, or lower --max-modes or --size.", 1
     except KeyboardInterrupt:
         message, code = "interrupted. Run the same command again to carry on.", 130
     except BaseException:
         if world.size > 1:
-            sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+            sys.excepthook(*sys.exc_info())
             world.abort(1)
         raise
     say(f"equiloop: {message}")
@@ -70,6 +74,6 @@ def main(arguments: list[str] | None = None) -> int:
 
     def work(world: World) -> int | None:
         options.world = world
-        return getattr(import_module(f"equiloop.cli.{module}"), options.command)(options)  # type: ignore[no-any-return]
+        return getattr(import_module(f"equiloop.cli.{module}"), options.command)(options)
 
     return guarded(work, getattr(options, "ranks", None), parallel=hasattr(options, "ranks"))

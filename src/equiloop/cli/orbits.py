@@ -43,25 +43,34 @@ def search(options: Namespace) -> None:
         require_within("--starts", options.starts, 1, MAX_STARTS)
         require_within("--first", options.first, 0, MAX_STARTS)
         given = {field.name: getattr(options, field.name) for field in fields(Settings)}
-        settings = Settings(**given | {"start_from": options.start_from and _given_orbit(options.start_from)})
+        given["start_from"] = options.start_from and _given_orbit(options.start_from)
+        settings = Settings(**given)
         with located(options.problem):
             Searcher(problem, settings)
         if not is_coercive(problem):
-            say(f"Warning: the action of {options.problem} is not coercive. Some starts will escape, and any minima are local.")
+            say(
+                f"Warning: the action of {options.problem} is not coercive. "
+                "Some starts will escape, and any minima are local."
+            )
         return problem, settings
 
     world, starts = options.world, range(options.first, options.first + options.starts)
-    search_to_store(*world.on_root(checked), starts, options.out, options.force, world, not options.quiet)
+    problem, settings = world.on_root(checked)
+    search_to_store(problem, settings, starts, options.out, options.force, world, not options.quiet)
     if world.rank == 0 and not options.quiet:
         say(search_summary(Store(options.out, verify=False)))
 
 
 def analyse(options: Namespace) -> int:
     world = options.world
-    settings = world.on_root(lambda: Options(**{field.name: getattr(options, field.name) for field in fields(Options)}))
+    settings = world.on_root(
+        lambda: Options(**{field.name: getattr(options, field.name) for field in fields(Options)})
+    )
     with tempfile.TemporaryDirectory() as scratch:
         out, shared = options.out or Path(scratch) / "results.zarr", bool(options.out or options.cache)
-        analyse_to_store(options.input, out, settings, options.force, world, not options.quiet, options.cache, shared)
+        analyse_to_store(
+            options.input, out, settings, options.force, world, not options.quiet, options.cache, shared
+        )
         return _show_analysis(options, Store(out, verify=False)) if world.rank == 0 else 0
 
 
@@ -71,12 +80,19 @@ def _show_analysis(options: Namespace, store: Store) -> int:
         say(f"{options.input}: {one_line(name)}: {message}")
     unsettled = int(((table.settled_period == 0) | (table.settled_domain == 0)).sum())
     if unsettled:
-        say(f"The Morse index of {unsettled} of {len(table)} orbits is not settled: see the columns settled_domain and settled_period.")
+        say(
+            f"The Morse index of {unsettled} of {len(table)} orbits is not settled: "
+            "see the columns settled_domain and settled_period."
+        )
     if options.json or not options.out:
         sys.stdout.writelines(rendered(store, "json" if options.json else "md", sort=False))
     if options.out and not options.quiet:
         counts = table.verdict.where(table.verdict != "", table.status).value_counts()
-        say(f"{len(table):,} orbits in {options.out}" + "".join(f", {count:,} {kind}" for kind, count in counts.items()) + ".")
+        say(
+            f"{len(table):,} orbits in {options.out}"
+            + "".join(f", {count:,} {kind}" for kind, count in counts.items())
+            + "."
+        )
     return int(len(table) > 0 and (table.status == "invalid").all())
 
 
@@ -87,7 +103,12 @@ def polish(options: Namespace) -> None:
     with located(options.store):
         result = approximation.polish(orbit, options.discretisation, options.size)
         cells = morse_row(morse(result))[0]
-    row = {"orbit": orbit.id, "discretisation": result.discretisation, "size": result.size, "action": result.action}
+    row = {
+        "orbit": orbit.id,
+        "discretisation": result.discretisation,
+        "size": result.size,
+        "action": result.action,
+    }
     row |= {"gradient_norm": result.gradient_norm, "floquet_max": multiplier_along(result)}
     row |= {name: value for name, value in cells.items() if name.startswith(("morse", "settled"))}
     sys.stdout.writelines((as_json if options.json else as_markdown)(pd.DataFrame([row])))

@@ -26,7 +26,10 @@ def export(options: Namespace) -> None:
     with located(f"{options.store}: {orbit.id}"):
         exports.export(orbit, options.out, options.form, options.samples, options.force)
     if options.form == "samples" and set(orbit.problem.masses) != {1.0}:
-        say(f"Samples hold no masses. To analyse these, pass --masses {','.join(f'{m:.16g}' for m in orbit.problem.masses)}.")
+        say(
+            "Samples hold no masses. To analyse these, pass --masses "
+            f"{','.join(f'{m:.16g}' for m in orbit.problem.masses)}."
+        )
 
 
 def report(options: Namespace) -> None:

@@ -29,7 +29,14 @@ def numbers(text: str) -> tuple[float, ...]:
 
 def _choice(parser: Any, flag: str, choices: tuple[str, ...], text: str, **more: Any) -> None:
     default = more.pop("default", None if more.get("required") else choices[0])
-    parser.add_argument(flag, type=str.lower, choices=choices, default=default, help=text + f" (default: {default})" * bool(default), **more)
+    parser.add_argument(
+        flag,
+        type=str.lower,
+        choices=choices,
+        default=default,
+        help=text + f" (default: {default})" * bool(default),
+        **more,
+    )
 
 
 def _output(parser: Any, what: str, text: str, required: bool = True) -> None:
@@ -38,7 +45,9 @@ def _output(parser: Any, what: str, text: str, required: bool = True) -> None:
 
 
 def _parallel(parser: Any) -> None:
-    parser.add_argument("--ranks", type=int, metavar="K", help="fail unless the launcher started one world of K ranks")
+    parser.add_argument(
+        "--ranks", type=int, metavar="K", help="fail unless the launcher started one world of K ranks"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress or summary")
 
 
@@ -51,50 +60,119 @@ def _search(parser: Any) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file, ours or SymOrb.jl's")
     parser.add_argument("--starts", type=int, default=100, metavar="N", help="how many starts (default: 100)")
     parser.add_argument("--seed", type=int, default=1, metavar="S", help="the random seed (default: 1)")
-    _choice(parser, "--target", ("minima", "saddles", "all"), "descend to minima, solve for critical points of any index, or alternate")
+    _choice(
+        parser,
+        "--target",
+        ("minima", "saddles", "all"),
+        "descend to minima, solve for critical points of any index, or alternate",
+    )
     _output(parser, "STORE", "the Zarr store to write")
-    _choice(parser, "--strategy", ("random", "perturb", "circular", "perturbed-circular"), "where starts come from")
-    parser.add_argument("--start-from", nargs="+", metavar=("FILE", "ORBIT"), help="start at and around an orbit of a file or store")
-    _choice(parser, "--discretisation", _DISCRETISATIONS, "where the search runs, before its orbits are refined")
+    _choice(
+        parser,
+        "--strategy",
+        ("random", "perturb", "circular", "perturbed-circular"),
+        "where starts come from",
+    )
+    parser.add_argument(
+        "--start-from",
+        nargs="+",
+        metavar=("FILE", "ORBIT"),
+        help="start at and around an orbit of a file or store",
+    )
+    _choice(
+        parser, "--discretisation", _DISCRETISATIONS, "where the search runs, before its orbits are refined"
+    )
     parser.add_argument("--size", type=int, metavar="N", help=_SIZE)
-    parser.add_argument("--max-modes", type=int, default=MAX_MODES, metavar="N", help="give up on orbits that need more harmonics")
-    parser.add_argument("--first", type=int, default=0, metavar="K", help="the number of the first start (default: 0)")
+    parser.add_argument(
+        "--max-modes",
+        type=int,
+        default=MAX_MODES,
+        metavar="N",
+        help="give up on orbits that need more harmonics",
+    )
+    parser.add_argument(
+        "--first", type=int, default=0, metavar="K", help="the number of the first start (default: 0)"
+    )
     _parallel(parser)
 
 
 def _analyse(parser: Any) -> None:
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a store, a CSV file of samples or states, or a SymOrb.jl result")
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a store, a CSV file of samples or states, or a SymOrb.jl result",
+    )
     _output(parser, "STORE", "keep the results in this store", required=False)
     parser.add_argument("--json", action="store_true", help="print every column and the multipliers, as JSON")
-    parser.add_argument("--masses", type=numbers, metavar="1,1,2", help="the masses, for a file without them (samples: all 1)")
-    parser.add_argument("--period", type=number, metavar="T", help="the period, for a file without it (samples: inferred)")
-    for name, meaning in (("exponent", "of the potential"), ("softening", "length"), ("omega", "of the frame")):
-        parser.add_argument(f"--{name}", type=number, metavar="X", help=f"the {name} {meaning}, for a CSV file")
-    parser.add_argument("--out-of-plane", action="store_true", help="test planar orbits' stability in space too")
-    _choice(parser, "--discretisation", _DISCRETISATIONS, "for the Morse index, in place of exact segments", default=None)
+    parser.add_argument(
+        "--masses", type=numbers, metavar="1,1,2", help="the masses, for a file without them (samples: all 1)"
+    )
+    parser.add_argument(
+        "--period", type=number, metavar="T", help="the period, for a file without it (samples: inferred)"
+    )
+    for name, meaning in (
+        ("exponent", "of the potential"),
+        ("softening", "length"),
+        ("omega", "of the frame"),
+    ):
+        parser.add_argument(
+            f"--{name}", type=number, metavar="X", help=f"the {name} {meaning}, for a CSV file"
+        )
+    parser.add_argument(
+        "--out-of-plane", action="store_true", help="test planar orbits' stability in space too"
+    )
+    _choice(
+        parser,
+        "--discretisation",
+        _DISCRETISATIONS,
+        "for the Morse index, in place of exact segments",
+        default=None,
+    )
     parser.add_argument("--size", type=int, metavar="N", help=_SIZE + " (default: refine until settled)")
     parser.add_argument("--no-morse", dest="morse", action="store_false", help="compute the multipliers only")
-    parser.add_argument("--cache", type=Path, metavar="DIR", help="keep analyses in this folder, and reuse those already there")
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        metavar="DIR",
+        help="keep analyses in this folder, and reuse those already there",
+    )
     _parallel(parser)
 
 
 def _table(parser: Any) -> None:
     parser.add_argument("store", type=Path, metavar="STORE")
-    _choice(parser, "--format", ("md", "csv", "tex", "json"), "md and tex have the chief columns, csv and json all")
+    _choice(
+        parser,
+        "--format",
+        ("md", "csv", "tex", "json"),
+        "md and tex have the chief columns, csv and json all",
+    )
     _choice(parser, "--by", ("orbit", "group"), "one row per orbit, or per group with its coverage")
 
 
 def _export(parser: Any) -> None:
     _one_orbit(parser)
-    _choice(parser, "--as", ("samples", "state", "coefficients", "symorb", "pdf", "svg", "png", "gif"), "the form", dest="form", required=True)
+    _choice(
+        parser,
+        "--as",
+        ("samples", "state", "coefficients", "symorb", "pdf", "svg", "png", "gif"),
+        "the form",
+        dest="form",
+        required=True,
+    )
     _output(parser, "FILE", "the file to write")
-    parser.add_argument("--samples", type=int, metavar="N", help="how many samples (default: enough to resolve the orbit)")
+    parser.add_argument(
+        "--samples", type=int, metavar="N", help="how many samples (default: enough to resolve the orbit)"
+    )
 
 
 def _polish(parser: Any) -> None:
     _one_orbit(parser)
     _choice(parser, "--discretisation", ("sines", "points", "fourier"), "where to solve")
-    parser.add_argument("--size", type=int, metavar="N", help=_SIZE + " (default: 24 sines, 100 steps, 48 harmonics)")
+    parser.add_argument(
+        "--size", type=int, metavar="N", help=_SIZE + " (default: 24 sines, 100 steps, 48 harmonics)"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
@@ -107,11 +185,25 @@ def _catalogue(parser: Any) -> None:
     parser.add_argument("--bodies", type=int, required=True, metavar="N")
     parser.add_argument("--dim", type=int, required=True, metavar="D", help="2 or 3")
     _output(parser, "DIR", "the folder for the problem files")
-    parser.add_argument("--max-order", type=int, default=12, metavar="K", help="the bound on the group's order (default: 12)")
+    parser.add_argument(
+        "--max-order", type=int, default=12, metavar="K", help="the bound on the group's order (default: 12)"
+    )
     parser.add_argument("--coercive", action="store_true", help="only groups whose action is coercive")
-    parser.add_argument("--rotating-circle", action="store_true", help="only groups with the rotating circle property")
-    parser.add_argument("--with-collisions", action="store_true", help="also groups that force a collision at a time reflection")
-    _choice(parser, "--family", ("choreography", "rings", "hip-hop"), "a named family instead, of any order", default=None)
+    parser.add_argument(
+        "--rotating-circle", action="store_true", help="only groups with the rotating circle property"
+    )
+    parser.add_argument(
+        "--with-collisions",
+        action="store_true",
+        help="also groups that force a collision at a time reflection",
+    )
+    _choice(
+        parser,
+        "--family",
+        ("choreography", "rings", "hip-hop"),
+        "a named family instead, of any order",
+        default=None,
+    )
 
 
 def _report(parser: Any) -> None:
@@ -125,9 +217,20 @@ def _init(parser: Any) -> None:
 
 def _run(parser: Any) -> None:
     parser.epilog = "Any other option goes to Snakemake, such as --dry-run or --config seed=7."
-    parser.add_argument("target", nargs="?", default="tables", metavar="TARGET", help="tables (the default), report, survey or survey_report")
+    parser.add_argument(
+        "target",
+        nargs="?",
+        default="tables",
+        metavar="TARGET",
+        help="tables (the default), report, survey or survey_report",
+    )
     parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
-    parser.add_argument("--profile", default="local", metavar="NAME", help="local (the default), slurm, or a folder with a Snakemake profile")
+    parser.add_argument(
+        "--profile",
+        default="local",
+        metavar="NAME",
+        help="local (the default), slurm, or a folder with a Snakemake profile",
+    )
 
 
 _COMMANDS = {
@@ -145,11 +248,17 @@ _COMMANDS = {
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
-    parser = _Parser(prog="equiloop", description="Symmetric periodic orbits of the n-body problem, and their stability.")
+    parser = _Parser(
+        prog="equiloop", description="Symmetric periodic orbits of the n-body problem, and their stability."
+    )
     parser.add_argument("--version", action="version", version=f"equiloop {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (describe, text) in _COMMANDS.items():
-        describe(commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".", allow_abbrev=False))
+        describe(
+            commands.add_parser(
+                name, help=text, description=text[0].upper() + text[1:] + ".", allow_abbrev=False
+            )
+        )
     options, rest = parser.parse_known_args(arguments)
     if rest and options.command != "run":
         commands.choices[options.command].error(f"unrecognised arguments: {' '.join(rest)}")

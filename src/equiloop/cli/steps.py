@@ -5,17 +5,17 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from equiloop.cli.main import guarded
 import equiloop
-from equiloop.solve.shooting import mesh_of
-from equiloop.stability import extended
-from equiloop.symmetry.elements import Generator
-from equiloop.symmetry.problem import Problem
+from equiloop.cli.main import guarded
 from equiloop.formats.files import replacing, write_text
 from equiloop.formats.problem_file import problem_data, read_problem
 from equiloop.formats.store import Store
 from equiloop.report import paper_match, paper_pages, summary, tables
+from equiloop.solve.shooting import mesh_of
+from equiloop.stability import extended
 from equiloop.survey import merging, plan
+from equiloop.symmetry.elements import Generator
+from equiloop.symmetry.problem import Problem
 
 
 def _figures(printed: str, problem: str) -> list[dict[str, object]]:
@@ -31,14 +31,19 @@ def shortlist(printed: str, problem: str, found: str, near: str, *batches: str) 
 def compare(printed: str, problem_file: str, analysed: str, out: str) -> None:
     store, problem = Store(Path(analysed).parent), problem_data(read_problem(problem_file))
     matches = [paper_match.match(store, figure) for figure in _figures(printed, Path(problem_file).stem)]
-    write_text(Path(out), json.dumps([match | {"problem": problem, "store": str(store.path)} for match in matches]))
+    write_text(
+        Path(out), json.dumps([match | {"problem": problem, "store": str(store.path)} for match in matches])
+    )
 
 
 def paper(out: str, *comparisons: str) -> None:
     from equiloop.report.pictures import save_picture
 
     folder = Path(out)
-    matches = sorted((match for file in comparisons for match in json.loads(Path(file).read_text())), key=lambda m: m["figure"])
+    matches = sorted(
+        (match for file in comparisons for match in json.loads(Path(file).read_text())),
+        key=lambda m: m["figure"],
+    )
     stores = {path: Store(path) for path in {match["store"] for match in matches}}
     for match in matches:
         for form in ("png", "pdf"):
@@ -46,7 +51,10 @@ def paper(out: str, *comparisons: str) -> None:
             picture.unlink(missing_ok=True)
             if match["row"] is not None:
                 save_picture(stores[match["store"]].orbit(match["row"]), picture, form)
-    merging.select([(stores[m["store"]], [] if m["row"] is None else [m["row"]]) for m in matches], folder / "orbits.zarr")
+    merging.select(
+        [(stores[m["store"]], [] if m["row"] is None else [m["row"]]) for m in matches],
+        folder / "orbits.zarr",
+    )
     write_text(folder / "table.md", paper_pages.paper_markdown(matches))
     write_text(folder / "table.tex", paper_pages.paper_latex(matches))
     write_text(folder / "table.csv", "".join(tables.as_csv(paper_match.paper_frame(matches))))
@@ -82,7 +90,15 @@ def compile_kernels() -> None:
     extended.log_multipliers(extended.whole_period(mesh_of(orbit)))
 
 
-_STEPS: tuple[Callable[..., None], ...] = (compile_kernels, shortlist, compare, paper, survey_plan, survey_merge, survey_tables)
+_STEPS: tuple[Callable[..., None], ...] = (
+    compile_kernels,
+    shortlist,
+    compare,
+    paper,
+    survey_plan,
+    survey_merge,
+    survey_tables,
+)
 
 if __name__ == "__main__":
     step = next(step for step in _STEPS if step.__name__ == sys.argv[1])

@@ -35,7 +35,10 @@ def init(options: Namespace) -> None:
     shutil.copytree(home() / "config", folder / "config", copy_function=shutil.copyfile)
     shutil.copytree(home() / "workflow" / "profiles", folder / "profiles", copy_function=shutil.copyfile)
     (folder / "Snakefile").write_text(_SNAKEFILE)
-    say(f"Ready. In {folder}, 'equiloop run' rebuilds the paper's tables, and config/config.yaml sets up a survey.")
+    say(
+        f"Ready. In {folder}, 'equiloop run' rebuilds the paper's "
+        "tables, and config/config.yaml sets up a survey."
+    )
 
 
 def _profile(name: str) -> Path:
@@ -47,21 +50,35 @@ def _profile(name: str) -> Path:
 
 def run(options: Namespace) -> int:
     if not (Path("Snakefile").is_file() and Path("config/config.yaml").is_file()):
-        raise EquiloopError(f"{Path.cwd()}: this is not a workflow folder. Make one with 'equiloop init DIR', and run there.")
+        raise EquiloopError(
+            f"{Path.cwd()}: this is not a workflow folder. Make one with 'equiloop init DIR', and run there."
+        )
     read_config(home() / "workflow" / "schemas" / "config.yaml")
     target, rest = options.target, options.rest
     if "=" in target or target.isdigit():
         # The value of an option that was meant for Snakemake.
         target, rest = "tables", sys.argv[sys.argv.index(rest[0]) :] if rest else [target]
-    command = [sys.executable, "-m", "snakemake", target, "--profile", str(_profile(options.profile)), "--nolock"]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        target,
+        "--profile",
+        str(_profile(options.profile)),
+        "--nolock",
+    ]
     command += ["--cores", options.cores] * bool(options.cores) + rest
-    environment = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])}
+    environment = os.environ | {
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    }
     # Snakemake's own lock outlives a killed run and blocks the next. This one ends with its holders.
     with locked(Path(".snakemake") / "equiloop.lock") as lock:
         code = subprocess.call(command, env=environment, pass_fds=[lock.fileno()])
         if code == 1 and target.startswith("survey") and Path("work/survey/plan.json").exists():
             say("Some jobs failed. Gathering the groups that finished.")
-            subprocess.call(command, env=environment | {"EQUILOOP_FINISHED_ONLY": "1"}, pass_fds=[lock.fileno()])
+            subprocess.call(
+                command, env=environment | {"EQUILOOP_FINISHED_ONLY": "1"}, pass_fds=[lock.fileno()]
+            )
     if target.startswith("survey") and Path("work/survey/plan.json").exists():
         for failure in json.loads(Path("work/survey/plan.json").read_text())["failed"]:
             say(f"equiloop: {failure['message']}")

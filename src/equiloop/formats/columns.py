@@ -20,7 +20,16 @@ from equiloop.symmetry.problem import Problem
 TEXT, REAL, COUNT, FLAG = (str, ""), (np.float64, np.nan), (np.int64, -1), (np.int8, -1)
 
 _SPECTRUM = {"morse": COUNT, "nullity": COUNT, "eigenvalue_min": REAL, "max_negative": REAL, "settled": FLAG}
-MEASURES = ("action", "action_period", "period", "energy", "angular_momentum", "min_distance", "gradient_norm", "residual")
+MEASURES = (
+    "action",
+    "action_period",
+    "period",
+    "energy",
+    "angular_momentum",
+    "min_distance",
+    "gradient_norm",
+    "residual",
+)
 EXTRA_MEASURES = ("moved", "action_discrete")
 ANALYSIS = {
     **{f"{name}_{space}": kind for space in ("domain", "period") for name, kind in _SPECTRUM.items()},
@@ -57,7 +66,9 @@ def orbit_row(orbit: Orbit) -> tuple[dict[str, Any], FloatArray]:
     path = orbit._path
     if isinstance(path, Series):
         return {**cells, "path_kind": "series"}, np.ascontiguousarray(path.curves).view(float).ravel()
-    return {**cells, "path_kind": "mesh"}, np.column_stack([path.times, path.nodes.reshape(len(path.times), -1)]).ravel()
+    return {**cells, "path_kind": "mesh"}, np.column_stack(
+        [path.times, path.nodes.reshape(len(path.times), -1)]
+    ).ravel()
 
 
 def orbit_from(problem: Problem, cells: dict[str, Any], flat: FloatArray) -> Orbit:
@@ -66,12 +77,20 @@ def orbit_from(problem: Problem, cells: dict[str, Any], flat: FloatArray) -> Orb
     period, flat = float(cells["period"]), np.array(flat)
     path: Series | Mesh
     if cells["path_kind"] == "series":
-        path = Series(problem, period, flat.view(complex).reshape(-1, len(leading_bodies(problem)), problem.dim))
+        path = Series(
+            problem, period, flat.view(complex).reshape(-1, len(leading_bodies(problem)), problem.dim)
+        )
     else:
         rows = flat.reshape(-1, 1 + 2 * problem.bodies * problem.dim)
         path = Mesh(problem, period, rows[:, 0], rows[:, 1:].reshape(-1, 2, problem.bodies, problem.dim))
     names = [name for name in (*MEASURES, *EXTRA_MEASURES) if name not in ("action_period", "period")]
-    return Orbit(problem, path, hits=max(int(cells["hits"]), 1), id=cells["orbit"], **{name: float(cells[name]) for name in names})
+    return Orbit(
+        problem,
+        path,
+        hits=max(int(cells["hits"]), 1),
+        id=cells["orbit"],
+        **{name: float(cells[name]) for name in names},
+    )
 
 
 def floquet_row(result: Floquet) -> tuple[dict[str, Any], dict[str, FloatArray]]:
@@ -85,7 +104,8 @@ def morse_row(result: Morse) -> tuple[dict[str, Any], dict[str, FloatArray]]:
     arrays = {}
     for space, inertia in (("domain", result.domain), ("period", result.period)):
         cells[f"settled_{space}"] = inertia.settled
-        # Unsettled segments have lost their digits. A discretisation that was asked for still has its own count.
+        # Unsettled segments have lost their digits. A discretisation that was asked for still has
+        # its own count.
         if inertia.settled or result.discretisation != "segments":
             nearest = np.nan if inertia.max_negative is None else inertia.max_negative
             values = (inertia.index, inertia.nullity, inertia.eigenvalue_min, nearest)

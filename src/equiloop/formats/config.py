@@ -20,13 +20,21 @@ def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> d
         try:
             config = yaml.safe_load(read_text(CONFIG, MAX_TOML_BYTES)) or {}
         except (yaml.YAMLError, RecursionError) as error:
-            raise EquiloopError(f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line.") from None
+            raise EquiloopError(
+                f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line."
+            ) from None
         config = _completed(_laid_over(config, overrides or {}), schema)
         fault = jsonschema.exceptions.best_match(jsonschema.Draft202012Validator(schema).iter_errors(config))
         if fault:
             keys = fault.schema.get("properties") if fault.validator == "additionalProperties" else None
-            remedy = f"The keys here are {', '.join(keys)}." if keys else "Correct the value; docs/workflow.md lists the keys."
-            raise EquiloopError(f"{'.'.join(map(str, fault.absolute_path)) or 'at the top'}: {fault.message[:200]}. {remedy}")
+            remedy = (
+                f"The keys here are {', '.join(keys)}."
+                if keys
+                else "Correct the value; docs/workflow.md lists the keys."
+            )
+            raise EquiloopError(
+                f"{'.'.join(map(str, fault.absolute_path)) or 'at the top'}: {fault.message[:200]}. {remedy}"
+            )
     return dict(config)
 
 
@@ -37,12 +45,17 @@ def _laid_over(base: Any, top: Any) -> Any:
 
 
 def _completed(value: Any, schema: dict[str, Any]) -> Any:
-    """With defaults filled in, and text turned into numbers: Snakemake's --config gives nested values as text."""
+    """With defaults filled in, and text turned into numbers: Snakemake's --config gives nested
+    values as text.
+    """
     kind = schema.get("type")
     if kind == "object" and isinstance(value, dict):
         known, others = schema.get("properties", {}), schema.get("additionalProperties") or {}
         defaults = {key: part["default"] for key, part in known.items() if "default" in part}
-        given = {key.lower() if isinstance(key, str) and key.lower() in known else key: item for key, item in value.items()}
+        given = {
+            key.lower() if isinstance(key, str) and key.lower() in known else key: item
+            for key, item in value.items()
+        }
         return {key: _completed(item, known.get(key, others)) for key, item in (defaults | given).items()}
     if kind == "array" and isinstance(value, list):
         return [_completed(item, schema["items"]) for item in value]

@@ -44,7 +44,10 @@ def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[
     for number, line in enumerate(lines[:HEADER_LINES]):
         for separator in (",", ";", "\t", "|", " "):
             try:
-                columns = [column_name(cell) for cell in next(_split([line.strip(" ").lstrip("#%! ")], separator), [])]
+                columns = [
+                    column_name(cell)
+                    for cell in next(_split([line.strip(" ").lstrip("#%! ")], separator), [])
+                ]
             except csv.Error:
                 continue
             if is_header(columns):

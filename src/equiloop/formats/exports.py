@@ -37,14 +37,20 @@ def _places(orbit: Orbit) -> list[str]:
 def _physics(orbit: Orbit) -> dict[str, float]:
     """The columns that say which equations the orbit solves, where they are not the usual ones."""
     problem = orbit.problem
-    physics = {"exponent": (problem.exponent, 1), "softening": (problem.softening, 0), "omega": (problem.omega, 0)}
+    physics = {
+        "exponent": (problem.exponent, 1),
+        "softening": (problem.softening, 0),
+        "omega": (problem.omega, 0),
+    }
     return {key: value for key, (value, usual) in physics.items() if value != usual}
 
 
 def state_text(orbit: Orbit) -> str:
     physics = _physics(orbit)
     masses, places = [f"m{body + 1}" for body in range(orbit.problem.bodies)], _places(orbit)
-    values = np.concatenate([orbit.problem.masses, orbit.positions(0.0).ravel(), orbit.velocities(0.0).ravel()])
+    values = np.concatenate(
+        [orbit.problem.masses, orbit.positions(0.0).ravel(), orbit.velocities(0.0).ravel()]
+    )
     header = ["name", *masses, *places, *(f"v{place}" for place in places), "period", *physics]
     return _csv(header, [[inert(orbit.name), *values.tolist(), orbit.period, *physics.values()]])
 
@@ -72,7 +78,9 @@ def _coefficients_text(orbit: Orbit) -> str:
     return _csv(header, ([k, 2 * np.pi * k / orbit.period, *row] for k, row in enumerate(parts.tolist())))
 
 
-def export(orbit: Orbit, path: PathLike, form: str = "samples", samples: int | None = None, force: bool = False) -> None:
+def export(
+    orbit: Orbit, path: PathLike, form: str = "samples", samples: int | None = None, force: bool = False
+) -> None:
     """Write an orbit as "samples", "state", "coefficients" or "symorb". `force` replaces an existing file."""
     if form not in FORMS:
         raise EquiloopError(f"there is no export as {quoted(form)}. Choose from {', '.join(FORMS)}.")

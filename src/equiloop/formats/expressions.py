@@ -44,14 +44,18 @@ class Permutation:
 
     def on(self, bodies: int) -> tuple[int, ...]:
         if max(self.images, default=0) > bodies:
-            raise EquiloopError(f"body {max(self.images)} is named, but there are {bodies} bodies. Count from 1 to {bodies}.")
+            raise EquiloopError(
+                f"body {max(self.images)} is named, but there are {bodies} bodies. Count from 1 to {bodies}."
+            )
         return tuple(self.images.get(i, i) - 1 for i in range(1, bodies + 1))
 
 
 def parse_cycles(text: str) -> Permutation:
     """Disjoint cycles, such as "(1,2)(3,4)"; spaces may stand for the commas."""
     if len(text) > MAX_EXPRESSION_LENGTH or not re.fullmatch(r"\s*(\([0-9,\s]*\)\s*)*", text):
-        raise EquiloopError(f'{quoted(text)} is not a product of cycles. Write it like "(1,2,3)(4,5)", or "()".')
+        raise EquiloopError(
+            f'{quoted(text)} is not a product of cycles. Write it like "(1,2,3)(4,5)", or "()".'
+        )
     images: dict[int, int] = {}
     for cycle in re.findall(r"\(([^)]*)\)", text):
         points = [int(point[:9]) for point in cycle.replace(",", " ").split()]
@@ -59,7 +63,9 @@ def parse_cycles(text: str) -> Permutation:
             if point in images:
                 raise EquiloopError(f"body {point} appears twice in {quoted(text)}. Write disjoint cycles.")
             if not 1 <= point <= MAX_BODIES:
-                raise EquiloopError(f"there is no body {point}, in {quoted(text)}. Count from 1, with commas between.")
+                raise EquiloopError(
+                    f"there is no body {point}, in {quoted(text)}. Count from 1, with commas between."
+                )
             images[point] = image
     return Permutation(images)
 
@@ -67,7 +73,9 @@ def parse_cycles(text: str) -> Permutation:
 def evaluate(text: str, names: Mapping[str, Any]) -> Any:
     """The value of `text`. The keys of `names` are lower case; callable values are functions."""
     if len(text) > MAX_EXPRESSION_LENGTH:
-        raise EquiloopError(f"the expression is longer than the limit of {MAX_EXPRESSION_LENGTH:,} characters. Shorten it.")
+        raise EquiloopError(
+            f"the expression is longer than the limit of {MAX_EXPRESSION_LENGTH:,} characters. Shorten it."
+        )
     try:
         with np.errstate(all="raise", under="ignore"):
             return _Parser(text.translate(_TYPOGRAPHY).strip().rstrip("; \n\t"), names).whole()
@@ -75,13 +83,16 @@ def evaluate(text: str, names: Mapping[str, Any]) -> Any:
         raise
     except (ArithmeticError, TypeError, ValueError, AttributeError, IndexError):
         raise EquiloopError(
-            f"{quoted(text)} cannot be computed. Check the sizes of its matrices, its arguments and its divisors."
+            f"{quoted(text)} cannot be computed. "
+            "Check the sizes of its matrices, its arguments and its divisors."
         ) from None
 
 
 def integer(value: Any) -> int:
     if not isinstance(value, complex) or value != round(value.real) or abs(value) > MAX_POWER:
-        raise EquiloopError(f"a whole number of at most {MAX_POWER:,} is needed here. Check the powers and arguments.")
+        raise EquiloopError(
+            f"a whole number of at most {MAX_POWER:,} is needed here. Check the powers and arguments."
+        )
     return round(value.real)
 
 
@@ -128,7 +139,9 @@ class _Parser:
 
     def _unexpected(self, wanted: str) -> EquiloopError:
         found = quoted(self._peek()[1]) if self._peek()[0] else "the end"
-        return EquiloopError(f"in {quoted(self.text)}, {wanted} should come where {found} stands. Correct the expression.")
+        return EquiloopError(
+            f"in {quoted(self.text)}, {wanted} should come where {found} stands. Correct the expression."
+        )
 
     def _sum(self) -> Any:
         value = self._product()
@@ -152,7 +165,9 @@ class _Parser:
     def _signed(self) -> Any:
         self.depth += 1
         if self.depth > MAX_EXPRESSION_DEPTH:
-            raise EquiloopError(f"the expression is nested deeper than the limit of {MAX_EXPRESSION_DEPTH}. Simplify it.")
+            raise EquiloopError(
+                f"the expression is nested deeper than the limit of {MAX_EXPRESSION_DEPTH}. Simplify it."
+            )
         if sign := self._take("-", "+"):
             value = self._signed()
             value = 0 - _numeric(value) if sign == "-" else value
@@ -202,7 +217,9 @@ def real(value: Any) -> Any:
     try:
         array = np.array(value, dtype=complex)
     except (TypeError, ValueError, OverflowError):
-        raise EquiloopError("a number or rows of numbers are needed, all rows of one length. Correct the value.") from None
+        raise EquiloopError(
+            "a number or rows of numbers are needed, all rows of one length. Correct the value."
+        ) from None
     if not np.all(np.isfinite(array)) or np.any(np.abs(array.imag) > 1e-9):
         raise EquiloopError("the value is not real and finite. Correct it.")
     return array.real

@@ -31,7 +31,9 @@ def read_text(path: PathLike, limit: int) -> str:
     except OSError as error:
         raise EquiloopError(f"cannot read the file ({error.strerror}). Check the path.") from None
     if too_large or len(data) > limit:
-        raise EquiloopError(f"the file is larger than the limit of {limit // 2**20} MB. Split it or shorten it.")
+        raise EquiloopError(
+            f"the file is larger than the limit of {limit // 2**20} MB. Split it or shorten it."
+        )
     text = _decoded(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
@@ -55,7 +57,9 @@ def _decoded(data: bytes) -> str:
 
 def require_free(path: Path, force: bool) -> None:
     if os.path.lexists(path) and not force:
-        raise EquiloopError(f"{path}: this already exists. Choose another name, or pass --force to replace it.")
+        raise EquiloopError(
+            f"{path}: this already exists. Choose another name, or pass --force to replace it."
+        )
 
 
 @contextmanager
@@ -66,7 +70,9 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """
     path = path.absolute()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft, old = (path.with_name(f".{role}-{uuid.uuid4().hex[:8]}-{path.name[-100:]}") for role in ("draft", "old"))
+    draft, old = (
+        path.with_name(f".{role}-{uuid.uuid4().hex[:8]}-{path.name[-100:]}") for role in ("draft", "old")
+    )
     if scratch:
         draft = scratch / draft.name
     try:

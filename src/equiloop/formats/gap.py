@@ -64,7 +64,9 @@ def read_gap(text: str, bodies: int, dim: int) -> Any:
 def gap_generator(matrix: Any, permutation: Any, bodies: int) -> Generator:
     rho = real(matrix)
     if rho.ndim != 2 or not isinstance(permutation, Permutation):
-        raise EquiloopError("a generator is a matrix and a permutation. Write them like [[1,0],[0,1]] and (1,2).")
+        raise EquiloopError(
+            "a generator is a matrix and a permutation. Write them like [[1,0],[0,1]] and (1,2)."
+        )
     return Generator.of(rho, permutation.on(bodies))
 
 

@@ -54,7 +54,9 @@ def read_candidates(
             raise EquiloopError(f"the period is {period:g}. Give a positive number.")
         if Path(path).suffix.lower() == ".toml":
             if masses or period or physics:
-                raise EquiloopError("a SymOrb.jl result has its own masses, period and potential. Drop those options.")
+                raise EquiloopError(
+                    "a SymOrb.jl result has its own masses, period and potential. Drop those options."
+                )
             return [_symorb_result(path)]
         table = read_table(read_text(path, MAX_CSV_BYTES), _is_header)
         if table is None:
@@ -72,7 +74,9 @@ def read_candidates(
 
 
 def _is_header(columns: list[str]) -> bool:
-    return sum(bool(re.fullmatch(r"v?[xyz][0-9]{1,6}", column)) for column in columns) >= max(3, len(columns) / 50)
+    return sum(bool(re.fullmatch(r"v?[xyz][0-9]{1,6}", column)) for column in columns) >= max(
+        3, len(columns) / 50
+    )
 
 
 def _symorb_result(path: PathLike) -> Candidate:
@@ -95,7 +99,11 @@ def _raise(error: EquiloopError) -> Orbit:
 
 class _Layout:
     def __init__(
-        self, columns: list[str], masses: Sequence[float] | None, period: float | None, physics: dict[str, float]
+        self,
+        columns: list[str],
+        masses: Sequence[float] | None,
+        period: float | None,
+        physics: dict[str, float],
     ) -> None:
         self.masses, self.period, self.physics, self.columns = masses, period, physics, columns
         found = [match for column in columns if (match := re.fullmatch(r"(v?[xyz]|m)([0-9]{1,6})", column))]
@@ -108,7 +116,9 @@ class _Layout:
         # A table of states may call its period T; samples with velocities have no masses or names.
         self.sampled = not moving or (self.time in columns and not {"period", "name", "m1"} & set(columns))
         self.period_column = "t" if "period" not in columns and "t" in columns else "period"
-        self.mass_columns = [f"m{body}" for body in range(1, self.bodies + 1)] * any(m[1] == "m" for m in found)
+        self.mass_columns = [f"m{body}" for body in range(1, self.bodies + 1)] * any(
+            m[1] == "m" for m in found
+        )
         needed = [*self.places, *self.mass_columns]
         if self.sampled:
             needed.append(self.time)
@@ -118,19 +128,27 @@ class _Layout:
                 raise EquiloopError("the header row lacks the column m1. Add the masses, or pass --masses.")
         for column in needed:
             if column not in columns:
-                raise EquiloopError(f"the header row lacks the column {column}. Add it, or correct its spelling.")
+                raise EquiloopError(
+                    f"the header row lacks the column {column}. Add it, or correct its spelling."
+                )
         for column in (*needed, *(m[0] for m in found)):
             if columns.count(column) > 1 or column[-2:] in ("x0", "y0", "z0", "m0"):
-                raise EquiloopError(f"the header row has the column {column} twice, or counts from 0. Name each once, from 1.")
+                raise EquiloopError(
+                    f"the header row has the column {column} twice, or counts from 0. Name each once, from 1."
+                )
         if masses is not None and len(masses) != self.bodies:
-            raise EquiloopError(f"--masses gives {len(masses)} masses for {self.bodies} bodies. Give one per body.")
+            raise EquiloopError(
+                f"--masses gives {len(masses)} masses for {self.bodies} bodies. Give one per body."
+            )
         Problem("", self.bodies, self.dim, tuple(masses or ()), **physics)  # type: ignore[arg-type]
 
     def _values(self, row: Row, columns: list[str]) -> FloatArray:
         values = np.array([row.number(column) for column in columns])
         if np.abs(values).max(initial=0) > LARGEST_VALUE:
             column = columns[np.abs(values).argmax()]
-            raise EquiloopError(f"row {row.line}, column {column}: the value is above the limit of 1e40. Change the units.")
+            raise EquiloopError(
+                f"row {row.line}, column {column}: the value is above the limit of 1e40. Change the units."
+            )
         return values
 
     def _positive(self, row: Row, column: str, what: str, given: float | None) -> float:
@@ -139,13 +157,18 @@ class _Layout:
             return 1.0 if given is None else given
         value = float(self._values(row, [column])[0])
         if value < 1 / LARGEST_VALUE:
-            raise EquiloopError(f"row {row.line}, column {column}: the {what} {value:g} is not positive. Give a positive one.")
+            raise EquiloopError(
+                f"row {row.line}, column {column}: the {what} {value:g} is not positive. Give a positive one."
+            )
         if given is not None and not np.isclose(given, value, rtol=1e-9, atol=0):
-            raise EquiloopError(f"row {row.line}, column {column}: the {what} is {value:g}, but the option says {given:g}. Drop one.")
+            raise EquiloopError(
+                f"row {row.line}, column {column}: "
+                f"the {what} is {value:g}, but the option says {given:g}. Drop one."
+            )
         return value
 
     def _problem(self, name: str, row: Row) -> Problem:
-        given = self.masses or [None] * self.bodies
+        given: Sequence[float | None] = self.masses or [None] * self.bodies
         masses = tuple(self._positive(row, f"m{body}", "mass", mass) for body, mass in enumerate(given, 1))
         physics = {key: row.number(key) for key in _PHYSICS if key in self.columns} | self.physics
         with located(f"row {row.line}"):
@@ -156,7 +179,10 @@ class _Layout:
         distances = pair_distances(positions)
         if distances.min() <= 1 / LARGEST_VALUE:
             i, j = (bodies[distances.argmin()] + 1 for bodies in np.triu_indices(self.bodies, 1))
-            raise EquiloopError(f"row {row.line}, columns x{i} and x{j}: bodies {i} and {j} are in one place. Correct their positions.")
+            raise EquiloopError(
+                f"row {row.line}, columns x{i} and x{j}: bodies {i} and {j} are in one place. "
+                "Correct their positions."
+            )
         return positions
 
     def state(self, row: Row, number: int) -> Candidate:
@@ -188,4 +214,6 @@ class _Layout:
                     "and other positions. Give the times more digits, or remove one row."
                 )
         order = order[np.concatenate([[True], ~repeated])]
-        return Candidate(name, problem, partial(close_samples, problem, times[order], positions[order], self.period))
+        return Candidate(
+            name, problem, partial(close_samples, problem, times[order], positions[order], self.period)
+        )

@@ -37,7 +37,9 @@ def problem_from(data: dict[str, Any], default_name: str = "") -> Problem:
     kernel = kernel if isinstance(kernel, list) else [kernel]
     require_within("the number of kernel generators", len(kernel), 0, MAX_KERNEL_GENERATORS)
     r, s = (_generator(data[role], role, bodies, dim) if role in data else None for role in ("r", "s"))
-    exponent, softening, omega = (tomlfile.number(data.get(key, value), key) for key, value in _NUMBERS.items())
+    exponent, softening, omega = (
+        tomlfile.number(data.get(key, value), key) for key, value in _NUMBERS.items()
+    )
     return Problem(
         name=tomlfile.text(data.get("name", default_name), "name"),
         bodies=bodies,
@@ -71,15 +73,27 @@ def _diagonal(*blocks: Any) -> FloatArray:
 
 def _matrix(value: Any, dim: int) -> FloatArray:
     if isinstance(value, str):
-        names = {"id": np.eye(dim), "id2": np.eye(2), "r": lambda angle: rotation(float(real(angle))), "diag": _diagonal}
+        names = {
+            "id": np.eye(dim),
+            "id2": np.eye(2),
+            "r": lambda angle: rotation(float(real(angle))),
+            "diag": _diagonal,
+        }
         value = evaluate(value, names | ARITHMETIC)
-    elif isinstance(value, list) and len(value) <= 3 and all(isinstance(row, list) and len(row) <= 3 for row in value):
+    elif (
+        isinstance(value, list)
+        and len(value) <= 3
+        and all(isinstance(row, list) and len(row) <= 3 for row in value)
+    ):
         value = [tomlfile.numbers(row, "a row") for row in value]
     matrix = real(value)
     if matrix.shape != (dim, dim):
         size = " by ".join(map(str, matrix.shape)) or "a single number"
         example = '"diag(R(pi/2), 1)"' if dim == 3 else '"R(pi/2)"'
-        raise EquiloopError(f"the matrix has the wrong size ({size}) for dim = {dim}. Give a {dim} by {dim} one, such as {example}.")
+        raise EquiloopError(
+            f"the matrix has the wrong size ({size}) for dim = {dim}. "
+            f"Give a {dim} by {dim} one, such as {example}."
+        )
     return matrix
 
 
@@ -99,7 +113,9 @@ def matrix_expression(matrix: FloatArray) -> str | None:
     """A matrix in the paper's notation, where it has one."""
     signs = np.rint(np.diag(matrix)).astype(int)
     if np.allclose(matrix, np.diag(signs), rtol=0, atol=1e-12):
-        return f"diag({', '.join(map(str, signs))})" if len(set(signs)) > 1 else "Id" if signs[0] > 0 else "-Id"
+        return (
+            f"diag({', '.join(map(str, signs))})" if len(set(signs)) > 1 else "Id" if signs[0] > 0 else "-Id"
+        )
     mirrored = np.linalg.det(matrix[:2, :2]) < 0
     angle = Fraction(np.arctan2(matrix[1, 0], matrix[0, 0]) / np.pi).limit_denominator(MAX_GROUP_ORDER)
     factor = {1: "", -1: "-"}.get(angle.numerator, str(angle.numerator))
@@ -110,10 +126,18 @@ def matrix_expression(matrix: FloatArray) -> str | None:
 
 def problem_text(problem: Problem) -> str:
     """A problem file."""
-    lines = [f"name = {tomlfile.toml_string(problem.name)}", f"bodies = {problem.bodies}", f"dim = {problem.dim}"]
+    lines = [
+        f"name = {tomlfile.toml_string(problem.name)}",
+        f"bodies = {problem.bodies}",
+        f"dim = {problem.dim}",
+    ]
     if set(problem.masses) != {1.0}:
         lines.append(f"masses = {list(problem.masses)}")
-    lines += [f"{key} = {getattr(problem, key)!r}" for key, usual in _NUMBERS.items() if getattr(problem, key) != usual]
+    lines += [
+        f"{key} = {getattr(problem, key)!r}"
+        for key, usual in _NUMBERS.items()
+        if getattr(problem, key) != usual
+    ]
     for role, generator in problem.roles():
         expression = matrix_expression(generator.matrix)
         rho = f'"{expression}"' if expression else (np.round(generator.matrix, 15) + 0.0).tolist()

@@ -33,7 +33,9 @@ def _checksum(data: bytes) -> str:
 
 
 def _seal(attributes: dict[str, Any]) -> str:
-    return _checksum(json.dumps({k: v for k, v in attributes.items() if k != "seal"}, sort_keys=True).encode())
+    return _checksum(
+        json.dumps({k: v for k, v in attributes.items() if k != "seal"}, sort_keys=True).encode()
+    )
 
 
 def require_room(path: Path, force: bool) -> None:
@@ -41,10 +43,16 @@ def require_room(path: Path, force: bool) -> None:
     if not os.path.lexists(path) or (path.is_dir() and not any(path.iterdir())):
         return
     parts = [part for part in path.iterdir() if part.name != "zarr.json"] if path.is_dir() else [path]
-    if not all(part.is_dir() and (part.name in COLUMNS or part.name.startswith("sighting_") or f"{part.name}_offset" in COLUMNS) for part in parts):
+    if not all(
+        part.is_dir()
+        and (part.name in COLUMNS or part.name.startswith("sighting_") or f"{part.name}_offset" in COLUMNS)
+        for part in parts
+    ):
         raise EquiloopError(f"{path}: this already exists, and holds more than a store. Choose another name.")
     if not force:
-        raise EquiloopError(f"{path}: a store already exists here. Choose another name, or pass --force to replace it.")
+        raise EquiloopError(
+            f"{path}: a store already exists here. Choose another name, or pass --force to replace it."
+        )
 
 
 class StoreWriter:
@@ -85,7 +93,13 @@ class StoreWriter:
         array[:] = np.asarray(values, dtype=object if kind is str else kind)
         return array
 
-    def finish(self, table: pd.DataFrame, problems: list[Problem], sightings: pd.DataFrame | None = None, **notes: Any) -> None:
+    def finish(
+        self,
+        table: pd.DataFrame,
+        problems: list[Problem],
+        sightings: pd.DataFrame | None = None,
+        **notes: Any,
+    ) -> None:
         for name in self._waiting:
             self._flush(name, 0)
         for name, (kind, empty) in COLUMNS.items():
@@ -103,7 +117,9 @@ class StoreWriter:
             "problems": [problem_data(problem) for problem in problems],
             "searches": [],
             **notes,
-            "checksums": {path.relative_to(self._folder).as_posix(): _checksum(path.read_bytes()) for path in files},
+            "checksums": {
+                path.relative_to(self._folder).as_posix(): _checksum(path.read_bytes()) for path in files
+            },
         }
         self._group.attrs.update({**attributes, "seal": _seal(attributes)})
 
@@ -129,17 +145,24 @@ class Store:
 
     def _attributes(self) -> dict[str, Any]:
         if not self.path.exists():
-            raise EquiloopError(f"{self.path}: there is no store here. Check the path, or run the search that makes it (again).")
+            raise EquiloopError(
+                f"{self.path}: there is no store here. "
+                "Check the path, or run the search that makes it (again)."
+            )
         try:
             attributes = json.loads((self.path / "zarr.json").read_bytes())["attributes"]
             ours, version = attributes["format"] == "equiloop", int(attributes["format_version"])
         except (OSError, ValueError, KeyError, TypeError):
             ours = False
         if not ours:
-            raise EquiloopError(f"{self.path}: this is not an equiloop store, or its zarr.json is damaged. Give the --out of search or analyse.")
+            raise EquiloopError(
+                f"{self.path}: this is not an equiloop store, or its zarr.json is damaged. "
+                "Give the --out of search or analyse."
+            )
         if version > FORMAT_VERSION:
             raise EquiloopError(
-                f"{self.path}: the store has format version {version}, newer than the {FORMAT_VERSION} that this equiloop reads. "
+                f"{self.path}: the store has format version {version}, newer "
+                f"than the {FORMAT_VERSION} that this equiloop reads. "
                 "Upgrade equiloop."
             )
         if attributes.get("seal") != _seal(attributes):
@@ -147,7 +170,9 @@ class Store:
         return dict(attributes)
 
     def _damaged(self, cause: str) -> EquiloopError:
-        return EquiloopError(f"{self.path}: the store is damaged: {cause}. Restore it from a copy, or compute it again.")
+        return EquiloopError(
+            f"{self.path}: the store is damaged: {cause}. Restore it from a copy, or compute it again."
+        )
 
     def _verify(self) -> None:
         for name, checksum in self.attributes["checksums"].items():
@@ -165,7 +190,11 @@ class Store:
         count, columns = self._array("orbit").shape[0], {}
         for name in names or [name for name in COLUMNS if name in self._names]:
             kind, empty = COLUMNS[name]
-            stored = self._array(name)[:] if name in self._names else np.full(count, empty, dtype=object if kind is str else kind)
+            stored = (
+                self._array(name)[:]
+                if name in self._names
+                else np.full(count, empty, dtype=object if kind is str else kind)
+            )
             columns[name] = pd.Series(stored.astype(object), dtype=object) if kind is str else stored
         return pd.DataFrame(columns, copy=False)
 
@@ -190,17 +219,21 @@ class Store:
 
     def values(self, name: str, offset: int, length: int) -> FloatArray:
         """A slice of a ragged array."""
-        pieces = [np.zeros(0)]
+        pieces: list[FloatArray] = [np.zeros(0)]
         for chunk in range(offset // CHUNK, (offset + length - 1) // CHUNK + 1) if length > 0 else ():
             if (name, chunk) not in self._chunks:
                 if len(self._chunks) == 32:
                     del self._chunks[next(iter(self._chunks))]
                 self._chunks[name, chunk] = self._array(name)[chunk * CHUNK : (chunk + 1) * CHUNK]
-            pieces.append(self._chunks[name, chunk][max(offset - chunk * CHUNK, 0) : offset + length - chunk * CHUNK])
+            pieces.append(
+                self._chunks[name, chunk][max(offset - chunk * CHUNK, 0) : offset + length - chunk * CHUNK]
+            )
         return np.concatenate(pieces)
 
     def ragged(self, name: str, row: int) -> FloatArray:
-        return self.values(name, int(self._cells[f"{name}_offset"][row]), int(self._cells[f"{name}_length"][row]))
+        return self.values(
+            name, int(self._cells[f"{name}_offset"][row]), int(self._cells[f"{name}_length"][row])
+        )
 
     def cells(self, row: int) -> dict[str, Any]:
         return {name: column[row] for name, column in self._cells.items()}
@@ -208,12 +241,15 @@ class Store:
     def rows_with_orbits(self) -> list[int]:
         """In the order in which their paths are stored, which is the fastest to read."""
         rows = np.flatnonzero(self._cells["path_length"] > 0)
-        return rows[np.argsort(self._cells["path_offset"][rows])].tolist()  # type: ignore[no-any-return]
+        return rows[np.argsort(self._cells["path_offset"][rows])].tolist()
 
     def orbit(self, row: int) -> Orbit:
         cells = self.cells(row)
         if cells["path_length"] <= 0:
-            raise EquiloopError(f"{self.path}: {cells['orbit']} has the status {cells['status']!r} and holds no orbit. Choose another.")
+            raise EquiloopError(
+                f"{self.path}: {cells['orbit']} has the status {cells['status']!r} "
+                "and holds no orbit. Choose another."
+            )
         return orbit_from(self.problems[cells["problem"]], cells, self.ragged("path", row))
 
     def find(self, identifier: str) -> Orbit:
@@ -222,4 +258,7 @@ class Store:
             rows = np.flatnonzero(self._cells[column] == identifier)
             if len(rows) == 1:
                 return self.orbit(int(rows[0]))
-        raise EquiloopError(f"{self.path}: there is no orbit {quoted(identifier)}. Take one from the column 'orbit' of equiloop table.")
+        raise EquiloopError(
+            f"{self.path}: there is no orbit {quoted(identifier)}. "
+            "Take one from the column 'orbit' of equiloop table."
+        )

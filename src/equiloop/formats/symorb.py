@@ -49,15 +49,22 @@ def problem_from(data: dict[str, Any], default_name: str) -> Problem:
 
     pairs = gap("kern")
     with located("kern"):
-        if not isinstance(pairs, list) or not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
-            raise EquiloopError("this is no group. Write GroupWithGenerators([Tuple([matrix, permutation])]).")
+        if not isinstance(pairs, list) or not all(
+            isinstance(pair, tuple) and len(pair) == 2 for pair in pairs
+        ):
+            raise EquiloopError(
+                "this is no group. Write GroupWithGenerators([Tuple([matrix, permutation])])."
+            )
         require_within("the number of generators", len(pairs), 0, MAX_KERNEL_GENERATORS)
         kernel = tuple(gap_generator(rho, sigma, bodies) for rho, sigma in pairs)
     with located("denominator"):
         exponent, softening = _potential(tomlfile.text(data.get("denominator", "x"), "its value"))
     with located("Omega"):
         omega = _omega(real(data.get("Omega", 0)), dim)
-    name, masses = tomlfile.text(data.get("symmetry_name", default_name), "symmetry_name"), tomlfile.numbers(data["m"], "m")
+    name, masses = (
+        tomlfile.text(data.get("symmetry_name", default_name), "symmetry_name"),
+        tomlfile.numbers(data["m"], "m"),
+    )
     s = None if kind == CYCLIC else generator("ref")
     return Problem(name, bodies, dim, masses, exponent, softening, omega, kernel, generator("rot"), s)
 
@@ -80,10 +87,14 @@ def _potential(denominator: str) -> tuple[float, float]:
     values = real([evaluate(denominator, names | {"x": complex(x)}) for x in distances])
     if values.shape == distances.shape and values[0] >= 0 and values[-1] > 2:
         exponent = round(float(np.log(values[-1]) / np.log(distances[-1])), 13)
-        softening = float(min(values[0], 1e6) ** (1 / exponent))
-        if softening < 1e9 and np.allclose(values, np.hypot(distances, softening) ** exponent, rtol=1e-10, atol=0):
+        softening = float(f"{min(values[0], 1e6) ** (1 / exponent):.13g}")
+        if softening < 1e9 and np.allclose(
+            values, np.hypot(distances, softening) ** exponent, rtol=1e-10, atol=0
+        ):
             return exponent, softening
-    raise EquiloopError(f'{quoted(denominator)} is not supported. Use "x^a" or "(x^2 + e)^a", such as "sqrt(x^2 + 0.001)".')
+    raise EquiloopError(
+        f'{quoted(denominator)} is not supported. Use "x^a" or "(x^2 + e)^a", such as "sqrt(x^2 + 0.001)".'
+    )
 
 
 def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, FloatArray]:
@@ -95,7 +106,9 @@ def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, Float
     with located("path"):
         flat, shape = real(data["path"]), (count + 2, problem.bodies - 1, problem.dim)
         if flat.shape != (np.prod(shape),):
-            raise EquiloopError(f"it has {flat.size} numbers, not dim (NOB - 1) (F + 2) = {np.prod(shape)}. Check F and NOB.")
+            raise EquiloopError(
+                f"it has {flat.size} numbers, not dim (NOB - 1) (F + 2) = {np.prod(shape)}. Check F and NOB."
+            )
         if not 0 < np.abs(flat).max() < 1e30:
             raise EquiloopError("its numbers are all zero or too large. Give a result of SymOrb.jl.")
     others, masses = flat.reshape(shape), problem.mass_array
@@ -104,7 +117,9 @@ def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, Float
         # With a time reflection, r and its inverse make the same group, but different domains.
         options = (problem, replace(problem, r=problem.r.inverse()))
         end = coefficients[-1]
-        problem = min(options, key=lambda p: round(float(np.abs(p.group.mirrors[1].apply(end) - end).max()), 4))
+        problem = min(
+            options, key=lambda p: round(float(np.abs(p.group.mirrors[1].apply(end) - end).max()), 4)
+        )
     return problem, coefficients
 
 
@@ -120,7 +135,10 @@ def result_text(orbit: Orbit) -> str:
     tails = np.cumsum(np.abs(sines[::-1]).max(axis=(1, 2)))[::-1] / np.abs(path).max()
     count = next((size for size in EXPORT_SIZES if tails[size] < EXPORT_ACCURACY), EXPORT_SIZES[-1])
     if tails[count] > 10 * EXPORT_ACCURACY:
-        raise EquiloopError(f"{count} sines do not resolve this orbit's close encounters. Export its state or samples instead.")
+        raise EquiloopError(
+            f"{count} sines do not resolve this orbit's close encounters. "
+            "Export its state or samples instead."
+        )
     flat = np.concatenate([path[:1], sines[:count], path[-1:]])[:, :-1].ravel()
     softening = problem.softening / stretch ** (2 / (problem.exponent + 2))
     plain = "x" if problem.exponent == 1 else f"x^{problem.exponent!r}"

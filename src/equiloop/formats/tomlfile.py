@@ -11,7 +11,9 @@ from equiloop.formats.expressions import ARITHMETIC, evaluate, real
 from equiloop.formats.files import PathLike, read_text
 from equiloop.limits import MAX_TOML_BYTES
 
-_WORD_PROCESSOR = str.maketrans({"\u201c": '"', "\u201d": '"', "\u2018": "'", "\u2019": "'", "\u00a0": " ", "\u2212": "-"})
+_WORD_PROCESSOR = str.maketrans(
+    {"\u201c": '"', "\u201d": '"', "\u2018": "'", "\u2019": "'", "\u00a0": " ", "\u2212": "-"}
+)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -39,7 +41,11 @@ def known_keys(table: Any, known: Collection[str], required: Collection[str] = (
         name = spellings.get(key.strip().lower())
         if name is None:
             close = difflib.get_close_matches(key.lower()[:50], spellings, 1)
-            remedy = f"Did you mean {spellings[close[0]]!r}?" if close else f"The keys here are {', '.join(known)}."
+            remedy = (
+                f"Did you mean {spellings[close[0]]!r}?"
+                if close
+                else f"The keys here are {', '.join(known)}."
+            )
             raise EquiloopError(f"the key {quoted(key)} is unknown. {remedy}")
         if name in result:
             raise EquiloopError(f"the key {name!r} is given twice. Remove one.")

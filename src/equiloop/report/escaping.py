@@ -4,10 +4,25 @@ import re
 import unicodedata
 
 _TEX_WORDS = {
-    "\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater", "|": "textbar",
-    "ß": "ss", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "æ": "ae", "Æ": "AE", "\u2013": "textendash", "\u2014": "textemdash",
-}  # fmt: skip
-_TEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=.\"rHvc", strict=True))
+    "\\": "textbackslash",
+    "~": "textasciitilde",
+    "^": "textasciicircum",
+    "<": "textless",
+    ">": "textgreater",
+    "|": "textbar",
+    "ß": "ss",
+    "ø": "o",
+    "Ø": "O",
+    "ł": "l",
+    "Ł": "L",
+    "æ": "ae",
+    "Æ": "AE",
+    "\u2013": "textendash",
+    "\u2014": "textemdash",
+}
+_TEX_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=.\"rHvc", strict=True)
+)
 
 
 def one_line(text: str) -> str:
@@ -32,7 +47,7 @@ def _latex_character(character: str) -> str:
     if character.isascii():
         # After a row's end, a bare [ or * would be read as its option.
         return f"{{{character}}}" if character in "[]*`" else character
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _TEX_ACCENTS:
         return f"\\{_TEX_ACCENTS[marks[0]]}{{{base}}}"
     return f"{{[U+{ord(character):04X}]}}"
@@ -40,4 +55,8 @@ def _latex_character(character: str) -> str:
 
 def latex_number(text: str) -> str:
     """A formatted number, such as 1.5e-03, in math mode."""
-    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty") + "$" if text else "--"
+    return (
+        "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty") + "$"
+        if text
+        else "--"
+    )

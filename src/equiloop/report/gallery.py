@@ -24,7 +24,18 @@ from equiloop.report.traces import COLOURS, trace
 ORBITS_PER_FILE = 8
 MOST_POINTS = 1000
 _MARKER = "equiloop-gallery.txt"
-_LISTED = ("orbit", "name", "action", "floquet_max", "morse_period", "verdict", "bodies", "dim", "hits", "min_distance")
+_LISTED = (
+    "orbit",
+    "name",
+    "action",
+    "floquet_max",
+    "morse_period",
+    "verdict",
+    "bodies",
+    "dim",
+    "hits",
+    "min_distance",
+)
 
 
 def _script(function: str, *arguments: Any) -> str:
@@ -59,7 +70,9 @@ def _require_room(out: Path, force: bool) -> None:
     if not (out / _MARKER).is_file():
         raise EquiloopError(f"{out}: this already exists, and is not a gallery. Choose another folder.")
     if not force:
-        raise EquiloopError(f"{out}: a gallery already exists here. Choose another folder, or pass --force to replace it.")
+        raise EquiloopError(
+            f"{out}: a gallery already exists here. Choose another folder, or pass --force to replace it."
+        )
 
 
 def build_gallery(store: Store, out: Path, force: bool = False) -> None:
@@ -81,9 +94,14 @@ def build_gallery(store: Store, out: Path, force: bool = False) -> None:
                 batch = []
         about = {"perFile": ORBITS_PER_FILE, "colours": COLOURS, "leftOut": len(store.table) - len(rows)}
         (draft / "table.js").write_text(_script("receiveTable", columns, about))
-        for asset in [*files("equiloop.report").joinpath("assets").iterdir(), files("plotly") / "package_data" / "plotly.min.js"]:
+        for asset in [
+            *files("equiloop.report").joinpath("assets").iterdir(),
+            files("plotly") / "package_data" / "plotly.min.js",
+        ]:
             (draft / asset.name).write_bytes(asset.read_bytes())
-        (draft / _MARKER).write_text("Open index.html. This file marks the folder as one that equiloop report may replace.\n")
+        (draft / _MARKER).write_text(
+            "Open index.html. This file marks the folder as one that equiloop report may replace.\n"
+        )
         if out.is_dir():
             # Users' own files in the folder are kept.
             for own in [path for path in out.iterdir() if not (draft / path.name).exists()]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError, NotPeriodicError, located
-from equiloop.formats.columns import PUBLIC, morse_row
+from equiloop.formats.columns import COLUMNS, PUBLIC, morse_row
 from equiloop.formats.csvfile import column_name, read_table
 from equiloop.formats.files import read_text
 from equiloop.formats.store import Store
@@ -25,7 +25,15 @@ PRINTED_ACTION = 1e-4
 TRUNCATION = 0.01
 PRINTED_MULTIPLIER = 1e-3
 NEAREST = 3
-_PRINTED = ("action", "gradient_norm", "morse_domain", "max_negative_domain", "morse_period", "max_negative_period", "floquet_max")
+_PRINTED = (
+    "action",
+    "gradient_norm",
+    "morse_domain",
+    "max_negative_domain",
+    "morse_period",
+    "max_negative_period",
+    "floquet_max",
+)
 
 
 def read_printed(path: Path) -> list[dict[str, Any]]:
@@ -34,10 +42,17 @@ def read_printed(path: Path) -> list[dict[str, Any]]:
         needed = {column_name(name) for name in ("figure", "problem", *_PRINTED)}
         table = read_table(read_text(path, MAX_TOML_BYTES), needed.issubset)
         if table is None:
-            raise EquiloopError(f"the header is incomplete. Give the columns figure, problem, {', '.join(_PRINTED)}.")
+            raise EquiloopError(
+                f"the header is incomplete. Give the columns figure, problem, {', '.join(_PRINTED)}."
+            )
         return [
             {"figure": round(row.number("figure")), "problem": row.cells["problem"]}
-            | {name: row.number(key) if row.cells.get(key := column_name(name)) or name in ("action", "floquet_max") else None for name in _PRINTED}
+            | {
+                name: row.number(key)
+                if row.cells.get(key := column_name(name)) or name in ("action", "floquet_max")
+                else None
+                for name in _PRINTED
+            }
             for row in table[1]
         ]
 
@@ -76,25 +91,46 @@ def match(store: Store, figure: dict[str, Any]) -> dict[str, Any]:
             continue
         multiplier = multiplier_along(truncated)
         # Where the sines do not resolve the orbit, their multiplier depends on the quadrature too.
-        slack = PRINTED_MULTIPLIER * multiplier + 0.5 * abs(multiplier - (converged["floquet_max"] or multiplier))
+        slack = PRINTED_MULTIPLIER * multiplier + 0.5 * abs(
+            multiplier - (converged["floquet_max"] or multiplier)
+        )
         if abs(multiplier - figure["floquet_max"]) <= slack:
-            return result | {"row": int(row), "sine24": _truncated_row(converged, truncated, multiplier), "converged": converged}
+            return result | {
+                "row": int(row),
+                "sine24": _truncated_row(converged, truncated, multiplier),
+                "converged": converged,
+            }
     return result
 
 
 def _truncated_row(converged: dict[str, Any], truncated: Approximation, multiplier: float) -> dict[str, Any]:
     cells = {name: plain(value) for name, value in morse_row(morse(truncated))[0].items()}
-    return {name: converged[name] for name in ("orbit", "name", "hits", "period", "bodies", "dim")} | cells | {
-        "status": "truncated",
-        "action": truncated.action,
-        "action_period": truncated.action * truncated.problem.group.domains,
-        "gradient_norm": truncated.gradient_norm,
-        "floquet_max": multiplier,
-    }
+    return (
+        {name: converged[name] for name in ("orbit", "name", "hits", "period", "bodies", "dim")}
+        | cells
+        | {
+            "status": "truncated",
+            "action": truncated.action,
+            "action_period": truncated.action * truncated.problem.group.domains,
+            "gradient_norm": truncated.gradient_norm,
+            "floquet_max": multiplier,
+        }
+    )
 
 
 def paper_frame(matches: list[dict[str, Any]]) -> pd.DataFrame:
-    rows = [{"figure": m["figure"], "source": source, **m[source]} for m in matches for source in ("printed", "sine24", "converged")]
-    columns = [name for name in PUBLIC if name not in ("multiple", "primitive", "groups", "moved", "action_discrete", "message")]
-    kinds = {name: {np.float64: "float64", np.int64: "Int64", np.int8: "boolean"}.get(PUBLIC[name][0], object) for name in columns}
-    return pd.DataFrame(rows, columns=["figure", "source", *columns], dtype=object).astype(kinds | {"figure": "Int64"})
+    rows = [
+        {"figure": m["figure"], "source": source, **m[source]}
+        for m in matches
+        for source in ("printed", "sine24", "converged")
+    ]
+    columns = [
+        name
+        for name in PUBLIC
+        if name not in ("multiple", "primitive", "groups", "moved", "action_discrete", "message")
+    ]
+    nullable: dict[Any, str] = {np.float64: "float64", np.int64: "Int64", np.int8: "boolean", str: "object"}
+    kinds = {name: nullable[COLUMNS[name][0]] for name in columns}
+    return pd.DataFrame(rows, columns=["figure", "source", *columns], dtype=object).astype(
+        kinds | {"figure": "Int64"}
+    )

@@ -46,7 +46,9 @@ def _draw(orbit: Orbit, ax: Any) -> list[Any]:
         colour = COLOURS[body % len(COLOURS)]
         ax.plot(*closed[:, body].T, color=colour, linewidth=1.1)
         size = max(3.0, 8 * (mass / masses.max()) ** (1 / 3))
-        dots += ax.plot(*positions[:1, body].T, "o", color=colour, markersize=size, markeredgecolor="white", zorder=5)
+        dots += ax.plot(
+            *positions[:1, body].T, "o", color=colour, markersize=size, markeredgecolor="white", zorder=5
+        )
     ax.set(**{f"{axis}label": f"${axis}$" for axis in "xyz"[:dim]})
     if dim == 3:
         reach = np.maximum(np.abs(positions).max(axis=(0, 1)), 0.4 * np.abs(positions).max())

@@ -15,31 +15,47 @@ def _outcomes(counts: dict[str, int]) -> str:
 def search_summary(store: Store) -> str:
     group = by_group(store).iloc[0]
     return (
-        f"{_outcomes(group.to_dict())}. {group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'} in {store.path}. "
-        f"The chance that another start finds a new one is {'about' if group.found_once else 'below'} {group.chance_new:.2g}."
+        f"{_outcomes(group.to_dict())}. "
+        f"{group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'} in {store.path}. "
+        "The chance that another start finds a new one is "
+        f"{'about' if group.found_once else 'below'} {group.chance_new:.2g}."
     )
 
 
 def survey_summary(store: Store) -> str:
     groups, orbits = by_group(store), by_orbit(store)
     searched = groups[groups.status != "failed"]
-    orbits = orbits.assign(primitives=orbits.multiple == 1, **{v: orbits.verdict == v for v in ("stable", "unstable", "undecided")})
+    orbits = orbits.assign(
+        primitives=orbits.multiple == 1,
+        **{v: orbits.verdict == v for v in ("stable", "unstable", "undecided")},
+    )
     keys = ["bodies", "dim"]
     by_size = searched.groupby(keys).agg(groups=("name", "size"), starts=("starts", "sum"))
     by_size = by_size.join(orbits.groupby(keys).size().rename("orbits"))
-    by_size = by_size.join(orbits.groupby(keys)[["primitives", "stable", "unstable", "undecided"]].sum()).fillna(0).astype(int)
+    by_size = (
+        by_size.join(orbits.groupby(keys)[["primitives", "stable", "unstable", "undecided"]].sum())
+        .fillna(0)
+        .astype(int)
+    )
     lines = [
         "# Survey\n",
         f"{len(searched):,} groups and {_outcomes(searched.sum(numeric_only=True).astype(int).to_dict())}.\n",
-        f"They gave {len(orbits):,} distinct orbits, of which {orbits.primitives.sum():,} are primitive and the rest run "
-        f"through an orbit several times. The Morse index over the period is settled for {orbits.settled_period.sum():,}. "
+        f"They gave {len(orbits):,} distinct orbits, of which "
+        f"{orbits.primitives.sum():,} are primitive and the rest run "
+        "through an orbit several times. "
+        f"The Morse index over the period is settled for {orbits.settled_period.sum():,}. "
         "A verdict on an orbit with dim = 2 is about perturbations in its plane.\n",
         "".join(as_markdown(by_size.reset_index())),
-        f"In {(searched.chance_new < COVERED).sum():,} groups another start has less than a {COVERED:.0%} chance of finding a new "
-        f"orbit; over all groups the mean chance is {searched.chance_new.mean():.1%}. These estimates cover only the orbits that "
+        f"In {(searched.chance_new < COVERED).sum():,} groups another start "
+        f"has less than a {COVERED:.0%} chance of finding a new "
+        f"orbit; over all groups the mean chance is {searched.chance_new.mean():.1%}. "
+        "These estimates cover only the orbits that "
         "this kind of start and this limit on the modes can reach. `groups.csv` has them group by group.\n",
     ]
     unfinished = groups[groups.status != "complete"]
     if len(unfinished):
-        lines += ["## Groups that are not complete\n", "".join(as_markdown(unfinished[["name", "status", "message"]]))]
+        lines += [
+            "## Groups that are not complete\n",
+            "".join(as_markdown(unfinished[["name", "status", "message"]])),
+        ]
     return "\n".join(lines)

@@ -25,7 +25,14 @@ PRINTED = (
     *("orbit", "name", "status", "hits", "action", "min_distance", "residual", "moved"),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
 )
-_DIGITS = {"action": ".11g", "floquet_max": ".10g", "residual": ".1e", "moved": ".1e", "floquet_error": ".1e", "gradient_norm": ".1e"}
+_DIGITS = {
+    "action": ".11g",
+    "floquet_max": ".10g",
+    "residual": ".1e",
+    "moved": ".1e",
+    "floquet_error": ".1e",
+    "gradient_norm": ".1e",
+}
 _CSV_ROWS = 50_000
 
 
@@ -45,27 +52,41 @@ def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
             frame[name] = pd.arrays.IntegerArray(values, values < 0)
         elif kind is FLAG:
             frame[name] = pd.arrays.BooleanArray(values > 0, values < 0)
-    return frame.sort_values("action", kind="stable") if sort and not frame.action.is_monotonic_increasing else frame
+    return (
+        frame.sort_values("action", kind="stable")
+        if sort and not frame.action.is_monotonic_increasing
+        else frame
+    )
 
 
 def by_group(store: Store) -> pd.DataFrame:
     """`chance_new` is Good and Turing's estimate: the share of starts whose orbit no other walk found."""
     if store.sightings is None:
-        raise EquiloopError(f"{store.path}: the store holds no whole search, so it has no table by group. Use --by orbit.")
+        raise EquiloopError(
+            f"{store.path}: the store holds no whole search, so it has no table by group. Use --by orbit."
+        )
     orbits, seen = store.read(["verdict"]), store.sightings
     seen = seen.assign(once=seen.walks == 1, stable=orbits.verdict.to_numpy()[seen.row] == "stable")
-    found = seen.groupby("problem").agg(orbits=("row", "size"), found_once=("once", "sum"), stable=("stable", "sum"))
-    totals = pd.DataFrame(store.attributes["searches"]).groupby("problem")[["starts", *map(str, Outcome)]].sum()
+    found = seen.groupby("problem").agg(
+        orbits=("row", "size"), found_once=("once", "sum"), stable=("stable", "sum")
+    )
+    totals = (
+        pd.DataFrame(store.attributes["searches"]).groupby("problem")[["starts", *map(str, Outcome)]].sum()
+    )
     properties = [{**asdict(group_properties(p)), "bodies": p.bodies, "dim": p.dim} for p in store.problems]
     frame = pd.DataFrame(properties).join(totals).join(found.reindex(totals.index, fill_value=0))
     # With no orbit seen just once, the chance is not zero, only below about one in the number of starts.
     frame["chance_new"] = np.maximum(frame.found_once, 1) / frame.starts
     frame = frame.assign(status="complete", message="")
-    failed = pd.DataFrame(store.attributes.get("failed", []), columns=["name", "message"]).assign(status="failed")
+    failed = pd.DataFrame(store.attributes.get("failed", []), columns=["name", "message"]).assign(
+        status="failed"
+    )
     partial = frame.name.isin(failed.name)
     frame.loc[partial, "status"] = "incomplete"
-    frame.loc[partial, "message"] = frame.name[partial].map(dict(zip(failed.name, failed.message, strict=True)))
-    frame = pd.concat([frame.convert_dtypes(convert_floating=False), failed[~failed.name.isin(frame.name)]])
+    frame.loc[partial, "message"] = frame.name[partial].map(
+        dict(zip(failed.name, failed.message, strict=True))
+    )
+    frame = pd.concat([frame.convert_dtypes(), failed[~failed.name.isin(frame.name)]])
     return frame.sort_values(["bodies", "dim", "order", "name"]).reset_index(drop=True)
 
 
@@ -81,7 +102,10 @@ def records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[dict[st
     for row, *cells in frame.itertuples():
         record = {name: plain(cell) for name, cell in zip(frame.columns, cells, strict=True)}
         if store:
-            triples = [[plain(x) for x in triple] for triple in store.ragged("multipliers", row).reshape(-1, 3).tolist()]
+            triples = [
+                [plain(x) for x in triple]
+                for triple in store.ragged("multipliers", row).reshape(-1, 3).tolist()
+            ]
             record["multipliers"] = [triple[:2] for triple in triples] or None
             record["multiplier_errors"] = [triple[2] for triple in triples] or None
         yield record
@@ -97,7 +121,9 @@ def as_json(frame: pd.DataFrame, store: Store | None = None) -> Iterator[str]:
 def as_csv(frame: pd.DataFrame) -> Iterator[str]:
     for first in range(0, max(len(frame), 1), _CSV_ROWS):
         part = frame.iloc[first : first + _CSV_ROWS]
-        texts = {name: part[name].map(inert, na_action="ignore") for name in ("name", "message") if name in part}
+        texts = {
+            name: part[name].map(inert, na_action="ignore") for name in ("name", "message") if name in part
+        }
         yield part.assign(**texts).to_csv(index=False, header=not first, lineterminator="\n")
 
 
@@ -105,16 +131,26 @@ def cell_text(name: str, value: Any) -> str:
     value = value if isinstance(value, float) and math.isinf(value) else plain(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "" if value is None else format(value, _DIGITS.get(name, ".6g")) if isinstance(value, float) else str(value)
+    return (
+        ""
+        if value is None
+        else format(value, _DIGITS.get(name, ".6g"))
+        if isinstance(value, float)
+        else str(value)
+    )
 
 
 def printable(frame: pd.DataFrame) -> pd.DataFrame:
     """The chief columns of a table by orbit, less those with nothing in them."""
-    return frame[[name for name in PRINTED if frame.empty or any(cell_text(name, cell) for cell in frame[name])]]
+    return frame[
+        [name for name in PRINTED if frame.empty or any(cell_text(name, cell) for cell in frame[name])]
+    ]
 
 
 def _numeric(frame: pd.DataFrame) -> list[bool]:
-    return [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
+    return [
+        pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes
+    ]
 
 
 def _texts(frame: pd.DataFrame) -> Iterator[list[str]]:
@@ -123,11 +159,19 @@ def _texts(frame: pd.DataFrame) -> Iterator[list[str]]:
 
 
 def as_markdown(frame: pd.DataFrame) -> Iterator[str]:
-    numeric, rows = _numeric(frame), [list(frame.columns), *([markdown(text) for text in row] for row in _texts(frame))]
+    numeric, rows = (
+        _numeric(frame),
+        [list(frame.columns), *([markdown(text) for text in row] for row in _texts(frame))],
+    )
     widths = [min(40, max(3, *map(len, column))) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in zip(widths, numeric, strict=True)])
+    rows.insert(
+        1, ["-" * (width - 1) + (":" if right else "-") for width, right in zip(widths, numeric, strict=True)]
+    )
     for row in rows:
-        cells = (text.rjust(width) if right else text.ljust(width) for text, width, right in zip(row, widths, numeric, strict=True))
+        cells = (
+            text.rjust(width) if right else text.ljust(width)
+            for text, width, right in zip(row, widths, numeric, strict=True)
+        )
         yield "| " + " | ".join(cells) + " |\n"
 
 
@@ -136,7 +180,12 @@ def as_latex(frame: pd.DataFrame) -> Iterator[str]:
     yield "\\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}\n\\hline\n"
     yield " & ".join(map(latex, frame.columns)) + " \\\\\n\\hline\n"
     for row in _texts(frame):
-        yield " & ".join(latex_number(text) if right else latex(text) for text, right in zip(row, numeric, strict=True)) + " \\\\\n"
+        yield (
+            " & ".join(
+                latex_number(text) if right else latex(text) for text, right in zip(row, numeric, strict=True)
+            )
+            + " \\\\\n"
+        )
     yield "\\hline\n\\end{tabular}\n"
 
 

@@ -20,14 +20,21 @@ def trace(orbit: Orbit, most: int) -> tuple[FloatArray, FloatArray]:
     if isinstance(path, Mesh):
         # The integrator's own steps crowd into the close encounters, where the curves turn.
         flow = flow_of(path.problem)
-        steps = [start + flow.steps(node, span).times for start, node, span in zip(path.times, path.nodes, path.durations, strict=True)]
+        steps = [
+            start + flow.steps(node, span).times
+            for start, node, span in zip(path.times, path.nodes, path.durations, strict=True)
+        ]
         knots = np.append(np.concatenate(steps), path.times[0] + path.period)
         count = min(most * 4, max(400, 3 * len(knots)))
-        times = np.interp(np.arange(count) * (len(knots) - 1) / count, np.arange(len(knots)), knots) % path.period
+        times = (
+            np.interp(np.arange(count) * (len(knots) - 1) / count, np.arange(len(knots)), knots) % path.period
+        )
         times = np.unique(np.append(times, 0.0))
         return times / path.period, path.positions(times)
     sizes = np.abs(path.curves).max(axis=(1, 2))
     highest = np.flatnonzero(sizes > VISIBLE * sizes.max())[-1]
     count = int(min(most, max(most // 8, 24 * sizes[1:].argmax() + 24, 6 * highest)))
     count = scipy.fft.next_fast_len(count, real=True)
-    return np.arange(count) / count, Series(path.problem, path.period, path.curves[: highest + 1]).even_positions(count)
+    return np.arange(count) / count, Series(
+        path.problem, path.period, path.curves[: highest + 1]
+    ).even_positions(count)

@@ -51,7 +51,9 @@ class Approximation:
 
 def require_discretisation(name: str, size: int | None) -> None:
     if name not in DISCRETISATIONS:
-        raise EquiloopError(f"there is no discretisation {quoted(name)}. Choose from {', '.join(DISCRETISATIONS)}.")
+        raise EquiloopError(
+            f"there is no discretisation {quoted(name)}. Choose from {', '.join(DISCRETISATIONS)}."
+        )
     if size is not None:
         require_within(f"the size for {name}", size, 2, MAX_SINES if name == "sines" else MAX_MODES)
 
@@ -71,7 +73,9 @@ def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None)
     require_discretisation(discretisation, size)
     problem, size = orbit.problem, size or DEFAULT_SIZES[discretisation]
     if not np.isclose(orbit.period, problem.period):
-        raise EquiloopError("only an orbit with a fundamental domain [0, pi] can be polished. Give one from a search.")
+        raise EquiloopError(
+            "only an orbit with a fundamental domain [0, pi] can be polished. Give one from a search."
+        )
     basis = discretise(problem, discretisation, size)
     start = basis.fit(orbit.positions)
     # A minimum rolls down the ripple to its bottom. A saddle would roll away, and needs Newton alone.
@@ -82,7 +86,9 @@ def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None)
         if error < CRITICAL_GRADIENT and _same_shape(basis, start, z):
             gradient = float(np.linalg.norm(basis.action(z)[1]))
             return Approximation(problem, discretisation, size, action, gradient, basis.path(z))
-    raise NotPeriodicError(f"{discretisation} of size {size} has no critical point near this orbit. Raise the size.")
+    raise NotPeriodicError(
+        f"{discretisation} of size {size} has no critical point near this orbit. Raise the size."
+    )
 
 
 def _same_shape(basis: Discretisation, before: FloatArray, after: FloatArray) -> bool:

@@ -43,14 +43,18 @@ def close_state(problem: Problem, positions: FloatArray, velocities: FloatArray,
     return _orbit(shot, float(moved))
 
 
-def close_samples(problem: Problem, times: FloatArray, positions: FloatArray, period: float | None = None) -> Orbit:
+def close_samples(
+    problem: Problem, times: FloatArray, positions: FloatArray, period: float | None = None
+) -> Orbit:
     """`positions` is (times, bodies, dim), over one period, on any increasing `times`."""
     times, positions = times - times[0], inertial(problem, positions, 0 * positions)[:, 0]
     if period is not None:
         inside = times < period * (1 + 1e-6)
         times, positions = times[inside], positions[inside]
     if len(times) < FEWEST_SAMPLES:
-        raise NotPeriodicError(f"{len(times)} samples in a period are too few. Give at least {FEWEST_SAMPLES}.")
+        raise NotPeriodicError(
+            f"{len(times)} samples in a period are too few. Give at least {FEWEST_SAMPLES}."
+        )
     scales = potential.timescales(problem, positions)
     period = period or _period(problem, times, positions, scales)
     usable = np.flatnonzero(times[:-1] < period * (1 - 1e-3))
@@ -61,7 +65,9 @@ def close_samples(problem: Problem, times: FloatArray, positions: FloatArray, pe
     return _orbit(shot, float(gaps.max() / np.sqrt((positions**2).sum() / len(times))))
 
 
-def _state_at(problem: Problem, times: FloatArray, positions: FloatArray, scales: FloatArray, index: int) -> FloatArray:
+def _state_at(
+    problem: Problem, times: FloatArray, positions: FloatArray, scales: FloatArray, index: int
+) -> FloatArray:
     """The state at a sample: the velocity that carries the bodies to a later sample."""
     first = max(0, min(index - STENCIL // 2, len(times) - STENCIL))
     near = slice(first, first + STENCIL)
@@ -134,7 +140,8 @@ def _closed(mesh: Mesh) -> Shot:
             break
     if not shot.defect < CLOSED:
         raise NotPeriodicError(
-            f"no periodic orbit was found near the input: its ends still miss by {shot.defect:.1e} of its size. "
+            "no periodic orbit was found near the input: "
+            f"its ends still miss by {shot.defect:.1e} of its size. "
             "Check the masses, the period and that G = 1."
         )
     return shot

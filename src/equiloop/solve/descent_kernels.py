@@ -84,7 +84,13 @@ def descend(
 
 @inner
 def _minres(
-    model: Model, gradient: FloatArray, step: FloatArray, work: FloatArray, goal: float, radius: float, budget: int
+    model: Model,
+    gradient: FloatArray,
+    step: FloatArray,
+    work: FloatArray,
+    goal: float,
+    radius: float,
+    budget: int,
 ) -> int:
     """Solve H step = -gradient (Paige and Saunders, 1975) to a residual `goal`, within `radius`.
 

@@ -16,7 +16,7 @@ from equiloop.action.fourier import Fourier
 from equiloop.action.paths import Series
 from equiloop.arrays import FloatArray
 from equiloop.limits import MAX_MODES
-from equiloop.solve.descent_kernels import WORK_ROWS, descend, newton
+from equiloop.solve.descent_kernels import WORK_ROWS, newton
 from equiloop.solve.orbit import Orbit
 from equiloop.solve.starts import natural_size
 from equiloop.symmetry.problem import Problem
@@ -140,7 +140,11 @@ class Ladder:
             residual = check.defect(check.resized(z))
             if residual <= RESIDUAL:
                 break
-            if level == self.top or not error < RESOLVED_GRADIENT or basis.tail(z) < error * np.sqrt(z @ z) / 100:
+            if (
+                level == self.top
+                or not error < RESOLVED_GRADIENT
+                or basis.tail(z) < error * np.sqrt(z @ z) / 100
+            ):
                 return None
             level += 1
         moments = np.empty(7)
@@ -162,7 +166,9 @@ class Ladder:
         return level
 
 
-def _orbit(grid: Fourier, z: FloatArray, series: Series, action: float, gradient: float, residual: float) -> Orbit:
+def _orbit(
+    grid: Fourier, z: FloatArray, series: Series, action: float, gradient: float, residual: float
+) -> Orbit:
     problem = grid.problem
     state = series.states(np.zeros(1))[0]
     return Orbit(

@@ -131,11 +131,15 @@ class Searcher:
                 minima, descents = {}, 0
             rng = np.random.Generator(np.random.PCG64([self.settings.seed, start]))
             saddle = self.settings.target == "saddles" or (self.settings.target == "all" and start % 2)
-            parents = [minima[a] for a in sorted(minima)] if walking and not saddle and descents >= OPENING else []
+            parents = (
+                [minima[a] for a in sorted(minima)] if walking and not saddle and descents >= OPENING else []
+            )
             loop, discrete = self._attempt(start, rng, newton if saddle else descend, parents)
             if isinstance(loop, Loop) and walking and not saddle:
                 descents += 1
-                minima.setdefault(float(f"{loop.action:.6e}"), loop.z[: self.ladder.basis(FINE_LEVEL).size].copy())
+                minima.setdefault(
+                    float(f"{loop.action:.6e}"), loop.z[: self.ladder.basis(FINE_LEVEL).size].copy()
+                )
             if start >= first:
                 walk = start - start % WALK if parents else start
                 if isinstance(loop, Loop):
@@ -147,7 +151,9 @@ class Searcher:
         basis, orbit = self._first or self.ladder.basis(FINE_LEVEL), self.settings.start_from
         if orbit:
             if (orbit.problem.bodies, orbit.problem.dim) != (self.problem.bodies, self.problem.dim):
-                raise EquiloopError("the orbit to start from has other bodies or dim than the problem. Give one that matches.")
+                raise EquiloopError(
+                    "the orbit to start from has other bodies or dim than the problem. Give one that matches."
+                )
             z = basis.fit(lambda times: orbit.positions(times * orbit.period / self.problem.period))
         elif "circular" in self.settings.strategy:
             z = starts.circular(basis)
@@ -168,7 +174,9 @@ class Searcher:
             exact = start == 0 if given else self.settings.strategy == "circular"
             z = starts.kicked(basis, self._origin, rng, 0.0 if exact else rng.uniform(*GENTLE_KICKS))
         elif parents and not self._first:
-            parent = self.ladder.basis(level).resized(parents[int(len(parents) * rng.random() ** PARENT_BIAS)][: basis.size])
+            parent = self.ladder.basis(level).resized(
+                parents[int(len(parents) * rng.random() ** PARENT_BIAS)][: basis.size]
+            )
             z = starts.kicked(basis, parent, rng, rng.uniform(*KICKS))
         else:
             z = starts.balanced(basis, starts.noise(basis, rng))

@@ -11,7 +11,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from equiloop.action import potential
-from equiloop.action.flow import REACH, Mesh, flow_of
+from equiloop.action.flow import Mesh, flow_of
 from equiloop.action.paths import Series
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.solve.orbit import Orbit
@@ -107,8 +107,10 @@ class Shot:
     def defect(self) -> float:
         return float(np.sqrt((self.mismatches**2).sum(axis=1).max()))
 
-    def moved(self, step: FloatArray, reach: float = REACH) -> Shot:
-        return _integrated(replace(self.mesh, nodes=self.mesh.nodes + self.phase.states(step)), self.phase, reach)
+    def moved(self, step: FloatArray, care: float = 1.0) -> Shot:
+        return _integrated(
+            replace(self.mesh, nodes=self.mesh.nodes + self.phase.states(step)), self.phase, care
+        )
 
     def newton_step(self, damping: float = 0.0) -> FloatArray:
         """The damped least-squares change of the nodes, with none along the symmetries."""
@@ -145,7 +147,10 @@ def _sparse_solution(shot: Shot, pins: FloatArray, right: FloatArray, damping: f
     # The augmented form of damped least squares: unlike the normal equations, it does not
     # square the condition number.
     system = sparse.block_array(
-        [[damping * sparse.eye_array(len(right)), jacobian], [jacobian.T, -damping * sparse.eye_array(total)]],
+        [
+            [damping * sparse.eye_array(len(right)), jacobian],
+            [jacobian.T, -damping * sparse.eye_array(total)],
+        ],
         format="csc",
     )
     return scipy.sparse.linalg.splu(system).solve(np.concatenate([right, np.zeros(total)]))[len(right) :]
@@ -153,14 +158,14 @@ def _sparse_solution(shot: Shot, pins: FloatArray, right: FloatArray, damping: f
 
 def shoot(mesh: Mesh) -> Shot:
     """The shot that made the mesh is often still at hand: an orbit is analysed just after it is closed."""
-    return next((shot for shot in _recent if shot.mesh is mesh), None) or _integrated(mesh, Phase(mesh), REACH)
+    return next((shot for shot in _recent if shot.mesh is mesh), None) or _integrated(mesh, Phase(mesh), 1.0)
 
 
 _recent: deque[Shot] = deque(maxlen=3)
 
 
-def _integrated(mesh: Mesh, phase: Phase, reach: float) -> Shot:
-    segments = [phase.flow.transition(*piece, reach) for piece in zip(mesh.nodes, mesh.durations, strict=True)]
+def _integrated(mesh: Mesh, phase: Phase, care: float) -> Shot:
+    segments = [phase.flow.transition(*piece, care) for piece in zip(mesh.nodes, mesh.durations, strict=True)]
     ends, transitions = (np.array(part) for part in zip(*segments, strict=True))
     targets = np.concatenate([mesh.nodes[1:], mesh.problem.group.r.apply(mesh.nodes[:1])])
     shot = Shot(mesh, phase, transitions * phase.units / phase.units[:, None], phase.vectors(ends - targets))

@@ -35,7 +35,9 @@ def signature(problem: Problem, loop: Loop, multiple: int = 1) -> FloatArray:
         # A central configuration can move on Kepler ellipses of any eccentricity, all with one
         # action. The family counts once, apart from its circular member.
         pulsation, size = 1.0 if pulsation - 1 < 1e-6 else 2.0, shape
-    return np.log([action, size / mass ** (2 + alpha), shape2 / mass ** (4 + 2 * alpha), quartic * mass**2, pulsation])
+    return np.log(
+        [action, size / mass ** (2 + alpha), shape2 / mass ** (4 + 2 * alpha), quartic * mass**2, pulsation]
+    )
 
 
 def system_key(problem: Problem) -> str:

@@ -55,7 +55,8 @@ def kicked(basis: Discretisation, z: FloatArray, rng: np.random.Generator, size:
 def circular(basis: Discretisation) -> FloatArray:
     """The equivariant part of the slowest turning regular polygon that the group best allows."""
     problem = basis.problem
-    best, best_share = np.zeros(basis.size), 0.0
+    best: FloatArray = np.zeros(basis.size)
+    best_share = 0.0
     weights = basis.norms * basis.scales**2 / (np.pi * problem.mass_array.sum())
     for harmonic in range(1, 2 * problem.group.domains + 1):
         for sense in (1, -1):

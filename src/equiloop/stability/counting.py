@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.sparse
+from numpy.typing import NDArray
 
 from equiloop.action.discretisation import Positions
 from equiloop.action.flow import flow_of
@@ -21,7 +23,14 @@ from equiloop.limits import MAX_DENSE_HESSIAN, require_within
 from equiloop.stability.domain_forms import FormOn
 from equiloop.symmetry.elements import ElementSet, Generator
 from equiloop.symmetry.problem import Problem, spin
-from equiloop.symmetry.spaces import canonical, centred_basis, eigenspaces, fixed_part, kernel_basis, null_space
+from equiloop.symmetry.spaces import (
+    canonical,
+    centred_basis,
+    eigenspaces,
+    fixed_part,
+    kernel_basis,
+    null_space,
+)
 
 Count = Callable[[FloatArray], IntArray]
 
@@ -51,7 +60,7 @@ def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
     turn = flow.restricted(np.kron(np.eye(problem.bodies), flow.frame(domain)))
     shift = flow.restricted(group.r.operator())
 
-    def closing(basis: FloatArray, start: ComplexArray | FloatArray, end: ComplexArray | FloatArray) -> ComplexArray:
+    def closing(basis: FloatArray, start: NDArray[Any], end: NDArray[Any]) -> ComplexArray:
         """Variations at the two ends, in the problem's frame, on the form's own axes."""
         return np.vstack([basis.T @ start, basis.T @ turn @ end])
 
@@ -90,7 +99,10 @@ def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
             # The second half of the shift is the mirror image of the first.
             mirror = flow.restricted(group.mirrors[1].operator()).T
             first, middle = np.hstack([space, 0 * space]), np.hstack([0 * space, space])
-            pieces = [closing(whole, first, middle), closing(whole, chi * mirror @ shift @ first, mirror @ middle)]
+            pieces = [
+                closing(whole, first, middle),
+                closing(whole, chi * mirror @ shift @ first, mirror @ middle),
+            ]
         else:
             pieces = [closing(whole, space, chi * shift @ space)]
         blocks.append((weight, pieces))
@@ -103,7 +115,9 @@ def fourier_blocks(problem: Problem, path: Positions, period: float, modes: int,
     size = centred_basis(problem).shape[1]
     require_within("the size of the Hessian's blocks", size * (2 * modes // c + 1), 1, MAX_DENSE_HESSIAN)
     count = scipy.fft.next_fast_len(2 * modes + samples)
-    spectrum = scipy.fft.fft(weighted_hessian(problem, path(np.arange(count) * period / count)), axis=0) / count
+    spectrum = (
+        scipy.fft.fft(weighted_hessian(problem, path(np.arange(count) * period / count)), axis=0) / count
+    )
     turn = problem.omega * np.kron(np.eye(problem.bodies), spin(problem.dim))
 
     def block(basis: FloatArray, q: int) -> tuple[ComplexArray, IntArray, ComplexArray]:
@@ -128,11 +142,15 @@ def fourier_blocks(problem: Problem, path: Positions, period: float, modes: int,
     on_domain = eigenvalues(kernel_basis(problem), 0, group.s)
     parts = [np.tile(eigenvalues(centred_basis(problem), q), weight) for q, weight in _characters(order)]
     on_period = np.sort(np.concatenate(parts))
-    return Counts(lambda shifts: np.searchsorted(on_domain, shifts), lambda shifts: np.searchsorted(on_period, shifts))
+    return Counts(
+        lambda shifts: np.searchsorted(on_domain, shifts), lambda shifts: np.searchsorted(on_period, shifts)
+    )
 
 
 def _real_variations(k: IntArray, axes: ComplexArray, mirror: Generator | None) -> scipy.sparse.csc_array:
-    """Orthonormal combinations of the terms axes[:, i] exp(i k[i] w t) that are real, and fixed by `mirror`."""
+    """Orthonormal combinations of the terms axes[:, i] exp(i k[i] w t) that are real, and fixed by
+    `mirror`.
+    """
     reflection = mirror.operator() if mirror else None
     rows, blocks = [], []
     for harmonic in np.unique(np.abs(k)):

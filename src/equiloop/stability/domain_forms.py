@@ -100,6 +100,9 @@ def sines(problem: Problem, path: Positions, domain: float, count: int, nodes: i
             coupling = springs - shift * masses
             return end_stiffness - shift * end_mass - (coupling / (inner - shift)) @ coupling.T
 
-        return lambda shifts: (np.searchsorted(inner, shifts).astype(float), np.array([at(s) for s in shifts]))
+        return lambda shifts: (
+            np.searchsorted(inner, shifts).astype(float),
+            np.array([at(s) for s in shifts]),
+        )
 
     return on

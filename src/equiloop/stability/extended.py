@@ -53,7 +53,10 @@ def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, ComplexArray]:
         nodes = _moved(shot, nodes, shot.newton_step(DAMPING))
     shot = _measured(shot, nodes)
     noise = np.random.default_rng(0).standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
-    logs = (_spectrum(reduction, *trial) for trial in ((nodes, 1.0), (_moved(shot, nodes, shot.newton_step(DAMPING) + noise), 0.9)))
+    logs = (
+        _spectrum(reduction, *trial)
+        for trial in ((nodes, 1.0), (_moved(shot, nodes, shot.newton_step(DAMPING) + noise), 0.9))
+    )
     return reduction, next(logs), next(logs)
 
 
@@ -70,7 +73,9 @@ def _advanced(mesh: Mesh, states: FloatArray, durations: FloatArray, care: float
     spatial = np.pad(states[:, lanes], [(0, 0)] * 5 + [(0, 3 - dim)])
     packed = spatial.reshape(2, -1, LANES, *spatial.shape[2:]).transpose(1, 3, 5, 6, 4, 0, 2).copy()
     for block, times in zip(packed, durations[lanes].reshape(-1, LANES), strict=True):
-        if not advance_extended(flow_of(mesh.problem).system, block.reshape(-1, 2, 2, LANES), times, care, MAX_STEPS):
+        if not advance_extended(
+            flow_of(mesh.problem).system, block.reshape(-1, 2, 2, LANES), times, care, MAX_STEPS
+        ):
             raise CollisionError("two bodies come too close to follow in extended precision.")
     return packed.transpose(5, 0, 6, 1, 4, 2, 3).reshape(spatial.shape)[:, :runs, ..., :dim]
 
@@ -81,7 +86,7 @@ def _measured(shot: Shot, nodes: FloatArray) -> Shot:
 
 
 def _whole_numbers(parts: FloatArray) -> NDArray[np.object_]:
-    return np.frompyfunc(int, 1, 1)(np.ldexp(parts, BITS)).sum(axis=0)
+    return np.asarray(np.frompyfunc(int, 1, 1)(np.ldexp(parts, BITS))).sum(axis=0)
 
 
 def _spectrum(reduction: Reduction, nodes: FloatArray, care: float) -> ComplexArray:
@@ -90,7 +95,10 @@ def _spectrum(reduction: Reduction, nodes: FloatArray, care: float) -> ComplexAr
     count, (_, n, dim) = len(mesh.times), mesh.nodes.shape[1:]
     size = 2 * (n - 1) * dim
     states = np.zeros((2, count, size, 2, 2, n, dim))
-    states[:, :, :, 0], states[0, :, :, 1, :, :-1] = nodes[:, :, None], np.eye(size).reshape(size, 2, n - 1, dim)
+    states[:, :, :, 0], states[0, :, :, 1, :, :-1] = (
+        nodes[:, :, None],
+        np.eye(size).reshape(size, 2, n - 1, dim),
+    )
     ends = _advanced(mesh, states.reshape(2, -1, 2, 2, n, dim), mesh.durations.repeat(size), care)
     columns = _whole_numbers(ends[:, :, 1])
     product = _whole_numbers(np.eye(size)[None])
@@ -117,5 +125,7 @@ def _free_basis(reduction: Reduction, state: NDArray[np.object_]) -> Any:
         moments = (state[0].T * masses) @ state[1]
         shifts[: len(reduction.rotations)] = [state @ (moments - moments.T)]
     gradients = [(np.stack([-field[1], field[0]]) * masses[:, None])[:, :-1] for field in fields]
-    columns = [part.ravel().tolist() for part in gradients + [field[:, :-1] - field[:, -1:] for field in shifts]]
+    columns = [
+        part.ravel().tolist() for part in gradients + [field[:, :-1] - field[:, -1:] for field in shifts]
+    ]
     return mpmath.qr(mpmath.matrix(columns).T)[0][:, len(columns) :]

@@ -7,16 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from equiloop.action import potential
-from equiloop.action.flow import REACH, Mesh
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.solve.orbit import Orbit
-from equiloop.solve.shooting import PARALLEL, Shot, mesh_of, shoot
+from equiloop.solve.shooting import mesh_of, shoot
 from equiloop.stability import extended
 from equiloop.stability.products import log_distances
 from equiloop.stability.reduction import Reduction
-from equiloop.symmetry.elements import Generator
-from equiloop.symmetry.problem import spin
 
 # The estimate is this many times the largest change under the probes, which only sample the error.
 SAFETY = 10.0
@@ -45,11 +41,12 @@ def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
         mesh = replace(mesh, problem=mesh.problem.in_space(), nodes=nodes)
     given = shoot(mesh)
     reduction = Reduction(given)
-    # The orbit's own error, as Newton's method sees it; then the noise of rounding and of the steps.
-    best = given.moved(given.newton_step(), 0.9 * REACH)
+    # Three evaluations that differ by the orbit's own error as Newton's method sees it, by noise of the size
+    # of its mismatches, and in their steps: truncation errors have one sign and add up.
+    best = given.moved(given.newton_step(), 0.9)
     best, given = (best, given) if best.defect < 3 * given.defect else (given, best)
     noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
-    probe = best.moved(best.newton_step() + noise / np.sqrt(noise.shape[1]), 0.8 * REACH)
+    probe = best.moved(best.newton_step() + noise / np.sqrt(noise.shape[1]), 0.8)
     logs, *others = (reduction.log_multipliers(shot) for shot in (best, given, probe))
     changes = [_matched(logs, other) for other in (*others, -logs)]
     errors = SAFETY * np.max(changes, axis=0) + ROUNDING * len(mesh.nodes) * (1 + np.abs(logs.real))

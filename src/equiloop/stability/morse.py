@@ -80,12 +80,16 @@ def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size:
         domain = period if single else _inertia(fine[0], coarse[0], on_domain, scale, period.band / 10)
         result, coarse = Morse(domain, period, discretisation or "segments", level), fine
         # Segments lose digits to rounding in a close encounter, and more of them lose more.
-        if (domain.settled and period.settled) or (discretisation is None and period.band > NARROW_BAND * scale):
+        if (domain.settled and period.settled) or (
+            discretisation is None and period.band > NARROW_BAND * scale
+        ):
             break
     return result
 
 
-def _levels(orbit: Orbit | Approximation, name: str | None, size: int | None) -> Iterator[tuple[int | None, Counts]]:
+def _levels(
+    orbit: Orbit | Approximation, name: str | None, size: int | None
+) -> Iterator[tuple[int | None, Counts]]:
     """Two or more discretisations, each finer than the last."""
     problem, path = orbit.problem, orbit.positions
     domain, m = orbit.period / problem.group.domains, flow_of(problem).size
@@ -101,16 +105,26 @@ def _levels(orbit: Orbit | Approximation, name: str | None, size: int | None) ->
         "sines": (16, min(MAX_SINES, DENSE_REFINEMENT // m)),
         "points": (256, min(MAX_MODES, CHAIN_BYTES // (32 * m * m))),
     }[name]
-    sizes = [size // 2, size] if size else [largest >> k for k in range(12, -1, -1) if largest >> k >= first or k < 2]
+    sizes = (
+        [size // 2, size]
+        if size
+        else [largest >> k for k in range(12, -1, -1) if largest >> k >= first or k < 2]
+    )
     if name == "sines":
         require_within("the size of the Hessian", m * sizes[-1], 1, MAX_DENSE_HESSIAN)
     if name == "points":
         require_within("the number of points", sizes[-1], 2, max(2, 4 * CHAIN_BYTES // (32 * m * m)))
     for level in sizes:
         if name == "fourier":
-            yield level, fourier_blocks(problem, path, orbit.period, level, 2 * level + 256 * problem.group.domains)
+            yield (
+                level,
+                fourier_blocks(problem, path, orbit.period, level, 2 * level + 256 * problem.group.domains),
+            )
         elif name == "sines":
-            yield level, from_form(problem, domain, domain_forms.sines(problem, path, domain, level, 3 * level + 400))
+            yield (
+                level,
+                from_form(problem, domain, domain_forms.sines(problem, path, domain, level, 3 * level + 400)),
+            )
         else:
             yield level, from_form(problem, domain, domain_forms.points(problem, path, domain, level))
 
@@ -153,7 +167,9 @@ def _inertia(fine: Spectrum, coarse: Spectrum, known: int, scale: float, least_b
         if not doubtful:
             break
         band = 1.5 * min(doubtful)
-    settled = not doubtful and (beyond - index == known or (beyond - index > known and band <= NARROW_BAND * scale))
+    settled = not doubtful and (
+        beyond - index == known or (beyond - index > known and band <= NARROW_BAND * scale)
+    )
     if not settled:
         band = _tightest(fine, known, min(band, 10 * NARROW_BAND * scale), band)
         index, beyond = sorted(fine.below(np.array([-band, band])).tolist())

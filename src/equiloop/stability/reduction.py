@@ -3,8 +3,8 @@
 import numpy as np
 
 from equiloop.action import potential
-from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.action.flow import Mesh
+from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.solve.shooting import PARALLEL, Shot
 from equiloop.stability.products import log_eigenvalues
 from equiloop.symmetry.elements import Generator
@@ -65,7 +65,9 @@ class Reduction:
             fields = fields[..., :-1]
         half = self.phase.flow.size
         gradients = np.concatenate([-fields[:, half:], fields[:, :half]], axis=1)
-        return np.linalg.qr(np.concatenate([gradients, shifts], axis=-1), mode="complete")[0][..., self.removed :]
+        return np.linalg.qr(np.concatenate([gradients, shifts], axis=-1), mode="complete")[0][
+            ..., self.removed :
+        ]
 
     def log_multipliers(self, shot: Shot) -> ComplexArray:
         """The logarithms of the free multipliers' `power`-th roots."""

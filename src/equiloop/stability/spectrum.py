@@ -21,7 +21,9 @@ class Spectrum:
         return np.array([self._known[shift] for shift in shifts.tolist()])
 
     def locate(self, wanted: dict[int, float], band: float) -> dict[int, float]:
-        """Eigenvalues by their rank from 0, each to its relative tolerance. None may lie within `band` of zero."""
+        """Eigenvalues by their rank from 0, each to its relative tolerance. None may lie within
+        `band` of zero.
+        """
         index = self.below(np.array([-band, band]))[0]
         for _ in range(60):
             brackets = {rank: self._bracket(rank, -1.0 if rank < index else 1.0, band) for rank in wanted}
@@ -32,7 +34,10 @@ class Spectrum:
             fractions = np.arange(1, share + 1) / (share + 1)
             self.below(np.concatenate([self._inside(*ends, fractions) for ends in wide]))
         # A small basis may have no eigenvalue of some rank; the last shift tried is then a bound.
-        return {rank: near * float(np.sqrt(far / near) if np.isfinite(far) else 1) for rank, (near, far) in brackets.items()}
+        return {
+            rank: near * float(np.sqrt(far / near) if np.isfinite(far) else 1)
+            for rank, (near, far) in brackets.items()
+        }
 
     def _bracket(self, rank: int, sign: float, band: float) -> tuple[float, float]:
         """The known shifts around an eigenvalue, the one nearer zero first."""

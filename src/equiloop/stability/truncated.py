@@ -19,7 +19,9 @@ def multiplier_along(path: Approximation) -> float:
     def slope(time: float, flat: FloatArray) -> FloatArray:
         positions, velocities = flat.reshape(2, size, -1)
         hessian = flow.restricted(weighted_hessian(problem, path.positions(time)))
-        return np.concatenate([velocities - turn @ positions, hessian @ positions - turn @ velocities]).ravel()
+        return np.concatenate(
+            [velocities - turn @ positions, hessian @ positions - turn @ velocities]
+        ).ravel()
 
     matrix = np.eye(2 * size).ravel()
     # The path has a corner at each end of a fundamental domain.

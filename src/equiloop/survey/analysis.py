@@ -51,7 +51,11 @@ class Options:
 
     @property
     def physics(self) -> dict[str, float]:
-        return {name: value for name in ("exponent", "softening", "omega") if (value := getattr(self, name)) is not None}
+        return {
+            name: value
+            for name in ("exponent", "softening", "omega")
+            if (value := getattr(self, name)) is not None
+        }
 
 
 class _Source:
@@ -67,7 +71,9 @@ class _Source:
             self.keys = {row: f"{self.identity}-{row}" for row in self.rows}
             return
         if options.masses or options.period or options.physics:
-            raise EquiloopError(f"{path}: a store has its own masses, periods and potential. Drop those options.")
+            raise EquiloopError(
+                f"{path}: a store has its own masses, periods and potential. Drop those options."
+            )
         self.identity, self.rows = self.store.attributes["seal"], self.store.rows_with_orbits()
         names, actions = self.store.table.orbit.to_numpy(), self.store.table.action.to_numpy()
         self.keys = {row: f"{names[row]}-{actions[row].hex()}" for row in self.rows}
@@ -82,14 +88,19 @@ def _analysed(source: _Source, row: int, options: Options) -> tuple[dict[str, An
     except EquiloopError as error:
         return {"status": status_of(error), "message": str(error)}, {}
     except _NUMERICAL as error:
-        return {"status": "not periodic", "message": f"closing the orbit failed ({error}). Check the input."}, {}
+        return {
+            "status": "not periodic",
+            "message": f"closing the orbit failed ({error}). Check the input.",
+        }, {}
     cells: dict[str, Any] = {"status": "converged", "verdict": "undecided", "message": ""}
     arrays = {}
     if source.store is None:
         measures, arrays["path"] = orbit_row(orbit)
         cells |= measures
     steps = [("Floquet", lambda: floquet_row(floquet(orbit, options.out_of_plane)))]
-    steps += [("Morse", lambda: morse_row(morse(orbit, options.discretisation, options.size)))] * options.morse
+    steps += [
+        ("Morse", lambda: morse_row(morse(orbit, options.discretisation, options.size)))
+    ] * options.morse
     for name, step in steps:
         try:
             more_cells, more_arrays = step()
@@ -108,9 +119,15 @@ def _record(source: _Source, row: int, options: Options, key: str) -> tuple[dict
 
 
 def analyse_to_store(
-    path: Path, out: Path, options: Options, force: bool = False, world: World | None = None, shown: bool = False,
-    cache: Path | None = None, resumable: bool = True,
-) -> None:  # fmt: skip
+    path: Path,
+    out: Path,
+    options: Options,
+    force: bool = False,
+    world: World | None = None,
+    shown: bool = False,
+    cache: Path | None = None,
+    resumable: bool = True,
+) -> None:
     """Every rank calls this. Analyses in the folder `cache` are reused, and new ones kept there.
 
     Unless `resumable`, results travel to rank 0 in messages, so only it needs to see `out`.
@@ -142,13 +159,32 @@ def analyse_to_store(
                 journal.add(*record)
             entries = {entry.header["key"]: entry for entry in journal}
             if any(salt + key not in entries for key in source.keys.values()):
-                raise EquiloopError(f"{out}: some ranks' results are missing. Give an --out that all ranks share, and run again.")
-            _write(source, {row: entries[salt + key] for row, key in source.keys.items()}, out, force, journal.folder, request, options)
+                raise EquiloopError(
+                    f"{out}: some ranks' results are missing. "
+                    "Give an --out that all ranks share, and run again."
+                )
+            _write(
+                source,
+                {row: entries[salt + key] for row, key in source.keys.items()},
+                out,
+                force,
+                journal.folder,
+                request,
+                options,
+            )
 
         world.on_root(write)
 
 
-def _write(source: _Source, entries: dict[int, Entry], out: Path, force: bool, scratch: Path, request: str, options: Options) -> None:
+def _write(
+    source: _Source,
+    entries: dict[int, Entry],
+    out: Path,
+    force: bool,
+    scratch: Path,
+    request: str,
+    options: Options,
+) -> None:
     with writing(out, force, scratch) as writer:
         results = {}
         for row, entry in entries.items():
@@ -162,8 +198,17 @@ def _write(source: _Source, entries: dict[int, Entry], out: Path, force: bool, s
             stale = [*ANALYSIS, *(f"{name}_{part}" for name in RAGGED[1:] for part in ("offset", "length"))]
             table = source.store.table.drop(columns=stale)
             table["path_offset"] = copy_ragged(source.store, writer, table, "path")
-            notes |= {key: source.store.attributes[key] for key in ("searches", "failed") if key in source.store.attributes}
-            writer.finish(new.combine_first(table) if len(new) else table, source.store.problems, source.store.sightings, **notes)
+            notes |= {
+                key: source.store.attributes[key]
+                for key in ("searches", "failed")
+                if key in source.store.attributes
+            }
+            writer.finish(
+                new.combine_first(table) if len(new) else table,
+                source.store.problems,
+                source.store.sightings,
+                **notes,
+            )
         else:
             table, problems = _described(source.candidates)
             writer.finish(table.join(new), problems, **notes)
@@ -190,7 +235,9 @@ def analyse(source: PathLike, out: PathLike, *, force: bool = False, **options: 
     analyse_to_store(Path(source), Path(out), Options(**options), force)
 
 
-def read_orbits(path: PathLike, masses: Sequence[float] | None = None, period: float | None = None, **physics: float) -> list[Orbit]:
+def read_orbits(
+    path: PathLike, masses: Sequence[float] | None = None, period: float | None = None, **physics: float
+) -> list[Orbit]:
     """The orbits of a store, or those of a user's file, closed. A row that does not close raises.
 
     `physics` may give the exponent, softening and omega of a CSV file.
@@ -198,4 +245,6 @@ def read_orbits(path: PathLike, masses: Sequence[float] | None = None, period: f
     source = _Source(Path(path), Options(None if masses is None else tuple(masses), period, **physics))  # type: ignore[arg-type]
     with located(path):
         orbits = {row: source.orbit(row) for row in source.rows}
-    return [orbit if orbit.id else replace(orbit, id=f"input-{row + 1}") for row, orbit in sorted(orbits.items())]
+    return [
+        orbit if orbit.id else replace(orbit, id=f"input-{row + 1}") for row, orbit in sorted(orbits.items())
+    ]

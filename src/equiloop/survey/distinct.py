@@ -20,7 +20,9 @@ def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
     while len(left):
         opens = np.diff(runs[left], prepend=-1) != 0
         first = left[opens][np.cumsum(opens) - 1]
-        same = (np.abs(signatures[left, 1:] - signatures[first, 1:]) < TOLERANCES[1:]).all(axis=1) | (left == first)
+        same = (np.abs(signatures[left, 1:] - signatures[first, 1:]) < TOLERANCES[1:]).all(axis=1) | (
+            left == first
+        )
         result[left[same]], left = first[same], left[~same]
     return result
 
@@ -35,14 +37,18 @@ def distinct(found: pd.DataFrame, problems: list[Problem]) -> tuple[pd.DataFrame
     problem, multiple = found.problem.to_numpy()[order], found.multiple.to_numpy()[order]
     systems = pd.factorize(np.array([system_key(each) for each in problems], dtype=object))[0]
     primitives = leaders(systems[problem], found[SIGNATURE].to_numpy()[order])
-    _, firsts, labels = np.unique(primitives * (multiple.max(initial=0) + 1) + multiple, return_index=True, return_inverse=True)
+    _, firsts, labels = np.unique(
+        primitives * (multiple.max(initial=0) + 1) + multiple, return_index=True, return_inverse=True
+    )
     ranking = np.lexsort((firsts, found.action.to_numpy()[order[firsts]]))
     firsts, rows = firsts[ranking], np.argsort(ranking)[labels]
 
     seen = pd.DataFrame({"row": rows, "problem": problem})
     for name in ("hits", "walk_first", "walk_last"):
         seen[name] = found[name].to_numpy()[order]
-    sightings = seen.groupby(["row", "problem"], as_index=False).agg({"hits": "sum", "walk_first": "min", "walk_last": "max"})
+    sightings = seen.groupby(["row", "problem"], as_index=False).agg(
+        {"hits": "sum", "walk_first": "min", "walk_last": "max"}
+    )
     sightings["walks"] = 1 + (sightings.walk_first != sightings.walk_last)
 
     table = found.iloc[order[firsts]].reset_index(drop=True)

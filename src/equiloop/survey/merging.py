@@ -13,7 +13,17 @@ from equiloop.survey.distinct import distinct
 from equiloop.symmetry.problem import Problem
 
 _SEARCHED = [
-    *("orbit", "problem", "start", "hits", "walk_first", "walk_last", "multiple", "path_offset", "path_length"),
+    *(
+        "orbit",
+        "problem",
+        "start",
+        "hits",
+        "walk_first",
+        "walk_last",
+        "multiple",
+        "path_offset",
+        "path_length",
+    ),
     *(*MEASURES, "action_discrete", *SIGNATURE),
 ]
 
@@ -23,7 +33,9 @@ def copy_ragged(store: Store, writer: StoreWriter, table: pd.DataFrame, name: st
     offsets, lengths = table[f"{name}_offset"].to_numpy().copy(), table[f"{name}_length"].to_numpy()
     for row in np.argsort(offsets).tolist():
         if lengths[row] > 0:
-            offsets[row] = writer.append(name, store.values(name, int(offsets[row]), int(lengths[row])))[f"{name}_offset"]
+            offsets[row] = writer.append(name, store.values(name, int(offsets[row]), int(lengths[row])))[
+                f"{name}_offset"
+            ]
     return offsets
 
 
@@ -31,14 +43,19 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
     """One record per distinct orbit, from the stores of searches. It replaces a store at `out`."""
     held = [Store(source) for source in sources]
     # An orbit that several groups hold goes to the plainest: in the plane, with the least symmetry.
-    problems = sorted({p for store in held for p in store.problems}, key=lambda p: (p.dim, p.group.order, p.name, p.digest))
+    problems = sorted(
+        {p for store in held for p in store.problems}, key=lambda p: (p.dim, p.group.order, p.name, p.digest)
+    )
     numbers: dict[Problem, int] = {problem: number for number, problem in enumerate(problems)}
     parts, searches = [], []
     for source, store in enumerate(held):
         renumbered = np.array([numbers[problem] for problem in store.problems])
         part = store.read(_SEARCHED)
         parts.append(part.assign(problem=renumbered[part.problem], source=source))
-        searches += [{**record, "problem": int(renumbered[record["problem"]])} for record in store.attributes["searches"]]
+        searches += [
+            {**record, "problem": int(renumbered[record["problem"]])}
+            for record in store.attributes["searches"]
+        ]
     found = pd.concat(parts, ignore_index=True)
     del parts, held
     table, sightings = distinct(found, problems)
@@ -49,13 +66,22 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
             offsets[part.index] = copy_ragged(Store(sources[source], verify=False), writer, part, "path")
         table["path_offset"] = offsets
         for name in ("name", "bodies", "dim"):
-            table[name] = np.array([getattr(problem, name) for problem in problems], dtype=object)[table.problem]
-        writer.finish(table.assign(status="converged", path_kind="series"), problems, sightings, searches=searches, **notes)
+            table[name] = np.array([getattr(problem, name) for problem in problems], dtype=object)[
+                table.problem
+            ]
+        writer.finish(
+            table.assign(status="converged", path_kind="series"),
+            problems,
+            sightings,
+            searches=searches,
+            **notes,
+        )
 
 
 def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path) -> None:
     """The given rows of some stores, with all their cells, as one store. It replaces a store at `out`."""
-    tables, problems, searches = [], [], []
+    tables, searches = [], []
+    problems: list[Problem] = []
     with writing(out, force=True) as writer:
         for store, rows in parts:
             table = store.table.iloc[list(rows)].copy()
@@ -65,5 +91,9 @@ def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path) -> None:
             numbers = {old: len(problems) + new for new, old in enumerate(used)}
             tables.append(table.assign(problem=table.problem.map(numbers)))
             problems += [store.problems[old] for old in used]
-            searches += [{**s, "problem": numbers[s["problem"]]} for s in store.attributes["searches"] if s["problem"] in numbers]
+            searches += [
+                {**s, "problem": numbers[s["problem"]]}
+                for s in store.attributes["searches"]
+                if s["problem"] in numbers
+            ]
         writer.finish(pd.concat(tables, ignore_index=True), problems, searches=searches)

@@ -24,18 +24,26 @@ from equiloop.symmetry.spaces import kernel_basis
 
 
 def _fills_its_space(problem: Problem) -> bool:
-    """Whether the bodies can leave every line or plane. If not, a smaller `dim` has the same orbits, or none."""
-    spread = kernel_basis(problem).reshape(problem.bodies, problem.dim, -1).swapaxes(0, 1).reshape(problem.dim, -1)
+    """Whether the bodies can leave every line or plane. If not, a smaller `dim` has the same
+    orbits, or none.
+    """
+    spread = (
+        kernel_basis(problem).reshape(problem.bodies, problem.dim, -1).swapaxes(0, 1).reshape(problem.dim, -1)
+    )
     return bool(np.linalg.matrix_rank(spread, 1e-6) == problem.dim)
 
 
-def make_plan(catalogues: Sequence[Path], files: Sequence[Path], per_catalogue: int, settings: dict[str, Any], out: Path) -> None:
+def make_plan(
+    catalogues: Sequence[Path], files: Sequence[Path], per_catalogue: int, settings: dict[str, Any], out: Path
+) -> None:
     """Write the list of groups to `out`, and each one's problem file into its folder beside it."""
     paths = []
     for folder in catalogues:
         # By the hash that ends each name: a fair sample, which only grows when more are asked for.
         shuffled = sorted(folder.glob("*.toml"), key=lambda path: path.stem[-8:])
-        paths += list(islice((path for path in shuffled if _fills_its_space(read_problem(path))), per_catalogue))
+        paths += list(
+            islice((path for path in shuffled if _fills_its_space(read_problem(path))), per_catalogue)
+        )
     groups, failed = {}, []
     for path in [*paths, *files]:
         try:
@@ -63,8 +71,17 @@ def gather(plan_file: Path, starts: int, batch: int, out: Path) -> None:
         missing = [each for each in names if not (folder / f"{each}.done").exists()]
         sources += [folder / f"{each}.zarr" for each in names if each not in missing]
         if missing:
-            failed.append({"name": name, "message": f"{len(missing)} of {len(names)} batches failed. See {folder / missing[0]}.log."})
+            failed.append(
+                {
+                    "name": name,
+                    "message": (
+                        f"{len(missing)} of {len(names)} batches failed. See {folder / missing[0]}.log."
+                    ),
+                }
+            )
     if not sources:
-        causes = " ".join(each["message"] for each in failed[:3]) or "Give the survey some bodies or problems."
+        causes = (
+            " ".join(each["message"] for each in failed[:3]) or "Give the survey some bodies or problems."
+        )
         raise EquiloopError(f"no group of the survey was searched. {causes}")
     merge_searches(sources, out, failed=failed)

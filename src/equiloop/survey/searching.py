@@ -53,7 +53,11 @@ class _Tally:
         cells, path = orbit_row(result.orbit) if result.orbit else ({}, np.zeros(0))
         counts = [result.start, 1, result.walk, result.walk, result.multiple, self._length, len(path)]
         measures = [cells.get(name, np.nan) for name in (*MEASURES, *EXTRA_MEASURES)]
-        self._rows[result.multiple, result.signature.tobytes()] = [*counts, *result.signature.tolist(), *measures]
+        self._rows[result.multiple, result.signature.tobytes()] = [
+            *counts,
+            *result.signature.tolist(),
+            *measures,
+        ]
         self._paths.append(path)
         self._length += len(path)
         if result.orbit:
@@ -91,12 +95,17 @@ def search(
     The keywords mean what the options of `equiloop search` do. This runs on one core.
     """
     require_within("the number of starts", starts, 1, MAX_STARTS)
-    searcher = Searcher(problem, Settings(seed, target, strategy, discretisation, size, max_modes, start_from))
+    searcher = Searcher(
+        problem, Settings(seed, target, strategy, discretisation, size, max_modes, start_from)
+    )
     tally = _Tally()
     for result in searcher.run(0, starts):
         tally.add(result)
     table, _ = distinct(_found(searcher, tally.rows()), [problem])
-    return [replace(tally.orbits[start], hits=int(hits)) for start, hits in zip(table.start, table.hits, strict=True)]
+    return [
+        replace(tally.orbits[start], hits=int(hits))
+        for start, hits in zip(table.start, table.hits, strict=True)
+    ]
 
 
 def _in_order(entries: Iterable[Entry]) -> Iterator[Entry]:
@@ -109,7 +118,13 @@ def _in_order(entries: Iterable[Entry]) -> Iterator[Entry]:
 
 
 def search_to_store(
-    problem: Problem, settings: Settings, starts: range, out: Path, force: bool = False, world: World | None = None, shown: bool = False
+    problem: Problem,
+    settings: Settings,
+    starts: range,
+    out: Path,
+    force: bool = False,
+    world: World | None = None,
+    shown: bool = False,
 ) -> None:
     """Every rank calls this. An interrupted call carries on where it stopped."""
     world = world or World()
@@ -118,12 +133,17 @@ def search_to_store(
     with workspace(out, request, force, world) as journal:
         if journal is None:
             return
-        reached = world.on_root(lambda: {e.header["first"] // WALK: e.header["last"] for e in _in_order(journal)})
+        reached = world.on_root(
+            lambda: {e.header["first"] // WALK: e.header["last"] for e in _in_order(journal)}
+        )
         walks = range(starts.start // WALK, (starts.stop - 1) // WALK + 1)
         with progress(world, len(starts), " starts", shown) as bar:
             for ticket in world.tickets(len(walks)):
                 walk = walks[ticket]
-                first, last = reached.get(walk, max(walk * WALK, starts.start)), min((walk + 1) * WALK, starts.stop)
+                first, last = (
+                    reached.get(walk, max(walk * WALK, starts.start)),
+                    min((walk + 1) * WALK, starts.stop),
+                )
                 if first < last:
                     _walk(searcher, journal, first, last, world)
                 bar.update(last - starts.start - bar.n)
@@ -142,9 +162,14 @@ def _walk(searcher: Searcher, journal: Journal, first: int, last: int, world: Wo
 
 def _write(searcher: Searcher, journal: Journal, starts: range, out: Path, force: bool, request: str) -> None:
     entries, problem = list(_in_order(journal)), searcher.problem
-    outcomes = {str(kind): sum(entry.header["outcomes"].get(kind, 0) for entry in entries) for kind in Outcome}
+    outcomes = {
+        str(kind): sum(entry.header["outcomes"].get(kind, 0) for entry in entries) for kind in Outcome
+    }
     if sum(outcomes.values()) != len(starts):
-        raise EquiloopError(f"{out}: some ranks' results are missing. Give an --out on a file system that all ranks share, and run again.")
+        raise EquiloopError(
+            f"{out}: some ranks' results are missing. "
+            "Give an --out on a file system that all ranks share, and run again."
+        )
     sizes = [entry.header["rows"] * len(_FIELDS) for entry in entries]
     rows = np.concatenate([entry.values(0, size) for entry, size in zip(entries, sizes, strict=True)])
     found = _found(searcher, rows.reshape(-1, len(_FIELDS)))
@@ -153,8 +178,17 @@ def _write(searcher: Searcher, journal: Journal, starts: range, out: Path, force
     with writing(out, force, journal.folder) as writer:
         places = zip(table.entry, table.path_offset, table.path_length, strict=True)
         table["path_offset"] = [
-            writer.append("path", entries[k].values(sizes[k] + offset, length))["path_offset"] for k, offset, length in places
+            writer.append("path", entries[k].values(sizes[k] + offset, length))["path_offset"]
+            for k, offset, length in places
         ]
-        table = table.assign(name=problem.name, status="converged", path_kind="series", bodies=problem.bodies, dim=problem.dim)
-        record = {"problem": 0, "first": starts.start, "starts": len(starts), **searcher.settings.described(), **outcomes}
+        table = table.assign(
+            name=problem.name, status="converged", path_kind="series", bodies=problem.bodies, dim=problem.dim
+        )
+        record = {
+            "problem": 0,
+            "first": starts.start,
+            "starts": len(starts),
+            **searcher.settings.described(),
+            **outcomes,
+        }
         writer.finish(table, [problem], sightings, searches=[record], request=request)

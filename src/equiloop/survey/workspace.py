@@ -33,7 +33,9 @@ def _answers(out: Path, request: str) -> bool:
 
 
 @contextmanager
-def workspace(out: Path, request: str, force: bool, world: World, keep: Path | None = None) -> Iterator[Journal | None]:
+def workspace(
+    out: Path, request: str, force: bool, world: World, keep: Path | None = None
+) -> Iterator[Journal | None]:
     """A journal for the work that `request` names, or None if `out` already holds its result.
 
     The journal goes when the block succeeds, unless it lives in `keep`.
@@ -60,4 +62,12 @@ def workspace(out: Path, request: str, force: bool, world: World, keep: Path | N
 def progress(world: World, total: int, unit: str, shown: bool) -> tqdm[Any]:
     """A bar on rank 0, for work that lasts; it redraws rarely when it goes to a log."""
     interval = 0.2 if sys.stderr.isatty() else 10.0
-    return tqdm(total=total, unit=unit, disable=not shown or world.rank > 0, delay=2, mininterval=interval, maxinterval=60, leave=False)
+    return tqdm(
+        total=total,
+        unit=unit,
+        disable=not shown or world.rank > 0,
+        delay=2,
+        mininterval=interval,
+        maxinterval=60,
+        leave=False,
+    )

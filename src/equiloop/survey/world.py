@@ -29,16 +29,21 @@ class World:
     @staticmethod
     def launched(expected: int | None = None) -> World:
         """The world that the launcher started, checked against what it was asked for."""
-        asked = expected or next((int(os.environ[name]) for name in _SIZES if os.environ.get(name, "").isdigit()), 0)
+        asked = expected or next(
+            (int(os.environ[name]) for name in _SIZES if os.environ.get(name, "").isdigit()), 0
+        )
         if asked <= 1 and not any(name in os.environ for name in _RANKS):
             return World()
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
-            raise EquiloopError(f"no MPI library could be loaded ({str(error).splitlines()[0]}). See docs/clusters.md.") from None
+            raise EquiloopError(
+                f"no MPI library could be loaded ({str(error).splitlines()[0]}). See docs/clusters.md."
+            ) from None
         if asked and MPI.COMM_WORLD.size != asked:
             raise EquiloopError(
-                f"the launcher was asked for {asked} ranks, but this MPI world has {MPI.COMM_WORLD.size}: the launcher does "
+                f"the launcher was asked for {asked} ranks, but this MPI world "
+                f"has {MPI.COMM_WORLD.size}: the launcher does "
                 "not match the MPI library. Use the mpiexec beside equiloop, or srun --mpi=pmi2."
             )
         return World(MPI.COMM_WORLD)
@@ -64,7 +69,7 @@ class World:
         result, message = self._communicator.bcast(outcome)
         if message is not None:
             raise SharedError(message)
-        return result  # type: ignore[no-any-return]
+        return result
 
     def gathered(self, items: list[T]) -> list[T]:
         """On rank 0, the items of all ranks."""

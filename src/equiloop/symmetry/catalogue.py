@@ -30,13 +30,17 @@ class _Ambient:
 
     def __init__(self, generators: list[FloatArray], sigmas: IntArray, sigma_table: IntArray) -> None:
         identity = Generator.identity(1, len(generators[0]))
-        self.matrices = np.array([g.matrix for g in ElementSet(identity, [Generator.of(g, [0]) for g in generators])])
+        self.matrices = np.array(
+            [g.matrix for g in ElementSet(identity, [Generator.of(g, [0]) for g in generators])]
+        )
         overlaps = np.einsum("aij,bjk,cik->abc", self.matrices, self.matrices, self.matrices, optimize=True)
         self._tables = overlaps.argmax(axis=2), sigma_table
         self.sigmas, self.count = sigmas, len(sigmas)
         self.size = len(self.matrices) * self.count
         self._rho, self._sigma = np.divmod(np.arange(self.size), self.count)
-        self._inverses = (self._tables[0].argmin(axis=1)[:, None] * self.count + sigma_table.argmin(axis=1)).ravel()
+        self._inverses = (
+            self._tables[0].argmin(axis=1)[:, None] * self.count + sigma_table.argmin(axis=1)
+        ).ravel()
         self._scrambled = np.random.default_rng(0).integers(2**56, size=self.size)
         self._collides: dict[bytes, bool] = {}
         self.traces = np.rint(np.trace(self.matrices, axis1=1, axis2=2) * 1e4).astype(int)
@@ -88,7 +92,9 @@ class _Ambient:
 
 
 class _Enumeration:
-    def __init__(self, ambient: _Ambient, axes: list[int], own: int, max_order: int, with_collisions: bool) -> None:
+    def __init__(
+        self, ambient: _Ambient, axes: list[int], own: int, max_order: int, with_collisions: bool
+    ) -> None:
         """`axes` are the orders of the prisms' axes, and `own` is this ambient's, or 0 for the cube."""
         self.ambient, self.axes, self.own = ambient, axes, own
         self.max_order, self.with_collisions = max_order, with_collisions
@@ -125,7 +131,9 @@ class _Enumeration:
                 cosets.append(coset)
             yield r, np.concatenate(cosets)
 
-    def _reflections(self, kernel: IntArray, normaliser: IntArray, r: int, cyclic: IntArray) -> Iterator[tuple[int, IntArray]]:
+    def _reflections(
+        self, kernel: IntArray, normaliser: IntArray, r: int, cyclic: IntArray
+    ) -> Iterator[tuple[int, IntArray]]:
         space, inside = self.ambient, self.ambient.mask(kernel)
         images = space.conjugates(normaliser, r)
         reversing = normaliser[inside[space.times(images, r)]]
@@ -159,7 +167,9 @@ class _Enumeration:
         sigmas = [tuple(row) for row in space.sigmas[elements % space.count].tolist()]
         traces = space.traces[elements // space.count].tolist()
         shift = len(kernel) if half > len(kernel) else 0
-        return canonical_form(table.tolist(), traces, sigmas, range(len(kernel)), shift, None if s is None else half)
+        return canonical_form(
+            table.tolist(), traces, sigmas, range(len(kernel)), shift, None if s is None else half
+        )
 
 
 def _point_groups(dim: int, max_order: int) -> dict[int, list[FloatArray]]:
@@ -182,7 +192,11 @@ def _symmetric_group(bodies: int) -> tuple[IntArray, IntArray]:
 
 
 def catalogue(
-    bodies: int, dim: int, max_order: int = DEFAULT_MAX_ORDER, coercive: bool = False, with_collisions: bool = False
+    bodies: int,
+    dim: int,
+    max_order: int = DEFAULT_MAX_ORDER,
+    coercive: bool = False,
+    with_collisions: bool = False,
 ) -> list[Problem]:
     """One problem for each conjugacy class of groups, sorted by order and name.
 
@@ -209,6 +223,9 @@ def catalogue(
                     s=None if s is None else space.generator(s),
                 )
                 code = hashlib.sha256(repr(form).encode()).hexdigest()[:8]
-                found[form] = replace(problem, name=f"n{bodies}d{dim}-{group_type(problem)}{len(elements)}-k{len(kernel)}-{code}")
+                found[form] = replace(
+                    problem,
+                    name=f"n{bodies}d{dim}-{group_type(problem)}{len(elements)}-k{len(kernel)}-{code}",
+                )
     chosen = [problem for problem in found.values() if not coercive or is_coercive(problem)]
     return sorted(chosen, key=lambda problem: (problem.group.order, problem.name))

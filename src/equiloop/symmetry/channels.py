@@ -64,8 +64,7 @@ def _paired(space: ComplexArray, mirror: FloatArray | None) -> list[ComplexArray
         even, odd = real[::2], real[1::2]
     else:
         even, odd = (
-            canonical(space @ null_space(mirror @ space - sign * space), identity).real.T
-            for sign in (1, -1)
+            canonical(space @ null_space(mirror @ space - sign * space), identity).real.T for sign in (1, -1)
         )
     directions = np.zeros((max(len(even), len(odd)), len(space)), dtype=complex)
     directions[: len(even)] += even

@@ -34,11 +34,16 @@ def canonical_form(
         best = min([kinds[g] for g in choice] for choice in choices)
         return [choice for choice in choices if [kinds[g] for g in choice] == best]
 
-    parts = (least(list(_generating_tuples(table, kernel))), *(least([(g,) for g in c]) for c in (shifts, mirrors)))
+    parts = (
+        least(list(_generating_tuples(table, kernel))),
+        *(least([(g,) for g in c]) for c in (shifts, mirrors)),
+    )
     tuples = [sum(choice, ()) for choice in product(*parts)]
     graphs = [_cayley_graph(table, traces, generators) for generators in tuples]
     graph = min(graphs)
-    labels = min(_relabelled([sigmas[g] for g in t]) for t, each in zip(tuples, graphs, strict=True) if each == graph)
+    labels = min(
+        _relabelled([sigmas[g] for g in t]) for t, each in zip(tuples, graphs, strict=True) if each == graph
+    )
     return len(kernel), s is not None, graph, labels
 
 
@@ -67,7 +72,9 @@ def _generating_tuples(table: Table, kernel: Sequence[int]) -> Iterator[tuple[in
             return
 
 
-def _cayley_graph(table: Table, traces: Sequence[int], generators: Sequence[int]) -> tuple[tuple[int, ...], ...]:
+def _cayley_graph(
+    table: Table, traces: Sequence[int], generators: Sequence[int]
+) -> tuple[tuple[int, ...], ...]:
     numbers = _reached(table, generators)
     return tuple((traces[g], *(numbers[table[g][h]] for h in generators)) for g in numbers)
 

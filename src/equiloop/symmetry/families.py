@@ -23,8 +23,12 @@ def _rings(n: int, dim: int) -> Iterator[Problem]:
     """Concentric regular polygons of equal size, opposite after half a period."""
     for sides in range(2, n + 1):
         if n % sides == 0:
-            turn = Generator.of(rotation(2 * np.pi / sides, dim), np.roll(np.arange(n).reshape(-1, sides), -1, 1).ravel())
-            yield Problem(f"n{n}d{dim}-rings{sides}", n, dim, kernel=(turn,), r=Generator.of(-np.eye(dim), np.arange(n)))
+            turn = Generator.of(
+                rotation(2 * np.pi / sides, dim), np.roll(np.arange(n).reshape(-1, sides), -1, 1).ravel()
+            )
+            yield Problem(
+                f"n{n}d{dim}-rings{sides}", n, dim, kernel=(turn,), r=Generator.of(-np.eye(dim), np.arange(n))
+            )
 
 
 def _hip_hops(n: int, dim: int) -> Iterator[Problem]:
@@ -44,5 +48,7 @@ def family(name: str, bodies: int, dim: int) -> list[Problem]:
         raise EquiloopError(f"there is no family {quoted(name)}. Choose from {', '.join(FAMILIES)}.")
     members = [problem for problem in FAMILIES[name](bodies, dim) if not forced_collision(problem)]
     if not members:
-        raise EquiloopError(f"the family {name} has no group of {bodies} bodies with dim = {dim}. Change either number.")
+        raise EquiloopError(
+            f"the family {name} has no group of {bodies} bodies with dim = {dim}. Change either number."
+        )
     return members

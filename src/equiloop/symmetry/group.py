@@ -81,6 +81,5 @@ def _require_relations(
         )
     if s and s @ r @ s.inverse() @ r not in members:
         raise EquiloopError(
-            "the dihedral relation s r s^-1 = r^-1 fails modulo the kernel. "
-            "Choose an s that reverses r."
+            "the dihedral relation s r s^-1 = r^-1 fails modulo the kernel. Choose an s that reverses r."
         )

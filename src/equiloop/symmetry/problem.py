@@ -68,9 +68,7 @@ class Problem:
     @cached_property
     def digest(self) -> str:
         """A hash of all but the name."""
-        generators = [
-            (role, (np.round(g.matrix, 9) + 0.0).tolist(), g.sigma) for role, g in self.roles()
-        ]
+        generators = [(role, (np.round(g.matrix, 9) + 0.0).tolist(), g.sigma) for role, g in self.roles()]
         numbers = [float(x) for x in (self.exponent, self.softening, self.omega)]
         return hashlib.sha256(repr((self.dim, self.masses, numbers, generators)).encode()).hexdigest()
 

@@ -77,8 +77,7 @@ def require_no_collision(problem: Problem) -> None:
     collision = forced_collision(problem)
     if collision:
         raise CollisionError(
-            f"the symmetry forces a collision of {collision}, so it holds no orbit. "
-            "Change the generators."
+            f"the symmetry forces a collision of {collision}, so it holds no orbit. Change the generators."
         )
 
 

@@ -1,0 +1,137 @@
+"""What limits a survey: ranks, memory, the merge, the gallery, and the strategies of the search.
+
+Usage: python benchmarks/survey.py [ranks] [memory] [merge] [gallery] [strategies]
+"""
+
+from timing import compare  # isort: skip
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import sync_playwright
+
+import equiloop
+from equiloop.formats.columns import MEASURES, SIGNATURE
+from equiloop.formats.store import Store, writing
+from equiloop.survey.merging import select
+
+PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
+BIN = Path(sys.executable).parent
+# A small parent, since a child's peak memory starts from its parent's.
+METER = (
+    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+    "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def measured(*words):
+    """Seconds, and the peak megabytes of the largest process."""
+    started = time.perf_counter()
+    peak = subprocess.check_output([sys.executable, "-c", METER, *map(str, words)])
+    return time.perf_counter() - started, int(peak) / 1024
+
+
+def search(folder, name, starts, ranks=1):
+    words = ["search", PROBLEMS / f"{name}.toml", "--starts", starts, "--quiet", "--out", folder / "s.zarr"]
+    shutil.rmtree(folder / "s.zarr", ignore_errors=True)
+    return measured(BIN / "mpiexec", "-n", ranks, BIN / "equiloop", *words)
+
+
+def ranks(folder):
+    for name, starts in (("spatial4", 100_000), ("choreography12", 8000)):
+        two, one = (search(folder, name, starts, count)[0] for count in (2, 1))
+        compare(f"{name}, {starts} starts, seconds with start-up on two ranks and on one", [two], [one], 1)
+
+
+def memory(folder):
+    for name in ("spatial4", "turning12"):
+        peaks = [search(folder, name, starts, 2)[1] for starts in (10_000, 100_000)]
+        print(
+            f"{name}: {peaks[0]:.0f} MB per rank at 10,000 starts, {peaks[1]:.0f} MB at 100,000", flush=True
+        )
+
+
+def synthetic(folder, records):
+    """Stores of 10,000 made-up records each, with short paths. A third are seen twice."""
+    rng, system, size = np.random.default_rng(0), equiloop.read_problem(PROBLEMS / "eight.toml"), 10_000
+    signatures = rng.random((records, len(SIGNATURE)))
+    signatures[-records // 3 :] = signatures[: -(-records // 3)]
+    for first in range(0, records, size):
+        starts = np.arange(first, first + size)
+        table = pd.DataFrame(
+            np.hstack([signatures[starts], 1 + rng.random((size, len(MEASURES)))]),
+            columns=[*SIGNATURE, *MEASURES],
+        )
+        table = table.assign(
+            orbit=[f"made-up-{k}" for k in starts], start=starts, walk_first=starts, walk_last=starts
+        )
+        with writing(folder / f"{first}.zarr", force=True) as writer:
+            writer.append("path", rng.random(64 * size))
+            writer.finish(
+                table.assign(problem=0, hits=1, multiple=1, path_offset=64 * np.arange(size), path_length=64),
+                [system],
+            )
+        yield folder / f"{first}.zarr"
+
+
+def merge(folder):
+    script = (
+        "import sys, pathlib as p; from equiloop.survey.merging import merge_searches as m; "
+        "m(list(map(p.Path, sys.argv[2:])), p.Path(sys.argv[1]))"
+    )
+    for records in (100_000, 1_000_000):
+        merging = measured(sys.executable, "-c", script, folder / "all.zarr", *synthetic(folder, records))
+        printing = measured(BIN / "equiloop", "table", folder / "all.zarr", "--format", "csv")
+        print(
+            f"{records:,} records: merge {merging[0]:.1f} s, {merging[1]:.0f} MB; "
+            f"table {printing[0]:.1f} s, {printing[1]:.0f} MB",
+            flush=True,
+        )
+
+
+def gallery(folder):
+    search(folder, "pentagons", 200)
+    equiloop.analyse(folder / "s.zarr", folder / "few.zarr")
+    few = Store(folder / "few.zarr")
+    select([(few, np.arange(10_000) % len(few.table))], folder / "many.zarr")
+    seconds = measured(BIN / "equiloop", "report", folder / "many.zarr", "--out", folder / "site")[0]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        started = time.perf_counter()
+        page.goto((folder / "site/index.html").as_uri())
+        page.wait_for_function(
+            "[...document.querySelectorAll('.card canvas')].every(c => c.width === c.height)"
+        )
+        grid = time.perf_counter() - started
+        page.wait_for_selector("#map .point", state="attached")
+        print(
+            f"10,000 orbits of 10 bodies: built in {seconds:.0f} s; "
+            f"grid drawn in {grid:.2f} s, plot in {time.perf_counter() - started:.2f} s"
+        )
+
+
+def strategies(_):
+    for name in ("choreography12", "turning12"):
+        for strategy in ("random", "perturb"):
+            started = time.process_time()
+            found = len(
+                equiloop.search(equiloop.read_problem(PROBLEMS / f"{name}.toml"), 8000, strategy=strategy)
+            )
+            print(
+                f"{name}, {strategy}: {found} orbits from 8,000 starts "
+                f"in {time.process_time() - started:.0f} s",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (ranks, memory, merge, gallery, strategies)}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))
