@@ -72,7 +72,7 @@ def test_a_bad_problem_gets_one_line_with_the_file_and_the_cause(tmp_path, old, 
     [
         *(EIGHT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be")),
         EIGHT.replace("\n", "\r\n").encode(),
-        ("# Hénon\n" + EIGHT).encode("cp1252"),
+        f"```toml\n{EIGHT}```\n".encode(),
         EIGHT.replace("rho", "Rho")
         .replace("[r]", "[R]")
         .replace("Id", "ID")
@@ -118,6 +118,13 @@ def test_arbitrary_bytes_get_one_line_that_names_the_file(tmp_path_factory, data
     path.write_bytes(data)
     assert name in refusal("group", path)
     assert name in refusal("analyse", path)
+
+
+def test_a_guessed_code_page_is_announced(tmp_path):
+    (tmp_path / "p.toml").write_bytes(EIGHT.replace("figure eight", "Hénon").encode("cp1252"))
+    said = run("group", tmp_path / "p.toml")
+    assert "Hénon" in said.out
+    assert "p.toml is not in UTF-8" in said.err
 
 
 def test_group_prints_json_in_the_inputs_order_and_words_otherwise():

@@ -114,7 +114,9 @@ def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(re
     (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
     result = equiloop.floquet(orbit)
     assert all(np.abs(result.multipliers * value - 1).min() < 1e-6 for value in result.multipliers)
-    for value in np.exp(extended.log_multipliers(mesh_of(orbit))[1]):
+    logs = extended.log_multipliers(mesh_of(orbit))[1]
+    # Thirty digits in one product hold the large multipliers; their inverses are the small ones.
+    for value in np.exp(np.concatenate([logs[logs.real > -1], -logs[logs.real > 1]])):
         gaps = np.abs(result.multipliers - value)
         assert gaps.min() < 1e-6 * abs(value)
         assert np.any(gaps <= result.errors)

@@ -114,6 +114,14 @@ def _raise_square(table: FloatArray, square: int, row: int, exponent: float, k: 
 
 
 @inner
+def _accumulate(table: FloatArray, row: int, k: int, value: Number, factor: float) -> None:
+    if k < EXACT_TERMS + 2:
+        _set(table, row, k, _plus(_get(table, row, k), _scaled(value, factor)))
+    else:
+        store(table, 2 * (row * table.shape[1] + k), _get(table, row, k)[0] + value[0] * factor)
+
+
+@inner
 def _expand(system: System, x: FloatArray, pairs: FloatArray, unit: Any) -> None:
     """Fill x, whose rows are (motion and variation, bodies, 3), from its first two terms."""
     n, dim, kinds = len(system.masses), system.dim, len(x) // (3 * len(system.masses))
@@ -142,8 +150,7 @@ def _expand(system: System, x: FloatArray, pairs: FloatArray, unit: Any) -> None
                     if kind:
                         force = _plus(force, _product(pairs, at + GAP + a, at + VARIED_PULL, k))
                     for body, mass in ((i, -system.masses[j]), (j, system.masses[i])):
-                        row = 3 * (kind * n + body) + a
-                        _set(x, row, k + 2, _plus(_get(x, row, k + 2), _scaled(force, mass)))
+                        _accumulate(x, 3 * (kind * n + body) + a, k + 2, force, mass)
         factor = _over(_number(unit * unit), _number((k + 1.0) * (k + 2.0)))
         for row in range(len(x)):
             _set(x, row, k + 2, _times(_get(x, row, k + 2), factor))
@@ -178,10 +185,14 @@ def _step(system: System, pairs: FloatArray, lane: int) -> float:
 
 @kernel
 def advance_extended(
-    system: System, state: FloatArray, durations: FloatArray, care: float, budget: int
+    system: System, state: FloatArray, durations: FloatArray, cares: FloatArray, budget: int
 ) -> bool:
-    """Carry `state`, (rows of x, position and velocity, 2, 8), forward in place; steps shrink by `care`."""
-    x, pairs = np.zeros((len(state), ORDER + 1, 2, 8)), np.zeros((len(system.first) * ROWS, ORDER + 1, 2, 8))
+    """Carry `state`, (rows of x, position and velocity, 2, 8), forward in place; steps shrink by `cares`."""
+    rows, size = len(state) + len(system.first) * ROWS, (ORDER + 1) * 16
+    memory = np.zeros(rows * size + 8)
+    first = 8 - np.int64(memory.ctypes.data) // 8 % 8  # no vector may straddle two cache lines
+    table = memory[first:][: rows * size].reshape((rows, ORDER + 1, 2, 8))
+    x, pairs = table[: len(state)], table[len(state) :]
     clock, units = np.zeros((2, 1, 2, 8)), np.empty(8)
     left, steps = clock[0, 0], clock[1, 0]
     _set(clock, 0, 0, _number(load(durations, 0)))
@@ -195,7 +206,7 @@ def advance_extended(
         _expand(system, x, pairs, unit)
         running = False
         for lane in range(8):
-            steps[0, lane], steps[1, lane] = care * units[lane] * _step(system, pairs, lane), 0.0
+            steps[0, lane], steps[1, lane] = cares[lane] * units[lane] * _step(system, pairs, lane), 0.0
             if left[0, lane] <= steps[0, lane]:
                 steps[0, lane], steps[1, lane] = left[0, lane], left[1, lane]
             else:

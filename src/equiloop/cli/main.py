@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 
@@ -34,7 +35,11 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
     world = World()
     try:
         world = World.launched(ranks) if parallel else world
-        code = work(world) or 0
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", UnicodeWarning)
+            code = work(world) or 0
+        for warning in caught * (world.rank == 0):
+            say(f"Warning: {warning.message}")
         sys.stdout.flush()
         return code
     except SharedError as error:

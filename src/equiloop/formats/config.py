@@ -18,7 +18,9 @@ def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> d
     schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
     with located(CONFIG):
         try:
-            config = yaml.safe_load(read_text(CONFIG, MAX_TOML_BYTES)) or {}
+            config = (
+                yaml.safe_load(read_text(CONFIG, MAX_TOML_BYTES).replace("\u00a0", " ").expandtabs(2)) or {}
+            )
         except (yaml.YAMLError, RecursionError) as error:
             raise EquiloopError(
                 f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line."
@@ -59,6 +61,8 @@ def _completed(value: Any, schema: dict[str, Any]) -> Any:
         return {key: _completed(item, known.get(key, others)) for key, item in (defaults | given).items()}
     if kind == "array" and isinstance(value, list):
         return [_completed(item, schema["items"]) for item in value]
+    if isinstance(value, str) and "enum" in schema:
+        return value.lower()
     if isinstance(value, str) and kind == "integer" and value.isdecimal():
         return int(value)
     if isinstance(value, str) and kind == "boolean":

@@ -11,6 +11,8 @@ from equiloop.errors import EquiloopError, quoted
 _COMMENT = ("#", "%", "!", "//")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", "q": "e", "\u200b": None})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 HEADER_LINES = 200
 
 
@@ -24,7 +26,7 @@ class Row:
         if self.fault:
             raise EquiloopError(f"row {self.line}: {self.fault}")
         cell = self.cells.get(column, "")
-        text = cell.lower().translate(_TYPOGRAPHY).lstrip("'").replace(",", ".")
+        text = cell.translate(_FULL_WIDTH).lower().translate(_TYPOGRAPHY).lstrip("'").replace(",", ".")
         # Fortran drops the letter from an exponent of three digits.
         text = re.sub(r"(\.[0-9]+)([-+][0-9]{3})$", r"\1e\2", text)
         if len(text) < 400 and _NUMBER.fullmatch(text) and math.isfinite(float(text)):
@@ -75,7 +77,9 @@ def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> I
             continue
         filled = [cell for cell in cells if cell]
         # A name that starts like a comment counts as a name when it is quoted.
-        marked = bool(filled) and filled[0].startswith(_COMMENT)
+        marked = (
+            bool(filled) and filled[0].startswith(_COMMENT) and not _SPREADSHEET_ERROR.fullmatch(filled[0])
+        )
         named = marked and columns[0] == "name" and lines[line - 1].startswith('"') and len(filled) >= width
         if not filled or (marked and not named) or all(set(cell) <= set("-=:") for cell in filled):
             continue

@@ -3,9 +3,11 @@
 import codecs
 import fcntl
 import os
+import re
 import shutil
 import sys
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,14 +36,15 @@ def read_text(path: PathLike, limit: int) -> str:
         raise EquiloopError(
             f"the file is larger than the limit of {limit // 2**20} MB. Split it or shorten it."
         )
-    text = _decoded(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _decoded(data, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise EquiloopError("the file is not text. Save it as plain text, in UTF-8.")
-    return text
+    # The fences that come along with text copied from a web page or a chat.
+    return re.sub(r"^```\w*$", "", text, flags=re.MULTILINE) if "```" in text else text
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, path: PathLike) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     head = data[:400]
     if not encodings and 4 * head.count(0) > len(head):
@@ -49,9 +52,15 @@ def _decoded(data: bytes) -> str:
     # Bytes that are not UTF-8 can only be in names and comments, so a guess changes no number.
     for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
         try:
-            return data.decode(encoding)
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if not encoding.startswith("utf"):
+            message = (
+                f"{path} is not in UTF-8, and was read as {encoding}. If names look wrong, save it in UTF-8."
+            )
+            warnings.warn(message, UnicodeWarning, stacklevel=1)
+        return text
     raise EquiloopError("the file's encoding is broken. Save it again, in UTF-8.")
 
 

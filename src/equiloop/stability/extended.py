@@ -21,13 +21,16 @@ from equiloop.errors import CollisionError
 from equiloop.solve.shooting import Shot, shoot
 from equiloop.stability.reduction import Reduction
 
-# The matrices are multiplied in whole numbers, with this many bits after the point.
 BITS = 160
+# With the six free variations of three bodies in space, these fill one vector.
+PROBES = 2
 MOST_BODIES = 6
-# Directions flatter than this are not followed: the multipliers hardly change along them, and
-# Newton's method, whose derivatives are only in double precision, would wander.
-DAMPING = 1e-7
-ITERATIONS = 3
+# Newton's derivatives are only in double precision, and it wanders along directions flatter than
+# its damping. So it follows the flat ones only where the mismatch needs that.
+DAMPINGS = (1e-7, 1e-9)
+ITERATIONS = 15
+# Close encounters raise the floor of the mismatch from the first of these towards the second.
+CLOSED, NEARLY_CLOSED = 1e-24, 1e-21
 
 
 def applies_to(mesh: Mesh) -> bool:
@@ -44,20 +47,51 @@ def whole_period(mesh: Mesh) -> Mesh:
     return Mesh(replace(mesh.problem, kernel=(), r=None, s=None), mesh.period, times, np.concatenate(nodes))
 
 
-def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, ComplexArray]:
-    """The free multipliers of an orbit without a group, and the same under a probe of their error."""
-    shot = shoot(mesh)
-    reduction, nodes = Reduction(shot), np.stack([mesh.nodes, 0 * mesh.nodes])
+def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexArray]]:
+    """The free multipliers of an orbit without a group, and the same under noise like their error."""
+    shot, rng = shoot(mesh), np.random.default_rng(0)
+    reduction = Reduction(shot)
+    nodes = np.stack([mesh.nodes, 0 * mesh.nodes])
+    for damping in DAMPINGS:
+        shot, nodes = _closed(shot, nodes, damping)
+        if shot.defect < NEARLY_CLOSED:
+            break
+    noise = rng.standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
+    nearby = _moved(shot, nodes, shot.newton_step(damping) + noise)
+    with mpmath.workprec(BITS):
+        basis = np.array(_free_basis(reduction, _joined(nodes[:, 0])).tolist())
+        # Two more variations follow a nearby orbit with other steps, and show the matrix's error.
+        size, mixture = basis.shape[1], rng.standard_normal((basis.shape[1], PROBES))
+        ends = basis.T @ _carried(mesh, nodes, nearby, np.hstack([basis, basis @ mixture]))
+        matrix = ends[:, :size]
+        error = np.abs(ends[:, size:] - matrix @ mixture).max() / np.sqrt(size)
+        noisy = [matrix + error * rng.standard_normal(matrix.shape) for _ in range(PROBES)]
+        return reduction, _log_eigenvalues(matrix), [_log_eigenvalues(each) for each in noisy]
+
+
+def _closed(shot: Shot, nodes: FloatArray, damping: float) -> tuple[Shot, FloatArray]:
+    """The nodes, in high and low parts, with the least mismatch that Newton's method reaches."""
+    trials = []
     for _ in range(ITERATIONS):
         shot = _measured(shot, nodes)
-        nodes = _moved(shot, nodes, shot.newton_step(DAMPING))
-    shot = _measured(shot, nodes)
-    noise = np.random.default_rng(0).standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
-    logs = (
-        _spectrum(reduction, *trial)
-        for trial in ((nodes, 1.0), (_moved(shot, nodes, shot.newton_step(DAMPING) + noise), 0.9))
-    )
-    return reduction, next(logs), next(logs)
+        trials.append((shot, nodes))
+        # A step along a flat direction first raises the mismatch, so give each two more to pay off.
+        defects = [each.defect for each, _ in trials]
+        patience = 1 if shot.defect < NEARLY_CLOSED else 3
+        if shot.defect < CLOSED or min(defects[-patience:]) > min(defects[:-patience], default=np.inf) / 2:
+            break
+        nodes = _moved(shot, nodes, shot.newton_step(damping))
+    return min(trials, key=lambda trial: trial[0].defect)
+
+
+def _log_eigenvalues(matrix: NDArray[Any]) -> ComplexArray:
+    values = mpmath.eig(mpmath.matrix(matrix.tolist()), right=False)
+    return np.array([complex(mpmath.log(value)) for value in values])
+
+
+def _joined(parts: FloatArray) -> NDArray[Any]:
+    """High and low parts, along the first axis, as multiple-precision numbers."""
+    return np.asarray(np.frompyfunc(mpmath.mpf, 1, 1)(parts)).sum(axis=0)
 
 
 def _moved(shot: Shot, nodes: FloatArray, step: FloatArray) -> FloatArray:
@@ -66,49 +100,40 @@ def _moved(shot: Shot, nodes: FloatArray, step: FloatArray) -> FloatArray:
     return np.stack([high, low - (high - nodes[0])])
 
 
-def _advanced(mesh: Mesh, states: FloatArray, durations: FloatArray, care: float) -> FloatArray:
+def _advanced(mesh: Mesh, states: FloatArray, durations: FloatArray, cares: FloatArray) -> FloatArray:
     """`states` is (high and low, runs, motion and variation, 2, bodies, dim)."""
     runs, dim = len(durations), mesh.problem.dim
     lanes = np.arange(padded(runs)).clip(max=runs - 1)
     spatial = np.pad(states[:, lanes], [(0, 0)] * 5 + [(0, 3 - dim)])
     packed = spatial.reshape(2, -1, LANES, *spatial.shape[2:]).transpose(1, 3, 5, 6, 4, 0, 2).copy()
-    for block, times in zip(packed, durations[lanes].reshape(-1, LANES), strict=True):
-        if not advance_extended(
-            flow_of(mesh.problem).system, block.reshape(-1, 2, 2, LANES), times, care, MAX_STEPS
-        ):
+    for block, chosen in zip(packed, lanes.reshape(-1, LANES), strict=True):
+        system, state = flow_of(mesh.problem).system, block.reshape(-1, 2, 2, LANES)
+        if not advance_extended(system, state, durations[chosen], cares[chosen], MAX_STEPS):
             raise CollisionError("two bodies come too close to follow in extended precision.")
     return packed.transpose(5, 0, 6, 1, 4, 2, 3).reshape(spatial.shape)[:, :runs, ..., :dim]
 
 
 def _measured(shot: Shot, nodes: FloatArray) -> Shot:
-    ends = _advanced(shot.mesh, nodes[:, :, None], shot.mesh.durations, 1.0)[:, :, 0]
+    durations = shot.mesh.durations
+    ends = _advanced(shot.mesh, nodes[:, :, None], durations, np.ones_like(durations))[:, :, 0]
     return replace(shot, mismatches=shot.phase.vectors((ends - np.roll(nodes, -1, axis=1)).sum(axis=0)))
 
 
-def _whole_numbers(parts: FloatArray) -> NDArray[np.object_]:
-    return np.asarray(np.frompyfunc(int, 1, 1)(np.ldexp(parts, BITS))).sum(axis=0)
+def _carried(mesh: Mesh, nodes: FloatArray, nearby: FloatArray, columns: NDArray[Any]) -> NDArray[Any]:
+    """The monodromy matrix times `columns`; the last few go along `nearby`.
 
-
-def _spectrum(reduction: Reduction, nodes: FloatArray, care: float) -> ComplexArray:
-    """In coordinates relative to the last body, which need no irrational basis."""
-    mesh = reduction.mesh
-    count, (_, n, dim) = len(mesh.times), mesh.nodes.shape[1:]
-    size = 2 * (n - 1) * dim
-    states = np.zeros((2, count, size, 2, 2, n, dim))
-    states[:, :, :, 0], states[0, :, :, 1, :, :-1] = (
-        nodes[:, :, None],
-        np.eye(size).reshape(size, 2, n - 1, dim),
-    )
-    ends = _advanced(mesh, states.reshape(2, -1, 2, 2, n, dim), mesh.durations.repeat(size), care)
-    columns = _whole_numbers(ends[:, :, 1])
-    product = _whole_numbers(np.eye(size)[None])
-    for factor in (columns[:, :, :-1] - columns[:, :, -1:]).reshape(count, size, size):
-        product = factor.T @ product >> BITS
-    with mpmath.workprec(BITS):
-        unit = mpmath.ldexp(1, -BITS)
-        basis = _free_basis(reduction, _whole_numbers(nodes[:, 0]) * unit)
-        values = mpmath.eig(basis.T * mpmath.matrix((product * unit).tolist()) * basis, right=False)
-        return np.array([complex(mpmath.log(value)) for value in values])
+    The coordinates are relative to the last body, and so need no irrational basis.
+    """
+    (_, n, dim), runs = mesh.nodes.shape[1:], columns.shape[1]
+    probing, high = np.arange(runs) >= runs - PROBES, columns.astype(float)
+    states = np.zeros((2, runs, 2, 2, n, dim))
+    parts = np.stack([high.T, (columns - high).astype(float).T])
+    states[:, :, 1, :, :-1] = parts.reshape(2, runs, 2, n - 1, dim)
+    for node, duration in enumerate(mesh.durations):
+        states[:, ~probing, 0], states[:, probing, 0] = nodes[:, node, None], nearby[:, node, None]
+        states = _advanced(mesh, states, np.full(runs, duration), np.where(probing, 0.95, 1.0))
+    ends = _joined(states[:, :, 1])
+    return (ends[:, :, :-1] - ends[:, :, -1:]).reshape(runs, -1).T
 
 
 def _free_basis(reduction: Reduction, state: NDArray[np.object_]) -> Any:

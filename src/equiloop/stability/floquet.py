@@ -48,17 +48,19 @@ def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
     noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
     probe = best.moved(best.newton_step() + noise / np.sqrt(noise.shape[1]), 0.8)
     logs, *others = (reduction.log_multipliers(shot) for shot in (best, given, probe))
-    changes = [_matched(logs, other) for other in (*others, -logs)]
-    errors = SAFETY * np.max(changes, axis=0) + ROUNDING * len(mesh.nodes) * (1 + np.abs(logs.real))
+    errors = _changes(logs, others) + ROUNDING * len(mesh.nodes) * (1 + np.abs(logs.real))
     if _verdict(logs, errors) == "undecided" and extended.applies_to(mesh):
-        reduction, logs, other = extended.log_multipliers(extended.whole_period(best.mesh))
-        errors = SAFETY * np.maximum(_matched(logs, other), _matched(logs, -logs)) + ROUNDING
+        whole, exact, others = extended.log_multipliers(extended.whole_period(best.mesh))
+        bounds = _changes(exact, others) + ROUNDING
+        if bounds.max() < reduction.power * errors.max():
+            return _result(whole, exact, bounds)
     return _result(reduction, logs, errors)
 
 
-def _matched(logs: ComplexArray, other: ComplexArray) -> FloatArray:
-    distances = log_distances(logs, other)
-    return distances[linear_sum_assignment(distances)]
+def _changes(logs: ComplexArray, others: list[ComplexArray]) -> FloatArray:
+    """The error estimate: from other evaluations, and from the pairing of mu with 1 / mu."""
+    distances = [log_distances(logs, other) for other in (*others, -logs)]
+    return SAFETY * np.max([each[linear_sum_assignment(each)] for each in distances], axis=0)
 
 
 def _verdict(logs: ComplexArray, errors: FloatArray) -> str:
