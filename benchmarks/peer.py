@@ -28,9 +28,7 @@ HERE = Path(__file__).resolve().parent
 ROUNDS = 5
 # Each problem, with the seconds of one of choreo's rounds.
 PROBLEMS = {"eight": 2, "opposite": 2, "choreography12": 8}
-CHOICES = [
-    {"nint_fac_init": size, "krylov_method": method} for size in (16, 32) for method in ("gmres", "lgmres")
-]
+CHOICES = [{"nint_fac_init": size, "coeff_ampl_o": start} for size in (16, 32) for start in (0.3, 0.5)]
 
 
 def problem(name):
@@ -102,6 +100,13 @@ def pair_loop(model, repeats):
         pair_kernels.attract(model.pairs, model.positions, 0, model.force)
 
 
+@kernel
+def gradient_loop(model, z, slope, repeats):
+    """As a descent calls it. A call from Python would spend some microseconds on its arguments."""
+    for _ in range(repeats):
+        action_kernels.evaluate(model, z, slope)
+
+
 def gradients(peer):
     rates = {}
     for bodies, steps in ((3, 128), (12, 32), (48, 32)):
@@ -115,7 +120,7 @@ def gradients(peer):
         )
         pairs = [
             (
-                per_call(lambda a=(model, z, slope): action_kernels.evaluate(*a)),
+                per_call(lambda a=(model, z, slope): gradient_loop(*a, 200)) / 200,
                 peer.ask("gradient", bodies, generators(system), bodies * steps),
             )
             for _ in range(ROUNDS)
@@ -141,13 +146,16 @@ def monodromy(peer):
 
     def ours():
         """Like choreo: from the coefficients, over one fundamental domain, and then by the symmetry."""
-        half = flow.transition(orbit._path.states(np.zeros(1))[0], np.pi)[1]
+        half = flow.transition(orbit._path.first_state(), np.pi)[1]
         return np.linalg.matrix_power(origin @ form.T @ half.T @ form @ mirror @ half, 3)
 
     assert np.allclose(shift @ origin, mirror)
     exact = equiloop.floquet(orbit).multipliers.sum().real
     error = max(abs(np.trace(ours()) + 4 - exact), 1e-10)
-    positions = (orbit.positions(np.arange(384) * orbit.period / 384) / orbit.period ** (2 / 3)).tolist()
+    # choreo's period is 1, and its potential twice ours.
+    positions = (
+        orbit.positions(np.arange(384) * orbit.period / 384) * (2 / orbit.period**2) ** (1 / 3)
+    ).tolist()
 
     def theirs(stages, steps):
         return peer.ask("monodromy", generators(system), positions, stages, steps)

@@ -19,9 +19,9 @@ survey:
   dims: [2, 3]
   max_order: 12
   coercive: true
-  groups_per_catalogue: 30
+  groups_per_catalogue: 28
   problems: []  # your own files or patterns, such as config/problems/*.toml
-  starts: 400
+  starts: 300
   batch: 1000
   target: all
   strategy: random

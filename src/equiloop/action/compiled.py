@@ -13,6 +13,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 
 LANES = 8
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 _config: Any = numba.config
 
@@ -52,6 +53,14 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It may not allocate, so it counts no references."""
     return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+
+
+def pinned(value: T) -> T:
+    """Tell Numba that all named tuples of this class have one type, which spares microseconds per call."""
+    kind = numba.typeof(value)
+    assert getattr(value, "_numba_type_", kind) == kind
+    type(value)._numba_type_ = kind  # type: ignore[attr-defined]
+    return value
 
 
 def aligned(values: FloatArray) -> FloatArray:

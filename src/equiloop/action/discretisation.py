@@ -8,7 +8,7 @@ import numpy as np
 
 from equiloop.action import action_kernels
 from equiloop.action.action_kernels import Model
-from equiloop.action.compiled import LANES, aligned, padded
+from equiloop.action.compiled import LANES, aligned, padded, pinned
 from equiloop.action.pair_kernels import Pairs
 from equiloop.action.transform_kernels import Grid
 from equiloop.arrays import ComplexArray, FloatArray
@@ -64,7 +64,7 @@ class Discretisation(ABC):
         roots = np.sqrt(np.repeat(problem.mass_array, problem.dim))[:, None]
         mix = np.stack([directions.real, -directions.imag], axis=-1).reshape(len(roots), -1) / roots
         rows = padded(len(mix), 4)
-        return Model(
+        model = Model(
             grid=self._grid(padded(mix.shape[1], 4)),
             pairs=_pairs(problem),
             masses=problem.mass_array,
@@ -76,6 +76,7 @@ class Discretisation(ABC):
             variation=aligned(np.zeros((rows, LANES))),
             force=aligned(np.zeros((rows, LANES))),
         )
+        return pinned(model)
 
     def action(self, z: FloatArray) -> tuple[float, FloatArray]:
         """The action over the fundamental domain, and its gradient."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equiloop.action.compiled import LANES, aligned, padded
+from equiloop.action.compiled import LANES, aligned, padded, pinned
 from equiloop.action.flow_kernels import Record, advance
 from equiloop.action.taylor_kernels import System, empty_terms
 from equiloop.arrays import FloatArray
@@ -56,7 +56,9 @@ class Flow:
         self.system = System(
             dim, float(problem.exponent), float(problem.softening) ** 2, problem.mass_array, first, second
         )
-        self._terms = empty_terms(n)
+        self._terms = pinned(empty_terms(n))
+        pinned(self.system)
+        pinned(_NOTHING)
         self.basis = centred_basis(problem)
         self.size = self.basis.shape[1]
         self._roots = np.sqrt(np.repeat(problem.mass_array, dim))

@@ -7,7 +7,7 @@ written in that frame's axes.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -62,12 +62,25 @@ class Series:
     period: float
     curves: ComplexArray
 
-    def coefficients(self) -> ComplexArray:
-        """c_k for every body, (modes, bodies, dim)."""
+    def coefficients(self, bodies: list[int] | slice = slice(None)) -> ComplexArray:
+        """c_k for some bodies, by default all: (modes, bodies, dim)."""
         descent, c = _descent(self.problem), self.problem.group.shifts
-        delays = np.arange(len(self.curves))[:, None] * descent.shifts % c
-        moved = self.curves[:, descent.curves] * np.exp(2j * np.pi * np.arange(c) / c)[delays, None]
-        return (moved.swapaxes(0, 1) @ descent.matrices.swapaxes(1, 2)).swapaxes(0, 1)
+        delays = descent.shifts[bodies, None] * np.arange(len(self.curves)) % c
+        turned = self.curves.swapaxes(0, 1)[descent.curves[bodies]] @ descent.matrices[bodies].swapaxes(1, 2)
+        return (turned * np.exp(2j * np.pi * np.arange(c) / c)[delays, None]).swapaxes(0, 1)
+
+    def first_state(self) -> FloatArray:
+        """The state at t = 0. Harmonics that agree modulo c move all bodies alike, so they add up first."""
+        c, harmonics = self.problem.group.shifts, np.arange(len(self.curves))
+        classes = harmonics % c == np.arange(c)[:, None]
+        weights = np.vstack([classes, classes * harmonics])
+        sums = (weights @ self.curves.reshape(len(harmonics), -1).view(float)).view(complex)
+        x, v = (
+            replace(self, curves=part).coefficients().sum(axis=0)
+            for part in sums.reshape(2, c, *self.curves.shape[1:])
+        )
+        turning = self.problem.omega * x.real @ spin(self.problem.dim).T
+        return np.stack([x.real, turning - 2 * np.pi / self.period * v.imag])
 
     def _state_coefficients(self) -> ComplexArray:
         positions = self.coefficients()

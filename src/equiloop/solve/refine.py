@@ -31,7 +31,9 @@ RESIDUAL = 5e-10
 RESOLVED_TAIL = 2e-5
 RESOLVED_GRADIENT = 3e-7
 COARSE_GRADIENT = 2e-5
-FINAL_TAIL = 2e-11
+FINAL_TAIL = 2e-10
+ROUGHLY_POLISHED_GRADIENT = 1e-9
+POLISHED_GRADIENT = 3e-13
 FINAL_GRADIENT = 2e-14
 # A pair that turns this many radians per time step is not resolved. If that stays so on
 # several finer grids, the bodies are passing through each other.
@@ -130,23 +132,22 @@ class Ladder:
 
     def finish(self, loop: Loop) -> tuple[Orbit, Loop] | None:
         """Polish by Newton's method until Newton's equations hold; None if they never do."""
-        level, z = loop.level, loop.z
-        level = self._final_level(level, z)
+        z, tolerance = loop.z.copy(), POLISHED_GRADIENT
+        level = self._final_level(loop.level, z)
+        if level > loop.level:
+            # The slow directions take most of the iterations, and the coarser grid gets them right.
+            minimise(self.basis(loop.level), newton, z, ROUGHLY_POLISHED_GRADIENT)
         while True:
             basis = self.basis(level)
             z = basis.resized(z)
-            action, error = minimise(basis, newton, z, FINAL_GRADIENT)
+            action, error = minimise(basis, newton, z, tolerance)
             check = self._basis(2 * basis.steps)
             residual = check.defect(check.resized(z))
             if residual <= RESIDUAL:
                 break
-            if (
-                level == self.top
-                or not error < RESOLVED_GRADIENT
-                or basis.tail(z) < error * np.sqrt(z @ z) / 100
-            ):
+            if not error < RESOLVED_GRADIENT or (level == self.top and tolerance == FINAL_GRADIENT):
                 return None
-            level += 1
+            level, tolerance = min(level + 1, self.top), FINAL_GRADIENT
         moments = np.empty(7)
         action_kernels.measure(basis.model, moments)
         gradient = float(np.linalg.norm(basis.action(z)[1]))
@@ -170,7 +171,7 @@ def _orbit(
     grid: Fourier, z: FloatArray, series: Series, action: float, gradient: float, residual: float
 ) -> Orbit:
     problem = grid.problem
-    state = series.states(np.zeros(1))[0]
+    state = series.first_state()
     return Orbit(
         problem,
         series,
@@ -186,13 +187,13 @@ def _orbit(
 def _least_distance(grid: Fourier, z: FloatArray, series: Series) -> float:
     """The closest approach: the nearest pair on the grid, then Newton's method in time."""
     sample, i, j = action_kernels.closest_pair(grid.model, z)
-    coefficients = series.coefficients()
-    gap = coefficients[:, i] - coefficients[:, j]
+    coefficients = series.coefficients([i, j])
+    gap = coefficients[:, 0] - coefficients[:, 1]
     rates = 2j * np.pi / series.period * np.arange(len(gap))
-    powers = np.stack([rates**0, rates, rates * rates])
+    powers = np.stack([np.ones(len(gap)), rates, rates * rates])
     time, step, least = grid.times[sample], np.pi / grid.steps, np.inf
     for _ in range(3):
-        r, v, a = ((powers * np.exp(rates * time)) @ gap).real
+        r, v, a = (powers @ (np.exp(rates * time)[:, None] * gap)).real
         least, bend = min(least, r @ r), v @ v + r @ a
         if bend <= 0:
             break
