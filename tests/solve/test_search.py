@@ -161,3 +161,8 @@ def test_other_documented_actions_are_collisions_between_the_nodes_of_the_quadra
     )
     with pytest.raises(equiloop.NotPeriodicError):
         refine_path(system, basis.path(z))
+
+
+def test_bodies_that_settle_in_one_place_under_a_soft_potential_are_no_orbit():
+    results = Searcher(replace(problem("opposite"), softening=10.0), Settings(target="all")).run(0, 10)
+    assert {result.outcome for result in results} == {"collided"}

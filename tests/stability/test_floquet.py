@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 import equiloop
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
+from equiloop.solve.closing import close_state
 from equiloop.solve.shooting import mesh_of
 from equiloop.stability import extended
 from equiloop.stability.products import log_eigenvalues
@@ -160,3 +161,13 @@ def test_published_orbits_close_through_their_encounters_and_get_a_verdict(refer
     }
     assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
     assert max(orbit.moved for orbit in orbits.values()) < 1e-6
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("eccentricity", [0.0, 1e-6, 1e-3, 0.9])
+def test_every_multiplier_of_a_kepler_orbit_is_one(dim, eccentricity):
+    x, v = 1 + eccentricity, np.sqrt((1 - eccentricity) / (1 + eccentricity))
+    state = np.array([[[x, 0, 0], [-x, 0, 0]], [[0, v, 0], [0, -v, 0]]])[..., :dim] / 2
+    result = equiloop.floquet(close_state(equiloop.Problem("", 2, dim, (0.5, 0.5)), *state, 2 * np.pi))
+    assert result.verdict == "stable"
+    assert result.multipliers == pytest.approx(np.ones(4 * dim), abs=1e-8)

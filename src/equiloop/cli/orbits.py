@@ -88,11 +88,8 @@ def _show_analysis(options: Namespace, store: Store) -> int:
         sys.stdout.writelines(rendered(store, "json" if options.json else "md", sort=False))
     if options.out and not options.quiet:
         counts = table.verdict.where(table.verdict != "", table.status).value_counts()
-        say(
-            f"{len(table):,} orbits in {options.out}"
-            + "".join(f", {count:,} {kind}" for kind, count in counts.items())
-            + "."
-        )
+        tally = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+        say(f"Wrote {options.out}: {tally or 'no orbits'}.")
     return int(len(table) > 0 and (table.status == "invalid").all())
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from equiloop.errors import EquiloopError
 from equiloop.formats.exports import state_text
@@ -83,8 +84,8 @@ def build_gallery(store: Store, out: Path, force: bool = False) -> None:
     groups: dict[int, list[str]] = {}
     with replacing(out) as draft:
         (draft / "orbits").mkdir(parents=True)
-        batch = []
-        for number, (row, record) in enumerate(zip(rows, records(frame, store), strict=True), 1):
+        batch, bar = [], tqdm(rows, unit=" orbits", disable=None, delay=2, leave=False)
+        for number, (row, record) in enumerate(zip(bar, records(frame, store), strict=True), 1):
             for name, column in columns.items():
                 column.append(record[name])
             batch.append(_details(store, row, record, groups))

@@ -41,6 +41,7 @@ UNRESOLVED_TURN = 0.7
 COLLISION_STRIKES = 3
 # Bodies have escaped when |z| is this many times the size that the masses and the period allow.
 ESCAPE = 25.0
+COLLAPSE = 1e-9
 BUDGET = 1500
 
 
@@ -108,7 +109,8 @@ class Ladder:
             size = math.sqrt(z @ z)
             if size > self.reach:
                 return Outcome.ESCAPED
-            if not math.isfinite(action):
+            # Under a softened potential, all bodies can come to rest in one place.
+            if not (math.isfinite(action) and size > COLLAPSE * self.reach):
                 return Outcome.COLLIDED
             action_kernels.measure(basis.model, moments)
             tail = basis.tail(z) / size

@@ -14,6 +14,7 @@ from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
+from tqdm import tqdm
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.limits import MAX_CATALOGUE_BODIES, MAX_CATALOGUE_ORDER, require_within
@@ -209,7 +210,9 @@ def catalogue(
     sigmas, sigma_table = _symmetric_group(bodies)
     point_groups = _point_groups(dim, max_order)
     found: dict[tuple[object, ...], Problem] = {}
-    for axis, matrices in point_groups.items():
+    for axis, matrices in tqdm(
+        point_groups.items(), unit=" point groups", disable=None, delay=2, leave=False
+    ):
         space = _Ambient(matrices, sigmas, sigma_table)
         search = _Enumeration(space, [m for m in point_groups if m], axis, max_order, with_collisions)
         for elements, kernel, generators, r, s in search.groups():
