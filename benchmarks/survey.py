@@ -44,17 +44,14 @@ def search(folder, name, starts, ranks=1):
 
 
 def ranks(folder):
-    for name, starts in (("spatial4", 100_000), ("choreography12", 8000)):
-        two, one = (search(folder, name, starts, count)[0] for count in (2, 1))
-        compare(f"{name}, {starts} starts, seconds with start-up on two ranks and on one", [two], [one], 1)
+    (two, peak), (one, _) = (search(folder, "choreography12", 12_000, count) for count in (2, 1))
+    compare("12,000 starts of 12 bodies, seconds with start-up, on two ranks and on one", [two], [one], 1)
+    print(f"{peak:.0f} MB per rank", flush=True)
 
 
 def memory(folder):
-    for name in ("spatial4", "turning12"):
-        peaks = [search(folder, name, starts, 2)[1] for starts in (10_000, 100_000)]
-        print(
-            f"{name}: {peaks[0]:.0f} MB per rank at 10,000 starts, {peaks[1]:.0f} MB at 100,000", flush=True
-        )
+    peaks = [search(folder, "pentagons", starts, 2)[1] for starts in (10_000, 100_000)]
+    print(f"{peaks[0]:.0f} MB per rank at 10,000 starts, {peaks[1]:.0f} MB at 100,000", flush=True)
 
 
 def synthetic(folder, records):
@@ -121,10 +118,10 @@ def strategies(_):
         for strategy in ("random", "perturb"):
             started = time.process_time()
             found = len(
-                equiloop.search(equiloop.read_problem(PROBLEMS / f"{name}.toml"), 8000, strategy=strategy)
+                equiloop.search(equiloop.read_problem(PROBLEMS / f"{name}.toml"), 5000, strategy=strategy)
             )
             print(
-                f"{name}, {strategy}: {found} orbits from 8,000 starts "
+                f"{name}, {strategy}: {found} orbits from 5,000 starts "
                 f"in {time.process_time() - started:.0f} s",
                 flush=True,
             )

@@ -11,7 +11,7 @@ from equiloop.action.flow import Mesh, flow_of
 from equiloop.arrays import FloatArray
 from equiloop.errors import CollisionError, NotPeriodicError
 from equiloop.solve.orbit import Orbit
-from equiloop.solve.shooting import Shot, calm_nodes, inertial, shoot
+from equiloop.solve.shooting import LEAST_DAMPING, Shot, calm_nodes, inertial, shoot
 from equiloop.symmetry.problem import Problem
 
 # Mismatches, relative to the orbit's size. Close encounters raise the rounding floor towards CLOSED.
@@ -125,11 +125,11 @@ def _closed(mesh: Mesh) -> Shot:
     for _ in range(ITERATIONS):
         if shot.defect < EXACT:
             break
-        step = shot.newton_step(max(damping, 1e-3 * min(shot.defect, 1e-2)))
+        step = _step(shot, damping)
         trial = _tried(shot, step * min(1.0, LONGEST_STEP / np.abs(step).max()))
         if trial and not trial.defect < shot.defect and shot.defect > CLOSED:
             # A step along a curved valley often raises the mismatch that the next one removes.
-            trial = _tried(trial, trial.newton_step(max(damping, 1e-3 * min(trial.defect, 1e-2))))
+            trial = _tried(trial, _step(trial, damping))
         better = trial is not None and trial.defect < shot.defect
         stalled = trial is None or trial.defect > shot.defect / 10
         if trial and better:
@@ -145,6 +145,10 @@ def _closed(mesh: Mesh) -> Shot:
             "Check the masses, the period and that G = 1."
         )
     return shot
+
+
+def _step(shot: Shot, damping: float) -> FloatArray:
+    return shot.newton_step(max(damping, 1e-3 * min(shot.defect, 1e-2), LEAST_DAMPING))
 
 
 def _tried(shot: Shot, step: FloatArray) -> Shot | None:

@@ -112,7 +112,7 @@ class Shot:
             replace(self.mesh, nodes=self.mesh.nodes + self.phase.states(step)), self.phase, care
         )
 
-    def newton_step(self, damping: float = 0.0) -> FloatArray:
+    def newton_step(self, damping: float = LEAST_DAMPING) -> FloatArray:
         """The damped least-squares change of the nodes, with none along the symmetries."""
         problem, (count, size) = self.mesh.problem, self.mismatches.shape
         fields = self.phase.symmetries(self.mesh.nodes, free_rotations(problem, [problem.group.r]))
@@ -121,7 +121,7 @@ class Shot:
         pins = directions[:size, lengths > PARALLEL * lengths[0]].T * np.sqrt(count)
         right = np.concatenate([-self.mismatches.ravel(), np.zeros(len(pins))])
         solve = _dense_solution if count * size <= DENSE_UNKNOWNS else _sparse_solution
-        return solve(self, pins, right, max(damping, LEAST_DAMPING)).reshape(count, size)
+        return solve(self, pins, right, damping).reshape(count, size)
 
 
 def _dense_solution(shot: Shot, pins: FloatArray, right: FloatArray, damping: float) -> FloatArray:

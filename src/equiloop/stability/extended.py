@@ -25,12 +25,12 @@ BITS = 160
 # With the six free variations of three bodies in space, these fill one vector.
 PROBES = 2
 MOST_BODIES = 6
-# Newton's derivatives are only in double precision, and it wanders along directions flatter than
-# its damping. So it follows the flat ones only where the mismatch needs that.
-DAMPINGS = (1e-7, 1e-9)
-ITERATIONS = 15
+# Dampings. Newton's derivatives are only in double precision, and a step along a nearly flat
+# direction is sound only once the mismatch across it is gone. So the two kinds of step take turns.
+STIFF, SUPPLE = 1e-5, 1e-11
+ITERATIONS = 10
 # Close encounters raise the floor of the mismatch from the first of these towards the second.
-CLOSED, NEARLY_CLOSED = 1e-24, 1e-21
+CLOSED, NEARLY_CLOSED = 1e-24, 1e-20
 
 
 def applies_to(mesh: Mesh) -> bool:
@@ -51,13 +51,9 @@ def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexAr
     """The free multipliers of an orbit without a group, and the same under noise like their error."""
     shot, rng = shoot(mesh), np.random.default_rng(0)
     reduction = Reduction(shot)
-    nodes = np.stack([mesh.nodes, 0 * mesh.nodes])
-    for damping in DAMPINGS:
-        shot, nodes = _closed(shot, nodes, damping)
-        if shot.defect < NEARLY_CLOSED:
-            break
+    shot, nodes = _closed(shot)
     noise = rng.standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
-    nearby = _moved(shot, nodes, shot.newton_step(damping) + noise)
+    nearby = _moved(shot, nodes, shot.newton_step(STIFF) + noise)
     with mpmath.workprec(BITS):
         basis = np.array(_free_basis(reduction, _joined(nodes[:, 0])).tolist())
         # Two more variations follow a nearby orbit with other steps, and show the matrix's error.
@@ -69,18 +65,21 @@ def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexAr
         return reduction, _log_eigenvalues(matrix), [_log_eigenvalues(each) for each in noisy]
 
 
-def _closed(shot: Shot, nodes: FloatArray, damping: float) -> tuple[Shot, FloatArray]:
+def _closed(shot: Shot) -> tuple[Shot, FloatArray]:
     """The nodes, in high and low parts, with the least mismatch that Newton's method reaches."""
-    trials = []
+    nodes = np.stack([shot.mesh.nodes, 0 * shot.mesh.nodes])
+    shot, trials = _measured(shot, nodes), []
     for _ in range(ITERATIONS):
-        shot = _measured(shot, nodes)
+        for _ in range(ITERATIONS):
+            before, nodes = shot.defect, _moved(shot, nodes, shot.newton_step(STIFF))
+            shot = _measured(shot, nodes)
+            if not CLOSED < shot.defect < before / 3:
+                break
         trials.append((shot, nodes))
-        # A step along a flat direction first raises the mismatch, so give each two more to pay off.
-        defects = [each.defect for each, _ in trials]
-        patience = 1 if shot.defect < NEARLY_CLOSED else 3
-        if shot.defect < CLOSED or min(defects[-patience:]) > min(defects[:-patience], default=np.inf) / 2:
+        if shot.defect < NEARLY_CLOSED or (len(trials) > 1 and not shot.defect < 0.7 * trials[-2][0].defect):
             break
-        nodes = _moved(shot, nodes, shot.newton_step(damping))
+        nodes = _moved(shot, nodes, shot.newton_step(SUPPLE))
+        shot = _measured(shot, nodes)
     return min(trials, key=lambda trial: trial[0].defect)
 
 
