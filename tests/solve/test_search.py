@@ -166,3 +166,10 @@ def test_other_documented_actions_are_collisions_between_the_nodes_of_the_quadra
 def test_bodies_that_settle_in_one_place_under_a_soft_potential_are_no_orbit():
     results = Searcher(replace(problem("opposite"), softening=10.0), Settings(target="all")).run(0, 10)
     assert {result.outcome for result in results} == {"collided"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_saddle_has_the_papers_action_in_24_sines_whatever_its_phase(seed):
+    orbits = equiloop.search(problem("spatial3"), 30, seed, "saddles")
+    saddle = next(orbit for orbit in orbits if abs(orbit.action - 8.3408) < 1e-3)
+    assert round(equiloop.polish(saddle).action, 4) == 8.3409

@@ -16,13 +16,14 @@ from equiloop.errors import EquiloopError, NotPeriodicError, quoted
 from equiloop.limits import MAX_MODES, MAX_SINES, require_within
 from equiloop.solve.descent_kernels import descend, newton
 from equiloop.solve.orbit import Orbit
-from equiloop.solve.refine import FINAL_GRADIENT, Ladder, Loop, minimise
+from equiloop.solve.refine import FINAL_GRADIENT, Ladder, Loop, Method, minimise
 from equiloop.symmetry.problem import Problem
 
 DISCRETISATIONS = ("fourier", "sines", "points")
 DEFAULT_SIZES = {"fourier": 48, "sines": 24, "points": 100}
 # The ripple of a discretisation along the time shift can be too flat for Newton's method to follow.
 CRITICAL_GRADIENT = 1e-6
+PHASES = 48
 # A discrete critical point that is further than this from an orbit, relative to the orbit's size,
 # is not an approximation of it.
 FARTHEST = 0.25
@@ -77,18 +78,30 @@ def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None)
             "only an orbit with a fundamental domain [0, pi] can be polished. Give one from a search."
         )
     basis = discretise(problem, discretisation, size)
-    start = basis.fit(orbit.positions)
-    # A minimum rolls down the ripple to its bottom. A saddle would roll away, and needs Newton alone.
-    for methods in ((descend, newton), (newton,)):
-        z = start.copy()
-        for method in methods:
-            action, error = minimise(basis, method, z, 1e-10 if method is descend else FINAL_GRADIENT)
-        if error < CRITICAL_GRADIENT and _same_shape(basis, start, z):
-            gradient = float(np.linalg.norm(basis.action(z)[1]))
-            return Approximation(problem, discretisation, size, action, gradient, basis.path(z))
-    raise NotPeriodicError(
-        f"{discretisation} of size {size} has no critical point near this orbit. Raise the size."
-    )
+    # A discretisation makes the action ripple along the time shift. A minimum rolls to the ripple's
+    # bottom. A saddle would roll away, so Newton's method alone looks for it from many phases.
+    found = _critical(basis, orbit, 0.0, (descend, newton))
+    if not found:
+        phases = [0.0] if problem.s else np.arange(PHASES) * np.pi / PHASES
+        found = [each for phase in phases for each in _critical(basis, orbit, phase, (newton,))]
+    if not found:
+        raise NotPeriodicError(
+            f"{discretisation} of size {size} has no critical point near this orbit. Raise the size."
+        )
+    action, z = min(found, key=lambda each: each[0])
+    gradient = float(np.linalg.norm(basis.action(z)[1]))
+    return Approximation(problem, discretisation, size, action, gradient, basis.path(z))
+
+
+def _critical(
+    basis: Discretisation, orbit: Orbit, phase: float, methods: tuple[Method, ...]
+) -> list[tuple[float, FloatArray]]:
+    """The action and variables of the critical point near the shifted orbit, if there is one."""
+    start = basis.fit(lambda times: orbit.positions(times + phase))
+    z = start.copy()
+    for method in methods:
+        action, error = minimise(basis, method, z, 1e-10 if method is descend else FINAL_GRADIENT)
+    return [(action, z)] if error < CRITICAL_GRADIENT and _same_shape(basis, start, z) else []
 
 
 def _same_shape(basis: Discretisation, before: FloatArray, after: FloatArray) -> bool:
