@@ -125,7 +125,7 @@ def _carried(mesh: Mesh, nodes: FloatArray, nearby: FloatArray, columns: NDArray
     """
     (_, n, dim), runs = mesh.nodes.shape[1:], columns.shape[1]
     probing, high = np.arange(runs) >= runs - PROBES, columns.astype(float)
-    states = np.zeros((2, runs, 2, 2, n, dim))
+    states: FloatArray = np.zeros((2, runs, 2, 2, n, dim))
     parts = np.stack([high.T, (columns - high).astype(float).T])
     states[:, :, 1, :, :-1] = parts.reshape(2, runs, 2, n - 1, dim)
     for node, duration in enumerate(mesh.durations):
