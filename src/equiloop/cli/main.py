@@ -53,11 +53,8 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
         message, code = str(error), 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        message, code = (
-            f"{place}{error.strerror or error}. "
-            "Check the path, its permissions and the free space, then run again.",
-            1,
-        )
+        remedy = "Check the path, its permissions and the free space, then run again."
+        message, code = f"{place}{error.strerror or error}. {remedy}", 1
     except MemoryError:
         message, code = "out of memory. Give the job more, or lower --max-modes or --size.", 1
     except KeyboardInterrupt:

@@ -47,9 +47,7 @@ def _laid_over(base: Any, top: Any) -> Any:
 
 
 def _completed(value: Any, schema: dict[str, Any]) -> Any:
-    """With defaults filled in, and text turned into numbers: Snakemake's --config gives nested
-    values as text.
-    """
+    """With defaults filled in, and numbers restored: Snakemake's --config nests them as text."""
     kind = schema.get("type")
     if kind == "object" and isinstance(value, dict):
         known, others = schema.get("properties", {}), schema.get("additionalProperties") or {}

@@ -22,15 +22,11 @@ _COLUMNS = [
     "verdict",
 ]
 _INTRODUCTION = (
-    "The ten orbits of Berti et al. (arXiv:2511.17234), found again from random starts. "
-    "The rows marked printed are the "
-    "paper's. Those marked sine24 are our orbit solved in the paper's "
-    "discretisation, a line plus 24 sines, with the raw "
-    "multiplier along that truncated path. Those marked converged are the true values. "
-    "The printed Hessian eigenvalues "
-    "depend on the paper's coordinates and cannot be compared with "
-    "ours, which are in the mass-weighted L2 norm; the "
-    "indices can."
+    "The ten orbits of Berti et al. (arXiv:2511.17234), found again from random starts. The rows marked "
+    "printed are the paper's. Those marked sine24 are our orbit solved in the paper's discretisation, "
+    "a line plus 24 sines, with the raw multiplier along that truncated path. Those marked converged "
+    "are the true values. The printed Hessian eigenvalues depend on the paper's coordinates and cannot "
+    "be compared with ours, which are in the mass-weighted L2 norm; the indices can."
 )
 _LINES = (
     ("Action value", "action"),

@@ -148,9 +148,7 @@ def fourier_blocks(problem: Problem, path: Positions, period: float, modes: int,
 
 
 def _real_variations(k: IntArray, axes: ComplexArray, mirror: Generator | None) -> scipy.sparse.csc_array:
-    """Orthonormal combinations of the terms axes[:, i] exp(i k[i] w t) that are real, and fixed by
-    `mirror`.
-    """
+    """The orthonormal sums of terms axes[:, j] exp(i k[j] w t) that are real and fixed by `mirror`."""
     reflection = mirror.operator() if mirror else None
     rows, blocks = [], []
     for harmonic in np.unique(np.abs(k)):

@@ -24,9 +24,7 @@ from equiloop.symmetry.spaces import kernel_basis
 
 
 def _fills_its_space(problem: Problem) -> bool:
-    """Whether the bodies can leave every line or plane. If not, a smaller `dim` has the same
-    orbits, or none.
-    """
+    """Whether the bodies can leave every line or plane; if not, a lower `dim` has their orbits."""
     spread = (
         kernel_basis(problem).reshape(problem.bodies, problem.dim, -1).swapaxes(0, 1).reshape(problem.dim, -1)
     )
