@@ -151,7 +151,7 @@ def monodromy(peer):
 
     assert np.allclose(shift @ origin, mirror)
     exact = equiloop.floquet(orbit).multipliers.sum().real
-    error = max(abs(np.trace(ours()) + 4 - exact), 1e-10)
+    error = max(abs(np.trace(ours()) + 4 - exact), 1e-9)
     # choreo's period is 1, and its potential twice ours.
     positions = (
         orbit.positions(np.arange(384) * orbit.period / 384) * (2 / orbit.period**2) ** (1 / 3)

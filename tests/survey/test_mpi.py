@@ -82,6 +82,7 @@ def test_a_disk_that_takes_no_more_ends_all_ranks_and_loses_nothing(tmp_path, un
         resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
 
     failure = shell(command(*SEARCH, tmp_path / "s.zarr"), ok=False, preexec_fn=limit)
+    assert "s.zarr" in failure.stderr
     assert "free space" in failure.stderr
     assert "Traceback" not in failure.stderr
     assert journalled(tmp_path)

@@ -72,6 +72,16 @@ def require_free(path: Path, force: bool) -> None:
 
 
 @contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors from a write, such as a full disk, name no file by themselves."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or path
+        raise
+
+
+@contextmanager
 def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """A draft path that takes the place of `path` only if the block succeeds.
 
@@ -85,7 +95,8 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     if scratch:
         draft = scratch / draft.name
     try:
-        yield draft
+        with naming(path):
+            yield draft
         if draft.is_dir() and os.path.lexists(path):
             path.rename(old)
         draft.replace(path)

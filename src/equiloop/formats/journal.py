@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.formats.files import naming
 
 _PREFIX = struct.Struct("<QQI")
 
@@ -39,7 +40,7 @@ class Journal:
 
     def add(self, header: dict[str, Any], values: FloatArray) -> None:
         text, data = json.dumps(header).encode(), np.asarray(values, dtype="<f8").tobytes()
-        with self._file.open("ab") as file:
+        with naming(self._file), self._file.open("ab") as file:
             file.write(_PREFIX.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text))) + text + data)
 
     def __iter__(self) -> Iterator[Entry]:

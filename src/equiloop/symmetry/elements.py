@@ -122,8 +122,8 @@ class ElementSet:
 
 def _not_finite() -> EquiloopError:
     return EquiloopError(
-        f"the generators make no finite group within the limit of {MAX_GROUP_ORDER} elements. "
-        "Use rotations by rational multiples of pi, such as R(2pi/5)."
+        f"the generators make no finite group, or one past the limit of {MAX_GROUP_ORDER} elements. "
+        "Use rotations by rational multiples of pi, such as R(2pi/5), and fewer or smaller generators."
     )
 
 
