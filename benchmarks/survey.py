@@ -106,7 +106,7 @@ def gallery(folder):
             "[...document.querySelectorAll('.card canvas')].every(c => c.width === c.height)"
         )
         grid = time.perf_counter() - started
-        page.wait_for_selector("#map .point", state="attached")
+        page.wait_for_selector("#map .legend", state="attached")
         print(
             f"10,000 orbits of 10 bodies: built in {seconds:.0f} s; "
             f"grid drawn in {grid:.2f} s, plot in {time.perf_counter() - started:.2f} s"

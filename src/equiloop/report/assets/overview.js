@@ -2,13 +2,14 @@
 "use strict";
 
 const PAGE = 42;
+const MOST_SVG_POINTS = 2000;
 const FILTERS = ["name", "bodies", "dim", "verdict", "morse_period"];
 const MARKERS = {
   unstable: { color: "#e69f00", symbol: "diamond" },
   undecided: { color: "#555555", symbol: "x" },
   stable: { color: "#0072b2", symbol: "circle" },
 };
-const overview = { matching: [], choices: {}, scroll: 0, stale: true };
+const overview = { matching: [], choices: {}, drawing: [], scroll: 0, stale: true };
 
 // Empty cells go last, whichever way the rest is sorted.
 function compare(a, b, sign = 1) {
@@ -26,7 +27,7 @@ function card(row) {
     element("span", `action ${shown(row.action)} · index ${shown(row.morse_period)}`),
     element("span", (row.verdict ?? "not analysed") + multiplier, row.verdict),
   );
-  loadOrbit(row).then((orbit) => drawOrbit(canvas, orbit));
+  overview.drawing.push(loadOrbit(row).then((orbit) => drawOrbit(canvas, orbit)));
   return link;
 }
 
@@ -41,9 +42,11 @@ async function showMap() {
   if (byId("overview").hidden || !overview.stale) return;
   overview.stale = false;
   const map = byId("map");
+  const crowded = overview.matching.length > MOST_SVG_POINTS && element("canvas").getContext("webgl");
   const traces = Object.entries(MARKERS).map(([verdict, marker]) => {
     const rows = overview.matching.filter((row) => row.verdict === verdict);
     return {
+      type: crowded ? "scattergl" : "scatter",
       name: verdict,
       x: rows.map((row) => row.action),
       y: rows.map((row) => row.floquet_max),
@@ -68,7 +71,10 @@ async function showMap() {
 }
 
 // The plotting library is large, so it loads after the grid is on the screen.
-const showMapSoon = () => byId("map-panel").hidden || setTimeout(showMap, 150);
+async function showMapSoon() {
+  await Promise.allSettled(overview.drawing);
+  if (!byId("map-panel").hidden) setTimeout(showMap, 200);
+}
 
 function applyControls() {
   const active = FILTERS.filter((name) => byId(name).selectedIndex > 0);
@@ -82,6 +88,7 @@ function applyControls() {
   byId("count").textContent = `${count.toLocaleString("en")} of ${total.toLocaleString("en")} orbits`
     + (leftOut ? `; ${leftOut} rows of the store hold no orbit` : "");
   byId("grid").replaceChildren();
+  overview.drawing = [];
   showMore();
   overview.stale = true;
   showMapSoon();
