@@ -25,11 +25,11 @@ class Reduction:
     def __init__(self, shot: Shot) -> None:
         self.mesh, self.phase = shot.mesh, shot.phase
         problem, state = self.mesh.problem, self.mesh.nodes[0]
-        self.rotations, self.kept = self._rotations(self.mesh)
+        spinning = potential.angular_momentum(problem, state) > NO_SPIN * np.prod(self.phase.units[[0, -1]])
+        self.rotations, self.kept = self._rotations(self.mesh, bool(spinning))
         fields = self.phase.symmetries(self.mesh.nodes, self.rotations)
         fields = fields.reshape(-1, fields.shape[-1])
         sizes = np.linalg.svd(fields / np.linalg.norm(fields, axis=0), compute_uv=False)
-        spinning = potential.angular_momentum(problem, state) > NO_SPIN * np.prod(self.phase.units[[0, -1]])
         self.with_flow = bool(not spinning or sizes[-1] > PARALLEL)
         # r^c lies in the kernel. Unless it is the identity, the period is no power of one shift.
         self.remainder = Generator.identity(problem.bodies, problem.dim)
@@ -40,13 +40,12 @@ class Reduction:
         self.copies = problem.group.shifts // self.power
         self.removed = 2 * self.kept + 2 * self.with_flow + (len(self.rotations) - self.kept)
 
-    def _rotations(self, mesh: Mesh) -> tuple[FloatArray, int]:
+    def _rotations(self, mesh: Mesh, spinning: bool) -> tuple[FloatArray, int]:
         """All rotations, and how many of them, taken first, keep the angular momentum."""
         if mesh.problem.dim == 2:
             return spin(2)[None], 1
         positions, velocities = mesh.nodes[0]
         momentum = mesh.problem.mass_array @ np.cross(positions, velocities)
-        spinning = np.linalg.norm(momentum) > NO_SPIN * np.prod(self.phase.units[[0, -1]])
         axes = np.linalg.svd(momentum[None])[2] if spinning else np.eye(3)
         return np.cross(axes[:, None, :], np.eye(3)), 1 if spinning else 3
 
