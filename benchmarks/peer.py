@@ -146,7 +146,7 @@ def monodromy(peer):
 
     def ours():
         """Like choreo: from the coefficients, over one fundamental domain, and then by the symmetry."""
-        half = flow.transition(orbit._path.first_state(), np.pi)[1]
+        half = flow.transitions(orbit._path.first_state()[None], np.array([np.pi]))[1][0]
         return np.linalg.matrix_power(origin @ form.T @ half.T @ form @ mirror @ half, 3)
 
     assert np.allclose(shift @ origin, mirror)

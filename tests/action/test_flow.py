@@ -21,7 +21,7 @@ def test_the_flow_and_its_derivative_agree_with_scipy(bodies, dim, physics):
     system = Problem("", bodies, dim, tuple(rng.uniform(0.5, 2, bodies)), **physics)
     flow = flow_of(system)
     state, variation = flow.expanded(2 * rng.standard_normal((2, 2 * flow.size)))
-    end, matrix = flow.transition(state, 1.0)
+    (end,), (matrix,) = flow.transitions(state[None], [1.0])
     expected = integrated(system, *(state + 1e-30j * variation), [1.0])[0]
     assert np.allclose(end, expected.real, rtol=0, atol=1e-10)
     assert np.allclose(
@@ -31,12 +31,12 @@ def test_the_flow_and_its_derivative_agree_with_scipy(bodies, dim, physics):
 
 def test_a_kepler_ellipse_returns_through_an_encounter_at_a_millionth():
     flow, state = flow_of(Problem("", 2, 2, (0.5, 0.5))), kepler_state(1 - 1e-6)
-    attraction, closest = flow.totals(state, 2 * np.pi)
-    assert np.abs(flow.transition(state, 2 * np.pi)[0] - state).max() < 1e-8
+    attraction, closest = flow.totals(state[None], [2 * np.pi])
+    assert np.abs(flow.transitions(state[None], [2 * np.pi])[0] - state).max() < 1e-8
     assert closest == pytest.approx(1e-6, rel=1e-7)
     assert attraction == pytest.approx(np.pi / 2, rel=1e-8)
 
 
 def test_a_head_on_fall_is_a_collision():
     with pytest.raises(CollisionError):
-        flow_of(Problem("", 2, 2, (0.5, 0.5))).transition(kepler_state(1.0), 2 * np.pi)
+        flow_of(Problem("", 2, 2, (0.5, 0.5))).transitions(kepler_state(1.0)[None], [2 * np.pi])

@@ -1,6 +1,7 @@
 """The decorator for compiled kernels, and the place of their cache."""
 
 import hashlib
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -63,11 +64,16 @@ def pinned(value: T) -> T:
     return value
 
 
-def aligned(values: FloatArray) -> FloatArray:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    spare = np.empty(values.size + LANES)
+def aligned_zeros(*shape: int) -> FloatArray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + LANES)
     first = -spare.ctypes.data // spare.itemsize % LANES
-    copy = spare[first : first + values.size].reshape(values.shape)
+    return spare[first : first + size].reshape(shape)
+
+
+def aligned(values: FloatArray) -> FloatArray:
+    copy = aligned_zeros(*values.shape)
     copy[...] = values
     return copy
 

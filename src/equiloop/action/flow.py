@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from equiloop.action.compiled import LANES, aligned, padded, pinned
-from equiloop.action.flow_kernels import Record, advance
+from equiloop.action.compiled import LANES, aligned_zeros, padded, pinned
+from equiloop.action.flow_kernels import MAX_STEPS, Pace, Record, advance, empty_lanes
 from equiloop.action.taylor_kernels import System, empty_terms
-from equiloop.arrays import FloatArray
+from equiloop.arrays import FloatArray, IntArray
 from equiloop.errors import CollisionError
 from equiloop.symmetry.elements import rotation
 from equiloop.symmetry.problem import Problem
@@ -20,14 +19,16 @@ from equiloop.symmetry.spaces import centred_basis
 # The longest step, in units of the fastest pair's time scale: variations need this even where
 # the motion itself is smooth enough for longer ones.
 REACH = 0.6
-MAX_STEPS = 100_000
-RECORD_BYTES = 2**31
+# Room for the most steps allowed may be set aside up to this size, which spares counting them first.
+SPARE_BYTES = 2**28
+WHOLE, STEPWISE = Pace(REACH, 1.0, np.inf), Pace(REACH, 1.0, 0.0)
 
-_NO_TANGENT = np.zeros((0, 2, 0, 3, LANES))
 _NOTHING = Record(
+    places=np.zeros(0, dtype=np.int64),
+    counts=np.zeros(0, dtype=np.int64),
     wanted=np.zeros(0),
     samples=np.zeros((0, 2, 0, 3)),
-    steps=np.zeros((0, 2)),
+    pieces=np.zeros((0, 2)),
     states=np.zeros((0, 2, 0, 3)),
     tangents=np.zeros((0, 0, 2, 0, 3, LANES)),
     totals=np.zeros(0),
@@ -35,19 +36,18 @@ _NOTHING = Record(
 
 
 class Steps(NamedTuple):
-    """The integrator's own steps along a stretch; `states` are those at their starts."""
+    """The integrator's own steps along a stretch: the time, time scale and inertial state at each start."""
 
-    lengths: FloatArray
+    times: FloatArray
     timescales: FloatArray
     states: FloatArray
 
-    @property
-    def times(self) -> FloatArray:
-        return np.cumsum(self.lengths) - self.lengths
-
 
 class Flow:
-    """Transition matrices act on (E^T sqrt(m) dx, E^T sqrt(m) dv), with E the centred basis."""
+    """Follows stretches of orbit, given as `states`, (stretches, 2, bodies, dim), and `durations`.
+
+    Transition matrices act on (E^T sqrt(m) dx, E^T sqrt(m) dv), with E the centred basis.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -59,14 +59,13 @@ class Flow:
         self._terms = pinned(empty_terms(n))
         pinned(self.system)
         pinned(_NOTHING)
+        pinned(WHOLE)
         self.basis = centred_basis(problem)
         self.size = self.basis.shape[1]
         self._roots = np.sqrt(np.repeat(problem.mass_array, dim))
         self._reduction = self.basis.T * self._roots
-        columns = np.zeros((2, n, 3, padded(2 * self.size)))
-        displacements = (self.basis / self._roots[:, None]).reshape(n, dim, -1)
-        columns[0, :, :dim, : self.size] = columns[1, :, :dim, self.size : 2 * self.size] = displacements
-        self._identity = np.moveaxis(columns.reshape(2, n, 3, -1, LANES), 3, 0).copy()
+        self._identity = self._tangents(np.eye(2 * self.size, padded(2 * self.size))[None])[0]
+        self._lanes = pinned(empty_lanes(n, len(self._identity)))
 
     def reduced(self, states: FloatArray) -> FloatArray:
         """(..., 2, bodies, dim) as (..., 2 * size)."""
@@ -86,86 +85,105 @@ class Flow:
         """From the problem's axes to the inertial ones, with which they agree at time 0."""
         return rotation(self.problem.omega * time, self.problem.dim)
 
-    def transition(
-        self, state: FloatArray, duration: float, care: float = 1.0
+    def transitions(
+        self, states: FloatArray, durations: FloatArray, care: float = 1.0, along: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """The state after `duration`, and its derivative with respect to the first; steps shrink by
-        `care`.
+        """The end states, and their derivatives with respect to the first; steps shrink by `care`.
+
+        The derivatives may be `along` some variations only, (stretches, 2 * size, a multiple of 8).
         """
-        tangent = aligned(self._identity)
-        end, _ = self._advance(state, tangent, duration, REACH, _NOTHING, care)
+        tangents = self._identities(len(states)) if along is None else self._tangents(along)
+        ends = self._advance(states, durations, Pace(REACH, care, np.inf), tangents=tangents)[0]
         if self.problem.omega:
-            turn = self.frame(duration)
-            end = end @ turn
-            tangent[..., : len(turn), :] = turn.T @ tangent[..., : len(turn), :]
-        return end, self._matrices(tangent)
+            turns = np.array([self.frame(duration).T for duration in durations])[:, None, None, None]
+            tangents[..., : self.problem.dim, :] = turns @ tangents[..., : self.problem.dim, :]
+        return self.in_frame(ends, durations), self._matrices(tangents)
 
-    def sample(self, state: FloatArray, times: FloatArray) -> FloatArray:
-        """The states at increasing `times` after the start."""
+    def sample(self, states: FloatArray, stretches: IntArray, times: FloatArray) -> FloatArray:
+        """The states at `times` after the starts of the given `stretches`."""
+        order = np.lexsort((times, stretches))
+        used, places = np.unique(stretches[order], return_index=True)
+        places, wanted = np.append(places, len(order)), times[order].astype(float)
         samples = np.empty((len(times), 2, self.problem.bodies, 3))
-        record = _NOTHING._replace(wanted=np.array(times, dtype=float), samples=samples)
-        self._advance(state, _NO_TANGENT, float(times[-1]), REACH, record)
-        return self._in_frame(samples, times)
+        self._advance(states[used], wanted[places[1:] - 1], WHOLE, places, wanted=wanted, samples=samples)
+        return self.in_frame(samples[np.argsort(order)], times)
 
-    def totals(self, state: FloatArray, duration: float) -> tuple[float, float]:
-        """The integral of the potential, and the closest approach."""
+    def totals(self, states: FloatArray, durations: FloatArray) -> tuple[float, float]:
+        """The integral of the potential, and the closest approach, over all the stretches."""
         totals = np.array([0.0, np.inf])
-        self._advance(state, _NO_TANGENT, duration, REACH, _NOTHING._replace(totals=totals))
+        self._advance(states, durations, WHOLE, totals=totals)
         return float(totals[0]), float(np.sqrt(max(totals[1], 0.0)))
 
-    def steps(self, state: FloatArray, duration: float) -> Steps:
-        record = self._recorder(_NO_TANGENT)
-        _, count = self._advance(state, _NO_TANGENT, duration, REACH, record)
-        lengths, scales = record.steps[:count].T.copy()
-        return Steps(lengths, scales, self._in_frame(record.states[:count], np.cumsum(lengths) - lengths))
-
-    def step_transitions(
-        self, state: FloatArray, duration: float, reach: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """The length and the transition matrix of each step, in the inertial frame."""
-        record = self._recorder(self._identity)
-        _, count = self._advance(state, self._identity, duration, reach, record)
-        return record.steps[:count, 0].copy(), self._matrices(record.tangents[:count])
-
-    def _recorder(self, tangent: FloatArray) -> Record:
-        # The pages that the steps do not reach are never touched, so they cost no memory.
-        capacity = min(MAX_STEPS, RECORD_BYTES // max(tangent.nbytes, 48 * self.problem.bodies))
-        return _NOTHING._replace(
-            steps=np.empty((capacity, 2)),
-            states=np.empty((capacity, 2, self.problem.bodies, 3)),
-            tangents=np.empty((capacity if tangent.size else 0, *tangent.shape)),
+    def steps(self, states: FloatArray, durations: FloatArray) -> list[Steps]:
+        n, dim = self.problem.bodies, self.problem.dim
+        roomy = 48 * n * MAX_STEPS * len(states) < SPARE_BYTES
+        places = (
+            MAX_STEPS * np.arange(len(states) + 1) if roomy else self._places(states, durations, STEPWISE)
         )
+        pieces, starts = np.zeros((places[-1], 2)), np.empty((places[-1], 2, n, 3))
+        counts = self._advance(states, durations, STEPWISE, places, pieces=pieces, states=starts)[1]
+        parts = [slice(first, first + count) for first, count in zip(places, counts, strict=False)]
+        return [
+            Steps(np.cumsum(pieces[at, 0]) - pieces[at, 0], pieces[at, 1], starts[at, ..., :dim])
+            for at in parts
+        ]
+
+    def short_transitions(
+        self, states: FloatArray, durations: FloatArray, reach: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """The lengths and inertial transition matrices of pieces up to `reach` time scales long."""
+        pace = Pace(reach, 1.0, reach)
+        places = self._places(states, durations, pace)
+        pieces, tangents = np.zeros((places[-1], 2)), self._identities(places[-1])
+        self._advance(states, durations, pace, places, pieces=pieces, tangents=tangents)
+        return pieces[:, 0].copy(), self._matrices(tangents)
+
+    def in_frame(self, states: FloatArray, times: FloatArray) -> FloatArray:
+        """Inertial states at `times`, on the problem's axes."""
+        states = states[..., : self.problem.dim].copy()
+        if self.problem.omega:
+            phases = np.exp(-1j * self.problem.omega * times)[:, None, None]
+            turned = (states[..., 0] + 1j * states[..., 1]) * phases
+            states[..., 0], states[..., 1] = turned.real, turned.imag
+        return states
+
+    def _identities(self, count: int) -> FloatArray:
+        tangents = aligned_zeros(count, *self._identity.shape)
+        tangents[:] = self._identity
+        return tangents
+
+    def _tangents(self, variations: FloatArray) -> FloatArray:
+        """(stretches, 2 * size, columns) as the kernel's (stretches, blocks, 2, bodies, 3, 8)."""
+        count, n, dim = len(variations), self.problem.bodies, self.problem.dim
+        columns = self.expanded(variations.swapaxes(1, 2)).reshape(count, -1, LANES, 2, n, dim)
+        tangents = aligned_zeros(count, columns.shape[1], 2, n, 3, LANES)
+        tangents[..., :dim, :] = np.moveaxis(columns, 2, -1)
+        return tangents
+
+    def _places(self, states: FloatArray, durations: FloatArray, pace: Pace) -> IntArray:
+        """Where each stretch's pieces begin among those of all."""
+        return np.append(0, np.cumsum(self._advance(states, durations, pace)[1]))
 
     def _advance(
         self,
-        state: FloatArray,
-        tangent: FloatArray,
-        duration: float,
-        reach: float,
-        record: Record,
-        care: float = 1.0,
-    ) -> tuple[FloatArray, int]:
-        spatial = np.zeros((2, self.problem.bodies, 3))
-        spatial[..., : self.problem.dim] = state
-        budget = len(record.steps) or MAX_STEPS
-        count = advance(
-            self.system, self._terms, spatial, tangent, float(duration), reach, care, budget, record
-        )
-        if count < 0:
+        starts: FloatArray,
+        durations: FloatArray,
+        pace: Pace,
+        places: IntArray | None = None,
+        **outputs: Any,
+    ) -> tuple[FloatArray, IntArray]:
+        """The inertial end states, in space, and the number of pieces in each stretch."""
+        ends, counts = np.zeros((len(starts), 2, self.problem.bodies, 3)), np.zeros(len(starts), np.int64)
+        ends[..., : self.problem.dim] = starts
+        places = np.arange(len(starts) + 1) if places is None else places
+        record = _NOTHING._replace(places=places, counts=counts, **outputs)
+        durations = np.array(durations, dtype=float)
+        if len(starts) and not advance(self.system, self._terms, self._lanes, ends, durations, pace, record):
             raise CollisionError(
-                f"two bodies collide, or stay too close to follow in {budget:,} steps. "
+                f"two bodies collide, or stay too close to follow in {MAX_STEPS:,} steps. "
                 "Check the initial state and the period."
             )
-        return spatial[..., : self.problem.dim], count
-
-    def _in_frame(self, states: FloatArray, times: FloatArray) -> FloatArray:
-        states = states[..., : self.problem.dim].copy()
-        if self.problem.omega:
-            turned = (states[..., 0] + 1j * states[..., 1]) * np.exp(-1j * self.problem.omega * times)[
-                :, None, None
-            ]
-            states[..., 0], states[..., 1] = turned.real, turned.imag
-        return states
+        return ends, counts
 
     def _matrices(self, tangents: FloatArray) -> FloatArray:
         lead = tangents.shape[:-5]
@@ -177,48 +195,3 @@ class Flow:
 @lru_cache(maxsize=16)
 def flow_of(problem: Problem) -> Flow:
     return Flow(problem)
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    """An orbit as states at some `times`, joined by integration, within one time shift by r.
-
-    The segment from the last node ends on r's image of the first.
-    """
-
-    problem: Problem
-    period: float
-    times: FloatArray
-    nodes: FloatArray
-
-    @property
-    def span(self) -> float:
-        return self.period / self.problem.group.shifts
-
-    @property
-    def durations(self) -> FloatArray:
-        return np.diff(self.times, append=self.times[0] + self.span)
-
-    def states(self, times: FloatArray) -> FloatArray:
-        shifts, offsets = np.divmod((times - self.times[0]) % self.period, self.span)
-        starts = self.times - self.times[0]
-        segments = np.searchsorted(starts, offsets, side="right") - 1
-        states = np.empty((len(times), *self.nodes.shape[1:]))
-        for segment in np.unique(segments):
-            chosen = np.flatnonzero(segments == segment)
-            chosen = chosen[np.argsort(offsets[chosen])]
-            states[chosen] = flow_of(self.problem).sample(
-                self.nodes[segment], offsets[chosen] - starts[segment]
-            )
-        for shift in range(int(shifts.max(initial=0))):
-            states[shifts > shift] = self.problem.group.r.apply(states[shifts > shift])
-        return states
-
-    def positions(self, times: FloatArray) -> FloatArray:
-        return self.states(times)[:, 0]
-
-    def even_states(self, count: int) -> FloatArray:
-        return self.states(np.arange(count) * self.period / count)
-
-    def even_positions(self, count: int) -> FloatArray:
-        return self.even_states(count)[:, 0]

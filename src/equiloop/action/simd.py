@@ -148,12 +148,21 @@ def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     return vector(a, b, c), generate
 
 
+def _in_lane(_: Any, value: Any, lane: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(vector, types.intp), generate
+
+
+in_lane: Any = intrinsic(_in_lane)
 fused: Any = intrinsic(_fused)  # a b + c with one rounding
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 splat = _unary(lambda context, builder, value: value)
 total = _unary(_total, types.float64)
 inverse_root = _unary(_inverse_root)
+absolute = _unary(lambda context, builder, value: _call(builder, "llvm.fabs.v8f64", value))
 is_negative = _unary(_negative)
 power = _binary(lambda builder, a, b: _call(builder, "llvm.pow.v8f64", a, b))
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

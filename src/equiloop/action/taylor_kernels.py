@@ -1,22 +1,26 @@
 """Taylor series of the n-body motion and of its variations (Jorba and Zou, Exp. Math. 14, 2005).
 
-The series are in the time t / unit, where unit is the fastest time scale of the configuration, so
-their terms stay near 1 in any units. Positions always have three components here.
+The lanes of the motion's series hold eight stretches of orbit; those of a variation's series hold
+eight variations of one stretch. The series are in the time t / unit, where unit is the fastest
+time scale of the configuration, so their terms stay near 1 in any units. Positions always have
+three components here.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from equiloop.action.compiled import aligned, inner, padded
+from equiloop.action.compiled import LANES, aligned_zeros, inner
 from equiloop.action.pair_kernels import point
-from equiloop.action.simd import inverse_root, load, power, splat, store
+from equiloop.action.simd import fused, inverse_root, larger, load, power, splat, store
 from equiloop.arrays import FloatArray, IntArray
 
-ORDER = 20
-# The rows of `Terms.pairs`: x_i - x_j, s = r^2, s^(-a/2 - 1), s^(-a/2 - 2), its product with the
-# gap, the force, and the upper triangle of the pair's Hessian.
-GAP, SQUARE, PULL, TIDE, TIDAL_GAP, FORCE, HESSIAN, ROWS = 0, 3, 4, 5, 6, 9, 12, 18
+# Odd, since a variation's terms come two at a time.
+ORDER = 21
+# A pair's rows: x_i - x_j, s = r^2 and s^(-a/2 - 1).
+GAP, SQUARE, PULL, ROWS = 0, 3, 4, 5
+# The entries of a pair's Hessian are xx, xy, yy, xz, yz, zz, so the first three serve the plane.
+ENTRIES = 6
+
+Triple = tuple[Any, Any, Any]
 
 
 class System(NamedTuple):
@@ -29,197 +33,231 @@ class System(NamedTuple):
 
 
 class Terms(NamedTuple):
-    motion: FloatArray  # (ORDER + 1, bodies, 3)
-    pairs: FloatArray  # (pairs / 8, ROWS, ORDER + 1, 8)
+    motion: FloatArray  # (ORDER + 1, bodies, 3, 8)
+    pairs: FloatArray  # (pairs, ORDER + 1, ROWS, 8)
+    tides: FloatArray  # (ORDER - 1, 4, 8): one pair's gap s^(-a/2 - 2), and s^(-a/2 - 2)
+    hessian: FloatArray  # (ORDER - 1, ENTRIES, 8): one pair's
+    hessians: FloatArray  # (8, pairs, ORDER - 1, ENTRIES): every pair's, by stretch
     variation: FloatArray  # (ORDER + 1, bodies, 3, 8)
-    varied_gaps: FloatArray  # (pairs, ORDER + 1, 3, 8)
+    varied_gaps: FloatArray  # (pairs, ORDER - 1, 3, 8)
 
 
 def empty_terms(bodies: int) -> Terms:
     count = bodies * (bodies - 1) // 2
-    pairs = np.zeros((padded(count) // 8, ROWS, ORDER + 1, 8))
-    pairs[:, GAP, 0] = 1.0  # keeps the unused lanes finite
-    variation, gaps = np.zeros((ORDER + 1, bodies, 3, 8)), np.zeros((count, ORDER + 1, 3, 8))
-    return Terms(np.zeros((ORDER + 1, bodies, 3)), aligned(pairs), aligned(variation), aligned(gaps))
+    return Terms(
+        motion=aligned_zeros(ORDER + 1, bodies, 3, LANES),
+        pairs=aligned_zeros(count, ORDER + 1, ROWS, LANES),
+        tides=aligned_zeros(ORDER - 1, 4, LANES),
+        hessian=aligned_zeros(ORDER - 1, ENTRIES, LANES),
+        hessians=aligned_zeros(LANES, count, ORDER - 1, ENTRIES),
+        variation=aligned_zeros(ORDER + 1, bodies, 3, LANES),
+        varied_gaps=aligned_zeros(count, ORDER - 1, 3, LANES),
+    )
 
 
 @inner
-def _term(pairs: FloatArray, block: int, row: int, k: int) -> Any:
-    return load(pairs, (block * ROWS + row) * (ORDER + 1) + k)
+def term(pair: int, k: int) -> int:
+    """Where a pair's term k starts in `Terms.pairs`."""
+    return (pair * (ORDER + 1) + k) * ROWS
 
 
 @inner
-def _triple(pairs: FloatArray, block: int, row: int, k: int) -> tuple[Any, Any, Any]:
-    return _term(pairs, block, row, k), _term(pairs, block, row + 1, k), _term(pairs, block, row + 2, k)
-
-
-@inner
-def _times_gap(pairs: FloatArray, block: int, factor: int, target: int, k: int) -> None:
-    """Term k of the gap times the series in the row `factor`."""
+def _gap_times(
+    pairs: FloatArray, pair: int, k: int, factor: FloatArray, at: int, stride: int, spatial: bool
+) -> Triple:
+    """Term k of the gap times the series that starts `at` a place in `factor`."""
     fx = fy = fz = splat(0.0)
     for j in range(k + 1):
-        (x, y, z), value = _triple(pairs, block, GAP, k - j), _term(pairs, block, factor, j)
+        (x, y, z), value = point(pairs, term(pair, k - j), spatial), load(factor, at + j * stride)
         fx, fy, fz = fx + x * value, fy + y * value, fz + z * value
-    _put(pairs, block, target, k, fx)
-    _put(pairs, block, target + 1, k, fy)
-    _put(pairs, block, target + 2, k, fz)
+    return fx, fy, fz
 
 
 @inner
-def _gap_squared(pairs: FloatArray, block: int, k: int) -> Any:
+def _gap_squared(pairs: FloatArray, pair: int, k: int, spatial: bool) -> Any:
     sx = sy = sz = splat(0.0)
     for j in range((k + 1) // 2):
-        (x, y, z), (u, v, w) = (
-            _triple(pairs, block, GAP, j),
-            _triple(pairs, block, GAP, k - j),
-        )
+        x, y, z = point(pairs, term(pair, j), spatial)
+        u, v, w = point(pairs, term(pair, k - j), spatial)
         sx, sy, sz = sx + x * u, sy + y * v, sz + z * w
-    x, y, z = _triple(pairs, block, GAP, k // 2)
+    x, y, z = point(pairs, term(pair, k // 2), spatial)
     return 2 * (sx + sy + sz) + (1 - k % 2) * (x * x + y * y + z * z)
 
 
 @inner
-def _put(pairs: FloatArray, block: int, row: int, k: int, value: Any) -> None:
-    store(pairs, (block * ROWS + row) * (ORDER + 1) + k, value)
-
-
-@inner
-def _raise_square(pairs: FloatArray, block: int, row: int, exponent: float, k: int) -> None:
+def _pull(pairs: FloatArray, pair: int, exponent: float, k: int) -> Any:
     """Term k > 0 of s^exponent."""
-    square, result = (block * ROWS + SQUARE) * (ORDER + 1), (block * ROWS + row) * (ORDER + 1)
-    value, weight = splat(0.0), splat(exponent * k)
-    for j in range(k):
-        value += weight * load(pairs, square + k - j) * load(pairs, result + j)
-        weight -= exponent + 1
-    store(pairs, result + k, value * (1 / (k * load(pairs, square))))
+    value, weight = splat(0.0), splat(-1.0 * k)
+    for j in range(k - 1, -1, -1):
+        weight += exponent + 1
+        value += weight * load(pairs, term(pair, k - j) + SQUARE) * load(pairs, term(pair, j) + PULL)
+    return value * (1 / (k * load(pairs, term(pair, 0) + SQUARE)))
 
 
 @inner
-def expand_motion(system: System, terms: Terms, state: FloatArray, spill: FloatArray) -> float:
-    """Fill `terms.motion` from state + spill, each (2, bodies, 3). Returns the unit of time."""
-    x, pairs, masses, dim = terms.motion, terms.pairs, system.masses, system.dim
-    alpha, count, rate2 = system.exponent, len(system.first), 0.0
-    for pair in range(count):
-        i, j = system.first[pair], system.second[pair]
-        square, speed2 = system.softening2, 0.0
-        for a in range(dim):
+def _push(series: FloatArray, at: int, weight: Any, force: Triple, spatial: bool) -> None:
+    store(series, at, load(series, at) + weight * force[0])
+    store(series, at + 1, load(series, at + 1) + weight * force[1])
+    if spatial:
+        store(series, at + 2, load(series, at + 2) + weight * force[2])
+
+
+@inner
+def _begin(series: FloatArray, y: FloatArray, unit: Any) -> None:
+    rows = 3 * y.shape[1]
+    for row in range(rows):
+        store(series, row, load(y, row))
+        store(series, rows + row, load(y, rows + row) * unit)
+    for row in range(2 * rows, (ORDER + 1) * rows):
+        store(series, row, 0.0)
+
+
+@inner
+def _first_terms(system: System, pairs: FloatArray, state: FloatArray, spill: FloatArray) -> Any:
+    """Fill the pairs' terms of order 0. Returns the unit of time."""
+    alpha, rows, rate2 = system.exponent, 3 * len(system.masses), splat(0.0)
+    for pair in range(len(system.first)):
+        i, j, at = system.first[pair], system.second[pair], term(pair, 0)
+        square, speed2 = splat(system.softening2), splat(0.0)
+        for a in range(system.dim):
+            p, q = 3 * i + a, 3 * j + a
             # In a close encounter the gap is far smaller than the positions: keep all its digits.
-            gap = (state[0, i, a] - state[0, j, a]) + (spill[0, i, a] - spill[0, j, a])
-            pairs[pair // 8, GAP + a, 0, pair % 8] = gap
-            square += gap * gap
-            speed2 += (state[1, i, a] - state[1, j, a]) ** 2
-        fall = alpha * (masses[i] + masses[j]) / (np.sqrt(square) if alpha == 1 else square ** (alpha / 2))
-        rate2 = max(rate2, max(fall, speed2 / 4) / square)
-    unit = 1 / np.sqrt(rate2)
-    x.fill(0.0)
-    for i in range(len(masses)):
-        for a in range(dim):
-            x[0, i, a], x[1, i, a] = state[0, i, a], state[1, i, a] * unit
+            gap = (load(state, p) - load(state, q)) + (load(spill, p) - load(spill, q))
+            speed = load(state, rows + p) - load(state, rows + q)
+            store(pairs, at + GAP + a, gap)
+            square, speed2 = square + gap * gap, speed2 + speed * speed
+        pull = (inverse_root(square) if alpha == 1 else power(square, -alpha / 2)) / square
+        store(pairs, at + SQUARE, square)
+        store(pairs, at + PULL, pull)
+        fall = alpha * (system.masses[i] + system.masses[j]) * pull
+        rate2 = larger(rate2, larger(fall, speed2 / (4 * square)))
+    return inverse_root(rate2)
+
+
+@inner
+def expand_motion(system: System, terms: Terms, state: FloatArray, spill: FloatArray, spatial: bool) -> Any:
+    """Fill `terms.motion` from state + spill, each (2, bodies, 3, 8). Returns the units of time."""
+    x, pairs, masses, alpha = terms.motion, terms.pairs, system.masses, system.exponent
+    rows, unit = 3 * len(masses), _first_terms(system, pairs, state, spill)
+    _begin(x, state, unit)
     for k in range(ORDER + 1):
-        for pair in range(count if k else 0):
-            for a in range(dim):
-                gap = x[k, system.first[pair], a] - x[k, system.second[pair], a]
-                pairs[pair // 8, GAP + a, k, pair % 8] = gap
-        if k > ORDER - 2:
-            continue
-        for block in range(len(pairs)):
-            lanes = _gap_squared(pairs, block, k) + (0.0 if k else system.softening2)
-            _put(pairs, block, SQUARE, k, lanes)
-            if k:
-                _raise_square(pairs, block, PULL, -alpha / 2 - 1, k)
-            else:
-                inverse = 1 / lanes
-                lanes = inverse * (inverse_root(lanes) if alpha == 1 else power(lanes, -alpha / 2))
-                _put(pairs, block, PULL, k, lanes)
-                _put(pairs, block, TIDE, k, lanes * inverse)
-            _times_gap(pairs, block, PULL, FORCE, k)
+        for pair in range(len(system.first) if k else 0):
+            i, j, at = system.first[pair], system.second[pair], term(pair, k)
+            for a in range(2 + spatial):
+                store(pairs, at + GAP + a, load(x, k * rows + 3 * i + a) - load(x, k * rows + 3 * j + a))
+            if k < ORDER - 1:
+                store(pairs, at + SQUARE, _gap_squared(pairs, pair, k, spatial))
+                store(pairs, at + PULL, _pull(pairs, pair, -alpha / 2 - 1, k))
         factor = alpha * unit * unit / ((k + 1) * (k + 2))
-        for pair in range(count):
+        for pair in range(len(system.first) if k < ORDER - 1 else 0):
             i, j = system.first[pair], system.second[pair]
-            for a in range(dim):
-                pull = factor * pairs[pair // 8, FORCE + a, k, pair % 8]
-                x[k + 2, i, a] -= masses[j] * pull
-                x[k + 2, j, a] += masses[i] * pull
+            fx, fy, fz = _gap_times(pairs, pair, k, pairs, term(pair, 0) + PULL, ROWS, spatial)
+            force = factor * fx, factor * fy, factor * fz
+            _push(x, (k + 2) * rows + 3 * i, -masses[j], force, spatial)
+            _push(x, (k + 2) * rows + 3 * j, masses[i], force, spatial)
     return unit
 
 
 @inner
-def convergence_radius(system: System, terms: Terms) -> float:
-    """The radius of convergence, estimated from the last two terms of every gap."""
-    radius = np.inf
-    for k in (ORDER - 1, ORDER):
-        worst = 1e-300
-        for pair in range(len(system.first)):
-            rows, lane, size = terms.pairs[pair // 8], pair % 8, 0.0
-            for a in range(system.dim):
-                size += rows[GAP + a, k, lane] ** 2
-            worst = max(worst, size / rows[SQUARE, 0, lane])
-        radius = min(radius, worst ** (-0.5 / k))
-    return radius
+def largest_term(system: System, terms: Terms, k: int) -> Any:
+    """The largest square of a gap's term k, relative to its term 0."""
+    worst = splat(1e-300)
+    for pair in range(len(system.first)):
+        x, y, z = point(terms.pairs, term(pair, k), True)
+        worst = larger(worst, (x * x + y * y + z * z) / load(terms.pairs, term(pair, 0) + SQUARE))
+    return worst
 
 
 @inner
-def expand_hessians(system: System, terms: Terms) -> None:
-    """Each pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T, as xx, xy, xz, yy, yz, zz."""
-    pairs, alpha = terms.pairs, system.exponent
-    for block in range(len(pairs)):
-        for k in range(ORDER - 1):
-            if k:
-                _raise_square(pairs, block, TIDE, -alpha / 2 - 2, k)
-            _times_gap(pairs, block, TIDE, TIDAL_GAP, k)
-            xx = xy = xz = yy = yz = zz = splat(0.0)
-            for j in range(k + 1):
-                x, y, z = _triple(pairs, block, TIDAL_GAP, j)
-                u, v, w = _triple(pairs, block, GAP, k - j)
-                xx, xy, xz, yy, yz, zz = (
-                    xx + x * u,
-                    xy + x * v,
-                    xz + x * w,
-                    yy + y * v,
-                    yz + y * w,
-                    zz + z * w,
-                )
-            pull, factor = _term(pairs, block, PULL, k), -(alpha + 2)
-            for entry, value in enumerate((xx, xy, xz, yy, yz, zz)):
-                _put(pairs, block, HESSIAN + entry, k, factor * value + (entry in (0, 3, 5)) * 1.0 * pull)
-
-
-@inner
-def expand_variation(system: System, terms: Terms, y: FloatArray, spill: FloatArray, unit: float) -> None:
-    """Fill `terms.variation` for eight variations at once; y and `spill` are (2, bodies, 3, 8)."""
-    series, gaps, pairs, masses = terms.variation, terms.varied_gaps, terms.pairs, system.masses
-    rows, spatial = 3 * len(masses), system.dim == 3
-    for row in range(rows):
-        store(series, row, load(y, row))
-        store(series, rows + row, load(y, rows + row) * unit)
+def _expand_hessian(system: System, terms: Terms, pair: int, spatial: bool) -> None:
+    """The pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T."""
+    pairs, tides, factor = terms.pairs, terms.tides, -(system.exponent + 2)
+    inverse = 1 / load(pairs, term(pair, 0) + SQUARE)
     for k in range(ORDER - 1):
-        now, later = k * rows, (k + 2) * rows
-        for row in range(rows):
-            store(series, later + row, 0.0)
-        factor = system.exponent * unit * unit / ((k + 1) * (k + 2))
+        pull = tide = load(pairs, term(pair, k) + PULL)
+        for j in range(k):
+            tide -= load(tides, 4 * j + 3) * load(pairs, term(pair, k - j) + SQUARE)
+        store(tides, 4 * k + 3, tide * inverse)
+        for a, value in enumerate(_gap_times(pairs, pair, k, tides, 3, 4, spatial)):
+            store(tides, 4 * k + a, factor * value)
+        xx = yy = zz = pull
+        xy = xz = yz = splat(0.0)
+        for j in range(k + 1):
+            (x, y, z), (u, v, w) = point(tides, 4 * j, spatial), point(pairs, term(pair, k - j), spatial)
+            xx, xy, yy = xx + x * u, xy + x * v, yy + y * v
+            if spatial:
+                xz, yz, zz = xz + x * w, yz + y * w, zz + z * w
+        for entry, value in enumerate((xx, xy, yy, xz, yz, zz)):
+            store(terms.hessian, k * ENTRIES + entry, value)
+
+
+@inner
+def expand_hessians(system: System, terms: Terms, lanes: int, spatial: bool) -> None:
+    """Fill `terms.hessians` for the first few `lanes`."""
+    for pair in range(len(system.first)):
+        _expand_hessian(system, terms, pair, spatial)
+        for lane in range(lanes):
+            for k in range(ORDER - 1):
+                for entry in range(ENTRIES if spatial else 3):
+                    terms.hessians[lane, pair, k, entry] = terms.hessian[k, entry, lane]
+
+
+@inner
+def _entries(hessians: FloatArray, pair: int, k: int) -> tuple[Any, Any, Any, Any, Any, Any]:
+    row = hessians[pair, k]
+    return splat(row[0]), splat(row[1]), splat(row[2]), splat(row[3]), splat(row[4]), splat(row[5])
+
+
+@inner
+def _plus_product(sums: Triple, matrix: tuple[Any, ...], gap: Triple, spatial: bool) -> Triple:
+    (xx, xy, yy, xz, yz, zz), (u, v, w) = matrix, gap
+    fx, fy = fused(xx, u, fused(xy, v, sums[0])), fused(xy, u, fused(yy, v, sums[1]))
+    if spatial:
+        return fused(xz, w, fx), fused(yz, w, fy), fused(xz, u, fused(yz, v, fused(zz, w, sums[2])))
+    return fx, fy, sums[2]
+
+
+@inner
+def expand_variation(
+    system: System, terms: Terms, lane: int, y: FloatArray, spill: FloatArray, unit: float, spatial: bool
+) -> None:
+    """Fill `terms.variation` along the stretch in `lane`; y and `spill` are (2, bodies, 3, 8)."""
+    series, gaps, hessians, masses = terms.variation, terms.varied_gaps, terms.hessians[lane], system.masses
+    rows, zero = 3 * len(masses), splat(0.0)
+    _begin(series, y, unit)
+    # The equation is of second order, so terms k and k + 1 give the next two, and share their loads.
+    for k in range(0, ORDER - 1, 2):
+        factor = system.exponent * unit * unit / (k + 2)
+        even_factor, odd_factor = factor / (k + 1), factor / (k + 3)
         for pair in range(len(system.first)):
-            i, j, base = system.first[pair], system.second[pair], 3 * (ORDER + 1) * pair
-            for a in range(system.dim):
-                gap = load(series, now + 3 * i + a) - load(series, now + 3 * j + a)
-                if k == 0:
-                    gap += load(spill, 3 * i + a) - load(spill, 3 * j + a)
-                store(gaps, base + 3 * k + a, gap)
-            block, lane = pair // 8, pair % 8
-            fx = fy = fz = splat(0.0)
+            i, j, base = system.first[pair], system.second[pair], 3 * (ORDER - 1) * pair
+            for a in range(2 + spatial):
+                p, q = k * rows + 3 * i + a, k * rows + 3 * j + a
+                gap = load(series, p) - load(series, q)
+                store(gaps, base + 3 * k + a, gap if k else gap + (load(spill, p) - load(spill, q)))
+                store(gaps, base + 3 * k + 3 + a, load(series, rows + p) - load(series, rows + q))
+            even = odd = zero, zero, zero
+            matrix = _entries(hessians, pair, k + 1)
             for m in range(k + 1):
-                u, v, w = point(gaps, base + 3 * (k - m), spatial)
-                xx, xy = pairs[block, HESSIAN, m, lane], pairs[block, HESSIAN + 1, m, lane]
-                yy = pairs[block, HESSIAN + 3, m, lane]
-                if spatial:
-                    xz, yz = pairs[block, HESSIAN + 2, m, lane], pairs[block, HESSIAN + 4, m, lane]
-                    fx += xx * u + xy * v + xz * w
-                    fy += xy * u + yy * v + yz * w
-                    fz += xz * u + yz * v + pairs[block, HESSIAN + 5, m, lane] * w
-                else:
-                    fx += xx * u + xy * v
-                    fy += xy * u + yy * v
-            for body, weight in ((i, -factor * masses[j]), (j, factor * masses[i])):
-                at = later + 3 * body
-                store(series, at, load(series, at) + weight * fx)
-                store(series, at + 1, load(series, at + 1) + weight * fy)
-                store(series, at + 2, load(series, at + 2) + weight * fz)
+                varied = point(gaps, base + 3 * m, spatial)
+                odd = _plus_product(odd, matrix, varied, spatial)
+                matrix = _entries(hessians, pair, k - m)
+                even = _plus_product(even, matrix, varied, spatial)
+            odd = _plus_product(odd, matrix, point(gaps, base + 3 * k + 3, spatial), spatial)
+            for body, mass in ((i, -masses[j]), (j, masses[i])):
+                _push(series, (k + 2) * rows + 3 * body, even_factor * mass, even, spatial)
+                _push(series, (k + 3) * rows + 3 * body, odd_factor * mass, odd, spatial)
+
+
+@inner
+def changes(series: FloatArray, body: int, h: Any, unit: Any, spatial: bool) -> tuple[Triple, Triple]:
+    """How a body's position and velocity change in h units of time."""
+    rows = 3 * series.shape[1]
+    x = y = z = u = v = w = splat(0.0)
+    for k in range(ORDER, 1, -1):
+        a, b, c = point(series, k * rows + 3 * body, spatial)
+        u, v, w = u * h + x, v * h + y, w * h + z
+        x, y, z = x * h + a, y * h + b, z * h + c
+    (a, b, c), rate = point(series, rows + 3 * body, spatial), h / unit
+    shift = (x * h + a) * h, (y * h + b) * h, (z * h + c) * h
+    return shift, ((u * h + 2 * x) * rate, (v * h + 2 * y) * rate, (w * h + 2 * z) * rate)

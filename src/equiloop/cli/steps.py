@@ -87,7 +87,7 @@ def compile_kernels() -> None:
     orbit = equiloop.search(problem, starts=4, target="all")[0]
     equiloop.morse(orbit)
     equiloop.polish(orbit)
-    extended.log_multipliers(extended.whole_period(mesh_of(orbit)))
+    extended.log_multipliers(mesh_of(orbit).over_period())
 
 
 _STEPS: tuple[Callable[..., None], ...] = (

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from equiloop.action.flow import Mesh
+from equiloop.action.mesh import Mesh
 from equiloop.action.paths import Series, leading_bodies
 from equiloop.arrays import FloatArray
 from equiloop.solve.orbit import Orbit

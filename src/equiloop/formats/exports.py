@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from equiloop.action.flow import Mesh
+from equiloop.action.mesh import Mesh
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats import symorb
 from equiloop.formats.files import PathLike, require_free, write_text

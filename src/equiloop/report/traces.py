@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.fft
 
-from equiloop.action.flow import Mesh, flow_of
+from equiloop.action.flow import flow_of
+from equiloop.action.mesh import Mesh
 from equiloop.action.paths import Series
 from equiloop.arrays import FloatArray
 from equiloop.solve.orbit import Orbit
@@ -19,11 +20,8 @@ def trace(orbit: Orbit, most: int) -> tuple[FloatArray, FloatArray]:
     path = orbit._path
     if isinstance(path, Mesh):
         # The integrator's own steps crowd into the close encounters, where the curves turn.
-        flow = flow_of(path.problem)
-        steps = [
-            start + flow.steps(node, span).times
-            for start, node, span in zip(path.times, path.nodes, path.durations, strict=True)
-        ]
+        segments = flow_of(path.problem).steps(path.nodes, path.durations)
+        steps = [start + each.times for start, each in zip(path.times, segments, strict=True)]
         knots = np.append(np.concatenate(steps), path.times[0] + path.period)
         count = min(most * 4, max(400, 3 * len(knots)))
         times = (

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from equiloop.action import potential
-from equiloop.action.flow import Mesh, flow_of
+from equiloop.action.flow import flow_of
+from equiloop.action.mesh import Mesh
 from equiloop.arrays import FloatArray
 from equiloop.errors import CollisionError, NotPeriodicError
 from equiloop.solve.orbit import Orbit
@@ -30,16 +29,17 @@ def close_state(problem: Problem, positions: FloatArray, velocities: FloatArray,
     """`positions` and `velocities` are (bodies, dim)."""
     state, flow = inertial(problem, positions, velocities), flow_of(problem)
     # Half a period each way loses only the square root of what an unstable orbit would.
-    ahead = flow.steps(state, period / 2)
     reversal = np.array([1.0, -1.0])[:, None, None]
-    behind = flow_of(replace(problem, omega=-problem.omega)).steps(state * reversal, period / 2)
-    times = np.concatenate([ahead.times, period - behind.times[:0:-1]])
+    ahead, behind = flow.steps(np.stack([state, state * reversal]), np.full(2, period / 2))
+    elapsed = np.concatenate([ahead.times, -behind.times[:0:-1]])
+    times = elapsed % period
     scales = np.concatenate([ahead.timescales, behind.timescales[:0:-1]])
     states = np.concatenate([ahead.states, behind.states[:0:-1] * reversal])
     chosen = calm_nodes(times, scales)
-    shot = _closed(Mesh(problem, period, times[chosen], states[chosen]))
+    nodes = flow.in_frame(states[chosen], elapsed[chosen])
+    shot = _closed(Mesh(problem, period, times[chosen], nodes))
     # Unstable orbits drift from the guess, so only the first node speaks for the input.
-    moved = np.linalg.norm(shot.phase.vectors(shot.mesh.nodes[0] - states[chosen[0]]))
+    moved = np.linalg.norm(shot.phase.vectors(shot.mesh.nodes[0] - nodes[0]))
     return _orbit(shot, float(moved))
 
 
@@ -82,7 +82,7 @@ def _state_at(
     flow, state, best, least = flow_of(problem), guess, guess, np.inf
     for _ in range(8):
         try:
-            end, matrix = flow.transition(state, times[target] - times[index])
+            (end,), (matrix,) = flow.transitions(state[None], times[[target]] - times[index])
         except CollisionError:
             break
         miss = flow.reduced(np.stack([positions[target], end[1]]) - end)[: flow.size]
@@ -106,7 +106,8 @@ def _period(problem: Problem, times: FloatArray, positions: FloatArray, scales: 
     centre, width = last + 2 * steps.max(), 2 * steps.max() + steps[-1]
 
     def misses(candidates: FloatArray) -> FloatArray:
-        ends = flow.sample(state, np.maximum(candidates - times[index], 1e-9 * last))[:, 0]
+        spans = np.maximum(candidates - times[index], 1e-9 * last)
+        ends = flow.sample(state[None], np.zeros(len(spans), dtype=int), spans)[:, 0]
         return np.linalg.norm((ends - positions[0]).reshape(len(ends), -1), axis=1)
 
     for _ in range(9):
@@ -165,16 +166,15 @@ def _orbit(shot: Shot, moved: float) -> Orbit:
             "Check the masses, the period and that G = 1."
         )
     mesh, problem = shot.mesh, shot.mesh.problem
-    pieces = zip(mesh.nodes, mesh.durations, strict=True)
-    attraction, closest = np.array([shot.phase.flow.totals(*piece) for piece in pieces]).T
+    attraction, closest = shot.phase.flow.totals(mesh.nodes, mesh.durations)
     energy = potential.energy(problem, mesh.nodes[0])
     return Orbit(
         problem,
         mesh,
-        action=float(2 * attraction.sum() + energy * mesh.period),
+        action=2 * attraction + energy * mesh.period,
         energy=energy,
         angular_momentum=potential.angular_momentum(problem, mesh.nodes[0]),
-        min_distance=float(closest.min()),
+        min_distance=closest,
         residual=shot.defect,
         moved=moved,
     )

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from equiloop.action.flow import Mesh
+from equiloop.action.mesh import Mesh
 from equiloop.action.paths import Series
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.errors import EquiloopError

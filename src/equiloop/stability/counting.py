@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,10 +67,10 @@ def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
 
     def counter(basis: FloatArray, copies: int, blocks: list[tuple[int, list[ComplexArray]]]) -> Count:
         """The loop is `copies` domains long. A block has a weight, and the ends of each of its pieces."""
-        form = form_on(basis)
+        form = cache(lambda: form_on(basis))
 
         def count(shifts: FloatArray) -> IntArray:
-            held, matrices = form(shifts)
+            held, matrices = form()(shifts)
             total = np.zeros(len(shifts))
             for weight, pieces in blocks:
                 joined = sum(ends.conj().T @ matrices @ ends for ends in pieces)

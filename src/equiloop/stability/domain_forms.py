@@ -13,12 +13,16 @@ import scipy.linalg
 
 from equiloop.action.compiled import LANES, padded
 from equiloop.action.discretisation import Positions
-from equiloop.action.flow import Mesh, flow_of
+from equiloop.action.flow import flow_of
+from equiloop.action.mesh import Mesh
 from equiloop.action.potential import weighted_hessian
 from equiloop.action.sines import gauss_rule, line_and_sines
 from equiloop.arrays import FloatArray
 from equiloop.stability.sturm_kernels import condense
 from equiloop.symmetry.problem import Problem
+
+# The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
+ELEMENT = 0.3
 
 Form = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 FormOn = Callable[[FloatArray], Form]
@@ -26,8 +30,9 @@ FormOn = Callable[[FloatArray], Form]
 
 def _chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
     def on(basis: FloatArray) -> Form:
-        ends = scipy.linalg.block_diag(basis, basis)
-        elements, m = np.ascontiguousarray(ends.T @ stiffness @ ends), basis.shape[1]
+        ends, m = scipy.linalg.block_diag(basis, basis), basis.shape[1]
+        whole = np.array_equal(basis, np.eye(len(basis)))
+        elements = np.ascontiguousarray(stiffness if whole else ends.T @ stiffness @ ends)
 
         def form(shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
             lanes = np.resize(shifts, padded(len(shifts))).reshape(-1, LANES)
@@ -42,21 +47,28 @@ def _chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
     return on
 
 
-def segments(mesh: Mesh, reach: float) -> FormOn:
-    """Elements that solve the variational equation exactly, one per step of the integrator."""
+def segments(mesh: Mesh) -> tuple[FormOn, FormOn]:
+    """Elements that solve the variational equation exactly: a coarse chain, and one twice as fine."""
     flow, domain = flow_of(mesh.problem), mesh.period / mesh.problem.group.domains
-    pieces = [
-        flow.step_transitions(node @ flow.frame(offset).T, duration, reach)
-        for node, offset, duration in zip(mesh.nodes, mesh.times - mesh.times[0], mesh.durations, strict=True)
-        if offset < domain * (1 - 1e-12)
-    ]
-    lengths, matrices = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    m = flow.size
-    # A solution's second variation is y1 . p1 - y0 . p0, and y1 = a y0 + b p0, p1 = c y0 + d p0.
-    inverse = np.linalg.inv(matrices[:, :m, m:])
-    start, end = inverse @ matrices[:, :m, :m], matrices[:, m:, m:] @ inverse
-    stiffness = np.block([[start, -inverse], [-inverse.swapaxes(1, 2), end]])
-    return _chain((stiffness + stiffness.swapaxes(1, 2)) / 2, lengths, lumped=False)
+    offsets = mesh.times - mesh.times[0]
+    inside = offsets < domain * (1 - 1e-12)
+    nodes = flow.in_frame(mesh.nodes[inside], -offsets[inside])
+    lengths, matrices = flow.short_transitions(nodes, mesh.durations[inside], ELEMENT)
+    even = len(lengths) // 2 * 2
+    doubled = np.concatenate([matrices[1::2] @ matrices[:even:2], matrices[even:]])
+    sums = np.add.reduceat(lengths, np.arange(0, len(lengths), 2))
+    return _chain(_stiffness(doubled), sums, lumped=False), _chain(
+        _stiffness(matrices), lengths, lumped=False
+    )
+
+
+def _stiffness(transitions: FloatArray) -> FloatArray:
+    """A solution's second variation is y1 . p1 - y0 . p0, and y1 = a y0 + b p0, p1 = c y0 + d p0."""
+    m = transitions.shape[1] // 2
+    inverse, halves = np.linalg.inv(transitions[:, :m, m:]) / 2, np.zeros_like(transitions)
+    halves[:, :m, :m], halves[:, m:, m:] = inverse @ transitions[:, :m, :m], transitions[:, m:, m:] @ inverse
+    halves[:, :m, m:] = -2 * inverse
+    return halves + halves.swapaxes(1, 2)
 
 
 def _hessians(problem: Problem, path: Positions, times: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ Jordan block, so an error of 1e-9 in the monodromy matrix already moves them by 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -15,7 +16,9 @@ from numpy.typing import NDArray
 
 from equiloop.action.compiled import LANES, padded
 from equiloop.action.extended_kernels import advance_extended
-from equiloop.action.flow import MAX_STEPS, Mesh, flow_of
+from equiloop.action.flow import flow_of
+from equiloop.action.flow_kernels import MAX_STEPS
+from equiloop.action.mesh import Mesh
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.errors import CollisionError
 from equiloop.solve.shooting import Shot, shoot
@@ -38,22 +41,9 @@ def applies_to(mesh: Mesh) -> bool:
     return problem.exponent == 1 and not problem.omega and problem.bodies <= MOST_BODIES
 
 
-def whole_period(mesh: Mesh) -> Mesh:
-    """The mesh over the period and with no group, since a group's matrices have only 16 digits."""
-    nodes = [mesh.nodes]
-    for _ in range(mesh.problem.group.shifts - 1):
-        nodes.append(mesh.problem.group.r.apply(nodes[-1]))
-    times = (mesh.times + mesh.span * np.arange(len(nodes))[:, None]).ravel()
-    return Mesh(replace(mesh.problem, kernel=(), r=None, s=None), mesh.period, times, np.concatenate(nodes))
-
-
 def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexArray]]:
     """The free multipliers of an orbit without a group, and the same under noise like their error."""
-    shot, rng = shoot(mesh), np.random.default_rng(0)
-    reduction = Reduction(shot)
-    shot, nodes = _closed(shot)
-    noise = rng.standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
-    nearby = _moved(shot, nodes, shot.newton_step(STIFF) + noise)
+    reduction, rng, (nodes, nearby) = Reduction(shoot(mesh)), np.random.default_rng(1), closed_nodes(mesh)
     with mpmath.workprec(BITS):
         basis = np.array(_free_basis(reduction, _joined(nodes[:, 0])).tolist())
         # Two more variations follow a nearby orbit with other steps, and show the matrix's error.
@@ -63,6 +53,21 @@ def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexAr
         error = np.abs(ends[:, size:] - matrix @ mixture).max() / np.sqrt(size)
         noisy = [matrix + error * rng.standard_normal(matrix.shape) for _ in range(PROBES)]
         return reduction, _log_eigenvalues(matrix), [_log_eigenvalues(each) for each in noisy]
+
+
+@lru_cache(maxsize=1)  # Floquet and Morse ask in turn.
+def closed_nodes(mesh: Mesh) -> tuple[FloatArray, FloatArray]:
+    """The nodes, in high and low parts, and those of an orbit that differs by about their error."""
+    shot, nodes = _closed(shoot(mesh))
+    noise = np.random.default_rng(0).standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
+    return nodes, _moved(shot, nodes, shot.newton_step(STIFF) + noise)
+
+
+def jumps(mesh: Mesh, nodes: FloatArray, variations: FloatArray, care: float) -> FloatArray:
+    """Each node's variation, carried over its segment, less that of the next node."""
+    states = np.stack([nodes, np.stack([variations, 0 * variations])], axis=2)
+    high, low = _advanced(mesh, states, mesh.durations, np.full(len(variations), care))[:, :, 1]
+    return (high - np.roll(variations, -1, axis=0)) + low
 
 
 def _closed(shot: Shot) -> tuple[Shot, FloatArray]:

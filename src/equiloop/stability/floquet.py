@@ -9,14 +9,13 @@ from scipy.optimize import linear_sum_assignment
 
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.solve.orbit import Orbit
-from equiloop.solve.shooting import mesh_of, shoot
+from equiloop.solve.shooting import mesh_of
 from equiloop.stability import extended
+from equiloop.stability.probes import MARGIN, SAFETY, evaluations
 from equiloop.stability.products import log_distances
 from equiloop.stability.reduction import Reduction
 
-# The estimate is this many times the largest change under the probes, which only sample the error.
-SAFETY = 10.0
-MARGIN = 5.0
+# The relative error that each segment adds to a multiplier, even where the probes agree.
 ROUNDING = 1e-14
 # Multipliers that coincide cannot be shown to lie on the unit circle, only to lie this near it.
 ON_CIRCLE = 1e-6
@@ -39,18 +38,13 @@ def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
     if out_of_plane and mesh.problem.dim == 2:
         nodes = np.pad(mesh.nodes, ((0, 0), (0, 0), (0, 0), (0, 1)))
         mesh = replace(mesh, problem=mesh.problem.in_space(), nodes=nodes)
-    given = shoot(mesh)
-    reduction = Reduction(given)
-    # Three evaluations that differ by the orbit's own error as Newton's method sees it, by noise of the size
-    # of its mismatches, and in their steps: truncation errors have one sign and add up.
-    best = given.moved(given.newton_step(), 0.9)
-    best, given = (best, given) if best.defect < 3 * given.defect else (given, best)
-    noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
-    probe = best.moved(best.newton_step() + noise / np.sqrt(noise.shape[1]), 0.8)
-    logs, *others = (reduction.log_multipliers(shot) for shot in (best, given, probe))
+    shots = evaluations(mesh)
+    reduction = Reduction(shots[0])
+    logs, *others = (reduction.log_multipliers(shot) for shot in shots)
     errors = _changes(logs, others) + ROUNDING * len(mesh.nodes) * (1 + np.abs(logs.real))
     if _verdict(logs, errors) == "undecided" and extended.applies_to(mesh):
-        whole, exact, others = extended.log_multipliers(extended.whole_period(best.mesh))
+        # A group's matrices have only 16 digits, so the group is left out.
+        whole, exact, others = extended.log_multipliers(shots[0].mesh.over_period())
         bounds = _changes(exact, others) + ROUNDING
         if bounds.max() < reduction.power * errors.max():
             return _result(whole, exact, bounds)

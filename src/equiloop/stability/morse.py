@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from equiloop.action.flow import flow_of
+from equiloop.action.mesh import Mesh
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_DENSE_HESSIAN, MAX_MODES, MAX_SINES, require_within
 from equiloop.solve.approximation import Approximation, require_discretisation
 from equiloop.solve.orbit import Orbit
-from equiloop.solve.shooting import PARALLEL, mesh_of
+from equiloop.solve.shooting import mesh_of
 from equiloop.stability import domain_forms
 from equiloop.stability.counting import Counts, fourier_blocks, from_form
+from equiloop.stability.degeneracy import may_be_degenerate, symmetries
+from equiloop.stability.near_null import count_noise, small_eigenvalues
 from equiloop.stability.spectrum import Spectrum
-from equiloop.symmetry.spaces import free_rotations
 
 # Half-widths that the band of null eigenvalues may take, relative to the orbit's squared frequency.
 BANDS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
-# Eigenvalues that no symmetry explains count as null only inside a band this narrow.
+# Eigenvalues that only a degenerate family explains count as null inside a band this narrow.
 NARROW_BAND = 1e-5
+# Relative tolerances: for the two eigenvalues in the tables, and for the other `LOWEST`.
 PRECISE, ROUGH = 1e-5, 1e-3
 LOWEST = 6
-# The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
-REACHES = (0.45, 0.3, 0.18)
+# An orbit's residual moves the eigenvalues by up to this many times itself.
+RESIDUAL_NOISE = 3.0
 # Refinement stops at dense matrices of this size, which take seconds, and at this much memory.
 DENSE_REFINEMENT = 3200
 CHAIN_BYTES = 2**28
@@ -57,6 +61,17 @@ class Morse:
     size: int | None
 
 
+@dataclass(frozen=True)
+class _NearZero:
+    """What is known of the eigenvalues near zero before they are counted."""
+
+    scale: float  # the orbit's squared frequency
+    forced: int  # how many are zero by symmetry
+    degenerate: bool  # whether others may be zero too
+    noise: float = 0.0  # counts mean nothing closer to zero than this
+    resolve: Callable[[int], FloatArray | None] = lambda count: None  # the others, by another method
+
+
 def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size: int | None = None) -> Morse:
     """The Morse index over equivariant loops and over all loops of the period.
 
@@ -70,35 +85,38 @@ def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size:
         require_discretisation(discretisation, size)
     elif size is not None:
         raise EquiloopError("a size needs a discretisation. Choose fourier, sines or points.")
-    scale, on_domain, on_period = _symmetries(orbit)
-    single = orbit.problem.group.order == 1
-    levels = _levels(orbit, discretisation, size)
+    scale, on_domain, on_period = symmetries(orbit)
+    zero = _NearZero(scale, on_period, may_be_degenerate(orbit))
+    if discretisation is None:
+        assert isinstance(orbit, Orbit)
+        mesh = mesh_of(orbit)
+        noise = count_noise(mesh) + RESIDUAL_NOISE * orbit.residual * scale
+        zero = replace(zero, noise=noise, resolve=cache(partial(small_eigenvalues, mesh, scale)))
+        levels = _segment_levels(mesh)
+    else:
+        levels = _levels(orbit, discretisation, size)
     coarse = [Spectrum(count, scale) for count in vars(next(levels)[1]).values()]
     for level, counts in levels:
         fine = [Spectrum(counts.domain, scale), Spectrum(counts.period, scale)]
-        period = _inertia(fine[1], coarse[1], on_period, scale, BANDS[0] * scale)
-        domain = period if single else _inertia(fine[0], coarse[0], on_domain, scale, period.band / 10)
+        domain = period = _inertia(fine[1], coarse[1], zero, BANDS[0] * scale)
+        if orbit.problem.group.order > 1:
+            domain = _inertia(fine[0], coarse[0], replace(zero, forced=on_domain), period.band / 10)
         result, coarse = Morse(domain, period, discretisation or "segments", level), fine
-        # Segments lose digits to rounding in a close encounter, and more of them lose more.
-        if (domain.settled and period.settled) or (
-            discretisation is None and period.band > NARROW_BAND * scale
-        ):
+        if domain.settled and period.settled:
             break
     return result
 
 
-def _levels(
-    orbit: Orbit | Approximation, name: str | None, size: int | None
-) -> Iterator[tuple[int | None, Counts]]:
+def _segment_levels(mesh: Mesh) -> Iterator[tuple[int | None, Counts]]:
+    """Only two: their error near zero is rounding, which shorter elements would raise."""
+    for form in domain_forms.segments(mesh):
+        yield None, from_form(mesh.problem, mesh.period / mesh.problem.group.domains, form)
+
+
+def _levels(orbit: Orbit | Approximation, name: str, size: int | None) -> Iterator[tuple[int | None, Counts]]:
     """Two or more discretisations, each finer than the last."""
     problem, path = orbit.problem, orbit.positions
     domain, m = orbit.period / problem.group.domains, flow_of(problem).size
-    if name is None:
-        assert isinstance(orbit, Orbit)
-        mesh = mesh_of(orbit)
-        for reach in REACHES:
-            yield None, from_form(problem, domain, domain_forms.segments(mesh, reach))
-        return
     c = problem.group.shifts
     first, largest = {
         "fourier": (8 * c, min(MAX_MODES, DENSE_REFINEMENT * c // (2 * m))),
@@ -129,58 +147,53 @@ def _levels(
             yield level, from_form(problem, domain, domain_forms.points(problem, path, domain, level))
 
 
-def _symmetries(orbit: Orbit | Approximation) -> tuple[float, int, int]:
-    """The orbit's squared frequency, and the null directions that symmetry gives on the domain and period."""
-    problem = orbit.problem
-    times = orbit.period * (np.arange(1, 65) * 0.6180339887498949 % 1)
-    step = 1e-7 * orbit.period
-    roots = np.sqrt(problem.mass_array)[:, None]
-    before, after = orbit.positions([times - step, times + step]) * roots
-    x, v = (before + after) / 2, (after - before) / (2 * step)
-    # The median, since one sample in a close encounter would swamp a mean.
-    scale = np.median((v**2).sum(axis=(1, 2))) / (x**2).sum(axis=(1, 2)).mean() + problem.omega**2
+def _inertia(fine: Spectrum, coarse: Spectrum, zero: _NearZero, least_band: float) -> Inertia:
+    band, confirmed = _band(fine, coarse, zero, max(least_band, 0.35 * zero.noise))
+    index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
+    extra = beyond - index - zero.forced
+    small: FloatArray = np.zeros(0)
+    settled = confirmed and band >= zero.noise and extra >= 0
+    if settled and extra and not (zero.degenerate and band <= NARROW_BAND * zero.scale):
+        found = zero.resolve(extra)
+        settled = found is not None and bool(np.abs(found).max() < 2 * band)
+        small = found if found is not None and settled else small
+    if not settled:
+        band = _tightest(fine, zero.forced, min(band, max(10 * NARROW_BAND * zero.scale, zero.noise)), band)
+        index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
+    # The band's eigenvalues by rank. The resolved ones are good to a few per cent.
+    inside = np.sort(np.pad(small, (0, beyond - index - len(small))))
+    values = {rank: float(f"{value:.2g}") for rank, value in enumerate(inside, index)}
+    index += int((small < 0).sum())
+    # Past the first positive eigenvalue, only negative ones are sure to exist in a small basis.
+    ranks = range(min(LOWEST, beyond + 1))
+    wanted = dict.fromkeys(ranks, ROUGH) | dict.fromkeys({0, max(index - 1, 0)}, PRECISE)
+    values |= fine.locate({rank: error for rank, error in wanted.items() if rank not in values}, band)
+    lowest = tuple(float(f"{values[rank]:.3g}") for rank in ranks)
+    least, nearest = (float(f"{values[rank]:.6g}") for rank in (0, max(index - 1, 0)))
+    band = float(np.abs(small).min(initial=2 * band) / 2)
+    return Inertia(index, len(inside) - len(small), least, nearest if index else None, settled, band, lowest)
 
-    # A truncated path is circular only to its own accuracy.
-    parallel = PARALLEL if isinstance(orbit, Orbit) else 0.05
 
-    def rank(rotations: FloatArray, shifting: bool) -> int:
-        fields = [(x @ turn.T).ravel() for turn in rotations] + [v.ravel() / np.sqrt(scale)] * shifting
-        return int(np.linalg.matrix_rank(np.array(fields), parallel * np.linalg.norm(x))) if fields else 0
+def _band(fine: Spectrum, coarse: Spectrum, zero: _NearZero, least: float) -> tuple[float, bool]:
+    """A half-width that holds the errors near zero, and whether the eigenvalues next to it are sure.
 
-    on_domain = rank(free_rotations(problem, problem.group.generators), problem.s is None)
-    return float(scale), on_domain, rank(free_rotations(problem), True)
-
-
-def _inertia(fine: Spectrum, coarse: Spectrum, known: int, scale: float, least_band: float) -> Inertia:
-    """The `known` eigenvalues are exactly zero, so the width that holds them measures the error."""
-    widths = BANDS * scale
-    widths = widths[widths >= min(least_band, widths[-2])]
+    The forced eigenvalues are exactly zero, so the width that holds them measures the error.
+    """
+    widths = BANDS * zero.scale
+    least = min(max(least, widths[0]), widths[-2])
+    widths = np.append(least, widths[widths > 1.5 * least])
     inside = fine.below(widths) - fine.below(-widths)
-    short = np.flatnonzero((inside < known) | (inside > np.append(inside[1:], inside[-1])))
+    short = np.flatnonzero((inside < zero.forced) | (inside > np.append(inside[1:], inside[-1])))
     band = 3 * float(widths[min(short[-1] + 1, len(widths) - 1) if len(short) else 0])
     for _ in range(8):
         index, beyond = fine.below(np.array([-band, band])).tolist()
-        beyond = max(beyond, index)
         # An eigenvalue next to the band is trusted only if the coarser level has it too.
-        neighbours = fine.locate(dict.fromkeys([index - 1] * (index > 0) + [beyond], 0.2), band)
+        neighbours = fine.locate(dict.fromkeys([index - 1] * (index > 0) + [max(beyond, index)], 0.2), band)
         doubtful = [abs(value) for rank, value in neighbours.items() if not _confirms(coarse, rank, value)]
         if not doubtful:
             break
         band = 1.5 * min(doubtful)
-    settled = not doubtful and (
-        beyond - index == known or (beyond - index > known and band <= NARROW_BAND * scale)
-    )
-    if not settled:
-        band = _tightest(fine, known, min(band, 10 * NARROW_BAND * scale), band)
-        index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
-    nullity = beyond - index
-    # Past the first positive eigenvalue, only negative ones are sure to exist in a small basis.
-    ranks = range(min(LOWEST, beyond + 1))
-    wanted = dict.fromkeys(ranks, ROUGH) | dict.fromkeys({0, max(index - 1, 0)}, PRECISE)
-    values = fine.locate({rank: error for rank, error in wanted.items() if not index <= rank < beyond}, band)
-    lowest = tuple(float(f"{values.get(rank, 0.0):.3g}") for rank in ranks)
-    least, nearest = (float(f"{values.get(rank, 0.0):.6g}") for rank in (0, index - 1))
-    return Inertia(index, nullity, least, nearest if index else None, settled, band, lowest)
+    return band, not doubtful
 
 
 def _tightest(fine: Spectrum, known: int, narrow: float, wide: float) -> float:

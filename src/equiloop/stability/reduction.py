@@ -3,7 +3,7 @@
 import numpy as np
 
 from equiloop.action import potential
-from equiloop.action.flow import Mesh
+from equiloop.action.mesh import Mesh
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.solve.shooting import PARALLEL, Shot
 from equiloop.stability.products import log_eigenvalues

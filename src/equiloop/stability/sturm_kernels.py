@@ -1,10 +1,39 @@
 """Block elimination of a tridiagonal Hessian minus lambda, for eight values of lambda at once."""
 
+from typing import Any
+
 import numpy as np
 
-from equiloop.action.compiled import kernel
+from equiloop.action.compiled import inner, kernel
+from equiloop.action.pair_kernels import point
 from equiloop.action.simd import is_negative, larger, load, splat, store
 from equiloop.arrays import FloatArray
+
+# Pivots are eliminated this many at a time, since storing a vector costs more than updating it.
+PANEL = 3
+
+
+@inner
+def _eliminate(window: FloatArray, panel: FloatArray, first: int, last: int, nudge: float) -> Any:
+    """Eliminate up to three rows from the lower triangle, and count their negative pivots."""
+    n, count = len(window), splat(0.0)
+    # The panel's rows hold the three columns, and then the same over their pivots.
+    for k in range(first, first + PANEL):
+        column, inverse = k - first, splat(0.0)
+        for i in range(k, n):
+            value = load(window, i * n + k) if k < last else splat(0.0)
+            for done in range(column if k < last else 0):
+                value -= load(panel, 6 * i + 3 + done) * load(panel, 6 * k + done)
+            if i == k and k < last:
+                count, inverse = count + is_negative(value), 1 / (value + nudge)
+            store(panel, 6 * i + column, value)
+            store(panel, 6 * i + 3 + column, value * inverse)
+    for i in range(last, n):
+        u, v, w = point(panel, 6 * i + 3, True)
+        for j in range(last, i + 1):
+            x, y, z = point(panel, 6 * j, True)
+            store(window, i * n + j, load(window, i * n + j) - u * x - v * y - w * z)
+    return count
 
 
 @kernel
@@ -21,7 +50,9 @@ def condense(
     m = stiffness.shape[1] // 2
     n = 3 * m
     # The window's rows: the node to eliminate, the next node, the chain's first node.
-    window, column = np.zeros((n, n, 8)), np.empty((n, 8))
+    memory = np.zeros(8 * n * (n + 2 * PANEL) + 8)
+    memory = memory[8 - np.int64(memory.ctypes.data) // 8 % 8 :]  # no vector may straddle two cache lines
+    window, panel = memory[: 8 * n * n].reshape((n, n, 8)), memory[8 * n * n :]
     count, shift = splat(0.0), load(shifts, 0)
     for element in range(len(lengths)):
         h, form = lengths[element], stiffness[element]
@@ -54,15 +85,7 @@ def condense(
                     store(window, (2 * m + i) * n + m + j, 0.0)
                     store(window, (m + i) * n + j, coupling + form[m + i, j])
                 store(window, (m + i) * n + m + j, diagonal + form[m + i, m + j])
-        for k in range(m if element else 0):
-            pivot = load(window, k * n + k)
-            count += is_negative(pivot)
-            inverse = 1 / (pivot + 1e-20 / h)
-            for i in range(k + 1, n):
-                store(column, i, load(window, i * n + k))
-            for i in range(k + 1, n):
-                factor = load(column, i) * inverse
-                for j in range(k + 1, i + 1):
-                    store(window, i * n + j, load(window, i * n + j) - factor * load(column, j))
+        for k in range(0, m if element else 0, PANEL):
+            count += _eliminate(window, panel, k, min(k + PANEL, m), 1e-20 / h)
     store(negatives, 0, count)
     return window[m:, m:]

@@ -1,0 +1,52 @@
+"""The null directions of the second variation that are known before any eigenvalue is computed."""
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.solve.approximation import Approximation
+from equiloop.solve.orbit import Orbit
+from equiloop.solve.shooting import PARALLEL
+from equiloop.symmetry.spaces import free_rotations
+
+# Fractions of the period that no symmetry maps to each other.
+SCATTERED = np.arange(1, 65) * 0.6180339887498949 % 1
+
+
+def _tolerance(orbit: Orbit | Approximation) -> float:
+    """A truncated path is circular, or keeps its shape, only to its own accuracy."""
+    return PARALLEL if isinstance(orbit, Orbit) else 0.05
+
+
+def symmetries(orbit: Orbit | Approximation) -> tuple[float, int, int]:
+    """The orbit's squared frequency, and the null directions that symmetry gives on the domain and period."""
+    problem = orbit.problem
+    times = orbit.period * SCATTERED
+    step = 1e-7 * orbit.period
+    roots = np.sqrt(problem.mass_array)[:, None]
+    before, after = orbit.positions([times - step, times + step]) * roots
+    x, v = (before + after) / 2, (after - before) / (2 * step)
+    # The median, since one sample in a close encounter would swamp a mean.
+    scale = np.median((v**2).sum(axis=(1, 2))) / (x**2).sum(axis=(1, 2)).mean() + problem.omega**2
+    least = _tolerance(orbit) * np.linalg.norm(x)
+
+    def rank(rotations: FloatArray, shifting: bool) -> int:
+        fields = [(x @ turn.T).ravel() for turn in rotations] + [v.ravel() / np.sqrt(scale)] * shifting
+        return int(np.linalg.matrix_rank(np.array(fields), least)) if fields else 0
+
+    on_domain = rank(free_rotations(problem, problem.group.generators), problem.s is None)
+    return float(scale), on_domain, rank(free_rotations(problem), True)
+
+
+def may_be_degenerate(orbit: Orbit | Approximation) -> bool:
+    """Whether the orbit is of a kind that has exact null directions besides those of `symmetries`.
+
+    Orbits that keep their shape lie in families such as Kepler's ellipses. At exponent 2, orbits
+    can be dilated. A frame that makes whole turns in a period lets them be tilted.
+    """
+    problem = orbit.problem
+    turns = problem.omega * orbit.period / (2 * np.pi)
+    if problem.exponent == 2 or (problem.dim == 3 and turns and abs(turns - round(turns)) < PARALLEL):
+        return True
+    x, (first, second) = orbit.positions(orbit.period * SCATTERED), np.triu_indices(problem.bodies, 1)
+    distances = np.linalg.norm(x[:, first] - x[:, second], axis=-1)
+    return bool(np.ptp(distances / distances.mean(axis=1, keepdims=True), axis=0).max() < _tolerance(orbit))
