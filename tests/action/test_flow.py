@@ -40,3 +40,14 @@ def test_a_kepler_ellipse_returns_through_an_encounter_at_a_millionth():
 def test_a_head_on_fall_is_a_collision():
     with pytest.raises(CollisionError):
         flow_of(Problem("", 2, 2, (0.5, 0.5))).transitions(kepler_state(1.0)[None], [2 * np.pi])
+
+
+def test_stretches_followed_together_end_as_they_do_alone():
+    """More stretches than lanes, of very different lengths, so that lanes are refilled."""
+    rng, flow = np.random.default_rng(0), flow_of(Problem("", 3, 3, (1.0, 2.0, 0.5)))
+    states, durations = flow.expanded(2 * rng.standard_normal((19, 12))), 10 ** rng.uniform(-3, 0.5, 19)
+    for state, duration, *together in zip(
+        states, durations, *flow.transitions(states, durations), strict=True
+    ):
+        for (alone,), found in zip(flow.transitions(state[None], [duration]), together, strict=True):
+            assert found == pytest.approx(alone, rel=1e-12, abs=1e-12)

@@ -6,9 +6,13 @@ import pytest
 from scipy.stats import ortho_group
 
 import equiloop
+from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
 from equiloop.solve.approximation import DISCRETISATIONS
 from equiloop.solve.closing import close_samples, close_state
+from equiloop.solve.shooting import mesh_of
+from equiloop.stability.degeneracy import symmetries
+from equiloop.stability.near_null import small_eigenvalues
 from equiloop.symmetry.problem import Problem
 
 from support import lowest, plain_accelerations, problem
@@ -125,3 +129,33 @@ def test_the_papers_orbits_as_samples_give_the_reference_values(reference, figur
     )
     assert multipliers.max == pytest.approx(expected.floquet_max, rel=1e-9)
     assert multipliers.verdict == ("stable" if figure in (3, 4) else "unstable")
+
+
+@pytest.mark.parametrize("exponent", [0.9964, 0.9968])
+def test_inverse_iteration_gives_the_eights_small_eigenvalues_on_each_side_of_a_bifurcation(exponent):
+    orbit = equiloop.search(replace(problem("eight"), exponent=exponent), 30)[0]
+    truth = sorted(plain_spectrum(orbit, 151), key=abs)[2:4]
+    assert np.sign(truth[0]) == np.sign(exponent - 0.9966)
+    assert small_eigenvalues(mesh_of(orbit), symmetries(orbit)[0], 2) == pytest.approx(truth, rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def spatial(reference):
+    return {each.name: each for each in read_candidates(reference / "three_body/spatial.csv")}
+
+
+@pytest.mark.parametrize("name", ["O17(0.3)", "O31(0.4)", "O73(0.7)", "O250(1.3)", "O264(1.0)"])
+def test_tiny_eigenvalues_keep_their_signs_when_an_orbit_is_turned_relabelled_and_shifted(spatial, name):
+    """Only the time shift and the three rotations are null, however near zero others come."""
+    orbit, order = spatial[name].close(), [2, 0, 1]
+    turn, time = ortho_group.rvs(3, random_state=0), 0.37 * orbit.period
+    system = Problem("", 3, 3, tuple(orbit.problem.mass_array[order]))
+    x, v = orbit.positions(time)[order] @ turn, orbit.velocities(time)[order] @ turn
+    first, second = (equiloop.morse(each).period for each in (orbit, close_state(system, x, v, orbit.period)))
+    assert (first.nullity, first.settled) == (4, True)
+    assert (second.index, second.nullity, second.settled) == (first.index, 4, True)
+    assert second.max_negative == pytest.approx(first.max_negative, rel=0.1)
+
+
+def test_an_eigenvalue_too_small_to_sign_leaves_the_index_unsettled(spatial):
+    assert not equiloop.morse(spatial["O254(0.5)"].close()).period.settled
