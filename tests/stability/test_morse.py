@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,9 +12,12 @@ from equiloop.formats.problem_file import problem_from
 from equiloop.solve.approximation import DISCRETISATIONS
 from equiloop.solve.closing import close_samples, close_state
 from equiloop.solve.shooting import mesh_of
+from equiloop.stability import extended
 from equiloop.stability.degeneracy import symmetries
+from equiloop.stability.domain_forms import _chain
 from equiloop.stability.near_null import small_eigenvalues
 from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.spaces import free_rotations
 
 from support import lowest, plain_accelerations, problem
 
@@ -154,8 +158,43 @@ def test_tiny_eigenvalues_keep_their_signs_when_an_orbit_is_turned_relabelled_an
     first, second = (equiloop.morse(each).period for each in (orbit, close_state(system, x, v, orbit.period)))
     assert (first.nullity, first.settled) == (4, True)
     assert (second.index, second.nullity, second.settled) == (first.index, 4, True)
+    assert (-1) ** first.index * bordered_determinant(orbit) > 0
     assert second.max_negative == pytest.approx(first.max_negative, rel=0.1)
 
 
 def test_an_eigenvalue_too_small_to_sign_leaves_the_index_unsettled(spatial):
     assert not equiloop.morse(spatial["O254(0.5)"].close()).period.settled
+
+
+@pytest.mark.parametrize("m", range(1, 9))
+def test_eliminating_a_chain_agrees_with_the_dense_schur_complement(m):
+    rng, count = np.random.default_rng(m), 5
+    elements = rng.standard_normal((count, 2 * m, 2 * m))
+    elements, shifts = elements + elements.swapaxes(1, 2), np.linspace(-2, 2, 3)
+    dense = np.zeros(((count + 1) * m,) * 2)
+    for k, element in enumerate(elements):
+        dense[k * m : (k + 2) * m, k * m : (k + 2) * m] += element
+    ends, mass = np.r_[:m, -m:0], np.diag(np.repeat([0.5, 1, 1, 1, 1, 0.5], m))
+    form = _chain(elements, np.ones(count), lumped=True)(np.eye(m))
+    for shift, negatives, found in zip(shifts, *form(shifts), strict=True):
+        matrix = dense - shift * mass
+        assert negatives == (np.linalg.eigvalsh(matrix[m:-m, m:-m]) < 0).sum()
+        assert np.linalg.inv(found) == pytest.approx(np.linalg.inv(matrix)[np.ix_(ends, ends)], abs=1e-8)
+
+
+def bordered_determinant(orbit):
+    """Of M - 1 in 30 digits, bordered by the symmetries' fields and their integrals' gradients.
+
+    By Hill's formula, its sign is that of the product of the Hessian's eigenvalues that are not null.
+    """
+    mesh, system = mesh_of(orbit), orbit.problem
+    nodes, masses, state = extended.closed_nodes(mesh)[0], system.mass_array[:, None], mesh.nodes[0]
+    fields = [state @ turn.T for turn in free_rotations(system)]
+    fields.append(np.array([state[1], plain_accelerations(state[0], system.masses)]))
+    relative = np.array([(field[:, :-1] - field[:, -1:]).ravel() for field in fields])
+    gradients = np.array([(np.array([-v, x]) * masses)[:, :-1].ravel() for x, v in fields])
+    identity = np.eye(relative.shape[1])
+    with mpmath.workdps(50):
+        monodromy = extended._carried(mesh, nodes, nodes, identity)
+        matrix = np.block([[monodromy - identity, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
+        return mpmath.det(mpmath.matrix(matrix.tolist()))

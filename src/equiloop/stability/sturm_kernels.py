@@ -20,7 +20,7 @@ def _eliminate(window: FloatArray, panel: FloatArray, first: int, last: int, nud
     # The panel's rows hold the three columns, and then the same over their pivots.
     for k in range(first, first + PANEL):
         column, inverse = k - first, splat(0.0)
-        for i in range(k, n):
+        for i in range(min(k, last), n):
             value = load(window, i * n + k) if k < last else splat(0.0)
             for done in range(column if k < last else 0):
                 value -= load(panel, 6 * i + 3 + done) * load(panel, 6 * k + done)
