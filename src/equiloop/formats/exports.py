@@ -13,6 +13,7 @@ from equiloop.formats import symorb
 from equiloop.formats.files import PathLike, require_free, write_text
 from equiloop.limits import MAX_EXPORT_SAMPLES, require_within
 from equiloop.solve.orbit import Orbit
+from equiloop.symmetry.problem import PHYSICS
 
 FORMS = ("samples", "state", "coefficients", "symorb")
 
@@ -36,13 +37,7 @@ def _places(orbit: Orbit) -> list[str]:
 
 def _physics(orbit: Orbit) -> dict[str, float]:
     """The columns that say which equations the orbit solves, where they are not the usual ones."""
-    problem = orbit.problem
-    physics = {
-        "exponent": (problem.exponent, 1),
-        "softening": (problem.softening, 0),
-        "omega": (problem.omega, 0),
-    }
-    return {key: value for key, (value, usual) in physics.items() if value != usual}
+    return {key: value for key, usual in PHYSICS.items() if (value := getattr(orbit.problem, key)) != usual}
 
 
 def state_text(orbit: Orbit) -> str:

@@ -22,12 +22,11 @@ from equiloop.limits import MAX_CSV_BYTES
 from equiloop.solve.approximation import refine_path
 from equiloop.solve.closing import close_samples, close_state
 from equiloop.solve.orbit import Orbit
-from equiloop.symmetry.problem import Problem, require_size
+from equiloop.symmetry.problem import PHYSICS, Problem, require_size
 from equiloop.symmetry.properties import require_no_collision
 
 # Larger coordinates, or smaller periods, would overflow the powers in the force.
 LARGEST_VALUE = 1e40
-_PHYSICS = ("exponent", "softening", "omega")
 
 
 @dataclass(frozen=True)
@@ -170,7 +169,7 @@ class _Layout:
     def _problem(self, name: str, row: Row) -> Problem:
         given: Sequence[float | None] = self.masses or [None] * self.bodies
         masses = tuple(self._positive(row, f"m{body}", "mass", mass) for body, mass in enumerate(given, 1))
-        physics = {key: row.number(key) for key in _PHYSICS if key in self.columns} | self.physics
+        physics = {key: row.number(key) for key in PHYSICS if key in self.columns} | self.physics
         with located(f"row {row.line}"):
             return Problem(name, self.bodies, self.dim, masses, **physics)  # type: ignore[arg-type]
 

@@ -14,10 +14,9 @@ from equiloop.formats.expressions import ARITHMETIC, evaluate, parse_cycles, rea
 from equiloop.formats.files import PathLike
 from equiloop.limits import MAX_GROUP_ORDER, MAX_KERNEL_GENERATORS, require_within
 from equiloop.symmetry.elements import Generator, cycles, rotation
-from equiloop.symmetry.problem import Problem, require_size
+from equiloop.symmetry.problem import PHYSICS, Problem, require_size
 
-_NUMBERS = {"exponent": 1.0, "softening": 0.0, "omega": 0.0}
-_KEYS = ("name", "bodies", "dim", "masses", *_NUMBERS, "kernel", "r", "s")
+_KEYS = ("name", "bodies", "dim", "masses", *PHYSICS, "kernel", "r", "s")
 
 
 def read_problem(path: PathLike) -> Problem:
@@ -38,7 +37,7 @@ def problem_from(data: dict[str, Any], default_name: str = "") -> Problem:
     require_within("the number of kernel generators", len(kernel), 0, MAX_KERNEL_GENERATORS)
     r, s = (_generator(data[role], role, bodies, dim) if role in data else None for role in ("r", "s"))
     exponent, softening, omega = (
-        tomlfile.number(data.get(key, value), key) for key, value in _NUMBERS.items()
+        tomlfile.number(data.get(key, value), key) for key, value in PHYSICS.items()
     )
     return Problem(
         name=tomlfile.text(data.get("name", default_name), "name"),
@@ -104,7 +103,7 @@ def problem_data(problem: Problem) -> dict[str, Any]:
         return {"rho": generator.matrix.tolist(), "sigma": cycles(generator.sigma)}
 
     data: dict[str, Any] = {"name": problem.name, "bodies": problem.bodies, "dim": problem.dim}
-    data |= {"masses": list(problem.masses)} | {key: float(getattr(problem, key)) for key in _NUMBERS}
+    data |= {"masses": list(problem.masses)} | {key: float(getattr(problem, key)) for key in PHYSICS}
     data["kernel"] = [table(generator) for generator in problem.kernel]
     return data | {role: table(generator) for role, generator in problem.roles() if role != "kernel"}
 
@@ -135,7 +134,7 @@ def problem_text(problem: Problem) -> str:
         lines.append(f"masses = {list(problem.masses)}")
     lines += [
         f"{key} = {getattr(problem, key)!r}"
-        for key, usual in _NUMBERS.items()
+        for key, usual in PHYSICS.items()
         if getattr(problem, key) != usual
     ]
     for role, generator in problem.roles():

@@ -21,6 +21,7 @@ from equiloop.formats.store import Store
 from equiloop.report.notation import group_lines
 from equiloop.report.tables import by_orbit, records
 from equiloop.report.traces import COLOURS, trace
+from equiloop.symmetry.problem import PHYSICS
 
 ORBITS_PER_FILE = 8
 MOST_POINTS = 1000
@@ -57,7 +58,7 @@ def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, l
     return record | {
         "group": groups[problem],
         "masses": orbit.problem.masses,
-        "physics": {key: getattr(orbit.problem, key) for key in ("exponent", "softening", "omega")},
+        "physics": {key: getattr(orbit.problem, key) for key in PHYSICS},
         "points": _packed(np.rint(positions / reach * 32767), "<i2"),
         "times": None if even else _packed(times, "<f4"),
         "state": state_text(orbit),

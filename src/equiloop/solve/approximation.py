@@ -23,6 +23,7 @@ DISCRETISATIONS = ("fourier", "sines", "points")
 DEFAULT_SIZES = {"fourier": 48, "sines": 24, "points": 100}
 # The ripple of a discretisation along the time shift can be too flat for Newton's method to follow.
 CRITICAL_GRADIENT = 1e-6
+# Time shifts from which Newton's method looks for a saddle of that ripple.
 PHASES = 48
 # A discrete critical point that is further than this from an orbit, relative to the orbit's size,
 # is not an approximation of it.

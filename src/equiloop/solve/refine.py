@@ -41,6 +41,7 @@ UNRESOLVED_TURN = 0.7
 COLLISION_STRIKES = 3
 # Bodies have escaped when |z| is this many times the size that the masses and the period allow.
 ESCAPE = 25.0
+# They have collapsed when it is this share of the size at which they escape.
 COLLAPSE = 1e-9
 BUDGET = 1500
 

@@ -25,7 +25,8 @@ from equiloop.stability.morse import morse
 from equiloop.survey.merging import copy_ragged
 from equiloop.survey.workspace import digest, progress, workspace
 from equiloop.survey.world import World
-from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.problem import PHYSICS, Problem
+from equiloop.version import __version__
 
 # What the linear algebra raises on an orbit that is beyond double precision.
 _NUMERICAL = (ValueError, ArithmeticError, RuntimeError, MemoryError)
@@ -51,11 +52,7 @@ class Options:
 
     @property
     def physics(self) -> dict[str, float]:
-        return {
-            name: value
-            for name in ("exponent", "softening", "omega")
-            if (value := getattr(self, name)) is not None
-        }
+        return {name: value for name in PHYSICS if (value := getattr(self, name)) is not None}
 
 
 class _Source:
@@ -136,7 +133,7 @@ def analyse_to_store(
     sources: list[_Source] = []
     world.on_root(lambda: sources.append(_Source(path, options)))
     source = sources[0] if sources else _Source(path, options, verify=False)
-    salt = digest(asdict(options))
+    salt = digest(__version__, asdict(options))
     request = digest("analyse", source.identity, salt)
     with workspace(out, request, force, world, cache) as journal:
         if journal is None:

@@ -18,11 +18,11 @@ from equiloop.formats.files import locked
 from equiloop.formats.journal import Journal
 from equiloop.formats.store import Store, require_room
 from equiloop.survey.world import World
-from equiloop.version import __version__
+from equiloop.version import STARTS_VERSION
 
 
 def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps([__version__, *parts], sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps([STARTS_VERSION, *parts], sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _answers(out: Path, request: str) -> bool:

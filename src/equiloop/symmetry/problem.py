@@ -20,6 +20,8 @@ MASS_RANGE = (1e-40, 1e40)
 EXPONENT_RANGE = (0.01, 20.0)
 MAX_OMEGA = 1000.0
 MAX_SOFTENING = 1e20
+# The numbers that choose the equations, with their usual values.
+PHYSICS = {"exponent": 1.0, "softening": 0.0, "omega": 0.0}
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Problem:
     def digest(self) -> str:
         """A hash of all but the name."""
         generators = [(role, (np.round(g.matrix, 9) + 0.0).tolist(), g.sigma) for role, g in self.roles()]
-        numbers = [float(x) for x in (self.exponent, self.softening, self.omega)]
+        numbers = [float(getattr(self, key)) for key in PHYSICS]
         return hashlib.sha256(repr((self.dim, self.masses, numbers, generators)).encode()).hexdigest()
 
     def in_space(self) -> Problem:
