@@ -1,6 +1,6 @@
 """Close and judge the published three-body orbits, on one core.
 
-Usage: python benchmarks/three_body.py REFERENCE/three_body OUT [FILE ...] [--morse N]
+Usage: python benchmarks/three_body.py REFERENCE/three_body OUT [FILE ...]
 It writes OUT/FILE.csv row by row and carries on from there when run again.
 """
 
@@ -17,7 +17,7 @@ from equiloop.formats.inputs import read_candidates, status_of
 COLUMNS = "name,status,verdict,floquet_max,floquet_error,min_distance,moved,seconds,morse_seconds,settled"
 
 
-def measure(candidate, with_morse):
+def measure(candidate):
     started = time.process_time()
     try:
         orbit = candidate.close()
@@ -25,12 +25,9 @@ def measure(candidate, with_morse):
     except equiloop.EquiloopError as error:
         return [candidate.name, status_of(error), "", "", "", "", "", time.process_time() - started, "", ""]
     judged = time.process_time()
-    morse = ["", ""]
-    if with_morse:
-        settled = equiloop.morse(orbit).period.settled
-        morse = [time.process_time() - judged, settled]
+    settled = equiloop.morse(orbit).period.settled
     numbers = [result.max, result.error, orbit.min_distance, orbit.moved, judged - started]
-    return [candidate.name, "converged", result.verdict, *numbers, *morse]
+    return [candidate.name, "converged", result.verdict, *numbers, time.process_time() - judged, settled]
 
 
 def summarise(source, table):
@@ -43,6 +40,9 @@ def summarise(source, table):
     if "published" in published:
         print(f"  published verdict {(table.verdict == published.published).mean():.1%}")
         print(pd.crosstab(published.published, table.verdict.fillna(table.status)))
+        growth = (table.floquet_max - 1)[table.verdict == "unstable"]
+        print("  growth of our unstable orbits, by published verdict:")
+        print(growth.groupby(published.published).agg(["min", "max"]))
 
 
 def main():
@@ -50,7 +50,6 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("files", nargs="*", default=["free_fall", "equal_mass", "unequal_mass", "spatial"])
-    parser.add_argument("--morse", type=int, default=25, help="compute the Morse index of every Nth row")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.files:
@@ -58,10 +57,10 @@ def main():
         if not target.exists():
             target.write_text(COLUMNS + "\n")
         candidates = read_candidates(source)
-        measure(candidates[0], True)  # loads the compiled code
+        measure(candidates[0])  # loads the compiled code
         with target.open("a", buffering=1) as file:
             for row in range(len(pd.read_csv(target)), len(candidates)):
-                csv.writer(file).writerow(measure(candidates[row], row % options.morse == 0))
+                csv.writer(file).writerow(measure(candidates[row]))
         summarise(source, pd.read_csv(target))
 
 
