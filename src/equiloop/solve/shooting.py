@@ -71,6 +71,12 @@ class Shot:
             replace(self.mesh, nodes=self.mesh.nodes + self.phase.states(step)), self.phase, care
         )
 
+    def linear_jumps(self, changes: FloatArray) -> FloatArray:
+        """What `changes` of the nodes, (..., segments, 2 * size), add to the mismatches, to first order."""
+        wrapped = changes[..., :1, :] @ self.phase.shift.T
+        later = np.concatenate([changes[..., 1:, :], wrapped], axis=-2)
+        return (self.transitions @ changes[..., None])[..., 0] - later
+
     def newton_step(self, damping: float = LEAST_DAMPING) -> FloatArray:
         """The damped least-squares change of the nodes, with none along the symmetries."""
         problem, (count, size) = self.mesh.problem, self.mismatches.shape

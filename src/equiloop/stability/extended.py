@@ -76,9 +76,9 @@ def _closed(shot: Shot) -> tuple[Shot, FloatArray]:
     shot, trials = _measured(shot, nodes), []
     for _ in range(ITERATIONS):
         for _ in range(ITERATIONS):
-            before, nodes = shot.defect, _moved(shot, nodes, shot.newton_step(STIFF))
+            before, (promised, nodes) = shot.defect, _relaxed(shot, nodes)
             shot = _measured(shot, nodes)
-            if not CLOSED < shot.defect < before / 3:
+            if not max(CLOSED, 2 * promised) < shot.defect < before / 3:
                 break
         trials.append((shot, nodes))
         if shot.defect < NEARLY_CLOSED or (len(trials) > 1 and not shot.defect < 0.7 * trials[-2][0].defect):
@@ -86,6 +86,17 @@ def _closed(shot: Shot) -> tuple[Shot, FloatArray]:
         nodes = _moved(shot, nodes, shot.newton_step(SUPPLE))
         shot = _measured(shot, nodes)
     return min(trials, key=lambda trial: trial[0].defect)
+
+
+def _relaxed(shot: Shot, nodes: FloatArray) -> tuple[float, FloatArray]:
+    """Stiff steps, which are so short that the linear model can follow them, and the defect it promises."""
+    for _ in range(ITERATIONS):
+        before, step = shot.defect, shot.newton_step(STIFF)
+        shot = replace(shot, mismatches=shot.mismatches + shot.linear_jumps(step))
+        nodes = _moved(shot, nodes, step)
+        if not CLOSED < shot.defect < before / 3:
+            break
+    return shot.defect, nodes
 
 
 def _log_eigenvalues(matrix: NDArray[Any]) -> ComplexArray:

@@ -60,8 +60,7 @@ def small_eigenvalues(mesh: Mesh, scale: float, count: int) -> FloatArray | None
     for shot in shots:
         # Each evaluation iterates once more, so a slow convergence shows as error too.
         fields, gram = _iterated(shot, fields, gram)
-        jumps = (shot.transitions @ fields[..., None])[..., 0] - np.roll(fields, -1, axis=1)
-        values.append(_quotients(shot, fields, jumps, gram))
+        values.append(_quotients(shot, fields, shot.linear_jumps(fields), gram))
     if (
         not _clear(values)
         and np.ptp(values, axis=0).max() < ROUNDING_SPREAD * scale
