@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -152,6 +153,8 @@ def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
             },
         ),
         ("equal_mass", {"I.A1": "stable", "I.A21": "stable", "II.C30": "unstable"}),
+        # The first needs the sharper estimate in 30 digits. The second grows by only 4e-7 a period.
+        ("unequal_mass", {"I.B104(0.75)": "stable", "I.B74(0.5)": "unstable"}),
         ("free_fall", {"F13(0.6,0.8,1)": "unstable"}),
     ],
 )
@@ -161,6 +164,26 @@ def test_published_orbits_close_through_their_encounters_and_get_a_verdict(refer
     }
     assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
     assert max(orbit.moved for orbit in orbits.values()) < 1e-6
+
+
+def test_growth_beyond_its_own_error_is_never_called_stable(reference):
+    rows = read_candidates(reference / "three_body/unequal_mass.csv")
+    result = equiloop.floquet(next(row for row in rows if row.name == "II.C156(0.75)").close())
+    assert result.error < result.max - 1 < 1e-6
+    assert result.verdict != "stable"
+
+
+def test_errors_in_thirty_digits_cover_the_change_under_rotation_and_relabelling(reference):
+    row = pd.read_csv(reference / "three_body/unequal_mass.csv", index_col="name").loc["I.A78(0.75)"]
+    state = np.array([[[row[kind + axis + body] for axis in "xy"] for body in "123"] for kind in ("", "v")])
+    masses, spectra = row[["m1", "m2", "m3"]].to_numpy(), []
+    for turn, order in ((np.eye(2), [0, 1, 2]), (np.array([[0.6, -0.8], [0.8, 0.6]]), [2, 0, 1])):
+        system = equiloop.Problem("", 3, 2, tuple(masses[order]))
+        spectra.append(equiloop.floquet(close_state(system, *state[:, order] @ turn, row.period)))
+    one, other = spectra
+    assert one.verdict == other.verdict == "stable"
+    gaps = np.abs(one.multipliers[one.errors > 0, None] - other.multipliers[other.errors > 0])
+    assert np.all((gaps < one.errors[one.errors > 0, None] + other.errors[other.errors > 0]).any(axis=1))
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -188,13 +188,13 @@ def bordered_determinant(orbit):
     By Hill's formula, its sign is that of the product of the Hessian's eigenvalues that are not null.
     """
     mesh, system = mesh_of(orbit), orbit.problem
-    nodes, masses, state = extended.closed_nodes(mesh)[0], system.mass_array[:, None], mesh.nodes[0]
+    masses, state = system.mass_array[:, None], mesh.nodes[0]
     fields = [state @ turn.T for turn in free_rotations(system)]
     fields.append(np.array([state[1], plain_accelerations(state[0], system.masses)]))
     relative = np.array([(field[:, :-1] - field[:, -1:]).ravel() for field in fields])
     gradients = np.array([(np.array([-v, x]) * masses)[:, :-1].ravel() for x, v in fields])
     identity = np.eye(relative.shape[1])
     with mpmath.workdps(50):
-        monodromy = extended._carried(mesh, nodes, nodes, identity)
+        monodromy = extended._carried(mesh, identity, [0] * len(identity))
         matrix = np.block([[monodromy - identity, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
         return mpmath.det(mpmath.matrix(matrix.tolist()))

@@ -27,6 +27,8 @@ from equiloop.stability.reduction import Reduction
 BITS = 160
 # With the six free variations of three bodies in space, these fill one vector.
 PROBES = 2
+# The lengths of the steps along the orbit and along the two nearby ones.
+CARES = (1.0, 0.95, 0.9)
 MOST_BODIES = 6
 # Dampings. Newton's derivatives are only in double precision, and a step along a nearly flat
 # direction is sound only once the mismatch across it is gone. So the two kinds of step take turns.
@@ -43,24 +45,38 @@ def applies_to(mesh: Mesh) -> bool:
 
 def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexArray]]:
     """The free multipliers of an orbit without a group, and the same under noise like their error."""
-    reduction, rng, (nodes, nearby) = Reduction(shoot(mesh)), np.random.default_rng(1), closed_nodes(mesh)
+    reduction, rng, orbits = Reduction(shoot(mesh)), np.random.default_rng(1), closed_nodes(mesh)
     with mpmath.workprec(BITS):
-        basis = np.array(_free_basis(reduction, _joined(nodes[:, 0])).tolist())
+        basis = _free_basis(reduction, _joined(orbits[0, :, 0]))
         # Two more variations follow a nearby orbit with other steps, and show the matrix's error.
         size, mixture = basis.shape[1], rng.standard_normal((basis.shape[1], PROBES))
-        ends = basis.T @ _carried(mesh, nodes, nearby, np.hstack([basis, basis @ mixture]))
+        ends = basis.T @ _carried(mesh, np.hstack([basis, basis @ mixture]), [0] * size + [1] * PROBES)
         matrix = ends[:, :size]
         error = np.abs(ends[:, size:] - matrix @ mixture).max() / np.sqrt(size)
         noisy = [matrix + error * rng.standard_normal(matrix.shape) for _ in range(PROBES)]
         return reduction, _log_eigenvalues(matrix), [_log_eigenvalues(each) for each in noisy]
 
 
+def nearby_log_multipliers(reduction: Reduction) -> list[ComplexArray]:
+    """The free multipliers of each nearby orbit.
+
+    They cost more than noise, but show the error more sharply: an encounter's rounding errors shear
+    the matrix along few directions, and leave its eigenvalues nearly alone.
+    """
+    with mpmath.workprec(BITS):
+        basis = _free_basis(reduction, _joined(closed_nodes(reduction.mesh)[0, :, 0]))
+        size = basis.shape[1]
+        ends = basis.T @ _carried(reduction.mesh, np.hstack([basis, basis]), [1] * size + [2] * size)
+        return [_log_eigenvalues(each) for each in np.hsplit(ends, 2)]
+
+
 @lru_cache(maxsize=1)  # Floquet and Morse ask in turn.
-def closed_nodes(mesh: Mesh) -> tuple[FloatArray, FloatArray]:
-    """The nodes, in high and low parts, and those of an orbit that differs by about their error."""
+def closed_nodes(mesh: Mesh) -> FloatArray:
+    """The nodes, in high and low parts, of the orbit and of two that differ by about its error."""
     shot, nodes = _closed(shoot(mesh))
-    noise = np.random.default_rng(0).standard_normal(shot.mismatches.shape) * np.abs(shot.mismatches).mean()
-    return nodes, _moved(shot, nodes, shot.newton_step(STIFF) + noise)
+    noises = np.random.default_rng(0).standard_normal((2, *shot.mismatches.shape))
+    steps = shot.newton_step(STIFF) + noises * np.abs(shot.mismatches).mean()
+    return np.array([nodes, *(_moved(shot, nodes, step) for step in steps)])
 
 
 def jumps(mesh: Mesh, nodes: FloatArray, variations: FloatArray, care: float) -> FloatArray:
@@ -134,24 +150,24 @@ def _measured(shot: Shot, nodes: FloatArray) -> Shot:
     return replace(shot, mismatches=shot.phase.vectors((ends - np.roll(nodes, -1, axis=1)).sum(axis=0)))
 
 
-def _carried(mesh: Mesh, nodes: FloatArray, nearby: FloatArray, columns: NDArray[Any]) -> NDArray[Any]:
-    """The monodromy matrix times `columns`; the last few go along `nearby`.
+def _carried(mesh: Mesh, columns: NDArray[Any], along: list[int]) -> NDArray[Any]:
+    """The monodromy matrix times `columns`, each `along` one of the orbits of `closed_nodes`.
 
     The coordinates are relative to the last body, and so need no irrational basis.
     """
     (_, n, dim), runs = mesh.nodes.shape[1:], columns.shape[1]
-    probing, high = np.arange(runs) >= runs - PROBES, columns.astype(float)
+    nodes, high = closed_nodes(mesh)[along].swapaxes(0, 1), columns.astype(float)
     states: FloatArray = np.zeros((2, runs, 2, 2, n, dim))
     parts = np.stack([high.T, (columns - high).astype(float).T])
     states[:, :, 1, :, :-1] = parts.reshape(2, runs, 2, n - 1, dim)
     for node, duration in enumerate(mesh.durations):
-        states[:, ~probing, 0], states[:, probing, 0] = nodes[:, node, None], nearby[:, node, None]
-        states = _advanced(mesh, states, np.full(runs, duration), np.where(probing, 0.95, 1.0))
+        states[:, :, 0] = nodes[:, :, node]
+        states = _advanced(mesh, states, np.full(runs, duration), np.take(CARES, along))
     ends = _joined(states[:, :, 1])
     return (ends[:, :, :-1] - ends[:, :, -1:]).reshape(runs, -1).T
 
 
-def _free_basis(reduction: Reduction, state: NDArray[np.object_]) -> Any:
+def _free_basis(reduction: Reduction, state: NDArray[np.object_]) -> NDArray[Any]:
     """`Reduction`'s space at the first node, in multiple precision."""
     problem = reduction.mesh.problem
     masses = np.array([mpmath.mpf(mass) for mass in problem.masses])
@@ -168,4 +184,4 @@ def _free_basis(reduction: Reduction, state: NDArray[np.object_]) -> Any:
     columns = [
         part.ravel().tolist() for part in gradients + [field[:, :-1] - field[:, -1:] for field in shifts]
     ]
-    return mpmath.qr(mpmath.matrix(columns).T)[0][:, len(columns) :]
+    return np.array(mpmath.qr(mpmath.matrix(columns).T)[0][:, len(columns) :].tolist())

@@ -46,6 +46,8 @@ def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
         # A group's matrices have only 16 digits, so the group is left out.
         whole, exact, others = extended.log_multipliers(shots[0].mesh.over_period())
         bounds = _changes(exact, others) + ROUNDING
+        if _verdict(exact, bounds) == "undecided":
+            bounds = _changes(exact, extended.nearby_log_multipliers(whole)) + ROUNDING
         if bounds.max() < reduction.power * errors.max():
             return _result(whole, exact, bounds)
     return _result(reduction, logs, errors)
@@ -64,8 +66,9 @@ def _verdict(logs: ComplexArray, errors: FloatArray) -> str:
         return "unstable"
     # A multiplier off the circle has a mirror image in it. One with no neighbour is its own image.
     gaps = log_distances(logs, logs) + np.diag(np.full(len(logs), np.inf))
-    alone = np.all(gaps > MARGIN * (errors[:, None] + errors), axis=1) & (growth <= errors) & (errors < 1e-2)
-    return "stable" if np.all(alone | (growth + errors < ON_CIRCLE)) else "undecided"
+    alone = np.all(gaps > MARGIN * (errors[:, None] + errors), axis=1) & (errors < 1e-2)
+    on_circle = (growth <= errors) & (alone | (growth + errors < ON_CIRCLE))
+    return "stable" if on_circle.all() else "undecided"
 
 
 def _result(reduction: Reduction, logs: ComplexArray, errors: FloatArray) -> Floquet:

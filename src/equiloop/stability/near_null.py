@@ -83,7 +83,7 @@ def _in_thirty_digits(shot: Shot, fields: FloatArray, gram: FloatArray) -> list[
     shot = shot.moved(phase.vectors(orbits[0][0] - mesh.nodes))
     for _ in range(2):
         fields, gram = _iterated(shot, fields, gram)
-    for nodes, care in zip(orbits, (1.0, 0.95), strict=True):
+    for nodes, care in zip(orbits[:2], extended.CARES[:2], strict=True):
         jumps = phase.vectors(np.array([extended.jumps(mesh, nodes, phase.states(z), care) for z in fields]))
         values.append(_quotients(shot, fields, jumps, gram))
         fields = fields + [replace(shot, mismatches=each).newton_step(extended.STIFF) for each in jumps]
