@@ -173,6 +173,25 @@ def test_growth_beyond_its_own_error_is_never_called_stable(reference):
     assert result.verdict != "stable"
 
 
+@pytest.mark.parametrize(
+    ("name", "growth"),
+    [
+        ("O51(0.7)", 1.083814e-9),
+        ("O49(0.6)", 4.4419662e-8),
+        ("O23(1.5)", 1.34527949e-7),
+        ("O19(2.0)", 8.171747677e-6),
+        ("O44(1.3)", 1.337136947e-5),
+        ("O26(1.3)", 9.9257596e-4),
+    ],
+)
+def test_slow_growth_lies_within_its_error_of_an_independent_integration(reference, name, growth):
+    """The values are heyoka's, from benchmarks/quadruple.py. These orbits are published as stable."""
+    rows = read_candidates(reference / "three_body/spatial.csv")
+    result = equiloop.floquet(next(row for row in rows if row.name == name).close())
+    assert result.verdict == "unstable"
+    assert abs(result.max - 1 - growth) < result.error
+
+
 def test_errors_in_thirty_digits_cover_the_change_under_rotation_and_relabelling(reference):
     row = pd.read_csv(reference / "three_body/unequal_mass.csv", index_col="name").loc["I.A78(0.75)"]
     state = np.array([[[row[kind + axis + body] for axis in "xy"] for body in "123"] for kind in ("", "v")])

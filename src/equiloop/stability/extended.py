@@ -60,8 +60,8 @@ def log_multipliers(mesh: Mesh) -> tuple[Reduction, ComplexArray, list[ComplexAr
 def nearby_log_multipliers(reduction: Reduction) -> list[ComplexArray]:
     """The free multipliers of each nearby orbit.
 
-    They cost more than noise, but show the error more sharply: an encounter's rounding errors shear
-    the matrix along few directions, and leave its eigenvalues nearly alone.
+    They show the error more faithfully than noise, which often overstates it: an encounter's rounding
+    errors shear the matrix along few directions, and leave its eigenvalues nearly alone.
     """
     with mpmath.workprec(BITS):
         basis = _free_basis(reduction, _joined(closed_nodes(reduction.mesh)[0, :, 0]))

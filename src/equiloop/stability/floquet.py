@@ -45,9 +45,10 @@ def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
     if _verdict(logs, errors) == "undecided" and extended.applies_to(mesh):
         # A group's matrices have only 16 digits, so the group is left out.
         whole, exact, others = extended.log_multipliers(shots[0].mesh.over_period())
-        bounds = _changes(exact, others) + ROUNDING
+        nearby = extended.nearby_log_multipliers(whole)
+        bounds = _changes(exact, others + nearby) + ROUNDING
         if _verdict(exact, bounds) == "undecided":
-            bounds = _changes(exact, extended.nearby_log_multipliers(whole)) + ROUNDING
+            bounds = _changes(exact, nearby) + ROUNDING
         if bounds.max() < reduction.power * errors.max():
             return _result(whole, exact, bounds)
     return _result(reduction, logs, errors)
