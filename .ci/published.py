@@ -20,7 +20,7 @@ COPIED = {
     "survey": ("summary.md", "groups.csv", "stable.csv", "stable.zarr"),
 }
 # These depend on rounding, or on which start came first.
-UNSTEADY = ["orbit", "hits", "gradient_norm", "residual", "floquet_error"]
+UNSTEADY = ["orbit", "hits", "gradient_norm", "residual", "floquet_error", "message"]
 
 
 def update():
@@ -42,8 +42,8 @@ def steady_table(folder):
 
 
 def wording(folder):
-    text = re.sub(r" The nearest orbits.*", "", (folder / "table.md").read_text())
-    return re.sub(r"[-+\d.e ]+", "", text)
+    text = (folder / "table.md").read_text()
+    return re.sub(r"[-+\d.,e ]+", "", text)
 
 
 def colours(path):

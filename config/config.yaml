@@ -2,17 +2,18 @@
 seed: 1
 
 paper:
-  batch: 5000
-  # Each name is a file in config/problems. The budgets find figures 1 to 9 with almost any seed.
+  batch: 200000
+  # Each name is a file in config/problems. The budgets find every figure with almost any seed.
+  # A window is the printed action, give or take 0.02.
   problems:
     opposite: {starts: 600, target: all}
     eight: {starts: 100}
-    choreography12: {starts: 10000, ranks: 2}
+    choreography12: {starts: 15000, action: [72.60, 72.64], ranks: 2}
     pentagons: {starts: 200}
     spatial3: {starts: 200, target: saddles}
     spatial4: {starts: 200}
     pairs4: {starts: 2000}
-    turning12: {starts: 2000, ranks: 2}
+    turning12: {starts: 100000, action: [81.62, 81.66], ranks: 2}
 
 survey:
   bodies: [3, 4, 5, 6]

@@ -8,7 +8,7 @@ import equiloop
 
 from support import BIN, PROBLEMS, ROOT, refusal, run, run_json, shell
 
-LAYERS = ["symmetry", "action", "solve", "stability", "formats", "survey", "report", "cli"]
+LAYERS = ["symmetry", "action", "solve", "stability", "formats", "survey", "report", "paper", "cli"]
 OWNERS = {"mpi4py": "survey", "zarr": "formats", "snakemake": None}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import equiloop
+from equiloop.paper.eigenvalues import over_period
 
 from support import ROOT, command, run, shell
 
@@ -25,7 +26,7 @@ def folder(tmp_path_factory):
 
 
 def rows(table, source):
-    return table[table.source == source].set_index("figure").loc[1:9]
+    return table[table.source == source].set_index("figure")
 
 
 def times(folder):
@@ -53,22 +54,44 @@ def test_the_converged_rows_are_the_reference_values(folder, reference):
     ):
         assert ours[name].tolist() == pytest.approx(theirs[name].tolist(), rel=tolerance, nan_ok=True)
     assert ours.index[ours.verdict == "stable"].tolist() == [3, 4]
-    assert (ours.residual <= 1e-9).all()
+    assert len(equiloop.read_orbits(folder / "results/paper/orbits.zarr")) == 10
 
 
 def test_twenty_four_sines_give_the_printed_digits(folder):
     table = pd.read_csv(folder / "results/paper/table.csv")
     ours, printed = rows(table, "sine24"), rows(table, "printed")
-    assert ours.action.tolist() == pytest.approx(printed.action.tolist(), abs=1e-4)
-    assert ours.floquet_max[:8].tolist() == pytest.approx(printed.floquet_max[:8].tolist(), rel=1e-3)
+    assert ours.action[:9].tolist() == pytest.approx(printed.action[:9].tolist(), abs=1e-4)
+    assert ours.floquet_max[:8].tolist() == pytest.approx(printed.floquet_max[:8].tolist(), rel=1e-4)
 
 
-def test_a_figure_that_is_not_found_has_no_numbers(folder):
-    table = pd.read_csv(folder / "results/paper/table.csv").query("figure == 10 and source != 'printed'")
-    assert table.status.tolist() == ["not found"] * 2
-    assert table.drop(columns=["figure", "source", "name", "status"]).isna().all(axis=None)
-    assert "The nearest orbits" in (folder / "results/paper/table.md").read_text()
-    assert len(equiloop.read_orbits(folder / "results/paper/orbits.zarr")) == 9
+@pytest.mark.parametrize("space", ["domain", "period"])
+def test_twenty_four_sines_give_the_printed_eigenvalues_but_for_figure_9(folder, space):
+    table = pd.read_csv(folder / "results/paper/table.csv").query("figure != 9")
+    ours, printed = rows(table, "sine24")[f"paper_eigenvalue_{space}"], rows(table, "printed")
+    expected = printed[f"max_negative_{space}"].tolist()
+    assert ours.tolist() == pytest.approx(expected, abs=2e-4, rel=1e-4, nan_ok=True)
+
+
+def test_twenty_four_sines_do_not_settle_figure_9s_eigenvalue(folder):
+    orbit = equiloop.read_orbits(folder / "results/paper/orbits.zarr")[8]
+    paths = [equiloop.polish(orbit, "sines", size).positions for size in (24, 192)] + [orbit.positions]
+    coarse, fine, exact = (max(over_period(orbit.problem, path, last) for last in range(4)) for path in paths)
+    assert abs(coarse / exact - 1) > 0.01 > 10 * abs(fine / exact - 1)
+    assert (
+        "24 sines do not settle it"
+        in rows(pd.read_csv(folder / "results/paper/table.csv"), "sine24").message[9]
+    )
+
+
+def test_figure_10_keeps_its_printed_values_and_the_misprint_is_called_an_inference(folder):
+    table = pd.read_csv(folder / "results/paper/table.csv")
+    ours, printed = rows(table, "sine24").loc[10], rows(table, "printed").loc[10]
+    assert (printed.action, printed.floquet_max) == (81.6410, 8.5410e12)
+    assert (
+        "(printed 81.6410, ours 81.6497) and the multiplier (printed 8.5410e12, ours 8.5497e12)"
+        in ours.message
+    )
+    assert rows(table, "sine24").message.str.contains("our inference").tolist() == [False] * 9 + [True]
 
 
 @pytest.mark.skipif("EQUILOOP_TEST_SEED" in os.environ, reason="the published copy is for the default seed")

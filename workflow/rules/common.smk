@@ -24,6 +24,8 @@ except EquiloopError as error:
 
 PAPER, SURVEY = settings["paper"], settings["survey"]
 SEARCH = {key: SURVEY[key] for key in ("target", "strategy", "max_modes")} | {"seed": settings["seed"]}
+if SURVEY.get("action"):
+    SEARCH["action"] = SURVEY["action"]
 EQUILOOP = f"{shlex.quote(sys.executable)} -m equiloop"
 STEP = f"{EQUILOOP}.cli.steps"
 # The environment's own mpiexec matches its MPI library, and must win over any other on the path.
@@ -39,7 +41,13 @@ wildcard_constraints:
 
 
 def flags(options):
-    return [word for key, value in options.items() for word in (f"--{key.replace('_', '-')}", str(value))]
+    words = []
+    for key, value in options.items():
+        flag, text = f"--{key.replace('_', '-')}", str(value)
+        if value is not None:
+            # On its own, a value that starts with a minus would be read as a flag.
+            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words
 
 
 def batch_flags(wildcards):
@@ -48,7 +56,7 @@ def batch_flags(wildcards):
 
 def paper_flags(wildcards):
     budget = PAPER["problems"][wildcards.problem]
-    return flags({"seed": settings["seed"], "target": budget["target"], "strategy": budget["strategy"]})
+    return flags({"seed": settings["seed"]} | {key: budget.get(key) for key in ("target", "strategy", "action")})
 
 
 def paper_ranks(wildcards):

@@ -11,6 +11,8 @@ rule paper_search:
     params:
         flags=lambda wildcards: paper_flags(wildcards) + batch_flags(wildcards),
         out=subpath(output[0], parent=True),
+    # The long searches go first, so that the short steps after them share the cores.
+    priority: 1
     threads: paper_ranks
     resources: mpi=settings["launcher"], tasks=paper_ranks
     shell: MPI + " search {input:q} {params.flags:q} --ranks {resources.tasks} --out {params.out:q} --force" + LOGGED
@@ -36,10 +38,10 @@ rule paper_analyse:
 
 
 rule paper_compare:
-    input: "config/paper.csv", "config/problems/{problem}.toml", rules.paper_analyse.output
-    output: "work/paper/{problem}/figures.json"
+    input: "config/paper.csv", "work/paper/{problem}/found.zarr/zarr.json", rules.paper_analyse.output
+    output: "work/paper/{problem}/matches.json"
     log: "work/paper/{problem}/compare.log"
-    shell: STEP + " compare {input:q} {output:q}" + LOGGED
+    shell: STEP + " compare {wildcards.problem:q} {input:q} {output:q}" + LOGGED
 
 
 rule paper_tables:

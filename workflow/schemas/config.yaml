@@ -21,6 +21,7 @@ properties:
             starts: &starts {type: integer, minimum: 1, maximum: 1000000000, default: 300}
             target: {enum: [minima, saddles, all], default: minima}
             strategy: &strategy {enum: [random, perturb, circular, perturbed-circular], default: random}
+            action: &action {description: "LOW:HIGH or [LOW, HIGH]", format: window}
             ranks: &ranks {type: integer, minimum: 1, default: 1}
   survey:
     type: object
@@ -37,6 +38,7 @@ properties:
       batch: {type: integer, minimum: 1, default: 1000}
       target: {enum: [minima, saddles, all], default: all}
       strategy: *strategy
+      action: *action
       max_modes: {type: integer, minimum: 1, maximum: 20000, default: 1200}
       search_ranks: *ranks
       analyse_ranks: *ranks

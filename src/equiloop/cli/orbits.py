@@ -94,7 +94,7 @@ def _show_analysis(options: Namespace, store: Store) -> int:
 
 
 def polish(options: Namespace) -> None:
-    from equiloop.stability.truncated import multiplier_along
+    from equiloop.paper.multiplier import multiplier_along
 
     orbit = Store(options.store).find(options.orbit)
     with located(options.store):

@@ -4,8 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
+from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_MODES
 from equiloop.version import __version__
+from equiloop.window import Window
 
 _DISCRETISATIONS = ("fourier", "sines", "points")
 _SIZE = "its size: harmonics of the period, or sines or steps on the fundamental domain"
@@ -25,6 +27,13 @@ def number(text: str) -> float:
 
 def numbers(text: str) -> tuple[float, ...]:
     return tuple(map(number, text.split(",")))
+
+
+def _window(text: str) -> Window:
+    try:
+        return Window.of(text)
+    except EquiloopError as error:
+        raise argparse.ArgumentTypeError(str(error).removesuffix(".")) from None
 
 
 def _choice(parser: Any, flag: str, choices: tuple[str, ...], text: str, **more: Any) -> None:
@@ -89,6 +98,12 @@ def _search(parser: Any) -> None:
         default=MAX_MODES,
         metavar="N",
         help="give up on orbits that need more harmonics",
+    )
+    parser.add_argument(
+        "--action",
+        type=_window,
+        metavar="LOW:HIGH",
+        help="keep only orbits with an action in this window, and drop other starts early",
     )
     parser.add_argument(
         "--first", type=int, default=0, metavar="K", help="the number of the first start (default: 0)"

@@ -3,14 +3,17 @@
 import json
 import sys
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
 import equiloop
 from equiloop.cli.main import guarded
 from equiloop.formats.files import replacing, write_text
-from equiloop.formats.problem_file import problem_data, read_problem
 from equiloop.formats.store import Store
-from equiloop.report import paper_match, paper_pages, summary, tables
+from equiloop.paper import matching, pages
+from equiloop.paper.matching import Match
+from equiloop.paper.printed import Figure, read_printed
+from equiloop.report import summary, tables
 from equiloop.solve.shooting import mesh_of
 from equiloop.stability import extended
 from equiloop.survey import merging, plan
@@ -18,46 +21,40 @@ from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
 
-def _figures(printed: str, problem: str) -> list[dict[str, object]]:
-    return [figure for figure in paper_match.read_printed(Path(printed)) if figure["problem"] == problem]
+def _figures(printed: str, problem: str) -> list[Figure]:
+    return [figure for figure in read_printed(Path(printed)) if figure.problem == problem]
 
 
 def shortlist(printed: str, problem: str, found: str, near: str, *batches: str) -> None:
     merging.merge_searches([Path(batch).parent for batch in batches], Path(found).parent)
     store = Store(Path(found).parent, verify=False)
-    merging.select([(store, paper_match.shortlist(store, _figures(printed, problem)))], Path(near).parent)
+    merging.select([(store, matching.shortlist(store, _figures(printed, problem)))], Path(near).parent)
 
 
-def compare(printed: str, problem_file: str, analysed: str, out: str) -> None:
-    store, problem = Store(Path(analysed).parent), problem_data(read_problem(problem_file))
-    matches = [paper_match.match(store, figure) for figure in _figures(printed, Path(problem_file).stem)]
-    write_text(
-        Path(out), json.dumps([match | {"problem": problem, "store": str(store.path)} for match in matches])
-    )
+def compare(problem: str, printed: str, found: str, analysed: str, out: str) -> None:
+    stores = Store(Path(found).parent, verify=False), Store(Path(analysed).parent)
+    matches = [matching.match(figure, *stores) for figure in _figures(printed, problem)]
+    write_text(Path(out), json.dumps([asdict(match) for match in matches]))
 
 
 def paper(out: str, *comparisons: str) -> None:
     from equiloop.report.pictures import save_picture
 
     folder = Path(out)
-    matches = sorted(
-        (match for file in comparisons for match in json.loads(Path(file).read_text())),
-        key=lambda m: m["figure"],
-    )
-    stores = {path: Store(path) for path in {match["store"] for match in matches}}
+    matches = [Match.restored(data) for file in comparisons for data in json.loads(Path(file).read_text())]
+    matches.sort(key=lambda match: match.figure.number)
+    stores = {path: Store(path) for path in {match.store for match in matches}}
     for match in matches:
         for form in ("png", "pdf"):
-            picture = folder / f"figure{match['figure']:02}.{form}"
+            picture = folder / f"figure{match.figure.number:02}.{form}"
             picture.unlink(missing_ok=True)
-            if match["row"] is not None:
-                save_picture(stores[match["store"]].orbit(match["row"]), picture, form)
-    merging.select(
-        [(stores[m["store"]], [] if m["row"] is None else [m["row"]]) for m in matches],
-        folder / "orbits.zarr",
-    )
-    write_text(folder / "table.md", paper_pages.paper_markdown(matches))
-    write_text(folder / "table.tex", paper_pages.paper_latex(matches))
-    write_text(folder / "table.csv", "".join(tables.as_csv(paper_match.paper_frame(matches))))
+            if match.place is not None:
+                save_picture(stores[match.store].orbit(match.place), picture, form)
+    chosen = [(stores[match.store], [] if match.place is None else [match.place]) for match in matches]
+    merging.select(chosen, folder / "orbits.zarr")
+    write_text(folder / "table.md", pages.paper_markdown(matches))
+    write_text(folder / "table.tex", pages.paper_latex(matches))
+    write_text(folder / "table.csv", "".join(tables.as_csv(pages.paper_frame(matches))))
 
 
 def survey_plan(out: str, request: str, *markers: str) -> None:

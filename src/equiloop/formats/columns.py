@@ -10,14 +10,12 @@ import numpy as np
 from equiloop.action.mesh import Mesh
 from equiloop.action.paths import Series, leading_bodies
 from equiloop.arrays import FloatArray
+from equiloop.formats.rows import COUNT, FLAG, REAL, TEXT, Row
 from equiloop.solve.orbit import Orbit
 from equiloop.solve.signature import SIGNATURE_LENGTH
 from equiloop.stability.floquet import Floquet
 from equiloop.stability.morse import Morse
 from equiloop.symmetry.problem import Problem
-
-# How each kind of column is stored, and what stands for an empty cell.
-TEXT, REAL, COUNT, FLAG = (str, ""), (np.float64, np.nan), (np.int64, -1), (np.int8, -1)
 
 _SPECTRUM = {"morse": COUNT, "nullity": COUNT, "eigenvalue_min": REAL, "max_negative": REAL, "settled": FLAG}
 MEASURES = (
@@ -37,17 +35,7 @@ ANALYSIS = {
     "floquet_error": REAL,
     "verdict": TEXT,
 }
-PUBLIC = {
-    **dict.fromkeys(("orbit", "name", "status"), TEXT),
-    "hits": COUNT,
-    **dict.fromkeys(MEASURES, REAL),
-    **ANALYSIS,
-    **dict.fromkeys(("bodies", "dim", "multiple"), COUNT),
-    "primitive": TEXT,
-    "groups": COUNT,
-    **dict.fromkeys(EXTRA_MEASURES, REAL),
-    "message": TEXT,
-}
+PUBLIC = Row.kinds()
 SIGNATURE = [f"signature_{k}" for k in range(SIGNATURE_LENGTH)]
 RAGGED = ("path", "multipliers", "lowest_domain", "lowest_period")
 COLUMNS: dict[str, tuple[Any, Any]] = {

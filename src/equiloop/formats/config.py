@@ -9,8 +9,18 @@ import yaml
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.files import read_text
 from equiloop.limits import MAX_TOML_BYTES
+from equiloop.window import Window
 
 CONFIG = Path("config/config.yaml")
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.1 reads 10:20 as a number in base 60, 620. Here it stays the text of a window."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        if kind is yaml.ScalarNode and ":" in value:
+            return self.DEFAULT_SCALAR_TAG
+        return super().resolve(kind, value, implicit)
 
 
 def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -18,9 +28,8 @@ def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> d
     schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
     with located(CONFIG):
         try:
-            config = (
-                yaml.safe_load(read_text(CONFIG, MAX_TOML_BYTES).replace("\u00a0", " ").expandtabs(2)) or {}
-            )
+            text = read_text(CONFIG, MAX_TOML_BYTES).replace("\u00a0", " ").expandtabs(2)
+            config = yaml.load(text, _Loader) or {}
         except (yaml.YAMLError, RecursionError) as error:
             raise EquiloopError(
                 f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line."
@@ -46,7 +55,7 @@ def _laid_over(base: Any, top: Any) -> Any:
     return top
 
 
-def _completed(value: Any, schema: dict[str, Any]) -> Any:
+def _completed(value: Any, schema: dict[str, Any], place: str = "") -> Any:
     """With defaults filled in, and numbers restored: Snakemake's --config nests them as text."""
     kind = schema.get("type")
     if kind == "object" and isinstance(value, dict):
@@ -56,7 +65,13 @@ def _completed(value: Any, schema: dict[str, Any]) -> Any:
             key.lower() if isinstance(key, str) and key.lower() in known else key: item
             for key, item in value.items()
         }
-        return {key: _completed(item, known.get(key, others)) for key, item in (defaults | given).items()}
+        return {
+            key: _completed(item, known.get(key, others), f"{place}.{key}")
+            for key, item in (defaults | given).items()
+        }
+    if schema.get("format") == "window" and value is not None:
+        with located(place[1:]):
+            return str(Window.of(value))
     if kind == "array" and isinstance(value, list):
         return [_completed(item, schema["items"]) for item in value]
     if isinstance(value, str) and "enum" in schema:

@@ -23,6 +23,10 @@ class Row:
     fault: str = ""
 
     def number(self, column: str) -> float:
+        return float(self.numeral(column))
+
+    def numeral(self, column: str) -> str:
+        """The cell's number as Python writes one, with all the digits given."""
         if self.fault:
             raise EquiloopError(f"row {self.line}: {self.fault}")
         cell = self.cells.get(column, "")
@@ -30,7 +34,7 @@ class Row:
         # Fortran drops the letter from an exponent of three digits.
         text = re.sub(r"(\.[0-9]+)([-+][0-9]{3})$", r"\1e\2", text)
         if len(text) < 400 and _NUMBER.fullmatch(text) and math.isfinite(float(text)):
-            return float(text)
+            return text
         cause = f"{quoted(cell)} is not a finite number" if cell else "the cell is empty"
         raise EquiloopError(f"row {self.line}, column {column}: {cause}. Give a number such as 1.5e-3.")
 

@@ -9,14 +9,29 @@ COVERED = 0.01
 
 
 def _outcomes(counts: dict[str, int]) -> str:
-    return f"{counts['starts']:,} starts: " + ", ".join(f"{counts[str(kind)]:,} {kind}" for kind in Outcome)
+    tally = [f"{counts[str(kind)]:,} {kind}" for kind in Outcome if kind != Outcome.OUTSIDE]
+    if counts["outside"]:
+        tally.append(f"{counts['outside']:,} outside the window")
+    return f"{counts['starts']:,} starts: {', '.join(tally)}"
+
+
+def window_phrase(store: Store) -> str:
+    """How the store's searches limited the action, as words that follow "orbit"; empty if they did not."""
+    windows = {tuple(search["action"]) for search in store.attributes["searches"] if "action" in search}
+    ranges = " or ".join(f"from {low:.15g} to {high:.15g}" for low, high in sorted(windows))
+    return f" with an action {ranges}" if windows else ""
 
 
 def search_summary(store: Store) -> str:
-    group = by_group(store).iloc[0]
+    group, window = by_group(store).iloc[0], window_phrase(store)
+    if window and not group.orbits:
+        return (
+            f"{_outcomes(group.to_dict())}. No orbit{window} was found, so {store.path} is empty. "
+            "Widen --action, or raise --starts."
+        )
     return (
         f"{_outcomes(group.to_dict())}. "
-        f"{group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'} in {store.path}. "
+        f"{group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'}{window} in {store.path}. "
         "The chance that another start finds a new one is "
         f"{'about' if group.found_once else 'below'} {group.chance_new:.2g}."
     )
@@ -40,7 +55,7 @@ def survey_summary(store: Store) -> str:
     lines = [
         "# Survey\n",
         f"{len(searched):,} groups and {_outcomes(searched.sum(numeric_only=True).astype(int).to_dict())}.\n",
-        f"They gave {len(orbits):,} distinct orbits, of which "
+        f"They gave {len(orbits):,} distinct orbits{window_phrase(store)}, of which "
         f"{orbits.primitives.sum():,} are primitive and the rest run "
         "through an orbit several times. "
         f"The Morse index over the period is settled for {orbits.settled_period.sum():,}. "

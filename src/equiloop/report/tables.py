@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.columns import COUNT, FLAG, PUBLIC
+from equiloop.formats.columns import PUBLIC
 from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
+from equiloop.formats.rows import COUNT, FLAG
 from equiloop.formats.store import Store
 from equiloop.report.escaping import latex, latex_number, markdown
 from equiloop.solve.refine import Outcome
@@ -70,14 +71,13 @@ def by_group(store: Store) -> pd.DataFrame:
     found = seen.groupby("problem").agg(
         orbits=("row", "size"), found_once=("once", "sum"), stable=("stable", "sum")
     )
-    totals = (
-        pd.DataFrame(store.attributes["searches"]).groupby("problem")[["starts", *map(str, Outcome)]].sum()
-    )
+    searches = pd.DataFrame([{"outside": 0} | search for search in store.attributes["searches"]])
+    totals = searches.groupby("problem")[["starts", *map(str, Outcome)]].sum()
     properties = [{**asdict(group_properties(p)), "bodies": p.bodies, "dim": p.dim} for p in store.problems]
     frame = pd.DataFrame(properties).join(totals).join(found.reindex(totals.index, fill_value=0))
     # With no orbit seen just once, the chance is not zero, only below about one in the number of starts.
     frame["chance_new"] = np.maximum(frame.found_once, 1) / frame.starts
-    frame = frame.assign(status="complete", message="")
+    frame = frame.assign(status="complete", message="", outside=frame.pop("outside"))
     failed = pd.DataFrame(store.attributes.get("failed", []), columns=["name", "message"]).assign(
         status="failed"
     )

@@ -23,8 +23,9 @@ DISCRETISATIONS = ("fourier", "sines", "points")
 DEFAULT_SIZES = {"fourier": 48, "sines": 24, "points": 100}
 # The ripple of a discretisation along the time shift can be too flat for Newton's method to follow.
 CRITICAL_GRADIENT = 1e-6
-# Time shifts from which Newton's method looks for a saddle of that ripple.
-PHASES = 48
+# Time shifts from which Newton's method looks for a saddle of that ripple, and descent for
+# the lowest of its few troughs.
+SADDLE_PHASES, MINIMUM_PHASES = 48, 12
 # A discrete critical point that is further than this from an orbit, relative to the orbit's size,
 # is not an approximation of it.
 FARTHEST = 0.25
@@ -78,12 +79,27 @@ def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None)
         raise EquiloopError(
             "only an orbit with a fundamental domain [0, pi] can be polished. Give one from a search."
         )
+    return _least(orbit, discretisation, size, [0.0])
+
+
+def polish_over_phases(orbit: Orbit, discretisation: str, size: int) -> Approximation:
+    """As `polish`, with the origin of time that gives the least action, wherever the orbit's own is."""
+    return _least(orbit, discretisation, size, _phases(orbit.problem, MINIMUM_PHASES))
+
+
+def _phases(problem: Problem, count: int) -> list[float]:
+    """Origins of time within a fundamental domain. A time reflection fixes the origin."""
+    return [0.0] if problem.s else [np.pi * k / count for k in range(count)]
+
+
+def _least(orbit: Orbit, discretisation: str, size: int, phases: list[float]) -> Approximation:
+    problem = orbit.problem
     basis = discretise(problem, discretisation, size)
     # A discretisation makes the action ripple along the time shift. A minimum rolls to the ripple's
     # bottom. A saddle would roll away, so Newton's method alone looks for it from many phases.
-    found = _critical(basis, orbit, 0.0, (descend, newton))
+    found = [each for phase in phases for each in _critical(basis, orbit, phase, (descend, newton))]
     if not found:
-        phases = [0.0] if problem.s else np.arange(PHASES) * np.pi / PHASES
+        phases = _phases(problem, SADDLE_PHASES)
         found = [each for phase in phases for each in _critical(basis, orbit, phase, (newton,))]
     if not found:
         raise NotPeriodicError(

@@ -2,6 +2,7 @@
 
 Both work in place on z, leave the path in `model.positions`, and return the action, the norm of
 the gradient relative to that of z, and the number of products with the potential that they took.
+They give up when |z| passes `reach`, or the action falls below `floor`.
 """
 
 import numpy as np
@@ -29,9 +30,9 @@ def _combine(out: FloatArray, a: float, x: FloatArray, b: float, y: FloatArray) 
 
 @kernel
 def descend(
-    model: Model, z: FloatArray, work: FloatArray, tolerance: float, budget: int, reach: float
+    model: Model, z: FloatArray, work: FloatArray, tolerance: float, budget: int, reach: float, floor: float
 ) -> tuple[float, float, int]:
-    """L-BFGS (Nocedal, Math. Comp. 35, 1980). It gives up when |z| passes `reach`."""
+    """L-BFGS (Nocedal, Math. Comp. 35, 1980)."""
     gradient, step, trial, slope = work[0], work[1], work[2], work[3]
     moves, changes = work[4 : 4 + MEMORY], work[4 + MEMORY :]
     curvatures, shares = np.empty(MEMORY), np.empty(MEMORY)
@@ -40,7 +41,7 @@ def descend(
     while True:
         size = np.sqrt(dot(z, z))
         error = np.sqrt(dot(gradient, gradient)) / size
-        if not error > tolerance or cost >= budget or size > reach:
+        if not error > tolerance or cost >= budget or size > reach or action < floor:
             return action, error, cost
         _combine(step, -1.0, gradient, 0.0, gradient)
         for age in range(min(stored, MEMORY)):
@@ -125,7 +126,7 @@ def _minres(
 
 @kernel
 def newton(
-    model: Model, z: FloatArray, work: FloatArray, tolerance: float, budget: int, reach: float
+    model: Model, z: FloatArray, work: FloatArray, tolerance: float, budget: int, reach: float, floor: float
 ) -> tuple[float, float, int]:
     """Damped inexact Newton steps that reduce the norm of the gradient."""
     gradient, step, trial, slope = work[0], work[1], work[2], work[3]
@@ -133,7 +134,7 @@ def newton(
     norm, cost, stalls = np.sqrt(dot(gradient, gradient)), 1, 0
     while True:
         size = np.sqrt(dot(z, z))
-        if not norm > tolerance * size or cost >= budget or size > reach or stalls > 8:
+        if not norm > tolerance * size or cost >= budget or size > reach or action < floor or stalls > 8:
             return action, norm / size, cost
         forcing = min(0.1, max(np.sqrt(norm / size), 1e-4))
         goal, radius = max(forcing * norm, 0.3 * tolerance * size), 2 * MAX_STEP * size

@@ -16,12 +16,15 @@ from equiloop.action.fourier import Fourier
 from equiloop.action.paths import Series
 from equiloop.arrays import FloatArray
 from equiloop.limits import MAX_MODES
-from equiloop.solve.descent_kernels import WORK_ROWS, newton
+from equiloop.solve.descent_kernels import WORK_ROWS, descend, newton
 from equiloop.solve.orbit import Orbit
 from equiloop.solve.starts import natural_size
 from equiloop.symmetry.problem import Problem
+from equiloop.window import Window
 
-Method = Callable[[action_kernels.Model, FloatArray, FloatArray, float, int, float], tuple[float, float, int]]
+Method = Callable[
+    [action_kernels.Model, FloatArray, FloatArray, float, int, float, float], tuple[float, float, int]
+]
 
 # Time steps per fundamental domain.
 STEPS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
@@ -44,6 +47,17 @@ ESCAPE = 25.0
 # They have collapsed when it is this share of the size at which they escape.
 COLLAPSE = 1e-9
 BUDGET = 1500
+# When a start may be dropped as outside a window. benchmarks/window.py checks that none is lost.
+# A descent only lowers the action, and finer grids then raise it by under 0.2%: this is ten times that.
+DESCENT_RISE = 0.02
+# Finer grids move the action of a settled loop by at most a fifth of DOUBT + DOUBT_PER_TAIL tail^2.
+DOUBT, DOUBT_PER_TAIL = 1e-3, 10.0
+# A loop is settled when its pairs turn less than this per time step. From 0.5 on, a minimum can be the
+# grid's own, and slide far down on the next.
+SETTLED_TURN = 0.35
+# Its squared gradient must also be below this share of its action, which that of bodies still
+# drifting apart is not.
+SETTLED_GRADIENT2 = 1e-8
 
 
 class Outcome(StrEnum):
@@ -51,6 +65,7 @@ class Outcome(StrEnum):
     COLLIDED = "collided"
     ESCAPED = "escaped"
     UNRESOLVED = "unresolved"
+    OUTSIDE = "outside"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +76,13 @@ class Loop:
     z: FloatArray
     action: float
     moments: FloatArray
+    doubt: float = 0.0  # the share by which further refinement can move the action
 
 
 def minimise(basis: Discretisation, method: Method, z: FloatArray, tolerance: float) -> tuple[float, float]:
     """Run `method` on z in place; returns the action and the relative gradient."""
     reach = ESCAPE * natural_size(basis.problem)
-    return method(basis.model, z, _work(basis.size), tolerance, BUDGET, reach)[:2]
+    return method(basis.model, z, _work(basis.size), tolerance, BUDGET, reach, 0.0)[:2]
 
 
 _scratch = aligned(np.zeros(0))
@@ -99,27 +115,38 @@ class Ladder:
             self._bases[steps] = Fourier(self.problem, steps)
         return self._bases[steps]
 
-    def resolve(self, z: FloatArray, level: int, method: Method) -> Loop | Outcome:
-        """Climb until the critical point that z leads to is known well enough to recognise it."""
+    def resolve(
+        self, z: FloatArray, level: int, method: Method, window: Window | None = None
+    ) -> Loop | Outcome:
+        """Climb until the critical point that z leads to is known well enough to recognise it, or to
+        be outside the `window`.
+        """
+        floor = window.low / (1 + DESCENT_RISE) if window and method is descend else 0.0
         level, strikes, tolerance = min(level, self.top), 0, COARSE_GRADIENT
         moments = np.empty(7)
         while True:
             basis = self.basis(level)
             z = basis.resized(z)
-            action, error, _ = method(basis.model, z, _work(basis.size), tolerance, BUDGET, self.reach)
+            action, error, _ = method(basis.model, z, _work(basis.size), tolerance, BUDGET, self.reach, floor)
             size = math.sqrt(z @ z)
             if size > self.reach:
                 return Outcome.ESCAPED
             # Under a softened potential, all bodies can come to rest in one place.
             if not (math.isfinite(action) and size > COLLAPSE * self.reach):
                 return Outcome.COLLIDED
+            if action < floor:
+                return Outcome.OUTSIDE
             action_kernels.measure(basis.model, moments)
             tail = basis.tail(z) / size
             turn = math.sqrt(self.problem.exponent * moments[6]) * math.pi / basis.steps
+            settled = turn < SETTLED_TURN and (error * size) ** 2 < SETTLED_GRADIENT2 * action
+            doubt = DOUBT + DOUBT_PER_TAIL * tail**2 if settled else math.inf
+            if window and window.excludes(action, doubt):
+                return Outcome.OUTSIDE
             strikes += turn > UNRESOLVED_TURN
             if tail < RESOLVED_TAIL and turn < UNRESOLVED_TURN:
                 if error <= RESOLVED_GRADIENT:
-                    return Loop(level, z, action, moments)
+                    return Loop(level, z, action, moments, doubt)
                 if tolerance == RESOLVED_GRADIENT:
                     return Outcome.UNRESOLVED
                 tolerance = RESOLVED_GRADIENT

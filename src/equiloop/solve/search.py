@@ -22,6 +22,7 @@ from equiloop.solve.refine import RESIDUAL, Ladder, Loop, Method, Outcome, minim
 from equiloop.solve.signature import ROUGH_TOLERANCES, TOLERANCES, signature
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
+from equiloop.window import Window
 
 TARGETS = ("minima", "saddles", "all")
 STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
@@ -49,6 +50,7 @@ class Settings:
     size: int | None = None
     max_modes: int = MAX_MODES
     start_from: Orbit | None = field(default=None, repr=False)
+    action: Window | None = None
 
     def __post_init__(self) -> None:
         require_within("the seed", self.seed, 0, 2**63 - 1)
@@ -61,7 +63,10 @@ class Settings:
     def described(self) -> dict[str, object]:
         """The settings as plain data, for a store."""
         origin = self.start_from and f"{self.start_from.name} {self.start_from.id} {self.start_from.action!r}"
-        return {**vars(self), "start_from": origin}
+        data = {**vars(self), "start_from": origin}
+        # Without a window the key is left out, so that unfinished searches are still recognised.
+        window = data.pop("action")
+        return data | ({"action": [window.low, window.high]} if window else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +111,9 @@ class Searcher:
         self.problem, self.settings = problem, settings
         self.ladder = Ladder(problem, settings.max_modes)
         self._memory, self._reached = _Memory(), 0
-        self._prefix = hashlib.sha256(repr((problem.digest, settings.described())).encode()).hexdigest()[:8]
+        # A window changes no start, so an orbit has the same identifier with and without one.
+        identity = problem.digest, replace(settings, action=None).described()
+        self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
         self._first: Discretisation | None = None
         if settings.discretisation != "fourier" or settings.size:
             size = settings.size or DEFAULT_SIZES[settings.discretisation]
@@ -134,7 +141,9 @@ class Searcher:
             parents = (
                 [minima[a] for a in sorted(minima)] if walking and not saddle and descents >= OPENING else []
             )
-            loop, discrete = self._attempt(start, rng, newton if saddle else descend, parents)
+            # Any minimum of a walk may become a parent, so there none is dropped before it is resolved.
+            window = None if walking and not saddle else self.settings.action
+            loop, discrete = self._attempt(start, rng, newton if saddle else descend, parents, window)
             if isinstance(loop, Loop) and walking and not saddle:
                 descents += 1
                 minima.setdefault(
@@ -164,7 +173,12 @@ class Searcher:
         return starts.balanced(basis, z)
 
     def _attempt(
-        self, start: int, rng: np.random.Generator, method: Method, parents: list[FloatArray]
+        self,
+        start: int,
+        rng: np.random.Generator,
+        method: Method,
+        parents: list[FloatArray],
+        window: Window | None,
     ) -> tuple[Loop | Outcome, float]:
         """The resolved loop, and its action in the discretisation that the user chose."""
         level = FINE_LEVEL if rng.random() < FINE_SHARE or self._origin is not None else 0
@@ -181,16 +195,21 @@ class Searcher:
         else:
             z = starts.balanced(basis, starts.noise(basis, rng))
         if not self._first:
-            return self.ladder.resolve(z, level, method), np.nan
+            return self.ladder.resolve(z, level, method, window), np.nan
         action, _ = minimise(basis, method, z, CRITICAL_GRADIENT / 100)
         if not np.isfinite(action):
             return Outcome.COLLIDED, action
-        loop = self.ladder.resolve(self.ladder.basis(FINE_LEVEL).fit(basis.path(z)), FINE_LEVEL, method)
+        loop = self.ladder.resolve(
+            self.ladder.basis(FINE_LEVEL).fit(basis.path(z)), FINE_LEVEL, method, window
+        )
         # A discrete minimum that is an artefact slides on to another orbit, and says nothing of it.
         related = isinstance(loop, Loop) and abs(action / loop.action - 1) < 1e-2
         return loop, action if related else np.nan
 
     def _verified(self, start: int, walk: int, loop: Loop, discrete: float) -> Result:
+        window = self.settings.action
+        if window and window.excludes(loop.action, loop.doubt):
+            return Result(start, walk, Outcome.OUTSIDE)
         known = self._memory.recall(signature(self.problem, loop))
         if known:
             return Result(start, walk, Outcome.CONVERGED, *known)
@@ -198,6 +217,8 @@ class Searcher:
         if finished is None:
             return Result(start, walk, Outcome.UNRESOLVED)
         orbit, polished = finished
+        if window and window.excludes(orbit.action):
+            return Result(start, walk, Outcome.OUTSIDE)
         assert isinstance(orbit._path, Series)
         multiple = 1 if self.problem.omega else orbit._path.multiplicity()
         primitive = signature(self.problem, polished, multiple)

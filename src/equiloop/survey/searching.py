@@ -25,6 +25,7 @@ from equiloop.survey.distinct import distinct
 from equiloop.survey.workspace import digest, progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
+from equiloop.window import Window
 
 # Work is journalled at the end of each walk, and within a slow one this often.
 CHECKPOINT_SECONDS = 10.0
@@ -89,14 +90,17 @@ def search(
     size: int | None = None,
     max_modes: int = MAX_MODES,
     start_from: Orbit | None = None,
+    action: tuple[float, float] | str | None = None,
 ) -> list[Orbit]:
     """The distinct orbits that `starts` starts lead to, lowest action first.
 
-    The keywords mean what the options of `equiloop search` do. This runs on one core.
+    The keywords mean what the options of `equiloop search` do; `action` is (low, high). This runs
+    on one core.
     """
     require_within("the number of starts", starts, 1, MAX_STARTS)
+    window = None if action is None else Window.of(action)
     searcher = Searcher(
-        problem, Settings(seed, target, strategy, discretisation, size, max_modes, start_from)
+        problem, Settings(seed, target, strategy, discretisation, size, max_modes, start_from, window)
     )
     tally = _Tally()
     for result in searcher.run(0, starts):
