@@ -10,21 +10,23 @@ import sys
 import numpy as np
 
 import equiloop
+from equiloop.dynamics import extended_flow
 from equiloop.formats.inputs import read_candidates
-from equiloop.stability import extended
+from equiloop.stability.extended import ExtendedMonodromy
+from equiloop.stability.linearisation import Linearisation
 
 
 def main(path, count="20", *names):
     candidates = [each for each in read_candidates(path) if not names or each.name in names]
     random.Random(0).shuffle(candidates)
     # So that floquet() shows what double precision says by itself.
-    extended.MOST_BODIES, shares = 0, []
+    extended_flow.MOST_BODIES, shares = 0, []
     for candidate in candidates:
         orbit = candidate.close()
         result = equiloop.floquet(orbit)
         if result.max > 1.01 and not names:
             continue
-        truth = np.exp(extended.log_multipliers(orbit._path)[1])
+        truth = np.exp(ExtendedMonodromy(Linearisation(orbit.trajectory)).log_multipliers()[0])
         free = result.errors > 0
         gaps = np.abs(result.multipliers[free, None] - truth).min(axis=1)
         shares.append((gaps / result.errors[free]).max())

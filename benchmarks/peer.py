@@ -17,12 +17,13 @@ from pathlib import Path
 import numpy as np
 
 import equiloop
-from equiloop.action import action_kernels, pair_kernels
-from equiloop.action.compiled import kernel
-from equiloop.action.flow import flow_of
-from equiloop.action.fourier import Fourier
-from equiloop.solve.search import Searcher, Settings
+from equiloop.backend.compiled import kernel
+from equiloop.dynamics import pair_kernels
+from equiloop.dynamics.flow import Flow
 from equiloop.symmetry.families import family
+from equiloop.variational import action_kernels
+from equiloop.variational.fourier import Fourier
+from equiloop.variational.search import Searcher, Settings
 
 HERE = Path(__file__).resolve().parent
 ROUNDS = 5
@@ -138,15 +139,15 @@ def gradients(peer):
 
 def monodromy(peer):
     system = problem("eight")
-    orbit, flow = equiloop.search(system, 20)[0], flow_of(system)
-    shift = np.kron(np.eye(2), flow.restricted(system.group.r.operator()))
-    mirror = np.kron(np.diag([1, -1]), flow.restricted(system.group.mirrors[1].operator()))
-    form = np.kron([[0, 1], [-1, 0]], np.eye(flow.size))
-    origin = np.kron(np.diag([1, -1]), flow.restricted(system.group.s.operator()))
+    orbit, flow = equiloop.search(system, 20)[0], Flow(system)
+    shift = np.kron(np.eye(2), flow.jacobi.restricted(system.group.r.operator()))
+    mirror = np.kron(np.diag([1, -1]), flow.jacobi.restricted(system.group.mirrors[1].operator()))
+    form = np.kron([[0, 1], [-1, 0]], np.eye(flow.jacobi.size))
+    origin = np.kron(np.diag([1, -1]), flow.jacobi.restricted(system.group.s.operator()))
 
     def ours():
         """Like choreo: from the coefficients, over one fundamental domain, and then by the symmetry."""
-        half = flow.transitions(orbit._path.first_state()[None], np.array([np.pi]))[1][0]
+        half = flow.propagate(orbit.trajectory.first_state()[None], np.array([np.pi]))[1][0]
         return np.linalg.matrix_power(origin @ form.T @ half.T @ form @ mirror @ half, 3)
 
     assert np.allclose(shift @ origin, mirror)

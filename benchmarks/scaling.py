@@ -6,15 +6,15 @@ import time
 from pathlib import Path
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 import equiloop
-from equiloop.action.action_kernels import evaluate
-from equiloop.action.flow import flow_of
-from equiloop.action.fourier import Fourier
-from equiloop.action.potential import weighted_hessian
-from equiloop.solve.search import Searcher, Settings
+from equiloop.dynamics.frames import JacobiCoordinates
+from equiloop.dynamics.potential import weighted_hessian
 from equiloop.symmetry.families import family
+from equiloop.variational.action_kernels import evaluate
+from equiloop.variational.fourier import Fourier
+from equiloop.variational.search import Searcher, Settings
 
 # The paper's figure 5, and the fewest harmonics at which its Fourier Hessian has the right inertia, or about.
 FIGURE_5, HARMONICS = 72.62115609, 144
@@ -22,9 +22,9 @@ FIGURE_5, HARMONICS = 72.62115609, 144
 
 def dense_hessian(orbit):
     """Over the period, with no use of symmetry."""
-    flow, count = flow_of(orbit.problem), 2048
+    jacobi, count = JacobiCoordinates(orbit.problem), 2048
     times = np.arange(count) * orbit.period / count
-    local = flow.restricted(weighted_hessian(orbit.problem, orbit.positions(times)))
+    local = jacobi.restricted(weighted_hessian(orbit.problem, orbit.positions(times)))
     rates = 2 * np.pi / orbit.period * np.arange(1, HARMONICS + 1)
     basis = np.vstack(
         [np.full(count, 0.5**0.5), np.cos(np.outer(rates, times)), np.sin(np.outer(rates, times))]
@@ -32,8 +32,8 @@ def dense_hessian(orbit):
     matrix = np.einsum(
         "kt,lt,tab->kalb", basis, 2 / count * basis, local, optimize=["einsum_path", (0, 1), (0, 1)]
     )
-    return matrix.reshape(len(basis) * flow.size, -1) + np.diag(
-        np.repeat([0, *rates**2, *rates**2], flow.size)
+    return matrix.reshape(len(basis) * jacobi.size, -1) + np.diag(
+        np.repeat([0, *rates**2, *rates**2], jacobi.size)
     )
 
 

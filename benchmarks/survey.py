@@ -71,7 +71,14 @@ def synthetic(folder, records):
         with writing(folder / f"{first}.zarr", force=True) as writer:
             writer.append("path", rng.random(64 * size))
             writer.finish(
-                table.assign(problem=0, hits=1, multiple=1, path_offset=64 * np.arange(size), path_length=64),
+                table.assign(
+                    problem=0,
+                    hits=1,
+                    multiple=1,
+                    path_kind="series",
+                    path_offset=64 * np.arange(size),
+                    path_length=64,
+                ),
                 [system],
             )
         yield folder / f"{first}.zarr"

@@ -8,12 +8,12 @@ paper:
   problems:
     opposite: {starts: 600, target: all}
     eight: {starts: 100}
-    choreography12: {starts: 15000, action: [72.60, 72.64], ranks: 2}
+    choreography12: {starts: 10000, action: [72.60, 72.64], ranks: 2}
     pentagons: {starts: 200}
     spatial3: {starts: 200, target: saddles}
     spatial4: {starts: 200}
     pairs4: {starts: 2000}
-    turning12: {starts: 100000, action: [81.62, 81.66], ranks: 2}
+    turning12: {starts: 80000, action: [81.62, 81.66], ranks: 2}
 
 survey:
   bodies: [3, 4, 5, 6]

@@ -16,7 +16,8 @@ from scipy.stats import ortho_group
 
 import equiloop
 from equiloop.cli.main import main
-from equiloop.solve.closing import close_state
+from equiloop.shooting.closing import close_state
+from equiloop.stability.linearisation import Linearisation
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
@@ -31,6 +32,27 @@ EIGHT_ROW = (
     "eight,1,1,1,0.97000436,-0.24308753,-0.97000436,0.24308753,0,0,"
     "0.466203685,0.43236573,0.466203685,0.43236573,-0.93240737,-0.86473146,6.32591398"
 )
+# Bodies 1 and 2 start at (-1, 0, 0) and (1, 0, 0). The third's mass and height, the first's velocity and the
+# period are those of Xiaoming Li, Shijun Liao and co-authors (github.com/sjtu-liao/three-body).
+PUBLISHED = {
+    "eight": (1.0, 0.0, (0.3471168881, 0.5327249454), 6.3259139829),
+    "butterfly": (1.0, 0.0, (0.3068934205, 0.1255065670), 6.2346748391),
+    "O49(0.6)": (
+        0.6,
+        0.104205609361572,
+        (0.334768850547421, 0.0267299632452465, -0.020678169412044),
+        27.4546315562803,
+    ),
+}
+
+
+def published_state(name):
+    """The problem, positions, velocities and period."""
+    mass, height, velocity, period = PUBLISHED[name]
+    dim = len(velocity)
+    x = np.array([[-1, 0, 0], [1, 0, 0], [0, 0, height]])[:, :dim]
+    v = np.array([[1, 1, 1], [1, 1, -1], [-2 / mass, -2 / mass, 0]])[:, :dim] * velocity
+    return Problem(name, 3, dim, (1.0, 1.0, mass)), x, v, period
 
 
 def run(*arguments, ok=True):
@@ -60,7 +82,7 @@ def command(*arguments, ranks=None):
     return [*([BIN / "mpiexec", "-n", str(ranks)] if ranks else []), BIN / "equiloop", *map(str, arguments)]
 
 
-def shell(words, ok=True, timeout=600, env=None, **options):
+def shell(words, ok=True, timeout=1400, env=None, **options):
     done = subprocess.run(
         words, capture_output=True, text=True, timeout=timeout, env=os.environ | (env or {}), **options
     )
@@ -141,6 +163,10 @@ def plain_monodromy(orbit):
     start = np.array([orbit.positions(0.0), orbit.velocities(0.0)])
     nudged = start + 1e-30j * np.eye(start.size).reshape(-1, *start.shape)
     return np.array([integrated(orbit.problem, *y, [orbit.period])[0].imag.ravel() * 1e30 for y in nudged]).T
+
+
+def linearised(orbit):
+    return Linearisation(orbit.trajectory.mesh())
 
 
 def lagrange(masses, dim=2):

@@ -13,17 +13,18 @@ from equiloop.version import __version__
 if TYPE_CHECKING:
     from equiloop.formats.exports import export
     from equiloop.formats.problem_file import read_problem
+    from equiloop.orbit.orbit import Orbit
     from equiloop.report.pictures import plot
     from equiloop.report.tables import table
-    from equiloop.solve.approximation import Approximation, polish
-    from equiloop.solve.orbit import Orbit
     from equiloop.stability.floquet import Floquet, floquet
-    from equiloop.stability.morse import Inertia, Morse, morse
+    from equiloop.stability.inertia import Inertia
+    from equiloop.stability.morse import Morse, morse
     from equiloop.survey.analysis import analyse, read_orbits
     from equiloop.survey.searching import search
     from equiloop.symmetry.catalogue import catalogue
     from equiloop.symmetry.problem import Problem
     from equiloop.symmetry.properties import GroupProperties, group_properties
+    from equiloop.variational.approximation import Approximation, polish
 
 __all__ = [
     "Approximation", "CollisionError", "EquiloopError", "Floquet", "GroupProperties", "Inertia", "Morse",
@@ -36,10 +37,11 @@ _HOMES = {
     "formats.problem_file": ("read_problem",),
     "report.pictures": ("plot",),
     "report.tables": ("table",),
-    "solve.approximation": ("Approximation", "polish"),
-    "solve.orbit": ("Orbit",),
+    "variational.approximation": ("Approximation", "polish"),
+    "orbit.orbit": ("Orbit",),
     "stability.floquet": ("Floquet", "floquet"),
-    "stability.morse": ("Inertia", "Morse", "morse"),
+    "stability.inertia": ("Inertia",),
+    "stability.morse": ("Morse", "morse"),
     "survey.analysis": ("analyse", "read_orbits"),
     "survey.searching": ("search",),
     "symmetry.catalogue": ("catalogue",),

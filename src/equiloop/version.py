@@ -1,5 +1,7 @@
-"""The version of the package."""
+"""The version of the package, and those by which finished work is recognised."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 # The last version that changed what a start leads to. Searches made since then are still reused.
 STARTS_VERSION = "0.1.0"
+# The same, for what an analysis gives.
+ANALYSIS_VERSION = "0.2.0"

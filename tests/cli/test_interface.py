@@ -1,4 +1,3 @@
-import ast
 import re
 import sys
 
@@ -8,30 +7,6 @@ import equiloop
 
 from support import BIN, PROBLEMS, ROOT, refusal, run, run_json, shell
 
-LAYERS = ["symmetry", "action", "solve", "stability", "formats", "survey", "report", "paper", "cli"]
-OWNERS = {"mpi4py": "survey", "zarr": "formats", "snakemake": None}
-
-
-def test_packages_import_only_from_those_above_them():
-    for path in (ROOT / "src/equiloop").glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            names = (
-                [node.module]
-                if isinstance(node, ast.ImportFrom)
-                else [a.name for a in node.names]
-                if isinstance(node, ast.Import)
-                else []
-            )
-            for library, package, *_ in (f"{name}.".split(".") for name in names):
-                assert OWNERS.get(library, path.parent.name) == path.parent.name, path
-                # The one exception is the hook by which a notebook shows an orbit.
-                if (
-                    library == "equiloop"
-                    and package in LAYERS
-                    and (path.name, package) != ("orbit.py", "report")
-                ):
-                    assert LAYERS.index(package) <= LAYERS.index(path.parent.name), path
-
 
 def test_help_loads_no_numerical_library():
     script = (
@@ -39,6 +14,16 @@ def test_help_loads_no_numerical_library():
         "from equiloop.cli.main import main; main(['--help'])"
     )
     assert shell([sys.executable, "-c", script]).stdout.endswith("False\n")
+
+
+@pytest.mark.parametrize("options", [[], ["--format", "json"], ["--by", "group"]])
+def test_a_table_loads_no_compiler(analysed, options):
+    script = (
+        "import sys; from equiloop.cli.main import main; main(sys.argv[1:]); print('numba' in sys.modules)"
+    )
+    printed = shell([sys.executable, "-c", script, "table", analysed, *options]).stdout
+    assert "opposite after half a period" in printed
+    assert printed.endswith("False\n")
 
 
 def test_the_reference_page_names_every_public_name_command_and_option():

@@ -1,4 +1,5 @@
 import contextlib
+import json
 import tomllib
 from dataclasses import replace
 
@@ -33,6 +34,20 @@ def test_the_example_result_is_lagranges_triangle(reference):
     (row,) = run_json("analyse", reference / "symorb_jl/7.4797.toml", "--json")
     assert row["action"] == pytest.approx(4.5 * np.pi * (2 / 3) ** (2 / 3) / 3 ** (1 / 3), rel=1e-12)
     assert row["floquet_max"] == pytest.approx(np.exp(np.sqrt(2) * np.pi), rel=1e-10)
+
+
+def test_an_input_and_a_result_written_from_the_closed_form_give_lagranges_triangle(tmp_path):
+    times = (np.arange(400) + 0.5) * np.pi / 400
+    corners = 3 ** (-1 / 6) * np.exp(2j * np.pi * np.arange(2) / 3)
+    beyond_line = np.exp(1j * times) - (1 - 2 * times / np.pi)
+    terms = [1, *(2 * np.mean(beyond_line * np.sin(k * times)) for k in range(1, 13)), -1]
+    path = np.outer(terms, corners).view(float).ravel().tolist()
+    text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in INPUT.items())
+    (tmp_path / "input.toml").write_text(text)
+    (tmp_path / "result.toml").write_text(f"{text}F = 12\npath = {path}\n")
+    searched = equiloop.search(equiloop.read_problem(tmp_path / "input.toml"), 20)[0]
+    (read,) = equiloop.read_orbits(tmp_path / "result.toml")
+    assert (searched.action, read.action) == pytest.approx([1.5 * np.pi * 3 ** (2 / 3)] * 2, rel=1e-12)
 
 
 @pytest.mark.parametrize(

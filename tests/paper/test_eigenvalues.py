@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import equiloop
-from equiloop.action.sines import gauss_rule, line_and_sines
 from equiloop.paper.eigenvalues import on_domain, over_period, unlike_bodies
+from equiloop.variational.sines import gauss_rule, line_and_sines
 
 from support import plain_accelerations, problem
 

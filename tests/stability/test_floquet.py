@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import equiloop
+from equiloop.dynamics import extended_flow
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
-from equiloop.solve.closing import close_state
-from equiloop.solve.shooting import mesh_of
-from equiloop.stability import extended
+from equiloop.shooting.closing import close_state
+from equiloop.stability.extended import ExtendedMonodromy
 from equiloop.stability.products import log_eigenvalues
 from equiloop.symmetry.families import family
 
-from support import lagrange, lowest, plain_monodromy, problem
+from support import lagrange, linearised, lowest, plain_monodromy, problem, published_state
 
 
 def routh(masses):
@@ -60,7 +60,7 @@ def test_lagrange_is_stable_just_below_rouths_ratio(beta, verdict):
 
 
 def test_a_jordan_block_beyond_the_reach_of_extended_precision_is_undecided(monkeypatch):
-    monkeypatch.setattr(extended, "MOST_BODIES", 2)
+    monkeypatch.setattr(extended_flow, "MOST_BODIES", 2)
     assert equiloop.floquet(lagrange_at(1.0)).verdict == "undecided"
 
 
@@ -105,7 +105,7 @@ def test_the_whole_spectrum_is_that_of_scipys_monodromy_matrix(system):
     assert np.abs(np.poly(ours) - np.poly(theirs)).max() < 3e-6 * np.abs(np.poly(ours)).max()
 
 
-def test_a_polygon_grows_as_fast_per_turn_in_a_turning_frame():
+def test_a_polygon_grows_as_fast_per_turn_in_a_rotating_frame():
     system = family("choreography", 5, 2)[0]
     still, turning = (equiloop.floquet(equiloop.search(replace(system, omega=w), 40)[0]) for w in (0.0, 0.1))
     assert turning.verdict == still.verdict == "unstable"
@@ -116,7 +116,7 @@ def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(re
     (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
     result = equiloop.floquet(orbit)
     assert all(np.abs(result.multipliers * value - 1).min() < 1e-6 for value in result.multipliers)
-    logs = extended.log_multipliers(mesh_of(orbit))[1]
+    logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
     # Thirty digits in one product hold the large multipliers; their inverses are the small ones.
     for value in np.exp(np.concatenate([logs[logs.real > -1], -logs[logs.real > 1]])):
         gaps = np.abs(result.multipliers - value)
@@ -125,7 +125,7 @@ def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(re
 
 
 def test_extended_precision_gives_the_closed_form_to_rounding():
-    logs = extended.log_multipliers(mesh_of(lagrange([1, 1, 1])))[1]
+    logs = ExtendedMonodromy(linearised(lagrange([1, 1, 1]))).log_multipliers()[0]
     assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
 
 
@@ -164,6 +164,12 @@ def test_published_orbits_close_through_their_encounters_and_get_a_verdict(refer
     }
     assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
     assert max(orbit.moved for orbit in orbits.values()) < 1e-6
+
+
+def test_a_spatial_orbit_grows_as_slowly_as_heyoka_finds_in_quadruple_precision():
+    result = equiloop.floquet(close_state(*published_state("O49(0.6)")))
+    assert result.verdict == "unstable"
+    assert abs(result.max - 1 - 4.4419662e-8) < result.error < 1e-8
 
 
 def test_growth_beyond_its_own_error_is_never_called_stable(reference):

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,17 +8,16 @@ from scipy.stats import ortho_group
 import equiloop
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
-from equiloop.solve.approximation import DISCRETISATIONS
-from equiloop.solve.closing import close_samples, close_state
-from equiloop.solve.shooting import mesh_of
-from equiloop.stability import extended
-from equiloop.stability.degeneracy import symmetries
-from equiloop.stability.domain_forms import _chain
+from equiloop.shooting.closing import close_samples, close_state
+from equiloop.stability.degeneracy import trivial_nullity
+from equiloop.stability.domain_forms import chain
+from equiloop.stability.extended import ExtendedMonodromy
 from equiloop.stability.near_null import small_eigenvalues
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
+from equiloop.variational.approximation import DISCRETISATIONS
 
-from support import lowest, plain_accelerations, problem
+from support import linearised, lowest, plain_accelerations, problem, published_state
 
 KERNEL = [{"rho": "-Id", "sigma": "(1,2)(3,4)"}]
 SYSTEMS = {
@@ -114,11 +112,11 @@ def test_the_papers_orbits_as_samples_give_the_reference_values(reference, figur
         pd.read_csv(reference / "paper.csv").query("source == 'converged'").set_index("figure").loc[figure]
     )
     table, rng = pd.read_csv(reference / f"orbits/fig{figure:02}.csv"), np.random.default_rng(figure)
-    dim, stretch = 3 if "z1" in table else 2, 0.37 if change == "moved" else 1.0
+    dim, time_scale = 3 if "z1" in table else 2, 0.37 if change == "moved" else 1.0
     times, x = table.t.to_numpy(), table.to_numpy()[:, 1:].reshape(len(table), -1, dim)
     if change == "moved":
         x = np.roll(x, 17, axis=0)[:, rng.permutation(x.shape[1])] @ ortho_group.rvs(dim, random_state=rng)
-        times, x = stretch * times + 5, x * stretch ** (2 / 3)
+        times, x = time_scale * times + 5, x * time_scale ** (2 / 3)
     if change == "rounded":
         times, x = times.round(8), x.round(8)
     orbit = close_samples(Problem("", x.shape[1], dim), times, x)
@@ -128,7 +126,7 @@ def test_the_papers_orbits_as_samples_give_the_reference_values(reference, figur
         expected.nullity_period,
         True,
     )
-    assert (result.max_negative or np.nan) * stretch**2 == pytest.approx(
+    assert (result.max_negative or np.nan) * time_scale**2 == pytest.approx(
         expected.max_negative_period, rel=1e-3, nan_ok=True
     )
     assert multipliers.max == pytest.approx(expected.floquet_max, rel=1e-9)
@@ -140,7 +138,9 @@ def test_inverse_iteration_gives_the_eights_small_eigenvalues_on_each_side_of_a_
     orbit = equiloop.search(replace(problem("eight"), exponent=exponent), 30)[0]
     truth = sorted(plain_spectrum(orbit, 151), key=abs)[2:4]
     assert np.sign(truth[0]) == np.sign(exponent - 0.9966)
-    assert small_eigenvalues(mesh_of(orbit), symmetries(orbit)[0], 2) == pytest.approx(truth, rel=0.05)
+    assert small_eigenvalues(linearised(orbit), trivial_nullity(orbit).scale, 2) == pytest.approx(
+        truth, rel=0.05
+    )
 
 
 @pytest.fixture(scope="module")
@@ -162,6 +162,13 @@ def test_tiny_eigenvalues_keep_their_signs_when_an_orbit_is_turned_relabelled_an
     assert second.max_negative == pytest.approx(first.max_negative, rel=0.1)
 
 
+def test_the_index_of_an_orbit_with_close_encounters_has_the_parity_of_hills_formula():
+    orbit = close_state(*published_state("O49(0.6)"))
+    result = equiloop.morse(orbit).period
+    assert (result.nullity, result.settled) == (4, True)
+    assert (-1) ** result.index * bordered_determinant(orbit) > 0
+
+
 def test_an_eigenvalue_too_small_to_sign_leaves_the_index_unsettled(spatial):
     assert not equiloop.morse(spatial["O254(0.5)"].close()).period.settled
 
@@ -175,7 +182,7 @@ def test_eliminating_a_chain_agrees_with_the_dense_schur_complement(m):
     for k, element in enumerate(elements):
         dense[k * m : (k + 2) * m, k * m : (k + 2) * m] += element
     ends, mass = np.r_[:m, -m:0], np.diag(np.repeat([0.5, 1, 1, 1, 1, 0.5], m))
-    form = _chain(elements, np.ones(count), lumped=True)(np.eye(m))
+    form = chain(elements, np.ones(count), lumped=True)(np.eye(m))
     for shift, negatives, found in zip(shifts, *form(shifts), strict=True):
         matrix = dense - shift * mass
         assert negatives == (np.linalg.eigvalsh(matrix[m:-m, m:-m]) < 0).sum()
@@ -187,14 +194,13 @@ def bordered_determinant(orbit):
 
     By Hill's formula, its sign is that of the product of the Hessian's eigenvalues that are not null.
     """
-    mesh, system = mesh_of(orbit), orbit.problem
-    masses, state = system.mass_array[:, None], mesh.nodes[0]
+    monodromy, system = ExtendedMonodromy(linearised(orbit)), orbit.problem
+    masses, state = system.mass_array[:, None], monodromy.mesh.nodes[0]
     fields = [state @ turn.T for turn in free_rotations(system)]
     fields.append(np.array([state[1], plain_accelerations(state[0], system.masses)]))
     relative = np.array([(field[:, :-1] - field[:, -1:]).ravel() for field in fields])
     gradients = np.array([(np.array([-v, x]) * masses)[:, :-1].ravel() for x, v in fields])
     identity = np.eye(relative.shape[1])
-    with mpmath.workdps(50):
-        monodromy = extended._carried(mesh, identity, [0] * len(identity))
-        matrix = np.block([[monodromy - identity, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
-        return mpmath.det(mpmath.matrix(matrix.tolist()))
+    defect = monodromy.times(identity, [0] * len(identity)) - identity
+    matrix = np.block([[defect, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
+    return monodromy.context.det(monodromy.context.matrix(matrix.tolist()))

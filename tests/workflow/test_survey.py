@@ -1,5 +1,6 @@
 """Small surveys through the real Snakemake, locally and on Slurm."""
 
+import io
 import os
 import signal
 import subprocess
@@ -95,6 +96,19 @@ def test_failing_groups_are_reported_and_stop_no_others(tmp_path, undisturbed):
         "complete": 2,
         "failed": 2,
     }
+
+
+def test_a_window_keeps_just_the_surveys_orbits_inside_it(tmp_path, undisturbed):
+    folder = prepared(tmp_path / "window", action="9:10.5")
+    shell(RUN, cwd=folder)
+    inside, every = (pd.read_csv(io.StringIO(text)) for text in (orbits(folder), undisturbed))
+    expected = every.query("9 <= action <= 10.5")
+    assert 0 < len(expected) < len(every)
+    assert (
+        inside[["orbit", "hits", "action"]].values.tolist()
+        == expected[["orbit", "hits", "action"]].values.tolist()
+    )
+    assert "with an action from 9 to 10.5" in (folder / "results/survey/summary.md").read_text()
 
 
 def test_a_misspelt_config_key_is_refused(tmp_path, monkeypatch):

@@ -72,10 +72,11 @@ def catalogue(options: Namespace) -> None:
         problems = enumerated(
             options.bodies, options.dim, options.max_order, with_collisions=options.with_collisions
         )
-    filters = [is_coercive] * options.coercive + [has_rotating_circles] * options.rotating_circle
-    files = {
-        options.out / f"{p.name}.toml": problem_text(p) for p in problems if all(test(p) for test in filters)
-    }
+    if options.coercive:
+        problems = list(filter(is_coercive, problems))
+    if options.rotating_circle:
+        problems = list(filter(has_rotating_circles, problems))
+    files = {options.out / f"{problem.name}.toml": problem_text(problem) for problem in problems}
     changed = {
         path: text for path, text in files.items() if not path.is_file() or path.read_bytes() != text.encode()
     }

@@ -38,8 +38,9 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UnicodeWarning)
             code = work(world) or 0
-        for warning in caught * (world.rank == 0):
-            say(f"Warning: {warning.message}")
+        if world.rank == 0:
+            for warning in caught:
+                say(f"Warning: {warning.message}")
         sys.stdout.flush()
         return code
     except SharedError as error:

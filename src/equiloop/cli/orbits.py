@@ -10,21 +10,21 @@ import pandas as pd
 
 from equiloop.cli.main import say
 from equiloop.errors import EquiloopError, located
-from equiloop.formats.columns import morse_row
 from equiloop.formats.problem_file import read_problem
+from equiloop.formats.records import morse_record
 from equiloop.formats.store import Store
 from equiloop.limits import MAX_STARTS, require_within
+from equiloop.orbit.orbit import Orbit
 from equiloop.report.escaping import one_line
 from equiloop.report.summary import search_summary
 from equiloop.report.tables import as_json, as_markdown, rendered
-from equiloop.solve import approximation
-from equiloop.solve.orbit import Orbit
-from equiloop.solve.search import Searcher, Settings
 from equiloop.stability.morse import morse
 from equiloop.survey.analysis import Options, analyse_to_store, read_orbits
 from equiloop.survey.searching import search_to_store
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import is_coercive
+from equiloop.variational import approximation
+from equiloop.variational.search import Searcher, Settings
 
 
 def _given_orbit(words: list[str]) -> Orbit:
@@ -56,7 +56,7 @@ def search(options: Namespace) -> None:
 
     world, starts = options.world, range(options.first, options.first + options.starts)
     problem, settings = world.on_root(checked)
-    search_to_store(problem, settings, starts, options.out, options.force, world, not options.quiet)
+    search_to_store(Searcher(problem, settings), starts, options.out, options.force, world, not options.quiet)
     if world.rank == 0 and not options.quiet:
         say(search_summary(Store(options.out, verify=False)))
 
@@ -99,7 +99,7 @@ def polish(options: Namespace) -> None:
     orbit = Store(options.store).find(options.orbit)
     with located(options.store):
         result = approximation.polish(orbit, options.discretisation, options.size)
-        cells = morse_row(morse(result))[0]
+        indices = morse_record(morse(result)).row
     row = {
         "orbit": orbit.id,
         "discretisation": result.discretisation,
@@ -107,5 +107,8 @@ def polish(options: Namespace) -> None:
         "action": result.action,
     }
     row |= {"gradient_norm": result.gradient_norm, "floquet_max": multiplier_along(result)}
-    row |= {name: value for name, value in cells.items() if name.startswith(("morse", "settled"))}
+    row |= {
+        name: getattr(indices, name)
+        for name in ("settled_domain", "morse_domain", "settled_period", "morse_period")
+    }
     sys.stdout.writelines((as_json if options.json else as_markdown)(pd.DataFrame([row])))

@@ -43,7 +43,7 @@ def _choice(parser: Any, flag: str, choices: tuple[str, ...], text: str, **more:
         type=str.lower,
         choices=choices,
         default=default,
-        help=text + f" (default: {default})" * bool(default),
+        help=f"{text} (default: {default})" if default else text,
         **more,
     )
 

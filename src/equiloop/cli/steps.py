@@ -14,8 +14,7 @@ from equiloop.paper import matching, pages
 from equiloop.paper.matching import Match
 from equiloop.paper.printed import Figure, read_printed
 from equiloop.report import summary, tables
-from equiloop.solve.shooting import mesh_of
-from equiloop.stability import extended
+from equiloop.stability.linearisation import Linearisation
 from equiloop.survey import merging, plan
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
@@ -84,7 +83,7 @@ def compile_kernels() -> None:
     orbit = equiloop.search(problem, starts=4, target="all")[0]
     equiloop.morse(orbit)
     equiloop.polish(orbit)
-    extended.log_multipliers(mesh_of(orbit).over_period())
+    Linearisation(orbit.trajectory.mesh()).extended()
 
 
 _STEPS: tuple[Callable[..., None], ...] = (

@@ -67,7 +67,9 @@ def run(options: Namespace) -> int:
         str(_profile(options.profile)),
         "--nolock",
     ]
-    command += ["--cores", options.cores] * bool(options.cores) + rest
+    if options.cores:
+        command += ["--cores", options.cores]
+    command += rest
     environment = os.environ | {
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     }

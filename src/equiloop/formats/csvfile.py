@@ -17,7 +17,7 @@ HEADER_LINES = 200
 
 
 @dataclass(frozen=True)
-class Row:
+class CsvRow:
     line: int
     cells: dict[str, str]
     fault: str = ""
@@ -44,7 +44,7 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\s_\u200b]|\[[^\]]*\]|\((?![0-9]+\))[^)]*\)|[()]", "", cell.lower())
 
 
-def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[Row]] | None:
+def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[CsvRow]] | None:
     """The columns and rows under the first line that `is_header` accepts; rows count the file's lines."""
     lines = text.split("\n")
     for number, line in enumerate(lines[:HEADER_LINES]):
@@ -67,7 +67,7 @@ def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
     return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
 
 
-def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> Iterator[Row]:
+def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> Iterator[CsvRow]:
     width = max(i for i, column in enumerate(columns) if column) + 1
     number = first
     while number < len(lines):
@@ -77,7 +77,7 @@ def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> I
         try:
             cells = [cell.strip() for cell in next(_split(lines[line - 1 : number], separator), [])]
         except csv.Error:
-            yield Row(line, {}, "a cell is too long or its quotes are broken. Correct the row.")
+            yield CsvRow(line, {}, "a cell is too long or its quotes are broken. Correct the row.")
             continue
         filled = [cell for cell in cells if cell]
         # A name that starts like a comment counts as a name when it is quoted.
@@ -96,4 +96,4 @@ def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> I
                 f"it has {len(cells)} cells under {width} columns. Give one cell per column; quote names "
                 "that hold the separator, and use semicolons between numbers with decimal commas."
             )
-        yield Row(line, dict(zip(columns, cells, strict=False)), fault)
+        yield CsvRow(line, dict(zip(columns, cells, strict=False)), fault)

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from equiloop.action.mesh import Mesh
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats import symorb
 from equiloop.formats.files import PathLike, require_free, write_text
 from equiloop.limits import MAX_EXPORT_SAMPLES, require_within
-from equiloop.solve.orbit import Orbit
+from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import PHYSICS
 
 FORMS = ("samples", "state", "coefficients", "symorb")
@@ -52,8 +51,7 @@ def state_text(orbit: Orbit) -> str:
 
 def default_samples(orbit: Orbit) -> int:
     """Enough to resolve the orbit, and a whole number of them in each fundamental domain."""
-    path, domains = orbit._path, orbit.problem.group.domains
-    wanted = 100 * len(path.times) if isinstance(path, Mesh) else 2 * len(path.curves)
+    wanted, domains = orbit.trajectory.samples_needed(), orbit.problem.group.domains
     return domains * max(64, -(-wanted // domains))
 
 
@@ -61,7 +59,7 @@ def _samples_text(orbit: Orbit, count: int | None) -> str:
     count = default_samples(orbit) if count is None else count
     require_within("the number of samples", count, 1, MAX_EXPORT_SAMPLES)
     physics = _physics(orbit)
-    times, positions = np.arange(count) * orbit.period / count, orbit._path.even_positions(count)
+    times, positions = np.arange(count) * orbit.period / count, orbit.trajectory.even_positions(count)
     rows = np.column_stack([times, positions.reshape(count, -1), np.tile(list(physics.values()), (count, 1))])
     return _csv(["t", *_places(orbit), *physics], rows.tolist())
 

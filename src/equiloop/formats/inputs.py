@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from equiloop.action.potential import pair_distances
-from equiloop.action.sines import sine_path
 from equiloop.arrays import FloatArray
+from equiloop.dynamics.potential import pair_distances
 from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError, located
 from equiloop.formats import symorb
-from equiloop.formats.csvfile import Row, read_table
+from equiloop.formats.csvfile import CsvRow, read_table
 from equiloop.formats.files import PathLike, read_text
 from equiloop.formats.tomlfile import read_toml
 from equiloop.limits import MAX_CSV_BYTES
-from equiloop.solve.approximation import refine_path
-from equiloop.solve.closing import close_samples, close_state
-from equiloop.solve.orbit import Orbit
+from equiloop.orbit.orbit import Orbit
+from equiloop.shooting.closing import close_samples, close_state
 from equiloop.symmetry.problem import PHYSICS, Problem, require_size
 from equiloop.symmetry.properties import require_no_collision
+from equiloop.variational.approximation import refine_path
+from equiloop.variational.sines import sine_path
 
 # Larger coordinates, or smaller periods, would overflow the powers in the force.
 LARGEST_VALUE = 1e40
@@ -115,14 +115,15 @@ class _Layout:
         # A table of states may call its period T; samples with velocities have no masses or names.
         self.sampled = not moving or (self.time in columns and not {"period", "name", "m1"} & set(columns))
         self.period_column = "t" if "period" not in columns and "t" in columns else "period"
-        self.mass_columns = [f"m{body}" for body in range(1, self.bodies + 1)] * any(
-            m[1] == "m" for m in found
-        )
+        has_masses = any(match[1] == "m" for match in found)
+        self.mass_columns = [f"m{body}" for body in range(1, self.bodies + 1)] if has_masses else []
         needed = [*self.places, *self.mass_columns]
         if self.sampled:
             needed.append(self.time)
         else:
-            needed += [f"v{place}" for place in self.places] + [self.period_column] * (period is None)
+            needed += [f"v{place}" for place in self.places]
+            if period is None:
+                needed.append(self.period_column)
             if not self.mass_columns and masses is None:
                 raise EquiloopError("the header row lacks the column m1. Add the masses, or pass --masses.")
         for column in needed:
@@ -141,7 +142,7 @@ class _Layout:
             )
         Problem("", self.bodies, self.dim, tuple(masses or ()), **physics)  # type: ignore[arg-type]
 
-    def _values(self, row: Row, columns: list[str]) -> FloatArray:
+    def _values(self, row: CsvRow, columns: list[str]) -> FloatArray:
         values = np.array([row.number(column) for column in columns])
         if np.abs(values).max(initial=0) > LARGEST_VALUE:
             column = columns[np.abs(values).argmax()]
@@ -150,7 +151,7 @@ class _Layout:
             )
         return values
 
-    def _positive(self, row: Row, column: str, what: str, given: float | None) -> float:
+    def _positive(self, row: CsvRow, column: str, what: str, given: float | None) -> float:
         """A value from the row, which an option may supply but not contradict."""
         if column not in self.columns:
             return 1.0 if given is None else given
@@ -166,14 +167,14 @@ class _Layout:
             )
         return value
 
-    def _problem(self, name: str, row: Row) -> Problem:
+    def _problem(self, name: str, row: CsvRow) -> Problem:
         given: Sequence[float | None] = self.masses or [None] * self.bodies
         masses = tuple(self._positive(row, f"m{body}", "mass", mass) for body, mass in enumerate(given, 1))
         physics = {key: row.number(key) for key in PHYSICS if key in self.columns} | self.physics
         with located(f"row {row.line}"):
             return Problem(name, self.bodies, self.dim, masses, **physics)  # type: ignore[arg-type]
 
-    def _positions(self, row: Row) -> FloatArray:
+    def _positions(self, row: CsvRow) -> FloatArray:
         positions = self._values(row, self.places).reshape(self.bodies, self.dim)
         distances = pair_distances(positions)
         if distances.min() <= 1 / LARGEST_VALUE:
@@ -184,7 +185,7 @@ class _Layout:
             )
         return positions
 
-    def state(self, row: Row, number: int) -> Candidate:
+    def state(self, row: CsvRow, number: int) -> Candidate:
         # An exported name that a spreadsheet would run has an apostrophe in front.
         name = re.sub(r"^'(?=[-+=@])", "", row.cells.get("name") or f"orbit {number}")
         try:
@@ -200,7 +201,7 @@ class _Layout:
 
         return Candidate(name, problem, close)
 
-    def samples(self, name: str, rows: list[Row]) -> Candidate:
+    def samples(self, name: str, rows: list[CsvRow]) -> Candidate:
         problem = self._problem(name, rows[0])
         times = np.array([self._values(row, [self.time])[0] for row in rows])
         positions = np.array([self._positions(row) for row in rows])

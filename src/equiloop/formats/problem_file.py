@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, located
@@ -118,7 +118,9 @@ def matrix_expression(matrix: FloatArray) -> str | None:
     mirrored = np.linalg.det(matrix[:2, :2]) < 0
     angle = Fraction(np.arctan2(matrix[1, 0], matrix[0, 0]) / np.pi).limit_denominator(MAX_GROUP_ORDER)
     factor = {1: "", -1: "-"}.get(angle.numerator, str(angle.numerator))
-    text = f"R({factor}pi/{angle.denominator})".replace("/1)", ")") + " * diag(1, -1)" * bool(mirrored)
+    text = f"R({factor}pi/{angle.denominator})".replace("/1)", ")")
+    if mirrored:
+        text += " * diag(1, -1)"
     text = f"diag({text}, {signs[2]})" if len(matrix) == 3 else text
     return text if np.allclose(_matrix(text, len(matrix)), matrix, rtol=0, atol=1e-12) else None
 

@@ -59,7 +59,7 @@ class Row:
 
     @classmethod
     def stored(cls, cells: Mapping[str, Any]) -> Self:
-        """From cells as a store holds them."""
+        """From cells as a store holds them. Those of other columns are passed over."""
         values: dict[str, Any] = {}
         for name, kind in cls.kinds().items():
             if name not in cells:
@@ -81,3 +81,14 @@ class Row:
     def __or__(self, other: Row) -> Self:
         """This row, with the other's filled cells laid over it."""
         return type(self)(**(vars(self) | other.filled()))
+
+
+@dataclass(frozen=True)
+class StoredRow(Row):
+    """A row with the store's own columns. Those that place its ragged arrays are the writer's business."""
+
+    problem: int | None = None  # a place in the store's list of problems
+    start: int | None = None
+    walk_first: int | None = None
+    walk_last: int | None = None
+    path_kind: str = ""

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,26 @@ import zarr
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, quoted
-from equiloop.formats.columns import COLUMNS, SIGHTINGS, orbit_from
+from equiloop.formats.columns import COLUMNS, SIGHTINGS
 from equiloop.formats.files import PathLike, replacing
 from equiloop.formats.problem_file import problem_data, problem_from
-from equiloop.solve.orbit import Orbit
+from equiloop.formats.rows import StoredRow
+from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
 
 FORMAT_VERSION = 1
 CHUNK = 2**17
+
+
+class Batch(TypedDict):
+    """One search of some starts, in the attribute `searches`. It has its other settings and outcomes too."""
+
+    problem: int
+    first: int
+    starts: int
+    strategy: str
+    action: NotRequired[list[float]]
 
 
 def _checksum(data: bytes) -> str:
@@ -217,6 +228,10 @@ class Store:
     def problems(self) -> list[Problem]:
         return [problem_from(data) for data in self.attributes["problems"]]
 
+    @property
+    def searches(self) -> list[Batch]:
+        return self.attributes["searches"]
+
     def values(self, name: str, offset: int, length: int) -> FloatArray:
         """A slice of a ragged array."""
         pieces: list[FloatArray] = [np.zeros(0)]
@@ -235,22 +250,24 @@ class Store:
             name, int(self._cells[f"{name}_offset"][row]), int(self._cells[f"{name}_length"][row])
         )
 
-    def cells(self, row: int) -> dict[str, Any]:
-        return {name: column[row] for name, column in self._cells.items()}
+    def row(self, place: int) -> StoredRow:
+        return StoredRow.stored({name: column[place] for name, column in self._cells.items()})
 
     def rows_with_orbits(self) -> list[int]:
         """In the order in which their paths are stored, which is the fastest to read."""
         rows = np.flatnonzero(self._cells["path_length"] > 0)
         return rows[np.argsort(self._cells["path_offset"][rows])].tolist()
 
-    def orbit(self, row: int) -> Orbit:
-        cells = self.cells(row)
-        if cells["path_length"] <= 0:
+    def orbit(self, place: int) -> Orbit:
+        # Trajectories need the compiler, which takes longer to load than a table takes to print.
+        from equiloop.formats.records import orbit_from
+
+        row, path = self.row(place), self.ragged("path", place)
+        if row.problem is None or not len(path):
             raise EquiloopError(
-                f"{self.path}: {cells['orbit']} has the status {cells['status']!r} "
-                "and holds no orbit. Choose another."
+                f"{self.path}: {row.orbit} has the status {row.status!r} and holds no orbit. Choose another."
             )
-        return orbit_from(self.problems[cells["problem"]], cells, self.ragged("path", row))
+        return orbit_from(self.problems[row.problem], row, path)
 
     def find(self, identifier: str) -> Orbit:
         """By the column `orbit`, or by a name that only one row has."""

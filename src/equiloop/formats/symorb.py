@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, located, quoted
@@ -12,9 +12,9 @@ from equiloop.formats import tomlfile
 from equiloop.formats.expressions import ARITHMETIC, evaluate, real
 from equiloop.formats.gap import gap_generator, gap_kernel, gap_matrix, read_gap
 from equiloop.limits import MAX_KERNEL_GENERATORS, MAX_SINES, require_within
-from equiloop.solve.orbit import Orbit
+from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.elements import Generator, cycles
-from equiloop.symmetry.problem import Problem, require_size, spin
+from equiloop.symmetry.problem import Problem, require_size, rotation_generator
 
 _REQUIRED = ("NOB", "dim", "m", "action_type", "kern", "rotV", "rotS")
 # F and steps only size SymOrb.jl's own discretisation; equiloop refines until the orbit is exact.
@@ -72,7 +72,9 @@ def problem_from(data: dict[str, Any], default_name: str) -> Problem:
 def _omega(matrix: FloatArray, dim: int) -> float:
     if not matrix.any():
         return 0.0
-    if matrix.shape != (dim, dim) or not np.allclose(matrix, matrix[1, 0] * spin(dim), rtol=0, atol=1e-12):
+    if matrix.shape != (dim, dim) or not np.allclose(
+        matrix, matrix[1, 0] * rotation_generator(dim), rtol=0, atol=1e-12
+    ):
         raise EquiloopError(
             f"only a rotation about the z axis is supported. Give a {dim} by {dim} matrix "
             "whose top left is [[0, -w], [w, 0]], with zeros elsewhere."
@@ -126,10 +128,10 @@ def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, Float
 def result_text(orbit: Orbit) -> str:
     """A result file. An orbit of another period than its group's is rescaled to that."""
     problem, group = orbit.problem, orbit.problem.group
-    stretch = orbit.period / problem.period
+    time_scale = orbit.period / problem.period
     steps = 8 * EXPORT_SIZES[-1]
     fractions = np.arange(steps + 1) / steps
-    path = orbit.positions(fractions * np.pi * stretch) / stretch ** (2 / (problem.exponent + 2))
+    path = orbit.positions(fractions * np.pi * time_scale) / time_scale ** (2 / (problem.exponent + 2))
     rest = path - path[0] - np.multiply.outer(fractions, path[-1] - path[0])
     sines = scipy.fft.dst(rest[1:-1], type=1, axis=0) / steps
     tails = np.cumsum(np.abs(sines[::-1]).max(axis=(1, 2)))[::-1] / np.abs(path).max()
@@ -140,7 +142,7 @@ def result_text(orbit: Orbit) -> str:
             "Export its state or samples instead."
         )
     flat = np.concatenate([path[:1], sines[:count], path[-1:]])[:, :-1].ravel()
-    softening = problem.softening / stretch ** (2 / (problem.exponent + 2))
+    softening = problem.softening / time_scale ** (2 / (problem.exponent + 2))
     plain = "x" if problem.exponent == 1 else f"x^{problem.exponent!r}"
     strings = {
         "symmetry_name": problem.name,
@@ -155,7 +157,7 @@ def result_text(orbit: Orbit) -> str:
         "dim": problem.dim,
         "m": list(problem.masses),
         "action_type": CYCLIC if group.s is None else BRAKE if group.shifts == 1 else DIHEDRAL,
-        "Omega": (problem.omega * stretch * spin(problem.dim) + 0.0).tolist(),
+        "Omega": (problem.omega * time_scale * rotation_generator(problem.dim) + 0.0).tolist(),
         "F": count,
         "path": flat.tolist(),
     }

@@ -8,16 +8,15 @@ import math
 import warnings
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
+import scipy
 from scipy.sparse.linalg import lobpcg
 
-from equiloop.action.discretisation import Positions
-from equiloop.action.potential import weighted_hessian
-from equiloop.action.sines import NODES_PER_SINE, gauss_rule, line_and_sines
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.dynamics.potential import weighted_hessian
 from equiloop.symmetry.elements import Generator
-from equiloop.symmetry.problem import Problem, spin
+from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.variational.discretisation import Positions
+from equiloop.variational.sines import NODES_PER_SINE, gauss_rule, line_and_sines
 
 # Harmonics per fundamental domain. They grow until the eigenvalue moves by less than SETTLED, or that
 # share of itself: a tenth of what the paper's digits resolve.
@@ -43,7 +42,7 @@ class _Coordinates:
         self._to_all, self._from_all = (np.kron(part, np.eye(problem.dim)) for part in (centred, others.T))
         self._weighted = np.sqrt(np.repeat(masses, problem.dim))[:, None] * self._to_all
         self.mass = self._weighted.T @ self._weighted
-        self.rotation = problem.omega * np.kron(np.eye(problem.bodies - 1), spin(problem.dim))
+        self.rotation = problem.omega * np.kron(np.eye(problem.bodies - 1), rotation_generator(problem.dim))
         self.size = len(self.mass)
 
     def hessians(self, positions: FloatArray) -> FloatArray:

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from equiloop.action.discretisation import Positions
 from equiloop.errors import NotPeriodicError
-from equiloop.formats.columns import morse_row
 from equiloop.formats.problem_file import problem_data
+from equiloop.formats.records import morse_record
 from equiloop.formats.store import Store
+from equiloop.orbit.orbit import Orbit
 from equiloop.paper import eigenvalues
 from equiloop.paper.multiplier import multiplier_along
 from equiloop.paper.printed import ACTION, EIGENVALUES, MULTIPLIER, Figure, PaperRow
 from equiloop.report.summary import window_phrase
-from equiloop.solve.approximation import Approximation, polish, polish_over_phases
-from equiloop.solve.orbit import Orbit
 from equiloop.stability.morse import morse
 from equiloop.symmetry.problem import Problem
+from equiloop.variational.approximation import Approximation, polish, polish_over_phases
+from equiloop.variational.discretisation import Positions
 
 SINES = 24
 # A printed action lies this near the true one: three times the truncation error of figure 9's.
@@ -96,9 +96,9 @@ def match(figure: Figure, found: Store, analysed: Store) -> Match:
     An orbit is the figure's if in 24 sines it has the printed action and multiplier. Failing that, one
     orbit alone may come near both and have every other printed value, an eigenvalue among them.
     """
-    printed, searches = figure.row, found.attributes["searches"]
+    printed, searches = figure.row, found.searches
     gaps = np.abs(analysed.table.action.to_numpy() - printed.action)
-    rows = {place: PaperRow.stored(analysed.cells(place)) for place in np.argsort(gaps).tolist()}
+    rows = {place: PaperRow.stored(analysed.row(place).filled()) for place in np.argsort(gaps).tolist()}
     missing = PaperRow(name=found.problems[0].name, status="not found")
     not_found = Match(
         figure,
@@ -143,19 +143,22 @@ def match(figure: Figure, found: Store, analysed: Store) -> Match:
 def _truncated_row(
     figure: Figure, converged: PaperRow, orbit: Orbit, truncated: Approximation
 ) -> tuple[PaperRow, dict[str, Choice]]:
-    row = PaperRow(
-        orbit=converged.orbit,
-        name=converged.name,
-        status="truncated",
-        hits=converged.hits,
-        action=truncated.action,
-        action_period=truncated.action * truncated.problem.group.domains,
-        period=converged.period,
-        gradient_norm=truncated.gradient_norm,
-        floquet_max=multiplier_along(truncated),
-        bodies=converged.bodies,
-        dim=converged.dim,
-    ) | PaperRow.stored(morse_row(morse(truncated))[0])
+    row = (
+        PaperRow(
+            orbit=converged.orbit,
+            name=converged.name,
+            status="truncated",
+            hits=converged.hits,
+            action=truncated.action,
+            action_period=truncated.action * truncated.problem.group.domains,
+            period=converged.period,
+            gradient_norm=truncated.gradient_norm,
+            floquet_max=multiplier_along(truncated),
+            bodies=converged.bodies,
+            dim=converged.dim,
+        )
+        | morse_record(morse(truncated)).row
+    )
     choices = {}
     for space, quantity in EIGENVALUES.items():
         # Like the paper, give none where the index is 0: the lowest eigenvalue is then a null one's error.

@@ -18,9 +18,9 @@ from equiloop.errors import EquiloopError
 from equiloop.formats.exports import state_text
 from equiloop.formats.files import replacing
 from equiloop.formats.store import Store
+from equiloop.orbit.drawing import COLOURS
 from equiloop.report.notation import group_lines
 from equiloop.report.tables import by_orbit, records
-from equiloop.report.traces import COLOURS, trace
 from equiloop.symmetry.problem import PHYSICS
 
 ORBITS_PER_FILE = 8
@@ -49,10 +49,10 @@ def _packed(values: Any, kind: str) -> str:
 
 
 def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, list[str]]) -> dict[str, Any]:
-    orbit, problem = store.orbit(row), int(store.cells(row)["problem"])
+    orbit, problem = store.orbit(row), int(store.table.problem.iat[row])
     if problem not in groups:
         groups[problem] = group_lines(orbit.problem)
-    times, positions = trace(orbit, MOST_POINTS)
+    times, positions = orbit.trajectory.outline(MOST_POINTS)
     reach = np.abs(positions).max()
     even = np.allclose(times, np.arange(len(times)) / len(times))
     return record | {

@@ -1,8 +1,8 @@
 """What a search or a survey found, and how complete it is, in words."""
 
 from equiloop.formats.store import Store
+from equiloop.orbit.results import Outcome
 from equiloop.report.tables import as_markdown, by_group, by_orbit
-from equiloop.solve.refine import Outcome
 
 # A group counts as well covered when another start has less than this chance of a new orbit.
 COVERED = 0.01
@@ -17,7 +17,7 @@ def _outcomes(counts: dict[str, int]) -> str:
 
 def window_phrase(store: Store) -> str:
     """How the store's searches limited the action, as words that follow "orbit"; empty if they did not."""
-    windows = {tuple(search["action"]) for search in store.attributes["searches"] if "action" in search}
+    windows = {tuple(search["action"]) for search in store.searches if "action" in search}
     ranges = " or ".join(f"from {low:.15g} to {high:.15g}" for low, high in sorted(windows))
     return f" with an action {ranges}" if windows else ""
 

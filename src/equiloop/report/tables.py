@@ -17,8 +17,8 @@ from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
 from equiloop.formats.store import Store
+from equiloop.orbit.results import Outcome
 from equiloop.report.escaping import latex, latex_number, markdown
-from equiloop.solve.refine import Outcome
 from equiloop.symmetry.properties import group_properties
 
 # A page has no room for every column.
@@ -71,7 +71,7 @@ def by_group(store: Store) -> pd.DataFrame:
     found = seen.groupby("problem").agg(
         orbits=("row", "size"), found_once=("once", "sum"), stable=("stable", "sum")
     )
-    searches = pd.DataFrame([{"outside": 0} | search for search in store.attributes["searches"]])
+    searches = pd.DataFrame([{"outside": 0} | search for search in store.searches])
     totals = searches.groupby("problem")[["starts", *map(str, Outcome)]].sum()
     properties = [{**asdict(group_properties(p)), "bodies": p.bodies, "dim": p.dim} for p in store.problems]
     frame = pd.DataFrame(properties).join(totals).join(found.reindex(totals.index, fill_value=0))
@@ -131,13 +131,9 @@ def cell_text(name: str, value: Any) -> str:
     value = value if isinstance(value, float) and math.isinf(value) else plain(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return (
-        ""
-        if value is None
-        else format(value, _DIGITS.get(name, ".6g"))
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return format(value, _DIGITS.get(name, ".6g"))
+    return "" if value is None else str(value)
 
 
 def printable(frame: pd.DataFrame) -> pd.DataFrame:

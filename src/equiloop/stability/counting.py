@@ -1,7 +1,7 @@
 """The number of eigenvalues of the second variation below any lambda, in each discretisation.
 
 Over the period, the Hessian splits by the characters chi of the time shift: into the variations
-with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum.
+with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum (theory.md, eq. 17).
 """
 
 from __future__ import annotations
@@ -12,18 +12,16 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.fft
-import scipy.sparse
+import scipy
 from numpy.typing import NDArray
 
-from equiloop.action.discretisation import Positions
-from equiloop.action.flow import flow_of
-from equiloop.action.potential import weighted_hessian
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
+from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
+from equiloop.dynamics.potential import weighted_hessian
 from equiloop.limits import MAX_DENSE_HESSIAN, require_within
 from equiloop.stability.domain_forms import FormOn
 from equiloop.symmetry.elements import ElementSet, Generator
-from equiloop.symmetry.problem import Problem, spin
+from equiloop.symmetry.problem import Problem, rotation_generator
 from equiloop.symmetry.spaces import (
     canonical,
     centred_basis,
@@ -32,6 +30,7 @@ from equiloop.symmetry.spaces import (
     kernel_basis,
     null_space,
 )
+from equiloop.variational.discretisation import Positions
 
 Count = Callable[[FloatArray], IntArray]
 
@@ -57,9 +56,9 @@ def _negatives(matrices: FloatArray | ComplexArray) -> IntArray:
 
 def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
     """Counts from the form on one fundamental domain, of length `domain`."""
-    flow, group, centred = flow_of(problem), problem.group, centred_basis(problem)
-    turn = flow.restricted(np.kron(np.eye(problem.bodies), flow.frame(domain)))
-    shift = flow.restricted(group.r.operator())
+    jacobi, group, centred = JacobiCoordinates(problem), problem.group, centred_basis(problem)
+    turn = jacobi.restricted(np.kron(np.eye(problem.bodies), frame_rotation(problem, domain)))
+    shift = jacobi.restricted(group.r.operator())
 
     def closing(basis: FloatArray, start: NDArray[Any], end: NDArray[Any]) -> ComplexArray:
         """Variations at the two ends, in the problem's frame, on the form's own axes."""
@@ -87,7 +86,7 @@ def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
         start, end = fixed, shift @ fixed
     on_domain = counter(fixed, 1, [(1, [closing(fixed, start, end)])])
 
-    whole, order, c = np.eye(flow.size), _order_of_r(problem), group.shifts
+    whole, order, c = np.eye(jacobi.size), _order_of_r(problem), group.shifts
     # y has the period just when chi^c r^c y = y.
     spaces = eigenspaces(np.linalg.matrix_power(shift, c), whole, order // c) if order > c else {0: whole}
     blocks = []
@@ -98,7 +97,7 @@ def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
         chi = chi.real if weight == 1 else chi
         if group.s:
             # The second half of the shift is the mirror image of the first.
-            mirror = flow.restricted(group.mirrors[1].operator()).T
+            mirror = jacobi.restricted(group.mirrors[1].operator()).T
             first, middle = np.hstack([space, 0 * space]), np.hstack([0 * space, space])
             pieces = [
                 closing(whole, first, middle),
@@ -119,7 +118,7 @@ def fourier_blocks(problem: Problem, path: Positions, period: float, modes: int,
     spectrum = (
         scipy.fft.fft(weighted_hessian(problem, path(np.arange(count) * period / count)), axis=0) / count
     )
-    turn = problem.omega * np.kron(np.eye(problem.bodies), spin(problem.dim))
+    turn = problem.omega * np.kron(np.eye(problem.bodies), rotation_generator(problem.dim))
 
     def block(basis: FloatArray, q: int) -> tuple[ComplexArray, IntArray, ComplexArray]:
         spaces = eigenspaces(group.r.operator(), basis, order)

@@ -1,12 +1,14 @@
 """The null directions of the second variation that are known before any eigenvalue is computed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.solve.approximation import Approximation
-from equiloop.solve.orbit import Orbit
-from equiloop.solve.shooting import PARALLEL
+from equiloop.orbit.orbit import Orbit
+from equiloop.shooting.coordinates import PARALLEL
 from equiloop.symmetry.spaces import free_rotations
+from equiloop.variational.approximation import Approximation
 
 # Fractions of the period that no symmetry maps to each other.
 SCATTERED = np.arange(1, 65) * 0.6180339887498949 % 1
@@ -17,8 +19,15 @@ def _tolerance(orbit: Orbit | Approximation) -> float:
     return PARALLEL if isinstance(orbit, Orbit) else 0.05
 
 
-def symmetries(orbit: Orbit | Approximation) -> tuple[float, int, int]:
-    """The orbit's squared frequency, and the null directions that symmetry gives on the domain and period."""
+class TrivialNullity(NamedTuple):
+    """How many null directions the time shift and the rotations give."""
+
+    scale: float  # the orbit's squared frequency, against which an eigenvalue is small
+    domain: int
+    period: int
+
+
+def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
     problem = orbit.problem
     times = orbit.period * SCATTERED
     step = 1e-7 * orbit.period
@@ -30,15 +39,17 @@ def symmetries(orbit: Orbit | Approximation) -> tuple[float, int, int]:
     least = _tolerance(orbit) * np.linalg.norm(x)
 
     def rank(rotations: FloatArray, shifting: bool) -> int:
-        fields = [(x @ turn.T).ravel() for turn in rotations] + [v.ravel() / np.sqrt(scale)] * shifting
+        fields = [(x @ turn.T).ravel() for turn in rotations]
+        if shifting:
+            fields.append(v.ravel() / np.sqrt(scale))
         return int(np.linalg.matrix_rank(np.array(fields), least)) if fields else 0
 
     on_domain = rank(free_rotations(problem, problem.group.generators), problem.s is None)
-    return float(scale), on_domain, rank(free_rotations(problem), True)
+    return TrivialNullity(float(scale), on_domain, rank(free_rotations(problem), True))
 
 
 def may_be_degenerate(orbit: Orbit | Approximation) -> bool:
-    """Whether the orbit is of a kind that has exact null directions besides those of `symmetries`.
+    """Whether the orbit is of a kind that has exact null directions besides the trivial ones.
 
     Orbits that keep their shape lie in families such as Kepler's ellipses. At exponent 2, orbits
     can be dilated. A frame that makes whole turns in a period lets them be tilted.

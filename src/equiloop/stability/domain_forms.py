@@ -3,23 +3,26 @@
 A form takes values of lambda. For each it gives the number of eigenvalues below lambda with both
 ends held, and the matrix of the Hessian minus lambda on the ends, start first, once the interior
 has relaxed. By Sylvester's law of inertia the two together count the eigenvalues for any boundary
-condition. All forms are in the inertial frame, on the columns of a `basis` of centred variations.
+condition (Wittrick and Williams, 1971; theory.md, eq. 20).
+
+All forms are in the inertial frame, on the columns of a `basis` of centred variations.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
+import scipy
 
-from equiloop.action.compiled import LANES, padded
-from equiloop.action.discretisation import Positions
-from equiloop.action.flow import flow_of
-from equiloop.action.mesh import Mesh
-from equiloop.action.potential import weighted_hessian
-from equiloop.action.sines import gauss_rule, line_and_sines
 from equiloop.arrays import FloatArray
+from equiloop.backend.memory import LANES, padded
+from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation, in_frame
+from equiloop.dynamics.potential import weighted_hessian
+from equiloop.orbit.mesh import Mesh
 from equiloop.stability.sturm_kernels import condense
 from equiloop.symmetry.problem import Problem
+from equiloop.variational.discretisation import Positions
+from equiloop.variational.sines import gauss_rule, line_and_sines
 
 # The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
 ELEMENT = 0.3
@@ -28,7 +31,9 @@ Form = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 FormOn = Callable[[FloatArray], Form]
 
 
-def _chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
+def chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
+    """The form of some elements in a row; the arguments are those of `condense`."""
+
     def on(basis: FloatArray) -> Form:
         ends, m = scipy.linalg.block_diag(basis, basis), basis.shape[1]
         whole = np.array_equal(basis, np.eye(len(basis)))
@@ -47,35 +52,36 @@ def _chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
     return on
 
 
-def segments(mesh: Mesh) -> tuple[FormOn, FormOn]:
+def exact_elements(mesh: Mesh, flow: Flow) -> tuple[FormOn, FormOn]:
     """Elements that solve the variational equation exactly: a coarse chain, and one twice as fine."""
-    flow, domain = flow_of(mesh.problem), mesh.period / mesh.problem.group.domains
+    domain = mesh.period / mesh.problem.group.domains
     offsets = mesh.times - mesh.times[0]
     inside = offsets < domain * (1 - 1e-12)
-    nodes = flow.in_frame(mesh.nodes[inside], -offsets[inside])
-    lengths, matrices = flow.short_transitions(nodes, mesh.durations[inside], ELEMENT)
+    nodes = in_frame(mesh.problem, mesh.nodes[inside], -offsets[inside])
+    lengths, matrices = flow.short_arcs(nodes, mesh.durations[inside], ELEMENT)
     even = len(lengths) // 2 * 2
     doubled = np.concatenate([matrices[1::2] @ matrices[:even:2], matrices[even:]])
     sums = np.add.reduceat(lengths, np.arange(0, len(lengths), 2))
-    return _chain(_stiffness(doubled), sums, lumped=False), _chain(
-        _stiffness(matrices), lengths, lumped=False
-    )
+    coarse = chain(_stiffness(doubled), sums, lumped=False)
+    return coarse, chain(_stiffness(matrices), lengths, lumped=False)
 
 
-def _stiffness(transitions: FloatArray) -> FloatArray:
-    """A solution's second variation is y1 . p1 - y0 . p0, and y1 = a y0 + b p0, p1 = c y0 + d p0."""
-    m = transitions.shape[1] // 2
-    inverse, halves = np.linalg.inv(transitions[:, :m, m:]) / 2, np.zeros_like(transitions)
-    halves[:, :m, :m], halves[:, m:, m:] = inverse @ transitions[:, :m, :m], transitions[:, m:, m:] @ inverse
+def _stiffness(matrices: FloatArray) -> FloatArray:
+    """The second variation of a solution, in terms of its two ends (theory.md, eq. 18)."""
+    m = matrices.shape[1] // 2
+    inverse, halves = np.linalg.inv(matrices[:, :m, m:]) / 2, np.zeros_like(matrices)
+    halves[:, :m, :m], halves[:, m:, m:] = inverse @ matrices[:, :m, :m], matrices[:, m:, m:] @ inverse
     halves[:, :m, m:] = -2 * inverse
     return halves + halves.swapaxes(1, 2)
 
 
 def _hessians(problem: Problem, path: Positions, times: FloatArray) -> FloatArray:
-    flow, positions = flow_of(problem), path(times)
+    positions = path(times)
     if problem.omega:
-        positions = np.array([x @ flow.frame(time).T for x, time in zip(positions, times, strict=True)])
-    return flow.restricted(weighted_hessian(problem, positions))
+        positions = np.array(
+            [x @ frame_rotation(problem, time).T for x, time in zip(positions, times, strict=True)]
+        )
+    return JacobiCoordinates(problem).restricted(weighted_hessian(problem, positions))
 
 
 def points(problem: Problem, path: Positions, domain: float, steps: int) -> FormOn:
@@ -84,17 +90,20 @@ def points(problem: Problem, path: Positions, domain: float, steps: int) -> Form
     halves = h / 2 * _hessians(problem, path, np.linspace(0, domain, steps + 1))
     spring = np.broadcast_to(np.eye(halves.shape[1]) / h, halves[1:].shape)
     stiffness = np.block([[spring + halves[:-1], -spring], [-spring, spring + halves[1:]]])
-    return _chain(stiffness, np.full(steps, h), lumped=True)
+    return chain(stiffness, np.full(steps, h), lumped=True)
 
 
 def sines(problem: Problem, path: Positions, domain: float, count: int, nodes: int) -> FormOn:
     """A line plus `count` sines, with the potential integrated on `nodes` Gauss points."""
     angles, weights = gauss_rule(nodes)
-    stretch = domain / np.pi
-    hessians = _hessians(problem, path, angles * stretch)
+    time_scale = domain / np.pi
+    hessians = _hessians(problem, path, angles * time_scale)
     values, slopes = line_and_sines(count, angles)
     order = [0, count + 1, *range(1, count + 1)]
-    values, slopes = values[order] * np.sqrt(weights * stretch), slopes[order] * np.sqrt(weights / stretch)
+    values, slopes = (
+        values[order] * np.sqrt(weights * time_scale),
+        slopes[order] * np.sqrt(weights / time_scale),
+    )
 
     def on(basis: FloatArray) -> Form:
         m, local = basis.shape[1], basis.T @ hessians @ basis

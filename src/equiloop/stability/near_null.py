@@ -1,20 +1,20 @@
 """Eigenvalues of the second variation that are too near zero for the count to give their signs.
 
 Each belongs to a solution of the variational equation that nearly closes. Multiple shooting finds
-it far more accurately than short elements can, and its Rayleigh quotient is the eigenvalue.
+it far more accurately than short elements can, and its Rayleigh quotient is the eigenvalue
+(theory.md, eq. 23).
 """
 
-from dataclasses import replace
-
 import numpy as np
-import scipy.linalg
+import scipy
 
-from equiloop.action.flow import flow_of
-from equiloop.action.mesh import Mesh
 from equiloop.arrays import FloatArray
-from equiloop.solve.shooting import PARALLEL, Shot
-from equiloop.stability import extended
-from equiloop.stability.probes import MARGIN, SAFETY, evaluations
+from equiloop.dynamics.extended_flow import has_extended_flow
+from equiloop.shooting.boundary_value import Shot, Step
+from equiloop.shooting.coordinates import independent_directions
+from equiloop.shooting.extended import THIRTY_DIGITS
+from equiloop.stability.extended import extended_jumps
+from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
 from equiloop.symmetry.spaces import free_rotations
 
 # Elements move the time shift's eigenvalue by up to about 15 of the rounding units in `count_noise`.
@@ -29,13 +29,13 @@ NUDGE = 1e-8
 MOST_WORK = 2e10
 
 
-def count_noise(mesh: Mesh) -> float:
-    """How far rounding in the elements can move an eigenvalue.
+def count_noise(linearisation: Linearisation) -> float:
+    """How far rounding in the elements can move an eigenvalue (eq. 22).
 
     An element's stiffness is about 1 / h. In a close encounter h is tiny, and the time shift, whose
     displacement is the velocity, is large.
     """
-    flow = flow_of(mesh.problem)
+    mesh, flow = linearisation.mesh, linearisation.flow
     stiff = mass = 0.0
     for steps, duration in zip(flow.steps(mesh.nodes, mesh.durations), mesh.durations, strict=True):
         squares = (steps.states[:, 1] ** 2).sum(axis=-1) @ mesh.problem.mass_array
@@ -44,15 +44,16 @@ def count_noise(mesh: Mesh) -> float:
     return NOISE * stiff / mass if mass else 0.0
 
 
-def small_eigenvalues(mesh: Mesh, scale: float, count: int) -> FloatArray | None:
-    """Over the period, the `count` nearest zero that no symmetry forces; None unless each is clear of
+def small_eigenvalues(linearisation: Linearisation, scale: float, count: int) -> FloatArray | None:
+    """Over the period, the `count` nearest zero that are not trivial; None unless each is clear of
     its error. `scale` is the orbit's squared frequency.
     """
-    mesh = mesh.over_period()
-    nodes, size = len(mesh.nodes), 2 * flow_of(mesh.problem).size
+    linearisation = linearisation.over_period()
+    mesh = linearisation.mesh
+    nodes, size = len(mesh.nodes), 2 * linearisation.flow.jacobi.size
     if nodes * size**3 * count > MOST_WORK or count >= size:
         return None
-    shots = evaluations(mesh)
+    shots = linearisation.shots()
     fields: FloatArray = np.random.default_rng(0).standard_normal((count, nodes, size))
     for _ in range(3):
         fields = _nearer_closed(shots[0], fields)
@@ -60,13 +61,14 @@ def small_eigenvalues(mesh: Mesh, scale: float, count: int) -> FloatArray | None
     for shot in shots:
         # Each evaluation iterates once more, so a slow convergence shows as error too.
         fields, gram = _iterated(shot, fields, gram)
-        values.append(_quotients(shot, fields, shot.linear_jumps(fields), gram))
+        jumps = np.array([shot.jacobian.times(field, np.zeros(0)) for field in fields])
+        values.append(_quotients(shot, fields, jumps, gram))
     if (
         not _clear(values)
         and np.ptp(values, axis=0).max() < ROUNDING_SPREAD * scale
-        and extended.applies_to(mesh)
+        and has_extended_flow(mesh.problem)
     ):
-        values = _in_thirty_digits(shots[0], fields, gram)
+        values = _in_thirty_digits(linearisation, fields, gram)
     return values[0] if _clear(values) else None
 
 
@@ -76,17 +78,19 @@ def _clear(values: list[FloatArray]) -> bool:
     )
 
 
-def _in_thirty_digits(shot: Shot, fields: FloatArray, gram: FloatArray) -> list[FloatArray]:
+def _in_thirty_digits(linearisation: Linearisation, fields: FloatArray, gram: FloatArray) -> list[FloatArray]:
     """The quotients are stationary, so the fields need only half the digits of their jumps."""
-    mesh, phase, values = shot.mesh, shot.phase, []
-    orbits = extended.closed_nodes(mesh)
-    shot = shot.moved(phase.vectors(orbits[0][0] - mesh.nodes))
+    shot, orbits = linearisation.extended()
+    coordinates, values = shot.coordinates, []
+    high_parts = orbits[0, 0]
+    shot = shot.moved(Step(coordinates.vectors(high_parts - shot.mesh.nodes)))
     for _ in range(2):
         fields, gram = _iterated(shot, fields, gram)
-    for nodes, care in zip(orbits[:2], extended.CARES[:2], strict=True):
-        jumps = phase.vectors(np.array([extended.jumps(mesh, nodes, phase.states(z), care) for z in fields]))
+    for along in (0, 1):
+        jumps = np.array([extended_jumps(linearisation, coordinates.states(z), along) for z in fields])
+        jumps = coordinates.vectors(jumps)
         values.append(_quotients(shot, fields, jumps, gram))
-        fields = fields + [replace(shot, mismatches=each).newton_step(extended.STIFF) for each in jumps]
+        fields = fields + [shot.jacobian.solve(-each, THIRTY_DIGITS.stiff_damping)[0] for each in jumps]
     return values[::-1]
 
 
@@ -102,7 +106,7 @@ def _nearer_closed(shot: Shot, fields: FloatArray) -> FloatArray:
     By symplecticity, the mismatches that are hardest to remove are the conjugates of such fields.
     """
     targets = np.roll(_conjugate(fields), -1, axis=1)
-    solved = np.array([replace(shot, mismatches=each).newton_step(DAMPING).ravel() for each in targets])
+    solved = np.array([shot.jacobian.solve(-each, DAMPING)[0].ravel() for each in targets])
     return np.linalg.qr(solved.T)[0].T.reshape(fields.shape)
 
 
@@ -116,24 +120,25 @@ def _iterated(shot: Shot, fields: FloatArray, gram: FloatArray) -> tuple[FloatAr
 def _quotients(shot: Shot, fields: FloatArray, jumps: FloatArray, gram: FloatArray) -> FloatArray:
     """Only the jumps count in the second variation, since the fields solve the equation between nodes."""
     form = np.einsum("ajk,bjk->ab", _conjugate(np.roll(fields, -1, axis=1)), jumps)
-    return scipy.linalg.eigvalsh((form + form.T) / 2 * shot.phase.units[0] * shot.phase.units[-1], gram)
+    return scipy.linalg.eigvalsh((form + form.T) / 2 * shot.coordinates.length * shot.coordinates.speed, gram)
 
 
 def _gram(shot: Shot, fields: FloatArray) -> FloatArray:
     """The fields' mass-weighted L2 products, once the symmetries' fields are taken out of them."""
-    mesh, flow = shot.mesh, shot.phase.flow
+    mesh, flow = shot.mesh, shot.coordinates.flow
     steps = flow.steps(mesh.nodes, mesh.durations)
-    segments = np.repeat(np.arange(len(steps)), [len(each.times) for each in steps])
+    arcs = np.repeat(np.arange(len(steps)), [len(each.times) for each in steps])
     lengths = np.concatenate(
         [np.diff(each.times, append=end) for each, end in zip(steps, mesh.durations, strict=True)]
     )
     middles = np.concatenate([each.times for each in steps]) + lengths / 2
-    symmetries = shot.phase.symmetries(mesh.nodes, free_rotations(mesh.problem))
-    axes, sizes, _ = np.linalg.svd(symmetries.reshape(fields[0].size, -1), full_matrices=False)
-    known = axes[:, sizes > PARALLEL * sizes[0]].T.reshape(-1, *fields.shape[1:])
-    base, curves = flow.sample(mesh.nodes, segments, middles), []
+    symmetries = shot.coordinates.symmetry_fields(mesh.nodes, free_rotations(mesh.problem))
+    known = independent_directions(symmetries).T.reshape(-1, *fields.shape[1:])
+    base, curves = flow.sample(mesh.nodes, arcs, middles), []
     for field in (*known, *fields):
-        change = flow.sample(mesh.nodes + NUDGE * shot.phase.states(field), segments, middles) - base
-        curves.append((flow.reduced(change)[:, : flow.size] * np.sqrt(lengths)[:, None]).ravel() / NUDGE)
+        change = flow.sample(mesh.nodes + NUDGE * shot.coordinates.states(field), arcs, middles) - base
+        curves.append(
+            (flow.jacobi.reduced(change)[:, : flow.jacobi.size] * np.sqrt(lengths)[:, None]).ravel() / NUDGE
+        )
     triangle = np.asarray(np.linalg.qr(np.transpose(curves), mode="r"))[len(known) :, len(known) :]
     return triangle.T @ triangle

@@ -1,4 +1,4 @@
-"""Eigenvalues of a product of matrices, each to its own relative accuracy."""
+"""Eigenvalues of a product of matrices, each to its own relative accuracy (theory.md, eq. 14)."""
 
 from collections.abc import Sequence
 

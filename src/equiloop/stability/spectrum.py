@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from equiloop.action.compiled import LANES
 from equiloop.arrays import FloatArray, IntArray
+from equiloop.backend.memory import LANES
 from equiloop.stability.counting import Count
 
 

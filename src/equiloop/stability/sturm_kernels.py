@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from equiloop.action.compiled import inner, kernel
-from equiloop.action.pair_kernels import point
-from equiloop.action.simd import is_negative, larger, load, splat, store
 from equiloop.arrays import FloatArray
+from equiloop.backend.compiled import inner, kernel
+from equiloop.backend.matrix_kernels import point
+from equiloop.backend.vectors import is_negative, larger, load, splat, store
 
 # Pivots are eliminated this many at a time, since storing a vector costs more than updating it.
 PANEL = 3
@@ -44,7 +44,8 @@ def condense(
 
     `stiffness` is (elements, 2 m, 2 m), each element's form on its two ends at lambda = 0. With
     `lumped`, the mass sits on the nodes. Otherwise each element follows lambda as a free particle
-    does (a Pade form of its exact stiffness), with the first-order term in the potential.
+    does (a Pade form of its exact stiffness), with the first-order term in the potential. theory.md
+    derives the coefficients as eq. 19; `even` and `odd` are for equal and for opposite ends.
     Returns the lower triangle of the form on the chain's ends, (2 m, 2 m, 8), last end first.
     """
     m = stiffness.shape[1] // 2

@@ -5,28 +5,31 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, located
-from equiloop.formats.columns import ANALYSIS, RAGGED, floquet_row, morse_row, orbit_row
+from equiloop.formats.columns import ANALYSIS
 from equiloop.formats.files import PathLike
 from equiloop.formats.inputs import Candidate, read_candidates, status_of
-from equiloop.formats.journal import Entry
+from equiloop.formats.journal import Entry, Journal
+from equiloop.formats.records import Record, floquet_record, morse_record, orbit_record
+from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store, writing
-from equiloop.solve.approximation import require_discretisation
-from equiloop.solve.orbit import Orbit
-from equiloop.stability.floquet import floquet
-from equiloop.stability.morse import morse
+from equiloop.orbit.orbit import Orbit
+from equiloop.stability.floquet import floquet, floquet_of
+from equiloop.stability.linearisation import Linearisation
+from equiloop.stability.morse import morse, morse_of
 from equiloop.survey.merging import copy_ragged
 from equiloop.survey.workspace import digest, progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
-from equiloop.version import __version__
+from equiloop.variational.approximation import require_discretisation
+from equiloop.version import ANALYSIS_VERSION
 
 # What the linear algebra raises on an orbit that is beyond double precision.
 _NUMERICAL = (ValueError, ArithmeticError, RuntimeError, MemoryError)
@@ -79,40 +82,45 @@ class _Source:
         return self.store.orbit(row) if self.store else self.candidates[row].close()
 
 
-def _analysed(source: _Source, row: int, options: Options) -> tuple[dict[str, Any], dict[str, FloatArray]]:
+def _analysed(source: _Source, place: int, options: Options) -> Record:
     try:
-        orbit = source.orbit(row)
+        orbit = source.orbit(place)
     except EquiloopError as error:
-        return {"status": status_of(error), "message": str(error)}, {}
+        return Record(StoredRow(status=status_of(error), message=str(error)))
     except _NUMERICAL as error:
-        return {
-            "status": "not periodic",
-            "message": f"closing the orbit failed ({error}). Check the input.",
-        }, {}
-    cells: dict[str, Any] = {"status": "converged", "verdict": "undecided", "message": ""}
-    arrays = {}
+        message = f"closing the orbit failed ({error}). Check the input."
+        return Record(StoredRow(status="not periodic", message=message))
+    record = Record(StoredRow(status="converged", verdict="undecided"))
     if source.store is None:
-        measures, arrays["path"] = orbit_row(orbit)
-        cells |= measures
-    steps = [("Floquet", lambda: floquet_row(floquet(orbit, options.out_of_plane)))]
-    steps += [
-        ("Morse", lambda: morse_row(morse(orbit, options.discretisation, options.size)))
-    ] * options.morse
-    for name, step in steps:
+        record |= orbit_record(orbit)
+    linearisation = lru_cache(lambda: Linearisation(orbit.trajectory.mesh()))
+
+    def multipliers() -> Record:
+        lifted = options.out_of_plane and orbit.problem.dim == 2
+        return floquet_record(floquet(orbit, out_of_plane=True) if lifted else floquet_of(linearisation()))
+
+    def indices() -> Record:
+        if options.discretisation:
+            return morse_record(morse(orbit, options.discretisation, options.size))
+        return morse_record(morse_of(orbit, linearisation()))
+
+    steps, message = {"Floquet": multipliers}, ""
+    if options.morse:
+        steps["Morse"] = indices
+    for name, step in steps.items():
         try:
-            more_cells, more_arrays = step()
+            record |= step()
         except _NUMERICAL as error:
-            cells["message"] += f"no {name} analysis: {error} "
-        else:
-            cells, arrays = cells | more_cells, arrays | more_arrays
-    return cells, arrays
+            message += f"no {name} analysis: {error} "
+    return record | Record(StoredRow(message=message))
 
 
-def _record(source: _Source, row: int, options: Options, key: str) -> tuple[dict[str, Any], FloatArray]:
-    with np.errstate(all="ignore"):
-        cells, arrays = _analysed(source, row, options)
-    header = {"key": key, "cells": cells, "lengths": {name: len(values) for name, values in arrays.items()}}
-    return header, np.concatenate([np.zeros(0), *arrays.values()])
+def _save(journal: Journal, key: str, record: Record) -> None:
+    # An empty message is written too, since it replaces that of an earlier analysis.
+    cells = record.row.filled() | {"message": record.row.message}
+    lengths = {name: len(values) for name, values in record.arrays.items()}
+    values = np.concatenate([np.zeros(0), *record.arrays.values()])
+    journal.add({"key": key, "cells": cells, "lengths": lengths}, values)
 
 
 def analyse_to_store(
@@ -133,7 +141,7 @@ def analyse_to_store(
     sources: list[_Source] = []
     world.on_root(lambda: sources.append(_Source(path, options)))
     source = sources[0] if sources else _Source(path, options, verify=False)
-    salt = digest(__version__, asdict(options))
+    salt = digest(ANALYSIS_VERSION, asdict(options))
     request = digest("analyse", source.identity, salt)
     with workspace(out, request, force, world, cache) as journal:
         if journal is None:
@@ -143,17 +151,18 @@ def analyse_to_store(
         held = []
         with progress(world, len(rows), " orbits", shown) as bar:
             for ticket in world.tickets(len(rows)):
-                record = _record(source, rows[ticket], options, salt + source.keys[rows[ticket]])
+                with np.errstate(all="ignore"):
+                    key, record = salt + source.keys[rows[ticket]], _analysed(source, rows[ticket], options)
                 if resumable:
-                    journal.add(*record)
+                    _save(journal, key, record)
                 else:
-                    held.append(record)
+                    held.append((key, record))
                 bar.update(ticket + 1 - bar.n)
         held = world.gathered(held)
 
         def write() -> None:
-            for record in held:
-                journal.add(*record)
+            for key, record in held:
+                _save(journal, key, record)
             entries = {entry.header["key"]: entry for entry in journal}
             if any(salt + key not in entries for key in source.keys.values()):
                 raise EquiloopError(
@@ -192,8 +201,7 @@ def _write(
         new = pd.DataFrame.from_dict(results, orient="index")
         notes: dict[str, Any] = {"request": request, "analysis": asdict(options)}
         if source.store:
-            stale = [*ANALYSIS, *(f"{name}_{part}" for name in RAGGED[1:] for part in ("offset", "length"))]
-            table = source.store.table.drop(columns=stale)
+            table = source.store.table.drop(columns=ANALYSIS)
             table["path_offset"] = copy_ragged(source.store, writer, table, "path")
             notes |= {
                 key: source.store.attributes[key]
@@ -216,10 +224,11 @@ def _described(candidates: list[Candidate]) -> tuple[pd.DataFrame, list[Problem]
     problems: dict[str, tuple[int, Problem]] = {}
     rows = []
     for number, candidate in enumerate(candidates, 1):
-        rows.append({"orbit": f"input-{number}", "name": candidate.name, "hits": np.nan})
+        row = StoredRow(orbit=f"input-{number}", name=candidate.name)
         if problem := candidate.problem:
             index = problems.setdefault(problem.digest, (len(problems), problem))[0]
-            rows[-1] |= {"problem": index, "bodies": problem.bodies, "dim": problem.dim}
+            row = replace(row, problem=index, bodies=problem.bodies, dim=problem.dim)
+        rows.append(row.filled())
     return pd.DataFrame(rows), [problem for _, problem in problems.values()]
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.formats.columns import SIGNATURE
-from equiloop.solve.signature import TOLERANCES, system_key
+from equiloop.orbit.signature import TOLERANCES, system_key
 from equiloop.symmetry.problem import Problem
 
 

@@ -8,23 +8,13 @@ import numpy as np
 import pandas as pd
 
 from equiloop.formats.columns import MEASURES, RAGGED, SIGNATURE
-from equiloop.formats.store import Store, StoreWriter, writing
+from equiloop.formats.store import Batch, Store, StoreWriter, writing
 from equiloop.survey.distinct import distinct
 from equiloop.symmetry.problem import Problem
 
 _SEARCHED = [
-    *(
-        "orbit",
-        "problem",
-        "start",
-        "hits",
-        "walk_first",
-        "walk_last",
-        "multiple",
-        "path_offset",
-        "path_length",
-    ),
-    *(*MEASURES, "action_discrete", *SIGNATURE),
+    *("orbit", "problem", "start", "hits", "walk_first", "walk_last", "multiple"),
+    *("path_kind", "path_offset", "path_length", *MEASURES, "action_discrete", *SIGNATURE),
 ]
 
 
@@ -47,15 +37,14 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
         {p for store in held for p in store.problems}, key=lambda p: (p.dim, p.group.order, p.name, p.digest)
     )
     numbers: dict[Problem, int] = {problem: number for number, problem in enumerate(problems)}
-    parts, searches = [], []
+    parts, searches = [], list[Batch]()
     for source, store in enumerate(held):
         renumbered = np.array([numbers[problem] for problem in store.problems])
         part = store.read(_SEARCHED)
+        # As categories, a million kinds are not a million strings.
+        part["path_kind"] = pd.Categorical(part.path_kind, ["series", "mesh"])
         parts.append(part.assign(problem=renumbered[part.problem], source=source))
-        searches += [
-            {**record, "problem": int(renumbered[record["problem"]])}
-            for record in store.attributes["searches"]
-        ]
+        searches += [batch | {"problem": int(renumbered[batch["problem"]])} for batch in store.searches]
     found = pd.concat(parts, ignore_index=True)
     del parts, held
     table, sightings = distinct(found, problems)
@@ -70,7 +59,7 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
                 table.problem
             ]
         writer.finish(
-            table.assign(status="converged", path_kind="series"),
+            table.assign(status="converged", path_kind=table.path_kind.astype(object)),
             problems,
             sightings,
             searches=searches,
@@ -80,7 +69,7 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
 
 def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path) -> None:
     """The given rows of some stores, with all their cells, as one store. It replaces a store at `out`."""
-    tables, searches = [], []
+    tables, searches = [], list[Batch]()
     problems: list[Problem] = []
     with writing(out, force=True) as writer:
         for store, rows in parts:
@@ -92,8 +81,8 @@ def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path) -> None:
             tables.append(table.assign(problem=table.problem.map(numbers)))
             problems += [store.problems[old] for old in used]
             searches += [
-                {**s, "problem": numbers[s["problem"]]}
-                for s in store.attributes["searches"]
-                if s["problem"] in numbers
+                batch | {"problem": numbers[batch["problem"]]}
+                for batch in store.searches
+                if batch["problem"] in numbers
             ]
         writer.finish(pd.concat(tables, ignore_index=True), problems, searches=searches)

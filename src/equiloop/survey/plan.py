@@ -8,7 +8,7 @@ import json
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -21,6 +21,18 @@ from equiloop.survey.workspace import digest
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.symmetry.spaces import kernel_basis
+
+
+class Failure(TypedDict):
+    """A group that was not searched, or not completely."""
+
+    name: str
+    message: str
+
+
+class Plan(TypedDict):
+    groups: dict[str, str]  # each folder's name, and that of its problem
+    failed: list[Failure]
 
 
 def _fills_its_space(problem: Problem) -> bool:
@@ -42,26 +54,26 @@ def make_plan(
         paths += list(
             islice((path for path in shuffled if _fills_its_space(read_problem(path))), per_catalogue)
         )
-    groups, failed = {}, []
+    plan = Plan(groups={}, failed=[])
     for path in [*paths, *files]:
         try:
             problem = read_problem(path)
             with located(path):
                 require_no_collision(problem)
         except EquiloopError as error:
-            failed.append({"name": path.stem, "message": str(error)})
+            plan["failed"].append(Failure(name=path.stem, message=str(error)))
             continue
         key = digest(problem_data(problem), settings)
-        groups[key] = problem.name
+        plan["groups"][key] = problem.name
         target = out.parent / "groups" / key / "problem.toml"
         if not target.exists():
             write_text(target, problem_text(problem))
-    write_text(out, json.dumps({"groups": groups, "failed": failed}, indent=1))
+    write_text(out, json.dumps(plan, indent=1))
 
 
 def gather(plan_file: Path, starts: int, batch: int, out: Path) -> None:
     """Merge every finished batch, and record the groups that are not complete."""
-    plan = json.loads(plan_file.read_text())
+    plan: Plan = json.loads(plan_file.read_text())
     sources, failed = [], plan["failed"]
     for key, name in plan["groups"].items():
         folder = plan_file.parent / "groups" / key
@@ -69,14 +81,8 @@ def gather(plan_file: Path, starts: int, batch: int, out: Path) -> None:
         missing = [each for each in names if not (folder / f"{each}.done").exists()]
         sources += [folder / f"{each}.zarr" for each in names if each not in missing]
         if missing:
-            failed.append(
-                {
-                    "name": name,
-                    "message": (
-                        f"{len(missing)} of {len(names)} batches failed. See {folder / missing[0]}.log."
-                    ),
-                }
-            )
+            message = f"{len(missing)} of {len(names)} batches failed. See {folder / missing[0]}.log."
+            failed.append(Failure(name=name, message=message))
     if not sources:
         causes = (
             " ".join(each["message"] for each in failed[:3]) or "Give the survey some bodies or problems."

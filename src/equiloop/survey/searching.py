@@ -3,80 +3,50 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
-import numpy as np
 import pandas as pd
 
-from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
-from equiloop.formats.columns import EXTRA_MEASURES, MEASURES, SIGNATURE, orbit_row
-from equiloop.formats.journal import Entry, Journal
+from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_data
 from equiloop.formats.store import writing
 from equiloop.limits import MAX_MODES, MAX_STARTS, require_within
-from equiloop.solve.orbit import Orbit
-from equiloop.solve.refine import Outcome
-from equiloop.solve.search import WALK, Result, Searcher, Settings
+from equiloop.orbit.orbit import Orbit
+from equiloop.orbit.results import WALK, Outcome, Result
 from equiloop.survey.distinct import distinct
+from equiloop.survey.tally import Tally, saved_frame, saved_tallies
 from equiloop.survey.workspace import digest, progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
+from equiloop.variational.search import Searcher, Settings
 from equiloop.window import Window
 
 # Work is journalled at the end of each walk, and within a slow one this often.
 CHECKPOINT_SECONDS = 10.0
-_COUNTS = ["start", "hits", "walk_first", "walk_last", "multiple", "path_offset", "path_length"]
-_FIELDS = [*_COUNTS, *SIGNATURE, *MEASURES, *EXTRA_MEASURES]
 
 
-class _Tally:
-    """The results of some consecutive starts, with repeated hits folded together."""
+class Strategy(Protocol):
+    """A way from numbered starts to orbits, of either kind of trajectory."""
 
-    def __init__(self) -> None:
-        self.outcomes: Counter[str] = Counter()
-        self.orbits: dict[int, Orbit] = {}
-        self._rows: dict[tuple[int, bytes], list[float]] = {}
-        self._paths: list[FloatArray] = []
-        self._length = 0
+    problem: Problem
 
-    def add(self, result: Result) -> None:
-        self.outcomes[result.outcome] += 1
-        if result.signature is None:
-            return
-        row = self._rows.get((result.multiple, result.signature.tobytes()))
-        if row:
-            row[1:4] = row[1] + 1, min(row[2], result.walk), max(row[3], result.walk)
-            return
-        cells, path = orbit_row(result.orbit) if result.orbit else ({}, np.zeros(0))
-        counts = [result.start, 1, result.walk, result.walk, result.multiple, self._length, len(path)]
-        measures = [cells.get(name, np.nan) for name in (*MEASURES, *EXTRA_MEASURES)]
-        self._rows[result.multiple, result.signature.tobytes()] = [
-            *counts,
-            *result.signature.tolist(),
-            *measures,
-        ]
-        self._paths.append(path)
-        self._length += len(path)
-        if result.orbit:
-            self.orbits[result.start] = result.orbit
+    def described(self) -> dict[str, object]:
+        """Its settings, as plain data for a store. With the problem they decide what each start gives."""
 
-    def rows(self) -> FloatArray:
-        return np.array(list(self._rows.values())).reshape(-1, len(_FIELDS))
+    def identifier(self, start: int) -> str:
+        """The name of the orbit that `start` is the first to find."""
 
-    def save(self, journal: Journal, first: int, last: int) -> None:
-        rows = self.rows()
-        header = {"first": first, "last": last, "rows": len(rows), "outcomes": self.outcomes}
-        journal.add(header, np.concatenate([rows.ravel(), *self._paths]))
+    def run(self, first: int, last: int) -> Iterator[Result]:
+        """The results of starts first, ..., last - 1."""
 
 
-def _found(searcher: Searcher, rows: FloatArray) -> pd.DataFrame:
-    found = pd.DataFrame(rows, columns=_FIELDS).astype(dict.fromkeys(_COUNTS, np.int64))
-    found["orbit"] = pd.Series([searcher.identifier(start) for start in found.start], dtype=object)
-    return found.assign(problem=0)
+def _distinct(strategy: Strategy, sightings: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    names = pd.Series([strategy.identifier(start) for start in sightings.start], dtype=object)
+    return distinct(sightings.assign(orbit=names, problem=0), [strategy.problem])
 
 
 def search(
@@ -102,28 +72,17 @@ def search(
     searcher = Searcher(
         problem, Settings(seed, target, strategy, discretisation, size, max_modes, start_from, window)
     )
-    tally = _Tally()
+    tally = Tally()
     for result in searcher.run(0, starts):
         tally.add(result)
-    table, _ = distinct(_found(searcher, tally.rows()), [problem])
+    table, orbits = _distinct(searcher, tally.frame())[0], tally.orbits
     return [
-        replace(tally.orbits[start], hits=int(hits))
-        for start, hits in zip(table.start, table.hits, strict=True)
+        replace(orbits[start], hits=int(hits)) for start, hits in zip(table.start, table.hits, strict=True)
     ]
 
 
-def _in_order(entries: Iterable[Entry]) -> Iterator[Entry]:
-    """The entries by their first start, less any that repeat starts."""
-    reached = 0
-    for entry in sorted(entries, key=lambda entry: (entry.header["first"], -entry.header["last"])):
-        if entry.header["first"] >= reached:
-            reached = entry.header["last"]
-            yield entry
-
-
 def search_to_store(
-    problem: Problem,
-    settings: Settings,
+    strategy: Strategy,
     starts: range,
     out: Path,
     force: bool = False,
@@ -132,67 +91,49 @@ def search_to_store(
 ) -> None:
     """Every rank calls this. An interrupted call carries on where it stopped."""
     world = world or World()
-    searcher = Searcher(problem, settings)
-    request = digest("search", problem_data(problem), settings.described(), starts.start, starts.stop)
+    request = digest(
+        "search", problem_data(strategy.problem), strategy.described(), starts.start, starts.stop
+    )
     with workspace(out, request, force, world) as journal:
         if journal is None:
             return
-        reached = world.on_root(
-            lambda: {e.header["first"] // WALK: e.header["last"] for e in _in_order(journal)}
-        )
+        reached = world.on_root(lambda: {tally.first // WALK: tally.last for tally in saved_tallies(journal)})
         walks = range(starts.start // WALK, (starts.stop - 1) // WALK + 1)
         with progress(world, len(starts), " starts", shown) as bar:
             for ticket in world.tickets(len(walks)):
                 walk = walks[ticket]
-                first, last = (
-                    reached.get(walk, max(walk * WALK, starts.start)),
-                    min((walk + 1) * WALK, starts.stop),
-                )
+                first = reached.get(walk, max(walk * WALK, starts.start))
+                last = min((walk + 1) * WALK, starts.stop)
                 if first < last:
-                    _walk(searcher, journal, first, last, world)
+                    _walk(strategy, journal, first, last, world)
                 bar.update(last - starts.start - bar.n)
-        world.on_root(lambda: _write(searcher, journal, starts, out, force, request))
+        world.on_root(lambda: _write(strategy, journal, starts, out, force, request))
 
 
-def _walk(searcher: Searcher, journal: Journal, first: int, last: int, world: World) -> None:
-    tally, saved = _Tally(), time.monotonic()
-    for result in searcher.run(first, last):
+def _walk(strategy: Strategy, journal: Journal, first: int, last: int, world: World) -> None:
+    tally, saved = Tally(), time.monotonic()
+    for result in strategy.run(first, last):
         tally.add(result)
         world.serve()
         if result.start + 1 == last or time.monotonic() > saved + CHECKPOINT_SECONDS:
             tally.save(journal, first, result.start + 1)
-            tally, first, saved = _Tally(), result.start + 1, time.monotonic()
+            tally, first, saved = Tally(), result.start + 1, time.monotonic()
 
 
-def _write(searcher: Searcher, journal: Journal, starts: range, out: Path, force: bool, request: str) -> None:
-    entries, problem = list(_in_order(journal)), searcher.problem
-    outcomes = {
-        str(kind): sum(entry.header["outcomes"].get(kind, 0) for entry in entries) for kind in Outcome
-    }
+def _write(strategy: Strategy, journal: Journal, starts: range, out: Path, force: bool, request: str) -> None:
+    tallies, problem = saved_tallies(journal), strategy.problem
+    outcomes = {str(kind): sum(tally.outcomes.get(kind, 0) for tally in tallies) for kind in Outcome}
     if sum(outcomes.values()) != len(starts):
         raise EquiloopError(
             f"{out}: some ranks' results are missing. "
             "Give an --out on a file system that all ranks share, and run again."
         )
-    sizes = [entry.header["rows"] * len(_FIELDS) for entry in entries]
-    rows = np.concatenate([entry.values(0, size) for entry, size in zip(entries, sizes, strict=True)])
-    found = _found(searcher, rows.reshape(-1, len(_FIELDS)))
-    found["entry"] = np.repeat(np.arange(len(entries)), [entry.header["rows"] for entry in entries])
-    table, sightings = distinct(found, [problem])
+    table, sightings = _distinct(strategy, saved_frame(tallies))
     with writing(out, force, journal.folder) as writer:
-        places = zip(table.entry, table.path_offset, table.path_length, strict=True)
         table["path_offset"] = [
-            writer.append("path", entries[k].values(sizes[k] + offset, length))["path_offset"]
-            for k, offset, length in places
+            writer.append("path", tallies[row.tally].path(row.path_offset, row.path_length))["path_offset"]
+            for row in table[["tally", "path_offset", "path_length"]].itertuples()
         ]
-        table = table.assign(
-            name=problem.name, status="converged", path_kind="series", bodies=problem.bodies, dim=problem.dim
-        )
-        record = {
-            "problem": 0,
-            "first": starts.start,
-            "starts": len(starts),
-            **searcher.settings.described(),
-            **outcomes,
-        }
-        writer.finish(table, [problem], sightings, searches=[record], request=request)
+        table = table.assign(name=problem.name, status="converged", bodies=problem.bodies, dim=problem.dim)
+        batch = {"problem": 0, "first": starts.start, "starts": len(starts)} | strategy.described() | outcomes
+        writer.finish(table, [problem], sightings, searches=[batch], request=request)

@@ -121,7 +121,7 @@ class Problem:
                     "Give them equal masses, or change sigma."
                 )
         sense = -1 if role == "s" else 1
-        turn = spin(dim)
+        turn = rotation_generator(dim)
         if self.omega and np.abs(rho @ turn @ rho.T - sense * turn).max() > TYPED_TOLERANCE:
             verb = "reverse" if role == "s" else "keep"
             raise EquiloopError(
@@ -142,7 +142,7 @@ def _require_between(what: str, value: float, lowest: float, highest: float) -> 
         raise EquiloopError(f"{what} is {value:g}. Give a {kind} from {lowest:g} to {highest:g}.")
 
 
-def spin(dim: int) -> FloatArray:
+def rotation_generator(dim: int) -> FloatArray:
     """The generator of rotations about the z axis."""
     matrix = np.zeros((dim, dim))
     matrix[1, 0], matrix[0, 1] = 1.0, -1.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equiloop.errors import CollisionError
-from equiloop.symmetry.channels import channels
+from equiloop.symmetry.adapted_basis import adapted_basis
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import RANK_TOLERANCE, fixed_part, kernel_basis, null_space
@@ -47,11 +47,11 @@ def is_coercive(problem: Problem) -> bool:
     """Whether no equivariant loop stands still in the inertial frame, free to grow unboundedly."""
     if not problem.omega:
         return fixed_part(kernel_basis(problem), problem.group.generators).shape[1] == 0
-    signals, c = channels(problem), problem.group.shifts
-    turns = (signals.drifts * problem.period / (2 * np.pi) + signals.residues) / c
+    adapted, c = adapted_basis(problem), problem.group.shifts
+    turns = (adapted.drifts * problem.period / (2 * np.pi) + adapted.residues) / c
     resting = np.abs(turns - np.rint(turns)) < RANK_TOLERANCE
     if problem.s:
-        resting &= signals.uses[:, 0] > 0
+        resting &= adapted.uses[:, 0] > 0
     return not resting.any()
 
 

@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy
 from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.symmetry.elements import Generator, nearest_orthonormal
-from equiloop.symmetry.problem import Problem, spin
+from equiloop.symmetry.problem import Problem, rotation_generator
 
 # The singular values that decide a rank here are 0 or at least pi / MAX_GROUP_ORDER.
 RANK_TOLERANCE = 1e-6
@@ -71,7 +71,7 @@ def canonical(basis: NDArray[Any], mirror: NDArray[Any] | None = None) -> Comple
 
 def free_rotations(problem: Problem, generators: Iterable[Generator] = ()) -> FloatArray:
     """The infinitesimal rotations, (count, dim, dim), that the frame and `generators` allow."""
-    turn = spin(problem.dim)
+    turn = rotation_generator(problem.dim)
     axes = [turn] if problem.dim == 2 or problem.omega else [np.roll(turn, k, (0, 1)) for k in range(3)]
     rotations = np.array(axes)
     for generator in generators:

@@ -1,1 +1,0 @@
-"""The potential, its flow, and the action in each discretisation."""

@@ -1,0 +1,1 @@
+"""Numba, vectors of eight doubles, and double-double numbers. No other package imports Numba."""

@@ -1,0 +1,1 @@
+"""Newton's equations: the potential, and the flow with its variations."""

@@ -1,0 +1,95 @@
+"""The pair potential at eight times at once. A configuration is bodies * dim vectors."""
+
+from typing import Any, NamedTuple
+
+from equiloop.arrays import FloatArray, IntArray
+from equiloop.backend.compiled import inner
+from equiloop.backend.matrix_kernels import point
+from equiloop.backend.vectors import inverse_root, load, power, splat, store
+
+
+class Pairs(NamedTuple):
+    """One pair from each orbit of the kernel. Body i has partners[firsts[i]:firsts[i + 1]]."""
+
+    dim: int
+    exponent: float
+    softening2: float
+    firsts: IntArray
+    partners: IntArray
+    strengths: FloatArray  # m_i m_j times the number of pairs that this one stands for
+
+
+@inner
+def _add_point(x: FloatArray, at: int, spatial: bool, a: Any, b: Any, c: Any) -> None:
+    store(x, at, load(x, at) + a)
+    store(x, at + 1, load(x, at + 1) + b)
+    if spatial:
+        store(x, at + 2, load(x, at + 2) + c)
+
+
+@inner
+def inverse_powers(square: Any, exponent: float) -> tuple[Any, Any]:
+    """r^-exponent and r^-2."""
+    inverse = inverse_root(square)
+    return inverse if exponent == 1.0 else power(inverse, exponent), inverse * inverse
+
+
+@inner
+def attract(pairs: Pairs, x: FloatArray, at: int, force: FloatArray) -> Any:
+    """The potential of the configuration x[at:]. `force` gets its gradient over the exponent."""
+    dim, spatial, partners = pairs.dim, pairs.dim == 3, pairs.partners
+    for row in range(force.size // 8):
+        store(force, row, 0.0)
+    potential = splat(0.0)
+    for i in range(len(pairs.firsts) - 1):
+        xi, yi, zi = point(x, at + i * dim, spatial)
+        fx = fy = fz = splat(0.0)
+        for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
+            j = partners[pair] * dim
+            dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
+            square = dx * dx + pairs.softening2 + dy * dy
+            if spatial:
+                dz = zi - load(x, at + j + 2)
+                square += dz * dz
+            value, inverse_square = inverse_powers(square, pairs.exponent)
+            value *= pairs.strengths[pair]
+            potential += value
+            pull = value * inverse_square
+            dx, dy = pull * dx, pull * dy
+            fx, fy = fx - dx, fy - dy
+            if spatial:
+                dz = pull * dz
+                fz -= dz
+            _add_point(force, j, spatial, dx, dy, dz)
+        _add_point(force, i * dim, spatial, fx, fy, fz)
+    return potential
+
+
+@inner
+def vary(pairs: Pairs, x: FloatArray, at: int, y: FloatArray, force: FloatArray) -> None:
+    """`force` gets the Hessian of the potential at x[at:] times y, over the exponent."""
+    dim, spatial, partners = pairs.dim, pairs.dim == 3, pairs.partners
+    for row in range(force.size // 8):
+        store(force, row, 0.0)
+    for i in range(len(pairs.firsts) - 1):
+        xi, yi, zi = point(x, at + i * dim, spatial)
+        ui, vi, wi = point(y, i * dim, spatial)
+        fx = fy = fz = splat(0.0)
+        for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
+            j = partners[pair] * dim
+            dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
+            du, dv, dw = ui - load(y, j), vi - load(y, j + 1), wi
+            square, along = dx * dx + pairs.softening2 + dy * dy, dx * du + dy * dv
+            if spatial:
+                dz, dw = zi - load(x, at + j + 2), wi - load(y, j + 2)
+                square, along = square + dz * dz, along + dz * dw
+            value, inverse_square = inverse_powers(square, pairs.exponent)
+            pull = value * pairs.strengths[pair] * inverse_square
+            along *= inverse_square * (pairs.exponent + 2)
+            du, dv = pull * (du - along * dx), pull * (dv - along * dy)
+            fx, fy = fx - du, fy - dv
+            if spatial:
+                dw = pull * (dw - along * dz)
+                fz -= dw
+            _add_point(force, j, spatial, du, dv, dw)
+        _add_point(force, i * dim, spatial, fx, fy, fz)

@@ -1,0 +1,63 @@
+"""The pair potential on arrays of configurations, each (..., bodies, dim). See theory.md, eq. 1."""
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.symmetry.problem import Problem
+
+
+def pair_distances(positions: FloatArray) -> FloatArray:
+    """(..., pairs), in the order of `numpy.triu_indices`."""
+    i, j = np.triu_indices(positions.shape[-2], 1)
+    gaps = positions[..., i, :] - positions[..., j, :]
+    return np.sqrt(np.einsum("...a,...a->...", gaps, gaps))
+
+
+def _separations(problem: Problem, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """x_i - x_j and its softened square, which is infinite where i = j."""
+    gaps = positions[..., :, None, :] - positions[..., None, :, :]
+    squares = np.einsum("...a,...a->...", gaps, gaps) + problem.softening**2
+    return gaps, squares + np.diag(np.full(problem.bodies, np.inf))
+
+
+def potential(problem: Problem, positions: FloatArray) -> FloatArray:
+    _, squares = _separations(problem, positions)
+    return squares ** (-problem.exponent / 2) @ problem.mass_array @ problem.mass_array / 2
+
+
+def accelerations(problem: Problem, positions: FloatArray) -> FloatArray:
+    gaps, squares = _separations(problem, positions)
+    pulls = problem.exponent * problem.mass_array * squares ** (-problem.exponent / 2 - 1)
+    return -np.einsum("...ij,...ija->...ia", pulls, gaps)
+
+
+def weighted_hessian(problem: Problem, positions: FloatArray) -> FloatArray:
+    """The Hessian of U in the coordinates sqrt(m) x, (..., bodies * dim, bodies * dim)."""
+    n, dim, masses = problem.bodies, problem.dim, problem.mass_array
+    gaps, squares = _separations(problem, positions)
+    pulls = problem.exponent * np.outer(masses, masses) * squares ** (-problem.exponent / 2 - 1)
+    radial = gaps[..., :, None] * gaps[..., None, :] / squares[..., None, None]
+    blocks = pulls[..., None, None] * (np.eye(dim) - (problem.exponent + 2) * radial)
+    blocks[..., range(n), range(n), :, :] = -blocks.sum(axis=-3)
+    blocks /= np.sqrt(np.outer(masses, masses))[:, :, None, None]
+    return blocks.swapaxes(-3, -2).reshape(*positions.shape[:-2], n * dim, n * dim)
+
+
+def timescales(problem: Problem, positions: FloatArray) -> FloatArray:
+    """The shortest free-fall time of any pair, up to a constant."""
+    i, j = np.triu_indices(problem.bodies, 1)
+    squares = pair_distances(positions) ** 2 + problem.softening**2
+    masses = problem.exponent * (problem.mass_array[i] + problem.mass_array[j])
+    return np.sqrt((squares ** (problem.exponent / 2 + 1) / masses).min(axis=-1))
+
+
+def energy(problem: Problem, state: FloatArray) -> float:
+    """The energy in the inertial frame; `state` is (2, bodies, dim)."""
+    kinetic = problem.mass_array @ (state[1] ** 2).sum(axis=1) / 2
+    return float(kinetic - potential(problem, state[0]))
+
+
+def angular_momentum(problem: Problem, state: FloatArray) -> float:
+    """The size of the angular momentum in the inertial frame."""
+    moments = (state[0].T * problem.mass_array) @ state[1]
+    return float(np.linalg.norm(moments - moments.T) / np.sqrt(2))

@@ -1,0 +1,1 @@
+"""An orbit, its two kinds of trajectory, and the numbers that describe and identify it."""

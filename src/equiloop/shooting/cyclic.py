@@ -1,0 +1,66 @@
+"""Damped least squares on a bordered cycle of blocks, by orthogonal elimination (Wright, SIAM J. Sci.
+Stat. Comput. 13, 1992). Unlike the normal equations, it does not square the condition number.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtrs
+
+from equiloop.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class CyclicSystem:
+    """Linear equations in z, (arcs, size), and a few scalars p (theory.md, eq. 11):
+
+    factors[j] z[j] + border[j] p - z[j + 1] = right[j], with z[arcs] = wrap z[0]; and conditions z[0] = 0.
+    """
+
+    factors: FloatArray  # (arcs, size, size)
+    border: FloatArray  # (arcs, size, scalars)
+    wrap: FloatArray  # (size, size)
+    conditions: FloatArray  # (any, size)
+
+    def times(self, z: FloatArray, p: FloatArray) -> FloatArray:
+        """The left sides, (arcs, size)."""
+        later = np.concatenate([z[1:], z[:1] @ self.wrap.T])
+        return (self.factors @ z[..., None])[..., 0] + self.border @ p - later
+
+    def solve(self, right: FloatArray, damping: float) -> tuple[FloatArray, FloatArray]:
+        """The z and p with the least sum of squared residuals plus damping^2 (|z|^2 + |p|^2)."""
+        arcs, size, scalars = self.border.shape
+        # z[0] and p enter the last equation as well as the first, so they are eliminated last.
+        shared = size + scalars
+        own, later, last = slice(size), slice(size, 2 * size), slice(2 * size, -1)
+        # A window's columns are z[j], z[j + 1], z[0] with p, and the right side. Its rows are equation j,
+        # the triangle that is left of the earlier equations, and the damping of z[j].
+        left_over = slice(size, 2 * size + shared)
+        blank = np.zeros((3 * size + shared, 2 * size + shared + 1), order="F")
+        blank[own, later], blank[-size:, own] = -np.eye(size), damping * np.eye(size)
+        upper = np.triu(np.ones((size + shared, size + shared + 1)))
+        earlier, eliminated = np.zeros_like(upper), []
+        earlier[own] = np.column_stack([-np.eye(size), self.factors[0], self.border[0], right[0]])
+        for j in range(1, arcs):
+            window = blank.copy(order="F")
+            window[own, own], window[own, -1] = self.factors[j], right[j]
+            window[own, 3 * size : -1] = self.border[j]
+            window[left_over, own], window[left_over, 2 * size :] = earlier[:, own], earlier[:, size:]
+            triangle = dgeqrf(window, lwork=64 * window.shape[1], overwrite_a=True)[0]
+            eliminated.append(triangle[own].copy())
+            earlier = triangle[left_over, size:] * upper
+
+        closing = np.zeros((len(earlier) + len(self.conditions) + shared, shared + 1))
+        closing[: len(earlier)] = earlier[:, size:]
+        closing[: len(earlier), own] += earlier[:, own] @ self.wrap
+        closing[len(earlier) : -shared, own] = self.conditions
+        closing[-shared:, :-1] = damping * np.eye(shared)
+        triangle = dgeqrf(closing)[0]
+        first = dtrtrs(triangle[:shared, :-1], triangle[:shared, -1])[0]
+
+        z = np.empty((arcs + 1, size))
+        z[0], z[arcs] = first[own], self.wrap @ first[own]
+        for j in range(arcs - 1, 0, -1):
+            rows = eliminated[j - 1]
+            z[j] = dtrtrs(rows[:, own], rows[:, -1] - rows[:, later] @ z[j + 1] - rows[:, last] @ first)[0]
+        return z[:arcs], first[size:]

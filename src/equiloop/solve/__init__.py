@@ -1,1 +1,0 @@
-"""A problem in, orbits out: starts, descent, Newton and refinement."""

@@ -1,0 +1,115 @@
+"""Index and nullity from counts of eigenvalues, with a band of doubt around zero (theory.md, eq. 21)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.stability.spectrum import Spectrum
+
+# Half-widths that the band of null eigenvalues may take, relative to the orbit's squared frequency.
+BANDS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
+# Eigenvalues that only a degenerate family explains count as null inside a band this narrow.
+NARROW_BAND = 1e-5
+# Relative tolerances: for the two eigenvalues in the tables, and for the other `LOWEST`.
+PRECISE, ROUGH = 1e-5, 1e-3
+LOWEST = 6
+# A coarser level confirms an eigenvalue if it has it within this factor.
+CONFIRMATION = 1.7
+
+
+@dataclass(frozen=True)
+class Inertia:
+    """The spectrum on one space of loops, in the mass-weighted L2 norm.
+
+    Eigenvalues within `band` of zero count as null. Unless `settled`, the counts are only
+    those of the discretisation, and the true ones may differ.
+    """
+
+    index: int
+    nullity: int
+    eigenvalue_min: float
+    max_negative: float | None
+    settled: bool
+    band: float
+    lowest: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class NearZero:
+    """What is known of the eigenvalues near zero before they are counted."""
+
+    scale: float  # the orbit's squared frequency
+    trivial: int  # how many are zero by symmetry
+    degenerate: bool  # whether others may be zero too
+    noise: float = 0.0  # counts mean nothing closer to zero than this
+    resolve: Callable[[int], FloatArray | None] = lambda count: None  # the others, by another method
+
+
+def inertia_of(fine: Spectrum, coarse: Spectrum, zero: NearZero, least_band: float) -> Inertia:
+    """The `fine` spectrum's inertia, checked against the `coarse` one."""
+    # `_band` triples the least width, so the band covers the noise.
+    band, confirmed = _band(fine, coarse, zero, max(least_band, 0.35 * zero.noise))
+    index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
+    extra = beyond - index - zero.trivial  # in the band, but not zero by symmetry
+    small: FloatArray = np.zeros(0)
+    settled = confirmed and band >= zero.noise and extra >= 0
+    if settled and extra and not (zero.degenerate and band <= NARROW_BAND * zero.scale):
+        found = zero.resolve(extra)
+        settled = found is not None and bool(np.abs(found).max() < 2 * band)
+        small = found if found is not None and settled else small
+    if not settled:
+        # Report the discretisation's own counts, with only the trivial eigenvalues as null.
+        band = _tightest(fine, zero.trivial, min(band, max(10 * NARROW_BAND * zero.scale, zero.noise)), band)
+        index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
+    # The band's eigenvalues by rank. The resolved ones are good to a few per cent.
+    inside = np.sort(np.pad(small, (0, beyond - index - len(small))))
+    values = {rank: float(f"{value:.2g}") for rank, value in enumerate(inside, index)}
+    index += int((small < 0).sum())
+    # Past the first positive eigenvalue, only negative ones are sure to exist in a small basis.
+    ranks = range(min(LOWEST, beyond + 1))
+    wanted = dict.fromkeys(ranks, ROUGH) | dict.fromkeys({0, max(index - 1, 0)}, PRECISE)
+    values |= fine.locate({rank: error for rank, error in wanted.items() if rank not in values}, band)
+    lowest = tuple(float(f"{values[rank]:.3g}") for rank in ranks)
+    least, nearest = (float(f"{values[rank]:.6g}") for rank in (0, max(index - 1, 0)))
+    band = float(np.abs(small).min(initial=2 * band) / 2)
+    return Inertia(index, len(inside) - len(small), least, nearest if index else None, settled, band, lowest)
+
+
+def _band(fine: Spectrum, coarse: Spectrum, zero: NearZero, least: float) -> tuple[float, bool]:
+    """A half-width that holds the errors near zero, and whether the eigenvalues next to it are sure.
+
+    The trivial eigenvalues are exactly zero, so the width that holds them measures the error.
+    """
+    widths = BANDS * zero.scale
+    least = min(max(least, widths[0]), widths[-2])
+    widths = np.append(least, widths[widths > 1.5 * least])
+    inside = fine.below(widths) - fine.below(-widths)
+    # Widths that miss a trivial eigenvalue, or at which rounding makes the counts fall.
+    short = np.flatnonzero((inside < zero.trivial) | (inside > np.append(inside[1:], inside[-1])))
+    band = 3 * float(widths[min(short[-1] + 1, len(widths) - 1) if len(short) else 0])
+    for _ in range(8):
+        index, beyond = fine.below(np.array([-band, band])).tolist()
+        # An eigenvalue next to the band is trusted only if the coarser level has it too.
+        ranks = [rank for rank in (index - 1, max(beyond, index)) if rank >= 0]
+        neighbours = fine.locate(dict.fromkeys(ranks, 0.2), band)
+        doubtful = [abs(value) for rank, value in neighbours.items() if not _confirms(coarse, rank, value)]
+        if not doubtful:
+            break
+        band = 1.5 * min(doubtful)
+    return band, not doubtful
+
+
+def _tightest(fine: Spectrum, known: int, narrow: float, wide: float) -> float:
+    """About the least half-width, from `narrow` to `wide`, that holds the `known` eigenvalues."""
+    widths = np.geomspace(narrow, wide, 24)
+    enough = fine.below(widths) - fine.below(-widths) >= known
+    return float(widths[enough.argmax()]) if enough.any() else wide
+
+
+def _confirms(coarse: Spectrum, rank: int, value: float) -> bool:
+    low, high = coarse.below(np.sort([value / CONFIRMATION, value * CONFIRMATION]))
+    return bool(low <= rank < high)

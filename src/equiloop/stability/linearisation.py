@@ -1,0 +1,63 @@
+"""An orbit's state-transition matrices, evaluated several times to show their error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.dynamics.flow import Flow
+from equiloop.orbit.mesh import Mesh
+from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
+from equiloop.shooting.coordinates import ScaledCoordinates
+from equiloop.shooting.extended import closed_with_neighbours
+
+# An error estimate is SAFETY times the largest change among the evaluations, and a number differs from
+# zero when it is MARGIN times its estimate. theory.md derives both from eq. 15.
+SAFETY, MARGIN = 10.0, 5.0
+
+
+class Linearisation:
+    """The work that an orbit's Floquet and Morse analyses share, each part done when first needed."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.flow = mesh, Flow(mesh.problem)
+        self._shots: tuple[Shot, Shot, Shot] | None = None
+        self._over_period: Linearisation | None = None
+        self._extended: tuple[Shot, FloatArray] | None = None
+
+    def shots(self) -> tuple[Shot, Shot, Shot]:
+        """Three evaluations, the best first.
+
+        They differ by the orbit's error as Newton's method sees it, by noise of the size of its
+        mismatches, and in their steps: truncation errors have one sign and add up.
+        """
+        if self._shots is None:
+            given = _shoot(self.mesh, self.flow)
+            best = given.moved(given.newton_step(), step_safety=0.9)
+            if not best.defect < 3 * given.defect:
+                best, given = given, best
+            noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
+            noisy = best.moved(best.newton_step() + Step(noise / np.sqrt(noise.shape[1])), step_safety=0.8)
+            self._shots = best, given, noisy
+        return self._shots
+
+    def over_period(self) -> Linearisation:
+        """That of the same orbit without its group."""
+        if self.mesh.problem.group.order == 1:
+            return self
+        self._over_period = self._over_period or Linearisation(self.mesh.over_period())
+        return self._over_period
+
+    def extended(self) -> tuple[Shot, FloatArray]:
+        """A shot over the whole period, and the nodes that `closed_with_neighbours` makes of it."""
+        if self._extended is None:
+            shot = self.shots()[0]
+            if self.mesh.problem.group.order > 1:
+                whole = shot.mesh.over_period()
+                shot = _shoot(whole, Flow(whole.problem))
+            self._extended = shot, closed_with_neighbours(shot)
+        return self._extended
+
+
+def _shoot(mesh: Mesh, flow: Flow) -> Shot:
+    return BoundaryValueProblem(equivariant=False).shoot(mesh, ScaledCoordinates.fitting(flow, mesh.nodes))

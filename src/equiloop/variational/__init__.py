@@ -1,0 +1,1 @@
+"""The action in each discretisation, and its critical points: starts, descent and refinement."""

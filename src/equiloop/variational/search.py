@@ -1,0 +1,242 @@
+"""What becomes of each start. Start k depends on the problem, the settings and k, and nothing else."""
+
+from __future__ import annotations
+
+import bisect
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.errors import EquiloopError, quoted
+from equiloop.limits import MAX_MODES, require_within
+from equiloop.orbit.orbit import Orbit
+from equiloop.orbit.results import WALK, Outcome, Result
+from equiloop.orbit.signature import ROUGH_TOLERANCES, TOLERANCES, signature
+from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.properties import require_no_collision
+from equiloop.variational import starts
+from equiloop.variational.approximation import (
+    CRITICAL_GRADIENT,
+    DEFAULT_SIZES,
+    discretise,
+    require_discretisation,
+)
+from equiloop.variational.descent_kernels import descend, newton
+from equiloop.variational.discretisation import Discretisation, Method
+from equiloop.variational.refinement import RESIDUAL, Loop, RefinementLevels
+from equiloop.window import Window
+
+TARGETS = ("minima", "saddles", "all")
+STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
+
+# With perturb, a walk opens with this many random descents, to have a choice of minima to perturb.
+OPENING = 15
+# Rare minima lie high and near each other, so parents are drawn from the top: rank = u^PARENT_BIAS.
+PARENT_BIAS = 0.02
+# Perturbations' sizes, relative to the loop's: to reach another minimum, and around a given start.
+KICKS = (0.3, 0.8)
+GENTLE_KICKS = (0.02, 0.3)
+# A coarse grid loses the orbits with close encounters, so this share of starts begins on a fine one.
+FINE_SHARE, FINE_LEVEL = 0.125, 4
+# Forgetting an orbit only costs a second refinement, so a bounded memory changes no result.
+REMEMBERED = 200_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 1
+    target: str = "minima"
+    strategy: str = "random"
+    discretisation: str = "fourier"
+    size: int | None = None
+    max_modes: int = MAX_MODES
+    start_from: Orbit | None = field(default=None, repr=False)
+    action: Window | None = None
+
+    def __post_init__(self) -> None:
+        require_within("the seed", self.seed, 0, 2**63 - 1)
+        require_within("max_modes", self.max_modes, 1, MAX_MODES)
+        require_discretisation(self.discretisation, self.size)
+        for what, value, known in (("target", self.target, TARGETS), ("strategy", self.strategy, STRATEGIES)):
+            if value not in known:
+                raise EquiloopError(f"there is no {what} {quoted(value)}. Choose from {', '.join(known)}.")
+
+    def described(self) -> dict[str, object]:
+        """The settings as plain data, for a store."""
+        origin = self.start_from and f"{self.start_from.name} {self.start_from.id} {self.start_from.action!r}"
+        data = {**vars(self), "start_from": origin}
+        # Without a window the key is left out, so that unfinished searches are still recognised.
+        window = data.pop("action")
+        return data | ({"action": [window.low, window.high]} if window else {})
+
+
+class _Known(NamedTuple):
+    """A verified orbit: its signature over the problem's period, and over its own primitive one."""
+
+    whole: FloatArray
+    primitive: FloatArray
+    multiple: int
+
+
+class _Memory:
+    """Verified orbits by their action, to recognise a loop before its costly polish."""
+
+    def __init__(self) -> None:
+        self._actions: list[float] = []
+        self._orbits: list[_Known] = []
+
+    def _near(self, whole: FloatArray, tolerances: FloatArray) -> list[_Known]:
+        first = bisect.bisect_left(self._actions, whole[0] - tolerances[0])
+        last = bisect.bisect_right(self._actions, whole[0] + tolerances[0])
+        return [
+            known for known in self._orbits[first:last] if (np.abs(known.whole - whole) < tolerances).all()
+        ]
+
+    def recall(self, rough: FloatArray) -> _Known | None:
+        """The orbit that matches, if just one does."""
+        found = self._near(rough, ROUGH_TOLERANCES)
+        return found[0] if len(found) == 1 else None
+
+    def add(self, known: _Known) -> None:
+        if len(self._actions) < REMEMBERED and not self._near(known.whole, TOLERANCES):
+            place = bisect.bisect(self._actions, known.whole[0])
+            self._actions.insert(place, float(known.whole[0]))
+            self._orbits.insert(place, known)
+
+
+class Searcher:
+    """Descents and Newton iterations on the action. It is a `survey.searching.Strategy`."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        require_no_collision(problem)
+        self.problem, self.settings = problem, settings
+        self.levels = RefinementLevels(problem, settings.max_modes)
+        self._memory, self._reached = _Memory(), 0
+        # A window changes no start, so an orbit has the same identifier with and without one.
+        identity = problem.digest, replace(settings, action=None).described()
+        self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
+        # The discretisation that the user chose, in which each start is solved before it is refined.
+        self._chosen_basis: Discretisation | None = None
+        if settings.discretisation != "fourier" or settings.size:
+            size = settings.size or DEFAULT_SIZES[settings.discretisation]
+            self._chosen_basis = discretise(problem, settings.discretisation, size)
+        self._origin = self._given_start()
+
+    def identifier(self, start: int) -> str:
+        """The name of the orbit that `start` is the first to find."""
+        return f"{self._prefix}-{start}"
+
+    def described(self) -> dict[str, object]:
+        return self.settings.described()
+
+    def run(self, first: int, last: int) -> Iterator[Result]:
+        """The results of starts first, ..., last - 1."""
+        if first < self._reached:
+            # An orbit must come from the first start that finds it, whatever the order of work.
+            self._memory = _Memory()
+        self._reached = last
+        minima: dict[float, FloatArray] = {}
+        descents = 0
+        walking = self._origin is None and self.settings.strategy == "perturb"
+        for start in range(first - first % WALK if walking else first, last):
+            if start % WALK == 0:
+                minima, descents = {}, 0
+            rng = np.random.Generator(np.random.PCG64([self.settings.seed, start]))
+            saddle = self.settings.target == "saddles" or (self.settings.target == "all" and start % 2)
+            breeding = walking and not saddle
+            parents = (
+                [minima[action] for action in sorted(minima)] if breeding and descents >= OPENING else []
+            )
+            # Any minimum of a walk may become a parent, so there none is dropped before it is resolved.
+            window = None if breeding else self.settings.action
+            loop, discrete = self._attempt(start, rng, newton if saddle else descend, parents, window)
+            if isinstance(loop, Loop) and breeding:
+                descents += 1
+                minima.setdefault(
+                    float(f"{loop.action:.6e}"), loop.z[: self.levels.basis(FINE_LEVEL).size].copy()
+                )
+            if start >= first:
+                walk = start - start % WALK if parents else start
+                if isinstance(loop, Loop):
+                    yield self._verified(start, walk, loop, discrete)
+                else:
+                    yield Result(start, walk, loop)
+
+    def _given_start(self) -> FloatArray | None:
+        basis, orbit = self._chosen_basis or self.levels.basis(FINE_LEVEL), self.settings.start_from
+        if orbit:
+            if (orbit.problem.bodies, orbit.problem.dim) != (self.problem.bodies, self.problem.dim):
+                raise EquiloopError(
+                    "the orbit to start from has other bodies or dim than the problem. Give one that matches."
+                )
+            z = basis.fit(lambda times: orbit.positions(times * orbit.period / self.problem.period))
+        elif "circular" in self.settings.strategy:
+            z = starts.circular(basis)
+        else:
+            return None
+        if not z @ (basis.kinetic * z) > 0:
+            raise EquiloopError("no part of the given start has this problem's symmetry. Use random starts.")
+        return starts.balanced(basis, z)
+
+    def _attempt(
+        self,
+        start: int,
+        rng: np.random.Generator,
+        method: Method,
+        parents: list[FloatArray],
+        window: Window | None,
+    ) -> tuple[Loop | Outcome, float]:
+        """The resolved loop, and its action in the discretisation that the user chose."""
+        level = FINE_LEVEL if rng.random() < FINE_SHARE or self._origin is not None else 0
+        basis = self._chosen_basis or self.levels.basis(level)
+        if self._origin is not None:
+            given = self.settings.start_from is not None
+            exact = start == 0 if given else self.settings.strategy == "circular"
+            z = starts.kicked(basis, self._origin, rng, 0.0 if exact else rng.uniform(*GENTLE_KICKS))
+        elif parents and not self._chosen_basis:
+            parent = self.levels.basis(level).resized(
+                parents[int(len(parents) * rng.random() ** PARENT_BIAS)][: basis.size]
+            )
+            z = starts.kicked(basis, parent, rng, rng.uniform(*KICKS))
+        else:
+            z = starts.balanced(basis, starts.noise(basis, rng))
+        if not self._chosen_basis:
+            return self.levels.resolve(z, level, method, window), np.nan
+        action, _ = basis.iterate(method, z, CRITICAL_GRADIENT / 100)
+        if not np.isfinite(action):
+            return Outcome.COLLIDED, action
+        loop = self.levels.resolve(
+            self.levels.basis(FINE_LEVEL).fit(basis.path(z)), FINE_LEVEL, method, window
+        )
+        # A discrete minimum that is an artefact slides on to another orbit, and says nothing of it.
+        related = isinstance(loop, Loop) and abs(action / loop.action - 1) < 1e-2
+        return loop, action if related else np.nan
+
+    def _verified(self, start: int, walk: int, loop: Loop, discrete: float) -> Result:
+        window = self.settings.action
+        if window and window.excludes(loop.action, loop.doubt):
+            return Result(start, walk, Outcome.OUTSIDE)
+        known = self._memory.recall(self._signature(loop))
+        if known:
+            return Result(start, walk, Outcome.CONVERGED, known.primitive, known.multiple)
+        finished = self.levels.finish(loop)
+        if finished is None:
+            return Result(start, walk, Outcome.UNRESOLVED)
+        orbit, polished = finished
+        if window and window.excludes(orbit.action):
+            return Result(start, walk, Outcome.OUTSIDE)
+        orbit = replace(orbit, id=self.identifier(start), action_discrete=discrete)
+        result = Result.found(start, walk, orbit, polished.averages)
+        assert result.signature is not None
+        # An orbit that only just passes on the finest level may fail from another start.
+        if polished.level < self.levels.top or orbit.residual < RESIDUAL / 10:
+            self._memory.add(_Known(self._signature(polished), result.signature, result.multiple))
+        return result
+
+    def _signature(self, loop: Loop) -> FloatArray:
+        return signature(self.problem, self.problem.period, loop.action / math.pi, loop.averages)

@@ -1,0 +1,69 @@
+"""Where a descent begins. Every start is the variables z of a coarse Fourier series."""
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.symmetry.problem import Problem
+from equiloop.variational.discretisation import Discretisation, Positions
+
+# This share of the noise has a narrow band of frequencies, which gives loops that wind evenly.
+# In the choreography of twelve it finds half as many minima again as a broad spectrum does.
+NARROW_SHARE = 0.7
+
+
+def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
+    """Gaussian coefficients of unit norm, under an envelope whose shape is random too.
+
+    Slow modes are damped: left alone they make one large circle, or carry the bodies apart.
+    """
+    kind, centre, shape = rng.random(3).tolist()
+    rates = np.abs(basis.frequencies)
+    if kind < NARROW_SHARE:
+        offsets = (rates - (0.65 + 0.4 * centre)) / (0.25 + 0.15 * shape)
+        envelope = 1 / (1 + (offsets * offsets) ** 3) + 1e-3 / (1 + rates * rates)
+    else:
+        rates = rates / (0.7 * 3.5**centre)
+        envelope = (rates + 0.02) ** 2 / (1 + rates * rates) ** (1.75 + 1.5 * shape)
+    z = rng.standard_normal(basis.size) * envelope * basis.live
+    return z / np.sqrt(z @ z)
+
+
+def balanced(basis: Discretisation, z: FloatArray) -> FloatArray:
+    """The multiple of z with the least action, for a homogeneous potential."""
+    problem = basis.problem
+    # Start near the right size, so that softening and extreme masses do not mislead the estimate.
+    z = z * (basis.natural_size / np.sqrt(z @ z))
+    kinetic = z @ (basis.kinetic * z) / 2
+    potential = basis.action(z)[0] - kinetic
+    if not (kinetic > 0 and 0 < potential < np.inf):
+        return z
+    return z * (problem.exponent * potential / (2 * kinetic)) ** (1 / (problem.exponent + 2))
+
+
+def kicked(basis: Discretisation, z: FloatArray, rng: np.random.Generator, size: float) -> FloatArray:
+    """z plus noise of `size` times its norm."""
+    return z + size * np.sqrt(z @ z) * noise(basis, rng)
+
+
+def circular(basis: Discretisation) -> FloatArray:
+    """The equivariant part of the slowest turning regular polygon that the group best allows."""
+    problem = basis.problem
+    best: FloatArray = np.zeros(basis.size)
+    best_share = 0.0
+    weights = basis.norms * basis.scales**2 / (np.pi * problem.mass_array.sum())
+    for harmonic in range(1, 2 * problem.group.domains + 1):
+        for sense in (1, -1):
+            for phase in (0.0, np.pi / 2, np.pi / problem.bodies):
+                z = basis.fit(_polygon(problem, sense * harmonic * 2 * np.pi / problem.period, phase))
+                share = z @ (weights * z)
+                if share > best_share + 0.01 and np.isfinite(basis.action(z)[0]):
+                    best, best_share = z, share
+    return best
+
+
+def _polygon(problem: Problem, rate: float, phase: float) -> Positions:
+    def positions(times: FloatArray) -> FloatArray:
+        angles = rate * times[:, None] + 2 * np.pi * np.arange(problem.bodies) / problem.bodies + phase
+        return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)[..., : problem.dim]
+
+    return positions

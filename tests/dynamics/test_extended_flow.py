@@ -1,0 +1,36 @@
+import mpmath
+import numpy as np
+import pytest
+
+from equiloop.dynamics.extended_flow import advanced
+from equiloop.symmetry.problem import Problem
+
+
+def ellipse(eccentricity, anomaly, dim):
+    """Two half masses on an orbit of period 2 pi, tilted in space: the time and the state."""
+    cos, sin, minor = mpmath.cos(anomaly), mpmath.sin(anomaly), mpmath.sqrt(1 - eccentricity**2)
+    axes = np.array([[1, 0], [0, 1]] if dim == 2 else [[1, 0], [0, mpmath.cos(1)], [0, mpmath.sin(1)]])
+    x = axes @ np.array([cos - eccentricity, minor * sin]) / 2
+    v = axes @ np.array([-sin, minor * cos]) / (1 - eccentricity * cos) / 2
+    return anomaly - eccentricity * sin, np.array([[x, -x], [v, -v]])
+
+
+def state_at(time, eccentricity, dim):
+    anomaly = mpmath.findroot(lambda anomaly: ellipse(eccentricity, anomaly, dim)[0] - time, time)
+    return ellipse(eccentricity, anomaly, dim)[1]
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_state_and_its_variation_follow_keplers_ellipse_to_25_digits(dim):
+    with mpmath.workdps(80):
+        eccentricity, nudge = mpmath.mpf("0.9"), mpmath.mpf("1e-35")
+
+        def truth(time):
+            state = state_at(time, eccentricity, dim)
+            return np.array([state, (state_at(time, eccentricity + nudge, dim) - state) / nudge])
+
+        start = truth(3)
+        high = start.astype(float)
+        parts = np.array([high, (start - high).astype(float)])[:, None]
+        high, low = advanced(Problem("", 2, dim, (0.5, 0.5)), parts, np.array([5.0]), np.ones(1))[:, 0]
+        assert np.abs(truth(8) - high - low).max() < 1e-25
