@@ -73,12 +73,12 @@ def test_the_phase_conditions_stop_a_drift_along_the_rotation_and_the_time_shift
     assert orbit.positions(0.0) == pytest.approx(eight.positions(0.0), abs=1e-5)
 
 
-def test_a_free_period_mends_a_wrong_one_and_leaves_the_state_nearly_alone():
+def test_a_free_period_shares_the_correction_with_the_nodes_and_does_not_slide_along_the_family():
     eight = lowest("eight").trajectory.mesh()
     wrong = replace(eight, period=1.02 * eight.period, times=1.02 * eight.times)
     held, free = solved(wrong), solved(wrong, Period())
     assert held.period == wrong.period
-    assert abs(free.period / eight.period - 1) < 0.015
+    assert 1.002 < free.period / eight.period < 1.018
     # Simo's period and energy.
     assert free.period * (-free.energy) ** 1.5 == pytest.approx(6.32591398 * 1.28714199**1.5, rel=3e-8)
 

@@ -113,7 +113,7 @@ class Shot:
         return float(np.sqrt((self.mismatches**2).sum(axis=1).max()))
 
     def newton_step(self, damping: float = LEAST_DAMPING) -> Step:
-        """The damped least-squares step. Among the solutions of a family, it goes to the nearest."""
+        """The least-squares step that is shortest, given the `damping` (eq. 11)."""
         return Step(*self.jacobian.solve(-self.mismatches, damping))
 
     def moved(self, step: Step, step_safety: float = 1.0) -> Shot:

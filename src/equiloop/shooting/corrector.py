@@ -10,6 +10,10 @@ from equiloop.shooting.boundary_value import LEAST_DAMPING, Shot
 
 # In scaled coordinates. Beyond a fifth of the orbit's size, the linear model means little.
 LONGEST_STEP = 0.2
+# The least damping, as a share of the defect: in proportion, so that convergence stays quadratic. A free
+# scalar makes a family, along which the Jacobian has a false singular value of the defect's order. Hiding
+# it takes the larger share; the smaller follows nearly flat directions further.
+SHARE_IF_HELD, SHARE_IF_FREE = 1e-3, 0.1
 # A failed step raises the damping by the first factor, and a good one lowers it by the second.
 STIFFEN, SOFTEN = 30, 10
 # Above this damping, a step is a ten-thousandth of a gradient step.
@@ -72,8 +76,8 @@ def _trial(shot: Shot, damping: float, options: Options) -> Shot | None:
     """One step, and those that bring it back: a step along a curved valley raises the mismatch across it."""
 
     def damping_at(point: Shot) -> float:
-        # In proportion to the defect, which keeps the convergence quadratic on a family of solutions.
-        return max(damping, 1e-3 * min(point.defect, 1e-2), options.least_damping)
+        share = SHARE_IF_FREE if point.equations.free else SHARE_IF_HELD
+        return max(damping, share * min(point.defect, 1e-2), options.least_damping)
 
     try:
         step = shot.newton_step(damping_at(shot))
