@@ -13,6 +13,8 @@ from support import NASTY_NAMES, PROBLEMS, refusal, run, write_eight
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# Other tests share the cores, and the plotting library then takes many seconds to load.
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")

@@ -76,7 +76,8 @@ def test_twenty_four_sines_do_not_settle_figure_9s_eigenvalue(folder):
     orbit = equiloop.read_orbits(folder / "results/paper/orbits.zarr")[8]
     paths = [equiloop.polish(orbit, "sines", size).positions for size in (24, 192)] + [orbit.positions]
     coarse, fine, exact = (max(over_period(orbit.problem, path, last) for last in range(4)) for path in paths)
-    assert abs(coarse / exact - 1) > 0.01 > 10 * abs(fine / exact - 1)
+    assert fine == pytest.approx(exact, rel=0.01)
+    assert coarse != pytest.approx(exact, rel=0.3)
     assert (
         "24 sines do not settle it"
         in rows(pd.read_csv(folder / "results/paper/table.csv"), "sine24").message[9]

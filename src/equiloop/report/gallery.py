@@ -41,26 +41,28 @@ _LISTED = (
 
 
 def _script(function: str, *arguments: Any) -> str:
+    """JavaScript that calls one of the page's functions."""
     return f"{function}({json.dumps(arguments, separators=(',', ':'), allow_nan=False)[1:-1]});\n"
 
 
-def _packed(values: Any, kind: str) -> str:
-    return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
+def _packed(values: Any, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
 
 
 def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, list[str]]) -> dict[str, Any]:
+    """What the page shows of one orbit. `groups` gathers each problem's description, to write it once."""
     orbit, problem = store.orbit(row), int(store.table.problem.iat[row])
     if problem not in groups:
         groups[problem] = group_lines(orbit.problem)
     times, positions = orbit.trajectory.outline(MOST_POINTS)
     reach = np.abs(positions).max()
-    even = np.allclose(times, np.arange(len(times)) / len(times))
+    evenly_spaced = np.allclose(times, np.arange(len(times)) / len(times))
     return record | {
         "group": groups[problem],
         "masses": orbit.problem.masses,
         "physics": {key: getattr(orbit.problem, key) for key in PHYSICS},
-        "points": _packed(np.rint(positions / reach * 32767), "<i2"),
-        "times": None if even else _packed(times, "<f4"),
+        "points": _packed(np.rint(positions / reach * np.iinfo(np.int16).max), "<i2"),
+        "times": None if evenly_spaced else _packed(times, "<f4"),
         "state": state_text(orbit),
         **{name: store.ragged(name, row).tolist() for name in ("lowest_domain", "lowest_period")},
     }

@@ -35,6 +35,7 @@ class Linearisation:
             given = _shoot(self.mesh, self.flow)
             best = given.moved(given.newton_step(), step_safety=0.9)
             if not best.defect < 3 * given.defect:
+                # At the rounding floor, a Newton step can make the orbit worse.
                 best, given = given, best
             noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
             noisy = best.moved(best.newton_step() + Step(noise / np.sqrt(noise.shape[1])), step_safety=0.8)
@@ -42,14 +43,14 @@ class Linearisation:
         return self._shots
 
     def over_period(self) -> Linearisation:
-        """That of the same orbit without its group."""
+        """The linearisation of the same orbit over its whole period, with no symmetry imposed."""
         if self.mesh.problem.group.order == 1:
             return self
         self._over_period = self._over_period or Linearisation(self.mesh.over_period())
         return self._over_period
 
     def extended(self) -> tuple[Shot, FloatArray]:
-        """A shot over the whole period, and the nodes that `closed_with_neighbours` makes of it."""
+        """A shot over the whole period, and its nodes closed in 30 digits, with those of nearby orbits."""
         if self._extended is None:
             shot = self.shots()[0]
             if self.mesh.problem.group.order > 1:

@@ -22,10 +22,11 @@ from equiloop.version import STARTS_VERSION
 
 
 def digest(*parts: Any) -> str:
+    """A name for a piece of work, from everything that its result depends on."""
     return hashlib.sha256(json.dumps([STARTS_VERSION, *parts], sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _answers(out: Path, request: str) -> bool:
+def _holds_result(out: Path, request: str) -> bool:
     try:
         return bool(Store(out).attributes.get("request") == request)
     except EquiloopError:
@@ -45,11 +46,12 @@ def workspace(
     folder = keep or out.with_name(out.name + ".partial") / request
 
     def prepare() -> bool:
-        if _answers(out, request):
+        """Lock the folder, unless the work is done. Another run may finish it before the lock is ours."""
+        if _holds_result(out, request):
             return True
         require_room(out, force)
         stack.enter_context(locked(folder / "lock"))
-        return _answers(out, request)
+        return _holds_result(out, request)
 
     with ExitStack() as stack:
         yield None if world.on_root(prepare) else Journal(folder)

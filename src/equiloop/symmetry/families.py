@@ -11,7 +11,7 @@ from equiloop.symmetry.properties import forced_collision
 
 
 def _choreographies(n: int, dim: int) -> Iterator[Problem]:
-    """All bodies on one curve: with no other symmetry, and with each reflection of time."""
+    """All bodies on one curve: with no other symmetry, and with a time reversal that flips 1 to dim axes."""
     r = Generator.of(np.eye(dim), np.roll(np.arange(n), -1))
     yield Problem(f"n{n}d{dim}-choreography", n, dim, r=r)
     for flipped in range(1, dim + 1):

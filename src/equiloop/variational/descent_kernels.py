@@ -1,8 +1,9 @@
 """Whole descents in compiled code: L-BFGS to a minimum, Newton-MINRES to any critical point.
 
-Both work in place on z, with `work`, (WORK_ROWS, len(z)), as scratch space. They return the action,
-the norm of the gradient relative to that of z, and their number of products with the potential.
-They give up when |z| passes `reach`, or the action falls below `floor`.
+Both work in place on z, the loop in coordinates in which the Hessian is near the identity (theory.md,
+eq. 6). `work`, (WORK_ROWS, len(z)), is scratch space. They return the action, the norm of the gradient
+relative to that of z, and their cost in gradients and Hessian products. They stop when that norm is below
+`tolerance`, and give up when the cost reaches `budget`, |z| passes `reach`, or the action is below `floor`.
 """
 
 import numpy as np
@@ -12,10 +13,12 @@ from equiloop.backend.compiled import inner, kernel
 from equiloop.backend.vectors import load, store
 from equiloop.variational.action_kernels import Model, dot, evaluate, hessian_product
 
+# The number of past steps from which L-BFGS builds its inverse Hessian.
 MEMORY = 6
 WORK_ROWS = 2 * MEMORY + 4
 # Relative to |z|. A longer step can carry two bodies through each other between grid points.
 MAX_STEP = 0.1
+# Armijo's condition: a step must gain this share of what the gradient promises.
 SUFFICIENT_DECREASE = 1e-4
 # The action cannot tell two paths apart below this relative difference.
 ROUNDING = 1e-14
@@ -43,6 +46,7 @@ def descend(
         error = np.sqrt(dot(gradient, gradient)) / size
         if not error > tolerance or cost >= budget or size > reach or action < floor:
             return action, error, cost
+        # The two-loop recursion, over the stored moves of z and changes of the gradient.
         _combine(step, -1.0, gradient, 0.0, gradient)
         for age in range(min(stored, MEMORY)):
             k = (stored - 1 - age) % MEMORY
@@ -62,6 +66,7 @@ def descend(
             accepted = value <= action * (1 + ROUNDING) + SUFFICIENT_DECREASE * length * rate
             if accepted:
                 break
+            # Back to the least point of the parabola through what is known, within bounds.
             parabola = -0.5 * rate * length / (value - action - rate * length)
             length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
         if not accepted:
@@ -98,6 +103,7 @@ def _minres(
     Stopping early keeps the null directions out of the step: they enter the Krylov space last.
     H is the Hessian along `model.positions`, which `evaluate` fills as it gives the gradient.
     """
+    # Three Lanczos vectors, and the last two search directions, each with its Givens rotation.
     before, now, after, older, old = work[0], work[1], work[2], work[3], work[4]
     residual = np.sqrt(dot(gradient, gradient))
     _combine(now, -1.0 / residual, gradient, 0.0, gradient)
@@ -137,6 +143,7 @@ def newton(
         size = np.sqrt(dot(z, z))
         if not norm > tolerance * size or cost >= budget or size > reach or action < floor or stalls > 8:
             return action, norm / size, cost
+        # The share of the gradient that the linear solve may leave. It shrinks, for fast convergence.
         forcing = min(0.1, max(np.sqrt(norm / size), 1e-4))
         goal, radius = max(forcing * norm, 0.3 * tolerance * size), 2 * MAX_STEP * size
         cost += _minres(model, gradient, step, work[4:], goal, radius, budget - cost)
