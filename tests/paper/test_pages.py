@@ -77,3 +77,12 @@ def test_a_missing_multiplier_is_said_to_be_missing(matched):
     for text in (pages.paper_markdown([result]), pages.paper_latex([result])):
         assert "could not be computed" in text
         assert "nan" not in text
+
+
+def test_a_printed_rows_problem_may_be_in_any_case_but_not_missing(tmp_path):
+    file = tmp_path / "printed.csv"
+    file.write_text(f"{HEADER}\n{EULER.upper()}\n")
+    assert [read_printed(file)[0].is_of(name) for name in ("opposite", "eight")] == [True, False]
+    file.write_text(f"{HEADER}\n{EULER.replace('opposite', '')}\n")
+    with pytest.raises(equiloop.EquiloopError, match=r"printed\.csv: row 2, column problem"):
+        read_printed(file)

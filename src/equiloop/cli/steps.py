@@ -21,7 +21,7 @@ from equiloop.symmetry.problem import Problem
 
 
 def _figures(printed: str, problem: str) -> list[Figure]:
-    return [figure for figure in read_printed(Path(printed)) if figure.problem == problem]
+    return [figure for figure in read_printed(Path(printed)) if figure.is_of(problem)]
 
 
 def shortlist(printed: str, problem: str, found: str, near: str, *batches: str) -> None:

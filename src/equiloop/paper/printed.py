@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from equiloop.errors import EquiloopError, located
+from equiloop.errors import EquiloopError, located, quoted
 from equiloop.formats.csvfile import column_name, read_table
 from equiloop.formats.files import read_text
 from equiloop.formats.rows import Row
@@ -76,6 +77,9 @@ class Figure:
         tolerance = max(quantity.absolute, quantity.relative * abs(printed)) + slack
         return value is not None and abs(value - printed) <= tolerance
 
+    def is_of(self, problem: str) -> bool:
+        return self.problem.casefold() == problem.casefold()
+
     def differing(self, ours: PaperRow) -> list[Quantity]:
         return [quantity for quantity in self.quantities if not self.agrees(quantity, ours)]
 
@@ -105,5 +109,11 @@ def read_printed(path: Path) -> list[Figure]:
                 # What the paper calls its "max negative eigenvalue".
                 if f"max_negative_{space}" in numerals:
                     numerals[quantity.column] = numerals[f"max_negative_{space}"]
-            figures.append(Figure(round(row.number("figure")), row.cells["problem"], numerals))
+            problem = row.cells.get("problem", "")
+            if not re.fullmatch(r"[A-Za-z0-9_-]+", problem):
+                raise EquiloopError(
+                    f"row {row.line}, column problem: {quoted(problem)} cannot be a problem's name. "
+                    "Give that of a file in config/problems, without .toml."
+                )
+            figures.append(Figure(round(row.number("figure")), problem, numerals))
         return figures
