@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import equiloop
 from equiloop.formats.config import read_config
+from equiloop.formats.problem_file import problem_from
 from equiloop.symmetry.families import family
 
 from support import PROBLEMS, ROOT, problem, refusal, run, run_json
@@ -42,6 +43,21 @@ def test_a_window_keeps_the_orbits_hits_and_names_that_the_same_starts_give_with
 def test_any_window_only_filters(seed, low, width):
     every, inside = (equiloop.search(CHOREOGRAPHY, 40, seed, action=w) for w in (None, (low, low + width)))
     assert sightings(inside) == sightings(every, low, low + width)
+
+
+def test_a_descent_that_pauses_beside_a_saddle_above_the_window_is_not_dropped():
+    system = problem_from(
+        {
+            "bodies": 3,
+            "dim": 2,
+            "kernel": [{"rho": "-Id", "sigma": "(2,3)"}],
+            "r": {"rho": "R(pi/3)", "sigma": "(2,3)"},
+            "s": {"rho": "diag(1,-1)", "sigma": "()"},
+        }
+    )
+    # Start 50 nearly stops at the action 13.25, and ends at 5.258.
+    every, inside = (equiloop.search(system, 60, action=window) for window in (None, (5.2, 5.3)))
+    assert sightings(inside) == sightings(every, 5.2, 5.3) != []
 
 
 def test_the_edge_of_a_window_is_decided_on_the_polished_action():

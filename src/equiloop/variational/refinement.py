@@ -111,7 +111,9 @@ class RefinementLevels:
             settled = turn < SETTLED_TURN and (error * size) ** 2 < SETTLED_GRADIENT2 * action
             doubt = DOUBT + DOUBT_PER_TAIL * tail**2 if settled else math.inf
             if window and window.excludes(action, doubt):
-                return Outcome.OUTSIDE
+                could_fall_in = method is descend and action > window.high and error > RESOLVED_GRADIENT
+                if not (could_fall_in and _slides_on(basis, z, action * (1 - DOUBT))):
+                    return Outcome.OUTSIDE
             strikes += turn > UNRESOLVED_TURN
             if tail < RESOLVED_TAIL and turn < UNRESOLVED_TURN:
                 if error <= RESOLVED_GRADIENT:
@@ -162,6 +164,11 @@ class RefinementLevels:
         while level < self.top and self._steps[level] < needed:
             level += 1
         return level
+
+
+def _slides_on(basis: Fourier, z: FloatArray, floor: float) -> bool:
+    """Whether a descent has only paused beside a saddle, and would go on below the action `floor`."""
+    return basis.iterate(descend, z.copy(), RESOLVED_GRADIENT, floor)[0] < floor
 
 
 def _orbit(
