@@ -1,10 +1,12 @@
 """The entry point: runs a command, and turns errors into one line and an exit code."""
 
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Callable
 from importlib import import_module
+from types import ModuleType
 
 from equiloop.cli.parser import parse
 from equiloop.errors import EquiloopError
@@ -70,6 +72,16 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
     return code
 
 
+def _import_for_good(name: str) -> ModuleType:
+    """Libraries live as long as the process, so the garbage collector need not scan them, now or at exit."""
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(arguments: list[str] | None = None) -> int:
     limit_threads()
     options = parse(arguments)
@@ -77,6 +89,8 @@ def main(arguments: list[str] | None = None) -> int:
 
     def work(world: World) -> int | None:
         options.world = world
-        return getattr(import_module(f"equiloop.cli.{module}"), options.command)(options)
+        # A caller that passes the arguments owns the process, and its collector.
+        load = _import_for_good if arguments is None else import_module
+        return getattr(load(f"equiloop.cli.{module}"), options.command)(options)
 
     return guarded(work, getattr(options, "ranks", None), parallel=hasattr(options, "ranks"))

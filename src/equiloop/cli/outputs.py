@@ -5,7 +5,6 @@ from argparse import Namespace
 
 from equiloop.cli.main import say
 from equiloop.errors import located
-from equiloop.formats import exports
 from equiloop.formats.files import require_free
 from equiloop.formats.store import Store
 from equiloop.report.tables import rendered
@@ -16,6 +15,8 @@ def table(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
+    from equiloop.formats import exports
+
     orbit = Store(options.store).find(options.orbit)
     require_free(options.out, options.force)
     if options.form not in exports.FORMS:
