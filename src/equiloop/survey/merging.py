@@ -42,7 +42,7 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
         renumbered = np.array([numbers[problem] for problem in store.problems])
         part = store.read(_SEARCHED)
         # As categories, a million kinds are not a million strings.
-        part["path_kind"] = pd.Categorical(part.path_kind, ["series", "mesh"])
+        part["path_kind"] = part.path_kind.astype("category")
         parts.append(part.assign(problem=renumbered[part.problem], source=source))
         searches += [batch | {"problem": int(renumbered[batch["problem"]])} for batch in store.searches]
     found = pd.concat(parts, ignore_index=True)
