@@ -1,6 +1,9 @@
 """The largest input that equiloop accepts. docs/formats.md lists these for users."""
 
-from equiloop.errors import EquiloopError
+import math
+from typing import Any
+
+from equiloop.errors import EquiloopError, quoted
 
 MAX_BODIES = 200
 MAX_GROUP_ORDER = 2000
@@ -9,6 +12,9 @@ MAX_MODES = 20_000
 MAX_SINES = 512
 MAX_DENSE_HESSIAN = 6000
 MAX_STARTS = 10**9
+MAX_MINUTES = 1_000_000
+# The longest fundamental domain of a search by shooting, in dynamical times.
+DOMAIN_RANGE = (1e-3, 1e3)
 MAX_EXPRESSION_DEPTH = 40
 MAX_EXPRESSION_LENGTH = 50_000
 MAX_TOML_BYTES = 2 * 2**20
@@ -23,3 +29,15 @@ def require_within(what: str, value: int, lowest: int, highest: int) -> None:
         raise EquiloopError(
             f"{what} is {value}, outside the limit. Give a number from {lowest:,} to {highest:,}."
         )
+
+
+def positive(what: str, given: Any, highest: float = math.inf) -> float:
+    """`given`, which may be text, as a finite number above 0."""
+    try:
+        value = float(str(given))
+    except ValueError:
+        value = math.nan
+    if not 0 < value < highest:
+        limit = f" below {highest:,}" if highest < math.inf else ""
+        raise EquiloopError(f"{what} is {quoted(given)}. Give a positive number{limit}.")
+    return value

@@ -8,11 +8,11 @@ import pytest
 
 import equiloop
 from equiloop.formats.store import Store
-from equiloop.orbit.results import Result
+from equiloop.orbit.results import Result, Walks
 from equiloop.orbit.signature import TOLERANCES, Averages
 from equiloop.shooting.closing import close_state
 from equiloop.survey.merging import merge_searches
-from equiloop.survey.searching import search_to_store
+from equiloop.survey.searching import Budget, search_to_store
 from equiloop.variational.fourier import Fourier
 from equiloop.variational.search import Searcher, Settings
 
@@ -87,6 +87,7 @@ class Closer:
     """A strategy whose starts end on meshes, one of them with a close encounter."""
 
     problem = equiloop.Problem("published", 3, 2)
+    walks = Walks(100, 100)
 
     def described(self):
         return {"strategy": "closing"}
@@ -100,8 +101,8 @@ class Closer:
 
 
 def test_meshes_are_search_results_that_merge_with_series_and_are_analysed_and_drawn(tmp_path):
-    search_to_store(Closer(), range(4), tmp_path / "meshes.zarr")
-    search_to_store(Searcher(problem("eight"), Settings()), range(20), tmp_path / "series.zarr")
+    search_to_store(Closer(), Budget(range(4)), tmp_path / "meshes.zarr")
+    search_to_store(Searcher(problem("eight"), Settings()), Budget(range(20)), tmp_path / "series.zarr")
     merge_searches([tmp_path / "meshes.zarr", tmp_path / "series.zarr"], tmp_path / "both.zarr")
     equiloop.analyse(tmp_path / "both.zarr", tmp_path / "all.zarr")
     table, store = equiloop.table(tmp_path / "all.zarr").set_index("orbit"), Store(tmp_path / "all.zarr")

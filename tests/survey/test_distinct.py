@@ -9,7 +9,7 @@ import equiloop
 from equiloop.formats.problem_file import problem_from
 from equiloop.survey.distinct import leaders
 from equiloop.survey.merging import merge_searches
-from equiloop.survey.searching import search_to_store
+from equiloop.survey.searching import Budget, search_to_store
 from equiloop.symmetry.families import family
 from equiloop.variational.search import Searcher, Settings
 
@@ -18,7 +18,7 @@ from support import conjugated, problem
 
 def merged(folder, problems, starts=200):
     for k, system in enumerate(problems):
-        search_to_store(Searcher(system, Settings()), range(starts), folder / f"{k}.zarr")
+        search_to_store(Searcher(system, Settings()), Budget(range(starts)), folder / f"{k}.zarr")
     merge_searches([folder / f"{k}.zarr" for k in range(len(problems))], folder / "all.zarr")
     return equiloop.table(folder / "all.zarr")
 
@@ -68,7 +68,7 @@ def test_rows_join_the_first_with_their_system_and_signature(labels):
 def test_the_chance_of_a_new_orbit_predicts_the_next_starts(tmp_path):
     system, settings = family("choreography", 9, 2)[0], Settings(strategy="random")
     for starts in (1500, 2000):
-        search_to_store(Searcher(system, settings), range(starts), tmp_path / f"{starts}.zarr")
+        search_to_store(Searcher(system, settings), Budget(range(starts)), tmp_path / f"{starts}.zarr")
     before, after = (
         equiloop.table(tmp_path / f"{starts}.zarr", by="group").iloc[0] for starts in (1500, 2000)
     )

@@ -15,7 +15,7 @@ from snakemake.exceptions import WorkflowError
 from equiloop.cli.workflow import home
 from equiloop.errors import EquiloopError
 from equiloop.formats.config import read_config
-from equiloop.survey.batches import batches
+from equiloop.survey.batches import SHOOTING_BATCH, Budgets, batches
 
 try:
     settings = read_config(home() / "workflow/schemas/config.yaml", config)
@@ -24,8 +24,14 @@ except EquiloopError as error:
 
 PAPER, SURVEY = settings["paper"], settings["survey"]
 SEARCH = {key: SURVEY[key] for key in ("target", "strategy", "max_modes")} | {"seed": settings["seed"]}
+SHOOTING = {"strategy": "shooting", "seed": settings["seed"]}
 if SURVEY.get("action"):
-    SEARCH["action"] = SURVEY["action"]
+    SEARCH["action"] = SHOOTING["action"] = SURVEY["action"]
+if SURVEY["strategy"] == "shooting":
+    BUDGETS = Budgets(0, SURVEY["starts"], SURVEY["batch"])
+else:
+    BUDGETS = Budgets(SURVEY["starts"], SURVEY["shooting_starts"], SURVEY["batch"])
+PLAN = Path("work/survey/plan.json")
 EQUILOOP = f"{shlex.quote(sys.executable)} -m equiloop"
 STEP = f"{EQUILOOP}.cli.steps"
 # The environment's own mpiexec matches its MPI library, and must win over any other on the path.
@@ -56,7 +62,7 @@ def batch_flags(wildcards):
 
 def paper_flags(wildcards):
     budget = PAPER["problems"][wildcards.problem]
-    return flags({"seed": settings["seed"]} | {key: budget.get(key) for key in ("target", "strategy", "action")})
+    return flags({"seed": settings["seed"]} | {key: budget.get(key) for key in ("target", "strategy", "action", "max_period")})
 
 
 def paper_ranks(wildcards):
@@ -64,7 +70,8 @@ def paper_ranks(wildcards):
 
 
 def paper_batches(wildcards):
-    names = batches(PAPER["problems"][wildcards.problem]["starts"], PAPER["batch"])
+    budget = PAPER["problems"][wildcards.problem]
+    names = batches(budget["starts"], SHOOTING_BATCH if budget["strategy"] == "shooting" else PAPER["batch"])
     return [f"work/paper/{wildcards.problem}/{name}.zarr/zarr.json" for name in names]
 
 
@@ -78,10 +85,21 @@ def own_problems():
     return {path: os.path.isfile(path) and os.stat(path).st_mtime_ns for path in paths}
 
 
+def plan_request(wildcards):
+    methods = {"descent": SEARCH if BUDGETS.descent else None, "shooting": SHOOTING if BUDGETS.shooting else None}
+    groups = {"each": SURVEY["groups_per_catalogue"], "files": own_problems()}
+    return json.dumps(groups | methods | {"max_period": SURVEY.get("max_period")})
+
+
+def survey_flags(wildcards):
+    longest = json.loads(PLAN.read_text()).get("max_periods", {}).get(wildcards.problem)
+    return flags(SHOOTING | {"max_period": longest} if longest else SEARCH) + batch_flags(wildcards)
+
+
 def survey_batches(wildcards):
-    plan = Path(checkpoints.survey_plan.get().output[0])
-    folders = [plan.parent / "groups" / key for key in json.loads(plan.read_text())["groups"]]
-    markers = [f / f"{name}.done" for f in folders for name in batches(SURVEY["starts"], SURVEY["batch"], f)]
+    plan = json.loads(Path(checkpoints.survey_plan.get().output[0]).read_text())
+    folders = [PLAN.parent / "groups" / key for key in plan["groups"]]
+    markers = [folder / f"{name}.done" for folder in folders for name in BUDGETS.names(plan, folder)]
     # After a failure, `equiloop run` comes round again for the batches that did finish.
     return [marker for marker in markers if marker.exists() or "EQUILOOP_FINISHED_ONLY" not in os.environ]
 

@@ -24,8 +24,7 @@ checkpoint survey_plan:
         ),
     output: "work/survey/plan.json"
     log: "work/survey/plan.log"
-    params:
-        request=lambda _: json.dumps({"each": SURVEY["groups_per_catalogue"], "settings": SEARCH, "files": own_problems()}),
+    params: request=plan_request
     shell: STEP + " survey_plan {output:q} {params.request:q} {input:q}" + LOGGED
 
 
@@ -37,7 +36,7 @@ rule survey_search:
     params:
         problem="work/survey/groups/{problem}/problem.toml",
         out="work/survey/groups/{problem}/{first}-{last}.zarr",
-        flags=lambda wildcards: flags(SEARCH) + batch_flags(wildcards),
+        flags=survey_flags,
     threads: SURVEY["search_ranks"]
     resources: mpi=settings["launcher"], tasks=SURVEY["search_ranks"]
     shell: MPI + " search {params.problem:q} {params.flags:q} --ranks {resources.tasks} --out {params.out:q} --force" + LOGGED
@@ -47,8 +46,8 @@ rule survey_merge:
     input: plan="work/survey/plan.json", batches=survey_batches
     output: "work/survey/found.zarr/zarr.json"
     log: "work/survey/merge.log"
-    params: starts=SURVEY["starts"], batch=SURVEY["batch"]
-    shell: STEP + " survey_merge {input.plan:q} {params.starts} {params.batch} {output:q}" + LOGGED
+    params: budgets=lambda _: json.dumps(BUDGETS._asdict())
+    shell: STEP + " survey_merge {input.plan:q} {params.budgets:q} {output:q}" + LOGGED
 
 
 rule survey_analyse:
@@ -65,7 +64,7 @@ rule survey_analyse:
 rule survey_tables:
     input: rules.survey_analyse.output
     output:
-        multiext("results/survey/", "orbits.csv", "groups.csv", "stable.csv", "summary.md"),
+        multiext("results/survey/", "orbits.csv", "groups.csv", "periods.csv", "stable.csv", "summary.md"),
         "results/survey/stable.zarr/zarr.json",
     log: "work/survey/tables.log"
     shell: STEP + " survey_tables {input:q}" + LOGGED

@@ -20,7 +20,8 @@ properties:
           properties:
             starts: &starts {type: integer, minimum: 1, maximum: 1000000000, default: 300}
             target: {enum: [minima, saddles, all], default: minima}
-            strategy: &strategy {enum: [random, perturb, circular, perturbed-circular], default: random}
+            strategy: &strategy {enum: [random, perturb, circular, perturbed-circular, shooting], default: random}
+            max_period: {description: a positive number, format: period}
             action: &action {description: "LOW:HIGH or [LOW, HIGH]", format: window}
             ranks: &ranks {type: integer, minimum: 1, default: 1}
   survey:
@@ -38,6 +39,8 @@ properties:
       batch: {type: integer, minimum: 1, default: 1000}
       target: {enum: [minima, saddles, all], default: all}
       strategy: *strategy
+      shooting_starts: {type: integer, minimum: 0, maximum: 1000000000, default: 0}
+      max_period: {description: "a positive number, or one for each number of bodies", format: periods}
       action: *action
       max_modes: {type: integer, minimum: 1, maximum: 20000, default: 1200}
       search_ranks: *ranks

@@ -13,18 +13,18 @@ from equiloop.errors import EquiloopError, located
 from equiloop.formats.problem_file import read_problem
 from equiloop.formats.records import morse_record
 from equiloop.formats.store import Store
-from equiloop.limits import MAX_STARTS, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.escaping import one_line
 from equiloop.report.summary import search_summary
 from equiloop.report.tables import as_json, as_markdown, rendered
 from equiloop.stability.morse import morse
 from equiloop.survey.analysis import Options, analyse_to_store, read_orbits
-from equiloop.survey.searching import search_to_store
+from equiloop.survey.searching import Budget, search_to_store
+from equiloop.survey.strategies import Settings, settings_from, strategy_for
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import is_coercive
 from equiloop.variational import approximation
-from equiloop.variational.search import Searcher, Settings
+from equiloop.variational import search as descent
 
 
 def _given_orbit(words: list[str]) -> Orbit:
@@ -38,25 +38,28 @@ def _given_orbit(words: list[str]) -> Orbit:
 
 
 def search(options: Namespace) -> None:
-    def checked() -> tuple[Problem, Settings]:
-        problem = read_problem(options.problem)
-        require_within("--starts", options.starts, 1, MAX_STARTS)
-        require_within("--first", options.first, 0, MAX_STARTS)
-        given = {field.name: getattr(options, field.name) for field in fields(Settings)}
+    def checked() -> tuple[Problem, Settings, Budget]:
+        problem, budget = (
+            read_problem(options.problem),
+            Budget.of(options.starts, options.minutes, options.first),
+        )
+        given = {field.name: getattr(options, field.name) for field in fields(descent.Settings)}
         given["start_from"] = options.start_from and _given_orbit(options.start_from)
-        settings = Settings(**given)
+        settings = settings_from(max_period=options.max_period, **given)
         with located(options.problem):
-            Searcher(problem, settings)
-        if not is_coercive(problem):
+            strategy_for(problem, settings)
+        if options.strategy != "shooting" and not is_coercive(problem):
             say(
                 f"Warning: the action of {options.problem} is not coercive. "
                 "Some starts will escape, and any minima are local."
             )
-        return problem, settings
+        return problem, settings, budget
 
-    world, starts = options.world, range(options.first, options.first + options.starts)
-    problem, settings = world.on_root(checked)
-    search_to_store(Searcher(problem, settings), starts, options.out, options.force, world, not options.quiet)
+    world = options.world
+    problem, settings, budget = world.on_root(checked)
+    search_to_store(
+        strategy_for(problem, settings), budget, options.out, options.force, world, not options.quiet
+    )
     if world.rank == 0 and not options.quiet:
         say(search_summary(Store(options.out, verify=False)))
 

@@ -67,7 +67,13 @@ def _one_orbit(parser: Any) -> None:
 
 def _search(parser: Any) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file, ours or SymOrb.jl's")
-    parser.add_argument("--starts", type=int, default=100, metavar="N", help="how many starts (default: 100)")
+    parser.add_argument(
+        "--starts",
+        type=int,
+        metavar="N",
+        help="how many starts (default: 100, or as many as --minutes allows)",
+    )
+    parser.add_argument("--minutes", metavar="M", help="stop after about this much wall time")
     parser.add_argument("--seed", type=int, default=1, metavar="S", help="the random seed (default: 1)")
     _choice(
         parser,
@@ -79,8 +85,11 @@ def _search(parser: Any) -> None:
     _choice(
         parser,
         "--strategy",
-        ("random", "perturb", "circular", "perturbed-circular"),
-        "where starts come from",
+        ("random", "perturb", "circular", "perturbed-circular", "shooting"),
+        "where starts come from; shooting searches the flow, and sees orbits that the others cannot",
+    )
+    parser.add_argument(
+        "--max-period", metavar="P", help="for shooting: the longest scaled period, T |E|^(3/2), to look for"
     )
     parser.add_argument(
         "--start-from",
@@ -163,7 +172,12 @@ def _table(parser: Any) -> None:
         ("md", "csv", "tex", "json"),
         "md and tex have the chief columns, csv and json all",
     )
-    _choice(parser, "--by", ("orbit", "group"), "one row per orbit, or per group with its coverage")
+    _choice(
+        parser,
+        "--by",
+        ("orbit", "group", "period"),
+        "one row per orbit; or the coverage, per group or per range of period",
+    )
 
 
 def _export(parser: Any) -> None:

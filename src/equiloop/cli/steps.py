@@ -13,9 +13,10 @@ from equiloop.formats.store import Store
 from equiloop.paper import matching, pages
 from equiloop.paper.matching import Match
 from equiloop.paper.printed import Figure, read_printed
-from equiloop.report import summary, tables
+from equiloop.report import coverage, summary, tables
 from equiloop.stability.linearisation import Linearisation
 from equiloop.survey import merging, plan
+from equiloop.survey.batches import Budgets
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
@@ -58,18 +59,25 @@ def paper(out: str, *comparisons: str) -> None:
 
 def survey_plan(out: str, request: str, *markers: str) -> None:
     asked, catalogues = json.loads(request), [Path(marker).parent for marker in markers]
-    plan.make_plan(catalogues, list(map(Path, asked["files"])), asked["each"], asked["settings"], Path(out))
+    searches = plan.Searches(asked["descent"], asked["shooting"], asked["max_period"])
+    plan.make_plan(catalogues, list(map(Path, asked["files"])), asked["each"], searches, Path(out))
 
 
-def survey_merge(plan_file: str, starts: str, batch: str, out: str) -> None:
-    plan.gather(Path(plan_file), int(starts), int(batch), Path(out).parent)
+def survey_merge(plan_file: str, budgets: str, out: str) -> None:
+    plan.gather(Path(plan_file), Budgets(**json.loads(budgets)), Path(out).parent)
 
 
 def survey_tables(marker: str) -> None:
     store = Store(Path(marker).parent)
     folder, orbits = store.path.parent, tables.by_orbit(store)
     stable = orbits[orbits.verdict == "stable"]
-    for name, frame in (("orbits", orbits), ("groups", tables.by_group(store)), ("stable", stable)):
+    frames = {
+        "orbits": orbits,
+        "stable": stable,
+        "groups": coverage.by_group(store),
+        "periods": coverage.by_period(store),
+    }
+    for name, frame in frames.items():
         with replacing(folder / f"{name}.csv") as draft, draft.open("w", encoding="utf-8") as file:
             file.writelines(tables.as_csv(frame))
     merging.select([(store, stable.index)], folder / "stable.zarr")
@@ -82,6 +90,8 @@ def compile_kernels() -> None:
     problem = Problem("", 3, 2, r=Generator.of([[-1, 0], [0, -1]], [0, 1, 2]))
     orbit = equiloop.search(problem, starts=4, target="all")[0]
     equiloop.morse(orbit)
+    for each in (problem, problem.in_space()):
+        equiloop.search(each, starts=1, strategy="shooting", max_period=10)
     equiloop.polish(orbit)
     Linearisation(orbit.trajectory.mesh()).extended()
 

@@ -107,7 +107,7 @@ def _step(
     """Move y + compensation, (2, bodies, 3, 8), along its series."""
     n = y.shape[1]
     for body in range(n):
-        shift, kick = changes(series, body, h, unit, spatial)
+        shift, kick = changes(series, body, h, unit, ORDER, spatial)
         for a in range(2 + spatial):
             _add(y, compensation, 3 * body + a, shift[a])
             _add(y, compensation, 3 * (n + body) + a, kick[a])
@@ -198,7 +198,7 @@ def _sample(
         if h > lanes.h[lane] and not last:
             break
         for i in range(motion.shape[1]):
-            for half, change in enumerate(changes(motion, i, splat(h), splat(unit), True)):
+            for half, change in enumerate(changes(motion, i, splat(h), splat(unit), ORDER, True)):
                 for a in range(3):
                     output.samples[at, half, i, a] = lanes.state[half, i, a, lane] + in_lane(change[a], lane)
         lanes.samples[lane] += 1
@@ -282,9 +282,9 @@ def advance(
     begun, ended = used, 0
     while ended < len(states):
         if spatial:
-            units = expand_motion(system, terms, lanes.state, lanes.compensation, True)
+            units = expand_motion(system, terms, lanes.state, lanes.compensation, ORDER, True)
         else:
-            units = expand_motion(system, terms, lanes.state, lanes.compensation, False)
+            units = expand_motion(system, terms, lanes.state, lanes.compensation, ORDER, False)
         if varied and spatial:
             expand_tidal_tensors(system, terms, used, True)
         elif varied:

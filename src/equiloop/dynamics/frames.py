@@ -53,12 +53,12 @@ class JacobiCoordinates:
     def reduced(self, states: FloatArray) -> FloatArray:
         """(..., 2, bodies, dim) as (..., 2 * size)."""
         lead = states.shape[:-3]
-        return (states.reshape(*lead, 2, -1) @ self.from_flat.T).reshape(*lead, -1)
+        return (states.reshape(-1, len(self.basis)) @ self.from_flat.T).reshape(*lead, 2 * self.size)
 
     def expanded(self, vectors: FloatArray) -> FloatArray:
         """The inverse of `reduced`."""
         lead = vectors.shape[:-1]
-        flat = vectors.reshape(*lead, 2, -1) @ self.basis.T / self._roots
+        flat = vectors.reshape(-1, self.size) @ self.basis.T / self._roots
         return flat.reshape(*lead, 2, self.problem.bodies, self.problem.dim)
 
     def restricted(self, operator: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ from equiloop.backend.matrix_kernels import point
 from equiloop.backend.memory import LANES, aligned_zeros
 from equiloop.backend.vectors import fused, inverse_root, larger, load, power, splat, store
 
-# Odd, since a variation's terms come two at a time.
+# The highest order, for which the arrays have room. Odd, since a variation's terms come two at a time.
 ORDER = 21
 # A pair's rows: x_i - x_j, s = r^2 and s^(-a/2 - 1).
 GAP, SQUARE, PULL, ROWS = 0, 3, 4, 5
@@ -96,7 +96,7 @@ def _pull(pairs: FloatArray, pair: int, exponent: float, k: int) -> Any:
 
 
 @inner
-def _push(series: FloatArray, at: int, weight: Any, force: Triple, spatial: bool) -> None:
+def push(series: FloatArray, at: int, weight: Any, force: Triple, spatial: bool) -> None:
     store(series, at, load(series, at) + weight * force[0])
     store(series, at + 1, load(series, at + 1) + weight * force[1])
     if spatial:
@@ -104,12 +104,12 @@ def _push(series: FloatArray, at: int, weight: Any, force: Triple, spatial: bool
 
 
 @inner
-def _begin(series: FloatArray, y: FloatArray, unit: Any) -> None:
+def begin(series: FloatArray, y: FloatArray, unit: Any, order: int) -> None:
     rows = 3 * y.shape[1]
     for row in range(rows):
         store(series, row, load(y, row))
         store(series, rows + row, load(y, rows + row) * unit)
-    for row in range(2 * rows, (ORDER + 1) * rows):
+    for row in range(2 * rows, (order + 1) * rows):
         store(series, row, 0.0)
 
 
@@ -137,27 +137,27 @@ def _first_terms(system: System, pairs: FloatArray, state: FloatArray, compensat
 
 @inner
 def expand_motion(
-    system: System, terms: Terms, state: FloatArray, compensation: FloatArray, spatial: bool
+    system: System, terms: Terms, state: FloatArray, compensation: FloatArray, order: int, spatial: bool
 ) -> Any:
     """Fill `terms.motion` from state + compensation, each (2, bodies, 3, 8). Returns the units of time."""
     x, pairs, masses, alpha = terms.motion, terms.pairs, system.masses, system.exponent
     rows, unit = 3 * len(masses), _first_terms(system, pairs, state, compensation)
-    _begin(x, state, unit)
-    for k in range(ORDER + 1):
+    begin(x, state, unit, order)
+    for k in range(order + 1):
         for pair in range(len(system.first) if k else 0):
             i, j, at = system.first[pair], system.second[pair], term(pair, k)
             for a in range(2 + spatial):
                 store(pairs, at + GAP + a, load(x, k * rows + 3 * i + a) - load(x, k * rows + 3 * j + a))
-            if k < ORDER - 1:
+            if k < order - 1:
                 store(pairs, at + SQUARE, _gap_squared(pairs, pair, k, spatial))
                 store(pairs, at + PULL, _pull(pairs, pair, -alpha / 2 - 1, k))
         factor = alpha * unit * unit / ((k + 1) * (k + 2))
-        for pair in range(len(system.first) if k < ORDER - 1 else 0):
+        for pair in range(len(system.first) if k < order - 1 else 0):
             i, j = system.first[pair], system.second[pair]
             fx, fy, fz = _gap_times(pairs, pair, k, pairs, term(pair, 0) + PULL, ROWS, spatial)
             force = factor * fx, factor * fy, factor * fz
-            _push(x, (k + 2) * rows + 3 * i, -masses[j], force, spatial)
-            _push(x, (k + 2) * rows + 3 * j, masses[i], force, spatial)
+            push(x, (k + 2) * rows + 3 * i, -masses[j], force, spatial)
+            push(x, (k + 2) * rows + 3 * j, masses[i], force, spatial)
     return unit
 
 
@@ -172,11 +172,13 @@ def largest_term(system: System, terms: Terms, k: int) -> Any:
 
 
 @inner
-def _expand_tidal_tensor(system: System, terms: Terms, pair: int, spatial: bool) -> None:
-    """The pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T."""
+def expand_tidal_tensor(
+    system: System, terms: Terms, pair: int, tensor: FloatArray, order: int, spatial: bool
+) -> None:
+    """Fill `tensor` with the pair's s^(-a/2 - 1) Id - (a + 2) s^(-a/2 - 2) gap gap^T."""
     pairs, tidal_factors, factor = terms.pairs, terms.tidal_factors, -(system.exponent + 2)
     inverse = 1 / load(pairs, term(pair, 0) + SQUARE)
-    for k in range(ORDER - 1):
+    for k in range(order - 1):
         pull = quotient = load(pairs, term(pair, k) + PULL)
         for j in range(k):
             quotient -= load(tidal_factors, 4 * j + 3) * load(pairs, term(pair, k - j) + SQUARE)
@@ -194,14 +196,14 @@ def _expand_tidal_tensor(system: System, terms: Terms, pair: int, spatial: bool)
             if spatial:
                 xz, yz, zz = xz + x * w, yz + y * w, zz + z * w
         for entry, value in enumerate((xx, xy, yy, xz, yz, zz)):
-            store(terms.tidal_tensor, k * ENTRIES + entry, value)
+            store(tensor, k * ENTRIES + entry, value)
 
 
 @inner
 def expand_tidal_tensors(system: System, terms: Terms, lanes: int, spatial: bool) -> None:
     """Fill `terms.tidal_tensors` for the first few `lanes`."""
     for pair in range(len(system.first)):
-        _expand_tidal_tensor(system, terms, pair, spatial)
+        expand_tidal_tensor(system, terms, pair, terms.tidal_tensor, ORDER, spatial)
         for lane in range(lanes):
             for k in range(ORDER - 1):
                 for entry in range(ENTRIES if spatial else 3):
@@ -215,7 +217,7 @@ def _entries(tidal_tensors: FloatArray, pair: int, k: int) -> tuple[Any, Any, An
 
 
 @inner
-def _plus_product(sums: Triple, matrix: tuple[Any, ...], gap: Triple, spatial: bool) -> Triple:
+def plus_product(sums: Triple, matrix: tuple[Any, ...], gap: Triple, spatial: bool) -> Triple:
     (xx, xy, yy, xz, yz, zz), (u, v, w) = matrix, gap
     fx, fy = fused(xx, u, fused(xy, v, sums[0])), fused(xy, u, fused(yy, v, sums[1]))
     if spatial:
@@ -241,7 +243,7 @@ def expand_variation(
         system.masses,
     )
     rows, zero = 3 * len(masses), splat(0.0)
-    _begin(series, y, unit)
+    begin(series, y, unit, ORDER)
     # The equation is of second order, so terms k and k + 1 give the next two, and share their loads.
     for k in range(0, ORDER - 1, 2):
         factor = system.exponent * unit * unit / (k + 2)
@@ -261,21 +263,23 @@ def expand_variation(
             matrix = _entries(tidal_tensors, pair, k + 1)
             for m in range(k + 1):
                 varied = point(gaps, base + 3 * m, spatial)
-                odd = _plus_product(odd, matrix, varied, spatial)
+                odd = plus_product(odd, matrix, varied, spatial)
                 matrix = _entries(tidal_tensors, pair, k - m)
-                even = _plus_product(even, matrix, varied, spatial)
-            odd = _plus_product(odd, matrix, point(gaps, base + 3 * k + 3, spatial), spatial)
+                even = plus_product(even, matrix, varied, spatial)
+            odd = plus_product(odd, matrix, point(gaps, base + 3 * k + 3, spatial), spatial)
             for body, mass in ((i, -masses[j]), (j, masses[i])):
-                _push(series, (k + 2) * rows + 3 * body, even_factor * mass, even, spatial)
-                _push(series, (k + 3) * rows + 3 * body, odd_factor * mass, odd, spatial)
+                push(series, (k + 2) * rows + 3 * body, even_factor * mass, even, spatial)
+                push(series, (k + 3) * rows + 3 * body, odd_factor * mass, odd, spatial)
 
 
 @inner
-def changes(series: FloatArray, body: int, h: Any, unit: Any, spatial: bool) -> tuple[Triple, Triple]:
+def changes(
+    series: FloatArray, body: int, h: Any, unit: Any, order: int, spatial: bool
+) -> tuple[Triple, Triple]:
     """How a body's position and velocity change in h units of time."""
     rows = 3 * series.shape[1]
     x = y = z = u = v = w = splat(0.0)
-    for k in range(ORDER, 1, -1):
+    for k in range(order, 1, -1):
         a, b, c = point(series, k * rows + 3 * body, spatial)
         u, v, w = u * h + x, v * h + y, w * h + z
         x, y, z = x * h + a, y * h + b, z * h + c

@@ -22,4 +22,7 @@ COLUMNS: dict[str, tuple[Any, Any]] = {
 # What an analysis writes, and so what another one replaces.
 _ANALYSED = ("morse", "nullity", "eigenvalue_min", "max_negative", "settled", "floquet", "verdict")
 ANALYSIS = [name for name in COLUMNS if name.startswith((*_ANALYSED, "multipliers", "lowest"))]
-SIGHTINGS = ("row", "problem", "hits", "walks")
+SIGHTINGS = ("row", "problem", "hits", "walks", "descent_walks", "shooting_walks")
+# These follow from other columns. A store from before they existed gets them as it is read.
+SCALED = ("scaled_period", "scaled_angular_momentum")
+UNSCALED = ["problem", "period", "energy", "angular_momentum", "action_period"]

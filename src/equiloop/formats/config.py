@@ -6,9 +6,9 @@ from typing import Any
 import jsonschema
 import yaml
 
-from equiloop.errors import EquiloopError, located
+from equiloop.errors import EquiloopError, located, quoted
 from equiloop.formats.files import read_text
-from equiloop.limits import MAX_TOML_BYTES
+from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive
 from equiloop.window import Window
 
 CONFIG = Path("config/config.yaml")
@@ -46,7 +46,30 @@ def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> d
             raise EquiloopError(
                 f"{'.'.join(map(str, fault.absolute_path)) or 'at the top'}: {fault.message[:200]}. {remedy}"
             )
+        _require_periods(config)
     return dict(config)
+
+
+def _require_periods(config: dict[str, Any]) -> None:
+    problems = {f"paper.problems.{name}": each for name, each in config["paper"]["problems"].items()}
+    for place, search in (problems | {"survey": config["survey"]}).items():
+        if (search["strategy"] == "shooting" or search.get("shooting_starts")) and not search.get(
+            "max_period"
+        ):
+            raise EquiloopError(
+                f"{place}: shooting needs the longest scaled period to look for. Add the key max_period."
+            )
+
+
+def _periods(value: Any, place: str, by_bodies: bool) -> float | dict[str, float]:
+    if not (by_bodies and isinstance(value, dict)):
+        return positive(place, value)
+    for bodies in value:
+        if not (str(bodies).isdecimal() and 2 <= int(bodies) <= MAX_BODIES):
+            raise EquiloopError(
+                f"{place}: {quoted(bodies)} is no number of bodies. Write {{3: 40, 4: 100}}, say."
+            )
+    return {str(int(bodies)): positive(f"{place}.{bodies}", each) for bodies, each in value.items()}
 
 
 def _laid_over(base: Any, top: Any) -> Any:
@@ -72,6 +95,8 @@ def _completed(value: Any, schema: dict[str, Any], place: str = "") -> Any:
     if schema.get("format") == "window" and value is not None:
         with located(place[1:]):
             return str(Window.of(value))
+    if schema.get("format") in ("period", "periods") and value is not None:
+        return _periods(value, place[1:], by_bodies=schema["format"] == "periods")
     if kind == "array" and isinstance(value, list):
         return [_completed(item, schema["items"]) for item in value]
     if isinstance(value, str) and "enum" in schema:

@@ -51,6 +51,8 @@ class Row:
     moved: float = math.nan
     action_discrete: float = math.nan
     message: str = ""
+    scaled_period: float = math.nan
+    scaled_angular_momentum: float = math.nan
 
     @classmethod
     def kinds(cls) -> dict[str, tuple[Any, Any]]:

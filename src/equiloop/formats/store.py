@@ -17,10 +17,11 @@ import zarr
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, quoted
-from equiloop.formats.columns import COLUMNS, SIGHTINGS
+from equiloop.formats.columns import COLUMNS, SCALED, SIGHTINGS, UNSCALED
 from equiloop.formats.files import PathLike, replacing
 from equiloop.formats.problem_file import problem_data, problem_from
 from equiloop.formats.rows import StoredRow
+from equiloop.orbit import scaling
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
@@ -37,6 +38,7 @@ class Batch(TypedDict):
     starts: int
     strategy: str
     action: NotRequired[list[float]]
+    max_period: NotRequired[float]
 
 
 def _checksum(data: bytes) -> str:
@@ -47,6 +49,17 @@ def _seal(attributes: dict[str, Any]) -> str:
     return _checksum(
         json.dumps({k: v for k, v in attributes.items() if k != "seal"}, sort_keys=True).encode()
     )
+
+
+def _scaled(table: pd.DataFrame, exponents: list[float]) -> dict[str, FloatArray]:
+    """The columns `SCALED`, given each problem's exponent."""
+    cells = table.reindex(columns=UNSCALED).astype(float)
+    exponent = np.append(exponents, np.nan)[cells.problem.fillna(-1).to_numpy(dtype=int)]
+    with np.errstate(all="ignore"):
+        scale = scaling.energy_scale(exponent, cells.energy, cells.action_period / cells.period)
+        period = scaling.scaled_period(exponent, cells.period.to_numpy(), scale)
+        momentum = scaling.scaled_angular_momentum(exponent, cells.angular_momentum.to_numpy(), scale)
+    return dict(zip(SCALED, (period, momentum), strict=True))
 
 
 def require_room(path: Path, force: bool) -> None:
@@ -113,6 +126,7 @@ class StoreWriter:
     ) -> None:
         for name in self._waiting:
             self._flush(name, 0)
+        table = table.assign(**_scaled(table, [problem.exponent for problem in problems]))
         for name, (kind, empty) in COLUMNS.items():
             if name in table:
                 values = table[name].where(table[name].notna(), empty).to_numpy()
@@ -207,6 +221,9 @@ class Store:
                 else np.full(count, empty, dtype=object if kind is str else kind)
             )
             columns[name] = pd.Series(stored.astype(object), dtype=object) if kind is str else stored
+        if missing := [name for name in SCALED if name in columns and name not in self._names]:
+            scaled = _scaled(self.read(UNSCALED), [problem.exponent for problem in self.problems])
+            columns |= {name: scaled[name] for name in missing}
         return pd.DataFrame(columns, copy=False)
 
     @cached_property
@@ -222,7 +239,9 @@ class Store:
         """Which problem's search hit which row, how often, and in one walk or in more (`walks` is 1 or 2)."""
         if "sighting_row" not in self._names:
             return None
-        return pd.DataFrame({name: self._array(f"sighting_{name}")[:] for name in SIGHTINGS})
+        held = [name for name in SIGHTINGS if f"sighting_{name}" in self._names]
+        seen = pd.DataFrame({name: self._array(f"sighting_{name}")[:] for name in held})
+        return seen if "shooting_walks" in seen else seen.assign(descent_walks=seen.walks, shooting_walks=0)
 
     @cached_property
     def problems(self) -> list[Problem]:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.orbit.mesh import Mesh
@@ -12,14 +14,18 @@ def orbit_on(mesh: Mesh, flow: Flow, residual: float, moved: float = math.nan) -
     """`residual` is the mesh's largest mismatch, and `moved` its distance from a user's input."""
     problem, group = mesh.problem, mesh.problem.group
     potential_integral, closest = flow.totals(mesh.nodes, mesh.durations)
-    energy = potential.energy(problem, mesh.nodes[0])
-    # The Lagrangian K + U is E + 2 U.
-    action_per_shift = 2 * potential_integral + energy * mesh.span
+    energies = np.array([potential.energy(problem, node) for node in mesh.nodes])
+    # The Lagrangian K + U is E + 2 U. With the momentum times each jump between arcs, the action is
+    # stationary, so its error is the square of the mismatch.
+    targets = mesh.targets
+    jumps = targets[:, 0] - flow.ends(mesh.nodes, mesh.durations)[:, 0]
+    impulses = float(np.einsum("i,kia,kia->", problem.mass_array, targets[:, 1], jumps))
+    action_per_shift = 2 * potential_integral + float(energies @ mesh.durations) + impulses
     return Orbit(
         problem,
         mesh,
         action=action_per_shift * group.shifts / group.domains,
-        energy=energy,
+        energy=float(energies[0]),
         angular_momentum=potential.angular_momentum(problem, mesh.nodes[0]),
         min_distance=closest,
         residual=residual,

@@ -72,6 +72,11 @@ class Mesh:
     def durations(self) -> FloatArray:
         return np.diff(self.times, append=self.times[0] + self.span)
 
+    @property
+    def targets(self) -> FloatArray:
+        """The state on which each arc should end."""
+        return np.concatenate([self.nodes[1:], self.problem.group.r.apply(self.nodes[:1])])
+
     def mesh(self) -> Mesh:
         return self
 

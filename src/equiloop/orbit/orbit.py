@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.orbit import scaling
 from equiloop.orbit.drawing import png_bytes
 from equiloop.orbit.trajectory import Trajectory
 from equiloop.symmetry.problem import Problem, rotation_generator
@@ -42,6 +43,22 @@ class Orbit:
     @property
     def action_period(self) -> float:
         return self.action * self.problem.group.domains
+
+    @property
+    def scaled_period(self) -> float:
+        return float(scaling.scaled_period(self.problem.exponent, self.period, self._energy_scale))
+
+    @property
+    def scaled_angular_momentum(self) -> float:
+        return float(
+            scaling.scaled_angular_momentum(self.problem.exponent, self.angular_momentum, self._energy_scale)
+        )
+
+    @property
+    def _energy_scale(self) -> float:
+        return float(
+            scaling.energy_scale(self.problem.exponent, self.energy, self.action_period / self.period)
+        )
 
     def positions(self, times: ArrayLike) -> FloatArray:
         """The positions in the problem's frame, (*times.shape, bodies, dim)."""

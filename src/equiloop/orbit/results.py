@@ -9,8 +9,32 @@ from equiloop.arrays import FloatArray
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.signature import Averages, multiplicity, signature
 
-# Starts come in walks of this length. A start may depend on those before it in its own walk.
-WALK = 100
+
+@dataclass(frozen=True)
+class Walks:
+    """How starts are grouped. A start may depend on the others of its walk, and one rank does them all.
+
+    After two of the `shortest`, the lengths double up to the `longest`, which is that times a power of two.
+    """
+
+    shortest: int
+    longest: int
+
+    @property
+    def _doublings(self) -> int:
+        return (self.longest // self.shortest).bit_length() - 1
+
+    def _first(self, number: int) -> int:
+        growing = number <= self._doublings
+        return self.shortest * (2**number // 2) if growing else self.longest * (number - self._doublings)
+
+    def starts(self, number: int) -> range:
+        return range(self._first(number), self._first(number + 1))
+
+    def number(self, start: int) -> int:
+        """Of the walk that holds `start`."""
+        growing = start < self.longest
+        return (start // self.shortest).bit_length() if growing else self._doublings + start // self.longest
 
 
 class Outcome(StrEnum):

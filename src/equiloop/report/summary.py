@@ -2,16 +2,19 @@
 
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Outcome
-from equiloop.report.tables import as_markdown, by_group, by_orbit
+from equiloop.report.coverage import BLIND_TO, by_group, by_period, methods_of
+from equiloop.report.tables import as_markdown, by_orbit
 
 # A group counts as well covered when another start has less than this chance of a new orbit.
 COVERED = 0.01
 
 
-def _outcomes(counts: dict[str, int]) -> str:
+def _outcomes(store: Store, counts: dict[str, int]) -> str:
     tally = [f"{counts[str(kind)]:,} {kind}" for kind in Outcome if kind != Outcome.OUTSIDE]
     if counts["outside"]:
-        tally.append(f"{counts['outside']:,} outside the window")
+        limits = {"the window": "action", "the range of periods": "max_period"}
+        names = [name for name, key in limits.items() if any(key in batch for batch in store.searches)]
+        tally.append(f"{counts['outside']:,} outside {' or '.join(names)}")
     return f"{counts['starts']:,} starts: {', '.join(tally)}"
 
 
@@ -26,15 +29,33 @@ def search_summary(store: Store) -> str:
     group, window = by_group(store).iloc[0], window_phrase(store)
     if window and not group.orbits:
         return (
-            f"{_outcomes(group.to_dict())}. No orbit{window} was found, so {store.path} is empty. "
+            f"{_outcomes(store, group.to_dict())}. No orbit{window} was found, so {store.path} is empty. "
             "Widen --action, or raise --starts."
         )
     return (
-        f"{_outcomes(group.to_dict())}. "
+        f"{_outcomes(store, group.to_dict())}. "
         f"{group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'}{window} in {store.path}. "
         "The chance that another start finds a new one is "
-        f"{'about' if group.found_once else 'below'} {group.chance_new:.2g}."
-    )
+        f"{'about' if group.found_once else 'below'} {group.chance_new:.2g}. "
+        f"{_blindness(store)}"
+    ) + (_ranges(store) if methods_of(store.searches) == ["shooting"] else " Try --strategy shooting too.")
+
+
+def _blindness(store: Store) -> str:
+    sentences = [
+        f"{method.capitalize()} cannot see {BLIND_TO[method]}." for method in methods_of(store.searches)
+    ]
+    return " ".join(["That does not make the list complete.", *sentences])
+
+
+def _ranges(store: Store) -> str:
+    lines = [""]
+    for row in by_period(store).dropna(subset="unfound_at_least").itertuples():
+        left = f", at least about {row.unfound_at_least:,} unfound" if row.unfound_at_least else ""
+        lines.append(
+            f"  scaled period {row.period_from:.6g} to {row.period_to:.6g}: {row.orbits:,} found{left} ({row.coverage})"
+        )
+    return "\n".join(lines)
 
 
 def survey_summary(store: Store) -> str:
@@ -54,7 +75,7 @@ def survey_summary(store: Store) -> str:
     )
     lines = [
         "# Survey\n",
-        f"{len(searched):,} groups and {_outcomes(searched.sum(numeric_only=True).astype(int).to_dict())}.\n",
+        f"{len(searched):,} groups and {_outcomes(store, searched.sum(numeric_only=True).astype(int).to_dict())}.\n",
         f"They gave {len(orbits):,} distinct orbits{window_phrase(store)}, of which "
         f"{orbits.primitives.sum():,} are primitive and the rest run "
         "through an orbit several times. "
@@ -64,9 +85,16 @@ def survey_summary(store: Store) -> str:
         f"In {(searched.chance_new < COVERED).sum():,} groups another start "
         f"has less than a {COVERED:.0%} chance of finding a new "
         f"orbit; over all groups the mean chance is {searched.chance_new.mean():.1%}. "
-        "These estimates cover only the orbits that "
-        "this kind of start and this limit on the modes can reach. `groups.csv` has them group by group.\n",
+        f"{_blindness(store)} "
+        "`groups.csv` has the estimates group by group, and `periods.csv` by range of the scaled period.\n",
     ]
+    seen = store.sightings
+    if seen is not None and len(methods_of(store.searches)) == 2:
+        descent, shooting = (set(seen.row[seen[f"{method}_walks"] > 0]) for method in BLIND_TO)
+        lines.append(
+            f"Descent alone found {len(descent - shooting):,} of the orbits, shooting alone "
+            f"{len(shooting - descent):,}, and both {len(descent & shooting):,}.\n"
+        )
     unfinished = groups[groups.status != "complete"]
     if len(unfinished):
         lines += [

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,17 +16,28 @@ from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
 from equiloop.formats.store import Store
-from equiloop.orbit.results import Outcome
+from equiloop.report.coverage import by_group, by_period
 from equiloop.report.escaping import latex, latex_number, markdown
-from equiloop.symmetry.properties import group_properties
 
 # A page has no room for every column.
 PRINTED = (
-    *("orbit", "name", "status", "hits", "action", "min_distance", "residual", "moved"),
+    *(
+        "orbit",
+        "name",
+        "status",
+        "hits",
+        "action",
+        "scaled_period",
+        "scaled_angular_momentum",
+        "min_distance",
+        "residual",
+        "moved",
+    ),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
 )
 _DIGITS = {
     "action": ".11g",
+    "scaled_period": ".10g",
     "floquet_max": ".10g",
     "residual": ".1e",
     "moved": ".1e",
@@ -35,13 +45,14 @@ _DIGITS = {
     "gradient_norm": ".1e",
 }
 _CSV_ROWS = 50_000
+_COVERAGE = {"group": by_group, "period": by_period}
 
 
 def table(store: PathLike, by: str = "orbit") -> pd.DataFrame:
-    """A store's orbits, lowest action first; or, by "group", how completely each was searched."""
-    if by not in ("orbit", "group"):
-        raise EquiloopError(f"there is no table by {by!r}. Choose orbit or group.")
-    return by_orbit(Store(store)).reset_index(drop=True) if by == "orbit" else by_group(Store(store))
+    """A store's orbits, lowest action first; or, by "group" or "period", how completely it was searched."""
+    if by not in ("orbit", *_COVERAGE):
+        raise EquiloopError(f"there is no table by {by!r}. Choose orbit, group or period.")
+    return by_orbit(Store(store)).reset_index(drop=True) if by == "orbit" else _COVERAGE[by](Store(store))
 
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
@@ -58,36 +69,6 @@ def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
         if sort and not frame.action.is_monotonic_increasing
         else frame
     )
-
-
-def by_group(store: Store) -> pd.DataFrame:
-    """`chance_new` is Good and Turing's estimate: the share of starts whose orbit no other walk found."""
-    if store.sightings is None:
-        raise EquiloopError(
-            f"{store.path}: the store holds no whole search, so it has no table by group. Use --by orbit."
-        )
-    orbits, seen = store.read(["verdict"]), store.sightings
-    seen = seen.assign(once=seen.walks == 1, stable=orbits.verdict.to_numpy()[seen.row] == "stable")
-    found = seen.groupby("problem").agg(
-        orbits=("row", "size"), found_once=("once", "sum"), stable=("stable", "sum")
-    )
-    searches = pd.DataFrame([{"outside": 0} | search for search in store.searches])
-    totals = searches.groupby("problem")[["starts", *map(str, Outcome)]].sum()
-    properties = [{**asdict(group_properties(p)), "bodies": p.bodies, "dim": p.dim} for p in store.problems]
-    frame = pd.DataFrame(properties).join(totals).join(found.reindex(totals.index, fill_value=0))
-    # With no orbit seen just once, the chance is not zero, only below about one in the number of starts.
-    frame["chance_new"] = np.maximum(frame.found_once, 1) / frame.starts
-    frame = frame.assign(status="complete", message="", outside=frame.pop("outside"))
-    failed = pd.DataFrame(store.attributes.get("failed", []), columns=["name", "message"]).assign(
-        status="failed"
-    )
-    partial = frame.name.isin(failed.name)
-    frame.loc[partial, "status"] = "incomplete"
-    frame.loc[partial, "message"] = frame.name[partial].map(
-        dict(zip(failed.name, failed.message, strict=True))
-    )
-    frame = pd.concat([frame.convert_dtypes(), failed[~failed.name.isin(frame.name)]])
-    return frame.sort_values(["bodies", "dim", "order", "name"]).reset_index(drop=True)
 
 
 def plain(value: Any) -> Any:
@@ -187,7 +168,7 @@ def as_latex(frame: pd.DataFrame) -> Iterator[str]:
 
 def rendered(store: Store, form: str, by: str = "orbit", sort: bool = True) -> Iterator[str]:
     """The pieces of a table's text. `form` is csv, md, tex or json."""
-    frame = by_orbit(store, sort) if by == "orbit" else by_group(store)
+    frame = by_orbit(store, sort) if by == "orbit" else _COVERAGE[by](store)
     if form == "json":
         return as_json(frame, store if by == "orbit" else None)
     if form == "csv":

@@ -30,10 +30,10 @@ def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
 def distinct(found: pd.DataFrame, problems: list[Problem]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row per orbit, lowest action first, and the sightings of each row by each problem.
 
-    An orbit is represented by its first sighting in the problem that comes first, so the result
-    does not depend on the order of `found`.
+    An orbit is represented by its first sighting in the problem that comes first, and by `shooting`
+    only if no descent found it. So the result does not depend on the order of `found`.
     """
-    order = np.lexsort((found.start, found.problem))
+    order = np.lexsort((found.start, found.problem, found.shooting))
     problem, multiple = found.problem.to_numpy()[order], found.multiple.to_numpy()[order]
     systems = pd.factorize(np.array([system_key(each) for each in problems], dtype=object))[0]
     primitives = leaders(systems[problem], found[SIGNATURE].to_numpy()[order])
@@ -44,12 +44,18 @@ def distinct(found: pd.DataFrame, problems: list[Problem]) -> tuple[pd.DataFrame
     firsts, rows = firsts[ranking], np.argsort(ranking)[labels]
 
     seen = pd.DataFrame({"row": rows, "problem": problem})
-    for name in ("hits", "walk_first", "walk_last"):
+    for name in ("shooting", "hits", "walk_first", "walk_last"):
         seen[name] = found[name].to_numpy()[order]
-    sightings = seen.groupby(["row", "problem"], as_index=False).agg(
+    seen = seen.groupby(["row", "problem", "shooting"], as_index=False).agg(
         {"hits": "sum", "walk_first": "min", "walk_last": "max"}
     )
-    sightings["walks"] = 1 + (sightings.walk_first != sightings.walk_last)
+    walks = 1 + (seen.walk_first != seen.walk_last)
+    seen = seen.assign(descent_walks=walks * ~seen.shooting, shooting_walks=walks * seen.shooting)
+    sightings = seen.groupby(["row", "problem"], as_index=False).agg(
+        dict.fromkeys(["hits", "descent_walks", "shooting_walks"], "sum")
+        | {"walk_first": "first", "walk_last": "first"}
+    )
+    sightings["walks"] = np.minimum(sightings.descent_walks + sightings.shooting_walks, 2)
 
     table = found.iloc[order[firsts]].reset_index(drop=True)
     by_row = sightings.groupby("row")

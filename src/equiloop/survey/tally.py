@@ -74,12 +74,12 @@ class Tally:
     def frame(self) -> pd.DataFrame:
         return _frame(self._packed()[0])
 
-    def save(self, journal: Journal, first: int, last: int) -> None:
-        """As the starts first, ..., last - 1."""
+    def save(self, journal: Journal, first: int, last: int, seconds: float) -> None:
+        """As the starts first, ..., last - 1, which were done so many `seconds` into the search."""
         rows, paths = self._packed()
         kinds = [each.orbit.trajectory.kind if each.orbit else "" for each in self._sightings.values()]
         header = {"first": first, "last": last, "rows": len(kinds), "outcomes": self.outcomes, "kinds": kinds}
-        journal.add(header, np.concatenate([rows, *paths]))
+        journal.add(header | {"seconds": seconds}, np.concatenate([rows, *paths]))
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,10 @@ class SavedTally:
     last: int
     outcomes: dict[str, int]
     kinds: list[str]
+
+    @property
+    def seconds(self) -> float:
+        return float(self.entry.header.get("seconds", 0.0))
 
     @property
     def _length(self) -> int:

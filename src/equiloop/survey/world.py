@@ -76,10 +76,16 @@ class World:
         parts = self._communicator.gather(items) if self.size > 1 else [items]
         return [item for part in parts or () for item in part]
 
-    def tickets(self, count: int) -> Iterator[int]:
-        """The numbers below `count`, each to whichever rank is free first, in increasing order."""
+    def tickets(self, count: int, enough: Callable[[], bool] = lambda: False) -> Iterator[int]:
+        """The numbers below `count`, each to whichever rank is free first, in increasing order.
+
+        After each, a rank asks whether it has had `enough`.
+        """
         if self.size == 1:
-            yield from range(count)
+            for number in range(count):
+                yield number
+                if enough():
+                    break
             return
         import numpy as np
         from mpi4py import MPI
@@ -98,6 +104,8 @@ class World:
             if ticket[0] >= count:
                 break
             yield int(ticket[0])
+            if enough():
+                break
         window.Unlock_all()
         self.wait()
         window.Free()

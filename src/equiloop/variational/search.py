@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import bisect
 import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, quoted
 from equiloop.limits import MAX_MODES, require_within
+from equiloop.orbit.memory import Memory
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.results import WALK, Outcome, Result
+from equiloop.orbit.results import Outcome, Result, Walks
 from equiloop.orbit.signature import ROUGH_TOLERANCES, TOLERANCES, signature
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
@@ -34,6 +33,8 @@ from equiloop.window import Window
 TARGETS = ("minima", "saddles", "all")
 STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
 
+# Starts come in walks of this length.
+WALK = 100
 # With perturb, a walk opens with this many random descents, to have a choice of minima to perturb.
 OPENING = 15
 # Rare minima lie high and near each other, so parents are drawn from the top: rank = u^PARENT_BIAS.
@@ -43,8 +44,6 @@ KICKS = (0.3, 0.8)
 GENTLE_KICKS = (0.02, 0.3)
 # A coarse grid loses the orbits with close encounters, so this share of starts begins on a fine one.
 FINE_SHARE, FINE_LEVEL = 0.125, 4
-# Forgetting an orbit only costs a second refinement, so a bounded memory changes no result.
-REMEMBERED = 200_000
 
 
 @dataclass(frozen=True)
@@ -75,48 +74,16 @@ class Settings:
         return data | ({"action": [window.low, window.high]} if window else {})
 
 
-class _Known(NamedTuple):
-    """A verified orbit: its signature over the problem's period, and over its own primitive one."""
-
-    whole: FloatArray
-    primitive: FloatArray
-    multiple: int
-
-
-class _Memory:
-    """Verified orbits by their action, to recognise a loop before its costly polish."""
-
-    def __init__(self) -> None:
-        self._actions: list[float] = []
-        self._orbits: list[_Known] = []
-
-    def _near(self, whole: FloatArray, tolerances: FloatArray) -> list[_Known]:
-        first = bisect.bisect_left(self._actions, whole[0] - tolerances[0])
-        last = bisect.bisect_right(self._actions, whole[0] + tolerances[0])
-        return [
-            known for known in self._orbits[first:last] if (np.abs(known.whole - whole) < tolerances).all()
-        ]
-
-    def recall(self, rough: FloatArray) -> _Known | None:
-        """The orbit that matches, if just one does."""
-        found = self._near(rough, ROUGH_TOLERANCES)
-        return found[0] if len(found) == 1 else None
-
-    def add(self, known: _Known) -> None:
-        if len(self._actions) < REMEMBERED and not self._near(known.whole, TOLERANCES):
-            place = bisect.bisect(self._actions, known.whole[0])
-            self._actions.insert(place, float(known.whole[0]))
-            self._orbits.insert(place, known)
-
-
 class Searcher:
     """Descents and Newton iterations on the action. It is a `survey.searching.Strategy`."""
+
+    walks = Walks(WALK, WALK)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         require_no_collision(problem)
         self.problem, self.settings = problem, settings
         self.levels = RefinementLevels(problem, settings.max_modes)
-        self._memory, self._reached = _Memory(), 0
+        self._memory = Memory(ROUGH_TOLERANCES, TOLERANCES)
         # A window changes no start, so an orbit has the same identifier with and without one.
         identity = problem.digest, replace(settings, action=None).described()
         self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
@@ -136,10 +103,7 @@ class Searcher:
 
     def run(self, first: int, last: int) -> Iterator[Result]:
         """The results of starts first, ..., last - 1."""
-        if first < self._reached:
-            # An orbit must come from the first start that finds it, whatever the order of work.
-            self._memory = _Memory()
-        self._reached = last
+        self._memory.begin(first, last)
         minima: dict[float, FloatArray] = {}
         descents = 0
         walking = self._origin is None and self.settings.strategy == "perturb"
@@ -223,7 +187,7 @@ class Searcher:
             return Result(start, walk, Outcome.OUTSIDE)
         known = self._memory.recall(self._signature(loop))
         if known:
-            return Result(start, walk, Outcome.CONVERGED, known.primitive, known.multiple)
+            return replace(known, start=start, walk=walk)
         finished = self.levels.finish(loop)
         if finished is None:
             return Result(start, walk, Outcome.UNRESOLVED)
@@ -232,10 +196,9 @@ class Searcher:
             return Result(start, walk, Outcome.OUTSIDE)
         orbit = replace(orbit, id=self.identifier(start), action_discrete=discrete)
         result = Result.found(start, walk, orbit, polished.averages)
-        assert result.signature is not None
         # An orbit that only just passes on the finest level may fail from another start.
         if polished.level < self.levels.top or orbit.residual < RESIDUAL / 10:
-            self._memory.add(_Known(self._signature(polished), result.signature, result.multiple))
+            self._memory.add(self._signature(polished), result)
         return result
 
     def _signature(self, loop: Loop) -> FloatArray:

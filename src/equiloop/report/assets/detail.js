@@ -64,6 +64,8 @@ function showNumbers(orbit) {
     ["Angular velocity of the frame", omega || null],
     ["Energy", orbit.energy],
     ["Angular momentum", orbit.angular_momentum],
+    ["Scaled period", shown(orbit.scaled_period, 10)],
+    ["Scaled angular momentum", orbit.scaled_angular_momentum],
     ["Closest approach", orbit.min_distance],
     ["Times round its primitive orbit", orbit.multiple > 1 ? orbit.multiple : null],
     ["Starts that found it", orbit.hits],

@@ -1,0 +1,18 @@
+"""The period and the angular momentum, made free of the orbit's scale (theory.md, eq. 27)."""
+
+from typing import Any
+
+import numpy as np
+
+
+def energy_scale(exponent: Any, energy: Any, mean_lagrangian: Any) -> Any:
+    """|E|. With exponent 2 every periodic orbit has E = 0, and the mean potential stands in for it."""
+    return np.where(exponent == 2, (mean_lagrangian - energy) / 2, np.abs(energy))
+
+
+def scaled_period(exponent: Any, period: Any, scale: Any) -> Any:
+    return period * scale ** (1 / exponent + 0.5)
+
+
+def scaled_angular_momentum(exponent: Any, angular_momentum: Any, scale: Any) -> Any:
+    return angular_momentum * scale ** (1 / exponent - 0.5)
