@@ -158,6 +158,20 @@ def integrated(system, positions, velocities, times):
     return solution.y.T.reshape(len(times), 2, system.bodies, system.dim)
 
 
+def worst_miss(orbit, pieces=32):
+    """How far SciPy ends from the orbit, relative to its size, on any piece of a whole time shift.
+
+    Most orbits are too unstable to follow in one go. The last piece ends on r's image of the start.
+    """
+    step = orbit.period / orbit.problem.group.shifts / pieces
+    times = step * (np.arange(pieces + 1) + 0.37)
+    x, v = orbit.positions(times), orbit.velocities(times)
+    ends = np.array(
+        [integrated(orbit.problem, *state, [step])[0] for state in zip(x[:-1], v[:-1], strict=True)]
+    )
+    return max(np.abs(ends[:, k] - y[1:]).max() / np.abs(y).max() for k, y in enumerate((x, v)))
+
+
 def plain_monodromy(orbit):
     """By the complex step through SciPy's integrator."""
     start = np.array([orbit.positions(0.0), orbit.velocities(0.0)])

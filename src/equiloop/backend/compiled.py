@@ -58,5 +58,6 @@ def with_fixed_type(value: T) -> T:
 
     That spares microseconds per call. Numba checks no later tuple, so all must be built alike.
     """
-    type(value)._numba_type_ = numba.typeof(value)  # type: ignore[attr-defined]
+    if not hasattr(value, "_numba_type_"):
+        type(value)._numba_type_ = numba.typeof(value)  # type: ignore[attr-defined]
     return value

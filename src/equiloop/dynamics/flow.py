@@ -19,7 +19,7 @@ from equiloop.symmetry.problem import Problem
 # smooth enough for longer steps.
 LONGEST_STEP = 0.6
 # Room for the most steps allowed may be set aside up to this size, which spares counting them first.
-SPARE_BYTES = 2**28
+SPARE_BYTES = 2**25
 # Each arc as one piece, and each step as a piece of its own.
 WHOLE = with_fixed_type(StepControl(LONGEST_STEP, 1.0, np.inf))
 STEPWISE = StepControl(LONGEST_STEP, 1.0, 0.0)

@@ -51,10 +51,14 @@ def timescales(problem: Problem, positions: FloatArray) -> FloatArray:
     return np.sqrt((squares ** (problem.exponent / 2 + 1) / masses).min(axis=-1))
 
 
+def energies(problem: Problem, states: FloatArray) -> FloatArray:
+    """In the inertial frame; `states` is (..., 2, bodies, dim)."""
+    kinetic = (states[..., 1, :, :] ** 2).sum(axis=-1) @ problem.mass_array / 2
+    return kinetic - potential(problem, states[..., 0, :, :])
+
+
 def energy(problem: Problem, state: FloatArray) -> float:
-    """The energy in the inertial frame; `state` is (2, bodies, dim)."""
-    kinetic = problem.mass_array @ (state[1] ** 2).sum(axis=1) / 2
-    return float(kinetic - potential(problem, state[0]))
+    return float(energies(problem, state))
 
 
 def angular_momentum(problem: Problem, state: FloatArray) -> float:

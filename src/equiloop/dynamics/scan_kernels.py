@@ -105,7 +105,7 @@ def _to_lane(source: FloatArray, target: FloatArray, lane: int) -> None:
 
 
 @inner
-def from_lane(source: FloatArray, lane: int, target: FloatArray) -> None:
+def _from_lane(source: FloatArray, lane: int, target: FloatArray) -> None:
     for half in range(2):
         for i in range(target.shape[1]):
             for a in range(3):
@@ -125,10 +125,10 @@ def _start(lanes: Lanes, lane: int, arcs: Arcs, arc: int) -> None:
 @inner
 def _finish(lanes: Lanes, lane: int, arcs: Arcs) -> None:
     arc = lanes.arc[lane]
-    from_lane(lanes.state, lane, arcs.states[arc])
+    _from_lane(lanes.state, lane, arcs.states[arc])
     arcs.spreads[arc], lanes.arc[lane] = lanes.spread[lane], IDLE
     for column in range(len(lanes.variations)):
-        from_lane(lanes.variations[column], lane, arcs.variations[arc, column])
+        _from_lane(lanes.variations[column], lane, arcs.variations[arc, column])
         arcs.delays[arc, column] = lanes.delays[column, lane]
 
 
@@ -287,7 +287,7 @@ def _scan(
                 if course == LANDING or (course == FALLING and in_lane(slope, lane) > 0):
                     sections.arcs[recorded], lanes.course[lane] = arc, RISING
                     sections.times[recorded] = arcs.durations[arc] - lanes.left[lane]
-                    from_lane(lanes.state, lane, sections.states[recorded])
+                    _from_lane(lanes.state, lane, sections.states[recorded])
                     recorded += 1
                 else:
                     h = _to_minimum(

@@ -14,7 +14,7 @@ def orbit_on(mesh: Mesh, flow: Flow, residual: float, moved: float = math.nan) -
     """`residual` is the mesh's largest mismatch, and `moved` its distance from a user's input."""
     problem, group = mesh.problem, mesh.problem.group
     potential_integral, closest = flow.totals(mesh.nodes, mesh.durations)
-    energies = np.array([potential.energy(problem, node) for node in mesh.nodes])
+    energies = potential.energies(problem, mesh.nodes)
     # The Lagrangian K + U is E + 2 U. With the momentum times each jump between arcs, the action is
     # stationary, so its error is the square of the mismatch.
     targets = mesh.targets

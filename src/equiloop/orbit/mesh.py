@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -124,6 +125,7 @@ class Mesh:
                 )
             modes = min(2 * modes, MAX_MODES)
 
+    @cached_property
     def _step_times(self) -> FloatArray:
         """Where the integrator's steps begin and end. They crowd into the close encounters."""
         arcs = Flow(self.problem).steps(self.nodes, self.durations)
@@ -131,13 +133,13 @@ class Mesh:
         return np.append(np.concatenate(starts), self.times[0] + self.span)
 
     def quadrature(self) -> tuple[FloatArray, FloatArray]:
-        edges, (points, weights) = self._step_times(), np.polynomial.legendre.leggauss(GAUSS_POINTS)
+        edges, (points, weights) = self._step_times, np.polynomial.legendre.leggauss(GAUSS_POINTS)
         halves = np.diff(edges)[:, None] / 2
         times = edges[:-1, None] + halves * (points + 1)
         return (halves * weights).ravel() / self.span, self.positions(times.ravel())
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
-        edges = self.over_period()._step_times()
+        edges = self.over_period()._step_times
         count = min(most * 4, max(400, 3 * len(edges)))
         times = np.interp(np.arange(count) * (len(edges) - 1) / count, np.arange(len(edges)), edges)
         times = np.unique(np.append(times % self.period, 0.0))
@@ -145,7 +147,7 @@ class Mesh:
 
     def multiplicity(self) -> int:
         # No orbit closes in fewer than four steps.
-        most = max(1, len(self._step_times()) * self.problem.group.shifts // 4)
+        most = max(1, len(self._step_times) * self.problem.group.shifts // 4)
         gaps = self.states(self.times[0] + self.period / np.arange(1, most + 1)) - self.nodes[0]
         size = np.abs(self.nodes).max(axis=(0, 2, 3))[:, None, None]
         returned = np.abs(gaps / size).max(axis=(1, 2, 3)) < RETURNED

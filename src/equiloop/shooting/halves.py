@@ -19,7 +19,7 @@ from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import frame_rotation
 from equiloop.dynamics.scan_kernels import Bounds
 from equiloop.orbit.scaling import scaled_period
-from equiloop.shooting.coordinates import ScaledCoordinates
+from equiloop.shooting.coordinates import EvenCoordinates
 from equiloop.shooting.reach import energy_share, require_reach, typical_potential
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.group import ROUNDING_MISMATCH
@@ -32,7 +32,7 @@ DEEPEST = 1e6
 SHORTEST_SHARE = 0.02
 # In units of time. Arcs run this far past the middle of the longest domain, to reach a minimum of the
 # potential; and a pair may be this much too long, since Newton's method changes its length.
-OVERLAP, EXCESS = 1.5, 0.2
+OVERLAP, EXCESS = 2.5, 0.2
 
 
 class Halves:
@@ -55,8 +55,8 @@ class Halves:
         # The longest domain, for an orbit with that mean potential.
         self.longest = max_period / scaled_period(alpha, group.domains, share * self.mean_potential)
         length, speed = (shape / self.mean_potential) ** (1 / alpha), (alpha * self.mean_potential) ** 0.5
-        self.coordinates, self.time = ScaledCoordinates(Flow(problem), length, speed), length / speed
-        # With a softening the large orbits are slow, and may have no minimum of the potential near the middle.
+        self.coordinates, self.time = EvenCoordinates(Flow(problem), length, speed), length / speed
+        # With a softening large orbits are slow, and may have no minimum of the potential near the middle.
         self.arc = (
             self.longest if self.softened else min(self.longest, self.longest / 2 + OVERLAP * self.time)
         )
@@ -67,6 +67,7 @@ class Halves:
         first = self._fixed_states(group.s)
         # Where the two sets of starts are congruent, `carrier` maps the first to the second.
         self.carrier: FloatArray | None = None
+        self.exchange: FloatArray | None = None
         if not group.s:
             self.carrier = self.coordinates.matrix(self.shift, reverses_time=True)
         elif group.shifts % 2:
@@ -74,6 +75,7 @@ class Halves:
             for _ in range((group.shifts + 1) // 2):
                 halfway = halfway @ group.r
             self.carrier = self.coordinates.matrix(halfway)
+            self.exchange = self.coordinates.matrix(group.s) @ self.carrier.T
         if self.carrier is None:
             self.bases = first, self._fixed_states(group.s and self.shift @ group.s)
         else:
@@ -122,12 +124,10 @@ class Halves:
         shortest = min(self.time, self.longest) / self.problem.group.domains / 2
         return (shortest < durations) & (durations < self.longest * (1 + self.softened) + EXCESS * self.time)
 
-    def calmer_end_first(self, starts: FloatArray, durations: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """One pair of arcs; exchanged, if the group allows it and the second starts at a lower potential."""
-        reflection, (first, second) = self.problem.group.s, self.potentials(starts)
-        if not reflection or self.carrier is None or first <= second:
-            return starts, durations
-        return starts[::-1] @ self.carrier @ self.coordinates.matrix(reflection).T, durations[::-1]
+    def exchanged(self, starts: FloatArray) -> FloatArray:
+        """The starts, (..., 2, size), of the same orbit with the domain run the other way."""
+        assert self.exchange is not None
+        return starts[..., ::-1, :] @ self.exchange.T
 
     def potentials(self, vectors: FloatArray) -> FloatArray:
         """In units of the mean potential."""
@@ -135,8 +135,11 @@ class Halves:
 
     def energies(self, vectors: FloatArray) -> FloatArray:
         """In the units of the coordinates, in which the mean potential is 1 / exponent."""
-        kinetic = (vectors[:, self.coordinates.size // 2 :] ** 2).sum(axis=1) / 2
-        return kinetic - self.potentials(vectors) / self.problem.exponent
+        return potential.energies(self.problem, self.coordinates.states(vectors)) / self.coordinates.speed**2
+
+    def energy_gradients(self, vectors: FloatArray) -> FloatArray:
+        velocities, accelerations = np.hsplit(self.flow(vectors), 2)
+        return np.hstack([-accelerations @ self.coordinates.inertia, velocities @ self.coordinates.inertia])
 
     def flow(self, vectors: FloatArray) -> FloatArray:
         """The states' derivatives, per unit of `time`."""

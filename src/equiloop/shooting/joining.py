@@ -14,8 +14,8 @@ import numpy as np
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.scan import Ends, Scan
 from equiloop.dynamics.scan_kernels import ARRIVED, EXHAUSTED
+from equiloop.shooting.clouds import Pairs
 from equiloop.shooting.halves import Halves
-from equiloop.shooting.meeting import Pairs
 
 # Each stage's share of the radius of convergence per step, and the Newton step at which it ends. Most
 # pairs fail in the cheap one. After the last step of the other, an orbit is good to about 1e-9.
@@ -39,7 +39,7 @@ class Joined:
 
 
 class _Linear(NamedTuple):
-    """The equations for a step: of the starts within their bases and, last, of the second end along the flow."""
+    """The equations for a step of the starts within their bases and, last, of the second end in time."""
 
     ends: list[Ends]
     images: list[FloatArray]  # (pairs, size, columns): how each arc's end moves across the flow
@@ -106,11 +106,6 @@ def _columns(halves: Halves) -> tuple[slice, slice]:
     return slice(first), slice(first, first + second) if halves.reversible else slice(first)
 
 
-def _energy_gradients(halves: Halves, vectors: FloatArray) -> FloatArray:
-    velocities, accelerations = np.hsplit(halves.flow(vectors), 2)
-    return np.hstack([-accelerations, velocities])
-
-
 def _linearised(halves: Halves, scan: Scan, pairs: Pairs, step_share: float, patience: float) -> _Linear:
     coordinates, size, columns = halves.coordinates, halves.coordinates.size, _columns(halves)
     bounds, starts = halves.bounds(step_share, patience), coordinates.states(pairs.starts)
@@ -138,14 +133,14 @@ def _linearised(halves: Halves, scan: Scan, pairs: Pairs, step_share: float, pat
         jacobian[:, size, -1] = 1
         residual[:, size] = halves.softened * (pairs.durations.sum(axis=1) - np.pi) / halves.time
     else:
-        jacobian[:, size, columns[0]] = _energy_gradients(halves, pairs.starts[:, 0]) @ halves.bases[0]
+        jacobian[:, size, columns[0]] = halves.energy_gradients(pairs.starts[:, 0]) @ halves.bases[0]
     return _Linear(ends, images, jacobian, residual)
 
 
 def _solved(jacobian: FloatArray, right: FloatArray) -> FloatArray:
     """Damped least squares. Where the Jacobian is not finite, neither is the result."""
     normal = jacobian.swapaxes(1, 2) @ jacobian
-    finite = np.isfinite(normal).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(normal).all(axis=(1, 2)))
     normal[~finite] = 0
     diagonal = np.einsum("pii->pi", normal)
     diagonal += DAMPING + ROUNDING * diagonal.sum(axis=1, keepdims=True)
@@ -155,14 +150,14 @@ def _solved(jacobian: FloatArray, right: FloatArray) -> FloatArray:
 def _moved(halves: Halves, pairs: Pairs, linear: _Linear, step: FloatArray) -> Pairs:
     starts, durations, columns = pairs.starts.copy(), pairs.durations.copy(), _columns(halves)
     change = step[:, columns[0]] @ halves.bases[0].T
-    energies = halves.energies(starts[:, 0]) + (_energy_gradients(halves, starts[:, 0]) * change).sum(axis=1)
+    energies = halves.energies(starts[:, 0]) + (halves.energy_gradients(starts[:, 0]) * change).sum(axis=1)
     durations[:, 1] += step[:, -1] * halves.time
     for side, basis in enumerate(halves.bases):
         starts[:, side] += step[:, columns[side]] @ basis.T
         durations[:, side] -= (linear.ends[side].delays * step[:, columns[side]]).sum(axis=1)
         # A step's second-order change of energy would put every later encounter out of phase.
         for _ in range(2):
-            slopes = _energy_gradients(halves, starts[:, side]) @ basis @ basis.T
+            slopes = halves.energy_gradients(starts[:, side]) @ basis @ basis.T
             lacking = energies - halves.energies(starts[:, side])
             starts[:, side] += slopes * (lacking / (slopes**2).sum(axis=1))[:, None]
     return Pairs(starts, durations)

@@ -15,7 +15,7 @@ from equiloop.symmetry.spaces import RANK_TOLERANCE
 # share of the states one pair's gap shrinks, by a uniform number to this power.
 CLOSE_SHARE, CLOSE_POWER = 0.5, 1.5
 # The least and the largest size of a perturbation; its logarithm is uniform.
-KICKS = (0.005, 0.15)
+KICKS = (0.003, 0.12)
 
 
 class Launches:
@@ -62,7 +62,7 @@ class Launches:
         vectors[:, : self._half] *= factors[:, None]
 
     def _bring_pairs_close(self, vectors: FloatArray, rng: np.random.Generator) -> None:
-        """A pair's gap shrinks, and its speed grows as in a fall, by the least change that the group allows."""
+        """A pair's gap shrinks, and its speed grows as in a fall, by the least change within the basis."""
         problem, directions = self.halves.problem, self.halves.coordinates.states(self.basis.T)
         first, second = np.triu_indices(problem.bodies, 1)
         chosen = np.where(

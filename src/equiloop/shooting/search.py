@@ -1,6 +1,6 @@
 """What becomes of each start of a search in the flow.
 
-A walk follows one cloud of arcs, and its starts are the pairs that come nearest to meeting, in that order.
+A walk is one lineage of arcs, and its starts are each generation's pairs that come nearest to meeting.
 So start k depends on the problem, the settings and k, and nothing else.
 """
 
@@ -20,18 +20,18 @@ from equiloop.orbit.memory import Memory
 from equiloop.orbit.results import Outcome, Result, Walks
 from equiloop.shooting.halves import Halves
 from equiloop.shooting.joining import Joined, join
-from equiloop.shooting.meeting import Round
+from equiloop.shooting.meeting import Lineage
 from equiloop.shooting.verifying import RESIDUAL, verified
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.window import Window
 
-# A walk's cloud has this many points per start, which about balances its cost with the iterations'. The
-# second number bounds their coordinates, and with them the memory.
-POINTS, COORDINATES = 28, 16_000_000
+# The starts of a generation. Its cloud has this many points for each, which about balances its cost with that
+# of joining them, and at most so many coordinates, which bounds the memory.
+GENERATION, POINTS, COORDINATES = 4096, 60, 4_000_000
 # Walks take turns in how many steps they allow an arc. A low limit spares the cost of close encounters and
 # tight binaries, and so leaves more starts to the other orbits. Newton's method may take a few times more.
-PATIENCE, MORE_PATIENCE = (4.0, 6.0, 4.0, 12.0), 3.0
+PATIENCE, MORE_PATIENCE = (4.5, 2.2, 10.0, 2.2), 3.0
 # Pairs are joined together until their variations have this many numbers.
 VARIATIONS = 2**15
 # How well a joined pair gives the logarithms of its period, its mean spread and the potentials at its starts.
@@ -56,7 +56,7 @@ class Settings:
 class Shooter:
     """Arcs that nearly meet, joined and verified. It is a `survey.searching.Strategy`."""
 
-    walks = Walks(256, 16_384)
+    walks = Walks(256, 65_536)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         require_no_collision(problem)
@@ -79,34 +79,36 @@ class Shooter:
         self._memory.begin(first, last)
         for number in range(self.walks.number(first), self.walks.number(last - 1) + 1):
             walk = self.walks.starts(number)
-            yield from self._walk(number, walk, range(max(first, walk.start), min(last, walk.stop)))
+            for start, attempt in zip(walk[: last - walk.start], self._attempts(number), strict=False):
+                if start >= first:
+                    yield self._result(start, walk.start, *attempt)
 
-    def _walk(self, number: int, walk: range, wanted: range) -> Iterator[Result]:
-        halves, patience = self._halves, PATIENCE[number % len(PATIENCE)]
-        size, rng = (
-            halves.coordinates.size,
-            np.random.Generator(np.random.PCG64([self.settings.seed, number])),
-        )
-        # A point costs in proportion to the number of pairs of bodies.
-        points = min(POINTS * len(walk), COORDINATES // size * 3 // max(3, self.problem.bodies))
-        pairs = Round(halves, self._scan, patience, rng).pairs(points, len(walk))
+    def _attempts(self, number: int) -> Iterator[tuple[Joined, int]]:
+        """For each start of a walk, some joined pairs and its row among them, which may be past their end."""
+        halves, length = self._halves, len(self.walks.starts(number))
+        rng, patience = np.random.default_rng([self.settings.seed, number]), PATIENCE[number % len(PATIENCE)]
+        lineage, size = Lineage(halves, self._scan, patience, rng), halves.coordinates.size
+        count = min(length // 4, GENERATION)
+        # A point takes longer the more pairs of bodies there are.
+        points = min(POINTS * count, COORDINATES // size) * 3 // max(self.problem.bodies, 3)
         # Always the same pairs together, since a matrix product may round a row by its place.
         batch = 1 + VARIATIONS // size**2
-        for offset in range((wanted.start - walk.start) // batch * batch, wanted.stop - walk.start, batch):
-            joined = join(halves, self._scan, pairs[offset : offset + batch], MORE_PATIENCE * patience)
-            first = walk.start + offset
-            for start in range(max(first, wanted.start), min(first + batch, wanted.stop)):
-                row = start - first
-                # A cloud may have fewer pairs than its walk has starts.
-                ending = joined.endings[row] if row < len(joined.pairs) else EXHAUSTED
-                if ending == ARRIVED:
-                    yield self._verified(start, walk.start, joined, row)
-                else:
-                    yield Result(start, walk.start, _FAILURES[ending])
+        for _ in range(length // count):
+            pairs = lineage.pairs(points, count)
+            for offset in range(0, count, batch):
+                joined = join(halves, self._scan, pairs[offset : offset + batch], MORE_PATIENCE * patience)
+                lineage.learn(joined.pairs[np.flatnonzero(joined.endings == ARRIVED)])
+                yield from ((joined, row) for row in range(min(batch, count - offset)))
 
-    def _verified(self, start: int, walk: int, joined: Joined, row: int) -> Result:
+    def _result(self, start: int, walk: int, joined: Joined, row: int) -> Result:
         halves, settings = self._halves, self.settings
-        pair = halves.calmer_end_first(joined.pairs.starts[row], joined.pairs.durations[row])
+        ending = joined.endings[row] if row < len(joined.pairs) else EXHAUSTED
+        if ending != ARRIVED:
+            return Result(start, walk, _FAILURES[ending])
+        pair = joined.pairs.starts[row], joined.pairs.durations[row]
+        # One mesh for an orbit, whichever way round it was found: that with the calmer first node.
+        if halves.exchange is not None and np.diff(halves.potentials(pair[0]))[0] < 0:
+            pair = halves.exchanged(pair[0]), pair[1][::-1]
         numbers = self._numbers(*pair, joined.spreads[row])
         if known := self._memory.recall(numbers):
             return replace(known, start=start, walk=walk)

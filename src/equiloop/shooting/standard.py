@@ -46,4 +46,6 @@ class StandardPosition:
 
 def turned(vectors: FloatArray, turns: FloatArray) -> FloatArray:
     dim = turns.shape[-1]
-    return (vectors.reshape(-1, vectors.shape[1] // dim, dim) @ turns.swapaxes(1, 2)).reshape(vectors.shape)
+    return (vectors.reshape(len(vectors), vectors.shape[1] // dim, dim) @ turns.swapaxes(1, 2)).reshape(
+        vectors.shape
+    )

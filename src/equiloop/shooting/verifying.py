@@ -29,7 +29,7 @@ def verified(halves: Halves, starts: FloatArray, durations: FloatArray) -> Orbit
         correction = correct(BoundaryValueProblem().shoot(mesh, coordinates), _OPTIONS)
         if correction.status is not Status.CONVERGED:
             return None
-        # With a time reflection the corrector saw only half of the arcs, and their mirror images run backwards.
+        # With a time reflection the corrector saw half of the arcs. Their mirror images run backwards.
         mesh = correction.shot.mesh
         mismatches = coordinates.vectors(flow.ends(mesh.nodes, mesh.durations) - mesh.targets)
         residual = float(np.linalg.norm(mismatches, axis=1).max())
