@@ -52,9 +52,8 @@ def _ranges(store: Store) -> str:
     lines = [""]
     for row in by_period(store).dropna(subset="unfound_at_least").itertuples():
         left = f", at least about {row.unfound_at_least:,} unfound" if row.unfound_at_least else ""
-        lines.append(
-            f"  scaled period {row.period_from:.6g} to {row.period_to:.6g}: {row.orbits:,} found{left} ({row.coverage})"
-        )
+        periods = f"{row.period_from:.6g} to {row.period_to:.6g}"
+        lines.append(f"  scaled period {periods}: {row.orbits:,} found{left} ({row.coverage})")
     return "\n".join(lines)
 
 
@@ -65,6 +64,7 @@ def survey_summary(store: Store) -> str:
         primitives=orbits.multiple == 1,
         **{v: orbits.verdict == v for v in ("stable", "unstable", "undecided")},
     )
+    totals = searched.sum(numeric_only=True).astype(int).to_dict()
     keys = ["bodies", "dim"]
     by_size = searched.groupby(keys).agg(groups=("name", "size"), starts=("starts", "sum"))
     by_size = by_size.join(orbits.groupby(keys).size().rename("orbits"))
@@ -75,7 +75,7 @@ def survey_summary(store: Store) -> str:
     )
     lines = [
         "# Survey\n",
-        f"{len(searched):,} groups and {_outcomes(store, searched.sum(numeric_only=True).astype(int).to_dict())}.\n",
+        f"{len(searched):,} groups and {_outcomes(store, totals)}.\n",
         f"They gave {len(orbits):,} distinct orbits{window_phrase(store)}, of which "
         f"{orbits.primitives.sum():,} are primitive and the rest run "
         "through an orbit several times. "

@@ -42,7 +42,7 @@ class Launches:
         return vectors
 
     def near(self, parents: FloatArray, rng: np.random.Generator) -> FloatArray:
-        sizes = np.exp(rng.uniform(*np.log(KICKS), (len(parents), 1)))
+        sizes = np.exp(rng.uniform(np.log(KICKS[0]), np.log(KICKS[1]), (len(parents), 1)))
         vectors = parents + sizes * self._noise(len(parents), rng)
         return vectors if self.halves.softened else self._with_energy(vectors)
 
@@ -55,6 +55,10 @@ class Launches:
             potential(self._unsoftened, self.halves.coordinates.states(vectors)[:, 0])
             / self.halves.mean_potential
         )
+
+    def _lengths(self, parts: FloatArray) -> FloatArray:
+        """Of positions or of velocities, weighted by the masses."""
+        return np.sqrt((parts @ self.halves.coordinates.inertia * parts).sum(axis=1, keepdims=True))
 
     def _resize(self, vectors: FloatArray, wanted: FloatArray | float) -> None:
         """Scale the positions to the `wanted` potentials."""
@@ -82,11 +86,11 @@ class Launches:
         alpha, positions, velocities = self.halves.problem.exponent, *np.hsplit(vectors, 2)
         if alpha == 2:
             # Every size has that energy, and keeps its moment of inertia.
-            positions /= np.linalg.norm(positions, axis=1, keepdims=True)
+            positions /= self._lengths(positions)
         self._remove_turned_momentum(positions, velocities)
         if self._moving:
             kinetic = self._potentials(vectors) + alpha / 2 - 1
-            velocities *= (np.sqrt(2 * kinetic / alpha) / np.linalg.norm(velocities, axis=1))[:, None]
+            velocities *= np.sqrt(2 * kinetic / alpha)[:, None] / self._lengths(velocities)
         else:
             # Without a softening, bodies at rest fall together unless the exponent is below 2.
             self._resize(vectors, 1 - alpha / 2 if alpha < 2 else 1.0)
@@ -99,9 +103,8 @@ class Launches:
         rotations = (units - units.swapaxes(0, 1))[np.triu_indices(dim, 1)]
         removed: list[FloatArray] = []
         for turned in rho @ rotations @ rho.T - rotations:
-            field = (positions.reshape(-1, dim) @ turned.T).reshape(
-                positions.shape
-            ) @ self._allowed_velocities
+            field = (positions.reshape(-1, dim) @ turned.T).reshape(positions.shape)
+            field = field @ self.halves.coordinates.inertia @ self._allowed_velocities
             for earlier in removed:
                 field -= earlier * (earlier * field).sum(axis=1, keepdims=True)
             lengths = np.linalg.norm(field, axis=1, keepdims=True)

@@ -137,9 +137,11 @@ class Lineage:
         carrier, parts, begun = self.halves.carrier, (list[Cloud](), list[Cloud]()), 0
         assert carrier is not None
         for starts in self._starts(0, points):
-            for side, signs in enumerate((1.0, self.halves.reversal)):
+            for side in (0, 1):
                 rows, cloud = self._follow(starts @ carrier.T if side else starts)
-                labelled = np.column_stack([cloud.points * signs, APART * (begun + rows)])
+                labelled = np.column_stack(
+                    [cloud.points * self.halves.reversal**side, APART * (begun + rows)]
+                )
                 parts[side].append(Cloud(cloud.starts, cloud.times, labelled))
                 points -= max(len(rows), len(starts), 1)
             begun += len(starts)

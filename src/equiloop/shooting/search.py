@@ -21,9 +21,10 @@ from equiloop.orbit.results import Outcome, Result, Walks
 from equiloop.shooting.halves import Halves
 from equiloop.shooting.joining import Joined, join
 from equiloop.shooting.meeting import Lineage
-from equiloop.shooting.verifying import RESIDUAL, verified
+from equiloop.shooting.verifying import verified
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
+from equiloop.variational.refinement import RESIDUAL
 from equiloop.window import Window
 
 # The starts of a generation. Its cloud has this many points for each, which about balances its cost with that
