@@ -86,14 +86,15 @@ class Lanes(NamedTuple):
 
 def empty_lanes(bodies: int, variations: int) -> Lanes:
     shape, pairs = (2, bodies, 3, LANES), bodies * (bodies - 1) // 2
-    return Lanes(
+    arrays: list[Any] = [
         *np.zeros((3, LANES), dtype=np.int64),
         *aligned_zeros(4, LANES),
         *aligned_zeros(2, *shape),
         aligned_zeros(variations, *shape),
         *aligned_zeros(2, variations, LANES),
         aligned_zeros(pairs, VARIATION_ORDER - 1, ENTRIES, LANES),
-    )
+    ]
+    return Lanes(*arrays)
 
 
 @inner

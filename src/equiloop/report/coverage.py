@@ -80,8 +80,8 @@ def by_group(store: Store) -> pd.DataFrame:
 def by_period(store: Store) -> pd.DataFrame:
     """For each group and method, what it found in each range of the scaled period.
 
-    `unfound_at_least` is the first-order jackknife (Burnham and Overton, Biometrika 65, 1978): as many
-    orbits as one walk alone found. It is low where orbits differ much in how easily they are found.
+    `unfound_at_least` is the first-order jackknife: as many orbits as one walk alone found. It is too
+    low where orbits differ much in how easily they are found.
     """
     seen, orbits = _sightings(store, "period"), store.read(["scaled_period", "min_distance"])
     seen = seen.join(orbits, on="row")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.columns import PUBLIC
+from equiloop.formats.columns import PUBLIC, SCALED
 from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
@@ -21,19 +21,9 @@ from equiloop.report.escaping import latex, latex_number, markdown
 
 # A page has no room for every column.
 PRINTED = (
-    *(
-        "orbit",
-        "name",
-        "status",
-        "hits",
-        "action",
-        "scaled_period",
-        "scaled_angular_momentum",
-        "min_distance",
-        "residual",
-        "moved",
-    ),
+    *("orbit", "name", "status", "hits", "action", "min_distance", "residual", "moved"),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
+    *SCALED,
 )
 _DIGITS = {
     "action": ".11g",

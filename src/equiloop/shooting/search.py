@@ -55,7 +55,7 @@ class Settings:
 
 
 class Shooter:
-    """Arcs that nearly meet, joined and verified. It is a `survey.searching.Strategy`."""
+    """Arcs that nearly meet, joined and verified. It is a `survey.strategies.Strategy`."""
 
     walks = Walks(256, 65_536)
 

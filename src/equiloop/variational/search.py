@@ -75,7 +75,7 @@ class Settings:
 
 
 class Searcher:
-    """Descents and Newton iterations on the action. It is a `survey.searching.Strategy`."""
+    """Descents and Newton iterations on the action. It is a `survey.strategies.Strategy`."""
 
     walks = Walks(WALK, WALK)
 
