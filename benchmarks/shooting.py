@@ -37,7 +37,7 @@ CATALOGUES = {
 TITLES = {
     "simo": "Simó's 100",
     "equal": "Li and Liao, equal masses",
-    "unequal": "Li, Jing and Liao, m₃ = 0.5",
+    "unequal": "Li and Liao, m₃ = 0.5",
 }
 FOUR = 'bodies = 4\ndim = 2\n[r]\nrho = "Id"\nsigma = "(1,2,3,4)"\n[s]\nrho = "diag(1,-1)"\nsigma = "(2,4)"\n'
 

@@ -90,6 +90,12 @@ def shell(words, ok=True, timeout=1400, env=None, **options):
     return done
 
 
+def isosceles():
+    """The choreographies of three bodies that a mirror reverses, as Simó sought them."""
+    r, s = Generator.of(np.eye(2), [1, 2, 0]), Generator.of(np.diag([1, -1]), [0, 2, 1])
+    return Problem("isosceles", 3, 2, r=r, s=s)
+
+
 def problem(name):
     return equiloop.read_problem(PROBLEMS / f"{name}.toml")
 

@@ -60,6 +60,36 @@ def test_raising_the_budget_and_adding_groups_compute_only_what_is_new(tmp_path,
     assert groups[["converged", "collided", "escaped", "unresolved"]].sum(axis=1).tolist() == [250] * 4
 
 
+def test_shooting_is_a_strategy_and_can_be_added_to_a_finished_survey(tmp_path, undisturbed):
+    folder = prepared(tmp_path / "both")
+    shell(RUN, cwd=folder)
+    before = logs(folder)
+    shell(RUN, cwd=prepared(folder, shooting_starts=300, max_period={3: 20, 4: 50}))
+    assert before.items() < logs(folder).items()
+    old, new = (pd.read_csv(io.StringIO(table)) for table in (undisturbed, orbits(folder)))
+    assert set(old.orbit) < set(new.orbit)
+    assert new.verdict.notna().all()
+    assert "shooting alone" in (folder / "results/survey/summary.md").read_text()
+    assert set(pd.read_csv(folder / "results/survey/periods.csv").method) == {"descent", "shooting"}
+    before = logs(folder)
+    shell(RUN, cwd=prepared(folder, strategy="shooting", starts=300, max_period=20))
+    assert logs(folder) == before
+    assert set(pd.read_csv(folder / "results/survey/periods.csv").method) == {"shooting"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"strategy": "shooting"}, "Add the key max_period"),
+        ({"shooting_starts": 5, "max_period": -1}, "survey.max_period is -1"),
+        ({"shooting_starts": 5, "max_period": {"three": 9}}, "no number of bodies"),
+    ],
+)
+def test_a_bad_longest_period_is_refused_at_once(tmp_path, monkeypatch, changes, words):
+    monkeypatch.chdir(prepared(tmp_path / "bad", **changes))
+    assert words in refusal("run", "survey")
+
+
 def started(folder, pattern, process):
     deadline = time.monotonic() + 200
     while not list(folder.glob(pattern)):
