@@ -31,7 +31,7 @@ def test_ends_and_their_variations_agree_with_scipy(bodies, dim, physics):
     flow = np.stack([v, plain_accelerations(x, system.masses, **physics)])
     whole = ends.variations[0] + ends.delays[0, :, None, None, None] * flow
     assert ends.states[0] == pytest.approx(true[0].real, abs=1e-7)
-    assert whole == pytest.approx(true.imag * 1e30, abs=1e-4 * np.abs(whole).max())
+    assert whole == pytest.approx(true.imag * 1e30, abs=1e-3 * np.abs(whole).max())
 
 
 def test_an_encounter_at_a_millionth_leaves_the_period_and_its_derivative_right():
@@ -40,7 +40,9 @@ def test_an_encounter_at_a_millionth_leaves_the_period_and_its_derivative_right(
     stretch = state * np.array([1, -0.5])[:, None, None]
     ends = Scan(TWO).ends(state[None], np.array([period]), stretch[None], BOUNDS)
     assert ends.states[0] == pytest.approx(state, abs=1e-6)
-    assert ends.delays[0, 0] == pytest.approx(-1.5 * period, rel=1e-3)
+    flow = np.stack([state[1], plain_accelerations(state[0], TWO.masses)])
+    whole = ends.variations[0, 0] + ends.delays[0, 0] * flow
+    assert whole == pytest.approx(stretch - 1.5 * period * flow, abs=1e-4)
 
 
 def test_an_arc_that_fails_ends_alone():

@@ -160,7 +160,7 @@ def test_no_range_that_lacks_a_published_orbit_is_said_to_level_off(reference, t
     assert 0 < len(missed) < 0.75 * len(periods)
     for row in equiloop.table(store, "period").itertuples():
         if ((row.period_from < missed) & (missed <= row.period_to)).any():
-            assert row.coverage == "growing"
+            assert row.coverage in ("growing", "undecided")
 
 
 @pytest.mark.parametrize(

@@ -121,4 +121,7 @@ def _state(method: str, orbits: int, once: int, searched: bool) -> str:
         return "not searched"
     if not orbits:
         return "none found"
-    return "growing" if once > GROWING * orbits else "levelling off"
+    if once > GROWING * orbits:
+        return "growing"
+    # Among so few orbits, even one more would be a larger share than that.
+    return "levelling off" if GROWING * orbits >= 1 else "undecided"

@@ -43,7 +43,7 @@ def merge_searches(sources: Sequence[Path], out: Path, **notes: Any) -> None:
         part = store.read(_SEARCHED)
         # As categories, a million kinds are not a million strings.
         part["path_kind"] = part.path_kind.astype("category")
-        shooting = all(batch["strategy"] == "shooting" for batch in store.searches)
+        shooting = {batch["strategy"] for batch in store.searches} == {"shooting"}
         parts.append(part.assign(problem=renumbered[part.problem], source=source, shooting=shooting))
         searches += [batch | {"problem": int(renumbered[batch["problem"]])} for batch in store.searches]
     found = pd.concat(parts, ignore_index=True)
