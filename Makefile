@@ -45,8 +45,11 @@ bench: $(READY) .venv-choreo/ready ## race against choreo; building it takes som
 	$(BIN)/python benchmarks/peer.py .venv-choreo/bin/python
 	$(BIN)/python benchmarks/scaling.py
 
-bench-all: bench ## also the surveys' and the published catalogues' benchmarks; over an hour
+bench-all: bench ## also the surveys' and the published catalogues' benchmarks; about two hours
 	$(BIN)/python benchmarks/survey.py
+	$(BIN)/python benchmarks/shooting.py $(REFERENCE) work/shooting
+	$(BIN)/python -m pip install --quiet --only-binary heyoka heyoka
+	$(BIN)/python benchmarks/arcs.py
 	$(BIN)/python benchmarks/three_body.py $(REFERENCE)/three_body work/three_body
 
 publish: tables ## refresh the copies in results/published

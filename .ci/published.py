@@ -17,7 +17,7 @@ RESULTS = Path(__file__).resolve().parents[1] / "results"
 PUBLISHED = RESULTS / "published"
 COPIED = {
     "paper": ("table.csv", "table.md", "figure*.png"),
-    "survey": ("summary.md", "groups.csv", "stable.csv", "stable.zarr"),
+    "survey": ("summary.md", "groups.csv", "periods.csv", "stable.csv", "stable.zarr"),
 }
 # These depend on rounding, or on which start came first.
 UNSTEADY = ["orbit", "hits", "gradient_norm", "residual", "floquet_error", "message"]

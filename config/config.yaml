@@ -27,5 +27,7 @@ survey:
   target: all
   strategy: random
   max_modes: 1200
+  shooting_starts: 1024
+  max_period: {3: 30, 4: 70}
   search_ranks: 1
   analyse_ranks: 2
