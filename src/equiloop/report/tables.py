@@ -77,8 +77,11 @@ def records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[dict[st
                 [plain(x) for x in triple]
                 for triple in store.ragged("multipliers", row).reshape(-1, 3).tolist()
             ]
+            # Keys keep their places from release to release, so later columns follow the multipliers.
+            later = {name: record.pop(name) for name in list(record)[list(record).index("message") + 1 :]}
             record["multipliers"] = [triple[:2] for triple in triples] or None
             record["multiplier_errors"] = [triple[2] for triple in triples] or None
+            record |= later
         yield record
 
 

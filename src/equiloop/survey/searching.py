@@ -43,7 +43,7 @@ class Budget:
             minutes = positive("the time (--minutes)", minutes, MAX_MINUTES)
         if starts is None:
             starts = MAX_STARTS if minutes else DEFAULT_STARTS
-        require_within("the number of starts (--starts)", starts, 1, MAX_STARTS)
+        require_within("--starts", starts, 1, MAX_STARTS)
         require_within("--first", first, 0, MAX_STARTS)
         return Budget(range(first, first + starts), minutes)
 
