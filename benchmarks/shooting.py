@@ -160,7 +160,7 @@ def descent():
         arcs, fast = shot(f"{name}-shooting", text, longest, 0.5)
         merge_searches([descents.path, arcs.path], WORK / f"{name}-both.zarr")
         both = Store(WORK / f"{name}-both.zarr")
-        seen = both.sightings.join(both.table.scaled_period, on="row")
+        seen = both.sightings.groupby("row").sum().join(both.table.scaled_period)
         only = seen.shooting_walks == 0
         print(
             f"{name}: {starts:,} descents in {slow['seconds']:.0f} s, shooting to {longest} in "
