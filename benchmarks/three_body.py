@@ -1,7 +1,8 @@
 """Close and judge the published three-body orbits, on one core.
 
-Usage: python benchmarks/three_body.py REFERENCE/three_body OUT [FILE ...]
-It writes OUT/FILE.csv row by row and carries on from there when run again.
+Usage: python benchmarks/three_body.py REFERENCE/three_body OUT [FILE ...] [--rows N]
+It takes the rows in a fixed random order, by default 150 of each file. It writes OUT/FILE.csv row by row, and
+carries on from there when run again.
 """
 
 import argparse
@@ -9,12 +10,15 @@ import csv
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import equiloop
 from equiloop.formats.inputs import read_candidates, status_of
 
-COLUMNS = "name,status,verdict,floquet_max,floquet_error,min_distance,moved,seconds,morse_seconds,settled"
+COLUMNS = (
+    "name,status,verdict,floquet_max,floquet_error,min_distance,moved,seconds,morse_seconds,settled,warned"
+)
 
 
 def measure(candidate):
@@ -23,20 +27,32 @@ def measure(candidate):
         orbit = candidate.close()
         result = equiloop.floquet(orbit)
     except equiloop.EquiloopError as error:
-        return [candidate.name, status_of(error), "", "", "", "", "", time.process_time() - started, "", ""]
+        return [
+            candidate.name,
+            status_of(error),
+            "",
+            "",
+            "",
+            "",
+            "",
+            time.process_time() - started,
+            *[""] * 3,
+        ]
     judged = time.process_time()
     settled = equiloop.morse(orbit).period.settled
     numbers = [result.max, result.error, orbit.min_distance, orbit.moved, judged - started]
-    return [candidate.name, "converged", result.verdict, *numbers, time.process_time() - judged, settled]
+    numbers += [time.process_time() - judged, settled, bool(orbit.message)]
+    return [candidate.name, "converged", result.verdict, *numbers]
 
 
-def summarise(source, table):
-    published = pd.read_csv(source).iloc[: len(table)]
+def summarise(source, order, table):
+    published = pd.read_csv(source).iloc[order[: len(table)]].reset_index()
     print(f"\n{source.name}: {len(table)} rows")
-    print(f"  closed {(table.status == 'converged').mean():.1%}")
+    print(f"  closed {(table.status == 'converged').mean():.1%}, {table.warned.sum()} with a warning")
     print(f"  decided {table.verdict.isin(['stable', 'unstable']).mean():.1%}")
     print(f"  closing and Floquet: mean {table.seconds.mean():.2f} s, median {table.seconds.median():.2f} s")
-    print(f"  Morse: mean {table.morse_seconds.mean():.2f} s, settled {table.settled.dropna().mean():.1%}")
+    print(f"  Morse: mean {table.morse_seconds.mean():.2f} s, median {table.morse_seconds.median():.2f} s")
+    print(f"  settled {table.settled.dropna().mean():.1%}")
     if "published" in published:
         print(f"  published verdict {(table.verdict == published.published).mean():.1%}")
         print(pd.crosstab(published.published, table.verdict.fillna(table.status)))
@@ -50,6 +66,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("files", nargs="*", default=["free_fall", "equal_mass", "unequal_mass", "spatial"])
+    parser.add_argument("--rows", type=int, default=150)
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.files:
@@ -57,11 +74,12 @@ def main():
         if not target.exists():
             target.write_text(COLUMNS + "\n")
         candidates = read_candidates(source)
+        order = np.random.default_rng(0).permutation(len(candidates))
         measure(candidates[0])  # loads the compiled code
         with target.open("a", buffering=1) as file:
-            for row in range(len(pd.read_csv(target)), len(candidates)):
+            for row in order[len(pd.read_csv(target)) : options.rows]:
                 csv.writer(file).writerow(measure(candidates[row]))
-        summarise(source, pd.read_csv(target))
+        summarise(source, order, pd.read_csv(target))
 
 
 if __name__ == "__main__":

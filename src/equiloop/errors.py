@@ -1,6 +1,6 @@
 """The errors that users see. Each message names the place, the cause and the remedy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -16,6 +16,10 @@ class NotPeriodicError(EquiloopError):
     """No periodic orbit was found near the input."""
 
 
+class InputWarning(UserWarning):
+    """Something in the input was passed over, or had to be changed."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of the message of any error raised inside."""
@@ -29,3 +33,9 @@ def quoted(value: object, width: int = 60) -> str:
     """Users' text, made short and printable for a one-line message."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def listed(values: Sequence[object], most: int = 8) -> str:
+    """Several of them, each `quoted`."""
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + more

@@ -55,7 +55,7 @@ def test_the_distance_moved_follows_the_inputs_error(noise):
     assert orbit.action == pytest.approx(eight.action_period, rel=1e-11)
 
 
-@pytest.mark.parametrize(("speed", "period"), [(1.1, 1.0), (1.0, 0.9), (1.0, 0.5), (3.0, 1.0)])
+@pytest.mark.parametrize(("speed", "period"), [(1.1, 1.0), (1.0, 0.5), (3.0, 1.0)])
 def test_a_state_far_from_any_orbit_of_its_period_is_refused(speed, period):
     eight = lowest("eight")
     with pytest.raises((equiloop.NotPeriodicError, equiloop.CollisionError)):

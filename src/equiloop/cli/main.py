@@ -9,7 +9,7 @@ from importlib import import_module
 from types import ModuleType
 
 from equiloop.cli.parser import parse
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, InputWarning
 from equiloop.survey.world import SharedError, World
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -38,7 +38,8 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
     try:
         world = World.launched(ranks) if parallel else world
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("default", UnicodeWarning)
+            for kind in (UnicodeWarning, InputWarning):
+                warnings.simplefilter("default", kind)
             code = work(world) or 0
         if world.rank == 0:
             for warning in caught:

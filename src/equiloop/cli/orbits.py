@@ -53,6 +53,10 @@ def search(options: Namespace) -> None:
                 f"Warning: the action of {options.problem} is not coercive. "
                 "Some starts will escape, and any minima are local."
             )
+        if options.strategy == "perturb" and options.target == "saddles" and not options.start_from:
+            say(
+                "Warning: --strategy perturb perturbs minima, so with --target saddles every start is random."
+            )
         return problem, settings, budget
 
     world = options.world

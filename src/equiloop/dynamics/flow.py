@@ -10,7 +10,7 @@ from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import with_fixed_type
 from equiloop.backend.memory import LANES, aligned_zeros, padded
 from equiloop.dynamics.flow_kernels import MAX_STEPS, Output, StepControl, advance, empty_lanes
-from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation, in_frame
+from equiloop.dynamics.frames import JacobiCoordinates, body_weights, frame_rotation, in_frame
 from equiloop.dynamics.taylor_kernels import System, empty_terms
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
@@ -46,6 +46,15 @@ class Steps(NamedTuple):
     states: FloatArray
 
 
+class Pieces(NamedTuple):
+    """Short arcs in a row, with the time scale and inertial state at each start, and their matrices."""
+
+    lengths: FloatArray
+    timescales: FloatArray
+    states: FloatArray
+    matrices: FloatArray
+
+
 def system_of(problem: Problem) -> System:
     """The problem as the kernels see it."""
     first, second = np.triu_indices(problem.bodies, 1)
@@ -56,12 +65,14 @@ def system_of(problem: Problem) -> System:
 class Flow:
     """Follows arcs, given by their first `states`, (arcs, 2, bodies, dim), and their `durations`.
 
-    State-transition matrices are in `jacobi` coordinates. An instance is the kernels' scratch space:
-    hand it to whatever integrates, and give each thread its own. No call depends on an earlier one.
+    State-transition matrices are in `jacobi` coordinates, by default with the `body_weights`. An instance is
+    the kernels' scratch space: hand it to whatever integrates, and give each thread its own. No call depends
+    on an earlier one.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.jacobi, self._system = problem, JacobiCoordinates(problem), system_of(problem)
+    def __init__(self, problem: Problem, weights: FloatArray | None = None) -> None:
+        self.problem, self._system = problem, system_of(problem)
+        self.jacobi = JacobiCoordinates(problem, body_weights(problem) if weights is None else weights)
         size = 2 * self.jacobi.size
         self._identity = self._tangents(np.eye(size, padded(size))[None])[0]
         self._terms = with_fixed_type(empty_terms(problem.bodies))
@@ -120,15 +131,16 @@ class Flow:
             for at in parts
         ]
 
-    def short_arcs(
-        self, states: FloatArray, durations: FloatArray, longest: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """The lengths and inertial state-transition matrices of pieces up to `longest` time scales long."""
+    def short_arcs(self, states: FloatArray, durations: FloatArray, longest: float) -> Pieces:
+        """The arcs, in pieces up to `longest` time scales long."""
         control = StepControl(longest, 1.0, longest)
         places = self._places(states, durations, control)
         pieces, tangents = np.zeros((places[-1], 2)), self._identities(places[-1])
-        self._advance(states, durations, control, places, pieces=pieces, tangents=tangents)
-        return pieces[:, 0].copy(), self._matrices(tangents)
+        starts = np.empty((places[-1], 2, self.problem.bodies, 3))
+        self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
+        return Pieces(
+            pieces[:, 0].copy(), pieces[:, 1], starts[..., : self.problem.dim], self._matrices(tangents)
+        )
 
     def _identities(self, count: int) -> FloatArray:
         tangents = aligned_zeros(count, *self._identity.shape)
@@ -164,10 +176,7 @@ class Flow:
         if len(starts) and not advance(
             self._system, self._terms, self._lanes, ends, durations, control, output
         ):
-            raise CollisionError(
-                f"two bodies collide, or stay too close to follow in {MAX_STEPS:,} steps. "
-                "Check the initial state and the period."
-            )
+            raise CollisionError(f"two bodies collide, or stay too close to follow in {MAX_STEPS:,} steps.")
         return ends, counts
 
     def _matrices(self, tangents: FloatArray) -> FloatArray:

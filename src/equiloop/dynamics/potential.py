@@ -20,15 +20,26 @@ def _separations(problem: Problem, positions: FloatArray) -> tuple[FloatArray, F
     return gaps, squares + np.diag(np.full(problem.bodies, np.inf))
 
 
-def potential(problem: Problem, positions: FloatArray) -> FloatArray:
+def potential(problem: Problem, positions: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """With `weights`, each body's potential in the field of the others counts by them, not by its mass."""
     _, squares = _separations(problem, positions)
-    return squares ** (-problem.exponent / 2) @ problem.mass_array @ problem.mass_array / 2
+    weights = problem.mass_array if weights is None else weights
+    return squares ** (-problem.exponent / 2) @ problem.mass_array @ weights / 2
 
 
 def accelerations(problem: Problem, positions: FloatArray) -> FloatArray:
     gaps, squares = _separations(problem, positions)
     pulls = problem.exponent * problem.mass_array * squares ** (-problem.exponent / 2 - 1)
     return -np.einsum("...ij,...ija->...ia", pulls, gaps)
+
+
+def tidal_rates(problem: Problem, positions: FloatArray) -> FloatArray:
+    """(..., i, j): how strongly body j pulls on body i, over their distance."""
+    return (
+        problem.exponent
+        * problem.mass_array
+        * _separations(problem, positions)[1] ** (-problem.exponent / 2 - 1)
+    )
 
 
 def weighted_hessian(problem: Problem, positions: FloatArray) -> FloatArray:
@@ -48,7 +59,8 @@ def timescales(problem: Problem, positions: FloatArray) -> FloatArray:
     i, j = np.triu_indices(problem.bodies, 1)
     squares = pair_distances(positions) ** 2 + problem.softening**2
     masses = problem.exponent * (problem.mass_array[i] + problem.mass_array[j])
-    return np.sqrt((squares ** (problem.exponent / 2 + 1) / masses).min(axis=-1))
+    attracted = masses > 0
+    return np.sqrt((squares[..., attracted] ** (problem.exponent / 2 + 1) / masses[attracted]).min(axis=-1))
 
 
 def energies(problem: Problem, states: FloatArray) -> FloatArray:

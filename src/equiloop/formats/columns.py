@@ -11,7 +11,7 @@ MEASURES = (
     *("action", "action_period", "period", "energy", "angular_momentum"),
     *("min_distance", "gradient_norm", "residual"),
 )
-EXTRA_MEASURES = ("moved", "action_discrete")
+EXTRA_MEASURES = ("moved", "action_discrete", "period_moved")
 SIGNATURE = [f"signature_{k}" for k in range(SIGNATURE_LENGTH)]
 RAGGED = ("path", "multipliers", "lowest_domain", "lowest_period")
 COLUMNS: dict[str, tuple[Any, Any]] = {
@@ -23,6 +23,7 @@ COLUMNS: dict[str, tuple[Any, Any]] = {
 _ANALYSED = ("morse", "nullity", "eigenvalue_min", "max_negative", "settled", "floquet", "verdict")
 ANALYSIS = [name for name in COLUMNS if name.startswith((*_ANALYSED, "multipliers", "lowest"))]
 SIGHTINGS = ("row", "problem", "hits", "walks", "descent_walks", "shooting_walks")
-# These follow from other columns. A store from before they existed gets them as it is read.
 SCALED = ("scaled_period", "scaled_angular_momentum")
-UNSCALED = ["problem", "period", "energy", "angular_momentum", "action_period"]
+# The first follow from the second. A store from before they existed gets them as it is read.
+DERIVED = (*SCALED, "rotation")
+DERIVED_FROM = ["problem", "period", "energy", "angular_momentum", "action_period"]

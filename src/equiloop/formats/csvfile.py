@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from equiloop.errors import EquiloopError, quoted
@@ -14,6 +14,7 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", "q": "e", "
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 HEADER_LINES = 200
+CHOSEN_DIGITS = 3
 
 
 @dataclass(frozen=True)
@@ -39,25 +40,37 @@ class CsvRow:
         raise EquiloopError(f"row {self.line}, column {column}: {cause}. Give a number such as 1.5e-3.")
 
 
+def significant_digits(numeral: str) -> int:
+    return len(re.sub(r"\D", "", numeral.partition("e")[0]).lstrip("0"))
+
+
+def rounding(numerals: Sequence[str], usual: int) -> float:
+    """Half a unit in the last place of some numbers that were rounded alike.
+
+    Zeros at the end are often dropped, so all count as having as many digits as the longest. If that is
+    short too, as in -1, 0 and 0.5, they were more likely chosen than rounded, and have the `usual` digits.
+    """
+    digits, largest = max(map(significant_digits, numerals)), max(abs(float(each)) for each in numerals)
+    digits = max(digits, usual) if digits <= CHOSEN_DIGITS else digits
+    return 0.5 * 10.0 ** (math.floor(math.log10(largest)) + 1 - digits) if largest else 0.0
+
+
 def column_name(cell: str) -> str:
     """Lower case, without a unit in brackets, spaces or underscores."""
     return re.sub(r"[\s_\u200b]|\[[^\]]*\]|\((?![0-9]+\))[^)]*\)|[()]", "", cell.lower())
 
 
 def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[CsvRow]] | None:
-    """The columns and rows under the first line that `is_header` accepts; rows count the file's lines."""
+    """The first line that `is_header` accepts, as typed, and the rows under it, by the file's lines."""
     lines = text.split("\n")
     for number, line in enumerate(lines[:HEADER_LINES]):
         for separator in (",", ";", "\t", "|", " "):
             try:
-                columns = [
-                    column_name(cell)
-                    for cell in next(_split([line.strip(" ").lstrip("#%! ")], separator), [])
-                ]
+                header = next(_split([line.strip(" ").lstrip("#%! ")], separator), [])
             except csv.Error:
                 continue
-            if is_header(columns):
-                return columns, list(_rows(lines, number + 1, separator, columns))
+            if is_header(columns := list(map(column_name, header))):
+                return header, list(_rows(lines, number + 1, separator, columns))
     return None
 
 

@@ -12,7 +12,7 @@ from equiloop.formats import symorb
 from equiloop.formats.files import PathLike, require_free, write_text
 from equiloop.limits import MAX_EXPORT_SAMPLES, require_within
 from equiloop.orbit.orbit import Orbit
-from equiloop.symmetry.problem import PHYSICS
+from equiloop.symmetry.problem import OWN_PHYSICS
 
 FORMS = ("samples", "state", "coefficients", "symorb")
 
@@ -36,7 +36,9 @@ def _places(orbit: Orbit) -> list[str]:
 
 def _physics(orbit: Orbit) -> dict[str, float]:
     """The columns that say which equations the orbit solves, where they are not the usual ones."""
-    return {key: value for key, usual in PHYSICS.items() if (value := getattr(orbit.problem, key)) != usual}
+    return {
+        key: value for key, usual in OWN_PHYSICS.items() if (value := getattr(orbit.problem, key)) != usual
+    }
 
 
 def state_text(orbit: Orbit) -> str:

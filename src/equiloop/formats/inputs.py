@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,21 +13,30 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.potential import pair_distances
-from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError, located
+from equiloop.errors import CollisionError, EquiloopError, InputWarning, NotPeriodicError, listed, located
 from equiloop.formats import symorb
-from equiloop.formats.csvfile import CsvRow, read_table
+from equiloop.formats.csvfile import CsvRow, column_name, read_table, rounding, significant_digits
 from equiloop.formats.files import PathLike, read_text
 from equiloop.formats.tomlfile import read_toml
 from equiloop.limits import MAX_CSV_BYTES
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.closing import close_samples, close_state
-from equiloop.symmetry.problem import PHYSICS, Problem, require_size
+from equiloop.shooting.digits import Digits
+from equiloop.symmetry.problem import OWN_PHYSICS, Problem, require_size
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.variational.approximation import refine_path
 from equiloop.variational.sines import sine_path
 
 # Larger coordinates, or smaller periods, would overflow the powers in the force.
 LARGEST_VALUE = 1e40
+ONE_BODY = (
+    "the table has one body's state, as JPL's catalogue gives it, and equiloop needs every body's. "
+    "Name its columns x3,y3,z3,vx3,vy3,vz3 and period. For the restricted problem with the mass ratio mu, "
+    "add m1 = 1 - mu, m2 = mu, m3 = 0, x1 = -mu, x2 = 1 - mu, omega = 1, and 0 for the primaries' other "
+    "coordinates and velocities."
+)
+# The digits of a row are looked for in so many of its samples, and taken to be at least so many.
+SAMPLES_READ, FEWEST_DIGITS = 50, 4
 
 
 @dataclass(frozen=True)
@@ -57,16 +67,23 @@ def read_candidates(
                     "a SymOrb.jl result has its own masses, period and potential. Drop those options."
                 )
             return [_symorb_result(path)]
-        table = read_table(read_text(path, MAX_CSV_BYTES), _is_header)
+        text = read_text(path, MAX_CSV_BYTES)
+        table = read_table(text, _is_header)
+        if _has_one_body(text, table):
+            raise EquiloopError(ONE_BODY)
         if table is None:
             raise EquiloopError(
                 "no header was found. Samples need the columns t,x1,y1,x2,... and states "
                 "name,m1,...,x1,y1,...,vx1,vy1,...,period."
             )
-        columns, rows = table
-        layout = _Layout(columns, masses, period, physics)
+        header, rows = table
+        layout = _Layout(list(map(column_name, header)), masses, period, physics)
         if not rows:
             raise EquiloopError("there are no rows under the header. Add the orbit's data.")
+        if unused := [cell.strip() for cell in header if column_name(cell) not in ("", *layout.used)]:
+            warnings.warn(
+                f"{path}: these columns are not used: {listed(unused)}.", InputWarning, stacklevel=1
+            )
         if layout.sampled:
             return [layout.samples(Path(path).stem, rows)]
         return [layout.state(row, number) for number, row in enumerate(rows, 1)]
@@ -76,6 +93,14 @@ def _is_header(columns: list[str]) -> bool:
     return sum(bool(re.fullmatch(r"v?[xyz][0-9]{1,6}", column)) for column in columns) >= max(
         3, len(columns) / 50
     )
+
+
+def _has_one_body(text: str, table: tuple[list[str], list[CsvRow]] | None) -> bool:
+    def names_one(columns: list[str]) -> bool:
+        places = [column for column in columns if re.fullmatch(r"v?[xyz][0-9]*", column)]
+        return len(places) >= 2 and len({column.lstrip("vxyz") for column in places}) == 1
+
+    return names_one(list(map(column_name, table[0]))) if table else read_table(text, names_one) is not None
 
 
 def _symorb_result(path: PathLike) -> Candidate:
@@ -131,7 +156,10 @@ class _Layout:
                 raise EquiloopError(
                     f"the header row lacks the column {column}. Add it, or correct its spelling."
                 )
-        for column in (*needed, *(m[0] for m in found)):
+        self.physics_columns = {key: key.lower() for key in OWN_PHYSICS if key.lower() in columns}
+        self.used = [*needed, *self.physics_columns.values(), "name"]
+        self.used += ["period"] if self.sampled else [self.period_column]
+        for column in (*self.used, *(m[0] for m in found)):
             if columns.count(column) > 1 or column[-2:] in ("x0", "y0", "z0", "m0"):
                 raise EquiloopError(
                     f"the header row has the column {column} twice, or counts from 0. Name each once, from 1."
@@ -151,28 +179,49 @@ class _Layout:
             )
         return values
 
-    def _positive(self, row: CsvRow, column: str, what: str, given: float | None) -> float:
+    def _number(self, row: CsvRow, column: str, what: str, given: float | None) -> float:
         """A value from the row, which an option may supply but not contradict."""
         if column not in self.columns:
             return 1.0 if given is None else given
         value = float(self._values(row, [column])[0])
-        if value < 1 / LARGEST_VALUE:
-            raise EquiloopError(
-                f"row {row.line}, column {column}: the {what} {value:g} is not positive. Give a positive one."
-            )
         if given is not None and not np.isclose(given, value, rtol=1e-9, atol=0):
             raise EquiloopError(
                 f"row {row.line}, column {column}: "
                 f"the {what} is {value:g}, but the option says {given:g}. Drop one."
             )
+        if what in ("mass", "period") and value < 1 / LARGEST_VALUE and (value or what == "period"):
+            raise EquiloopError(
+                f"row {row.line}, column {column}: the {what} {value:g} is not positive. "
+                f"Give a positive one{', or 0' if what == 'mass' else ''}."
+            )
         return value
 
     def _problem(self, name: str, row: CsvRow) -> Problem:
         given: Sequence[float | None] = self.masses or [None] * self.bodies
-        masses = tuple(self._positive(row, f"m{body}", "mass", mass) for body, mass in enumerate(given, 1))
-        physics = {key: row.number(key) for key in PHYSICS if key in self.columns} | self.physics
+        masses = tuple(self._number(row, f"m{body}", "mass", mass) for body, mass in enumerate(given, 1))
+        physics = self.physics | {
+            key: self._number(row, column, key, self.physics.get(key))
+            for key, column in self.physics_columns.items()
+        }
         with located(f"row {row.line}"):
             return Problem(name, self.bodies, self.dim, masses, **physics)  # type: ignore[arg-type]
+
+    def _digits(self, row: CsvRow, problem: Problem, positions: FloatArray) -> Digits:
+        places, speeds = ([row.numeral(prefix + each) for each in self.places] for prefix in ("", "v"))
+        usual = max(FEWEST_DIGITS, *map(significant_digits, places + speeds))
+
+        def of(column: str) -> float:
+            return rounding([row.numeral(column)], usual) if column in self.columns else 0.0
+
+        def relative(column: str) -> float:
+            """Rounding coarser than the state's would not have let the row be so exact."""
+            return min(of(column) / abs(row.number(column)), 5 * 10.0**-usual) if of(column) else 0.0
+
+        carried = abs(problem.omega * relative("omega")) * np.abs(positions).max()
+        physics = max(map(relative, self.mass_columns), default=0.0) + relative("g")
+        return Digits(
+            rounding(places, usual), rounding(speeds, usual) + carried, of(self.period_column), physics
+        )
 
     def _positions(self, row: CsvRow) -> FloatArray:
         positions = self._values(row, self.places).reshape(self.bodies, self.dim)
@@ -191,18 +240,29 @@ class _Layout:
         try:
             problem, positions = self._problem(name, row), self._positions(row)
             velocities = self._values(row, [f"v{place}" for place in self.places]).reshape(positions.shape)
-            period = self._positive(row, self.period_column, "period", self.period)
+            period = self._number(row, self.period_column, "period", self.period)
         except EquiloopError as error:
             return Candidate(name, None, partial(_raise, error))
 
         def close() -> Orbit:
             with located(f"row {row.line}"):
-                return close_state(problem, positions, velocities, period)
+                return close_state(
+                    problem, positions, velocities, period, self._digits(row, problem, positions)
+                )
 
         return Candidate(name, problem, close)
 
     def samples(self, name: str, rows: list[CsvRow]) -> Candidate:
-        problem = self._problem(name, rows[0])
+        problem, period = self._problem(name, rows[0]), self.period
+        if "period" in self.columns:
+            period = self._number(rows[0], "period", "period", period)
+        for column in {*self.mass_columns, *self.physics_columns.values(), "period"} & set(self.columns):
+            for row in rows:
+                if row.cells.get(column) and row.number(column) != rows[0].number(column):
+                    raise EquiloopError(
+                        f"row {row.line}, column {column}: the value is not that of row {rows[0].line}. "
+                        "Samples are of one orbit: give each its own file."
+                    )
         times = np.array([self._values(row, [self.time])[0] for row in rows])
         positions = np.array([self._positions(row) for row in rows])
         order = np.argsort(times, kind="stable")
@@ -214,6 +274,7 @@ class _Layout:
                     "and other positions. Give the times more digits, or remove one row."
                 )
         order = order[np.concatenate([[True], ~repeated])]
-        return Candidate(
-            name, problem, partial(close_samples, problem, times[order], positions[order], self.period)
-        )
+        numerals = [row.numeral(place) for row in rows[:SAMPLES_READ] for place in self.places]
+        digits = Digits(position=rounding(numerals, FEWEST_DIGITS))
+        close = partial(close_samples, problem, times[order], positions[order], period, digits)
+        return Candidate(name, problem, close)

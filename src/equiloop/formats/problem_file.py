@@ -1,5 +1,6 @@
 """Problem files, and problems as plain data."""
 
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from equiloop.formats.expressions import ARITHMETIC, evaluate, parse_cycles, rea
 from equiloop.formats.files import PathLike
 from equiloop.limits import MAX_GROUP_ORDER, MAX_KERNEL_GENERATORS, require_within
 from equiloop.symmetry.elements import Generator, cycles, rotation
-from equiloop.symmetry.problem import PHYSICS, Problem, require_size
+from equiloop.symmetry.problem import PHYSICS, Problem, require_size, require_standard
 
 _KEYS = ("name", "bodies", "dim", "masses", *PHYSICS, "kernel", "r", "s")
 
@@ -25,7 +26,13 @@ def read_problem(path: PathLike) -> Problem:
         data = tomlfile.read_toml(path)
         if symorb.recognises(data):
             return symorb.problem_from(data, Path(path).stem)
-        return problem_from(data, Path(path).stem)
+        return require_standard(problem_from(data, Path(path).stem))
+
+
+def stored_problem(data: dict[str, Any]) -> Problem:
+    """The inverse of `problem_data`."""
+    problem = problem_from({key: value for key, value in data.items() if key != "G"})
+    return replace(problem, G=data["G"]) if "G" in data else problem
 
 
 def problem_from(data: dict[str, Any], default_name: str = "") -> Problem:
@@ -104,6 +111,8 @@ def problem_data(problem: Problem) -> dict[str, Any]:
 
     data: dict[str, Any] = {"name": problem.name, "bodies": problem.bodies, "dim": problem.dim}
     data |= {"masses": list(problem.masses)} | {key: float(getattr(problem, key)) for key in PHYSICS}
+    if problem.G != 1:
+        data["G"] = problem.G
     data["kernel"] = [table(generator) for generator in problem.kernel]
     return data | {role: table(generator) for role, generator in problem.roles() if role != "kernel"}
 

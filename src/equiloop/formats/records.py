@@ -31,9 +31,11 @@ class Record:
 
     row: StoredRow
     arrays: dict[str, FloatArray] = field(default_factory=dict)
+    omega: float | None = None  # the frame in which a user's orbit was found to close
 
     def __or__(self, other: Record) -> Record:
-        return Record(self.row | other.row, self.arrays | other.arrays)
+        omega = self.omega if other.omega is None else other.omega
+        return Record(self.row | other.row, self.arrays | other.arrays, omega)
 
 
 def orbit_record(orbit: Orbit) -> Record:
@@ -58,6 +60,9 @@ def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> Orbit:
         action_discrete=row.action_discrete,
         hits=row.hits or 1,
         id=row.orbit,
+        period_moved=row.period_moved,
+        multiple=row.multiple or 1,
+        message=row.message,
     )
 
 

@@ -53,6 +53,8 @@ class Row:
     message: str = ""
     scaled_period: float = math.nan
     scaled_angular_momentum: float = math.nan
+    rotation: float = math.nan
+    period_moved: float = math.nan
 
     @classmethod
     def kinds(cls) -> dict[str, tuple[Any, Any]]:

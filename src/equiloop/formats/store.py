@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -17,9 +17,9 @@ import zarr
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, quoted
-from equiloop.formats.columns import COLUMNS, SCALED, SIGHTINGS, UNSCALED
+from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
 from equiloop.formats.files import PathLike, replacing
-from equiloop.formats.problem_file import problem_data, problem_from
+from equiloop.formats.problem_file import problem_data, stored_problem
 from equiloop.formats.rows import StoredRow
 from equiloop.orbit import scaling
 from equiloop.orbit.orbit import Orbit
@@ -51,15 +51,19 @@ def _seal(attributes: dict[str, Any]) -> str:
     )
 
 
-def _scaled(table: pd.DataFrame, exponents: list[float]) -> dict[str, FloatArray]:
-    """The columns `SCALED`, given each problem's exponent."""
-    cells = table.reindex(columns=UNSCALED).astype(float)
-    exponent = np.append(exponents, np.nan)[cells.problem.fillna(-1).to_numpy(dtype=int)]
+def _derived(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, FloatArray]:
+    """The columns `DERIVED`."""
+    cells = table.reindex(columns=DERIVED_FROM).astype(float)
+    physics = np.array([*((each.exponent, each.G, each.omega) for each in problems), [np.nan] * 3])
+    exponent, gravity, omega = physics[cells.problem.fillna(-1).to_numpy(dtype=int)].T
+    period, momentum = cells.period.to_numpy(), cells.angular_momentum.to_numpy()
     with np.errstate(all="ignore"):
-        scale = scaling.energy_scale(exponent, cells.energy, cells.action_period / cells.period)
-        period = scaling.scaled_period(exponent, cells.period.to_numpy(), scale)
-        momentum = scaling.scaled_angular_momentum(exponent, cells.angular_momentum.to_numpy(), scale)
-    return dict(zip(SCALED, (period, momentum), strict=True))
+        scale = scaling.energy_scale(exponent, cells.energy, cells.action_period / period)
+        return {
+            "scaled_period": scaling.scaled_period(exponent, period, scale, gravity),
+            "scaled_angular_momentum": scaling.scaled_angular_momentum(exponent, momentum, scale, gravity),
+            "rotation": omega * period,
+        }
 
 
 def require_room(path: Path, force: bool) -> None:
@@ -126,7 +130,7 @@ class StoreWriter:
     ) -> None:
         for name in self._waiting:
             self._flush(name, 0)
-        table = table.assign(**_scaled(table, [problem.exponent for problem in problems]))
+        table = table.assign(**_derived(table, problems))
         for name, (kind, empty) in COLUMNS.items():
             if name in table:
                 values = table[name].where(table[name].notna(), empty).to_numpy()
@@ -221,9 +225,9 @@ class Store:
                 else np.full(count, empty, dtype=object if kind is str else kind)
             )
             columns[name] = pd.Series(stored.astype(object), dtype=object) if kind is str else stored
-        if missing := [name for name in SCALED if name in columns and name not in self._names]:
-            scaled = _scaled(self.read(UNSCALED), [problem.exponent for problem in self.problems])
-            columns |= {name: scaled[name] for name in missing}
+        if missing := [name for name in DERIVED if name in columns and name not in self._names]:
+            derived = _derived(self.read(DERIVED_FROM), self.problems)
+            columns |= {name: derived[name] for name in missing}
         return pd.DataFrame(columns, copy=False)
 
     @cached_property
@@ -245,7 +249,7 @@ class Store:
 
     @cached_property
     def problems(self) -> list[Problem]:
-        return [problem_from(data) for data in self.attributes["problems"]]
+        return [stored_problem(data) for data in self.attributes["problems"]]
 
     @property
     def searches(self) -> list[Batch]:

@@ -1,5 +1,7 @@
 """SymOrb.jl's input and result files (github.com/DipMathUniTO/SymOrb.jl)."""
 
+import difflib
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -7,18 +9,21 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, located, quoted
+from equiloop.errors import EquiloopError, InputWarning, listed, located, quoted
 from equiloop.formats import tomlfile
 from equiloop.formats.expressions import ARITHMETIC, evaluate, real
 from equiloop.formats.gap import gap_generator, gap_kernel, gap_matrix, read_gap
 from equiloop.limits import MAX_KERNEL_GENERATORS, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.elements import Generator, cycles
-from equiloop.symmetry.problem import Problem, require_size, rotation_generator
+from equiloop.symmetry.problem import Problem, require_size, require_standard, rotation_generator
 
 _REQUIRED = ("NOB", "dim", "m", "action_type", "kern", "rotV", "rotS")
-# F and steps only size SymOrb.jl's own discretisation; equiloop refines until the orbit is exact.
-_KEYS = (*_REQUIRED, "refV", "refS", "symmetry_name", "Omega", "denominator", "F", "steps", "path")
+# These only say how SymOrb.jl found its path; equiloop refines until the orbit is exact.
+_PROVENANCE = ("steps", "starting_path", "method")
+_KEYS = (*_REQUIRED, "refV", "refS", "symmetry_name", "Omega", "denominator", "F", "path", *_PROVENANCE)
+# A key that shares this much of its letters with a known one is taken for a misspelling of it.
+SLIP = 0.78
 CYCLIC, DIHEDRAL, BRAKE = 0, 1, 2
 # The sines of an exported path: the fewest of these that follow the orbit to EXPORT_ACCURACY.
 EXPORT_SIZES = (24, 48, 96, 192, 384)
@@ -29,8 +34,21 @@ def recognises(data: dict[str, Any]) -> bool:
     return bool({key.lower() for key in data} & {"nob", "rotv", "kern", "action_type"})
 
 
+def _without_additions(data: dict[str, Any], warn: bool = False) -> dict[str, Any]:
+    """A later SymOrb.jl may write more keys into a result. A key that looks like a slip is still refused."""
+    if "path" not in map(str.lower, data):
+        return data
+    known = [key.lower() for key in _KEYS]
+    added = [key for key in data if not difflib.get_close_matches(key.strip().lower()[:50], known, 1, SLIP)]
+    if added and warn:
+        warnings.warn(
+            f"the result's keys {listed(added)} are unknown, and were not used.", InputWarning, stacklevel=1
+        )
+    return {key: value for key, value in data.items() if key not in added}
+
+
 def problem_from(data: dict[str, Any], default_name: str) -> Problem:
-    data = tomlfile.known_keys(data, _KEYS, _REQUIRED)
+    data = tomlfile.known_keys(_without_additions(data, warn=True), _KEYS, _REQUIRED)
     bodies, dim, kind = (tomlfile.whole_number(data[key], key) for key in ("NOB", "dim", "action_type"))
     require_size(bodies, dim)
     if kind not in (CYCLIC, DIHEDRAL, BRAKE):
@@ -66,7 +84,9 @@ def problem_from(data: dict[str, Any], default_name: str) -> Problem:
         tomlfile.numbers(data["m"], "m"),
     )
     s = None if kind == CYCLIC else generator("ref")
-    return Problem(name, bodies, dim, masses, exponent, softening, omega, kernel, generator("rot"), s)
+    return require_standard(
+        Problem(name, bodies, dim, masses, exponent, softening, omega, kernel, generator("rot"), s)
+    )
 
 
 def _omega(matrix: FloatArray, dim: int) -> float:
@@ -102,7 +122,7 @@ def _potential(denominator: str) -> tuple[float, float]:
 def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, FloatArray]:
     """A result file's problem, and its x0, A_1, ..., A_F, x1 as (F + 2, bodies, dim)."""
     problem = problem_from(data, default_name)
-    data = tomlfile.known_keys(data, _KEYS, ("F", "path"))
+    data = tomlfile.known_keys(_without_additions(data), _KEYS, ("F", "path"))
     count = tomlfile.whole_number(data["F"], "F")
     require_within("F", count, 1, MAX_SINES)
     with located("path"):
@@ -128,6 +148,8 @@ def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, Float
 def result_text(orbit: Orbit) -> str:
     """A result file. An orbit of another period than its group's is rescaled to that."""
     problem, group = orbit.problem, orbit.problem.group
+    if 0 in problem.masses:
+        raise EquiloopError("SymOrb.jl has no massless bodies. Export the orbit's state or samples instead.")
     time_scale = orbit.period / problem.period
     steps = 8 * EXPORT_SIZES[-1]
     fractions = np.arange(steps + 1) / steps
@@ -155,7 +177,7 @@ def result_text(orbit: Orbit) -> str:
     values = {
         "NOB": problem.bodies,
         "dim": problem.dim,
-        "m": list(problem.masses),
+        "m": problem.mass_array.tolist(),
         "action_type": CYCLIC if group.s is None else BRAKE if group.shifts == 1 else DIHEDRAL,
         "Omega": (problem.omega * time_scale * rotation_generator(problem.dim) + 0.0).tolist(),
         "F": count,

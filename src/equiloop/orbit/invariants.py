@@ -1,7 +1,5 @@
 """An orbit's action, integrals and closest approach, from a mesh that closes."""
 
-import math
-
 import numpy as np
 
 from equiloop.dynamics import potential
@@ -10,8 +8,8 @@ from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 
 
-def orbit_on(mesh: Mesh, flow: Flow, residual: float, moved: float = math.nan) -> Orbit:
-    """`residual` is the mesh's largest mismatch, and `moved` its distance from a user's input."""
+def orbit_on(mesh: Mesh, flow: Flow, residual: float) -> Orbit:
+    """`residual` is the mesh's largest mismatch."""
     problem, group = mesh.problem, mesh.problem.group
     potential_integral, closest = flow.totals(mesh.nodes, mesh.durations)
     energies = potential.energies(problem, mesh.nodes)
@@ -24,10 +22,9 @@ def orbit_on(mesh: Mesh, flow: Flow, residual: float, moved: float = math.nan) -
     return Orbit(
         problem,
         mesh,
-        action=action_per_shift * group.shifts / group.domains,
-        energy=float(energies[0]),
-        angular_momentum=potential.angular_momentum(problem, mesh.nodes[0]),
+        action=action_per_shift * group.shifts / group.domains / problem.G,
+        energy=float(energies[0]) / problem.G,
+        angular_momentum=potential.angular_momentum(problem, mesh.nodes[0]) / problem.G,
         min_distance=closest,
         residual=residual,
-        moved=moved,
     )

@@ -11,6 +11,7 @@ import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.frames import turn_between, turned
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_MODES
 from equiloop.symmetry.problem import Problem
@@ -81,6 +82,15 @@ class Mesh:
     def mesh(self) -> Mesh:
         return self
 
+    def from_node(self, first: int) -> Mesh:
+        """The same orbit, with another first node."""
+        times = np.concatenate([self.times[first:], self.times[:first] + self.span])
+        return replace(
+            self,
+            times=times,
+            nodes=np.concatenate([self.nodes[first:], self.problem.group.r.apply(self.nodes[:first])]),
+        )
+
     def over_period(self) -> Mesh:
         """The same orbit, as a mesh with no group."""
         group, nodes = self.problem.group, [self.nodes]
@@ -145,10 +155,16 @@ class Mesh:
         times = np.unique(np.append(times % self.period, 0.0))
         return times / self.period, self.positions(times)
 
-    def multiplicity(self) -> int:
+    def multiplicity(self, turning: bool = False) -> int:
+        """With `turning`, a motion that returns turned about the z axis has returned too."""
         # No orbit closes in fewer than four steps.
         most = max(1, len(self._step_times) * self.problem.group.shifts // 4)
-        gaps = self.states(self.times[0] + self.period / np.arange(1, most + 1)) - self.nodes[0]
         size = np.abs(self.nodes).max(axis=(0, 2, 3))[:, None, None]
-        returned = np.abs(gaps / size).max(axis=(1, 2, 3)) < RETURNED
+        first = self.nodes[0] / size
+        later = self.states(self.times[0] + self.period / np.arange(1, most + 1)) / size
+        if turning:
+            later = turned(later, -turn_between(first, later))
+        returned = np.abs(later - first).max(axis=(1, 2, 3)) < RETURNED
+        if turning and most > 2 and returned.all():
+            return 1  # A rigid rotation is a turned copy of itself at every time.
         return int(np.flatnonzero(returned).max(initial=0)) + 1

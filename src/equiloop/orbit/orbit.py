@@ -31,6 +31,9 @@ class Orbit:
     action_discrete: float = math.nan
     hits: int = 1
     id: str = ""
+    period_moved: float = math.nan
+    multiple: int = 1
+    message: str = ""
 
     @property
     def name(self) -> str:
@@ -45,13 +48,19 @@ class Orbit:
         return self.action * self.problem.group.domains
 
     @property
+    def rotation(self) -> float:
+        return self.problem.omega * self.period
+
+    @property
     def scaled_period(self) -> float:
-        return float(scaling.scaled_period(self.problem.exponent, self.period, self._energy_scale))
+        alpha, gravity = self.problem.exponent, self.problem.G
+        return float(scaling.scaled_period(alpha, self.period, self._energy_scale, gravity))
 
     @property
     def scaled_angular_momentum(self) -> float:
+        alpha, gravity = self.problem.exponent, self.problem.G
         return float(
-            scaling.scaled_angular_momentum(self.problem.exponent, self.angular_momentum, self._energy_scale)
+            scaling.scaled_angular_momentum(alpha, self.angular_momentum, self._energy_scale, gravity)
         )
 
     @property

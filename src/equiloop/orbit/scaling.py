@@ -10,9 +10,10 @@ def energy_scale(exponent: Any, energy: Any, mean_lagrangian: Any) -> Any:
     return np.where(exponent == 2, (mean_lagrangian - energy) / 2, np.abs(energy))
 
 
-def scaled_period(exponent: Any, period: Any, scale: Any) -> Any:
-    return period * scale ** (1 / exponent + 0.5)
+def scaled_period(exponent: Any, period: Any, scale: Any, gravity: Any = 1.0) -> Any:
+    """`scale` is the `energy_scale`, and `gravity` is G."""
+    return period * scale ** (1 / exponent + 0.5) / gravity ** (1 / exponent)
 
 
-def scaled_angular_momentum(exponent: Any, angular_momentum: Any, scale: Any) -> Any:
-    return angular_momentum * scale ** (1 / exponent - 0.5)
+def scaled_angular_momentum(exponent: Any, angular_momentum: Any, scale: Any, gravity: Any = 1.0) -> Any:
+    return angular_momentum * scale ** (1 / exponent - 0.5) / gravity ** (1 / exponent)

@@ -21,7 +21,7 @@ from equiloop.formats.store import Store
 from equiloop.orbit.drawing import COLOURS
 from equiloop.report.notation import group_lines
 from equiloop.report.tables import by_orbit, records
-from equiloop.symmetry.problem import PHYSICS
+from equiloop.symmetry.problem import OWN_PHYSICS
 
 ORBITS_PER_FILE = 8
 MOST_POINTS = 1000
@@ -60,7 +60,7 @@ def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, l
     return record | {
         "group": groups[problem],
         "masses": orbit.problem.masses,
-        "physics": {key: getattr(orbit.problem, key) for key in PHYSICS},
+        "physics": {key: getattr(orbit.problem, key) for key in OWN_PHYSICS},
         "points": _packed(np.rint(positions / reach * np.iinfo(np.int16).max), "<i2"),
         "times": None if evenly_spaced else _packed(times, "<f4"),
         "state": state_text(orbit),

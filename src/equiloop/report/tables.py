@@ -24,13 +24,18 @@ PRINTED = (
     *("orbit", "name", "status", "hits", "action", "min_distance", "residual", "moved"),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
     *SCALED,
+    *("rotation", "period_moved", "multiple"),
 )
+# Columns that a page leaves out where every cell has this value.
+_USUAL = {"rotation": "0", "period_moved": "0.0e+00", "multiple": "1"}
 _DIGITS = {
     "action": ".11g",
     "scaled_period": ".10g",
     "floquet_max": ".10g",
     "residual": ".1e",
     "moved": ".1e",
+    "period_moved": ".1e",
+    "rotation": ".9g",
     "floquet_error": ".1e",
     "gradient_norm": ".1e",
 }
@@ -112,9 +117,11 @@ def cell_text(name: str, value: Any) -> str:
 
 def printable(frame: pd.DataFrame) -> pd.DataFrame:
     """The chief columns of a table by orbit, less those with nothing in them."""
-    return frame[
-        [name for name in PRINTED if frame.empty or any(cell_text(name, cell) for cell in frame[name])]
-    ]
+
+    def tells(name: str) -> bool:
+        return any(cell_text(name, cell) not in ("", _USUAL.get(name)) for cell in frame[name])
+
+    return frame[[name for name in PRINTED if frame.empty or tells(name)]]
 
 
 def _numeric(frame: pd.DataFrame) -> list[bool]:

@@ -1,51 +1,58 @@
-"""The periodic orbit near a user's initial state or samples. The period stays as given."""
+"""The periodic orbit at a user's state or samples, with a word on whatever had to be changed."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
-from equiloop.dynamics.frames import centred, in_frame, state_from
-from equiloop.errors import NotPeriodicError
+from equiloop.dynamics.frames import centred, frame_rotation, in_frame
+from equiloop.errors import CollisionError, NotPeriodicError
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.orbit.orbit import Orbit
-from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot
-from equiloop.shooting.coordinates import ScaledCoordinates
+from equiloop.shooting.boundary_value import BoundaryValueProblem
+from equiloop.shooting.coarse import critical_mesh
 from equiloop.shooting.corrector import Status, correct
-from equiloop.shooting.samples import inferred_period, state_at
+from equiloop.shooting.digits import EXACT, FAR_MORE, FARTHEST, Digits, distance_warnings, explicable, too_far
+from equiloop.shooting.forces import MISFIT, Forces
+from equiloop.shooting.readings import MUCH_NEARER, NEARER, Fit, Reading, Readings, turning_frame
+from equiloop.shooting.returns import MISSED, Return
+from equiloop.shooting.samples import Ending, state_at
+from equiloop.shooting.unknowns import Rotation
 from equiloop.symmetry.problem import Problem
 
-# An orbit further than this from the input, relative to its size, is some other orbit.
-FARTHEST = 1e-2
 FEWEST_SAMPLES = 8
 
 
-def close_state(problem: Problem, positions: FloatArray, velocities: FloatArray, period: float) -> Orbit:
-    """`positions` and `velocities` are (bodies, dim)."""
-    state, flow = state_from(problem, positions, velocities), Flow(problem)
-    # Half a period each way loses only the square root of what an unstable orbit would.
-    reversal = np.array([1.0, -1.0])[:, None, None]
-    ahead, behind = flow.steps(np.stack([state, state * reversal]), np.full(2, period / 2))
-    elapsed = np.concatenate([ahead.times, -behind.times[:0:-1]])
-    times = elapsed % period
-    timescales = np.concatenate([ahead.timescales, behind.timescales[:0:-1]])
-    states = np.concatenate([ahead.states, behind.states[:0:-1] * reversal])
-    chosen = choose_nodes(times, timescales)
-    nodes = in_frame(problem, states[chosen], elapsed[chosen])
-    shot = _closed(Mesh(problem, period, times[chosen], nodes), flow)
-    # Unstable orbits drift from the guess, so only the first node speaks for the input.
-    moved = np.linalg.norm(shot.coordinates.vectors(shot.mesh.nodes[0] - nodes[0]))
-    return _orbit(shot, float(moved))
+def close_state(
+    problem: Problem, positions: FloatArray, velocities: FloatArray, period: float, digits: Digits = EXACT
+) -> Orbit:
+    """`positions` and `velocities` are (bodies, dim), in the problem's frame."""
+    readings = Readings(problem, positions, velocities, period, digits)
+    fit = readings.best()
+    found, doubt = fit.shot.mesh.period, FAR_MORE * max(readings.explicable, fit.moved)
+    remarks = _frame_remarks(problem, fit, doubt) + distance_warnings(fit.moved, readings.bound)
+    if abs(found - period) > doubt * period + FAR_MORE * digits.period:
+        remarks.append(
+            f"the period is wrong by {abs(found / period - 1):.1e} of itself: the orbit at this state has "
+            f"{found:.9g}, not {period:.9g}. The result has the corrected period."
+        )
+    return _orbit(fit, found / period - 1, remarks)
 
 
 def close_samples(
-    problem: Problem, times: FloatArray, positions: FloatArray, period: float | None = None
+    problem: Problem,
+    times: FloatArray,
+    positions: FloatArray,
+    period: float | None = None,
+    digits: Digits = EXACT,
 ) -> Orbit:
     """`positions` is (times, bodies, dim), over one period, on any increasing `times`."""
-    times, positions, flow = times - times[0], centred(problem, positions), Flow(problem)
+    times, positions = times - times[0], centred(problem, positions)
     if period is not None:
         inside = times < period * (1 + 1e-6)
         times, positions = times[inside], positions[inside]
@@ -53,32 +60,113 @@ def close_samples(
         raise NotPeriodicError(
             f"{len(times)} samples in a period are too few. Give at least {FEWEST_SAMPLES}."
         )
-    timescales = potential.timescales(problem, positions)
-    period = period or inferred_period(flow, times, positions, timescales)
-    usable = np.flatnonzero(times[:-1] < period * (1 - 1e-3))
+    forces = Forces(problem, times, positions)
+    if cause := forces.cause():
+        raise NotPeriodicError(cause)
+    bound = digits.position * np.sqrt(positions[0].size * len(times) / (positions**2).sum())
+    fit, miss = _fit_samples(problem, times, positions, period, bound)
+    if fit is None or not fit.moved < FARTHEST:
+        raise NotPeriodicError(_samples_cause(forces, fit, miss))
+    remarks = _frame_remarks(problem, fit, FAR_MORE * max(explicable(bound), fit.moved))
+    if far := distance_warnings(fit.moved, bound):
+        remarks += far
+        if abs(forces.scale - 1) > max(fit.moved / 2, FARTHEST / 10):
+            remarks.append(
+                f"the samples' scale is off: the orbit is about {forces.scale:.4g} times as large."
+            )
+    return _orbit(fit, 0.0, remarks)
+
+
+def _fit_samples(
+    problem: Problem, times: FloatArray, positions: FloatArray, period: float | None, bound: float
+) -> tuple[Fit | None, float]:
+    """The nearest orbit found, in any frame, and how far the last samples miss the first."""
+    flow, timescales = Flow(problem), potential.timescales(problem, positions)
+    ending, returns = Ending(flow, times, positions, timescales), []
+    for turning in (False, True):
+        duration = period or ending.period(turning)
+        (miss,), (rotation,) = ending.misses(np.array([duration]), turning)
+        returns.append(Return(duration, frame_rotation(problem, duration) @ rotation, float(miss)))
+    plain, turned = returns
+    usable = np.flatnonzero(times[:-1] < min(plain.period, turned.period) * (1 - 1e-3))
     chosen = usable[choose_nodes(times[usable], timescales[usable])]
     nodes = np.array([state_at(flow, times, positions, timescales, index) for index in chosen])
-    shot = _closed(Mesh(problem, period, times[chosen], nodes), flow)
-    gaps = np.linalg.norm((shot.mesh.positions(times) - positions).reshape(len(times), -1), axis=1)
-    return _orbit(shot, float(gaps.max() / np.sqrt((positions**2).sum() / len(times))))
+
+    def seen(states: FloatArray, at: FloatArray, frame: Problem, axes: FloatArray) -> FloatArray:
+        return in_frame(frame, in_frame(problem, states, -at) @ axes.T, at)
+
+    def fitted(reading: Reading, mesh: Mesh, axes: FloatArray) -> Fit | None:
+        try:
+            correction = correct(BoundaryValueProblem(reading.free).shoot(mesh))
+        except CollisionError:
+            return None
+        if correction.status is not Status.CONVERGED:
+            return None
+        mesh = correction.shot.mesh
+        gaps = mesh.positions(times) - seen(positions[:, None], times, mesh.problem, axes)[:, 0]
+        moved = np.linalg.norm(gaps, axis=(1, 2)).max() / np.sqrt((positions**2).sum() / len(times))
+        return Fit(reading, correction.shot, float(moved))
+
+    best = None
+    reading = Reading(problem, nodes[0], plain.period)
+    if plain.miss < MISSED:
+        best = fitted(reading, Mesh(problem, plain.period, times[chosen], nodes), np.eye(problem.dim))
+    if MUCH_NEARER * turned.miss < plain.miss and not (best and best.moved <= explicable(bound)):
+        frame, axes, remark = turning_frame(problem, nodes[0], turned, max(explicable(bound), turned.miss))
+        mesh = Mesh(frame, turned.period, times[chosen], seen(nodes, times[chosen], frame, axes))
+        fit = fitted(Reading(frame, nodes[0], turned.period, (Rotation(),), remark), mesh, axes)
+        if fit and (best is None or NEARER * fit.moved < best.moved):
+            best = fit
+    if not (best and best.moved < FARTHEST):
+        for duration in dict.fromkeys([period] if period else [plain.period, ending.even_period]):
+            critical = critical_mesh(problem, times, positions, duration)
+            fit = fitted(reading, critical, np.eye(problem.dim)) if critical else None
+            if fit and (best is None or fit.moved < best.moved):
+                best = fit
+    return best, min(plain.miss, turned.miss)
 
 
-def _closed(mesh: Mesh, flow: Flow) -> Shot:
-    correction = correct(BoundaryValueProblem().shoot(mesh, ScaledCoordinates.fitting(flow, mesh.nodes)))
-    shot = correction.shot
-    if correction.status is not Status.CONVERGED:
-        raise NotPeriodicError(
-            "no periodic orbit was found near the input: "
-            f"its ends still miss by {shot.defect:.1e} of its size. "
-            "Check the masses, the period and that G = 1."
+def _samples_cause(forces: Forces, far: Fit | None, miss: float) -> str:
+    if forces.misfit > MISFIT:
+        return (
+            f"the samples do not follow these forces: at the best scale, {forces.misfit:.0%} of their "
+            "accelerations is unexplained. Give their exponent, softening or omega."
         )
-    return shot
-
-
-def _orbit(shot: Shot, moved: float) -> Orbit:
-    if not moved < FARTHEST:
-        raise NotPeriodicError(
-            f"the input is not near a periodic orbit: the nearest one found is {moved:.1e} of its size away. "
-            "Check the masses, the period and that G = 1."
+    if miss > 10 * FARTHEST:
+        return (
+            f"the samples do not span a period: their motion ends {miss:.1e} of its size from its start, "
+            "however it is turned. Give one whole period, or pass --period."
         )
-    return orbit_on(shot.mesh, shot.coordinates.flow, shot.defect, moved)
+    if far:
+        return too_far(far.moved)
+    if np.isnan(forces.misfit):
+        return (
+            "no periodic orbit was found: the samples are too sparse to follow the motion. Give more of them."
+        )
+    return (
+        f"no periodic orbit was found near the samples, whose accelerations miss the forces by "
+        f"{forces.misfit:.1e} of themselves. Give samples of a more exact solution."
+    )
+
+
+def _frame_remarks(given: Problem, fit: Fit, doubt: float) -> list[str]:
+    """On the frame in which the orbit closes, unless that is the given one, or the input named none."""
+    omega, period = fit.shot.mesh.problem.omega, fit.shot.mesh.period
+    remarks = [fit.reading.remark] if fit.reading.remark else []
+    if given.omega and abs(omega - given.omega) * period > doubt:
+        remarks.append(
+            f"the orbit closes after a turn of {omega * period:.9g} rad, not the {given.omega * period:.9g} "
+            f"of omega times the period. It is analysed with omega = {omega:.9g}."
+        )
+    return remarks
+
+
+def _orbit(fit: Fit, period_moved: float, remarks: list[str]) -> Orbit:
+    shot = fit.shot
+    return replace(
+        orbit_on(shot.mesh, shot.coordinates.flow, shot.defect),
+        moved=fit.moved,
+        period_moved=period_moved,
+        multiple=shot.mesh.multiplicity(turning=bool(shot.mesh.problem.omega)),
+        message=" Also, ".join(remarks),
+    )

@@ -34,7 +34,7 @@ class ScaledCoordinates:
         """With the typical size of some `states`, and the speed of escape from them."""
         positions = flow.jacobi.reduced(states)[:, : flow.jacobi.size]
         length = np.sqrt((positions**2).sum(axis=1).mean())
-        speed = np.sqrt(2 * potential.potential(flow.problem, states[:, 0]).mean())
+        speed = np.sqrt(2 * potential.potential(flow.problem, states[:, 0], flow.jacobi.weights).mean())
         # Powers of two, so that nearby orbits share their coordinates exactly.
         return ScaledCoordinates(flow, *2.0 ** np.rint(np.log2([length, speed])))
 
@@ -89,31 +89,6 @@ class ScaledCoordinates:
             ends[~quick], whole = self.flow.propagate(states[~quick], durations[~quick], step_safety)
             matrices[~quick] = whole * self.units / self.units[:, None]
         return ends, matrices
-
-
-class EvenCoordinates(ScaledCoordinates):
-    """The same, but a light body's place counts as much as a heavy one's. For equal masses they agree.
-
-    The group's matrices stay as they are, since it exchanges equal masses only.
-    """
-
-    def __init__(self, flow: Flow, length: float, speed: float) -> None:
-        super().__init__(flow, length, speed)
-        masses, basis = self.problem.mass_array, flow.jacobi.basis
-        # With this mass for each body, a configuration whose distances are all equal keeps its size.
-        common = 2 * np.triu(np.outer(masses, masses), 1).sum() / masses.sum() / (len(masses) - 1)
-        _, stretches, axes = np.linalg.svd(
-            basis * np.sqrt(common / np.repeat(masses, self.problem.dim))[:, None]
-        )
-        self._even, self._uneven = (np.kron(np.eye(2), axes.T * stretches**k @ axes) for k in (1, -1))
-        self.inertia = axes.T / stretches**2 @ axes  # twice the kinetic energy, as a form in the velocities
-
-    def vectors(self, states: FloatArray) -> FloatArray:
-        vectors = super().vectors(states)
-        return (vectors.reshape(-1, self.size) @ self._even).reshape(vectors.shape)
-
-    def states(self, vectors: FloatArray) -> FloatArray:
-        return super().states((vectors.reshape(-1, self.size) @ self._uneven).reshape(vectors.shape))
 
 
 def independent_directions(fields: FloatArray) -> FloatArray:

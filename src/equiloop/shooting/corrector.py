@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from equiloop.errors import EquiloopError
-from equiloop.shooting.boundary_value import LEAST_DAMPING, Shot
+from equiloop.shooting.boundary_value import LEAST_DAMPING, Shot, Step
 
 # In scaled coordinates. Beyond a fifth of the orbit's size, the linear model means little.
 LONGEST_STEP = 0.2
@@ -92,20 +92,24 @@ def _trial(shot: Shot, damping: float, options: Options) -> Shot | None:
         return None
 
 
+def relaxing_step(shot: Shot, damping: float, floor: float) -> tuple[Step, Shot]:
+    """Damped steps on the shot's linear model, as one; and the shot with the mismatches to expect."""
+    steps = []
+    for _ in range(RELAXATIONS):
+        before, step = shot.defect, shot.newton_step(damping)
+        shot = replace(shot, mismatches=shot.mismatches + shot.jacobian.times(step.nodes, step.scalars))
+        steps.append(step)
+        if not floor < shot.defect < before / RELAXATION_GAIN:
+            break
+    return sum(steps[1:], steps[0]), shot
+
+
 def _relaxed(shot: Shot, options: Options) -> Shot:
     """Remove the mismatch across the nearly flat directions, where an approximate Jacobian is sound."""
     for _ in range(RELAXATIONS):
         # The steps are so short that the linear model can follow several before the arcs are integrated.
-        model, steps = shot, []
-        for _ in range(RELAXATIONS):
-            before, step = model.defect, model.newton_step(options.stiff_damping)
-            model = replace(
-                model, mismatches=model.mismatches + model.jacobian.times(step.nodes, step.scalars)
-            )
-            steps.append(step)
-            if not options.floor < model.defect < before / RELAXATION_GAIN:
-                break
-        before, shot = shot.defect, shot.moved(sum(steps[1:], steps[0]))
-        if not max(options.floor, 2 * model.defect) < shot.defect < before / RELAXATION_GAIN:
+        step, expected = relaxing_step(shot, options.stiff_damping, options.floor)
+        before, shot = shot.defect, shot.moved(step)
+        if not max(options.floor, 2 * expected.defect) < shot.defect < before / RELAXATION_GAIN:
             break
     return shot

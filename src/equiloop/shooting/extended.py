@@ -49,3 +49,14 @@ def closed_with_neighbours(shot: Shot) -> FloatArray:
     noises = np.random.default_rng(0).standard_normal((2, *closed.mismatches.shape))
     noises *= np.abs(closed.mismatches).mean()
     return np.array([closed.parts, *(closed.parts_after(remaining + Step(noise)) for noise in noises)])
+
+
+def with_exact_jacobian(shot: Shot, nodes: FloatArray) -> Shot:
+    """A shot with no group, given its Jacobian at the `nodes` to the last digit of a double."""
+    coordinates, size = shot.coordinates, shot.coordinates.size
+    states = np.zeros((2, len(nodes), size, 2, *nodes.shape[1:]))
+    states[0, :, :, 0], states[0, :, :, 1] = nodes[:, None], coordinates.states(np.eye(size))
+    durations = np.repeat(shot.mesh.durations, size)
+    ends = advanced(shot.mesh.problem, states.reshape(2, -1, *states.shape[3:]), durations, 1 + 0 * durations)
+    matrices = coordinates.vectors(ends[0, :, 1]).reshape(len(nodes), size, size).swapaxes(1, 2)
+    return replace(shot, transition_matrices=matrices, jacobian=replace(shot.jacobian, factors=matrices))

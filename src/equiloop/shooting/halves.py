@@ -19,7 +19,7 @@ from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import frame_rotation
 from equiloop.dynamics.scan_kernels import Bounds
 from equiloop.orbit.scaling import scaled_period
-from equiloop.shooting.coordinates import EvenCoordinates
+from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.shooting.reach import energy_share, require_reach, typical_potential
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.group import ROUNDING_MISMATCH
@@ -33,6 +33,15 @@ SHORTEST_SHARE = 0.02
 # In units of time. Arcs run this far past the middle of the longest domain, to reach a minimum of the
 # potential; and a pair may be this much too long, since Newton's method changes its length.
 OVERLAP, EXCESS = 2.5, 0.2
+
+
+def _even_weights(problem: Problem) -> FloatArray:
+    """A light body's place counts as much as a heavy one's. Where all distances are equal, the size stays."""
+    masses = problem.mass_array
+    if np.ptp(masses) == 0:
+        return masses
+    common = 2 * np.triu(np.outer(masses, masses), 1).sum() / masses.sum() / (len(masses) - 1)
+    return np.full(len(masses), common)
 
 
 class Halves:
@@ -55,7 +64,8 @@ class Halves:
         # The longest domain, for an orbit with that mean potential.
         self.longest = max_period / scaled_period(alpha, group.domains, share * self.mean_potential)
         length, speed = (shape / self.mean_potential) ** (1 / alpha), (alpha * self.mean_potential) ** 0.5
-        self.coordinates, self.time = EvenCoordinates(Flow(problem), length, speed), length / speed
+        self.coordinates = ScaledCoordinates(Flow(problem, _even_weights(problem)), length, speed)
+        self.time, self.inertia = length / speed, self.coordinates.flow.jacobi.inertia
         # With a softening large orbits are slow, and may have no minimum of the potential near the middle.
         self.arc = (
             self.longest if self.softened else min(self.longest, self.longest / 2 + OVERLAP * self.time)
@@ -139,7 +149,7 @@ class Halves:
 
     def energy_gradients(self, vectors: FloatArray) -> FloatArray:
         velocities, accelerations = np.hsplit(self.flow(vectors), 2)
-        return np.hstack([-accelerations @ self.coordinates.inertia, velocities @ self.coordinates.inertia])
+        return np.hstack([-accelerations @ self.inertia, velocities @ self.inertia])
 
     def flow(self, vectors: FloatArray) -> FloatArray:
         """The states' derivatives, per unit of `time`."""

@@ -58,7 +58,7 @@ class Launches:
 
     def _lengths(self, parts: FloatArray) -> FloatArray:
         """Of positions or of velocities, weighted by the masses."""
-        return np.sqrt((parts @ self.halves.coordinates.inertia * parts).sum(axis=1, keepdims=True))
+        return np.sqrt((parts @ self.halves.inertia * parts).sum(axis=1, keepdims=True))
 
     def _resize(self, vectors: FloatArray, wanted: FloatArray | float) -> None:
         """Scale the positions to the `wanted` potentials."""
@@ -104,7 +104,7 @@ class Launches:
         removed: list[FloatArray] = []
         for turned in rho @ rotations @ rho.T - rotations:
             field = (positions.reshape(-1, dim) @ turned.T).reshape(positions.shape)
-            field = field @ self.halves.coordinates.inertia @ self._allowed_velocities
+            field = field @ self.halves.inertia @ self._allowed_velocities
             for earlier in removed:
                 field -= earlier * (earlier * field).sum(axis=1, keepdims=True)
             lengths = np.linalg.norm(field, axis=1, keepdims=True)

@@ -9,9 +9,12 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import state_from
 from equiloop.errors import CollisionError
+from equiloop.shooting.returns import best_rotations
 
 # The samples around a node that give the first guess of its velocity.
 STENCIL = 9
+# Velocities are less exact than the samples, so in fitting a rotation they count for this much less.
+VELOCITY_SHARE = 0.03
 
 
 def state_at(
@@ -43,27 +46,51 @@ def state_at(
     return best
 
 
-def inferred_period(flow: Flow, times: FloatArray, positions: FloatArray, timescales: FloatArray) -> float:
-    """When the motion through the last samples comes back to the first configuration."""
-    steps, last = np.diff(times), times[-1]
-    size = np.sqrt((positions**2).sum() / len(times))
-    if np.linalg.norm(positions[-1] - positions[0]) < 1e-7 * size:
-        return float(last)
-    even = last + steps.mean()
-    index = max(0, min(int(np.searchsorted(times, last - 0.3 * timescales[-1])), len(times) - 2))
-    state = state_at(flow, times, positions, timescales, index)
-    centre, width = last + 2 * steps.max(), 2 * steps.max() + steps[-1]
+class Ending:
+    """The motion through the last samples, and how it compares with the first configuration."""
 
-    def misses(candidates: FloatArray) -> FloatArray:
-        spans = np.maximum(candidates - times[index], 1e-9 * last)
-        ends = flow.sample(state[None], np.zeros(len(spans), dtype=int), spans)[:, 0]
-        return np.linalg.norm((ends - positions[0]).reshape(len(ends), -1), axis=1)
+    def __init__(self, flow: Flow, times: FloatArray, positions: FloatArray, timescales: FloatArray) -> None:
+        self._flow, self._times, self._positions = flow, times, positions
+        index = max(0, min(int(np.searchsorted(times, times[-1] - 0.3 * timescales[-1])), len(times) - 2))
+        self._time, self._state = times[index], state_at(flow, times, positions, timescales, index)
+        self._first = state_at(flow, times, positions, timescales, 0)
+        self._size = np.sqrt((positions**2).sum() / len(times))
 
-    for _ in range(9):
-        candidates = centre + width * np.linspace(-1, 1, 65)
-        centre, width = candidates[misses(candidates).argmin()], width / 16
-    # Where the grid's own end explains the samples as well, it is the more exact value.
-    least, at_last, at_even = (misses(np.array([time]))[0] for time in (centre, last, even))
-    if min(at_last, at_even) < 10 * least + 1e-6 * size:
-        return float(last if at_last < at_even else even)
-    return float(centre)
+    @property
+    def even_period(self) -> float:
+        """The period, if the samples divide it evenly, with the end point or without."""
+        step = np.linalg.norm(self._positions[-1] - self._positions[-2])
+        repeated = np.linalg.norm(self._positions[-1] - self._positions[0]) < step / 4
+        return float(self._times[-1] + (0.0 if repeated else np.diff(self._times).mean()))
+
+    def misses(self, periods: FloatArray, turning: bool) -> tuple[FloatArray, FloatArray]:
+        """Relative to the orbit's size; if `turning`, after the best rotations, which are returned too."""
+        spans, first = np.maximum(periods - self._time, 1e-9 * self._times[-1]), self._positions[0]
+        ends = self._flow.sample(self._state[None], np.zeros(len(spans), dtype=int), spans)
+        rotations: FloatArray = np.eye(first.shape[1])[None]
+        if turning:
+            # Bodies on a line fix no rotation in space without their velocities.
+            pace = np.linalg.norm(first) / (np.linalg.norm(self._first[1]) or 1.0)
+            scales, rows = (
+                np.array([1.0, VELOCITY_SHARE * pace])[:, None, None],
+                (-1, 2 * len(first), first.shape[1]),
+            )
+            rotations = best_rotations((self._first * scales).reshape(rows), (ends * scales).reshape(rows))
+        gaps = ends[:, 0] - first @ rotations.swapaxes(1, 2)
+        return np.linalg.norm(gaps, axis=(1, 2)) / self._size, rotations
+
+    def period(self, turning: bool) -> float:
+        """When the motion comes back to the first configuration."""
+        steps, last = np.diff(self._times), self._times[-1]
+        if np.linalg.norm(self._positions[-1] - self._positions[0]) < 1e-7 * self._size:
+            return float(last)
+        centre, width = last + 2 * steps.max(), 2 * steps.max() + steps[-1]
+        for _ in range(9):
+            candidates = centre + width * np.linspace(-1, 1, 65)
+            centre, width = candidates[self.misses(candidates, turning)[0].argmin()], width / 16
+        # Where the grid's own end explains the samples as well, it is the more exact value.
+        even = last + steps.mean()
+        least, at_last, at_even = self.misses(np.array([centre, last, even]), turning)[0]
+        if min(at_last, at_even) < 10 * least + 1e-6:
+            return float(last if at_last < at_even else even)
+        return float(centre)

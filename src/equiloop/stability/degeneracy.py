@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.dynamics.frames import body_weights
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.coordinates import PARALLEL
 from equiloop.symmetry.spaces import free_rotations
@@ -31,7 +32,7 @@ def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
     problem = orbit.problem
     times = orbit.period * SCATTERED
     step = 1e-7 * orbit.period
-    roots = np.sqrt(problem.mass_array)[:, None]
+    roots = np.sqrt(body_weights(problem))[:, None]
     before, after = orbit.positions([times - step, times + step]) * roots
     x, v = (before + after) / 2, (after - before) / (2 * step)
     # The median, since one sample in a close encounter would swamp a mean.

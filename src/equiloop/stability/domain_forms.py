@@ -15,17 +15,12 @@ import scipy
 
 from equiloop.arrays import FloatArray
 from equiloop.backend.memory import LANES, padded
-from equiloop.dynamics.flow import Flow
-from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation, in_frame
+from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
 from equiloop.dynamics.potential import weighted_hessian
-from equiloop.orbit.mesh import Mesh
 from equiloop.stability.sturm_kernels import condense
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.discretisation import Positions
 from equiloop.variational.sines import gauss_rule, line_and_sines
-
-# The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
-ELEMENT = 0.3
 
 Form = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 FormOn = Callable[[FloatArray], Form]
@@ -33,46 +28,31 @@ FormOn = Callable[[FloatArray], Form]
 
 def chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
     """The form of some elements in a row; the arguments are those of `condense`."""
-
-    def on(basis: FloatArray) -> Form:
-        ends, m = scipy.linalg.block_diag(basis, basis), basis.shape[1]
-        whole = np.array_equal(basis, np.eye(len(basis)))
-        elements = np.ascontiguousarray(stiffness if whole else ends.T @ stiffness @ ends)
-
-        def form(shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
-            lanes = np.resize(shifts, padded(len(shifts))).reshape(-1, LANES)
-            negatives = np.empty_like(lanes)
-            parts = [condense(elements, lengths, lanes[i], lumped, negatives[i]) for i in range(len(lanes))]
-            lower = np.tril(np.concatenate(parts, axis=-1).transpose(2, 0, 1)[: len(shifts)])
-            full = lower + np.tril(lower, -1).swapaxes(1, 2)
-            return negatives.ravel()[: len(shifts)], np.roll(full, (m, m), axis=(1, 2))
-
-        return form
-
-    return on
+    return lambda basis: chain_form(on_ends(stiffness, basis), lengths, lumped)
 
 
-def exact_elements(mesh: Mesh, flow: Flow) -> tuple[FormOn, FormOn]:
-    """Elements that solve the variational equation exactly: a coarse chain, and one twice as fine."""
-    domain = mesh.period / mesh.problem.group.domains
-    offsets = mesh.times - mesh.times[0]
-    inside = offsets < domain * (1 - 1e-12)
-    nodes = in_frame(mesh.problem, mesh.nodes[inside], -offsets[inside])
-    lengths, matrices = flow.short_arcs(nodes, mesh.durations[inside], ELEMENT)
-    even = len(lengths) // 2 * 2
-    doubled = np.concatenate([matrices[1::2] @ matrices[:even:2], matrices[even:]])
-    sums = np.add.reduceat(lengths, np.arange(0, len(lengths), 2))
-    coarse = chain(_stiffness(doubled), sums, lumped=False)
-    return coarse, chain(_stiffness(matrices), lengths, lumped=False)
+def on_ends(forms: FloatArray, basis: FloatArray) -> FloatArray:
+    """Elements' forms, for variations in the span of a `basis` at both ends."""
+    ends, whole = scipy.linalg.block_diag(basis, basis), np.array_equal(basis, np.eye(len(basis)))
+    return np.ascontiguousarray(forms if whole else ends.T @ forms @ ends)
 
 
-def _stiffness(matrices: FloatArray) -> FloatArray:
-    """The second variation of a solution, in terms of its two ends (theory.md, eq. 18)."""
-    m = matrices.shape[1] // 2
-    inverse, halves = np.linalg.inv(matrices[:, :m, m:]) / 2, np.zeros_like(matrices)
-    halves[:, :m, :m], halves[:, m:, m:] = inverse @ matrices[:, :m, :m], matrices[:, m:, m:] @ inverse
-    halves[:, :m, m:] = -2 * inverse
-    return halves + halves.swapaxes(1, 2)
+def chain_form(
+    elements: FloatArray, lengths: FloatArray, lumped: bool, masses: FloatArray | None = None
+) -> Form:
+    m, masses = elements.shape[1] // 2, elements[:0] if masses is None else masses
+
+    def form(shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
+        lanes = np.resize(shifts, padded(len(shifts))).reshape(-1, LANES)
+        negatives = np.empty_like(lanes)
+        parts = [
+            condense(elements, masses, lengths, lanes[i], lumped, negatives[i]) for i in range(len(lanes))
+        ]
+        lower = np.tril(np.concatenate(parts, axis=-1).transpose(2, 0, 1)[: len(shifts)])
+        full = lower + np.tril(lower, -1).swapaxes(1, 2)
+        return negatives.ravel()[: len(shifts)], np.roll(full, (m, m), axis=(1, 2))
+
+    return form
 
 
 def _hessians(problem: Problem, path: Positions, times: FloatArray) -> FloatArray:

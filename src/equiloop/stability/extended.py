@@ -1,4 +1,4 @@
-"""Multipliers in about 30 digits, for the orbits that double precision leaves undecided.
+"""Multipliers in 30 or 45 digits, for the orbits that double precision leaves undecided.
 
 Resonant orbits of high order have a pair of multipliers extremely close to 1, and nearly in a
 Jordan block, so an error of 1e-9 in the monodromy matrix already moves them by 1e-4.
@@ -14,62 +14,57 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics.extended_flow import advanced
+from equiloop.dynamics.precise_flow import PreciseFlow
+from equiloop.shooting.boundary_value import Shot
+from equiloop.shooting.precise import Pass, affordable_bits, passes
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.reduction import Reduction
 
 # Half as many again as the 106 of the flow, so that the linear algebra adds no error.
 BITS = 160
-# With the six free variations of three bodies in space, these fill one vector.
-PROBES = 2
 # Along the orbit and along its two neighbours, so that their truncation errors differ too.
 STEP_SAFETIES = (1.0, 0.95, 0.9)
+# Finite differences along the orbit and its neighbour are of these sizes, about half the bits of their flow.
+NUDGES, PRECISE_BITS = (2.0**-83, 2.0**-81), 154
+# Their orbit is closed to this.
+CLOSED = 1e-27
 
 
-class ExtendedMonodromy:
-    """The monodromy matrix over the whole period, along an orbit and two neighbours within its error.
+class _Monodromy:
+    """The monodromy matrix over the whole period, along an orbit and some neighbours within its error.
 
     Coordinates are relative to the last body, and so need no irrational basis.
+    Their units are powers of two.
     """
 
-    def __init__(self, linearisation: Linearisation) -> None:
-        shot, self._orbits = linearisation.extended()
-        self.mesh, self.reduction = shot.mesh, Reduction(shot)
+    def __init__(self, shot: Shot, first_node: FloatArray, orbits: int) -> None:
+        """`first_node` is a sum along its first axis."""
+        self.mesh, self.reduction, self._orbits = shot.mesh, Reduction(shot), orbits
         # A context of its own, since mpmath's usual one has one precision for all threads.
         self.context = mpmath.MPContext()
         self.context.prec = BITS
-        self._basis = self._reduced_basis(self._joined(self._orbits[0, :, 0]))
+        sizes = np.abs(shot.mesh.nodes).max(axis=(0, 2, 3))
+        self._units = 2.0 ** np.rint(np.log2(sizes))[:, None, None]
+        self._basis = self._reduced_basis(self._joined(first_node))
 
-    def log_multipliers(self) -> tuple[ComplexArray, list[ComplexArray]]:
-        """Those that are not trivial, and the same under noise as large as the matrix's error."""
-        basis, size, rng = self._basis, self._basis.shape[1], np.random.default_rng(1)
-        # Two more variations follow a neighbour, and show the matrix's error.
-        mixture = rng.standard_normal((size, PROBES))
-        ends = basis.T @ self.times(np.hstack([basis, basis @ mixture]), [0] * size + [1] * PROBES)
-        matrix = ends[:, :size]
-        error = np.abs(ends[:, size:] - matrix @ mixture).max() / np.sqrt(size)
-        noisy = [matrix + error * rng.standard_normal(matrix.shape) for _ in range(PROBES)]
-        return self._log_eigenvalues(matrix), [self._log_eigenvalues(each) for each in noisy]
-
-    def neighbours_log_multipliers(self) -> list[ComplexArray]:
-        """They show the error more faithfully than noise, which often overstates it: an encounter's
-        rounding errors shear the matrix along few directions, and leave its eigenvalues nearly alone.
-        """
-        basis, size = self._basis, self._basis.shape[1]
-        ends = basis.T @ self.times(np.hstack([basis, basis]), [1] * size + [2] * size)
-        return [self._log_eigenvalues(each) for each in np.hsplit(ends, 2)]
+    def log_multipliers(self) -> list[ComplexArray]:
+        """Those that are not trivial, along the orbit and along each of its neighbours."""
+        basis, along = self._basis, np.repeat(range(self._orbits), self._basis.shape[1])
+        ends = basis.T @ self.times(np.tile(basis, self._orbits), along.tolist())
+        return [self._log_eigenvalues(each) for each in np.hsplit(ends, self._orbits)]
 
     def times(self, columns: NDArray[Any], along: list[int]) -> NDArray[Any]:
-        """The matrix times `columns`, each `along` the orbit (0) or a neighbour (1 or 2)."""
-        problem, runs = self.mesh.problem, columns.shape[1]
-        nodes, high = self._orbits[along].swapaxes(0, 1), columns.astype(float)
-        states: FloatArray = np.zeros((2, runs, 2, 2, problem.bodies, problem.dim))
+        """The matrix times `columns`, each `along` the orbit (0) or a neighbour."""
+        problem, runs, high = self.mesh.problem, columns.shape[1], columns.astype(float)
         parts = np.stack([high.T, (columns - high).astype(float).T])
-        states[:, :, 1, :, :-1] = parts.reshape(2, runs, 2, problem.bodies - 1, problem.dim)
-        for node, duration in enumerate(self.mesh.durations):
-            states[:, :, 0] = nodes[:, :, node]
-            states = advanced(problem, states, np.full(runs, duration), np.take(STEP_SAFETIES, along))
-        ends = self._joined(states[:, :, 1])
+        variations = np.zeros((2, runs, 2, problem.bodies, problem.dim))
+        variations[..., :-1, :] = parts.reshape(2, runs, 2, problem.bodies - 1, problem.dim) * self._units
+        ends = self._joined(self._carried(variations, along) / self._units)
         return (ends[:, :, :-1] - ends[:, :, -1:]).reshape(runs, -1).T
+
+    def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:
+        """Over a period. They and the result are sums along their first axes."""
+        raise NotImplementedError
 
     def _log_eigenvalues(self, matrix: NDArray[Any]) -> ComplexArray:
         values = self.context.eig(self.context.matrix(matrix.tolist()), right=False)
@@ -82,7 +77,7 @@ class ExtendedMonodromy:
     def _reduced_basis(self, state: NDArray[Any]) -> NDArray[Any]:
         """`Reduction`'s space at the first node, in multiple precision."""
         problem, reduction = self.mesh.problem, self.reduction
-        masses = np.array([self.context.mpf(mass) for mass in problem.masses])
+        masses = np.array([self.context.mpf(mass) for mass in problem.mass_array])
         state = state - (masses @ state / masses.sum())[:, None]
         fields = [state @ turn.T for turn in reduction.rotations]
         if reduction.with_flow:
@@ -93,10 +88,63 @@ class ExtendedMonodromy:
         if reduction.kept < len(reduction.rotations):
             moments = (state[0].T * masses) @ state[1]
             shifts[: len(reduction.rotations)] = [state @ (moments - moments.T)]
-        gradients = [(np.stack([-field[1], field[0]]) * masses[:, None])[:, :-1] for field in fields]
-        relative = [field[:, :-1] - field[:, -1:] for field in shifts]
-        removed = self.context.matrix([part.ravel().tolist() for part in gradients + relative]).T
+        gradients = [
+            (np.stack([-field[1], field[0]]) * masses[:, None] * self._units)[:, :-1] for field in fields
+        ]
+        relative = [(field[:, :-1] - field[:, -1:]) / self._units for field in shifts]
+        parts = [part.ravel() / np.abs(part).max() for part in gradients + relative]
+        removed = self.context.matrix([part.tolist() for part in parts]).T
         return np.array(self.context.qr(removed)[0][:, removed.cols :].tolist())
+
+
+class ExtendedMonodromy(_Monodromy):
+    """In about 30 digits, from the variational equation."""
+
+    def __init__(self, linearisation: Linearisation) -> None:
+        shot, self._nodes = linearisation.extended()
+        super().__init__(shot, self._nodes[0, :, 0], len(STEP_SAFETIES))
+
+    def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:
+        nodes, states = self._nodes[along].swapaxes(0, 1), np.stack([variations, variations], axis=2)
+        for node, duration in enumerate(self.mesh.durations):
+            states[:, :, 0] = nodes[:, :, node]
+            durations = np.full(len(along), duration)
+            states = advanced(self.mesh.problem, states, durations, np.take(STEP_SAFETIES, along))
+        return states[:, :, 1]
+
+
+class PreciseMonodromy(_Monodromy):
+    """In about 45 digits, from finite differences."""
+
+    @staticmethod
+    def of(linearisation: Linearisation) -> PreciseMonodromy | None:
+        """None if the orbit takes too long to follow, or does not close."""
+        shot = linearisation.over_period().shots()[0]
+        flow = PreciseFlow(shot.mesh.problem, shot.mesh.nodes)
+        if affordable_bits(shot, flow) < PRECISE_BITS:
+            return None
+        for latest in passes(shot, flow):
+            if latest.steady or np.abs(latest.mismatches).max() < CLOSED:
+                return PreciseMonodromy(shot, flow, latest)
+        return None
+
+    def __init__(self, shot: Shot, flow: PreciseFlow, closed: Pass) -> None:
+        noise = np.random.default_rng(0).standard_normal(closed.mismatches.shape)
+        change = shot.coordinates.states(noise * np.abs(closed.mismatches).mean())
+        self._flow, self._nodes = flow, np.stack([closed.nodes, flow.plus(closed.nodes, change)], axis=1)
+        self._ends = np.stack(
+            [flow.ends(self._nodes[:, k], shot.mesh.durations, PRECISE_BITS) for k in (0, 1)], axis=1
+        )
+        super().__init__(shot, closed.nodes[:, 0] * flow.units, 2)
+
+    def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:
+        flow, nudges = self._flow, np.take(NUDGES, along)[:, None, None, None]
+        changes = flow.plus(flow.plus(0.0, nudges * variations[0]), nudges * variations[1])
+        for node, duration in enumerate(self.mesh.durations):
+            starts = flow.plus(self._nodes[:, along, node] + changes, 0 * variations[0])
+            ends = flow.ends(starts, np.full(len(along), duration), PRECISE_BITS)
+            changes = flow.minus(ends, self._ends[:, along, node])
+        return changes * flow.units / nudges
 
 
 def extended_jumps(linearisation: Linearisation, variations: FloatArray, along: int) -> FloatArray:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics.extended_flow import has_extended_flow
+from equiloop.dynamics.precise_flow import has_precise_flow
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
-from equiloop.stability.extended import ExtendedMonodromy
+from equiloop.shooting.boundary_value import Shot
+from equiloop.stability.extended import ExtendedMonodromy, PreciseMonodromy
 from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
+from equiloop.stability.passive import PassiveBlock, passive_bodies, without
 from equiloop.stability.products import log_distances
 from equiloop.stability.reduction import Reduction
 
@@ -20,6 +25,8 @@ from equiloop.stability.reduction import Reduction
 ROUNDING = 1e-14
 # Multipliers that coincide cannot be shown to lie on the unit circle, only to lie this near it.
 ON_CIRCLE = 1e-6
+# An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
+NEARLY_JORDAN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +55,49 @@ def in_space(mesh: Mesh) -> Mesh:
 
 
 def floquet_of(linearisation: Linearisation) -> Floquet:
-    mesh, shots = linearisation.mesh, linearisation.shots()
-    reduction = Reduction(shots[0])
-    logs, *others = (reduction.log_multipliers(shot) for shot in shots)
-    errors = _changes(logs, others) + ROUNDING * len(mesh.nodes) * (1 + np.abs(logs.real))
-    if _verdict(logs, errors) == "undecided" and has_extended_flow(mesh.problem):
-        monodromy = ExtendedMonodromy(linearisation)
-        exact, noisy = monodromy.log_multipliers()
-        nearby = monodromy.neighbours_log_multipliers()
-        bounds = _changes(exact, noisy + nearby) + ROUNDING
-        if _verdict(exact, bounds) == "undecided":
+    passive = passive_bodies(linearisation.mesh)
+    if not passive:
+        return _interacting(linearisation)
+    # The variational equation is block triangular, so the spectrum is that of its diagonal blocks.
+    linearisation = linearisation.over_period()
+    primaries = Linearisation(without(linearisation.mesh, passive))
+    parts, rigid = [_interacting(primaries)], not Reduction(primaries.shots()[0]).with_flow
+    for body, influence in passive.items():
+        block = PassiveBlock(linearisation.shots()[0], body, list(passive), rigid)
+        logs, errors = _evaluated(linearisation, block.log_multipliers)
+        errors += SAFETY * influence * len(linearisation.mesh.nodes)
+        parts.append(_result(logs, errors, 1, block.trivial_multipliers()))
+    verdict = min((part.verdict for part in parts), key=["unstable", "undecided", "stable"].index)
+    values, bounds = zip(*((part.multipliers, part.errors) for part in parts), strict=True)
+    return _ordered(verdict, np.concatenate(values), np.concatenate(bounds))
+
+
+def _interacting(linearisation: Linearisation) -> Floquet:
+    reduction = Reduction(linearisation.shots()[0])
+    logs, errors = _evaluated(linearisation, reduction.log_multipliers)
+    problem = linearisation.mesh.problem
+    # Multipliers that nearly coincide may hide a growth that more digits would show, and whether they pass
+    # for stable here depends on the rounding. One orbit must have one verdict.
+    doubtful = _verdict(logs, errors) != "unstable" and np.any(
+        ~_alone(logs, errors) & (errors > NEARLY_JORDAN)
+    )
+    for available, finer in ((has_extended_flow, ExtendedMonodromy), (has_precise_flow, PreciseMonodromy.of)):
+        doubtful = doubtful or _verdict(logs, errors) == "undecided"
+        if doubtful and available(problem) and (monodromy := finer(linearisation)):
+            exact, *nearby = monodromy.log_multipliers()
             bounds = _changes(exact, nearby) + ROUNDING
-        if bounds.max() < reduction.power * errors.max():
-            return _result(monodromy.reduction, exact, bounds)
-    return _result(reduction, logs, errors)
+            if bounds.max() < reduction.power * errors.max():
+                logs, errors, reduction = exact, bounds, monodromy.reduction
+        doubtful = False
+    return _result(logs, errors, reduction.power, reduction.trivial_multipliers())
+
+
+def _evaluated(
+    linearisation: Linearisation, spectrum: Callable[[Shot], ComplexArray]
+) -> tuple[ComplexArray, FloatArray]:
+    """The logarithms of some multipliers, and their errors."""
+    logs, *others = map(spectrum, linearisation.shots())
+    return logs, _changes(logs, others) + ROUNDING * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
 
 
 def _changes(logs: ComplexArray, others: list[ComplexArray]) -> FloatArray:
@@ -75,21 +111,27 @@ def _verdict(logs: ComplexArray, errors: FloatArray) -> str:
     # Near a Jordan block the error is itself noisy, so an instability must stand well clear of it.
     if np.any(growth > np.maximum(MARGIN * errors, np.minimum(MARGIN**3 * errors, ON_CIRCLE))):
         return "unstable"
-    # A multiplier off the circle has a mirror image in it. One with no neighbour is its own image.
-    gaps = log_distances(logs, logs) + np.diag(np.full(len(logs), np.inf))
-    alone = np.all(gaps > MARGIN * (errors[:, None] + errors), axis=1) & (errors < 1e-2)
-    on_circle = (growth <= errors) & (alone | (growth + errors < ON_CIRCLE))
+    on_circle = (growth <= errors) & (_alone(logs, errors) | (growth + errors < ON_CIRCLE))
     return "stable" if on_circle.all() else "undecided"
 
 
-def _result(reduction: Reduction, logs: ComplexArray, errors: FloatArray) -> Floquet:
-    verdict = _verdict(logs, errors)
-    trivial = reduction.trivial_multipliers()
+def _alone(logs: ComplexArray, errors: FloatArray) -> NDArray[np.bool_]:
+    """A multiplier off the circle has a mirror image in it. One with no neighbour is its own image."""
+    gaps = log_distances(logs, logs) + np.diag(np.full(len(logs), np.inf))
+    return np.all(gaps > MARGIN * (errors[:, None] + errors), axis=1) & (errors < 1e-2)
+
+
+def _result(logs: ComplexArray, errors: FloatArray, power: int, trivial: ComplexArray) -> Floquet:
+    """`logs` are those of the multipliers' `power`-th roots."""
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.exp(reduction.power * logs)
-        values.imag[np.abs(values.imag) < ROUNDING * reduction.power * 10 * np.abs(values)] = 0.0
-        bounds = np.concatenate([np.abs(values) * np.expm1(reduction.power * errors), np.zeros(len(trivial))])
-        values = np.concatenate([values, trivial])
+        values = np.exp(power * logs)
+        values.imag[np.abs(values.imag) < ROUNDING * power * 10 * np.abs(values)] = 0.0
+        bounds = np.concatenate([np.abs(values) * np.expm1(power * errors), np.zeros(len(trivial))])
+    return _ordered(_verdict(logs, errors), np.concatenate([values, trivial]), bounds)
+
+
+def _ordered(verdict: str, values: ComplexArray, bounds: FloatArray) -> Floquet:
+    with np.errstate(over="ignore", invalid="ignore"):
         sizes = np.abs(values)
         error = float((sizes + bounds).max() - sizes.max())
     order = np.lexsort((-values.imag, -np.round(np.log(np.maximum(sizes, 1e-300)), 7)))

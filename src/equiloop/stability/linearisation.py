@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from equiloop.arrays import FloatArray
@@ -10,6 +12,7 @@ from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.shooting.extended import closed_with_neighbours
+from equiloop.shooting.unknowns import Rotation, Unknown
 
 # An error estimate is SAFETY times the largest change among the evaluations, and a number differs from
 # zero when it is MARGIN times its estimate. theory.md derives both from eq. 15.
@@ -32,14 +35,21 @@ class Linearisation:
         mismatches, and in their steps: truncation errors have one sign and add up.
         """
         if self._shots is None:
-            given = _shoot(self.mesh, self.flow)
+            # Where the rotation peaks along a family, a step that held it would go far along the family.
+            problem = self.mesh.problem
+            given = _shoot(
+                self.mesh, self.flow, (Rotation(),) if problem.omega and problem.group.order == 1 else ()
+            )
             best = given.moved(given.newton_step(), step_safety=0.9)
             if not best.defect < 3 * given.defect:
                 # At the rounding floor, a Newton step can make the orbit worse.
                 best, given = given, best
             noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
-            noisy = best.moved(best.newton_step() + Step(noise / np.sqrt(noise.shape[1])), step_safety=0.8)
-            self._shots = best, given, noisy
+            step = best.newton_step()
+            noisy = best.moved(
+                step + Step(noise / np.sqrt(noise.shape[1]), 0 * step.scalars), step_safety=0.8
+            )
+            self._shots = _held(best), _held(given), _held(noisy)
         return self._shots
 
     def over_period(self) -> Linearisation:
@@ -60,5 +70,13 @@ class Linearisation:
         return self._extended
 
 
-def _shoot(mesh: Mesh, flow: Flow) -> Shot:
-    return BoundaryValueProblem(equivariant=False).shoot(mesh, ScaledCoordinates.fitting(flow, mesh.nodes))
+def _shoot(mesh: Mesh, flow: Flow, free: tuple[Unknown, ...] = ()) -> Shot:
+    return BoundaryValueProblem(free, equivariant=False).shoot(
+        mesh, ScaledCoordinates.fitting(flow, mesh.nodes)
+    )
+
+
+def _held(shot: Shot) -> Shot:
+    """The same shot, with no free scalar."""
+    jacobian = replace(shot.jacobian, border=shot.jacobian.border[..., :0])
+    return replace(shot, equations=replace(shot.equations, free=()), jacobian=jacobian)

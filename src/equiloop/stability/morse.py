@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_DENSE_HESSIAN, MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability import domain_forms
 from equiloop.stability.counting import Counts, fourier_blocks, from_form
-from equiloop.stability.degeneracy import may_be_degenerate, trivial_nullity
+from equiloop.stability.degeneracy import TrivialNullity, may_be_degenerate, trivial_nullity
+from equiloop.stability.elements import exact_elements
 from equiloop.stability.inertia import BANDS, Inertia, NearZero, inertia_of
 from equiloop.stability.linearisation import Linearisation
-from equiloop.stability.near_null import count_noise, small_eigenvalues
+from equiloop.stability.near_null import small_eigenvalues
 from equiloop.stability.spectrum import Spectrum
+from equiloop.symmetry.problem import Problem
 from equiloop.variational.approximation import Approximation, require_discretisation
 
 # An orbit's residual moves the eigenvalues by up to this many times itself.
@@ -46,40 +48,46 @@ def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size:
     encounters. `discretisation` may be "fourier", "sines" or "points". Without a `size`, it is
     refined until the index is settled or the limits are reached.
     """
+    require_masses(orbit.problem)
     if isinstance(orbit, Approximation) and discretisation is None:
         discretisation, size = orbit.discretisation, size or orbit.size
     if discretisation is not None:
         require_discretisation(discretisation, size)
-        return _settled(orbit, discretisation, _levels(orbit, discretisation, size))
+        return _settled(orbit, discretisation, _levels(orbit, discretisation, size), trivial_nullity(orbit))
     if size is not None:
         raise EquiloopError("a size needs a discretisation. Choose fourier, sines or points.")
     assert isinstance(orbit, Orbit)
     return morse_of(orbit, Linearisation(orbit.trajectory.mesh()))
 
 
+def require_masses(problem: Problem) -> None:
+    if 0 in problem.masses:
+        raise EquiloopError(
+            f"body {problem.masses.index(0) + 1} has no mass, so the action does not depend on its path and "
+            "has no Morse index. For the index in the limit, give it a mass of, say, 1e-12 of the others'."
+        )
+
+
 def morse_of(orbit: Orbit, linearisation: Linearisation) -> Morse:
     """By exact elements along the orbit's `linearisation`."""
     mesh = linearisation.mesh
+    require_masses(mesh.problem)
     domain = mesh.period / mesh.problem.group.domains
+    nullity = trivial_nullity(orbit)
     # Only two levels: their error near zero is rounding, which shorter elements would raise.
-    forms = domain_forms.exact_elements(mesh, linearisation.flow)
-    levels = (_Level(None, from_form(mesh.problem, domain, form)) for form in forms)
-    return _settled(orbit, "segments", levels, linearisation)
+    coarse, fine, noise = exact_elements(mesh, nullity.scale)
+    levels = (_Level(None, from_form(mesh.problem, domain, form)) for form in (coarse, fine))
+    noise += RESIDUAL_NOISE * orbit.residual * nullity.scale
+    resolve = cache(partial(small_eigenvalues, linearisation, nullity.scale))
+    return _settled(orbit, "segments", levels, nullity, noise=noise, resolve=resolve)
 
 
 def _settled(
-    orbit: Orbit | Approximation,
-    name: str,
-    levels: Iterator[_Level],
-    linearisation: Linearisation | None = None,
+    orbit: Orbit | Approximation, name: str, levels: Iterator[_Level], nullity: TrivialNullity, **known: Any
 ) -> Morse:
-    """Go through the `levels` until one is confirmed by the one before."""
-    nullity = trivial_nullity(orbit)
+    """Go through the `levels` until one is confirmed by the one before. `known` are fields of `NearZero`."""
     scale = nullity.scale
-    zero = NearZero(scale, nullity.period, may_be_degenerate(orbit))
-    if linearisation and isinstance(orbit, Orbit):
-        noise = count_noise(linearisation) + RESIDUAL_NOISE * orbit.residual * scale
-        zero = replace(zero, noise=noise, resolve=cache(partial(small_eigenvalues, linearisation, scale)))
+    zero = NearZero(scale, nullity.period, may_be_degenerate(orbit), **known)
     first = next(levels).counts
     coarse_domain, coarse_period = Spectrum(first.domain, scale), Spectrum(first.period, scale)
     for size, counts in levels:

@@ -7,18 +7,19 @@ it far more accurately than short elements can, and its Rayleigh quotient is the
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.extended_flow import has_extended_flow
+from equiloop.dynamics.precise_flow import has_precise_flow
 from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.coordinates import independent_directions
 from equiloop.shooting.extended import THIRTY_DIGITS
 from equiloop.stability.extended import extended_jumps
 from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
+from equiloop.stability.resonance import jumps_along
 from equiloop.symmetry.spaces import free_rotations
 
-# Elements move the time shift's eigenvalue by up to about 15 of the rounding units in `count_noise`.
-NOISE = 30 * 2.0**-53
 # Inverse iteration keeps a direction whose mismatch is at rounding level from swamping the others.
 DAMPING = 1e-12
 # Evaluations that differ by more, relative to the squared frequency, have failed to converge.
@@ -27,21 +28,6 @@ ROUNDING_SPREAD = 1e-7
 NUDGE = 1e-8
 # Inverse iteration is left out beyond this many nodes x (phase dimension)^3 x eigenvalues: about a minute.
 MOST_WORK = 2e10
-
-
-def count_noise(linearisation: Linearisation) -> float:
-    """How far rounding in the elements can move an eigenvalue (eq. 22).
-
-    An element's stiffness is about 1 / h. In a close encounter h is tiny, and the time shift, whose
-    displacement is the velocity, is large.
-    """
-    mesh, flow = linearisation.mesh, linearisation.flow
-    stiff = mass = 0.0
-    for steps, duration in zip(flow.steps(mesh.nodes, mesh.durations), mesh.durations, strict=True):
-        squares = (steps.states[:, 1] ** 2).sum(axis=-1) @ mesh.problem.mass_array
-        stiff += squares @ (1 / steps.timescales)
-        mass += squares @ np.diff(steps.times, append=duration)
-    return NOISE * stiff / mass if mass else 0.0
 
 
 def small_eigenvalues(linearisation: Linearisation, scale: float, count: int) -> FloatArray | None:
@@ -63,19 +49,26 @@ def small_eigenvalues(linearisation: Linearisation, scale: float, count: int) ->
         fields, gram = _iterated(shot, fields, gram)
         jumps = np.array([shot.jacobian.times(field, np.zeros(0)) for field in fields])
         values.append(_quotients(shot, fields, jumps, gram))
-    if (
-        not _clear(values)
-        and np.ptp(values, axis=0).max() < ROUNDING_SPREAD * scale
-        and has_extended_flow(mesh.problem)
-    ):
-        values = _in_thirty_digits(linearisation, fields, gram)
-    return values[0] if _clear(values) else None
+    if _clear(values).all():
+        return values[0]
+    if np.ptp(values, axis=0).max() < ROUNDING_SPREAD * scale and has_extended_flow(mesh.problem):
+        finer = _in_thirty_digits(linearisation, fields, gram)
+        if _clear(finer).all():
+            return finer[0]
+    unclear = np.flatnonzero(~_clear(values))
+    if len(unclear) > 1 or not has_precise_flow(mesh.problem):
+        return None
+    mixture = scipy.linalg.eigh(_form(shots[-1], fields, jumps), gram)[1][:, unclear[0]]
+    field = _nearer_closed(shots[0], np.tensordot(mixture, fields, 1)[None])
+    precise = jumps_along(shots[0], field[0])
+    if precise is None:
+        return None
+    values[0][unclear] = _quotients(shots[0], field, precise[None], _gram(shots[0], field))
+    return values[0]
 
 
-def _clear(values: list[FloatArray]) -> bool:
-    return bool(
-        np.all(np.abs(values[0]) > MARGIN * SAFETY * np.abs(np.array(values) - values[0]).max(axis=0))
-    )
+def _clear(values: list[FloatArray]) -> NDArray[np.bool_]:
+    return np.abs(values[0]) > MARGIN * SAFETY * np.abs(np.array(values) - values[0]).max(axis=0)
 
 
 def _in_thirty_digits(linearisation: Linearisation, fields: FloatArray, gram: FloatArray) -> list[FloatArray]:
@@ -86,18 +79,13 @@ def _in_thirty_digits(linearisation: Linearisation, fields: FloatArray, gram: Fl
     shot = shot.moved(Step(coordinates.vectors(high_parts - shot.mesh.nodes)))
     for _ in range(2):
         fields, gram = _iterated(shot, fields, gram)
-    for along in (0, 1):
+    # The first round only refines the fields.
+    for along in (0, 0, 1):
         jumps = np.array([extended_jumps(linearisation, coordinates.states(z), along) for z in fields])
         jumps = coordinates.vectors(jumps)
         values.append(_quotients(shot, fields, jumps, gram))
         fields = fields + [shot.jacobian.solve(-each, THIRTY_DIGITS.stiff_damping)[0] for each in jumps]
-    return values[::-1]
-
-
-def _conjugate(fields: FloatArray) -> FloatArray:
-    """(-p, q) for each (q, p)."""
-    positions, momenta = np.split(fields, 2, axis=-1)
-    return np.concatenate([-momenta, positions], axis=-1)
+    return values[:0:-1]
 
 
 def _nearer_closed(shot: Shot, fields: FloatArray) -> FloatArray:
@@ -105,7 +93,7 @@ def _nearer_closed(shot: Shot, fields: FloatArray) -> FloatArray:
 
     By symplecticity, the mismatches that are hardest to remove are the conjugates of such fields.
     """
-    targets = np.roll(_conjugate(fields), -1, axis=1)
+    targets = np.roll(shot.coordinates.flow.jacobi.conjugate(fields), -1, axis=1)
     solved = np.array([shot.jacobian.solve(-each, DAMPING)[0].ravel() for each in targets])
     return np.linalg.qr(solved.T)[0].T.reshape(fields.shape)
 
@@ -117,10 +105,15 @@ def _iterated(shot: Shot, fields: FloatArray, gram: FloatArray) -> tuple[FloatAr
     return later, mixture @ gram @ mixture.T
 
 
-def _quotients(shot: Shot, fields: FloatArray, jumps: FloatArray, gram: FloatArray) -> FloatArray:
+def _form(shot: Shot, fields: FloatArray, jumps: FloatArray) -> FloatArray:
     """Only the jumps count in the second variation, since the fields solve the equation between nodes."""
-    form = np.einsum("ajk,bjk->ab", _conjugate(np.roll(fields, -1, axis=1)), jumps)
-    return scipy.linalg.eigvalsh((form + form.T) / 2 * shot.coordinates.length * shot.coordinates.speed, gram)
+    coordinates = shot.coordinates
+    form = np.einsum("ajk,bjk->ab", coordinates.flow.jacobi.conjugate(np.roll(fields, -1, axis=1)), jumps)
+    return (form + form.T) / 2 * coordinates.length * coordinates.speed
+
+
+def _quotients(shot: Shot, fields: FloatArray, jumps: FloatArray, gram: FloatArray) -> FloatArray:
+    return scipy.linalg.eigvalsh(_form(shot, fields, jumps), gram)
 
 
 def _gram(shot: Shot, fields: FloatArray) -> FloatArray:
@@ -135,10 +128,9 @@ def _gram(shot: Shot, fields: FloatArray) -> FloatArray:
     symmetries = shot.coordinates.symmetry_fields(mesh.nodes, free_rotations(mesh.problem))
     known = independent_directions(symmetries).T.reshape(-1, *fields.shape[1:])
     base, curves = flow.sample(mesh.nodes, arcs, middles), []
+    roots = np.sqrt(np.outer(lengths, mesh.problem.mass_array))[..., None]
     for field in (*known, *fields):
         change = flow.sample(mesh.nodes + NUDGE * shot.coordinates.states(field), arcs, middles) - base
-        curves.append(
-            (flow.jacobi.reduced(change)[:, : flow.jacobi.size] * np.sqrt(lengths)[:, None]).ravel() / NUDGE
-        )
+        curves.append((change[:, 0] * roots).ravel() / NUDGE)
     triangle = np.asarray(np.linalg.qr(np.transpose(curves), mode="r"))[len(known) :, len(known) :]
     return triangle.T @ triangle

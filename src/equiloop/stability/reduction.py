@@ -70,8 +70,7 @@ class Reduction:
             shifts = np.concatenate([shifts, fields[..., -1:]], axis=-1)
         else:
             fields = fields[..., :-1]
-        half = self.coordinates.flow.jacobi.size
-        gradients = np.concatenate([-fields[:, half:], fields[:, :half]], axis=1)
+        gradients = self.coordinates.flow.jacobi.conjugate(fields.swapaxes(1, 2)).swapaxes(1, 2)
         return np.linalg.qr(np.concatenate([gradients, shifts], axis=-1), mode="complete")[0][
             ..., self.removed :
         ]

@@ -38,7 +38,12 @@ def _eliminate(window: FloatArray, panel: FloatArray, first: int, last: int, nud
 
 @kernel
 def condense(
-    stiffness: FloatArray, lengths: FloatArray, shifts: FloatArray, lumped: bool, negatives: FloatArray
+    stiffness: FloatArray,
+    masses: FloatArray,
+    lengths: FloatArray,
+    shifts: FloatArray,
+    lumped: bool,
+    negatives: FloatArray,
 ) -> FloatArray:
     """Eliminate the inner nodes of a chain of elements, and count the negative pivots.
 
@@ -46,6 +51,7 @@ def condense(
     `lumped`, the mass sits on the nodes. Otherwise each element follows lambda as a free particle
     does (a Pade form of its exact stiffness), with the first-order term in the potential. theory.md
     derives the coefficients as eq. 19; `even` and `odd` are for equal and for opposite ends.
+    `masses` is empty, or like `stiffness`: where it is not zero, the form is stiffness - lambda masses.
     Returns the lower triangle of the form on the chain's ends, (2 m, 2 m, 8), last end first.
     """
     m = stiffness.shape[1] // 2
@@ -57,7 +63,8 @@ def condense(
     count, shift = splat(0.0), load(shifts, 0)
     for element in range(len(lengths)):
         h, form = lengths[element], stiffness[element]
-        mu = shift * (-h * h)
+        given = len(masses) > 0 and masses[element, 0, 0] != 0
+        mu = shift * (0.0 if given else -h * h)
         even = odd = mu * (0.5 / h)
         cross_even = cross_odd = splat(0.0)
         if not lumped:
@@ -77,15 +84,20 @@ def condense(
                 diagonal, coupling = cross_own * hw, cross_mutual * hw
                 if i == j:
                     diagonal, coupling = diagonal + own, coupling + mutual
+                start, end, upper, lower = diagonal, diagonal, coupling, coupling
+                if given:
+                    mass = masses[element]
+                    start, end = shift * -mass[i, j], shift * -mass[m + i, m + j]
+                    upper, lower = shift * -mass[i, m + j], shift * -mass[m + i, j]
                 if element == 0:
-                    store(window, (2 * m + i) * n + 2 * m + j, diagonal + form[i, j])
-                    store(window, (2 * m + i) * n + m + j, coupling + form[i, m + j])
+                    store(window, (2 * m + i) * n + 2 * m + j, start + form[i, j])
+                    store(window, (2 * m + i) * n + m + j, upper + form[i, m + j])
                 else:
-                    store(window, i * n + j, load(window, (m + i) * n + m + j) + diagonal + form[i, j])
+                    store(window, i * n + j, load(window, (m + i) * n + m + j) + start + form[i, j])
                     store(window, (2 * m + i) * n + j, load(window, (2 * m + i) * n + m + j))
                     store(window, (2 * m + i) * n + m + j, 0.0)
-                    store(window, (m + i) * n + j, coupling + form[m + i, j])
-                store(window, (m + i) * n + m + j, diagonal + form[m + i, m + j])
+                    store(window, (m + i) * n + j, lower + form[m + i, j])
+                store(window, (m + i) * n + m + j, end + form[m + i, m + j])
         for k in range(0, m if element else 0, PANEL):
             count += _eliminate(window, panel, k, min(k + PANEL, m), 1e-20 / h)
     store(negatives, 0, count)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
@@ -12,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError, located
+from equiloop.errors import EquiloopError, InputWarning, located
 from equiloop.formats.columns import ANALYSIS
 from equiloop.formats.files import PathLike
 from equiloop.formats.inputs import Candidate, read_candidates, status_of
@@ -30,9 +32,6 @@ from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.variational.approximation import require_discretisation
 from equiloop.version import ANALYSIS_VERSION
-
-# What the linear algebra raises on an orbit that is beyond double precision.
-_NUMERICAL = (ValueError, ArithmeticError, RuntimeError, MemoryError)
 
 
 @dataclass(frozen=True)
@@ -83,16 +82,17 @@ class _Source:
 
 
 def _analysed(source: _Source, place: int, options: Options) -> Record:
+    """What is returned is kept for good, so a bug or a lack of memory must raise instead."""
     try:
         orbit = source.orbit(place)
     except EquiloopError as error:
         return Record(StoredRow(status=status_of(error), message=str(error)))
-    except _NUMERICAL as error:
-        message = f"closing the orbit failed ({error}). Check the input."
-        return Record(StoredRow(status="not periodic", message=message))
-    record = Record(StoredRow(status="converged", verdict="undecided"))
+    record, remarks = (
+        Record(StoredRow(status="converged", verdict="undecided")),
+        [_closing_remarks(orbit.message)],
+    )
     if source.store is None:
-        record |= orbit_record(orbit)
+        record |= orbit_record(orbit) | Record(StoredRow(multiple=orbit.multiple), omega=orbit.problem.omega)
     linearisation = lru_cache(lambda: Linearisation(orbit.trajectory.mesh()))
 
     def multipliers() -> Record:
@@ -104,15 +104,20 @@ def _analysed(source: _Source, place: int, options: Options) -> Record:
             return morse_record(morse(orbit, options.discretisation, options.size))
         return morse_record(morse_of(orbit, linearisation()))
 
-    steps, message = {"Floquet": multipliers}, ""
+    steps = {"Floquet": multipliers}
     if options.morse:
         steps["Morse"] = indices
     for name, step in steps.items():
         try:
             record |= step()
-        except _NUMERICAL as error:
-            message += f"no {name} analysis: {error} "
-    return record | Record(StoredRow(message=message))
+        except EquiloopError as error:
+            remarks.append(f"no {name} analysis: {error}")
+    return record | Record(StoredRow(message=" ".join(filter(None, remarks))))
+
+
+def _closing_remarks(message: str) -> str:
+    """A row's message, less what an earlier analysis added to it."""
+    return re.split("no (?:Floquet|Morse) analysis: ", message)[0].strip()
 
 
 def _save(journal: Journal, key: str, record: Record) -> None:
@@ -120,7 +125,7 @@ def _save(journal: Journal, key: str, record: Record) -> None:
     cells = record.row.filled() | {"message": record.row.message}
     lengths = {name: len(values) for name, values in record.arrays.items()}
     values = np.concatenate([np.zeros(0), *record.arrays.values()])
-    journal.add({"key": key, "cells": cells, "lengths": lengths}, values)
+    journal.add({"key": key, "cells": cells, "lengths": lengths, "omega": record.omega}, values)
 
 
 def analyse_to_store(
@@ -215,17 +220,19 @@ def _write(
                 **notes,
             )
         else:
-            table, problems = _described(source.candidates)
+            table, problems = _described(source.candidates, entries)
             writer.finish(table.join(new), problems, **notes)
 
 
-def _described(candidates: list[Candidate]) -> tuple[pd.DataFrame, list[Problem]]:
+def _described(candidates: list[Candidate], entries: dict[int, Entry]) -> tuple[pd.DataFrame, list[Problem]]:
     """A row for each candidate. Problems that differ only in name are stored once."""
     problems: dict[str, tuple[int, Problem]] = {}
     rows = []
     for number, candidate in enumerate(candidates, 1):
         row = StoredRow(orbit=f"input-{number}", name=candidate.name)
         if problem := candidate.problem:
+            if (omega := entries[number - 1].header["omega"]) is not None:
+                problem = replace(problem, omega=omega)
             index = problems.setdefault(problem.digest, (len(problems), problem))[0]
             row = replace(row, problem=index, bodies=problem.bodies, dim=problem.dim)
         rows.append(row.filled())
@@ -244,13 +251,17 @@ def analyse(source: PathLike, out: PathLike, *, force: bool = False, **options: 
 def read_orbits(
     path: PathLike, masses: Sequence[float] | None = None, period: float | None = None, **physics: float
 ) -> list[Orbit]:
-    """The orbits of a store, or those of a user's file, closed. A row that does not close raises.
+    """The orbits of a store, or those of a user's file, closed.
 
+    A row that does not close raises, and one whose orbit has a `message` warns.
     `physics` may give the exponent, softening and omega of a CSV file.
     """
     source = _Source(Path(path), Options(None if masses is None else tuple(masses), period, **physics))  # type: ignore[arg-type]
     with located(path):
         orbits = {row: source.orbit(row) for row in source.rows}
+    for orbit in orbits.values():
+        if orbit.message and not source.store:
+            warnings.warn(f"{path}: {orbit.name}: {orbit.message}", InputWarning, stacklevel=2)
     return [
         orbit if orbit.id else replace(orbit, id=f"input-{row + 1}") for row, orbit in sorted(orbits.items())
     ]

@@ -99,7 +99,8 @@ def search(
             break
     table, orbits = _distinct(searcher, tally.frame())[0], tally.orbits
     return [
-        replace(orbits[start], hits=int(hits)) for start, hits in zip(table.start, table.hits, strict=True)
+        replace(orbits[start], hits=int(hits), multiple=int(multiple))
+        for start, hits, multiple in zip(table.start, table.hits, table.multiple, strict=True)
     ]
 
 

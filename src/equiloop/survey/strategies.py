@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from equiloop.errors import EquiloopError, quoted
 from equiloop.orbit.results import Result, Walks
 from equiloop.shooting import search as shooting
-from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.problem import Problem, require_standard
 from equiloop.variational import search as descent
 
 
@@ -57,6 +57,7 @@ def settings_from(strategy: str, max_period: float | None, **options: Any) -> Se
 
 
 def strategy_for(problem: Problem, settings: Settings) -> Strategy:
+    require_standard(problem)
     if isinstance(settings, shooting.Settings):
         return shooting.Shooter(problem, settings)
     return descent.Searcher(problem, settings)

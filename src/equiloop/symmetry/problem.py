@@ -18,15 +18,21 @@ from equiloop.symmetry.group import Group, make_group
 # Wide enough for SI or solar units, and narrow enough that no power of a distance overflows.
 MASS_RANGE = (1e-40, 1e40)
 EXPONENT_RANGE = (0.01, 20.0)
-MAX_OMEGA = 1000.0
+# In a search the period is a few times pi. A user's own orbit may have any unit of time.
+MAX_OMEGA, MAX_OWN_OMEGA = 1000.0, 1e40
 MAX_SOFTENING = 1e20
 # The numbers that choose the equations, with their usual values.
 PHYSICS = {"exponent": 1.0, "softening": 0.0, "omega": 0.0}
+# Those that a user's own orbit may set.
+OWN_PHYSICS = PHYSICS | {"G": 1.0}
 
 
 @dataclass(frozen=True)
 class Problem:
-    """What a problem file says. The pair potential is m m' / (r^2 + softening^2)^(exponent/2)."""
+    """What a problem file says. The pair potential is G m m' / (r^2 + softening^2)^(exponent/2).
+
+    Only a user's own orbit may have massless bodies or another G than 1: see `require_standard`.
+    """
 
     name: str
     bodies: int
@@ -38,6 +44,7 @@ class Problem:
     kernel: tuple[Generator, ...] = ()
     r: Generator | None = None
     s: Generator | None = None
+    G: float = 1.0
 
     def __post_init__(self) -> None:
         require_size(self.bodies, self.dim)
@@ -65,13 +72,14 @@ class Problem:
 
     @cached_property
     def mass_array(self) -> FloatArray:
-        return np.array(self.masses)
+        """G times the masses. With these the motion is that of G = 1, and every energy is G times its own."""
+        return self.G * np.array(self.masses)
 
     @cached_property
     def digest(self) -> str:
         """A hash of all but the name."""
         generators = [(role, (np.round(g.matrix, 9) + 0.0).tolist(), g.sigma) for role, g in self.roles()]
-        numbers = [float(getattr(self, key)) for key in PHYSICS]
+        numbers = [float(getattr(self, key)) for key in PHYSICS] + ([] if self.G == 1 else [self.G])
         return hashlib.sha256(repr((self.dim, self.masses, numbers, generators)).encode()).hexdigest()
 
     def in_space(self) -> Problem:
@@ -90,11 +98,19 @@ class Problem:
             raise EquiloopError(
                 f"there are {len(self.masses)} masses for {self.bodies} bodies. Give one per body."
             )
+        _require_between("G", self.G, *MASS_RANGE)
         for body, mass in enumerate(self.masses, 1):
-            _require_between(f"the mass of body {body}", mass, *MASS_RANGE)
+            if mass:
+                _require_between(f"the mass of body {body}", mass, *MASS_RANGE)
+                _require_between(f"G times the mass of body {body}", self.G * mass, *MASS_RANGE)
+        if np.count_nonzero(self.masses) < 2:
+            body = self.masses.index(0) + 1
+            raise EquiloopError(
+                f"the mass of body {body} is 0, and two bodies need one. Give a positive number."
+            )
         _require_between("exponent", self.exponent, *EXPONENT_RANGE)
         _require_between("softening", self.softening, 0.0, MAX_SOFTENING)
-        _require_between("omega", self.omega, -MAX_OMEGA, MAX_OMEGA)
+        _require_between("omega", self.omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
 
     def _check_generator(self, role: str, generator: Generator) -> None:
         dim = self.dim
@@ -128,6 +144,18 @@ class Problem:
                 f"[{role}] rho is no symmetry of the rotating frame: it must {verb} the sense of "
                 "rotation about the z axis. Change rho, or set omega = 0."
             )
+
+
+def require_standard(problem: Problem) -> Problem:
+    """What problem files and searches need: positive masses, G = 1, and a frame of moderate speed."""
+    for body, mass in enumerate(problem.masses, 1):
+        _require_between(f"the mass of body {body}", mass, *MASS_RANGE)
+    _require_between("omega", problem.omega, -MAX_OMEGA, MAX_OMEGA)
+    if problem.G != 1:
+        raise EquiloopError(
+            f"G is {problem.G:g}, and a search needs G = 1. Multiply the masses by it instead."
+        )
+    return problem
 
 
 def require_size(bodies: int, dim: int) -> None:

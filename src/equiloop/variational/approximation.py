@@ -11,7 +11,7 @@ from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, NotPeriodicError, quoted
 from equiloop.limits import MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
-from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.problem import Problem, require_standard
 from equiloop.variational.descent_kernels import descend, newton
 from equiloop.variational.discretisation import Discretisation, Method, Positions, unfolded
 from equiloop.variational.fourier import Fourier, Points
@@ -78,6 +78,7 @@ def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None)
         raise EquiloopError(
             "only an orbit with a fundamental domain [0, pi] can be polished. Give one from a search."
         )
+    require_standard(problem)
     return _least(orbit, discretisation, size, [0.0])
 
 

@@ -71,6 +71,9 @@ class Settings:
         data = {**vars(self), "start_from": origin}
         # Without a window the key is left out, so that unfinished searches are still recognised.
         window = data.pop("action")
+        if self.strategy == "perturb" and not origin and (self.size or self.discretisation != "fourier"):
+            # Unlike the searches that lack this key, which had random starts and must not be carried on.
+            data["perturbs_in_basis"] = True
         return data | ({"action": [window.low, window.high]} if window else {})
 
 
@@ -162,10 +165,15 @@ class Searcher:
             given = self.settings.start_from is not None
             exact = start == 0 if given else self.settings.strategy == "circular"
             z = starts.kicked(basis, self._origin, rng, 0.0 if exact else rng.uniform(*GENTLE_KICKS))
-        elif parents and not self._chosen_basis:
-            parent = self.levels.basis(level).resized(
-                parents[int(len(parents) * rng.random() ** PARENT_BIAS)][: basis.size]
+        elif parents:
+            parent, fine = (
+                parents[int(len(parents) * rng.random() ** PARENT_BIAS)],
+                self.levels.basis(FINE_LEVEL),
             )
+            if self._chosen_basis:
+                parent = basis.fit(fine.path(fine.resized(parent)))
+            else:
+                parent = self.levels.basis(level).resized(parent[: basis.size])
             z = starts.kicked(basis, parent, rng, rng.uniform(*KICKS))
         else:
             z = starts.balanced(basis, starts.noise(basis, rng))

@@ -52,7 +52,7 @@ function showNumbers(orbit) {
     ["Nullity", ...both((space) => orbit[`nullity_${space}`])],
     ["Lowest eigenvalues", ...both((space) => orbit[`lowest_${space}`].map((x) => shown(x, 3)).join(", ") || null)],
   ]);
-  const { exponent, softening, omega } = orbit.physics;
+  const { exponent, softening, omega, G } = orbit.physics;
   const multiplier = `${shown(orbit.floquet_max, 10)} ± ${shown(orbit.floquet_error, 2)}`;
   fillTable(byId("facts"), [
     ["Action on the fundamental domain", shown(orbit.action, 11)],
@@ -62,6 +62,7 @@ function showNumbers(orbit) {
     ["Exponent of the potential", exponent === 1 ? null : exponent],
     ["Softening", softening || null],
     ["Angular velocity of the frame", omega || null],
+    ["Gravitational constant", G === 1 ? null : G],
     ["Energy", orbit.energy],
     ["Angular momentum", orbit.angular_momentum],
     ["Scaled period", shown(orbit.scaled_period, 10)],
