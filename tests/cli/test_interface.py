@@ -73,20 +73,25 @@ def test_a_catalogue_is_ready_for_a_search_and_spares_an_edited_file(tmp_path):
     assert files[0].read_text() == "# mine"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/formats.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/formats.md", "docs/own-orbit.md"])
 def test_the_manuals_examples_run(tmp_path, page):
-    """Every `console` and `python` block runs, in a fresh workflow folder; a `toml` block names its file."""
+    """Every `console` and `python` block runs, in a fresh workflow folder.
+
+    A `toml` or `csv` block names its file. What follows a command as `# ...` must be in the output.
+    """
     run("init", tmp_path)
     path, ran = {"PATH": f"{BIN}:/usr/bin:/bin"}, 0
     for kind, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        if kind == "toml":
+        if kind in ("toml", "csv"):
             (tmp_path / text.split()[1]).write_text(text)
         elif kind in ("console", "python"):
             script = "\n".join(line[2:] for line in text.splitlines() if line.startswith("$ "))
-            shell(
+            done = shell(
                 [sys.executable, "-c", text] if kind == "python" else ["bash", "-ec", script],
                 cwd=tmp_path,
                 env=path,
             )
+            for printed in re.findall(r"^# (.*)", text, re.MULTILINE) if kind == "console" else ():
+                assert all(part in done.stdout + done.stderr for part in printed.split(" … "))
             ran += 1
     assert ran

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from equiloop.dynamics.extended_flow import advanced
+from equiloop.dynamics.precise_flow import PreciseFlow
 from equiloop.symmetry.problem import Problem
 
 
@@ -34,3 +35,16 @@ def test_a_state_and_its_variation_follow_keplers_ellipse_to_25_digits(dim):
         parts = np.array([high, (start - high).astype(float)])[:, None]
         high, low = advanced(Problem("", 2, dim, (0.5, 0.5)), parts, np.array([5.0]), np.ones(1))[:, 0]
         assert np.abs(truth(8) - high - low).max() < 1e-25
+
+
+@pytest.mark.parametrize(("dim", "eccentricity", "bits"), [(2, "0.99999", 130), (3, "0.9", 330)])
+def test_the_precise_flow_follows_keplers_ellipse_to_the_bits_asked_for(dim, eccentricity, bits):
+    with mpmath.workprec(500):
+        eccentricity = mpmath.mpf(eccentricity)
+        rest, start = state_at(3, eccentricity, dim), 0.0
+        flow = PreciseFlow(Problem("", 2, dim, (0.5, 0.5)), rest.astype(float)[None])
+        for _ in range(8):
+            start, rest = flow.plus(start, rest.astype(float)[None]), rest - rest.astype(float)
+        limbs = flow.ends(start, np.array([5.0]), bits)[:, 0] * flow.units
+        miss = state_at(8, eccentricity, dim) - np.frompyfunc(mpmath.mpf, 1, 1)(limbs).sum(axis=0)
+        assert np.abs(miss).max() < mpmath.mpf(2) ** (25 - bits)

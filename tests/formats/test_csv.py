@@ -4,6 +4,7 @@ import pytest
 import rebound
 
 import equiloop
+from equiloop.formats.csvfile import rounding
 
 from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, integrated, lowest, refusal, run, run_json
 
@@ -120,3 +121,60 @@ def test_a_name_survives_export_and_is_no_formula(tmp_path, name):
     equiloop.export(orbit, tmp_path / "state.csv", "state")
     assert not pd.read_csv(tmp_path / "state.csv").name[0].startswith("=")
     assert equiloop.read_orbits(tmp_path / "state.csv")[0].name == name
+
+
+def test_a_column_that_is_not_used_is_named_as_it_was_typed(tmp_path):
+    (tmp_path / "a.csv").write_text(f"{EIGHT_HEADER},Grav,Stability index\n{EIGHT_ROW},4,1\n")
+    assert "not used: 'Grav', 'Stability index'" in run("analyse", tmp_path / "a.csv").err
+    with pytest.warns(UserWarning, match="'Grav'"):
+        equiloop.read_orbits(tmp_path / "a.csv")
+    (tmp_path / "a.csv").write_text(CLEAN)
+    assert "not used" not in run("analyse", tmp_path / "a.csv").err
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Id ,x0 (LU) ,y0 (LU) ,z0 (LU) ,vx0 (LU/TU) ,vy0 (LU/TU) ,vz0 (LU/TU) ,Jacobi constant ,Period (TU)",
+        "id,x,y,z,vx,vy,vz,jacobi,period",
+        "name,x1,y1,z1,vx1,vy1,vz1,m1,period",
+    ],
+)
+def test_a_table_of_one_body_is_told_what_to_add(tmp_path, header):
+    (tmp_path / "jpl.csv").write_text(f"{header}\n1147,0.8234,0,0.001,0,0.1263,0,3.17,2.743\n")
+    assert "add m1 = 1 - mu, m2 = mu, m3 = 0" in refusal("analyse", tmp_path / "jpl.csv")
+
+
+@pytest.mark.parametrize("key", ["exponent", "softening", "omega"])
+def test_an_option_may_not_contradict_a_column(tmp_path, key):
+    value = int(key == "exponent")
+    (tmp_path / "a.csv").write_text(f"{EIGHT_HEADER},{key}\n{EIGHT_ROW},{value}\n")
+    assert (
+        f"the {key} is {value}, but the option says 1.5"
+        in run("analyse", tmp_path / "a.csv", f"--{key}", 1.5, ok=False).err
+    )
+    assert run_json("analyse", tmp_path / "a.csv", f"--{key}", value, "--json")[0]["verdict"] == "stable"
+
+
+def test_samples_keep_one_g_throughout(tmp_path):
+    equiloop.export(lowest("eight"), tmp_path / "a.csv")
+    rows = pd.read_csv(tmp_path / "a.csv").assign(G=4.0)
+    rows.assign(t=rows.t / 2).to_csv(tmp_path / "a.csv", index=False)
+    (orbit,) = equiloop.read_orbits(tmp_path / "a.csv")
+    assert (orbit.energy, orbit.scaled_period) == pytest.approx((4 * lowest("eight").energy, 9.237681))
+    rows.assign(G=4.0 + (rows.index == 9)).to_csv(tmp_path / "a.csv", index=False)
+    assert "row 11, column g: the value is not that of row 2" in refusal("analyse", tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("numerals", "half_unit"),
+    [
+        ("0.35011 0.07934 -0.7", 5e-6),
+        ("1.45112652e+11 -3.6e+10 0", 500),
+        ("-1 0 1", 5e-10),
+        ("0.3500000 0", 5e-8),
+        ("0 0.0", 0),
+    ],
+)
+def test_the_longest_numeral_says_how_a_group_was_rounded(numerals, half_unit):
+    assert rounding(numerals.split(), usual=10) == pytest.approx(half_unit)

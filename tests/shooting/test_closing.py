@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import equiloop
+from equiloop.dynamics.flow import Flow
+from equiloop.orbit.invariants import orbit_on
 from equiloop.shooting.closing import close_samples, close_state
 from equiloop.symmetry.problem import Problem
 
@@ -82,3 +84,11 @@ def test_units_do_not_matter(mass, length):
         2,
         True,
     )
+
+
+@pytest.mark.parametrize("name", ["eight", "opposite", "spatial4"])
+def test_a_mesh_of_one_time_shift_gives_the_action_of_the_fundamental_domain(name):
+    orbit = lowest(name)
+    mesh = orbit.trajectory.mesh()
+    assert mesh.span < mesh.period
+    assert orbit_on(mesh, Flow(orbit.problem), 0.0).action == pytest.approx(orbit.action, rel=1e-11)

@@ -212,12 +212,19 @@ def test_two_massless_bodies_each_have_their_own_multipliers():
         ({"speed": 6.6743e-11**0.5, "period": 6.6743e-11**-0.5}, "In metres, seconds and kilograms"),
         ({"speed": 0}, "collide, or come too close to follow, at about t = 0.99"),
         ({"speed": 1.1}, "periodic orbit"),
+        ({"period": 1e-12}, "hardly move"),
     ],
 )
 def test_a_refusal_names_the_cause_that_was_found(change, words):
     system, x, v, period = published_state("eight")
     with pytest.raises(equiloop.EquiloopError, match=words):
         close_state(system, x, change.get("speed", 1) * v, change.get("period", 1) * period)
+
+
+def test_bodies_at_the_bottom_of_a_softened_potential_are_no_orbit():
+    system, x, v, period = published_state("eight")
+    with pytest.raises(equiloop.NotPeriodicError, match="at rest"):
+        close_state(replace(system, softening=1), 1e-12 * x, 1e-12 * v, period)
 
 
 def test_a_restricted_problem_without_its_frame_is_told_to_add_omega():

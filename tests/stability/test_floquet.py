@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import mpmath
@@ -219,3 +220,12 @@ def test_every_multiplier_of_a_kepler_orbit_is_one(dim, eccentricity):
     result = equiloop.floquet(close_state(equiloop.Problem("", 2, dim, (0.5, 0.5)), *state, 2 * np.pi))
     assert result.verdict == "stable"
     assert result.multipliers == pytest.approx(np.ones(4 * dim), abs=1e-8)
+
+
+def test_the_error_estimate_in_thirty_digits_is_the_same_whatever_the_verdict(monkeypatch):
+    orbit = close_state(*published_state("O49(0.6)"))
+    errors = equiloop.floquet(orbit).errors
+    module = sys.modules["equiloop.stability.floquet"]
+    monkeypatch.setattr(module, "_verdict", lambda *_: "undecided")
+    monkeypatch.setattr(module, "has_precise_flow", lambda _: False)
+    assert equiloop.floquet(orbit).errors.tolist() == errors.tolist()

@@ -8,7 +8,9 @@ from scipy.stats import ortho_group
 import equiloop
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
+from equiloop.shooting import precise
 from equiloop.shooting.closing import close_samples, close_state
+from equiloop.stability import elements, near_null
 from equiloop.stability.degeneracy import trivial_nullity
 from equiloop.stability.domain_forms import chain
 from equiloop.stability.extended import ExtendedMonodromy
@@ -169,8 +171,59 @@ def test_the_index_of_an_orbit_with_close_encounters_has_the_parity_of_hills_for
     assert (-1) ** result.index * bordered_determinant(orbit) > 0
 
 
-def test_an_eigenvalue_too_small_to_sign_leaves_the_index_unsettled(spatial):
-    assert not equiloop.morse(spatial["O254(0.5)"].close()).period.settled
+@pytest.fixture(scope="module")
+def planar(reference):
+    files = (reference / f"three_body/{name}_mass.csv" for name in ("equal", "unequal"))
+    return {candidate.name: candidate for file in files for candidate in read_candidates(file)}
+
+
+def turned_and_relabelled(orbit):
+    order, turn = [2, 0, 1], np.array([[0.6, 0.8], [-0.8, 0.6]])
+    system = replace(orbit.problem, masses=tuple(orbit.problem.mass_array[order]))
+    x, v = (each[order] @ turn for each in orbit.trajectory.nodes[7])
+    return close_state(system, x, v, orbit.period)
+
+
+@pytest.mark.parametrize("name", ["I.B38(0.5)", "I.B2(8)"])
+def test_encounters_at_a_few_millionths_leave_the_index_settled_with_hills_parity(planar, name):
+    orbit = planar[name].close()
+    first, second = (equiloop.morse(each).period for each in (orbit, turned_and_relabelled(orbit)))
+    assert orbit.min_distance < 1e-5
+    assert (first.settled, second.settled, first.nullity, second.index) == (True, True, 2, first.index)
+    assert second.max_negative == pytest.approx(first.max_negative, rel=1e-3)
+    assert (-1) ** first.index * bordered_determinant(orbit) > 0
+
+
+def test_single_elements_for_encounters_give_the_eigenvalues_of_short_ones(planar, monkeypatch):
+    orbit = planar["I.B169"].close()
+    merged = equiloop.morse(orbit).period
+    monkeypatch.setattr(elements, "TOLERABLE_NOISE", np.inf)
+    short = equiloop.morse(orbit).period
+    assert merged.band < short.band / 10
+    assert merged.index == short.index
+    assert merged.max_negative == pytest.approx(short.max_negative, rel=0.05)
+    assert merged.lowest == pytest.approx(short.lowest, rel=1e-2)
+
+
+def test_the_force_along_a_torus_gives_the_eigenvalue_of_the_rayleigh_quotient(planar, monkeypatch):
+    linearisation = linearised(planar["I.B73"].close())
+    quotient = near_null.small_eigenvalues(linearisation, 1.0, 1)
+    monkeypatch.setattr(near_null, "has_extended_flow", lambda _: False)
+    assert near_null.small_eigenvalues(linearisation, 1.0, 1) == pytest.approx(quotient, rel=0.02, abs=0)
+    assert 0 < quotient[0] < 1e-17
+
+
+def test_an_eigenvalue_far_below_thirty_digits_is_the_same_in_other_axes(planar):
+    orbit = planar["I.A37(0.5)"].close()
+    first, second = (equiloop.morse(each).period for each in (orbit, turned_and_relabelled(orbit)))
+    assert (first.settled, second.settled, first.nullity, second.index) == (True, True, 2, first.index)
+    assert -1e-33 < first.max_negative < 0
+    assert second.max_negative == pytest.approx(first.max_negative, rel=0.1, abs=0)
+
+
+def test_an_eigenvalue_too_small_for_the_work_allowed_leaves_the_index_unsettled(planar, monkeypatch):
+    monkeypatch.setattr(precise, "MOST_WORK", 1e11)
+    assert not equiloop.morse(planar["I.A37(0.5)"].close()).period.settled
 
 
 @pytest.mark.parametrize("m", range(1, 9))

@@ -171,3 +171,14 @@ def test_a_saddle_has_the_papers_action_in_24_sines_whatever_its_phase(seed):
     orbits = equiloop.search(problem("spatial3"), 30, seed, "saddles")
     saddle = next(orbit for orbit in orbits if abs(orbit.action - 8.3408) < 1e-3)
     assert round(equiloop.polish(saddle).action, 4) == 8.3409
+
+
+@pytest.mark.parametrize("options", [{"size": 40}, {"discretisation": "sines"}])
+def test_perturb_perturbs_in_a_chosen_discretisation_too(options):
+    def hits(strategy):
+        orbits = equiloop.search(problem("pentagons"), 30, strategy=strategy, **options)
+        return [(round(orbit.action, 6), orbit.hits) for orbit in orbits]
+
+    # Both open with the same random starts, and then part.
+    assert hits("perturb") != hits("random")
+    assert hits("perturb")

@@ -26,6 +26,10 @@ CONSTANTS = {
 }
 # A period of more of the slowest pair's time scales than this would need more steps than an arc may take.
 LONGEST_PERIOD = 1e5
+# In less of the fastest pair's time scale than this, any state nearly returns to itself.
+SHORTEST_PERIOD = 0.02
+# Mismatches are measured against the speed of escape, which is far above that of a smaller oscillation.
+LEAST_REACH = 1e-4
 # With the right G, the kinetic energy over the potential is usually in this range.
 BOUND_RATIOS = (0.02, 1.0)
 
@@ -38,16 +42,29 @@ def constant_hint(problem: Problem, low: float, high: float) -> str:
     return f" In {fitting[0]}, G is {CONSTANTS[fitting[0]]:.5g}, which would fit."
 
 
+def require_motion(problem: Problem, reach: float) -> None:
+    """`reach` is how far the bodies get from the centre."""
+    if reach < LEAST_REACH * problem.softening:
+        raise NotPeriodicError(
+            f"the bodies keep within {reach / problem.softening:.0e} of the softening length, and so are at rest "
+            "as far as closing can tell. Give the softening in the units of the positions."
+        )
+
+
 def require_bound(problem: Problem, state: FloatArray, period: float) -> None:
     """Refuse a state whose energy or time scale rules out an orbit of that period."""
+    require_motion(problem, max(np.abs(state[0]).max(), np.abs(state[1]).max() * period))
     depth = float(potential.potential(problem, state[0]))
     ratio = (potential.energy(problem, state) + depth) / depth
     size = potential.pair_distances(state[0]).max() + problem.softening
     length = period * np.sqrt(problem.mass_array.sum() / size ** (problem.exponent + 2))
+    brevity = period / float(potential.timescales(problem, state[0]))
     if problem.exponent < 2 and ratio >= 1:
         cause = f"the kinetic energy is {ratio:.3g} times the potential, so the bodies escape"
     elif length > LONGEST_PERIOD:
         cause = f"the period is {length:.1e} times its time scale, past the limit of {LONGEST_PERIOD:.0e}"
+    elif brevity < SHORTEST_PERIOD:
+        cause = f"the period is only {brevity:.1e} of its time scale, so the bodies hardly move in it"
     else:
         return
     hint = constant_hint(problem, ratio / BOUND_RATIOS[1], ratio / BOUND_RATIOS[0])

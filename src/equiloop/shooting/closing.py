@@ -15,6 +15,7 @@ from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.boundary_value import BoundaryValueProblem
+from equiloop.shooting.causes import SHORTEST_PERIOD, require_motion
 from equiloop.shooting.coarse import critical_mesh
 from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.digits import EXACT, FAR_MORE, FARTHEST, Digits, distance_warnings, explicable, too_far
@@ -26,6 +27,8 @@ from equiloop.shooting.unknowns import Rotation
 from equiloop.symmetry.problem import Problem
 
 FEWEST_SAMPLES = 8
+# In the fastest time scale. A pair goes round more than once in such a step.
+LONGEST_SAMPLE_STEP = 10.0
 
 
 def close_state(
@@ -60,9 +63,16 @@ def close_samples(
         raise NotPeriodicError(
             f"{len(times)} samples in a period are too few. Give at least {FEWEST_SAMPLES}."
         )
+    require_motion(problem, np.abs(positions).max())
     forces = Forces(problem, times, positions)
     if cause := forces.cause():
         raise NotPeriodicError(cause)
+    steps = np.diff(times) / potential.timescales(problem, positions[1:])
+    if steps.sum() < SHORTEST_PERIOD or np.median(steps) > LONGEST_SAMPLE_STEP:
+        raise NotPeriodicError(
+            f"with G = {problem.G:g}, the samples are {np.median(steps):.1e} of their time scale apart, and "
+            "cannot show an orbit. Give their G in a column G, and at least one sample per time scale."
+        )
     bound = digits.position * np.sqrt(positions[0].size * len(times) / (positions**2).sum())
     fit, miss = _fit_samples(problem, times, positions, period, bound)
     if fit is None or not fit.moved < FARTHEST:
@@ -132,7 +142,7 @@ def _samples_cause(forces: Forces, far: Fit | None, miss: float) -> str:
             f"the samples do not follow these forces: at the best scale, {forces.misfit:.0%} of their "
             "accelerations is unexplained. Give their exponent, softening or omega."
         )
-    if miss > 10 * FARTHEST:
+    if 10 * FARTHEST < miss < np.inf:
         return (
             f"the samples do not span a period: their motion ends {miss:.1e} of its size from its start, "
             "however it is turned. Give one whole period, or pass --period."

@@ -84,23 +84,23 @@ class Returns:
             return None
         centres, widths = periods[dips], np.maximum(*np.diff(periods)[[dips - 1, dips]])
         for _ in range(7):
-            grid: FloatArray = centres[:, None] + widths[:, None] * np.linspace(-1, 1, 17)
-            misses = self._misses(grid.ravel(), omega)[0].reshape(grid.shape)
-            centres, widths = grid[range(len(dips)), misses.argmin(axis=1)], widths / 8
-        least = misses.min(axis=1)
+            grid = centres[:, None] + widths[:, None] * np.linspace(-1, 1, 17)
+            around = self._misses(grid.ravel(), omega)[0].reshape(grid.shape)
+            centres, widths = grid[range(len(dips)), around.argmin(axis=1)], widths / 8
+        least = around.min(axis=1)
         good = centres[least < min(AS_GOOD * least.min() + 1e-6, MISSED)]
         return self.at(float(good[np.abs(good - self._period).argmin()]), omega) if len(good) else None
 
     def _misses(self, periods: FloatArray, omega: float | None) -> tuple[FloatArray, FloatArray]:
         dim, times = self._state.shape[-1], periods - self._lead
-        later = np.empty((len(times), *self._state.shape))
+        states = np.empty((len(times), *self._state.shape))
         for sense, chosen in ((1.0, times >= 0), (-1.0, times < 0)):
             if chosen.any():
                 flip, arcs = np.array([1.0, sense])[:, None, None], np.zeros(chosen.sum(), dtype=int)
-                later[chosen] = (
+                states[chosen] = (
                     self._flow.sample((self._state * flip)[None], arcs, sense * times[chosen]) * flip
                 )
-        later = self._coordinates.vectors(later).reshape(len(times), -1, dim)
+        later = self._coordinates.vectors(states).reshape(len(times), -1, dim)
         earlier = self._coordinates.vectors(self._earlier).reshape(-1, dim)
         if omega is None:
             rotations = best_rotations(earlier, later)

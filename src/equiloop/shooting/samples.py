@@ -66,8 +66,11 @@ class Ending:
     def misses(self, periods: FloatArray, turning: bool) -> tuple[FloatArray, FloatArray]:
         """Relative to the orbit's size; if `turning`, after the best rotations, which are returned too."""
         spans, first = np.maximum(periods - self._time, 1e-9 * self._times[-1]), self._positions[0]
-        ends = self._flow.sample(self._state[None], np.zeros(len(spans), dtype=int), spans)
         rotations: FloatArray = np.eye(first.shape[1])[None]
+        try:
+            ends = self._flow.sample(self._state[None], np.zeros(len(spans), dtype=int), spans)
+        except CollisionError:
+            return np.full(len(spans), np.inf), rotations
         if turning:
             # Bodies on a line fix no rotation in space without their velocities.
             pace = np.linalg.norm(first) / (np.linalg.norm(self._first[1]) or 1.0)

@@ -34,7 +34,7 @@ class _Monodromy:
     """The monodromy matrix over the whole period, along an orbit and some neighbours within its error.
 
     Coordinates are relative to the last body, and so need no irrational basis.
-    Their units are powers of two.
+    The reduced basis is orthonormal in `_units`, powers of two in which the orbit has size 1.
     """
 
     def __init__(self, shot: Shot, first_node: FloatArray, orbits: int) -> None:
@@ -50,7 +50,8 @@ class _Monodromy:
     def log_multipliers(self) -> list[ComplexArray]:
         """Those that are not trivial, along the orbit and along each of its neighbours."""
         basis, along = self._basis, np.repeat(range(self._orbits), self._basis.shape[1])
-        ends = basis.T @ self.times(np.tile(basis, self._orbits), along.tolist())
+        units = np.repeat(self._units, len(basis) // 2)[:, None]
+        ends = (basis / units).T @ self.times(np.tile(basis * units, self._orbits), along.tolist())
         return [self._log_eigenvalues(each) for each in np.hsplit(ends, self._orbits)]
 
     def times(self, columns: NDArray[Any], along: list[int]) -> NDArray[Any]:
@@ -58,8 +59,8 @@ class _Monodromy:
         problem, runs, high = self.mesh.problem, columns.shape[1], columns.astype(float)
         parts = np.stack([high.T, (columns - high).astype(float).T])
         variations = np.zeros((2, runs, 2, problem.bodies, problem.dim))
-        variations[..., :-1, :] = parts.reshape(2, runs, 2, problem.bodies - 1, problem.dim) * self._units
-        ends = self._joined(self._carried(variations, along) / self._units)
+        variations[..., :-1, :] = parts.reshape(2, runs, 2, problem.bodies - 1, problem.dim)
+        ends = self._joined(self._carried(variations, along))
         return (ends[:, :, :-1] - ends[:, :, -1:]).reshape(runs, -1).T
 
     def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -73,23 +74,39 @@ def floquet_of(linearisation: Linearisation) -> Floquet:
 
 
 def _interacting(linearisation: Linearisation) -> Floquet:
-    reduction = Reduction(linearisation.shots()[0])
-    logs, errors = _evaluated(linearisation, reduction.log_multipliers)
-    problem = linearisation.mesh.problem
-    # Multipliers that nearly coincide may hide a growth that more digits would show, and whether they pass
-    # for stable here depends on the rounding. One orbit must have one verdict.
-    doubtful = _verdict(logs, errors) != "unstable" and np.any(
-        ~_alone(logs, errors) & (errors > NEARLY_JORDAN)
-    )
-    for available, finer in ((has_extended_flow, ExtendedMonodromy), (has_precise_flow, PreciseMonodromy.of)):
-        doubtful = doubtful or _verdict(logs, errors) == "undecided"
-        if doubtful and available(problem) and (monodromy := finer(linearisation)):
-            exact, *nearby = monodromy.log_multipliers()
-            bounds = _changes(exact, nearby) + ROUNDING
-            if bounds.max() < reduction.power * errors.max():
-                logs, errors, reduction = exact, bounds, monodromy.reduction
-        doubtful = False
-    return _result(logs, errors, reduction.power, reduction.trivial_multipliers())
+    """In double precision, and then in more digits while the verdict is in doubt."""
+    problem, reduction = linearisation.mesh.problem, Reduction(linearisation.shots()[0])
+    best = _Spectrum(*_evaluated(linearisation, reduction.log_multipliers), reduction)
+    # Multipliers that nearly coincide may hide a growth that more digits would show, and rounding decides
+    # whether they pass for stable here. One orbit must have one verdict.
+    coinciding = np.any(~_alone(best.logs, best.errors) & (best.errors > NEARLY_JORDAN))
+    if has_extended_flow(problem) and (
+        best.verdict == "undecided" or (best.verdict == "stable" and coinciding)
+    ):
+        best = _finer(best, ExtendedMonodromy(linearisation))
+    if has_precise_flow(problem) and best.verdict == "undecided":
+        best = _finer(best, PreciseMonodromy.of(linearisation))
+    return _result(best.logs, best.errors, best.reduction.power, best.reduction.trivial_multipliers())
+
+
+class _Spectrum(NamedTuple):
+    logs: ComplexArray
+    errors: FloatArray
+    reduction: Reduction
+
+    @property
+    def verdict(self) -> str:
+        return _verdict(self.logs, self.errors)
+
+
+def _finer(known: _Spectrum, monodromy: ExtendedMonodromy | PreciseMonodromy | None) -> _Spectrum:
+    """The spectrum with the smaller error, whatever its verdict."""
+    if monodromy is None:
+        return known
+    logs, *nearby = monodromy.log_multipliers()
+    errors = _changes(logs, nearby) + ROUNDING
+    better = errors.max() < known.reduction.power * known.errors.max()
+    return _Spectrum(logs, errors, monodromy.reduction) if better else known
 
 
 def _evaluated(

@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError, InputWarning, located
+from equiloop.formats.candidate import Candidate
 from equiloop.formats.columns import ANALYSIS
 from equiloop.formats.files import PathLike
-from equiloop.formats.inputs import Candidate, read_candidates, status_of
+from equiloop.formats.inputs import read_candidates, status_of
 from equiloop.formats.journal import Entry, Journal
 from equiloop.formats.records import Record, floquet_record, morse_record, orbit_record
 from equiloop.formats.rows import StoredRow

@@ -1,0 +1,18 @@
+"""What a reader of users' files gives for each orbit in them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from equiloop.orbit.orbit import Orbit
+from equiloop.symmetry.problem import Problem
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Something that may be an orbit. `close` finds out, or raises; `problem` is None for a bad row."""
+
+    name: str
+    problem: Problem | None
+    close: Callable[[], Orbit]
