@@ -248,6 +248,9 @@ def test_samples_name_their_masses_or_that_they_end_too_soon():
         close_samples(THREE, times[:80], known("eight").positions(times[:80]))
     with pytest.raises(equiloop.NotPeriodicError, match=r"multiplied by 0\.5"):
         close_samples(orbit.problem, times, 2 * orbit.positions(times))
+    sparse = np.arange(40) / 40 * known("eight").period
+    with pytest.raises(equiloop.NotPeriodicError, match=r"In AU, years and solar masses"):
+        close_samples(THREE, sparse / (2 * np.pi), known("eight").positions(sparse))
 
 
 @pytest.mark.parametrize("name", ["eight", "spatial4", "choreography12"])

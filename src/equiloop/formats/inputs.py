@@ -63,7 +63,7 @@ def read_candidates(
         layout = Layout(list(map(column_name, header)), masses, period, physics)
         if not rows:
             raise EquiloopError("there are no rows under the header. Add the orbit's data.")
-        if unused := [cell.strip() for cell in header if column_name(cell) not in ("", *layout.used)]:
+        if unused := [cell.strip() for cell in header if column_name(cell) not in ("", "name", *layout.used)]:
             warnings.warn(
                 f"{path}: these columns are not used: {listed(unused)}.", InputWarning, stacklevel=1
             )

@@ -66,7 +66,7 @@ class Layout:
                     f"the header row lacks the column {column}. Add it, or correct its spelling."
                 )
         self.physics_columns = {key: key.lower() for key in OWN_PHYSICS if key.lower() in columns}
-        self.used = [*needed, *self.physics_columns.values(), "name"]
+        self.used = [*needed, *self.physics_columns.values()]
         self.used += ["period"] if self.sampled else [self.period_column]
         for column in (*self.used, *(m[0] for m in found)):
             if columns.count(column) > 1 or column[-2:] in ("x0", "y0", "z0", "m0"):

@@ -46,7 +46,7 @@ def require_motion(problem: Problem, reach: float) -> None:
     """`reach` is how far the bodies get from the centre."""
     if reach < LEAST_REACH * problem.softening:
         raise NotPeriodicError(
-            f"the bodies keep within {reach / problem.softening:.0e} of the softening length, and so are at rest "
+            f"the bodies keep within {reach / problem.softening:.0e} of the softening, and so are at rest "
             "as far as closing can tell. Give the softening in the units of the positions."
         )
 

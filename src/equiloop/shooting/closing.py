@@ -140,9 +140,9 @@ def _samples_cause(forces: Forces, far: Fit | None, miss: float) -> str:
     if forces.misfit > MISFIT:
         return (
             f"the samples do not follow these forces: at the best scale, {forces.misfit:.0%} of their "
-            "accelerations is unexplained. Give their exponent, softening or omega."
+            "accelerations is unexplained. Give their exponent, softening or omega, or less noisy samples."
         )
-    if 10 * FARTHEST < miss < np.inf:
+    if 10 * FARTHEST < miss < np.inf and not np.isnan(forces.misfit):
         return (
             f"the samples do not span a period: their motion ends {miss:.1e} of its size from its start, "
             "however it is turned. Give one whole period, or pass --period."

@@ -14,6 +14,8 @@ from equiloop.symmetry.problem import Problem, rotation_generator
 # A step resolves the motion if no pair's separation changes by more than this share of itself. The stencil's
 # second derivative is then good to about 1e-3. Much shorter steps would only magnify the samples' rounding.
 RESOLVED, SHORT = 0.3, 0.04
+# Failing that, steps up to this size still give the scale to about three digits.
+ROUGHLY_RESOLVED = 0.7
 # The check needs this share of the samples to be resolved, and takes no more than so many numbers.
 LEAST_SHARE, MOST_NUMBERS = 0.3, 2e6
 # Forces explain the accelerations if they leave less than this share of them; fitted masses, a share this
@@ -29,7 +31,11 @@ class Forces:
 
     def __init__(self, problem: Problem, times: FloatArray, positions: FloatArray) -> None:
         self.problem, self.scale, self.misfit = problem, np.nan, np.nan
-        self._positions, self._accelerations = _accelerations(problem, times, positions)
+        for digits, resolved in ((6, RESOLVED), (3, ROUGHLY_RESOLVED)):
+            self._positions, self._accelerations = _accelerations(problem, times, positions, resolved)
+            self._digits = digits
+            if len(self._positions):
+                break
         if len(self._positions):
             pulls = potential.accelerations(problem, self._positions)
             # The virial theorem's weights: x . a is smooth, and its mean is the kinetic energy.
@@ -56,11 +62,13 @@ class Forces:
                 listed = ",".join(f"{mass:.4g}" for mass in np.maximum(masses, 0) / self.problem.G)
                 return f"the accelerations fit the masses {listed}. Pass the exact ones as --masses."
         if self.misfit < MISFIT and abs(self.scale - 1) > 1.5 * FARTHEST:
-            gravity = self.problem.G * self._ratio
+            scale, gravity = (
+                f"{each:.{self._digits}g}" for each in (self.scale, self.problem.G * self._ratio)
+            )
             return (
-                f"the samples have the wrong scale for their times: by the virial theorem they fit "
-                f"once the positions are multiplied by {self.scale:.6g}. Do that, or give the column G, with "
-                f"{gravity:.5g}.{constant_hint(self.problem, 0.98 * self._ratio, 1.02 * self._ratio)}"
+                "the samples have the wrong scale for their times: by the virial theorem they fit once the "
+                f"positions are multiplied by {scale}. Do that, or add a column G with {gravity}."
+                + constant_hint(self.problem, 0.97 * self._ratio, 1.03 * self._ratio)
             )
         return ""
 
@@ -78,7 +86,7 @@ class Forces:
 
 
 def _accelerations(
-    problem: Problem, times: FloatArray, positions: FloatArray
+    problem: Problem, times: FloatArray, positions: FloatArray, resolved: float
 ) -> tuple[FloatArray, FloatArray]:
     """The positions at some resolved samples, and the inertial accelerations there by local polynomials."""
     room = max(4 * STENCIL, int(MOST_NUMBERS / problem.bodies**2 / problem.dim))
@@ -89,7 +97,7 @@ def _accelerations(
     if len(times) < 2 * STENCIL:
         return positions[:0], positions[:0]
     windows = np.lib.stride_tricks.sliding_window_view(np.arange(len(times)), STENCIL)
-    windows = windows[_changes(positions)[windows[:, :-1]].max(axis=1) < RESOLVED]
+    windows = windows[_changes(positions)[windows[:, :-1]].max(axis=1) < resolved]
     if len(windows) < LEAST_SHARE * len(times):
         return positions[:0], positions[:0]
     middles = windows[:, STENCIL // 2]
