@@ -23,7 +23,7 @@ from equiloop.symmetry.spaces import free_rotations
 # Inverse iteration keeps a direction whose mismatch is at rounding level from swamping the others.
 DAMPING = 1e-12
 # Evaluations that differ by more, relative to the squared frequency, have failed to converge.
-ROUNDING_SPREAD = 1e-7
+ROUNDING_SPREAD = 1e-5
 # The relative size of a finite difference between two orbits.
 NUDGE = 1e-8
 # Inverse iteration is left out beyond this many nodes x (phase dimension)^3 x eigenvalues: about a minute.
