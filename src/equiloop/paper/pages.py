@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.formats.columns import SCALED
+from equiloop.formats.columns import DERIVED
 from equiloop.formats.problem_file import problem_from
 from equiloop.paper.matching import Match
 from equiloop.paper.printed import PaperRow
@@ -17,7 +17,7 @@ from equiloop.report.notation import group_latex
 from equiloop.report.tables import as_markdown, cell_text
 
 SOURCES = ("printed", "sine24", "converged")
-_LEFT_OUT = ("multiple", "primitive", "groups", "moved", "action_discrete", *SCALED)
+_LEFT_OUT = ("multiple", "primitive", "groups", "moved", "action_discrete", *DERIVED, "period_moved")
 _OVERVIEW = (
     *("status", "action", "morse_domain", "morse_period", "nullity_period"),
     *("floquet_max", "floquet_error", "verdict", "paper_eigenvalue_domain", "paper_eigenvalue_period"),
