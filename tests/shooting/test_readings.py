@@ -263,3 +263,12 @@ def test_samples_with_smooth_errors_of_half_a_percent_converge(name):
     back = close_samples(equiloop.Problem("", *x.shape[1:]), times, x + errors)
     assert back.action_period == pytest.approx(orbit.action_period, rel=1e-3)
     assert back.scaled_period == pytest.approx(orbit.scaled_period, rel=1e-9)
+
+
+@pytest.mark.parametrize("factor", [0.9, 0.999, 1.0001, 1.05])
+def test_a_wrong_period_of_samples_is_corrected_with_a_warning(factor):
+    orbit = known("eight")
+    times = np.arange(100) / 100 * orbit.period
+    back = close_samples(THREE, times, orbit.positions(times), factor * orbit.period)
+    assert (back.period, back.period_moved) == pytest.approx((orbit.period, 1 / factor - 1), abs=1e-9)
+    assert "period is wrong" in back.message

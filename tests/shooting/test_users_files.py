@@ -149,6 +149,12 @@ def test_a_wrong_scale_is_named_with_its_factor(reference, tmp_path, hidden):
         equiloop.read_orbits(path)
 
 
+def test_the_wrong_scale_of_coarse_samples_is_named_too(reference, tmp_path):
+    (pd.read_csv(reference / "users/coarse_samples.csv").set_index("t") / 1.5).to_csv(tmp_path / "small.csv")
+    with pytest.raises(equiloop.NotPeriodicError, match=r"multiplied by 1\.(5|49\d|50\d)\."):
+        equiloop.read_orbits(tmp_path / "small.csv")
+
+
 def test_samples_at_the_scale_that_the_message_gives_close(reference, tmp_path):
     rows = pd.read_csv(reference / "users/wrong_scale.csv").set_index("t") * 1.31229
     rows.to_csv(tmp_path / "scaled.csv")

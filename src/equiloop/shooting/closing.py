@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from equiloop.shooting.coarse import critical_mesh
 from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.digits import EXACT, FAR_MORE, FARTHEST, Digits, distance_warnings, explicable, too_far
 from equiloop.shooting.forces import MISFIT, Forces
-from equiloop.shooting.readings import MUCH_NEARER, NEARER, Fit, Reading, Readings, turning_frame
+from equiloop.shooting.readings import CORRECTED, MUCH_NEARER, NEARER, Fit, Reading, Readings, turning_frame
 from equiloop.shooting.returns import MISSED, Return
 from equiloop.shooting.samples import Ending, state_at
 from equiloop.shooting.unknowns import Rotation
@@ -40,11 +41,15 @@ def close_state(
     found, doubt = fit.shot.mesh.period, FAR_MORE * max(readings.explicable, fit.moved)
     remarks = _frame_remarks(problem, fit, doubt) + distance_warnings(fit.moved, readings.bound)
     if abs(found - period) > doubt * period + FAR_MORE * digits.period:
-        remarks.append(
-            f"the period is wrong by {abs(found / period - 1):.1e} of itself: the orbit at this state has "
-            f"{found:.9g}, not {period:.9g}. The result has the corrected period."
-        )
+        remarks.append(_wrong_period(period, found))
     return _orbit(fit, found / period - 1, remarks)
+
+
+def _wrong_period(given: float, found: float) -> str:
+    return (
+        f"the period is wrong by {abs(found / given - 1):.1e} of itself: the orbit has {found:.9g}, "
+        f"not {given:.9g}. The result has the corrected period."
+    )
 
 
 def close_samples(
@@ -56,6 +61,28 @@ def close_samples(
 ) -> Orbit:
     """`positions` is (times, bodies, dim), over one period, on any increasing `times`."""
     times, positions = times - times[0], centred(problem, positions)
+    if period is None:
+        return _close_samples(problem, times, positions, None, digits)
+    held: Orbit | NotPeriodicError
+    try:
+        held = _close_samples(problem, times, positions, period, digits)
+    except NotPeriodicError as error:
+        held = error
+    if isinstance(held, NotPeriodicError) or held.message:
+        with suppress(NotPeriodicError):
+            free = _close_samples(problem, times, positions, None, digits)
+            nearer = isinstance(held, NotPeriodicError) or MUCH_NEARER * free.moved < held.moved
+            if nearer and CORRECTED[0] < free.period / period < CORRECTED[1]:
+                message = " Also, ".join(filter(None, [free.message, _wrong_period(period, free.period)]))
+                return replace(free, period_moved=free.period / period - 1, message=message)
+    if isinstance(held, NotPeriodicError):
+        raise held
+    return held
+
+
+def _close_samples(
+    problem: Problem, times: FloatArray, positions: FloatArray, period: float | None, digits: Digits
+) -> Orbit:
     if period is not None:
         inside = times < period * (1 + 1e-6)
         times, positions = times[inside], positions[inside]
@@ -76,6 +103,12 @@ def close_samples(
     bound = digits.position * np.sqrt(positions[0].size * len(times) / (positions**2).sum())
     fit, miss = _fit_samples(problem, times, positions, period, bound)
     if fit is None or not fit.moved < FARTHEST:
+        # The forces alone cannot tell the scale of samples that follow them badly, but an orbit can.
+        if abs(forces.scale - 1) > FARTHEST:
+            scaled, _ = _fit_samples(problem, times, forces.scale * positions, period, bound)
+            if scaled and scaled.moved < FAR_MORE * FARTHEST:
+                scale = np.linalg.norm(scaled.shot.mesh.positions(times)) / np.linalg.norm(positions)
+                raise NotPeriodicError(forces.wrong_scale(float(scale), digits=4))
         raise NotPeriodicError(_samples_cause(forces, fit, miss))
     remarks = _frame_remarks(problem, fit, FAR_MORE * max(explicable(bound), fit.moved))
     if far := distance_warnings(fit.moved, bound):

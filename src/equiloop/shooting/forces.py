@@ -43,10 +43,10 @@ class Forces:
                 np.einsum("i,kia,kia->", problem.mass_array, self._positions, each)
                 for each in (self._accelerations, pulls)
             )
-            self._ratio = float(measured / wanted)
-            self.misfit = self._left_by(self._ratio * pulls)
-            if self._ratio > 0 and not problem.softening:
-                self.scale = self._ratio ** (-1 / (problem.exponent + 2))
+            ratio = float(measured / wanted)
+            self.misfit = self._left_by(ratio * pulls)
+            if ratio > 0 and not problem.softening:
+                self.scale = ratio ** (-1 / (problem.exponent + 2))
 
     def _left_by(self, pulls: FloatArray) -> float:
         return float(np.linalg.norm(self._accelerations - pulls) / np.linalg.norm(self._accelerations))
@@ -62,15 +62,16 @@ class Forces:
                 listed = ",".join(f"{mass:.4g}" for mass in np.maximum(masses, 0) / self.problem.G)
                 return f"the accelerations fit the masses {listed}. Pass the exact ones as --masses."
         if self.misfit < MISFIT and abs(self.scale - 1) > 1.5 * FARTHEST:
-            scale, gravity = (
-                f"{each:.{self._digits}g}" for each in (self.scale, self.problem.G * self._ratio)
-            )
-            return (
-                "the samples have the wrong scale for their times: by the virial theorem they fit once the "
-                f"positions are multiplied by {scale}. Do that, or add a column G with {gravity}."
-                + constant_hint(self.problem, 0.97 * self._ratio, 1.03 * self._ratio)
-            )
+            return self.wrong_scale(self.scale, self._digits)
         return ""
+
+    def wrong_scale(self, scale: float, digits: int) -> str:
+        ratio = scale ** -(self.problem.exponent + 2)
+        return (
+            "the samples have the wrong scale for their times: they fit the forces once the positions are "
+            f"multiplied by {scale:.{digits}g}. Do that, or add a column G with "
+            f"{self.problem.G * ratio:.{digits}g}." + constant_hint(self.problem, 0.97 * ratio, 1.03 * ratio)
+        )
 
     def _fitted_masses(self) -> tuple[FloatArray, float]:
         """The masses, times G, that explain the accelerations best, and the share that they leave."""
