@@ -3,10 +3,10 @@
 import pytest
 
 import equiloop
-from equiloop.formats import orbit_table
-from equiloop.survey import analysis
+from equiloop.formats import orbit_table, store
+from equiloop.survey import analysis, reuse
 
-from support import EIGHT_HEADER, EIGHT_ROW
+from support import EIGHT_HEADER, EIGHT_ROW, run
 
 
 @pytest.mark.parametrize("error", [ValueError, MemoryError, ZeroDivisionError])
@@ -25,3 +25,26 @@ def test_a_bug_or_a_lack_of_memory_stops_the_run_and_is_not_kept(tmp_path, monke
     equiloop.analyse(tmp_path / "eight.csv", tmp_path / "out.zarr")
     (row,) = equiloop.table(tmp_path / "out.zarr").itertuples()
     assert (row.status, row.verdict, row.morse_period, row.message) == ("converged", "stable", 2, "")
+
+
+def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, monkeypatch):
+    rows = [EIGHT_ROW, EIGHT_ROW.replace("6.32591398", "6.3"), EIGHT_ROW.replace("6.32591398", "2")]
+    (tmp_path / "rows.csv").write_text("\n".join([EIGHT_HEADER, *rows]))
+    words, closed = (
+        ("analyse", tmp_path / "rows.csv", "--cache", tmp_path / "cache", "--out", tmp_path / "out"),
+        [],
+    )
+    with monkeypatch.context() as patch:
+        for module in (analysis, store):
+            patch.setattr(module, "__version__", "0.2.0")
+        patch.setattr(reuse, "CORRECTED_IN", "0.2.0")
+        run(*words)
+    close_state = orbit_table.close_state
+    monkeypatch.setattr(
+        orbit_table, "close_state", lambda *given: closed.append(given[3]) or close_state(*given)
+    )
+    assert "from an earlier version" in run(*words).err
+    assert closed == []
+    run(*words, "--force")
+    assert closed == [6.3, 2]
+    assert "earlier version" not in run(*words).err

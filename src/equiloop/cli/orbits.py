@@ -53,7 +53,9 @@ def search(options: Namespace) -> None:
                 f"Warning: the action of {options.problem} is not coercive. "
                 "Some starts will escape, and any minima are local."
             )
-        if options.strategy == "perturb" and options.target == "saddles" and not options.start_from:
+        if (options.strategy, options.target) == ("perturb", "saddles") and not (
+            options.start_from or options.quiet
+        ):
             say(
                 "Warning: --strategy perturb perturbs minima, so with --target saddles every start is random."
             )

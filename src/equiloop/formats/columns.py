@@ -11,7 +11,7 @@ MEASURES = (
     *("action", "action_period", "period", "energy", "angular_momentum"),
     *("min_distance", "gradient_norm", "residual"),
 )
-EXTRA_MEASURES = ("moved", "action_discrete", "period_moved")
+EXTRA_MEASURES = ("moved", "action_discrete")
 SIGNATURE = [f"signature_{k}" for k in range(SIGNATURE_LENGTH)]
 RAGGED = ("path", "multipliers", "lowest_domain", "lowest_period")
 COLUMNS: dict[str, tuple[Any, Any]] = {

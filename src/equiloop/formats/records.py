@@ -40,7 +40,7 @@ class Record:
 
 def orbit_record(orbit: Orbit) -> Record:
     measures = {name: getattr(orbit, name) for name in (*MEASURES, *EXTRA_MEASURES)}
-    row = StoredRow(path_kind=orbit.trajectory.kind, **measures)
+    row = StoredRow(path_kind=orbit.trajectory.kind, period_moved=orbit.period_moved, **measures)
     return Record(row, {"path": orbit.trajectory.flattened()})
 
 

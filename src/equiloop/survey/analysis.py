@@ -28,11 +28,12 @@ from equiloop.stability.floquet import floquet, floquet_of
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.morse import morse, morse_of
 from equiloop.survey.merging import copy_ragged
+from equiloop.survey.reuse import is_outdated, stands
 from equiloop.survey.workspace import digest, progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.variational.approximation import require_discretisation
-from equiloop.version import ANALYSIS_VERSION
+from equiloop.version import ANALYSIS_VERSION, __version__
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,11 @@ class _Source:
         self.identity, self.rows = self.store.attributes["seal"], self.store.rows_with_orbits()
         names, actions = self.store.table.orbit.to_numpy(), self.store.table.action.to_numpy()
         self.keys = {row: f"{names[row]}-{actions[row].hex()}" for row in self.rows}
+
+    def problem(self, row: int) -> Problem | None:
+        if self.store is None:
+            return self.candidates[row].problem
+        return self.store.problems[self.store.table.problem.iat[row]]
 
     def orbit(self, row: int) -> Orbit:
         return self.store.orbit(row) if self.store else self.candidates[row].close()
@@ -126,7 +132,15 @@ def _save(journal: Journal, key: str, record: Record) -> None:
     cells = record.row.filled() | {"message": record.row.message}
     lengths = {name: len(values) for name, values in record.arrays.items()}
     values = np.concatenate([np.zeros(0), *record.arrays.values()])
-    journal.add({"key": key, "cells": cells, "lengths": lengths, "omega": record.omega}, values)
+    header = {"key": key, "cells": cells, "lengths": lengths, "omega": record.omega, "version": __version__}
+    journal.add(header, values)
+
+
+def _holds_outdated(out: Path) -> bool:
+    try:
+        return is_outdated(Store(out, verify=False).attributes["package_version"])
+    except EquiloopError:
+        return False
 
 
 def analyse_to_store(
@@ -149,10 +163,24 @@ def analyse_to_store(
     source = sources[0] if sources else _Source(path, options, verify=False)
     salt = digest(ANALYSIS_VERSION, asdict(options))
     request = digest("analyse", source.identity, salt)
-    with workspace(out, request, force, world, cache) as journal:
+    places = {salt + key: row for row, key in source.keys.items()}
+
+    def standing(journal: Journal) -> dict[str, Entry]:
+        wanted = (entry for entry in journal if entry.header["key"] in places)
+        return {
+            entry.header["key"]: entry
+            for entry in wanted
+            if stands(entry.header, source.problem(places[entry.header["key"]]))
+        }
+
+    outdated = world.on_root(lambda: _holds_outdated(out))
+    with workspace(out, request, force, world, cache, redo=force and outdated) as journal:
         if journal is None:
+            if outdated:
+                message = f"{out} is from an earlier version, which got some orbits wrong. Add --force."
+                warnings.warn(message, InputWarning, stacklevel=1)
             return
-        done = world.on_root(lambda: {entry.header["key"] for entry in journal})
+        done = world.on_root(lambda: set(standing(journal)))
         rows = [row for row in source.rows if salt + source.keys[row] not in done]
         held = []
         with progress(world, len(rows), " orbits", shown) as bar:
@@ -169,7 +197,7 @@ def analyse_to_store(
         def write() -> None:
             for key, record in held:
                 _save(journal, key, record)
-            entries = {entry.header["key"]: entry for entry in journal}
+            entries = standing(journal)
             if any(salt + key not in entries for key in source.keys.values()):
                 raise EquiloopError(
                     f"{out}: some ranks' results are missing. "
@@ -232,7 +260,7 @@ def _described(candidates: list[Candidate], entries: dict[int, Entry]) -> tuple[
     for number, candidate in enumerate(candidates, 1):
         row = StoredRow(orbit=f"input-{number}", name=candidate.name)
         if problem := candidate.problem:
-            if (omega := entries[number - 1].header["omega"]) is not None:
+            if (omega := entries[number - 1].header.get("omega")) is not None:
                 problem = replace(problem, omega=omega)
             index = problems.setdefault(problem.digest, (len(problems), problem))[0]
             row = replace(row, problem=index, bodies=problem.bodies, dim=problem.dim)

@@ -35,11 +35,11 @@ def _holds_result(out: Path, request: str) -> bool:
 
 @contextmanager
 def workspace(
-    out: Path, request: str, force: bool, world: World, keep: Path | None = None
+    out: Path, request: str, force: bool, world: World, keep: Path | None = None, redo: bool = False
 ) -> Iterator[Journal | None]:
     """A journal for the work that `request` names, or None if `out` already holds its result.
 
-    The journal goes when the block succeeds, unless it lives in `keep`.
+    The journal goes when the block succeeds, unless it lives in `keep`. With `redo`, no result counts.
     """
     if not out.name or out.name == "..":
         raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
@@ -47,11 +47,11 @@ def workspace(
 
     def prepare() -> bool:
         """Lock the folder, unless the work is done. Another run may finish it before the lock is ours."""
-        if _holds_result(out, request):
+        if not redo and _holds_result(out, request):
             return True
         require_room(out, force)
         stack.enter_context(locked(folder / "lock"))
-        return _holds_result(out, request)
+        return not redo and _holds_result(out, request)
 
     with ExitStack() as stack:
         yield None if world.on_root(prepare) else Journal(folder)

@@ -1,0 +1,37 @@
+"""Which analyses in a journal or a store can stand, though an earlier version made them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from equiloop.dynamics.frames import LEAST_WEIGHT
+from equiloop.shooting.digits import NEGLIGIBLE
+from equiloop.stability.floquet import NEARLY_JORDAN
+from equiloop.symmetry.problem import Problem
+
+# The last version that corrected some analyses and left the others alone. A change to all of them raises
+# ANALYSIS_VERSION instead.
+CORRECTED_IN = "0.4.0"
+
+
+def is_outdated(version: str) -> bool:
+    return tuple(map(int, version.split(".")[:3])) < tuple(map(int, CORRECTED_IN.split(".")))
+
+
+def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
+    """Whether a journal's entry is what an analysis would give today. `problem` is None for a bad row."""
+    cells = header["cells"]
+    if not is_outdated(header.get("version", "0")):
+        return True
+    if problem is None:
+        return bool(cells["status"] == "invalid")
+    # Earlier versions ignored G, lost sight of light bodies, and recorded bugs as facts about the orbit.
+    if problem.G != 1 or min(problem.masses) < LEAST_WEIGHT * max(problem.masses) or cells["message"]:
+        return False
+    sure = cells["verdict"] == "unstable" or cells.get("floquet_error", math.inf) < NEARLY_JORDAN
+    settled = cells.get("settled_period", True) and cells.get("settled_domain", True)
+    return bool(
+        sure and settled and cells["verdict"] != "undecided" and not cells.get("moved", 0) > NEGLIGIBLE
+    )
