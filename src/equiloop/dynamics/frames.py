@@ -13,6 +13,8 @@ from equiloop.symmetry.spaces import centred_basis
 
 # Relative to the heaviest body. By its mass alone, a spacecraft could be anywhere and the orbit would close.
 LEAST_WEIGHT = 1 / 16
+# A state times this runs backwards.
+REVERSAL = np.array([1.0, -1.0])[:, None, None]
 
 
 def frame_rotation(problem: Problem, time: float) -> FloatArray:

@@ -27,19 +27,25 @@ def potential(problem: Problem, positions: FloatArray, weights: FloatArray | Non
     return squares ** (-problem.exponent / 2) @ problem.mass_array @ weights / 2
 
 
+def _pulls(problem: Problem, squares: FloatArray, masses: FloatArray | float) -> FloatArray:
+    """The acceleration towards each of the `masses`, over its distance."""
+    return problem.exponent * masses * squares ** (-problem.exponent / 2 - 1)
+
+
 def accelerations(problem: Problem, positions: FloatArray) -> FloatArray:
     gaps, squares = _separations(problem, positions)
-    pulls = problem.exponent * problem.mass_array * squares ** (-problem.exponent / 2 - 1)
-    return -np.einsum("...ij,...ija->...ia", pulls, gaps)
+    return -np.einsum("...ij,...ija->...ia", _pulls(problem, squares, problem.mass_array), gaps)
+
+
+def accelerations_per_mass(problem: Problem, positions: FloatArray) -> FloatArray:
+    """(..., i, j, dim): that of body i, for each unit of G times body j's mass."""
+    gaps, squares = _separations(problem, positions)
+    return -_pulls(problem, squares, 1.0)[..., None] * gaps
 
 
 def tidal_rates(problem: Problem, positions: FloatArray) -> FloatArray:
     """(..., i, j): how strongly body j pulls on body i, over their distance."""
-    return (
-        problem.exponent
-        * problem.mass_array
-        * _separations(problem, positions)[1] ** (-problem.exponent / 2 - 1)
-    )
+    return _pulls(problem, _separations(problem, positions)[1], problem.mass_array)
 
 
 def weighted_hessian(problem: Problem, positions: FloatArray) -> FloatArray:

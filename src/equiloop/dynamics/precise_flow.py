@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -54,7 +53,7 @@ class PreciseFlow:
         self._time = 2.0 ** np.rint(np.log2(length**3 / problem.mass_array.sum()) / 2)
         self.units = np.array([length, length / self._time])[:, None, None]
         masses = problem.mass_array * self._time**2 / length**3
-        self._system = system_of(replace(problem, G=1.0))._replace(masses=masses)
+        self._system = system_of(problem)._replace(masses=masses)
         orders = range(MOST_BITS // STEP_BITS + 1)
         self._fractions, self._halves, self._powers = (
             np.transpose([_limbs_of(Fraction(1, denominator)) for denominator in series])

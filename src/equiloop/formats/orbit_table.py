@@ -166,8 +166,9 @@ class Layout:
         if "period" in self.columns:
             period = self._number(rows[0], "period", "period", period)
         for column in {*self.mass_columns, *self.physics_columns.values(), "period"} & set(self.columns):
+            value = rows[0].number(column)
             for row in rows:
-                if row.cells.get(column) and row.number(column) != rows[0].number(column):
+                if row.cells.get(column) and row.number(column) != value:
                     raise EquiloopError(
                         f"row {row.line}, column {column}: the value is not that of row {rows[0].line}. "
                         "Samples are of one orbit: give each its own file."

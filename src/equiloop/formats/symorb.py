@@ -34,13 +34,13 @@ def recognises(data: dict[str, Any]) -> bool:
     return bool({key.lower() for key in data} & {"nob", "rotv", "kern", "action_type"})
 
 
-def _without_additions(data: dict[str, Any], warn: bool = False) -> dict[str, Any]:
+def _without_additions(data: dict[str, Any]) -> dict[str, Any]:
     """A later SymOrb.jl may write more keys into a result. A key that looks like a slip is still refused."""
     if "path" not in map(str.lower, data):
         return data
     known = [key.lower() for key in _KEYS]
     added = [key for key in data if not difflib.get_close_matches(key.strip().lower()[:50], known, 1, SLIP)]
-    if added and warn:
+    if added:
         warnings.warn(
             f"the result's keys {listed(added)} are unknown, and were not used.", InputWarning, stacklevel=1
         )
@@ -48,7 +48,7 @@ def _without_additions(data: dict[str, Any], warn: bool = False) -> dict[str, An
 
 
 def problem_from(data: dict[str, Any], default_name: str) -> Problem:
-    data = tomlfile.known_keys(_without_additions(data, warn=True), _KEYS, _REQUIRED)
+    data = tomlfile.known_keys(_without_additions(data), _KEYS, _REQUIRED)
     bodies, dim, kind = (tomlfile.whole_number(data[key], key) for key in ("NOB", "dim", "action_type"))
     require_size(bodies, dim)
     if kind not in (CYCLIC, DIHEDRAL, BRAKE):
@@ -121,8 +121,9 @@ def _potential(denominator: str) -> tuple[float, float]:
 
 def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, FloatArray]:
     """A result file's problem, and its x0, A_1, ..., A_F, x1 as (F + 2, bodies, dim)."""
+    data = _without_additions(data)
     problem = problem_from(data, default_name)
-    data = tomlfile.known_keys(_without_additions(data), _KEYS, ("F", "path"))
+    data = tomlfile.known_keys(data, _KEYS, ("F", "path"))
     count = tomlfile.whole_number(data["F"], "F")
     require_within("F", count, 1, MAX_SINES)
     with located("path"):

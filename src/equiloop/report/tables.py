@@ -75,6 +75,8 @@ def plain(value: Any) -> Any:
 
 def records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[dict[str, Any]]:
     """With the `store` that a table by orbit came from, the records gain the multipliers."""
+    # Keys keep their places from release to release, so later columns follow the multipliers.
+    later_columns = list(frame.columns[frame.columns.get_loc("message") + 1 :]) if store else []
     for row, *cells in frame.itertuples():
         record = {name: plain(cell) for name, cell in zip(frame.columns, cells, strict=True)}
         if store:
@@ -82,8 +84,7 @@ def records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[dict[st
                 [plain(x) for x in triple]
                 for triple in store.ragged("multipliers", row).reshape(-1, 3).tolist()
             ]
-            # Keys keep their places from release to release, so later columns follow the multipliers.
-            later = {name: record.pop(name) for name in list(record)[list(record).index("message") + 1 :]}
+            later = {name: record.pop(name) for name in later_columns}
             record["multipliers"] = [triple[:2] for triple in triples] or None
             record["multiplier_errors"] = [triple[2] for triple in triples] or None
             record |= later

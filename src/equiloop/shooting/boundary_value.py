@@ -30,6 +30,9 @@ class Step:
     def length(self) -> float:
         return float(max(np.abs(self.nodes).max(), np.abs(self.scalars).max(initial=0)))
 
+    def at_most(self, longest: float) -> Step:
+        return self * (longest / max(self.length, longest))
+
     def __add__(self, other: Step) -> Step:
         return Step(self.nodes + other.nodes, self.scalars + other.scalars)
 

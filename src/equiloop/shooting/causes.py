@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -11,9 +10,9 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.frames import REVERSAL
 from equiloop.errors import CollisionError, NotPeriodicError
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.returns import REVERSAL
 from equiloop.symmetry.problem import Problem
 
 # The gravitational constant in the usual units.
@@ -73,23 +72,21 @@ def require_bound(problem: Problem, state: FloatArray, period: float) -> None:
     )
 
 
-def collision(flow: Flow, state: FloatArray, period: float) -> CollisionError:
-    """Which bodies meet within half a period of the state, and when."""
-    problem = flow.problem
+def collision(problem: Problem, state: FloatArray, period: float) -> CollisionError:
+    """Which bodies meet within half a period of the state, and when. `problem` has no rotating frame."""
+    flow = Flow(problem)
     for sense, start in ((1, state), (-1, state * REVERSAL)):
-        elapsed, step, inertial = 0.0, period / 2, Flow(replace(problem, omega=0.0))
+        elapsed, step = 0.0, period / 2
         for _ in range(24):
             with suppress(CollisionError):
-                start, elapsed = inertial.ends(start[None], np.array([step]))[0], elapsed + step
+                start, elapsed = flow.ends(start[None], np.array([step]))[0], elapsed + step
             step /= 2
             if elapsed >= period / 2:
                 break
         else:
             rates = potential.tidal_rates(problem, start[0])
             first, second = sorted(np.unravel_index((rates + rates.T).argmax(), rates.shape))
-            resting = (
-                not problem.omega and not state[1, problem.mass_array > 1e-6 * problem.mass_array.max()].any()
-            )
+            resting = not state[1, problem.mass_array > 1e-6 * problem.mass_array.max()].any()
             remedy = (
                 "The primaries start at rest: if their frame rotates, give its rate in a column omega."
                 if resting and problem.mass_array.min() < 1e-6 * problem.mass_array.max()

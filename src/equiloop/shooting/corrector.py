@@ -81,7 +81,7 @@ def _trial(shot: Shot, damping: float, options: Options) -> Shot | None:
 
     try:
         step = shot.newton_step(damping_at(shot))
-        trial = shot.moved(step * (LONGEST_STEP / max(step.length, LONGEST_STEP)))
+        trial = shot.moved(step.at_most(LONGEST_STEP))
         if options.stiff_damping:
             return _relaxed(trial, options)
         if trial.defect < shot.defect or shot.defect <= options.tolerance:

@@ -75,10 +75,8 @@ class Forces:
 
     def _fitted_masses(self) -> tuple[FloatArray, float]:
         """The masses, times G, that explain the accelerations best, and the share that they leave."""
-        problem, x = self.problem, self._positions
-        gaps = x[:, None] - x[:, :, None]
-        squares = (gaps**2).sum(axis=-1) + problem.softening**2 + np.diag(np.full(problem.bodies, np.inf))
-        fields = problem.exponent * gaps * squares[..., None] ** (-problem.exponent / 2 - 1)
+        problem = self.problem
+        fields = potential.accelerations_per_mass(problem, self._positions)
         # The samples were centred with the given masses, so only differences between bodies tell.
         fields = (fields - fields.mean(axis=1, keepdims=True)).swapaxes(2, 3).reshape(-1, problem.bodies)
         wanted = (self._accelerations - self._accelerations.mean(axis=1, keepdims=True)).ravel()

@@ -148,8 +148,7 @@ class Halves:
         return potential.energies(self.problem, self.coordinates.states(vectors)) / self.coordinates.speed**2
 
     def energy_gradients(self, vectors: FloatArray) -> FloatArray:
-        velocities, accelerations = np.hsplit(self.flow(vectors), 2)
-        return np.hstack([-accelerations @ self.inertia, velocities @ self.inertia])
+        return self.coordinates.flow.jacobi.conjugate(self.flow(vectors))
 
     def flow(self, vectors: FloatArray) -> FloatArray:
         """The states' derivatives, per unit of `time`."""

@@ -62,5 +62,4 @@ class Anchor:
         pull = PULL * self._metric / np.linalg.norm(self._metric, 2)
         system = replace(shot.jacobian, conditions=np.vstack([shot.jacobian.conditions, pull]))
         nodes, scalars = system.solve(-shot.mismatches - system.times(back, held), LEAST_DAMPING)
-        step = Step(nodes + back, scalars)
-        return step * (LONGEST_STEP / max(step.length, LONGEST_STEP))
+        return Step(nodes + back, scalars).at_most(LONGEST_STEP)

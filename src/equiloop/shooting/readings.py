@@ -91,7 +91,7 @@ class Readings:
         except NotPeriodicError as error:
             refusal = error
         except CollisionError:
-            refusal = causes.collision(Flow(self.inertial), self.given.state, self.given.period)
+            refusal = causes.collision(self.inertial, self.given.state, self.given.period)
         far = best
         if not (best and best.moved <= self.explicable):
             with suppress(CollisionError, NotPeriodicError):

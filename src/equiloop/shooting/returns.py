@@ -10,12 +10,11 @@ import scipy
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow, Steps
-from equiloop.dynamics.frames import in_frame, turn_between, turned
+from equiloop.dynamics.frames import REVERSAL, in_frame, turn_between, turned
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.symmetry.problem import Problem
 
-REVERSAL = np.array([1.0, -1.0])[:, None, None]
 # A motion that misses by more than this, relative to its size, has not come back.
 MISSED = 0.3
 # The times tried within each step of the integrator, and how many of the nearest passes are refined.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.frames import in_frame
+from equiloop.dynamics.frames import REVERSAL, in_frame
 from equiloop.errors import CollisionError
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.mesh import Mesh, choose_nodes
@@ -50,7 +50,7 @@ def _mesh(halves: Halves, starts: FloatArray, durations: FloatArray) -> Mesh:
     ahead, behind = halves.coordinates.flow.steps(states, np.array([meeting, np.pi - meeting]))
     times = np.concatenate([ahead.times, np.pi - behind.times[:0:-1]])
     timescales = np.concatenate([ahead.timescales, behind.timescales[:0:-1]])
-    states = np.concatenate([ahead.states, behind.states[:0:-1] * np.array([1.0, -1.0])[:, None, None]])
+    states = np.concatenate([ahead.states, behind.states[:0:-1] * REVERSAL])
     chosen = choose_nodes(times, timescales)
     if halves.reversible:
         chosen = np.union1d([0], chosen)
