@@ -19,7 +19,7 @@ from playwright.sync_api import sync_playwright
 import equiloop
 from equiloop.formats.columns import MEASURES, SIGNATURE
 from equiloop.formats.store import Store, writing
-from equiloop.survey.merging import select
+from equiloop.survey.selecting import select
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
 BIN = Path(sys.executable).parent

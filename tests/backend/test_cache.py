@@ -1,6 +1,6 @@
 import pytest
 
-from equiloop.backend.compiled import cache_folder
+from equiloop.backend.cache import cache_folder
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,8 @@ def test_the_compiled_defect_is_that_of_newtons_equations():
 
 def test_kernels_for_a_processor_without_wide_vectors_agree_and_have_their_own_cache():
     script = (
-        "import equiloop, sys; from equiloop.backend import compiled;"
-        "print(equiloop.search(equiloop.read_problem(sys.argv[1]), 20)[0].action, compiled.CACHE_FOLDER)"
+        "import equiloop, sys; from equiloop.backend import cache;"
+        "print(equiloop.search(equiloop.read_problem(sys.argv[1]), 20)[0].action, cache.CACHE_FOLDER)"
     )
     words = [sys.executable, "-c", script, os.fspath(PROBLEMS / "eight.toml")]
     native, generic = (shell(words, env=env).stdout.split() for env in ({}, {"NUMBA_CPU_NAME": "generic"}))

@@ -1,6 +1,9 @@
 """The checked config, the input functions, and the rule that both workflows share.
 
-A rule names a store by its zarr.json, so that Snakemake leaves no file of its own inside.
+A rule names a store by its zarr.json, so that Snakemake leaves no file of its own inside. A search's output is
+a marker beside its store: Snakemake deletes a job's outputs before it runs it again, and a search that outlived
+a killed Snakemake has a finished store to show. The job writes the marker itself, since `touch` would also
+mark one that never ran.
 """
 
 import glob
@@ -12,10 +15,12 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
+from equiloop.cli.launch import OWN_ALLOCATION
+from equiloop.cli.slurm import mend_executor
 from equiloop.cli.workflow import home
 from equiloop.errors import EquiloopError
 from equiloop.formats.config import read_config
-from equiloop.survey.batches import SHOOTING_BATCH, Budgets, batches
+from equiloop.survey.batches import SHOOTING_BATCH, Job, batches
 
 try:
     settings = read_config(home() / "workflow/schemas/config.yaml", config)
@@ -28,15 +33,18 @@ SHOOTING = {"strategy": "shooting", "seed": settings["seed"]}
 if SURVEY.get("action"):
     SEARCH["action"] = SHOOTING["action"] = SURVEY["action"]
 if SURVEY["strategy"] == "shooting":
-    BUDGETS = Budgets(0, SURVEY["starts"], SURVEY["batch"])
+    DESCENTS, SHOTS = 0, SURVEY["starts"]
 else:
-    BUDGETS = Budgets(SURVEY["starts"], SURVEY["shooting_starts"], SURVEY["batch"])
+    DESCENTS, SHOTS = SURVEY["starts"], SURVEY["shooting_starts"]
 PLAN = Path("work/survey/plan.json")
-EQUILOOP = f"{shlex.quote(sys.executable)} -m equiloop"
-STEP = f"{EQUILOOP}.cli.steps"
-# The environment's own mpiexec matches its MPI library, and must win over any other on the path.
-os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-MPI = "{resources.mpi} -n {resources.tasks} " + EQUILOOP
+PYTHON = f"{shlex.quote(sys.executable)} -m"
+EQUILOOP, STEP = f"{PYTHON} equiloop", f"{PYTHON} equiloop.cli.steps"
+MPI = f"{PYTHON} equiloop.cli.launch {{resources.mpi:q}} {{resources.tasks}} "
+# How many searches can run at once, where that is known. It is no parameter, since it changes no result.
+SLOTS = max(2, min(workflow.resource_settings.cores or 0, 256) // SURVEY["search_ranks"])
+if workflow.remote_exec:
+    os.environ[OWN_ALLOCATION] = "1"
+mend_executor()
 LOGGED = " 2> {log:q} || {{ cat {log:q} >&2; exit 1; }}"
 
 
@@ -44,6 +52,7 @@ wildcard_constraints:
     problem=r"[A-Za-z0-9_-]+",
     first=r"\d+",
     last=r"\d+",
+    job=r"[0-9a-f]+",
 
 
 def flags(options):
@@ -71,8 +80,16 @@ def paper_ranks(wildcards):
 
 def paper_batches(wildcards):
     budget = PAPER["problems"][wildcards.problem]
-    names = batches(budget["starts"], SHOOTING_BATCH if budget["strategy"] == "shooting" else PAPER["batch"])
-    return [f"work/paper/{wildcards.problem}/{name}.zarr/zarr.json" for name in names]
+    size = SHOOTING_BATCH if budget["strategy"] == "shooting" else PAPER["batch"]
+    names = [f"work/paper/{wildcards.problem}/{each.start}-{each.stop}" for each in batches(range(budget["starts"]), size)]
+    return [marker(Path(f"{name}.searched"), os.path.exists(f"{name}.zarr/zarr.json")) for name in names]
+
+
+def marker(path, true):
+    """One that no store bears out is removed, so that its job runs again."""
+    if not true:
+        path.unlink(missing_ok=True)
+    return path
 
 
 def own_problems():
@@ -86,22 +103,18 @@ def own_problems():
 
 
 def plan_request(wildcards):
-    methods = {"descent": SEARCH if BUDGETS.descent else None, "shooting": SHOOTING if BUDGETS.shooting else None}
+    searches = {"descent": SEARCH if DESCENTS else None, "shooting": SHOOTING if SHOTS else None}
+    searches |= {"max_period": SURVEY.get("max_period"), "descents": DESCENTS, "shots": SHOTS}
     groups = {"each": SURVEY["groups_per_catalogue"], "files": own_problems()}
-    return json.dumps(groups | methods | {"max_period": SURVEY.get("max_period")})
+    return json.dumps(groups | {"searches": searches, "batch": SURVEY["batch"], "job": SURVEY["job_starts"]})
 
 
-def survey_flags(wildcards):
-    longest = json.loads(PLAN.read_text()).get("max_periods", {}).get(wildcards.problem)
-    return flags(SHOOTING | {"max_period": longest} if longest else SEARCH) + batch_flags(wildcards)
-
-
-def survey_batches(wildcards):
+def survey_jobs(wildcards):
     plan = json.loads(Path(checkpoints.survey_plan.get().output[0]).read_text())
-    folders = [PLAN.parent / "groups" / key for key in plan["groups"]]
-    markers = [folder / f"{name}.done" for folder in folders for name in BUDGETS.names(plan, folder)]
-    # After a failure, `equiloop run` comes round again for the batches that did finish.
-    return [marker for marker in markers if marker.exists() or "EQUILOOP_FINISHED_ONLY" not in os.environ]
+    jobs = [Job(PLAN.parent / "jobs", name) for name in plan["jobs"]]
+    markers = [marker(job.file(".done"), job.is_done()) for job in jobs]
+    # After a failure, `equiloop run` comes round again for the searches that did finish.
+    return [each for each in markers if each.exists() or "EQUILOOP_FINISHED_ONLY" not in os.environ]
 
 
 rule gallery:

@@ -6,16 +6,16 @@ localrules: paper_shortlist, paper_compare, paper_tables
 
 rule paper_search:
     input: "config/problems/{problem}.toml"
-    output: "work/paper/{problem}/{first}-{last}.zarr/zarr.json"
+    output: "work/paper/{problem}/{first}-{last}.searched"
     log: "work/paper/{problem}/{first}-{last}.log"
     params:
         flags=lambda wildcards: paper_flags(wildcards) + batch_flags(wildcards),
-        out=subpath(output[0], parent=True),
+        out="work/paper/{problem}/{first}-{last}.zarr",
     # The long searches go first, so that the short steps after them share the cores.
     priority: 1
     threads: paper_ranks
     resources: mpi=settings["launcher"], tasks=paper_ranks
-    shell: MPI + " search {input:q} {params.flags:q} --ranks {resources.tasks} --out {params.out:q} --force" + LOGGED
+    shell: MPI + EQUILOOP + " search {input:q} {params.flags:q} --out {params.out:q} --force" + LOGGED + "; touch {output:q}"
 
 
 rule paper_shortlist:
@@ -34,7 +34,7 @@ rule paper_analyse:
         out=subpath(output[0], parent=True),
     threads: paper_ranks
     resources: mpi=settings["launcher"], tasks=paper_ranks
-    shell: MPI + " analyse {params.store:q} --ranks {resources.tasks} --out {params.out:q} --force" + LOGGED
+    shell: MPI + EQUILOOP + " analyse {params.store:q} --out {params.out:q} --force" + LOGGED
 
 
 rule paper_compare:

@@ -1,50 +1,24 @@
-"""The decorators for compiled kernels, and the place of their cache.
+"""The decorators for compiled kernels.
 
-This file and `vectors` use Numba's private names, so pyproject.toml bounds its version from above.
+This package uses Numba's private names, so pyproject.toml bounds its version from above.
 """
 
-import hashlib
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
-from numba.core.compiler_lock import global_compiler_lock
+
+from equiloop.backend.cache import KernelCache
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
-_config: Any = numba.config
-
-
-def cache_folder(package: Path = Path(__file__).parents[1]) -> str:
-    """One folder per kind of processor and version of the kernels.
-
-    Numba numbers the entries of a cache as they come, so two kinds of node that start cold at
-    once could read each other's code. It also misses edits to a kernel's callees in other files.
-    """
-    processor = llvmlite.binding.get_host_cpu_name(), _config.CPU_NAME, _config.CPU_FEATURES
-    features = numba.core.codegen.get_host_cpu_features()
-    digest = hashlib.sha256(repr((processor, features, numba.__version__, llvmlite.__version__)).encode())
-    for source in sorted({*package.glob("backend/**/*.py"), *package.glob("**/*_kernels.py")}):
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(_config.CACHE_DIR or home, "equiloop", digest.hexdigest()[:16])
-
-
-CACHE_FOLDER = cache_folder()
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. Give it one signature: see `cache_folder`."""
-    # Numba has only this one setting for the folder, and reads it when a function is decorated.
-    with global_compiler_lock:
-        theirs, _config.CACHE_DIR = _config.CACHE_DIR, CACHE_FOLDER
-        try:
-            return cast(F, numba.njit(error_model="numpy", cache=True, nogil=True)(function))
-        finally:
-            _config.CACHE_DIR = theirs
+    """Compile a function that Python calls. Give it one signature: see `cache.cache_folder`."""
+    dispatcher = numba.njit(error_model="numpy", nogil=True)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
 
 
 def inner(function: F) -> F:

@@ -70,7 +70,7 @@ def catalogue(options: Namespace) -> None:
         problems = family(options.family, options.bodies, options.dim)
     else:
         problems = enumerated(
-            options.bodies, options.dim, options.max_order, with_collisions=options.with_collisions
+            options.bodies, options.dim, options.max_order, options.coercive, options.with_collisions
         )
     if options.coercive:
         problems = list(filter(is_coercive, problems))

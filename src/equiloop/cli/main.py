@@ -73,7 +73,7 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
     return code
 
 
-def _import_for_good(name: str) -> ModuleType:
+def import_for_good(name: str) -> ModuleType:
     """Libraries live as long as the process, so the garbage collector need not scan them, now or at exit."""
     gc.disable()
     try:
@@ -91,7 +91,7 @@ def main(arguments: list[str] | None = None) -> int:
     def work(world: World) -> int | None:
         options.world = world
         # A caller that passes the arguments owns the process, and its collector.
-        load = _import_for_good if arguments is None else import_module
+        load = import_for_good if arguments is None else import_module
         return getattr(load(f"equiloop.cli.{module}"), options.command)(options)
 
     return guarded(work, getattr(options, "ranks", None), parallel=hasattr(options, "ranks"))

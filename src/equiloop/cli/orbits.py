@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from argparse import Namespace
+from collections import Counter
 from dataclasses import fields
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from equiloop.cli.main import say
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.problem_file import read_problem
 from equiloop.formats.records import morse_record
-from equiloop.formats.store import Store
+from equiloop.formats.store import Store, is_store
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.escaping import one_line
 from equiloop.report.summary import search_summary
@@ -29,7 +30,7 @@ from equiloop.variational import search as descent
 
 def _given_orbit(words: list[str]) -> Orbit:
     path = Path(words[0])
-    if len(words) == 2 and path.is_dir():
+    if len(words) == 2 and is_store(path):
         return Store(path).find(words[1])
     orbits = [orbit for orbit in read_orbits(path) if words[1:] in ([], [orbit.id], [orbit.name])]
     if len(orbits) != 1:
@@ -66,6 +67,7 @@ def search(options: Namespace) -> None:
     search_to_store(
         strategy_for(problem, settings), budget, options.out, options.force, world, not options.quiet
     )
+    _show_efforts(options, "starts")
     if world.rank == 0 and not options.quiet:
         say(search_summary(Store(options.out, verify=False)))
 
@@ -80,26 +82,36 @@ def analyse(options: Namespace) -> int:
         analyse_to_store(
             options.input, out, settings, options.force, world, not options.quiet, options.cache, shared
         )
+        _show_efforts(options, "orbits")
         return _show_analysis(options, Store(out, verify=False)) if world.rank == 0 else 0
 
 
 def _show_analysis(options: Namespace, store: Store) -> int:
-    table = store.table
-    for name, message in table.loc[table.message != "", ["name", "message"]].itertuples(index=False):
-        say(f"{options.input}: {one_line(name)}: {message}")
-    unsettled = int(((table.settled_period == 0) | (table.settled_domain == 0)).sum())
+    counts: Counter[str] = Counter()
+    unsettled = 0
+    for block in store.blocks(["name", "message", "status", "verdict", "settled_period", "settled_domain"]):
+        for name, message in block.loc[block.message != "", ["name", "message"]].itertuples(index=False):
+            say(f"{options.input}: {one_line(name)}: {message}")
+        unsettled += int(((block.settled_period == 0) | (block.settled_domain == 0)).sum())
+        counts.update(block.verdict.where(block.verdict != "", block.status))
     if unsettled:
         say(
-            f"The Morse index of {unsettled} of {len(table)} orbits is not settled: "
+            f"The Morse index of {unsettled} of {counts.total()} orbits is not settled: "
             "see the columns settled_domain and settled_period."
         )
     if options.json or not options.out:
         sys.stdout.writelines(rendered(store, "json" if options.json else "md", sort=False))
     if options.out and not options.quiet:
-        counts = table.verdict.where(table.verdict != "", table.status).value_counts()
-        tally = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+        tally = ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
         say(f"Wrote {options.out}: {tally or 'no orbits'}.")
-    return int(len(table) > 0 and (table.status == "invalid").all())
+    return int(list(counts) == ["invalid"])
+
+
+def _show_efforts(options: Namespace, unit: str) -> None:
+    if options.world.size > 1:
+        for line in options.world.efforts(unit):
+            if not options.quiet:
+                say(line)
 
 
 def polish(options: Namespace) -> None:

@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that --help is instant."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -55,7 +56,10 @@ def _output(parser: Any, what: str, text: str, required: bool = True) -> None:
 
 def _parallel(parser: Any) -> None:
     parser.add_argument(
-        "--ranks", type=int, metavar="K", help="fail unless the launcher started one world of K ranks"
+        "--ranks",
+        type=int,
+        metavar="K",
+        help="fail unless the launcher started one world of K ranks; with 1, run alone",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress or summary")
 
@@ -247,11 +251,10 @@ def _init(parser: Any) -> None:
 def _run(parser: Any) -> None:
     parser.epilog = "Any other option goes to Snakemake, such as --dry-run or --config seed=7."
     parser.add_argument(
-        "target",
-        nargs="?",
-        default="tables",
+        "targets",
+        nargs="*",
         metavar="TARGET",
-        help="tables (the default), report, survey or survey_report",
+        help="any of tables (the default), report, survey and survey_report",
     )
     parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
     parser.add_argument(
@@ -291,5 +294,5 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     options, rest = parser.parse_known_args(arguments)
     if rest and options.command != "run":
         commands.choices[options.command].error(f"unrecognised arguments: {' '.join(rest)}")
-    options.rest = rest
+    options.words = sys.argv[1:] if arguments is None else arguments
     return options

@@ -1,44 +1,58 @@
-"""The workflow's own steps, as `python -m equiloop.cli.steps STEP ...`. They are not public."""
+"""The workflow's own steps, as `python -m equiloop.cli.steps STEP ...`. They are not public.
+
+Each is a process of its own, and imports only what it needs.
+"""
 
 import json
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import equiloop
-from equiloop.cli.main import guarded
+from equiloop.cli.main import guarded, import_for_good, limit_threads
 from equiloop.formats.files import replacing, write_text
-from equiloop.formats.store import Store
-from equiloop.paper import matching, pages
-from equiloop.paper.matching import Match
-from equiloop.paper.printed import Figure, read_printed
-from equiloop.report import coverage, summary, tables
-from equiloop.stability.linearisation import Linearisation
-from equiloop.survey import merging, plan
-from equiloop.survey.batches import Budgets
-from equiloop.symmetry.elements import Generator
-from equiloop.symmetry.problem import Problem
+from equiloop.survey.batches import Job, Sizes
+from equiloop.survey.world import World
+
+if TYPE_CHECKING:
+    from equiloop.paper.printed import Figure
 
 
-def _figures(printed: str, problem: str) -> list[Figure]:
+def _figures(printed: str, problem: str) -> "list[Figure]":
+    from equiloop.paper.printed import read_printed
+
     return [figure for figure in read_printed(Path(printed)) if figure.is_of(problem)]
 
 
-def shortlist(printed: str, problem: str, found: str, near: str, *batches: str) -> None:
-    merging.merge_searches([Path(batch).parent for batch in batches], Path(found).parent)
+def shortlist(printed: str, problem: str, found: str, near: str, *markers: str) -> None:
+    from equiloop.formats.store import Store
+    from equiloop.paper import matching
+    from equiloop.survey.merging import merge_searches
+    from equiloop.survey.selecting import select
+
+    merge_searches([Path(marker).with_suffix(".zarr") for marker in markers], Path(found).parent)
     store = Store(Path(found).parent, verify=False)
-    merging.select([(store, matching.shortlist(store, _figures(printed, problem)))], Path(near).parent)
+    select([(store, matching.shortlist(store, _figures(printed, problem)))], Path(near).parent)
 
 
 def compare(problem: str, printed: str, found: str, analysed: str, out: str) -> None:
+    from equiloop.formats.store import Store
+    from equiloop.paper import matching
+
     stores = Store(Path(found).parent, verify=False), Store(Path(analysed).parent)
     matches = [matching.match(figure, *stores) for figure in _figures(printed, problem)]
     write_text(Path(out), json.dumps([asdict(match) for match in matches]))
 
 
 def paper(out: str, *comparisons: str) -> None:
+    from equiloop.formats.store import Store
+    from equiloop.paper import pages
+    from equiloop.paper.matching import Match
+    from equiloop.report import tables
     from equiloop.report.pictures import save_picture
+    from equiloop.survey.selecting import select
 
     folder = Path(out)
     matches = [Match.restored(data) for file in comparisons for data in json.loads(Path(file).read_text())]
@@ -51,43 +65,60 @@ def paper(out: str, *comparisons: str) -> None:
             if match.place is not None:
                 save_picture(stores[match.store].orbit(match.place), picture, form)
     chosen = [(stores[match.store], [] if match.place is None else [match.place]) for match in matches]
-    merging.select(chosen, folder / "orbits.zarr")
+    select(chosen, folder / "orbits.zarr")
     write_text(folder / "table.md", pages.paper_markdown(matches))
     write_text(folder / "table.tex", pages.paper_latex(matches))
     write_text(folder / "table.csv", "".join(tables.as_csv(pages.paper_frame(matches))))
 
 
-def survey_plan(out: str, request: str, *markers: str) -> None:
-    asked, catalogues = json.loads(request), [Path(marker).parent for marker in markers]
-    searches = plan.Searches(asked["descent"], asked["shooting"], asked["max_period"])
-    plan.make_plan(catalogues, list(map(Path, asked["files"])), asked["each"], searches, Path(out))
+def survey_catalogue(out: str, bodies: str, dim: str, order: str, kind: str) -> None:
+    from equiloop.survey import plan
+
+    plan.write_catalogue(int(bodies), int(dim), int(order), kind == "coercive", Path(out))
 
 
-def survey_merge(plan_file: str, budgets: str, out: str) -> None:
-    plan.gather(Path(plan_file), Budgets(**json.loads(budgets)), Path(out).parent)
+def survey_plan(out: str, request: str, slots: str, *catalogues: str) -> None:
+    from equiloop.survey import plan
+
+    asked = json.loads(request)
+    searches, sizes = plan.Searches(**asked["searches"]), Sizes(asked["batch"], asked["job"], int(slots))
+    files = list(map(Path, asked["files"]))
+    plan.make_plan(list(map(Path, catalogues)), files, asked["each"], searches, sizes, Path(out))
+
+
+def survey_search(world: World, marker: str) -> None:
+    import_for_good("equiloop.survey.jobs").run_job(Job(Path(marker).parent, Path(marker).stem), world)
+
+
+def survey_merge(plan_file: str, out: str) -> None:
+    from equiloop.survey import plan
+
+    plan.gather(Path(plan_file), Path(out).parent)
 
 
 def survey_tables(marker: str) -> None:
+    from equiloop.formats.store import Store
+    from equiloop.report import coverage, summary, tables
+    from equiloop.survey.selecting import select
+
     store = Store(Path(marker).parent)
-    folder, orbits = store.path.parent, tables.by_orbit(store)
+    folder, orbits, groups = store.path.parent, tables.by_orbit(store), coverage.by_group(store)
     stable = orbits[orbits.verdict == "stable"]
-    frames = {
-        "orbits": orbits,
-        "stable": stable,
-        "groups": coverage.by_group(store),
-        "periods": coverage.by_period(store),
-    }
+    frames = {"orbits": orbits, "stable": stable, "groups": groups, "periods": coverage.by_period(store)}
     for name, frame in frames.items():
         with replacing(folder / f"{name}.csv") as draft, draft.open("w", encoding="utf-8") as file:
             file.writelines(tables.as_csv(frame))
-    merging.select([(store, stable.index)], folder / "stable.zarr")
-    write_text(folder / "summary.md", summary.survey_summary(store))
+    select([(store, stable.index)], folder / "stable.zarr")
+    write_text(folder / "summary.md", summary.survey_summary(store, groups, orbits))
 
 
 def compile_kernels() -> None:
     """Run each kernel once, so that the first jobs do not all compile them."""
+    from equiloop.stability.linearisation import Linearisation
+    from equiloop.symmetry.elements import Generator
+
     print("Compiling the kernels, once for this kind of processor.", file=sys.stderr)
-    problem = Problem("", 3, 2, r=Generator.of([[-1, 0], [0, -1]], [0, 1, 2]))
+    problem = equiloop.Problem("", 3, 2, r=Generator.of([[-1, 0], [0, -1]], [0, 1, 2]))
     orbit = equiloop.search(problem, starts=4, target="all")[0]
     equiloop.morse(orbit)
     for each in (problem, problem.in_space()):
@@ -101,11 +132,16 @@ _STEPS: tuple[Callable[..., None], ...] = (
     shortlist,
     compare,
     paper,
+    survey_catalogue,
     survey_plan,
     survey_merge,
     survey_tables,
 )
 
 if __name__ == "__main__":
+    limit_threads()
+    if sys.argv[1] == "survey_search":
+        marker, _, ranks = sys.argv[2:]
+        sys.exit(guarded(lambda world: survey_search(world, marker), int(ranks), parallel=True))
     step = next(step for step in _STEPS if step.__name__ == sys.argv[1])
     sys.exit(guarded(lambda _: step(*sys.argv[2:])))

@@ -6,12 +6,13 @@ import shutil
 import subprocess
 import sys
 from argparse import Namespace
+from itertools import compress, pairwise
 from pathlib import Path
 
 from equiloop.cli.main import say
 from equiloop.errors import EquiloopError
 from equiloop.formats.config import read_config
-from equiloop.formats.files import locked
+from equiloop.formats.locks import locked
 
 _SNAKEFILE = '''"""The rules ship with equiloop, so that an upgrade brings them along. Add your own below."""
 
@@ -19,6 +20,8 @@ from equiloop.cli.workflow import home
 
 include: home() / "Snakefile"
 '''
+_TARGETS = ("tables", "report", "survey", "survey_report")
+_NAMING_RULES = ("--forcerun", "-R", "--until", "-U", "--omit-from", "-O", "--prioritize", "-P", "--report")
 
 
 def home() -> Path:
@@ -48,40 +51,46 @@ def _profile(name: str) -> Path:
     raise EquiloopError(f"there is no profile {name!r}. Give local, slurm, or a folder with a config.yaml.")
 
 
+def _without(words: list[str], flags: tuple[str, ...]) -> list[str]:
+    """The words, less some flags and their values."""
+    return [
+        word
+        for before, word in pairwise(["", *words])
+        if before not in flags and word.split("=")[0] not in flags
+    ]
+
+
+def _targets_first(words: list[str]) -> list[str]:
+    """After an option such as --config, which takes any number of values, a target would count as one."""
+    chosen = [
+        word in _TARGETS and not before.startswith(_NAMING_RULES) for before, word in pairwise(["", *words])
+    ]
+    return [*compress(words, chosen), *(word for word, first in zip(words, chosen, strict=True) if not first)]
+
+
 def run(options: Namespace) -> int:
     if not (Path("Snakefile").is_file() and Path("config/config.yaml").is_file()):
         raise EquiloopError(
             f"{Path.cwd()}: this is not a workflow folder. Make one with 'equiloop init DIR', and run there."
         )
     read_config(home() / "workflow" / "schemas" / "config.yaml")
-    target, rest = options.target, options.rest
-    if "=" in target or target.isdigit():
-        # The value of an option that was meant for Snakemake.
-        target, rest = "tables", sys.argv[sys.argv.index(rest[0]) :] if rest else [target]
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        target,
-        "--profile",
-        str(_profile(options.profile)),
-        "--nolock",
-    ]
-    if options.cores:
-        command += ["--cores", options.cores]
-    command += rest
+    # Only Snakemake knows which words are its options' values, so it gets them all, in their order.
+    words = _without(options.words[1:], ("--profile", "--cores"))
+    command = [sys.executable, "-m", "snakemake", "--profile", str(_profile(options.profile)), "--nolock"]
+    command += [*(["--cores", options.cores] if options.cores else []), *_targets_first(words)]
+    surveying = any(word in ("survey", "survey_report") for word in words)
     environment = os.environ | {
-        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+        "PATH": os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
     }
     # Snakemake's own lock outlives a killed run and blocks the next. This one ends with its holders.
     with locked(Path(".snakemake") / "equiloop.lock") as lock:
         code = subprocess.call(command, env=environment, pass_fds=[lock.fileno()])
-        if code == 1 and target.startswith("survey") and Path("work/survey/plan.json").exists():
+        if code == 1 and surveying and Path("work/survey/plan.json").exists():
             say("Some jobs failed. Gathering the groups that finished.")
             subprocess.call(
                 command, env=environment | {"EQUILOOP_FINISHED_ONLY": "1"}, pass_fds=[lock.fileno()]
             )
-    if target.startswith("survey") and Path("work/survey/plan.json").exists():
+    if surveying and Path("work/survey/plan.json").exists():
         for failure in json.loads(Path("work/survey/plan.json").read_text())["failed"]:
             say(f"equiloop: {failure['message']}")
             code = code or 1

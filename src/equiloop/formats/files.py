@@ -1,17 +1,15 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
-import fcntl
+import errno
 import os
 import re
 import shutil
-import sys
 import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 from equiloop.errors import EquiloopError
 
@@ -22,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What file browsers, NFS and Snakemake leave in a folder, unasked.
+_LITTER = re.compile(
+    r"\.DS_Store|\._.*|Icon\r|Thumbs\.db|desktop\.ini|\.directory|\.nfs[0-9a-f]+|\.snakemake_timestamp", re.I
 )
 
 
@@ -64,8 +66,23 @@ def _decoded(data: bytes, path: PathLike) -> str:
     raise EquiloopError("the file's encoding is broken. Save it again, in UTF-8.")
 
 
+def contents(folder: Path) -> list[Path]:
+    """What a user would miss in a folder."""
+    return [path for path in folder.iterdir() if not _LITTER.fullmatch(path.name)]
+
+
+def followed(path: Path) -> Path:
+    """Where a write to `path` should go: to the end of any symbolic links."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise EquiloopError(f"{path}: this is a device or a pipe. Give the name of a file or a folder.")
+    target = Path(os.path.realpath(path))
+    if target.is_symlink():
+        raise EquiloopError(f"{path}: this symbolic link leads round in a circle. Remove it.")
+    return target
+
+
 def require_free(path: Path, force: bool) -> None:
-    if os.path.lexists(path) and not force:
+    if followed(path).exists() and not force:
         raise EquiloopError(
             f"{path}: this already exists. Choose another name, or pass --force to replace it."
         )
@@ -87,7 +104,7 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
 
     The draft lies beside `path`, or in a folder `scratch` that the caller clears away.
     """
-    path = path.absolute()
+    path = followed(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft, old = (
         path.with_name(f".{role}-{uuid.uuid4().hex[:8]}-{path.name[-100:]}") for role in ("draft", "old")
@@ -97,12 +114,29 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     try:
         with naming(path):
             yield draft
-        if draft.is_dir() and os.path.lexists(path):
+            # Otherwise a crash of the machine could leave the new name on files that are still empty.
+            for part in (*draft.rglob("*"), draft):
+                _sync(part)
+        if draft.is_dir() and path.exists():
             path.rename(old)
         draft.replace(path)
+        _sync(path.parent)
         _remove(old)
     finally:
         _remove(draft)
+
+
+def _sync(path: Path) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        # Not every system can open or sync a folder. A full or failing disk is another matter.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+            raise
 
 
 def _remove(path: Path) -> None:
@@ -115,22 +149,3 @@ def _remove(path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
-
-
-def locked(path: Path) -> IO[bytes]:
-    """An open file that holds a lock until it is closed or its process dies, even by force."""
-    while True:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("ab")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            print(f"Waiting for another run that is working in {path.parent}.", file=sys.stderr)
-            fcntl.flock(file, fcntl.LOCK_EX)
-        except OSError:
-            # Some cluster file systems have no locks.
-            return file
-        # The run that we waited for may have cleared the folder away.
-        if os.fstat(file.fileno()).st_nlink:
-            return file
-        file.close()

@@ -27,7 +27,9 @@ _PREFIX = struct.Struct("<QQI")
 class Entry:
     header: dict[str, Any]
     file: Path
-    position: int
+    start: int  # of the record
+    position: int  # of its values
+    length: int  # their number
 
     def values(self, first: int, count: int) -> FloatArray:
         return np.fromfile(self.file, dtype="<f8", count=count, offset=self.position + 8 * first)
@@ -43,6 +45,14 @@ class Journal:
         with naming(self._file), self._file.open("ab") as file:
             file.write(_PREFIX.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text))) + text + data)
 
+    def entry(self, file: str, start: int) -> Entry:
+        """One that an iteration has met, by its file's name and its start."""
+        with (self.folder / file).open("rb") as opened:
+            opened.seek(start)
+            text_length, data_length, _ = _PREFIX.unpack(opened.read(_PREFIX.size))
+            header = json.loads(opened.read(text_length))
+            return Entry(header, self.folder / file, start, opened.tell(), data_length // 8)
+
     def __iter__(self) -> Iterator[Entry]:
         for path in sorted(self.folder.glob("*.log")):
             size = path.stat().st_size
@@ -54,4 +64,5 @@ class Journal:
                     text, position = file.read(text_length), file.tell()
                     if zlib.crc32(file.read(data_length), zlib.crc32(text)) != checksum:
                         break
-                    yield Entry(json.loads(text), path, position)
+                    start = position - text_length - _PREFIX.size
+                    yield Entry(json.loads(text), path, start, position, data_length // 8)

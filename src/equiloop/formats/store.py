@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-import os
-import zlib
-from collections.abc import Iterator, Sequence
+import shutil
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,9 @@ import zarr
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
-from equiloop.formats.files import PathLike, replacing
+from equiloop.formats.files import PathLike, contents, followed, replacing
+from equiloop.formats.growing import CHUNK, GrowingArray
+from equiloop.formats.integrity import checksum, is_intact, seal, sealed_part
 from equiloop.formats.problem_file import problem_data, stored_problem
 from equiloop.formats.rows import StoredRow
 from equiloop.orbit import scaling
@@ -27,7 +29,8 @@ from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
 
 FORMAT_VERSION = 1
-CHUNK = 2**17
+# A table, whole or as consecutive blocks of rows.
+Rows: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
 
 class Batch(TypedDict):
@@ -39,16 +42,7 @@ class Batch(TypedDict):
     strategy: str
     action: NotRequired[list[float]]
     max_period: NotRequired[float]
-
-
-def _checksum(data: bytes) -> str:
-    return f"{zlib.crc32(data):08x}"
-
-
-def _seal(attributes: dict[str, Any]) -> str:
-    return _checksum(
-        json.dumps({k: v for k, v in attributes.items() if k != "seal"}, sort_keys=True).encode()
-    )
+    piece: NotRequired[int]  # in the store of a survey's job
 
 
 def _derived(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, FloatArray]:
@@ -66,11 +60,16 @@ def _derived(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, Floa
         }
 
 
+def is_store(path: Path) -> bool:
+    """Whether a user means a store by this path: a folder, or one that is packed into a single file."""
+    return path.is_dir() or path.name.endswith(".zarr.zip")
+
+
 def require_room(path: Path, force: bool) -> None:
     """A store may take the place of nothing or of an empty folder, and with `force` of another store."""
-    if not os.path.lexists(path) or (path.is_dir() and not any(path.iterdir())):
+    if not followed(path).exists() or (path.is_dir() and not contents(path)):
         return
-    parts = [part for part in path.iterdir() if part.name != "zarr.json"] if path.is_dir() else [path]
+    parts = [part for part in contents(path) if part.name != "zarr.json"] if path.is_dir() else [path]
     if not all(
         part.is_dir()
         and (part.name in COLUMNS or part.name.startswith("sighting_") or f"{part.name}_offset" in COLUMNS)
@@ -83,61 +82,48 @@ def require_room(path: Path, force: bool) -> None:
         )
 
 
+def _in_blocks(rows: Rows) -> Iterable[pd.DataFrame]:
+    return [rows] if isinstance(rows, pd.DataFrame) else rows
+
+
 class StoreWriter:
     """Ragged values stream in through `append`; `finish` adds the columns."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._group = folder, zarr.create_group(str(folder), zarr_format=3)
-        self._arrays: dict[str, Any] = {}
-        self._waiting: dict[str, list[FloatArray]] = {}
-        self._lengths: dict[str, int] = {}
+        self._arrays: dict[str, GrowingArray] = {}
+
+    def _array(self, name: str, kind: Any, dimension: str, empty: Any = None) -> GrowingArray:
+        if name not in self._arrays:
+            self._arrays[name] = GrowingArray(self._group, name, kind, dimension, empty)
+        return self._arrays[name]
 
     def append(self, name: str, values: FloatArray) -> dict[str, int]:
         """Add to a ragged array; returns the cells that locate the values."""
-        offset = self._lengths.get(name, 0)
-        self._lengths[name] = offset + len(values)
-        self._waiting.setdefault(name, []).append(values)
-        if self._lengths[name] // CHUNK > offset // CHUNK:
-            self._flush(name, self._lengths[name] % CHUNK)
-        return {f"{name}_offset": offset, f"{name}_length": len(values)}
-
-    def _flush(self, name: str, kept: int) -> None:
-        values = np.concatenate(self._waiting[name])
-        ready, self._waiting[name] = values[: len(values) - kept], [values[len(values) - kept :]]
-        if name not in self._arrays:
-            self._arrays[name] = self._create(name, ready, np.float64, f"{name}_value")
-        elif len(ready):
-            self._arrays[name].append(ready)
-
-    def _create(self, name: str, values: Any, kind: Any, dimension: str) -> Any:
-        array = self._group.create_array(
-            name,
-            shape=(len(values),),
-            dtype=kind,
-            chunks=(min(CHUNK, max(len(values), 1)),),
-            dimension_names=[dimension],
-            config={"write_empty_chunks": True},
-        )
-        array[:] = np.asarray(values, dtype=object if kind is str else kind)
-        return array
+        array = self._array(name, np.float64, f"{name}_value")
+        array.append(values)
+        return {f"{name}_offset": array.length - len(values), f"{name}_length": len(values)}
 
     def finish(
-        self,
-        table: pd.DataFrame,
-        problems: list[Problem],
-        sightings: pd.DataFrame | None = None,
-        **notes: Any,
+        self, table: Rows, problems: list[Problem], sightings: Rows | None = None, **notes: Any
     ) -> None:
-        for name in self._waiting:
-            self._flush(name, 0)
-        table = table.assign(**_derived(table, problems))
-        for name, (kind, empty) in COLUMNS.items():
-            if name in table:
-                values = table[name].where(table[name].notna(), empty).to_numpy()
-                if name == "orbit" or not (pd.isna(values) | (values == empty)).all():
-                    self._create(name, values, kind, "orbit")
-        for name in SIGHTINGS if sightings is not None else ():
-            self._create(f"sighting_{name}", sightings[name].to_numpy(), np.int64, "sighting")  # type: ignore[index]
+        """Blocks of rows may `append` their ragged values as they are made."""
+        self._array("orbit", str, "orbit")
+        for block in _in_blocks(table):
+            block = block.assign(**_derived(block, problems))
+            for name, (kind, empty) in COLUMNS.items():
+                if name in block:
+                    values = block[name].where(block[name].notna(), empty).to_numpy()
+                else:
+                    values = np.full(len(block), empty)
+                self._array(name, kind, "orbit", empty).append(values)
+        if sightings is not None:
+            arrays = {name: self._array(f"sighting_{name}", np.int64, "sighting") for name in SIGHTINGS}
+            for block in _in_blocks(sightings):
+                for name, array in arrays.items():
+                    array.append(block[name].to_numpy())
+        for array in self._arrays.values():
+            array.close()
         files = sorted(path for path in self._folder.glob("*/**/*") if path.is_file())
         attributes = {
             "format": "equiloop",
@@ -147,10 +133,10 @@ class StoreWriter:
             "searches": [],
             **notes,
             "checksums": {
-                path.relative_to(self._folder).as_posix(): _checksum(path.read_bytes()) for path in files
+                path.relative_to(self._folder).as_posix(): checksum(path.read_bytes()) for path in files
             },
         }
-        self._group.attrs.update({**attributes, "seal": _seal(attributes)})
+        self._group.attrs.update({**attributes, "seal": seal(attributes)})
 
 
 @contextmanager
@@ -159,6 +145,18 @@ def writing(path: Path, force: bool, scratch: Path | None = None) -> Iterator[St
     require_room(path, force)
     with replacing(path, scratch) as draft:
         yield StoreWriter(draft)
+
+
+@contextmanager
+def packing(path: Path, scratch: Path) -> Iterator[StoreWriter]:
+    """Like `writing`, but as one zip file, which replaces any other."""
+    with replacing(path, scratch) as draft:
+        folder = draft.with_name(f"{draft.name}-open")
+        yield StoreWriter(folder)
+        with zipfile.ZipFile(draft, "w") as archive:
+            for file in sorted(filter(Path.is_file, folder.rglob("*"))):
+                archive.write(file, file.relative_to(folder))
+        shutil.rmtree(folder)
 
 
 class Store:
@@ -170,7 +168,16 @@ class Store:
         if verify:
             self._verify()
         self._names = {name.split("/")[0] for name in self.attributes["checksums"]}
+        self._arrays: dict[str, Any] = {}
         self._chunks: dict[tuple[str, int], FloatArray] = {}
+        self._problems: dict[int, Problem] = {}
+
+    @cached_property
+    def _archive(self) -> zipfile.ZipFile | None:
+        return None if self.path.is_dir() else zipfile.ZipFile(self.path)
+
+    def _file(self, name: str) -> bytes:
+        return self._archive.read(name) if self._archive else (self.path / name).read_bytes()
 
     def _attributes(self) -> dict[str, Any]:
         if not self.path.exists():
@@ -179,9 +186,9 @@ class Store:
                 "Check the path, or run the search that makes it (again)."
             )
         try:
-            attributes = json.loads((self.path / "zarr.json").read_bytes())["attributes"]
+            attributes = json.loads(self._file("zarr.json"))["attributes"]
             ours, version = attributes["format"] == "equiloop", int(attributes["format_version"])
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
             ours = False
         if not ours:
             raise EquiloopError(
@@ -194,9 +201,9 @@ class Store:
                 f"than the {FORMAT_VERSION} that this equiloop reads. "
                 "Upgrade equiloop."
             )
-        if attributes.get("seal") != _seal(attributes):
+        if (sealed := sealed_part(attributes)) is None:
             raise self._damaged("zarr.json was altered")
-        return dict(attributes)
+        return sealed
 
     def _damaged(self, cause: str) -> EquiloopError:
         return EquiloopError(
@@ -204,31 +211,48 @@ class Store:
         )
 
     def _verify(self) -> None:
-        for name, checksum in self.attributes["checksums"].items():
+        for name, expected in self.attributes["checksums"].items():
             what = "the chunk" if "/c/" in name else "the file"
-            if not (self.path / name).is_file():
-                raise self._damaged(f"{what} {name} is missing")
-            if _checksum((self.path / name).read_bytes()) != checksum:
+            try:
+                intact = is_intact(name, self._file(name), expected)
+            except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+                raise self._damaged(f"{what} {name} is missing") from None
+            except zipfile.BadZipFile:
+                intact = False
+            if not intact:
                 raise self._damaged(f"{what} {name} was altered, and fails its checksum")
 
-    def _array(self, name: str) -> Any:
-        return zarr.open_array(str(self.path / name), mode="r", zarr_format=3)
+    @cached_property
+    def _zarr(self) -> Any:
+        return zarr.storage.ZipStore(self.path, mode="r") if self._archive else str(self.path)
 
-    def read(self, names: list[str] | None = None) -> pd.DataFrame:
-        """Some columns; by default, those that the store holds."""
-        count, columns = self._array("orbit").shape[0], {}
+    def _array(self, name: str) -> Any:
+        if name not in self._arrays:
+            self._arrays[name] = zarr.open_array(self._zarr, path=name, mode="r", zarr_format=3)
+        return self._arrays[name]
+
+    def _parts(self, name: str) -> list[slice]:
+        return [slice(first, first + CHUNK) for first in range(0, self._array(name).shape[0], CHUNK)]
+
+    def blocks(self, names: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """`read`, a chunk of rows at a time."""
+        return (self.read(names, part) for part in self._parts("orbit"))
+
+    def read(self, names: list[str] | None = None, rows: slice = slice(None)) -> pd.DataFrame:
+        """Some columns; by default, those that the store holds. The index has the rows' places."""
+        places, columns = pd.RangeIndex(self._array("orbit").shape[0])[rows], {}
         for name in names or [name for name in COLUMNS if name in self._names]:
             kind, empty = COLUMNS[name]
             stored = (
-                self._array(name)[:]
+                self._array(name)[rows]
                 if name in self._names
-                else np.full(count, empty, dtype=object if kind is str else kind)
+                else np.full(len(places), empty, dtype=object if kind is str else kind)
             )
-            columns[name] = pd.Series(stored.astype(object), dtype=object) if kind is str else stored
+            columns[name] = pd.Series(stored.astype(object), places, object) if kind is str else stored
         if missing := [name for name in DERIVED if name in columns and name not in self._names]:
-            derived = _derived(self.read(DERIVED_FROM), self.problems)
+            derived = _derived(self.read(DERIVED_FROM, rows), self.problems)
             columns |= {name: derived[name] for name in missing}
-        return pd.DataFrame(columns, copy=False)
+        return pd.DataFrame(columns, places, copy=False)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -241,15 +265,24 @@ class Store:
     @cached_property
     def sightings(self) -> pd.DataFrame | None:
         """Which problem's search hit which row, how often, and in one walk or in more (`walks` is 1 or 2)."""
-        if "sighting_row" not in self._names:
-            return None
+        return self._sightings(slice(None)) if "sighting_row" in self._names else None
+
+    def sightings_in_blocks(self) -> Iterator[pd.DataFrame] | None:
+        return map(self._sightings, self._parts("sighting_row")) if "sighting_row" in self._names else None
+
+    def _sightings(self, part: slice) -> pd.DataFrame:
         held = [name for name in SIGHTINGS if f"sighting_{name}" in self._names]
-        seen = pd.DataFrame({name: self._array(f"sighting_{name}")[:] for name in held})
+        seen = pd.DataFrame({name: self._array(f"sighting_{name}")[part] for name in held})
         return seen if "shooting_walks" in seen else seen.assign(descent_walks=seen.walks, shooting_walks=0)
+
+    def problem(self, number: int) -> Problem:
+        if number not in self._problems:
+            self._problems[number] = stored_problem(self.attributes["problems"][number])
+        return self._problems[number]
 
     @cached_property
     def problems(self) -> list[Problem]:
-        return [stored_problem(data) for data in self.attributes["problems"]]
+        return list(map(self.problem, range(len(self.attributes["problems"]))))
 
     @property
     def searches(self) -> list[Batch]:
@@ -268,6 +301,11 @@ class Store:
             )
         return np.concatenate(pieces)
 
+    def chunks(self, name: str) -> Iterator[FloatArray]:
+        """A whole ragged array, piece by piece."""
+        for part in self._parts(name) if name in self._names else ():
+            yield self._array(name)[part]
+
     def ragged(self, name: str, row: int) -> FloatArray:
         return self.values(
             name, int(self._cells[f"{name}_offset"][row]), int(self._cells[f"{name}_length"][row])
@@ -282,15 +320,20 @@ class Store:
         return rows[np.argsort(self._cells["path_offset"][rows])].tolist()
 
     def orbit(self, place: int) -> Orbit:
+        return self.orbit_with({name: column[place] for name, column in self._cells.items()})
+
+    def orbit_with(self, cells: Mapping[str, Any]) -> Orbit:
+        """The orbit of the row that has these cells. The table need not be in memory."""
         # Trajectories need the compiler, which takes longer to load than a table takes to print.
         from equiloop.formats.records import orbit_from
 
-        row, path = self.row(place), self.ragged("path", place)
+        row = StoredRow.stored(cells)
+        path = self.values("path", int(cells["path_offset"]), int(cells["path_length"]))
         if row.problem is None or not len(path):
             raise EquiloopError(
                 f"{self.path}: {row.orbit} has the status {row.status!r} and holds no orbit. Choose another."
             )
-        return orbit_from(self.problems[row.problem], row, path)
+        return orbit_from(self.problem(row.problem), row, path)
 
     def find(self, identifier: str) -> Orbit:
         """By the column `orbit`, or by a name that only one row has."""

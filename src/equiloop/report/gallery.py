@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from equiloop.errors import EquiloopError
 from equiloop.formats.exports import state_text
-from equiloop.formats.files import replacing
+from equiloop.formats.files import contents, replacing
 from equiloop.formats.store import Store
 from equiloop.orbit.drawing import COLOURS
 from equiloop.report.notation import group_lines
@@ -69,7 +69,7 @@ def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, l
 
 
 def _require_room(out: Path, force: bool) -> None:
-    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+    if not out.exists() or (out.is_dir() and not contents(out)):
         return
     if not (out / _MARKER).is_file():
         raise EquiloopError(f"{out}: this already exists, and is not a gallery. Choose another folder.")

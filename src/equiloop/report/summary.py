@@ -1,9 +1,11 @@
 """What a search or a survey found, and how complete it is, in words."""
 
+import pandas as pd
+
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Outcome
 from equiloop.report.coverage import BLIND_TO, by_group, by_period, methods_of
-from equiloop.report.tables import as_markdown, by_orbit
+from equiloop.report.tables import as_markdown
 
 # A group counts as well covered when another start has less than this chance of a new orbit.
 COVERED = 0.01
@@ -57,8 +59,8 @@ def _ranges(store: Store) -> str:
     return "\n".join(lines)
 
 
-def survey_summary(store: Store) -> str:
-    groups, orbits = by_group(store), by_orbit(store)
+def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> str:
+    """`groups` and `orbits` are the store's tables."""
     searched = groups[groups.status != "failed"]
     orbits = orbits.assign(
         primitives=orbits.multiple == 1,

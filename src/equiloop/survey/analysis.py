@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,22 +19,28 @@ from equiloop.errors import EquiloopError, InputWarning, located
 from equiloop.formats.candidate import Candidate
 from equiloop.formats.columns import ANALYSIS
 from equiloop.formats.files import PathLike
-from equiloop.formats.inputs import read_candidates, status_of
+from equiloop.formats.inputs import status_of
 from equiloop.formats.journal import Entry, Journal
 from equiloop.formats.records import Record, floquet_record, morse_record, orbit_record
 from equiloop.formats.rows import StoredRow
-from equiloop.formats.store import Store, writing
+from equiloop.formats.store import Store, StoreWriter, writing
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability.floquet import floquet, floquet_of
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.morse import morse, morse_of
-from equiloop.survey.merging import copy_ragged
-from equiloop.survey.reuse import is_outdated, stands
-from equiloop.survey.workspace import digest, progress, workspace
+from equiloop.survey.database import scratch_database
+from equiloop.survey.ledger import Ledger
+from equiloop.survey.naming import digest
+from equiloop.survey.reuse import is_outdated
+from equiloop.survey.sources import Source, each_row
+from equiloop.survey.workspace import progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.variational.approximation import require_discretisation
 from equiloop.version import ANALYSIS_VERSION, __version__
+
+# The rows whose results are in memory at once, as the store is written.
+_BLOCK = 2**14
 
 
 @dataclass(frozen=True)
@@ -58,40 +65,14 @@ class Options:
     def physics(self) -> dict[str, float]:
         return {name: value for name in PHYSICS if (value := getattr(self, name)) is not None}
 
-
-class _Source:
-    """The rows of the input. `keys` name each row's content, so that finished work is recognised."""
-
-    def __init__(self, path: Path, options: Options, verify: bool = True) -> None:
-        self.store = Store(path, verify) if path.is_dir() else None
-        self.candidates: list[Candidate] = []
-        if self.store is None:
-            self.candidates = read_candidates(path, options.masses, options.period, **options.physics)
-            self.identity = hashlib.sha256(path.read_bytes() + path.stem.encode(errors="replace")).hexdigest()
-            self.rows = list(range(len(self.candidates)))
-            self.keys = {row: f"{self.identity}-{row}" for row in self.rows}
-            return
-        if options.masses or options.period or options.physics:
-            raise EquiloopError(
-                f"{path}: a store has its own masses, periods and potential. Drop those options."
-            )
-        self.identity, self.rows = self.store.attributes["seal"], self.store.rows_with_orbits()
-        names, actions = self.store.table.orbit.to_numpy(), self.store.table.action.to_numpy()
-        self.keys = {row: f"{names[row]}-{actions[row].hex()}" for row in self.rows}
-
-    def problem(self, row: int) -> Problem | None:
-        if self.store is None:
-            return self.candidates[row].problem
-        return self.store.problems[self.store.table.problem.iat[row]]
-
-    def orbit(self, row: int) -> Orbit:
-        return self.store.orbit(row) if self.store else self.candidates[row].close()
+    def source(self, path: Path, verify: bool = True) -> Source:
+        return Source(path, self.masses, self.period, self.physics, verify)
 
 
-def _analysed(source: _Source, place: int, options: Options) -> Record:
+def _analysed(source: Source, cells: Mapping[str, Any], options: Options) -> Record:
     """What is returned is kept for good, so a bug or a lack of memory must raise instead."""
     try:
-        orbit = source.orbit(place)
+        orbit = source.orbit(cells)
     except EquiloopError as error:
         return Record(StoredRow(status=status_of(error), message=str(error)))
     record, remarks = (
@@ -158,99 +139,89 @@ def analyse_to_store(
     Unless `resumable`, results travel to rank 0 in messages, so only it needs to see `out`.
     """
     world = world or World()
-    sources: list[_Source] = []
-    world.on_root(lambda: sources.append(_Source(path, options)))
-    source = sources[0] if sources else _Source(path, options, verify=False)
+    sources: list[Source] = []
+    world.on_root(lambda: sources.append(options.source(path)))
+    source = sources[0] if sources else options.source(path, verify=False)
     salt = digest(ANALYSIS_VERSION, asdict(options))
     request = digest("analyse", source.identity, salt)
-    places = {salt + key: row for row, key in source.keys.items()}
-
-    def standing(journal: Journal) -> dict[str, Entry]:
-        wanted = (entry for entry in journal if entry.header["key"] in places)
-        return {
-            entry.header["key"]: entry
-            for entry in wanted
-            if stands(entry.header, source.problem(places[entry.header["key"]]))
-        }
-
     outdated = world.on_root(lambda: _holds_outdated(out))
-    with workspace(out, request, force, world, cache, redo=force and outdated) as journal:
+    with (
+        workspace(out, request, force, world, cache, redo=force and outdated) as journal,
+        ExitStack() as stack,
+    ):
         if journal is None:
             if outdated:
                 message = f"{out} is from an earlier version, which got some orbits wrong. Add --force."
                 warnings.warn(message, InputWarning, stacklevel=1)
             return
-        done = world.on_root(lambda: set(standing(journal)))
-        rows = [row for row in source.rows if salt + source.keys[row] not in done]
-        held = []
-        with progress(world, len(rows), " orbits", shown) as bar:
-            for ticket in world.tickets(len(rows)):
+        ledgers: list[Ledger] = []
+
+        def count_left() -> int:
+            ledgers.append(
+                Ledger(stack.enter_context(scratch_database(journal.folder)), source, journal, salt)
+            )
+            return ledgers[0].count_left()
+
+        count, held = world.on_root(count_left), []
+        with progress(world, count, " orbits", shown) as bar:
+            for number, cells in world.shared(ledgers[0].left() if ledgers else (), count):
                 with np.errstate(all="ignore"):
-                    key, record = salt + source.keys[rows[ticket]], _analysed(source, rows[ticket], options)
+                    key, record = salt + cells["key"], _analysed(source, cells, options)
                 if resumable:
                     _save(journal, key, record)
                 else:
                     held.append((key, record))
-                bar.update(ticket + 1 - bar.n)
+                bar.update(number + 1 - bar.n)
         held = world.gathered(held)
 
         def write() -> None:
             for key, record in held:
                 _save(journal, key, record)
-            entries = standing(journal)
-            if any(salt + key not in entries for key in source.keys.values()):
+            if ledgers[0].count_left():
                 raise EquiloopError(
                     f"{out}: some ranks' results are missing. "
                     "Give an --out that all ranks share, and run again."
                 )
-            _write(
-                source,
-                {row: entries[salt + key] for row, key in source.keys.items()},
-                out,
-                force,
-                journal.folder,
-                request,
-                options,
-            )
+            # The cache may be on another file system, and a store cannot be renamed from there.
+            with writing(out, force, None if cache else journal.folder) as writer:
+                _write(source, ledgers[0].entries(), writer, request=request, analysis=asdict(options))
 
         world.on_root(write)
 
 
-def _write(
-    source: _Source,
-    entries: dict[int, Entry],
-    out: Path,
-    force: bool,
-    scratch: Path,
-    request: str,
-    options: Options,
-) -> None:
-    with writing(out, force, scratch) as writer:
-        results = {}
-        for row, entry in entries.items():
-            results[row], first = dict(entry.header["cells"]), 0
-            for name, length in entry.header["lengths"].items():
-                results[row] |= writer.append(name, entry.values(first, length))
-                first += length
-        new = pd.DataFrame.from_dict(results, orient="index")
-        notes: dict[str, Any] = {"request": request, "analysis": asdict(options)}
-        if source.store:
-            table = source.store.table.drop(columns=ANALYSIS)
-            table["path_offset"] = copy_ragged(source.store, writer, table, "path")
-            notes |= {
-                key: source.store.attributes[key]
-                for key in ("searches", "failed")
-                if key in source.store.attributes
-            }
-            writer.finish(
-                new.combine_first(table) if len(new) else table,
-                source.store.problems,
-                source.store.sightings,
-                **notes,
-            )
-        else:
-            table, problems = _described(source.candidates, entries)
-            writer.finish(table.join(new), problems, **notes)
+def _results(entries: Mapping[int, Entry], writer: StoreWriter) -> pd.DataFrame:
+    """Their cells, once their arrays are in the store."""
+    results = {}
+    for row, entry in entries.items():
+        results[row], values = dict(entry.header["cells"]), entry.values(0, entry.length)
+        for name, length in entry.header["lengths"].items():
+            results[row] |= writer.append(name, values[:length])
+            values = values[length:]
+    return pd.DataFrame(list(results.values()), list(results))
+
+
+def _write(source: Source, entries: Iterator[tuple[int, Entry]], writer: StoreWriter, **notes: Any) -> None:
+    if (store := source.store) is None:
+        by_row = dict(entries)
+        table, problems = _described(source.candidates, by_row)
+        writer.finish(table.join(_results(by_row, writer)), problems, **notes)
+        return
+    # Copied whole, the paths keep their offsets.
+    for values in store.chunks("path"):
+        writer.append("path", values)
+    notes |= {key: store.attributes[key] for key in ("searches", "failed") if key in store.attributes}
+    writer.finish(_with_results(store, entries, writer), store.problems, store.sightings_in_blocks(), **notes)
+
+
+def _with_results(
+    store: Store, entries: Iterator[tuple[int, Entry]], writer: StoreWriter
+) -> Iterator[pd.DataFrame]:
+    for block in store.blocks():
+        block = block.drop(columns=ANALYSIS, errors="ignore")
+        for first in range(0, len(block), _BLOCK):
+            part = block.iloc[first : first + _BLOCK]
+            count = int((part.path_length > 0).sum()) if "path_length" in part else 0
+            yield _results(dict(islice(entries, count)), writer).combine_first(part) if count else part
 
 
 def _described(candidates: list[Candidate], entries: dict[int, Entry]) -> tuple[pd.DataFrame, list[Problem]]:
@@ -285,9 +256,10 @@ def read_orbits(
     A row that does not close raises, and one whose orbit has a `message` warns.
     `physics` may give the exponent, softening and omega of a CSV file.
     """
-    source = _Source(Path(path), Options(None if masses is None else tuple(masses), period, **physics))  # type: ignore[arg-type]
+    source = Options(None if masses is None else tuple(masses), period, **physics).source(Path(path))  # type: ignore[arg-type]
+    rows = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"])
     with located(path):
-        orbits = {row: source.orbit(row) for row in source.rows}
+        orbits = {cells["place"]: source.orbit(cells) for cells in rows}
     for orbit in orbits.values():
         if orbit.message and not source.store:
             warnings.warn(f"{path}: {orbit.name}: {orbit.message}", InputWarning, stacklevel=2)

@@ -27,16 +27,21 @@ def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
     return result
 
 
-def distinct(found: pd.DataFrame, problems: list[Problem]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def system_numbers(problems: list[Problem]) -> IntArray:
+    """Equal for two problems just when they can hold the same orbit."""
+    return pd.factorize(np.array([system_key(each) for each in problems], dtype=object))[0]
+
+
+def distinct(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row per orbit, lowest action first, and the sightings of each row by each problem.
 
+    Only rows with the same `system` can be one orbit.
     An orbit is represented by its first sighting in the problem that comes first, and by `shooting`
     only if no descent found it. So the result does not depend on the order of `found`.
     """
     order = np.lexsort((found.start, found.problem, found.shooting))
     problem, multiple = found.problem.to_numpy()[order], found.multiple.to_numpy()[order]
-    systems = pd.factorize(np.array([system_key(each) for each in problems], dtype=object))[0]
-    primitives = leaders(systems[problem], found[SIGNATURE].to_numpy()[order])
+    primitives = leaders(found.system.to_numpy()[order], found[SIGNATURE].to_numpy()[order])
     _, firsts, labels = np.unique(
         primitives * (multiple.max(initial=0) + 1) + multiple, return_index=True, return_inverse=True
     )
@@ -49,8 +54,8 @@ def distinct(found: pd.DataFrame, problems: list[Problem]) -> tuple[pd.DataFrame
     seen = seen.groupby(["row", "problem", "shooting"], as_index=False).agg(
         {"hits": "sum", "walk_first": "min", "walk_last": "max"}
     )
-    walks = 1 + (seen.walk_first != seen.walk_last)
-    seen = seen.assign(descent_walks=walks * ~seen.shooting, shooting_walks=walks * seen.shooting)
+    walks, shooting = 1 + (seen.walk_first != seen.walk_last), seen.shooting.astype(bool)
+    seen = seen.assign(descent_walks=walks * ~shooting, shooting_walks=walks * shooting)
     sightings = seen.groupby(["row", "problem"], as_index=False).agg(
         dict.fromkeys(["hits", "descent_walks", "shooting_walks"], "sum")
         | {"walk_first": "first", "walk_last": "first"}

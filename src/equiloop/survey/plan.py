@@ -1,11 +1,15 @@
-"""Which groups a survey searches, and gathering what their jobs produced.
+"""Which groups a survey searches, in which jobs, and gathering what the jobs produced.
 
-Each search of a group works in a folder named by a hash of its problem and settings. So users' names never
-reach a shell, and a change to one group or to the budget leaves all other work valid.
+Jobs are named by a hash of their work. So users' names never reach a shell, and after a change to one group
+or to the budget every job that is still wanted keeps its name and its results.
 """
 
+from __future__ import annotations
+
 import json
-from collections.abc import Sequence
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
@@ -14,11 +18,11 @@ import numpy as np
 
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.files import write_text
-from equiloop.formats.problem_file import problem_data, problem_text, read_problem
+from equiloop.formats.problem_file import problem_data, problem_from, problem_text, read_problem
 from equiloop.shooting.reach import require_reach
-from equiloop.survey.batches import Budgets
-from equiloop.survey.merging import merge_searches
-from equiloop.survey.workspace import digest
+from equiloop.survey.batches import Job, Piece, Sizes, packed
+from equiloop.survey.naming import digest
+from equiloop.symmetry.catalogue import Entry, entries
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.symmetry.spaces import kernel_basis
@@ -32,29 +36,37 @@ class Failure(TypedDict):
 
 
 class Plan(TypedDict):
-    groups: dict[str, str]  # each folder's name, and that of its problem
-    max_periods: dict[str, float]  # of the folders that are searched by shooting
+    jobs: dict[str, list[int]]  # each job's name, and the places of its pieces that are wanted
     failed: list[Failure]
 
 
 class Searches(NamedTuple):
-    """The settings of each method; None for one that the survey does not use."""
+    """The settings of each method, None for one that the survey does not use, and each group's starts."""
 
     descent: dict[str, Any] | None
     shooting: dict[str, Any] | None
     max_period: float | dict[str, float] | None  # for all groups, or by their number of bodies
+    descents: int
+    shots: int
 
-    def of(self, problem: Problem) -> list[dict[str, Any]]:
-        searches = [self.descent] if self.descent else []
+    def of(self, problem: Problem) -> list[Piece]:
+        searches = [(self.descent, self.descents)] if self.descent else []
         longest = (
             self.max_period.get(str(problem.bodies)) if isinstance(self.max_period, dict) else self.max_period
         )
         if self.shooting and longest:
             require_reach(problem, longest)
-            searches.append(self.shooting | {"max_period": longest})
+            searches.append((self.shooting | {"max_period": longest}, self.shots))
         if not searches:
             raise EquiloopError(f"survey.max_period has no value for {problem.bodies} bodies. Add one.")
-        return searches
+        data, text = problem_data(problem), problem_text(problem)
+        return [Piece(digest(data, settings), text, settings, 0, starts) for settings, starts in searches]
+
+
+def write_catalogue(bodies: int, dim: int, max_order: int, coercive: bool, out: Path) -> None:
+    """One file of generators, ordered by the hash that ends each name: any first few are a fair sample."""
+    shuffled = sorted(entries(bodies, dim, max_order, coercive), key=lambda entry: entry.name[-8:])
+    write_text(out, json.dumps([entry.data() for entry in shuffled]))
 
 
 def _fills_its_space(problem: Problem) -> bool:
@@ -65,53 +77,100 @@ def _fills_its_space(problem: Problem) -> bool:
     return bool(np.linalg.matrix_rank(spread, 1e-6) == problem.dim)
 
 
+def _sample(catalogue: Path, count: int) -> Iterator[Problem]:
+    """Each as its problem file would give it, so that `equiloop search` on that file finds the same."""
+    problems = (Entry.restored(data).problem() for data in json.loads(catalogue.read_text()))
+    for problem in islice(filter(_fills_its_space, problems), count):
+        yield problem_from(tomllib.loads(problem_text(problem)))
+
+
 def make_plan(
-    catalogues: Sequence[Path], files: Sequence[Path], per_catalogue: int, searches: Searches, out: Path
+    catalogues: Sequence[Path], files: Sequence[Path], each: int, searches: Searches, sizes: Sizes, out: Path
 ) -> None:
-    """Write the list of groups to `out`, and each one's problem file into its folder beside it."""
-    paths = []
-    for folder in catalogues:
-        # By the hash that ends each name: a fair sample, which only grows when more are asked for.
-        shuffled = sorted(folder.glob("*.toml"), key=lambda path: path.stem[-8:])
-        paths += list(
-            islice((path for path in shuffled if _fills_its_space(read_problem(path))), per_catalogue)
-        )
-    plan = Plan(groups={}, max_periods={}, failed=[])
-    for path in [*paths, *files]:
+    """Write the list of jobs to `out`, and the pieces of each new one to the folder `jobs` beside it."""
+    wanted: dict[str, Piece] = {}
+    failed = []
+    sources: list[Problem | Path] = [problem for path in catalogues for problem in _sample(path, each)]
+    sources += files
+    for source in sources:
+        name, place = (source.stem, source) if isinstance(source, Path) else (source.name, source.name)
         try:
-            problem = read_problem(path)
-            with located(path):
+            problem = read_problem(source) if isinstance(source, Path) else source
+            with located(place):
                 require_no_collision(problem)
-                chosen = searches.of(problem)
+                wanted |= {piece.key: piece for piece in searches.of(problem)}
         except EquiloopError as error:
-            plan["failed"].append(Failure(name=path.stem, message=str(error)))
-            continue
-        for settings in chosen:
-            key = digest(problem_data(problem), settings)
-            plan["groups"][key] = problem.name
-            if "max_period" in settings:
-                plan["max_periods"][key] = settings["max_period"]
-            target = out.parent / "groups" / key / "problem.toml"
-            if not target.exists():
-                write_text(target, problem_text(problem))
-    write_text(out, json.dumps(plan, indent=1))
+            failed.append(Failure(name=name, message=str(error)))
+    left = {key: [piece.starts] for key, piece in wanted.items()}
+    jobs = _earlier_jobs(out.parent / "jobs", left)
+    missing = [wanted[key]._replace(first=gap.start, last=gap.stop) for key in left for gap in left[key]]
+    for pieces in packed(missing, sizes):
+        data = [piece._asdict() for piece in pieces]
+        job = Job(out.parent / "jobs", digest("job", data))
+        write_text(job.file(".json"), json.dumps(data))
+        jobs[job.name] = list(range(len(pieces)))
+    write_text(out, json.dumps(Plan(jobs=jobs, failed=failed)))
 
 
-def gather(plan_file: Path, budgets: Budgets, out: Path) -> None:
-    """Merge every finished batch, and record the groups that are not complete."""
+def _earlier_jobs(folder: Path, left: dict[str, list[range]]) -> dict[str, list[int]]:
+    """The jobs to keep. Their starts are taken out of those `left` of each search."""
+    earlier = [Job(folder, path.stem) for path in sorted(folder.glob("[0-9a-f]*.json"))]
+    begun = [job for job in earlier if job.is_done() or job.file(".zarr.zip.partial").exists()]
+    kept = defaultdict(list)
+    # Finished jobs first, and of those the ones that save most.
+    for job in sorted(begun, key=lambda job: (not job.is_done(), -max(len(p.starts) for p in job.pieces()))):
+        for place, piece in enumerate(job.pieces()):
+            gaps = left.get(piece.key, [])
+            if gap := next(
+                (gap for gap in gaps if gap.start <= piece.first and piece.last <= gap.stop), None
+            ):
+                rest = range(gap.start, piece.first), range(piece.last, gap.stop)
+                gaps[gaps.index(gap) : gaps.index(gap) + 1] = filter(None, rest)
+                kept[job.name].append(place)
+    return kept
+
+
+def gather(plan_file: Path, out: Path) -> None:
+    """Merge every search that a store holds, and record the groups that are not complete."""
+    from equiloop.survey.merging import merge_searches
+
     plan: Plan = json.loads(plan_file.read_text())
-    sources, failed = [], plan["failed"]
-    for key, name in plan["groups"].items():
-        folder = plan_file.parent / "groups" / key
-        names = budgets.names(plan, folder)
-        missing = [each for each in names if not (folder / f"{each}.done").exists()]
-        sources += [folder / f"{each}.zarr" for each in names if each not in missing]
-        if missing:
-            message = f"{len(missing)} of {len(names)} batches failed. See {folder / missing[0]}.log."
-            failed.append(Failure(name=name, message=message))
-    if not sources:
+    chosen, failed = {}, {}
+    for name, places in plan["jobs"].items():
+        job = Job(plan_file.parent / "jobs", name)
+        pieces, held = job.pieces(), _held(job)
+        if found := [held[place] for place in places if place in held]:
+            chosen[job.store] = found
+        for place in set(places) - held.keys():
+            group = tomllib.loads(pieces[place].problem)["name"]
+            failed[group] = Failure(name=group, message=f"a search failed. See {job.file('.log')}.")
+    failures = [*plan["failed"], *(failed[group] for group in sorted(failed))]
+    if not chosen:
         causes = (
-            " ".join(each["message"] for each in failed[:3]) or "Give the survey some bodies or problems."
+            " ".join(each["message"] for each in failures[:3]) or "Give the survey some bodies or problems."
         )
         raise EquiloopError(f"no group of the survey was searched. {causes}")
-    merge_searches(sources, out, failed=failed)
+    merge_searches(list(chosen), out, chosen, failed=failures)
+
+
+def _held(job: Job) -> dict[int, int]:
+    """For each piece whose starts the job's store says that it holds, the place of its problem there."""
+    from equiloop.formats.store import Store
+
+    if not job.store.is_file():
+        return {}
+    try:
+        store = Store(job.store)
+    except EquiloopError as error:
+        job.store.unlink()
+        raise EquiloopError(
+            f"{str(error).split('. ')[0]}. Run the survey again, to repeat that job."
+        ) from None
+    if store.attributes["request"] not in (job.name, f"part of {job.name}"):
+        return {}
+    pieces, said = job.pieces(), {batch["piece"]: batch for batch in store.searches}
+    return {
+        place: batch["problem"]
+        for place, batch in said.items()
+        if range(batch["first"], batch["first"] + batch["starts"]) == pieces[place].starts
+    }

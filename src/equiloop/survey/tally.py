@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ import pandas as pd
 from equiloop.arrays import FloatArray
 from equiloop.formats.columns import EXTRA_MEASURES, MEASURES, SIGNATURE
 from equiloop.formats.journal import Entry, Journal
+from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.results import Result
+from equiloop.orbit.results import Outcome, Result
 
 # A sighting in a journal: these columns, as doubles. Unfinished searches rely on their order.
 _COUNTS = ["start", "hits", "walk_first", "walk_last", "multiple", "path_offset", "path_length"]
@@ -74,12 +76,35 @@ class Tally:
     def frame(self) -> pd.DataFrame:
         return _frame(self._packed()[0])
 
-    def save(self, journal: Journal, first: int, last: int, seconds: float) -> None:
-        """As the starts first, ..., last - 1, which were done so many `seconds` into the search."""
+    def save(self, journal: Journal, starts: range, seconds: float, search: int = 0) -> None:
+        """As these starts of one of the journal's searches, done so many `seconds` into it."""
         rows, paths = self._packed()
         kinds = [each.orbit.trajectory.kind if each.orbit else "" for each in self._sightings.values()]
-        header = {"first": first, "last": last, "rows": len(kinds), "outcomes": self.outcomes, "kinds": kinds}
-        journal.add(header | {"seconds": seconds}, np.concatenate([rows, *paths]))
+        header = _header(starts, self.outcomes, kinds) | {"seconds": seconds, "search": search}
+        journal.add(header, np.concatenate([rows, *paths]))
+
+
+def _header(starts: range, outcomes: dict[str, int], kinds: list[str]) -> dict[str, object]:
+    return {
+        "first": starts.start,
+        "last": starts.stop,
+        "rows": len(kinds),
+        "outcomes": outcomes,
+        "kinds": kinds,
+    }
+
+
+def tally_store(store: Store, journal: Journal, search: int) -> None:
+    """Put the store of one search back into a journal."""
+    (batch,), table = store.searches, store.read([*_FIELDS, "path_kind"])
+    starts = range(batch["first"], batch["first"] + batch["starts"])
+    outcomes = {str(kind): dict[str, Any](batch).get(kind, 0) for kind in Outcome}
+    header = _header(starts, outcomes, table.path_kind.tolist()) | {"search": search}
+    journal.add(header, np.concatenate([table[_FIELDS].to_numpy(dtype=float).ravel(), *store.chunks("path")]))
+
+
+def copy_tally(tally: SavedTally, journal: Journal, search: int) -> None:
+    journal.add(tally.entry.header | {"search": search}, tally.entry.values(0, tally.entry.length))
 
 
 @dataclass(frozen=True)
@@ -107,16 +132,16 @@ class SavedTally:
         return self.entry.values(self._length + offset, length)
 
 
-def saved_tallies(journal: Journal) -> list[SavedTally]:
-    """By their first start, less any that repeat starts."""
-    tallies: list[SavedTally] = []
+def saved_tallies(journal: Journal) -> dict[int, list[SavedTally]]:
+    """For each search of the journal, by their first start, less any that repeat starts."""
+    searches: dict[int, list[SavedTally]] = defaultdict(list)
     for entry in sorted(journal, key=lambda entry: (entry.header["first"], -entry.header["last"])):
-        header = entry.header
+        header, tallies = entry.header, searches[entry.header.get("search", 0)]
         if not tallies or header["first"] >= tallies[-1].last:
             # A journal without kinds holds series alone.
             kinds = header.get("kinds", ["series"] * header["rows"])
             tallies.append(SavedTally(entry, header["first"], header["last"], header["outcomes"], kinds))
-    return tallies
+    return searches
 
 
 def saved_frame(tallies: list[SavedTally]) -> pd.DataFrame:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import shutil
 import sys
 from collections.abc import Iterator
@@ -14,16 +12,11 @@ from typing import Any
 from tqdm import tqdm
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.files import locked
+from equiloop.formats.files import contents, followed
 from equiloop.formats.journal import Journal
+from equiloop.formats.locks import locked
 from equiloop.formats.store import Store, require_room
 from equiloop.survey.world import World
-from equiloop.version import STARTS_VERSION
-
-
-def digest(*parts: Any) -> str:
-    """A name for a piece of work, from everything that its result depends on."""
-    return hashlib.sha256(json.dumps([STARTS_VERSION, *parts], sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _holds_result(out: Path, request: str) -> bool:
@@ -33,23 +26,37 @@ def _holds_result(out: Path, request: str) -> bool:
         return False
 
 
+def partial_folder(out: Path) -> Path:
+    """On the store's own file system, where a symbolic link leads elsewhere."""
+    target = followed(out) if out.is_symlink() else out
+    return target.with_name(target.name + ".partial")
+
+
 @contextmanager
 def workspace(
-    out: Path, request: str, force: bool, world: World, keep: Path | None = None, redo: bool = False
+    out: Path,
+    request: str,
+    force: bool,
+    world: World,
+    keep: Path | None = None,
+    redo: bool = False,
+    packed: bool = False,
 ) -> Iterator[Journal | None]:
     """A journal for the work that `request` names, or None if `out` already holds its result.
 
     The journal goes when the block succeeds, unless it lives in `keep`. With `redo`, no result counts.
+    A `packed` store is the workflow's own, and may always be replaced.
     """
     if not out.name or out.name == "..":
         raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
-    folder = keep or out.with_name(out.name + ".partial") / request
+    folder = keep or partial_folder(out) / request
 
     def prepare() -> bool:
         """Lock the folder, unless the work is done. Another run may finish it before the lock is ours."""
         if not redo and _holds_result(out, request):
             return True
-        require_room(out, force)
+        if not packed:
+            require_room(out, force)
         stack.enter_context(locked(folder / "lock"))
         return not redo and _holds_result(out, request)
 
@@ -58,7 +65,8 @@ def workspace(
         if world.rank == 0 and not keep:
             shutil.rmtree(folder, ignore_errors=True)
             with suppress(OSError):
-                folder.parent.rmdir()
+                if not contents(folder.parent):
+                    shutil.rmtree(folder.parent)
 
 
 def progress(world: World, total: int, unit: str, shown: bool) -> tqdm[Any]:

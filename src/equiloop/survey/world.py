@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import os
+import hashlib
+import socket
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from equiloop.errors import EquiloopError
 
 T = TypeVar("T")
-
-# What MPICH, Open MPI, MVAPICH and srun say that they started; the innermost launcher comes first.
-_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("PMI_RANK", "PMIX_RANK", "PALS_RANKID")
 
 
 class SharedError(EquiloopError):
@@ -25,28 +23,28 @@ class World:
         self._communicator = communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
+        # Of this rank's last share of work: its items, the seconds spent on them, and all the seconds.
+        self._effort = 0, 0.0, 0.0
 
     @staticmethod
     def launched(expected: int | None = None) -> World:
         """The world that the launcher started, checked against what it was asked for."""
-        asked = expected or next(
-            (int(os.environ[name]) for name in _SIZES if os.environ.get(name, "").isdigit()), 0
-        )
-        if asked <= 1 and not any(name in os.environ for name in _RANKS):
-            return World()
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
+        from equiloop.survey import launchers
+
+        started = 1 if expected == 1 else launchers.ranks_started()
+        communicator = None if started == 1 else launchers.joined(started, patient=expected is not None)
+        world, asked = World(communicator), expected or started
+        if asked and world.size != asked:
             raise EquiloopError(
-                f"no MPI library could be loaded ({str(error).splitlines()[0]}). See docs/clusters.md."
-            ) from None
-        if asked and MPI.COMM_WORLD.size != asked:
-            raise EquiloopError(
-                f"the launcher was asked for {asked} ranks, but this MPI world "
-                f"has {MPI.COMM_WORLD.size}: the launcher does "
-                "not match the MPI library. Use the mpiexec beside equiloop, or srun --mpi=pmi2."
+                f"the launcher was asked for {asked} ranks, but this MPI world has {world.size}: the "
+                "launcher does not match the MPI library. Use the mpiexec beside equiloop, or "
+                "srun --mpi=pmi2. To run alone, add --ranks 1."
             )
-        return World(MPI.COMM_WORLD)
+        if communicator is None or expected:
+            return world
+        # Tasks that were given different commands each do their own.
+        commands = communicator.allgather(hashlib.sha256(repr(sys.argv[1:]).encode()).digest())
+        return World(communicator.Split(commands.index(commands[world.rank])))
 
     def wait(self) -> None:
         """A barrier that sleeps, and so leaves the cores to the ranks that still work."""
@@ -76,44 +74,47 @@ class World:
         parts = self._communicator.gather(items) if self.size > 1 else [items]
         return [item for part in parts or () for item in part]
 
-    def tickets(self, count: int, enough: Callable[[], bool] = lambda: False) -> Iterator[int]:
-        """The numbers below `count`, each to whichever rank is free first, in increasing order.
+    def shared(
+        self,
+        items: Iterable[T],
+        count: int,
+        enough: Callable[[], bool] = lambda: False,
+        size: Callable[[T], int] = lambda _: 1,
+    ) -> Iterator[tuple[int, T]]:
+        """Rank 0's `count` items with their numbers, each to whichever rank is free first, in order.
 
-        After each, a rank asks whether it has had `enough`.
+        After each, a rank asks whether it has had `enough`. An item counts as `size` in the `efforts`.
         """
-        if self.size == 1:
-            for number in range(count):
-                yield number
-                if enough():
-                    break
-            return
-        import numpy as np
-        from mpi4py import MPI
+        from equiloop.survey.dealing import Deck, dealt_by_root, dealt_to_other
 
-        # A counter that ranks advance themselves, so that rank 0 is free to compute.
-        window = MPI.Win.Allocate(8 * (self.rank == 0), 8, comm=self._communicator)
-        one, ticket = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64)
-        window.Lock_all()
-        if self.rank == 0:
-            window.Put(ticket, 0)
-            window.Flush(0)
-        self._communicator.Barrier()
-        while True:
-            window.Fetch_and_op(one, ticket, 0)
-            window.Flush(0)
-            if ticket[0] >= count:
+        share: Iterator[tuple[int, T]] = enumerate(items)
+        if self.size > 1:
+            deck, others = Deck(items, count, self.size), self._communicator
+            share = dealt_to_other(others, enough) if self.rank else dealt_by_root(others, deck, enough)
+        done, busy, began = 0, 0.0, time.monotonic()
+        for item in share:
+            started = time.monotonic()
+            yield item
+            done, busy = done + size(item[1]), busy + time.monotonic() - started
+            if self.size == 1 and enough():
                 break
-            yield int(ticket[0])
-            if enough():
-                break
-        window.Unlock_all()
         self.wait()
-        window.Free()
+        self._effort = done, busy, time.monotonic() - began
 
-    def serve(self) -> None:
-        """Let MPI answer other ranks' requests for tickets, where the network does not do so itself."""
-        if self.size > 1 and self.rank == 0:
-            self._communicator.Iprobe()
+    def efforts(self, unit: str) -> list[str]:
+        """On rank 0, a line for each host: how much of the last shared work its ranks did."""
+        hosts: dict[str, list[tuple[int, float, float]]] = {}
+        for host, effort in self.gathered([(socket.gethostname(), self._effort)]):
+            hosts.setdefault(host, []).append(effort)
+        lines = []
+        for host, ranks in hosts.items():
+            done, busy, seconds = map(sum, zip(*ranks, strict=True))
+            if seconds:
+                lines.append(
+                    f"{host}: {len(ranks)} rank{'s' * (len(ranks) > 1)} did {done:,} {unit} in {busy:.1f} s "
+                    f"of work, and waited for {seconds - busy:.1f} s."
+                )
+        return lines
 
     def abort(self, code: int) -> None:
         """End every rank: those that wait for this one would hang otherwise."""

@@ -10,95 +10,62 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.limits import MAX_CATALOGUE_BODIES, MAX_CATALOGUE_ORDER, require_within
+from equiloop.symmetry.ambient import Ambient, symmetric_group
 from equiloop.symmetry.conjugacy import canonical_form
-from equiloop.symmetry.elements import ElementSet, Generator, rotation
+from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.problem import Problem, require_size
-from equiloop.symmetry.properties import group_type, is_coercive
 
 DEFAULT_MAX_ORDER = 12
 
 
-class _Ambient:
-    """A point group times S_n. An element is matrix * n! + permutation, and 0 is the identity."""
+class Entry(NamedTuple):
+    """A group of the catalogue. Checking it, as a `Problem` does, costs more than finding it."""
 
-    def __init__(self, generators: list[FloatArray], sigmas: IntArray, sigma_table: IntArray) -> None:
-        identity = Generator.identity(1, len(generators[0]))
-        self.matrices = np.array(
-            [g.matrix for g in ElementSet(identity, [Generator.of(g, [0]) for g in generators])]
-        )
-        overlaps = np.einsum("aij,bjk,cik->abc", self.matrices, self.matrices, self.matrices, optimize=True)
-        self._tables = overlaps.argmax(axis=2), sigma_table
-        self.sigmas, self.count = sigmas, len(sigmas)
-        self.size = len(self.matrices) * self.count
-        self._rho, self._sigma = np.divmod(np.arange(self.size), self.count)
-        self._inverses = (
-            self._tables[0].argmin(axis=1)[:, None] * self.count + sigma_table.argmin(axis=1)
-        ).ravel()
-        self._scrambled = np.random.default_rng(0).integers(2**56, size=self.size)
-        self._collides: dict[bytes, bool] = {}
-        self.traces = np.rint(np.trace(self.matrices, axis1=1, axis2=2) * 1e4).astype(int)
-        self.orders = np.zeros(len(self.matrices), dtype=int)
-        every = power = np.arange(len(self.matrices))
-        for exponent in range(1, len(self.matrices) + 1):
-            self.orders[(power == 0) & (self.orders == 0)] = exponent
-            power = self._tables[0][power, every]
+    order: int
+    name: str
+    bodies: int
+    dim: int
+    kernel: tuple[Generator, ...]
+    r: Generator | None
+    s: Generator | None
 
-    def times(self, a: IntArray | int, b: IntArray | int) -> IntArray:
-        rho = self._tables[0].take(self._rho.take(a) * len(self.matrices) + self._rho.take(b))
-        return rho * self.count + self._tables[1].take(self._sigma.take(a) * self.count + self._sigma.take(b))
+    def problem(self) -> Problem:
+        return Problem(self.name, self.bodies, self.dim, kernel=self.kernel, r=self.r, s=self.s)
 
-    def conjugates(self, by: IntArray, element: IntArray | int) -> IntArray:
-        return self.times(self.times(by, element), self._inverses.take(by))
+    def data(self) -> list[Any]:
+        """As JSON can hold it."""
+        return [*self[:4], *(g and (g.rho, g.sigma) for g in (self.r, self.s, *self.kernel))]
 
-    def least_conjugate(self, group: IntArray) -> bytes:
-        """The same for conjugate subgroups: the conjugate with the least sum of scrambled elements."""
-        turned = self.conjugates(np.arange(0, self.size, self.count)[:, None], group - self._sigma[group])
-        relabelled = self.conjugates(np.arange(self.count)[:, None], self._sigma[group])
-        images = (np.unique(turned, axis=0)[:, None] + np.unique(relabelled, axis=0)).reshape(-1, len(group))
-        return np.sort(images[self._scrambled[images].sum(axis=1).argmin()]).tobytes()
+    @staticmethod
+    def restored(data: list[Any]) -> Entry:
+        r, s, *kernel = (g and Generator.of(*g) for g in data[4:])
+        return Entry(data[0], data[1], data[2], data[3], tuple(kernel), r, s)
 
-    def mask(self, elements: IntArray) -> IntArray:
-        flags = np.zeros(self.size, dtype=bool)
-        flags[elements] = True
-        return flags
 
-    def classes(self, candidates: IntArray, kernel: IntArray, by: IntArray) -> Iterator[int]:
-        """One of each class of `candidates`, modulo the kernel and conjugation `by` some elements."""
-        left = self.mask(candidates)
-        while left.any():
-            chosen = int(left.argmax())
-            images = np.flatnonzero(self.mask(self.conjugates(by, chosen)))
-            left[self.times(images[:, None], kernel)] = False
-            yield chosen
-
-    def generator(self, element: int) -> Generator:
-        return Generator.of(self.matrices[element // self.count], self.sigmas[element % self.count])
-
-    def collides(self, group: IntArray) -> bool:
-        """Whether the configurations that `group` fixes all have two bodies in one place."""
-        key, n = np.sort(group).tobytes(), self.sigmas.shape[1]
-        if key not in self._collides:
-            shuffles = np.eye(n)[self.sigmas[group % self.count]]
-            places = np.einsum("gij,gab->iajb", shuffles, self.matrices[group // self.count]).reshape(n, -1)
-            self._collides[key] = int((np.abs(places[:, None] - places).max(axis=2) < 1e-9).sum()) > n
-        return self._collides[key]
+class _Wanted(NamedTuple):
+    max_order: int
+    coercive: bool
+    with_collisions: bool
 
 
 class _Enumeration:
-    def __init__(
-        self, ambient: _Ambient, axes: list[int], own: int, max_order: int, with_collisions: bool
-    ) -> None:
+    """The wanted groups for which one ambient group is the first that holds a conjugate."""
+
+    def __init__(self, ambient: Ambient, axes: list[int], own: int, wanted: _Wanted) -> None:
         """`axes` are the orders of the prisms' axes, and `own` is this ambient's, or 0 for the cube."""
-        self.ambient, self.axes, self.own = ambient, axes, own
-        self.max_order, self.with_collisions = max_order, with_collisions
+        self.ambient, self.wanted, self._cube = ambient, wanted, own == 0
+        self._proper = np.linalg.det(ambient.matrices) > 0
+        # Every group of the cube that no prism holds has the twelve rotations of a tetrahedron.
+        earlier = axes[: axes.index(own)] if own else []
+        divisors = (k for k in range(1, own + 1) if own % k == 0)
+        self._exponents = [k for k in divisors if all(axis % k for axis in earlier)] if own else [12]
 
     def groups(self) -> Iterator[tuple[IntArray, IntArray, list[int], int, int | None]]:
         """Each group's elements, its kernel, the kernel's generators, r and s."""
@@ -108,13 +75,17 @@ class _Enumeration:
         for kernel, generators in kernels:
             inside, normaliser = space.mask(kernel), everything
             for generator in generators:
-                normaliser = normaliser[inside[space.conjugates(normaliser, generator)]]
+                normaliser = normaliser[inside[space.conjugates_of(generator, normaliser)]]
             for r, cyclic in self._extensions(kernel, normaliser):
-                yield cyclic, kernel, generators, r, None
-                if 2 * len(cyclic) <= self.max_order:
+                orders = self._orders_above(cyclic)
+                if self._belongs_here(cyclic) and not (
+                    self.wanted.coercive and space.fixed_dimension(cyclic)
+                ):
+                    yield cyclic, kernel, generators, r, None
+                if 2 * len(cyclic) in orders:
                     for s, whole in self._reflections(kernel, normaliser, r, cyclic):
                         yield whole, kernel, generators, r, s
-                if r and not space.collides(cyclic):
+                if r and orders and not space.collides(cyclic):
                     key = space.least_conjugate(cyclic)
                     if key not in seen:
                         seen.add(key)
@@ -122,10 +93,11 @@ class _Enumeration:
 
     def _extensions(self, kernel: IntArray, normaliser: IntArray) -> Iterator[tuple[int, IntArray]]:
         space, inside = self.ambient, self.ambient.mask(kernel)
-        power, small = normaliser, inside[normaliser]
-        for _ in range(self.max_order // len(kernel) - 1):
+        power, small, orders = normaliser, inside[normaliser], self._orders_above(kernel)
+        for shifts in range(2, max(orders, default=0) // len(kernel) + 1):
             power = space.times(power, normaliser)
-            small = small | inside[power]
+            if any(order % (shifts * len(kernel)) == 0 for order in orders):
+                small = small | inside[power]
         for r in space.classes(normaliser[small], kernel, normaliser):
             cosets = [kernel]
             while not inside[(coset := space.times(r, cosets[-1]))[0]]:
@@ -136,25 +108,38 @@ class _Enumeration:
         self, kernel: IntArray, normaliser: IntArray, r: int, cyclic: IntArray
     ) -> Iterator[tuple[int, IntArray]]:
         space, inside = self.ambient, self.ambient.mask(kernel)
-        images = space.conjugates(normaliser, r)
-        reversing = normaliser[inside[space.times(images, r)]]
+        images = space.conjugates_of(r, normaliser)
+        reversing = normaliser[space.mask(space.times(kernel, space.inverses[r]))[images]]
         keeping_r = normaliser[space.mask(space.times(r, kernel))[images]]
-        for s in space.classes(reversing[inside[space.times(reversing, reversing)]], kernel, keeping_r):
+        reversing = reversing[inside[space.times(reversing, reversing)]]
+        if self.wanted.coercive and (fixed := space.fixed_dimension(cyclic)):
+            # The mean character of the reflections must cancel that of the shifts.
+            reversing = reversing[space.fixed_dimension(space.times(cyclic[:, None], reversing)) == -fixed]
+        for s in space.classes(reversing, kernel, keeping_r):
+            whole = np.concatenate([cyclic, space.times(cyclic, s)])
             ends = (np.concatenate([kernel, space.times(m, kernel)]) for m in (s, space.times(r, s)))
-            if self.with_collisions or not any(space.collides(end) for end in ends):
-                yield s, np.concatenate([cyclic, space.times(cyclic, s)])
+            if self._belongs_here(whole) and (
+                self.wanted.with_collisions or not any(map(space.collides, ends))
+            ):
+                yield s, whole
 
-    def belongs_here(self, elements: IntArray) -> bool:
-        """Whether this is the first ambient group that holds a conjugate of the group."""
-        orders = self.ambient.orders[np.unique(elements // self.ambient.count)]
-        if (orders == 3).sum() > 2:
-            return True
-        exponent = math.lcm(*orders.tolist())
-        planar = self.ambient.matrices.shape[1] == 2
-        if planar:
-            matrices = self.ambient.matrices[np.unique(elements // self.ambient.count)]
-            exponent = int((np.linalg.det(matrices) > 0).sum())
-        return self.own == next(axis for axis in self.axes if axis % exponent == 0)
+    def _exponent(self, elements: IntArray) -> int:
+        """The least order of an axis that the group's matrices need. It divides the group's order."""
+        matrices = list(set((elements // self.ambient.count).tolist()))
+        if self.ambient.matrices.shape[1] == 2:
+            return int(self._proper[matrices].sum())
+        return math.lcm(*self.ambient.orders[matrices].tolist())
+
+    def _orders_above(self, elements: IntArray) -> set[int]:
+        """The orders that a group may have if it holds these elements and belongs here."""
+        exponent = self._exponent(elements)
+        steps = [math.lcm(len(elements), each) for each in self._exponents if each % exponent == 0]
+        return {order for step in steps for order in range(step, self.wanted.max_order + 1, step)}
+
+    def _belongs_here(self, elements: IntArray) -> bool:
+        if self._cube:
+            return bool((self.ambient.orders[np.unique(elements // self.ambient.count)] == 3).sum() > 2)
+        return self._exponent(elements) in self._exponents
 
     def form(self, elements: IntArray, kernel: IntArray, s: int | None) -> tuple[object, ...]:
         space, size = self.ambient, len(elements)
@@ -184,14 +169,6 @@ def _point_groups(dim: int, max_order: int) -> dict[int, list[FloatArray]]:
     return groups
 
 
-def _symmetric_group(bodies: int) -> tuple[IntArray, IntArray]:
-    sigmas = np.array(list(permutations(range(bodies))))
-    digits = bodies ** np.arange(bodies)[::-1]
-    numbers = np.zeros(bodies**bodies, dtype=np.int32)
-    numbers[sigmas @ digits] = np.arange(len(sigmas))
-    return sigmas, np.array([numbers[sigmas[:, first] @ digits] for first in sigmas])
-
-
 def catalogue(
     bodies: int,
     dim: int,
@@ -204,31 +181,35 @@ def catalogue(
     Kernels that keep two bodies together at all times are always left out. Groups that force a
     collision at a time reflection are left out unless `with_collisions`.
     """
+    return [each.problem() for each in entries(bodies, dim, max_order, coercive, with_collisions)]
+
+
+def entries(
+    bodies: int, dim: int, max_order: int, coercive: bool, with_collisions: bool = False
+) -> list[Entry]:
+    """The `catalogue`, before its groups become problems."""
     require_size(bodies, dim)
     require_within("bodies, for a catalogue,", bodies, 2, MAX_CATALOGUE_BODIES)
     require_within("the bound on the order", max_order, 1, MAX_CATALOGUE_ORDER)
-    sigmas, sigma_table = _symmetric_group(bodies)
-    point_groups = _point_groups(dim, max_order)
-    found: dict[tuple[object, ...], Problem] = {}
+    sigmas, sigma_table = symmetric_group(bodies)
+    point_groups, wanted = _point_groups(dim, max_order), _Wanted(max_order, coercive, with_collisions)
+    found: dict[tuple[object, ...], Entry] = {}
     for axis, matrices in tqdm(
         point_groups.items(), unit=" point groups", disable=None, delay=2, leave=False
     ):
-        space = _Ambient(matrices, sigmas, sigma_table)
-        search = _Enumeration(space, [m for m in point_groups if m], axis, max_order, with_collisions)
+        space = Ambient(matrices, sigmas, sigma_table)
+        search = _Enumeration(space, [m for m in point_groups if m], axis, wanted)
         for elements, kernel, generators, r, s in search.groups():
-            if search.belongs_here(elements) and (form := search.form(elements, kernel, s)) not in found:
-                problem = Problem(
-                    "",
-                    bodies,
-                    dim,
+            if (form := search.form(elements, kernel, s)) not in found:
+                kind = "cyclic" if s is None else "dihedral" if r else "brake"
+                code = hashlib.sha256(repr(form).encode()).hexdigest()[:8]
+                found[form] = Entry(
+                    order=len(elements),
+                    name=f"n{bodies}d{dim}-{kind}{len(elements)}-k{len(kernel)}-{code}",
+                    bodies=bodies,
+                    dim=dim,
                     kernel=tuple(map(space.generator, generators)),
                     r=space.generator(r) if r else None,
                     s=None if s is None else space.generator(s),
                 )
-                code = hashlib.sha256(repr(form).encode()).hexdigest()[:8]
-                found[form] = replace(
-                    problem,
-                    name=f"n{bodies}d{dim}-{group_type(problem)}{len(elements)}-k{len(kernel)}-{code}",
-                )
-    chosen = [problem for problem in found.values() if not coercive or is_coercive(problem)]
-    return sorted(chosen, key=lambda problem: (problem.group.order, problem.name))
+    return sorted(found.values(), key=lambda entry: (entry.order, entry.name))

@@ -1,0 +1,118 @@
+"""Where compiled kernels are kept. A cache that fails costs the time to compile, and never the run."""
+
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import llvmlite.binding
+import numba
+from numba.core import caching
+
+_config: Any = numba.config
+
+
+def cache_folder(package: Path = Path(__file__).parents[1]) -> str:
+    """One folder per kind of processor and version of the kernels.
+
+    Numba numbers the entries of a cache as they come, so two kinds of node that start cold at
+    once could read each other's code. It also misses edits to a kernel's callees in other files.
+    """
+    processor = llvmlite.binding.get_host_cpu_name(), _config.CPU_NAME, _config.CPU_FEATURES
+    features = numba.core.codegen.get_host_cpu_features()
+    digest = hashlib.sha256(repr((processor, features, numba.__version__, llvmlite.__version__)).encode())
+    for source in sorted({*package.glob("backend/**/*.py"), *package.glob("**/*_kernels.py")}):
+        digest.update(source.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(_config.CACHE_DIR or home, "equiloop", digest.hexdigest()[:16])
+
+
+CACHE_FOLDER = cache_folder()
+
+
+@cache
+def _warn_once(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def _spare_folder() -> str | None:
+    """The same folder among the temporary files. It will hold code, so nobody else may write to it."""
+    try:
+        own = Path(tempfile.gettempdir()) / f"equiloop-{os.getuid()}"
+        if os.path.lexists(own) and (own.lstat().st_uid != os.getuid() or own.lstat().st_mode & 0o077):
+            return None
+    except (OSError, AttributeError):
+        return None
+    return str(own / Path(CACHE_FOLDER).name)
+
+
+def _cache_in(folder: str, function: Callable[..., Any]) -> Any:
+    """Numba's own cache, but in this folder alone, and readable even where it is not writable."""
+
+    class Locator(caching.UserProvidedCacheLocator):
+        @classmethod
+        def from_function(cls, function: Any, file: str) -> Any:
+            return cls(function, file)
+
+        def get_cache_path(self) -> str:
+            return folder
+
+        def get_source_stamp(self) -> str:
+            # Not the file's time, so that all installations of one version share their kernels.
+            return hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
+
+    class Files(caching.CompileResultCacheImpl):
+        _locator_classes: ClassVar = [Locator]
+
+    class Cache(caching.FunctionCache):
+        _impl_class = Files
+
+    return Cache(function)
+
+
+class KernelCache(caching.NullCache):
+    """One kernel's cache: in `CACHE_FOLDER`, failing that in a spare folder, and failing that nowhere."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for folder in filter(None, (CACHE_FOLDER, _spare_folder())):
+            files = _cache_in(folder, self._function)
+            try:
+                if (compiled := files.load_overload(signature, context)) is not None:
+                    return compiled
+            except OSError:
+                continue
+            except Exception:  # Unpickling a damaged file can raise anything.
+                _warn_once(f"a file in the cache {folder} is damaged, so its kernel is compiled again.")
+                with suppress(OSError):
+                    files.flush()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            _cache_in(CACHE_FOLDER, self._function).save_overload(signature, compiled)
+        except Exception as error:
+            cause = getattr(error, "strerror", None) or "a file is damaged"
+            spare = self._saved_elsewhere(signature, compiled)
+            outcome = f"they go to {spare}" if spare else "every run will compile them again"
+            _warn_once(
+                f"compiled kernels cannot be kept in {CACHE_FOLDER} ({cause}), so {outcome}. "
+                "Set NUMBA_CACHE_DIR to a folder with room that you may write to."
+            )
+
+    def _saved_elsewhere(self, signature: Any, compiled: Any) -> str | None:
+        with suppress(Exception):
+            if spare := _spare_folder():
+                Path(spare).parent.mkdir(mode=0o700, exist_ok=True)
+                if _spare_folder():
+                    _cache_in(spare, self._function).save_overload(signature, compiled)
+                    return spare
+        return None

@@ -1,0 +1,71 @@
+"""Tables that may be larger than memory. DuckDB sorts and joins them, and spills to disk as it needs."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from equiloop.errors import EquiloopError
+
+# DuckDB's share of a process's memory. Python and a few blocks of rows take about as much again.
+MEMORY = "320MB"
+# Rows in a block, in DuckDB's vectors of 2,048.
+BLOCK_VECTORS = 32
+
+
+class Database:
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+
+    def _has(self, table: str) -> bool:
+        return (table,) in self.run("SELECT table_name FROM duckdb_tables()")
+
+    def add(self, table: str, rows: pd.DataFrame, schema: str | None = None) -> None:
+        """The first rows make the table. Give a `schema` unless their columns show their types."""
+        self._connection.register("new_rows", rows)
+        if not self._has(table):
+            shape = f"({schema})" if schema else "AS SELECT * FROM new_rows LIMIT 0"
+            self._connection.execute(f"CREATE TABLE {table} {shape}")
+        self._connection.execute(f"INSERT INTO {table} SELECT * FROM new_rows")
+        self._connection.unregister("new_rows")
+
+    def run(self, statement: str) -> list[tuple[Any, ...]]:
+        return self._connection.execute(statement).fetchall()
+
+    def blocks(self, query: str, table: str | None = None) -> Iterator[pd.DataFrame]:
+        """The result, in blocks; none if `table` was never made. Other statements may run in between."""
+        if table and not self._has(table):
+            return
+        with self._connection.cursor() as cursor:
+            cursor.execute(query)
+            while len(block := cursor.fetch_df_chunk(BLOCK_VECTORS)):
+                yield block
+
+
+@contextmanager
+def scratch_database(folder: Path) -> Iterator[Database]:
+    """It spills into a new folder inside `folder`, and leaves nothing behind."""
+    import duckdb
+
+    with tempfile.TemporaryDirectory(dir=folder, prefix="spill-") as spill:
+        settings: dict[str, Any] = {
+            "memory_limit": MEMORY,
+            "temp_directory": spill,
+            "threads": 1,
+            "autoinstall_known_extensions": False,
+            "python_enable_replacements": False,
+        }
+        try:
+            with duckdb.connect(config=settings) as connection:
+                connection.execute("SET enable_progress_bar = false")
+                yield Database(connection)
+        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+            raise EquiloopError(
+                f"{folder}: a table could not be sorted here ({str(error).splitlines()[0]}). "
+                "Check the free space, then run again."
+            ) from None
