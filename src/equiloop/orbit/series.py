@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import ClassVar
@@ -113,9 +114,9 @@ class Series:
         return np.stack([positions, velocities], axis=1)
 
     def _summed(self, coefficients: ComplexArray, times: FloatArray) -> FloatArray:
-        flat, harmonics = coefficients.reshape(len(coefficients), -1), np.arange(len(coefficients))
+        flat = coefficients.reshape(len(coefficients), -1)
         pieces = np.array_split(times / self.period, 1 + len(times) * len(flat) // 2**20)
-        values = [(np.exp(2j * np.pi * (np.outer(t, harmonics) % 1)) @ flat).real for t in pieces]
+        values = [(_waves(t, len(flat)) @ flat).real for t in pieces]
         return np.concatenate(values).reshape(len(times), *coefficients.shape[1:])
 
     def positions(self, times: FloatArray) -> FloatArray:
@@ -157,6 +158,16 @@ class Series:
         chosen = choose_nodes(times, potential.timescales(self.problem, states[:, 0]))
         chosen = np.union1d(chosen, np.arange(0, len(states), per_domain))
         return Mesh(self.problem, self.period, times[chosen], states[chosen])
+
+
+def _waves(turns: FloatArray, count: int) -> ComplexArray:
+    """exp(2 pi i k turns) for k below `count`. As products from two short tables, they need few exponentials."""
+    stride = math.isqrt(count) + 1
+    coarse, fine = (
+        np.exp(2j * np.pi * (np.outer(turns, harmonics) % 1))
+        for harmonics in (np.arange(0, count, stride), np.arange(stride))
+    )
+    return (coarse[:, :, None] * fine[:, None]).reshape(len(turns), coarse.shape[1] * stride)[:, :count]
 
 
 def _sampled(coefficients: ComplexArray, count: int) -> FloatArray:

@@ -8,19 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
-from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
+from equiloop.dynamics.frames import JacobiCoordinates
 from equiloop.dynamics.potential import weighted_hessian
 from equiloop.limits import MAX_DENSE_HESSIAN, require_within
 from equiloop.stability.domain_forms import FormOn
-from equiloop.symmetry.elements import ElementSet, Generator
+from equiloop.stability.joining import Ends, Joint, JointCounter
+from equiloop.symmetry.elements import ElementSet, Generator, rotation
 from equiloop.symmetry.problem import Problem, rotation_generator
 from equiloop.symmetry.spaces import (
     canonical,
@@ -50,63 +49,60 @@ def _characters(order: int) -> list[tuple[int, int]]:
     return [(q, 1 if 2 * q % order == 0 else 2) for q in range(order // 2 + 1)]
 
 
-def _negatives(matrices: FloatArray | ComplexArray) -> IntArray:
-    return (np.linalg.eigvalsh(matrices) < 0).sum(axis=-1)
-
-
 def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
     """Counts from the form on one fundamental domain, of length `domain`."""
-    jacobi, group, centred = JacobiCoordinates(problem), problem.group, centred_basis(problem)
-    turn = jacobi.restricted(np.kron(np.eye(problem.bodies), frame_rotation(problem, domain)))
-    shift = jacobi.restricted(group.r.operator())
 
-    def closing(basis: FloatArray, start: NDArray[Any], end: NDArray[Any]) -> ComplexArray:
-        """Variations at the two ends, in the problem's frame, on the form's own axes."""
-        return np.vstack([basis.T @ start, basis.T @ turn @ end])
-
-    def counter(basis: FloatArray, copies: int, blocks: list[tuple[int, list[ComplexArray]]]) -> Count:
-        """The loop is `copies` domains long. A block has a weight, and the ends of each of its pieces."""
-        form = cache(lambda: form_on(basis))
+    def counter(basis: FloatArray, copies: int, joints: list[Joint]) -> Count:
+        """The loop is `copies` domains long."""
+        form, counters = cache(lambda: form_on(basis)), list(map(JointCounter, joints))
 
         def count(shifts: FloatArray) -> IntArray:
             held, matrices = form()(shifts)
-            total = np.zeros(len(shifts))
-            for weight, pieces in blocks:
-                joined = sum(ends.conj().T @ matrices @ ends for ends in pieces)
-                total += weight * _negatives(np.asarray(joined))
-            return (total + held * copies).astype(np.int64)
+            return (held * copies).astype(np.int64) + sum(each.count(shifts, held, matrices) for each in counters)
 
         return count
 
-    fixed = centred.T @ kernel_basis(problem)
+    fixed, on_domain, on_period = _joints(problem, problem.omega * domain)
+    whole = np.eye(len(fixed))
+    return Counts(counter(fixed, 1, [on_domain]), counter(whole, problem.group.domains, on_period))
+
+
+@lru_cache(maxsize=16)
+def _joints(problem: Problem, angle: float) -> tuple[FloatArray, Joint, list[Joint]]:
+    """The variations that the kernel fixes, their joint, and those of all variations over the period.
+
+    Unknowns are in the problem's frame, which turns by `angle` in a domain.
+    """
+    jacobi, group, centred = JacobiCoordinates(problem), problem.group, centred_basis(problem)
+    whole, shift, turn = np.eye(jacobi.size), jacobi.restricted(group.r.operator()), np.eye(jacobi.size)
+    if angle:
+        turn = jacobi.restricted(np.kron(np.eye(problem.bodies), rotation(angle, problem.dim)))
+    fixed = centred.T @ kernel_basis(problem) if len(group.kernel) > 1 else whole
     if group.s:
         start, end = (centred.T @ fixed_part(kernel_basis(problem), [mirror]) for mirror in group.mirrors)
-        start, end = np.hstack([start, 0 * end]), np.hstack([0 * start, end])
     else:
         start, end = fixed, shift @ fixed
-    on_domain = counter(fixed, 1, [(1, [closing(fixed, start, end)])])
+    ends = Ends(fixed.T @ start, fixed.T @ turn @ end)
+    on_domain = Joint((ends,), np.ones(1, dtype=complex), np.ones(1, dtype=np.int64), apart=bool(group.s))
 
-    whole, order, c = np.eye(jacobi.size), _order_of_r(problem), group.shifts
+    order, c = _order_of_r(problem), group.shifts
     # y has the period just when chi^c r^c y = y.
     spaces = eigenspaces(np.linalg.matrix_power(shift, c), whole, order // c) if order > c else {0: whole}
-    blocks = []
-    for q, weight in _characters(order):
-        if -q % (order // c) not in spaces:
+    on_period = []
+    for label, space in spaces.items():
+        blocks = [(q, weight) for q, weight in _characters(order) if -q % (order // c) == label]
+        if not blocks:
             continue
-        space, chi = spaces[-q % (order // c)], np.exp(2j * np.pi * q / order)
-        chi = chi.real if weight == 1 else chi
         if group.s:
             # The second half of the shift is the mirror image of the first.
             mirror = jacobi.restricted(group.mirrors[1].operator()).T
-            first, middle = np.hstack([space, 0 * space]), np.hstack([0 * space, space])
-            pieces = [
-                closing(whole, first, middle),
-                closing(whole, chi * mirror @ shift @ first, mirror @ middle),
-            ]
+            pieces = [Ends(space, turn @ space), Ends(mirror @ shift @ space, turn @ mirror @ space)]
         else:
-            pieces = [closing(whole, space, chi * shift @ space)]
-        blocks.append((weight, pieces))
-    return Counts(on_domain, counter(whole, group.domains, blocks))
+            pieces = [Ends(space, turn @ shift @ space)]
+        numbers, weights = np.array(blocks).T
+        characters = np.exp(2j * np.pi * numbers / order)
+        on_period.append(Joint(tuple(pieces), np.where(weights == 1, characters.real, characters), weights))
+    return fixed, on_domain, on_period
 
 
 def fourier_blocks(problem: Problem, path: Positions, period: float, modes: int, samples: int) -> Counts:

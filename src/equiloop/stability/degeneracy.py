@@ -6,8 +6,10 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.frames import body_weights
+from equiloop.dynamics.potential import pair_distances
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.coordinates import PARALLEL
+from equiloop.symmetry.problem import rotation_generator
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import Approximation
 
@@ -26,15 +28,24 @@ class TrivialNullity(NamedTuple):
     scale: float  # the orbit's squared frequency, against which an eigenvalue is small
     domain: int
     period: int
+    degenerate: bool  # whether the orbit is of a kind that has others
+
+
+def _scattered(orbit: Orbit | Approximation) -> tuple[FloatArray, FloatArray]:
+    """The positions at those times, and their derivatives."""
+    times, step = orbit.period * SCATTERED, 1e-7 * orbit.period
+    if isinstance(orbit, Orbit):
+        x, inertial = orbit.trajectory.states(times).swapaxes(0, 1)
+        return x, inertial - orbit.problem.omega * x @ rotation_generator(orbit.problem.dim).T
+    before, after = orbit.positions([times - step, times + step])
+    return (before + after) / 2, (after - before) / (2 * step)
 
 
 def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
     problem = orbit.problem
-    times = orbit.period * SCATTERED
-    step = 1e-7 * orbit.period
+    positions, velocities = _scattered(orbit)
     roots = np.sqrt(body_weights(problem))[:, None]
-    before, after = orbit.positions([times - step, times + step]) * roots
-    x, v = (before + after) / 2, (after - before) / (2 * step)
+    x, v = positions * roots, velocities * roots
     # The median, since one sample in a close encounter would swamp a mean.
     scale = np.median((v**2).sum(axis=(1, 2))) / (x**2).sum(axis=(1, 2)).mean() + problem.omega**2
     least = _tolerance(orbit) * np.linalg.norm(x)
@@ -46,10 +57,11 @@ def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
         return int(np.linalg.matrix_rank(np.array(fields), least)) if fields else 0
 
     on_domain = rank(free_rotations(problem, problem.group.generators), problem.s is None)
-    return TrivialNullity(float(scale), on_domain, rank(free_rotations(problem), True))
+    on_period = rank(free_rotations(problem), True)
+    return TrivialNullity(float(scale), on_domain, on_period, _may_be_degenerate(orbit, positions))
 
 
-def may_be_degenerate(orbit: Orbit | Approximation) -> bool:
+def _may_be_degenerate(orbit: Orbit | Approximation, positions: FloatArray) -> bool:
     """Whether the orbit is of a kind that has exact null directions besides the trivial ones.
 
     Orbits that keep their shape lie in families such as Kepler's ellipses. At exponent 2, orbits
@@ -59,6 +71,5 @@ def may_be_degenerate(orbit: Orbit | Approximation) -> bool:
     turns = problem.omega * orbit.period / (2 * np.pi)
     if problem.exponent == 2 or (problem.dim == 3 and turns and abs(turns - round(turns)) < PARALLEL):
         return True
-    x, (first, second) = orbit.positions(orbit.period * SCATTERED), np.triu_indices(problem.bodies, 1)
-    distances = np.linalg.norm(x[:, first] - x[:, second], axis=-1)
+    distances = pair_distances(positions)
     return bool(np.ptp(distances / distances.mean(axis=1, keepdims=True), axis=0).max() < _tolerance(orbit))

@@ -11,10 +11,8 @@ All forms are in the inertial frame, on the columns of a `basis` of centred vari
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from equiloop.arrays import FloatArray
-from equiloop.backend.memory import LANES, padded
 from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
 from equiloop.dynamics.potential import weighted_hessian
 from equiloop.stability.sturm_kernels import condense
@@ -33,26 +31,17 @@ def chain(stiffness: FloatArray, lengths: FloatArray, lumped: bool) -> FormOn:
 
 def on_ends(forms: FloatArray, basis: FloatArray) -> FloatArray:
     """Elements' forms, for variations in the span of a `basis` at both ends."""
-    ends, whole = scipy.linalg.block_diag(basis, basis), np.array_equal(basis, np.eye(len(basis)))
-    return np.ascontiguousarray(forms if whole else ends.T @ forms @ ends)
+    if np.array_equal(basis, np.eye(len(basis))):
+        return np.ascontiguousarray(forms)
+    ends = np.kron(np.eye(2), basis)
+    return ends.T @ forms @ ends
 
 
 def chain_form(
     elements: FloatArray, lengths: FloatArray, lumped: bool, masses: FloatArray | None = None
 ) -> Form:
-    m, masses = elements.shape[1] // 2, elements[:0] if masses is None else masses
-
-    def form(shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
-        lanes = np.resize(shifts, padded(len(shifts))).reshape(-1, LANES)
-        negatives = np.empty_like(lanes)
-        parts = [
-            condense(elements, masses, lengths, lanes[i], lumped, negatives[i]) for i in range(len(lanes))
-        ]
-        lower = np.tril(np.concatenate(parts, axis=-1).transpose(2, 0, 1)[: len(shifts)])
-        full = lower + np.tril(lower, -1).swapaxes(1, 2)
-        return negatives.ravel()[: len(shifts)], np.roll(full, (m, m), axis=(1, 2))
-
-    return form
+    given = elements[:0] if masses is None else masses
+    return lambda shifts: condense(elements, given, lengths, shifts, lumped)
 
 
 def _hessians(problem: Problem, path: Positions, times: FloatArray) -> FloatArray:

@@ -12,7 +12,7 @@ from equiloop.limits import MAX_DENSE_HESSIAN, MAX_MODES, MAX_SINES, require_wit
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability import domain_forms
 from equiloop.stability.counting import Counts, fourier_blocks, from_form
-from equiloop.stability.degeneracy import TrivialNullity, may_be_degenerate, trivial_nullity
+from equiloop.stability.degeneracy import TrivialNullity, trivial_nullity
 from equiloop.stability.elements import exact_elements
 from equiloop.stability.inertia import BANDS, Inertia, NearZero, inertia_of
 from equiloop.stability.linearisation import Linearisation
@@ -87,7 +87,7 @@ def _settled(
 ) -> Morse:
     """Go through the `levels` until one is confirmed by the one before. `known` are fields of `NearZero`."""
     scale = nullity.scale
-    zero = NearZero(scale, nullity.period, may_be_degenerate(orbit), **known)
+    zero = NearZero(scale, nullity.period, nullity.degenerate, **known)
     first = next(levels).counts
     coarse_domain, coarse_period = Spectrum(first.domain, scale), Spectrum(first.period, scale)
     for size, counts in levels:

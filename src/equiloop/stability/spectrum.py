@@ -1,5 +1,8 @@
 """Eigenvalues by bisection on a function that counts them."""
 
+import bisect
+import math
+
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
@@ -13,45 +16,52 @@ class Spectrum:
     def __init__(self, count: Count, scale: float) -> None:
         self._count, self._scale = count, scale
         self._known: dict[float, int] = {}
+        self._shifts: list[float] = []  # the same, in order
 
     def below(self, shifts: FloatArray) -> IntArray:
-        new = sorted(set(shifts.tolist()) - self._known.keys())
-        if new:
+        listed = shifts.tolist()
+        self._learn(listed)
+        return np.array([self._known[shift] for shift in listed])
+
+    def _learn(self, shifts: list[float]) -> None:
+        if new := sorted(set(shifts) - self._known.keys()):
             self._known.update(zip(new, self._count(np.array(new)).tolist(), strict=True))
-        return np.array([self._known[shift] for shift in shifts.tolist()])
+            self._shifts = sorted(self._shifts + new)
 
     def locate(self, wanted: dict[int, float], band: float) -> dict[int, float]:
         """Eigenvalues by their rank from 0, each to its relative tolerance. None may lie within
         `band` of zero.
         """
         index = self.below(np.array([-band, band]))[0]
+        brackets = {rank: (-band, -math.inf) if rank < index else (band, math.inf) for rank in wanted}
         for _ in range(60):
-            brackets = {rank: self._bracket(rank, -1.0 if rank < index else 1.0, band) for rank in wanted}
+            brackets = {rank: self._bracket(rank, *ends) for rank, ends in brackets.items()}
             wide = {ends for rank, ends in brackets.items() if ends[1] / ends[0] > 1 + wanted[rank]}
             if not wide:
                 break
-            share = max(1, LANES // len(wide))
-            fractions = np.arange(1, share + 1) / (share + 1)
-            self.below(np.concatenate([self._inside(*ends, fractions) for ends in wide]))
+            self._learn([shift for ends in wide for shift in self._inside(*ends, max(1, LANES // len(wide)))])
         # A small basis may have no eigenvalue of some rank; the last shift tried is then a bound.
         return {
             rank: near * float(np.sqrt(far / near) if np.isfinite(far) else 1)
             for rank, (near, far) in brackets.items()
         }
 
-    def _bracket(self, rank: int, sign: float, band: float) -> tuple[float, float]:
-        """The known shifts around an eigenvalue, the one nearer zero first."""
-        near, far = band, np.inf
-        for shift, count in self._known.items():
-            if sign * shift >= band and (count > rank) == (sign > 0):
-                far = min(far, sign * shift)
-        for shift in self._known:
-            if near < sign * shift < far:
-                near = sign * shift
-        return sign * near, sign * far
+    def _bracket(self, rank: int, near: float, far: float) -> tuple[float, float]:
+        """The known shifts around an eigenvalue between `near` and `far`, the one nearer zero first."""
+        shifts, upward = self._shifts, near > 0
+        if upward:
+            ahead = shifts[bisect.bisect_left(shifts, near) :]
+        else:
+            ahead = shifts[: bisect.bisect_right(shifts, near)][::-1]
+        for shift in ahead:
+            if (self._known[shift] > rank) == upward:
+                return near, shift
+            near = shift
+        return near, far
 
-    def _inside(self, near: float, far: float, fractions: FloatArray) -> FloatArray:
-        if np.isfinite(far):
-            return near * (far / near) ** fractions
-        growth = 2.0 if near > 0 else 1e6
-        return np.sign(near) * max(abs(near), self._scale) * growth**fractions
+    def _inside(self, near: float, far: float, count: int) -> list[float]:
+        fractions = [k / (count + 1) for k in range(1, count + 1)]
+        if math.isfinite(far):
+            return [near * (far / near) ** fraction for fraction in fractions]
+        growth, size = 2.0 if near > 0 else 1e6, math.copysign(max(abs(near), self._scale), near)
+        return [size * growth**fraction for fraction in fractions]

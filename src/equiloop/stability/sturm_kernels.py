@@ -38,13 +38,8 @@ def _eliminate(window: FloatArray, panel: FloatArray, first: int, last: int, nud
 
 @kernel
 def condense(
-    stiffness: FloatArray,
-    masses: FloatArray,
-    lengths: FloatArray,
-    shifts: FloatArray,
-    lumped: bool,
-    negatives: FloatArray,
-) -> FloatArray:
+    stiffness: FloatArray, masses: FloatArray, lengths: FloatArray, shifts: FloatArray, lumped: bool
+) -> tuple[FloatArray, FloatArray]:
     """Eliminate the inner nodes of a chain of elements, and count the negative pivots.
 
     `stiffness` is (elements, 2 m, 2 m), each element's form on its two ends at lambda = 0. With
@@ -52,7 +47,7 @@ def condense(
     does (a Pade form of its exact stiffness), with the first-order term in the potential. theory.md
     derives the coefficients as eq. 19; `even` and `odd` are for equal and for opposite ends.
     `masses` is empty, or like `stiffness`: where it is not zero, the form is stiffness - lambda masses.
-    Returns the lower triangle of the form on the chain's ends, (2 m, 2 m, 8), last end first.
+    Returns the counts for the `shifts`, and the forms on the chain's ends, (shifts, 2 m, 2 m).
     """
     m = stiffness.shape[1] // 2
     n = 3 * m
@@ -60,7 +55,34 @@ def condense(
     memory = np.zeros(8 * n * (n + 2 * PANEL) + 8)
     memory = memory[8 - np.int64(memory.ctypes.data) // 8 % 8 :]  # no vector may straddle two cache lines
     window, panel = memory[: 8 * n * n].reshape((n, n, 8)), memory[8 * n * n :]
-    count, shift = splat(0.0), load(shifts, 0)
+    counts, forms, lanes = np.empty(len(shifts)), np.empty((len(shifts), 2 * m, 2 * m)), np.empty(8)
+    for first in range(0, len(shifts), 8):
+        for lane in range(8):
+            lanes[lane] = shifts[min(first + lane, len(shifts) - 1)]
+        store(lanes, 0, _chain(stiffness, masses, lengths, load(lanes, 0), lumped, window, panel))
+        for lane in range(min(8, len(shifts) - first)):
+            counts[first + lane], form = lanes[lane], forms[first + lane]
+            for i in range(m):
+                for j in range(m):
+                    form[i, m + j] = form[m + j, i] = window[2 * m + i, m + j, lane]
+                for j in range(i + 1):
+                    form[i, j] = form[j, i] = window[2 * m + i, 2 * m + j, lane]
+                    form[m + i, m + j] = form[m + j, m + i] = window[m + i, m + j, lane]
+    return counts, forms
+
+
+@inner
+def _chain(
+    stiffness: FloatArray,
+    masses: FloatArray,
+    lengths: FloatArray,
+    shift: Any,
+    lumped: bool,
+    window: FloatArray,
+    panel: FloatArray,
+) -> Any:
+    """`condense` for eight shifts. It leaves the form in the window's lower triangle, last end first."""
+    n, m, count = len(window), len(window) // 3, splat(0.0)
     for element in range(len(lengths)):
         h, form = lengths[element], stiffness[element]
         given = len(masses) > 0 and masses[element, 0, 0] != 0
@@ -100,5 +122,4 @@ def condense(
                 store(window, (m + i) * n + m + j, end + form[m + i, m + j])
         for k in range(0, m if element else 0, PANEL):
             count += _eliminate(window, panel, k, min(k + PANEL, m), 1e-20 / h)
-    store(negatives, 0, count)
-    return window[m:, m:]
+    return count
