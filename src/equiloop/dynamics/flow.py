@@ -11,6 +11,7 @@ from equiloop.backend.compiled import with_fixed_type
 from equiloop.backend.memory import LANES, aligned_zeros, padded
 from equiloop.dynamics.flow_kernels import MAX_STEPS, Output, StepControl, advance, empty_lanes
 from equiloop.dynamics.frames import JacobiCoordinates, body_weights, frame_rotation, in_frame
+from equiloop.dynamics.potential import pairs
 from equiloop.dynamics.taylor_kernels import System, empty_terms
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
@@ -20,9 +21,8 @@ from equiloop.symmetry.problem import Problem
 LONGEST_STEP = 0.6
 # Room for the most steps allowed may be set aside up to this size, which spares counting them first.
 SPARE_BYTES = 2**25
-# Each arc as one piece, and each step as a piece of its own.
+# Each arc as one piece.
 WHOLE = with_fixed_type(StepControl(LONGEST_STEP, 1.0, np.inf))
-STEPWISE = StepControl(LONGEST_STEP, 1.0, 0.0)
 
 _NO_OUTPUT = with_fixed_type(
     Output(
@@ -53,11 +53,12 @@ class Pieces(NamedTuple):
     timescales: FloatArray
     states: FloatArray
     matrices: FloatArray
+    steps: list[Steps]  # of each of the long arcs that they make up
 
 
 def system_of(problem: Problem) -> System:
     """The problem as the kernels see it."""
-    first, second = np.triu_indices(problem.bodies, 1)
+    first, second = pairs(problem.bodies)
     exponent, softening2 = float(problem.exponent), float(problem.softening) ** 2
     return with_fixed_type(System(problem.dim, exponent, softening2, problem.mass_array, first, second))
 
@@ -116,15 +117,14 @@ class Flow:
         self._advance(states, durations, WHOLE, totals=totals)
         return float(totals[0]), float(np.sqrt(max(totals[1], 0.0)))
 
-    def steps(self, states: FloatArray, durations: FloatArray) -> list[Steps]:
-        n, dim = self.problem.bodies, self.problem.dim
+    def steps(self, states: FloatArray, durations: FloatArray, longest: float = LONGEST_STEP) -> list[Steps]:
+        """Each is at most `longest` time scales long."""
+        n, dim, control = self.problem.bodies, self.problem.dim, StepControl(longest, 1.0, 0.0)
         state_bytes = 2 * n * 3 * 8
         roomy = state_bytes * MAX_STEPS * len(states) < SPARE_BYTES
-        places = (
-            MAX_STEPS * np.arange(len(states) + 1) if roomy else self._places(states, durations, STEPWISE)
-        )
+        places = MAX_STEPS * np.arange(len(states) + 1) if roomy else self._places(states, durations, control)
         pieces, starts = np.zeros((places[-1], 2)), np.empty((places[-1], 2, n, 3))
-        counts = self._advance(states, durations, STEPWISE, places, pieces=pieces, states=starts)[1]
+        counts = self._advance(states, durations, control, places, pieces=pieces, states=starts)[1]
         parts = [slice(first, first + count) for first, count in zip(places, counts, strict=False)]
         return [
             Steps(np.cumsum(pieces[at, 0]) - pieces[at, 0], pieces[at, 1], starts[at, ..., :dim])
@@ -133,13 +133,16 @@ class Flow:
 
     def short_arcs(self, states: FloatArray, durations: FloatArray, longest: float) -> Pieces:
         """The arcs, in pieces up to `longest` time scales long."""
-        control = StepControl(longest, 1.0, longest)
-        places = self._places(states, durations, control)
+        control, steps = StepControl(longest, 1.0, longest), self.steps(states, durations, longest)
+        # A piece has at least one step, so this is room enough.
+        places = np.cumsum([0, *(len(arc.times) for arc in steps)])
         pieces, tangents = np.zeros((places[-1], 2)), self._identities(places[-1])
         starts = np.empty((places[-1], 2, self.problem.bodies, 3))
         self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
+        used = slice(None) if pieces[:, 1].all() else pieces[:, 1] > 0
+        lengths, timescales = pieces[used].T.copy()
         return Pieces(
-            pieces[:, 0].copy(), pieces[:, 1], starts[..., : self.problem.dim], self._matrices(tangents)
+            lengths, timescales, starts[used][..., : self.problem.dim], self._matrices(tangents[used]), steps
         )
 
     def _identities(self, count: int) -> FloatArray:

@@ -1,14 +1,23 @@
 """The pair potential on arrays of configurations, each (..., bodies, dim). See theory.md, eq. 1."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from equiloop.arrays import FloatArray
+from equiloop.arrays import FloatArray, IntArray
 from equiloop.symmetry.problem import Problem
 
 
+@lru_cache(maxsize=16)
+def pairs(bodies: int) -> tuple[IntArray, IntArray]:
+    """The first and the second body of each pair."""
+    first, second = np.triu_indices(bodies, 1)
+    return first, second
+
+
 def pair_distances(positions: FloatArray) -> FloatArray:
-    """(..., pairs), in the order of `numpy.triu_indices`."""
-    i, j = np.triu_indices(positions.shape[-2], 1)
+    """(..., pairs), in the order of `pairs`."""
+    i, j = pairs(positions.shape[-2])
     gaps = positions[..., i, :] - positions[..., j, :]
     return np.sqrt(np.einsum("...a,...a->...", gaps, gaps))
 
@@ -62,7 +71,7 @@ def weighted_hessian(problem: Problem, positions: FloatArray) -> FloatArray:
 
 def timescales(problem: Problem, positions: FloatArray) -> FloatArray:
     """The shortest free-fall time of any pair, up to a constant."""
-    i, j = np.triu_indices(problem.bodies, 1)
+    i, j = pairs(problem.bodies)
     squares = pair_distances(positions) ** 2 + problem.softening**2
     masses = problem.exponent * (problem.mass_array[i] + problem.mass_array[j])
     attracted = masses > 0

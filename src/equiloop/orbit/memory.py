@@ -2,8 +2,7 @@
 
 import bisect
 from dataclasses import replace
-
-import numpy as np
+from operator import lt, sub
 
 from equiloop.arrays import FloatArray
 from equiloop.orbit.results import Result
@@ -19,9 +18,9 @@ class Memory:
     """
 
     def __init__(self, rough: FloatArray, exact: FloatArray) -> None:
-        self._rough, self._exact, self._reached = rough, exact, 0
+        self._rough, self._exact, self._reached = rough.tolist(), exact.tolist(), 0
         self._firsts: list[float] = []
-        self._entries: list[tuple[FloatArray, Result]] = []
+        self._entries: list[tuple[list[float], Result]] = []
 
     def begin(self, first: int, last: int) -> None:
         """Before the starts first, ..., last - 1. An orbit must come from the first start that finds it."""
@@ -29,13 +28,14 @@ class Memory:
             self._firsts, self._entries = [], []
         self._reached = last
 
-    def _near(self, numbers: FloatArray, tolerances: FloatArray) -> list[Result]:
+    def _near(self, given: FloatArray, tolerances: list[float]) -> list[Result]:
+        numbers = given.tolist()
         first = bisect.bisect_left(self._firsts, numbers[0] - tolerances[0])
         last = bisect.bisect_right(self._firsts, numbers[0] + tolerances[0])
         return [
             result
             for known, result in self._entries[first:last]
-            if (np.abs(known - numbers) < tolerances).all()
+            if all(map(lt, map(abs, map(sub, known, numbers)), tolerances))
         ]
 
     def recall(self, numbers: FloatArray) -> Result | None:
@@ -47,4 +47,4 @@ class Memory:
         if len(self._firsts) < REMEMBERED and not self._near(numbers, self._exact):
             place = bisect.bisect(self._firsts, numbers[0])
             self._firsts.insert(place, float(numbers[0]))
-            self._entries.insert(place, (numbers.copy(), replace(result, orbit=None)))
+            self._entries.insert(place, (numbers.tolist(), replace(result, orbit=None)))

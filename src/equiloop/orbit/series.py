@@ -116,7 +116,9 @@ class Series:
     def _summed(self, coefficients: ComplexArray, times: FloatArray) -> FloatArray:
         flat = coefficients.reshape(len(coefficients), -1)
         pieces = np.array_split(times / self.period, 1 + len(times) * len(flat) // 2**20)
-        values = [(_waves(t, len(flat)) @ flat).real for t in pieces]
+        # The real part alone, as one real product.
+        parts = np.stack([flat.real, -flat.imag], axis=1).reshape(2 * len(flat), -1)
+        values = [_waves(t, len(flat)).view(float) @ parts for t in pieces]
         return np.concatenate(values).reshape(len(times), *coefficients.shape[1:])
 
     def positions(self, times: FloatArray) -> FloatArray:

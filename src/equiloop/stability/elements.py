@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.flow import Flow, Pieces
+from equiloop.dynamics.flow import Flow, Pieces, Steps
 from equiloop.dynamics.frames import body_weights, in_frame
 from equiloop.orbit.mesh import Mesh
 from equiloop.stability.domain_forms import Form, FormOn, chain, chain_form, on_ends
 from equiloop.stability.linearisation import SAFETY
+from equiloop.symmetry.problem import Problem
 
 # The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
 ELEMENT = 0.3
@@ -56,7 +57,8 @@ def exact_elements(mesh: Mesh, scale: float) -> Elements:
     inside = offsets < mesh.period / problem.group.domains * (1 - 1e-12)
     nodes, durations = in_frame(problem, mesh.nodes[inside], -offsets[inside]), mesh.durations[inside]
     flow = Flow(replace(problem, omega=0.0), weights=problem.mass_array)
-    pieces, noise = flow.short_arcs(nodes, durations, ELEMENT), _Noise(flow, nodes, durations)
+    pieces = flow.short_arcs(nodes, durations, ELEMENT)
+    noise = _Noise(problem, pieces.steps, durations)
     lengths, stiffness = pieces.lengths, _stiffness(pieces.matrices)
     short = Elements(_doubled(pieces.matrices, lengths), chain(stiffness, lengths, False), noise.total())
     if short.noise < TOLERABLE_NOISE * scale:
@@ -90,9 +92,9 @@ class _Noise:
     displacement is the velocity, is large.
     """
 
-    def __init__(self, flow: Flow, nodes: FloatArray, durations: FloatArray) -> None:
-        arcs, starts = flow.steps(nodes, durations), np.cumsum(durations) - durations
-        self._weights = body_weights(flow.problem)
+    def __init__(self, problem: Problem, arcs: list[Steps], durations: FloatArray) -> None:
+        starts = np.cumsum(durations) - durations
+        self._weights = body_weights(problem)
         self._times = np.concatenate([start + arc.times for start, arc in zip(starts, arcs, strict=True)])
         squares = self._squared_speeds(np.concatenate([arc.states for arc in arcs]))
         self._norm = float(squares @ np.diff(self._times, append=durations.sum())) or np.inf

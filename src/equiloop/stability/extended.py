@@ -120,7 +120,7 @@ class PreciseMonodromy(_Monodromy):
     @staticmethod
     def of(linearisation: Linearisation) -> PreciseMonodromy | None:
         """None if the orbit takes too long to follow, or does not close."""
-        shot = linearisation.over_period().shots()[0]
+        shot = linearisation.over_period().best()
         flow = PreciseFlow(shot.mesh.problem, shot.mesh.nodes)
         if affordable_bits(shot, flow) < PRECISE_BITS:
             return None

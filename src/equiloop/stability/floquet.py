@@ -28,6 +28,8 @@ ROUNDING = 1e-14
 ON_CIRCLE = 1e-6
 # An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
 NEARLY_JORDAN = 1e-9
+# One comparison with a shot that is this many times worse fails as rarely as two with equals do.
+DWARFING = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +64,9 @@ def floquet_of(linearisation: Linearisation) -> Floquet:
     # The variational equation is block triangular, so the spectrum is that of its diagonal blocks.
     linearisation = linearisation.over_period()
     primaries = Linearisation(without(linearisation.mesh, passive))
-    parts, rigid = [_interacting(primaries)], not Reduction(primaries.shots()[0]).with_flow
+    parts, rigid = [_interacting(primaries)], not Reduction(primaries.best()).with_flow
     for body, influence in passive.items():
-        block = PassiveBlock(linearisation.shots()[0], body, list(passive), rigid)
+        block = PassiveBlock(linearisation.best(), body, list(passive), rigid)
         logs, errors = _evaluated(linearisation, block.log_multipliers)
         errors += SAFETY * influence * len(linearisation.mesh.nodes)
         parts.append(_result(logs, errors, 1, block.trivial_multipliers()))
@@ -75,7 +77,7 @@ def floquet_of(linearisation: Linearisation) -> Floquet:
 
 def _interacting(linearisation: Linearisation) -> Floquet:
     """In double precision, and then in more digits while the verdict is in doubt."""
-    problem, reduction = linearisation.mesh.problem, Reduction(linearisation.shots()[0])
+    problem, reduction = linearisation.mesh.problem, Reduction(linearisation.best())
     best = _Spectrum(*_evaluated(linearisation, reduction.log_multipliers), reduction)
     # Multipliers that nearly coincide may hide a growth that more digits would show, and rounding decides
     # whether they pass for stable here. One orbit must have one verdict.
@@ -113,8 +115,14 @@ def _evaluated(
     linearisation: Linearisation, spectrum: Callable[[Shot], ComplexArray]
 ) -> tuple[ComplexArray, FloatArray]:
     """The logarithms of some multipliers, and their errors."""
-    logs, *others = map(spectrum, linearisation.shots())
-    return logs, _changes(logs, others) + ROUNDING * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
+    logs, other = spectrum(linearisation.best()), spectrum(linearisation.other())
+    floor = ROUNDING * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
+    errors = _changes(logs, [other])
+    # The first difference may already dwarf any that a third evaluation could show (theory.md, eq. 15).
+    sure = linearisation.gain() > DWARFING and _verdict(logs, errors + floor) == "unstable"
+    if sure and np.all((errors > floor) & (errors < NEARLY_JORDAN)):
+        return logs, errors + SAFETY * floor
+    return logs, _changes(logs, [other, spectrum(linearisation.noisy())]) + floor
 
 
 def _changes(logs: ComplexArray, others: list[ComplexArray]) -> FloatArray:

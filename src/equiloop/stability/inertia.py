@@ -12,6 +12,7 @@ from equiloop.stability.spectrum import Spectrum
 
 # Half-widths that the band of null eigenvalues may take, relative to the orbit's squared frequency.
 BANDS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
+SPARSE_BANDS = 10.0 ** np.arange(-4, 1)
 # Eigenvalues that only a degenerate family explains count as null inside a band this narrow.
 NARROW_BAND = 1e-5
 # Relative tolerances: for the two eigenvalues in the tables, and for the other `LOWEST`.
@@ -84,19 +85,24 @@ def _band(fine: Spectrum, coarse: Spectrum, zero: NearZero, least: float) -> tup
 
     The trivial eigenvalues are exactly zero, so the width that holds them measures the error.
     """
-    widths = BANDS * zero.scale
-    least = min(max(least, widths[0]), widths[-2])
-    widths = np.append(least, widths[widths > 1.5 * least])
-    inside = fine.below(widths) - fine.below(-widths)
-    # Widths that miss a trivial eigenvalue, or at which rounding makes the counts fall.
-    short = np.flatnonzero((inside < zero.trivial) | (inside > np.append(inside[1:], inside[-1])))
+    least = min(max(least, BANDS[0] * zero.scale), BANDS[-2] * zero.scale)
+    few = np.append(least * np.array([1.0, 3.0, 30.0]), SPARSE_BANDS * zero.scale)
+    every = np.append(least, (BANDS * zero.scale)[BANDS * zero.scale > 1.5 * least])
+    # Where the noise is known to be small, a few widths show whether anything is amiss.
+    for widths in (few, every) if zero.noise > 0 and few[2] < few[3] else (every,):
+        below = fine.below(np.append(widths, -widths))
+        inside = below[: len(widths)] - below[len(widths) :]
+        # Widths that miss a trivial eigenvalue, or at which rounding makes the counts fall.
+        short = np.flatnonzero((inside < zero.trivial) | (inside > np.append(inside[1:], inside[-1])))
+        if not len(short):
+            break
     band = 3 * float(widths[min(short[-1] + 1, len(widths) - 1) if len(short) else 0])
     for _ in range(8):
         index, beyond = fine.below(np.array([-band, band])).tolist()
         # An eigenvalue next to the band is trusted only if the coarser level has it too.
         ranks = [rank for rank in (index - 1, max(beyond, index)) if rank >= 0]
         neighbours = fine.locate(dict.fromkeys(ranks, 0.2), band)
-        doubtful = [abs(value) for rank, value in neighbours.items() if not _confirms(coarse, rank, value)]
+        doubtful = _unconfirmed(coarse, neighbours)
         if not doubtful:
             break
         band = 1.5 * min(doubtful)
@@ -110,6 +116,12 @@ def _tightest(fine: Spectrum, known: int, narrow: float, wide: float) -> float:
     return float(widths[enough.argmax()]) if enough.any() else wide
 
 
-def _confirms(coarse: Spectrum, rank: int, value: float) -> bool:
-    low, high = coarse.below(np.sort([value / CONFIRMATION, value * CONFIRMATION]))
-    return bool(low <= rank < high)
+def _unconfirmed(coarse: Spectrum, values: dict[int, float]) -> list[float]:
+    """The sizes of those eigenvalues, given by rank, that the `coarse` spectrum does not have."""
+    ends = np.sort(np.outer(list(values.values()), [1 / CONFIRMATION, CONFIRMATION]))
+    counts = coarse.below(ends.ravel()).reshape(-1, 2).tolist()
+    return [
+        abs(value)
+        for (rank, value), (low, high) in zip(values.items(), counts, strict=True)
+        if not low <= rank < high
+    ]

@@ -26,15 +26,17 @@ class Ends:
     end: NDArray[Any]
 
     @cached_property
-    def _map(self) -> NDArray[Any] | None:
-        both = scipy.linalg.block_diag(self.start, self.end)
-        if np.iscomplexobj(both) and not both.imag.any():
-            both = both.real.copy()
-        return None if np.array_equal(both, np.eye(len(both))) else both
+    def _maps(self) -> list[NDArray[Any] | None]:
+        """None for the identity, and real where they can be: both spare products."""
+        maps = [each if each.imag.any() else each.real.copy() for each in (self.start, self.end)]
+        return [None if np.array_equal(each, np.eye(len(each))) else each for each in maps]
 
-    def form(self, matrices: FloatArray) -> NDArray[Any]:
-        """On the unknowns of the start, and then those of the end."""
-        return matrices if self._map is None else self._map.conj().T @ matrices @ self._map
+    def block(self, forms: FloatArray, row: int, column: int) -> NDArray[Any]:
+        """Of the forms on the unknowns, where 0 is the start and 1 the end."""
+        m, left, right = len(self.start), self._maps[row], self._maps[column]
+        block = forms[:, row * m : (row + 1) * m, column * m : (column + 1) * m]
+        block = block if right is None else block @ right
+        return block if left is None else left.conj().T @ block
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +53,17 @@ class Joint:
     apart: bool = False
 
     def matrices(self, forms: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """A block is the first, plus chi times the second and its adjoint."""
-        first, k = self.pieces[0].form(forms), self.pieces[0].start.shape[1]
+        """A block's lower triangle is that of the first, plus chi times the second and its adjoint."""
+        first, k = self.pieces[0], self.pieces[0].start.shape[1]
         if len(self.pieces) == 1 and not self.apart:
-            return (first[:, :k, :k] + first[:, k:, k:]).astype(complex), first[:, :k, k:].astype(complex)
-        plain, twisted = first.astype(complex), np.zeros(first.shape, dtype=complex)
-        for piece in self.pieces[1:]:
-            second = piece.form(forms)
-            plain[:, :k, :k] += second[:, :k, :k]
-            plain[:, k:, k:] += second[:, k:, k:]
-            twisted[:, k:, :k] = second[:, k:, :k]
+            plain = first.block(forms, 0, 0) + first.block(forms, 1, 1)
+            return plain.astype(complex), first.block(forms, 0, 1).astype(complex)
+        size = k + first.end.shape[1]
+        plain, twisted = np.zeros((2, len(forms), size, size), dtype=complex)
+        for piece, coupled in zip(self.pieces, (plain, twisted), strict=False):
+            plain[:, :k, :k] += piece.block(forms, 0, 0)
+            plain[:, k:, k:] += piece.block(forms, 1, 1)
+            coupled[:, k:, :k] = piece.block(forms, 1, 0)
         return plain, twisted
 
 
@@ -113,7 +116,7 @@ def _ends_first(count: int) -> list[int]:
 
 
 def _negatives(matrix: ComplexArray) -> int:
-    """By Bunch and Kaufman's factorisation, each of whose two-by-two pivots has one negative eigenvalue."""
+    """From the lower triangle, by Bunch and Kaufman. Each two-by-two pivot has one negative eigenvalue."""
     if not matrix.size:
         return 0
     factors, pivots, _ = scipy.linalg.lapack.zhetrf(matrix.T, lwork=64 * len(matrix), overwrite_a=True)

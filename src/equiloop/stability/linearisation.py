@@ -24,9 +24,38 @@ class Linearisation:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.flow = mesh, Flow(mesh.problem)
-        self._shots: tuple[Shot, Shot, Shot] | None = None
+        self._first_two: tuple[Shot, Shot] | None = None
+        self._third: Shot | None = None
         self._over_period: Linearisation | None = None
         self._extended: tuple[Shot, FloatArray] | None = None
+
+    def _before_and_after(self) -> tuple[Shot, Shot]:
+        """Of one Newton step, the better first."""
+        if self._first_two is None:
+            # Where the rotation peaks along a family, a step that held it would go far along the family.
+            problem = self.mesh.problem
+            given = _shoot(
+                self.mesh, self.flow, (Rotation(),) if problem.omega and problem.group.order == 1 else ()
+            )
+            moved = given.moved(given.newton_step(), step_safety=0.9)
+            # At the rounding floor, a Newton step can make the orbit worse.
+            self._first_two = (moved, given) if moved.defect < 3 * given.defect else (given, moved)
+        return self._first_two
+
+    def best(self) -> Shot:
+        return _held(self._before_and_after()[0])
+
+    def other(self) -> Shot:
+        return _held(self._before_and_after()[1])
+
+    def noisy(self) -> Shot:
+        if self._third is None:
+            best = self._before_and_after()[0]
+            noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * _floored(best.defect)
+            step = best.newton_step()
+            step += Step(noise / np.sqrt(noise.shape[1]), 0 * step.scalars)
+            self._third = _held(best.moved(step, step_safety=0.8))
+        return self._third
 
     def shots(self) -> tuple[Shot, Shot, Shot]:
         """Three evaluations, the best first.
@@ -34,23 +63,12 @@ class Linearisation:
         They differ by the orbit's error as Newton's method sees it, by noise of the size of its
         mismatches, and in their steps: truncation errors have one sign and add up.
         """
-        if self._shots is None:
-            # Where the rotation peaks along a family, a step that held it would go far along the family.
-            problem = self.mesh.problem
-            given = _shoot(
-                self.mesh, self.flow, (Rotation(),) if problem.omega and problem.group.order == 1 else ()
-            )
-            best = given.moved(given.newton_step(), step_safety=0.9)
-            if not best.defect < 3 * given.defect:
-                # At the rounding floor, a Newton step can make the orbit worse.
-                best, given = given, best
-            noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * max(best.defect, 1e-15)
-            step = best.newton_step()
-            noisy = best.moved(
-                step + Step(noise / np.sqrt(noise.shape[1]), 0 * step.scalars), step_safety=0.8
-            )
-            self._shots = _held(best), _held(given), _held(noisy)
-        return self._shots
+        return self.best(), self.other(), self.noisy()
+
+    def gain(self) -> float:
+        """How many times better than the `other` shot the `best` one closes."""
+        best, other = self._before_and_after()
+        return other.defect / _floored(best.defect)
 
     def over_period(self) -> Linearisation:
         """The linearisation of the same orbit over its whole period, with no symmetry imposed."""
@@ -62,12 +80,17 @@ class Linearisation:
     def extended(self) -> tuple[Shot, FloatArray]:
         """A shot over the whole period, and its nodes closed in 30 digits, with those of nearby orbits."""
         if self._extended is None:
-            shot = self.shots()[0]
+            shot = self.best()
             if self.mesh.problem.group.order > 1:
                 whole = shot.mesh.over_period()
                 shot = _shoot(whole, Flow(whole.problem))
             self._extended = shot, closed_with_neighbours(shot)
         return self._extended
+
+
+def _floored(defect: float) -> float:
+    """A smaller mismatch is luck in the rounding."""
+    return max(defect, 1e-15)
 
 
 def _shoot(mesh: Mesh, flow: Flow, free: tuple[Unknown, ...] = ()) -> Shot:
@@ -78,5 +101,7 @@ def _shoot(mesh: Mesh, flow: Flow, free: tuple[Unknown, ...] = ()) -> Shot:
 
 def _held(shot: Shot) -> Shot:
     """The same shot, with no free scalar."""
+    if not shot.equations.free:
+        return shot
     jacobian = replace(shot.jacobian, border=shot.jacobian.border[..., :0])
     return replace(shot, equations=replace(shot.equations, free=()), jacobian=jacobian)

@@ -10,6 +10,17 @@ from equiloop.backend.memory import LANES
 from equiloop.stability.counting import Count
 
 
+def _shared(excess: dict[tuple[float, float], float]) -> dict[tuple[float, float], int]:
+    """Shifts are counted eight at a time. They go to the brackets so that all need as few rounds as they can."""
+    shares = dict.fromkeys(excess, 1)
+    rounds = {ends: math.log2(times) for ends, times in excess.items()}
+    for _ in range(-len(excess) % LANES):
+        ends = max(rounds, key=rounds.__getitem__)
+        shares[ends] += 1
+        rounds[ends] = math.log(excess[ends], shares[ends] + 1)
+    return shares
+
+
 class Spectrum:
     """Remembers every count. `scale` is a typical size of the eigenvalues."""
 
@@ -36,10 +47,15 @@ class Spectrum:
         brackets = {rank: (-band, -math.inf) if rank < index else (band, math.inf) for rank in wanted}
         for _ in range(60):
             brackets = {rank: self._bracket(rank, *ends) for rank, ends in brackets.items()}
-            wide = {ends for rank, ends in brackets.items() if ends[1] / ends[0] > 1 + wanted[rank]}
-            if not wide:
+            # How many times too wide each bracket is.
+            excess: dict[tuple[float, float], float] = {}
+            for rank, (near, far) in brackets.items():
+                if (times := math.log(far / near) / math.log1p(wanted[rank])) > 1:
+                    excess[near, far] = max(min(times, 1e6), excess.get((near, far), 0.0))
+            if not excess:
                 break
-            self._learn([shift for ends in wide for shift in self._inside(*ends, max(1, LANES // len(wide)))])
+            shares = _shared(excess)
+            self._learn([shift for ends, share in shares.items() for shift in self._inside(*ends, share)])
         # A small basis may have no eigenvalue of some rank; the last shift tried is then a bound.
         return {
             rank: near * float(np.sqrt(far / near) if np.isfinite(far) else 1)

@@ -115,11 +115,13 @@ def _chain(
                     store(window, (2 * m + i) * n + 2 * m + j, start + form[i, j])
                     store(window, (2 * m + i) * n + m + j, upper + form[i, m + j])
                 else:
-                    store(window, i * n + j, load(window, (m + i) * n + m + j) + start + form[i, j])
+                    if j <= i:
+                        store(window, i * n + j, load(window, (m + i) * n + m + j) + start + form[i, j])
                     store(window, (2 * m + i) * n + j, load(window, (2 * m + i) * n + m + j))
                     store(window, (2 * m + i) * n + m + j, 0.0)
                     store(window, (m + i) * n + j, lower + form[m + i, j])
-                store(window, (m + i) * n + m + j, end + form[m + i, m + j])
+                if j <= i:
+                    store(window, (m + i) * n + m + j, end + form[m + i, m + j])
         for k in range(0, m if element else 0, PANEL):
             count += _eliminate(window, panel, k, min(k + PANEL, m), 1e-20 / h)
     return count

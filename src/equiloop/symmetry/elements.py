@@ -57,7 +57,10 @@ class Generator:
 
     def operator(self) -> FloatArray:
         """The same map as a matrix on flattened configurations."""
-        return np.kron(np.eye(len(self.sigma))[self.images], self.matrix)
+        n, dim = len(self.sigma), len(self.rho)
+        matrix = np.zeros((n, dim, n, dim))
+        matrix[np.arange(n), :, self.images] = self.matrix
+        return matrix.reshape(n * dim, -1)
 
 
 class ElementSet:

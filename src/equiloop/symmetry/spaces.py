@@ -71,11 +71,16 @@ def canonical(basis: NDArray[Any], mirror: NDArray[Any] | None = None) -> Comple
 
 def free_rotations(problem: Problem, generators: Iterable[Generator] = ()) -> FloatArray:
     """The infinitesimal rotations, (count, dim, dim), that the frame and `generators` allow."""
-    turn = rotation_generator(problem.dim)
-    axes = [turn] if problem.dim == 2 or problem.omega else [np.roll(turn, k, (0, 1)) for k in range(3)]
+    return _free_rotations(problem.dim, bool(problem.omega), tuple(generators))
+
+
+@lru_cache(maxsize=64)
+def _free_rotations(dim: int, rotating: bool, generators: tuple[Generator, ...]) -> FloatArray:
+    turn = rotation_generator(dim)
+    axes = [turn] if dim == 2 or rotating else [np.roll(turn, k, (0, 1)) for k in range(3)]
     rotations = np.array(axes)
     for generator in generators:
         commutators = generator.matrix @ rotations - rotations @ generator.matrix
-        kept = null_space(commutators.reshape(len(rotations), problem.dim**2).T)
+        kept = null_space(commutators.reshape(len(rotations), dim**2).T)
         rotations = np.einsum("ak,aij->kij", kept, rotations)
     return rotations

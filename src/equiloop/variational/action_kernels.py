@@ -141,16 +141,13 @@ def newton_defect(model: Model, z: FloatArray, curvature: FloatArray) -> float:
 
 
 @kernel
-def measure(model: Model, z: FloatArray, out: FloatArray) -> float:
-    """`out` gets the integrals over the domain of the six functions of `orbit.signature.Averages`.
-
-    Returns the largest (m + m') / r^(exponent + 2): the square of the fastest rate of any pair.
+def measure(model: Model, z: FloatArray, first: int, last: int) -> tuple[float, ...]:
+    """The norms of z and of z[first:last], the fastest angular rate of any pair, and the six time averages of
+    `orbit.signature.Averages`.
     """
     place(model, z)
     pairs, rows, dim = model.pairs, len(model.force), model.pairs.dim
-    rate = splat(0.0)
-    for i in range(len(out)):
-        out[i] = 0.0
+    rate, out = splat(0.0), np.zeros(6)
     for block in range(model.grid.blocks):
         potential = spread = quartic = splat(0.0)
         for i in range(len(pairs.firsts) - 1):
@@ -177,7 +174,12 @@ def measure(model: Model, z: FloatArray, out: FloatArray) -> float:
     fastest = 0.0
     for lane in range(8):
         fastest = max(fastest, model.force[0, lane])
-    return fastest
+    tail = 0.0
+    for i in range(first, last):
+        tail += z[i] * z[i]
+    out /= np.pi
+    norms = np.sqrt(dot(z, z)), np.sqrt(tail)
+    return (*norms, np.sqrt(pairs.exponent * fastest), out[0], out[1], out[2], out[3], out[4], out[5])
 
 
 @kernel

@@ -1,6 +1,5 @@
 """What the three discretisations of the action share."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -105,9 +104,8 @@ class Discretisation(ABC):
 
     def averages(self, z: FloatArray) -> tuple[Averages, float]:
         """The path's time averages, and the fastest angular rate of any pair."""
-        integrals = np.empty(len(Averages._fields))
-        fastest = action_kernels.measure(self.model, z, integrals)
-        return Averages(*(integrals / math.pi).tolist()), math.sqrt(self.problem.exponent * fastest)
+        _, _, fastest, *averages = action_kernels.measure(self.model, z, 0, 0)
+        return Averages(*averages), fastest
 
     def action(self, z: FloatArray) -> tuple[float, FloatArray]:
         """The action over the fundamental domain, and its gradient."""

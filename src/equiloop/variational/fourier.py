@@ -85,6 +85,7 @@ class Fourier(_Periodic):
         super().__init__(problem, times, np.full(steps, np.pi / steps), rates, norms)
         self.modes = self.terms * problem.group.shifts // 2
         self._per_term = len(adapted_basis(problem)) * self._parts
+        self._tail = self._between(0.75, 1.0)
 
     def resized(self, z: FloatArray) -> FloatArray:
         """The variables of a coarser series, as those of this one."""
@@ -94,8 +95,15 @@ class Fourier(_Periodic):
 
     def tail(self, z: FloatArray, first: float = 0.75, last: float = 1.0) -> float:
         """The norm of the part of z between two fractions of the band."""
-        begin, end = (round(f * self.terms / 2) * 2 * self._per_term for f in (first, last))
+        begin, end = self._between(first, last)
         return float(np.sqrt(z[begin:end] @ z[begin:end]))
+
+    def _between(self, first: float, last: float) -> list[int]:
+        return [round(share * self.terms / 2) * 2 * self._per_term for share in (first, last)]
+
+    def measure(self, z: FloatArray) -> tuple[float, ...]:
+        """In one call: the norm of z, its `tail`, the fastest rate of any pair, and the time averages."""
+        return action_kernels.measure(self.model, z, *self._tail)
 
     def defect(self, z: FloatArray) -> float:
         """The largest defect of Newton's equations on this grid, over the largest force."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,8 +55,7 @@ SETTLED_TURN = 0.35
 SETTLED_GRADIENT2 = 1e-8
 
 
-@dataclass(frozen=True, eq=False)
-class Loop:
+class Loop(NamedTuple):
     """A critical point of the action on one refinement level."""
 
     level: int
@@ -78,7 +77,8 @@ class RefinementLevels:
         self._bases: dict[int, Fourier] = {}
 
     def basis(self, level: int) -> Fourier:
-        return self._basis(self._steps[min(level, self.top)])
+        steps = self._steps[min(level, self.top)]
+        return self._bases.get(steps) or self._basis(steps)
 
     def _basis(self, steps: int) -> Fourier:
         if steps not in self._bases:
@@ -97,7 +97,7 @@ class RefinementLevels:
             basis = self.basis(level)
             z = basis.resized(z)
             action, error = basis.iterate(method, z, tolerance, floor)
-            size = math.sqrt(z @ z)
+            size, tail, fastest_rate, *averages = basis.measure(z)
             if size > basis.escape_size:
                 return Outcome.ESCAPED
             # Under a softened potential, all bodies can come to rest in one place.
@@ -105,8 +105,7 @@ class RefinementLevels:
                 return Outcome.COLLIDED
             if action < floor:
                 return Outcome.OUTSIDE
-            averages, fastest_rate = basis.averages(z)
-            tail = basis.tail(z) / size
+            tail /= size
             turn = fastest_rate * math.pi / basis.steps
             settled = turn < SETTLED_TURN and (error * size) ** 2 < SETTLED_GRADIENT2 * action
             doubt = DOUBT + DOUBT_PER_TAIL * tail**2 if settled else math.inf
@@ -117,7 +116,7 @@ class RefinementLevels:
             strikes += turn > UNRESOLVED_TURN
             if tail < RESOLVED_TAIL and turn < UNRESOLVED_TURN:
                 if error <= RESOLVED_GRADIENT:
-                    return Loop(level, z, action, averages, doubt)
+                    return Loop(level, z, action, Averages(*averages), doubt)
                 if tolerance == RESOLVED_GRADIENT:
                     return Outcome.UNRESOLVED
                 tolerance = RESOLVED_GRADIENT

@@ -86,7 +86,7 @@ class Searcher:
         require_no_collision(problem)
         self.problem, self.settings = problem, settings
         self.levels = RefinementLevels(problem, settings.max_modes)
-        self._memory = Memory(ROUGH_TOLERANCES, TOLERANCES)
+        self._memory, self._streams = Memory(ROUGH_TOLERANCES, TOLERANCES), starts.Streams(settings.seed)
         # A window changes no start, so an orbit has the same identifier with and without one.
         identity = problem.digest, replace(settings, action=None).described()
         self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
@@ -113,7 +113,7 @@ class Searcher:
         for start in range(first - first % WALK if walking else first, last):
             if start % WALK == 0:
                 minima, descents = {}, 0
-            rng = np.random.Generator(np.random.PCG64([self.settings.seed, start]))
+            rng = self._streams.of(start)
             saddle = self.settings.target == "saddles" or (self.settings.target == "all" and start % 2)
             breeding = walking and not saddle
             parents = (
@@ -195,7 +195,7 @@ class Searcher:
             return Result(start, walk, Outcome.OUTSIDE)
         known = self._memory.recall(self._signature(loop))
         if known:
-            return replace(known, start=start, walk=walk)
+            return Result(start, walk, known.outcome, known.signature, known.multiple)
         finished = self.levels.finish(loop)
         if finished is None:
             return Result(start, walk, Outcome.UNRESOLVED)

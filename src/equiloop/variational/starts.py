@@ -1,14 +1,37 @@
 """Where a descent begins. Every start is the variables z of a coarse Fourier series."""
 
+import math
+
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.discretisation import Discretisation, Positions
+from equiloop.variational.seed_kernels import seed_words
 
 # This share of the noise has a narrow band of frequencies, which gives loops that wind evenly.
 # In the choreography of twelve it finds half as many minima again as a broad spectrum does.
 NARROW_SHARE = 0.7
+PCG_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
+
+
+class Streams:
+    """For each start, the random numbers of `default_rng([seed, start])`, which takes longer to make than a
+    small start takes to descend. One generator serves all, so a start's numbers last until the next's.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._words = [seed % 2**32, *([seed >> 32] if seed >> 32 else [])]
+        self._generator = np.random.Generator(np.random.PCG64(0))
+        self._state = self._generator.bit_generator.state
+
+    def of(self, start: int) -> np.random.Generator:
+        a, b, c, d = seed_words(np.array([*self._words, start]))
+        # PCG's own seeding (O'Neill, 2014): two steps of the recurrence, with the seed added between them.
+        increment = ((c << 64 | d) << 1 | 1) % 2**128
+        state = ((increment + (a << 64 | b)) * PCG_MULTIPLIER + increment) % 2**128
+        self._generator.bit_generator.state = {**self._state, "state": {"state": state, "inc": increment}}
+        return self._generator
 
 
 def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
@@ -25,15 +48,15 @@ def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
         rates = rates / (0.7 * 3.5**centre)
         envelope = (rates + 0.02) ** 2 / (1 + rates * rates) ** (1.75 + 1.5 * shape)
     z = rng.standard_normal(basis.size) * envelope * basis.live
-    return z / np.sqrt(z @ z)
+    return z / math.sqrt(z.dot(z))
 
 
 def balanced(basis: Discretisation, z: FloatArray) -> FloatArray:
     """The multiple of z with the least action, for a homogeneous potential."""
     problem = basis.problem
     # Start near the right size, so that softening and extreme masses do not mislead the estimate.
-    z = z * (basis.natural_size / np.sqrt(z @ z))
-    kinetic = z @ (basis.kinetic * z) / 2
+    z = z * (basis.natural_size / math.sqrt(z.dot(z)))
+    kinetic = z.dot(basis.kinetic * z) / 2
     potential = basis.action(z)[0] - kinetic
     if not (kinetic > 0 and 0 < potential < np.inf):
         return z
