@@ -163,7 +163,7 @@ class Series:
 
 
 def _waves(turns: FloatArray, count: int) -> ComplexArray:
-    """exp(2 pi i k turns) for k below `count`. As products from two short tables, they need few exponentials."""
+    """exp(2 pi i k turns) for k below `count`. As products of two short tables, they are cheap."""
     stride = math.isqrt(count) + 1
     coarse, fine = (
         np.exp(2j * np.pi * (np.outer(turns, harmonics) % 1))

@@ -58,7 +58,9 @@ def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
 
         def count(shifts: FloatArray) -> IntArray:
             held, matrices = form()(shifts)
-            return (held * copies).astype(np.int64) + sum(each.count(shifts, held, matrices) for each in counters)
+            return (held * copies).astype(np.int64) + sum(
+                each.count(shifts, held, matrices) for each in counters
+            )
 
         return count
 
@@ -74,7 +76,8 @@ def _joints(problem: Problem, angle: float) -> tuple[FloatArray, Joint, list[Joi
     Unknowns are in the problem's frame, which turns by `angle` in a domain.
     """
     jacobi, group, centred = JacobiCoordinates(problem), problem.group, centred_basis(problem)
-    whole, shift, turn = np.eye(jacobi.size), jacobi.restricted(group.r.operator()), np.eye(jacobi.size)
+    whole: FloatArray = np.eye(jacobi.size)
+    shift, turn = jacobi.restricted(group.r.operator()), whole
     if angle:
         turn = jacobi.restricted(np.kron(np.eye(problem.bodies), rotation(angle, problem.dim)))
     fixed = centred.T @ kernel_basis(problem) if len(group.kernel) > 1 else whole

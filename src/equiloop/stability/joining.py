@@ -1,4 +1,4 @@
-"""Closing a domain's form into a loop, and counting the negative eigenvalues of its ends (theory.md, eq. 20)."""
+"""Closing a domain's form into a loop, and counting its negative eigenvalues (theory.md, eq. 20)."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.backend.compiled import inner, kernel
 from equiloop.backend.vectors import in_lane, inverse_root, is_negative, load, splat, store
 
-# Gives a zero column a direction, so that no lane needs a branch. Its square and that one's inverse are doubles.
+# Gives a zero column a direction, so that no lane needs a branch. Its square does not underflow.
 TINY = 1e-100
 
 
@@ -25,7 +25,7 @@ def _put(array: FloatArray, at: int, real: Any, imaginary: Any) -> None:
 
 @inner
 def _reflect(matrix: FloatArray, n: int, v: FloatArray, p: FloatArray) -> Any:
-    """Clear row n of the lower triangle up to its last entry, by Householder's reflection of the rows before it.
+    """Clear row n of the lower triangle but for its last entry, by Householder's reflection.
 
     Returns the squared size of that entry.
     """

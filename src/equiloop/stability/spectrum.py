@@ -11,7 +11,7 @@ from equiloop.stability.counting import Count
 
 
 def _shared(excess: dict[tuple[float, float], float]) -> dict[tuple[float, float], int]:
-    """Shifts are counted eight at a time. They go to the brackets so that all need as few rounds as they can."""
+    """Shifts are counted eight at a time. Each spare one goes to the bracket with most rounds to go."""
     shares = dict.fromkeys(excess, 1)
     rounds = {ends: math.log2(times) for ends, times in excess.items()}
     for _ in range(-len(excess) % LANES):

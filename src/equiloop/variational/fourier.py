@@ -52,7 +52,7 @@ class _Periodic(Discretisation):
         reversal = np.zeros(1, dtype=np.int64)
         while len(reversal) < length:
             reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
-        angles = 2 * np.pi * np.arange(length // 2) / length
+        angles, bins = 2 * np.pi * np.arange(length // 2) / length, reversal[self._waves % length]
         return Grid(
             terms=self.terms,
             components=len(adapted),
@@ -62,7 +62,9 @@ class _Periodic(Discretisation):
             length=length,
             passes=passes,
             scales=self.scales,
-            bins=reversal[self._waves % length],
+            bins=bins,
+            by_bin=np.argsort(bins, kind="stable"),
+            bin_starts=np.append(0, np.cumsum(np.bincount(bins, minlength=length))),
             phases=aligned(in_lanes(phases).swapaxes(0, 1)),
             roots=np.stack([np.cos(angles), np.sin(angles)], axis=-1),
             twists=aligned(in_lanes(twists).swapaxes(0, 1)),

@@ -1,4 +1,4 @@
-"""The hash by which NumPy's `SeedSequence` turns a seed into a generator's state (after O'Neill's seed_seq_fe).
+"""The hash by which NumPy's `SeedSequence` turns a seed into a generator's state (O'Neill's seed_seq_fe).
 
 NumPy promises never to change it, and a test compares the two.
 """

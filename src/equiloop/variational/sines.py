@@ -80,6 +80,8 @@ class Sines(Discretisation):
             passes=0,
             scales=self.scales,
             bins=np.zeros(0, dtype=np.int64),
+            by_bin=np.zeros(0, dtype=np.int64),
+            bin_starts=np.zeros(0, dtype=np.int64),
             phases=unused,
             roots=np.zeros((0, 2)),
             twists=unused,

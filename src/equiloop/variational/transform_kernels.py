@@ -7,6 +7,8 @@ Sample j = a W + b of an FFT grid, with W = 8 * passes, comes from folding the m
 
 from typing import NamedTuple
 
+import numpy as np
+
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import inner
 from equiloop.backend.vectors import load, splat, store, total
@@ -24,6 +26,8 @@ class Grid(NamedTuple):
     passes: int
     scales: FloatArray  # coefficient of the signal per unit of z
     bins: IntArray  # (terms,) bit-reversed FFT bin
+    by_bin: IntArray  # (terms,) the terms, in the order of their bins
+    bin_starts: IntArray  # (length + 1,) where each bin's terms begin there
     phases: FloatArray  # (passes, terms, 2, 8)
     roots: FloatArray  # (length / 2, 2)
     twists: FloatArray  # (blocks, components, 2, 8)
@@ -68,11 +72,54 @@ def _butterflies(grid: Grid, half: int, adjoint: bool) -> None:
 
 
 @inner
+def _fold(grid: Grid, z: FloatArray, imaginary: bool) -> None:
+    """Fill every bin with its terms times their phases. Each sum stays in registers until it is complete."""
+    u, scales, phases, parts = grid.signals, grid.scales, grid.phases, 1 + imaginary
+    for number in range(grid.length):
+        for turn in range(grid.passes):
+            first = (number * grid.passes + turn) * grid.width
+            for component in range(grid.components):
+                re = im = splat(0.0)
+                for place in range(grid.bin_starts[number], grid.bin_starts[number + 1]):
+                    term = np.uint64(grid.by_bin[np.uint64(place)])
+                    phase = 2 * (turn * grid.terms + np.int64(term))
+                    i = np.uint64((np.int64(term) * grid.components + component) * parts)
+                    c, s, value = load(phases, phase), load(phases, phase + 1), z[i] * scales[i]
+                    re, im = re + value * c, im + value * s
+                    if imaginary:
+                        value = z[i + np.uint64(1)] * scales[i + np.uint64(1)]
+                        re, im = re - value * s, im + value * c
+                store(u, first + 2 * component, re)
+                store(u, first + 2 * component + 1, im)
+            for spare in range(2 * grid.components, grid.width):
+                store(u, first + spare, 0.0)
+
+
+@inner
+def _unfold(grid: Grid, out: FloatArray, imaginary: bool) -> None:
+    """Add the transpose of `_fold`."""
+    u, scales, phases, parts = grid.signals, grid.scales, grid.phases, 1 + imaginary
+    for term in range(grid.terms):
+        first = grid.bins[term] * grid.passes * grid.width
+        for component in range(grid.components):
+            at, i = first + 2 * component, np.uint64((term * grid.components + component) * parts)
+            c, s, re, im = load(phases, 2 * term), load(phases, 2 * term + 1), load(u, at), load(u, at + 1)
+            along, across = re * c + im * s, im * c - re * s
+            for turn in range(1, grid.passes):
+                phase, at = 2 * (turn * grid.terms + term), at + grid.width
+                c, s, re, im = load(phases, phase), load(phases, phase + 1), load(u, at), load(u, at + 1)
+                along, across = along + re * c + im * s, across + im * c - re * s
+            out[i] += scales[i] * total(along)
+            if imaginary:
+                out[i + np.uint64(1)] += scales[i + np.uint64(1)] * total(across)
+
+
+@inner
 def synthesise(grid: Grid, z: FloatArray) -> None:
     u, scales, table = grid.signals, grid.scales, grid.table
-    for at in range(u.size // 8):
-        store(u, at, 0.0)
     if table.size:
+        for at in range(u.size // 8):
+            store(u, at, 0.0)
         for i in range(grid.terms * grid.components):
             value = splat(z[i] * scales[i])
             for block in range(grid.blocks):
@@ -80,20 +127,10 @@ def synthesise(grid: Grid, z: FloatArray) -> None:
                 store(u, at, load(u, at) + value * load(table, entry))
                 store(u, at + 1, load(u, at + 1) + value * load(table, entry + 1))
         return
-    for turn in range(grid.passes):
-        for term in range(grid.terms):
-            phase = 2 * (turn * grid.terms + term)
-            c, s = load(grid.phases, phase), load(grid.phases, phase + 1)
-            first = (grid.bins[term] * grid.passes + turn) * grid.width
-            for component in range(grid.components):
-                at, i = first + 2 * component, (term * grid.components + component) * grid.parts
-                real = z[i] * scales[i]
-                re, im = load(u, at) + real * c, load(u, at + 1) + real * s
-                if grid.parts == 2:
-                    imaginary = z[i + 1] * scales[i + 1]
-                    re, im = re - imaginary * s, im + imaginary * c
-                store(u, at, re)
-                store(u, at + 1, im)
+    if grid.parts == 2:
+        _fold(grid, z, True)
+    else:
+        _fold(grid, z, False)
     half = 1
     while half < grid.length:
         _butterflies(grid, half, half < 0)
@@ -120,14 +157,7 @@ def add_adjoint(grid: Grid, out: FloatArray) -> None:
     while half:
         _butterflies(grid, half, half > 0)
         half //= 2
-    for turn in range(grid.passes):
-        for term in range(grid.terms):
-            phase = 2 * (turn * grid.terms + term)
-            c, s = load(grid.phases, phase), load(grid.phases, phase + 1)
-            first = (grid.bins[term] * grid.passes + turn) * grid.width
-            for component in range(grid.components):
-                at, i = first + 2 * component, (term * grid.components + component) * grid.parts
-                re, im = load(u, at), load(u, at + 1)
-                out[i] += scales[i] * total(re * c + im * s)
-                if grid.parts == 2:
-                    out[i + 1] += scales[i + 1] * total(im * c - re * s)
+    if grid.parts == 2:
+        _unfold(grid, out, True)
+    else:
+        _unfold(grid, out, False)
