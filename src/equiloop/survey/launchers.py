@@ -6,8 +6,10 @@ import ctypes
 import os
 import select
 import stat
+import subprocess
 import sys
-import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib import metadata
 from typing import Any
 
@@ -18,6 +20,14 @@ OPEN_MPI = "libmpi.so.40"
 # A task of a Slurm step that runs a script may be the only one to run equiloop. It waits this many
 # seconds for the others.
 PATIENCE = 60.0
+_WATCH = """
+import os, signal, sys, time
+parent = os.getppid()
+time.sleep(float(sys.argv[1]))
+if os.getppid() == parent:
+    print(sys.argv[2], file=sys.stderr, flush=True)
+    os.kill(parent, signal.SIGTERM)
+"""
 
 
 def _number(name: str) -> int:
@@ -90,14 +100,18 @@ def _choose_library() -> None:
     os.environ["MPI4PY_LIBMPI"] = OPEN_MPI
 
 
-def _give_up(ranks: int | None) -> None:
-    print(
+@contextmanager
+def _impatiently(ranks: int | None) -> Iterator[None]:
+    """End this process if the block lasts too long. MPI blocks all threads, so a child watches."""
+    message = (
         f"equiloop: the other tasks of this Slurm step did not run equiloop within {PATIENCE:.0f} s. "
-        f"Add --ranks 1 to run alone, or --ranks {ranks or 'K'} to wait for them.",
-        file=sys.stderr,
-        flush=True,
+        f"Add --ranks 1 to run alone, or --ranks {ranks or 'K'} to wait for them."
     )
-    os._exit(1)
+    with subprocess.Popen([sys.executable, "-S", "-c", _WATCH, str(PATIENCE), message]) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()
 
 
 def joined(ranks: int | None, patient: bool) -> Any:
@@ -114,11 +128,6 @@ def joined(ranks: int | None, patient: bool) -> Any:
             "Load the site's MPI, or run: pip install mpich"
         ) from None
     if not MPI.Is_initialized():
-        timer = threading.Timer(PATIENCE, _give_up, [ranks])
-        if _below_slurm_task() and not patient:
-            timer.start()
-        try:
+        with _impatiently(ranks) if _below_slurm_task() and not patient else nullcontext():
             MPI.Init_thread(MPI.THREAD_SERIALIZED)
-        finally:
-            timer.cancel()
     return MPI.COMM_WORLD
