@@ -37,7 +37,7 @@ properties:
       problems: {type: array, items: {type: string, minLength: 1}, default: []}
       starts: *starts
       batch: {type: integer, minimum: 1, default: 1000}
-      job_starts: {type: integer, minimum: 1, default: 25000}
+      job_starts: {type: integer, minimum: 1, default: 40000}
       target: {enum: [minima, saddles, all], default: all}
       strategy: *strategy
       shooting_starts: {type: integer, minimum: 0, maximum: 1000000000, default: 0}

@@ -66,8 +66,31 @@ def attract(pairs: Pairs, x: FloatArray, at: int, force: FloatArray) -> Any:
 
 
 @inner
-def vary(pairs: Pairs, x: FloatArray, at: int, y: FloatArray, force: FloatArray) -> None:
-    """`force` gets the Hessian of the potential at x[at:] times y, over the exponent."""
+def _tidal_factors(pairs: Pairs, pair: int, dx: Any, dy: Any, dz: Any) -> tuple[Any, Any]:
+    """The tidal tensor is the first times (1 - the second times gap gap^T)."""
+    square = dx * dx + pairs.softening2 + dy * dy
+    if pairs.dim == 3:
+        square = square + dz * dz
+    value, inverse_square = inverse_powers(square, pairs.exponent)
+    return value * pairs.strengths[pair] * inverse_square, inverse_square * (pairs.exponent + 2)
+
+
+@inner
+def keep_tidal_factors(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray) -> None:
+    """Fill `kept`, (pairs, 2, 8), for the configuration x[at:]. Their roots are most of the cost of `vary`."""
+    dim, spatial = pairs.dim, pairs.dim == 3
+    for i in range(len(pairs.firsts) - 1):
+        xi, yi, zi = point(x, at + i * dim, spatial)
+        for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
+            xj, yj, zj = point(x, at + pairs.partners[pair] * dim, spatial)
+            pull, radial = _tidal_factors(pairs, pair, xi - xj, yi - yj, zi - zj)
+            store(kept, 2 * pair, pull)
+            store(kept, 2 * pair + 1, radial)
+
+
+@inner
+def vary(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray, y: FloatArray, force: FloatArray) -> None:
+    """`force` gets the Hessian of the potential at x[at:] times y, over the exponent. `kept` may be empty."""
     dim, spatial, partners = pairs.dim, pairs.dim == 3, pairs.partners
     for row in range(force.size // 8):
         store(force, row, 0.0)
@@ -79,13 +102,15 @@ def vary(pairs: Pairs, x: FloatArray, at: int, y: FloatArray, force: FloatArray)
             j = partners[pair] * dim
             dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
             du, dv, dw = ui - load(y, j), vi - load(y, j + 1), wi
-            square, along = dx * dx + pairs.softening2 + dy * dy, dx * du + dy * dv
+            along = dx * du + dy * dv
             if spatial:
                 dz, dw = zi - load(x, at + j + 2), wi - load(y, j + 2)
-                square, along = square + dz * dz, along + dz * dw
-            value, inverse_square = inverse_powers(square, pairs.exponent)
-            pull = value * pairs.strengths[pair] * inverse_square
-            along *= inverse_square * (pairs.exponent + 2)
+                along = along + dz * dw
+            if len(kept):
+                pull, radial = load(kept, 2 * pair), load(kept, 2 * pair + 1)
+            else:
+                pull, radial = _tidal_factors(pairs, pair, dx, dy, dz)
+            along *= radial
             du, dv = pull * (du - along * dx), pull * (dv - along * dy)
             fx, fy = fx - du, fy - dv
             if spatial:

@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import zarr
 from numpy.typing import NDArray
 
 CHUNK = 2**17
+# Three times as fast as the default level on our doubles, and 2% larger.
+_COMPRESSOR = zarr.codecs.ZstdCodec(level=-1)
 
 
 class GrowingArray:
@@ -35,9 +38,9 @@ class GrowingArray:
 
     def close(self) -> None:
         if self._wanted:
-            self._write(kept=0)
+            self._write(kept=0, last=True)
 
-    def _write(self, kept: int) -> None:
+    def _write(self, kept: int, last: bool = False) -> None:
         values = np.concatenate(self._waiting)
         ready, self._waiting = values[: len(values) - kept], [values[len(values) - kept :].copy()]
         if self._array is None:
@@ -46,9 +49,13 @@ class GrowingArray:
                 shape=(len(ready),),
                 dtype=self._kind,
                 chunks=(min(CHUNK, max(len(ready), 1)),),
+                compressors=_COMPRESSOR,
                 dimension_names=[self._dimension],
                 config={"write_empty_chunks": True},
             )
-            self._array[:] = ready
-        elif len(ready):
-            self._array.append(ready)
+        end = self.length - kept
+        # Zarr visits every chunk when an array changes its size, so it doubles, and is cut back at the end.
+        if end > self._array.shape[0] or (last and end < self._array.shape[0]):
+            self._array.resize((end if last else 2 * end,))
+        if len(ready):
+            self._array[end - len(ready) : end] = ready

@@ -1,6 +1,7 @@
 """TOML files as people type them, and typed access to their values."""
 
 import difflib
+import math
 import re
 import tomllib
 from collections.abc import Collection, Mapping
@@ -58,6 +59,8 @@ def known_keys(table: Any, known: Collection[str], required: Collection[str] = (
 
 def number(value: Any, key: str) -> float:
     """A number, or an expression for one, such as "1/3"."""
+    if type(value) is float and math.isfinite(value):
+        return value
     with located(key):
         result = real(evaluate(value, ARITHMETIC) if isinstance(value, str) else value)
         if result.ndim or isinstance(value, bool):

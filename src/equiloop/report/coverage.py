@@ -91,10 +91,11 @@ def by_period(store: Store) -> pd.DataFrame:
         reach = max((batch["max_period"] for batch in batches if "max_period" in batch), default=0.0)
         top = reach or float(found.scaled_period.to_numpy().max(initial=0.0))
         edges = [*np.linspace(0, top, RANGES + 1 if top else 1), math.inf]
+        periods, distances = found.scaled_period.to_numpy(), found.min_distance.to_numpy()
         for method in methods_of(batches):
             walks = found[f"{method}_walks"].to_numpy()
             for low, high in pairwise(edges):
-                inside = (walks > 0) & found.scaled_period.between(low, high, inclusive="right").to_numpy()
+                inside = (walks > 0) & (low < periods) & (periods <= high)
                 count, once = int(inside.sum()), int((walks[inside] == 1).sum())
                 state = _state(method, count, once, searched=high <= reach)
                 rows.append(
@@ -106,7 +107,7 @@ def by_period(store: Store) -> pd.DataFrame:
                         "orbits": count,
                         "found_once": once,
                         "unfound_at_least": once if method == "shooting" and count else None,
-                        "min_distance": found.min_distance[inside].min(),
+                        "min_distance": distances[inside].min() if count else math.nan,
                         "coverage": state,
                     }
                 )

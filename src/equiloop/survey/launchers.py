@@ -11,6 +11,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from equiloop.errors import EquiloopError
@@ -63,6 +64,17 @@ def _in_interactive_step() -> bool:
     return True
 
 
+def _claim_pmix() -> bool:
+    """False if an earlier command of this task has used its PMIx. Slurm clears the folder after the step."""
+    folder = os.environ.get("PMIX_SERVER_TMPDIR")
+    try:
+        if folder and "SLURM_TASK_PID" in os.environ:
+            Path(folder, f"equiloop-{_number('PMIX_RANK')}").touch(exist_ok=False)
+    except OSError as error:
+        return not isinstance(error, FileExistsError)
+    return True
+
+
 def ranks_started() -> int | None:
     """How many copies of this process can form a world; None if only MPI can tell."""
     if _in_interactive_step():
@@ -71,8 +83,8 @@ def ranks_started() -> int | None:
         return _number("PMI_SIZE") or _number("SLURM_STEP_NUM_TASKS") or None
     if size := _number("OMPI_COMM_WORLD_SIZE") or _number("MV2_COMM_WORLD_SIZE"):
         return size
-    if "PMI_FD" in os.environ:
-        if _number("PMI_SIZE") > 1:
+    if "PMI_FD" in os.environ or not _claim_pmix():
+        if (_number("PMI_SIZE") or _number("SLURM_STEP_NUM_TASKS")) > 1:
             print(
                 "Warning: this command runs on one rank, since the launcher's connection serves only the "
                 "first command that it starts. Give each its own mpiexec or srun.",

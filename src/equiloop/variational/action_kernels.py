@@ -8,14 +8,14 @@ from equiloop.arrays import FloatArray
 from equiloop.backend.compiled import inner, kernel
 from equiloop.backend.matrix_kernels import multiply, point
 from equiloop.backend.vectors import is_negative, larger, load, splat, store, total
-from equiloop.dynamics.pair_kernels import Pairs, attract, inverse_powers, vary
+from equiloop.dynamics.pair_kernels import Pairs, attract, inverse_powers, keep_tidal_factors, vary
 from equiloop.variational.transform_kernels import Grid, add_adjoint, synthesise
 
 
 class Model(NamedTuple):
     """A discretisation as the kernels see it: the action is kinetic z^2 / 2 + the weighted U.
 
-    The last three fields, and the grid's signals, are scratch space.
+    The last four fields, and the grid's signals, are scratch space.
     """
 
     grid: Grid
@@ -28,6 +28,7 @@ class Model(NamedTuple):
     positions: FloatArray  # (blocks, rows, 8)
     variation: FloatArray  # (rows, 8)
     force: FloatArray  # (rows, 8)
+    tidal_factors: FloatArray  # (blocks, pairs or none, 2, 8)
 
 
 @inner
@@ -70,14 +71,27 @@ def evaluate(model: Model, z: FloatArray, gradient: FloatArray) -> float:
     return kinetic + total(potential)
 
 
+@inner
+def prepare_hessian(model: Model, positions: FloatArray) -> None:
+    for block in range(model.grid.blocks if model.tidal_factors.size else 0):
+        keep_tidal_factors(model.pairs, positions, block * len(model.force), model.tidal_factors[block])
+
+
 @kernel
 def hessian_product(model: Model, positions: FloatArray, v: FloatArray, out: FloatArray) -> None:
     """The Hessian along the path with these `positions`, times v."""
+    prepare_hessian(model, positions)
+    prepared_product(model, positions, v, out)
+
+
+@inner
+def prepared_product(model: Model, positions: FloatArray, v: FloatArray, out: FloatArray) -> None:
+    """The same, after `prepare_hessian` for these positions."""
     grid, rows = model.grid, len(model.force)
     synthesise(grid, v)
     for block in range(grid.blocks):
         multiply(model.mix, grid.signals, block * grid.width, model.variation, 0)
-        vary(model.pairs, positions, block * rows, model.variation, model.force)
+        vary(model.pairs, positions, block * rows, model.tidal_factors[block], model.variation, model.force)
         _gather(model, block, model.pairs.exponent)
     _set_kinetic(model, v, out)
     add_adjoint(grid, out)

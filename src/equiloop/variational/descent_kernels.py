@@ -11,7 +11,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.backend.compiled import inner, kernel
 from equiloop.backend.vectors import load, store
-from equiloop.variational.action_kernels import Model, dot, evaluate, hessian_product
+from equiloop.variational.action_kernels import Model, dot, evaluate, prepare_hessian, prepared_product
 
 # The number of past steps from which L-BFGS builds its inverse Hessian.
 MEMORY = 6
@@ -110,8 +110,9 @@ def _minres(
     for array in (before, older, old, step):
         _combine(array, 0.0, gradient, 0.0, gradient)
     beta, cos_older, cos_old, sin_older, sin_old = 0.0, 1.0, 1.0, 0.0, 0.0
+    prepare_hessian(model, model.positions)
     for cost in range(1, budget + 1):
-        hessian_product(model, model.positions, now, after)
+        prepared_product(model, model.positions, now, after)
         alpha = dot(now, after)
         _combine(after, 1.0, after, -alpha, now)
         _combine(after, 1.0, after, -beta, before)

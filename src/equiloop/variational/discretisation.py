@@ -29,6 +29,8 @@ STIFFNESS = 0.1
 ESCAPE = 25.0
 # The most gradients and Hessian products in one run of a method: ten times what a descent usually takes.
 BUDGET = 1500
+# Hessian products share the tidal factors of up to this many pairs and blocks: 2 MB, which a cache holds.
+KEPT_PAIRS = 2**14
 
 
 class Discretisation(ABC):
@@ -74,18 +76,20 @@ class Discretisation(ABC):
         problem, directions = self.problem, adapted_basis(self.problem).directions
         roots = np.sqrt(np.repeat(problem.mass_array, problem.dim))[:, None]
         mix = np.stack([directions.real, -directions.imag], axis=-1).reshape(len(roots), -1) / roots
-        rows = padded(len(mix), 4)
+        rows, blocks, pairs = padded(len(mix), 4), len(self.times) // LANES, _pairs(problem)
+        kept = len(pairs.partners) if blocks * len(pairs.partners) <= KEPT_PAIRS else 0
         model = Model(
             grid=self._grid(padded(mix.shape[1], 4)),
-            pairs=_pairs(problem),
+            pairs=pairs,
             masses=problem.mass_array,
             kinetic=aligned(self.kinetic),
             weights=aligned(self.weights.reshape(-1, LANES)),
             mix=_packed(mix),
             unmix=_packed(mix.T),
-            positions=aligned(np.zeros((len(self.times) // LANES, rows, LANES))),
+            positions=aligned(np.zeros((blocks, rows, LANES))),
             variation=aligned(np.zeros((rows, LANES))),
             force=aligned(np.zeros((rows, LANES))),
+            tidal_factors=aligned_zeros(blocks, kept, 2, LANES),
         )
         return with_fixed_type(model)
 

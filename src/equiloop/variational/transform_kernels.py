@@ -73,7 +73,10 @@ def _butterflies(grid: Grid, half: int, adjoint: bool) -> None:
 
 @inner
 def _fold(grid: Grid, z: FloatArray, imaginary: bool) -> None:
-    """Fill every bin with its terms times their phases. Each sum stays in registers until it is complete."""
+    """Fill every bin with its terms times their phases. Each sum stays in registers until it is complete.
+
+    Indices are unsigned, which spares Numba's check for negative ones.
+    """
     u, scales, phases, parts = grid.signals, grid.scales, grid.phases, 1 + imaginary
     for number in range(grid.length):
         for turn in range(grid.passes):
@@ -99,19 +102,16 @@ def _fold(grid: Grid, z: FloatArray, imaginary: bool) -> None:
 def _unfold(grid: Grid, out: FloatArray, imaginary: bool) -> None:
     """Add the transpose of `_fold`."""
     u, scales, phases, parts = grid.signals, grid.scales, grid.phases, 1 + imaginary
-    for term in range(grid.terms):
-        first = grid.bins[term] * grid.passes * grid.width
-        for component in range(grid.components):
-            at, i = first + 2 * component, np.uint64((term * grid.components + component) * parts)
-            c, s, re, im = load(phases, 2 * term), load(phases, 2 * term + 1), load(u, at), load(u, at + 1)
-            along, across = re * c + im * s, im * c - re * s
-            for turn in range(1, grid.passes):
-                phase, at = 2 * (turn * grid.terms + term), at + grid.width
-                c, s, re, im = load(phases, phase), load(phases, phase + 1), load(u, at), load(u, at + 1)
-                along, across = along + re * c + im * s, across + im * c - re * s
-            out[i] += scales[i] * total(along)
-            if imaginary:
-                out[i + np.uint64(1)] += scales[i + np.uint64(1)] * total(across)
+    for turn in range(grid.passes):
+        for term in range(grid.terms):
+            phase, first = 2 * (turn * grid.terms + term), (grid.bins[term] * grid.passes + turn) * grid.width
+            c, s = load(phases, phase), load(phases, phase + 1)
+            for component in range(grid.components):
+                at, i = first + 2 * component, np.uint64((term * grid.components + component) * parts)
+                re, im = load(u, at), load(u, at + 1)
+                out[i] += scales[i] * total(re * c + im * s)
+                if imaginary:
+                    out[i + np.uint64(1)] += scales[i + np.uint64(1)] * total(im * c - re * s)
 
 
 @inner
