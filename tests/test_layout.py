@@ -13,12 +13,20 @@ LAYERS = [
     *("", "backend", "symmetry", "dynamics", "orbit", "variational", "shooting", "stability"),
     *("formats", "survey", "report", "paper", "cli"),
 ]
-OWNERS = {"numba": "backend", "llvmlite": "backend", "zarr": "formats", "mpi4py": "survey", "snakemake": None}
-NAMED_TUPLES_OWN = {"_replace", "_asdict", "_fields"}
+OWNERS = {
+    "numba": "backend",
+    "llvmlite": "backend",
+    "zarr": "formats",
+    "mpi4py": "survey",
+    "duckdb": "survey",
+    "snakemake": "cli",
+}
+# Those of named tuples, and those of Snakemake's executor that cli/slurm.py mends.
+ALLOWED = {"_replace", "_asdict", "_fields", "_submit_job", "_submitted_job_clusters"}
 
 
 def private(name):
-    return name.startswith("_") and not name.startswith("__") and name not in NAMED_TUPLES_OWN
+    return name.startswith("_") and not name.startswith("__") and name not in ALLOWED
 
 
 def imported(tree):
@@ -47,7 +55,7 @@ def faults(package, texts):
             library, *parts = name.split(".")
             if not library or OWNERS.get(library, package) != package:
                 yield f"imports {name}"
-            if library == "importlib" and parts[:1] != ["resources"] and package != "cli":
+            if library == "importlib" and parts[:1] not in (["resources"], ["metadata"]) and package != "cli":
                 yield f"hides its imports behind {name}"
             if library == "equiloop":
                 first = parts[0] if parts else "__init__"

@@ -15,6 +15,7 @@ from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
 from equiloop.shooting.closing import close_state
 from equiloop.stability.extended import ExtendedMonodromy
+from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.products import log_eigenvalues
 from equiloop.symmetry.families import family
 
@@ -123,6 +124,19 @@ def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(re
         gaps = np.abs(result.multipliers - value)
         assert gaps.min() < 1e-6 * abs(value)
         assert np.any(gaps <= result.errors)
+
+
+def test_two_evaluations_cover_the_error_of_clearly_unstable_orbits(monkeypatch):
+    thirds, noisy, spared = [], Linearisation.noisy, 0
+    monkeypatch.setattr(Linearisation, "noisy", lambda self: thirds.append(self) or noisy(self))
+    for orbit in equiloop.search(problem("pairs4"), 150, target="all")[:12]:
+        thirds.clear()
+        result = equiloop.floquet(orbit)
+        if not thirds:
+            spared += 1
+            logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
+            assert_covers(result, np.exp(logs[logs.real > -1]))
+    assert spared >= 2
 
 
 def test_extended_precision_gives_the_closed_form_to_rounding():

@@ -34,6 +34,15 @@ def test_the_table_does_not_depend_on_the_ranks(tmp_path, undisturbed, ranks):
     assert [path.name for path in tmp_path.iterdir()] == ["s.zarr"]
 
 
+def test_a_library_without_threads_gives_the_same_table(tmp_path, undisturbed):
+    script = (
+        "import sys, mpi4py; mpi4py.rc.thread_level = 'single'; from mpi4py import MPI; "
+        "from equiloop.cli.main import main; assert MPI.Query_thread() == MPI.THREAD_SINGLE; sys.exit(main())"
+    )
+    shell([BIN / "mpiexec", "-n", "3", BIN / "python", "-c", script, *map(str, SEARCH), tmp_path / "s.zarr"])
+    assert table(tmp_path / "s.zarr") == undisturbed
+
+
 def test_ranks_analyse_alike_and_print_once(searched, analysed):
     assert (
         shell(command("analyse", searched, "--json", ranks=2)).stdout

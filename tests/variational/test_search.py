@@ -31,6 +31,18 @@ def test_the_least_choreography_is_the_regular_polygon(bodies, exponent):
     )
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2**32 - 1, 2**32, 2**63 - 1])
+def test_a_start_has_numpys_random_numbers_for_its_seed_and_number(seed):
+    streams = starts.Streams(seed)
+    for start in (0, 1, 77, 10**9, 2 * 10**9):
+        ours, numpys = streams.of(start), np.random.default_rng([seed, start])
+        assert (
+            ours.integers(9, size=3, dtype=np.int32).tolist()
+            == numpys.integers(9, size=3, dtype=np.int32).tolist()
+        )
+        assert np.array_equal(ours.standard_normal(9), numpys.standard_normal(9))
+
+
 def test_a_hundred_bodies_work():
     orbit = equiloop.search(family("choreography", 100, 2)[0], 1, strategy="circular")[0]
     assert orbit.action == pytest.approx(polygon_action(100, 2 / 100), rel=1e-12)

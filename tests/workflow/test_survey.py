@@ -1,44 +1,40 @@
-"""Small surveys through the real Snakemake, locally and on Slurm."""
+"""Small surveys through the real Snakemake."""
 
 import io
+import json
 import os
 import signal
 import subprocess
-import time
+import tomllib
 
 import pandas as pd
 import psutil
 import pytest
-import yaml
 
-from support import NASTY_NAMES, PROBLEMS, command, refusal, run, shell, write_eight
-
-SURVEY = {"problems": ["mine/*.toml"], "starts": 250, "batch": 250, "analyse_ranks": 2}
-RUN = command("run", "survey", "--cores", 2)
-
-
-def prepared(folder, **changes):
-    if not folder.exists():
-        run("init", folder)
-        (folder / "mine").mkdir()
-        write_eight(folder / "mine", NASTY_NAMES[3]).rename(folder / "mine" / "it's {a} $(file).toml")
-        (folder / "mine/opposite.toml").write_text((PROBLEMS / "opposite.toml").read_text())
-    (folder / "config/config.yaml").write_text(yaml.safe_dump({"survey": SURVEY | changes}))
-    return folder
-
-
-def orbits(folder):
-    return (folder / "results/survey/orbits.csv").read_text()
+from support import NASTY_NAMES, PROBLEMS, command, refusal, shell
+from surveys import RUN, await_truth, orbits, prepared
 
 
 def logs(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("work/survey/groups/*/*.log")}
+    return {path: path.stat().st_mtime_ns for path in folder.glob("work/survey/jobs/*.log")}
+
+
+def pieces(log):
+    return json.loads(log.with_suffix(".json").read_text())
+
+
+def searched_since(folder, before):
+    """The first and last start of each search in the jobs that ran. Those `before` must not have."""
+    assert before.items() <= logs(folder).items()
+    return sorted(
+        (each["first"], each["last"]) for log in logs(folder).keys() - before for each in pieces(log)
+    )
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = prepared(tmp_path_factory.mktemp("survey") / "a survey")
-    shell(command("run", "survey_report", "--cores", 2), cwd=folder)
+    shell(command("run", "survey", "--cores", 2, "survey_report"), cwd=folder)
     assert (folder / "results/survey/gallery/index.html").exists()
     assert NASTY_NAMES[3] in orbits(folder)
     return orbits(folder)
@@ -49,15 +45,16 @@ def test_raising_the_budget_and_adding_groups_compute_only_what_is_new(tmp_path,
     shell(RUN, cwd=folder)
     before = logs(folder)
     shell(RUN, cwd=prepared(folder, batch=1000, search_ranks=2))
-    assert before.items() < logs(folder).items()
-    assert sorted(path.name for path in logs(folder)) == ["0-130.log"] * 2 + ["130-250.log"] * 2
+    assert searched_since(folder, before) == [(130, 250)] * 2
     assert orbits(folder) == undisturbed
     before = logs(folder)
-    shell(RUN, cwd=prepared(folder, bodies=[4], dims=[2], max_order=4, groups_per_catalogue=2))
-    assert before.items() < logs(folder).items()
-    assert len(logs(folder)) == 6
+    for place in ("results/survey", "results/survey/orbits.zarr", "work/survey/found.zarr/action"):
+        (folder / place / ".DS_Store").write_bytes(b"\0\0\0\1Bud1")
+    shell(RUN, cwd=prepared(folder, bodies=[4], dims=[2], max_order=4, groups_per_catalogue=5))
+    assert searched_since(folder, before) == [(0, 250)] * 5
+    assert len(logs(folder)) == len(before) + 2
     groups = pd.read_csv(folder / "results/survey/groups.csv")
-    assert groups[["converged", "collided", "escaped", "unresolved"]].sum(axis=1).tolist() == [250] * 4
+    assert groups[["converged", "collided", "escaped", "unresolved"]].sum(axis=1).tolist() == [250] * 7
 
 
 def test_shooting_is_a_strategy_and_can_be_added_to_a_finished_survey(tmp_path, undisturbed):
@@ -90,18 +87,10 @@ def test_a_bad_longest_period_is_refused_at_once(tmp_path, monkeypatch, changes,
     assert words in refusal("run", "survey")
 
 
-def started(folder, pattern, process):
-    deadline = time.monotonic() + 200
-    while not list(folder.glob(pattern)):
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 def test_a_killed_snakemake_carries_on_to_the_same_table(tmp_path, undisturbed):
     folder = prepared(tmp_path / "killed")
     with subprocess.Popen(RUN, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as launcher:
-        started(folder, "work/survey/groups/*/*.log", launcher)
+        await_truth(lambda: logs(folder), launcher)
         os.kill(psutil.Process(launcher.pid).children()[0].pid, signal.SIGKILL)
         assert launcher.wait(30) != 0
     assert not (folder / "results/survey/orbits.zarr").exists()
@@ -109,17 +98,31 @@ def test_a_killed_snakemake_carries_on_to_the_same_table(tmp_path, undisturbed):
     assert orbits(folder) == undisturbed
 
 
-def test_failing_groups_are_reported_and_stop_no_others(tmp_path, undisturbed):
+def test_a_job_is_done_only_if_its_store_says_so(tmp_path, undisturbed):
+    folder = prepared(tmp_path / "false")
+    shell(command("run", "work/survey/plan.json", "--cores", 2), cwd=folder)
+    first, second = sorted(folder.glob("work/survey/jobs/*.json"))
+    shell(command("run", first.with_suffix(".done").relative_to(folder)), cwd=folder)
+    # What an array's task once left, when it ran its neighbour's command.
+    second.with_suffix(".done").touch()
+    second.with_suffix(".zarr.zip").write_bytes(first.with_suffix(".zarr.zip").read_bytes())
+    before = logs(folder)
+    shell(RUN, cwd=folder)
+    assert searched_since(folder, before) == [(0, 250)]
+    assert orbits(folder) == undisturbed
+
+
+def test_failing_groups_are_reported_and_stop_no_others_even_in_their_job(tmp_path, undisturbed):
     folder = prepared(tmp_path / "failing")
     (folder / "mine/broken.toml").write_text("bodys = 3")
     (folder / "mine/blocked.toml").write_text((PROBLEMS / "spatial4.toml").read_text())
-    shell(command("run", "work/survey/plan.json"), cwd=folder)
-    (blocked,) = [
-        path.parent
-        for path in folder.glob("work/survey/groups/*/problem.toml")
-        if "in space" in path.read_text()
-    ]
-    (blocked / "0-250.zarr").write_text("a file where the store should go")
+    shell(command("run", "work/survey/plan.json", "--cores", 2), cwd=folder)
+    for path in folder.glob("work/survey/jobs/*.json"):
+        for piece in (job := pieces(path)):
+            if tomllib.loads(piece["problem"])["bodies"] == 4:
+                piece["settings"]["target"] = "nothing"
+                assert len(job) == 2
+        path.write_text(json.dumps(job))
     assert "broken.toml: the key 'bodys' is unknown" in shell(RUN, cwd=folder, ok=False).stderr
     assert orbits(folder) == undisturbed
     assert pd.read_csv(folder / "results/survey/groups.csv").status.value_counts().to_dict() == {
@@ -141,35 +144,22 @@ def test_a_window_keeps_just_the_surveys_orbits_inside_it(tmp_path, undisturbed)
     assert "with an action from 9 to 10.5" in (folder / "results/survey/summary.md").read_text()
 
 
+@pytest.mark.parametrize(
+    ("words", "rules"),
+    [
+        ([], {"paper_tables"}),
+        (["--config", "seed=7", "--scheduler", "greedy"], {"paper_tables"}),
+        (["--config", "seed=7", "survey", "tables"], {"paper_tables", "survey_tables"}),
+        (["--keep-going", "survey_tables"], {"survey_tables"}),
+    ],
+)
+def test_run_takes_any_targets_among_its_options_and_the_tables_by_default(tmp_path, words, rules):
+    folder = prepared(tmp_path / "targets")
+    (folder / "config/config.yaml").write_text("paper: {problems: {eight: {}}}")
+    graph = shell(command("run", *words, "--rulegraph"), cwd=folder).stdout
+    assert {rule for rule in ("paper_tables", "survey_tables") if rule in graph} == rules
+
+
 def test_a_misspelt_config_key_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(prepared(tmp_path / "misspelt", strats=5))
     assert "config.yaml: survey: Additional properties are not allowed ('strats'" in refusal("run", "survey")
-
-
-@pytest.mark.skipif(
-    "EQUILOOP_TEST_SLURM" not in os.environ, reason="needs a Slurm cluster: see scripts/slurm-node"
-)
-def test_a_survey_on_slurm_survives_a_cancelled_job_with_more_resources(tmp_path, undisturbed):
-    folder = prepared(tmp_path / "cluster")
-    words = command(
-        "run",
-        "survey",
-        "--profile",
-        "slurm",
-        "--slurm-init-seconds-before-status-checks",
-        1,
-        "--seconds-between-status-checks",
-        1,
-    )
-    with (
-        (tmp_path / "log").open("w") as log,
-        subprocess.Popen(words, cwd=folder, stdout=log, stderr=log) as launcher,
-    ):
-        started(folder, "work/survey/groups/*/*.log", launcher)
-        jobs = shell(["squeue", "--noheader", "--states=running", "--format=%i %Z"]).stdout.splitlines()
-        shell(["scancel", next(job.split()[0] for job in jobs if job.endswith(str(folder)))])
-        assert launcher.wait(500) == 0, (tmp_path / "log").read_text()
-    assert orbits(folder) == undisturbed
-    history = shell(["squeue", "--noheader", "--states=all", "--format=%T %C %l %Z"]).stdout.splitlines()
-    history = [tuple(job.split()[:3]) for job in history if job.endswith(str(folder))]
-    assert {("CANCELLED", "2", "30:00"), ("COMPLETED", "4", "1:00:00")} <= set(history)

@@ -37,6 +37,9 @@ if SURVEY["strategy"] == "shooting":
 else:
     DESCENTS, SHOTS = SURVEY["starts"], SURVEY["shooting_starts"]
 PLAN = Path("work/survey/plan.json")
+if PLAN.exists() and "jobs" not in json.loads(PLAN.read_text()):
+    # Versions up to 0.4 planned by groups. The new jobs take over their work.
+    PLAN.unlink()
 PYTHON = f"{shlex.quote(sys.executable)} -m"
 EQUILOOP, STEP = f"{PYTHON} equiloop", f"{PYTHON} equiloop.cli.steps"
 MPI = f"{PYTHON} equiloop.cli.launch {{resources.mpi:q}} {{resources.tasks}} "

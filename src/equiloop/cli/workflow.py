@@ -68,6 +68,15 @@ def _targets_first(words: list[str]) -> list[str]:
     return [*compress(words, chosen), *(word for word, first in zip(words, chosen, strict=True) if not first)]
 
 
+def _names_target(words: list[str]) -> bool:
+    """Snakemake takes no default target from an included file, so `run` must know when to add it."""
+    if not words or not words[0].startswith("-"):
+        return bool(words)
+    from snakemake.cli import get_argument_parser
+
+    return bool(get_argument_parser().parse_known_args(words)[0].targets)
+
+
 def run(options: Namespace) -> int:
     if not (Path("Snakefile").is_file() and Path("config/config.yaml").is_file()):
         raise EquiloopError(
@@ -75,9 +84,11 @@ def run(options: Namespace) -> int:
         )
     read_config(home() / "workflow" / "schemas" / "config.yaml")
     # Only Snakemake knows which words are its options' values, so it gets them all, in their order.
-    words = _without(options.words[1:], ("--profile", "--cores"))
+    words = _targets_first(_without(options.words[1:], ("--profile", "--cores")))
+    if not _names_target(words):
+        words = ["tables", *words]
     command = [sys.executable, "-m", "snakemake", "--profile", str(_profile(options.profile)), "--nolock"]
-    command += [*(["--cores", options.cores] if options.cores else []), *_targets_first(words)]
+    command += [*(["--cores", options.cores] if options.cores else []), *words]
     surveying = any(word in ("survey", "survey_report") for word in words)
     environment = os.environ | {
         "PATH": os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])

@@ -77,7 +77,7 @@ def _tidal_factors(pairs: Pairs, pair: int, dx: Any, dy: Any, dz: Any) -> tuple[
 
 @inner
 def keep_tidal_factors(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray) -> None:
-    """Fill `kept`, (pairs, 2, 8), for the configuration x[at:]. Their roots are most of the cost of `vary`."""
+    """Fill `kept`, (pairs, 2, 8), for the bodies at x[at:]. Their roots are most of the cost of `vary`."""
     dim, spatial = pairs.dim, pairs.dim == 3
     for i in range(len(pairs.firsts) - 1):
         xi, yi, zi = point(x, at + i * dim, spatial)

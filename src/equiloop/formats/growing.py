@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import zarr
 from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
 
 CHUNK = 2**17
 # Three times as fast as the default level on our doubles, and 2% larger.
-_COMPRESSOR = zarr.codecs.ZstdCodec(level=-1)
+_COMPRESSOR = ZstdCodec(level=-1)
 
 
 class GrowingArray:

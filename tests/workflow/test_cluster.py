@@ -1,0 +1,122 @@
+"""On the real Slurm of two nodes that scripts/slurm-cluster starts. One worker runs these, in turn."""
+
+import os
+import shlex
+
+import pytest
+
+from support import BIN, PROBLEMS, command, run, shell
+from surveys import (
+    LAUNCHERS,
+    RUN,
+    RUN_ON_SLURM,
+    await_truth,
+    cluster,
+    efforts,
+    orbits,
+    over_both_nodes,
+    prepared,
+    running,
+    slurm_jobs,
+)
+
+pytestmark = pytest.mark.skipif(
+    "EQUILOOP_TEST_SLURM" not in os.environ, reason="needs a Slurm cluster: see scripts/slurm-cluster"
+)
+LONGER = {"starts": 12_000, "batch": 12_000, "target": "minima"}
+SEARCH = ("search", PROBLEMS / "turning12.toml", "--starts", 600, "--out")
+SHORT = ("search", PROBLEMS / "eight.toml", "--starts", 5, "--out")
+
+
+def line(*arguments):
+    return shlex.join(map(str, command(*arguments)))
+
+
+def table(store):
+    return run("table", store, "--format", "csv").out
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    folder = prepared(tmp_path_factory.mktemp("cluster") / "serial", **LONGER, analyse_ranks=1)
+    shell(RUN, cwd=folder)
+    return orbits(folder)
+
+
+@pytest.mark.parametrize("library", LAUNCHERS)
+def test_both_nodes_work_on_a_search_and_give_the_serial_table(tmp_path, library):
+    words = [*LAUNCHERS[library].split(), "--nodes=2", *command(*SEARCH, tmp_path / "two.zarr")]
+    hosts = efforts(shell(words, timeout=300).stderr)
+    assert hosts.keys() == {"node1", "node2"}
+    assert min(starts for starts, *_ in hosts.values()) >= 100
+    run(*SEARCH, tmp_path / "one.zarr")
+    assert table(tmp_path / "two.zarr") == table(tmp_path / "one.zarr")
+
+
+def test_a_survey_survives_the_death_of_a_node(tmp_path, serial):
+    folder = over_both_nodes(prepared(tmp_path / "killed", **LONGER), "Open MPI")
+    try:
+        with running(RUN_ON_SLURM, folder) as process:
+            await_truth(lambda: list(folder.glob("work/survey/jobs/*.partial/*/*.log")), process)
+            assert ("2",) in slurm_jobs(folder, "%D", "running")
+            cluster("kill")
+    finally:
+        cluster("revive")
+    assert orbits(folder) == serial
+    assert slurm_jobs(folder, "%i", "node_fail,failed")
+
+
+def test_a_survey_in_job_arrays_survives_a_cancelled_job_with_more_resources(tmp_path, serial):
+    folder = prepared(tmp_path / "cancelled", **LONGER)
+    with running([*RUN_ON_SLURM, "--slurm-array-jobs", "all"], folder) as process:
+        await_truth(lambda: list(folder.glob("work/survey/jobs/*.log")), process)
+        shell(["scancel", slurm_jobs(folder, "%i", "running")[0][0]])
+    assert orbits(folder) == serial
+    assert {("CANCELLED", "2", "30:00"), ("COMPLETED", "4", "1:00:00")} <= set(slurm_jobs(folder, "%T %C %l"))
+
+
+def test_the_workflow_waits_for_no_job_that_slurm_has_forgotten(tmp_path):
+    folder = prepared(tmp_path / "forgotten", bodies=[3], dims=[2], max_order=2)
+    target = "work/survey/catalogues/n3d2-2-coercive.json"
+    cluster("forget", 2)
+    try:
+        shell(command("run", target, *RUN_ON_SLURM[3:]), cwd=folder, timeout=300)
+        assert slurm_jobs(folder, "%i") == []
+    finally:
+        cluster("forget", 1800)
+    assert (folder / target).exists()
+
+
+def test_the_workflow_and_a_serial_command_run_in_an_interactive_shell(tmp_path, serial):
+    folder = prepared(tmp_path / "interactive", **LONGER, search_ranks=2)
+    typed = f"{line(*SHORT, 's.zarr')} && {shlex.join(map(str, RUN))}"
+    srun = shlex.join(["srun", "--ntasks=2", "--pty", "bash", "-c", typed])
+    shell(
+        ["script", "--quiet", "--return", "--command", srun, "/dev/null"], cwd=folder, timeout=300, input=""
+    )
+    assert (folder / "s.zarr").exists()
+    assert orbits(folder) == serial
+
+
+@pytest.mark.parametrize("tasks", [1, 2])
+@pytest.mark.parametrize("library", LAUNCHERS)
+def test_a_step_may_run_one_command_after_another(tmp_path, library, tasks):
+    script = f"{line(*SHORT, 'a.zarr')} && {line(*SHORT, 'b.zarr')}"
+    shell([*LAUNCHERS[library].split(), f"--ntasks={tasks}", "bash", "-c", script], cwd=tmp_path, timeout=200)
+    assert table(tmp_path / "a.zarr") == table(tmp_path / "b.zarr")
+
+
+def test_tasks_with_different_commands_each_do_their_own(tmp_path):
+    script = f"exec {line(*SHORT[:-1])} --first ${{SLURM_PROCID}}00 --out $SLURM_PROCID.zarr"
+    shell(["srun", "--nodes=2", "bash", "-c", script], cwd=tmp_path, timeout=200)
+    run(*SHORT[:-1], "--first", 100, "--out", tmp_path / "alone.zarr")
+    assert table(tmp_path / "0.zarr") != table(tmp_path / "1.zarr") == table(tmp_path / "alone.zarr")
+
+
+def test_a_launcher_with_only_pmix_and_no_library_for_it_is_explained(tmp_path):
+    script = (
+        "import sys; from equiloop.survey import launchers; from equiloop.cli.main import main; "
+        "launchers.OPEN_MPI = 'libabsent.so'; sys.exit(main())"
+    )
+    words = ["srun", "--mpi=pmix", "--ntasks=2", BIN / "python", "-c", script, *map(str, SHORT), "s.zarr"]
+    assert "speaks only PMIx" in shell(words, ok=False, cwd=tmp_path, timeout=200).stderr
