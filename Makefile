@@ -45,7 +45,8 @@ bench: $(READY) .venv-choreo/ready ## race against choreo; building it takes som
 	$(BIN)/python benchmarks/peer.py .venv-choreo/bin/python
 	$(BIN)/python benchmarks/scaling.py
 
-bench-all: bench ## also the surveys' and the published catalogues' benchmarks; about two hours
+bench-all: bench ## also the surveys' and the published catalogues' benchmarks; about three hours
+	$(BIN)/python benchmarks/release.py work/release
 	$(BIN)/python benchmarks/survey.py
 	$(BIN)/python benchmarks/shooting.py $(REFERENCE) work/shooting
 	$(BIN)/python -m pip install --quiet --only-binary heyoka heyoka

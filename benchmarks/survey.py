@@ -28,6 +28,21 @@ METER = (
     "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
     "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
 )
+# Doubles in a made-up record's path.
+PATH = 64
+MERGE = """
+import sys
+from pathlib import Path
+from equiloop.survey.merging import merge_searches
+merge_searches(list(map(Path, sys.argv[2:])), Path(sys.argv[1]))
+"""
+# Made-up records hold no orbit, so each gets a made-up analysis.
+ANALYSE = """
+import sys
+from equiloop.survey import analysis as a
+a._analysed = lambda *_: a.Record(a.StoredRow(status="converged", verdict="undecided"))
+a.analyse(*sys.argv[1:])
+"""
 
 
 def measured(*words):
@@ -55,10 +70,11 @@ def memory(folder):
 
 
 def synthetic(folder, records):
-    """Stores of 10,000 made-up records each, with short paths. A third are seen twice."""
-    rng, system, size = np.random.default_rng(0), equiloop.read_problem(PROBLEMS / "eight.toml"), 10_000
-    signatures = rng.random((records, len(SIGNATURE)))
-    signatures[-records // 3 :] = signatures[: -(-records // 3)]
+    """A hundred stores of made-up records, with short paths. A third of the records are second sightings."""
+    rng, size = np.random.default_rng(0), records // 100
+    system, signatures = equiloop.read_problem(PROBLEMS / "eight.toml"), rng.random((records, len(SIGNATURE)))
+    signatures[:, 0] = rng.permutation(records) * 1e-7
+    signatures[-(records // 3) :] = signatures[: records // 3]
     for first in range(0, records, size):
         starts = np.arange(first, first + size)
         table = pd.DataFrame(
@@ -68,35 +84,28 @@ def synthetic(folder, records):
         table = table.assign(
             orbit=[f"made-up-{k}" for k in starts], start=starts, walk_first=starts, walk_last=starts
         )
+        table = table.assign(problem=0, hits=1, multiple=1, path_kind="series", path_length=PATH)
         with writing(folder / f"{first}.zarr", force=True) as writer:
-            writer.append("path", rng.random(64 * size))
-            writer.finish(
-                table.assign(
-                    problem=0,
-                    hits=1,
-                    multiple=1,
-                    path_kind="series",
-                    path_offset=64 * np.arange(size),
-                    path_length=64,
-                ),
-                [system],
-            )
+            writer.append("path", rng.random(PATH * size))
+            writer.finish(table.assign(path_offset=PATH * np.arange(size)), [system])
         yield folder / f"{first}.zarr"
 
 
 def merge(folder):
-    script = (
-        "import sys, pathlib as p; from equiloop.survey.merging import merge_searches as m; "
-        "m(list(map(p.Path, sys.argv[2:])), p.Path(sys.argv[1]))"
-    )
-    for records in (100_000, 1_000_000):
-        merging = measured(sys.executable, "-c", script, folder / "all.zarr", *synthetic(folder, records))
-        printing = measured(BIN / "equiloop", "table", folder / "all.zarr", "--format", "csv")
-        print(
-            f"{records:,} records: merge {merging[0]:.1f} s, {merging[1]:.0f} MB; "
-            f"table {printing[0]:.1f} s, {printing[1]:.0f} MB",
-            flush=True,
-        )
+    seconds, sizes = [], (10**6, 10**7)
+    for records in sizes:
+        sources = list(synthetic(folder, records))
+        spent, peak = measured(sys.executable, "-c", MERGE, folder / "all.zarr", *sources)
+        hits = Store(folder / "all.zarr", verify=False).read(["hits"]).hits
+        assert (len(hits), hits.sum()) == (records - records // 3, records)
+        print(f"{records:,} records: merged in {spent:.1f} s and {peak:.0f} MB", flush=True)
+        seconds.append(spent)
+        spent, peak = measured(sys.executable, "-c", ANALYSE, folder / "all.zarr", folder / "analysed.zarr")
+        print(f"  their analysis, less the numerics: {spent:.1f} s and {peak:.0f} MB", flush=True)
+        for store in folder.iterdir():
+            shutil.rmtree(store)
+    allowed = sizes[1] * np.log(sizes[1]) / (sizes[0] * np.log(sizes[0]))
+    print(f"The merge's time grew {seconds[1] / seconds[0]:.1f} times; n log n grows {allowed:.1f} times.")
 
 
 def gallery(folder):

@@ -63,7 +63,8 @@ def test_a_survey_survives_the_death_of_a_node(tmp_path, serial):
     finally:
         cluster("revive")
     assert orbits(folder) == serial
-    assert slurm_jobs(folder, "%i", "node_fail,failed")
+    # Slurm requeued the jobs, or Snakemake submitted them again.
+    assert set(slurm_jobs(folder, "%N", "completed")) == {("node1",)}
 
 
 def test_a_survey_in_job_arrays_survives_a_cancelled_job_with_more_resources(tmp_path, serial):
