@@ -43,6 +43,17 @@ def test_a_start_has_numpys_random_numbers_for_its_seed_and_number(seed):
         assert np.array_equal(ours.standard_normal(9), numpys.standard_normal(9))
 
 
+@pytest.mark.parametrize("name", ["eight", "spatial4", "turning12"])
+def test_a_start_is_the_same_to_the_last_bit_however_many_are_made_with_it(name):
+    def ends(first, last):
+        results = Searcher(problem(name), Settings(target="all")).run(first, last)
+        return {result.start: result.orbit.trajectory.curves.tobytes() for result in results if result.orbit}
+
+    together = ends(90, 120)
+    assert together
+    assert all(ends(start, start + 1) == {start: path} for start, path in together.items())
+
+
 def test_a_hundred_bodies_work():
     orbit = equiloop.search(family("choreography", 100, 2)[0], 1, strategy="circular")[0]
     assert orbit.action == pytest.approx(polygon_action(100, 2 / 100), rel=1e-12)

@@ -90,11 +90,16 @@ def test_the_workflow_waits_for_no_job_that_slurm_has_forgotten(tmp_path):
 
 def test_the_workflow_and_a_serial_command_run_in_an_interactive_shell(tmp_path, serial):
     folder = prepared(tmp_path / "interactive", **LONGER, search_ranks=2)
-    typed = f"{line(*SHORT, 's.zarr')} && {shlex.join(map(str, RUN))}"
-    srun = shlex.join(["srun", "--ntasks=2", "--pty", "bash", "-c", typed])
-    shell(
-        ["script", "--quiet", "--return", "--command", srun, "/dev/null"], cwd=folder, timeout=300, input=""
-    )
+    typed = f"{line(*SHORT, 's.zarr')} && {shlex.join(map(str, RUN))}; exit\n"
+    terminal = [
+        "script",
+        "--quiet",
+        "--return",
+        "--command",
+        "srun --ntasks=2 --pty bash --norc",
+        "/dev/null",
+    ]
+    shell(terminal, cwd=folder, timeout=300, input=typed)
     assert (folder / "s.zarr").exists()
     assert orbits(folder) == serial
 

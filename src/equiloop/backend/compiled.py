@@ -7,11 +7,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.typed
 
 from equiloop.backend.cache import KernelCache
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+# Passing one to a kernel costs nothing. Change it in kernels only: from Python, each method is compiled anew.
+KernelList: Any = numba.typed.List
 
 
 def kernel(function: F) -> F:

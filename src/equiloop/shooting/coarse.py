@@ -17,7 +17,7 @@ from equiloop.orbit.mesh import Mesh
 from equiloop.symmetry.problem import MAX_OMEGA, Problem
 from equiloop.variational.descent_kernels import newton
 from equiloop.variational.fourier import Fourier
-from equiloop.variational.refinement import COARSE_GRADIENT, RESOLVED_GRADIENT, RESOLVED_TAIL
+from equiloop.variational.refinement_kernels import COARSE_GRADIENT, RESOLVED_GRADIENT, RESOLVED_TAIL
 
 # The first grid has this many steps in the samples' fastest time scale. No grid has more steps, times pairs
 # of bodies, than the second number.

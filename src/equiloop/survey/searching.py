@@ -102,6 +102,8 @@ def search_to_store(
         spent = world.on_root(lambda: max((tally.seconds for tally in held), default=0.0))
         walks, count = Search(lambda: strategy, starts).walks_left(held)
         clock, latest = Clock(budget.minutes, spent), []
+        if held and held[0].first == starts.start and clock.expired():
+            walks, count = iter(()), 0
         total, unit = (math.ceil(60 * budget.minutes), " s") if budget.minutes else (len(starts), " starts")
         with progress(world, total, unit, shown) as bar:
             for _, some in world.shared(walks, count, clock.expired, size=len):

@@ -71,6 +71,15 @@ def evaluate(model: Model, z: FloatArray, gradient: FloatArray) -> float:
     return kinetic + total(potential)
 
 
+@kernel
+def evaluate_each(model: Model, loops: FloatArray) -> FloatArray:
+    """The action of each row."""
+    actions, gradient = np.empty(len(loops)), np.empty(loops.shape[1])
+    for k in range(len(loops)):
+        actions[k] = evaluate(model, loops[k], gradient)
+    return actions
+
+
 @inner
 def prepare_hessian(model: Model, positions: FloatArray) -> None:
     for block in range(model.grid.blocks if model.tidal_factors.size else 0):

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.backend.compiled import with_fixed_type
 from equiloop.backend.memory import LANES, aligned, aligned_zeros, padded
 from equiloop.dynamics.pair_kernels import Pairs
@@ -92,6 +92,11 @@ class Discretisation(ABC):
             tidal_factors=aligned_zeros(blocks, kept, 2, LANES),
         )
         return with_fixed_type(model)
+
+    @cached_property
+    def distinct_frequencies(self) -> tuple[FloatArray, IntArray]:
+        """Their sizes, and the place of each coefficient's among them."""
+        return np.unique(np.abs(self.frequencies), return_inverse=True)
 
     @cached_property
     def _work(self) -> FloatArray:

@@ -6,12 +6,14 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.backend.compiled import with_fixed_type
 from equiloop.backend.memory import LANES, aligned
 from equiloop.orbit.series import Series, leading_bodies
 from equiloop.symmetry.adapted_basis import adapted_basis
 from equiloop.symmetry.problem import Problem
 from equiloop.variational import action_kernels
-from equiloop.variational.discretisation import Discretisation, Positions, in_lanes
+from equiloop.variational.discretisation import BUDGET, Discretisation, Positions, in_lanes
+from equiloop.variational.refinement_kernels import Level
 from equiloop.variational.transform_kernels import Grid
 
 
@@ -87,7 +89,6 @@ class Fourier(_Periodic):
         super().__init__(problem, times, np.full(steps, np.pi / steps), rates, norms)
         self.modes = self.terms * problem.group.shifts // 2
         self._per_term = len(adapted_basis(problem)) * self._parts
-        self._tail = self._between(0.75, 1.0)
 
     def resized(self, z: FloatArray) -> FloatArray:
         """The variables of a coarser series, as those of this one."""
@@ -103,9 +104,11 @@ class Fourier(_Periodic):
     def _between(self, first: float, last: float) -> list[int]:
         return [round(share * self.terms / 2) * 2 * self._per_term for share in (first, last)]
 
-    def measure(self, z: FloatArray) -> tuple[float, ...]:
-        """In one call: the norm of z, its `tail`, the fastest rate of any pair, and the time averages."""
-        return action_kernels.measure(self.model, z, *self._tail)
+    def as_level(self) -> Level:
+        first, last = self._between(0.75, 1.0)
+        return with_fixed_type(
+            Level(self.model, self._work, self.steps, first, last, self.escape_size, BUDGET)
+        )
 
     def defect(self, z: FloatArray) -> float:
         """The largest defect of Newton's equations on this grid, over the largest force."""

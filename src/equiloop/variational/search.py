@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -44,6 +45,8 @@ KICKS = (0.3, 0.8)
 GENTLE_KICKS = (0.02, 0.3)
 # A coarse grid loses the orbits with close encounters, so this share of starts begins on a fine one.
 FINE_SHARE, FINE_LEVEL = 0.125, 4
+# Random starts are made ahead, up to about this many doubles.
+PREPARED = 2**18
 
 
 @dataclass(frozen=True)
@@ -108,12 +111,11 @@ class Searcher:
         """The results of starts first, ..., last - 1."""
         self._memory.begin(first, last)
         minima: dict[float, FloatArray] = {}
-        descents = 0
+        descents, fresh = 0, dict[int, tuple[int, FloatArray]]()
         walking = self._origin is None and self.settings.strategy == "perturb"
         for start in range(first - first % WALK if walking else first, last):
             if start % WALK == 0:
                 minima, descents = {}, 0
-            rng = self._streams.of(start)
             saddle = self.settings.target == "saddles" or (self.settings.target == "all" and start % 2)
             breeding = walking and not saddle
             parents = (
@@ -121,7 +123,13 @@ class Searcher:
             )
             # Any minimum of a walk may become a parent, so there none is dropped before it is resolved.
             window = None if breeding else self.settings.action
-            loop, discrete = self._attempt(start, rng, newton if saddle else descend, parents, window)
+            if parents or self._origin is not None:
+                level, z = self._kicked(start, parents)
+            else:
+                if start not in fresh:
+                    fresh = self._random(range(start, min(start - start % WALK + WALK, last)))
+                level, z = fresh[start]
+            loop, discrete = self._attempt(z, level, newton if saddle else descend, window)
             if isinstance(loop, Loop) and breeding:
                 descents += 1
                 minima.setdefault(
@@ -150,34 +158,43 @@ class Searcher:
             raise EquiloopError("no part of the given start has this problem's symmetry. Use random starts.")
         return starts.balanced(basis, z)
 
-    def _attempt(
-        self,
-        start: int,
-        rng: np.random.Generator,
-        method: Method,
-        parents: list[FloatArray],
-        window: Window | None,
-    ) -> tuple[Loop | Outcome, float]:
-        """The resolved loop, and its action in the discretisation that the user chose."""
+    def _random(self, some: range) -> dict[int, tuple[int, FloatArray]]:
+        """The first starts' levels and loops. NumPy makes many small loops in little more time than one."""
+        levels = {level: self._chosen_basis or self.levels.basis(level) for level in (0, FINE_LEVEL)}
+        draws: dict[int, dict[int, starts.Draw]] = defaultdict(dict)
+        for start in some[: 1 + PREPARED // levels[FINE_LEVEL].size]:
+            rng = self._streams.of(start)
+            level = FINE_LEVEL if rng.random() < FINE_SHARE else 0
+            draws[level][start] = starts.Draw.of(levels[level], rng)
+        made: dict[int, tuple[int, FloatArray]] = {}
+        for level, drawn in draws.items():
+            loops = starts.balanced(levels[level], starts.noises(levels[level], list(drawn.values())))
+            made |= {start: (level, z) for start, z in zip(drawn, loops, strict=True)}
+        return made
+
+    def _kicked(self, start: int, parents: list[FloatArray]) -> tuple[int, FloatArray]:
+        """A start's level and loop, near the given one or else near one of the `parents`."""
+        rng = self._streams.of(start)
         level = FINE_LEVEL if rng.random() < FINE_SHARE or self._origin is not None else 0
         basis = self._chosen_basis or self.levels.basis(level)
         if self._origin is not None:
             given = self.settings.start_from is not None
             exact = start == 0 if given else self.settings.strategy == "circular"
-            z = starts.kicked(basis, self._origin, rng, 0.0 if exact else rng.uniform(*GENTLE_KICKS))
-        elif parents:
-            parent, fine = (
-                parents[int(len(parents) * rng.random() ** PARENT_BIAS)],
-                self.levels.basis(FINE_LEVEL),
+            return level, starts.kicked(
+                basis, self._origin, rng, 0.0 if exact else rng.uniform(*GENTLE_KICKS)
             )
-            if self._chosen_basis:
-                parent = basis.fit(fine.path(fine.resized(parent)))
-            else:
-                parent = self.levels.basis(level).resized(parent[: basis.size])
-            z = starts.kicked(basis, parent, rng, rng.uniform(*KICKS))
+        parent, fine = parents[int(len(parents) * rng.random() ** PARENT_BIAS)], self.levels.basis(FINE_LEVEL)
+        if self._chosen_basis:
+            parent = basis.fit(fine.path(fine.resized(parent)))
         else:
-            z = starts.balanced(basis, starts.noise(basis, rng))
-        if not self._chosen_basis:
+            parent = self.levels.basis(level).resized(parent[: basis.size])
+        return level, starts.kicked(basis, parent, rng, rng.uniform(*KICKS))
+
+    def _attempt(
+        self, z: FloatArray, level: int, method: Method, window: Window | None
+    ) -> tuple[Loop | Outcome, float]:
+        """The resolved loop, and its action in the discretisation that the user chose."""
+        if not (basis := self._chosen_basis):
             return self.levels.resolve(z, level, method, window), np.nan
         action, _ = basis.iterate(method, z, CRITICAL_GRADIENT / 100)
         if not np.isfinite(action):

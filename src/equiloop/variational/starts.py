@@ -1,11 +1,13 @@
 """Where a descent begins. Every start is the variables z of a coarse Fourier series."""
 
-import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.symmetry.problem import Problem
+from equiloop.variational.action_kernels import evaluate_each
 from equiloop.variational.discretisation import Discretisation, Positions
 from equiloop.variational.seed_kernels import seed_words
 
@@ -34,33 +36,59 @@ class Streams:
         return self._generator
 
 
-def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
-    """Gaussian coefficients of unit norm, under an envelope whose shape is random too.
+class Draw(NamedTuple):
+    """The random numbers of one loop of noise: three for its envelope, and one for each coefficient."""
+
+    envelope: FloatArray
+    normals: FloatArray
+
+    @staticmethod
+    def of(basis: Discretisation, rng: np.random.Generator) -> "Draw":
+        return Draw(rng.random(3), rng.standard_normal(basis.size))
+
+
+def _norms(z: FloatArray) -> FloatArray:
+    return np.sqrt(np.vecdot(z, z))[..., None]
+
+
+def noises(basis: Discretisation, draws: Sequence[Draw]) -> FloatArray:
+    """A row of Gaussian coefficients of unit norm for each draw, under an envelope whose shape is random too.
 
     Slow modes are damped: left alone they make one large circle, or carry the bodies apart.
     """
-    kind, centre, shape = rng.random(3).tolist()
-    rates = np.abs(basis.frequencies)
-    if kind < NARROW_SHARE:
-        offsets = (rates - (0.65 + 0.4 * centre)) / (0.25 + 0.15 * shape)
-        envelope = 1 / (1 + (offsets * offsets) ** 3) + 1e-3 / (1 + rates * rates)
-    else:
-        rates = rates / (0.7 * 3.5**centre)
-        envelope = (rates + 0.02) ** 2 / (1 + rates * rates) ** (1.75 + 1.5 * shape)
-    z = rng.standard_normal(basis.size) * envelope * basis.live
-    return z / math.sqrt(z.dot(z))
+    numbers, z = map(np.array, zip(*draws, strict=True))
+    # The envelope is most of the cost, and many coefficients share a frequency.
+    rates, places = basis.distinct_frequencies
+    narrow, envelopes = numbers[:, 0] < NARROW_SHARE, np.empty((len(z), len(rates)))
+    _, centre, shape = numbers[narrow].T[..., None]
+    offsets = (rates - (0.65 + 0.4 * centre)) / (0.25 + 0.15 * shape)
+    envelopes[narrow] = 1 / (1 + (offsets * offsets) ** 3) + 1e-3 / (1 + rates * rates)
+    _, centre, shape = numbers[~narrow].T[..., None]
+    rates = rates / (0.7 * _powers(3.5, centre))
+    envelopes[~narrow] = (rates + 0.02) ** 2 / (1 + rates * rates) ** (1.75 + 1.5 * shape)
+    z = z * envelopes[:, places] * basis.live
+    return z / _norms(z)
+
+
+def _powers(base: FloatArray | float, exponent: FloatArray | float) -> FloatArray:
+    """Rounded as Python's are. NumPy's differ on some processors, and a last bit can change a start's end."""
+    return np.frompyfunc(pow, 2, 1)(base, exponent).astype(float)
+
+
+def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
+    return noises(basis, [Draw.of(basis, rng)])[0]
 
 
 def balanced(basis: Discretisation, z: FloatArray) -> FloatArray:
-    """The multiple of z with the least action, for a homogeneous potential."""
-    problem = basis.problem
+    """The multiple of z, or of each of its rows, with the least action, for a homogeneous potential."""
+    exponent, loops = basis.problem.exponent, np.atleast_2d(z)
     # Start near the right size, so that softening and extreme masses do not mislead the estimate.
-    z = z * (basis.natural_size / math.sqrt(z.dot(z)))
-    kinetic = z.dot(basis.kinetic * z) / 2
-    potential = basis.action(z)[0] - kinetic
-    if not (kinetic > 0 and 0 < potential < np.inf):
-        return z
-    return z * (problem.exponent * potential / (2 * kinetic)) ** (1 / (problem.exponent + 2))
+    loops = loops * (basis.natural_size / _norms(loops))
+    kinetic = np.vecdot(loops, basis.kinetic * loops) / 2
+    potential = evaluate_each(basis.model, loops) - kinetic
+    sound = (kinetic > 0) & (potential > 0) & (potential < np.inf)
+    loops[sound] *= _powers(exponent * potential[sound] / (2 * kinetic[sound]), 1 / (exponent + 2))[:, None]
+    return loops.reshape(z.shape)
 
 
 def kicked(basis: Discretisation, z: FloatArray, rng: np.random.Generator, size: float) -> FloatArray:
