@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import inner
 from equiloop.backend.matrix_kernels import point
@@ -37,21 +39,29 @@ def inverse_powers(square: Any, exponent: float) -> tuple[Any, Any]:
 @inner
 def attract(pairs: Pairs, x: FloatArray, at: int, force: FloatArray) -> Any:
     """The potential of the configuration x[at:]. `force` gets its gradient over the exponent."""
-    dim, spatial, partners = pairs.dim, pairs.dim == 3, pairs.partners
+    # With constant arguments, each copy of the loop has no branches.
+    if pairs.exponent != 1.0:
+        return _attract(pairs, x, at, force, pairs.dim, pairs.exponent)
+    return _attract(pairs, x, at, force, 2, 1.0) if pairs.dim == 2 else _attract(pairs, x, at, force, 3, 1.0)
+
+
+@inner
+def _attract(pairs: Pairs, x: FloatArray, at: int, force: FloatArray, dim: int, exponent: float) -> Any:
+    spatial, partners = dim == 3, pairs.partners
     for row in range(force.size // 8):
         store(force, row, 0.0)
     potential = splat(0.0)
     for i in range(len(pairs.firsts) - 1):
         xi, yi, zi = point(x, at + i * dim, spatial)
         fx = fy = fz = splat(0.0)
-        for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
+        for pair in range(np.uint64(pairs.firsts[i]), np.uint64(pairs.firsts[i + 1])):
             j = partners[pair] * dim
             dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
             square = dx * dx + pairs.softening2 + dy * dy
             if spatial:
                 dz = zi - load(x, at + j + 2)
                 square += dz * dz
-            value, inverse_square = inverse_powers(square, pairs.exponent)
+            value, inverse_square = inverse_powers(square, exponent)
             value *= pairs.strengths[pair]
             potential += value
             pull = value * inverse_square
@@ -91,7 +101,26 @@ def keep_tidal_factors(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray) -
 @inner
 def vary(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray, y: FloatArray, force: FloatArray) -> None:
     """`force` gets the Hessian of the potential at x[at:] times y, over the exponent. `kept` may be empty."""
-    dim, spatial, partners = pairs.dim, pairs.dim == 3, pairs.partners
+    if not len(kept):
+        _vary(pairs, x, at, kept, y, force, pairs.dim, False)
+    elif pairs.dim == 2:
+        _vary(pairs, x, at, kept, y, force, 2, True)
+    else:
+        _vary(pairs, x, at, kept, y, force, 3, True)
+
+
+@inner
+def _vary(
+    pairs: Pairs,
+    x: FloatArray,
+    at: int,
+    kept: FloatArray,
+    y: FloatArray,
+    force: FloatArray,
+    dim: int,
+    keeps: bool,
+) -> None:
+    spatial, partners = dim == 3, pairs.partners
     for row in range(force.size // 8):
         store(force, row, 0.0)
     for i in range(len(pairs.firsts) - 1):
@@ -99,14 +128,14 @@ def vary(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray, y: FloatArray, 
         ui, vi, wi = point(y, i * dim, spatial)
         fx = fy = fz = splat(0.0)
         for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
-            j = partners[pair] * dim
+            j = partners[np.uint64(pair)] * dim
             dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
             du, dv, dw = ui - load(y, j), vi - load(y, j + 1), wi
             along = dx * du + dy * dv
             if spatial:
                 dz, dw = zi - load(x, at + j + 2), wi - load(y, j + 2)
                 along = along + dz * dw
-            if len(kept):
+            if keeps:
                 pull, radial = load(kept, 2 * pair), load(kept, 2 * pair + 1)
             else:
                 pull, radial = _tidal_factors(pairs, pair, dx, dy, dz)
