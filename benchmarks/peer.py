@@ -28,7 +28,7 @@ from equiloop.variational.search import Searcher, Settings
 HERE = Path(__file__).resolve().parent
 ROUNDS = 5
 # Each problem, with the seconds of one of choreo's rounds.
-PROBLEMS = {"eight": 2, "opposite": 2, "choreography12": 8}
+PROBLEMS = {"eight": 4, "opposite": 4, "choreography12": 8}
 CHOICES = [{"nint_fac_init": size, "coeff_ampl_o": start} for size in (16, 32) for start in (0.3, 0.5)]
 
 
@@ -78,7 +78,7 @@ def race(peer, seconds):
     ratios = []
     for name, length in PROBLEMS.items():
         system = problem(name)
-        best = min(CHOICES, key=lambda choice, s=system, t=length: cost(peer.search(s, t, 99, choice)))
+        best = min(CHOICES, key=lambda choice, s=system, t=length: cost(peer.search(s, 3 * t, 99, choice)))
         # Each side gets the same time, and starts each round with no known orbits.
         pairs = [
             (search(system, length, seed), peer.search(system, length, seed, best)) for seed in range(ROUNDS)
