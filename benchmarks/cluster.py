@@ -1,19 +1,20 @@
 """A survey on two nodes under each MPI, undisturbed and with a node killed, against the serial survey.
 
 Usage, as root: scripts/slurm-cluster start; scripts/slurm-cluster exec python benchmarks/cluster.py
+Name `productivity` or `tables` to run only that part.
 Jobs run one at a time, with a rank on each node, so two cores are enough.
 """
 
+import shutil
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from support import shell
+from support import PROBLEMS, command, shell
 from surveys import (
     LAUNCHERS,
     RUN,
@@ -31,14 +32,23 @@ from surveys import (
 SURVEY = {"bodies": [4, 5], "dims": [2], "groups_per_catalogue": 6, "starts": 2000, "analyse_ranks": 1}
 
 
-def productivity(folder, pattern):
-    """The second node's items over the first's, and likewise its seconds of work. Both had the same time."""
-    totals = defaultdict(lambda: np.zeros(3))
-    for log in folder.glob(f"work/survey/{pattern}"):
-        for host, effort in efforts(log.read_text()).items():
-            totals[host] += effort
-    items, work, _ = totals["node2"] / totals["node1"]
-    return f"{items:.0%}, {work:.0%}"
+def productivity(scratch):
+    """On one group, whose starts cost alike. Both ranks have the same time."""
+    print("| MPI | work | node 2 over node 1: items | seconds of work |")
+    found, analysed = scratch / "found.zarr", scratch / "analysed.zarr"
+    for library, launcher in LAUNCHERS.items():
+        for words in (
+            ("search", PROBLEMS / "choreography12.toml", "--starts", 10_000, "--out", found),
+            ("search", PROBLEMS / "eight.toml", "--starts", 300_000, "--out", scratch / "eight.zarr"),
+            ("search", PROBLEMS / "choreography12.toml", "--starts", 300, "--out", found, "--force"),
+            ("analyse", found, "--out", analysed),
+        ):
+            hosts = efforts(shell([*launcher.split(), "--nodes=2", *command(*words)]).stderr)
+            if "--force" not in words:
+                items, work = np.divide(hosts["node2"][:2], hosts["node1"][:2])
+                print(f"| {library} | {words[0]} {words[1].stem} | {items:.0%} | {work:.0%} |", flush=True)
+        for store in scratch.iterdir():
+            shutil.rmtree(store)
 
 
 def half_way(folder):
@@ -47,11 +57,11 @@ def half_way(folder):
     return list(jobs.glob("*.done")) and list(jobs.glob("*.partial/*/*.log"))
 
 
-def main(scratch):
+def tables(scratch):
     shell(RUN, cwd=prepared(scratch / "serial", **SURVEY))
     serial, same = orbits(scratch / "serial"), []
     print(f"{len(serial.splitlines()) - 1} orbits.")
-    print("| MPI | node | seconds | serial table | node 2 over node 1: starts, work | orbits, work |")
+    print("| MPI | node | seconds | serial table |")
     for library in LAUNCHERS:
         for fate in ("lives", "killed"):
             folder = over_both_nodes(prepared(scratch / f"{library} {fate}", **SURVEY), library)
@@ -62,15 +72,14 @@ def main(scratch):
                     assert slurm_jobs(folder, "%D", "running") == [("2",)]
                     cluster("kill")
             same.append(orbits(folder) == serial)
-            cells = [library, fate, f"{time.monotonic() - started:.0f}", str(same[-1])]
+            print(f"| {library} | {fate} | {time.monotonic() - started:.0f} | {same[-1]} |", flush=True)
             if fate == "killed":
                 cluster("revive")
-            else:
-                cells += [productivity(folder, "jobs/*.log"), productivity(folder, "analyse.log")]
-            print("|", " | ".join(cells), "|", flush=True)
-    return int(not all(same))
+    assert all(same)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        sys.exit(main(Path(folder)))
+    parts = {part.__name__: part for part in (productivity, tables)}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder))
