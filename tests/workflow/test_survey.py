@@ -160,6 +160,15 @@ def test_run_takes_any_targets_among_its_options_and_the_tables_by_default(tmp_p
     assert {rule for rule in ("paper_tables", "survey_tables") if rule in graph} == rules
 
 
+def test_the_workflow_runs_with_no_cache_in_the_home(tmp_path):
+    folder = prepared(tmp_path / "homeless")
+    done = shell(
+        command("run", "work/survey/plan.json"), cwd=folder, env={"XDG_CACHE_HOME": "/dev/null/cache"}
+    )
+    assert "nothing can be cached in /dev/null/cache" in done.stderr
+    assert (folder / "work/survey/plan.json").exists()
+
+
 def test_a_misspelt_config_key_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(prepared(tmp_path / "misspelt", strats=5))
     assert "config.yaml: survey: Additional properties are not allowed ('strats'" in refusal("run", "survey")

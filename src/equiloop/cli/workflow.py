@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from argparse import Namespace
 from itertools import compress, pairwise
 from pathlib import Path
@@ -77,6 +78,22 @@ def _names_target(words: list[str]) -> bool:
     return bool(get_argument_parser().parse_known_args(words)[0].targets)
 
 
+def _environment() -> dict[str, str]:
+    """Snakemake stops if it cannot write to the user's cache. The workflow's folder then holds all caches."""
+    variables = os.environ | {
+        "PATH": os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
+    }
+    cache = Path(variables.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    try:
+        (cache / "snakemake").mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=cache / "snakemake", buffering=0) as probe:
+            probe.write(b"room")
+    except OSError as error:
+        spare = variables["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/cache")
+        say(f"Warning: nothing can be cached in {cache} ({error.strerror}), so this run uses {spare}.")
+    return variables
+
+
 def run(options: Namespace) -> int:
     if not (Path("Snakefile").is_file() and Path("config/config.yaml").is_file()):
         raise EquiloopError(
@@ -90,9 +107,7 @@ def run(options: Namespace) -> int:
     command = [sys.executable, "-m", "snakemake", "--profile", str(_profile(options.profile)), "--nolock"]
     command += [*(["--cores", options.cores] if options.cores else []), *words]
     surveying = any(word in ("survey", "survey_report") for word in words)
-    environment = os.environ | {
-        "PATH": os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
-    }
+    environment = _environment()
     # Snakemake's own lock outlives a killed run and blocks the next. This one ends with its holders.
     with locked(Path(".snakemake") / "equiloop.lock") as lock:
         code = subprocess.call(command, env=environment, pass_fds=[lock.fileno()])
