@@ -1,6 +1,6 @@
 """What limits a survey: ranks, memory, the merge, the gallery, and the strategies of the search.
 
-Usage: python benchmarks/survey.py [ranks] [memory] [merge] [gallery] [strategies]
+Usage: python benchmarks/survey.py [ranks] [memory] [merge] [analysis] [gallery] [strategies]
 """
 
 from timing import compare  # isort: skip
@@ -30,6 +30,7 @@ METER = (
 )
 # Doubles in a made-up record's path.
 PATH = 64
+RECORDS = 10**6, 10**7
 MERGE = """
 import sys
 from pathlib import Path
@@ -91,21 +92,28 @@ def synthetic(folder, records):
         yield folder / f"{first}.zarr"
 
 
+def merged(folder, records):
+    """Seconds and megabytes, to make all.zarr."""
+    for store in folder.iterdir():
+        shutil.rmtree(store)
+    costs = measured(sys.executable, "-c", MERGE, folder / "all.zarr", *synthetic(folder, records))
+    hits = Store(folder / "all.zarr", verify=False).read(["hits"]).hits
+    assert (len(hits), hits.sum()) == (records - records // 3, records)
+    print(f"{records:,} records: merged in {costs[0]:.1f} s and {costs[1]:.0f} MB", flush=True)
+    return costs
+
+
 def merge(folder):
-    seconds, sizes = [], (10**6, 10**7)
-    for records in sizes:
-        sources = list(synthetic(folder, records))
-        spent, peak = measured(sys.executable, "-c", MERGE, folder / "all.zarr", *sources)
-        hits = Store(folder / "all.zarr", verify=False).read(["hits"]).hits
-        assert (len(hits), hits.sum()) == (records - records // 3, records)
-        print(f"{records:,} records: merged in {spent:.1f} s and {peak:.0f} MB", flush=True)
-        seconds.append(spent)
+    small, large = (merged(folder, records)[0] for records in RECORDS)
+    allowed = np.divide(*(records * np.log(records) for records in RECORDS[::-1]))
+    print(f"The time grew {large / small:.1f} times; n log n grows {allowed:.1f} times.")
+
+
+def analysis(folder):
+    for records in RECORDS:
+        merged(folder, records)
         spent, peak = measured(sys.executable, "-c", ANALYSE, folder / "all.zarr", folder / "analysed.zarr")
         print(f"  their analysis, less the numerics: {spent:.1f} s and {peak:.0f} MB", flush=True)
-        for store in folder.iterdir():
-            shutil.rmtree(store)
-    allowed = sizes[1] * np.log(sizes[1]) / (sizes[0] * np.log(sizes[0]))
-    print(f"The merge's time grew {seconds[1] / seconds[0]:.1f} times; n log n grows {allowed:.1f} times.")
 
 
 def gallery(folder):
@@ -144,7 +152,7 @@ def strategies(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, memory, merge, gallery, strategies)}
+    parts = {part.__name__: part for part in (ranks, memory, merge, analysis, gallery, strategies)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))
