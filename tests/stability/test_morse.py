@@ -19,7 +19,7 @@ from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import DISCRETISATIONS
 
-from support import linearised, lowest, plain_accelerations, problem, published_state
+from support import lagrange, linearised, lowest, plain_accelerations, problem, published_state
 
 KERNEL = [{"rho": "-Id", "sigma": "(1,2)(3,4)"}]
 SYSTEMS = {
@@ -257,3 +257,11 @@ def bordered_determinant(orbit):
     defect = monodromy.times(identity, [0] * len(identity)) - identity
     matrix = np.block([[defect, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
     return monodromy.context.det(monodromy.context.matrix(matrix.tolist()))
+
+
+def test_the_triangle_in_space_keeps_its_seven_null_directions_in_a_frame_that_makes_a_whole_turn():
+    """One rotation, two tilts, two of Kepler's ellipses and two of Marchal's family."""
+    still = lagrange([1, 1, 1], 3)
+    frame = equiloop.Problem("", 3, 3, omega=-1.0)
+    orbit = close_state(frame, still.positions(0), 2 * still.velocities(0), still.period)
+    assert equiloop.morse(orbit).period.nullity == equiloop.morse(still).period.nullity == 7

@@ -47,12 +47,8 @@ class _Encounter(NamedTuple):
 
 
 def exact_elements(mesh: Mesh, scale: float) -> Elements:
-    """`scale` is the orbit's squared frequency."""
+    """On the fundamental domain that begins at the first node. `scale` is the orbit's squared frequency."""
     problem = mesh.problem
-    if problem.group.order == 1:
-        # Users start at a symmetric moment, where a trivial variation may vanish. With the ends held
-        # there, it would give the form a pole at zero.
-        mesh = mesh.from_node(len(mesh.nodes) // 3)
     offsets = mesh.times - mesh.times[0]
     inside = offsets < mesh.period / problem.group.domains * (1 - 1e-12)
     nodes, durations = in_frame(problem, mesh.nodes[inside], -offsets[inside]), mesh.durations[inside]

@@ -23,6 +23,9 @@ from equiloop.variational.approximation import Approximation, require_discretisa
 
 # An orbit's residual moves the eigenvalues by up to this many times itself.
 RESIDUAL_NOISE = 3.0
+# A degenerate orbit's null vector may vanish at both ends of the domain. The form then has a pole at zero,
+# whose rounding hides the other eigenvalues below the square root of the rounding unit.
+DEGENERATE_BAND = 1e-7
 # Refinement stops at dense matrices of this size, which take seconds, and at this much memory.
 DENSE_REFINEMENT = 3200
 CHAIN_BYTES = 2**28
@@ -68,12 +71,17 @@ def require_masses(problem: Problem) -> None:
         )
 
 
-def morse_of(orbit: Orbit, linearisation: Linearisation) -> Morse:
-    """By exact elements along the orbit's `linearisation`."""
+def morse_of(orbit: Orbit, linearisation: Linearisation, degenerate: bool = False) -> Morse:
+    """By exact elements along the orbit's `linearisation`. A `degenerate` orbit is at a bifurcation."""
     mesh = linearisation.mesh
     require_masses(mesh.problem)
     domain = mesh.period / mesh.problem.group.domains
     nullity = trivial_nullity(orbit)
+    nullity = nullity._replace(degenerate=nullity.degenerate or degenerate)
+    if mesh.problem.group.order == 1:
+        # Users start at a symmetric moment, where a trivial variation may vanish. With the ends held
+        # there, it would give the form a pole at zero.
+        mesh = mesh.from_node(len(mesh.nodes) // 3)
     # Only two levels: their error near zero is rounding, which shorter elements would raise.
     coarse, fine, noise = exact_elements(mesh, nullity.scale)
     levels = (_Level(None, from_form(mesh.problem, domain, form)) for form in (coarse, fine))
@@ -88,11 +96,12 @@ def _settled(
     """Go through the `levels` until one is confirmed by the one before. `known` are fields of `NearZero`."""
     scale = nullity.scale
     zero = NearZero(scale, nullity.period, nullity.degenerate, **known)
+    least_band = DEGENERATE_BAND if nullity.degenerate else BANDS[0]
     first = next(levels).counts
     coarse_domain, coarse_period = Spectrum(first.domain, scale), Spectrum(first.period, scale)
     for size, counts in levels:
         fine_domain, fine_period = Spectrum(counts.domain, scale), Spectrum(counts.period, scale)
-        domain = period = inertia_of(fine_period, coarse_period, zero, BANDS[0] * scale)
+        domain = period = inertia_of(fine_period, coarse_period, zero, least_band * scale)
         if orbit.problem.group.order > 1:
             on_domain = replace(zero, trivial=nullity.domain)
             domain = inertia_of(fine_domain, coarse_domain, on_domain, period.band / 10)

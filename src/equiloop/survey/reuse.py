@@ -14,6 +14,7 @@ from equiloop.symmetry.problem import Problem
 # The last version that corrected some analyses and left the others alone. A change to all of them raises
 # ANALYSIS_VERSION instead.
 CORRECTED_IN = "0.4.0"
+_MOST_TRIVIAL = 4  # the time shift and three rotations
 
 
 def is_outdated(version: str) -> bool:
@@ -29,6 +30,9 @@ def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
         return bool(cells["status"] == "invalid")
     # Earlier versions ignored G, lost sight of light bodies, and recorded bugs as facts about the orbit.
     if problem.G != 1 or min(problem.masses) < LEAST_WEIGHT * max(problem.masses) or cells["message"]:
+        return False
+    # They could also miss one of a degenerate orbit's many null eigenvalues.
+    if cells.get("nullity_period", 0) > _MOST_TRIVIAL:
         return False
     sure = cells["verdict"] == "unstable" or cells.get("floquet_error", math.inf) < NEARLY_JORDAN
     settled = cells.get("settled_period", True) and cells.get("settled_domain", True)
