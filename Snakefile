@@ -1,8 +1,9 @@
-"""Targets: tables (the default), report, survey and survey_report."""
+"""Targets: tables (the default), report, survey, survey_report, families and stability_map."""
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/survey.smk"
+include: "workflow/rules/families.smk"
 
 
 rule tables:
@@ -20,3 +21,11 @@ rule survey:
 
 rule survey_report:
     input: rules.survey_tables.output, "results/survey/gallery/index.html"
+
+
+rule families:
+    input: "results/families/ranges.csv"
+
+
+rule stability_map:
+    input: "results/stability_map/ranges.csv"

@@ -31,3 +31,19 @@ survey:
   max_period: {3: 30, 4: 70}
   search_ranks: 1
   analyse_ranks: 2
+
+families:
+  input: results/survey/stable.zarr
+  orbits: []  # identifiers or names; without any, the first `count`
+  count: 8
+  vary: exponent
+  between: [0.9, 1.1]
+  ranks: 2
+
+stability_map:
+  input: config/orbits/moth.csv
+  across: m1
+  at: [0.8, 0.82, 0.84, 0.86, 0.87, 0.88, 0.9, 0.92, 0.94, 0.96, 0.98, 1.0]
+  vary: m2
+  between: [0.7, 1.0]
+  ranks: 2

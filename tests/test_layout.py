@@ -11,7 +11,7 @@ SOURCE = ROOT / "src/equiloop"
 # "" stands for the modules at the top, which every package may use.
 LAYERS = [
     *("", "backend", "symmetry", "dynamics", "orbit", "variational", "shooting", "stability"),
-    *("formats", "survey", "report", "paper", "cli"),
+    *("continuation", "formats", "survey", "report", "paper", "cli"),
 ]
 OWNERS = {
     "numba": "backend",

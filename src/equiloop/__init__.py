@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from equiloop.formats.exports import export
     from equiloop.formats.problem_file import read_problem
     from equiloop.orbit.orbit import Orbit
+    from equiloop.report.family import follow
     from equiloop.report.pictures import plot
     from equiloop.report.tables import table
     from equiloop.stability.floquet import Floquet, floquet
@@ -29,12 +30,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Approximation", "CollisionError", "EquiloopError", "Floquet", "GroupProperties", "Inertia", "Morse",
     "NotPeriodicError", "Orbit", "Problem", "__version__", "analyse", "catalogue", "export", "floquet",
-    "group_properties", "morse", "plot", "polish", "read_orbits", "read_problem", "search", "table",
+    "follow", "group_properties", "morse", "plot", "polish", "read_orbits", "read_problem", "search", "table",
 ]  # fmt: skip
 
 _HOMES = {
     "formats.exports": ("export",),
     "formats.problem_file": ("read_problem",),
+    "report.family": ("follow",),
     "report.pictures": ("plot",),
     "report.tables": ("table",),
     "variational.approximation": ("Approximation", "polish"),

@@ -22,6 +22,11 @@ MAX_CSV_BYTES = 128 * 2**20
 MAX_EXPORT_SAMPLES = 1_000_000
 MAX_CATALOGUE_BODIES = 7
 MAX_CATALOGUE_ORDER = 24
+MAX_DEPTH = 10
+MAX_BRANCHES = 200
+# The longest step along a family, in the orbit's sizes, and the steps on a branch; then their defaults.
+STEP_RANGE, MAX_MEMBERS = (1e-5, 1.0), 100_000
+STEP, STEPS = 0.1, 500
 
 
 def require_within(what: str, value: int, lowest: int, highest: int) -> None:

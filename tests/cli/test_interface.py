@@ -73,7 +73,9 @@ def test_a_catalogue_is_ready_for_a_search_and_spares_an_edited_file(tmp_path):
     assert files[0].read_text() == "# mine"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/formats.md", "docs/own-orbit.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/formats.md", "docs/own-orbit.md", "docs/families.md"]
+)
 def test_the_manuals_examples_run(tmp_path, page):
     """Every `console` and `python` block runs, in a fresh workflow folder.
 

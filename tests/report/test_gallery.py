@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 import equiloop
 from equiloop.survey.merging import merge_searches
 
-from support import NASTY_NAMES, PROBLEMS, refusal, run, write_eight
+from support import NASTY_NAMES, PROBLEMS, lowest, refusal, run, write_eight
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")
@@ -137,3 +137,17 @@ def test_a_gallery_replaces_only_a_gallery_and_only_on_request(gallery):
     (site / "notes.txt").write_text("mine")
     run("report", store, "--out", site, "--force")
     assert (site / "notes.txt").read_text() == "mine"
+
+
+def test_a_point_of_a_familys_diagram_leads_to_its_orbit(page, tmp_path):
+    table = equiloop.follow(lowest("eight"), vary="exponent", to=1.2, out=tmp_path / "family.zarr")
+    run("report", tmp_path / "family.zarr", "--out", tmp_path / "site")
+    page.goto((tmp_path / "site/index.html").as_uri())
+    expect(page.locator("#diagram .legendtext")).to_contain_text(["stable", "period doubling"])
+    assert linked(page) == list(table.orbit)
+    assert (tmp_path / "site" / page.get_by_role("link", name="PDF").get_attribute("href")).is_file()
+    page.select_option("#height", "energy")
+    expect(page.locator("#diagram .ytitle")).to_have_text("energy")
+    box = page.locator("#diagram .scatterlayer .trace").nth(-2).locator(".point").bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+    expect(page.locator("#title")).to_contain_text("exponent = 1.16691037, period doubling")

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 import equiloop
+from equiloop.continuation.parameter import Parameter
 from equiloop.formats.problem_file import problem_from
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Step
 from equiloop.shooting.corrector import Options, Status, correct
-from equiloop.shooting.unknowns import Parameter, Period, Rotation
+from equiloop.shooting.unknowns import Period, Rotation
 from equiloop.symmetry.problem import Problem
 
 from support import integrated, lagrange, lowest, problem
@@ -97,8 +98,9 @@ def test_a_free_rotation_finds_the_precession_of_an_ellipse(dim):
 
 
 def test_a_free_mass_moves_towards_the_one_that_the_nodes_belong_to():
-    mesh = lagrange([1.0, 2.0, 3.0]).trajectory
-    orbit = solved(Parameter("masses", (1,)).changed(mesh, 0.01), Parameter("masses", (1,)))
+    start = lagrange([1.0, 2.0, 3.0])
+    mass = Parameter.named("m2", start)
+    orbit = solved(mass.changed(start.trajectory, 0.01), mass)
     assert orbit.problem.masses[::2] == (1.0, 3.0)
     assert 1.99 < orbit.problem.masses[1] < 2.0199
     # Every Kepler orbit of Lagrange's triangle with period 2 pi has this action.
@@ -109,14 +111,11 @@ def test_a_free_mass_moves_towards_the_one_that_the_nodes_belong_to():
 
 
 @pytest.mark.parametrize("equivariant", [True, False])
-@pytest.mark.parametrize(
-    "unknown",
-    [Period(), Rotation(), Parameter("exponent"), Parameter("softening"), Parameter("masses", (0, 1, 2))],
-    ids=str,
-)
+@pytest.mark.parametrize("unknown", [Period(), Rotation(), "exponent", "softening", "m1,m2,m3"], ids=str)
 def test_the_jacobian_is_the_derivative_of_the_mismatches(unknown, equivariant):
-    mesh = equiloop.search(SOFT, 30)[0].trajectory.mesh()
-    shot = BoundaryValueProblem((unknown,), equivariant).shoot(mesh)
+    orbit = equiloop.search(SOFT, 30)[0]
+    unknown = Parameter.named(unknown, orbit) if isinstance(unknown, str) else unknown
+    shot = BoundaryValueProblem((unknown,), equivariant).shoot(orbit.trajectory.mesh())
     change = np.random.default_rng(0).standard_normal(shot.mismatches.shape)
     change[0] = 0  # The first node may not leave its subspace.
     step = Step(change, np.ones(1))

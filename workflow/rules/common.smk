@@ -120,6 +120,21 @@ def survey_jobs(wildcards):
     return [each for each in markers if each.exists() or "EQUILOOP_FINISHED_ONLY" not in os.environ]
 
 
+def followed_input(wildcards):
+    if wildcards.section not in settings:
+        raise WorkflowError(f"config/config.yaml has no section {wildcards.section}. Add it as docs/families.md shows.")
+    path = settings[wildcards.section]["input"]
+    return f"{path}/zarr.json" if path.rstrip("/").endswith(".zarr") or os.path.isdir(path) else path
+
+
+def following_ranks(wildcards):
+    return settings[wildcards.section]["ranks"]
+
+
+def without_ranks(section):
+    return {key: value for key, value in section.items() if key != "ranks"}
+
+
 rule gallery:
     input: "results/{workflow}/orbits.zarr/zarr.json"
     output: "results/{workflow}/gallery/index.html"

@@ -46,3 +46,31 @@ properties:
       max_modes: {type: integer, minimum: 1, maximum: 20000, default: 1200}
       search_ranks: *ranks
       analyse_ranks: *ranks
+  families:
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      input: {type: string, minLength: 1, default: results/survey/stable.zarr}
+      orbits: {type: array, items: {type: string, minLength: 1}, default: []}
+      count: {type: integer, minimum: 1, default: 8}
+      vary: {type: string, minLength: 1, default: exponent}
+      between: {type: array, items: {type: number}, minItems: 2, maxItems: 2, default: [0.9, 1.1]}
+      depth: {type: integer, minimum: 0, maximum: 10, default: 0}
+      step: &step {type: number, minimum: 1.0e-5, maximum: 1, default: 0.1}
+      max_steps: &max_steps {type: integer, minimum: 2, maximum: 100000, default: 500}
+      ranks: *ranks
+  stability_map:
+    type: object
+    additionalProperties: false
+    required: [input, across, at, vary, between]
+    properties:
+      input: {type: string, minLength: 1}
+      orbit: {type: string, minLength: 1}
+      across: {type: string, minLength: 1}
+      at: {type: array, items: {type: number}, minItems: 1, maxItems: 10000}
+      vary: {type: string, minLength: 1}
+      between: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
+      step: *step
+      max_steps: *max_steps
+      ranks: *ranks

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 from equiloop.cli.main import say
-from equiloop.errors import located
+from equiloop.errors import EquiloopError, located
 from equiloop.formats.files import require_free
 from equiloop.formats.store import Store
 from equiloop.report.tables import rendered
@@ -15,6 +15,15 @@ def table(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
+    if options.orbit is None:
+        from equiloop.report.diagram import save_diagram
+
+        store = Store(options.store)
+        require_free(options.out, options.force)
+        save_diagram(store, options.out, options.form, options.y)
+        return
+    if options.y:
+        raise EquiloopError("--y is for a family's diagram. Drop it, or name no orbit.")
     from equiloop.formats import exports
 
     orbit = Store(options.store).find(options.orbit)

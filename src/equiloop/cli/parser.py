@@ -1,12 +1,13 @@
 """The command line's grammar. It imports nothing heavy, so that --help is instant."""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
 from equiloop.errors import EquiloopError
-from equiloop.limits import MAX_MODES
+from equiloop.limits import MAX_MODES, STEP, STEPS
 from equiloop.version import __version__
 from equiloop.window import Window
 
@@ -124,15 +125,13 @@ def _search(parser: Any) -> None:
     _parallel(parser)
 
 
-def _analyse(parser: Any) -> None:
+def _input(parser: Any) -> None:
     parser.add_argument(
         "input",
         type=Path,
         metavar="INPUT",
         help="a store, a CSV file of samples or states, or a SymOrb.jl result",
     )
-    _output(parser, "STORE", "keep the results in this store", required=False)
-    parser.add_argument("--json", action="store_true", help="print every column and the multipliers, as JSON")
     parser.add_argument(
         "--masses", type=numbers, metavar="1,1,2", help="the masses, for a file without them (samples: all 1)"
     )
@@ -147,6 +146,12 @@ def _analyse(parser: Any) -> None:
         parser.add_argument(
             f"--{name}", type=number, metavar="X", help=f"the {name} {meaning}, for a CSV file"
         )
+
+
+def _analyse(parser: Any) -> None:
+    _input(parser)
+    _output(parser, "STORE", "keep the results in this store", required=False)
+    parser.add_argument("--json", action="store_true", help="print every column and the multipliers, as JSON")
     parser.add_argument(
         "--out-of-plane", action="store_true", help="test planar orbits' stability in space too"
     )
@@ -168,6 +173,48 @@ def _analyse(parser: Any) -> None:
     _parallel(parser)
 
 
+def _follow(parser: Any) -> None:
+    _input(parser)
+    parser.add_argument(
+        "orbit", nargs="?", metavar="ORBIT", help="an identifier or a name (default: the first row)"
+    )
+    parser.add_argument(
+        "--vary",
+        required=True,
+        metavar="NAME",
+        help="exponent, softening, omega, or masses such as m2 or m2,m3",
+    )
+    parser.add_argument("--to", type=number, required=True, metavar="VALUE", help="the value to go to")
+    parser.add_argument(
+        "--at",
+        type=numbers,
+        action="extend",
+        metavar="V,V",
+        help="add a member wherever it has one of these values",
+    )
+    parser.add_argument(
+        "--depth", type=int, default=0, metavar="D", help="1 follows its branches too, 2 theirs (default: 0)"
+    )
+    _output(parser, "STORE", "the Zarr store to write")
+    parser.add_argument(
+        "--step",
+        type=number,
+        default=STEP,
+        metavar="H",
+        help=f"the longest step, in orbit sizes (default: {STEP})",
+    )
+    parser.add_argument(
+        "--max-steps",
+        type=int,
+        default=STEPS,
+        metavar="N",
+        help=f"the most steps on a branch (default: {STEPS})",
+    )
+    parser.add_argument("--out-of-plane", action="store_true", help="follow a planar orbit in space")
+    parser.add_argument("--no-morse", dest="morse", action="store_false", help="compute the multipliers only")
+    _parallel(parser)
+
+
 def _table(parser: Any) -> None:
     parser.add_argument("store", type=Path, metavar="STORE")
     _choice(
@@ -185,7 +232,13 @@ def _table(parser: Any) -> None:
 
 
 def _export(parser: Any) -> None:
-    _one_orbit(parser)
+    parser.add_argument("store", type=Path, metavar="STORE")
+    parser.add_argument(
+        "orbit",
+        nargs="?",
+        metavar="ORBIT",
+        help="a value from the column 'orbit'; without one, a family's diagram",
+    )
     _choice(
         parser,
         "--as",
@@ -198,6 +251,7 @@ def _export(parser: Any) -> None:
     parser.add_argument(
         "--samples", type=int, metavar="N", help="how many samples (default: enough to resolve the orbit)"
     )
+    parser.add_argument("--y", metavar="COLUMN", help="what a family's diagram shows against the parameter")
 
 
 def _polish(parser: Any) -> None:
@@ -254,7 +308,7 @@ def _run(parser: Any) -> None:
         "targets",
         nargs="*",
         metavar="TARGET",
-        help="any of tables (the default), report, survey and survey_report",
+        help="any of tables (the default), report, survey, survey_report, families and stability_map",
     )
     parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
     parser.add_argument(
@@ -268,8 +322,9 @@ def _run(parser: Any) -> None:
 _COMMANDS = {
     "search": (_search, "find the distinct orbits of a symmetry group; also under mpiexec"),
     "analyse": (_analyse, "compute Floquet multipliers and Morse indices; also under mpiexec"),
-    "table": (_table, "print one row per orbit, lowest action first"),
-    "export": (_export, "write one orbit as data, a picture or an animation"),
+    "follow": (_follow, "follow an orbit's family, and find its folds, branches and changes of stability"),
+    "table": (_table, "print one row per orbit, lowest action first or along a family"),
+    "export": (_export, "write one orbit as data, a picture or an animation, or a family's diagram"),
     "polish": (_polish, "solve for one orbit again in one of the paper's discretisations"),
     "group": (_group, "show the properties of symmetry groups"),
     "catalogue": (_catalogue, "write a problem file for each group, up to conjugacy"),
@@ -277,6 +332,17 @@ _COMMANDS = {
     "init": (_init, "set up a workflow folder"),
     "run": (_run, "run the workflow in the current folder"),
 }
+
+
+def _with_negatives(words: list[str]) -> list[str]:
+    """argparse takes -1e-3, -pi and -1,-2 for flags, unless they are joined to their own."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in ("--to", "--at", "--omega") and re.match(r"-[^-]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
@@ -291,7 +357,10 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
                 name, help=text, description=text[0].upper() + text[1:] + ".", allow_abbrev=False
             )
         )
-    options, rest = parser.parse_known_args(arguments)
+    options, rest = parser.parse_known_args(_with_negatives(sys.argv[1:] if arguments is None else arguments))
+    if getattr(options, "orbit", "") is None and len(rest) == 1 and not rest[0].startswith("-"):
+        # argparse fills an optional positional argument only from the words before the first flag.
+        options.orbit = rest.pop()
     if rest and options.command != "run":
         commands.choices[options.command].error(f"unrecognised arguments: {' '.join(rest)}")
     options.words = sys.argv[1:] if arguments is None else arguments

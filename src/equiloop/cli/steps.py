@@ -112,6 +112,24 @@ def survey_tables(marker: str) -> None:
     write_text(folder / "summary.md", summary.survey_summary(store, groups, orbits))
 
 
+def follow_families(world: World, out: str, section: str) -> None:
+    from equiloop.report import diagram, ranges, tables
+    from equiloop.survey import families
+
+    settings, folder = json.loads(section), Path(out).parent
+    follow = families.follow_map if "across" in settings else families.follow_chosen
+    lines = follow(world, settings, folder / "stores")
+    if world.rank > 0:
+        return
+    frame = ranges.ranges_table(lines)
+    if "across" in settings:
+        for form in diagram.FORMS:
+            diagram.save_map(frame, settings["across"], settings["vary"], folder / f"map.{form}", form)
+    else:
+        frame = frame.drop(columns="across")
+    write_text(Path(out), "".join(tables.as_csv(frame)))
+
+
 def compile_kernels() -> None:
     """Run each kernel once, so that the first jobs do not all compile them."""
     from equiloop.stability.linearisation import Linearisation
@@ -137,11 +155,13 @@ _STEPS: tuple[Callable[..., None], ...] = (
     survey_merge,
     survey_tables,
 )
+# Those that run under MPI. Their words end in --ranks K.
+_SHARED_STEPS: tuple[Callable[..., None], ...] = (survey_search, follow_families)
 
 if __name__ == "__main__":
     limit_threads()
-    if sys.argv[1] == "survey_search":
-        marker, _, ranks = sys.argv[2:]
-        sys.exit(guarded(lambda world: survey_search(world, marker), int(ranks), parallel=True))
-    step = next(step for step in _STEPS if step.__name__ == sys.argv[1])
+    step = next(step for step in _STEPS + _SHARED_STEPS if step.__name__ == sys.argv[1])
+    if step in _SHARED_STEPS:
+        *words, _, ranks = sys.argv[2:]
+        sys.exit(guarded(lambda world: step(world, *words), int(ranks), parallel=True))
     sys.exit(guarded(lambda _: step(*sys.argv[2:])))

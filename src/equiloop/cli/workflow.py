@@ -21,7 +21,7 @@ from equiloop.cli.workflow import home
 
 include: home() / "Snakefile"
 '''
-_TARGETS = ("tables", "report", "survey", "survey_report")
+_TARGETS = ("tables", "report", "survey", "survey_report", "families", "stability_map")
 _NAMING_RULES = ("--forcerun", "-R", "--until", "-U", "--omit-from", "-O", "--prioritize", "-P", "--report")
 
 

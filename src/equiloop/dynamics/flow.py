@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,10 +76,22 @@ class Flow:
     def __init__(self, problem: Problem, weights: FloatArray | None = None) -> None:
         self.problem, self._system = problem, system_of(problem)
         self.jacobi = JacobiCoordinates(problem, body_weights(problem) if weights is None else weights)
-        size = 2 * self.jacobi.size
-        self._identity = self._tangents(np.eye(size, padded(size))[None])[0]
         self._terms = with_fixed_type(empty_terms(problem.bodies))
-        self._lanes = with_fixed_type(empty_lanes(problem.bodies, len(self._identity)))
+        self._lanes = with_fixed_type(empty_lanes(problem.bodies, padded(2 * self.jacobi.size) // LANES))
+
+    def for_problem(self, problem: Problem) -> Flow:
+        """The flow of the same bodies under other forces, with the default weights. It shares the scratch."""
+        flow = copy(self)
+        flow.problem, flow._system = problem, system_of(problem)
+        if problem.masses != self.problem.masses:
+            flow.jacobi = JacobiCoordinates(problem, body_weights(problem))
+            flow.__dict__.pop("_identity", None)
+        return flow
+
+    @cached_property
+    def _identity(self) -> FloatArray:
+        size = 2 * self.jacobi.size
+        return self._tangents(np.eye(size, padded(size))[None])[0]
 
     def ends(self, states: FloatArray, durations: FloatArray) -> FloatArray:
         return in_frame(self.problem, self._advance(states, durations, WHOLE)[0], durations)

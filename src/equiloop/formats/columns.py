@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from equiloop.formats.rows import COUNT, REAL, Row, StoredRow
+from equiloop.formats.rows import COUNT, REAL, FamilyRow, Row, StoredRow
 from equiloop.orbit.signature import SIGNATURE_LENGTH
 
-PUBLIC = Row.kinds()
+PUBLIC, OF_FAMILY = Row.kinds(), FamilyRow.kinds()
 # The attributes of an `Orbit` that are columns. Only some orbits have the extra ones.
 MEASURES = (
     *("action", "action_period", "period", "energy", "angular_momentum"),

@@ -8,6 +8,7 @@ import yaml
 
 from equiloop.errors import EquiloopError, located, quoted
 from equiloop.formats.files import read_text
+from equiloop.formats.tomlfile import number
 from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive
 from equiloop.window import Window
 
@@ -98,11 +99,14 @@ def _completed(value: Any, schema: dict[str, Any], place: str = "") -> Any:
     if schema.get("format") in ("period", "periods") and value is not None:
         return _periods(value, place[1:], by_bodies=schema["format"] == "periods")
     if kind == "array" and isinstance(value, list):
-        return [_completed(item, schema["items"]) for item in value]
+        return [_completed(item, schema["items"], place) for item in value]
     if isinstance(value, str) and "enum" in schema:
         return value.lower()
     if isinstance(value, str) and kind == "integer" and value.isdecimal():
         return int(value)
+    if isinstance(value, str | float) and kind == "number":
+        # YAML 1.1 reads 1e-3 as text.
+        return number(value, place[1:])
     if isinstance(value, str) and kind == "boolean":
         return {"true": True, "false": False}.get(value.lower(), value)
     return value

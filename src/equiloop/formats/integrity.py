@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 _ALWAYS = ("format", "format_version", "package_version", "problems", "searches", "checksums")
-_SOMETIMES = ("request", "analysis", "failed")
+_SOMETIMES = ("request", "analysis", "failed", "family", "unfinished")
 
 
 def checksum(data: bytes) -> str:

@@ -88,7 +88,16 @@ class Row:
 
 
 @dataclass(frozen=True)
-class StoredRow(Row):
+class FamilyRow(Row):
+    """With the columns that only a family's table has."""
+
+    branch: int | None = None
+    parameter: float = math.nan
+    event: str = ""
+
+
+@dataclass(frozen=True)
+class StoredRow(FamilyRow):
     """A row with the store's own columns. Those that place its ragged arrays are the writer's business."""
 
     problem: int | None = None  # a place in the store's list of problems

@@ -45,6 +45,14 @@ class Batch(TypedDict):
     piece: NotRequired[int]  # in the store of a survey's job
 
 
+class FamilyNotes(TypedDict):
+    """The attribute `family`. Rows are counted in the store's order, which runs along each branch."""
+
+    vary: str
+    origins: list[int | None]  # the row from which each branch leaves
+    critical: list[int]  # the rows that lie on an event, or where a pair of multipliers passes +1
+
+
 def _derived(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, FloatArray]:
     """The columns `DERIVED`."""
     cells = table.reindex(columns=DERIVED_FROM).astype(float)
@@ -136,7 +144,7 @@ class StoreWriter:
                 path.relative_to(self._folder).as_posix(): checksum(path.read_bytes()) for path in files
             },
         }
-        self._group.attrs.update({**attributes, "seal": seal(attributes)})
+        self._group.update_attributes({**attributes, "seal": seal(attributes)})
 
 
 @contextmanager
@@ -287,6 +295,10 @@ class Store:
     @property
     def searches(self) -> list[Batch]:
         return self.attributes["searches"]
+
+    @property
+    def family(self) -> FamilyNotes | None:
+        return self.attributes.get("family")
 
     def values(self, name: str, offset: int, length: int) -> FloatArray:
         """A slice of a ragged array."""

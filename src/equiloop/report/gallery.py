@@ -19,7 +19,9 @@ from equiloop.formats.exports import state_text
 from equiloop.formats.files import contents, replacing
 from equiloop.formats.store import Store
 from equiloop.orbit.drawing import COLOURS
+from equiloop.report.diagram import FORMS, HEIGHTS, default_height, save_diagram
 from equiloop.report.notation import group_lines
+from equiloop.report.ranges import runs_of
 from equiloop.report.tables import by_orbit, records
 from equiloop.symmetry.problem import OWN_PHYSICS
 
@@ -38,6 +40,7 @@ _LISTED = (
     "hits",
     "min_distance",
 )
+_OF_FAMILY = ("branch", "parameter", "event", *(name for name in HEIGHTS if name not in _LISTED))
 
 
 def _script(function: str, *arguments: Any) -> str:
@@ -83,7 +86,7 @@ def build_gallery(store: Store, out: Path, force: bool = False) -> None:
     _require_room(out, force)
     rows = store.rows_with_orbits()
     frame = by_orbit(store, sort=False).iloc[rows]
-    columns: dict[str, list[Any]] = {name: [] for name in _LISTED}
+    columns: dict[str, list[Any]] = {name: [] for name in (*_LISTED, *(_OF_FAMILY if store.family else ()))}
     groups: dict[int, list[str]] = {}
     with replacing(out) as draft:
         (draft / "orbits").mkdir(parents=True)
@@ -96,7 +99,20 @@ def build_gallery(store: Store, out: Path, force: bool = False) -> None:
                 index = (number - 1) // ORBITS_PER_FILE
                 (draft / "orbits" / f"{index}.js").write_text(_script("receiveOrbits", index, batch))
                 batch = []
-        about = {"perFile": ORBITS_PER_FILE, "colours": COLOURS, "leftOut": len(store.table) - len(rows)}
+        about: dict[str, Any] = {
+            "perFile": ORBITS_PER_FILE,
+            "colours": COLOURS,
+            "leftOut": len(store.table) - len(rows),
+        }
+        if store.family:
+            about["family"] = {
+                "vary": store.family["vary"],
+                "heights": HEIGHTS,
+                "first": default_height(store),
+            }
+            about["family"]["runs"] = [run._asdict() for run in runs_of(store)]
+            for form in FORMS:
+                save_diagram(store, draft / f"diagram.{form}", form)
         (draft / "table.js").write_text(_script("receiveTable", columns, about))
         for asset in [
             *files("equiloop.report").joinpath("assets").iterdir(),

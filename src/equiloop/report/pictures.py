@@ -13,10 +13,9 @@ from PIL import Image
 from equiloop.formats.files import replacing
 from equiloop.orbit.drawing import axes_for, draw, picture
 from equiloop.orbit.orbit import Orbit
+from equiloop.report.diagram import save_figure
 
 FRAMES = 90
-# No dates in the files, so that the same orbit gives the same bytes.
-_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
 def plot(orbit: Orbit, ax: Any = None) -> Any:
@@ -35,11 +34,11 @@ def plot(orbit: Orbit, ax: Any = None) -> Any:
 def save_picture(orbit: Orbit, path: Path, form: str) -> None:
     """`form` is pdf, svg, png, or gif for an animation of one period."""
     figure, dots = picture(orbit.trajectory)
-    with replacing(path) as draft:
-        if form == "gif":
+    if form == "gif":
+        with replacing(path) as draft:
             _animate(orbit, figure, dots, draft)
-        else:
-            figure.savefig(draft, format=form, dpi=130, metadata=_UNDATED[form])
+    else:
+        save_figure(figure, path, form)
 
 
 def _animate(orbit: Orbit, figure: Figure, dots: list[Any], path: Path) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.columns import PUBLIC, SCALED
+from equiloop.formats.columns import OF_FAMILY, PUBLIC, SCALED
 from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
@@ -21,7 +21,19 @@ from equiloop.report.escaping import latex, latex_number, markdown
 
 # A page has no room for every column.
 PRINTED = (
-    *("orbit", "name", "status", "hits", "action", "min_distance", "residual", "moved"),
+    *(
+        "orbit",
+        "branch",
+        "parameter",
+        "event",
+        "name",
+        "status",
+        "hits",
+        "action",
+        "min_distance",
+        "residual",
+        "moved",
+    ),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
     *SCALED,
     *("rotation", "period_moved", "multiple"),
@@ -30,6 +42,7 @@ PRINTED = (
 _USUAL = {"rotation": "0", "period_moved": "0.0e+00", "multiple": "1"}
 _DIGITS = {
     "action": ".11g",
+    "parameter": ".10g",
     "scaled_period": ".10g",
     "floquet_max": ".10g",
     "residual": ".1e",
@@ -44,7 +57,10 @@ _COVERAGE = {"group": by_group, "period": by_period}
 
 
 def table(store: PathLike, by: str = "orbit") -> pd.DataFrame:
-    """A store's orbits, lowest action first; or, by "group" or "period", how completely it was searched."""
+    """A store's orbits, lowest action first, or a family's along each branch.
+
+    By "group" or "period", how completely it was searched.
+    """
     if by not in ("orbit", *_COVERAGE):
         raise EquiloopError(f"there is no table by {by!r}. Choose orbit, group or period.")
     return by_orbit(Store(store)).reset_index(drop=True) if by == "orbit" else _COVERAGE[by](Store(store))
@@ -52,8 +68,9 @@ def table(store: PathLike, by: str = "orbit") -> pd.DataFrame:
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
     """The public columns, with proper empty cells. The index holds the rows' places in the store."""
-    frame = store.read(list(PUBLIC))
-    for name, kind in PUBLIC.items():
+    kinds, sort = (OF_FAMILY, False) if store.family else (PUBLIC, sort)
+    frame = store.read(list(kinds))
+    for name, kind in kinds.items():
         values = frame[name].to_numpy()
         if kind is COUNT:
             frame[name] = pd.arrays.IntegerArray(values, values < 0)
@@ -122,7 +139,7 @@ def printable(frame: pd.DataFrame) -> pd.DataFrame:
     def tells(name: str) -> bool:
         return any(cell_text(name, cell) not in ("", _USUAL.get(name)) for cell in frame[name])
 
-    return frame[[name for name in PRINTED if frame.empty or tells(name)]]
+    return frame[[name for name in PRINTED if name in frame and (frame.empty or tells(name))]]
 
 
 def _numeric(frame: pd.DataFrame) -> list[bool]:

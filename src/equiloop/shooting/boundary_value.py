@@ -72,9 +72,7 @@ class BoundaryValueProblem:
         mesh = replace(mesh, nodes=nodes)
 
         ends, matrices = coordinates.propagate(nodes, durations, step_safety)
-        border = np.zeros((len(nodes), coordinates.size, len(self.free)))
-        for column, unknown in enumerate(self.free):
-            border[..., column] = unknown.derivative(mesh, coordinates, durations, ends)
+        border = self._border(mesh, coordinates, durations, ends)
         if reversible:
             allowed = _projector(coordinates, group.mirrors[1])
             target, wrap = coordinates.states(coordinates.vectors(ends[-1:]) @ allowed.T), 0 * allowed
@@ -88,12 +86,32 @@ class BoundaryValueProblem:
         jacobian = CyclicSystem(factors, border, wrap, np.vstack(conditions))
         return Shot(self, mesh, coordinates, matrices, mismatches, jacobian)
 
+    def reusing(self, shot: Shot) -> Shot:
+        """Another problem's shot over a whole time shift, as one of this problem with r alone."""
+        mesh, coordinates = shot.mesh, shot.coordinates
+        border = self._border(mesh, coordinates, mesh.durations, mesh.targets)
+        conditions = self._phase_conditions(coordinates, mesh.nodes)
+        return replace(
+            shot, equations=self, jacobian=replace(shot.jacobian, border=border, conditions=conditions)
+        )
+
+    def _border(
+        self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
+    ) -> FloatArray:
+        border = np.zeros((len(durations), coordinates.size, len(self.free)))
+        for column, unknown in enumerate(self.free):
+            border[..., column] = unknown.derivative(mesh, coordinates, durations, ends)
+        return border
+
     def _phase_conditions(self, coordinates: ScaledCoordinates, nodes: FloatArray) -> FloatArray:
         """Rows that keep a step of the first node across the rotations and the time shift (eq. 10)."""
         group = coordinates.problem.group
         imposed = group.generators if self.equivariant else [group.r]
-        fields = coordinates.symmetry_fields(nodes, free_rotations(coordinates.problem, imposed))
-        if self.equivariant and group.s:
+        rotations, timed = free_rotations(coordinates.problem, imposed), self.equivariant and group.s
+        if timed and not len(rotations):
+            return np.zeros((0, coordinates.size))
+        fields = coordinates.symmetry_fields(nodes, rotations)
+        if timed:
             fields = fields[..., :-1]  # The reflection fixes the origin of time.
         # Holding one node is enough, and keeps the matrix sparse.
         return independent_directions(fields)[: coordinates.size].T * np.sqrt(len(nodes))

@@ -18,12 +18,15 @@ INDEPENDENT = 0.03
 # Two symmetries' fields count as one when they are this close to parallel, as the time shift and
 # the rotation are on a circular orbit. Either choice then errs by about its square or 1e-12 over it.
 PARALLEL = 1e-4
+# Those of the group's elements, with or without a reversal of time, that have been asked for.
+Matrices = dict[tuple[Generator, bool], FloatArray]
 
 
 class ScaledCoordinates:
     """Jacobi coordinates over a `length` and a `speed`. A state is a vector of `size` of them."""
 
-    def __init__(self, flow: Flow, length: float, speed: float) -> None:
+    def __init__(self, flow: Flow, length: float, speed: float, matrices: Matrices | None = None) -> None:
+        self._matrices = {} if matrices is None else matrices
         self.flow, self.problem, self.length, self.speed = flow, flow.problem, length, speed
         self.size = 2 * flow.jacobi.size
         self.units = np.repeat([length, speed], flow.jacobi.size)
@@ -40,15 +43,21 @@ class ScaledCoordinates:
 
     def for_problem(self, problem: Problem) -> ScaledCoordinates:
         """The same units, for a nearby problem."""
-        return self if problem is self.problem else ScaledCoordinates(Flow(problem), self.length, self.speed)
+        if problem is self.problem:
+            return self
+        flow = self.flow.for_problem(problem)
+        return ScaledCoordinates(
+            flow, self.length, self.speed, self._matrices if flow.jacobi is self.flow.jacobi else None
+        )
 
     def matrix(self, element: Generator, reverses_time: bool = False) -> FloatArray:
         """How an element of the group acts on states."""
-        half, on_positions = self.size // 2, self.flow.jacobi.restricted(element.operator())
-        matrix = np.zeros((self.size, self.size))
-        matrix[:half, :half] = on_positions
-        matrix[half:, half:] = -on_positions if reverses_time else on_positions
-        return matrix
+        if (element, reverses_time) not in self._matrices:
+            half, on_positions = self.size // 2, self.flow.jacobi.restricted(element.operator())
+            matrix = self._matrices[element, reverses_time] = np.zeros((self.size, self.size))
+            matrix[:half, :half] = on_positions
+            matrix[half:, half:] = -on_positions if reverses_time else on_positions
+        return self._matrices[element, reverses_time]
 
     def vectors(self, states: FloatArray) -> FloatArray:
         return self.flow.jacobi.reduced(states) / self.units

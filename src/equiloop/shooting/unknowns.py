@@ -11,14 +11,9 @@ from typing import Protocol
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.flow import Flow
-from equiloop.dynamics.frames import centred
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.symmetry.problem import rotation_generator
-
-# The step of a second-order difference: the cube root of the rounding unit.
-DIFFERENCE = 5e-6
 
 
 class Unknown(Protocol):
@@ -63,33 +58,3 @@ class Rotation:
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
         return -durations[:, None] / mesh.period * _turning_and_moving(coordinates, ends)[0]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """The logarithm of the problem's "exponent" or "softening", or of the "masses" of some `bodies`.
-
-    Bodies count from 0, and those that the group exchanges must change together.
-    """
-
-    name: str
-    bodies: tuple[int, ...] = ()
-
-    def changed(self, mesh: Mesh, change: float) -> Mesh:
-        factor, problem = float(np.exp(change)), mesh.problem
-        if self.name == "masses":
-            masses = [m * factor if body in self.bodies else m for body, m in enumerate(problem.masses)]
-            problem = replace(problem, masses=tuple(masses))
-        else:
-            problem = replace(problem, **{self.name: getattr(problem, self.name) * factor})
-        return replace(mesh, problem=problem, nodes=centred(problem, mesh.nodes))
-
-    def derivative(
-        self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
-    ) -> FloatArray:
-        # The coordinates stay those of the present masses: they ignore a shift of all bodies alike.
-        above, below = (
-            Flow(self.changed(mesh, change).problem).ends(mesh.nodes[: len(durations)], durations)
-            for change in (DIFFERENCE, -DIFFERENCE)
-        )
-        return coordinates.vectors(above - below) / (2 * DIFFERENCE)

@@ -57,14 +57,32 @@ def in_space(mesh: Mesh) -> Mesh:
     return replace(mesh, problem=mesh.problem.in_space(), nodes=nodes)
 
 
-def floquet_of(linearisation: Linearisation) -> Floquet:
+def free_logs(linearisation: Linearisation) -> tuple[ComplexArray, int]:
+    """The logarithms of some roots of the multipliers that are not trivial, and which roots they are.
+
+    They come from one evaluation, and so have no error estimate.
+    """
     passive = passive_bodies(linearisation.mesh)
     if not passive:
-        return _interacting(linearisation)
+        reduction = Reduction(linearisation.given)
+        return reduction.log_multipliers(linearisation.given), reduction.power
+    whole = linearisation.over_period()
+    primaries = Linearisation(without(whole.mesh, passive)).given
+    reduction = Reduction(primaries)
+    blocks = [PassiveBlock(whole.given, body, list(passive), not reduction.with_flow) for body in passive]
+    logs = [reduction.log_multipliers(primaries), *(block.log_multipliers(whole.given) for block in blocks)]
+    return np.concatenate(logs), 1
+
+
+def floquet_of(linearisation: Linearisation, more_digits: bool = True) -> Floquet:
+    """No number of digits decides on an orbit at a bifurcation, so `more_digits` may be declined."""
+    passive = passive_bodies(linearisation.mesh)
+    if not passive:
+        return _interacting(linearisation, more_digits)
     # The variational equation is block triangular, so the spectrum is that of its diagonal blocks.
     linearisation = linearisation.over_period()
     primaries = Linearisation(without(linearisation.mesh, passive))
-    parts, rigid = [_interacting(primaries)], not Reduction(primaries.best()).with_flow
+    parts, rigid = [_interacting(primaries, more_digits)], not Reduction(primaries.best()).with_flow
     for body, influence in passive.items():
         block = PassiveBlock(linearisation.best(), body, list(passive), rigid)
         logs, errors = _evaluated(linearisation, block.log_multipliers)
@@ -75,18 +93,17 @@ def floquet_of(linearisation: Linearisation) -> Floquet:
     return _ordered(verdict, np.concatenate(values), np.concatenate(bounds))
 
 
-def _interacting(linearisation: Linearisation) -> Floquet:
+def _interacting(linearisation: Linearisation, more_digits: bool) -> Floquet:
     """In double precision, and then in more digits while the verdict is in doubt."""
     problem, reduction = linearisation.mesh.problem, Reduction(linearisation.best())
     best = _Spectrum(*_evaluated(linearisation, reduction.log_multipliers), reduction)
     # Multipliers that nearly coincide may hide a growth that more digits would show, and rounding decides
     # whether they pass for stable here. One orbit must have one verdict.
     coinciding = np.any(~_alone(best.logs, best.errors) & (best.errors > NEARLY_JORDAN))
-    if has_extended_flow(problem) and (
-        best.verdict == "undecided" or (best.verdict == "stable" and coinciding)
-    ):
+    doubtful = best.verdict == "undecided" or (best.verdict == "stable" and coinciding)
+    if more_digits and has_extended_flow(problem) and doubtful:
         best = _finer(best, ExtendedMonodromy(linearisation))
-    if has_precise_flow(problem) and best.verdict == "undecided":
+    if more_digits and has_precise_flow(problem) and best.verdict == "undecided":
         best = _finer(best, PreciseMonodromy.of(linearisation))
     return _result(best.logs, best.errors, best.reduction.power, best.reduction.trivial_multipliers())
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,21 +23,32 @@ SAFETY, MARGIN = 10.0, 5.0
 class Linearisation:
     """The work that an orbit's Floquet and Morse analyses share, each part done when first needed."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.flow = mesh, Flow(mesh.problem)
+    def __init__(self, mesh: Mesh, shot: Shot | None = None) -> None:
+        """The `shot` that found the mesh lends its flow, and its arcs if it has them all."""
+        self.mesh, self.flow = mesh, shot.coordinates.flow if shot else Flow(mesh.problem)
+        self._shot = shot
         self._first_two: tuple[Shot, Shot] | None = None
         self._third: Shot | None = None
         self._over_period: Linearisation | None = None
         self._extended: tuple[Shot, FloatArray] | None = None
 
+    @cached_property
+    def given(self) -> Shot:
+        """The mesh's own arcs."""
+        # Where the rotation peaks along a family, a step that held it would go far along the family.
+        problem = self.mesh.problem
+        free = (Rotation(),) if problem.omega and problem.group.order == 1 else ()
+        if self._shot is None:
+            return _shoot(self.mesh, self.flow, free)
+        equations = BoundaryValueProblem(free, equivariant=False)
+        return (
+            equations.shoot(self.mesh, self._shot.coordinates) if problem.s else equations.reusing(self._shot)
+        )
+
     def _before_and_after(self) -> tuple[Shot, Shot]:
         """Of one Newton step, the better first."""
         if self._first_two is None:
-            # Where the rotation peaks along a family, a step that held it would go far along the family.
-            problem = self.mesh.problem
-            given = _shoot(
-                self.mesh, self.flow, (Rotation(),) if problem.omega and problem.group.order == 1 else ()
-            )
+            given = self.given
             moved = given.moved(given.newton_step(), step_safety=0.9)
             # At the rounding floor, a Newton step can make the orbit worse.
             self._first_two = (moved, given) if moved.defect < 3 * given.defect else (given, moved)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
@@ -25,7 +25,7 @@ from equiloop.formats.records import Record, floquet_record, morse_record, orbit
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store, StoreWriter, writing
 from equiloop.orbit.orbit import Orbit
-from equiloop.stability.floquet import floquet, floquet_of
+from equiloop.stability.floquet import floquet_of, in_space
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.morse import morse, morse_of
 from equiloop.survey.database import scratch_database
@@ -75,26 +75,37 @@ def _analysed(source: Source, cells: Mapping[str, Any], options: Options) -> Rec
         orbit = source.orbit(cells)
     except EquiloopError as error:
         return Record(StoredRow(status=status_of(error), message=str(error)))
-    record, remarks = (
-        Record(StoredRow(status="converged", verdict="undecided")),
-        [_closing_remarks(orbit.message)],
-    )
+    record = Record(StoredRow(message=_closing_remarks(orbit.message)))
     if source.store is None:
         record |= orbit_record(orbit) | Record(StoredRow(multiple=orbit.multiple), omega=orbit.problem.omega)
-    linearisation = lru_cache(lambda: Linearisation(orbit.trajectory.mesh()))
+    family = source.store and source.store.family
+    critical = bool(family and cells["place"] in family["critical"])
+    return with_stability(
+        record, orbit, lru_cache(lambda: Linearisation(orbit.trajectory.mesh())), options, critical
+    )
+
+
+def with_stability(
+    record: Record, orbit: Orbit, linearisation: Callable[[], Linearisation], options: Options, critical: bool
+) -> Record:
+    """A `critical` orbit lies on an event of its family, so some eigenvalue or multiplier is undecidable."""
 
     def multipliers() -> Record:
         lifted = options.out_of_plane and orbit.problem.dim == 2
-        return floquet_record(floquet(orbit, out_of_plane=True) if lifted else floquet_of(linearisation()))
+        chosen = Linearisation(in_space(orbit.trajectory.mesh())) if lifted else linearisation()
+        return floquet_record(floquet_of(chosen, more_digits=not critical))
 
     def indices() -> Record:
         if options.discretisation:
             return morse_record(morse(orbit, options.discretisation, options.size))
-        return morse_record(morse_of(orbit, linearisation()))
+        own = linearisation().mesh.problem == orbit.problem
+        chosen = linearisation() if own else Linearisation(orbit.trajectory.mesh())
+        return morse_record(morse_of(orbit, chosen, degenerate=critical))
 
-    steps = {"Floquet": multipliers}
+    steps, remarks = {"Floquet": multipliers}, [record.row.message]
     if options.morse:
         steps["Morse"] = indices
+    record |= Record(StoredRow(status="converged", verdict="undecided"))
     for name, step in steps.items():
         try:
             record |= step()
@@ -108,7 +119,7 @@ def _closing_remarks(message: str) -> str:
     return re.split("no (?:Floquet|Morse) analysis: ", message)[0].strip()
 
 
-def _save(journal: Journal, key: str, record: Record) -> None:
+def save(journal: Journal, key: str, record: Record) -> None:
     # An empty message is written too, since it replaces that of an earlier analysis.
     cells = record.row.filled() | {"message": record.row.message}
     lengths = {name: len(values) for name, values in record.arrays.items()}
@@ -168,7 +179,7 @@ def analyse_to_store(
                 with np.errstate(all="ignore"):
                     key, record = salt + cells["key"], _analysed(source, cells, options)
                 if resumable:
-                    _save(journal, key, record)
+                    save(journal, key, record)
                 else:
                     held.append((key, record))
                 bar.update(number + 1 - bar.n)
@@ -176,7 +187,7 @@ def analyse_to_store(
 
         def write() -> None:
             for key, record in held:
-                _save(journal, key, record)
+                save(journal, key, record)
             if ledgers[0].count_left():
                 raise EquiloopError(
                     f"{out}: some ranks' results are missing. "
@@ -189,7 +200,7 @@ def analyse_to_store(
         world.on_root(write)
 
 
-def _results(entries: Mapping[int, Entry], writer: StoreWriter) -> pd.DataFrame:
+def stored_cells(entries: Mapping[int, Entry], writer: StoreWriter) -> pd.DataFrame:
     """Their cells, once their arrays are in the store."""
     results = {}
     for row, entry in entries.items():
@@ -204,12 +215,14 @@ def _write(source: Source, entries: Iterator[tuple[int, Entry]], writer: StoreWr
     if (store := source.store) is None:
         by_row = dict(entries)
         table, problems = _described(source.candidates, by_row)
-        writer.finish(table.join(_results(by_row, writer)), problems, **notes)
+        writer.finish(table.join(stored_cells(by_row, writer)), problems, **notes)
         return
     # Copied whole, the paths keep their offsets.
     for values in store.chunks("path"):
         writer.append("path", values)
-    notes |= {key: store.attributes[key] for key in ("searches", "failed") if key in store.attributes}
+    notes |= {
+        key: store.attributes[key] for key in ("searches", "failed", "family") if key in store.attributes
+    }
     writer.finish(_with_results(store, entries, writer), store.problems, store.sightings_in_blocks(), **notes)
 
 
@@ -221,7 +234,7 @@ def _with_results(
         for first in range(0, len(block), _BLOCK):
             part = block.iloc[first : first + _BLOCK]
             count = int((part.path_length > 0).sum()) if "path_length" in part else 0
-            yield _results(dict(islice(entries, count)), writer).combine_first(part) if count else part
+            yield stored_cells(dict(islice(entries, count)), writer).combine_first(part) if count else part
 
 
 def _described(candidates: list[Candidate], entries: dict[int, Entry]) -> tuple[pd.DataFrame, list[Problem]]:

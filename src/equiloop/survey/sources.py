@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import hashlib
+import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, InputWarning, listed, located, quoted
 from equiloop.formats.candidate import Candidate
 from equiloop.formats.columns import EXTRA_MEASURES, MEASURES
 from equiloop.formats.inputs import read_candidates
@@ -36,7 +38,7 @@ class Source:
         physics: Mapping[str, float],
         verify: bool = True,
     ) -> None:
-        self.store = Store(path, verify) if is_store(path) else None
+        self.path, self.store = path, Store(path, verify) if is_store(path) else None
         self.candidates: list[Candidate] = []
         if self.store is None:
             self.candidates = read_candidates(path, masses, period, **physics)
@@ -68,6 +70,32 @@ class Source:
     def problem(self, number: int) -> Problem | None:
         """That of a row with this cell `problem`; None for a bad row."""
         return self.store.problem(number) if self.store else self.candidates[number].problem
+
+    def identifiers(self) -> list[str]:
+        """Of the rows that may hold an orbit, in the table's order."""
+        if self.store is None:
+            return [f"input-{place}" for place in range(1, len(self.candidates) + 1)]
+        rows = self.store.table[self.store.table.path_length > 0]
+        return list((rows if self.store.family else rows.sort_values("action", kind="stable")).orbit)
+
+    def chosen(self, name: str | None) -> Orbit:
+        """By its identifier, or by a name that only one row has; by default the table's first."""
+        if self.store:
+            if name is None and not self.identifiers():
+                raise EquiloopError(f"{self.path}: the store holds no orbit. Search with more starts.")
+            return self.store.find(self.identifiers()[0] if name is None else name)
+        names = [candidate.name for candidate in self.candidates]
+        places = [place for place, each in enumerate(names) if name in (None, f"input-{place + 1}", each)]
+        if not places or (name is not None and len(places) > 1):
+            raise EquiloopError(
+                f"{self.path}: {len(places) or 'no'} rows are named {quoted(name)}. "
+                f"Give one of {listed(names)}, or input-N for the Nth row."
+            )
+        with located(f"{self.path}: {names[places[0]]}"):
+            orbit = self.candidates[places[0]].close()
+        if orbit.message:
+            warnings.warn(f"{self.path}: {orbit.name}: {orbit.message}", InputWarning, stacklevel=2)
+        return replace(orbit, id=f"input-{places[0] + 1}")
 
     def orbit(self, cells: Mapping[str, Any]) -> Orbit:
         return self.store.orbit_with(cells) if self.store else self.candidates[cells["place"]].close()

@@ -69,7 +69,7 @@ def workspace(
                     shutil.rmtree(folder.parent)
 
 
-def progress(world: World, total: int, unit: str, shown: bool) -> tqdm[Any]:
+def progress(world: World, total: int | None, unit: str, shown: bool) -> tqdm[Any]:
     """A bar on rank 0, for work that lasts; it redraws rarely when it goes to a log."""
     interval = 0.2 if sys.stderr.isatty() else 10.0
     return tqdm(

@@ -51,6 +51,14 @@ class Generator:
     def inverse(self) -> Generator:
         return Generator.of(self.matrix.T, np.argsort(self.images))
 
+    def has_order(self, power: int) -> bool:
+        """Whether that power of it is the identity, up to typing error."""
+        images = np.arange(len(self.sigma))
+        for _ in range(power):
+            images = self.images[images]
+        error = np.abs(np.linalg.matrix_power(self.matrix, power) - np.eye(len(self.rho))).max()
+        return bool(error < TYPED_TOLERANCE * power and (images == np.arange(len(images))).all())
+
     def apply(self, positions: NDArray[Any]) -> NDArray[Any]:
         """The image of `positions`, which is (..., bodies, dim)."""
         return positions[..., self.images, :] @ self.matrix.T

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_GROUP_ORDER, require_within
@@ -37,7 +37,7 @@ class Group:
     def generators(self) -> list[Generator]:
         return [*self.kernel_generators, self.r, *([self.s] if self.s else [])]
 
-    @property
+    @cached_property
     def mirrors(self) -> list[Generator]:
         """The elements that fix the configurations at the two ends of the fundamental domain."""
         return [self.s, self.r @ self.s] if self.s else []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Problem:
         self._check_numbers()
         require_within("the number of kernel generators", len(self.kernel), 0, MAX_KERNEL_GENERATORS)
         for role, generator in self.roles():
-            self._check_generator(role, generator)
+            _check_generator(role, generator, self.dim, masses, bool(self.omega))
         self.group  # noqa: B018 (building the group checks its relations)
 
     def roles(self) -> list[tuple[str, Generator]]:
@@ -112,38 +112,38 @@ class Problem:
         _require_between("softening", self.softening, 0.0, MAX_SOFTENING)
         _require_between("omega", self.omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
 
-    def _check_generator(self, role: str, generator: Generator) -> None:
-        dim = self.dim
-        if len(generator.rho) != dim or any(len(row) != dim for row in generator.rho):
+
+@lru_cache(maxsize=256)
+def _check_generator(
+    role: str, generator: Generator, dim: int, masses: tuple[float, ...], rotating: bool
+) -> None:
+    """Cached, since a family makes thousands of problems with the same generators."""
+    if len(generator.rho) != dim or any(len(row) != dim for row in generator.rho):
+        raise EquiloopError(f"[{role}] rho has the wrong size for dim = {dim}. Give a {dim} by {dim} matrix.")
+    rho = generator.matrix
+    bounded = np.all(np.abs(rho) < 2)
+    if not bounded or np.abs(rho @ rho.T - np.eye(dim)).max() > TYPED_TOLERANCE / 4:
+        raise EquiloopError(
+            f"[{role}] rho is not orthogonal. Give orthonormal rows to at least seven digits, "
+            'or an expression such as "R(2pi/3)".'
+        )
+    if sorted(generator.sigma) != list(range(len(masses))):
+        raise EquiloopError(f"[{role}] sigma is no permutation of {len(masses)} bodies. List each body once.")
+    for i, j in enumerate(generator.sigma):
+        if masses[i] != masses[j]:
             raise EquiloopError(
-                f"[{role}] rho has the wrong size for dim = {dim}. Give a {dim} by {dim} matrix."
+                f"[{role}] sigma swaps bodies {i + 1} and {j + 1}, whose masses differ "
+                f"({masses[i]:.16g} and {masses[j]:.16g}). "
+                "Give them equal masses, or change sigma."
             )
-        rho = generator.matrix
-        bounded = np.all(np.abs(rho) < 2)
-        if not bounded or np.abs(rho @ rho.T - np.eye(dim)).max() > TYPED_TOLERANCE / 4:
-            raise EquiloopError(
-                f"[{role}] rho is not orthogonal. Give orthonormal rows to at least seven digits, "
-                'or an expression such as "R(2pi/3)".'
-            )
-        if sorted(generator.sigma) != list(range(self.bodies)):
-            raise EquiloopError(
-                f"[{role}] sigma is no permutation of {self.bodies} bodies. List each body once."
-            )
-        for i, j in enumerate(generator.sigma):
-            if self.masses[i] != self.masses[j]:
-                raise EquiloopError(
-                    f"[{role}] sigma swaps bodies {i + 1} and {j + 1}, whose masses differ "
-                    f"({self.masses[i]:.16g} and {self.masses[j]:.16g}). "
-                    "Give them equal masses, or change sigma."
-                )
-        sense = -1 if role == "s" else 1
-        turn = rotation_generator(dim)
-        if self.omega and np.abs(rho @ turn @ rho.T - sense * turn).max() > TYPED_TOLERANCE:
-            verb = "reverse" if role == "s" else "keep"
-            raise EquiloopError(
-                f"[{role}] rho is no symmetry of the rotating frame: it must {verb} the sense of "
-                "rotation about the z axis. Change rho, or set omega = 0."
-            )
+    sense = -1 if role == "s" else 1
+    turn = rotation_generator(dim)
+    if rotating and np.abs(rho @ turn @ rho.T - sense * turn).max() > TYPED_TOLERANCE:
+        verb = "reverse" if role == "s" else "keep"
+        raise EquiloopError(
+            f"[{role}] rho is no symmetry of the rotating frame: it must {verb} the sense of "
+            "rotation about the z axis. Change rho, or set omega = 0."
+        )
 
 
 def require_standard(problem: Problem) -> Problem:

@@ -26,12 +26,16 @@ def null_space(matrix: NDArray[Any]) -> NDArray[Any]:
     return right[int((values > RANK_TOLERANCE).sum()) :].conj().T
 
 
-@lru_cache(maxsize=64)
 def centred_basis(problem: Problem) -> FloatArray:
     """Orthonormal columns that span the configurations with the centre of mass at the origin."""
-    roots = np.sqrt(problem.mass_array / problem.mass_array.sum())
+    return _centred_basis(tuple(problem.mass_array.tolist()), problem.dim)
+
+
+@lru_cache(maxsize=64)
+def _centred_basis(masses: tuple[float, ...], dim: int) -> FloatArray:
+    roots = np.sqrt(np.array(masses) / np.sum(masses))
     complete = np.linalg.qr(roots[:, None], mode="complete")[0]
-    return np.kron(complete[:, 1:], np.eye(problem.dim))
+    return np.kron(complete[:, 1:], np.eye(dim))
 
 
 def fixed_part(basis: NDArray[Any], generators: Iterable[Generator]) -> NDArray[Any]:

@@ -22,6 +22,7 @@ set-threads:
   paper_analyse: 1
   survey_search: 1
   survey_analyse: 1
+  follow_families: 1
 
 # The executor refuses an MPI job with fewer than two tasks.
 set-resources:
@@ -32,6 +33,7 @@ set-resources:
     runtime: 30 * attempt
   paper_analyse: *mpi_job
   survey_search: *mpi_job
+  follow_families: *mpi_job
   survey_analyse:
     <<: *mpi_job
     mem_mb_per_cpu: 1000 * attempt

@@ -55,6 +55,9 @@ function showNumbers(orbit) {
   const { exponent, softening, omega, G } = orbit.physics;
   const multiplier = `${shown(orbit.floquet_max, 10)} ± ${shown(orbit.floquet_error, 2)}`;
   fillTable(byId("facts"), [
+    ["Branch", orbit.branch ?? null],
+    ["Event", orbit.event ?? null],
+    ["Note", gallery.about.family ? orbit.message : null],
     ["Action on the fundamental domain", shown(orbit.action, 11)],
     ["Largest multiplier", orbit.floquet_max === null ? null : multiplier],
     ["Period", orbit.period],
@@ -111,7 +114,7 @@ async function showMultipliers(orbit) {
 function showOrbit(orbit) {
   Object.assign(player, { orbit, phase: 0, view: FIRST_VIEW });
   document.title = `${orbit.name} · ${orbit.orbit}`;
-  byId("title").textContent = orbit.name;
+  byId("title").textContent = orbit.name + (gallery.about.family ? `, ${memberTitle(orbit)}` : "");
   byId("subtitle").replaceChildren(
     `Orbit ${orbit.orbit} · ${orbit.bodies} bodies ${orbit.dim === 3 ? "in space" : "in the plane"} · `,
     element("strong", orbit.verdict ?? "not analysed", orbit.verdict),

@@ -23,7 +23,7 @@ function card(row) {
   const multiplier = row.verdict === "unstable" ? `, |μ| = ${shown(row.floquet_max, row.floquet_max < 1.01 ? 7 : 3)}` : "";
   link.append(
     canvas,
-    element("strong", row.name),
+    element("strong", gallery.about.family ? memberTitle(row) : row.name),
     element("span", `action ${shown(row.action)} · index ${shown(row.morse_period)}`),
     element("span", (row.verdict ?? "not analysed") + multiplier, row.verdict),
   );
@@ -74,6 +74,7 @@ async function showMap() {
 async function showMapSoon() {
   await Promise.allSettled(overview.drawing);
   if (!byId("map-panel").hidden) setTimeout(showMap, 200);
+  if (gallery.about.family) setTimeout(showDiagram, 200);
 }
 
 function applyControls() {
@@ -115,7 +116,8 @@ function startOverview() {
     overview.choices[name] = values;
     byId(name).append(element("option", "all"), ...values.map((value) => element("option", value ?? "not known")));
   }
-  byId("map-panel").hidden = gallery.rows.every((row) => row.floquet_max === null);
+  byId("map-panel").hidden = Boolean(gallery.about.family) || gallery.rows.every((row) => row.floquet_max === null);
+  if (gallery.about.family) startFamily();
   byId("controls").onchange = applyControls;
   byId("more").onclick = showMore;
   window.addEventListener("hashchange", followLink);

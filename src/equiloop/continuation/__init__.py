@@ -1,0 +1,1 @@
+"""Families of orbits, their events, and the branches that leave them."""

@@ -1,0 +1,55 @@
+"""Where an indicator may pass zero and return between two samples, and so keep its count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from equiloop.continuation.indicators import Indicator
+
+# A parabola that falls below this share of its lowest sample may hide two roots.
+DIP = 0.3
+# Some values, each at three points.
+Tracks = list[list[float]]
+
+
+def by_place(three: list[Indicator]) -> Tracks:
+    """Each value at three points, if they have the same kinds of value."""
+    alike = len({(len(each.values), each.count) for each in three}) == 1
+    return np.array([each.values for each in three]).T.tolist() if alike else []
+
+
+def by_rank(three: list[Indicator]) -> Tracks:
+    """The values next to zero."""
+    ranks = sorted({rank for each in three for rank in (each.count - 1, each.count) if rank >= 0})
+    return [[each.ranked(rank) for each in three] for rank in ranks]
+
+
+def products(three: list[Indicator]) -> Tracks:
+    """Two values that swap ranks each have a kink, which their product has not."""
+    return [
+        [a * b / max(*map(abs, lower + upper), 1e-300) for a, b in zip(lower, upper, strict=True)]
+        for lower, upper in pairwise(by_rank(three))
+    ]
+
+
+def dips(
+    samples: dict[float, Indicator], tracks: Callable[[list[Indicator]], Tracks], finest: float
+) -> Iterator[float]:
+    """Where one of the `tracks` may pass zero and return between two samples."""
+    positions = list(samples)
+    for x0, x1, x2 in zip(positions, positions[1:], positions[2:], strict=False):
+        three = [samples[x0], samples[x1], samples[x2]]
+        band = max(each.band for each in three)
+        for f0, f1, f2 in tracks(three):
+            slope = (f1 - f0) / (x1 - x0)
+            if not (bend := ((f2 - f1) / (x2 - x1) - slope) / (x2 - x0)):
+                continue
+            vertex = (x0 + x1) / 2 - slope / (2 * bend)
+            left, right = (f0, f1) if vertex < x1 else (f1, f2)
+            nearest, extreme = min(left, right, key=abs), f0 + (vertex - x0) * (slope + bend * (vertex - x1))
+            deep = left * right > 0 and abs(nearest) > band and extreme / nearest < DIP
+            if deep and max(x0, 0.0) < vertex < x2 and min(abs(vertex - at) for at in positions) > finest:
+                yield vertex

@@ -1,0 +1,144 @@
+"""A family's bifurcation diagram, and a map of stability over two parameters."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from equiloop.errors import EquiloopError, quoted
+from equiloop.formats.files import replacing
+from equiloop.formats.store import Store
+from equiloop.report.ranges import runs_of
+
+# No dates in the files, so that the same figure gives the same bytes.
+FORMS: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+# The columns that a diagram may show. Unlike `action`, they do not depend on a branch's group.
+HEIGHTS = {
+    "scaled_period": "scaled period",
+    "scaled_angular_momentum": "scaled angular momentum",
+    "min_distance": "closest approach",
+    "action_period": "action over the period",
+    "energy": "energy",
+    "angular_momentum": "angular momentum",
+    "floquet_max": "largest multiplier",
+}
+# Each differs in more than colour, for print.
+_LINES: dict[str, Any] = {
+    "stable": {"color": "#0072b2", "linewidth": 2.8, "zorder": 3},
+    "unstable": {"color": "#d55e00", "linewidth": 1.1, "linestyle": (0, (4, 1.5))},
+    "undecided": {"color": "#555555", "linewidth": 1.1, "linestyle": ":"},
+}
+_MARKERS = {"fold": "o", "branch point": "s", "period doubling": "^", "krein collision": "D"}
+_MARKED: dict[str, Any] = {"linestyle": "", "color": "black", "markerfacecolor": "white", "zorder": 4}
+
+
+def save_figure(figure: Figure, path: Path, form: str, dpi: int = 130) -> None:
+    with replacing(path) as draft:
+        figure.savefig(draft, format=form, dpi=dpi, metadata=FORMS[form])
+
+
+def default_height(store: Store) -> str:
+    """Branches leave with nearly the same period and action, but their closest approaches part at once."""
+    return "min_distance" if store.family and len(store.family["origins"]) > 1 else "scaled_period"
+
+
+def _symbol(vary: str) -> str:
+    names = {"exponent": r"exponent $\alpha$", "softening": r"softening $\varepsilon$", "omega": r"$\omega$"}
+    return (
+        names.get(vary.strip().lower())
+        or "$" + " = ".join(f"m_{{{body}}}" for body in re.findall(r"\d+", vary)) + "$"
+    )
+
+
+def _legend(figure: Figure, axes: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    figure.legend(
+        entries.values(), entries, loc="outside upper center", ncols=3, frameon=False, fontsize="small"
+    )
+
+
+def save_diagram(store: Store, path: Path, form: str, height: str | None = None) -> None:
+    """The column `height` against the parameter, above the largest multiplier."""
+    if not store.family:
+        raise EquiloopError(
+            f"{store.path}: this is no family, so it has no diagram. Name one of its orbits after it."
+        )
+    if form not in FORMS:
+        raise EquiloopError(
+            f"a diagram cannot be written as {form}. Choose pdf, svg or png, or name an orbit."
+        )
+    height = (height or default_height(store)).lower()
+    if height not in HEIGHTS:
+        raise EquiloopError(f"a diagram cannot show {quoted(height)}. Choose from {', '.join(HEIGHTS)}.")
+    rows, shown = (
+        store.read(["branch", "parameter", "event", *HEIGHTS]),
+        list(dict.fromkeys([height, "floquet_max"])),
+    )
+    figure, runs = Figure(figsize=(5.6, 5.2), layout="constrained"), runs_of(store)
+    panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[2.2, 1][: len(shown)])[
+        :, 0
+    ]
+    for axes, name in zip(panels, shown, strict=True):
+        for verdict, places in runs:
+            style = _LINES[verdict] | {"marker": "o" if len(places) == 1 else "", "markersize": 3}
+            axes.plot(rows.parameter[places], rows[name][places], label=verdict, **style)
+        for event, marker in _MARKERS.items():
+            if len(marked := rows[rows.event == event]):
+                label = event.replace("krein", "Krein")
+                axes.plot(marked.parameter, marked[name], marker=marker, markersize=5, label=label, **_MARKED)
+        axes.set_ylabel(HEIGHTS[name])
+    if rows.floquet_max.max() > 10:
+        panels[-1].set_yscale("log")
+    else:
+        # Rounding would fill the panel of a stable family.
+        panels[-1].set_ylim(0.95, max(1.2, 1.05 * rows.floquet_max.max()))
+    if len(store.family["origins"]) > 1:
+        for branch, members in rows.groupby("branch"):
+            middle = members.iloc[len(members) * 3 // 4]
+            place = middle.parameter, middle[height]
+            panels[0].annotate(branch, place, (4, -9), textcoords="offset points", fontsize="small")
+    panels[-1].set_xlabel(_symbol(store.family["vary"]))
+    _legend(figure, panels[0])
+    save_figure(figure, path, form, dpi=200)
+
+
+def save_map(ranges: pd.DataFrame, across: str, vary: str, path: Path, form: str) -> None:
+    """A line for each value `across`, thick where its family is stable."""
+    figure = Figure(figsize=(5.6, 4.6), layout="constrained")
+    axes = figure.subplots()
+    axes.vlines(
+        ranges.across,
+        ranges.followed_from,
+        ranges.followed_to,
+        color="#bbbbbb",
+        linewidth=1,
+        label="followed",
+    )
+    stable = ranges.dropna(subset="stable_from")
+    axes.vlines(
+        stable.across,
+        stable.stable_from,
+        stable.stable_to,
+        label="stable",
+        **_LINES["stable"] | {"linewidth": 5},
+    )
+    for event, marker in (_MARKERS | {"multipliers at +1": "v"}).items():
+        for side in ("from", "to"):
+            if len(marked := stable[stable[f"{side}_event"] == event]):
+                label = event.replace("krein", "Krein")
+                axes.plot(
+                    marked.across,
+                    marked[f"stable_{side}"],
+                    marker=marker,
+                    markersize=5,
+                    label=label,
+                    **_MARKED,
+                )
+    axes.set(xlabel=_symbol(across), ylabel=_symbol(vary))
+    _legend(figure, axes)
+    save_figure(figure, path, form, dpi=200)

@@ -1,0 +1,76 @@
+"""`equiloop.follow`, and a family in a few lines."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from equiloop.continuation.family import Request
+from equiloop.errors import EquiloopError, listed
+from equiloop.formats.files import PathLike
+from equiloop.formats.store import Store
+from equiloop.limits import STEP, STEPS
+from equiloop.orbit.orbit import Orbit
+from equiloop.report.escaping import one_line
+from equiloop.report.tables import table
+from equiloop.survey.analysis import Options
+from equiloop.survey.following import FOLLOWING_OPTIONS, follow_to_store
+
+_MOST_LINES = 40
+
+
+def follow(
+    source: PathLike | Orbit,
+    orbit: str | None = None,
+    *,
+    vary: str | Sequence[str],
+    to: float,
+    at: float | Sequence[float] = (),
+    depth: int = 0,
+    out: PathLike | None = None,
+    force: bool = False,
+    step: float = STEP,
+    max_steps: int = STEPS,
+    **options: Any,
+) -> pd.DataFrame:
+    """Follow the family of an `Orbit`, or of the `orbit` of a store or a file, and return its table.
+
+    With `out`, the members stay in that store. `options` are masses, period, exponent, softening, omega,
+    out_of_plane and morse. All mean what they do for `equiloop follow`.
+    """
+    if unknown := sorted(options.keys() - FOLLOWING_OPTIONS):
+        raise EquiloopError(f"follow has no option {listed(unknown)}. It has {', '.join(FOLLOWING_OPTIONS)}.")
+    request, analysis = Request.of(vary, to, at, depth, step, max_steps), Options(**options)
+    if not isinstance(source, Orbit):
+        source = analysis.source(Path(source)).chosen(orbit)
+    elif orbit or analysis.masses or analysis.period or analysis.physics:
+        raise EquiloopError("an Orbit has its own name, masses, period and potential. Drop those arguments.")
+    with tempfile.TemporaryDirectory() as scratch:
+        store = Path(scratch) / "family.zarr" if out is None else Path(out)
+        follow_to_store(source, request, store, analysis, force, False, one_line(source.name))
+        return table(store)
+
+
+def family_summary(store: Store, request: Request) -> str:
+    """Each row that has something to say, and what was asked for but not reached."""
+    assert store.family
+    rows, vary = store.read(["branch", "parameter", "event", "message", "verdict"]), store.family["vary"]
+    lines = [
+        f"branch {row.branch}, {vary} = {row.parameter:.10g}: "
+        + (f"{row.event}: " if row.event not in ("", "end") else "")
+        + row.message
+        for row in rows[rows.message != ""].itertuples()
+    ]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 : -1] = [f"... and {len(lines) - _MOST_LINES} more; the table has them all."]
+    if missed := [
+        value for value in dict.fromkeys((*request.at, request.to)) if value not in rows.parameter.to_numpy()
+    ]:
+        lines.append(f"Not reached: {vary} = {listed(missed)}.")
+    branches = rows.branch.nunique()
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in rows.verdict.value_counts().items())
+    return "\n".join([*lines, f"Wrote {store.path}: {branches} branch{'es' * (branches > 1)}; {verdicts}."])

@@ -1,0 +1,141 @@
+"""Symmetries, the branches that break them, and the reasons why a branch ends."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import equiloop
+from equiloop.continuation.parameter import Parameter
+from equiloop.continuation.symmetries import Allowed, Finder
+from equiloop.shooting.closing import close_state
+
+from support import ROOT, conjugated, lagrange, problem, published_state, worst_miss
+
+EIGHT = 9.2376812507  # its scaled period, from Simó's energy and period
+
+
+def members(store, table, rows):
+    orbits = equiloop.read_orbits(store)
+    return [orbits[place] for place in table.index[rows]]
+
+
+@pytest.mark.parametrize(
+    ("name", "vary", "order"),
+    [
+        ("eight", "exponent", 12),
+        ("eight", "m2", 4),
+        ("eight", "omega", 6),
+        ("pentagons", "exponent", None),
+        ("spatial4", "exponent", None),
+    ],
+)
+def test_an_orbits_symmetries_are_found_without_its_group(name, vary, order):
+    orbit = equiloop.search(conjugated(problem(name), 5), starts=60)[0]
+    allowed = Allowed.along(orbit.problem, Parameter.named(vary, orbit))
+    found = Finder(orbit.trajectory.mesh().over_period(), allowed).symmetries()
+    assert len(found) == order if order else len(found) % orbit.problem.group.order == 0
+    times = np.array([0.3, 1.7])
+    for element, shift, reverses in found:
+        moved = orbit.positions(shift * orbit.period + (-times if reverses else times))
+        assert moved == pytest.approx(element.apply(orbit.positions(times)), abs=1e-7)
+
+
+@pytest.fixture(scope="module")
+def below(tmp_path_factory):
+    """From a state, which names no group."""
+    store = tmp_path_factory.mktemp("eight") / "below.zarr"
+    eight = close_state(*published_state("eight"))
+    return store, equiloop.follow(eight, vary="exponent", to=0.94, at=[0.95], depth=1, out=store)
+
+
+def is_choreography(orbit):
+    here, later = orbit.positions([0.4, 0.4 + orbit.period / 3])
+    return any(np.allclose(np.roll(here, k, axis=0), later, atol=1e-6) for k in (1, 2))
+
+
+def test_two_branches_that_are_no_choreographies_leave_the_eight_at_its_first_branch_point(below):
+    store, table = below
+    firsts = table.groupby("branch").head(1)
+    assert list(firsts.branch) == [0, 1, 2]
+    assert all("order 4, not a choreography" in message for message in firsts.message[1:])
+    orbits = members(store, table, table.groupby("branch").cumcount() == 3)
+    assert list(map(is_choreography, orbits)) == [True, False, False]
+    assert max(worst_miss(orbit, 6) for orbit in orbits) < 1e-10
+    # Fukuda, Fujiwara and Ozaki have the fold of one of them.
+    assert list(table.parameter[table.event == "fold"]) == pytest.approx([1.0272], abs=5e-5)
+    ends = table.groupby("branch").tail(1)
+    assert list(ends.index) == list(table.index[table.event == "end"])
+    assert sorted(message.split(" at ")[1].split(":")[0] for message in ends.message) == [
+        *("a collision", "the target.", "the target.")
+    ]
+
+
+@pytest.mark.parametrize("step", [0.1, 0.03])
+def test_a_branch_that_crosses_the_eight_finds_it_although_its_index_stays(below, step):
+    store, table = below
+    (side,) = members(store, table, (table.branch > 0) & (table.parameter == 0.95))
+    back = equiloop.follow(side, vary="exponent", to=1.01, at=[1], depth=1, step=step, morse=False)
+    crossing, expected = (each.parameter[each.event == "branch point"].iloc[0] for each in (back, table))
+    assert crossing == pytest.approx(expected, abs=1e-8)
+    assert back.branch.max() == 2
+    assert list(back.scaled_period[(back.branch > 0) & (back.parameter == 1)]) == pytest.approx(
+        [EIGHT], rel=1e-8
+    )
+
+
+@pytest.fixture(scope="module")
+def above(tmp_path_factory):
+    store = tmp_path_factory.mktemp("eight") / "above.zarr"
+    start = equiloop.search(replace(problem("eight"), exponent=1.3), starts=20)[0]
+    return store, equiloop.follow(start, vary="exponent", to=1.4, depth=1, max_steps=7, out=store)
+
+
+def test_two_kinds_of_branch_leave_the_eight_at_its_second_branch_point(above):
+    store, table = above
+    ends = members(store, table, (table.branch > 0) & (table.event == "end"))
+    assert sorted(round(np.linalg.det(orbit.problem.s.matrix)) for orbit in ends) == [-1, 1]
+    assert not any(map(is_choreography, ends))
+    assert max(worst_miss(orbit, 8) for orbit in ends) < 1e-10
+
+
+def test_a_branch_ends_where_it_returns_to_its_pitchfork(above):
+    store, table = above
+    (end,) = members(store, table, (table.branch == 1) & (table.event == "end"))
+    back = equiloop.follow(end, vary="exponent", to=1.3, morse=False)
+    assert list(back.event[back.event != ""]) == ["branch point", "end"]
+    assert "a known orbit" in back.message.iloc[-1]
+    assert back.parameter.iloc[-1] == pytest.approx(
+        table.parameter[table.event == "branch point"].iloc[0], abs=1e-8
+    )
+
+
+def test_a_period_doubling_leads_to_orbits_of_twice_the_period(tmp_path):
+    start = equiloop.search(replace(problem("eight"), exponent=1.15), starts=20)[0]
+    table = equiloop.follow(start, vary="exponent", to=1.18, depth=1, max_steps=6, out=tmp_path / "a.zarr")
+    ends = members(tmp_path / "a.zarr", table, (table.branch > 0) & (table.event == "end"))
+    assert [orbit.period / start.period for orbit in ends] == [2, 2]
+    for orbit in ends:
+        assert np.abs(np.diff(orbit.positions([1, 1 + start.period]), axis=0)).max() > 0.01
+        assert worst_miss(orbit, 16) < 1e-10
+
+
+def test_marchals_family_leads_from_lagranges_triangle_to_the_eight():
+    table = equiloop.follow(
+        ROOT / "config/orbits/triangle.csv", vary="omega", to=0, depth=1, step=0.3, morse=False
+    )
+    assert table.parameter[table.event == "branch point"].iloc[0] == pytest.approx(1, abs=1e-9)
+    marchal = table[table.branch == 1]
+    assert "order 12, a choreography" in marchal.message.iloc[0]
+    end = marchal.iloc[-1]
+    assert (end.parameter, end.verdict, end.scaled_period) == (0, "stable", pytest.approx(EIGHT, rel=1e-9))
+
+
+def test_a_start_on_a_branch_point_has_its_branches_whatever_its_plane():
+    """In the inertial frame the triangle is at the foot of Marchal's family, and of Kepler's ellipses."""
+    flat, turn = lagrange([1, 1, 1], 3), np.linalg.qr(np.random.default_rng(1).standard_normal((3, 3)))[0]
+    tilted = close_state(flat.problem, flat.positions(0) @ turn, flat.velocities(0) @ turn, flat.period)
+    table = equiloop.follow(tilted, vary="omega", to=0.02, depth=1)
+    assert (table.event[0], table.nullity_period[0], table.branch.max()) == ("branch point", 7, 1)
+    assert "was turned" in table.message[0]
+    assert "stays the same is not followed" in table.message[0]
