@@ -14,9 +14,9 @@ from equiloop.continuation.curve import TOLERANCE, Interval, LostError, Point
 from equiloop.continuation.events import BRANCH_POINT, END, Event
 from equiloop.continuation.known import Known
 from equiloop.continuation.parameter import Parameter
+from equiloop.continuation.starting import LOOSELY, Start, symmetry_of
 from equiloop.continuation.stepping import Stepper, Stride
 from equiloop.continuation.subgroups import regrouped
-from equiloop.continuation.switching import Start, gains_symmetry
 from equiloop.errors import EquiloopError
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.orbit import Orbit
@@ -175,7 +175,12 @@ class Branch:
                 )
                 yield self._ended(member, f"a known orbit: {where} at its {earlier.name}")
                 return
-            if event and event.turns and event.position and gains_symmetry(point, self._start.order):
+            if (
+                event
+                and event.turns
+                and event.position
+                and symmetry_of(point, LOOSELY) > symmetry_of(self._start.point)
+            ):
                 message = "the branch meets a family with more symmetry."
                 yield replace(
                     member, event=BRANCH_POINT, message=message, critical=replace(event, name=BRANCH_POINT)

@@ -16,8 +16,8 @@ Tracks = list[list[float]]
 
 
 def by_place(three: list[Indicator]) -> Tracks:
-    """Each value at three points, if they have the same kinds of value."""
-    alike = len({(len(each.values), each.count) for each in three}) == 1
+    """Each value, if there are as many at each point."""
+    alike = len({len(each.values) for each in three}) == 1
     return np.array([each.values for each in three]).T.tolist() if alike else []
 
 

@@ -14,8 +14,9 @@ from equiloop.continuation.branch import Branch, Course, Member
 from equiloop.continuation.events import BRANCH_POINT, DOUBLING, Event
 from equiloop.continuation.known import Known
 from equiloop.continuation.parameter import Parameter
+from equiloop.continuation.starting import Start, first_start, upright
 from equiloop.continuation.subgroups import described
-from equiloop.continuation.switching import Junction, Start, first_start, upright
+from equiloop.continuation.switching import Junction
 from equiloop.errors import EquiloopError, quoted
 from equiloop.limits import MAX_BRANCHES, MAX_DEPTH, MAX_MEMBERS, STEP, STEP_RANGE, STEPS, require_within
 from equiloop.orbit.orbit import Orbit
@@ -133,7 +134,7 @@ class Family:
                 "Its branches are not followed: it is further behind the start than the target is ahead.",
             )
         try:
-            junction = Junction(event, start.order, (low, high), self.course.at)
+            junction = Junction(event, start, (low, high), self.course.at)
         except EquiloopError as error:
             return [], f"No branch was found: {error}"
         if junction.vertical:

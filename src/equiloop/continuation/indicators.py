@@ -109,6 +109,15 @@ class Readings:
     def traces(self) -> tuple[ComplexArray, int]:
         return traces_at(self.point)
 
+    def trace_change(self, other: Readings) -> float:
+        """The furthest that a trace near the unit circle lies from all of the other's, either way."""
+        first, last = self.traces[0], other.traces[0]
+        if not len(first) or not len(last):
+            return 0.0
+        gaps = np.abs(first[:, None] - last)
+        moves = np.append(gaps.min(axis=1)[np.abs(first) < 3], gaps.min(axis=0)[np.abs(last) < 3])
+        return float(moves.max(initial=0))
+
     def every_key(self) -> list[Key]:
         for kind in (Kind.PERIODIC, Kind.COLLISION):
             self[Key(kind)]
@@ -132,8 +141,13 @@ def _of_multipliers(readings: Readings) -> dict[Key, Indicator]:
     band = CLEAR * (TRACE_NOISE + shot.defect * float(np.abs(shot.transition_matrices).max()))
     real = np.abs(traces.imag) ** 2 < band * 1e-3 * (1 + np.abs(traces) ** 2)
     line, quadruplets = traces[real].real, traces[~real & (traces.imag > 0)]
-    gaps = np.diff(line) ** 2 / (4 + np.abs(line[1:] * line[:-1]))
-    squares = np.append(gaps, -4 * quadruplets.imag**2 / (4 + np.abs(quadruplets) ** 2))
+    # By their real parts, so that neighbours keep their places in the list as they meet and part.
+    ordered = [[trace] for trace in line.tolist()] + [
+        [trace, trace.conjugate()] for trace in quadruplets.tolist()
+    ]
+    row = np.array([trace for each in sorted(ordered, key=lambda each: each[0].real) for trace in each])
+    squares = np.abs(np.diff(row)) ** 2 / (4 + np.abs(row[1:] * row[:-1]))
+    squares[row[:-1].imag > 0] *= -1
     # The traces over the whole period are Chebyshev's polynomials of those over a time shift.
     whole = 2 * np.cos(power * np.arccos(np.clip(line, -3, 3) / 2 + 0j)).real
     return {

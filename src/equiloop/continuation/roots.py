@@ -6,6 +6,7 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 from scipy.optimize import brentq
 
 from equiloop.continuation.curve import Interval, LostError, Point
@@ -75,6 +76,8 @@ class Roots:
 
     def _probed(self, key: Key) -> dict[float, Indicator]:
         positions = [0.0, 0.5, 1.0] if self._is_first else [min(self._readings), 0.0, 1.0]
+        if key.kind is Kind.COLLISION and self._may_have_met(key):
+            positions = [0.0, 0.5, 1.0]
         samples = {position: self._read(key, position) for position in positions}
         kinds, finest = (
             ([by_place], FINEST) if key.kind is Kind.COLLISION else ([products, by_rank], STANDOFF / 100)
@@ -87,6 +90,11 @@ class Roots:
                 break
             samples = dict(sorted((samples | {position: self._read(key, position)}).items()))
         return samples
+
+    def _may_have_met(self, key: Key) -> bool:
+        """Whether traces have moved about as far as two of them lie apart, which calls for a closer look."""
+        nearest = min(np.abs(self._read(key, end).values).min(initial=np.inf) for end in (0.0, 1.0))
+        return bool(self.end.trace_change(self._readings[0.0]) ** 2 > nearest / 4)
 
     def _crossings(self, key: Key, samples: dict[float, Indicator]) -> list[Root]:
         # A probe that finds a zero has found a touch, whose sign is noise.

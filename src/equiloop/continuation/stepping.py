@@ -88,7 +88,7 @@ class Stepper:
         self._zeros = sum(roots.zeros.values()) if self._zeros is None else self._zeros
         wanted = self._length / max(strain, 1 / GROWTH)
         calm = max(
-            interval.length / max(_trace_change(self._readings, roots.end) / TRACE_CHANGE, 1e-9),
+            interval.length / max(roots.end.trace_change(self._readings) / TRACE_CHANGE, 1e-9),
             self._longest * FIRST_SHARE,
         )
         # The arcs would step over a collision. The root of the closest approach falls evenly towards it.
@@ -124,17 +124,4 @@ def _strain(interval: Interval, correction: float) -> float:
     error = abs(mean - slopes.mean()) / max(np.abs(slopes).max(), 1e4 * SLOPE_NOISE / interval.length)
     return max(
         math.acos(min(max(cosine, -1), 1)) / TURN, correction / CORRECTION, math.sqrt(error / SLOPE_ERROR)
-    )
-
-
-def _trace_change(before: Readings, after: Readings) -> float:
-    first, last = before.traces[0], after.traces[0]
-    if not len(first) or not len(last):
-        return 0.0
-    gaps = np.abs(first[:, None] - last)
-    return float(
-        max(
-            gaps.min(axis=1)[np.abs(first) < 3].max(initial=0),
-            gaps.min(axis=0)[np.abs(last) < 3].max(initial=0),
-        )
     )

@@ -89,7 +89,8 @@ class Finder:
 
     def is_rigid(self) -> bool:
         """Whether the orbit is a relative equilibrium, whose every time shift is a rotation."""
-        return bool(self._alike(self._later(_SCATTERED)).all())
+        later = self._later(_SCATTERED)
+        return bool(self._alike(later).all() and any(self._maps(self._state, later[0])))
 
     def symmetries(self, shifts: int | None = None) -> list[Symmetry]:
         """All of them. A relative equilibrium needs the number of its time `shifts` to keep."""
