@@ -102,7 +102,7 @@ class Branch:
                 yield held
                 return
             stepper.accept(_extent(held.orbit)[0])
-        yield self._ended(held, self._failure(held))
+        yield self._ended(held, self._failure(held, first))
 
     def _member(self, point: Point, event: Event | None = None) -> Member:
         problem = self._course.parameter.problem_at(self._start.problem, point.value)
@@ -206,16 +206,16 @@ class Branch:
         ):
             return f"a limit: the orbit has {'grown' if growth > 1 else 'shrunk'} {ESCAPED:g}-fold"
         if member.orbit.residual > max(WORN * TOLERANCE, SHRUNK * first.orbit.residual):
-            return self._failure(member)
+            return self._failure(member, first)
         if member.value in (parameter.lowest, parameter.highest):
             return f"a limit: the end of the range of {self._name}"
         if count >= self._course.max_steps:
             return f"a limit: it has taken {count:,} steps. Raise --max-steps to go on"
         return None
 
-    def _failure(self, member: Member) -> str:
-        gap, size = _extent(member.orbit)
-        if gap / size < NEARLY_COLLIDED:
+    def _failure(self, member: Member, first: Member) -> str:
+        (gap, size), (first_gap, first_size) = _extent(member.orbit), _extent(first.orbit)
+        if gap / size < min(NEARLY_COLLIDED, first_gap / first_size):
             return _collision(gap / size)
         return "a limit: no step from here closes in double precision"
 

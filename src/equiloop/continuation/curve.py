@@ -189,7 +189,8 @@ def _closed(shot: Shot, direction: FloatArray | None, goal: float) -> Shot | Non
         best = min(best, shot, key=lambda each: each.defect)
         if shot.defect > before / 3 and best.defect < TOLERANCE:
             stalls += 1 if step.length > 1e3 * before else 2 - stalls
-    return best if best.defect < TOLERANCE else None
+    # Iterations that run out have not reached the rounding floor.
+    return best if best.defect < (TOLERANCE if stalls else 30 * GOAL) else None
 
 
 def _point(shot: Shot, parameter: Parameter, direction: FloatArray) -> Point:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -49,8 +50,9 @@ class Roots:
         start = self._readings[0.0]
         return [
             Root(0.0, key, True, start.point)
-            for key, zeros in self.zeros.items()
-            for _ in range(start[key].zeros - zeros)
+            for key in self.zeros
+            # Only a value that leaves zero steeply is known to be at a root.
+            for _ in range(start[key].zeros - replace(self.end[key], band=STEEP * self.end[key].band).zeros)
         ]
 
     def inside(self) -> list[Root]:
