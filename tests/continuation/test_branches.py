@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 
 import equiloop
+from equiloop.continuation import curve
+from equiloop.continuation.branch import Branch
+from equiloop.continuation.family import Family, Request
+from equiloop.continuation.known import Known
 from equiloop.continuation.parameter import Parameter
+from equiloop.continuation.starting import first_start
 from equiloop.continuation.symmetries import Allowed, Finder
 from equiloop.shooting.closing import close_state
 
-from support import ROOT, conjugated, lagrange, problem, published_state, worst_miss
+from support import ROOT, conjugated, lagrange, lowest, problem, published_state, worst_miss
 
 EIGHT = 9.2376812507  # its scaled period, from Simó's energy and period
 
@@ -108,6 +113,53 @@ def test_a_branch_ends_where_it_returns_to_its_pitchfork(above):
     assert back.parameter.iloc[-1] == pytest.approx(
         table.parameter[table.event == "branch point"].iloc[0], abs=1e-8
     )
+
+
+@pytest.mark.parametrize(("number", "words"), [(0, "the loop closes"), (1, "it meets branch 0")])
+def test_a_branch_ends_on_an_event_that_was_passed_before_in_another_frame(number, words):
+    known, ends = Known(), []
+    for branch, exponent, target in ((0, 1.0, 0.99), (number, 0.98, 0.999)):
+        eight = equiloop.search(
+            replace(conjugated(problem("eight"), len(ends)), exponent=exponent), starts=20
+        )[0]
+        course = Request("exponent", target).course(eight)
+        start = first_start(eight.trajectory.mesh(), course.parameter, target > exponent)
+        ends.append(list(Branch(branch, start, course, known).members())[-1])
+    assert "the target" in ends[0].message
+    assert f"a known orbit: {words} at its branch point" in ends[1].message
+    assert ends[1].value == pytest.approx(0.99656, abs=5e-6)
+
+
+@pytest.mark.parametrize("behind", [1.0, 0.9999])
+def test_a_branch_that_folds_back_ends_where_its_range_does(behind):
+    members = [member for _, member in Family(lowest("eight"), Request("m1", 1.1, behind=behind)).members()]
+    assert next(member.event for member in members if member.event) == "fold"
+    assert (members[-1].event, members[-1].value) == ("end", behind)
+    assert "left the range" in members[-1].message
+
+
+def test_steps_with_borrowed_derivatives_find_the_same_members_and_events(monkeypatch):
+    tables = []
+    for many in (1, 10**6):
+        monkeypatch.setattr(curve, "MANY_VARIATIONS", many)
+        tables.append(equiloop.follow(lowest("eight"), vary="exponent", to=1.4, morse=False))
+    borrowed, own = (table[table.event != ""] for table in tables)
+    assert list(borrowed.event) == list(own.event) == ["period doubling", "branch point", "end"]
+    assert list(borrowed.parameter) == pytest.approx(list(own.parameter), abs=1e-9)
+    assert list(borrowed.action) == pytest.approx(list(own.action), rel=1e-9)
+
+
+def test_seven_bodies_are_followed_with_one_mass_changed(tmp_path):
+    angles, radius = (
+        2 * np.pi * np.arange(7) / 7,
+        (np.sum(1 / np.sin(np.pi * np.arange(1, 7) / 7)) / 4) ** (1 / 3),
+    )
+    x = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    ring = close_state(equiloop.Problem("ring", 7, 2), x, x @ [[0, 1], [-1, 0]], 2 * np.pi)
+    equiloop.follow(ring, vary="m1", to=1.05, morse=False, out=tmp_path / "a.zarr")
+    last = equiloop.read_orbits(tmp_path / "a.zarr")[-1]
+    assert last.problem.masses[0] == 1.05
+    assert worst_miss(last, 8) < 1e-10
 
 
 def test_a_period_doubling_leads_to_orbits_of_twice_the_period(tmp_path):

@@ -36,7 +36,7 @@ UNMIRRORED = "From here the group leaves out the time reflection, which falls on
 
 @dataclass(frozen=True)
 class Course:
-    """What a user asks of a family. Branches other than the first also end at the value `behind`."""
+    """What a user asks of a family. Branches also end at the value `behind`: the first, only if `bounded`."""
 
     parameter: Parameter
     start: float
@@ -45,6 +45,7 @@ class Course:
     behind: float
     step: float
     max_steps: int
+    bounded: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,9 @@ class Branch:
         """The events, the values that were asked for, and the interval's end, or else the branch's."""
         course, interval = self._course, stride.interval
         ends = {course.target: "the target"}
-        if self._number:
+        if course.bounded:
+            ends[course.behind] = "a limit: it has turned back, and left the range"
+        elif self._number:
             ends[course.behind] = "a limit: it is as far behind the start as the target is ahead"
         stops = [(event.position, event.point, event) for event in stride.events]
         values = dict.fromkeys([*course.at, *ends, *([] if self._number else [course.start])])
@@ -165,7 +168,7 @@ class Branch:
                 earlier = self._known.visit(point, self._number, event.name)
             elif not event and not self._number and point.value == self._course.start:
                 earlier = self._known.visit(point, 0, "start", remember=False)
-                if not earlier and point.value not in self._course.at:
+                if not (earlier or member.event or point.value in self._course.at):
                     continue
             if earlier:
                 where = (

@@ -25,6 +25,9 @@ from equiloop.stability.linearisation import Linearisation
 # The defects at which a member is done, and at which it still counts.
 GOAL, TOLERANCE = 3e-13, Options().tolerance
 ITERATIONS = 9
+# From this many, the variations cost so much that steps with borrowed derivatives pay, while each cuts the
+# defect by the factor.
+MANY_VARIATIONS, CONTRACTION = 24, 5.0
 # As a share of the defect. Near a branch point it keeps a step from sliding to the other branch.
 DAMPING = 1e-2
 # Above the error of the parameter's column, and below the singular values that are not zero.
@@ -89,8 +92,12 @@ class Point:
             held = value is not None
             value = self.parameter.value_at(float(place[-1])) if value is None else value
             mesh = self.parameter.at(replace(self.mesh, nodes=nodes), value)
-            shot = self.shot.equations.shoot(mesh, self.shot.coordinates.for_problem(mesh.problem))
-            closed = _closed(shot, None if held else direction, goal)
+            shoot, across = self.shot.equations.shoot, None if held else direction
+            coordinates = self.shot.coordinates.for_problem(mesh.problem)
+            if coordinates.size >= MANY_VARIATIONS:
+                rough = _by_chords(shoot(mesh, coordinates, like=self.shot), across, goal)
+                mesh, coordinates = rough.mesh, rough.coordinates
+            closed = _closed(shoot(mesh, coordinates), across, goal)
         except EquiloopError:
             return None
         return _point(closed, self.parameter, direction) if closed else None
@@ -168,24 +175,43 @@ def _normal(shot: Shot, direction: FloatArray | None) -> Step:
     return Step(step.nodes / len(step.nodes), step.scalars)
 
 
+def _newton_step(shot: Shot, direction: FloatArray | None) -> Step:
+    """Within the plane across a direction, or that of one value of the parameter."""
+    normal = _normal(shot, direction)
+    step, free = _solutions(shot, normal, max(DAMPING * shot.defect, LEAST_DAMPING))
+    across = [
+        float(np.vdot(normal.nodes, each.nodes) + normal.scalars @ each.scalars) for each in (step, free)
+    ]
+    step += free * (-across[0] / across[1])
+    return replace(step, scalars=np.zeros(1)) if direction is None else step
+
+
+def _by_chords(shot: Shot, direction: FloatArray | None, goal: float) -> Shot:
+    """Newton's method with the derivatives held, for as long as it converges fast."""
+    while shot.defect > goal and (step := _newton_step(shot, direction)).length < LONGEST_STEP:
+        moved = shot.moved_by_chord(step)
+        if not moved.defect < shot.defect / CONTRACTION:
+            break
+        shot = moved
+    return shot
+
+
 def _closed(shot: Shot, direction: FloatArray | None, goal: float) -> Shot | None:
     """Newton's method within a plane. It gives up early, since a shorter step is the better remedy."""
-    normal, best, first, stalls = _normal(shot, direction), shot, shot.defect, 0
+    best, first, stalls = shot, shot.defect, 0
     for iteration in range(ITERATIONS):
         if shot.defect < goal or stalls == 2:
             break
-        step, free = _solutions(shot, normal, max(DAMPING * shot.defect, LEAST_DAMPING))
-        across = [
-            float(np.vdot(normal.nodes, each.nodes) + normal.scalars @ each.scalars) for each in (step, free)
-        ]
-        step += free * (-across[0] / across[1])
+        step = _newton_step(shot, direction)
         if not step.length < 5 * LONGEST_STEP or (iteration > 1 and shot.defect > first):
             break
         # A step along a nearly flat direction may raise the defect, and still be progress.
-        before, shot = (
-            shot.defect,
-            shot.moved(replace(step, scalars=np.zeros(1)) if direction is None else step),
-        )
+        before = shot.defect
+        if shot.coordinates.size < MANY_VARIATIONS:
+            shot = shot.moved(step)
+        else:
+            rough = _by_chords(shot.moved_by_chord(step), direction, goal)
+            shot = shot.equations.shoot(rough.mesh, rough.coordinates)
         best = min(best, shot, key=lambda each: each.defect)
         if shot.defect > before / 3 and best.defect < TOLERANCE:
             stalls += 1 if step.length > 1e3 * before else 2 - stalls
@@ -223,7 +249,7 @@ class Interval:
             nearest = sorted(self._found, key=lambda known: abs(known - position))[:2]
             errors = [self._found[known].place - self.guess(known)[0] for known in nearest]
             share = np.clip((position - nearest[0]) / (nearest[1] - nearest[0]), -1, 1)
-            point = self.first.near(
+            point = self._found[nearest[0]].near(
                 place + errors[0] + share * (errors[1] - errors[0]), direction, goal=GOAL / 30
             )
             if point is None:

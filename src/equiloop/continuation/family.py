@@ -24,7 +24,10 @@ from equiloop.orbit.orbit import Orbit
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `equiloop follow` that choose the members."""
+    """The arguments of `equiloop follow` that choose the members.
+
+    No branch goes past the value `behind`, on the other side of the start, if there is one.
+    """
 
     vary: str
     to: float
@@ -32,6 +35,7 @@ class Request:
     depth: int = 0
     step: float = STEP
     max_steps: int = STEPS
+    behind: float | None = None
 
     @staticmethod
     def of(vary: str | Sequence[str], to: Any, at: Any, depth: int, step: Any, max_steps: int) -> Request:
@@ -55,6 +59,8 @@ class Request:
         for value in self.at:
             parameter.require("a value of --at", value)
         start = parameter.value(orbit.problem)
+        if self.behind is not None:
+            return Course(parameter, start, self.to, self.at, self.behind, self.step, self.max_steps, True)
         # Other branches may head away from the target, and get as much room on that side.
         mirrored = 2 * parameter.coordinate(start) - parameter.coordinate(self.to)
         values = [parameter.value_at(mirrored), *self.at]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,13 @@ _LINES: dict[str, Any] = {
 }
 _MARKERS = {"fold": "o", "branch point": "s", "period doubling": "^", "krein collision": "D"}
 _MARKED: dict[str, Any] = {"linestyle": "", "color": "black", "markerfacecolor": "white", "zorder": 4}
+# A branch's number interrupts its line, so that it cannot be taken for a neighbour's.
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": "small",
+    "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1},
+}
 
 
 def save_figure(figure: Figure, path: Path, form: str, dpi: int = 130) -> None:
@@ -99,9 +107,10 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
         panels[-1].set_ylim(0.95, max(1.2, 1.05 * rows.floquet_max.max()))
     if len(store.family["origins"]) > 1:
         for branch, members in rows.groupby("branch"):
-            middle = members.iloc[len(members) * 3 // 4]
-            place = middle.parameter, middle[height]
-            panels[0].annotate(branch, place, (4, -9), textcoords="offset points", fontsize="small")
+            marks = [members.index[0], *members.index[members.event != ""]]
+            before, after = max(pairwise(marks), key=lambda ends: ends[1] - ends[0])
+            clear = members.loc[(before + 2 * after) // 3]
+            panels[0].text(clear.parameter, clear[height], str(branch), **_LABEL)
     panels[-1].set_xlabel(_symbol(store.family["vary"]))
     _legend(figure, panels[0])
     save_figure(figure, path, form, dpi=200)

@@ -52,9 +52,16 @@ class BoundaryValueProblem:
     equivariant: bool = True
 
     def shoot(
-        self, mesh: Mesh, coordinates: ScaledCoordinates | None = None, step_safety: float = 1.0
+        self,
+        mesh: Mesh,
+        coordinates: ScaledCoordinates | None = None,
+        step_safety: float = 1.0,
+        like: Shot | None = None,
     ) -> Shot:
-        """Integrate the arcs. With a time reflection, the mesh must begin at time 0."""
+        """Integrate the arcs. With a time reflection, the mesh must begin at time 0.
+
+        A shot `like` a nearby one borrows its derivatives, and so integrates no variations.
+        """
         coordinates = coordinates or ScaledCoordinates.fitting(Flow(mesh.problem), mesh.nodes)
         group = mesh.problem.group
         reversible = self.equivariant and group.s is not None
@@ -71,8 +78,12 @@ class BoundaryValueProblem:
             conditions.append(np.eye(coordinates.size) - allowed)
         mesh = replace(mesh, nodes=nodes)
 
-        ends, matrices = coordinates.propagate(nodes, durations, step_safety)
-        border = self._border(mesh, coordinates, durations, ends)
+        if like:
+            ends, matrices = coordinates.flow.ends(nodes, durations), like.transition_matrices
+            border = like.jacobian.border.copy()
+        else:
+            ends, matrices = coordinates.propagate(nodes, durations, step_safety)
+            border = self._border(mesh, coordinates, durations, ends)
         if reversible:
             allowed = _projector(coordinates, group.mirrors[1])
             target, wrap = coordinates.states(coordinates.vectors(ends[-1:]) @ allowed.T), 0 * allowed
@@ -139,12 +150,21 @@ class Shot:
 
     def moved(self, step: Step, step_safety: float = 1.0) -> Shot:
         """The shot from the changed nodes and scalars. It raises `CollisionError` if an arc collides."""
+        mesh = self._after(step)
+        return self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), step_safety)
+
+    def moved_by_chord(self, step: Step) -> Shot:
+        """The same, with this shot's derivatives."""
+        mesh = self._after(step)
+        return self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), like=self)
+
+    def _after(self, step: Step) -> Mesh:
         nodes = self.mesh.nodes.copy()
         nodes[: len(step.nodes)] += self.coordinates.states(step.nodes)
         mesh = replace(self.mesh, nodes=nodes)
         for unknown, change in zip(self.equations.free, step.scalars.tolist(), strict=True):
             mesh = unknown.changed(mesh, change)
-        return self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), step_safety)
+        return mesh
 
 
 def _projector(coordinates: ScaledCoordinates, reflection: Generator | None) -> FloatArray:

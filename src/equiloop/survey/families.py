@@ -30,9 +30,10 @@ class Line:
     message: str = ""
 
 
-def _targets(start: float, between: Sequence[float]) -> list[float]:
-    low, high = min(between), max(between)
-    return [*([low] if low < start else []), *([high] if high > start else [])] or [start]
+def _directions(request: Request, start: float, between: Sequence[float]) -> list[Request]:
+    low, high = min(start, *between), max(start, *between)
+    ends = [(to, behind) for to, behind in ((low, high), (high, low)) if to != start] or [(start, start)]
+    return [replace(request, to=to, behind=behind) for to, behind in ends]
 
 
 def _follow_all(
@@ -50,17 +51,17 @@ def _follow_all(
         except EquiloopError as error:
             lines[number], start = replace(line, message=str(error)), None
         label = line.orbit if math.isnan(line.across) else repr(line.across)
-        for to in [] if start is None else _targets(start, between):
-            name = re.sub(r"[^\w.+-]+", "_", f"{label}-{request.vary}-to-{to!r}", flags=re.ASCII)
-            tasks.append((number, orbit, to, folder / f"{name}.zarr"))
+        for each in [] if start is None else _directions(request, start, between):
+            name = re.sub(r"[^\w.+-]+", "_", f"{label}-{request.vary}-to-{each.to!r}", flags=re.ASCII)
+            tasks.append((number, orbit, each, folder / f"{name}.zarr"))
     outcomes = []
-    for _, (number, orbit, to, out) in world.shared(tasks, world.on_root(lambda: len(tasks))):
+    for _, (number, orbit, each, out) in world.shared(tasks, world.on_root(lambda: len(tasks))):
         assert orbit
         try:
-            follow_to_store(orbit, replace(request, to=to), out, Options(), True, False, f"towards {to:g}")
-            outcomes.append((number, to, out, ""))
+            follow_to_store(orbit, each, out, Options(), True, False, f"towards {each.to:g}")
+            outcomes.append((number, each.to, out, ""))
         except EquiloopError as error:
-            outcomes.append((number, to, out, str(error)))
+            outcomes.append((number, each.to, out, str(error)))
     for number, _, out, message in sorted(world.gathered(outcomes)):
         line = lines[number]
         lines[number] = (
