@@ -48,6 +48,24 @@ def test_lagranges_triangle_passes_minus_one_and_loses_stability_where_routh_say
     assert list(others.verdict == "stable") == [beta([1, mass, third]) < 1 for mass in others.parameter]
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_lagranges_triangle_on_an_ellipse_has_meyer_and_schmidts_limits(dim, tmp_path):
+    """Their series in the eccentricity e. Every point of a Kepler ellipse is conjugate to its return."""
+    circle, e = lagrange([1, 0.015, 0.002], dim), 0.002
+    x, v = circle.positions(0.0) * (1 - e), circle.velocities(0.0) * np.sqrt((1 + e) / (1 - e))
+    ellipse, out = close_state(circle.problem, x, v, circle.period), tmp_path / "a.zarr"
+    table = equiloop.follow(ellipse, vary="m2", to=0.05, morse=False, out=out)
+    assert "may drift" in table.message[1]
+    assert list(events(table).event) == ["period doubling", "period doubling", "krein collision"]
+    orbits, expected = equiloop.read_orbits(out), []
+    for row, side in zip(events(table).index, (-1, 1, 0), strict=True):
+        e = 1 - orbits[row].min_distance / sum(orbits[row].problem.masses) ** (1 / 3)
+        expected.append(0.75 + side * np.sqrt(33) / 4 * e if side else 1 + 2 * e**2)
+    found = [beta([1, mass, 0.002]) for mass in events(table).parameter]
+    assert found[:2] == pytest.approx(expected[:2], abs=e**2)
+    assert found[2] == pytest.approx(expected[2], abs=1e-8)
+
+
 @pytest.mark.parametrize("step", [1.0, 0.1])
 def test_every_resonance_of_a_circular_orbit_is_found_however_many_a_step_holds(step):
     """Under 1 / r^a the radial frequency is sqrt(2 - a) times the angular one."""

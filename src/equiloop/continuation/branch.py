@@ -32,6 +32,11 @@ WORN = 0.3
 # An event this near to the target, in the parameter's coordinate, is on it.
 ON_TARGET = 1e-9
 UNMIRRORED = "From here the group leaves out the time reflection, which falls on a close encounter."
+BLIND = "rounding hides the sign of an eigenvalue here, so an event may be missed."
+FLAT = (
+    "an eigenvalue of the Hessian stays zero, to rounding. If the orbit is one of many, as a Kepler ellipse "
+    "is, the branch may drift among them."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,8 @@ class Member:
 class Branch:
     def __init__(self, number: int, start: Start, course: Course, known: Known) -> None:
         self._number, self._start, self._course, self._known = number, start, course, known
-        self._name, self._warned = course.parameter.name, False
+        self._name = course.parameter.name
+        self._warnings: set[str] = set()
 
     def members(self) -> Iterator[Member]:
         """Only the last has the event `end`, so each is held back until the next is sure."""
@@ -153,12 +159,17 @@ class Branch:
                 reason = ends[point.value] + (f", which is a {on_it.name}" if on_it else "")
                 return [*found[:-1], (self._ended(member, reason), point)]
         member = self._member(interval.last)
-        if stride.blind and not self._warned:
-            self._warned = True
-            member = replace(
-                member, message="rounding hides the sign of an eigenvalue here, so an event may be missed."
-            )
+        if warning := self._warning(stride):
+            member = replace(member, message=warning)
         return [*found, (member, interval.last)]
+
+    def _warning(self, stride: Stride) -> str:
+        """Each is given once."""
+        warning = BLIND if stride.blind else FLAT if stride.flat and not self._warnings else ""
+        if not warning or warning in self._warnings:
+            return ""
+        self._warnings.add(warning)
+        return warning
 
     def _until_known(self, members: list[tuple[Member, Point]]) -> Iterator[Member]:
         """They end where the branch meets itself or another."""
@@ -220,7 +231,10 @@ class Branch:
         (gap, size), (first_gap, first_size) = _extent(member.orbit), _extent(first.orbit)
         if gap / size < min(NEARLY_COLLIDED, first_gap / first_size):
             return _collision(gap / size)
-        return "a limit: no step from here closes in double precision"
+        reason = "a limit: no step from here closes in double precision"
+        if member is first:
+            reason += f". The orbit may be one of many, such as Kepler's ellipses, that {self._name} destroys"
+        return reason
 
 
 def _collision(share: float) -> str:

@@ -27,7 +27,7 @@ GOAL, TOLERANCE = 3e-13, Options().tolerance
 ITERATIONS = 9
 # From this many, the variations cost so much that steps with borrowed derivatives pay, while each cuts the
 # defect by the factor.
-MANY_VARIATIONS, CONTRACTION = 24, 5.0
+MANY_VARIATIONS, CONTRACTION = 40, 5.0
 # As a share of the defect. Near a branch point it keeps a step from sliding to the other branch.
 DAMPING = 1e-2
 # Above the error of the parameter's column, and below the singular values that are not zero.

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.continuation.curve import Point
 from equiloop.continuation.subgroups import calm_node
-from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
+from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation, in_frame
 from equiloop.dynamics.potential import timescales
 from equiloop.orbit.mesh import Mesh
 from equiloop.stability.elements import exact_elements
@@ -31,6 +32,9 @@ FORM_NOISE, TRACE_NOISE, SLOPE_NOISE = 1e-12, 1e-11, 3e-11
 NO_MASS = 1e-14
 # The fields of the time shift and of a rotation count once if they are this near to parallel.
 PARALLEL = 1e-6
+# A form that is this many times its natural size is near a pole. A second node, at one of these shares of
+# the way, removes that.
+POLE, CUTS = 1e6, (0.29, 0.41, 0.62)
 
 
 class Kind(Enum):
@@ -156,29 +160,70 @@ def _of_multipliers(readings: Readings) -> dict[Key, Indicator]:
     }
 
 
+class _Condensed(NamedTuple):
+    """The Hessian over a time shift, as `forms` on the ends of parts that begin at some `nodes`."""
+
+    nodes: list[int]
+    hidden: int
+    forms: list[FloatArray]
+
+    @property
+    def largest(self) -> float:
+        return max(float(np.abs(form).max()) for form in self.forms)
+
+    def cycle(self, end: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The terms without a character, and those with one. The last end is `end` times the first node."""
+        size = len(end)
+        whole = size * len(self.forms)
+        chain = np.zeros((whole + size, whole + size))
+        for first, form in zip(range(0, whole, size), self.forms, strict=True):
+            chain[first : first + 2 * size, first : first + 2 * size] += form
+        last = np.eye(whole, size) @ end.T
+        return chain[:whole, :whole] + last @ chain[whole:, whole:] @ last.T, chain[:whole, whole:] @ last.T
+
+
+def _condensed(mesh: Mesh, scale: float, size: int) -> _Condensed:
+    """On the first node, unless that is conjugate to its own return, as all along a Kepler ellipse."""
+
+    def on(nodes: list[int]) -> _Condensed:
+        parts = [exact_elements(mesh, scale, slice(*ends)) for ends in pairwise([*nodes, None])]
+        hidden, forms = zip(*(part.fine(np.eye(size))(np.zeros(1)) for part in parts), strict=True)
+        return _Condensed(nodes, int(np.sum(hidden)), [form[0] for form in forms])
+
+    single = on([0])
+    if single.largest > POLE * max(math.sqrt(scale), 1 / mesh.span):
+        for cut in sorted({round(share * len(mesh.nodes)) for share in CUTS} - {0, len(mesh.nodes)}):
+            if (double := on([0, cut])).largest < single.largest / math.sqrt(POLE):
+                return double
+    return single
+
+
 def _hessian_blocks(mesh: Mesh, rotating: bool) -> dict[Key, Indicator]:
-    """For each character of the time shift, the form on one node, across the trivial variations."""
+    """For each character of the time shift, the condensed form, across the trivial variations."""
     mesh = _with_r_alone(mesh)
     mesh = mesh.from_node(calm_node(mesh))
-    problem, shifts, state = mesh.problem, mesh.problem.group.shifts, mesh.nodes[0]
+    problem, shifts = mesh.problem, mesh.problem.group.shifts
     jacobi = JacobiCoordinates(problem)
-    size, scale = jacobi.size, float(np.median(timescales(problem, mesh.nodes[:, 0]))) ** -2
-    (hidden,), (form,) = exact_elements(mesh, scale).fine(np.eye(size))(np.zeros(1))
+    scale = float(np.median(timescales(problem, mesh.nodes[:, 0]))) ** -2
+    condensed = _condensed(mesh, scale, jacobi.size)
     turn = np.kron(np.eye(problem.bodies), frame_rotation(problem, mesh.span))
-    end = jacobi.restricted(turn @ problem.group.r.operator())
-    plain, twisted = form[:size, :size] + end.T @ form[size:, size:] @ end, form[:size, size:] @ end
+    plain, twisted = condensed.cycle(jacobi.restricted(turn @ problem.group.r.operator()))
+    states = in_frame(problem, mesh.nodes[condensed.nodes], mesh.times[0] - mesh.times[condensed.nodes])
+    positions, velocities = (states[:, half].reshape(-1, problem.dim) for half in (0, 1))
 
     numbers = np.arange(shifts + 1)
     characters = np.exp(1j * np.pi * numbers / shifts)[:, None, None]
     matrices = plain + characters * twisted + characters.conj() * twisted.T
-    spectra, noise = list(np.linalg.eigvalsh(matrices)), FORM_NOISE * np.abs(form).max()
+    spectra, noise = list(np.linalg.eigvalsh(matrices)), FORM_NOISE * condensed.largest
     for block, turns in _rotations_by_block(problem.group.r, shifts, rotating).items():
-        fields = (state[0] @ turns.swapaxes(1, 2)).reshape(len(turns), state[0].size).T
+        fields = (positions @ turns.swapaxes(1, 2)).reshape(len(turns), positions.size).T
         if block == 0:
-            fields = np.column_stack([fields, state[1].ravel() / np.sqrt(scale)])
-        axes, lengths, _ = np.linalg.svd(jacobi.from_flat @ fields)
+            fields = np.column_stack([fields, velocities.ravel() / np.sqrt(scale)])
+        axes, lengths, _ = np.linalg.svd(
+            np.vstack([jacobi.from_flat @ at for at in np.split(fields, len(states))])
+        )
         # Not by mass, or a light body's own time shift would pass for a rotation.
-        rank = int((np.linalg.svd(fields, compute_uv=False) > PARALLEL * np.linalg.norm(state[0])).sum())
+        rank = int((np.linalg.svd(fields, compute_uv=False) > PARALLEL * np.linalg.norm(positions)).sum())
         if rank:
             # The trivial variations are null, so what the form makes of them is its noise.
             noise = max(noise, np.abs(matrices[block] @ axes[:, :rank] * (lengths[:rank] / lengths[0])).max())
@@ -186,7 +231,7 @@ def _hessian_blocks(mesh: Mesh, rotating: bool) -> dict[Key, Indicator]:
     return {
         Key(
             Kind.ANTIPERIODIC if block % 2 else Kind.PERIODIC, block, 1 if block in (0, shifts) else 2
-        ): Indicator(values, CLEAR * noise, int(hidden))
+        ): Indicator(values, CLEAR * noise, condensed.hidden)
         for block, values in enumerate(spectra)
     }
 

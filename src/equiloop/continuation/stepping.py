@@ -10,7 +10,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.continuation.curve import Interval, LostError, Point
 from equiloop.continuation.events import Event, events_of
-from equiloop.continuation.indicators import SLOPE_NOISE, Readings
+from equiloop.continuation.indicators import SLOPE_NOISE, Key, Kind, Readings
 from equiloop.continuation.roots import Roots
 
 # The first step is this share of the longest, since a start is often near a bifurcation.
@@ -31,11 +31,15 @@ TOWARDS_COLLISION = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Stride:
-    """An interval and its events. `blind` says whether rounding hides more eigenvalues than at the start."""
+    """An interval and its events. `blind` says whether rounding hides more eigenvalues than at the start.
+
+    It is `flat` if one stays zero among the loops with the orbit's symmetry.
+    """
 
     interval: Interval
     events: list[Event]
     blind: bool
+    flat: bool
 
 
 class Stepper:
@@ -80,7 +84,8 @@ class Stepper:
         found = (roots.at_start() if self._fresh and not before else []) + roots.inside()
         self._next = interval, roots, strain
         zeros = sum(roots.zeros.values())
-        return Stride(interval, events_of(found, interval), self._zeros is not None and zeros > self._zeros)
+        blind = self._zeros is not None and zeros > self._zeros
+        return Stride(interval, events_of(found, interval), blind, bool(roots.zeros[Key(Kind.PERIODIC)]))
 
     def accept(self, closest: float) -> None:
         """`closest` is the new point's closest approach."""

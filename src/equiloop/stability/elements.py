@@ -46,11 +46,14 @@ class _Encounter(NamedTuple):
     stiffness: FloatArray
 
 
-def exact_elements(mesh: Mesh, scale: float) -> Elements:
-    """On the fundamental domain that begins at the first node. `scale` is the orbit's squared frequency."""
+def exact_elements(mesh: Mesh, scale: float, arcs: slice = slice(None)) -> Elements:
+    """On the fundamental domain that begins at the first node, or on some of its `arcs`.
+
+    `scale` is the orbit's squared frequency.
+    """
     problem = mesh.problem
     offsets = mesh.times - mesh.times[0]
-    inside = offsets < mesh.period / problem.group.domains * (1 - 1e-12)
+    inside = np.flatnonzero(offsets < mesh.period / problem.group.domains * (1 - 1e-12))[arcs]
     nodes, durations = in_frame(problem, mesh.nodes[inside], -offsets[inside]), mesh.durations[inside]
     flow = Flow(replace(problem, omega=0.0), weights=problem.mass_array)
     pieces = flow.short_arcs(nodes, durations, ELEMENT)
