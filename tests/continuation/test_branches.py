@@ -191,3 +191,12 @@ def test_a_start_on_a_branch_point_has_its_branches_whatever_its_plane():
     assert (table.event[0], table.nullity_period[0], table.branch.max()) == ("branch point", 7, 1)
     assert "was turned" in table.message[0]
     assert "stays the same is not followed" in table.message[0]
+
+
+@pytest.mark.parametrize("vary", ["omega", "exponent"])
+def test_a_kepler_ellipse_has_no_family_in_a_parameter_that_makes_it_precess(vary):
+    circle = lagrange([1, 1, 1], 3)
+    x, v = circle.positions(0.0) * 0.7, circle.velocities(0.0) * np.sqrt(1.3 / 0.7)
+    table = equiloop.follow(close_state(circle.problem, x, v, circle.period), vary=vary, to=1.1, morse=False)
+    assert list(table.event) == ["end"]
+    assert "Kepler's ellipses" in table.message[0]

@@ -91,10 +91,13 @@ class Branch:
         while not stepper.exhausted:
             try:
                 stride = stepper.attempt()
-                members = self._along(stride)
+                members = [] if stride.vertical else self._along(stride)
             except (LostError, EquiloopError, np.linalg.LinAlgError):
                 stepper.refuse()
                 continue
+            if stride.vertical:
+                yield self._ended(held, f"a limit: {self._name} stays the same, as along Kepler's ellipses")
+                return
             self._known.intervals.setdefault(self._number, []).append(stride.interval)
             for member in self._until_known(members):
                 # An event on the very start takes its place.
@@ -131,8 +134,8 @@ class Branch:
         elif self._number:
             ends[course.behind] = "a limit: it is as far behind the start as the target is ahead"
         stops = [(event.position, event.point, event) for event in stride.events]
-        values = dict.fromkeys([*course.at, *ends, *([] if self._number else [course.start])])
         turns = [(event.position, event.point) for event in stride.events if event.turns]
+        values = dict.fromkeys([*course.at, *ends, *([] if self._number else [course.start])])
         marks = [
             (position, point, None)
             for value in values

@@ -65,8 +65,8 @@ class Known:
     _landmarks: list[Landmark] = field(default_factory=list)
 
     def visit(self, point: Point, branch: int, name: str, remember: bool = True) -> Landmark | None:
-        """An earlier visit to this point. Two events of one step are never the same."""
-        here = Landmark(averages(point), branch, len(self.intervals.get(branch, ())), name)
+        """An earlier visit to this point. Two of one step are never the same, and a start is of the first."""
+        here = Landmark(averages(point), branch, max(1, len(self.intervals.get(branch, ()))), name)
         for there in self._landmarks:
             alike = np.abs(here.averages - there.averages).max() < (SAME_EVENT if remember else SAME_ORBIT)
             if alike and (here.branch, here.step) != (there.branch, there.step):

@@ -33,13 +33,15 @@ TOWARDS_COLLISION = 0.5
 class Stride:
     """An interval and its events. `blind` says whether rounding hides more eigenvalues than at the start.
 
-    It is `flat` if one stays zero among the loops with the orbit's symmetry.
+    It is `flat` if one stays zero among the loops with the orbit's symmetry, and `vertical` if the parameter
+    then stays the same too.
     """
 
     interval: Interval
     events: list[Event]
     blind: bool
     flat: bool
+    vertical: bool
 
 
 class Stepper:
@@ -85,7 +87,8 @@ class Stepper:
         self._next = interval, roots, strain
         zeros = sum(roots.zeros.values())
         blind = self._zeros is not None and zeros > self._zeros
-        return Stride(interval, events_of(found, interval), blind, bool(roots.zeros[Key(Kind.PERIODIC)]))
+        flat, still = (bool(roots.zeros[Key(kind)]) for kind in (Kind.PERIODIC, Kind.TURN))
+        return Stride(interval, events_of(found, interval), blind, flat, flat and still)
 
     def accept(self, closest: float) -> None:
         """`closest` is the new point's closest approach."""
