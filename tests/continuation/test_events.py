@@ -200,3 +200,22 @@ def test_a_body_without_mass_gains_one(reference):
     table = equiloop.follow(reference / "users/halo_massless.csv", "halo904", vary="m3", to=1e-4)
     assert (list(table.parameter.iloc[[0, -1]]), set(table.verdict)) == ([0, 1e-4], {"stable"})
     assert list(table.morse_period.isna()) == [True] + [False] * (len(table) - 1)
+
+
+def test_a_crowd_of_events_is_the_same_at_two_steps_and_each_krein_collision_is_on_the_circle(tmp_path):
+    """Five bodies, with quadruplets far off the circle, and two traces that pass a resonance head-on."""
+    group = next(each for each in equiloop.catalogue(5, 2) if each.name == "n5d2-dihedral12-k1-81f1ed26")
+    orbit = next(
+        each for each in equiloop.search(group, starts=60, target="all") if abs(each.action - 30.922) < 1e-3
+    )
+    request = {"vary": "exponent", "to": 1.2, "out_of_plane": True, "morse": False}
+    coarse = events(equiloop.follow(orbit, max_steps=38, out=tmp_path / "a.zarr", **request))
+    fine = events(equiloop.follow(orbit, max_steps=100, step=0.037, **request))
+    assert len(coarse) > 17
+    assert list(coarse.event) == list(fine.event[: len(coarse)])
+    assert list(coarse.parameter) == pytest.approx(list(fine.parameter[: len(coarse)]), abs=1e-8)
+    orbits = equiloop.read_orbits(tmp_path / "a.zarr")
+    for row in coarse.index[coarse.event == "krein collision"]:
+        multipliers = equiloop.floquet(orbits[row]).multipliers
+        angles = np.sort(np.angle(multipliers[np.abs(np.abs(multipliers) - 1) < 1e-3]))
+        assert np.diff(angles[angles > 1e-2]).min() < 1e-3

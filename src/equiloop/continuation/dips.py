@@ -7,10 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from equiloop.arrays import ComplexArray
 from equiloop.continuation.indicators import Indicator
 
 # A parabola that falls below this share of its lowest sample may hide two roots.
 DIP = 0.3
+# A line foretells a trace's course only roughly, so it is drawn this many steps ahead.
+AHEAD = 1.5
 # Some values, each at three points.
 Tracks = list[list[float]]
 
@@ -53,3 +56,21 @@ def dips(
             deep = left * right > 0 and abs(nearest) > band and extreme / nearest < DIP
             if deep and max(x0, 0.0) < vertex < x2 and min(abs(vertex - at) for at in positions) > finest:
                 yield vertex
+
+
+def swaps(earlier: ComplexArray, traces: ComplexArray, before: float, power: int) -> list[float]:
+    """Where two traces are due to meet as they pass one resonance in opposite directions.
+
+    The Hessian's count is then the same at both ends of the step, but not there. The `earlier` traces are
+    at the position `before`, and all are those of the multipliers' `power`-th roots.
+    """
+    rates = (traces - earlier).real / -before
+    real = np.abs(traces.imag) < 1e-6
+    now, rates = traces.real[real], rates[real]
+    resonances = 2 * np.cos(np.pi * np.arange(power + 1) / power)[:, None]
+    passing = (now - resonances) * (now + AHEAD * rates - resonances) < 0
+    rising, falling = (passing & (sign * rates > 0) for sign in (1, -1))
+    return [
+        float(np.clip((now[down] - now[up]) / (rates[up] - rates[down]), 0.1, 0.9))
+        for up, down in np.argwhere(rising.T @ falling)
+    ]

@@ -17,6 +17,8 @@ FOLD, BRANCH_POINT, DOUBLING, KREIN, END = "fold", "branch point", "period doubl
 TOGETHER, ROUGHLY_TOGETHER = 1e-7, 1e-5
 # The side of a Krein collision is seen from this far along the curve.
 ASIDE = 1e-5
+# There, a trace is a quadruplet's if its imaginary part is above this share of it.
+COMPLEX = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +101,13 @@ def _collision(root: Root, interval: Interval) -> Event | None:
     traces, power = traces_at(
         interval.at(root.position + (1 if root.rising else -1) * ASIDE / interval.length)
     )
-    quadruplets = traces[traces.imag > 1e-7]
-    if not len(quadruplets) or abs(trace := quadruplets[quadruplets.imag.argmin()].real) > 2:
+    quadruplets = traces[traces.imag > COMPLEX * np.maximum(1, np.abs(traces))]
+    if not len(quadruplets):
+        return None
+    # Another quadruplet may lie nearer to the real axis, but only the new one is on it at the root.
+    on_root = traces_at(root.point)[0]
+    before = on_root[np.abs(quadruplets[:, None] - on_root).argmin(axis=1)]
+    if abs(trace := before[np.argmin(np.abs(before.imag) / quadruplets.imag)].real) > 2:
         return None
     turns = float(np.arccos(np.cos(power * np.arccos(trace / 2))) / (2 * np.pi))
     message = f"two pairs of multipliers meet on the unit circle, at {turns:.4f} of a turn."

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from equiloop.continuation.curve import Interval, LostError, Point
-from equiloop.continuation.dips import by_place, by_rank, dips, products
+from equiloop.continuation.dips import by_place, by_rank, dips, products, swaps
 from equiloop.continuation.indicators import CLEAR, Indicator, Key, Kind, Readings
 from equiloop.continuation.stencil import STANDOFF, Stencil
 
@@ -44,6 +44,10 @@ class Roots:
         self._readings = {0.0: start, 1.0: self.end} | dict([before] if before else [])
         # What is zero at both ends is taken to be zero all along, as for Kepler's ellipses.
         self.zeros = {key: min(start[key].zeros, self.end[key].zeros) for key in start.every_key()}
+        traces, power = start.traces
+        earlier = before[1].traces if before else (traces[:0], 0)
+        alike = (len(earlier[0]), earlier[1]) == (len(traces), power)
+        self._swaps = swaps(earlier[0], traces, before[0], power) if before and alike else []
 
     def at_start(self) -> list[Root]:
         """Those on which the interval begins."""
@@ -80,6 +84,8 @@ class Roots:
         positions = [0.0, 0.5, 1.0] if self._is_first else [min(self._readings), 0.0, 1.0]
         if key.kind is Kind.COLLISION and self._may_have_met(key):
             positions = [0.0, 0.5, 1.0]
+        if key.kind in (Kind.PERIODIC, Kind.ANTIPERIODIC):
+            positions = sorted({*positions, *self._swaps})
         samples = {position: self._read(key, position) for position in positions}
         kinds, finest = (
             ([by_place], FINEST) if key.kind is Kind.COLLISION else ([products, by_rank], STANDOFF / 100)
