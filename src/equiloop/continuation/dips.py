@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from equiloop.arrays import ComplexArray
-from equiloop.continuation.indicators import Indicator
+from equiloop.continuation.indicators import Indicator, in_quadruplets
 
 # A parabola that falls below this share of its lowest sample may hide two roots.
 DIP = 0.3
@@ -65,7 +66,7 @@ def swaps(earlier: ComplexArray, traces: ComplexArray, before: float, power: int
     at the position `before`, and all are those of the multipliers' `power`-th roots.
     """
     rates = (traces - earlier).real / -before
-    real = np.abs(traces.imag) < 1e-6
+    real = ~in_quadruplets(traces)
     now, rates = traces.real[real], rates[real]
     resonances = 2 * np.cos(np.pi * np.arange(power + 1) / power)[:, None]
     passing = (now - resonances) * (now + AHEAD * rates - resonances) < 0
@@ -74,3 +75,14 @@ def swaps(earlier: ComplexArray, traces: ComplexArray, before: float, power: int
         float(np.clip((now[down] - now[up]) / (rates[up] - rates[down]), 0.1, 0.9))
         for up, down in np.argwhere(rising.T @ falling)
     ]
+
+
+def exchanges(traces: dict[float, ComplexArray], finest: float) -> Iterator[float]:
+    """Half-way between samples where one quadruplet has gone and another has come."""
+    for (left, first), (right, last) in pairwise(traces.items()):
+        if right - left > finest and in_quadruplets(first).any() and in_quadruplets(last).any():
+            gaps = np.abs(first[:, None] - last) ** 2 / (4 + np.abs(first[:, None] * last))
+            rows, columns = linear_sum_assignment(gaps)
+            before, after = in_quadruplets(first[rows]), in_quadruplets(last[columns])
+            if (before & ~after).any() and (after & ~before).any():
+                yield (left + right) / 2

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equiloop.continuation.curve import Interval, Point
-from equiloop.continuation.indicators import Key, Kind, traces_at
+from equiloop.continuation.indicators import Key, Kind, in_quadruplets, traces_at
 from equiloop.continuation.roots import Root
 from equiloop.continuation.stencil import STANDOFF
 
@@ -17,8 +17,6 @@ FOLD, BRANCH_POINT, DOUBLING, KREIN, END = "fold", "branch point", "period doubl
 TOGETHER, ROUGHLY_TOGETHER = 1e-7, 1e-5
 # The side of a Krein collision is seen from this far along the curve.
 ASIDE = 1e-5
-# There, a trace is a quadruplet's if its imaginary part is above this share of it.
-COMPLEX = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +99,7 @@ def _collision(root: Root, interval: Interval) -> Event | None:
     traces, power = traces_at(
         interval.at(root.position + (1 if root.rising else -1) * ASIDE / interval.length)
     )
-    quadruplets = traces[traces.imag > COMPLEX * np.maximum(1, np.abs(traces))]
+    quadruplets = traces[in_quadruplets(traces) & (traces.imag > 0)]
     if not len(quadruplets):
         return None
     # Another quadruplet may lie nearer to the real axis, but only the new one is on it at the root.

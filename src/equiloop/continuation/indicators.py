@@ -7,18 +7,18 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.continuation.condensing import condense
 from equiloop.continuation.curve import Point
 from equiloop.continuation.subgroups import calm_node
-from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation, in_frame
+from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
 from equiloop.dynamics.potential import timescales
 from equiloop.orbit.mesh import Mesh
-from equiloop.stability.elements import exact_elements
 from equiloop.stability.floquet import free_logs
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
@@ -28,13 +28,12 @@ from equiloop.symmetry.spaces import free_rotations, null_space
 CLEAR = 30.0
 # The least noise: in a form, relative to its entries; in a trace; and in the tangent's slope.
 FORM_NOISE, TRACE_NOISE, SLOPE_NOISE = 1e-12, 1e-11, 3e-11
+# A trace is clearly a quadruplet's if its imaginary part is above this share of it.
+COMPLEX = 1e-7
 # The Hessian of a body without mass is that of one with this share of the heaviest mass.
 NO_MASS = 1e-14
 # The fields of the time shift and of a rotation count once if they are this near to parallel.
 PARALLEL = 1e-6
-# A form that is this many times its natural size is near a pole. A second node, at one of these shares of
-# the way, removes that.
-POLE, CUTS = 1e6, (0.29, 0.41, 0.62)
 
 
 class Kind(Enum):
@@ -140,6 +139,10 @@ def traces_at(point: Point) -> tuple[ComplexArray, int]:
     return np.sort_complex(np.array(means, dtype=complex)), power
 
 
+def in_quadruplets(traces: ComplexArray) -> NDArray[np.bool_]:
+    return np.abs(traces.imag) > COMPLEX * np.maximum(1, np.abs(traces))
+
+
 def _of_multipliers(readings: Readings) -> dict[Key, Indicator]:
     (traces, power), shot = readings.traces, readings.point.shot
     band = CLEAR * (TRACE_NOISE + shot.defect * float(np.abs(shot.transition_matrices).max()))
@@ -160,44 +163,6 @@ def _of_multipliers(readings: Readings) -> dict[Key, Indicator]:
     }
 
 
-class _Condensed(NamedTuple):
-    """The Hessian over a time shift, as `forms` on the ends of parts that begin at some `nodes`."""
-
-    nodes: list[int]
-    hidden: int
-    forms: list[FloatArray]
-
-    @property
-    def largest(self) -> float:
-        return max(float(np.abs(form).max()) for form in self.forms)
-
-    def cycle(self, end: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The terms without a character, and those with one. The last end is `end` times the first node."""
-        size = len(end)
-        whole = size * len(self.forms)
-        chain = np.zeros((whole + size, whole + size))
-        for first, form in zip(range(0, whole, size), self.forms, strict=True):
-            chain[first : first + 2 * size, first : first + 2 * size] += form
-        last = np.eye(whole, size) @ end.T
-        return chain[:whole, :whole] + last @ chain[whole:, whole:] @ last.T, chain[:whole, whole:] @ last.T
-
-
-def _condensed(mesh: Mesh, scale: float, size: int) -> _Condensed:
-    """On the first node, unless that is conjugate to its own return, as all along a Kepler ellipse."""
-
-    def on(nodes: list[int]) -> _Condensed:
-        parts = [exact_elements(mesh, scale, slice(*ends)) for ends in pairwise([*nodes, None])]
-        hidden, forms = zip(*(part.fine(np.eye(size))(np.zeros(1)) for part in parts), strict=True)
-        return _Condensed(nodes, int(np.sum(hidden)), [form[0] for form in forms])
-
-    single = on([0])
-    if single.largest > POLE * max(math.sqrt(scale), 1 / mesh.span):
-        for cut in sorted({round(share * len(mesh.nodes)) for share in CUTS} - {0, len(mesh.nodes)}):
-            if (double := on([0, cut])).largest < single.largest / math.sqrt(POLE):
-                return double
-    return single
-
-
 def _hessian_blocks(mesh: Mesh, rotating: bool) -> dict[Key, Indicator]:
     """For each character of the time shift, the condensed form, across the trivial variations."""
     mesh = _with_r_alone(mesh)
@@ -205,10 +170,10 @@ def _hessian_blocks(mesh: Mesh, rotating: bool) -> dict[Key, Indicator]:
     problem, shifts = mesh.problem, mesh.problem.group.shifts
     jacobi = JacobiCoordinates(problem)
     scale = float(np.median(timescales(problem, mesh.nodes[:, 0]))) ** -2
-    condensed = _condensed(mesh, scale, jacobi.size)
+    condensed = condense(mesh, scale, jacobi.size)
     turn = np.kron(np.eye(problem.bodies), frame_rotation(problem, mesh.span))
     plain, twisted = condensed.cycle(jacobi.restricted(turn @ problem.group.r.operator()))
-    states = in_frame(problem, mesh.nodes[condensed.nodes], mesh.times[0] - mesh.times[condensed.nodes])
+    states = condensed.states
     positions, velocities = (states[:, half].reshape(-1, problem.dim) for half in (0, 1))
 
     numbers = np.arange(shifts + 1)

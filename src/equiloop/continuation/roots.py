@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from equiloop.continuation.curve import Interval, LostError, Point
-from equiloop.continuation.dips import by_place, by_rank, dips, products, swaps
+from equiloop.continuation.dips import by_place, by_rank, dips, exchanges, products, swaps
 from equiloop.continuation.indicators import CLEAR, Indicator, Key, Kind, Readings
 from equiloop.continuation.stencil import STANDOFF, Stencil
 
@@ -87,17 +88,21 @@ class Roots:
         if key.kind in (Kind.PERIODIC, Kind.ANTIPERIODIC):
             positions = sorted({*positions, *self._swaps})
         samples = {position: self._read(key, position) for position in positions}
-        kinds, finest = (
-            ([by_place], FINEST) if key.kind is Kind.COLLISION else ([products, by_rank], STANDOFF / 100)
-        )
         for _ in range(MOST_PROBES):
-            suspects = (
-                at for tracks in kinds for at in dips(samples, tracks, finest / self._interval.length)
-            )
-            if (position := next(suspects, None)) is None:
+            if (position := next(self._suspects(key, samples), None)) is None:
                 break
             samples = dict(sorted((samples | {position: self._read(key, position)}).items()))
         return samples
+
+    def _suspects(self, key: Key, samples: dict[float, Indicator]) -> Iterator[float]:
+        length = self._interval.length
+        if key.kind is Kind.COLLISION:
+            traces = {at: self._readings[at].traces[0] for at in samples if at >= 0}
+            yield from exchanges(traces, FINEST / length)
+            yield from dips(samples, by_place, FINEST / length)
+        else:
+            for tracks in (products, by_rank):
+                yield from dips(samples, tracks, STANDOFF / 100 / length)
 
     def _may_have_met(self, key: Key) -> bool:
         """Whether traces have moved about as far as two of them lie apart, which calls for a closer look."""
