@@ -30,6 +30,8 @@ CLEAR = 30.0
 FORM_NOISE, TRACE_NOISE, SLOPE_NOISE = 1e-12, 1e-11, 3e-11
 # A trace is clearly a quadruplet's if its imaginary part is above this share of it.
 COMPLEX = 1e-7
+# With this imaginary part, it is several steps from the real axis.
+FAR = 1.0
 # The Hessian of a body without mass is that of one with this share of the heaviest mass.
 NO_MASS = 1e-14
 # The fields of the time shift and of a rotation count once if they are this near to parallel.
@@ -148,11 +150,13 @@ def _of_multipliers(readings: Readings) -> dict[Key, Indicator]:
     band = CLEAR * (TRACE_NOISE + shot.defect * float(np.abs(shot.transition_matrices).max()))
     real = np.abs(traces.imag) ** 2 < band * 1e-3 * (1 + np.abs(traces) ** 2)
     line, quadruplets = traces[real].real, traces[~real & (traces.imag > 0)]
-    # By their real parts, so that neighbours keep their places in the list as they meet and part.
+    # By their real parts, so that neighbours keep their places in the list as they meet and part. A far
+    # quadruplet goes last, where it parts no neighbours.
     ordered = [[trace] for trace in line.tolist()] + [
         [trace, trace.conjugate()] for trace in quadruplets.tolist()
     ]
-    row = np.array([trace for each in sorted(ordered, key=lambda each: each[0].real) for trace in each])
+    ordered.sort(key=lambda each: (each[0].imag > FAR, each[0].real))
+    row = np.array([trace for each in ordered for trace in each])
     squares = np.abs(np.diff(row)) ** 2 / (4 + np.abs(row[1:] * row[:-1]))
     squares[row[:-1].imag > 0] *= -1
     # The traces over the whole period are Chebyshev's polynomials of those over a time shift.

@@ -12,6 +12,8 @@ from equiloop.continuation.curve import Interval, LostError, Point
 from equiloop.continuation.events import Event, events_of
 from equiloop.continuation.indicators import SLOPE_NOISE, Key, Kind, Readings
 from equiloop.continuation.roots import Roots
+from equiloop.continuation.starting import symmetry_of
+from equiloop.continuation.stencil import STANDOFF
 
 # The first step is this share of the longest, since a start is often near a bifurcation.
 FIRST_SHARE = 1 / 16
@@ -79,7 +81,7 @@ class Stepper:
             reached.tangent[:] *= -1
         interval = Interval(point, reached)
         strain = _strain(interval, point.length(reached.place - place) / length)
-        if strain > 2:
+        if strain > 2 or self._has_hopped(interval):
             raise LostError
         before = self._before and (-self._before[0] / interval.length, self._before[1])
         roots = Roots(interval, self._readings, before)
@@ -89,6 +91,11 @@ class Stepper:
         blind = self._zeros is not None and zeros > self._zeros
         flat, still = (bool(roots.zeros[Key(kind)]) for kind in (Kind.PERIODIC, Kind.TURN))
         return Stride(interval, events_of(found, interval), blind, flat, flat and still)
+
+    def _has_hopped(self, interval: Interval) -> bool:
+        """Over a narrow pitchfork, onto the family with more symmetry. Steps are short near one."""
+        is_short = STANDOFF < interval.length < self._longest / 4
+        return bool(self._before and is_short and symmetry_of(interval.last) > symmetry_of(interval.first))
 
     def accept(self, closest: float) -> None:
         """`closest` is the new point's closest approach."""
