@@ -12,7 +12,7 @@ from equiloop.arrays import ComplexArray
 from equiloop.continuation.indicators import Indicator, in_quadruplets
 
 # A parabola that falls below this share of its lowest sample may hide two roots.
-DIP = 0.3
+DIP = 0.5
 # A line foretells a trace's course only roughly, so it is drawn this many steps ahead.
 AHEAD = 1.5
 # Some values, each at three points.

@@ -84,7 +84,7 @@ class Roots:
     def _probed(self, key: Key) -> dict[float, Indicator]:
         positions = [0.0, 0.5, 1.0] if self._is_first else [min(self._readings), 0.0, 1.0]
         if key.kind is Kind.COLLISION and self._may_have_met(key):
-            positions = [0.0, 0.5, 1.0]
+            positions = sorted({*positions, 0.5})
         if key.kind in (Kind.PERIODIC, Kind.ANTIPERIODIC):
             positions = sorted({*positions, *self._swaps})
         samples = {position: self._read(key, position) for position in positions}
