@@ -14,7 +14,7 @@ from support import EIGHT_HEADER, EIGHT_ROW, run
     ("module", "name"), [(orbit_table, "close_state"), (analysis, "floquet_of"), (analysis, "morse_of")]
 )
 def test_a_bug_or_a_lack_of_memory_stops_the_run_and_is_not_kept(tmp_path, monkeypatch, module, name, error):
-    def fail(*_):
+    def fail(*_, **__):
         raise error("not the orbit's fault")
 
     (tmp_path / "eight.csv").write_text(f"{EIGHT_HEADER}\n{EIGHT_ROW}\n")
