@@ -357,11 +357,12 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
                 name, help=text, description=text[0].upper() + text[1:] + ".", allow_abbrev=False
             )
         )
-    options, rest = parser.parse_known_args(_with_negatives(sys.argv[1:] if arguments is None else arguments))
+    words = sys.argv[1:] if arguments is None else arguments
+    options, rest = parser.parse_known_args(_with_negatives(words))
     if getattr(options, "orbit", "") is None and len(rest) == 1 and not rest[0].startswith("-"):
         # argparse fills an optional positional argument only from the words before the first flag.
         options.orbit = rest.pop()
     if rest and options.command != "run":
         commands.choices[options.command].error(f"unrecognised arguments: {' '.join(rest)}")
-    options.words = sys.argv[1:] if arguments is None else arguments
+    options.words = words
     return options

@@ -50,7 +50,7 @@ class Course:
     behind: float
     step: float
     max_steps: int
-    bounded: bool = False
+    bounded: bool
 
 
 @dataclass(frozen=True, eq=False)

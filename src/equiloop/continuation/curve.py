@@ -94,10 +94,11 @@ class Point:
             mesh = self.parameter.at(replace(self.mesh, nodes=nodes), value)
             shoot, across = self.shot.equations.shoot, None if held else direction
             coordinates = self.shot.coordinates.for_problem(mesh.problem)
-            if coordinates.size >= MANY_VARIATIONS:
-                rough = _by_chords(shoot(mesh, coordinates, like=self.shot), across, goal)
-                mesh, coordinates = rough.mesh, rough.coordinates
-            closed = _closed(shoot(mesh, coordinates), across, goal)
+            if coordinates.size < MANY_VARIATIONS:
+                shot = shoot(mesh, coordinates)
+            else:
+                shot = _by_chords(shoot(mesh, coordinates, like=self.shot), across, goal)
+            closed = _closed(shot, across, goal)
         except EquiloopError:
             return None
         return _point(closed, self.parameter, direction) if closed else None
@@ -187,13 +188,13 @@ def _newton_step(shot: Shot, direction: FloatArray | None) -> Step:
 
 
 def _by_chords(shot: Shot, direction: FloatArray | None, goal: float) -> Shot:
-    """Newton's method with the derivatives held, for as long as it converges fast."""
+    """Newton's method with the derivatives held, for as long as it converges fast. The result has its own."""
     while shot.defect > goal and (step := _newton_step(shot, direction)).length < LONGEST_STEP:
         moved = shot.moved_by_chord(step)
         if not moved.defect < shot.defect / CONTRACTION:
             break
         shot = moved
-    return shot
+    return shot.equations.shoot(shot.mesh, shot.coordinates)
 
 
 def _closed(shot: Shot, direction: FloatArray | None, goal: float) -> Shot | None:
@@ -210,8 +211,7 @@ def _closed(shot: Shot, direction: FloatArray | None, goal: float) -> Shot | Non
         if shot.coordinates.size < MANY_VARIATIONS:
             shot = shot.moved(step)
         else:
-            rough = _by_chords(shot.moved_by_chord(step), direction, goal)
-            shot = shot.equations.shoot(rough.mesh, rough.coordinates)
+            shot = _by_chords(shot.moved_by_chord(step), direction, goal)
         best = min(best, shot, key=lambda each: each.defect)
         if shot.defect > before / 3 and best.defect < TOLERANCE:
             stalls += 1 if step.length > 1e3 * before else 2 - stalls

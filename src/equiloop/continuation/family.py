@@ -59,13 +59,14 @@ class Request:
         for value in self.at:
             parameter.require("a value of --at", value)
         start = parameter.value(orbit.problem)
-        if self.behind is not None:
-            return Course(parameter, start, self.to, self.at, self.behind, self.step, self.max_steps, True)
-        # Other branches may head away from the target, and get as much room on that side.
-        mirrored = 2 * parameter.coordinate(start) - parameter.coordinate(self.to)
-        values = [parameter.value_at(mirrored), *self.at]
-        behind = min(values) if self.to > start else max(values)
-        return Course(parameter, start, self.to, self.at, behind, self.step, self.max_steps)
+        behind = self.behind
+        if behind is None:
+            # Other branches may head away from the target, and get as much room on that side.
+            mirrored = 2 * parameter.coordinate(start) - parameter.coordinate(self.to)
+            values = [parameter.value_at(mirrored), *self.at]
+            behind = min(values) if self.to > start else max(values)
+        bounded = self.behind is not None
+        return Course(parameter, start, self.to, self.at, behind, self.step, self.max_steps, bounded)
 
 
 def _finite(what: str, given: Any) -> float:

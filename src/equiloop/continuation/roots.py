@@ -36,6 +36,12 @@ class Root(NamedTuple):
     point: Point
 
 
+def _swaps_ahead(position: float, before: Readings, start: Readings) -> list[float]:
+    (earlier, earlier_power), (traces, power) = before.traces, start.traces
+    alike = (len(earlier), earlier_power) == (len(traces), power)
+    return swaps(earlier, traces, position, power) if alike else []
+
+
 class Roots:
     """`before` is the point before the interval, at its position; a branch's first interval has none."""
 
@@ -45,10 +51,7 @@ class Roots:
         self._readings = {0.0: start, 1.0: self.end} | dict([before] if before else [])
         # What is zero at both ends is taken to be zero all along, as for Kepler's ellipses.
         self.zeros = {key: min(start[key].zeros, self.end[key].zeros) for key in start.every_key()}
-        traces, power = start.traces
-        earlier = before[1].traces if before else (traces[:0], 0)
-        alike = (len(earlier[0]), earlier[1]) == (len(traces), power)
-        self._swaps = swaps(earlier[0], traces, before[0], power) if before and alike else []
+        self._swaps = _swaps_ahead(*before, start) if before else []
 
     def at_start(self) -> list[Root]:
         """Those on which the interval begins."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,6 +57,7 @@ class Stepper:
         self._tangents = {0.0: point.tangent}  # the last few, by their length along the curve from here
         self._before: tuple[float, Readings] | None = None
         self._zeros: int | None = None
+        self._symmetry = lru_cache(maxsize=3)(symmetry_of)  # A step's last point is the next one's first.
         self._next: tuple[Interval, Roots, float]
 
     @property
@@ -95,7 +97,9 @@ class Stepper:
     def _has_hopped(self, interval: Interval) -> bool:
         """Over a narrow pitchfork, onto the family with more symmetry. Steps are short near one."""
         is_short = STANDOFF < interval.length < self._longest / 4
-        return bool(self._before and is_short and symmetry_of(interval.last) > symmetry_of(interval.first))
+        return bool(
+            self._before and is_short and self._symmetry(interval.last) > self._symmetry(interval.first)
+        )
 
     def accept(self, closest: float) -> None:
         """`closest` is the new point's closest approach."""

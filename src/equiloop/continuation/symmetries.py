@@ -13,16 +13,14 @@ from scipy.optimize.elementwise import find_root
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.continuation.parameter import Parameter
 from equiloop.dynamics import potential
-from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import REVERSAL
 from equiloop.orbit.mesh import Mesh
+from equiloop.stability.degeneracy import SCATTERED
 from equiloop.symmetry.elements import Generator, nearest_orthonormal
-from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.symmetry.problem import Problem, frame_error
 
 # States agree to this share of their size. Closing leaves 1e-9, which a nearly flat direction magnifies.
 AGREEMENT = 1e-6
-# Fractions of the period that no symmetry maps to each other.
-_SCATTERED = np.arange(1, 9) * 0.6180339887498949 % 1
 
 
 class Symmetry(NamedTuple):
@@ -66,9 +64,7 @@ class Allowed:
         return Allowed(labels, bool(problem.omega) or parameter.name == "omega")
 
     def __contains__(self, symmetry: Symmetry) -> bool:
-        rho, turn = symmetry.element.matrix, rotation_generator(len(symmetry.element.rho))
-        sense = -1 if symmetry.reverses else 1
-        keeps_frame = not self.rotating or np.abs(rho @ turn @ rho.T - sense * turn).max() < 1e-3
+        keeps_frame = not self.rotating or frame_error(symmetry.element.matrix, symmetry.reverses) < 1e-3
         return keeps_frame and np.array_equal(self.labels[symmetry.element.images], self.labels)
 
 
@@ -84,19 +80,17 @@ class Finder:
         # A state may be at rest, so its forces give the speed.
         speed = max(np.abs(self._state[1]).max(), np.sqrt(np.abs(pull).max() * length))
         self._units = np.array([length, speed])[:, None, None]
-        arcs = Flow(self._mesh.problem).steps(nodes, self._mesh.durations)
-        self._steps = np.concatenate([at + arc.times for at, arc in zip(self._mesh.times, arcs, strict=True)])
 
     def is_rigid(self) -> bool:
         """Whether the orbit is a relative equilibrium, whose every time shift is a rotation."""
-        later = self._later(_SCATTERED)
+        later = self._later(SCATTERED[:8])
         return bool(self._alike(later).all() and any(self._maps(self._state, later[0])))
 
     def symmetries(self, shifts: int | None = None) -> list[Symmetry]:
         """All of them. A relative equilibrium needs the number of its time `shifts` to keep."""
         kernel, rigid = list(self._maps(self._state, self._state)), shifts is not None
         # No time shift is shorter than a step of the integrator.
-        counts = np.array([shifts]) if rigid else np.arange(len(self._steps), 1, -1)
+        counts = np.array([shifts]) if rigid else np.arange(len(self._mesh.step_times) - 1, 1, -1)
         later, r, order = self._later(1 / counts), kernel[0], 1
         for k in np.flatnonzero(self._alike(later)):
             if maps := list(self._maps(self._state, later[k])):
@@ -127,7 +121,7 @@ class Finder:
             x, v = mesh.states(times).swapaxes(0, 1)
             return (v * potential.accelerations(problem, x)).sum(axis=(1, 2))
 
-        edges = np.append(self._steps, self._steps[0] + mesh.period)
+        edges = mesh.step_times
         grid = np.interp(np.arange(0.1, len(edges) - 1, 0.25), np.arange(len(edges)), edges)
         grid = np.append(grid[grid < grid[0] + span], grid[0] + span)
         before = np.flatnonzero(np.diff(power(grid) > 0))

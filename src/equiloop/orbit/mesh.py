@@ -136,20 +136,20 @@ class Mesh:
             modes = min(2 * modes, MAX_MODES)
 
     @cached_property
-    def _step_times(self) -> FloatArray:
+    def step_times(self) -> FloatArray:
         """Where the integrator's steps begin and end. They crowd into the close encounters."""
         arcs = Flow(self.problem).steps(self.nodes, self.durations)
         starts = [start + steps.times for start, steps in zip(self.times, arcs, strict=True)]
         return np.append(np.concatenate(starts), self.times[0] + self.span)
 
     def quadrature(self) -> tuple[FloatArray, FloatArray]:
-        edges, (points, weights) = self._step_times, np.polynomial.legendre.leggauss(GAUSS_POINTS)
+        edges, (points, weights) = self.step_times, np.polynomial.legendre.leggauss(GAUSS_POINTS)
         halves = np.diff(edges)[:, None] / 2
         times = edges[:-1, None] + halves * (points + 1)
         return (halves * weights).ravel() / self.span, self.positions(times.ravel())
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
-        edges = self.over_period()._step_times
+        edges = self.over_period().step_times
         count = min(most * 4, max(400, 3 * len(edges)))
         times = np.interp(np.arange(count) * (len(edges) - 1) / count, np.arange(len(edges)), edges)
         times = np.unique(np.append(times % self.period, 0.0))
@@ -158,7 +158,7 @@ class Mesh:
     def multiplicity(self, turning: bool = False) -> int:
         """With `turning`, a motion that returns turned about the z axis has returned too."""
         # No orbit closes in fewer than four steps.
-        most = max(1, len(self._step_times) * self.problem.group.shifts // 4)
+        most = max(1, len(self.step_times) * self.problem.group.shifts // 4)
         size = np.abs(self.nodes).max(axis=(0, 2, 3))[:, None, None]
         first = self.nodes[0] / size
         later = self.states(self.times[0] + self.period / np.arange(1, most + 1)) / size

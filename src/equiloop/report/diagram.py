@@ -5,15 +5,17 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.files import replacing
 from equiloop.formats.store import Store
 from equiloop.report.ranges import runs_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # No dates in the files, so that the same figure gives the same bytes.
 FORMS: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
@@ -42,6 +44,12 @@ _LABEL: dict[str, Any] = {
     "fontsize": "small",
     "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1},
 }
+
+
+def _figure(height: float) -> Figure:
+    from matplotlib.figure import Figure  # Most galleries have no diagram, and need not load it.
+
+    return Figure(figsize=(5.6, height), layout="constrained")
 
 
 def save_figure(figure: Figure, path: Path, form: str, dpi: int = 130) -> None:
@@ -87,7 +95,7 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
         store.read(["branch", "parameter", "event", *HEIGHTS]),
         list(dict.fromkeys([height, "floquet_max"])),
     )
-    figure, runs = Figure(figsize=(5.6, 5.2), layout="constrained"), runs_of(store)
+    figure, runs = _figure(height=5.2), runs_of(store)
     panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[2.2, 1][: len(shown)])[
         :, 0
     ]
@@ -118,7 +126,7 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
 
 def save_map(ranges: pd.DataFrame, across: str, vary: str, path: Path, form: str) -> None:
     """A line for each value `across`, thick where its family is stable."""
-    figure = Figure(figsize=(5.6, 4.6), layout="constrained")
+    figure = _figure(height=4.6)
     axes = figure.subplots()
     axes.vlines(
         ranges.across,

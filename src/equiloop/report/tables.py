@@ -21,19 +21,8 @@ from equiloop.report.escaping import latex, latex_number, markdown
 
 # A page has no room for every column.
 PRINTED = (
-    *(
-        "orbit",
-        "branch",
-        "parameter",
-        "event",
-        "name",
-        "status",
-        "hits",
-        "action",
-        "min_distance",
-        "residual",
-        "moved",
-    ),
+    *("orbit", "branch", "parameter", "event"),
+    *("name", "status", "hits", "action", "min_distance", "residual", "moved"),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
     *SCALED,
     *("rotation", "period_moved", "multiple"),

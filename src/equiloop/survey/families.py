@@ -98,7 +98,8 @@ def follow_chosen(world: World, settings: Mapping[str, Any], folder: Path) -> li
 def follow_map(world: World, settings: Mapping[str, Any], folder: Path) -> list[Line]:
     """The section `stability_map`: one family goes across, and others leave its members."""
     first: list[tuple[Line, Orbit | None]] = []
-    values, starts = sorted(set(map(float, settings["at"]))), list(first)
+    starts: list[tuple[Line, Orbit | None]] = []
+    values = sorted(set(map(float, settings["at"])))
 
     def choose() -> None:
         orbit = Options().source(Path(settings["input"])).chosen(settings.get("orbit"))

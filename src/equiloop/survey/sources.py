@@ -81,9 +81,11 @@ class Source:
     def chosen(self, name: str | None) -> Orbit:
         """By its identifier, or by a name that only one row has; by default the table's first."""
         if self.store:
-            if name is None and not self.identifiers():
+            if name is not None:
+                return self.store.find(name)
+            if not (identifiers := self.identifiers()):
                 raise EquiloopError(f"{self.path}: the store holds no orbit. Search with more starts.")
-            return self.store.find(self.identifiers()[0] if name is None else name)
+            return self.store.find(identifiers[0])
         names = [candidate.name for candidate in self.candidates]
         places = [place for place, each in enumerate(names) if name in (None, f"input-{place + 1}", each)]
         if not places or (name is not None and len(places) > 1):

@@ -113,6 +113,12 @@ class Problem:
         _require_between("omega", self.omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
 
 
+def frame_error(rho: FloatArray, reverses_time: bool) -> float:
+    """Zero if a matrix keeps the sense of rotation about the z axis, or reverses it along with time."""
+    turn = rotation_generator(len(rho))
+    return float(np.abs(rho @ turn @ rho.T - (-turn if reverses_time else turn)).max())
+
+
 @lru_cache(maxsize=256)
 def _check_generator(
     role: str, generator: Generator, dim: int, masses: tuple[float, ...], rotating: bool
@@ -136,9 +142,7 @@ def _check_generator(
                 f"({masses[i]:.16g} and {masses[j]:.16g}). "
                 "Give them equal masses, or change sigma."
             )
-    sense = -1 if role == "s" else 1
-    turn = rotation_generator(dim)
-    if rotating and np.abs(rho @ turn @ rho.T - sense * turn).max() > TYPED_TOLERANCE:
+    if rotating and frame_error(rho, reverses_time=role == "s") > TYPED_TOLERANCE:
         verb = "reverse" if role == "s" else "keep"
         raise EquiloopError(
             f"[{role}] rho is no symmetry of the rotating frame: it must {verb} the sense of "
