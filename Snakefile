@@ -1,8 +1,9 @@
-"""Targets: tables (the default), report, survey, survey_report, families and stability_map."""
+"""Targets: tables (the default), report, survey, survey_report, atlas, atlas_report, families and stability_map."""
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/survey.smk"
+include: "workflow/rules/atlas.smk"
 include: "workflow/rules/families.smk"
 
 
@@ -21,6 +22,10 @@ rule survey:
 
 rule survey_report:
     input: rules.survey_tables.output, "results/survey/gallery/index.html"
+
+
+rule atlas:
+    input: "results/atlas/orbits.zarr/zarr.json"
 
 
 rule families:

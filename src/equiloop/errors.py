@@ -1,6 +1,7 @@
 """The errors that users see. Each message names the place, the cause and the remedy."""
 
-from collections.abc import Iterator, Sequence
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -39,3 +40,10 @@ def listed(values: Sequence[object], most: int = 8) -> str:
     """Several of them, each `quoted`."""
     more = f" and {len(values) - most} more" if len(values) > most else ""
     return ", ".join(map(quoted, values[:most])) + more
+
+
+def suggestion(typed: object, known: Iterable[str]) -> str:
+    """A sentence and a space that offer the word which was probably meant; empty if none is near."""
+    spellings = {word.lower(): word for word in known}
+    close = difflib.get_close_matches(str(typed).lower()[:100], spellings, 1)
+    return f"Did you mean {quoted(spellings[close[0]])}? " if close else ""

@@ -1,6 +1,7 @@
 """The largest input that equiloop accepts. docs/formats.md lists these for users."""
 
 import math
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from equiloop.errors import EquiloopError, quoted
@@ -46,3 +47,13 @@ def positive(what: str, given: Any, highest: float = math.inf) -> float:
         limit = f" below {highest:,}" if highest < math.inf else ""
         raise EquiloopError(f"{what} is {quoted(given)}. Give a positive number{limit}.")
     return value
+
+
+def whole_or_none(given: object) -> int | None:
+    """A whole number, however it is written: 1000, 1e3, 1_000 or 1000.0."""
+    try:
+        value = Decimal(str(given))
+    except InvalidOperation:
+        return None
+    # The bound on the exponent keeps 1e999999999 from being written out.
+    return int(value) if value.is_finite() and value.adjusted() < 100 and value == int(value) else None

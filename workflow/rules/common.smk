@@ -7,6 +7,7 @@ mark one that never ran.
 """
 
 import glob
+import itertools
 import json
 import os
 import shlex
@@ -28,14 +29,7 @@ except EquiloopError as error:
     raise WorkflowError(str(error)) from None
 
 PAPER, SURVEY = settings["paper"], settings["survey"]
-SEARCH = {key: SURVEY[key] for key in ("target", "strategy", "max_modes")} | {"seed": settings["seed"]}
-SHOOTING = {"strategy": "shooting", "seed": settings["seed"]}
-if SURVEY.get("action"):
-    SEARCH["action"] = SHOOTING["action"] = SURVEY["action"]
-if SURVEY["strategy"] == "shooting":
-    DESCENTS, SHOTS = 0, SURVEY["starts"]
-else:
-    DESCENTS, SHOTS = SURVEY["starts"], SURVEY["shooting_starts"]
+SURVEYS = {"survey": SURVEY, "atlas": settings["atlas"]}
 PLAN = Path("work/survey/plan.json")
 if PLAN.exists() and "jobs" not in json.loads(PLAN.read_text()):
     # Versions up to 0.4 planned by groups. The new jobs take over their work.
@@ -44,7 +38,10 @@ PYTHON = f"{shlex.quote(sys.executable)} -m"
 EQUILOOP, STEP = f"{PYTHON} equiloop", f"{PYTHON} equiloop.cli.steps"
 MPI = f"{PYTHON} equiloop.cli.launch {{resources.mpi:q}} {{resources.tasks}} "
 # How many searches can run at once, where that is known. It is no parameter, since it changes no result.
-SLOTS = max(2, min(workflow.resource_settings.cores or 0, 256) // SURVEY["search_ranks"])
+SLOTS = {
+    name: max(2, min(workflow.resource_settings.cores or 0, 256) // section["search_ranks"])
+    for name, section in SURVEYS.items()
+}
 if workflow.remote_exec:
     os.environ[OWN_ALLOCATION] = "1"
 mend_executor()
@@ -56,6 +53,7 @@ wildcard_constraints:
     first=r"\d+",
     last=r"\d+",
     job=r"[0-9a-f]+",
+    survey="survey|atlas",
 
 
 def flags(options):
@@ -95,29 +93,61 @@ def marker(path, true):
     return path
 
 
-def own_problems():
+def own_problems(section):
     """Each file with its time. They are no inputs, since one that is missing must not stop the survey."""
     paths = [
         path
-        for pattern in SURVEY["problems"]
+        for pattern in section["problems"]
         for path in ([pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern)) or [pattern])
     ]
     return {path: os.path.isfile(path) and os.stat(path).st_mtime_ns for path in paths}
 
 
+def searches_of(section, seed):
+    descent = {key: section[key] for key in ("target", "strategy", "max_modes")} | {"seed": seed}
+    shooting = {"strategy": "shooting", "seed": seed}
+    if section.get("action"):
+        descent["action"] = shooting["action"] = section["action"]
+    descents, shots = section["starts"], section["shooting_starts"]
+    if section["strategy"] == "shooting":
+        descents, shots = 0, descents
+    searches = {"descent": descent if descents else None, "shooting": shooting if shots else None}
+    searches |= {"max_period": section.get("max_period"), "descents": descents, "shots": shots}
+    return {"searches": searches, "batch": section["batch"], "job": section["job_starts"]}
+
+
 def plan_request(wildcards):
-    searches = {"descent": SEARCH if DESCENTS else None, "shooting": SHOOTING if SHOTS else None}
-    searches |= {"max_period": SURVEY.get("max_period"), "descents": DESCENTS, "shots": SHOTS}
-    groups = {"each": SURVEY["groups_per_catalogue"], "files": own_problems()}
-    return json.dumps(groups | {"searches": searches, "batch": SURVEY["batch"], "job": SURVEY["job_starts"]})
+    groups = {"each": SURVEY["groups_per_catalogue"], "files": own_problems(SURVEY)}
+    return json.dumps(groups | searches_of(SURVEY, settings["seed"]))
+
+
+def catalogue_file(section, bodies, dim):
+    kind = "coercive" if section["coercive"] else "all"
+    return f"work/survey/catalogues/n{bodies}d{dim}-{section['max_order']}-{kind}.json"
+
+
+def job_markers(plan_file):
+    jobs = [Job(Path(plan_file).with_name("jobs"), name) for name in json.loads(Path(plan_file).read_text())["jobs"]]
+    return [marker(job.file(".done"), job.is_done()) for job in jobs]
+
+
+def last_plan(wildcards):
+    if wildcards.survey == "survey":
+        return checkpoints.survey_plan.get().output[0]
+    for number in itertools.count(1):
+        plan_file = checkpoints.atlas_round.get(round=number).output[0]
+        if json.loads(Path(plan_file).read_text())["stop"]:
+            return plan_file
 
 
 def survey_jobs(wildcards):
-    plan = json.loads(Path(checkpoints.survey_plan.get().output[0]).read_text())
-    jobs = [Job(PLAN.parent / "jobs", name) for name in plan["jobs"]]
-    markers = [marker(job.file(".done"), job.is_done()) for job in jobs]
     # After a failure, `equiloop run` comes round again for the searches that did finish.
-    return [each for each in markers if each.exists() or "EQUILOOP_FINISHED_ONLY" not in os.environ]
+    partial = wildcards.survey == "survey" and "EQUILOOP_FINISHED_ONLY" in os.environ
+    return [each for each in job_markers(last_plan(wildcards)) if each.exists() or not partial]
+
+
+def survey_ranks(key):
+    return lambda wildcards: SURVEYS[wildcards.survey][key]
 
 
 def followed_input(wildcards):

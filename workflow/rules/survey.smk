@@ -1,4 +1,7 @@
-"""A survey: catalogues, a plan, jobs of many searches, a merge, the analysis and the tables."""
+"""A survey: catalogues, a plan, jobs of many searches, a merge, the analysis and the tables.
+
+The atlas makes its own plans, and shares the rules that follow them.
+"""
 
 
 localrules: survey_plan
@@ -11,48 +14,41 @@ rule survey_catalogue:
 
 
 checkpoint survey_plan:
-    input:
-        expand(
-            "work/survey/catalogues/n{bodies}d{dim}-{order}-{kind}.json",
-            bodies=SURVEY["bodies"],
-            dim=SURVEY["dims"],
-            order=SURVEY["max_order"],
-            kind="coercive" if SURVEY["coercive"] else "all",
-        ),
+    input: [catalogue_file(SURVEY, bodies, dim) for bodies in SURVEY["bodies"] for dim in SURVEY["dims"]]
     output: "work/survey/plan.json"
     log: "work/survey/plan.log"
     params: request=plan_request
-    shell: STEP + " survey_plan {output:q} {params.request:q} {SLOTS} {input:q}" + LOGGED
+    shell: STEP + " survey_plan {output:q} {params.request:q} {SLOTS[survey]} {input:q}" + LOGGED
 
 
 rule survey_search:
-    output: "work/survey/jobs/{job}.done"
-    log: "work/survey/jobs/{job}.log"
-    threads: SURVEY["search_ranks"]
-    resources: mpi=settings["launcher"], tasks=SURVEY["search_ranks"]
+    output: "work/{survey}/jobs/{job}.done"
+    log: "work/{survey}/jobs/{job}.log"
+    threads: survey_ranks("search_ranks")
+    resources: mpi=settings["launcher"], tasks=survey_ranks("search_ranks")
     shell: MPI + STEP + " survey_search {output:q}" + LOGGED
 
 
 rule survey_merge:
-    input: plan="work/survey/plan.json", jobs=survey_jobs
-    output: "work/survey/found.zarr/zarr.json"
-    log: "work/survey/merge.log"
+    input: plan=last_plan, jobs=survey_jobs
+    output: "work/{survey}/found.zarr/zarr.json"
+    log: "work/{survey}/merge.log"
     shell: STEP + " survey_merge {input.plan:q} {output:q}" + LOGGED
 
 
 rule survey_analyse:
     input: rules.survey_merge.output
-    output: "results/survey/orbits.zarr/zarr.json"
-    log: "work/survey/analyse.log"
-    threads: SURVEY["analyse_ranks"]
-    resources: mpi=settings["launcher"], tasks=SURVEY["analyse_ranks"]
+    output: "results/{survey}/orbits.zarr/zarr.json"
+    log: "work/{survey}/analyse.log"
+    threads: survey_ranks("analyse_ranks")
+    resources: mpi=settings["launcher"], tasks=survey_ranks("analyse_ranks")
     shell:
-        MPI + EQUILOOP + " analyse work/survey/found.zarr --cache work/survey/analyses"
-        " --out results/survey/orbits.zarr --force" + LOGGED
+        MPI + EQUILOOP + " analyse work/{wildcards.survey}/found.zarr --cache work/{wildcards.survey}/analyses"
+        " --out results/{wildcards.survey}/orbits.zarr --force" + LOGGED
 
 
 rule survey_tables:
-    input: rules.survey_analyse.output
+    input: "results/survey/orbits.zarr/zarr.json"
     output:
         multiext("results/survey/", "orbits.csv", "groups.csv", "periods.csv", "stable.csv", "summary.md"),
         "results/survey/stable.zarr/zarr.json",

@@ -31,19 +31,47 @@ properties:
     properties:
       bodies: {type: array, items: {type: integer, minimum: 2, maximum: 7}, uniqueItems: true, default: []}
       dims: {type: array, items: {type: integer, minimum: 2, maximum: 3}, uniqueItems: true, default: [2, 3]}
-      max_order: {type: integer, minimum: 1, maximum: 24, default: 12}
+      max_order: &max_order {type: integer, minimum: 1, maximum: 24, default: 12}
       coercive: {type: boolean, default: true}
       groups_per_catalogue: {type: integer, minimum: 0, default: 1000000}
-      problems: {type: array, items: {type: string, minLength: 1}, default: []}
+      problems: &files {type: array, items: {type: string, minLength: 1}, default: []}
       starts: *starts
-      batch: {type: integer, minimum: 1, default: 1000}
-      job_starts: {type: integer, minimum: 1, default: 40000}
-      target: {enum: [minima, saddles, all], default: all}
+      batch: &batch {type: integer, minimum: 1, default: 1000}
+      job_starts: &job_starts {type: integer, minimum: 1, default: 40000}
+      target: &target {enum: [minima, saddles, all], default: all}
       strategy: *strategy
-      shooting_starts: {type: integer, minimum: 0, maximum: 1000000000, default: 0}
-      max_period: {description: "a positive number, or one for each number of bodies", format: periods}
+      shooting_starts: &shooting_starts {type: integer, minimum: 0, maximum: 1000000000, default: 0}
+      max_period: &periods {description: "a positive number, or one for each number of bodies", format: periods}
       action: *action
-      max_modes: {type: integer, minimum: 1, maximum: 20000, default: 1200}
+      max_modes: &max_modes {type: integer, minimum: 1, maximum: 20000, default: 1200}
+      search_ranks: *ranks
+      analyse_ranks: *ranks
+  atlas:
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      seed: {type: integer, minimum: 0, default: 1}
+      orbits: {type: integer, minimum: 1, maximum: 5000000, default: 100000}
+      rounds: {type: integer, minimum: 1, maximum: 20, default: 10}
+      least_yield: {type: number, minimum: 0, maximum: 1, default: 0.02}
+      groups:
+        type: object
+        default: {}
+        propertyNames: {type: string, pattern: "^[nN][2-7][dD][23]$"}
+        additionalProperties: {type: integer, minimum: 0}
+      max_order: *max_order
+      coercive: {type: boolean, default: true}
+      problems: *files
+      compare: *files
+      starts: *starts
+      batch: *batch
+      job_starts: *job_starts
+      target: *target
+      strategy: *strategy
+      shooting_starts: *shooting_starts
+      max_period: *periods
+      max_modes: *max_modes
       search_ranks: *ranks
       analyse_ranks: *ranks
   families:

@@ -82,8 +82,25 @@ def survey_plan(out: str, request: str, slots: str, *catalogues: str) -> None:
 
     asked = json.loads(request)
     searches, sizes = plan.Searches(**asked["searches"]), Sizes(asked["batch"], asked["job"], int(slots))
-    files = list(map(Path, asked["files"]))
-    plan.make_plan(list(map(Path, catalogues)), files, asked["each"], searches, sizes, Path(out))
+    groups, files = dict.fromkeys(map(Path, catalogues), asked["each"]), list(map(Path, asked["files"]))
+    jobs = plan.planned(*plan.first_searches(groups, files, searches), sizes, Path(out).with_name("jobs"))
+    write_text(Path(out), json.dumps(jobs))
+
+
+def atlas_round(out: str, request: str, slots: str, *earlier: str) -> None:
+    from equiloop.survey import plan, rounds
+
+    asked, folder = json.loads(request), Path(out).with_name("jobs")
+    sizes = Sizes(asked["batch"], asked["job"], int(slots))
+    if earlier:
+        last = json.loads(Path(earlier[0]).read_text())
+        result = rounds.next_round(last, rounds.Aim(**asked["aim"]), sizes, folder)
+    else:
+        groups = {Path(path): count for path, count in asked["groups"].items()}
+        searches = plan.Searches(**asked["searches"])
+        first = plan.first_searches(groups, list(map(Path, asked["files"])), searches)
+        result = rounds.first_round(*first, sizes, folder)
+    write_text(Path(out), json.dumps(result))
 
 
 def survey_search(world: World, marker: str) -> None:
@@ -152,6 +169,7 @@ _STEPS: tuple[Callable[..., None], ...] = (
     paper,
     survey_catalogue,
     survey_plan,
+    atlas_round,
     survey_merge,
     survey_tables,
 )

@@ -21,7 +21,16 @@ from equiloop.cli.workflow import home
 
 include: home() / "Snakefile"
 '''
-_TARGETS = ("tables", "report", "survey", "survey_report", "families", "stability_map")
+_TARGETS = (
+    "tables",
+    "report",
+    "survey",
+    "survey_report",
+    "atlas",
+    "atlas_report",
+    "families",
+    "stability_map",
+)
 _NAMING_RULES = ("--forcerun", "-R", "--until", "-U", "--omit-from", "-O", "--prioritize", "-P", "--report")
 
 

@@ -1,4 +1,4 @@
-"""The workflow's config file, checked against its schema."""
+"""The workflow's config files, checked against their schema."""
 
 from pathlib import Path
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import jsonschema
 import yaml
 
-from equiloop.errors import EquiloopError, located, quoted
+from equiloop.errors import EquiloopError, located, quoted, suggestion
 from equiloop.formats.files import read_text
 from equiloop.formats.tomlfile import number
-from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive
+from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive, whole_or_none
 from equiloop.window import Window
 
-CONFIG = Path("config/config.yaml")
+CONFIG, ATLAS = Path("config/config.yaml"), Path("config/atlas.yaml")
 
 
 class _Loader(yaml.SafeLoader):
@@ -25,41 +25,53 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The config with `overrides` laid over it, and the schema's defaults under it."""
-    schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
+    """The config with `overrides` laid over it, and the schema's defaults under it.
+
+    The section `atlas` has a file of its own.
+    """
+    schema, overrides = yaml.safe_load(schema_file.read_text(encoding="utf-8")), dict(overrides or {})
+    with located(ATLAS):
+        given = _laid_over(_read(ATLAS) if ATLAS.exists() else {}, overrides.pop("atlas", {}))
+        atlas = _checked(given, schema["properties"].pop("atlas"))
+        _require_period("at the top", atlas)
     with located(CONFIG):
-        try:
-            text = read_text(CONFIG, MAX_TOML_BYTES).replace("\u00a0", " ").expandtabs(2)
-            config = yaml.load(text, _Loader) or {}
-        except (yaml.YAMLError, RecursionError) as error:
-            raise EquiloopError(
-                f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line."
-            ) from None
-        config = _completed(_laid_over(config, overrides or {}), schema)
-        fault = jsonschema.exceptions.best_match(jsonschema.Draft202012Validator(schema).iter_errors(config))
-        if fault:
-            keys = fault.schema.get("properties") if fault.validator == "additionalProperties" else None
-            remedy = (
-                f"The keys here are {', '.join(keys)}."
-                if keys
-                else "Correct the value; docs/workflow.md lists the keys."
-            )
-            raise EquiloopError(
-                f"{'.'.join(map(str, fault.absolute_path)) or 'at the top'}: {fault.message[:200]}. {remedy}"
-            )
-        _require_periods(config)
-    return dict(config)
+        config = _checked(_laid_over(_read(CONFIG), overrides), schema)
+        for name, search in config["paper"]["problems"].items():
+            _require_period(f"paper.problems.{name}", search)
+        _require_period("survey", config["survey"])
+    return config | {"atlas": atlas}
 
 
-def _require_periods(config: dict[str, Any]) -> None:
-    problems = {f"paper.problems.{name}": each for name, each in config["paper"]["problems"].items()}
-    for place, search in (problems | {"survey": config["survey"]}).items():
-        if (search["strategy"] == "shooting" or search.get("shooting_starts")) and not search.get(
-            "max_period"
-        ):
-            raise EquiloopError(
-                f"{place}: shooting needs the longest scaled period to look for. Add the key max_period."
-            )
+def _read(path: Path) -> Any:
+    try:
+        return yaml.load(read_text(path, MAX_TOML_BYTES).replace("\u00a0", " ").expandtabs(2), _Loader) or {}
+    except (yaml.YAMLError, RecursionError) as error:
+        raise EquiloopError(
+            f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line."
+        ) from None
+
+
+def _checked(given: Any, schema: dict[str, Any]) -> dict[str, Any]:
+    config = _completed(given, schema)
+    fault = jsonschema.exceptions.best_match(jsonschema.Draft202012Validator(schema).iter_errors(config))
+    if not fault:
+        return dict(config)
+    remedy = "Correct the value; config/README.md explains the keys."
+    if fault.validator == "additionalProperties":
+        keys = list(fault.schema["properties"])
+        unknown = next(key for key in fault.instance if key not in keys)
+        remedy = f"{suggestion(unknown, keys)}The keys here are {', '.join(keys)}."
+    elif fault.validator == "enum":
+        remedy = suggestion(fault.instance, fault.schema["enum"]) + remedy
+    place = ".".join(map(str, fault.absolute_path)) or "at the top"
+    raise EquiloopError(f"{place}: {fault.message[:200]}. {remedy}")
+
+
+def _require_period(place: str, search: dict[str, Any]) -> None:
+    if (search["strategy"] == "shooting" or search.get("shooting_starts")) and not search.get("max_period"):
+        raise EquiloopError(
+            f"{place}: shooting needs the longest scaled period to look for. Add the key max_period."
+        )
 
 
 def _periods(value: Any, place: str, by_bodies: bool) -> float | dict[str, float]:
@@ -102,8 +114,8 @@ def _completed(value: Any, schema: dict[str, Any], place: str = "") -> Any:
         return [_completed(item, schema["items"], place) for item in value]
     if isinstance(value, str) and "enum" in schema:
         return value.lower()
-    if isinstance(value, str) and kind == "integer" and value.isdecimal():
-        return int(value)
+    if isinstance(value, str | float) and kind == "integer":
+        return value if (whole := whole_or_none(value)) is None else whole
     if isinstance(value, str | float) and kind == "number":
         # YAML 1.1 reads 1e-3 as text.
         return number(value, place[1:])

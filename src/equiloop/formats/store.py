@@ -168,13 +168,19 @@ def packing(path: Path, scratch: Path) -> Iterator[StoreWriter]:
 
 
 class Store:
-    """An open store. `table` has every column, with empty cells as they are stored."""
+    """An open store. `table` has every column, with empty cells as they are stored.
 
-    def __init__(self, path: PathLike, verify: bool = True) -> None:
+    The paths are nearly all of its bytes. `lazily`, their chunks are verified only as they are read.
+    """
+
+    def __init__(self, path: PathLike, verify: bool = True, lazily: bool = False) -> None:
         self.path = Path(path)
         self.attributes = self._attributes()
-        if verify:
-            self._verify()
+        files = list(self.attributes["checksums"]) if verify else []
+        self._unverified = {name for name in files if lazily and name.startswith("path/c/")}
+        for name in files:
+            if name not in self._unverified:
+                self._verify(name)
         self._names = {name.split("/")[0] for name in self.attributes["checksums"]}
         self._arrays: dict[str, Any] = {}
         self._chunks: dict[tuple[str, int], FloatArray] = {}
@@ -218,17 +224,21 @@ class Store:
             f"{self.path}: the store is damaged: {cause}. Restore it from a copy, or compute it again."
         )
 
-    def _verify(self) -> None:
-        for name, expected in self.attributes["checksums"].items():
-            what = "the chunk" if "/c/" in name else "the file"
-            try:
-                intact = is_intact(name, self._file(name), expected)
-            except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
-                raise self._damaged(f"{what} {name} is missing") from None
-            except zipfile.BadZipFile:
-                intact = False
-            if not intact:
-                raise self._damaged(f"{what} {name} was altered, and fails its checksum")
+    def _verify(self, name: str) -> None:
+        what = "the chunk" if "/c/" in name else "the file"
+        try:
+            intact = is_intact(name, self._file(name), self.attributes["checksums"][name])
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+            raise self._damaged(f"{what} {name} is missing") from None
+        except zipfile.BadZipFile:
+            intact = False
+        if not intact:
+            raise self._damaged(f"{what} {name} was altered, and fails its checksum")
+
+    def _chunk(self, name: str, number: int) -> FloatArray:
+        if (file := f"{name}/c/{number}") in self._unverified:
+            self._verify(file)
+        return self._array(name)[number * CHUNK : (number + 1) * CHUNK]
 
     @cached_property
     def _zarr(self) -> Any:
@@ -307,7 +317,7 @@ class Store:
             if (name, chunk) not in self._chunks:
                 if len(self._chunks) == 32:
                     del self._chunks[next(iter(self._chunks))]
-                self._chunks[name, chunk] = self._array(name)[chunk * CHUNK : (chunk + 1) * CHUNK]
+                self._chunks[name, chunk] = self._chunk(name, chunk)
             pieces.append(
                 self._chunks[name, chunk][max(offset - chunk * CHUNK, 0) : offset + length - chunk * CHUNK]
             )
@@ -315,8 +325,8 @@ class Store:
 
     def chunks(self, name: str) -> Iterator[FloatArray]:
         """A whole ragged array, piece by piece."""
-        for part in self._parts(name) if name in self._names else ():
-            yield self._array(name)[part]
+        for number in range(len(self._parts(name)) if name in self._names else 0):
+            yield self._chunk(name, number)
 
     def ragged(self, name: str, row: int) -> FloatArray:
         return self.values(

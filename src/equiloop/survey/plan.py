@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import tomllib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
@@ -84,13 +84,13 @@ def _sample(catalogue: Path, count: int) -> Iterator[Problem]:
         yield problem_from(tomllib.loads(problem_text(problem)))
 
 
-def make_plan(
-    catalogues: Sequence[Path], files: Sequence[Path], each: int, searches: Searches, sizes: Sizes, out: Path
-) -> None:
-    """Write the list of jobs to `out`, and the pieces of each new one to the folder `jobs` beside it."""
+def first_searches(
+    catalogues: Mapping[Path, int], files: Sequence[Path], searches: Searches
+) -> tuple[list[Piece], list[Failure]]:
+    """Of so many groups from each catalogue, and of the `files`; and the groups that cannot be searched."""
     wanted: dict[str, Piece] = {}
     failed = []
-    sources: list[Problem | Path] = [problem for path in catalogues for problem in _sample(path, each)]
+    sources: list[Problem | Path] = [each for path in catalogues for each in _sample(path, catalogues[path])]
     sources += files
     for source in sources:
         name, place = (source.stem, source) if isinstance(source, Path) else (source.name, source.name)
@@ -101,15 +101,20 @@ def make_plan(
                 wanted |= {piece.key: piece for piece in searches.of(problem)}
         except EquiloopError as error:
             failed.append(Failure(name=name, message=str(error)))
-    left = {key: [piece.starts] for key, piece in wanted.items()}
-    jobs = _earlier_jobs(out.parent / "jobs", left)
-    missing = [wanted[key]._replace(first=gap.start, last=gap.stop) for key in left for gap in left[key]]
+    return list(wanted.values()), failed
+
+
+def planned(searches: Sequence[Piece], failed: list[Failure], sizes: Sizes, folder: Path) -> Plan:
+    """The jobs that do these whole `searches`. The pieces of each new job are written to `folder`."""
+    left = {piece.key: [piece.starts] for piece in searches}
+    jobs = _earlier_jobs(folder, left)
+    missing = [each._replace(first=gap.start, last=gap.stop) for each in searches for gap in left[each.key]]
     for pieces in packed(missing, sizes):
         data = [piece._asdict() for piece in pieces]
-        job = Job(out.parent / "jobs", digest("job", data))
+        job = Job(folder, digest("job", data))
         write_text(job.file(".json"), json.dumps(data))
         jobs[job.name] = list(range(len(pieces)))
-    write_text(out, json.dumps(Plan(jobs=jobs, failed=failed)))
+    return Plan(jobs=jobs, failed=failed)
 
 
 def _earlier_jobs(folder: Path, left: dict[str, list[range]]) -> dict[str, list[int]]:
@@ -138,7 +143,7 @@ def gather(plan_file: Path, out: Path) -> None:
     chosen, failed = {}, {}
     for name, places in plan["jobs"].items():
         job = Job(plan_file.parent / "jobs", name)
-        pieces, held = job.pieces(), _held(job)
+        pieces, held = job.pieces(), held_by(job)
         if found := [held[place] for place in places if place in held]:
             chosen[job.store] = found
         for place in set(places) - held.keys():
@@ -153,14 +158,17 @@ def gather(plan_file: Path, out: Path) -> None:
     merge_searches(list(chosen), out, chosen, failed=failures)
 
 
-def _held(job: Job) -> dict[int, int]:
-    """For each piece whose starts the job's store says that it holds, the place of its problem there."""
+def held_by(job: Job, paths: bool = True) -> dict[int, int]:
+    """For each piece whose starts the job's store says that it holds, the place of its problem there.
+
+    The store is checked, with or without its `paths`.
+    """
     from equiloop.formats.store import Store
 
     if not job.store.is_file():
         return {}
     try:
-        store = Store(job.store)
+        store = Store(job.store, lazily=not paths)
     except EquiloopError as error:
         job.store.unlink()
         raise EquiloopError(
