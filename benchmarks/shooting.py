@@ -18,9 +18,9 @@ import psutil
 from matplotlib.figure import Figure
 
 import equiloop
+from equiloop import merge
 from equiloop.formats.journal import Journal
 from equiloop.formats.store import Store
-from equiloop.survey.merging import merge_searches
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support import worst_miss
@@ -158,7 +158,7 @@ def descent():
     for name, text, longest, starts in cases:
         descents, slow = search(f"{name}-descent", text, "--starts", starts, "--target", "all")
         arcs, fast = shot(f"{name}-shooting", text, longest, 0.5)
-        merge_searches([descents.path, arcs.path], WORK / f"{name}-both.zarr")
+        merge([descents.path, arcs.path], WORK / f"{name}-both.zarr")
         both = Store(WORK / f"{name}-both.zarr")
         seen = both.sightings.groupby("row").sum().join(both.table.scaled_period)
         only = seen.shooting_walks == 0

@@ -34,8 +34,9 @@ RECORDS = 10**6, 10**7
 MERGE = """
 import sys
 from pathlib import Path
-from equiloop.survey.merging import merge_searches
-merge_searches(list(map(Path, sys.argv[2:])), Path(sys.argv[1]))
+from equiloop.survey.merging import merge_parts
+from equiloop.survey.parts import Part
+merge_parts([Part(Path(name)) for name in sys.argv[2:]], Path(sys.argv[1]))
 """
 # Made-up records hold no orbit, so each gets a made-up analysis.
 ANALYSE = """

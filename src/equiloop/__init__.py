@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from equiloop.orbit.orbit import Orbit
     from equiloop.report.family import follow
     from equiloop.report.pictures import plot
+    from equiloop.report.results import analyse, identify
     from equiloop.report.tables import table
+    from equiloop.stability.directions import negative_directions
     from equiloop.stability.floquet import Floquet, floquet
     from equiloop.stability.inertia import Inertia
     from equiloop.stability.morse import Morse, morse
-    from equiloop.survey.analysis import analyse, read_orbits
+    from equiloop.stability.vectors import floquet_vectors, monodromy
+    from equiloop.survey.analysis import read_orbits
+    from equiloop.survey.combining import merge
     from equiloop.survey.searching import search
     from equiloop.symmetry.catalogue import catalogue
     from equiloop.symmetry.problem import Problem
@@ -30,7 +34,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Approximation", "CollisionError", "EquiloopError", "Floquet", "GroupProperties", "Inertia", "Morse",
     "NotPeriodicError", "Orbit", "Problem", "__version__", "analyse", "catalogue", "export", "floquet",
-    "follow", "group_properties", "morse", "plot", "polish", "read_orbits", "read_problem", "search", "table",
+    "floquet_vectors", "follow", "group_properties", "identify", "merge", "monodromy", "morse",
+    "negative_directions", "plot", "polish", "read_orbits", "read_problem", "search", "table",
 ]  # fmt: skip
 
 _HOMES = {
@@ -44,7 +49,11 @@ _HOMES = {
     "stability.floquet": ("Floquet", "floquet"),
     "stability.inertia": ("Inertia",),
     "stability.morse": ("Morse", "morse"),
-    "survey.analysis": ("analyse", "read_orbits"),
+    "report.results": ("analyse", "identify"),
+    "stability.directions": ("negative_directions",),
+    "stability.vectors": ("floquet_vectors", "monodromy"),
+    "survey.analysis": ("read_orbits",),
+    "survey.combining": ("merge",),
     "survey.searching": ("search",),
     "symmetry.catalogue": ("catalogue",),
     "symmetry.problem": ("Problem",),

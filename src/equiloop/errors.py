@@ -1,7 +1,7 @@
 """The errors that users see. Each message names the place, the cause and the remedy."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -42,8 +42,15 @@ def listed(values: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(quoted, values[:most])) + more
 
 
-def suggestion(typed: object, known: Iterable[str]) -> str:
-    """A sentence and a space that offer the word which was probably meant; empty if none is near."""
+def suggestion(typed: object, known: Iterable[str], least: float = 0.6) -> str:
+    """A sentence and a space that offer the word which was probably meant; empty if none has the `least` likeness."""
     spellings = {word.lower(): word for word in known}
-    close = difflib.get_close_matches(str(typed).lower()[:100], spellings, 1)
+    close = difflib.get_close_matches(str(typed).lower()[:100], spellings, 1, least)
     return f"Did you mean {quoted(spellings[close[0]])}? " if close else ""
+
+
+def require_choice(what: str, typed: object, known: Collection[str]) -> None:
+    if typed not in known:
+        raise EquiloopError(
+            f"there is no {what} {quoted(typed)}. {suggestion(typed, known)}Choose from {', '.join(known)}."
+        )

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import equiloop
+from equiloop import merge
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Result, Walks
 from equiloop.orbit.signature import TOLERANCES, Averages
 from equiloop.shooting.closing import close_state
-from equiloop.survey.merging import merge_searches
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.variational.fourier import Fourier
 from equiloop.variational.search import Searcher, Settings
@@ -103,7 +103,7 @@ class Closer:
 def test_meshes_are_search_results_that_merge_with_series_and_are_analysed_and_drawn(tmp_path):
     search_to_store(Closer(), Budget(range(4)), tmp_path / "meshes.zarr")
     search_to_store(Searcher(problem("eight"), Settings()), Budget(range(20)), tmp_path / "series.zarr")
-    merge_searches([tmp_path / "meshes.zarr", tmp_path / "series.zarr"], tmp_path / "both.zarr")
+    merge([tmp_path / "meshes.zarr", tmp_path / "series.zarr"], tmp_path / "both.zarr")
     equiloop.analyse(tmp_path / "both.zarr", tmp_path / "all.zarr")
     table, store = equiloop.table(tmp_path / "all.zarr").set_index("orbit"), Store(tmp_path / "all.zarr")
     assert table.loc["closed-0", ["groups", "verdict", "morse_period"]].tolist() == [2, "stable", 2]

@@ -6,7 +6,6 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import equiloop
-from equiloop.survey.merging import merge_searches
 
 from support import NASTY_NAMES, PROBLEMS, lowest, refusal, run, write_eight
 
@@ -26,7 +25,7 @@ def gallery(tmp_path_factory, searched):
         files[-1].write_text(files[-1].read_text().replace("dim = 2", f"dim = 2\nexponent = {1 + k / 10}"))
     for k, file in enumerate(files):
         run("search", file, "--starts", 30, "--out", folder / f"{k}.zarr")
-    merge_searches([searched, *folder.glob("?.zarr")], folder / "all.zarr")
+    equiloop.merge([searched, *folder.glob("?.zarr")], folder / "all.zarr")
     run("analyse", folder / "all.zarr", "--out", folder / "orbits.zarr")
     run("report", folder / "orbits.zarr", "--out", folder / "site")
     return (folder / "site/index.html").as_uri(), equiloop.table(folder / "orbits.zarr"), folder

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import equiloop
+from equiloop import merge
 from equiloop.formats.problem_file import problem_from
 from equiloop.survey.distinct import leaders
-from equiloop.survey.merging import merge_searches
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.symmetry.families import family
 from equiloop.variational.search import Searcher, Settings
@@ -19,7 +19,7 @@ from support import conjugated, problem
 def merged(folder, problems, starts=200):
     for k, system in enumerate(problems):
         search_to_store(Searcher(system, Settings()), Budget(range(starts)), folder / f"{k}.zarr")
-    merge_searches([folder / f"{k}.zarr" for k in range(len(problems))], folder / "all.zarr")
+    merge([folder / f"{k}.zarr" for k in range(len(problems))], folder / "all.zarr")
     return equiloop.table(folder / "all.zarr")
 
 

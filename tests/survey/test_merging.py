@@ -7,7 +7,8 @@ import pytest
 from equiloop.formats.columns import MEASURES, SIGNATURE
 from equiloop.formats.store import Store, writing
 from equiloop.survey import database
-from equiloop.survey.merging import merge_searches
+from equiloop.survey.merging import merge_parts
+from equiloop.survey.parts import Part
 
 from support import problem
 
@@ -29,7 +30,7 @@ def test_made_up_sightings_merge_to_the_orbits_that_they_were_made_from(tmp_path
         with writing(source, False) as writer:
             writer.append("path", np.repeat(part.start.to_numpy(float), 2))
             writer.finish(part.assign(path_offset=2 * np.arange(len(part))), [problem("eight")])
-    merge_searches(sources, tmp_path / "all.zarr")
+    merge_parts(list(map(Part, sources)), tmp_path / "all.zarr")
 
     merged, expected = (
         Store(tmp_path / "all.zarr"),

@@ -13,7 +13,6 @@ import equiloop
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_text
 from equiloop.formats.store import Store
-from equiloop.survey.merging import merge_searches
 
 from support import PROBLEMS, command, isosceles, refusal, run, run_json, shell
 
@@ -115,7 +114,7 @@ def test_an_interrupted_search_has_only_the_time_that_is_left(file, tmp_path, mo
 
 
 def test_an_orbit_of_both_methods_is_one_row_which_stays_that_of_descent(shot, descended, tmp_path):
-    merge_searches([shot, descended], tmp_path / "both.zarr")
+    equiloop.merge([shot, descended], tmp_path / "both.zarr")
     both, first, second = (equiloop.table(store) for store in (tmp_path / "both.zarr", descended, shot))
     shared = (np.abs(first.action.to_numpy() / second.action.to_numpy()[:, None] - 1) < 1e-10).any(axis=0)
     assert shared.sum() >= 3

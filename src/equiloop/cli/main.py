@@ -15,6 +15,7 @@ from equiloop.survey.world import SharedError, World
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MODULES = {
     "orbits": ("search", "analyse", "polish"),
+    "stores": ("merge", "identify"),
     "families": ("follow",),
     "outputs": ("table", "export", "report"),
     "groups": ("group", "catalogue"),

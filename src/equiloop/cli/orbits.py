@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from equiloop.cli.main import say
+from equiloop.cli.outputs import terminal_width
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.problem_file import read_problem
 from equiloop.formats.records import morse_record
@@ -100,7 +101,9 @@ def _show_analysis(options: Namespace, store: Store) -> int:
             "see the columns settled_domain and settled_period."
         )
     if options.json or not options.out:
-        sys.stdout.writelines(rendered(store, "json" if options.json else "md", sort=False))
+        sys.stdout.writelines(
+            rendered(store, "json" if options.json else "md", sort=False, width=terminal_width())
+        )
     if options.out and not options.quiet:
         tally = ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
         say(f"Wrote {options.out}: {tally or 'no orbits'}.")

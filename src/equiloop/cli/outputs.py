@@ -1,20 +1,51 @@
 """The commands that read a store: table, export and report."""
 
+import shutil
 import sys
 from argparse import Namespace
 
 from equiloop.cli.main import say
+from equiloop.cli.parser import EXPORTS
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.files import require_free
 from equiloop.formats.store import Store
+from equiloop.report.choosing import Choice
 from equiloop.report.tables import rendered
+
+_OTHER_PICTURES = (".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
+
+
+def terminal_width() -> int | None:
+    """None if standard output goes to a file or a pipe."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
 def table(options: Namespace) -> None:
-    sys.stdout.writelines(rendered(Store(options.store), options.format, options.by))
+    store, choice = Store(options.store), Choice(options.where, options.sort, options.columns, options.limit)
+    sys.stdout.writelines(rendered(store, options.format, options.by, True, choice, terminal_width()))
+
+
+def _form(options: Namespace) -> str:
+    """The form that --as names, or else the file's suffix. The two must not contradict each other."""
+    suffix, form = options.out.suffix.lower(), options.form
+    fitting = [name for name, own in EXPORTS.items() if own == suffix]
+    if form is None and len(fitting) == 1:
+        return fitting[0]
+    if form is None:
+        raise EquiloopError(
+            f"{options.out}: the name does not say what to write. Add --as, with one of {', '.join(fitting or EXPORTS)}."
+        )
+    if form not in fitting and (fitting or suffix in _OTHER_PICTURES):
+        other = f", or pass --as {fitting[0]}" if fitting else ""
+        raise EquiloopError(
+            f"{options.out}: --as {form} would write another format than this name says. "
+            f"Name the file {options.out.with_suffix(EXPORTS[form]).name}{other}."
+        )
+    return str(form)
 
 
 def export(options: Namespace) -> None:
+    options.form = _form(options)
     if options.orbit is None:
         from equiloop.report.diagram import save_diagram
 

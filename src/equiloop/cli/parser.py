@@ -6,25 +6,43 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
-from equiloop.errors import EquiloopError
-from equiloop.limits import MAX_MODES, STEP, STEPS
+from equiloop.errors import EquiloopError, suggestion
+from equiloop.limits import MAX_MODES, STEP, STEPS, whole_or_none
 from equiloop.version import __version__
 from equiloop.window import Window
 
 _DISCRETISATIONS = ("fourier", "sines", "points")
+# The forms of `export`, and their files' suffixes.
+EXPORTS = dict.fromkeys(("samples", "state", "coefficients"), ".csv") | {"symorb": ".toml"}
+EXPORTS |= {form: f".{form}" for form in ("pdf", "svg", "png", "gif")}
 _SIZE = "its size: harmonics of the period, or sines or steps on the fundamental domain"
+
+
+def _offered(typed: str, known: list[str]) -> str:
+    return f". {offer.strip()}" if (offer := suggestion(typed, known)) else ""
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}. See '{self.prog} --help'.\n")
+        if slip := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            message += _offered(slip[1], re.findall(r"[\w-]+", slip[2]))
+        self.exit(
+            2, f"{self.prog}: {message}{'' if message.endswith('?') else '.'} See '{self.prog} --help'.\n"
+        )
 
 
 def number(text: str) -> float:
     """A number, or an expression such as 2pi."""
-    from equiloop.formats.tomlfile import number as parsed
+    from equiloop.symmetry.values import number as parsed
 
     return parsed(text, "")
+
+
+def integer(text: str) -> int:
+    """It may be written as 1e3."""
+    if (value := whole_or_none(text)) is None:
+        raise ValueError(text)
+    return value
 
 
 def numbers(text: str) -> tuple[float, ...]:
@@ -39,7 +57,7 @@ def _window(text: str) -> Window:
 
 
 def _choice(parser: Any, flag: str, choices: tuple[str, ...], text: str, **more: Any) -> None:
-    default = more.pop("default", None if more.get("required") else choices[0])
+    default = more.pop("default", choices[0])
     parser.add_argument(
         flag,
         type=str.lower,
@@ -58,7 +76,7 @@ def _output(parser: Any, what: str, text: str, required: bool = True) -> None:
 def _parallel(parser: Any) -> None:
     parser.add_argument(
         "--ranks",
-        type=int,
+        type=integer,
         metavar="K",
         help="fail unless the launcher started one world of K ranks; with 1, run alone",
     )
@@ -74,12 +92,12 @@ def _search(parser: Any) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file, ours or SymOrb.jl's")
     parser.add_argument(
         "--starts",
-        type=int,
+        type=integer,
         metavar="N",
-        help="how many starts (default: 100, or as many as --minutes allows)",
+        help="how many starts (default: 100, or as many as --minutes allows); a store with fewer grows",
     )
     parser.add_argument("--minutes", metavar="M", help="stop after about this much wall time")
-    parser.add_argument("--seed", type=int, default=1, metavar="S", help="the random seed (default: 1)")
+    parser.add_argument("--seed", type=integer, default=1, metavar="S", help="the random seed (default: 1)")
     _choice(
         parser,
         "--target",
@@ -105,10 +123,10 @@ def _search(parser: Any) -> None:
     _choice(
         parser, "--discretisation", _DISCRETISATIONS, "where the search runs, before its orbits are refined"
     )
-    parser.add_argument("--size", type=int, metavar="N", help=_SIZE)
+    parser.add_argument("--size", type=integer, metavar="N", help=_SIZE)
     parser.add_argument(
         "--max-modes",
-        type=int,
+        type=integer,
         default=MAX_MODES,
         metavar="N",
         help="give up on orbits that need more harmonics",
@@ -120,7 +138,7 @@ def _search(parser: Any) -> None:
         help="keep only orbits with an action in this window, and drop other starts early",
     )
     parser.add_argument(
-        "--first", type=int, default=0, metavar="K", help="the number of the first start (default: 0)"
+        "--first", type=integer, default=0, metavar="K", help="the number of the first start (default: 0)"
     )
     _parallel(parser)
 
@@ -162,7 +180,7 @@ def _analyse(parser: Any) -> None:
         "for the Morse index, in place of exact segments",
         default=None,
     )
-    parser.add_argument("--size", type=int, metavar="N", help=_SIZE + " (default: refine until settled)")
+    parser.add_argument("--size", type=integer, metavar="N", help=_SIZE + " (default: refine until settled)")
     parser.add_argument("--no-morse", dest="morse", action="store_false", help="compute the multipliers only")
     parser.add_argument(
         "--cache",
@@ -193,7 +211,11 @@ def _follow(parser: Any) -> None:
         help="add a member wherever it has one of these values",
     )
     parser.add_argument(
-        "--depth", type=int, default=0, metavar="D", help="1 follows its branches too, 2 theirs (default: 0)"
+        "--depth",
+        type=integer,
+        default=0,
+        metavar="D",
+        help="1 follows its branches too, 2 theirs (default: 0)",
     )
     _output(parser, "STORE", "the Zarr store to write")
     parser.add_argument(
@@ -205,7 +227,7 @@ def _follow(parser: Any) -> None:
     )
     parser.add_argument(
         "--max-steps",
-        type=int,
+        type=integer,
         default=STEPS,
         metavar="N",
         help=f"the most steps on a branch (default: {STEPS})",
@@ -229,6 +251,30 @@ def _table(parser: Any) -> None:
         ("orbit", "group", "period"),
         "one row per orbit; or the coverage, per group or per range of period",
     )
+    for flag, value, text in (
+        (
+            "--where",
+            "CONDITION",
+            "keep the rows where it holds, such as verdict=stable, 'action<20' or name~eight",
+        ),
+        ("--sort", "A,B", "sort by these columns; a minus in front means highest first"),
+        ("--columns", "A,B", "print just these columns, or all"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar=value, help=text)
+    parser.add_argument("--limit", type=integer, metavar="N", help="print only the first N rows")
+
+
+def _merge(parser: Any) -> None:
+    parser.add_argument("stores", type=Path, nargs="+", metavar="STORE")
+    _output(parser, "STORE", "the Zarr store to write")
+    _parallel(parser)
+
+
+def _identify(parser: Any) -> None:
+    _input(parser)
+    parser.add_argument("--in", dest="store", type=Path, required=True, metavar="STORE", help="where to look")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    _parallel(parser)
 
 
 def _export(parser: Any) -> None:
@@ -242,14 +288,14 @@ def _export(parser: Any) -> None:
     _choice(
         parser,
         "--as",
-        ("samples", "state", "coefficients", "symorb", "pdf", "svg", "png", "gif"),
-        "the form",
+        tuple(EXPORTS),
+        "the form (default: the one that the file's suffix names)",
         dest="form",
-        required=True,
+        default=None,
     )
     _output(parser, "FILE", "the file to write")
     parser.add_argument(
-        "--samples", type=int, metavar="N", help="how many samples (default: enough to resolve the orbit)"
+        "--samples", type=integer, metavar="N", help="how many samples (default: enough to resolve the orbit)"
     )
     parser.add_argument("--y", metavar="COLUMN", help="what a family's diagram shows against the parameter")
 
@@ -258,7 +304,7 @@ def _polish(parser: Any) -> None:
     _one_orbit(parser)
     _choice(parser, "--discretisation", ("sines", "points", "fourier"), "where to solve")
     parser.add_argument(
-        "--size", type=int, metavar="N", help=_SIZE + " (default: 24 sines, 100 steps, 48 harmonics)"
+        "--size", type=integer, metavar="N", help=_SIZE + " (default: 24 sines, 100 steps, 48 harmonics)"
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -269,11 +315,15 @@ def _group(parser: Any) -> None:
 
 
 def _catalogue(parser: Any) -> None:
-    parser.add_argument("--bodies", type=int, required=True, metavar="N")
-    parser.add_argument("--dim", type=int, required=True, metavar="D", help="2 or 3")
+    parser.add_argument("--bodies", type=integer, required=True, metavar="N")
+    parser.add_argument("--dim", type=integer, required=True, metavar="D", help="2 or 3")
     _output(parser, "DIR", "the folder for the problem files")
     parser.add_argument(
-        "--max-order", type=int, default=12, metavar="K", help="the bound on the group's order (default: 12)"
+        "--max-order",
+        type=integer,
+        default=12,
+        metavar="K",
+        help="the bound on the group's order (default: 12)",
     )
     parser.add_argument("--coercive", action="store_true", help="only groups whose action is coercive")
     parser.add_argument(
@@ -308,7 +358,7 @@ def _run(parser: Any) -> None:
         "targets",
         nargs="*",
         metavar="TARGET",
-        help="any of tables (the default), report, survey, survey_report, families and stability_map",
+        help="any of tables (the default), report, survey, survey_report, atlas, atlas_report, families and stability_map",
     )
     parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
     parser.add_argument(
@@ -323,6 +373,8 @@ _COMMANDS = {
     "search": (_search, "find the distinct orbits of a symmetry group; also under mpiexec"),
     "analyse": (_analyse, "compute Floquet multipliers and Morse indices; also under mpiexec"),
     "follow": (_follow, "follow an orbit's family, and find its folds, branches and changes of stability"),
+    "merge": (_merge, "join stores into one of their distinct orbits"),
+    "identify": (_identify, "say which orbit of a store each given orbit is; also under mpiexec"),
     "table": (_table, "print one row per orbit, lowest action first or along a family"),
     "export": (_export, "write one orbit as data, a picture or an animation, or a family's diagram"),
     "polish": (_polish, "solve for one orbit again in one of the paper's discretisations"),
@@ -338,7 +390,7 @@ def _with_negatives(words: list[str]) -> list[str]:
     """argparse takes -1e-3, -pi and -1,-2 for flags, unless they are joined to their own."""
     joined: list[str] = []
     for word in words:
-        if joined and joined[-1] in ("--to", "--at", "--omega") and re.match(r"-[^-]", word):
+        if joined and joined[-1] in ("--to", "--at", "--omega", "--sort") and re.match(r"-[^-]", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -363,6 +415,12 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         # argparse fills an optional positional argument only from the words before the first flag.
         options.orbit = rest.pop()
     if rest and options.command != "run":
-        commands.choices[options.command].error(f"unrecognised arguments: {' '.join(rest)}")
+        command = commands.choices[options.command]
+        offer = (
+            _offered(rest[0].split("=")[0], re.findall(r"--[\w-]+", command.format_usage()))
+            if rest[0].startswith("-")
+            else ""
+        )
+        command.error(f"unrecognised arguments: {' '.join(rest)}{offer}")
     options.words = words
     return options

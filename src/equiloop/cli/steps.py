@@ -29,10 +29,11 @@ def _figures(printed: str, problem: str) -> "list[Figure]":
 def shortlist(printed: str, problem: str, found: str, near: str, *markers: str) -> None:
     from equiloop.formats.store import Store
     from equiloop.paper import matching
-    from equiloop.survey.merging import merge_searches
+    from equiloop.survey.merging import merge_parts
+    from equiloop.survey.parts import Part
     from equiloop.survey.selecting import select
 
-    merge_searches([Path(marker).with_suffix(".zarr") for marker in markers], Path(found).parent)
+    merge_parts([Part(Path(marker).with_suffix(".zarr")) for marker in markers], Path(found).parent)
     store = Store(Path(found).parent, verify=False)
     select([(store, matching.shortlist(store, _figures(printed, problem)))], Path(near).parent)
 
@@ -65,7 +66,8 @@ def paper(out: str, *comparisons: str) -> None:
             if match.place is not None:
                 save_picture(stores[match.store].orbit(match.place), picture, form)
     chosen = [(stores[match.store], [] if match.place is None else [match.place]) for match in matches]
-    select(chosen, folder / "orbits.zarr")
+    figures = [match.figure.number for match in matches if match.place is not None]
+    select(chosen, folder / "orbits.zarr", figure=figures)
     write_text(folder / "table.md", pages.paper_markdown(matches))
     write_text(folder / "table.tex", pages.paper_latex(matches))
     write_text(folder / "table.csv", "".join(tables.as_csv(pages.paper_frame(matches))))

@@ -11,7 +11,7 @@ from itertools import compress, pairwise
 from pathlib import Path
 
 from equiloop.cli.main import say
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, suggestion
 from equiloop.formats.config import read_config
 from equiloop.formats.locks import locked
 
@@ -58,7 +58,10 @@ def _profile(name: str) -> Path:
     for folder in (Path("profiles") / name, home() / "workflow" / "profiles" / name, Path(name)):
         if (folder / "config.yaml").is_file():
             return folder.absolute()
-    raise EquiloopError(f"there is no profile {name!r}. Give local, slurm, or a folder with a config.yaml.")
+    raise EquiloopError(
+        f"there is no profile {name!r}. {suggestion(name, ('local', 'slurm'))}"
+        "Give local, slurm, or a folder with a config.yaml."
+    )
 
 
 def _without(words: list[str], flags: tuple[str, ...]) -> list[str]:
@@ -87,6 +90,18 @@ def _names_target(words: list[str]) -> bool:
     return bool(get_argument_parser().parse_known_args(words)[0].targets)
 
 
+def _refuse_misspelt(targets: list[str]) -> None:
+    """A user's own rules are Snakemake's business, and so is any target that may be one."""
+    if Path("Snakefile").read_bytes() not in (_SNAKEFILE.encode(), (home() / "Snakefile").read_bytes()):
+        return
+    rules = " ".join(path.read_text() for path in (home() / "workflow/rules").glob("*.smk"))
+    for target in targets[:1]:
+        if target.isidentifier() and target not in _TARGETS and f" {target}:" not in rules:
+            raise EquiloopError(
+                f"there is no target {target!r}. {suggestion(target, _TARGETS)}Choose from {', '.join(_TARGETS)}."
+            )
+
+
 def _environment() -> dict[str, str]:
     """Snakemake stops if it cannot write to the user's cache. The workflow's folder then holds all caches."""
     variables = os.environ | {
@@ -111,6 +126,7 @@ def run(options: Namespace) -> int:
     read_config(home() / "workflow" / "schemas" / "config.yaml")
     # Only Snakemake knows which words are its options' values, so it gets them all, in their order.
     words = _targets_first(_without(options.words[1:], ("--profile", "--cores")))
+    _refuse_misspelt(words)
     if not _names_target(words):
         words = ["tables", *words]
     command = [sys.executable, "-m", "snakemake", "--profile", str(_profile(options.profile)), "--nolock"]

@@ -9,7 +9,7 @@ from typing import Any
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.frames import centred
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import EquiloopError, quoted, suggestion
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.coordinates import ScaledCoordinates
@@ -115,7 +115,8 @@ def _bodies(name: str, problem: Problem) -> tuple[int, ...]:
     numbers = sorted({int(word[1]) for word in words if word})
     if not all(words):
         raise EquiloopError(
-            f"there is no parameter {quoted(name)}. Vary {', '.join(PHYSICS)}, or masses such as m2 or m2,m3."
+            f"there is no parameter {quoted(name)}. {suggestion(name, PHYSICS)}"
+            f"Vary {', '.join(PHYSICS)}, or masses such as m2 or m2,m3."
         )
     for number in numbers:
         if not 1 <= number <= problem.bodies:

@@ -6,12 +6,16 @@ from equiloop.formats.rows import COUNT, REAL, FamilyRow, Row, StoredRow
 from equiloop.orbit.signature import SIGNATURE_LENGTH
 
 PUBLIC, OF_FAMILY = Row.kinds(), FamilyRow.kinds()
-# The attributes of an `Orbit` that are columns. Only some orbits have the extra ones.
+# The attributes of an `Orbit` that are columns. Only some orbits have the extra ones, or findings.
 MEASURES = (
     *("action", "action_period", "period", "energy", "angular_momentum"),
     *("min_distance", "gradient_norm", "residual"),
 )
 EXTRA_MEASURES = ("moved", "action_discrete")
+FINDINGS = (
+    *("verdict", "floquet_max", "floquet_error"),
+    *(f"{name}_{space}" for space in ("domain", "period") for name in ("morse", "nullity", "settled")),
+)
 SIGNATURE = [f"signature_{k}" for k in range(SIGNATURE_LENGTH)]
 RAGGED = ("path", "multipliers", "lowest_domain", "lowest_period")
 COLUMNS: dict[str, tuple[Any, Any]] = {

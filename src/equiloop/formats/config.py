@@ -8,8 +8,8 @@ import yaml
 
 from equiloop.errors import EquiloopError, located, quoted, suggestion
 from equiloop.formats.files import read_text
-from equiloop.formats.tomlfile import number
 from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive, whole_or_none
+from equiloop.symmetry.values import number
 from equiloop.window import Window
 
 CONFIG, ATLAS = Path("config/config.yaml"), Path("config/atlas.yaml")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import require_choice
 from equiloop.formats import symorb
 from equiloop.formats.files import PathLike, require_free, write_text
 from equiloop.limits import MAX_EXPORT_SAMPLES, require_within
@@ -77,8 +77,7 @@ def export(
     orbit: Orbit, path: PathLike, form: str = "samples", samples: int | None = None, force: bool = False
 ) -> None:
     """Write an orbit as "samples", "state", "coefficients" or "symorb". `force` replaces an existing file."""
-    if form not in FORMS:
-        raise EquiloopError(f"there is no export as {quoted(form)}. Choose from {', '.join(FORMS)}.")
+    require_choice("form of export", form, FORMS)
     require_free(Path(path), force)
     writers = {"state": state_text, "coefficients": _coefficients_text, "symorb": symorb.result_text}
     write_text(Path(path), _samples_text(orbit, samples) if form == "samples" else writers[form](orbit))

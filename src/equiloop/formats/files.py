@@ -1,17 +1,20 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
+import ctypes
 import errno
+import glob
 import os
 import re
 import shutil
+import sys
 import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, suggestion
 
 PathLike = str | os.PathLike[str]
 
@@ -33,7 +36,8 @@ def read_text(path: PathLike, limit: int) -> str:
         with open(path, "rb") as file:
             data = b"" if (too_large := os.fstat(file.fileno()).st_size > limit) else file.read(limit + 1)
     except OSError as error:
-        raise EquiloopError(f"cannot read the file ({error.strerror}). Check the path.") from None
+        similar = similar_file(Path(path)) if isinstance(error, FileNotFoundError) else ""
+        raise EquiloopError(f"cannot read the file ({error.strerror}). {similar}Check the path.") from None
     if too_large or len(data) > limit:
         raise EquiloopError(
             f"the file is larger than the limit of {limit // 2**20} MB. Split it or shorten it."
@@ -69,6 +73,14 @@ def _decoded(data: bytes, path: PathLike) -> str:
 def contents(folder: Path) -> list[Path]:
     """What a user would miss in a folder."""
     return [path for path in folder.iterdir() if not _LITTER.fullmatch(path.name)]
+
+
+def similar_file(path: Path) -> str:
+    """The `suggestion` for a path that leads nowhere."""
+    try:
+        return suggestion(path.name, os.listdir(path.parent), least=0.8)
+    except OSError:
+        return ""
 
 
 def followed(path: Path) -> Path:
@@ -117,13 +129,27 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
             # Otherwise a crash of the machine could leave the new name on files that are still empty.
             for part in (*draft.rglob("*"), draft):
                 _sync(part)
-        if draft.is_dir() and path.exists():
+        if not (draft.is_dir() and path.exists()):
+            draft.replace(path)
+        elif not _exchanged(draft, path):
             path.rename(old)
-        draft.replace(path)
+            draft.replace(path)
         _sync(path.parent)
         _remove(old)
     finally:
         _remove(draft)
+
+
+def _exchanged(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, so that a kill finds one of them in place. Not every file system can."""
+    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE, of Linux's rename(2)
+    call = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    return bool(call and call(here, os.fsencode(first), here, os.fsencode(second), exchange) == 0)
+
+
+def set_aside(path: Path) -> Path | None:
+    """The folder that `replacing` had moved away from `path` when it was killed."""
+    return next(path.parent.glob(f".old-????????-{glob.escape(path.name[-100:])}"), None)
 
 
 def _sync(path: Path) -> None:

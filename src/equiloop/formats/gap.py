@@ -7,9 +7,9 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
-from equiloop.formats.expressions import ARITHMETIC, Permutation, evaluate, integer, real
 from equiloop.limits import MAX_GROUP_ORDER
 from equiloop.symmetry.elements import Generator, cycles, rotation
+from equiloop.symmetry.expressions import ARITHMETIC, Permutation, evaluate, integer, real
 
 
 def _turn(order: Any) -> float:

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, located
+from equiloop.errors import located
 from equiloop.formats import symorb, tomlfile
-from equiloop.formats.expressions import ARITHMETIC, evaluate, parse_cycles, real
 from equiloop.formats.files import PathLike
-from equiloop.limits import MAX_GROUP_ORDER, MAX_KERNEL_GENERATORS, require_within
-from equiloop.symmetry.elements import Generator, cycles, rotation
-from equiloop.symmetry.problem import PHYSICS, Problem, require_size, require_standard
+from equiloop.limits import MAX_GROUP_ORDER
+from equiloop.symmetry import values
+from equiloop.symmetry.elements import Generator, cycles
+from equiloop.symmetry.notation import matrix_from
+from equiloop.symmetry.problem import PHYSICS, Problem, require_standard
 
 _KEYS = ("name", "bodies", "dim", "masses", *PHYSICS, "kernel", "r", "s")
 
@@ -36,71 +36,21 @@ def stored_problem(data: dict[str, Any]) -> Problem:
 
 
 def problem_from(data: dict[str, Any], default_name: str = "") -> Problem:
-    data = tomlfile.known_keys(data, _KEYS, ("bodies", "dim"))
-    bodies, dim = (tomlfile.whole_number(data[key], key) for key in ("bodies", "dim"))
-    require_size(bodies, dim)
-    kernel = data.get("kernel", [])
-    kernel = kernel if isinstance(kernel, list) else [kernel]
-    require_within("the number of kernel generators", len(kernel), 0, MAX_KERNEL_GENERATORS)
-    r, s = (_generator(data[role], role, bodies, dim) if role in data else None for role in ("r", "s"))
-    exponent, softening, omega = (
-        tomlfile.number(data.get(key, value), key) for key, value in PHYSICS.items()
-    )
+    data = values.known_keys(data, _KEYS, ("bodies", "dim"))
+    bodies, dim = (values.whole_number(data[key], key) for key in ("bodies", "dim"))
+    exponent, softening, omega = (values.number(data.get(key, value), key) for key, value in PHYSICS.items())
     return Problem(
-        name=tomlfile.text(data.get("name", default_name), "name"),
+        name=values.text(data.get("name", default_name), "name"),
         bodies=bodies,
         dim=dim,
-        masses=tomlfile.numbers(data["masses"], "masses") if "masses" in data else (),
+        masses=values.numbers(data["masses"], "masses") if "masses" in data else (),
         exponent=exponent,
         softening=softening,
         omega=omega,
-        kernel=tuple(_generator(table, "kernel", bodies, dim) for table in kernel),
-        r=r,
-        s=s,
+        kernel=data.get("kernel", ()),
+        r=data.get("r"),
+        s=data.get("s"),
     )
-
-
-def _generator(table: Any, role: str, bodies: int, dim: int) -> Generator:
-    with located(f"[{role}]"):
-        table = tomlfile.known_keys(table, ("rho", "sigma"), ("rho", "sigma"))
-    with located(f"[{role}] rho"):
-        rho = _matrix(table["rho"], dim)
-    sigma = tomlfile.text(table["sigma"], f"[{role}] sigma")
-    with located(f"[{role}] sigma"):
-        return Generator.of(rho, parse_cycles(sigma).on(bodies))
-
-
-def _diagonal(*blocks: Any) -> FloatArray:
-    matrices = [np.atleast_2d(real(block)) for block in blocks]
-    if sum(map(len, matrices)) > 3 or not matrices:
-        raise EquiloopError("diag(...) has the wrong size. Its blocks must add up to dim rows.")
-    return scipy.linalg.block_diag(*matrices)
-
-
-def _matrix(value: Any, dim: int) -> FloatArray:
-    if isinstance(value, str):
-        names = {
-            "id": np.eye(dim),
-            "id2": np.eye(2),
-            "r": lambda angle: rotation(float(real(angle))),
-            "diag": _diagonal,
-        }
-        value = evaluate(value, names | ARITHMETIC)
-    elif (
-        isinstance(value, list)
-        and len(value) <= 3
-        and all(isinstance(row, list) and len(row) <= 3 for row in value)
-    ):
-        value = [tomlfile.numbers(row, "a row") for row in value]
-    matrix = real(value)
-    if matrix.shape != (dim, dim):
-        size = " by ".join(map(str, matrix.shape)) or "a single number"
-        example = '"diag(R(pi/2), 1)"' if dim == 3 else '"R(pi/2)"'
-        raise EquiloopError(
-            f"the matrix has the wrong size ({size}) for dim = {dim}. "
-            f"Give a {dim} by {dim} one, such as {example}."
-        )
-    return matrix
 
 
 def problem_data(problem: Problem) -> dict[str, Any]:
@@ -131,7 +81,7 @@ def matrix_expression(matrix: FloatArray) -> str | None:
     if mirrored:
         text += " * diag(1, -1)"
     text = f"diag({text}, {signs[2]})" if len(matrix) == 3 else text
-    return text if np.allclose(_matrix(text, len(matrix)), matrix, rtol=0, atol=1e-12) else None
+    return text if np.allclose(matrix_from(text, len(matrix)), matrix, rtol=0, atol=1e-12) else None
 
 
 def problem_text(problem: Problem) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.formats.columns import EXTRA_MEASURES, MEASURES
+from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
 from equiloop.formats.rows import StoredRow
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
@@ -63,6 +63,7 @@ def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> Orbit:
         period_moved=row.period_moved,
         multiple=row.multiple or 1,
         message=row.message,
+        **{name: getattr(row, name) for name in FINDINGS},
     )
 
 

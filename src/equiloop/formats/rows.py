@@ -105,3 +105,4 @@ class StoredRow(FamilyRow):
     walk_first: int | None = None
     walk_last: int | None = None
     path_kind: str = ""
+    figure: int | None = None  # in the paper

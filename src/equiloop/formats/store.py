@@ -16,9 +16,9 @@ import pandas as pd
 import zarr
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import EquiloopError, quoted, suggestion
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
-from equiloop.formats.files import PathLike, contents, followed, replacing
+from equiloop.formats.files import PathLike, contents, followed, replacing, set_aside, similar_file
 from equiloop.formats.growing import CHUNK, GrowingArray
 from equiloop.formats.integrity import checksum, is_intact, seal, sealed_part
 from equiloop.formats.problem_file import problem_data, stored_problem
@@ -29,6 +29,9 @@ from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
 
 FORMAT_VERSION = 1
+_CARRY_ON = (
+    "If the command that makes it is still running, wait for it. Otherwise run it again, and it carries on."
+)
 # A table, whole or as consecutive blocks of rows.
 Rows: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
@@ -70,7 +73,26 @@ def _derived(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, Floa
 
 def is_store(path: Path) -> bool:
     """Whether a user means a store by this path: a folder, or one that is packed into a single file."""
-    return path.is_dir() or path.name.endswith(".zarr.zip")
+    missing = path.suffix == ".zarr" or bool(path.name and partial_folder(path).is_dir())
+    return path.is_dir() or path.name.endswith(".zarr.zip") or (missing and not path.exists())
+
+
+def partial_folder(out: Path) -> Path:
+    """Where unfinished work is kept: on the store's own file system, if a symbolic link leads elsewhere."""
+    target = followed(out) if out.is_symlink() else out
+    return target.with_name(target.name + ".partial")
+
+
+def _why_missing(path: Path) -> str:
+    if old := set_aside(path):
+        return (
+            f"a run was killed as it replaced this store. The old one is whole: rename {old} to {path.name}."
+        )
+    if partial_folder(path).is_dir():
+        return (
+            f"the store is not finished. Its work so far is safe in {partial_folder(path).name}. {_CARRY_ON}"
+        )
+    return f"there is no store here. {similar_file(path)}Check the path."
 
 
 def require_room(path: Path, force: bool) -> None:
@@ -195,9 +217,10 @@ class Store:
 
     def _attributes(self) -> dict[str, Any]:
         if not self.path.exists():
+            raise EquiloopError(f"{self.path}: {_why_missing(self.path)}")
+        if self.path.name.endswith(".partial") and not (self.path / "zarr.json").exists():
             raise EquiloopError(
-                f"{self.path}: there is no store here. "
-                "Check the path, or run the search that makes it (again)."
+                f"{self.path}: this is the unfinished work for {self.path.stem}, and no store yet. {_CARRY_ON}"
             )
         try:
             attributes = json.loads(self._file("zarr.json"))["attributes"]
@@ -303,6 +326,11 @@ class Store:
         return list(map(self.problem, range(len(self.attributes["problems"]))))
 
     @property
+    def columns(self) -> set[str]:
+        """Those that have some cell filled."""
+        return self._names & COLUMNS.keys()
+
+    @property
     def searches(self) -> list[Batch]:
         return self.attributes["searches"]
 
@@ -363,7 +391,11 @@ class Store:
             rows = np.flatnonzero(self._cells[column] == identifier)
             if len(rows) == 1:
                 return self.orbit(int(rows[0]))
+        if len(rows):
+            cause = f"{len(rows):,} orbits have the name {quoted(identifier)}. "
+        else:
+            known = dict.fromkeys([*self._cells["orbit"], *self._cells["name"]])
+            cause = f"there is no orbit {quoted(identifier)}. {suggestion(identifier, known)}"
         raise EquiloopError(
-            f"{self.path}: there is no orbit {quoted(identifier)}. "
-            "Take one from the column 'orbit' of equiloop table."
+            f"{self.path}: {cause}Take an identifier from the column 'orbit' of equiloop table."
         )

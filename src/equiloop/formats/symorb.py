@@ -11,11 +11,12 @@ import scipy
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, InputWarning, listed, located, quoted
 from equiloop.formats import tomlfile
-from equiloop.formats.expressions import ARITHMETIC, evaluate, real
 from equiloop.formats.gap import gap_generator, gap_kernel, gap_matrix, read_gap
 from equiloop.limits import MAX_KERNEL_GENERATORS, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
+from equiloop.symmetry import values
 from equiloop.symmetry.elements import Generator, cycles
+from equiloop.symmetry.expressions import ARITHMETIC, evaluate, real
 from equiloop.symmetry.problem import Problem, require_size, require_standard, rotation_generator
 
 _REQUIRED = ("NOB", "dim", "m", "action_type", "kern", "rotV", "rotS")
@@ -48,8 +49,8 @@ def _without_additions(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def problem_from(data: dict[str, Any], default_name: str) -> Problem:
-    data = tomlfile.known_keys(_without_additions(data), _KEYS, _REQUIRED)
-    bodies, dim, kind = (tomlfile.whole_number(data[key], key) for key in ("NOB", "dim", "action_type"))
+    data = values.known_keys(_without_additions(data), _KEYS, _REQUIRED)
+    bodies, dim, kind = (values.whole_number(data[key], key) for key in ("NOB", "dim", "action_type"))
     require_size(bodies, dim)
     if kind not in (CYCLIC, DIHEDRAL, BRAKE):
         raise EquiloopError(f"action_type is {kind}. Give 0 for cyclic, 1 for dihedral or 2 for brake.")
@@ -76,12 +77,12 @@ def problem_from(data: dict[str, Any], default_name: str) -> Problem:
         require_within("the number of generators", len(pairs), 0, MAX_KERNEL_GENERATORS)
         kernel = tuple(gap_generator(rho, sigma, bodies) for rho, sigma in pairs)
     with located("denominator"):
-        exponent, softening = _potential(tomlfile.text(data.get("denominator", "x"), "its value"))
+        exponent, softening = _potential(values.text(data.get("denominator", "x"), "its value"))
     with located("Omega"):
         omega = _omega(real(data.get("Omega", 0)), dim)
     name, masses = (
-        tomlfile.text(data.get("symmetry_name", default_name), "symmetry_name"),
-        tomlfile.numbers(data["m"], "m"),
+        values.text(data.get("symmetry_name", default_name), "symmetry_name"),
+        values.numbers(data["m"], "m"),
     )
     s = None if kind == CYCLIC else generator("ref")
     return require_standard(
@@ -123,8 +124,8 @@ def result_from(data: dict[str, Any], default_name: str) -> tuple[Problem, Float
     """A result file's problem, and its x0, A_1, ..., A_F, x1 as (F + 2, bodies, dim)."""
     data = _without_additions(data)
     problem = problem_from(data, default_name)
-    data = tomlfile.known_keys(data, _KEYS, ("F", "path"))
-    count = tomlfile.whole_number(data["F"], "F")
+    data = values.known_keys(data, _KEYS, ("F", "path"))
+    count = values.whole_number(data["F"], "F")
     require_within("F", count, 1, MAX_SINES)
     with located("path"):
         flat, shape = real(data["path"]), (count + 2, problem.bodies - 1, problem.dim)

@@ -150,7 +150,7 @@ class Mesh:
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
         edges = self.over_period().step_times
-        count = min(most * 4, max(400, 3 * len(edges)))
+        count = min(most * 4, max(400, max(3, most // 400) * len(edges)))
         times = np.interp(np.arange(count) * (len(edges) - 1) / count, np.arange(len(edges)), edges)
         times = np.unique(np.append(times % self.period, 0.0))
         return times / self.period, self.positions(times)

@@ -34,6 +34,16 @@ class Orbit:
     period_moved: float = math.nan
     multiple: int = 1
     message: str = ""
+    # Only an orbit from an analysed store has these.
+    verdict: str = ""
+    floquet_max: float = math.nan
+    floquet_error: float = math.nan
+    morse_domain: int | None = None
+    nullity_domain: int | None = None
+    settled_domain: bool | None = None
+    morse_period: int | None = None
+    nullity_period: int | None = None
+    settled_period: bool | None = None
 
     @property
     def name(self) -> str:

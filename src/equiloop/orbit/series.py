@@ -17,8 +17,9 @@ from equiloop.symmetry.problem import Problem, rotation_generator
 
 # Refined orbits leave harmonics that should vanish well below this share of the largest.
 SILENT_HARMONIC = 1e-7
-# A harmonic this far below the largest moves a curve by less than a pixel.
-VISIBLE = 5e-4
+# An outline of `most` points has chords within (SAGGING / most)^2 of the orbit's size from its curves: under
+# a pixel with 4,000, and near enough for a spline with 1,000.
+SAGGING = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,12 +144,18 @@ class Series:
         return np.full(count, 1 / count), self.even_positions(count)
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
-        sizes = np.abs(self.curves).max(axis=(1, 2))
-        highest, strongest = np.flatnonzero(sizes > VISIBLE * sizes.max())[-1], sizes[1:].argmax() + 1
-        count = int(min(most, max(most // 8, 24 * strongest, 6 * highest)))
-        count = scipy.fft.next_fast_len(count, real=True)
-        visible = replace(self, curves=self.curves[: highest + 1])
-        return np.arange(count) / count, visible.even_positions(count)
+        count = scipy.fft.next_fast_len(max(most // 2, self.samples_needed()), real=True)
+        positions = self.even_positions(count)
+        # A chord over h samples leaves the curve by h^2 / 8 of the second difference.
+        bends = np.abs(np.roll(positions, 1, axis=0) - 2 * positions + np.roll(positions, -1, axis=0))
+        density = (
+            np.sqrt(bends.reshape(count, -1).max(axis=1) / (8 * np.abs(positions).max())) * most / SAGGING
+        )
+        progress = np.cumsum(np.clip(density, most / 16 / count, 1))
+        chosen = np.unique(
+            (progress - progress[0]) * min(1, 2 * most / progress[-1]) // 1, return_index=True
+        )[1]
+        return chosen / count, positions[chosen]
 
     def mesh(self) -> Mesh:
         """It has a node at each end of a fundamental domain."""

@@ -24,6 +24,8 @@ TOLERANCES = np.array([2e-11, 1e-5, 1e-5, 1e-5, 1e-5])
 ROUGH_TOLERANCES = np.array([5e-9, 5e-4, 5e-4, 5e-4, 5e-4])
 # A variance below this counts as no motion.
 STILL = 1e-11
+# A body this much lighter than the heaviest moves the numbers by only a hundred tolerances.
+LIGHT = 1e-3
 
 
 class Averages(NamedTuple):
@@ -54,8 +56,8 @@ def multiplicity(trajectory: Trajectory) -> int:
 
 def signature(problem: Problem, period: float, mean_lagrangian: float, mean: Averages) -> FloatArray:
     """The logarithms of the numbers, so that differences are relative (theory.md, eq. 7)."""
-    alpha, mass = problem.exponent, sum(problem.masses)
-    action = mean_lagrangian * period ** (2 * alpha / (alpha + 2)) / mass ** (1 + 2 / (alpha + 2))
+    alpha, mass = problem.exponent, problem.G * sum(problem.masses)
+    action = problem.G * mean_lagrangian * period ** (2 * alpha / (alpha + 2)) / mass ** (1 + 2 / (alpha + 2))
     pulsation, size = mean.spread2 / mean.spread**2, mean.potential * mean.spread ** (alpha / 2)
     if alpha == 1 and not problem.softening and mean.shape2 / mean.shape**2 - 1 < STILL:
         # A central configuration can move on Kepler ellipses of any eccentricity, all with one
@@ -65,11 +67,16 @@ def signature(problem: Problem, period: float, mean_lagrangian: float, mean: Ave
     return np.log([action, size / mass ** (2 + alpha), shape2, quartic, pulsation])
 
 
+def is_telling(problem: Problem, numbers: FloatArray) -> bool:
+    """False where distinct orbits share these numbers: on Kepler ellipses, or if a body is too light to show."""
+    return bool(min(problem.masses) > LIGHT * max(problem.masses) and numbers[4] != np.log(2.0))
+
+
 def system_key(problem: Problem) -> str:
     """Equal for two problems just when they can hold the same orbit."""
     total = sum(problem.masses)
     shares = [f"{mass / total:.12e}" for mass in sorted(problem.masses)]
     # Softening fixes a scale, and a rotating frame makes the period mean something else.
-    scale = (total, problem.softening) if problem.softening else ()
+    scale = (problem.G * total, problem.softening) if problem.softening else ()
     frame = (abs(problem.omega), problem.period) if problem.omega else ()
     return repr((shares, float(problem.exponent), scale, frame))

@@ -56,8 +56,11 @@ def by_group(store: Store) -> pd.DataFrame:
     )
     searches = pd.DataFrame([{"outside": 0} | search for search in store.searches])
     totals = searches.groupby("problem")[["starts", *map(str, Outcome)]].sum()
-    properties = [{**asdict(group_properties(p)), "bodies": p.bodies, "dim": p.dim} for p in store.problems]
-    frame = pd.DataFrame(properties).join(totals).join(found.reindex(totals.index, fill_value=0))
+    problems = map(store.problem, totals.index)
+    properties = [{**asdict(group_properties(p)), "bodies": p.bodies, "dim": p.dim} for p in problems]
+    frame = (
+        pd.DataFrame(properties, totals.index).join(totals).join(found.reindex(totals.index, fill_value=0))
+    )
     # With no orbit seen just once, the chance is not zero, only below about one in the number of starts.
     frame["chance_new"] = np.maximum(frame.found_once, 1) / frame.starts
     frame = frame.assign(status="complete", message="", outside=frame.pop("outside"))

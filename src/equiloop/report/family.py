@@ -42,9 +42,10 @@ def follow(
     With `out`, the members stay in that store. `options` are masses, period, exponent, softening, omega,
     out_of_plane and morse. All mean what they do for `equiloop follow`.
     """
-    if unknown := sorted(options.keys() - FOLLOWING_OPTIONS):
-        raise EquiloopError(f"follow has no option {listed(unknown)}. It has {', '.join(FOLLOWING_OPTIONS)}.")
-    request, analysis = Request.of(vary, to, at, depth, step, max_steps), Options(**options)
+    request, analysis = (
+        Request.of(vary, to, at, depth, step, max_steps),
+        Options.named(options, FOLLOWING_OPTIONS),
+    )
     if not isinstance(source, Orbit):
         source = analysis.source(Path(source)).chosen(orbit)
     elif orbit or analysis.masses or analysis.period or analysis.physics:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from equiloop.errors import EquiloopError
@@ -19,28 +20,23 @@ from equiloop.formats.exports import state_text
 from equiloop.formats.files import contents, replacing
 from equiloop.formats.store import Store
 from equiloop.orbit.drawing import COLOURS
+from equiloop.orbit.upright import upright
 from equiloop.report.diagram import FORMS, HEIGHTS, default_height, save_diagram
 from equiloop.report.notation import group_lines
 from equiloop.report.ranges import runs_of
-from equiloop.report.tables import by_orbit, records
+from equiloop.report.tables import by_orbit, plain, records
 from equiloop.symmetry.problem import OWN_PHYSICS
 
 ORBITS_PER_FILE = 8
 MOST_POINTS = 1000
 _MARKER = "equiloop-gallery.txt"
 _LISTED = (
-    "orbit",
-    "name",
-    "action",
-    "floquet_max",
-    "morse_period",
-    "verdict",
-    "bodies",
-    "dim",
-    "hits",
-    "min_distance",
+    *("orbit", "name", "action", "floquet_max", "morse_period", "verdict"),
+    *("bodies", "dim", "hits", "min_distance", "multiple"),
 )
 _OF_FAMILY = ("branch", "parameter", "event", *(name for name in HEIGHTS if name not in _LISTED))
+# These orbits share a few files, so that the first screen loads quickly.
+_FIRST_PAGE = 48
 
 
 def _script(function: str, *arguments: Any) -> str:
@@ -58,14 +54,16 @@ def _details(store: Store, row: int, record: dict[str, Any], groups: dict[int, l
     if problem not in groups:
         groups[problem] = group_lines(orbit.problem)
     times, positions = orbit.trajectory.outline(MOST_POINTS)
+    turn, flat = upright(times, positions, keep_z=bool(orbit.problem.omega))
+    positions = positions @ turn
     reach = np.abs(positions).max()
-    evenly_spaced = np.allclose(times, np.arange(len(times)) / len(times))
     return record | {
         "group": groups[problem],
         "masses": orbit.problem.masses,
         "physics": {key: getattr(orbit.problem, key) for key in OWN_PHYSICS},
         "points": _packed(np.rint(positions / reach * np.iinfo(np.int16).max), "<i2"),
-        "times": None if evenly_spaced else _packed(times, "<f4"),
+        "times": _packed(times, "<f4"),
+        "flat": flat,
         "state": state_text(orbit),
         **{name: store.ragged(name, row).tolist() for name in ("lowest_domain", "lowest_period")},
     }
@@ -82,27 +80,47 @@ def _require_room(out: Path, force: bool) -> None:
         )
 
 
+def _column(cells: pd.Series, digits: int) -> Any:
+    """Compactly, since the page must read the whole table before it shows anything."""
+    if cells.name in ("name", "verdict"):
+        codes, words = pd.factorize(cells)
+        return {"words": list(map(plain, words)), "codes": codes.tolist()}
+    return [float(f"{x:.{digits}g}") if isinstance(x, float) else x for x in map(plain, cells)]
+
+
+def _write_orbits(store: Store, frame: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """Returns the `slot` of each row in the files, and whether it is `flat`."""
+    first = frame.index[frame.multiple.fillna(1) == 1][:_FIRST_PAGE].tolist()
+    rows = list(dict.fromkeys([*first, *store.rows_with_orbits()]))
+    groups: dict[int, list[str]] = {}
+    folder.mkdir(parents=True)
+    batch, flat, bar = [], [], tqdm(rows, unit=" orbits", disable=None, delay=2, leave=False)
+    for number, (row, record) in enumerate(zip(bar, records(frame.loc[rows], store), strict=True), 1):
+        batch.append(_details(store, row, record, groups))
+        flat.append(int(batch[-1]["flat"]))
+        if len(batch) == ORBITS_PER_FILE or number == len(rows):
+            index = (number - 1) // ORBITS_PER_FILE
+            (folder / f"{index}.js").write_text(_script("receiveOrbits", index, batch))
+            batch = []
+    return pd.DataFrame({"slot": range(len(rows)), "flat": flat}, rows)
+
+
 def build_gallery(store: Store, out: Path, force: bool = False) -> None:
     _require_room(out, force)
-    rows = store.rows_with_orbits()
-    frame = by_orbit(store, sort=False).iloc[rows]
-    columns: dict[str, list[Any]] = {name: [] for name in (*_LISTED, *(_OF_FAMILY if store.family else ()))}
-    groups: dict[int, list[str]] = {}
+    frame = by_orbit(store)
+    frame = frame[store.table.path_length[frame.index] > 0]
+    listed = [*_LISTED, *(_OF_FAMILY if store.family else ())]
+    if "figure" in store.columns:
+        frame = frame.assign(figure=store.table.figure).sort_values("figure")
+        listed.append("figure")
     with replacing(out) as draft:
-        (draft / "orbits").mkdir(parents=True)
-        batch, bar = [], tqdm(rows, unit=" orbits", disable=None, delay=2, leave=False)
-        for number, (row, record) in enumerate(zip(bar, records(frame, store), strict=True), 1):
-            for name, column in columns.items():
-                column.append(record[name])
-            batch.append(_details(store, row, record, groups))
-            if len(batch) == ORBITS_PER_FILE or number == len(rows):
-                index = (number - 1) // ORBITS_PER_FILE
-                (draft / "orbits" / f"{index}.js").write_text(_script("receiveOrbits", index, batch))
-                batch = []
+        table = frame[listed].join(_write_orbits(store, frame, draft / "orbits"))
+        columns = {name: _column(table[name], 15 if store.family else 8) for name in table}
         about: dict[str, Any] = {
             "perFile": ORBITS_PER_FILE,
             "colours": COLOURS,
-            "leftOut": len(store.table) - len(rows),
+            "leftOut": len(store.table) - len(frame),
+            "figures": "figure" in table,
         }
         if store.family:
             about["family"] = {
@@ -113,7 +131,9 @@ def build_gallery(store: Store, out: Path, force: bool = False) -> None:
             about["family"]["runs"] = [run._asdict() for run in runs_of(store)]
             for form in FORMS:
                 save_diagram(store, draft / f"diagram.{form}", form)
-        (draft / "table.js").write_text(_script("receiveTable", columns, about))
+        (draft / "table.js").write_text(
+            _script("receiveTable", json.dumps(columns, separators=(",", ":")), about)
+        )
         for asset in [
             *files("equiloop.report").joinpath("assets").iterdir(),
             files("plotly") / "package_data" / "plotly.min.js",

@@ -1,5 +1,7 @@
 """What a search or a survey found, and how complete it is, in words."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from equiloop.formats.store import Store
@@ -34,9 +36,11 @@ def search_summary(store: Store) -> str:
             f"{_outcomes(store, group.to_dict())}. No orbit{window} was found, so {store.path} is empty. "
             "Widen --action, or raise --starts."
         )
+    primitive = int((store.read(["multiple"]).multiple == 1).sum())
     return (
         f"{_outcomes(store, group.to_dict())}. "
-        f"{group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'}{window} in {store.path}. "
+        f"{group.orbits:,} distinct orbit{'' if group.orbits == 1 else 's'}{window} in {store.path}"
+        f"{f', of which {primitive:,} primitive' if primitive < group.orbits else ''}. "
         "The chance that another start finds a new one is "
         f"{'about' if group.found_once else 'below'} {group.chance_new:.2g}. "
         f"{_blindness(store)}"
@@ -64,7 +68,7 @@ def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> 
     searched = groups[groups.status != "failed"]
     orbits = orbits.assign(
         primitives=orbits.multiple == 1,
-        **{v: orbits.verdict == v for v in ("stable", "unstable", "undecided")},
+        **{v: (orbits.verdict == v) & (orbits.multiple == 1) for v in ("stable", "unstable", "undecided")},
     )
     totals = searched.sum(numeric_only=True).astype(int).to_dict()
     keys = ["bodies", "dim"]
@@ -78,10 +82,10 @@ def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> 
     lines = [
         "# Survey\n",
         f"{len(searched):,} groups and {_outcomes(store, totals)}.\n",
-        f"They gave {len(orbits):,} distinct orbits{window_phrase(store)}, of which "
-        f"{orbits.primitives.sum():,} are primitive and the rest run "
-        "through an orbit several times. "
-        f"The Morse index over the period is settled for {orbits.settled_period.sum():,}. "
+        f"They gave {orbits.primitives.sum():,} distinct primitive orbits{window_phrase(store)}, and "
+        f"{(~orbits.primitives).sum():,} repeats, which run through an orbit several times. "
+        f"The Morse index over the period is settled for {orbits.settled_period.sum():,} of the {len(orbits):,}. "
+        "The table's verdicts count the primitive ones. "
         "A verdict on an orbit with dim = 2 is about perturbations in its plane.\n",
         "".join(as_markdown(by_size.reset_index())),
         f"In {(searched.chance_new < COVERED).sum():,} groups another start "
@@ -104,3 +108,21 @@ def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> 
             "".join(as_markdown(unfinished[["name", "status", "message"]])),
         ]
     return "\n".join(lines)
+
+
+def merge_summary(store: Store) -> str:
+    rows = store.read(["multiple", "verdict"])
+    starts, analysed = sum(batch["starts"] for batch in store.searches), int((rows.verdict != "").sum())
+    return (
+        f"Wrote {store.path}: {len(rows):,} distinct orbit{'s' * (len(rows) != 1)}"
+        + (f" from {starts:,} starts" if starts else "")
+        + f", {(rows.multiple == 1).sum():,} primitive and {analysed:,} analysed."
+    )
+
+
+def identity_summary(frame: pd.DataFrame, store: Path) -> str:
+    found, closed = int((frame.match != "").sum()), int((frame.status == "converged").sum())
+    undecided = (
+        f"; undecided, since no orbit was closed: {len(frame) - closed:,}" if closed < len(frame) else ""
+    )
+    return f"In {store}: {found:,}; not in it: {closed - found:,}{undecided}."

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import require_choice
 from equiloop.formats.columns import OF_FAMILY, PUBLIC, SCALED
 from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
 from equiloop.formats.store import Store
+from equiloop.report.choosing import ARRAYS, Choice, Words
 from equiloop.report.coverage import by_group, by_period
-from equiloop.report.escaping import latex, latex_number, markdown
+from equiloop.report.escaping import latex, latex_number, markdown, one_line
+from equiloop.report.terminal import Column, fitted
 
 # A page has no room for every column.
 PRINTED = (
@@ -40,19 +42,29 @@ _DIGITS = {
     "rotation": ".9g",
     "floquet_error": ".1e",
     "gradient_norm": ".1e",
+    "distance": ".1e",
 }
 _CSV_ROWS = 50_000
 _COVERAGE = {"group": by_group, "period": by_period}
 
 
-def table(store: PathLike, by: str = "orbit") -> pd.DataFrame:
+def table(
+    store: PathLike,
+    by: str = "orbit",
+    *,
+    where: Words = (),
+    sort: Words = (),
+    columns: Words = (),
+    limit: int | None = None,
+) -> pd.DataFrame:
     """A store's orbits, lowest action first, or a family's along each branch.
 
-    By "group" or "period", how completely it was searched.
+    By "group" or "period", how completely it was searched. The keywords are the options of `equiloop table`.
     """
-    if by not in ("orbit", *_COVERAGE):
-        raise EquiloopError(f"there is no table by {by!r}. Choose orbit, group or period.")
-    return by_orbit(Store(store)).reset_index(drop=True) if by == "orbit" else _COVERAGE[by](Store(store))
+    require_choice("table by", by, ("orbit", *_COVERAGE))
+    choice = Choice(where, sort, columns, limit)
+    frame = choice.rows(by_orbit(Store(store)) if by == "orbit" else _COVERAGE[by](Store(store)))
+    return frame[choice.names(list(frame)) or list(frame)].reset_index(drop=True)
 
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
@@ -97,9 +109,10 @@ def records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[dict[st
         yield record
 
 
-def as_json(frame: pd.DataFrame, store: Store | None = None) -> Iterator[str]:
+def as_json(frame: pd.DataFrame, store: Store | None = None, keys: Sequence[str] = ()) -> Iterator[str]:
     yield "["
-    for number, record in enumerate(records(frame, store)):
+    for number, whole in enumerate(records(frame, store)):
+        record = {key: whole[key] for key in keys} or whole
         yield ("," if number else "") + "\n" + json.dumps(record, allow_nan=False)
     yield "\n]\n"
 
@@ -173,11 +186,37 @@ def as_latex(frame: pd.DataFrame) -> Iterator[str]:
     yield "\\hline\n\\end{tabular}\n"
 
 
-def rendered(store: Store, form: str, by: str = "orbit", sort: bool = True) -> Iterator[str]:
-    """The pieces of a table's text. `form` is csv, md, tex or json."""
-    frame = by_orbit(store, sort) if by == "orbit" else _COVERAGE[by](store)
+def as_page(frame: pd.DataFrame, width: int | None, all_wanted: bool = False) -> Iterator[str]:
+    """For a terminal of that `width`; without one, as Markdown."""
+    if width is None:
+        return as_markdown(frame)
+    if not all_wanted and "status" in frame and set(frame.status) <= {"converged", "complete"}:
+        frame = frame.drop(columns="status")
+    columns = [
+        Column(name, [one_line(cell_text(name, cell)) for cell in frame[name]], numeric)
+        for name, numeric in zip(frame, _numeric(frame), strict=True)
+    ]
+    return fitted(columns, width, all_wanted)
+
+
+def rendered(
+    store: Store,
+    form: str,
+    by: str = "orbit",
+    sort: bool = True,
+    choice: Choice | None = None,
+    width: int | None = None,
+) -> Iterator[str]:
+    """The pieces of a table's text. `form` is csv, md, tex or json. `width` is that of a terminal."""
+    choice = choice or Choice()
+    frame = choice.rows(by_orbit(store, sort) if by == "orbit" else _COVERAGE[by](store))
     if form == "json":
-        return as_json(frame, store if by == "orbit" else None)
-    if form == "csv":
-        return as_csv(frame)
-    return {"md": as_markdown, "tex": as_latex}[form](printable(frame) if by == "orbit" else frame)
+        keys = choice.names([*frame, *(ARRAYS if by == "orbit" else ())])
+        return as_json(frame, store if by == "orbit" else None, keys)
+    if names := choice.names(list(frame)):
+        frame = frame[names]
+    elif by == "orbit" and form != "csv":
+        frame = printable(frame)
+    if form == "md":
+        return as_page(frame, width, all_wanted=bool(names))
+    return as_csv(frame) if form == "csv" else as_latex(frame)

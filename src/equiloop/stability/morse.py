@@ -11,9 +11,10 @@ from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_DENSE_HESSIAN, MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability import domain_forms
-from equiloop.stability.counting import Counts, fourier_blocks, from_form
+from equiloop.stability.counting import Counts, from_form
 from equiloop.stability.degeneracy import TrivialNullity, trivial_nullity
 from equiloop.stability.elements import exact_elements
+from equiloop.stability.fourier import FourierHessian
 from equiloop.stability.inertia import BANDS, Inertia, NearZero, inertia_of
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.near_null import small_eigenvalues
@@ -132,9 +133,8 @@ def _levels(orbit: Orbit | Approximation, name: str, size: int | None) -> Iterat
         require_within("the number of points", sizes[-1], 2, max(2, 4 * CHAIN_BYTES // (32 * m * m)))
     for level in sizes:
         if name == "fourier":
-            counts = fourier_blocks(
-                problem, path, orbit.period, level, 2 * level + 256 * problem.group.domains
-            )
+            samples = 2 * level + 256 * problem.group.domains
+            counts = FourierHessian(problem, path, orbit.period, level, samples).counts()
         elif name == "sines":
             counts = from_form(
                 problem, domain, domain_forms.sines(problem, path, domain, level, 3 * level + 400)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError, InputWarning, located
-from equiloop.formats.candidate import Candidate
+from equiloop.errors import EquiloopError, InputWarning, located, require_choice
 from equiloop.formats.columns import ANALYSIS
 from equiloop.formats.files import PathLike
 from equiloop.formats.inputs import status_of
@@ -32,7 +31,7 @@ from equiloop.survey.database import scratch_database
 from equiloop.survey.ledger import Ledger
 from equiloop.survey.naming import digest
 from equiloop.survey.reuse import is_outdated
-from equiloop.survey.sources import Source, each_row
+from equiloop.survey.sources import INPUT_OPTIONS, Input, Source, each_row
 from equiloop.survey.workspace import progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
@@ -65,8 +64,18 @@ class Options:
     def physics(self) -> dict[str, float]:
         return {name: value for name in PHYSICS if (value := getattr(self, name)) is not None}
 
-    def source(self, path: Path, verify: bool = True) -> Source:
-        return Source(path, self.masses, self.period, self.physics, verify)
+    @staticmethod
+    def named(options: Mapping[str, Any], known: Collection[str] = ()) -> Options:
+        """From a function's keywords, which must be among those `known`, if any are named."""
+        for name in options:
+            require_choice("option", name, known or [field.name for field in fields(Options)])
+        masses = options.get("masses")
+        return Options(
+            **{**options, "masses": masses if masses is None else tuple(np.ravel(masses).tolist())}
+        )
+
+    def source(self, given: Input, verify: bool = True) -> Source:
+        return Source(given, self.masses, self.period, self.physics, verify)
 
 
 def _analysed(source: Source, cells: Mapping[str, Any], options: Options) -> Record:
@@ -136,7 +145,7 @@ def _holds_outdated(out: Path) -> bool:
 
 
 def analyse_to_store(
-    path: Path,
+    path: Input,
     out: Path,
     options: Options,
     force: bool = False,
@@ -214,7 +223,7 @@ def stored_cells(entries: Mapping[int, Entry], writer: StoreWriter) -> pd.DataFr
 def _write(source: Source, entries: Iterator[tuple[int, Entry]], writer: StoreWriter, **notes: Any) -> None:
     if (store := source.store) is None:
         by_row = dict(entries)
-        table, problems = _described(source.candidates, by_row)
+        table, problems = _described(source, by_row)
         writer.finish(table.join(stored_cells(by_row, writer)), problems, **notes)
         return
     # Copied whole, the paths keep their offsets.
@@ -237,28 +246,22 @@ def _with_results(
             yield stored_cells(dict(islice(entries, count)), writer).combine_first(part) if count else part
 
 
-def _described(candidates: list[Candidate], entries: dict[int, Entry]) -> tuple[pd.DataFrame, list[Problem]]:
+def _described(source: Source, entries: dict[int, Entry]) -> tuple[pd.DataFrame, list[Problem]]:
     """A row for each candidate. Problems that differ only in name are stored once."""
     problems: dict[str, tuple[int, Problem]] = {}
     rows = []
-    for number, candidate in enumerate(candidates, 1):
-        row = StoredRow(orbit=f"input-{number}", name=candidate.name)
+    for number, (candidate, row) in enumerate(zip(source.candidates, source.labels(), strict=True)):
+        if source.orbits:
+            row = replace(row, hits=source.orbits[number].hits)
         if problem := candidate.problem:
-            if (omega := entries[number - 1].header.get("omega")) is not None:
+            if (omega := entries[number].header.get("omega")) is not None:
                 problem = replace(problem, omega=omega)
             index = problems.setdefault(problem.digest, (len(problems), problem))[0]
             row = replace(row, problem=index, bodies=problem.bodies, dim=problem.dim)
         rows.append(row.filled())
-    return pd.DataFrame(rows), [problem for _, problem in problems.values()]
-
-
-def analyse(source: PathLike, out: PathLike, *, force: bool = False, **options: Any) -> None:
-    """Analyse a store, samples, states or a SymOrb.jl result into the store `out`; `table` reads it.
-
-    `options` are masses, period, exponent, softening, omega, out_of_plane, discretisation, size
-    and morse, as for `equiloop analyse`.
-    """
-    analyse_to_store(Path(source), Path(out), Options(**options), force)
+    return pd.DataFrame(rows, columns=None if rows else ["orbit"]), [
+        problem for _, problem in problems.values()
+    ]
 
 
 def read_orbits(
@@ -269,7 +272,7 @@ def read_orbits(
     A row that does not close raises, and one whose orbit has a `message` warns.
     `physics` may give the exponent, softening and omega of a CSV file.
     """
-    source = Options(None if masses is None else tuple(masses), period, **physics).source(Path(path))  # type: ignore[arg-type]
+    source = Options.named({"masses": masses, "period": period, **physics}, INPUT_OPTIONS).source(Path(path))
     rows = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"])
     with located(path):
         orbits = {cells["place"]: source.orbit(cells) for cells in rows}

@@ -35,12 +35,15 @@ def system_numbers(problems: list[Problem]) -> IntArray:
 def distinct(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row per orbit, lowest action first, and the sightings of each row by each problem.
 
-    Only rows with the same `system` can be one orbit.
-    An orbit is represented by its first sighting in the problem that comes first, and by `shooting`
-    only if no descent found it. So the result does not depend on the order of `found`.
+    Only rows with the same `system` can be one orbit. An orbit is represented by the row whose analysis has
+    the least `lack`; then by its first sighting in the problem that comes first, and by `shooting` only if no
+    descent found it. So the result does not depend on the order of `found`.
+    The hits are those of the problem `seen_by`, or of none if that is -1; by default, of the row's own.
     """
-    order = np.lexsort((found.start, found.problem, found.shooting))
-    problem, multiple = found.problem.to_numpy()[order], found.multiple.to_numpy()[order]
+    defaults = {"lack": 0, "seen_by": found.problem, "seen_shooting": found.shooting}
+    found = found.assign(**{name: cells for name, cells in defaults.items() if name not in found})
+    order = np.lexsort((found.start, found.problem, found.shooting, found.lack))
+    multiple = found.multiple.to_numpy()[order]
     primitives = leaders(found.system.to_numpy()[order], found[SIGNATURE].to_numpy()[order])
     _, firsts, labels = np.unique(
         primitives * (multiple.max(initial=0) + 1) + multiple, return_index=True, return_inverse=True
@@ -48,24 +51,33 @@ def distinct(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     ranking = np.lexsort((firsts, found.action.to_numpy()[order[firsts]]))
     firsts, rows = firsts[ranking], np.argsort(ranking)[labels]
 
-    seen = pd.DataFrame({"row": rows, "problem": problem})
-    for name in ("shooting", "hits", "walk_first", "walk_last"):
-        seen[name] = found[name].to_numpy()[order]
+    seen = found[["seen_by", "seen_shooting", "hits", "walk_first", "walk_last"]].iloc[order].assign(row=rows)
+    seen = seen[seen.seen_by >= 0].rename(columns={"seen_by": "problem", "seen_shooting": "shooting"})
     seen = seen.groupby(["row", "problem", "shooting"], as_index=False).agg(
         {"hits": "sum", "walk_first": "min", "walk_last": "max"}
     )
     walks, shooting = 1 + (seen.walk_first != seen.walk_last), seen.shooting.astype(bool)
     seen = seen.assign(descent_walks=walks * ~shooting, shooting_walks=walks * shooting)
-    sightings = seen.groupby(["row", "problem"], as_index=False).agg(
-        dict.fromkeys(["hits", "descent_walks", "shooting_walks"], "sum")
-        | {"walk_first": "first", "walk_last": "first"}
-    )
+    sightings = seen.groupby(["row", "problem"], as_index=False)[
+        ["hits", "descent_walks", "shooting_walks"]
+    ].sum()
     sightings["walks"] = np.minimum(sightings.descent_walks + sightings.shooting_walks, 2)
 
     table = found.iloc[order[firsts]].reset_index(drop=True)
-    by_row = sightings.groupby("row")
-    table["hits"], table["groups"] = by_row.hits.sum(), by_row.size()
-    table["walk_first"], table["walk_last"] = by_row.walk_first.first(), by_row.walk_last.first()
+    # The walks are those of the row's own search.
+    own = seen[
+        (seen.problem == table.problem.to_numpy()[seen.row])
+        & (seen.shooting == table.shooting.to_numpy()[seen.row])
+    ]
+    by_row, own = sightings.groupby("row"), own.set_index("row")
+    cells = {
+        "hits": by_row.hits.sum(),
+        "groups": by_row.size(),
+        "walk_first": own.walk_first,
+        "walk_last": own.walk_last,
+    }
+    for name, column in cells.items():
+        table[name] = column.reindex(table.index, fill_value=-1)
     once = multiple[firsts] == 1
     names = np.full(len(found), "", dtype=object)
     names[primitives[firsts[once]]] = table.orbit.to_numpy()[once]

@@ -7,27 +7,23 @@ import tomllib
 import traceback
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from equiloop.errors import EquiloopError
 from equiloop.formats.files import write_text
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_from
-from equiloop.formats.store import Store, packing
+from equiloop.formats.store import Store, packing, partial_folder
 from equiloop.survey.batches import Job, Piece
 from equiloop.survey.searching import Budget, request_for
-from equiloop.survey.strategies import Strategy, settings_from, strategy_for
+from equiloop.survey.strategies import Strategy, strategy_described
 from equiloop.survey.tally import SavedTally, copy_tally, saved_tallies, tally_store
 from equiloop.survey.walking import Clock, Search, walk, write_searches
-from equiloop.survey.workspace import partial_folder, workspace
+from equiloop.survey.workspace import workspace
 from equiloop.survey.world import World
-from equiloop.window import Window
 
 
 def _strategy(piece: Piece) -> Strategy:
-    options: dict[str, Any] = {"max_period": None} | piece.settings
-    options["action"] = options.get("action") and Window.of(options["action"])
-    return strategy_for(problem_from(tomllib.loads(piece.problem)), settings_from(**options))
+    return strategy_described(problem_from(tomllib.loads(piece.problem)), piece.settings)
 
 
 def run_job(job: Job, world: World) -> None:

@@ -1,66 +1,91 @@
-"""The stores of searches into one store of distinct orbits, in a fixed amount of memory."""
+"""Stores into one store of distinct orbits, in a fixed amount of memory."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equiloop.formats.columns import COLUMNS, MEASURES, SIGHTINGS, SIGNATURE
+from equiloop.errors import EquiloopError
+from equiloop.formats.columns import ANALYSIS, COLUMNS, MEASURES, RAGGED, SIGHTINGS, SIGNATURE
 from equiloop.formats.files import followed
-from equiloop.formats.rows import COUNT, REAL
+from equiloop.formats.rows import COUNT, FLAG, REAL
 from equiloop.formats.store import Batch, Store, StoreWriter, writing
+from equiloop.orbit.results import Outcome
 from equiloop.orbit.signature import TOLERANCES
 from equiloop.survey.database import Database, scratch_database
 from equiloop.survey.distinct import distinct, system_numbers
+from equiloop.survey.parts import GIVEN, WALK_BITS, Part, records
+from equiloop.survey.reuse import version_numbers
 from equiloop.survey.selecting import copy_ragged
 from equiloop.symmetry.problem import Problem
 
 _SEARCHED = [
     *("orbit", "problem", "start", "hits", "walk_first", "walk_last", "multiple"),
-    *("path_kind", "path_offset", "path_length", *MEASURES, "action_discrete", *SIGNATURE),
+    *("path_kind", "path_offset", "path_length", *MEASURES, *SIGNATURE),
 ]
+# Carried along where some store has them.
+_OPTIONAL = ["action_discrete", "moved", "period_moved", "message", *ANALYSIS]
+_OF_RECORD = ["seen_by", "seen_shooting", "shooting", "lack", "search", "source", "system", "serial"]
 # The order of the merged rows. `serial` numbers the records as they are read, so no two rows tie.
-_RANK = ["action", "shooting", "problem", "start", "serial"]
+_RANK = ["action", "shooting", "problem", "start", "search", "serial"]
 
 
 def _schema(names: Iterable[str]) -> str:
-    kinds = {COUNT: "BIGINT", REAL: "DOUBLE"}
+    kinds = {COUNT: "BIGINT", REAL: "DOUBLE", FLAG: "TINYINT"}
     return ", ".join(f'"{name}" {kinds.get(COLUMNS.get(name, COUNT), "VARCHAR")}' for name in names)
 
 
-def merge_searches(
-    sources: Sequence[Path], out: Path, chosen: Mapping[Path, Sequence[int]] | None = None, **notes: Any
-) -> None:
-    """One record per distinct orbit. It replaces a store at `out`.
-
-    Of a source that is in `chosen`, only the problems at those places count.
-    """
+def merge_parts(parts: Sequence[Part], out: Path, scratch: Path | None = None, **notes: Any) -> None:
+    """One row per distinct orbit. It replaces a store at `out`. Drafts go in `scratch`, or beside `out`."""
     followed(out).parent.mkdir(parents=True, exist_ok=True)
-    with scratch_database(followed(out).parent) as database, writing(out, force=True) as writer:
-        problems, places, searches = _problems(sources, chosen or {})
-        _load(database, sources, places, system_numbers(problems))
+    with scratch_database(scratch or followed(out).parent) as database, writing(out, True, scratch) as writer:
+        problems, places, searches, columns = _contents(parts)
+        _load(database, parts, places, system_numbers(problems), columns)
         for found in _whole_runs(database.blocks("SELECT * FROM found ORDER BY system, signature_0")):
             _add_distinct(database, found)
         database.run("DROP TABLE found")
-        _copy_paths(database, sources, writer)
-        writer.finish(_table(database, problems), problems, _sightings(database), searches=searches, **notes)
+        _copy_arrays(database, [part.path for part in parts], writer)
+        sightings = _sightings(database) if searches else None
+        writer.finish(_table(database, problems), problems, sightings, searches=searches, **notes)
 
 
-def _problems(
-    sources: Sequence[Path], chosen: Mapping[Path, Sequence[int]]
-) -> tuple[list[Problem], list[dict[int, int]], list[Batch]]:
-    """All the problems; for each source, the new place of each that counts; and their searches."""
+def analysis_notes(stores: Sequence[Store]) -> dict[str, Any]:
+    """What a store that keeps their analyses must say of them. Its version is that of the oldest."""
+    analysed = [store for store in stores if "verdict" in store.columns]
+    if not analysed:
+        return {}
+    options = [store.attributes.get("analysis", {}) for store in analysed]
+    for store, own in zip(analysed, options, strict=True):
+        for key in ("out_of_plane", "discretisation", "size"):
+            if (own.get(key) or None) != (options[0].get(key) or None):
+                raise EquiloopError(
+                    f"{store.path}: it was analysed with another --{key.replace('_', '-')} than "
+                    f"{analysed[0].path}, so their columns mean different things. Analyse both alike."
+                )
+    shared = {
+        key: value if all(each.get(key) == value for each in options) else None
+        for key, value in options[0].items()
+    }
+    versions = [store.attributes["package_version"] for store in analysed]
+    return {"analysis": shared, "package_version": min(versions, key=version_numbers)}
+
+
+def _contents(parts: Sequence[Part]) -> tuple[list[Problem], list[dict[int, int]], list[Batch], list[str]]:
+    """All the problems; for each part, the new place of each that it keeps; the searches; and the columns."""
     known: dict[Problem, Problem] = {}
-    held, batches = [], []
-    for source in sources:
-        store = Store(source)
-        wanted = chosen.get(source, range(len(store.attributes["problems"])))
+    held, batches, present = [], [], set()
+    for part in parts:
+        store = Store(part.path)
+        wanted = range(len(store.attributes["problems"])) if part.kept is None else part.kept
         held.append({old: known.setdefault(store.problem(old), store.problem(old)) for old in wanted})
-        batches.append(store.searches)
+        counted = set(wanted if part.counted is None else part.counted)
+        batches.append([batch for batch in store.searches if batch["problem"] in counted])
+        present |= store.columns
     # An orbit that several groups hold goes to the plainest: in the plane, with the least symmetry.
     problems = sorted(known, key=lambda p: (p.dim, p.group.order, p.name, p.digest))
     numbers = {problem: number for number, problem in enumerate(problems)}
@@ -69,25 +94,55 @@ def _problems(
         batch | {"problem": new[batch["problem"]]}
         for new, each in zip(places, batches, strict=True)
         for batch in each
-        if batch["problem"] in new
     ]
-    for batch in searches:
-        batch.pop("piece", None)
-    return problems, places, searches
+    # Only rows that no search found have other names than their problems.
+    names = (
+        ["name"]
+        if len({batch["problem"] for batch in searches}) < len(problems) or "moved" in present
+        else []
+    )
+    return problems, places, _joined(searches), [*_SEARCHED, *names, *(x for x in _OPTIONAL if x in present)]
 
 
-def _load(database: Database, sources: Sequence[Path], places: list[dict[int, int]], systems: Any) -> None:
-    columns, serial = [*_SEARCHED, "source", "shooting", "system", "serial"], 0
-    database.add("found", pd.DataFrame(columns=columns), _schema(columns))
-    for source, new in enumerate(places):
-        store = Store(sources[source], verify=False)
-        descended = [batch["problem"] for batch in store.searches if batch["strategy"] != "shooting"]
-        for block in store.blocks(_SEARCHED):
-            block = block[block.problem.isin(list(new))]
-            problem = block.problem.map(new).to_numpy(dtype=np.int64)
-            shooting = (~block.problem.isin(descended) & bool(store.searches)).astype(np.int64)
-            block = block.assign(problem=problem, source=source, shooting=shooting, system=systems[problem])
-            database.add("found", block.assign(serial=serial + np.arange(len(block))))
+def settings_of(batch: Batch) -> dict[str, Any]:
+    """What a search was asked for, apart from its problem and its starts."""
+    return {
+        key: value
+        for key, value in batch.items()
+        if key not in ("problem", "first", "starts", "piece", *Outcome)
+    }
+
+
+def _joined(searches: list[Batch]) -> list[Batch]:
+    """Batches that carry on from each other become one."""
+
+    def search(batch: Batch) -> tuple[int, str]:
+        return batch["problem"], json.dumps(settings_of(batch), sort_keys=True)
+
+    joined: list[Any] = []
+    for batch in sorted(searches, key=lambda batch: (search(batch), batch["first"])):
+        cells: dict[str, Any] = {key: value for key, value in batch.items() if key != "piece"}
+        last = joined[-1] if joined else None
+        if last and search(last) == search(batch) and last["first"] + last["starts"] == batch["first"]:
+            last |= {key: last.get(key, 0) + cells.get(key, 0) for key in ("starts", *map(str, Outcome))}
+        else:
+            joined.append(cells)
+    return joined
+
+
+def _load(
+    database: Database, parts: Sequence[Part], places: list[dict[int, int]], systems: Any, columns: list[str]
+) -> None:
+    names, serial = [*columns, *_OF_RECORD], 0
+    database.add("found", pd.DataFrame(columns=names), _schema(names))
+    for source, (part, new) in enumerate(zip(parts, places, strict=True)):
+        for block in records(part, columns):
+            problem, seen_by = (
+                block[name].map(new | {-1: -1}).to_numpy(np.int64) for name in ("problem", "seen_by")
+            )
+            system = systems[problem] + len(systems) * block.tag
+            block = block.assign(problem=problem, seen_by=seen_by, source=source, system=system)
+            database.add("found", block.assign(serial=serial + np.arange(len(block)))[names])
             serial += len(block)
 
 
@@ -106,24 +161,31 @@ def _whole_runs(blocks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
 
 
 def _add_distinct(database: Database, found: pd.DataFrame) -> None:
-    """Sightings carry their orbit's rank, so that sorting alone will number their rows."""
-    table, sightings = distinct(found.sort_values("serial"))
-    table = table.drop(columns="system")
+    """Sightings carry their orbit's rank, and each row its own, so that sorting alone will number them."""
+    table, sightings = distinct(found.sort_values(["search", "serial"]))
+    table = table.drop(columns=["system", "seen_by", "seen_shooting", "lack"])
+    # An orbit that no counted start found still takes up a row.
+    unseen = pd.DataFrame({"row": table.index.difference(sightings.row)})
+    sightings = pd.concat(
+        [sightings, unseen.reindex(columns=sightings.columns, fill_value=-1)], ignore_index=True
+    )
     ranks = table[_RANK].iloc[sightings.row].add_prefix("by_").reset_index(drop=True)
     database.add("orbits", table, _schema(table))
     database.add("sightings", pd.concat([ranks, sightings[list(SIGHTINGS)]], axis=1))
 
 
-def _copy_paths(database: Database, sources: Sequence[Path], writer: StoreWriter) -> None:
+def _copy_arrays(database: Database, sources: Sequence[Path], writer: StoreWriter) -> None:
     """In the order of storage, so that each chunk is read once."""
     store = None
     for block in database.blocks("SELECT * FROM orbits ORDER BY source, path_offset", "orbits"):
-        offsets = []
+        offsets: dict[str, list[Any]] = {name: [] for name in RAGGED if f"{name}_offset" in block}
         for source, part in block.groupby("source"):
             if store is None or store.path != sources[source]:
                 store = Store(sources[source], verify=False)
-            offsets.append(copy_ragged(store, writer, part, "path"))
-        database.add("placed", block.assign(path_offset=np.concatenate(offsets)), _schema(block))
+            for name, placed in offsets.items():
+                placed.append(copy_ragged(store, writer, part, name))
+        block = block.assign(**{f"{name}_offset": np.concatenate(each) for name, each in offsets.items()})
+        database.add("placed", block, _schema(block))
     database.run("DROP TABLE IF EXISTS orbits")
 
 
@@ -133,7 +195,13 @@ def _table(database: Database, problems: list[Problem]) -> Iterator[pd.DataFrame
         for name, kind in (("name", object), ("bodies", int), ("dim", int))
     }
     for block in database.blocks(f"SELECT * FROM placed ORDER BY {', '.join(_RANK)}", "placed"):
-        yield block.assign(status="converged", **{name: each[block.problem] for name, each in about.items()})
+        cells = {name: each[block.problem] for name, each in about.items() if name not in block}
+        cells |= {
+            end: np.where(block[end] < 0, -1, block[end] % 2**WALK_BITS)
+            for end in ("walk_first", "walk_last")
+        }
+        block.loc[block.shooting == GIVEN, SIGNATURE] = np.nan
+        yield block.assign(status="converged", **cells)
 
 
 def _sightings(database: Database) -> Iterator[pd.DataFrame]:
@@ -141,4 +209,4 @@ def _sightings(database: Database) -> Iterator[pd.DataFrame]:
     for block in database.blocks(f"SELECT * FROM sightings ORDER BY {order}, problem", "sightings"):
         rows = row + np.cumsum(np.diff(block.by_serial, prepend=serial) != 0)
         row, serial = rows[-1], block.by_serial.iat[-1]
-        yield block.assign(row=rows)
+        yield block.assign(row=rows)[block.problem >= 0]

@@ -137,7 +137,8 @@ def _earlier_jobs(folder: Path, left: dict[str, list[range]]) -> dict[str, list[
 
 def gather(plan_file: Path, out: Path) -> None:
     """Merge every search that a store holds, and record the groups that are not complete."""
-    from equiloop.survey.merging import merge_searches
+    from equiloop.survey.merging import merge_parts
+    from equiloop.survey.parts import Part
 
     plan: Plan = json.loads(plan_file.read_text())
     chosen, failed = {}, {}
@@ -155,7 +156,7 @@ def gather(plan_file: Path, out: Path) -> None:
             " ".join(each["message"] for each in failures[:3]) or "Give the survey some bodies or problems."
         )
         raise EquiloopError(f"no group of the survey was searched. {causes}")
-    merge_searches(list(chosen), out, chosen, failed=failures)
+    merge_parts([Part(path, kept) for path, kept in chosen.items()], out, failed=failures)
 
 
 def held_by(job: Job, paths: bool = True) -> dict[int, int]:

@@ -17,8 +17,12 @@ CORRECTED_IN = "0.4.0"
 _MOST_TRIVIAL = 4  # the time shift and three rotations
 
 
+def version_numbers(version: str) -> tuple[int, ...]:
+    return tuple(map(int, version.split(".")[:3]))
+
+
 def is_outdated(version: str) -> bool:
-    return tuple(map(int, version.split(".")[:3])) < tuple(map(int, CORRECTED_IN.split(".")))
+    return version_numbers(version) < version_numbers(CORRECTED_IN)
 
 
 def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:

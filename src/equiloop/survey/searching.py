@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from equiloop.errors import EquiloopError
+from numpy.typing import ArrayLike
+
+from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_data
-from equiloop.formats.store import writing
-from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within
+from equiloop.formats.store import Store, writing
+from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.orbit.orbit import Orbit
+from equiloop.survey.merging import analysis_notes, merge_parts, settings_of
 from equiloop.survey.naming import digest
+from equiloop.survey.parts import Part
 from equiloop.survey.strategies import Strategy, settings_from, strategy_for
 from equiloop.survey.tally import SavedTally, Tally, saved_tallies
 from equiloop.survey.walking import Clock, Search, distinct_in, walk, write_searches
 from equiloop.survey.workspace import progress, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
+from equiloop.variational.starts import Samples
 from equiloop.window import Window
 
 # Without a number of starts or of minutes.
@@ -38,9 +44,11 @@ class Budget:
             minutes = positive("the time (--minutes)", minutes, MAX_MINUTES)
         if starts is None:
             starts = MAX_STARTS if minutes else DEFAULT_STARTS
-        require_within("--starts", starts, 1, MAX_STARTS)
+        if (whole := whole_or_none(starts)) is None:
+            raise EquiloopError(f"--starts is {quoted(starts)}. Give a whole number.")
+        require_within("--starts", whole, 1, MAX_STARTS)
         require_within("--first", first, 0, MAX_STARTS)
-        return Budget(range(first, first + starts), minutes)
+        return Budget(range(first, first + whole), minutes)
 
 
 def search(
@@ -53,7 +61,7 @@ def search(
     discretisation: str = "fourier",
     size: int | None = None,
     max_modes: int = MAX_MODES,
-    start_from: Orbit | None = None,
+    start_from: Orbit | ArrayLike | None = None,
     action: tuple[float, float] | str | None = None,
     max_period: float | None = None,
     minutes: float | None = None,
@@ -61,12 +69,14 @@ def search(
     """The distinct orbits that `starts` starts lead to, lowest action first.
 
     The keywords mean what the options of `equiloop search` do; `action` is (low, high). There are 100
-    starts by default, or as many as fit in the `minutes`. This runs on one core.
+    starts by default, or as many as fit in the `minutes`. `start_from` may also be positions,
+    (times, bodies, dim), evenly spaced over the period. This runs on one core.
     """
     budget, window = Budget.of(starts, minutes), None if action is None else Window.of(action)
+    given = start_from if start_from is None or isinstance(start_from, Orbit) else Samples(start_from)
     options = {"seed": seed, "target": target, "discretisation": discretisation, "size": size}
     settings = settings_from(
-        strategy, max_period, **options, max_modes=max_modes, start_from=start_from, action=window
+        strategy, max_period, **options, max_modes=max_modes, start_from=given, action=window
     )
     searcher, tally, clock = strategy_for(problem, settings), Tally(), Clock(budget.minutes)
     for result in searcher.run(0, budget.starts.stop):
@@ -85,6 +95,35 @@ def request_for(strategy: Strategy, budget: Budget) -> str:
     return digest("search", problem_data(strategy.problem), strategy.described(), *extent)
 
 
+def _starts_held(out: Path, strategy: Strategy, budget: Budget, force: bool) -> int:
+    """How many of the budget's first starts a store at `out` has, if it holds no others."""
+    try:
+        store = Store(out)
+    except EquiloopError:
+        return 0
+    if len(store.searches) != 1 or store.sightings_in_blocks() is None:
+        return 0
+    (batch,), asked = store.searches, strategy.described()
+    theirs = settings_of(batch)
+    other = [f"--{key.replace('_', '-')}" for key in theirs | asked if theirs.get(key) != asked.get(key)]
+    if store.attributes["problems"] != [problem_data(strategy.problem)]:
+        cause = "another problem"
+    elif other or batch["first"] != budget.starts.start:
+        cause = (
+            f"a search with another {'--strategy' if '--strategy' in other else (other or ['--first'])[0]}"
+        )
+    elif batch["starts"] > len(budget.starts):
+        cause = f"{batch['starts']:,} starts of this search, which is more"
+    else:
+        return batch["starts"]
+    if force:
+        return 0
+    raise EquiloopError(
+        f"{out}: a store already exists here, with {cause}. Choose another name (equiloop merge joins "
+        "stores), or pass --force to replace it."
+    )
+
+
 def search_to_store(
     strategy: Strategy,
     budget: Budget,
@@ -93,37 +132,59 @@ def search_to_store(
     world: World | None = None,
     shown: bool = False,
 ) -> None:
-    """Every rank calls this. An interrupted call carries on where it stopped, with the time that is left."""
-    world, starts, request = world or World(), budget.starts, request_for(strategy, budget)
-    with workspace(out, request, force, world) as journal:
+    """Every rank calls this. A store with the first of these starts grows by the others.
+
+    An interrupted call carries on where it stopped, with the time that is left, or with more starts.
+    """
+    world, request = world or World(), request_for(strategy, budget)
+    name = None if budget.minutes else request_for(strategy, Budget(range(budget.starts.start, 0)))
+    count_held = partial(_starts_held, out, strategy, budget, force)
+    with workspace(out, request, force or world.on_root(count_held) > 0, world, name=name) as journal:
         if journal is None:
             return
-        held = saved_tallies(journal)[0] if world.rank == 0 else []
-        spent = world.on_root(lambda: max((tally.seconds for tally in held), default=0.0))
-        walks, count = Search(lambda: strategy, starts).walks_left(held)
-        clock, latest = Clock(budget.minutes, spent), []
-        if held and held[0].first == starts.start and clock.expired():
-            walks, count = iter(()), 0
-        total, unit = (math.ceil(60 * budget.minutes), " s") if budget.minutes else (len(starts), " starts")
-        with progress(world, total, unit, shown) as bar:
-            for _, some in world.shared(walks, count, clock.expired, size=len):
-                walk(strategy, some, journal, clock)
-                latest = [some.start]
-                reached = min(int(clock.seconds()), total) if budget.minutes else some.stop - starts.start
-                bar.update(reached - bar.n)
-        latest = world.gathered(latest)
+        # Another run may have changed the store before the lock was ours.
+        held = world.on_root(count_held)
+        rest = replace(budget, starts=budget.starts[held:])
+        if not rest.starts:
+            return
+        latest = _run(strategy, rest, journal, world, shown)
 
         def write() -> None:
-            tallies = _unbroken(journal, budget, latest, out)
-            with writing(out, force, journal.folder) as writer:
+            tallies = _unbroken(journal, rest, latest, out)
+            if count_held() != held:
+                raise EquiloopError(f"{out}: another run has changed the store. Run this command again.")
+            new = journal.folder / "new.zarr" if held else out
+            with writing(new, force or held > 0, journal.folder) as writer:
                 write_searches(writer, [(strategy, tallies)], request=request)
+            if held:
+                notes = analysis_notes([Store(out, verify=False)])
+                merge_parts([Part(out), Part(new)], out, journal.folder, request=request, **notes)
 
         world.on_root(write)
 
 
+def _run(strategy: Strategy, budget: Budget, journal: Journal, world: World, shown: bool) -> list[int]:
+    """Do the starts that the journal lacks. Rank 0 gets the first start of each rank's latest walk."""
+    starts = budget.starts
+    held = saved_tallies(journal, starts)[0] if world.rank == 0 else []
+    spent = world.on_root(lambda: max((tally.seconds for tally in held), default=0.0))
+    walks, count = Search(lambda: strategy, starts).walks_left(held)
+    clock, latest = Clock(budget.minutes, spent), []
+    if held and held[0].first == starts.start and clock.expired():
+        walks, count = iter(()), 0
+    total, unit = (math.ceil(60 * budget.minutes), " s") if budget.minutes else (len(starts), " starts")
+    with progress(world, total, unit, shown) as bar:
+        for _, some in world.shared(walks, count, clock.expired, size=len):
+            walk(strategy, some, journal, clock)
+            latest = [some.start]
+            reached = min(int(clock.seconds()), total) if budget.minutes else some.stop - starts.start
+            bar.update(reached - bar.n)
+    return world.gathered(latest)
+
+
 def _unbroken(journal: Journal, budget: Budget, latest: list[int], out: Path) -> list[SavedTally]:
     """The tallies up to the first start that time did not allow. Each rank's `latest` walk must be there."""
-    tallies, kept, reached = saved_tallies(journal)[0], [], budget.starts.start
+    tallies, kept, reached = saved_tallies(journal, budget.starts)[0], [], budget.starts.start
     for tally in tallies:
         if tally.first == reached:
             kept.append(tally)

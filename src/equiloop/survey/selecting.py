@@ -30,8 +30,8 @@ def copy_ragged(store: Store, writer: StoreWriter, table: pd.DataFrame, name: st
     return offsets
 
 
-def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path) -> None:
-    """The given rows of some stores, with all their cells, as one store. It replaces a store at `out`."""
+def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path, **columns: Sequence[int]) -> None:
+    """The given rows of some stores, with all their cells and more `columns`. It replaces a store at `out`."""
     tables, searches = [], list[Batch]()
     problems: list[Problem] = []
     with writing(out, force=True) as writer:
@@ -48,4 +48,4 @@ def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path) -> None:
                 for batch in store.searches
                 if batch["problem"] in numbers
             ]
-        writer.finish(pd.concat(tables, ignore_index=True), problems, searches=searches)
+        writer.finish(pd.concat(tables, ignore_index=True).assign(**columns), problems, searches=searches)

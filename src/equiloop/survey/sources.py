@@ -1,30 +1,46 @@
-"""What an analysis reads: a store, of which no rank holds the table, or a user's file."""
+"""What an analysis reads: a store, of which no rank holds the table, a user's file, or orbits in memory."""
 
 from __future__ import annotations
 
 import hashlib
+import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError, InputWarning, listed, located, quoted
+from equiloop.errors import EquiloopError, InputWarning, listed, located, quoted, suggestion
 from equiloop.formats.candidate import Candidate
-from equiloop.formats.columns import EXTRA_MEASURES, MEASURES
+from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
+from equiloop.formats.files import PathLike
 from equiloop.formats.inputs import read_candidates
+from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store, is_store
 from equiloop.orbit.orbit import Orbit
-from equiloop.symmetry.problem import Problem
+from equiloop.symmetry.problem import PHYSICS, Problem
 
 # The columns from which a stored orbit is built.
-_OF_ORBIT = [
+OF_ORBIT = [
     *("orbit", "name", "status", "problem", "path_kind", "path_offset", "path_length"),
-    *(*MEASURES, *EXTRA_MEASURES, "hits", "period_moved", "multiple", "message"),
+    *(*MEASURES, *EXTRA_MEASURES, "hits", "period_moved", "multiple", "message", *FINDINGS),
 ]
+INPUT_OPTIONS = ("masses", "period", *PHYSICS)
+Input: TypeAlias = Path | tuple[Orbit, ...]
+
+
+def as_input(given: PathLike | Orbit | Iterable[Orbit]) -> Input:
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    orbits = tuple(given) if isinstance(given, Iterable) else (given,)
+    for each in orbits:
+        if not isinstance(each, Orbit):
+            raise EquiloopError(f"{quoted(each)} is no Orbit. Give one path, an orbit, or a list of orbits.")
+    return orbits
 
 
 class Source:
@@ -32,23 +48,36 @@ class Source:
 
     def __init__(
         self,
-        path: Path,
+        given: Input,
         masses: tuple[float, ...] | None,
         period: float | None,
         physics: Mapping[str, float],
         verify: bool = True,
     ) -> None:
-        self.path, self.store = path, Store(path, verify) if is_store(path) else None
+        self.path, self.orbits = (given, ()) if isinstance(given, Path) else ("the orbits given", given)
+        self.store = Store(given, verify) if isinstance(given, Path) and is_store(given) else None
         self.candidates: list[Candidate] = []
-        if self.store is None:
-            self.candidates = read_candidates(path, masses, period, **physics)
-            self.identity = hashlib.sha256(path.read_bytes() + path.stem.encode(errors="replace")).hexdigest()
+        if isinstance(given, Path) and self.store is None:
+            self.candidates = read_candidates(given, masses, period, **physics)
+            self.identity = hashlib.sha256(
+                given.read_bytes() + given.stem.encode(errors="replace")
+            ).hexdigest()
         elif masses or period or physics:
+            holder = "a store" if self.store else "an Orbit"
             raise EquiloopError(
-                f"{path}: a store has its own masses, periods and potential. Drop those options."
+                f"{self.path}: {holder} has its own masses, periods and potential. Drop those options."
             )
-        else:
+        elif self.store:
             self.identity = self.store.attributes["seal"]
+        else:
+            self.candidates = [
+                Candidate(each.name, each.problem, partial(replace, each)) for each in self.orbits
+            ]
+            content = hashlib.sha256()
+            for each in self.orbits:
+                content.update(repr((each, each.name, each.problem.digest, each.period)).encode())
+                content.update(each.trajectory.flattened().tobytes())
+            self.identity = content.hexdigest()
 
     def rows(self) -> Iterator[pd.DataFrame]:
         """In blocks, the rows that may hold an orbit: each one's `place`, and the cells that `orbit` needs.
@@ -60,7 +89,7 @@ class Source:
             keys = [f"{self.identity}-{place}" for place in places]
             yield pd.DataFrame({"place": places, "key": keys, "path_offset": places, "problem": places})
             return
-        for block in self.store.blocks(_OF_ORBIT):
+        for block in self.store.blocks(OF_ORBIT):
             if len(block := block[block.path_length > 0]):
                 keys = [
                     f"{name}-{action.hex()}" for name, action in zip(block.orbit, block.action, strict=True)
@@ -71,10 +100,22 @@ class Source:
         """That of a row with this cell `problem`; None for a bad row."""
         return self.store.problem(number) if self.store else self.candidates[number].problem
 
+    def labels(self) -> Iterator[StoredRow]:
+        """Every row's identifier and name; and in a store, its status and message."""
+        if self.store:
+            cells = each_row(self.store.blocks(["orbit", "name", "status", "message"]))
+            return map(StoredRow.stored, cells)
+        return (
+            StoredRow(orbit=name, name=each.name)
+            for name, each in zip(self.identifiers(), self.candidates, strict=True)
+        )
+
     def identifiers(self) -> list[str]:
         """Of the rows that may hold an orbit, in the table's order."""
         if self.store is None:
-            return [f"input-{place}" for place in range(1, len(self.candidates) + 1)]
+            own = [orbit.id for orbit in self.orbits]
+            distinct = own and all(own) and len(set(own)) == len(own)
+            return own if distinct else [f"input-{place}" for place in range(1, len(self.candidates) + 1)]
         rows = self.store.table[self.store.table.path_length > 0]
         return list((rows if self.store.family else rows.sort_values("action", kind="stable")).orbit)
 
@@ -91,7 +132,7 @@ class Source:
         if not places or (name is not None and len(places) > 1):
             raise EquiloopError(
                 f"{self.path}: {len(places) or 'no'} rows are named {quoted(name)}. "
-                f"Give one of {listed(names)}, or input-N for the Nth row."
+                f"{'' if places else suggestion(name, names)}Give one of {listed(names)}, or input-N for the Nth row."
             )
         with located(f"{self.path}: {names[places[0]]}"):
             orbit = self.candidates[places[0]].close()

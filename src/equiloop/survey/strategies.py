@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import EquiloopError, require_choice
 from equiloop.orbit.results import Result, Walks
 from equiloop.shooting import search as shooting
 from equiloop.symmetry.problem import Problem, require_standard
 from equiloop.variational import search as descent
+from equiloop.window import Window
 
 
 class Strategy(Protocol):
@@ -33,9 +34,7 @@ Settings = descent.Settings | shooting.Settings
 
 def settings_from(strategy: str, max_period: float | None, **options: Any) -> Settings:
     """`options` are the other fields of a descent's settings."""
-    known = (*descent.STRATEGIES, "shooting")
-    if strategy not in known:
-        raise EquiloopError(f"there is no strategy {quoted(strategy)}. Choose from {', '.join(known)}.")
+    require_choice("strategy", strategy, (*descent.STRATEGIES, "shooting"))
     if strategy != "shooting":
         if max_period is not None:
             raise EquiloopError(
@@ -61,3 +60,11 @@ def strategy_for(problem: Problem, settings: Settings) -> Strategy:
     if isinstance(settings, shooting.Settings):
         return shooting.Shooter(problem, settings)
     return descent.Searcher(problem, settings)
+
+
+def strategy_described(problem: Problem, described: Mapping[str, Any]) -> Strategy:
+    """From settings as plain data. They must name no orbit to start from."""
+    options: dict[str, Any] = {"max_period": None, **described}
+    options.pop("perturbs_in_basis", None)
+    options["action"] = options.get("action") and Window.of(options["action"])
+    return strategy_for(problem, settings_from(**options))

@@ -132,11 +132,13 @@ class SavedTally:
         return self.entry.values(self._length + offset, length)
 
 
-def saved_tallies(journal: Journal) -> dict[int, list[SavedTally]]:
-    """For each search of the journal, by their first start, less any that repeat starts."""
+def saved_tallies(journal: Journal, within: range | None = None) -> dict[int, list[SavedTally]]:
+    """For each search of the journal, by their first start, less any that repeat starts or are not `within`."""
     searches: dict[int, list[SavedTally]] = defaultdict(list)
     for entry in sorted(journal, key=lambda entry: (entry.header["first"], -entry.header["last"])):
         header, tallies = entry.header, searches[entry.header.get("search", 0)]
+        if within is not None and not (header["first"] in within and header["last"] - 1 in within):
+            continue
         if not tallies or header["first"] >= tallies[-1].last:
             # A journal without kinds holds series alone.
             kinds = header.get("kinds", ["series"] * header["rows"])

@@ -12,10 +12,10 @@ from typing import Any
 from tqdm import tqdm
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.files import contents, followed
+from equiloop.formats.files import contents
 from equiloop.formats.journal import Journal
 from equiloop.formats.locks import locked
-from equiloop.formats.store import Store, require_room
+from equiloop.formats.store import Store, partial_folder, require_room
 from equiloop.survey.world import World
 
 
@@ -24,12 +24,6 @@ def _holds_result(out: Path, request: str) -> bool:
         return bool(Store(out).attributes.get("request") == request)
     except EquiloopError:
         return False
-
-
-def partial_folder(out: Path) -> Path:
-    """On the store's own file system, where a symbolic link leads elsewhere."""
-    target = followed(out) if out.is_symlink() else out
-    return target.with_name(target.name + ".partial")
 
 
 @contextmanager
@@ -41,15 +35,19 @@ def workspace(
     keep: Path | None = None,
     redo: bool = False,
     packed: bool = False,
+    name: str | None = None,
 ) -> Iterator[Journal | None]:
     """A journal for the work that `request` names, or None if `out` already holds its result.
 
     The journal goes when the block succeeds, unless it lives in `keep`. With `redo`, no result counts.
-    A `packed` store is the workflow's own, and may always be replaced.
+    A `packed` store is the workflow's own, and may always be replaced. Requests that give one `name` share
+    their journal.
     """
     if not out.name or out.name == "..":
         raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
     folder = keep or partial_folder(out) / request
+    if name and not world.on_root(folder.exists):
+        folder = folder.with_name(name)
 
     def prepare() -> bool:
         """Lock the folder, unless the work is done. Another run may finish it before the lock is ours."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import EquiloopError, require_choice
 from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.problem import Problem, require_size
 from equiloop.symmetry.properties import forced_collision
@@ -44,8 +44,7 @@ FAMILIES = {"choreography": _choreographies, "rings": _rings, "hip-hop": _hip_ho
 def family(name: str, bodies: int, dim: int) -> list[Problem]:
     """The members of a family that force no collision."""
     require_size(bodies, dim)
-    if name not in FAMILIES:
-        raise EquiloopError(f"there is no family {quoted(name)}. Choose from {', '.join(FAMILIES)}.")
+    require_choice("family", name, FAMILIES)
     members = [problem for problem in FAMILIES[name](bodies, dim) if not forced_collision(problem)]
     if not members:
         raise EquiloopError(

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, quoted
 from equiloop.limits import MAX_BODIES, MAX_KERNEL_GENERATORS, require_within
 from equiloop.symmetry.elements import TYPED_TOLERANCE, Generator
 from equiloop.symmetry.group import Group, make_group
+from equiloop.symmetry.notation import GeneratorLike, generator_from
 
 # Wide enough for SI or solar units, and narrow enough that no power of a distance overflows.
 MASS_RANGE = (1e-40, 1e40)
@@ -27,32 +29,60 @@ PHYSICS = {"exponent": 1.0, "softening": 0.0, "omega": 0.0}
 OWN_PHYSICS = PHYSICS | {"G": 1.0}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Problem:
     """What a problem file says. The pair potential is G m m' / (r^2 + softening^2)^(exponent/2).
 
+    A generator may be given as in a file: {"rho": "-Id", "sigma": "(2,3)"}; `rho` may be an array too.
     Only a user's own orbit may have massless bodies or another G than 1: see `require_standard`.
     """
 
     name: str
     bodies: int
     dim: int
-    masses: tuple[float, ...] = ()
-    exponent: float = 1.0
-    softening: float = 0.0
-    omega: float = 0.0
-    kernel: tuple[Generator, ...] = ()
-    r: Generator | None = None
-    s: Generator | None = None
-    G: float = 1.0
+    masses: tuple[float, ...]
+    exponent: float
+    softening: float
+    omega: float
+    kernel: tuple[Generator, ...]
+    r: Generator | None
+    s: Generator | None
+    G: float
 
-    def __post_init__(self) -> None:
-        require_size(self.bodies, self.dim)
-        masses = tuple(map(float, self.masses)) or (1.0,) * self.bodies
-        object.__setattr__(self, "masses", masses)
-        object.__setattr__(self, "kernel", tuple(self.kernel))
+    def __init__(
+        self,
+        name: str = "unnamed",
+        bodies: int | None = None,
+        dim: int = 2,
+        masses: Iterable[float] = (),
+        exponent: float = 1.0,
+        softening: float = 0.0,
+        omega: float = 0.0,
+        kernel: GeneratorLike | Iterable[GeneratorLike] = (),
+        r: GeneratorLike | None = None,
+        s: GeneratorLike | None = None,
+        G: float = 1.0,
+    ) -> None:
+        if not isinstance(name, str):
+            raise EquiloopError(
+                f"a problem's first argument is its name, not {quoted(name)}. Write bodies=3, say."
+            )
+        masses = tuple(map(float, masses))
+        bodies = len(masses) if bodies is None else bodies
+        require_size(bodies, dim)
+        masses = masses or (1.0,) * bodies
+        if isinstance(kernel, Mapping | str) or not isinstance(kernel, Iterable):
+            kernel = [kernel]
+        kernel = list(kernel)
+        require_within("the number of kernel generators", len(kernel), 0, MAX_KERNEL_GENERATORS)
+        generators = {
+            "kernel": tuple(generator_from(each, "kernel", bodies, dim) for each in kernel),
+            "r": None if r is None else generator_from(r, "r", bodies, dim),
+            "s": None if s is None else generator_from(s, "s", bodies, dim),
+        }
+        numbers = {"masses": masses, "exponent": exponent, "softening": softening, "omega": omega, "G": G}
+        vars(self).update(name=name, bodies=int(bodies), dim=int(dim), **numbers, **generators)
         self._check_numbers()
-        require_within("the number of kernel generators", len(self.kernel), 0, MAX_KERNEL_GENERATORS)
         for role, generator in self.roles():
             _check_generator(role, generator, self.dim, masses, bool(self.omega))
         self.group  # noqa: B018 (building the group checks its relations)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, NotPeriodicError, quoted
+from equiloop.errors import EquiloopError, NotPeriodicError, require_choice
 from equiloop.limits import MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem, require_standard
@@ -52,10 +52,7 @@ class Approximation:
 
 
 def require_discretisation(name: str, size: int | None) -> None:
-    if name not in DISCRETISATIONS:
-        raise EquiloopError(
-            f"there is no discretisation {quoted(name)}. Choose from {', '.join(DISCRETISATIONS)}."
-        )
+    require_choice("discretisation", name, DISCRETISATIONS)
     if size is not None:
         require_within(f"the size for {name}", size, 2, MAX_SINES if name == "sines" else MAX_MODES)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import EquiloopError, require_choice
 from equiloop.limits import MAX_MODES, require_within
 from equiloop.orbit.memory import Memory
 from equiloop.orbit.orbit import Orbit
@@ -57,20 +57,24 @@ class Settings:
     discretisation: str = "fourier"
     size: int | None = None
     max_modes: int = MAX_MODES
-    start_from: Orbit | None = field(default=None, repr=False)
+    start_from: Orbit | starts.Samples | None = field(default=None, repr=False)
     action: Window | None = None
 
     def __post_init__(self) -> None:
         require_within("the seed", self.seed, 0, 2**63 - 1)
         require_within("max_modes", self.max_modes, 1, MAX_MODES)
         require_discretisation(self.discretisation, self.size)
-        for what, value, known in (("target", self.target, TARGETS), ("strategy", self.strategy, STRATEGIES)):
-            if value not in known:
-                raise EquiloopError(f"there is no {what} {quoted(value)}. Choose from {', '.join(known)}.")
+        require_choice("target", self.target, TARGETS)
+        require_choice("strategy", self.strategy, STRATEGIES)
 
     def described(self) -> dict[str, object]:
         """The settings as plain data, for a store."""
-        origin = self.start_from and f"{self.start_from.name} {self.start_from.id} {self.start_from.action!r}"
+        given = self.start_from
+        origin = (
+            f"{given.name} {given.id} {given.action!r}"
+            if isinstance(given, Orbit)
+            else given and given.digest
+        )
         data = {**vars(self), "start_from": origin}
         # Without a window the key is left out, so that unfinished searches are still recognised.
         window = data.pop("action")
@@ -145,7 +149,7 @@ class Searcher:
     def _given_start(self) -> FloatArray | None:
         basis, orbit = self._chosen_basis or self.levels.basis(FINE_LEVEL), self.settings.start_from
         if orbit:
-            if (orbit.problem.bodies, orbit.problem.dim) != (self.problem.bodies, self.problem.dim):
+            if orbit.positions(np.zeros(1)).shape[1:] != (self.problem.bodies, self.problem.dim):
                 raise EquiloopError(
                     "the orbit to start from has other bodies or dim than the problem. Give one that matches."
                 )

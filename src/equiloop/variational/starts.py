@@ -1,11 +1,15 @@
 """Where a descent begins. Every start is the variables z of a coarse Fourier series."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from equiloop.arrays import FloatArray
+from equiloop.errors import EquiloopError
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.action_kernels import evaluate_each
 from equiloop.variational.discretisation import Discretisation, Positions
@@ -118,3 +122,22 @@ def _polygon(problem: Problem, rate: float, phase: float) -> Positions:
         return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)[..., : problem.dim]
 
     return positions
+
+
+class Samples:
+    """A loop through some positions, (times, bodies, dim), evenly spaced over its period."""
+
+    period = 1.0
+
+    def __init__(self, positions: ArrayLike) -> None:
+        values = np.asarray(positions, dtype=float)
+        if values.ndim != 3 or len(values) < 3 or not np.isfinite(values).all():
+            raise EquiloopError(
+                "start_from is neither an Orbit nor finite positions of the shape (times, bodies, dim). "
+                "Give at least three times, evenly spaced over the period."
+            )
+        self.digest = hashlib.sha256(values.tobytes()).hexdigest()[:16]
+        closed = np.concatenate([values, values[:1]])
+        self.positions = scipy.interpolate.CubicSpline(
+            np.linspace(0, 1, len(closed)), closed, bc_type="periodic"
+        )

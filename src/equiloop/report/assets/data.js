@@ -31,13 +31,15 @@ function loadScript(source) {
   return scripts.get(source);
 }
 
-function receiveTable(columns, about) {
+// The table comes as text, which a browser parses much faster than a script.
+function receiveTable(text, about) {
+  const columns = JSON.parse(text);
   gallery.about = about;
-  gallery.rows = columns.orbit.map((_, place) => {
-    const row = { place };
-    for (const name in columns) row[name] = columns[name][place];
-    return row;
-  });
+  gallery.rows = columns.orbit.map((_, place) => ({ place }));
+  for (const [name, column] of Object.entries(columns)) {
+    const cells = column.words ? column.codes.map((code) => column.words[code]) : column;
+    gallery.rows.forEach((row, place) => { row[name] = cells[place]; });
+  }
   startOverview();
 }
 
@@ -50,16 +52,22 @@ function receiveOrbits(number, orbits) {
 }
 
 async function loadOrbit(row) {
-  const number = Math.floor(row.place / gallery.about.perFile);
+  const number = Math.floor(row.slot / gallery.about.perFile);
   await loadScript(`orbits/${number}.js`);
-  const orbit = batches.get(number)[row.place % gallery.about.perFile];
+  const orbit = batches.get(number)[row.slot % gallery.about.perFile];
   if (typeof orbit.points === "string") {
     orbit.points = unpacked(orbit.points, Int16Array);
     orbit.count = orbit.points.length / (orbit.bodies * orbit.dim);
-    orbit.times = orbit.times ? unpacked(orbit.times, Float32Array)
-      : Float32Array.from({ length: orbit.count }, (_, k) => k / orbit.count);
+    orbit.times = unpacked(orbit.times, Float32Array);
   }
   return orbit;
 }
 
 const linkTo = (row) => `#orbit=${encodeURIComponent(row.orbit)}`;
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const titleOf = (row) => (row.figure ? `Figure ${row.figure}: ${row.name}` : row.name);
+
+function placeOf(row) {
+  if (row.dim === 2) return `${row.bodies} bodies in the plane`;
+  return `${row.bodies} bodies in ${row.flat ? "a plane, analysed in space" : "space"}`;
+}

@@ -19,7 +19,7 @@ function setPlaying(playing) {
   let before;
   const advance = (now) => {
     // A long, winding orbit plays more slowly.
-    const seconds = SECONDS_PER_PERIOD * Math.max(1, player.orbit.count / 600);
+    const seconds = SECONDS_PER_PERIOD * Math.max(1, player.orbit.count / 400);
     player.phase = (player.phase + (now - (before ?? now)) / (1000 * seconds)) % 1;
     before = now;
     redraw();
@@ -111,12 +111,30 @@ async function showMultipliers(orbit) {
   }, PLOT_OPTIONS);
 }
 
-function showOrbit(orbit) {
-  Object.assign(player, { orbit, phase: 0, view: FIRST_VIEW });
+// Through the cards as they are filtered and sorted; or through all rows, for an orbit that they leave out.
+function showNeighbours(row) {
+  const rows = overview.matching.includes(row) ? overview.matching : gallery.rows;
+  const place = rows.indexOf(row);
+  byId("position").textContent = `${(place + 1).toLocaleString("en")} of ${rows.length.toLocaleString("en")}`;
+  for (const [id, other] of [["previous", rows[place - 1]], ["next", rows[place + 1]]]) {
+    byId(id).disabled = !other;
+    byId(id).onclick = () => { location.hash = linkTo(other); };
+  }
+}
+
+function showRepeat(orbit) {
+  const primitive = orbit.primitive && gallery.rows.find((row) => row.orbit === orbit.primitive);
+  byId("repeat").hidden = !(orbit.multiple > 1);
+  byId("repeat").replaceChildren(`A repeat: it runs ${orbit.multiple} times through `, primitive
+    ? Object.assign(element("a", primitive.orbit), { href: linkTo(primitive) }) : "a shorter orbit", ".");
+}
+
+function showOrbit(row, orbit) {
+  Object.assign(player, { orbit, phase: 0, view: firstView(orbit) });
   document.title = `${orbit.name} · ${orbit.orbit}`;
-  byId("title").textContent = orbit.name + (gallery.about.family ? `, ${memberTitle(orbit)}` : "");
+  byId("title").textContent = titleOf(row) + (gallery.about.family ? `, ${memberTitle(orbit)}` : "");
   byId("subtitle").replaceChildren(
-    `Orbit ${orbit.orbit} · ${orbit.bodies} bodies ${orbit.dim === 3 ? "in space" : "in the plane"} · `,
+    `Orbit ${orbit.orbit} · ${placeOf(row)} · `,
     element("strong", orbit.verdict ?? "not analysed", orbit.verdict),
   );
   byId("group").textContent = orbit.group.join("\n");
@@ -126,8 +144,11 @@ function showOrbit(orbit) {
     href: `data:text/csv;charset=utf-8,${encodeURIComponent(orbit.state)}`,
     download: `${orbit.orbit}.csv`,
   });
+  showNeighbours(row);
+  showRepeat(orbit);
   showNumbers(orbit);
   redraw();
+  setPlaying(!window.matchMedia("(prefers-reduced-motion: reduce)").matches);
   showMultipliers(orbit);
 }
 
@@ -154,4 +175,9 @@ byId("stage").onkeydown = (event) => {
     turn(...step);
   }
 };
+window.addEventListener("keydown", (event) => {
+  const id = { ArrowLeft: "previous", ArrowRight: "next" }[event.key];
+  const taken = event.defaultPrevented || event.target === byId("scrub") || event.altKey || event.metaKey;
+  if (id && !taken && !byId("detail").hidden) byId(id).click();
+});
 window.addEventListener("resize", () => player.orbit && !byId("detail").hidden && redraw());

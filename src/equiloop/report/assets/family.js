@@ -60,6 +60,5 @@ function startFamily() {
   byId("height").append(...Object.entries(heights).map(([value, label]) => Object.assign(element("option", label), { value })));
   byId("height").value = first;
   byId("height").onchange = showDiagram;
-  byId("sort").prepend(Object.assign(element("option", "along the family"), { value: "place" }));
-  byId("sort").value = "place";
+  sortFirstBy("along the family");
 }

@@ -1,0 +1,39 @@
+"""The commands that compare stores: merge and identify."""
+
+import sys
+from argparse import Namespace
+
+from equiloop.cli.main import say
+from equiloop.cli.outputs import terminal_width
+from equiloop.formats.store import Store
+from equiloop.report.escaping import one_line
+from equiloop.report.summary import identity_summary, merge_summary
+from equiloop.report.tables import as_json, as_page
+from equiloop.survey.analysis import Options
+from equiloop.survey.combining import merge_to_store
+from equiloop.survey.identifying import Finder, identities
+from equiloop.survey.sources import INPUT_OPTIONS
+
+
+def merge(options: Namespace) -> None:
+    merge_to_store(options.stores, options.out, options.force, options.world, not options.quiet)
+    if options.world.rank == 0 and not options.quiet:
+        say(merge_summary(Store(options.out, verify=False)))
+
+
+def identify(options: Namespace) -> int:
+    world, given = options.world, Options(**{name: getattr(options, name) for name in INPUT_OPTIONS})
+    if world.size > 1:
+        # So that bad input is reported once.
+        world.on_root(lambda: bool(Store(options.store, lazily=True) and given.source(options.input)))
+    finder = Finder(options.store)
+    frame = identities(given.source(options.input), finder, world, not options.quiet)
+    if world.rank > 0:
+        return 0
+    for row in frame[frame.message != ""].itertuples():
+        say(f"{options.input}: {one_line(row.name)}: {row.message}")
+    page = frame.drop(columns=["message", *(["status"] if set(frame.status) == {"converged"} else [])])
+    sys.stdout.writelines(as_json(frame) if options.json else as_page(page, terminal_width()))
+    if not options.quiet:
+        say(identity_summary(frame, options.store))
+    return int(set(frame.status) == {"invalid"})

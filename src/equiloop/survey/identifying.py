@@ -1,0 +1,145 @@
+"""Which orbit of a store another orbit is. The table narrows it down, and the motions decide."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equiloop.errors import EquiloopError
+from equiloop.formats.inputs import status_of
+from equiloop.formats.store import Store
+from equiloop.orbit.likeness import NEAR, SAME, Shape, Units, distance, same_bodies
+from equiloop.orbit.orbit import Orbit
+from equiloop.survey.sources import OF_ORBIT, Source, each_row
+from equiloop.survey.workspace import progress
+from equiloop.survey.world import World
+from equiloop.symmetry.problem import Problem
+
+# How well, relatively, a row's period must fit. The action is stationary, so copies of one orbit fit far
+# better; the allowance is for masses and angles that were typed with seven digits.
+PERIOD_FITS = 3e-6
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A row of `identify`'s table. docs/conventions.md says what each column means."""
+
+    orbit: str = ""
+    name: str = ""
+    status: str = "converged"
+    match: str = ""
+    match_name: str = ""
+    multiple: float | None = None
+    distance: float = math.nan
+    message: str = ""
+
+
+class Finder:
+    """A store's orbits by their period and angular momentum, which are made free of scale."""
+
+    def __init__(self, path: Path) -> None:
+        self.store = store = Store(path, lazily=True)
+        rows = store.read(OF_ORBIT)
+        self._rows = rows = rows[rows.path_length > 0]
+        physics = np.array([(sum(each.masses), each.G, each.exponent) for each in store.problems])
+        mass, gravity, exponent = physics.reshape(-1, 3)[rows.problem].T
+        units = Units.of(mass, gravity, exponent, (rows.action_period / rows.period).to_numpy())
+        self._periods = rows.period.to_numpy() / units.time
+        self._spins = rows.angular_momentum.to_numpy() * units.time / (mass * units.length**2)
+        self._places: dict[tuple[tuple[float, ...], float, float], Any] = {}
+
+    def rows_like(self, problem: Problem) -> Any:
+        """The places of the rows with the problem's bodies and potential."""
+        key = problem.masses, problem.exponent, problem.softening
+        if key not in self._places:
+            alike = np.array([same_bodies(problem, each) for each in self.store.problems], dtype=bool)
+            self._places[key] = np.flatnonzero(alike[self._rows.problem])
+        return self._places[key]
+
+    def _candidates(self, shape: Shape) -> list[tuple[int, float]]:
+        """Rows, each with how often the orbit would run through it; the shortest first."""
+        orbit, units = shape.orbit, shape.units
+        places = self.rows_like(orbit.problem)
+        spin = orbit.angular_momentum * units.time / (sum(orbit.problem.masses) * units.length**2)
+        places = places[np.abs(self._spins[places] - spin) < NEAR * shape.size]
+        ratios = self._periods[places] / shape.period
+        if shape.rigid:
+            # In a suitable frame a rigid rotation has any period.
+            places = places[np.abs(self._spins[places] - spin) < SAME * spin]
+            fits = {int(place): shape.period / self._periods[place] for place in places}
+        else:
+            fits = {}
+            for count in shape.repeats() if len(places) else ():
+                whole = np.rint(ratios * count)
+                good = np.abs(ratios * count - whole) < PERIOD_FITS * whole
+                fits |= dict(zip(places[good].tolist(), (count / whole[good]).tolist(), strict=True))
+        fits = {place: round(x) if abs(x - round(x)) < PERIOD_FITS * x else x for place, x in fits.items()}
+        return sorted(fits.items(), key=lambda fit: (not isinstance(fit[1], int), -fit[1]))
+
+    def identity(self, orbit: Orbit) -> Identity:
+        shape, found = Shape(orbit), []
+        for place, multiple in self._candidates(shape):
+            cells = self._rows.iloc[place].to_dict()
+            gap = distance(shape, Shape(self.store.orbit_with(cells)), multiple)
+            found.append((gap, cells, multiple))
+        nearest = min((gap for gap, _, _ in found), default=np.inf)
+        if nearest > SAME:
+            near = [cells["orbit"] for gap, cells, _ in found if gap == nearest < np.inf]
+            remark = f"it is not {near[0]}, but comes within {nearest:.1e} of it." if near else ""
+            return Identity(message=remark)
+        # Of the repeats and copies of the nearest orbit, the first.
+        gap, cells, multiple = next(each for each in found if each[0] < min(10 * nearest + 1e-8, SAME))
+        return Identity(match=cells["orbit"], match_name=cells["name"], multiple=multiple, distance=gap)
+
+
+def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, hasty: bool) -> Identity:
+    problem = source.problem(cells["problem"])
+    unlike = problem is not None and not len(finder.rows_like(problem))
+    remark = "the store has no orbit with these masses and this potential." if unlike else ""
+    if unlike and hasty:
+        return Identity(status="", message=remark)
+    try:
+        orbit = source.orbit(cells)
+    except EquiloopError as error:
+        if source.store:
+            raise
+        return Identity(status=status_of(error), message=str(error))
+    with np.errstate(all="ignore"):
+        found = finder.identity(orbit)
+    remarks = ["" if source.store else orbit.message, found.message, remark]
+    return replace(found, message=" Also, ".join(filter(None, remarks)))
+
+
+def identities(
+    source: Source, finder: Finder, world: World | None = None, shown: bool = False, hasty: bool = False
+) -> pd.DataFrame:
+    """Every rank calls this, and rank 0 gets a row for each of the source's, in order.
+
+    If `hasty`, a row whose bodies the store lacks is not even closed, and has no status.
+    """
+    world, labels = world or World(), source.labels()
+    work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"]) if world.rank == 0 else []
+    found = []
+    with progress(world, len(work), " orbits", shown) as bar:
+        for number, cells in world.shared(work, len(work)):
+            found.append((cells["place"], _identity(source, cells, finder, hasty)))
+            bar.update(number + 1 - bar.n)
+    results = dict(world.gathered(found))
+    rows = [
+        replace(
+            results.get(place) or Identity(status=row.status, message=row.message),
+            orbit=row.orbit,
+            name=row.name,
+        )
+        for place, row in enumerate(labels)
+    ]
+    frame = pd.DataFrame(map(vars, rows), columns=list(vars(Identity())))
+    whole = all(isinstance(row.multiple, int | None) for row in rows)
+    multiples = pd.Series([row.multiple for row in rows], dtype="Int64" if whole else object)
+    return frame.assign(multiple=multiples)
