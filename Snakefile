@@ -25,7 +25,11 @@ rule survey_report:
 
 
 rule atlas:
-    input: "results/atlas/orbits.zarr/zarr.json"
+    input: rules.atlas_pages.output
+
+
+rule atlas_report:
+    input: rules.atlas_pages.output, "results/atlas/gallery/index.html"
 
 
 rule families:

@@ -18,6 +18,7 @@ PUBLISHED = RESULTS / "published"
 COPIED = {
     "paper": ("table.csv", "table.md", "figure*.png"),
     "survey": ("summary.md", "groups.csv", "periods.csv", "stable.csv", "stable.zarr"),
+    "atlas": ("summary.md", "pictures.md", "*.png"),
 }
 # These depend on rounding, or on which start came first.
 UNSTEADY = ["orbit", "hits", "gradient_norm", "residual", "floquet_error", "message"]

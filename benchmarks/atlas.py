@@ -1,6 +1,7 @@
 """Builds the atlas of config/atlas.yaml in a new FOLDER on two cores, and measures its time and memory.
 
-Usage: python benchmarks/atlas.py FOLDER. Afterwards `check_survey.py`, `identify.py` and `gallery.py` test its store.
+Usage: python benchmarks/atlas.py FOLDER
+Afterwards check_survey.py, identify.py and gallery.py can test its store.
 """
 
 import subprocess

@@ -1,6 +1,6 @@
-"""What limits a survey: ranks, memory, the merge, the gallery, and the strategies of the search.
+"""What limits a survey: ranks, memory, the merge, and the strategies of the search.
 
-Usage: python benchmarks/survey.py [ranks] [memory] [merge] [analysis] [gallery] [strategies]
+Usage: python benchmarks/survey.py [ranks] [memory] [merge] [analysis] [strategies]
 """
 
 from timing import compare  # isort: skip
@@ -14,12 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from playwright.sync_api import sync_playwright
 
 import equiloop
 from equiloop.formats.columns import MEASURES, SIGNATURE
 from equiloop.formats.store import Store, writing
-from equiloop.survey.selecting import select
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
 BIN = Path(sys.executable).parent
@@ -117,27 +115,6 @@ def analysis(folder):
         print(f"  their analysis, less the numerics: {spent:.1f} s and {peak:.0f} MB", flush=True)
 
 
-def gallery(folder):
-    search(folder, "pentagons", 200)
-    equiloop.analyse(folder / "s.zarr", folder / "few.zarr")
-    few = Store(folder / "few.zarr")
-    select([(few, np.arange(10_000) % len(few.table))], folder / "many.zarr")
-    seconds = measured(BIN / "equiloop", "report", folder / "many.zarr", "--out", folder / "site")[0]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        started = time.perf_counter()
-        page.goto((folder / "site/index.html").as_uri())
-        page.wait_for_function(
-            "[...document.querySelectorAll('.card canvas')].every(c => c.width === c.height)"
-        )
-        grid = time.perf_counter() - started
-        page.wait_for_selector("#map .legend", state="attached")
-        print(
-            f"10,000 orbits of 10 bodies: built in {seconds:.0f} s; "
-            f"grid drawn in {grid:.2f} s, plot in {time.perf_counter() - started:.2f} s"
-        )
-
-
 def strategies(_):
     for name in ("choreography12", "turning12"):
         for strategy in ("random", "perturb"):
@@ -153,7 +130,7 @@ def strategies(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, memory, merge, analysis, gallery, strategies)}
+    parts = {part.__name__: part for part in (ranks, memory, merge, analysis, strategies)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

@@ -1,4 +1,4 @@
-# docs/workflow.md explains every key.
+# README.md, beside this file, explains every key.
 seed: 1
 
 paper:

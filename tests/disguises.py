@@ -5,7 +5,7 @@ from scipy.stats import ortho_group
 
 
 def disguised(orbit, rng, repeats=1, dim=None, omega=0.0):
-    """The cells of a row of states, with another scale, unit of mass, frame, labels, phase and direction of time.
+    """A row of states, with another scale, unit of mass, frame, labels, phase and direction of time.
 
     With `omega`, the frame turns by that angle in each period.
     """

@@ -21,8 +21,8 @@ OWNERS = {
     "duckdb": "survey",
     "snakemake": "cli",
 }
-# Those of named tuples, and those of Snakemake's executor that cli/slurm.py mends.
-ALLOWED = {"_replace", "_asdict", "_fields", "_submit_job", "_submitted_job_clusters"}
+# Those of named tuples, os._exit, and those of Snakemake's executor that cli/slurm.py mends.
+ALLOWED = {"_replace", "_asdict", "_fields", "_exit", "_submit_job", "_submitted_job_clusters"}
 
 
 def private(name):

@@ -43,7 +43,7 @@ def listed(values: Sequence[object], most: int = 8) -> str:
 
 
 def suggestion(typed: object, known: Iterable[str], least: float = 0.6) -> str:
-    """A sentence and a space that offer the word which was probably meant; empty if none has the `least` likeness."""
+    """A sentence and a space that offer the likest word; empty if none has the `least` likeness."""
     spellings = {word.lower(): word for word in known}
     close = difflib.get_close_matches(str(typed).lower()[:100], spellings, 1, least)
     return f"Did you mean {quoted(spellings[close[0]])}? " if close else ""

@@ -1,11 +1,17 @@
 import re
+import signal
+import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 
 import equiloop
 
-from support import BIN, PROBLEMS, ROOT, refusal, run, run_json, shell
+from support import BIN, PROBLEMS, ROOT, command, lowest, refusal, run, run_json, shell
 
 
 def test_help_loads_no_numerical_library():
@@ -45,11 +51,103 @@ def test_the_reference_page_names_every_public_name_command_and_option():
         (["--starts", "many"], "invalid int"),
         (["--seed", "-1"], "seed"),
         (["--size", "999999"], "limit"),
-        (["--strats", "5"], "--strats"),
+        (["--strats", "5"], "--strats 5. Did you mean '--starts'?"),
+        (["--starts", "1.5e0"], "invalid int"),
+        (["--starts", "1e999999999"], "invalid int"),
+        (["--target", "sadles"], "Did you mean 'saddles'?"),
     ],
 )
 def test_bad_options_get_one_line(tmp_path, options, words):
     assert words in refusal("search", PROBLEMS / "eight.toml", "--out", tmp_path / "s.zarr", *options)
+
+
+def test_a_count_may_have_an_exponent(tmp_path):
+    assert (
+        "100 starts"
+        in run("search", PROBLEMS / "eight.toml", "--starts", "1e2", "--out", tmp_path / "s.zarr").err
+    )
+
+
+def test_a_mistyped_name_gets_a_suggestion(tmp_path, monkeypatch, searched):
+    monkeypatch.chdir(tmp_path)
+    run("init", ".")
+    name = equiloop.table(searched).orbit[0]
+    for words, meant in (
+        (["serch"], "search"),
+        (["group", "config/problems/eigth.toml"], "eight.toml"),
+        (["export", searched, name[1:], "--out", "a.png"], name),
+        (["follow", searched, "--vary", "exponant", "--to", 2, "--out", "f.zarr"], "exponent"),
+        (["table", searched, "--columns", "acton"], "action"),
+        (["run", "survy"], "survey"),
+    ):
+        assert f"Did you mean '{meant}'?" in refusal(*words)
+    Path("config/atlas.yaml").write_text("orbit: 1e3")
+    assert re.search("atlas.yaml: .*Did you mean 'orbits'", refusal("run"))
+    with pytest.raises(equiloop.EquiloopError, match="Did you mean 'out_of_plane'"):
+        equiloop.analyse(searched, out_of_plain=True)
+
+
+def test_the_config_from_init_explains_each_key_in_its_own_folder(tmp_path):
+    run("init", tmp_path)
+    page = (tmp_path / "config/README.md").read_text()
+    schema = yaml.safe_load((ROOT / "workflow/schemas/config.yaml").read_text())["properties"]
+    keys = {key for name, part in schema.items() for key in (name, *part.get("properties", ()))}
+    assert not {key for key in keys if not re.search(rf"[`.]{key}[`.]", page)}
+    assert not [file.name for file in tmp_path.rglob("*.yaml") if "docs/" in file.read_text()]
+
+
+def test_an_export_has_the_format_that_its_name_says(tmp_path, searched):
+    words = ("export", searched, equiloop.table(searched).orbit[0])
+    assert "Name the file b.pdf, or pass --as png" in refusal(
+        *words, "--as", "pdf", "--out", tmp_path / "b.png"
+    )
+    assert "samples, state, coefficients" in refusal(*words, "--out", tmp_path / "b.csv")
+    assert not list(tmp_path.iterdir())
+    run(*words, "--out", tmp_path / "b.PNG")
+    assert (tmp_path / "b.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_long_analysis_shows_that_it_is_working_and_heeds_ctrl_c(tmp_path):
+    ring = np.exp(2j * np.pi * np.arange(200) / 200)
+    rate = np.sqrt((1 / np.sin(np.pi * np.arange(1, 200) / 200)).sum() / 4)
+    places = [f"{kind}{axis}{body}" for kind in ("", "v") for body in range(1, 201) for axis in "xy"]
+    cells = [*ring.view(float), *(1j * rate * ring).view(float), 2 * np.pi / rate]
+    (tmp_path / "ring.csv").write_text(",".join([*places, "period"]) + "\n" + ",".join(map(str, cells)))
+    words = command("analyse", tmp_path / "ring.csv", "--masses", ",".join("1" * 200))
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(words, stderr=subprocess.PIPE, preexec_fn=heeding) as process:
+        try:
+            assert b"0/1" in process.stderr.read1()
+            process.send_signal(signal.SIGINT)
+            assert b"interrupted" in process.communicate(timeout=10)[1]
+            assert process.returncode == 130
+        finally:
+            process.kill()
+
+
+def test_python_needs_no_file(tmp_path):
+    r, s = {"rho": np.eye(2), "sigma": "(1,2,3)"}, {"rho": "-Id", "sigma": "(2,3)"}
+    problem = equiloop.Problem("figure eight", 3, r=r, s=s)
+    assert problem == equiloop.read_problem(PROBLEMS / "eight.toml")
+    with pytest.raises(equiloop.EquiloopError, match=r"\[r\].*Did you mean 'sigma'"):
+        equiloop.Problem(masses=[1, 1, 2], r={"rho": "Id", "sigam": "()"})
+    orbits = [equiloop.search(problem, 5)[0], lowest("opposite")]
+    table = equiloop.analyse(orbits, tmp_path / "mine.zarr")
+    assert table[["orbit", "verdict", "morse_period"]].values.tolist() == [
+        [orbits[0].id, "stable", 2],
+        [orbits[1].id, "unstable", 0],
+    ]
+    eight, triangle = equiloop.read_orbits(tmp_path / "mine.zarr")
+    assert (eight.verdict, eight.morse_domain, eight.morse_period, eight.settled_period) == (
+        "stable",
+        0,
+        2,
+        True,
+    )
+    assert triangle.floquet_max == pytest.approx(np.exp(np.sqrt(2) * np.pi))
+    assert (orbits[0].verdict, orbits[0].morse_period) == ("", None)
+    assert equiloop.analyse([]).empty
+    assert equiloop.analyse([eight, eight], morse=False).orbit.tolist() == ["input-1", "input-2"]
 
 
 def test_polish_gives_the_papers_digits_for_lagrange(searched):
@@ -74,12 +172,22 @@ def test_a_catalogue_is_ready_for_a_search_and_spares_an_edited_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/formats.md", "docs/own-orbit.md", "docs/families.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/formats.md",
+        "docs/own-orbit.md",
+        "docs/families.md",
+        "docs/stores.md",
+        "docs/python.md",
+    ],
 )
 def test_the_manuals_examples_run(tmp_path, page):
     """Every `console` and `python` block runs, in a fresh workflow folder.
 
-    A `toml` or `csv` block names its file. What follows a command as `# ...` must be in the output.
+    A `toml` or `csv` block names its file. What follows a command as `# ...` must be in the output,
+    and so must the words of a plain line.
     """
     run("init", tmp_path)
     path, ran = {"PATH": f"{BIN}:/usr/bin:/bin"}, 0
@@ -95,5 +203,8 @@ def test_the_manuals_examples_run(tmp_path, page):
             )
             for printed in re.findall(r"^# (.*)", text, re.MULTILINE) if kind == "console" else ():
                 assert all(part in done.stdout + done.stderr for part in printed.split(" … "))
+            for line in re.findall(r"^\w.*", text, re.MULTILINE) if kind == "console" else ():
+                # A pipe gets another layout than a terminal, and the last digits depend on the processor.
+                assert all(word[:8] in done.stdout + done.stderr for word in line.strip("…").split())
             ran += 1
     assert ran

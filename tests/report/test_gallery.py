@@ -1,13 +1,23 @@
 """The gallery in headless Chromium, opened from disk."""
 
+import base64
+import io
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
+from disguises import disguised
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
+from scipy.spatial import KDTree
 
 import equiloop
+from equiloop.formats.store import Store
+from equiloop.orbit.upright import upright
+from equiloop.survey.selecting import select
 
-from support import NASTY_NAMES, PROBLEMS, lowest, refusal, run, write_eight
+from support import NASTY_NAMES, PROBLEMS, lowest, problem, refusal, run, write_eight
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")
@@ -39,7 +49,8 @@ def browser():
 
 @pytest.fixture
 def page(browser, gallery):
-    page, faults = browser.new_page(), []
+    # An orbit then opens paused, which most tests need.
+    page, faults = browser.new_page(reduced_motion="reduce"), []
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: faults.append(dialog.message))
@@ -47,6 +58,7 @@ def page(browser, gallery):
         "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
     )
     page.goto(gallery[0])
+    page.locator("#repeats").evaluate("box => box.checked || box.click()")
     yield page
     page.close()
     assert not faults
@@ -129,6 +141,143 @@ def test_a_name_stays_text_and_fits_a_phone(page, name):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.parametrize("width", [375, 1280])
+def test_cards_are_large_show_their_identifiers_and_cut_no_text(page, gallery, width):
+    page.set_viewport_size({"width": width, "height": 700})
+    assert page.locator(".card code").all_inner_texts() == list(gallery[1].orbit)
+    assert page.locator(".card canvas").first.bounding_box()["width"] > 250
+    cut = "parts => parts.filter(part => part.scrollWidth > part.clientWidth + 1).length"
+    assert page.locator(".card, .card > *").evaluate_all(cut) == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_search_box_finds_identifiers_and_names(page, gallery):
+    table = gallery[1]
+    for typed, wanted in (
+        (table.orbit[3].upper(), [table.orbit[3]]),
+        ("轨道 HÉNON", list(table.orbit[table.name == NASTY_NAMES[3]])),
+        (
+            "opposite stable",
+            list(table.orbit[table.name.str.contains("opposite") & (table.verdict == "stable")]),
+        ),
+        (".*", []),
+    ):
+        page.fill("#search", typed)
+        assert linked(page) == wanted
+    page.fill("#search", table.orbit[3])
+    page.press("#search", "Enter")
+    page.click(".card")
+    expect(page.locator("#subtitle")).to_contain_text(table.orbit[3])
+
+
+def test_an_orbit_opens_playing_and_leads_to_its_neighbours_in_the_filter(page, gallery):
+    page.emulate_media(reduced_motion="no-preference")
+    page.select_option("#verdict", label="stable")
+    stable = linked(page)
+    page.locator(".card").first.click()
+    expect(page.locator("#time")).not_to_have_text("t/T = 0.00")
+    expect(page.locator("#previous")).to_be_disabled()
+    for step, place in ((lambda: page.click("#next"), 1), (lambda: page.keyboard.press("ArrowLeft"), 0)):
+        step()
+        expect(page.locator("#subtitle")).to_contain_text(stable[place])
+        expect(page.locator("#position")).to_have_text(f"{place + 1} of {len(stable)}")
+
+
+def opened(page, store):
+    run("report", store, "--out", store.with_name("site"))
+    page.goto((store.with_name("site") / "index.html").as_uri())
+
+
+def test_repeats_are_hidden_marked_and_uncounted_and_stable_orbits_have_an_axis(page, tmp_path):
+    run(
+        "search",
+        PROBLEMS / "eight.toml",
+        "--strategy",
+        "shooting",
+        "--max-period",
+        50,
+        "--starts",
+        600,
+        "--out",
+        tmp_path / "s.zarr",
+    )
+    table = equiloop.analyse(tmp_path / "s.zarr", tmp_path / "a.zarr", morse=False)
+    primitive, repeats = table[table.multiple == 1], table[table.primitive != ""]
+    opened(page, tmp_path / "a.zarr")
+    stable, hidden = (primitive.verdict == "stable").sum(), len(table) - len(primitive)
+    expect(page.locator("#count")).to_contain_text(
+        f"{len(primitive)} primitive orbits, {stable} stable; {hidden} repeat"
+    )
+    assert linked(page) == list(primitive.orbit)[:24]
+    page.select_option("#verdict", label="stable")
+    expect(page.locator("#map .ytick")).to_have_text(["1", "10"])
+    page.check("#repeats")
+    expect(page.locator("#count")).to_contain_text(f"{stable} stable")
+    page.locator(".card", has_text=repeats.orbit.iloc[0]).get_by_text(
+        f"repeat \u00d7 {repeats.multiple.iloc[0]}"
+    ).click()
+    page.click("#repeat a")
+    expect(page.locator("#subtitle")).to_contain_text(repeats.primitive.iloc[0])
+
+
+def test_the_papers_cards_have_their_figure_numbers(page, tmp_path, analysed):
+    select([(Store(analysed), [0, 1, 2])], tmp_path / "paper.zarr", figure=[1, 10, 2])
+    opened(page, tmp_path / "paper.zarr")
+    titles = [text.split(":")[0] for text in page.locator(".card strong").all_inner_texts()]
+    assert titles == ["Figure 1", "Figure 2", "Figure 10"]
+    page.fill("#search", "figure 1")
+    expect(page.locator(".card")).to_have_count(1)
+
+
+def pixels(page):
+    image = Image.open(io.BytesIO(base64.b64decode(picture(page).split(",")[1])))
+    return np.asarray(image).astype(int)
+
+
+def test_a_tilted_eight_is_drawn_level_and_face_on_with_arrows_that_lead_the_bodies(page, tmp_path):
+    pd.DataFrame([disguised(lowest("eight"), np.random.default_rng(5), dim=3)]).to_csv(
+        tmp_path / "tilted.csv", index=False
+    )
+    equiloop.analyse(tmp_path / "tilted.csv", tmp_path / "t.zarr", morse=False)
+    opened(page, tmp_path / "t.zarr")
+    page.locator(".card", has_text="in a plane, analysed in space").click()
+    expect(page.locator("#position")).to_have_text("1 of 1")
+
+    def coloured(colour):
+        image = pixels(page)
+        return np.argwhere((np.abs(image[..., :3] - colour).max(axis=2) < 25) & (image[..., 3] > 200))
+
+    # The last body's green covers the shared curve. Simó's eight is 0.331 times as high as it is long.
+    height, length = np.ptp(coloured((0, 158, 115)), axis=0)
+    assert height / length == pytest.approx(0.331, abs=0.025)
+    now = coloured((0, 114, 178))
+    dot = now[KDTree(now).query_ball_point(now, 7, return_length=True).argmax()]
+    arrow = now[np.linalg.norm(now - dot, axis=1) > 14]
+    page.locator("#scrub").fill("0.01")
+    moved = np.median(coloured((0, 114, 178)), axis=0) - np.median(now, axis=0)
+    assert len(arrow) > 20
+    assert moved @ (arrow.mean(axis=0) - dot) > 0.7 * np.linalg.norm(moved) * np.linalg.norm(
+        arrow.mean(axis=0) - dot
+    )
+
+
+def test_a_close_encounter_is_drawn_within_a_pixel_of_the_orbit(page, tmp_path):
+    orbit = min(equiloop.search(problem("pairs4"), 600), key=lambda each: each.min_distance)
+    equiloop.analyse(orbit, tmp_path / "close.zarr", morse=False)
+    opened(page, tmp_path / "close.zarr")
+    drawn = page.evaluate("""async () => {
+        const orbit = await loadOrbit(gallery.rows[0]);
+        const at = (k) => ((k + orbit.count) % orbit.count) * orbit.bodies * orbit.dim;
+        const place = (k) => [0, 1].map((axis) => orbit.points[at(k) + axis] / 32767);
+        return Array.from({ length: 8 * orbit.count }, (_, k) => along(segment(place, k >> 3), (k % 8) / 8));
+    }""")
+    times, positions = orbit.trajectory.outline(1000)
+    turn = upright(times, positions).turn
+    true = (orbit.trajectory.even_positions(2**18)[:, 0] @ turn)[:, :2] / np.abs(positions @ turn).max()
+    assert orbit.min_distance < 0.1 * np.abs(positions).max()
+    assert KDTree(true).query(drawn)[0].max() < 1 / 600
+
+
 def test_a_gallery_replaces_only_a_gallery_and_only_on_request(gallery):
     store, site = gallery[2] / "orbits.zarr", gallery[2] / "site"
     assert "is not a gallery" in refusal("report", store, "--out", gallery[2], "--force")
@@ -143,7 +292,7 @@ def test_a_point_of_a_familys_diagram_leads_to_its_orbit(page, tmp_path):
     run("report", tmp_path / "family.zarr", "--out", tmp_path / "site")
     page.goto((tmp_path / "site/index.html").as_uri())
     expect(page.locator("#diagram .legendtext")).to_contain_text(["stable", "period doubling"])
-    assert linked(page) == list(table.orbit)
+    assert linked(page) == list(table.orbit)[:24]
     assert (tmp_path / "site" / page.get_by_role("link", name="PDF").get_attribute("href")).is_file()
     page.select_option("#height", "energy")
     expect(page.locator("#diagram .ytitle")).to_have_text("energy")

@@ -28,3 +28,24 @@ checkpoint atlas_round:
         request=round_request,
         earlier=lambda wildcards: [] if wildcards.round == "1" else [f"work/atlas/round{int(wildcards.round) - 1}.json"],
     shell: STEP + " atlas_round {output:q} {params.request:q} {SLOTS[atlas]} {params.earlier:q}" + LOGGED
+
+
+def compared_files(wildcards):
+    paths = files_named(ATLAS["compare"])
+    return [f"{path}/zarr.json" if os.path.isdir(path) else path for path in paths]
+
+
+rule atlas_compare:
+    input: store="results/atlas/orbits.zarr/zarr.json", catalogues=compared_files
+    output: "results/atlas/compared.csv"
+    log: "work/atlas/compare.log"
+    threads: ATLAS["analyse_ranks"]
+    resources: mpi=settings["launcher"], tasks=ATLAS["analyse_ranks"]
+    shell: MPI + STEP + " atlas_compare {output:q} {input:q}" + LOGGED
+
+
+rule atlas_pages:
+    input: "results/atlas/orbits.zarr/zarr.json", rules.atlas_compare.output, last_round
+    output: "results/atlas/summary.md", "results/atlas/pictures.md"
+    log: "work/atlas/pages.log"
+    shell: STEP + " atlas_pages {input:q}" + LOGGED

@@ -93,14 +93,17 @@ def marker(path, true):
     return path
 
 
-def own_problems(section):
-    """Each file with its time. They are no inputs, since one that is missing must not stop the survey."""
-    paths = [
+def files_named(patterns):
+    return [
         path
-        for pattern in section["problems"]
+        for pattern in patterns
         for path in ([pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern)) or [pattern])
     ]
-    return {path: os.path.isfile(path) and os.stat(path).st_mtime_ns for path in paths}
+
+
+def own_problems(section):
+    """Each file with its time. They are no inputs, since one that is missing must not stop the survey."""
+    return {path: os.path.isfile(path) and os.stat(path).st_mtime_ns for path in files_named(section["problems"])}
 
 
 def searches_of(section, seed):
@@ -131,13 +134,15 @@ def job_markers(plan_file):
     return [marker(job.file(".done"), job.is_done()) for job in jobs]
 
 
-def last_plan(wildcards):
-    if wildcards.survey == "survey":
-        return checkpoints.survey_plan.get().output[0]
+def last_round(wildcards):
     for number in itertools.count(1):
         plan_file = checkpoints.atlas_round.get(round=number).output[0]
         if json.loads(Path(plan_file).read_text())["stop"]:
             return plan_file
+
+
+def last_plan(wildcards):
+    return checkpoints.survey_plan.get().output[0] if wildcards.survey == "survey" else last_round(wildcards)
 
 
 def survey_jobs(wildcards):
@@ -152,7 +157,7 @@ def survey_ranks(key):
 
 def followed_input(wildcards):
     if wildcards.section not in settings:
-        raise WorkflowError(f"config/config.yaml has no section {wildcards.section}. Add it as docs/families.md shows.")
+        raise WorkflowError(f"config/config.yaml has no section {wildcards.section}. Add it as config/README.md explains.")
     path = settings[wildcards.section]["input"]
     return f"{path}/zarr.json" if path.rstrip("/").endswith(".zarr") or os.path.isdir(path) else path
 

@@ -4,15 +4,18 @@ import gc
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
 
+from equiloop.cli.interrupts import heed_interrupts
 from equiloop.cli.parser import parse
 from equiloop.errors import EquiloopError, InputWarning
 from equiloop.survey.world import SharedError, World
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_CARRY_ON = "interrupted. Run the same command again to carry on."
 _MODULES = {
     "orbits": ("search", "analyse", "polish"),
     "stores": ("merge", "identify"),
@@ -32,7 +35,12 @@ def limit_threads() -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
 
 
-def guarded(work: Callable[[World], int | None], ranks: int | None = None, parallel: bool = False) -> int:
+def guarded(
+    work: Callable[[World], int | None],
+    ranks: int | None = None,
+    parallel: bool = False,
+    farewell: str = _CARRY_ON,
+) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -64,7 +72,7 @@ def guarded(work: Callable[[World], int | None], ranks: int | None = None, paral
     except MemoryError:
         message, code = "out of memory. Give the job more, or lower --max-modes or --size.", 1
     except KeyboardInterrupt:
-        message, code = "interrupted. Run the same command again to carry on.", 130
+        message, code = farewell, 130
     except BaseException:
         if world.size > 1:
             sys.excepthook(*sys.exc_info())
@@ -85,6 +93,13 @@ def import_for_good(name: str) -> ModuleType:
         gc.enable()
 
 
+def _farewell(options: Namespace) -> str:
+    """Only some commands keep their work."""
+    if options.command == "analyse" and not (options.out or options.cache):
+        return "interrupted. With --out STORE, an analysis keeps its work and can carry on."
+    return _CARRY_ON if options.command in ("search", "analyse", "follow", "merge", "run") else "interrupted."
+
+
 def main(arguments: list[str] | None = None) -> int:
     limit_threads()
     options = parse(arguments)
@@ -96,4 +111,6 @@ def main(arguments: list[str] | None = None) -> int:
         load = import_for_good if arguments is None else import_module
         return getattr(load(f"equiloop.cli.{module}"), options.command)(options)
 
-    return guarded(work, getattr(options, "ranks", None), parallel=hasattr(options, "ranks"))
+    if arguments is None:
+        heed_interrupts(_farewell(options))
+    return guarded(work, getattr(options, "ranks", None), hasattr(options, "ranks"), _farewell(options))

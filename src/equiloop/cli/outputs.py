@@ -33,7 +33,8 @@ def _form(options: Namespace) -> str:
         return fitting[0]
     if form is None:
         raise EquiloopError(
-            f"{options.out}: the name does not say what to write. Add --as, with one of {', '.join(fitting or EXPORTS)}."
+            f"{options.out}: the name does not say what to write. "
+            f"Add --as, with one of {', '.join(fitting or EXPORTS)}."
         )
     if form not in fitting and (fitting or suffix in _OTHER_PICTURES):
         other = f", or pass --as {fitting[0]}" if fitting else ""

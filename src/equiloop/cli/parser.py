@@ -358,7 +358,8 @@ def _run(parser: Any) -> None:
         "targets",
         nargs="*",
         metavar="TARGET",
-        help="any of tables (the default), report, survey, survey_report, atlas, atlas_report, families and stability_map",
+        help="any of tables (the default), report, survey, survey_report, atlas, atlas_report, families "
+        "and stability_map",
     )
     parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
     parser.add_argument(

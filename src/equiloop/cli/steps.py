@@ -131,6 +131,41 @@ def survey_tables(marker: str) -> None:
     write_text(folder / "summary.md", summary.survey_summary(store, groups, orbits))
 
 
+def atlas_compare(world: World, out: str, marker: str, *catalogues: str) -> None:
+    import pandas as pd
+
+    from equiloop.report.atlas import COMPARED
+    from equiloop.report.tables import as_csv
+    from equiloop.survey.analysis import Options
+    from equiloop.survey.identifying import Finder, identities
+
+    finder, frames = Finder(Path(marker).parent), []
+    for name in catalogues:
+        path = Path(name.removesuffix("/zarr.json"))
+        source = Options().source(path)
+        frame = identities(source, finder, world, shown=True, hasty=True)
+        frames.append(
+            frame.assign(catalogue=path.name, bodies=pd.array([row.bodies for row in source.labels()]))
+        )
+    if world.rank == 0:
+        table = pd.concat(frames)[COMPARED] if frames else pd.DataFrame(columns=COMPARED)
+        write_text(Path(out), "".join(as_csv(table)))
+
+
+def atlas_pages(marker: str, compared: str, last: str) -> None:
+    import pandas as pd
+
+    from equiloop.formats.store import Store
+    from equiloop.report.atlas import write_pages
+
+    store, rows = (
+        Store(Path(marker).parent, lazily=True),
+        pd.read_csv(compared, dtype=str, keep_default_na=False),
+    )
+    rows["bodies"] = pd.to_numeric(rows.bodies)
+    write_pages(store, json.loads(Path(last).read_text()), rows, store.path.parent)
+
+
 def follow_families(world: World, out: str, section: str) -> None:
     from equiloop.report import diagram, ranges, tables
     from equiloop.survey import families
@@ -172,11 +207,12 @@ _STEPS: tuple[Callable[..., None], ...] = (
     survey_catalogue,
     survey_plan,
     atlas_round,
+    atlas_pages,
     survey_merge,
     survey_tables,
 )
 # Those that run under MPI. Their words end in --ranks K.
-_SHARED_STEPS: tuple[Callable[..., None], ...] = (survey_search, follow_families)
+_SHARED_STEPS: tuple[Callable[..., None], ...] = (survey_search, atlas_compare, follow_families)
 
 if __name__ == "__main__":
     limit_threads()

@@ -98,7 +98,8 @@ def _refuse_misspelt(targets: list[str]) -> None:
     for target in targets[:1]:
         if target.isidentifier() and target not in _TARGETS and f" {target}:" not in rules:
             raise EquiloopError(
-                f"there is no target {target!r}. {suggestion(target, _TARGETS)}Choose from {', '.join(_TARGETS)}."
+                f"there is no target {target!r}. {suggestion(target, _TARGETS)}"
+                f"Choose from {', '.join(_TARGETS)}."
             )
 
 

@@ -220,7 +220,8 @@ class Store:
             raise EquiloopError(f"{self.path}: {_why_missing(self.path)}")
         if self.path.name.endswith(".partial") and not (self.path / "zarr.json").exists():
             raise EquiloopError(
-                f"{self.path}: this is the unfinished work for {self.path.stem}, and no store yet. {_CARRY_ON}"
+                f"{self.path}: this is the unfinished work for {self.path.stem}, and no store yet. "
+                f"{_CARRY_ON}"
             )
         try:
             attributes = json.loads(self._file("zarr.json"))["attributes"]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#555555")
 # How far ahead of a body its arrow is, over the orbit's size.
-ARROW_LEAD = 0.16
+ARROW_LEAD = 0.22
 
 
 def axes_for(trajectory: Trajectory, figure: Figure) -> Any:
@@ -61,16 +61,16 @@ def _arrowhead(ax: Any, curve: FloatArray, size: float, colour: str) -> None:
     if not tip:
         return
     step = curve[tip] - curve[tip - 1]
-    step *= 0.07 * size / np.linalg.norm(step)
+    step *= 0.1 * size / np.linalg.norm(step)
     if len(step) == 3:
-        ax.quiver(*(curve[tip] - step), *step, color=colour, arrow_length_ratio=1.3, linewidth=1.6)
+        ax.quiver(*(curve[tip] - step), *step, color=colour, arrow_length_ratio=1.8, linewidth=2)
     else:
         style = {
             "arrowstyle": "-|>",
             "color": colour,
             "shrinkA": 0,
             "shrinkB": 0,
-            "mutation_scale": 11,
+            "mutation_scale": 16,
             "lw": 0,
         }
         ax.annotate("", curve[tip] + step / 2, curve[tip] - step / 2, arrowprops=style, zorder=4)

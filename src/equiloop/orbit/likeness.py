@@ -51,8 +51,8 @@ def same_bodies(first: Problem, second: Problem) -> bool:
     """Whether they have the same masses, in some order and unit, and the same kind of potential."""
     if first.bodies != second.bodies or bool(first.softening) != bool(second.softening):
         return False
-    numbers = [np.append(np.sort(mass_shares(each)), each.exponent) for each in (first, second)]
-    return bool(np.allclose(*numbers, rtol=SAME_PHYSICS, atol=0))
+    ours, theirs = (np.append(np.sort(mass_shares(each)), each.exponent) for each in (first, second))
+    return bool(np.allclose(ours, theirs, rtol=SAME_PHYSICS, atol=0))
 
 
 class Shape:

@@ -68,7 +68,7 @@ def signature(problem: Problem, period: float, mean_lagrangian: float, mean: Ave
 
 
 def is_telling(problem: Problem, numbers: FloatArray) -> bool:
-    """False where distinct orbits share these numbers: on Kepler ellipses, or if a body is too light to show."""
+    """False where distinct orbits share these numbers: on Kepler ellipses, or with a very light body."""
     return bool(min(problem.masses) > LIGHT * max(problem.masses) and numbers[4] != np.log(2.0))
 
 

@@ -37,7 +37,7 @@ def analyse(
 
 
 def identify(source: PathLike | Orbit | Sequence[Orbit], store: PathLike, **options: Any) -> pd.DataFrame:
-    """For each orbit of `source`, in order, the orbit of `store` that it is: the columns `match` and `multiple`.
+    """For each orbit of `source`, in order, the orbit of `store` that it is: `match` and `multiple`.
 
     `options` are the masses, period, exponent, softening and omega that a CSV file leaves out.
     """

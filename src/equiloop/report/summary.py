@@ -63,7 +63,7 @@ def _ranges(store: Store) -> str:
     return "\n".join(lines)
 
 
-def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> str:
+def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame, title: str = "Survey") -> str:
     """`groups` and `orbits` are the store's tables."""
     searched = groups[groups.status != "failed"]
     orbits = orbits.assign(
@@ -80,11 +80,12 @@ def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> 
         .astype(int)
     )
     lines = [
-        "# Survey\n",
+        f"# {title}\n",
         f"{len(searched):,} groups and {_outcomes(store, totals)}.\n",
         f"They gave {orbits.primitives.sum():,} distinct primitive orbits{window_phrase(store)}, and "
         f"{(~orbits.primitives).sum():,} repeats, which run through an orbit several times. "
-        f"The Morse index over the period is settled for {orbits.settled_period.sum():,} of the {len(orbits):,}. "
+        f"The Morse index over the period is settled for {orbits.settled_period.sum():,} "
+        f"of the {len(orbits):,}. "
         "The table's verdicts count the primitive ones. "
         "A verdict on an orbit with dim = 2 is about perturbations in its plane.\n",
         "".join(as_markdown(by_size.reset_index())),
@@ -92,7 +93,7 @@ def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame) -> 
         f"has less than a {COVERED:.0%} chance of finding a new "
         f"orbit; over all groups the mean chance is {searched.chance_new.mean():.1%}. "
         f"{_blindness(store)} "
-        "`groups.csv` has the estimates group by group, and `periods.csv` by range of the scaled period.\n",
+        "The tables by group and by period have the estimates in detail.\n",
     ]
     seen = store.sightings
     if seen is not None and len(methods_of(store.searches)) == 2:

@@ -121,7 +121,9 @@ def as_csv(frame: pd.DataFrame) -> Iterator[str]:
     for first in range(0, max(len(frame), 1), _CSV_ROWS):
         part = frame.iloc[first : first + _CSV_ROWS]
         texts = {
-            name: part[name].map(inert, na_action="ignore") for name in ("name", "message") if name in part
+            name: part[name].map(inert, na_action="ignore")
+            for name in ("name", "message", "catalogue")
+            if name in part
         }
         yield part.assign(**texts).to_csv(index=False, header=not first, lineterminator="\n")
 

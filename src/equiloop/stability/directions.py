@@ -1,4 +1,4 @@
-"""The directions in which the action falls: the second variation's negative eigenfunctions (theory.md, eq. 17)."""
+"""Where the action falls: the second variation's negative eigenfunctions (theory.md, eq. 17)."""
 
 from __future__ import annotations
 
@@ -65,8 +65,8 @@ def _converged(orbit: Orbit, over: str, index: int) -> list[_Mode]:
             return modes
         earlier = values
     raise EquiloopError(
-        f"{most * shifts:,} harmonics do not resolve the negative directions: an encounter is too close, or an "
-        "eigenvalue too near 0. `morse` still gives the index and the lowest eigenvalues."
+        f"{most * shifts:,} harmonics do not resolve the negative directions: an encounter is too close, "
+        "or an eigenvalue too near 0. `morse` still gives the index and the lowest eigenvalues."
     )
 
 
@@ -77,8 +77,8 @@ def _negative(hessian: FourierHessian, over: str) -> list[_Mode]:
         for value, vector in zip(values, vectors.T, strict=True):
             if block.real is None:
                 # With its conjugate block, each eigenfunction makes two real ones.
-                factors, terms = (np.sqrt(2), np.sqrt(2) * 1j), block.axes * vector
+                factors, terms = [np.sqrt(2), np.sqrt(2) * 1j], block.axes * vector
             else:
-                factors, terms = (1.0,), block.axes * (block.real @ vector)
+                factors, terms = [1.0], block.axes * (block.real @ vector)
             modes += [_Mode(float(value), block.harmonics, factor * terms) for factor in factors]
     return modes

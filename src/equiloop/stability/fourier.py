@@ -1,4 +1,4 @@
-"""The second variation on the harmonics of the period, split by the time shift's characters (theory.md, eq. 17)."""
+"""The second variation in a Fourier basis, split by the time shift's characters (theory.md, eq. 17)."""
 
 from __future__ import annotations
 

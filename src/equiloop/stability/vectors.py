@@ -1,4 +1,4 @@
-"""The monodromy matrix and its eigenvectors, in the user's coordinates. docs/python.md has the conventions."""
+"""The monodromy matrix and its eigenvectors, in the coordinates that docs/python.md describes."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class _Arcs:
         coordinates = ScaledCoordinates.fitting(Flow(problem), states)
         self.matrices = coordinates.propagate(states, np.diff(self.times))[1]
         size, shape = 2 * problem.bodies * problem.dim, (2, problem.bodies, problem.dim)
-        # Between the scaled coordinates, which have no centre of mass, and flattened positions and velocities.
+        # Between the scaled coordinates, which have no centre of mass, and a flattened state.
         self.expand = (
             _carrying(problem, -1) @ coordinates.states(np.eye(coordinates.size)).reshape(-1, size).T
         )
@@ -87,7 +87,8 @@ def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = F
         along = _solution(arcs, multiplier, rng) @ arcs.expand.T
         largest = along[0, np.abs(along[0]).argmax()]
         along *= abs(largest) / largest
-        along = along if multiplier.imag else along.real
+        if not multiplier.imag:
+            along.imag = 0.0
         vectors[number] = along[places] / np.linalg.norm(along[0])
     shape = (len(multipliers), *wanted.shape, 2, arcs.problem.bodies, arcs.problem.dim)
     return FloquetVectors(multipliers, vectors.reshape(shape))

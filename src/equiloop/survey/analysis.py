@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -30,9 +30,10 @@ from equiloop.stability.morse import morse, morse_of
 from equiloop.survey.database import scratch_database
 from equiloop.survey.ledger import Ledger
 from equiloop.survey.naming import digest
+from equiloop.survey.progress import progress
 from equiloop.survey.reuse import is_outdated
 from equiloop.survey.sources import INPUT_OPTIONS, Input, Source, each_row
-from equiloop.survey.workspace import progress, workspace
+from equiloop.survey.workspace import workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.variational.approximation import require_discretisation
@@ -78,8 +79,11 @@ class Options:
         return Source(given, self.masses, self.period, self.physics, verify)
 
 
-def _analysed(source: Source, cells: Mapping[str, Any], options: Options) -> Record:
+def _analysed(
+    source: Source, cells: Mapping[str, Any], options: Options, tell: Callable[[str], None]
+) -> Record:
     """What is returned is kept for good, so a bug or a lack of memory must raise instead."""
+    tell("closing")
     try:
         orbit = source.orbit(cells)
     except EquiloopError as error:
@@ -90,14 +94,22 @@ def _analysed(source: Source, cells: Mapping[str, Any], options: Options) -> Rec
     family = source.store and source.store.family
     critical = bool(family and cells["place"] in family["critical"])
     return with_stability(
-        record, orbit, lru_cache(lambda: Linearisation(orbit.trajectory.mesh())), options, critical
+        record, orbit, lru_cache(lambda: Linearisation(orbit.trajectory.mesh())), options, critical, tell
     )
 
 
 def with_stability(
-    record: Record, orbit: Orbit, linearisation: Callable[[], Linearisation], options: Options, critical: bool
+    record: Record,
+    orbit: Orbit,
+    linearisation: Callable[[], Linearisation],
+    options: Options,
+    critical: bool,
+    tell: Callable[[str], None] = lambda _: None,
 ) -> Record:
-    """A `critical` orbit lies on an event of its family, so some eigenvalue or multiplier is undecidable."""
+    """A `critical` orbit lies on an event of its family, so some eigenvalue or multiplier is undecidable.
+
+    `tell` hears the name of each step as it begins.
+    """
 
     def multipliers() -> Record:
         lifted = options.out_of_plane and orbit.problem.dim == 2
@@ -116,6 +128,7 @@ def with_stability(
         steps["Morse"] = indices
     record |= Record(StoredRow(status="converged", verdict="undecided"))
     for name, step in steps.items():
+        tell(name)
         try:
             record |= step()
         except EquiloopError as error:
@@ -184,9 +197,10 @@ def analyse_to_store(
 
         count, held = world.on_root(count_left), []
         with progress(world, count, " orbits", shown) as bar:
+            tell = partial(bar.set_postfix_str, refresh=False)
             for number, cells in world.shared(ledgers[0].left() if ledgers else (), count):
                 with np.errstate(all="ignore"):
-                    key, record = salt + cells["key"], _analysed(source, cells, options)
+                    key, record = salt + cells["key"], _analysed(source, cells, options, tell)
                 if resumable:
                     save(journal, key, record)
                 else:

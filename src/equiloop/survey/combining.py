@@ -60,9 +60,9 @@ class _Starts:
                 continue
             if other.window[0] > self.window[0] or other.window[1] < self.window[1]:
                 raise EquiloopError(
-                    f"{self.path}: it has some of the same starts as {other.path}, with another window on the "
-                    "action, so they would count twice. Search once with a window that spans both, or give "
-                    "the two searches different seeds."
+                    f"{self.path}: it has some of the same starts as {other.path}, with another window "
+                    "on the action, so they would count twice. Search once with a window that spans both, "
+                    "or give the two searches different seeds."
                 )
             ends = [
                 (range(gap.start, min(gap.stop, first)), range(max(gap.start, stop), gap.stop))
@@ -153,8 +153,8 @@ def merge_to_store(
             parts.append(Part(journal.folder / f"{number}.zarr"))
             if shown and world.rank == 0:
                 print(
-                    f"{each.path} shares only some starts with the other stores. To count its hits, starts "
-                    f"{each.starts.start:,} to {each.starts.stop - 1:,} of {each.problem.name} are run again.",
+                    f"{each.path} shares only some starts with the other stores. To count its hits, "
+                    f"starts {each.starts.start:,} to {each.starts.stop - 1:,} are run again.",
                     file=sys.stderr,
                 )
             strategy = strategy_described(each.problem, each.settings)

@@ -23,7 +23,8 @@ from equiloop.orbit.orbit import Orbit
 from equiloop.stability.floquet import in_space
 from equiloop.survey.analysis import Options, save, stored_cells, with_stability
 from equiloop.survey.naming import digest
-from equiloop.survey.workspace import progress, workspace
+from equiloop.survey.progress import progress
+from equiloop.survey.workspace import workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.version import ANALYSIS_VERSION

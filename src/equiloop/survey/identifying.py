@@ -16,8 +16,8 @@ from equiloop.formats.inputs import status_of
 from equiloop.formats.store import Store
 from equiloop.orbit.likeness import NEAR, SAME, Shape, Units, distance, same_bodies
 from equiloop.orbit.orbit import Orbit
+from equiloop.survey.progress import progress
 from equiloop.survey.sources import OF_ORBIT, Source, each_row
-from equiloop.survey.workspace import progress
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 

@@ -1,4 +1,4 @@
-"""A store's rows and sightings as the records that a merge sorts: one for each group and method that saw a row."""
+"""A store as the records that a merge sorts: one for each group and method that saw a row."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def _with_sightings(store: Store, columns: list[str]) -> Iterator[tuple[pd.DataF
 
 
 def _signed(store: Store, places: pd.Index, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
-    """Rows from a user's file have no signature until now. Where one tells too little, only copies are one."""
+    """Rows from a user's file have no signature yet. Where one tells too little, only copies are one."""
     cells = []
     for place in places:
         orbit = store.orbit(place)

@@ -18,10 +18,11 @@ from equiloop.orbit.orbit import Orbit
 from equiloop.survey.merging import analysis_notes, merge_parts, settings_of
 from equiloop.survey.naming import digest
 from equiloop.survey.parts import Part
+from equiloop.survey.progress import progress
 from equiloop.survey.strategies import Strategy, settings_from, strategy_for
 from equiloop.survey.tally import SavedTally, Tally, saved_tallies
 from equiloop.survey.walking import Clock, Search, distinct_in, walk, write_searches
-from equiloop.survey.workspace import progress, workspace
+from equiloop.survey.workspace import workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.starts import Samples

@@ -31,7 +31,7 @@ def copy_ragged(store: Store, writer: StoreWriter, table: pd.DataFrame, name: st
 
 
 def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path, **columns: Sequence[int]) -> None:
-    """The given rows of some stores, with all their cells and more `columns`. It replaces a store at `out`."""
+    """The given rows of some stores, with their cells and more `columns`. It replaces a store at `out`."""
     tables, searches = [], list[Batch]()
     problems: list[Problem] = []
     with writing(out, force=True) as writer:

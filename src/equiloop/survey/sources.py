@@ -54,7 +54,8 @@ class Source:
         physics: Mapping[str, float],
         verify: bool = True,
     ) -> None:
-        self.path, self.orbits = (given, ()) if isinstance(given, Path) else ("the orbits given", given)
+        self.path = given if isinstance(given, Path) else "the orbits given"
+        self.orbits: tuple[Orbit, ...] = () if isinstance(given, Path) else given
         self.store = Store(given, verify) if isinstance(given, Path) and is_store(given) else None
         self.candidates: list[Candidate] = []
         if isinstance(given, Path) and self.store is None:
@@ -101,12 +102,12 @@ class Source:
         return self.store.problem(number) if self.store else self.candidates[number].problem
 
     def labels(self) -> Iterator[StoredRow]:
-        """Every row's identifier and name; and in a store, its status and message."""
+        """Every row's identifier, name and bodies; and in a store, its status and message."""
         if self.store:
-            cells = each_row(self.store.blocks(["orbit", "name", "status", "message"]))
+            cells = each_row(self.store.blocks(["orbit", "name", "bodies", "status", "message"]))
             return map(StoredRow.stored, cells)
         return (
-            StoredRow(orbit=name, name=each.name)
+            StoredRow(orbit=name, name=each.name, bodies=each.problem.bodies if each.problem else None)
             for name, each in zip(self.identifiers(), self.candidates, strict=True)
         )
 
@@ -132,7 +133,8 @@ class Source:
         if not places or (name is not None and len(places) > 1):
             raise EquiloopError(
                 f"{self.path}: {len(places) or 'no'} rows are named {quoted(name)}. "
-                f"{'' if places else suggestion(name, names)}Give one of {listed(names)}, or input-N for the Nth row."
+                f"{'' if places else suggestion(name, names)}"
+                f"Give one of {listed(names)}, or input-N for the Nth row."
             )
         with located(f"{self.path}: {names[places[0]]}"):
             orbit = self.candidates[places[0]].close()

@@ -133,7 +133,7 @@ class SavedTally:
 
 
 def saved_tallies(journal: Journal, within: range | None = None) -> dict[int, list[SavedTally]]:
-    """For each search of the journal, by their first start, less any that repeat starts or are not `within`."""
+    """For each search of the journal, in order, less any that repeat starts or are not `within`."""
     searches: dict[int, list[SavedTally]] = defaultdict(list)
     for entry in sorted(journal, key=lambda entry: (entry.header["first"], -entry.header["last"])):
         header, tallies = entry.header, searches[entry.header.get("search", 0)]

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-from tqdm import tqdm
 
 from equiloop.errors import EquiloopError
 from equiloop.formats.files import contents
@@ -65,17 +61,3 @@ def workspace(
             with suppress(OSError):
                 if not contents(folder.parent):
                     shutil.rmtree(folder.parent)
-
-
-def progress(world: World, total: int | None, unit: str, shown: bool) -> tqdm[Any]:
-    """A bar on rank 0, for work that lasts; it redraws rarely when it goes to a log."""
-    interval = 0.2 if sys.stderr.isatty() else 10.0
-    return tqdm(
-        total=total,
-        unit=unit,
-        disable=not shown or world.rank > 0,
-        delay=2,
-        mininterval=interval,
-        maxinterval=60,
-        leave=False,
-    )

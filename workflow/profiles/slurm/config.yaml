@@ -1,4 +1,5 @@
-# docs/clusters.md says how to adapt this to a site. Each retry gets more ranks, memory and time.
+# Set your account and partition below, and under `mpi` the launcher that matches your MPI library.
+# Each retry gets more ranks, memory and time.
 executor: slurm
 jobs: 200
 local-cores: 2
@@ -22,6 +23,7 @@ set-threads:
   paper_analyse: 1
   survey_search: 1
   survey_analyse: 1
+  atlas_compare: 1
   follow_families: 1
 
 # The executor refuses an MPI job with fewer than two tasks.
@@ -33,6 +35,7 @@ set-resources:
     runtime: 30 * attempt
   paper_analyse: *mpi_job
   survey_search: *mpi_job
+  atlas_compare: *mpi_job
   follow_families: *mpi_job
   survey_analyse:
     <<: *mpi_job
