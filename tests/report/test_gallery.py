@@ -130,7 +130,7 @@ def test_an_orbit_opens_by_its_link_plays_scrubs_turns_and_downloads(page, galle
         row.action_period, rel=1e-9
     )
     page.click("#back")
-    expect(page.locator(".card")).to_have_count(len(gallery[1]))
+    expect(page.locator(".card")).to_have_count(int((gallery[1].multiple == 1).sum()))
 
 
 @pytest.mark.parametrize("name", NASTY_NAMES)

@@ -182,6 +182,11 @@ def test_users_orbits_merge_with_each_other_and_with_searches(tmp_path):
         assert equiloop.table(tmp_path / name, "group").stable.tolist() == [1]
 
 
+def test_a_store_that_a_workflow_is_remaking_is_not_called_a_stranger(tmp_path):
+    (search(tmp_path / "s.zarr", range(5)) / "zarr.json").unlink()
+    assert "A workflow removes it" in refusal("table", tmp_path / "s.zarr")
+
+
 def test_stores_that_cannot_be_merged_are_refused_with_the_reason(tmp_path, searched, analysed):
     equiloop.follow(lowest("eight"), vary="exponent", to=1.02, out=tmp_path / "family.zarr")
     equiloop.analyse(searched, tmp_path / "lifted.zarr", out_of_plane=True, morse=False)

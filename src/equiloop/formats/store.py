@@ -84,15 +84,23 @@ def partial_folder(out: Path) -> Path:
 
 
 def _why_missing(path: Path) -> str:
-    if old := set_aside(path):
+    """For a path that has no zarr.json. Nothing, for a folder that was never meant as a store."""
+    if path.is_dir() and path.suffix == ".partial":
+        return f"this is the unfinished work for {path.stem}, and no store yet. {_CARRY_ON}"
+    if (path / "orbit/zarr.json").exists():
+        return (
+            "the store's zarr.json is missing. A workflow removes it as it remakes a store: wait for that, "
+            "or run it again. Otherwise the store is damaged: restore it from a copy."
+        )
+    if not path.exists() and (old := set_aside(path)):
         return (
             f"a run was killed as it replaced this store. The old one is whole: rename {old} to {path.name}."
         )
-    if partial_folder(path).is_dir():
+    if path.name and partial_folder(path).is_dir():
         return (
             f"the store is not finished. Its work so far is safe in {partial_folder(path).name}. {_CARRY_ON}"
         )
-    return f"there is no store here. {similar_file(path)}Check the path."
+    return "" if path.exists() else f"there is no store here. {similar_file(path)}Check the path."
 
 
 def require_room(path: Path, force: bool) -> None:
@@ -216,13 +224,12 @@ class Store:
         return self._archive.read(name) if self._archive else (self.path / name).read_bytes()
 
     def _attributes(self) -> dict[str, Any]:
-        if not self.path.exists():
-            raise EquiloopError(f"{self.path}: {_why_missing(self.path)}")
-        if self.path.name.endswith(".partial") and not (self.path / "zarr.json").exists():
-            raise EquiloopError(
-                f"{self.path}: this is the unfinished work for {self.path.stem}, and no store yet. "
-                f"{_CARRY_ON}"
-            )
+        if (
+            not self.path.is_file()
+            and not (self.path / "zarr.json").exists()
+            and (cause := _why_missing(self.path))
+        ):
+            raise EquiloopError(f"{self.path}: {cause}")
         try:
             attributes = json.loads(self._file("zarr.json"))["attributes"]
             ours, version = attributes["format"] == "equiloop", int(attributes["format_version"])

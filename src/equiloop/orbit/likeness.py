@@ -7,7 +7,7 @@ time and a relabelling.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,7 +16,6 @@ import numpy as np
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.potential import pairs
 from equiloop.orbit.orbit import Orbit
-from equiloop.symmetry.problem import Problem
 
 # Two orbits are one if no distance differs by more than this, relative to their size. A nearly flat
 # direction of the action can leave an orbit this far off, as in `signature.TOLERANCES`.
@@ -43,16 +42,9 @@ class Units(NamedTuple):
         return Units(length, length / np.sqrt(squared_speed))
 
 
-def mass_shares(problem: Problem) -> FloatArray:
-    return problem.mass_array / problem.mass_array.sum()
-
-
-def same_bodies(first: Problem, second: Problem) -> bool:
-    """Whether they have the same masses, in some order and unit, and the same kind of potential."""
-    if first.bodies != second.bodies or bool(first.softening) != bool(second.softening):
-        return False
-    ours, theirs = (np.append(np.sort(mass_shares(each)), each.exponent) for each in (first, second))
-    return bool(np.allclose(ours, theirs, rtol=SAME_PHYSICS, atol=0))
+def system_traits(masses: Sequence[float], exponent: float, softening: float) -> FloatArray:
+    """Alike for the same masses, in any order and unit, and the same kind of potential."""
+    return np.array([*np.sort(masses) / sum(masses), exponent, softening > 0])
 
 
 class Shape:
@@ -60,7 +52,7 @@ class Shape:
 
     def __init__(self, orbit: Orbit) -> None:
         problem = orbit.problem
-        self.orbit, self.shares = orbit, mass_shares(problem)
+        self.orbit, self.shares = orbit, problem.mass_array / problem.mass_array.sum()
         self.units = Units.of(
             sum(problem.masses), problem.G, problem.exponent, orbit.action_period / orbit.period
         )

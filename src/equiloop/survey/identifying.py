@@ -14,7 +14,7 @@ import pandas as pd
 from equiloop.errors import EquiloopError
 from equiloop.formats.inputs import status_of
 from equiloop.formats.store import Store
-from equiloop.orbit.likeness import NEAR, SAME, Shape, Units, distance, same_bodies
+from equiloop.orbit.likeness import NEAR, SAME, SAME_PHYSICS, Shape, Units, distance, system_traits
 from equiloop.orbit.orbit import Orbit
 from equiloop.survey.progress import progress
 from equiloop.survey.sources import OF_ORBIT, Source, each_row
@@ -47,20 +47,24 @@ class Finder:
         self.store = store = Store(path, lazily=True)
         rows = store.read(OF_ORBIT)
         self._rows = rows = rows[rows.path_length > 0]
-        physics = np.array([(sum(each.masses), each.G, each.exponent) for each in store.problems])
+        # As plain data, since building thousands of groups would take seconds.
+        problems = store.attributes["problems"]
+        self._traits = [
+            system_traits(each["masses"], each["exponent"], each["softening"]) for each in problems
+        ]
+        physics = np.array([(sum(each["masses"]), each.get("G", 1.0), each["exponent"]) for each in problems])
         mass, gravity, exponent = physics.reshape(-1, 3)[rows.problem].T
         units = Units.of(mass, gravity, exponent, (rows.action_period / rows.period).to_numpy())
         self._periods = rows.period.to_numpy() / units.time
         self._spins = rows.angular_momentum.to_numpy() * units.time / (mass * units.length**2)
-        self._places: dict[tuple[tuple[float, ...], float, float], Any] = {}
 
     def rows_like(self, problem: Problem) -> Any:
         """The places of the rows with the problem's bodies and potential."""
-        key = problem.masses, problem.exponent, problem.softening
-        if key not in self._places:
-            alike = np.array([same_bodies(problem, each) for each in self.store.problems], dtype=bool)
-            self._places[key] = np.flatnonzero(alike[self._rows.problem])
-        return self._places[key]
+        own = system_traits(problem.masses, problem.exponent, problem.softening)
+        numbers = np.flatnonzero([len(each) == len(own) for each in self._traits])
+        theirs = np.reshape([self._traits[number] for number in numbers], (-1, len(own)))
+        alike = np.isclose(theirs, own, rtol=SAME_PHYSICS, atol=0).all(axis=1)
+        return np.flatnonzero(np.isin(self._rows.problem, numbers[alike]))
 
     def _candidates(self, shape: Shape) -> list[tuple[int, float]]:
         """Rows, each with how often the orbit would run through it; the shortest first."""

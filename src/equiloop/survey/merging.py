@@ -48,9 +48,10 @@ def merge_parts(parts: Sequence[Part], out: Path, scratch: Path | None = None, *
         _load(database, parts, places, system_numbers(problems), columns)
         for found in _whole_runs(database.blocks("SELECT * FROM found ORDER BY system, signature_0")):
             _add_distinct(database, found)
+        sighted = searches or database.run("SELECT 1 FROM found WHERE seen_by >= 0 LIMIT 1")
         database.run("DROP TABLE found")
         _copy_arrays(database, [part.path for part in parts], writer)
-        sightings = _sightings(database) if searches else None
+        sightings = _sightings(database) if sighted else None
         writer.finish(_table(database, problems), problems, sightings, searches=searches, **notes)
 
 

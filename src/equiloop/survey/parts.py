@@ -91,10 +91,13 @@ def _signed(store: Store, places: pd.Index, rows: pd.DataFrame, renamed: bool) -
         orbit = store.orbit(place)
         result = Result.found(0, 0, orbit)
         assert result.signature is not None
-        content = hashlib.sha256(orbit.problem.digest.encode() + store.ragged("path", place).tobytes())
-        tag = 0 if is_telling(orbit.problem, result.signature) else int(content.hexdigest()[:8], 16) + 1
-        plain = renamed and orbit.id.removeprefix("input-").isdecimal()
-        name = f"{orbit.id}-{content.hexdigest()[:8]}" if plain else orbit.id
+        content = hashlib.sha256(
+            orbit.problem.digest.encode() + store.ragged("path", place).tobytes()
+        ).hexdigest()[:8]
+        tag = 0 if is_telling(orbit.problem, result.signature) else int(content, 16) + 1
+        # A row that stays apart from its search's must not have that one's identifier.
+        clashes = renamed if orbit.id.removeprefix("input-").isdecimal() else tag
+        name = f"{orbit.id.removesuffix(f'-{content}')}-{content}" if clashes else orbit.id
         cells.append([*result.signature, result.multiple, tag, name])
     found = pd.DataFrame(cells, places, [*SIGNATURE, "multiple", "tag", "orbit"])
     return rows.assign(**found, shooting=GIVEN)
