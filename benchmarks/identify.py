@@ -27,7 +27,7 @@ GROWTH = 1e16
 
 def samples(orbit, rng, repeats):
     """A table of positions, with another scale, frame, labels, phase and direction of time."""
-    problem, count = orbit.problem, repeats * min(2 * orbit.trajectory.samples_needed(), 8000)
+    problem, count = orbit.problem, repeats * orbit.trajectory.samples_needed()
     times, length = np.arange(count) * repeats * orbit.period / count, np.exp(rng.uniform(-2, 2))
     positions = orbit.positions(rng.uniform(0, orbit.period) + rng.choice([-1, 1]) * times)
     turn = np.linalg.qr(rng.normal(size=(problem.dim, problem.dim)))[0]

@@ -31,13 +31,20 @@ class CsvRow:
         if self.fault:
             raise EquiloopError(f"row {self.line}: {self.fault}")
         cell = self.cells.get(column, "")
-        text = cell.translate(_FULL_WIDTH).lower().translate(_TYPOGRAPHY).lstrip("'").replace(",", ".")
-        # Fortran drops the letter from an exponent of three digits.
-        text = re.sub(r"(\.[0-9]+)([-+][0-9]{3})$", r"\1e\2", text)
-        if len(text) < 400 and _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+        if _is_number(text := cell) or _is_number(text := _normalised(cell)):
             return text
         cause = f"{quoted(cell)} is not a finite number" if cell else "the cell is empty"
         raise EquiloopError(f"row {self.line}, column {column}: {cause}. Give a number such as 1.5e-3.")
+
+
+def _is_number(text: str) -> bool:
+    return len(text) < 400 and bool(_NUMBER.fullmatch(text)) and math.isfinite(float(text))
+
+
+def _normalised(cell: str) -> str:
+    text = cell.translate(_FULL_WIDTH).lower().translate(_TYPOGRAPHY).lstrip("'").replace(",", ".")
+    # Fortran drops the letter from an exponent of three digits.
+    return re.sub(r"(\.[0-9]+)([-+][0-9]{3})$", r"\1e\2", text)
 
 
 def significant_digits(numeral: str) -> int:
@@ -100,7 +107,7 @@ def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> I
         named = marked and columns[0] == "name" and lines[line - 1].startswith('"') and len(filled) >= width
         if not filled or (marked and not named) or all(set(cell) <= set("-=:") for cell in filled):
             continue
-        if [column_name(cell) for cell in cells[:width]] == columns[:width]:
+        if len(cells) >= width and all(column_name(cells[k]) == columns[k] for k in range(width)):
             continue
         extra = [cell for cell in cells[len(columns) :] if cell]
         fault = ""

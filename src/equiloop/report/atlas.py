@@ -20,6 +20,8 @@ from equiloop.survey.rounds import Round
 
 # The pictures in a row of a sheet, and on a whole one.
 ACROSS, SHEET = 6, 18
+# The variance of the moment of inertia, over its squared mean, below which an orbit is drawn as mere rings.
+LIVELY = 1e-3
 # The columns of a comparison: for each row of each catalogue, what `identify` says.
 COMPARED = ["catalogue", "name", "bodies", "status", "match", "multiple", "distance"]
 
@@ -114,10 +116,11 @@ def _pictures(store: Store, primitives: pd.DataFrame, compared: pd.DataFrame, fo
         shown = _varied(rows[rows.stable]).index
         lines.append(
             f"**{bodies} bodies:** {len(unlisted):,} orbits, against {tried:,} in the catalogues. "
-            "Here are the least unstable that are not shown above, with their largest multipliers.\n"
+            "Here are the shortest that are far from turning rigidly, with their largest multipliers.\n"
         )
-        calmest = unlisted.drop(shown, errors="ignore").assign(size=unlisted.floquet_max.round(6))
-        chosen = _varied(calmest.sort_values("size", kind="stable").iloc[: 10 * SHEET])[: 2 * ACROSS]
+        others = unlisted.drop(shown, errors="ignore")
+        lively = others[store.table.signature_4[others.index] > LIVELY]
+        chosen = _varied(lively.iloc[: 10 * SHEET])[: 2 * ACROSS]
         lines += _sheet(
             store, chosen, folder / f"unlisted-{bodies}.png", f"Unlisted orbits of {bodies} bodies"
         )
@@ -142,7 +145,8 @@ def _sheet(store: Store, rows: pd.DataFrame, path: Path, title: str) -> list[str
         for line in ax.lines:
             line.set(linewidth=0.7, markersize=0.7 * line.get_markersize())
         growth = "" if row.stable else f", |μ| = {row.floquet_max:.4g}"
-        label = f"{row.orbit}{' ★' * row.listed}{' 3D' * (row.dim == 3)}\nT = {row.scaled_period:.6g}{growth}"
+        marks = (" ★" if row.listed else "") + (" 3D" if row.dim == 3 else "")
+        label = f"{row.orbit}{marks}\nT = {row.scaled_period:.6g}{growth}"
         ax.set_title(label, fontsize=9)
         ax.set_axis_off()
     save_figure(figure, path, "png", dpi=90)
