@@ -49,9 +49,12 @@ bench: $(READY) .venv-choreo/ready ## race against choreo; building it takes som
 	$(BIN)/python benchmarks/peer.py .venv-choreo/bin/python
 	$(BIN)/python benchmarks/scaling.py
 
-bench-all: bench ## also the surveys' and the published catalogues' benchmarks; about three hours; needs auto-07p and gfortran
+bench-all: bench ## also the surveys' and the published catalogues' benchmarks; about four hours; needs auto-07p and gfortran
 	$(BIN)/python benchmarks/release.py work/release
 	$(BIN)/python benchmarks/survey.py
+	rm -rf work/atlas-bench work/identify
+	$(BIN)/python benchmarks/atlas.py work/atlas-bench
+	$(BIN)/python benchmarks/identify.py work/atlas-bench/results/atlas/orbits.zarr work/identify
 	$(BIN)/python benchmarks/families.py
 	$(BIN)/python benchmarks/shooting.py $(REFERENCE) work/shooting
 	$(BIN)/python -m pip install --quiet --only-binary heyoka heyoka

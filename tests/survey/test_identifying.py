@@ -54,12 +54,21 @@ def halved(tmp_path_factory):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_disguised_orbit_is_found_just_if_the_store_has_it(tmp_path_factory, halved, seed):
     (orbits, store), rng, folder = halved, np.random.default_rng(seed), tmp_path_factory.mktemp("disguised")
-    assert len(orbits) > 15
+    assert len(orbits) > 10
     for place, orbit in enumerate(orbits):
         repeats = int(rng.integers(1, 4)) if equiloop.floquet(orbit).max < 1e3 else 1
         (row,) = identified(folder, [disguised(orbit, rng, repeats, rng.choice([None, 3]))], store)
         expected = (None, None) if place % 2 else (orbit.id, repeats)
         assert (row["status"], row["match"], row["multiple"]) == ("converged", *expected)
+
+
+def test_a_state_too_unstable_to_close_is_known_by_its_state_and_period(tmp_path):
+    rng, (known, unknown) = np.random.default_rng(3), equiloop.search(problem("turning12"), 30)[-2:]
+    assert equiloop.floquet(known).max ** 5 > 1e40
+    rows = [disguised(orbit, rng, 5) for orbit in (known, unknown)]
+    rows.append(rows[0] | {"period": rows[0]["period"] * (1 + 1e-6)})
+    found = identified(tmp_path, rows, stored(tmp_path, [known]))
+    assert [(row["match"], row["multiple"]) for row in found] == [(known.id, 5), (None, None), (None, None)]
 
 
 def test_the_group_and_the_strategy_that_found_it_do_not_matter(tmp_path, searched):

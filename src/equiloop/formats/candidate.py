@@ -5,14 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from equiloop.arrays import FloatArray
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """Something that may be an orbit. `close` finds out, or raises; `problem` is None for a bad row."""
+    """Something that may be an orbit. `close` finds out, or raises; `problem` is None for a bad row.
+
+    A row of states has the `state` and the `period` that it gives.
+    """
 
     name: str
     problem: Problem | None
     close: Callable[[], Orbit]
+    state: FloatArray | None = None
+    period: float = 0.0

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.dynamics.frames import state_from
 from equiloop.dynamics.potential import pair_distances
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.candidate import Candidate
@@ -159,7 +160,7 @@ class Layout:
                     problem, positions, velocities, period, self._digits(row, problem, positions)
                 )
 
-        return Candidate(name, problem, close)
+        return Candidate(name, problem, close, state_from(problem, positions, velocities), period)
 
     def samples(self, name: str, rows: list[CsvRow]) -> Candidate:
         problem, period = self._problem(name, rows[0]), self.period

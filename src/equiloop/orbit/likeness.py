@@ -14,8 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
+from equiloop.dynamics import potential
 from equiloop.dynamics.potential import pairs
+from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
+from equiloop.symmetry.problem import Problem
 
 # Two orbits are one if no distance differs by more than this, relative to their size. A nearly flat
 # direction of the action can leave an orbit this far off, as in `signature.TOLERANCES`.
@@ -24,6 +27,8 @@ SAME = 1e-5
 NEAR = 2e-3
 # Masses, exponents and softening lengths that agree this well, relatively, are one: seven typed digits.
 SAME_PHYSICS = 1e-6
+# Of an orbit that is known only by a state.
+MOST_REPEATS = 100
 _POINTS = 1500
 # Shares of a period at which nothing special happens: the multiples of the golden ratio.
 _GENERIC = np.arange(1, 25) * (np.sqrt(5) - 1) / 2 % 1
@@ -57,6 +62,7 @@ class Shape:
             sum(problem.masses), problem.G, problem.exponent, orbit.action_period / orbit.period
         )
         self.period = float(orbit.period / self.units.time)
+        self.span = self.period  # the time over which the motion is known
         self.softening = float(problem.softening / self.units.length)
 
     def at(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -78,7 +84,7 @@ class Shape:
 
     @cached_property
     def _generic(self) -> tuple[FloatArray, FloatArray]:
-        return self.at(_GENERIC * self.period)
+        return self.at(_GENERIC * self.span)
 
     @cached_property
     def size(self) -> float:
@@ -92,7 +98,7 @@ class Shape:
     def landmark(self) -> float:
         """A time that is easy to find again: the distances change briskly, and no encounter is near."""
         distances, rates = self._generic
-        return float(_GENERIC[np.argmax(distances.min(axis=1) * np.linalg.norm(rates, axis=1))] * self.period)
+        return float(_GENERIC[np.argmax(distances.min(axis=1) * np.linalg.norm(rates, axis=1))] * self.span)
 
     def repeats(self) -> IntArray:
         """Each number of equal parts into which the period falls, as far as the distances show."""
@@ -101,6 +107,33 @@ class Shape:
             distances = self.at(time + np.append(0.0, self.period / counts))[0]
             counts = counts[np.abs(distances[1:] - distances[0]).max(axis=1) < NEAR * self.size]
         return counts
+
+
+class Glimpse(Shape):
+    """The motion just after a state that is said to have some period. It is not closed, so it may be as
+    unstable as it likes.
+    """
+
+    def __init__(self, problem: Problem, state: FloatArray, period: float) -> None:
+        """The virial theorem gives the mean Lagrangian, so the potential must be homogeneous."""
+        energy, alpha = potential.energy(problem, state) / problem.G, problem.exponent
+        action = period * energy * (alpha + 2) / (alpha - 2)
+        spin = potential.angular_momentum(problem, state) / problem.G
+        arc = Mesh(problem, period, np.zeros(1), state[None])
+        super().__init__(Orbit(problem, arc, action, energy, spin, min_distance=np.nan, residual=np.nan))
+        self.span = min(float(potential.timescales(problem, state[0])), period / 4) / self.units.time
+
+    @staticmethod
+    def suits(problem: Problem, state: FloatArray) -> bool:
+        return not problem.softening and potential.energy(problem, state) * (problem.exponent - 2) > 0
+
+    @cached_property
+    def times(self) -> FloatArray:
+        return np.linspace(0, self.span, 32)
+
+    def repeats(self) -> IntArray:
+        """A glimpse rules none out."""
+        return np.arange(1, MOST_REPEATS + 1)
 
 
 def distance(first: Shape, second: Shape, multiple: float) -> float:
@@ -113,7 +146,7 @@ def distance(first: Shape, second: Shape, multiple: float) -> float:
     if multiple < 1:
         return distance(second, first, 1 / multiple)
     pace, offsets = multiple * second.period / first.period, first.times - first.landmark
-    probes = _GENERIC[:8] * first.period
+    probes = _GENERIC[:8] * first.span
     seen, probed = first.at(first.times)[0], first.at(first.landmark + probes)[0]
     best = np.inf
     for phase in _phases(first, second):

@@ -94,7 +94,7 @@ def _pictures(store: Store, primitives: pd.DataFrame, compared: pd.DataFrame, fo
         "# The atlas in pictures\n",
         "Primitive orbits, each with its identifier and its scaled period T. A star marks those that "
         "are in a catalogue of the [summary](summary.md#catalogues). An orbit from a planar group is tested "
-        "for stability in its plane, and one marked 3D in space.\n",
+        "for stability in its plane, and one marked 3D in space; that is seen along its axis.\n",
         "## Stable orbits\n",
     ]
     for bodies, rows in primitives.groupby("bodies"):

@@ -33,6 +33,8 @@ LEAST_ROTATION = 2e-5
 CORRECTED, NAMED = (0.8, 1.25), (0.2, 6.3)
 # Where rounding can grow to so many orbit sizes in half a period, other orbits fit the digits too.
 AMBIGUOUS = 3.0
+# A first mesh that misses by this much, with this growth, shows that even 13 good digits have run out.
+LOST_DEFECT, LOST_GROWTH = 0.03, 1e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,18 @@ def turning_frame(
         direction = ", ".join(f"{x:.6f}" for x in axes[2])
         remark = f"the orbit turns about the axis ({direction}), which is the z axis of the result."
     return replace(problem, omega=float(angle / back.period)), axes, remark
+
+
+def is_lost(problem: Problem, state: FloatArray, period: float) -> bool:
+    """Whether the motion is so unstable that it has left any orbit in half a period. Closing would then try
+    every reading, for minutes, and could only fail or end on another orbit.
+    """
+    try:
+        causes.require_bound(problem, state, period)
+        guess = BoundaryValueProblem().shoot(first_mesh(Flow(problem), state, period))
+    except (CollisionError, NotPeriodicError):
+        return False
+    return guess.defect > LOST_DEFECT and causes.growth(guess) > LOST_GROWTH
 
 
 class Readings:

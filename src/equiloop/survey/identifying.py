@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import CollisionError, EquiloopError
+from equiloop.formats.candidate import Candidate
 from equiloop.formats.inputs import status_of
 from equiloop.formats.store import Store
-from equiloop.orbit.likeness import NEAR, SAME, SAME_PHYSICS, Shape, Units, distance, system_traits
+from equiloop.orbit.likeness import NEAR, SAME, SAME_PHYSICS, Glimpse, Shape, Units, distance, system_traits
 from equiloop.orbit.orbit import Orbit
+from equiloop.shooting.readings import is_lost
 from equiloop.survey.progress import progress
 from equiloop.survey.sources import OF_ORBIT, Source, each_row
 from equiloop.survey.world import World
@@ -24,6 +27,12 @@ from equiloop.symmetry.problem import Problem
 # How well, relatively, a row's period must fit. The action is stationary, so copies of one orbit fit far
 # better; the allowance is for masses and angles that were typed with seven digits.
 PERIOD_FITS = 3e-6
+# A state that cannot be closed is a stored orbit's if it lies this near it, and its period fits as well.
+ON_ORBIT = 1e-8
+_LOST = (
+    "the row is too unstable to close from one state, and was not found by its state and period. "
+    "Give its shortest period, or samples."
+)
 
 
 @dataclass(frozen=True)
@@ -101,6 +110,33 @@ class Finder:
         gap, cells, multiple = next(each for each in found if each[0] < min(10 * nearest + 1e-8, SAME))
         return Identity(match=cells["orbit"], match_name=cells["name"], multiple=multiple, distance=gap)
 
+    def through(self, row: Candidate) -> Identity | None:
+        """The one stored orbit that passes through a row's state, and has its period or a whole part of it.
+
+        Where errors grow too much in that period, closing fails, or ends on an orbit that shadows this one.
+        """
+        if row.problem is None or row.state is None or not Glimpse.suits(row.problem, row.state):
+            return None
+        glimpse, found = Glimpse(row.problem, row.state, row.period), []
+        for place, multiple in self._candidates(glimpse):
+            fits = abs(multiple * self._periods[place] / glimpse.period - 1) < ON_ORBIT
+            if fits and isinstance(multiple, int):
+                cells = self._rows.iloc[place].to_dict()
+                shape = Shape(self.store.orbit_with(cells))
+                if (gap := distance(glimpse, shape, multiple)) < ON_ORBIT:
+                    found.append((gap, cells, multiple, shape))
+        if not found:
+            return None
+        (gap, cells, multiple, shape), *others = found
+        if any(distance(other, shape, multiple / times) > SAME for _, _, times, other in others):
+            return None
+        remark = (
+            f"the row does not close to {cells['orbit']}, but has its state and its period to {ON_ORBIT:.0e}."
+        )
+        return Identity(
+            match=cells["orbit"], match_name=cells["name"], multiple=multiple, distance=gap, message=remark
+        )
+
 
 def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, hasty: bool) -> Identity:
     problem = source.problem(cells["problem"])
@@ -108,16 +144,24 @@ def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, hasty: b
     remark = "the store has no orbit with these masses and this potential." if unlike else ""
     if unlike and hasty:
         return Identity(status="", message=remark)
-    try:
-        orbit = source.orbit(cells)
-    except EquiloopError as error:
-        if source.store:
-            raise
-        return Identity(status=status_of(error), message=str(error))
-    with np.errstate(all="ignore"):
-        found = finder.identity(orbit)
-    remarks = ["" if source.store else orbit.message, found.message, remark]
-    return replace(found, message=" Also, ".join(filter(None, remarks)))
+    row = None if source.store else source.candidates[cells["place"]]
+    if row and row.problem and row.state is not None and is_lost(row.problem, row.state, row.period):
+        found = Identity(status="not periodic", message=_LOST)
+    else:
+        try:
+            orbit = source.orbit(cells)
+        except EquiloopError as error:
+            if source.store:
+                raise
+            found = Identity(status=status_of(error), message=str(error))
+        else:
+            found = finder.identity(orbit)
+            remarks = [orbit.message if row else "", found.message, remark]
+            found = replace(found, message=" Also, ".join(filter(None, remarks)))
+    with suppress(CollisionError):
+        if row and not found.match:
+            found = finder.through(row) or found
+    return found
 
 
 def identities(
@@ -130,7 +174,7 @@ def identities(
     world, labels = world or World(), source.labels()
     work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"]) if world.rank == 0 else []
     found = []
-    with progress(world, len(work), " orbits", shown) as bar:
+    with progress(world, len(work), " orbits", shown) as bar, np.errstate(all="ignore"):
         for number, cells in world.shared(work, len(work)):
             found.append((cells["place"], _identity(source, cells, finder, hasty)))
             bar.update(number + 1 - bar.n)
