@@ -7,7 +7,6 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from disguises import disguised
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 from scipy.spatial import KDTree
@@ -17,6 +16,7 @@ from equiloop.formats.store import Store
 from equiloop.orbit.upright import upright
 from equiloop.survey.selecting import select
 
+from disguises import disguised
 from support import NASTY_NAMES, PROBLEMS, lowest, problem, refusal, run, write_eight
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

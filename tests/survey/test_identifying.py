@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from disguises import disguised
 
 import equiloop
 
+from disguises import disguised
 from support import (
     EIGHT_HEADER,
     EIGHT_ROW,

@@ -12,7 +12,7 @@ from equiloop.formats.store import Store
 from equiloop.report.choosing import Choice
 from equiloop.report.tables import rendered
 
-_OTHER_PICTURES = (".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
+_PICTURES = (".pdf", ".svg", ".png", ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
 
 
 def terminal_width() -> int | None:
@@ -26,7 +26,7 @@ def table(options: Namespace) -> None:
 
 
 def _form(options: Namespace) -> str:
-    """The form that --as names, or else the file's suffix. The two must not contradict each other."""
+    """The form that --as names, or else the file's suffix. A picture's suffix must be true."""
     suffix, form = options.out.suffix.lower(), options.form
     fitting = [name for name, own in EXPORTS.items() if own == suffix]
     if form is None and len(fitting) == 1:
@@ -36,12 +36,14 @@ def _form(options: Namespace) -> str:
             f"{options.out}: the name does not say what to write. "
             f"Add --as, with one of {', '.join(fitting or EXPORTS)}."
         )
-    if form not in fitting and (fitting or suffix in _OTHER_PICTURES):
+    if form not in fitting and suffix in _PICTURES:
         other = f", or pass --as {fitting[0]}" if fitting else ""
         raise EquiloopError(
             f"{options.out}: --as {form} would write another format than this name says. "
             f"Name the file {options.out.with_suffix(EXPORTS[form]).name}{other}."
         )
+    if fitting and form not in fitting:
+        say(f"Warning: a file of the form {form} should end in {EXPORTS[form]}, and {options.out} does not.")
     return str(form)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 _WANTED = (
     *("orbit", "match", "branch", "parameter", "event", "verdict", "status", "multiple", "action"),
     *("floquet_max", "morse_period", "name", "method", "period_from", "period_to", "orbits", "coverage"),
+    "unfound_at_least",
     *("starts", "stable", "chance_new", "hits", "scaled_period", "morse_domain", "min_distance"),
 )
 # Text in these may be cut, down to so many cells. An identifier never is, since users copy it.
