@@ -1,6 +1,7 @@
 """Stores that grow and merge, against the one search that has all their starts."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -18,7 +19,7 @@ from equiloop.formats.journal import Journal
 from equiloop.formats.store import Store
 from equiloop.survey import searching
 
-from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, command, lowest, refusal, run, run_json, shell
+from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, ROOT, command, lowest, refusal, run, run_json, shell
 
 OPPOSITE = PROBLEMS / "opposite.toml"
 SEARCHES = {
@@ -180,6 +181,19 @@ def test_users_orbits_merge_with_each_other_and_with_searches(tmp_path):
         assert table.orbit.is_unique
         assert table.hits.fillna(0).to_dict() == {"ellipse 0.6": 0, "ellipse 0.7": 0, "eight": 1}
         assert equiloop.table(tmp_path / name, "group").stable.tolist() == [1]
+
+
+def test_released_stores_grow_merge_and_identify(tmp_path):
+    shutil.unpack_archive(ROOT / "tests/released/0fd13d7.zip", tmp_path)
+    old, closed = tmp_path / "analysed.zarr", tmp_path / "closed.zarr"
+    verdicts = equiloop.table(old).verdict.tolist()
+    grown = equiloop.table(search(old, range(350)))
+    assert grown.verdict.tolist() == verdicts
+    assert grown.hits.sum() == equiloop.table(old, "group").converged[0] > 257
+    equiloop.merge([old, closed], tmp_path / "all.zarr")
+    found = equiloop.identify(closed, tmp_path / "all.zarr")
+    assert (found.match != "").tolist() == (found.status == "converged").tolist()
+    assert (found.match != "").sum() == 2
 
 
 def test_a_store_that_a_workflow_is_remaking_is_not_called_a_stranger(tmp_path):

@@ -2,7 +2,7 @@
 "use strict";
 
 // Orbits come turned to their axes of symmetry. One that leaves its plane is seen from a little above it.
-const firstView = (orbit) => (orbit.flat ? { yaw: 0, pitch: 0 } : { yaw: 0.6, pitch: 1.05 });
+const firstView = (orbit) => (orbit.flat ? { yaw: 0, pitch: 0 } : { yaw: 0.25, pitch: 1.05 });
 
 // Every point on the canvas, as x and y. An orbit that cannot be turned there fills it.
 function projected(orbit, view, size, turnable) {
