@@ -24,10 +24,10 @@ def merge(options: Namespace) -> None:
 def identify(options: Namespace) -> int:
     world, given = options.world, Options(**{name: getattr(options, name) for name in INPUT_OPTIONS})
     if world.size > 1:
-        # So that bad input is reported once.
-        world.on_root(lambda: bool(Store(options.store, lazily=True) and given.source(options.input)))
+        # So that a bad store is reported once.
+        world.on_root(lambda: bool(Store(options.store, lazily=True)))
     finder = Finder(options.store)
-    frame = identities(given.source(options.input), finder, world, not options.quiet)
+    frame = identities(given.shared_source(options.input, world), finder, world, not options.quiet)
     if world.rank > 0:
         return 0
     for row in frame[frame.message != ""].itertuples():

@@ -90,17 +90,16 @@ def _names_target(words: list[str]) -> bool:
     return bool(get_argument_parser().parse_known_args(words)[0].targets)
 
 
-def _refuse_misspelt(targets: list[str]) -> None:
+def _refuse_misspelt(target: str) -> None:
     """A user's own rules are Snakemake's business, and so is any target that may be one."""
+    if target in _TARGETS or not target.isidentifier():
+        return
     if Path("Snakefile").read_bytes() not in (_SNAKEFILE.encode(), (home() / "Snakefile").read_bytes()):
         return
-    rules = " ".join(path.read_text() for path in (home() / "workflow/rules").glob("*.smk"))
-    for target in targets[:1]:
-        if target.isidentifier() and target not in _TARGETS and f" {target}:" not in rules:
-            raise EquiloopError(
-                f"there is no target {target!r}. {suggestion(target, _TARGETS)}"
-                f"Choose from {', '.join(_TARGETS)}."
-            )
+    if not any(f" {target}:" in path.read_text() for path in (home() / "workflow/rules").glob("*.smk")):
+        raise EquiloopError(
+            f"there is no target {target!r}. {suggestion(target, _TARGETS)}Choose from {', '.join(_TARGETS)}."
+        )
 
 
 def _environment() -> dict[str, str]:
@@ -127,9 +126,9 @@ def run(options: Namespace) -> int:
     read_config(home() / "workflow" / "schemas" / "config.yaml")
     # Only Snakemake knows which words are its options' values, so it gets them all, in their order.
     words = _targets_first(_without(options.words[1:], ("--profile", "--cores")))
-    _refuse_misspelt(words)
     if not _names_target(words):
         words = ["tables", *words]
+    _refuse_misspelt(words[0])
     command = [sys.executable, "-m", "snakemake", "--profile", str(_profile(options.profile)), "--nolock"]
     command += [*(["--cores", options.cores] if options.cores else []), *words]
     surveying = any(word in ("survey", "survey_report") for word in words)

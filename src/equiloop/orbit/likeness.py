@@ -46,6 +46,9 @@ class Units(NamedTuple):
         length = (gravity * mass / squared_speed) ** (1 / exponent)
         return Units(length, length / np.sqrt(squared_speed))
 
+    def spin(self, angular_momentum: Any, mass: Any) -> Any:
+        return angular_momentum * self.time / (mass * self.length**2)
+
 
 def system_traits(masses: Sequence[float], exponent: float, softening: float) -> FloatArray:
     """Alike for the same masses, in any order and unit, and the same kind of potential."""

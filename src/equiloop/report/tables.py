@@ -63,8 +63,12 @@ def table(
     """
     require_choice("table by", by, ("orbit", *_COVERAGE))
     choice = Choice(where, sort, columns, limit)
-    frame = choice.rows(by_orbit(Store(store)) if by == "orbit" else _COVERAGE[by](Store(store)))
+    frame = choice.rows(_whole(Store(store), by))
     return frame[choice.names(list(frame)) or list(frame)].reset_index(drop=True)
+
+
+def _whole(store: Store, by: str, sort: bool = True) -> pd.DataFrame:
+    return by_orbit(store, sort) if by == "orbit" else _COVERAGE[by](store)
 
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
@@ -211,7 +215,7 @@ def rendered(
 ) -> Iterator[str]:
     """The pieces of a table's text. `form` is csv, md, tex or json. `width` is that of a terminal."""
     choice = choice or Choice()
-    frame = choice.rows(by_orbit(store, sort) if by == "orbit" else _COVERAGE[by](store))
+    frame = choice.rows(_whole(store, by, sort))
     if form == "json":
         keys = choice.names([*frame, *(ARRAYS if by == "orbit" else ())])
         return as_json(frame, store if by == "orbit" else None, keys)

@@ -78,6 +78,12 @@ class Options:
     def source(self, given: Input, verify: bool = True) -> Source:
         return Source(given, self.masses, self.period, self.physics, verify)
 
+    def shared_source(self, given: Input, world: World) -> Source:
+        """For every rank. Rank 0 opens it first and verifies it, so that bad input is reported once."""
+        sources: list[Source] = []
+        world.on_root(lambda: sources.append(self.source(given)))
+        return sources[0] if sources else self.source(given, verify=False)
+
 
 def _analysed(
     source: Source, cells: Mapping[str, Any], options: Options, tell: Callable[[str], None]
@@ -172,9 +178,7 @@ def analyse_to_store(
     Unless `resumable`, results travel to rank 0 in messages, so only it needs to see `out`.
     """
     world = world or World()
-    sources: list[Source] = []
-    world.on_root(lambda: sources.append(options.source(path)))
-    source = sources[0] if sources else options.source(path, verify=False)
+    source = options.shared_source(path, world)
     salt = digest(ANALYSIS_VERSION, asdict(options))
     request = digest("analyse", source.identity, salt)
     outdated = world.on_root(lambda: _holds_outdated(out))

@@ -65,7 +65,7 @@ class Finder:
         mass, gravity, exponent = physics.reshape(-1, 3)[rows.problem].T
         units = Units.of(mass, gravity, exponent, (rows.action_period / rows.period).to_numpy())
         self._periods = rows.period.to_numpy() / units.time
-        self._spins = rows.angular_momentum.to_numpy() * units.time / (mass * units.length**2)
+        self._spins = units.spin(rows.angular_momentum.to_numpy(), mass)
 
     def rows_like(self, problem: Problem) -> Any:
         """The places of the rows with the problem's bodies and potential."""
@@ -77,9 +77,9 @@ class Finder:
 
     def _candidates(self, shape: Shape) -> list[tuple[int, float]]:
         """Rows, each with how often the orbit would run through it; the shortest first."""
-        orbit, units = shape.orbit, shape.units
+        orbit = shape.orbit
         places = self.rows_like(orbit.problem)
-        spin = orbit.angular_momentum * units.time / (sum(orbit.problem.masses) * units.length**2)
+        spin = shape.units.spin(orbit.angular_momentum, sum(orbit.problem.masses))
         places = places[np.abs(self._spins[places] - spin) < NEAR * shape.size]
         ratios = self._periods[places] / shape.period
         if shape.rigid:

@@ -41,7 +41,7 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
 
     `seen_by` is the problem whose starts made the `hits`, or -1 if none count, and `seen_shooting` their
     method. `shooting` says how the row was found, and `lack` what its analysis lacks. Rows are one orbit only
-    if their `tag` is the same. `place` is the row's in the store.
+    if their `tag` is the same.
     """
     store = Store(part.path, verify=False)
     outdated = is_outdated(store.attributes["package_version"])
@@ -50,9 +50,9 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
         if part.kept is not None:
             rows = rows[rows.problem.isin(list(part.kept))]
         descended = rows.index.isin(seen.row[seen.descent_walks > 0]) | ~rows.index.isin(seen.row)
-        rows = rows.assign(place=rows.index, shooting=np.where(descended, BY_DESCENT, BY_SHOOTING), tag=0)
+        rows = rows.assign(shooting=np.where(descended, BY_DESCENT, BY_SHOOTING), tag=0)
         if (given := rows.signature_0.isna()).any():
-            rows = pd.concat([rows[~given], _signed(store, rows.index[given], rows[given], part.renamed)])
+            rows = pd.concat([rows[~given], _signed(store, rows[given], part.renamed)])
         rows["lack"] = 4
         if "verdict" in rows:
             indexed = rows.get("settled_period", pd.Series(-1, rows.index)) >= 0
@@ -84,10 +84,10 @@ def _with_sightings(store: Store, columns: list[str]) -> Iterator[tuple[pd.DataF
         waiting = waiting[waiting.row > rows.index[-1]]
 
 
-def _signed(store: Store, places: pd.Index, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
+def _signed(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
     """Rows from a user's file have no signature yet. Where one tells too little, only copies are one."""
     cells = []
-    for place in places:
+    for place in rows.index:
         orbit = store.orbit(place)
         result = Result.found(0, 0, orbit)
         assert result.signature is not None
@@ -99,7 +99,7 @@ def _signed(store: Store, places: pd.Index, rows: pd.DataFrame, renamed: bool) -
         clashes = renamed if orbit.id.removeprefix("input-").isdecimal() else tag
         name = f"{orbit.id.removesuffix(f'-{content}')}-{content}" if clashes else orbit.id
         cells.append([*result.signature, result.multiple, tag, name])
-    found = pd.DataFrame(cells, places, [*SIGNATURE, "multiple", "tag", "orbit"])
+    found = pd.DataFrame(cells, rows.index, [*SIGNATURE, "multiple", "tag", "orbit"])
     return rows.assign(**found, shooting=GIVEN)
 
 
