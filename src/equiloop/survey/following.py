@@ -21,10 +21,11 @@ from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import FamilyNotes, Store, writing
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability.floquet import in_space
-from equiloop.survey.analysis import Options, with_stability
+from equiloop.survey.analysis import Options
 from equiloop.survey.naming import digest
 from equiloop.survey.progress import progress
 from equiloop.survey.rowwise import save, stored_cells
+from equiloop.survey.stability import with_stability
 from equiloop.survey.workspace import workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
