@@ -17,6 +17,10 @@ class NotPeriodicError(EquiloopError):
     """No periodic orbit was found near the input."""
 
 
+class StoreError(EquiloopError):
+    """There is a store at the path, but it is damaged, or of a newer format."""
+
+
 class InputWarning(UserWarning):
     """Something in the input was passed over, or had to be changed."""
 

@@ -16,7 +16,7 @@ import pandas as pd
 import zarr
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, quoted, suggestion
+from equiloop.errors import EquiloopError, StoreError, quoted, suggestion
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
 from equiloop.formats.files import PathLike, contents, followed, replacing, set_aside, similar_file
 from equiloop.formats.growing import CHUNK, GrowingArray
@@ -87,11 +87,6 @@ def _why_missing(path: Path) -> str:
     """For a path that has no zarr.json. Nothing, for a folder that was never meant as a store."""
     if path.is_dir() and path.suffix == ".partial":
         return f"this is the unfinished work for {path.stem}, and no store yet. {_CARRY_ON}"
-    if (path / "orbit/zarr.json").exists():
-        return (
-            "the store's zarr.json is missing. A workflow removes it as it remakes a store: wait for that, "
-            "or run it again. Otherwise the store is damaged: restore it from a copy."
-        )
     if not path.exists() and (old := set_aside(path)):
         return (
             f"a run was killed as it replaced this store. The old one is whole: rename {old} to {path.name}."
@@ -223,25 +218,33 @@ class Store:
     def _file(self, name: str) -> bytes:
         return self._archive.read(name) if self._archive else (self.path / name).read_bytes()
 
+    def _has_columns(self) -> bool:
+        if self.path.is_file():
+            return self.path.name.endswith(".zarr.zip")
+        return (self.path / "orbit/zarr.json").exists()
+
     def _attributes(self) -> dict[str, Any]:
-        if (
-            not self.path.is_file()
-            and not (self.path / "zarr.json").exists()
-            and (cause := _why_missing(self.path))
-        ):
-            raise EquiloopError(f"{self.path}: {cause}")
+        if not self.path.is_file() and not (self.path / "zarr.json").exists():
+            if self._has_columns():
+                raise StoreError(
+                    f"{self.path}: the store's zarr.json is missing. A workflow removes it as it remakes a "
+                    "store: wait for that, or run it again. Otherwise the store is damaged: restore it from a copy."
+                )
+            if cause := _why_missing(self.path):
+                raise EquiloopError(f"{self.path}: {cause}")
         try:
             attributes = json.loads(self._file("zarr.json"))["attributes"]
             ours, version = attributes["format"] == "equiloop", int(attributes["format_version"])
-        except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        except (FileNotFoundError, IsADirectoryError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+            if self._has_columns():
+                raise self._damaged("its zarr.json cannot be read") from None
             ours = False
         if not ours:
             raise EquiloopError(
-                f"{self.path}: this is not an equiloop store, or its zarr.json is damaged. "
-                "Give the --out of search or analyse."
+                f"{self.path}: this is not an equiloop store. Give the --out of search or analyse."
             )
         if version > FORMAT_VERSION:
-            raise EquiloopError(
+            raise StoreError(
                 f"{self.path}: the store has format version {version}, newer "
                 f"than the {FORMAT_VERSION} that this equiloop reads. "
                 "Upgrade equiloop."
@@ -250,8 +253,8 @@ class Store:
             raise self._damaged("zarr.json was altered")
         return sealed
 
-    def _damaged(self, cause: str) -> EquiloopError:
-        return EquiloopError(
+    def _damaged(self, cause: str) -> StoreError:
+        return StoreError(
             f"{self.path}: the store is damaged: {cause}. Restore it from a copy, or compute it again."
         )
 
