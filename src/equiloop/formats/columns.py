@@ -7,6 +7,8 @@ from equiloop.orbit.signature import SIGNATURE_LENGTH
 
 PUBLIC, OF_FAMILY = Row.kinds(), FamilyRow.kinds()
 OF_PROOF = {name: kind for name, kind in ProofRow.kinds().items() if name not in PUBLIC}
+# Columns keep their places from release to release, so these follow those of families and proofs too.
+LAST = ("motion_dim",)
 # The attributes of an `Orbit` that are columns. Only some orbits have the extra ones, or findings.
 MEASURES = (
     *("action", "action_period", "period", "energy", "angular_momentum"),

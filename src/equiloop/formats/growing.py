@@ -1,5 +1,6 @@
-"""A Zarr array that is written as its values come, with at most a chunk or two in memory."""
+"""Zarr arrays that are written as their values come, and read in slices, with few chunks in memory."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,28 @@ from zarr.codecs import ZstdCodec
 CHUNK = 2**17
 # Three times as fast as the default level on our doubles, and 2% larger.
 _COMPRESSOR = ZstdCodec(level=-1)
+# How many chunks a reader of slices keeps.
+_KEPT_CHUNKS = 32
+
+
+class ChunkCache:
+    """Slices of an array, of which only the latest few chunks are in memory."""
+
+    def __init__(self) -> None:
+        self._chunks: dict[int, NDArray[Any]] = {}
+
+    def values(self, offset: int, length: int, read: Callable[[int], NDArray[Any]]) -> NDArray[Any]:
+        """`read` gives the chunk with a number. It is called again for a chunk that has grown since."""
+        pieces, end = [np.zeros(0)], offset + length
+        for number in range(offset // CHUNK, (end - 1) // CHUNK + 1) if length > 0 else ():
+            first = max(offset - number * CHUNK, 0)
+            last = min(end - number * CHUNK, CHUNK)
+            if len(self._chunks.get(number, ())) < last:
+                if len(self._chunks) == _KEPT_CHUNKS:
+                    del self._chunks[next(iter(self._chunks))]
+                self._chunks[number] = read(number)
+            pieces.append(self._chunks[number][first:last])
+        return np.concatenate(pieces)
 
 
 class GrowingArray:
@@ -20,6 +43,7 @@ class GrowingArray:
         self._dtype, self._empty, self._wanted = object if kind is str else kind, empty, empty is None
         self._array: Any = None
         self._waiting: list[NDArray[Any]] = [np.zeros(0, dtype=self._dtype)]
+        self._cache = ChunkCache()
         self.length = 0
 
     def append(self, values: NDArray[Any]) -> None:
@@ -35,6 +59,15 @@ class GrowingArray:
         self._waiting.append(np.asarray(values, dtype=self._dtype))
         if self.length // CHUNK > whole_chunks:
             self._write(kept=self.length % CHUNK)
+
+    def values(self, offset: int, length: int) -> NDArray[Any]:
+        """Some of those appended so far."""
+        return self._cache.values(offset, length, self._chunk)
+
+    def _chunk(self, number: int) -> NDArray[Any]:
+        if number < self.length // CHUNK:
+            return self._array[number * CHUNK : (number + 1) * CHUNK]
+        return np.concatenate(self._waiting)
 
     def close(self) -> None:
         if self._wanted:

@@ -55,6 +55,7 @@ class Row:
     scaled_angular_momentum: float = math.nan
     rotation: float = math.nan
     period_moved: float = math.nan
+    motion_dim: int | None = None
 
     @classmethod
     def kinds(cls) -> dict[str, tuple[Any, Any]]:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import shutil
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NotRequired, TypeAlias, TypedDict
 
@@ -16,22 +15,21 @@ import pandas as pd
 import zarr
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, StoreError, quoted, suggestion
+from equiloop.errors import EquiloopError, quoted, suggestion
+from equiloop.formats.attributes import FORMAT_VERSION, damaged, read_attributes, was_a_packed_store
+from equiloop.formats.attributes import partial_folder as partial_folder
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
-from equiloop.formats.files import PathLike, contents, followed, replacing, set_aside, similar_file
-from equiloop.formats.growing import CHUNK, GrowingArray
-from equiloop.formats.integrity import checksum, is_intact, seal, sealed_part
+from equiloop.formats.container import Archive, BrokenArchiveError, container_at, for_zarr, pack
+from equiloop.formats.derived import MOTION_FROM, motion_dims, scaled_columns
+from equiloop.formats.files import PathLike, contents, followed, replacing
+from equiloop.formats.growing import CHUNK, ChunkCache, GrowingArray
+from equiloop.formats.integrity import checksum, is_intact, seal
 from equiloop.formats.problem_file import problem_data, stored_problem
 from equiloop.formats.rows import StoredRow
-from equiloop.orbit import scaling
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
 
-FORMAT_VERSION = 1
-_CARRY_ON = (
-    "If the command that makes it is still running, wait for it. Otherwise run it again, and it carries on."
-)
 # A table, whole or as consecutive blocks of rows.
 Rows: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
@@ -56,58 +54,39 @@ class FamilyNotes(TypedDict):
     critical: list[int]  # the rows that lie on an event, or where a pair of multipliers passes +1
 
 
-def _derived(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, FloatArray]:
-    """The columns `DERIVED`."""
-    cells = table.reindex(columns=DERIVED_FROM).astype(float)
-    physics = np.array([*((each.exponent, each.G, each.omega) for each in problems), [np.nan] * 3])
-    exponent, gravity, omega = physics[cells.problem.fillna(-1).to_numpy(dtype=int)].T
-    period, momentum = cells.period.to_numpy(), cells.angular_momentum.to_numpy()
-    with np.errstate(all="ignore"):
-        scale = scaling.energy_scale(exponent, cells.energy, cells.action_period / period)
-        return {
-            "scaled_period": scaling.scaled_period(exponent, period, scale, gravity),
-            "scaled_angular_momentum": scaling.scaled_angular_momentum(exponent, momentum, scale, gravity),
-            "rotation": omega * period,
-        }
+def _is_zip_name(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
 
 
 def is_store(path: Path) -> bool:
     """Whether a user means a store by this path: a folder, or one that is packed into a single file."""
     missing = path.suffix == ".zarr" or bool(path.name and partial_folder(path).is_dir())
-    return path.is_dir() or path.name.endswith(".zarr.zip") or (missing and not path.exists())
+    return path.is_dir() or _is_zip_name(path) or (missing and not path.exists())
 
 
-def partial_folder(out: Path) -> Path:
-    """Where unfinished work is kept: on the store's own file system, if a symbolic link leads elsewhere."""
-    target = followed(out) if out.is_symlink() else out
-    return target.with_name(target.name + ".partial")
+def _is_array_name(name: str) -> bool:
+    return name in COLUMNS or name.startswith("sighting_") or f"{name}_offset" in COLUMNS
 
 
-def _why_missing(path: Path) -> str:
-    """For a path that has no zarr.json. Nothing, for a folder that was never meant as a store."""
-    if path.is_dir() and path.suffix == ".partial":
-        return f"this is the unfinished work for {path.stem}, and no store yet. {_CARRY_ON}"
-    if not path.exists() and (old := set_aside(path)):
-        return (
-            f"a run was killed as it replaced this store. The old one is whole: rename {old} to {path.name}."
-        )
-    if path.name and partial_folder(path).is_dir():
-        return (
-            f"the store is not finished. Its work so far is safe in {partial_folder(path).name}. {_CARRY_ON}"
-        )
-    return "" if path.exists() else f"there is no store here. {similar_file(path)}Check the path."
+def _holds_only_a_store(path: Path) -> bool:
+    """Whether a user who replaces it loses a store, and nothing else. The store may be damaged."""
+    if path.is_dir():
+        parts = [part for part in contents(path) if part.name != "zarr.json"]
+        return all(part.is_dir() and _is_array_name(part.name) for part in parts)
+    if not _is_zip_name(path):
+        return False
+    try:
+        members = [name.partition("/") for name in Archive(path).names if name != "zarr.json"]
+    except BrokenArchiveError:
+        return was_a_packed_store(path)
+    return all(slash and _is_array_name(folder) for folder, slash, _ in members)
 
 
 def require_room(path: Path, force: bool) -> None:
     """A store may take the place of nothing or of an empty folder, and with `force` of another store."""
     if not followed(path).exists() or (path.is_dir() and not contents(path)):
         return
-    parts = [part for part in contents(path) if part.name != "zarr.json"] if path.is_dir() else [path]
-    if not all(
-        part.is_dir()
-        and (part.name in COLUMNS or part.name.startswith("sighting_") or f"{part.name}_offset" in COLUMNS)
-        for part in parts
-    ):
+    if not _holds_only_a_store(path):
         raise EquiloopError(f"{path}: this already exists, and holds more than a store. Choose another name.")
     if not force:
         raise EquiloopError(
@@ -123,7 +102,9 @@ class StoreWriter:
     """Ragged values stream in through `append`; `finish` adds the columns."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._group = folder, zarr.create_group(str(folder), zarr_format=3)
+        self._folder = folder
+        # Given as text, a path with "::" in it would be taken for a URL.
+        self._group = zarr.create_group(zarr.storage.LocalStore(folder), zarr_format=3)
         self._arrays: dict[str, GrowingArray] = {}
 
     def _array(self, name: str, kind: Any, dimension: str, empty: Any = None) -> GrowingArray:
@@ -137,13 +118,18 @@ class StoreWriter:
         array.append(values)
         return {f"{name}_offset": array.length - len(values), f"{name}_length": len(values)}
 
+    def _path_at(self, offset: int, length: int) -> FloatArray:
+        return self._arrays["path"].values(offset, length)
+
     def finish(
         self, table: Rows, problems: list[Problem], sightings: Rows | None = None, **notes: Any
     ) -> None:
         """Blocks of rows may `append` their ragged values as they are made."""
         self._array("orbit", str, "orbit")
         for block in _in_blocks(table):
-            block = block.assign(**_derived(block, problems))
+            block = block.assign(
+                motion_dim=motion_dims(block, problems, self._path_at), **scaled_columns(block, problems)
+            )
             for name, (kind, empty) in COLUMNS.items():
                 if name in block:
                     values = block[name].where(block[name].notna(), empty).to_numpy()
@@ -174,22 +160,26 @@ class StoreWriter:
 
 @contextmanager
 def writing(path: Path, force: bool, scratch: Path | None = None) -> Iterator[StoreWriter]:
-    """The store appears under its name only when it is complete."""
+    """The store appears under its name only when it is complete. A name that ends in .zip gets a zip file."""
     require_room(path, force)
-    with replacing(path, scratch) as draft:
-        yield StoreWriter(draft)
+    if _is_zip_name(path) and not path.is_dir():
+        with packing(path, scratch) as writer:
+            yield writer
+    else:
+        with replacing(path, scratch) as draft:
+            yield StoreWriter(draft)
 
 
 @contextmanager
-def packing(path: Path, scratch: Path) -> Iterator[StoreWriter]:
+def packing(path: Path, scratch: Path | None) -> Iterator[StoreWriter]:
     """Like `writing`, but as one zip file, which replaces any other."""
     with replacing(path, scratch) as draft:
         folder = draft.with_name(f"{draft.name}-open")
-        yield StoreWriter(folder)
-        with zipfile.ZipFile(draft, "w") as archive:
-            for file in sorted(filter(Path.is_file, folder.rglob("*"))):
-                archive.write(file, file.relative_to(folder))
-        shutil.rmtree(folder)
+        try:
+            yield StoreWriter(folder)
+            pack(folder, draft)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 class Store:
@@ -200,7 +190,8 @@ class Store:
 
     def __init__(self, path: PathLike, verify: bool = True, lazily: bool = False) -> None:
         self.path = Path(path)
-        self.attributes = self._attributes()
+        self._container = container_at(self.path)
+        self.attributes = read_attributes(self.path, self._container)
         files = list(self.attributes["checksums"]) if verify else []
         self._unverified = {name for name in files if lazily and name.startswith("path/c/")}
         for name in files:
@@ -208,80 +199,54 @@ class Store:
                 self._verify(name)
         self._names = {name.split("/")[0] for name in self.attributes["checksums"]}
         self._arrays: dict[str, Any] = {}
-        self._chunks: dict[tuple[str, int], FloatArray] = {}
+        self._caches: dict[str, ChunkCache] = defaultdict(ChunkCache)
         self._problems: dict[int, Problem] = {}
 
-    @cached_property
-    def _archive(self) -> zipfile.ZipFile | None:
-        return None if self.path.is_dir() else zipfile.ZipFile(self.path)
-
-    def _file(self, name: str) -> bytes:
-        return self._archive.read(name) if self._archive else (self.path / name).read_bytes()
-
-    def _has_columns(self) -> bool:
-        if self.path.is_file():
-            return self.path.name.endswith(".zarr.zip")
-        return (self.path / "orbit/zarr.json").exists()
-
-    def _attributes(self) -> dict[str, Any]:
-        if not self.path.is_file() and not (self.path / "zarr.json").exists():
-            if self._has_columns():
-                raise StoreError(
-                    f"{self.path}: the store's zarr.json is missing. A workflow removes it as it remakes a "
-                    "store: wait for that, or run it again. Otherwise the store is damaged: restore it from a copy."
+    def _damaged(self, cause: str) -> EquiloopError:
+        """For a file that is not as it was written, unless another run has replaced the whole store."""
+        with suppress(EquiloopError):
+            if read_attributes(self.path, container_at(self.path))["seal"] != self.attributes["seal"]:
+                return EquiloopError(
+                    f"{self.path}: another run replaced the store while it was read. Run this command again."
                 )
-            if cause := _why_missing(self.path):
-                raise EquiloopError(f"{self.path}: {cause}")
-        try:
-            attributes = json.loads(self._file("zarr.json"))["attributes"]
-            ours, version = attributes["format"] == "equiloop", int(attributes["format_version"])
-        except (FileNotFoundError, IsADirectoryError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
-            if self._has_columns():
-                raise self._damaged("its zarr.json cannot be read") from None
-            ours = False
-        if not ours:
-            raise EquiloopError(
-                f"{self.path}: this is not an equiloop store. Give the --out of search or analyse."
-            )
-        if version > FORMAT_VERSION:
-            raise StoreError(
-                f"{self.path}: the store has format version {version}, newer "
-                f"than the {FORMAT_VERSION} that this equiloop reads. "
-                "Upgrade equiloop."
-            )
-        if (sealed := sealed_part(attributes)) is None:
-            raise self._damaged("zarr.json was altered")
-        return sealed
-
-    def _damaged(self, cause: str) -> StoreError:
-        return StoreError(
-            f"{self.path}: the store is damaged: {cause}. Restore it from a copy, or compute it again."
-        )
+        return damaged(self.path, cause)
 
     def _verify(self, name: str) -> None:
-        what = "the chunk" if "/c/" in name else "the file"
+        what = f"the chunk {name}" if "/c/" in name else f"the file {name}"
+        altered = f"{what} was altered, and fails its checksum"
         try:
-            intact = is_intact(name, self._file(name), self.attributes["checksums"][name])
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
-            raise self._damaged(f"{what} {name} is missing") from None
-        except zipfile.BadZipFile:
-            intact = False
-        if not intact:
-            raise self._damaged(f"{what} {name} was altered, and fails its checksum")
+            data = self._container.read(name)
+        except BrokenArchiveError:
+            raise self._damaged(altered) from None
+        if data is None:
+            raise self._damaged(f"{what} is missing")
+        if not is_intact(name, data, self.attributes["checksums"][name]):
+            raise self._damaged(altered)
 
     def _chunk(self, name: str, number: int) -> FloatArray:
         if (file := f"{name}/c/{number}") in self._unverified:
             self._verify(file)
-        return self._array(name)[number * CHUNK : (number + 1) * CHUNK]
-
-    @cached_property
-    def _zarr(self) -> Any:
-        return zarr.storage.ZipStore(self.path, mode="r") if self._archive else str(self.path)
+        return self._slice(name, slice(number * CHUNK, (number + 1) * CHUNK))
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:
-            self._arrays[name] = zarr.open_array(self._zarr, path=name, mode="r", zarr_format=3)
+            with self._reading(name):
+                self._arrays[name] = zarr.open_array(
+                    for_zarr(self._container), path=name, mode="r", zarr_format=3
+                )
         return self._arrays[name]
+
+    def _slice(self, name: str, part: slice) -> Any:
+        with self._reading(name):
+            return self._array(name)[part]
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        """A zip file checks each member as it is read, even where the store is not verified."""
+        try:
+            yield
+        except BrokenArchiveError:
+            raise self._damaged(f"the array {name} was altered, and fails its checksum") from None
 
     def _parts(self, name: str) -> list[slice]:
         return [slice(first, first + CHUNK) for first in range(0, self._array(name).shape[0], CHUNK)]
@@ -296,14 +261,17 @@ class Store:
         for name in names or [name for name in COLUMNS if name in self._names]:
             kind, empty = COLUMNS[name]
             stored = (
-                self._array(name)[rows]
+                self._slice(name, rows)
                 if name in self._names
                 else np.full(len(places), empty, dtype=object if kind is str else kind)
             )
             columns[name] = pd.Series(stored.astype(object), places, object) if kind is str else stored
         if missing := [name for name in DERIVED if name in columns and name not in self._names]:
-            derived = _derived(self.read(DERIVED_FROM, rows), self.problems)
+            derived = scaled_columns(self.read(DERIVED_FROM, rows), self.problems)
             columns |= {name: derived[name] for name in missing}
+        if "motion_dim" in columns and "motion_dim" not in self._names:
+            path_at = partial(self.values, "path")
+            columns["motion_dim"] = motion_dims(self.read(MOTION_FROM, rows), self.problems, path_at)
         return pd.DataFrame(columns, places, copy=False)
 
     @cached_property
@@ -324,7 +292,7 @@ class Store:
 
     def _sightings(self, part: slice) -> pd.DataFrame:
         held = [name for name in SIGHTINGS if f"sighting_{name}" in self._names]
-        seen = pd.DataFrame({name: self._array(f"sighting_{name}")[part] for name in held})
+        seen = pd.DataFrame({name: self._slice(f"sighting_{name}", part) for name in held})
         return seen if "shooting_walks" in seen else seen.assign(descent_walks=seen.walks, shooting_walks=0)
 
     def problem(self, number: int) -> Problem:
@@ -351,16 +319,7 @@ class Store:
 
     def values(self, name: str, offset: int, length: int) -> FloatArray:
         """A slice of a ragged array."""
-        pieces: list[FloatArray] = [np.zeros(0)]
-        for chunk in range(offset // CHUNK, (offset + length - 1) // CHUNK + 1) if length > 0 else ():
-            if (name, chunk) not in self._chunks:
-                if len(self._chunks) == 32:
-                    del self._chunks[next(iter(self._chunks))]
-                self._chunks[name, chunk] = self._chunk(name, chunk)
-            pieces.append(
-                self._chunks[name, chunk][max(offset - chunk * CHUNK, 0) : offset + length - chunk * CHUNK]
-            )
-        return np.concatenate(pieces)
+        return self._caches[name].values(offset, length, partial(self._chunk, name))
 
     def chunks(self, name: str) -> Iterator[FloatArray]:
         """A whole ragged array, piece by piece."""

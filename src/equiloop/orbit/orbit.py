@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.orbit import scaling
 from equiloop.orbit.drawing import png_bytes
+from equiloop.orbit.extent import motion_dimension
 from equiloop.orbit.trajectory import Trajectory
 from equiloop.symmetry.problem import Problem, rotation_generator
 
@@ -60,6 +61,11 @@ class Orbit:
     @property
     def rotation(self) -> float:
         return self.problem.omega * self.period
+
+    @property
+    def motion_dim(self) -> int:
+        """1 if the bodies keep to a line, 2 if to a plane, and otherwise 3; in the inertial frame."""
+        return motion_dimension(self.problem, self.period, self.trajectory.kind, self.trajectory.flattened())
 
     @property
     def scaled_period(self) -> float:

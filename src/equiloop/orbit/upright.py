@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.orbit.extent import FLAT
 
 # Mirror lines are sought with so many angular harmonics, among so many directions in half a turn.
 HARMONICS, DIRECTIONS = 24, 2048
 # Second moments that differ by less than this share count as equal: an outline gives them no better.
 ROUND = 0.02
-# An orbit whose thickness is below this share of its size lies in a plane.
-FLAT = 1e-6
 
 
 class Upright(NamedTuple):

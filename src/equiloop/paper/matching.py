@@ -161,6 +161,7 @@ def _truncated_row(
             floquet_max=multiplier_along(truncated),
             bodies=converged.bodies,
             dim=converged.dim,
+            motion_dim=converged.motion_dim,
         )
         | morse_record(morse(truncated)).row
     )

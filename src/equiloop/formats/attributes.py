@@ -1,0 +1,119 @@
+"""A store's attributes, or why a path has none: it is no store, an unfinished one, or a damaged one."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+from equiloop.errors import EquiloopError, StoreError
+from equiloop.formats.container import BrokenArchiveError, Container
+from equiloop.formats.files import followed, set_aside, similar_file
+from equiloop.formats.integrity import sealed_part
+
+FORMAT_VERSION = 1
+_CARRY_ON = (
+    "If the command that makes it is still running, wait for it. Otherwise run it again, and it carries on."
+)
+_GIVE_A_STORE = "Give the --out of search or analyse."
+_ZIP_MARK = b"PK"
+
+
+def partial_folder(out: Path) -> Path:
+    """Where unfinished work is kept: on the store's own file system, if a symbolic link leads elsewhere."""
+    target = followed(out) if out.is_symlink() else out
+    return target.with_name(target.name + ".partial")
+
+
+def damaged(path: Path, cause: str) -> StoreError:
+    return StoreError(f"{path}: the store is damaged: {cause}. Restore it from a copy, or compute it again.")
+
+
+def read_attributes(path: Path, container: Container) -> dict[str, Any]:
+    """Those that the seal covers. An error of the system, such as too many open files, passes through."""
+    try:
+        attributes = _group_attributes(path, container)
+    except BrokenArchiveError:
+        if was_a_packed_store(path):
+            raise damaged(path, "its zip file is cut short or altered") from None
+        raise EquiloopError(f"{path}: {_why_no_store(path)}") from None
+    version = attributes.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise StoreError(
+            f"{path}: the store has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "equiloop reads. Upgrade equiloop."
+        )
+    sealed = sealed_part(attributes)
+    if sealed is None:
+        raise damaged(path, "zarr.json was altered")
+    return sealed
+
+
+def was_a_packed_store(path: Path) -> bool:
+    """For a file that cannot be read as a zip file: whether its name and its first bytes are a store's."""
+    with path.open("rb") as file:
+        start = file.read(len(_ZIP_MARK))
+    return path.name.lower().endswith(".zarr.zip") and _ZIP_MARK.startswith(start)
+
+
+def _group_attributes(path: Path, container: Container) -> dict[str, Any]:
+    text = container.read("zarr.json")
+    attributes = None if text is None else _parsed(text)
+    if attributes is not None and attributes.get("format") == "equiloop":
+        return attributes
+    has_columns = container.read("orbit/zarr.json") is not None
+    if has_columns and text is None:
+        raise StoreError(
+            f"{path}: the store's zarr.json is missing. A workflow removes it as it remakes a store: wait "
+            "for that, or run it again. Otherwise the store is damaged: restore it from a copy."
+        )
+    if has_columns and attributes is None:
+        raise damaged(path, "its zarr.json cannot be read")
+    raise EquiloopError(f"{path}: {_why_no_store(path)}")
+
+
+def _parsed(text: bytes) -> dict[str, Any] | None:
+    """None if the text does not describe a Zarr group."""
+    try:
+        return dict(json.loads(text).get("attributes", {}))
+    except (ValueError, TypeError, AttributeError):
+        return None
+
+
+def _why_no_store(path: Path) -> str:
+    if path.is_file():
+        return _what_file(path)
+    if path.is_dir() and path.suffix == ".partial":
+        return f"this is the unfinished work for {path.stem}, and no store yet. {_CARRY_ON}"
+    if not path.exists() and (old := set_aside(path)):
+        return (
+            f"a run was killed as it replaced this store. The old one is whole: rename {old} to {path.name}."
+        )
+    if path.name and partial_folder(path).is_dir():
+        return (
+            f"the store is not finished. Its work so far is safe in {partial_folder(path).name}. {_CARRY_ON}"
+        )
+    if not path.exists():
+        return f"there is no store here. {similar_file(path)}Check the path."
+    return f"this is not an equiloop store. {_GIVE_A_STORE}"
+
+
+def _what_file(path: Path) -> str:
+    """What an ordinary file seems to be, and the command that makes a store of it."""
+    suffix = path.suffix.lower()
+    words = f"{shlex.quote(str(path))} --out NAME.zarr"
+    if path.name == "zarr.json":
+        return f"this is one file of a store. Give the store's folder, such as {path.parent}."
+    if suffix == ".csv":
+        return (
+            f"this is a CSV file, not a store. To make a store of its orbits, run: equiloop analyse {words}"
+        )
+    if suffix == ".toml":
+        return (
+            "this is a TOML file, not a store. To make a store from a problem file, "
+            f"run: equiloop search {words}"
+        )
+    if suffix == ".zip":
+        return f"this file holds no equiloop store. Unpack it if it holds other input. {_GIVE_A_STORE}"
+    return f"this is an ordinary file, not a store. If it holds orbits, run: equiloop analyse {words}"
