@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,12 +48,38 @@ class Database:
                 yield block
 
 
+def _duckdb_can_spell(path: str) -> bool:
+    """DuckDB takes only UTF-8, and reads a backslash as a slash."""
+    try:
+        path.encode("utf-8")
+    except UnicodeEncodeError:
+        return False
+    return "\\" not in path
+
+
+@contextmanager
+def _spill_folder(parent: Path) -> Iterator[str]:
+    """A new folder inside `parent`, under a name that DuckDB takes literally."""
+    with tempfile.TemporaryDirectory(dir=parent, prefix="spill-") as spill:
+        # DuckDB would expand the `~` or `file:` with which a relative path may begin.
+        absolute = Path(spill).absolute().as_posix()
+        if _duckdb_can_spell(absolute):
+            yield absolute
+            return
+        # Linux gives every open folder a second, plain name.
+        descriptor = os.open(spill, os.O_RDONLY)
+        try:
+            yield f"/proc/self/fd/{descriptor}"
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def scratch_database(folder: Path) -> Iterator[Database]:
     """It spills into a new folder inside `folder`, and leaves nothing behind."""
     import duckdb
 
-    with tempfile.TemporaryDirectory(dir=folder, prefix="spill-") as spill:
+    with _spill_folder(folder) as spill:
         settings: dict[str, Any] = {
             "memory_limit": MEMORY,
             "temp_directory": spill,
@@ -60,6 +87,9 @@ def scratch_database(folder: Path) -> Iterator[Database]:
             "autoinstall_known_extensions": False,
             "python_enable_replacements": False,
         }
+        # From version 2 DuckDB has a second pool, which `threads` does not limit. Version 1 refuses the key.
+        if int(duckdb.__version__.split(".")[0]) >= 2:
+            settings["async_threads"] = 0
         try:
             with duckdb.connect(config=settings) as connection:
                 connection.execute("SET enable_progress_bar = false")
