@@ -2,6 +2,8 @@
 
 import os
 import shlex
+import shutil
+import subprocess
 
 import pytest
 
@@ -86,6 +88,58 @@ def test_the_workflow_waits_for_no_job_that_slurm_has_forgotten(tmp_path):
     finally:
         cluster("forget", 1800)
     assert (folder / target).exists()
+
+
+# A user's own rule, and a note of each pause that the executor asks for between two polls.
+OUT_OF_SIGHT = """
+import asyncio
+from snakemake_executor_plugin_slurm import Executor
+
+async def noted_pause(self):
+    with open("pauses", "a") as file:
+        print(self.next_seconds_between_status_checks, file=file)
+    await asyncio.sleep(0.3)
+
+Executor.sleep = noted_pause
+
+rule unseen:
+    output: "finished"
+    resources: slurm_partition="hidden"
+    shell: "sleep 2; touch {output}"
+"""
+
+
+@pytest.fixture(scope="module")
+def out_of_sight(tmp_path_factory):
+    """A run with the executor's own defaults, whose job the user's plain `squeue` does not list."""
+    folder = prepared(tmp_path_factory.mktemp("cluster") / "hidden")
+    with (folder / "Snakefile").open("a") as file:
+        file.write(OUT_OF_SIGHT)
+    (folder / "profiles/slurm/config.yaml").write_text(
+        "{executor: slurm, jobs: 1, latency-wait: 1, slurm-status-command: squeue}"
+    )
+    # Slurm hides nothing from root, so an ordinary user runs its squeue.
+    squeue = folder / "bin/squeue"
+    squeue.parent.mkdir()
+    squeue.write_text(f'#!/bin/sh\nexec setpriv --reuid=nobody {shutil.which("squeue")} "$@"\n')
+    squeue.chmod(0o755)
+    variables = os.environ | {"PATH": f"{squeue.parent}:{os.environ['PATH']}", "SQUEUE_USERS": "nobody"}
+    words = command("run", "unseen", "--profile", "slurm")
+    done = subprocess.run(words, cwd=folder, env=variables, capture_output=True, text=True, timeout=300)
+    assert "hidden" not in shell([squeue, "--states=all", "--format=%P"]).stdout
+    assert slurm_jobs(folder, "%P") == [("hidden",)]
+    return folder, done
+
+
+def test_the_workflow_waits_for_a_job_that_is_hidden_and_filtered_out_of_squeue(out_of_sight):
+    folder, done = out_of_sight
+    assert done.returncode == 0, done.stderr
+    assert (folder / "finished").exists()
+
+
+def test_no_pause_between_polls_is_longer_than_the_manual_says(out_of_sight):
+    folder, _ = out_of_sight
+    assert max(map(float, (folder / "pauses").read_text().split())) == 30
 
 
 def test_the_workflow_and_a_serial_command_run_in_an_interactive_shell(tmp_path, serial):

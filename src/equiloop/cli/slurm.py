@@ -3,12 +3,32 @@
 They use its private names, so pyproject.toml bounds its version, and the tests run them on a real Slurm.
 """
 
+import os
 import subprocess
 from collections.abc import AsyncIterator
 from typing import Any
 
 # The executor's polls drift to 180 s apart, and by default Slurm forgets a job 300 s after its end.
 LONGEST_POLL = 30
+
+
+def _reach_all_jobs() -> None:
+    """Let every squeue and scancel of this process reach all its jobs, whatever the user's shell prefers.
+
+    Both obey filters in the environment, and squeue leaves out hidden partitions unless it is asked for all.
+    """
+    for name in list(os.environ):
+        only_widens = name == "SQUEUE_FEDERATION"
+        if name.startswith(("SQUEUE_", "SCANCEL_")) and not only_widens:
+            del os.environ[name]
+    os.environ["SQUEUE_ALL"] = "1"
+
+
+def _longest_poll(settings: Any) -> int:
+    """A user may ask for longer pauses, as some sites demand. The executor's default is no such request."""
+    first = settings.init_seconds_before_status_checks
+    default = type(settings).init_seconds_before_status_checks
+    return LONGEST_POLL if first == default else max(first, LONGEST_POLL)
 
 
 def _listed(run: str) -> set[str] | None:
@@ -27,6 +47,7 @@ def mend_executor() -> None:
 
     if hasattr(Executor, "mended"):
         return
+    _reach_all_jobs()
     submit, check = Executor.run_jobs, Executor.check_active_jobs
 
     def run_jobs(self: Any, jobs: list[Any]) -> None:
@@ -52,9 +73,8 @@ def mend_executor() -> None:
             else:
                 # Snakemake then looks for its outputs, and without them counts it as failed.
                 self.report_job_success(job)
-        first = self.workflow.executor_settings.init_seconds_before_status_checks
         self.next_seconds_between_status_checks = min(
-            self.next_seconds_between_status_checks, max(first, LONGEST_POLL)
+            self.next_seconds_between_status_checks, _longest_poll(self.workflow.executor_settings)
         )
 
     Executor.run_jobs, Executor.check_active_jobs, Executor.mended = run_jobs, check_active_jobs, True
