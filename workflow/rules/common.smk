@@ -16,7 +16,7 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from equiloop.cli.launch import OWN_ALLOCATION
+from equiloop.cli.launch import OWN_ALLOCATION, try_launcher
 from equiloop.cli.slurm import mend_executor
 from equiloop.cli.workflow import home
 from equiloop.errors import EquiloopError
@@ -47,6 +47,12 @@ if workflow.remote_exec:
     os.environ[OWN_ALLOCATION] = "1"
 mend_executor()
 LOGGED = " 2> {log:q} || {{ cat {log:q} >&2; exit 1; }}"
+
+
+onstart:
+    # On a cluster the ranks start on other nodes, of which a trial here would say nothing.
+    if workflow.local_exec:
+        try_launcher(settings["launcher"])
 
 
 wildcard_constraints:

@@ -119,6 +119,11 @@ def atlas_round(out: str, request: str, slots: str, *earlier: str) -> None:
     write_text(Path(out), json.dumps(result))
 
 
+def join_world(world: World) -> None:
+    """The trial of a launcher. To come this far, its ranks have formed a world of the size asked for."""
+    world.wait()
+
+
 def survey_search(world: World, marker: str) -> None:
     import_for_good("equiloop.survey.jobs").run_job(Job(Path(marker).parent, Path(marker).stem), world)
 
@@ -237,7 +242,13 @@ _STEPS: tuple[Callable[..., None], ...] = (
     survey_tables,
 )
 # Those that run under MPI. Their words end in --ranks K.
-_SHARED_STEPS: tuple[Callable[..., None], ...] = (survey_search, survey_prove, atlas_compare, follow_families)
+_SHARED_STEPS: tuple[Callable[..., None], ...] = (
+    join_world,
+    survey_search,
+    survey_prove,
+    atlas_compare,
+    follow_families,
+)
 
 if __name__ == "__main__":
     limit_threads()
