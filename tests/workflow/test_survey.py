@@ -33,7 +33,7 @@ def searched_since(folder, before):
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    folder = prepared(tmp_path_factory.mktemp("survey") / "a survey")
+    folder = prepared(tmp_path_factory.mktemp("survey") / "~ a::survey")
     shell(command("run", "survey", "--cores", 2, "survey_report"), cwd=folder)
     assert (folder / "results/survey/gallery/index.html").exists()
     assert NASTY_NAMES[3] in orbits(folder)
@@ -177,6 +177,14 @@ def test_the_workflow_runs_with_no_cache_in_the_home(tmp_path):
     )
     assert "nothing can be cached in /dev/null/cache" in done.stderr
     assert (folder / "work/survey/plan.json").exists()
+
+
+def test_a_workflow_folder_whose_path_is_not_utf8_is_refused(tmp_path, monkeypatch):
+    latin = tmp_path / os.fsdecode(b"caf\xe9")
+    assert "is not UTF-8" in refusal("init", latin / "inner")
+    assert not latin.exists()
+    monkeypatch.chdir(prepared(tmp_path / "plain").rename(latin))
+    assert "is not UTF-8" in refusal("run", "survey")
 
 
 def test_a_misspelt_config_key_is_refused(tmp_path, monkeypatch):

@@ -41,8 +41,21 @@ def home() -> Path:
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
 
 
+def _require_utf8(folder: Path) -> None:
+    """Snakemake writes the folder's whole path into its logs and job scripts, as UTF-8."""
+    path = folder.resolve()
+    try:
+        str(path).encode("utf-8")
+    except UnicodeEncodeError:
+        raise EquiloopError(
+            f"{path}: a name in this path is not UTF-8, so Snakemake cannot work here. "
+            "Rename that folder, or choose another."
+        ) from None
+
+
 def init(options: Namespace) -> None:
     folder = options.folder
+    _require_utf8(folder)
     for name in ("Snakefile", "config", "profiles"):
         if os.path.lexists(folder / name):
             raise EquiloopError(f"{folder / name}: this already exists. Choose another folder.")
@@ -124,6 +137,7 @@ def run(options: Namespace) -> int:
         raise EquiloopError(
             f"{Path.cwd()}: this is not a workflow folder. Make one with 'equiloop init DIR', and run there."
         )
+    _require_utf8(Path.cwd())
     read_config(home() / "workflow" / "schemas" / "config.yaml")
     # Only Snakemake knows which words are its options' values, so it gets them all, in their order.
     words = _targets_first(_without(options.words[1:], ("--profile", "--cores")))
