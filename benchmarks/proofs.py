@@ -94,7 +94,8 @@ def survey(path):
     table = equiloop.table(path).set_index("orbit")
     store = Store(path)
     rows = table.loc[store.table.orbit[drawn(store, 200, 1)]]
-    print(f"Proved: {rows.proved.sum()} of {len(rows)}. Over the period: {rows.proved_morse_period.count()}.")
+    print(f"Proved: {rows.proved.sum()} of {len(rows)} orbits.")
+    print(f"With the index over the period: {rows.proved_morse_period.count()} orbits.")
     print(f"Radius: {timing.spread(rows.proof_radius.dropna())}.")
     for space in ("domain", "period"):
         same = (table[f"proved_morse_{space}"] == table[f"morse_{space}"]).dropna()

@@ -1,5 +1,6 @@
 """The entry point: runs a command, and turns errors into one line and an exit code."""
 
+import errno
 import gc
 import os
 import sys
@@ -36,6 +37,12 @@ def limit_threads() -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
 
 
+def _remedy(error: OSError) -> str:
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        return "Raise the limit with ulimit -n, then run again."
+    return "Check the path, its permissions and the free space, then run again."
+
+
 def guarded(
     work: Callable[[World], int | None],
     ranks: int | None = None,
@@ -68,8 +75,7 @@ def guarded(
         message, code = str(error), 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        remedy = "Check the path, its permissions and the free space, then run again."
-        message, code = f"{place}{error.strerror or error}. {remedy}", 1
+        message, code = f"{place}{error.strerror or error}. {_remedy(error)}", 1
     except MemoryError:
         message, code = "out of memory. Give the job more, or lower --max-modes or --size.", 1
     except KeyboardInterrupt:

@@ -27,6 +27,7 @@ _OVERVIEW = (
 _LINES = {
     "action": "Action",
     "gradient_norm": "Gradient norm",
+    "motion_dim": "Dimension of the motion",
     "morse_domain": "Morse index on the domain",
     "paper_eigenvalue_domain": "the paper's eigenvalue",
     "eigenvalue_min_domain": "our lowest eigenvalue",

@@ -14,7 +14,7 @@ from equiloop.orbit.drawing import draw, view_of
 from equiloop.report.coverage import by_group
 from equiloop.report.diagram import save_figure
 from equiloop.report.escaping import markdown
-from equiloop.report.summary import survey_summary
+from equiloop.report.summary import survey_summary, verdict_scope
 from equiloop.report.tables import as_markdown, by_orbit
 from equiloop.survey.rounds import Round
 
@@ -93,8 +93,9 @@ def _pictures(store: Store, primitives: pd.DataFrame, compared: pd.DataFrame, fo
     lines = [
         "# The atlas in pictures\n",
         "Primitive orbits, each with its identifier and its scaled period T. A star marks those that "
-        "are in a catalogue of the [summary](summary.md#catalogues). An orbit from a planar group is tested "
-        "for stability in its plane, and one marked 3D in space; that is seen along its axis.\n",
+        "are in a catalogue of the [summary](summary.md#catalogues). An orbit marked 3D is spatial: its "
+        "motion fills space, and it is seen along its axis. One marked 2D in 3D is a planar orbit of a group "
+        f"in space. {verdict_scope(store)}\n",
         "## Stable orbits\n",
     ]
     for bodies, rows in primitives.groupby("bodies"):
@@ -102,6 +103,7 @@ def _pictures(store: Store, primitives: pd.DataFrame, compared: pd.DataFrame, fo
         lines.append(
             f"**{bodies} bodies:** {len(stable):,} of {len(rows):,} are stable"
             + (f", and {undecided:,} undecided." if undecided else ".")
+            + _spatial(rows)
             + (" Here are the shortest, taking the groups in turn.\n" if len(stable) > SHEET else "\n")
         )
         lines += _sheet(
@@ -127,6 +129,22 @@ def _pictures(store: Store, primitives: pd.DataFrame, compared: pd.DataFrame, fo
     return "\n".join(lines)
 
 
+def _spatial(rows: pd.DataFrame) -> str:
+    """A sentence after a space; nothing if only planar groups were searched."""
+    if not (rows.dim == 3).any():
+        return ""
+    spatial = rows[rows.motion_dim == 3]
+    if spatial.empty:
+        return " None is spatial."
+    return f" Of the spatial orbits, {spatial.stable.sum():,} of {len(spatial):,} are stable."
+
+
+def _dimension_mark(dim: int, motion_dim: int) -> str:
+    if motion_dim < dim:
+        return f" {motion_dim}D in {dim}D"
+    return " 3D" if motion_dim == 3 else ""
+
+
 def _varied(rows: pd.DataFrame) -> pd.DataFrame:
     """A sheet of them: each group's first, then each one's second, and so on; in their own order."""
     turns = rows.groupby("name").cumcount().sort_values(kind="stable")
@@ -145,7 +163,7 @@ def _sheet(store: Store, rows: pd.DataFrame, path: Path, title: str) -> list[str
         for line in ax.lines:
             line.set(linewidth=0.7, markersize=0.7 * line.get_markersize())
         growth = "" if row.stable else f", |μ| = {row.floquet_max:.4g}"
-        marks = (" ★" if row.listed else "") + (" 3D" if row.dim == 3 else "")
+        marks = (" ★" if row.listed else "") + _dimension_mark(row.dim, row.motion_dim)
         label = f"{row.orbit}{marks}\nT = {row.scaled_period:.6g}{growth}"
         ax.set_title(label, fontsize=9)
         ax.set_axis_off()

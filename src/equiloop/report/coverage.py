@@ -49,11 +49,13 @@ def methods_of(batches: list[Batch]) -> list[str]:
 
 def by_group(store: Store) -> pd.DataFrame:
     """`chance_new` is Good and Turing's estimate: the share of starts whose orbit no other walk found."""
-    orbits, seen = store.read(["verdict"]), _sightings(store, "group")
-    seen = seen.assign(once=seen.walks == 1, stable=orbits.verdict.to_numpy()[seen.row] == "stable")
-    found = seen.groupby("problem").agg(
-        orbits=("row", "size"), found_once=("once", "sum"), stable=("stable", "sum")
+    orbits, seen = store.read(["verdict", "motion_dim"]), _sightings(store, "group")
+    stable = orbits.verdict.to_numpy()[seen.row] == "stable"
+    spatial = orbits.motion_dim.to_numpy()[seen.row] == 3
+    counted = seen[["problem"]].assign(
+        orbits=1, found_once=seen.walks == 1, stable=stable, spatial=spatial, stable_spatial=stable & spatial
     )
+    found = counted.groupby("problem").sum()
     searches = pd.DataFrame([{"outside": 0} | search for search in store.searches])
     totals = searches.groupby("problem")[["starts", *map(str, Outcome)]].sum()
     problems = map(store.problem, totals.index)
@@ -68,6 +70,8 @@ def by_group(store: Store) -> pd.DataFrame:
     frame["blind_to"] = pd.Series(
         {problem: blind_to(used) for problem, used in methods.items()}, dtype=object
     )
+    # Columns keep their places from release to release, so the newer ones come last.
+    frame = frame.assign(spatial=frame.pop("spatial"), stable_spatial=frame.pop("stable_spatial"))
     failed = pd.DataFrame(store.attributes.get("failed", []), columns=["name", "message"]).assign(
         status="failed"
     )

@@ -29,6 +29,7 @@ PRINTED = (
     *SCALED,
     *("rotation", "period_moved", "multiple"),
     *OF_PROOF,
+    "motion_dim",
 )
 # Columns that a page leaves out where every cell has this value.
 _USUAL = {"rotation": "0", "period_moved": "0.0e+00", "multiple": "1"}
@@ -152,6 +153,9 @@ def printable(frame: pd.DataFrame) -> pd.DataFrame:
     """The chief columns of a table by orbit, less those with nothing in them."""
 
     def tells(name: str) -> bool:
+        if name == "motion_dim":
+            # Only where some orbit fills less than the space of its problem.
+            return "dim" in frame and bool((frame.motion_dim < frame.dim).any())
         return any(cell_text(name, cell) not in ("", _USUAL.get(name)) for cell in frame[name])
 
     return frame[[name for name in PRINTED if name in frame and (frame.empty or tells(name))]]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 # Columns get their room in this order, and any others after them.
 _WANTED = (
     *("orbit", "match", "branch", "parameter", "event", "proved", "verdict", "status", "multiple", "action"),
-    *("floquet_max", "morse_period", "name", "method", "period_from", "period_to", "orbits", "coverage"),
-    "unfound_at_least",
+    *("floquet_max", "morse_period", "motion_dim", "name", "method", "period_from", "period_to", "orbits"),
+    *("coverage", "unfound_at_least"),
     *("starts", "stable", "chance_new", "hits", "scaled_period", "morse_domain", "min_distance"),
 )
 # Text in these may be cut, down to so many cells. An identifier never is, since users copy it.
