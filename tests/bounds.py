@@ -19,9 +19,10 @@ from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted import counting, theorem
 from equiloop.proof.trusted.balls import Unproved, balls
-from equiloop.proof.trusted.hessian import MOST_GAP, Count, Hessian, Tides, Vectors
+from equiloop.proof.trusted.guesses import Grid, Spectrum, Vectors
+from equiloop.proof.trusted.hessian import MOST_GAP, Count, Hessian, Tides
 from equiloop.proof.trusted.loop import Loop, mean_square
-from equiloop.proof.trusted.pair import Grid, Pair, expand
+from equiloop.proof.trusted.pair import Pair, expand
 
 from precise import (
     Truth,
@@ -152,6 +153,24 @@ def the_closest_approach():
     for truth in pair_truths():
         above(truth.floor, Pair(*truth.arguments).floor, 1.6)
         above(truth.closest, Pair(*truth.arguments).closest, 1.6)
+
+
+@checks("pair.Pair.stays_beyond", "pair.Pair._arc")
+def the_distance_without_the_softening():
+    """z = (cos t + offset, width sin t) is an ellipse that meets or nearly meets the origin.
+
+    Times are shifted, so that this happens on either side of a grid point, and half way between two.
+    """
+    for width, offset in ((0.0, 0.3), (0.0, 1.001), (0.001, 0.0), (0.3, 1.001), (0.3, 0.999), (0.3, 1.0)):
+        # The squared distance is a parabola in cos t.
+        lowest = max(-1, -mp.mpf(offset) / (1 - mp.mpf(width) ** 2))
+        truth = float(mp.hypot(lowest + offset, width * mp.sqrt(1 - lowest**2)))
+        for delay in (0.1, 0.5, 0.83):
+            phase = np.exp(2j * np.pi * delay / 12) / 2
+            series = balls(np.array([[offset, 0], [phase, -1j * width * phase]]))
+            pair = Pair(series, arb(1), 1.0, 0.8, Grid(12, 0.01))
+            assert not pair.stays_beyond(arb(1.001 * truth + 1e-14))
+            assert truth < 1e-14 or pair.stays_beyond(arb(truth / 2))
 
 
 @checks("pair.Pair.suprema")
@@ -306,6 +325,16 @@ def the_lipschitz_constant():
     for nu, radius in ((0.7, 0.1), (1.5, 0.4)):
         loop = loop_of("still", nu=nu, change=-ripples, period=0.01)
         below(hessian_slope(nu, radius) * (1 - 1e-9), loop.lipschitz(arb(radius)), 1.001)
+
+
+@checks("loop.Loop.keeps_apart")
+def the_distance_to_a_collision():
+    """Two bodies at rest, sqrt(2) apart, meet after a constant change of the norm nu sqrt(2)."""
+    ripples = centre_of("soft") - centre_of("soft").real.round()
+    for nu in (0.7, 1.5):
+        loop = loop_of("soft", nu=nu, change=-ripples, period=0.01)
+        assert loop.keeps_apart(arb(0.999 * nu * 2**0.5))
+        assert not loop.keeps_apart(arb(nu) * arb(2).sqrt())
 
 
 @checks("loop.Loop.independence")
@@ -518,11 +547,14 @@ def the_change_of_the_action():
         below(change, theorem.action_error(arb(gradient), arb(2), arb(lipschitz)), 1.001)
 
 
-def cubic(gradient, lipschitz, count=(0, 0), fields=(), independence=1.0, omega=0.0, harmonics=1):
-    """A proof for the action 5 - gradient x + x^2 / 2 - lipschitz x^3 / 6, about x = 0."""
+def cubic(gradient, lipschitz, count=(0, 0), fields=(), independence=1.0, omega=0.0, harmonics=1, meeting=9):
+    """A proof for the action 5 - gradient x + x^2 / 2 - lipschitz x^3 / 6, about x = 0.
+
+    Two bodies meet at x = `meeting`.
+    """
     problem = SimpleNamespace(G=1, group=SimpleNamespace(domains=1), exponent=1, softening=0, omega=omega)
     loop = SimpleNamespace(
-        symmetry=SimpleNamespace(s=True, free=[0], rotations=[0], masses=[arb(1)], problem=problem),
+        symmetry=SimpleNamespace(s=True, shifts=1, free=[0], rotations=[0], masses=[arb(1)], problem=problem),
         series=[0] * (harmonics + 1),
         nu=arb(1),
         period=arb(1),
@@ -534,9 +566,10 @@ def cubic(gradient, lipschitz, count=(0, 0), fields=(), independence=1.0, omega=
         independence=lambda chosen: arb(independence),
         residual_norm=lambda: arb(gradient),
         lipschitz=lambda radius: arb(lipschitz),
+        keeps_apart=lambda radius: radius < meeting,
     )
     with patch.object(theorem.Existence, "_count", lambda *_: Count(*count)):
-        return theorem.Existence(SimpleNamespace(loop=loop), theorem.Spectrum(0, 1.0, [], fields))
+        return theorem.Existence(SimpleNamespace(loop=loop), Spectrum(0, 1.0, [], fields))
 
 
 def refuses(claim, *arguments, **options):
@@ -561,6 +594,7 @@ def existence_and_uniqueness():
                 granted += 1
     assert granted > 40
     assert refuses(cubic, 0.51, 1.0)
+    assert refuses(cubic, 0.1, 1.0, meeting=1 - 0.8**0.5)
 
 
 @checks("theorem.Existence.__init__")
@@ -579,7 +613,7 @@ def the_index_over_the_period():
     def index(count, gap=0.1, rigid=False, independence=1.0):
         proof = cubic(1e-3, 1.0, independence=independence)
         proof._rigid, proof._count = rigid, lambda *_: Count(*count)
-        return proof.index_over_period(theorem.Spectrum(0, gap, [], [0, 1]))
+        return proof.index_over_period(Spectrum(0, gap, [], [0, 1]))
 
     assert index((5, 7)) == index((5, 9), rigid=True) == 5
     assert refuses(index, (5, 8))

@@ -108,10 +108,10 @@ def test_the_trusted_part_is_small_and_imports_no_guess():
     foreign = {name for name in modules if name.split(".")[0] not in sys.stdlib_module_names}
     assert {name for name in foreign if not name.startswith("equiloop.proof.trusted.")} == {
         *("flint", "numpy", "numpy.typing"),
-        *("equiloop.arrays", "equiloop.symmetry.elements", "equiloop.symmetry.problem"),
+        *("equiloop.arrays", "equiloop.limits", "equiloop.symmetry.elements", "equiloop.symmetry.problem"),
     }
     assert not any("linalg" in text for text in texts)
-    assert sum(len(text.splitlines()) for text in texts) < 1000
+    assert sum(len(text.splitlines()) for text in texts) < 1200
 
 
 def test_every_equation_that_a_proof_cites_is_in_the_manual():

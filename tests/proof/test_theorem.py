@@ -14,7 +14,8 @@ from equiloop.orbit.series import Series
 from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.proving import check_orbit, prove_orbit
 from equiloop.proof.trusted import balls
-from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, Frame, Symmetry, point_group
+from equiloop.proof.trusted.guesses import Frame
+from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, Symmetry, point_group
 from equiloop.symmetry.elements import ElementSet, Generator
 
 from precise import mp, norm
@@ -161,6 +162,14 @@ def test_the_axes_are_orthonormal_eigenvectors_of_the_problems_own_matrices(give
         assert np.allclose(given.group.r.operator() @ vectors, vectors * phases, atol=1e-12)
         assert all(np.allclose(k.operator() @ vectors, vectors, atol=1e-12) for k in fixing)
     assert len(symmetry.all_axes.labels) == (given.bodies - 1) * given.dim
+
+
+def test_the_exact_group_is_as_far_from_a_typed_matrix_as_its_typing_error():
+    typed = Problem("", 3, 2, r={"rho": [[-0.5, -0.8660254], [0.8660254, -0.5]], "sigma": "()"})
+    symmetry = exact_symmetry(typed, guess_frame(typed))
+    exact = (symmetry.frame @ symmetry.powers[1].rho @ symmetry.frame.T).astype(complex)
+    assert np.abs(exact - typed.r.matrix).max() == pytest.approx(3**0.5 / 2 - 0.8660254, rel=1e-6)
+    assert np.abs(exact - typed.group.r.matrix).max() < 1e-10
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import numpy as np
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.orbit.series import leading_bodies
 from equiloop.proof.trusted.balls import Balls, Unproved, balls
-from equiloop.proof.trusted.pair import Grid
-from equiloop.proof.trusted.symmetry import Frame, Symmetry
+from equiloop.proof.trusted.guesses import Frame, Grid
+from equiloop.proof.trusted.symmetry import Symmetry
 from equiloop.symmetry.problem import Problem
 
 _VERSION, _HEADER = 1, 11

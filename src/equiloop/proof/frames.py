@@ -9,7 +9,8 @@ from flint import ctx
 
 from equiloop.arrays import FloatArray
 from equiloop.proof.trusted.balls import Unproved
-from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, ROUNDING, Frame, Symmetry, point_group
+from equiloop.proof.trusted.guesses import Frame
+from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, ROUNDING, Symmetry, point_group
 from equiloop.symmetry.elements import ElementSet, Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations

@@ -19,10 +19,10 @@ from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.sketch import Sketch, resized, root_mean_square
 from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted.balls import Unproved, balls, require
+from equiloop.proof.trusted.guesses import Frame, Spectrum
 from equiloop.proof.trusted.hessian import Tides
 from equiloop.proof.trusted.loop import Loop
-from equiloop.proof.trusted.symmetry import Frame
-from equiloop.proof.trusted.theorem import COUNTING_BITS, Existence, Spectrum, symmetry_fields
+from equiloop.proof.trusted.theorem import COUNTING_BITS, Existence, symmetry_fields
 
 BITS = 128
 # Arb's precision belongs to the process.

@@ -35,6 +35,10 @@ _FAILURES = {
     "tail": f"the bound on the Hessian's tail (P16) leaves no room. {_SMOOTHER}",
     "strip": f"no strip about the real times was shown to be free of collisions (P5). {_SMOOTHER}",
     "collision": "the bodies were not shown to stay apart (P7). Check that the loop is an orbit.",
+    "meeting": (
+        "two bodies were not shown to stay apart (P26), and the theorem is about orbits without collisions. "
+        "A softening lets bodies pass through each other, so see whether min_distance is near zero."
+    ),
     "gap": (
         "the Hessian has more eigenvalues near zero than the time shift and the rotations explain (P20). "
         "The orbit may lie in a family, as Kepler's do, or at a bifurcation. A larger group may isolate it."
@@ -62,12 +66,17 @@ _FAILURES = {
     ),
     "masses": "a mass is not positive. Give each body one.",
     "input": "one of its numbers is out of range. Check the period and the units.",
+    "guess": (
+        "one of its guesses has the wrong type, shape or range. "
+        "That is a fault in equiloop, so please report it with this orbit."
+    ),
     "certificate": "its certificate is malformed, or lacks the group's symmetry.",
 }
 _OVER_PERIOD = (
     "the Hessian on all loops has more eigenvalues near zero than its symmetries explain (P25), so their "
     "signs are undecided. A nearby member of its family may have none."
 )
+_UNCHECKED_BEFORE = "An earlier release did not check this where there is a softening."
 
 
 def too_large(problem: Problem) -> str:
@@ -102,7 +111,8 @@ def no_index(inequality: str) -> str:
 def rejected(inequality: str) -> str:
     """The remedies for a first attempt do not apply to a certificate."""
     cause = "its orbit is not the one that was proved" if inequality == "moved" else _FAILURES[inequality]
+    origin = _UNCHECKED_BEFORE if inequality == "meeting" else "The store may have been altered."
     return (
-        f"{REJECTED}{cause.split('. ')[0].removesuffix('.')}. The store may have been altered. "
+        f"{REJECTED}{cause.split('. ')[0].removesuffix('.')}. {origin} "
         "With --out, the failed proof is dropped, and proving that store starts afresh."
     )

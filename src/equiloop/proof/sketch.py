@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.proof.trusted.balls import fast_length
+from equiloop.proof.trusted.balls import fast_length, require
+from equiloop.proof.trusted.guesses import Grid
 from equiloop.proof.trusted.loop import Field
-from equiloop.proof.trusted.pair import Grid
 from equiloop.proof.trusted.symmetry import Symmetry
 
 # Fields count as dependent below this share. Rounding leaves those of a rigid rotation near 1e-13.
@@ -181,8 +181,7 @@ class Sketch:
             if points >= best[0] != math.inf:
                 break
             best, strip = (points, strip), 0.88 * strip
-        if best[0] == math.inf:
-            return Grid(0, 0.0)
+        require(best[0] < math.inf, "strip")
         return Grid(fast_length(math.ceil(best[0])), best[1])
 
 

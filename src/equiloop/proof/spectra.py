@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.limits import MAX_PROOF_BALLS, MAX_PROOF_TERMS
 from equiloop.proof.trusted.balls import Unproved, require
-from equiloop.proof.trusted.hessian import MOST_GAP, Hessian, Tides, Vectors
-from equiloop.proof.trusted.theorem import Spectrum
+from equiloop.proof.trusted.guesses import Spectrum, Vectors
+from equiloop.proof.trusted.hessian import MOST_GAP, Hessian, Tides
 
 # An eigenvalue of the Hessian nearer zero than this cannot be counted with vectors in double precision.
 NULL = 1e-9

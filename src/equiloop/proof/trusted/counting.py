@@ -26,6 +26,7 @@ def negative_at_least(diagonal: Balls, trial: Trial) -> int:
 def eigenvalue_error(diagonal: Balls, trial: Trial, values: Balls) -> arb:
     """Distinct eigenvalues of X v = value diag(d) v lie within this of the `values` (P18)."""
     vectors, images = trial
+    require(vectors.shape == (len(diagonal), *values.shape), "guess")
     weighted = diagonal[:, None] * vectors
     floor = 1 - length(product(vectors.T.conj(), weighted) - identity(len(values)))
     require(floor > 0, "count")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
-from equiloop.arrays import ComplexArray, FloatArray, IntArray
+from equiloop.arrays import IntArray
 from equiloop.proof.trusted.balls import (
     Balls,
     balls,
@@ -22,21 +22,13 @@ from equiloop.proof.trusted.balls import (
     transform,
 )
 from equiloop.proof.trusted.counting import Trial, negative_at_least, nonpositive_at_most
+from equiloop.proof.trusted.guesses import Vectors, check_vectors
 from equiloop.proof.trusted.loop import Loop, padded
 
 # The low harmonics couple to the tail in this many bands.
 BANDS = 6
 # The widest gap about zero that can be claimed. The spectrum accumulates at 1.
 MOST_GAP = 0.125
-
-
-class Vectors(NamedTuple):
-    """A guess for one class, as columns on its terms."""
-
-    falling: ComplexArray  # directions in which the action falls
-    eigenvectors: ComplexArray  # with every eigenvalue of (P18) that is large in modulus
-    eigenvalues: FloatArray
-    odd: Sequence[bool]  # for each eigenvector, whether s reverses it
 
 
 class Count(NamedTuple):
@@ -194,6 +186,7 @@ class Hessian:
 
     def count(self, gap: arb, guesses: Sequence[Vectors]) -> Count:
         """`guesses` has one entry for each of the `characters`."""
+        check_vectors(guesses, [len(self.terms(character).harmonics) for character in self.characters])
         require(0 < gap <= MOST_GAP, "gap")
         negative = nonpositive = 0
         for (character, copies), guess in zip(self.characters.items(), guesses, strict=True):

@@ -19,7 +19,8 @@ from equiloop.proof.trusted.balls import (
     root,
     squares,
 )
-from equiloop.proof.trusted.pair import Expansion, Grid, Pair
+from equiloop.proof.trusted.guesses import Grid, check_frequency, check_grid, check_series
+from equiloop.proof.trusted.pair import Expansion, Pair
 from equiloop.proof.trusted.symmetry import Symmetry
 
 # A field is the matrix of an infinitesimal rotation, or None for the time shift.
@@ -45,14 +46,17 @@ def mean_square(series: Balls) -> arb:
 class Loop:
     """Loops are arrays (harmonics, bodies, dim) of coefficients of sqrt(m) x, in standard axes.
 
-    `centre` and `nu` are guesses. Integrals are means over the period, and the norm is (P2).
+    `centre`, `nu` and `grid` are guesses. Integrals are means over the period, and the norm is (P2).
     """
 
     def __init__(self, symmetry: Symmetry, period: float, centre: Balls, nu: float, grid: Grid) -> None:
         problem = symmetry.problem
+        check_series(centre, problem.bodies, problem.dim)
+        check_frequency(nu)
+        check_grid(grid)
+        require(0 < period < math.inf, "input")
         self.symmetry, self.period, self.nu, self.grid = symmetry, exact_period(period), arb(nu), grid
         self.frequency, self.omega = 2 * arb.pi() / self.period, arb(problem.omega)
-        require(self.nu > 0 and self.period > 0, "input")
 
         series = np.concatenate([(centre[:1] + centre[:1].conj()) / 2, centre[1:]])
         if symmetry.s:
@@ -96,6 +100,7 @@ class Loop:
 
     def distance(self, coefficients: Balls) -> arb:
         """From the centre to the loop Re sum of c_k exp(2 pi i k t / T) in the problem's axes."""
+        check_series(coefficients, *self.series.shape[1:])
         turned = product(coefficients.reshape(-1, coefficients.shape[2]), self.symmetry.frame)
         other = turned.reshape(coefficients.shape) * (self.symmetry.roots / 2)[:, None]
         other[0] = other[0] + other[0].conj()
@@ -151,6 +156,11 @@ class Loop:
             for pair in self.pairs
         }
         return self.stiffness(bounds) / (self.nu * self.nu)
+
+    def keeps_apart(self, radius: arb) -> bool:
+        """Whether no two bodies can meet, in an equivariant loop within `radius` of the centre (P26)."""
+        moved = self.peak(self.symmetry.shifts) * radius
+        return all(pair.stays_beyond(self.spread(bodies) * moved) for bodies, pair in self.pairs.items())
 
     def independence(self, fields: Sequence[Field]) -> arb:
         """A lower bound on the root mean square of the centre's fields, in any unit combination (P14)."""

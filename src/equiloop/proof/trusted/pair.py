@@ -12,19 +12,25 @@ from equiloop.proof.trusted.balls import (
     Balls,
     balls,
     least,
+    length,
     lengths,
     real,
     require,
     root,
     transform,
 )
+from equiloop.proof.trusted.guesses import Grid
+
+# Showing that a pair stays apart takes a few halvings for each binary digit of each near miss.
+MOST_HALVINGS = 2000
 
 
-class Grid(NamedTuple):
-    """A guess: how many points to take in the angle 2 pi t / T, and the half-width of a strip about it."""
+class Arc(NamedTuple):
+    """The real angles within `half_width` of `middle`, where the bodies are `distance` apart."""
 
-    points: int
-    strip: float
+    middle: arb
+    half_width: arb
+    distance: arb
 
 
 class Expansion(NamedTuple):
@@ -59,6 +65,7 @@ class Pair:
         self._harmonics = np.arange(1 - len(separation), len(separation))
         require(len(self._harmonics) < grid.points, "strip")
         coefficients = np.concatenate([separation[:0:-1].conj(), separation])
+        self._coefficients = coefficients
         # Those of z(angle + i strip), on the strip's upper edge.
         damping = np.array([(-arb(grid.strip) * k).exp() for k in self._harmonics.tolist()])
         self._on_edge, self._sizes = coefficients * damping[:, None], lengths(coefficients)
@@ -107,6 +114,34 @@ class Pair:
         closest = root(least(self._s)) - self._step * self._derivative(self._sizes, 1) / 2
         require(closest > 0, "collision")
         return closest
+
+    def _arc(self, middle: arb, half_width: arb) -> Arc:
+        waves = np.array([acb(0, k * middle).exp() for k in self._harmonics.tolist()])
+        return Arc(middle, half_width, length(waves @ self._coefficients))
+
+    def stays_beyond(self, margin: arb) -> bool:
+        """Whether |z| itself, without the softening, is shown to exceed `margin` at all real times (P26).
+
+        The arcs about the grid's points cover the period. One that is too wide to show it is halved.
+        """
+        speed = self._derivative(self._sizes, 1)
+
+        def in_doubt(arc: Arc) -> bool:
+            return not arc.distance - arc.half_width * speed > margin
+
+        distances = enumerate(lengths(self._z))
+        arcs = (Arc(point * self._step, self._step / 2, distance) for point, distance in distances)
+        doubtful = list(filter(in_doubt, arcs))
+        for _ in range(MOST_HALVINGS):
+            if not doubtful:
+                return True
+            arc = doubtful.pop()
+            if not arc.distance > margin:
+                return False
+            quarter = arc.half_width / 2
+            halves = [self._arc(arc.middle - quarter, quarter), self._arc(arc.middle + quarter, quarter)]
+            doubtful.extend(filter(in_doubt, halves))
+        return False
 
     def potential(self) -> Expansion:
         return expand((self._pull * self._s)[:, None], self.grid, self.suprema[0])

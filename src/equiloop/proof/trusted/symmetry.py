@@ -10,26 +10,17 @@ import numpy as np
 from flint import acb, arb
 
 from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, real, require
+from equiloop.proof.trusted.guesses import Frame, check_frame
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
 CUBE, ICOSAHEDRON = -1, -2
 # Up to this many turns, entries of members of a point group are equal or differ by over 1 / GRAIN.
 MOST_TURNS, GRAIN = 1000, 2**20
-# A problem's own matrices make a group to twelve digits.
+# The matrices of `Problem.group`, from which any typing error is gone, make a group to twelve digits.
 ROUNDING = 1e-10
 # The infinitesimal rotations about z, x and y.
 ROTATIONS = [np.roll([[0, -1, 0], [1, 0, 0], [0, 0, 0]], axis, (0, 1)) for axis in range(3)]
-
-
-class Frame(NamedTuple):
-    """A guess: the rotation from standard axes to the problem's, and a point group that then holds each rho.
-
-    `turns` is CUBE, ICOSAHEDRON, or the number of sides of a prism about the z axis.
-    """
-
-    quaternion: tuple[float, ...]
-    turns: int
 
 
 class Axes(NamedTuple):
@@ -119,6 +110,7 @@ class Symmetry:
     """In standard axes, and in the coordinates sqrt(m) x."""
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
+        check_frame(frame)
         group, dim = problem.group, problem.dim
         self.problem, self.shifts = problem, group.shifts
         self.masses = balls(problem.masses, arb) * arb(problem.G)

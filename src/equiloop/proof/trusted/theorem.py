@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 from flint import arb, ctx
 
 from equiloop.proof.trusted.balls import Balls, above, least, require
-from equiloop.proof.trusted.hessian import Count, Hessian, Tides, Vectors
+from equiloop.proof.trusted.guesses import Spectrum, check_spectrum
+from equiloop.proof.trusted.hessian import Count, Hessian, Tides
 from equiloop.proof.trusted.loop import Field
 from equiloop.proof.trusted.symmetry import Symmetry
 
 # Any precision is rigorous. Counting needs few digits, and this many bits make it fast.
 COUNTING_BITS = 64
 RADIUS_DIGITS, ACTION_DIGITS = 2, 14
-
-
-class Spectrum(NamedTuple):
-    """A guess: the top harmonic of the finite part, a gap about zero, vectors, and the fields to use."""
-
-    top: int
-    gap: float
-    vectors: Sequence[Vectors]
-    fields: Sequence[int]  # places in `symmetry_fields`
 
 
 def symmetry_fields(symmetry: Symmetry, equivariant: bool) -> list[Field]:
@@ -44,11 +33,12 @@ def action_error(gradient: arb, radius: arb, lipschitz: arb) -> arb:
 
 
 class Existence:
-    """A critical point within `radius` of the centre. Making one proves it, or raises `Unproved`."""
+    """A collision-free orbit within `radius` of the centre. Making one proves it, or raises `Unproved`."""
 
     def __init__(self, tides: Tides, guess: Spectrum) -> None:
         self._tides, self._loop = tides, (loop := tides.loop)
         fields = symmetry_fields(loop.symmetry, True)
+        check_spectrum(guess, len(fields), loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
         count = self._count(guess, True)
         require(count.nonpositive - count.negative <= len(chosen), "gap")
@@ -64,6 +54,7 @@ class Existence:
         require(self._lipschitz * self.radius < self._gap, "contraction")
         fastest = ((len(loop.series) - 1) * loop.frequency + abs(loop.omega)).max(loop.nu)
         require(width * fastest * self.radius < independence, "slice")  # (P22)
+        require(loop.keeps_apart(self.radius), "meeting")
 
         self.index = count.negative
         self._mean_action = loop.action() + arb(0, action_error(gradient, self.radius, self._lipschitz))
@@ -101,6 +92,7 @@ class Existence:
     def index_over_period(self, guess: Spectrum) -> int:
         """(P25)"""
         fields = symmetry_fields(self._loop.symmetry, False)
+        check_spectrum(guess, len(fields), self._loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
         require(arb(len(chosen)).sqrt() * self.radius < self._loop.independence(chosen), "slice")
         require(self._lipschitz * self.radius < guess.gap, "contraction")
