@@ -14,9 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import equiloop
+from equiloop.report.choosing import Choice
 from equiloop.report.terminal import Column, fitted
 
-from support import ROOT, command, refusal, run, run_json
+from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, ROOT, command, refusal, run, run_json
 
 STORE = ROOT / "results/published/survey/stable.zarr"
 
@@ -31,6 +32,11 @@ STORE = ROOT / "results/published/survey/stable.zarr"
         (["name~DIHEDRAL", "settled_period=yes"], "name.str.contains('dihedral')"),
         (["primitive!="], "primitive != ''"),
         (["gradient_norm="], "gradient_norm.isna()"),
+        (["name~dihedral or name~brake"], "name.str.contains('dihedral|brake')"),
+        (["name~dihedral,n4d2"], "name.str.contains('dihedral|n4d2')"),
+        (["bodies=4 OR multiple>1 and hits>2"], "bodies == 4 or (multiple > 1 and hits > 2)"),
+        (["bodies=4 || multiple>1", "hits>2"], "(bodies == 4 or multiple > 1) and hits > 2"),
+        (["morse_period=2 or 6"], "morse_period in (2, 6)"),
     ],
 )
 def test_a_filter_keeps_the_rows_that_pandas_does(conditions, query):
@@ -67,10 +73,116 @@ def test_sorting_limits_and_columns_work_in_every_format():
         ("action", "no condition"),
         ("name<3", "is text"),
         ("action<__import__('os')", "--where"),
+        ("name~n3 and (dim=2 or dim=3)", "no brackets"),
+        ("name~n3 and not dim=2", "Use !="),
+        ("event=fold", "equiloop follow"),
     ],
 )
 def test_a_bad_condition_is_refused(condition, words):
     assert words in refusal("table", STORE, "--where", condition)
+
+
+@pytest.mark.parametrize("written", [",".join, " or ".join, "\n".join, str, lambda x: ", ".join(x).upper()])
+def test_a_list_of_identifiers_keeps_those_orbits(written):
+    everything = equiloop.table(STORE).orbit.tolist()
+    wanted = everything[:3]
+    assert equiloop.table(STORE, where=f"orbit={written(wanted)}").orbit.tolist() == wanted
+    assert equiloop.table(STORE, where=f"orbit!={written(wanted)}").orbit.tolist() == everything[3:]
+
+
+def test_a_name_as_it_is_typed_comes_before_other_readings(tmp_path):
+    names = ["a", "A", "b", "a,b", "a or dim=2", "Moth"]
+    rows = [EIGHT_ROW.replace("eight", f'"{name}"') for name in names]
+    (tmp_path / "named.csv").write_text("\n".join([EIGHT_HEADER, *rows]))
+    equiloop.analyse(tmp_path / "named.csv", tmp_path / "named.zarr", morse=False)
+
+    def kept(condition):
+        return set(equiloop.table(tmp_path / "named.zarr", where=condition).name)
+
+    assert kept("name=A") == {"A"}
+    assert kept("name=moth") == {"Moth"}
+    assert kept("name=a,b") == {"a,b"}
+    assert kept("name='a','b'") == {"a", "b"}
+    assert kept("name='a or dim=2' or name=b") == {"a or dim=2", "b"}
+    assert "--no-morse" in refusal("table", tmp_path / "named.zarr", "--where", "morse_period=2")
+
+
+@pytest.mark.parametrize("by", ["orbit", "group", "period"])
+def test_any_cell_finds_its_row_in_either_letter_case(analysed, by):
+    whole = equiloop.table(analysed, by)
+    for name, cell in whole.iloc[0].items():
+        text = "" if pd.isna(cell) else str(cell).swapcase()
+        assert len(Choice(f"{name}={text}").rows(whole)), name
+
+
+def test_the_words_of_the_tables_by_group_and_period_may_be_listed_and_slips_are_refused(searched):
+    assert len(equiloop.table(searched, "group", where="type=cyclic,dihedral")) == 1
+    assert len(equiloop.table(searched, "period", where="method=Descent,Shooting")) == 6
+    assert "Did you mean 'shooting'" in refusal(
+        "table", searched, "--by", "period", "--where", "method=shoting"
+    )
+
+
+@pytest.mark.parametrize(
+    ("condition", "remedy"),
+    [
+        ("verdict=stable", "equiloop analyse"),
+        ("verdict!=stable", "equiloop analyse"),
+        ("floquet_max<2", "equiloop analyse"),
+        ("settled_period=yes", "equiloop analyse"),
+        ("proved=yes", "equiloop prove"),
+    ],
+)
+def test_a_column_that_was_never_filled_is_refused_with_the_command_that_fills_it(
+    searched, condition, remedy
+):
+    assert remedy in refusal("table", searched, "--where", condition)
+    with pytest.raises(equiloop.EquiloopError, match=remedy):
+        equiloop.table(searched, where=condition)
+    assert len(equiloop.table(searched, where="verdict=")) == len(equiloop.table(searched))
+
+
+def test_a_family_says_that_it_records_no_multiple(tmp_path):
+    eight = equiloop.search(equiloop.read_problem(PROBLEMS / "eight.toml"), 20)[0]
+    equiloop.follow(eight, vary="exponent", to=1.002, out=tmp_path / "family.zarr", morse=False)
+    assert "A family does not record it" in refusal(
+        "table", tmp_path / "family.zarr", "--where", "multiple=1"
+    )
+
+
+@pytest.mark.parametrize(
+    ("condition", "reason"),
+    [
+        ("name=oposite", "no row has the name 'oposite'"),
+        ("name~eight", "no row has 'eight' in its name"),
+        ("action=9.8022", "give a range"),
+        ("action<1", "runs from 9.802"),
+        ("bodies=4", "holds 3"),
+        ("moved<1", "empty in every row"),
+        ("action<10, action>10", "no row meets them together"),
+    ],
+)
+def test_an_empty_table_comes_with_its_reason(searched, condition, reason):
+    done = run("table", searched, "--where", condition, "--format", "json")
+    assert (done.out.split(), reason in done.err) == (["[", "]"], True)
+    with pytest.warns(UserWarning, match=reason):
+        assert equiloop.table(searched, where=condition).empty
+
+
+def test_a_slip_that_leaves_some_rows_is_named_too(searched):
+    first, second = equiloop.table(searched).orbit[:2]
+    assert f"Did you mean '{second}'" in run("table", searched, "--where", f"orbit={first},{second}x").err
+    assert "no row has the name" in run("table", searched, "--where", "name!=oposite").err
+    assert "equiloop analyse" in run("table", searched, "--sort", "floquet_max").err
+    assert "analyse" in run("table", searched, "--by", "group", "--where", "stable>0").err
+    assert not run("table", searched, "--where", f"orbit={first} or bodies=4").err
+
+
+def test_orbits_that_lack_the_analysis_of_the_others_are_counted(analysed):
+    whole = equiloop.table(analysed)
+    whole.loc[0, "verdict"] = ""
+    with pytest.warns(UserWarning, match=f"empty for 1 of the {len(whole)} orbits"):
+        Choice("verdict=stable,unstable").rows(whole)
 
 
 def on_terminal(width, *words):

@@ -1,38 +1,34 @@
-"""Which rows and columns of a table a user asks for, and in what order. Conditions are parsed, never run."""
+"""Which rows and columns of a table a user asks for, and in what order."""
 
 from __future__ import annotations
 
-import operator
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
-from equiloop.errors import EquiloopError, located, quoted, require_choice
+from equiloop.errors import InputWarning, located
 from equiloop.limits import MAX_STARTS, require_within
-from equiloop.symmetry.values import number
+from equiloop.report import unmatched
+from equiloop.report.conditions import Condition, Match, alternatives, is_empty, place_of
 
-_SIGN = r"<=|>=|==|!=|=|<|>|~"
-_CONDITION = re.compile(rf"\s*(\w+)\s*({_SIGN})(.*)", re.DOTALL)
-_AND = re.compile(rf"(?:\sand\s|[,&])(?=\s*\w+\s*(?:{_SIGN}))", re.IGNORECASE)
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_FLAGS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
-# A slip in one of these would otherwise give an empty table, which looks like an answer.
-_WORDS = {
-    "verdict": ("stable", "unstable", "undecided"),
-    "status": ("converged", "not periodic", "collided", "invalid", "complete", "incomplete", "failed"),
-    "event": ("fold", "branch point", "period doubling", "krein collision", "end"),
-}
 # Keys of the JSON table that are no columns.
 ARRAYS = ("multipliers", "multiplier_errors")
 Words = str | Sequence[str]
 
 
+def _texts(given: Words) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given
+
+
 def _names(given: Words) -> list[str]:
-    texts = [given] if isinstance(given, str) else given
-    return [word.lower() for text in texts for word in re.split(r"[\s,]+", text) if word]
+    return [word.lower() for text in _texts(given) for word in re.split(r"[\s,]+", text) if word]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 @dataclass(frozen=True)
@@ -45,17 +41,10 @@ class Choice:
     limit: int | None = None
 
     def rows(self, frame: pd.DataFrame) -> pd.DataFrame:
-        for text in [self.where] if isinstance(self.where, str) else self.where:
-            for condition in _AND.split(text):
-                with located(f"--where {quoted(condition.strip())}"):
-                    frame = frame[_holds(frame, condition).fillna(False).astype(bool)]
+        if texts := _texts(self.where):
+            frame = _filtered(frame, texts)
         if keys := _names(self.sort):
-            names, rising = [key.removeprefix("-") for key in keys], [key[0] != "-" for key in keys]
-            for name in names:
-                require_choice("column", name, list(frame))
-            frame = frame.sort_values(
-                names, ascending=rising, kind="stable", key=lambda cells: cells.mask(_empty(cells))
-            )
+            frame = _sorted(frame, keys)
         if self.limit is not None:
             require_within("--limit", self.limit, 0, MAX_STARTS)
         return frame.iloc[: self.limit]
@@ -64,44 +53,63 @@ class Choice:
         """The columns that were asked for, if any; `all` stands for every one."""
         names = [each for name in _names(self.columns) for each in (known if name == "all" else [name])]
         for name in names:
-            require_choice("column", name, known)
+            unmatched.require_column(name, list(known))
         return list(dict.fromkeys(names))
 
 
-def _empty(cells: pd.Series) -> pd.Series:
-    return cells.isna() | (False if pd.api.types.is_numeric_dtype(cells) else cells.fillna("") == "")
+def _sorted(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    names = [key.removeprefix("-") for key in keys]
+    rising = [not key.startswith("-") for key in keys]
+    for name in names:
+        unmatched.require_column(name, list(frame))
+        if unmatched.is_unfilled(name, frame):
+            _warn(f"--sort {name}: among the rows chosen, {unmatched.why_unfilled(name)}")
+    return frame.sort_values(names, ascending=rising, kind="stable", key=lambda x: x.mask(is_empty(x)))
 
 
-def _holds(frame: pd.DataFrame, condition: str) -> pd.Series:
-    """An empty cell passes no test but `COLUMN=`, and `!=` with a value."""
-    if not (parts := _CONDITION.fullmatch(condition)):
-        raise EquiloopError(
-            "this is no condition. Write one like verdict=stable or 'action<20', with the quotes."
+def _filtered(frame: pd.DataFrame, texts: Sequence[str]) -> pd.DataFrame:
+    """Each condition is tried on the whole table, so that what is said of it is true of the store."""
+    matches: dict[Condition, Match] = {}
+    kept = pd.Series(True, frame.index)
+    for text in texts:
+        meets_any = pd.Series(False, frame.index)
+        for alternative in alternatives(text):
+            tried = dict(_tried(frame, typed) for typed in alternative)
+            meets_any |= pd.concat([match.rows for match in tried.values()], axis=1).all(axis=1)
+            matches |= tried
+        kept &= meets_any
+    for remark in _remarks(frame, matches, nothing_kept=not kept.any()):
+        _warn(remark)
+    return frame[kept]
+
+
+def _tried(frame: pd.DataFrame, typed: str) -> tuple[Condition, Match]:
+    with located(place_of(typed)):
+        condition = Condition.of(typed)
+        unmatched.require_column(condition.column, list(frame))
+        match = condition.match(frame[condition.column])
+        if not condition.tests_emptiness:
+            unmatched.require_filled(condition.column, frame)
+    return condition, match
+
+
+def _remarks(frame: pd.DataFrame, matches: dict[Condition, Match], nothing_kept: bool) -> list[str]:
+    """Whatever may make the rows kept differ from those that the user meant."""
+    if frame.empty:
+        return ["--where: the table has no rows to choose from."]
+    remarks = []
+    for condition, match in matches.items():
+        causes = []
+        if match.unknown:
+            causes.append(unmatched.why_unknown(condition, match.unknown, frame[condition.column]))
+        elif nothing_kept and not match.rows.any():
+            causes.append(unmatched.why_none(condition, frame))
+        if not condition.tests_emptiness:
+            causes.append(unmatched.untested(condition.column, frame))
+        remarks += [f"{condition.place}: {cause}" for cause in causes if cause]
+    if nothing_kept and all(match.rows.any() for match in matches.values()):
+        remarks.append(
+            "--where: each condition holds for some rows, but no row meets them together. "
+            "To allow either of two, join them with 'or'."
         )
-    name, sign, text = parts[1].lower(), parts[2], parts[3].strip()
-    require_choice("column", name, list(frame))
-    cells = frame[name]
-    text = text[1:-1] if len(text) > 1 and text[0] == text[-1] in "'\"" else text
-    if sign == "~":
-        return cells.astype("string").str.casefold().str.contains(text.casefold(), regex=False)
-    if sign in _ORDERS:
-        if not pd.api.types.is_numeric_dtype(cells):
-            raise EquiloopError(f"{name} is text, which has no size. Use =, != or ~.")
-        return _ORDERS[sign](cells, number(text, name))
-    equal = cells.isin(_values(cells, name, text)) if text else _empty(cells)
-    return ~equal if sign == "!=" else equal
-
-
-def _values(cells: pd.Series, name: str, text: str) -> list[Any]:
-    """Numbers and fixed words may be listed, with commas between."""
-    words = [word.strip().lower() for word in text.split(",")]
-    if pd.api.types.is_bool_dtype(cells):
-        require_choice(f"value of {name}", text.lower(), _FLAGS)
-        return [_FLAGS[text.lower()]]
-    if pd.api.types.is_numeric_dtype(cells):
-        return [number(word, name) for word in words]
-    if name not in _WORDS:
-        return [text]
-    for word in words:
-        require_choice(name, word, _WORDS[name])
-    return words
+    return remarks
