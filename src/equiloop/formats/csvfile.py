@@ -5,8 +5,11 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from equiloop.errors import EquiloopError, quoted
+from equiloop.formats.files import read_filled_text
+from equiloop.formats.workbooks import refuse_workbook
 
 _COMMENT = ("#", "%", "!", "//")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
@@ -65,6 +68,11 @@ def rounding(numerals: Sequence[str], usual: int) -> float:
 def column_name(cell: str) -> str:
     """Lower case, without a unit in brackets, spaces or underscores."""
     return re.sub(r"[\s_\u200b]|\[[^\]]*\]|\((?![0-9]+\))[^)]*\)|[()]", "", cell.lower())
+
+
+def read_csv_text(path: Path, limit: int) -> str:
+    refuse_workbook(path)
+    return read_filled_text(path, limit)
 
 
 def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[CsvRow]] | None:

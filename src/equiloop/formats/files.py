@@ -45,9 +45,20 @@ def read_text(path: PathLike, limit: int) -> str:
     text = _decoded(data, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise EquiloopError("the file is not text. Save it as plain text, in UTF-8.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise EquiloopError(
+            f"the file is not text: line {line} has a zero byte. Save it as plain text, in UTF-8."
+        )
     # The fences that come along with text copied from a web page or a chat.
     return re.sub(r"^```\w*$", "", text, flags=re.MULTILINE) if "```" in text else text
+
+
+def read_filled_text(path: PathLike, limit: int) -> str:
+    """`read_text`, for a file that means nothing when it is empty."""
+    text = read_text(path, limit)
+    if not text.strip():
+        raise EquiloopError("the file is empty. Check that whatever wrote it has finished, or save it again.")
+    return text
 
 
 def _decoded(data: bytes, path: PathLike) -> str:

@@ -11,8 +11,8 @@ from pathlib import Path
 from equiloop.errors import CollisionError, EquiloopError, InputWarning, NotPeriodicError, listed, located
 from equiloop.formats import symorb
 from equiloop.formats.candidate import Candidate
-from equiloop.formats.csvfile import CsvRow, column_name, read_table
-from equiloop.formats.files import PathLike, read_text
+from equiloop.formats.csvfile import CsvRow, column_name, read_csv_text, read_table
+from equiloop.formats.files import PathLike
 from equiloop.formats.orbit_table import LARGEST_VALUE, Layout
 from equiloop.formats.tomlfile import read_toml
 from equiloop.limits import MAX_CSV_BYTES
@@ -50,16 +50,7 @@ def read_candidates(
                     "a SymOrb.jl result has its own masses, period and potential. Drop those options."
                 )
             return [_symorb_result(path)]
-        text = read_text(path, MAX_CSV_BYTES)
-        table = read_table(text, _is_header)
-        if _has_one_body(text, table):
-            raise EquiloopError(ONE_BODY)
-        if table is None:
-            raise EquiloopError(
-                "no header was found. Samples need the columns t,x1,y1,x2,... and states "
-                "name,m1,...,x1,y1,...,vx1,vy1,...,period."
-            )
-        header, rows = table
+        header, rows = _table(Path(path))
         layout = Layout(list(map(column_name, header)), masses, period, physics)
         if not rows:
             raise EquiloopError("there are no rows under the header. Add the orbit's data.")
@@ -70,6 +61,19 @@ def read_candidates(
         if layout.sampled:
             return [layout.samples(Path(path).stem, rows)]
         return [layout.state(row, number) for number, row in enumerate(rows, 1)]
+
+
+def _table(path: Path) -> tuple[list[str], list[CsvRow]]:
+    text = read_csv_text(path, MAX_CSV_BYTES)
+    table = read_table(text, _is_header)
+    if _has_one_body(text, table):
+        raise EquiloopError(ONE_BODY)
+    if table is None:
+        raise EquiloopError(
+            "no header was found. Samples need the columns t,x1,y1,x2,... and states "
+            "name,m1,...,x1,y1,...,vx1,vy1,...,period."
+        )
+    return table
 
 
 def _is_header(columns: list[str]) -> bool:

@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.files import PathLike, read_text
+from equiloop.formats.files import PathLike, read_filled_text
 from equiloop.limits import MAX_TOML_BYTES
 
 _WORD_PROCESSOR = str.maketrans(
@@ -14,7 +14,7 @@ _WORD_PROCESSOR = str.maketrans(
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text = read_text(path, MAX_TOML_BYTES)
+    text = read_filled_text(path, MAX_TOML_BYTES)
     # The parser's cost is quadratic in the depth of a dotted key.
     if any(part.count(".") > 100 for part in re.split(r"[,\n]", text)):
         raise EquiloopError("a key is nested deeper than the limit of 100. Use the keys of a problem file.")
