@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 
@@ -22,6 +23,16 @@ LOWEST = 6
 CONFIRMATION = 1.7
 
 
+class Doubt(Enum):
+    """Why an index is not settled."""
+
+    UNCONFIRMED = auto()  # a coarser level has other eigenvalues next to the band
+    ROUNDING = auto()  # the band cannot be made wide enough to hold the noise
+    TRIVIAL_MISSING = auto()  # the band lacks an eigenvalue that symmetry makes zero
+    WIDE_BAND = auto()  # a degenerate family may explain the others in the band, but it is too wide to tell
+    SMALL_EIGENVALUE = auto()  # the band holds others, whose signs no method found
+
+
 @dataclass(frozen=True)
 class Inertia:
     """The spectrum on one space of loops, in the mass-weighted L2 norm.
@@ -37,6 +48,7 @@ class Inertia:
     settled: bool
     band: float
     lowest: tuple[float, ...]
+    doubt: Doubt | None = field(default=None, repr=False)  # for the package's own use
 
 
 @dataclass(frozen=True)
@@ -57,12 +69,15 @@ def inertia_of(fine: Spectrum, coarse: Spectrum, zero: NearZero, least_band: flo
     index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
     extra = beyond - index - zero.trivial  # in the band, but not zero by symmetry
     small: FloatArray = np.zeros(0)
-    settled = confirmed and band >= zero.noise and extra >= 0
-    if settled and extra and not (zero.degenerate and band <= NARROW_BAND * zero.scale):
+    doubt = _doubt_in_band(confirmed, band >= zero.noise, extra)
+    all_null = zero.degenerate and band <= NARROW_BAND * zero.scale
+    if doubt is None and extra and not all_null:
         found = zero.resolve(extra)
-        settled = found is not None and bool(np.abs(found).max() < 2 * band)
-        small = found if found is not None and settled else small
-    if not settled:
+        if found is not None and np.abs(found).max() < 2 * band:
+            small = found
+        else:
+            doubt = Doubt.WIDE_BAND if zero.degenerate else Doubt.SMALL_EIGENVALUE
+    if doubt is not None:
         # Report the discretisation's own counts, with only the trivial eigenvalues as null.
         band = _tightest(fine, zero.trivial, min(band, max(10 * NARROW_BAND * zero.scale, zero.noise)), band)
         index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
@@ -77,7 +92,18 @@ def inertia_of(fine: Spectrum, coarse: Spectrum, zero: NearZero, least_band: flo
     lowest = tuple(float(f"{values[rank]:.3g}") for rank in ranks)
     least, nearest = (float(f"{values[rank]:.6g}") for rank in (0, max(index - 1, 0)))
     band = float(np.abs(small).min(initial=2 * band) / 2)
-    return Inertia(index, len(inside) - len(small), least, nearest if index else None, settled, band, lowest)
+    nullity = len(inside) - len(small)
+    return Inertia(index, nullity, least, nearest if index else None, doubt is None, band, lowest, doubt)
+
+
+def _doubt_in_band(confirmed: bool, holds_noise: bool, extra: int) -> Doubt | None:
+    if not holds_noise:
+        return Doubt.ROUNDING
+    if not confirmed:
+        return Doubt.UNCONFIRMED
+    if extra < 0:
+        return Doubt.TRIVIAL_MISSING
+    return None
 
 
 def _band(fine: Spectrum, coarse: Spectrum, zero: NearZero, least: float) -> tuple[float, bool]:
