@@ -45,6 +45,14 @@ def integer(text: str) -> int:
     return value
 
 
+def _samples(text: str) -> int | str:
+    if text.lower() == "adaptive":
+        return text
+    if (count := whole_or_none(text)) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor 'adaptive'")
+    return count
+
+
 def numbers(text: str) -> tuple[float, ...]:
     return tuple(map(number, text.split(",")))
 
@@ -255,7 +263,8 @@ def _table(parser: Any) -> None:
         (
             "--where",
             "CONDITION",
-            "keep the rows where it holds, such as verdict=stable, 'action<20' or name~eight",
+            "keep the rows where it holds, such as verdict=stable, 'action<20' or name~eight; "
+            "bodies=3,4 allows either value, and 'and' and 'or' join conditions",
         ),
         ("--sort", "A,B", "sort by these columns; a minus in front means highest first"),
         ("--columns", "A,B", "print just these columns, or all"),
@@ -302,7 +311,11 @@ def _export(parser: Any) -> None:
     )
     _output(parser, "FILE", "the file to write")
     parser.add_argument(
-        "--samples", type=integer, metavar="N", help="how many samples (default: enough to resolve the orbit)"
+        "--samples",
+        type=_samples,
+        metavar="N|adaptive",
+        help="how many evenly spaced samples (default: enough for an orbit without close encounters); "
+        "or adaptive, for times that crowd into the encounters",
     )
     parser.add_argument("--y", metavar="COLUMN", help="what a family's diagram shows against the parameter")
 
