@@ -20,7 +20,8 @@ FINDINGS = (
     *(f"{name}_{space}" for space in ("domain", "period") for name in ("morse", "nullity", "settled")),
 )
 SIGNATURE = [f"signature_{k}" for k in range(SIGNATURE_LENGTH)]
-RAGGED = ("path", "multipliers", "lowest_domain", "lowest_period", "certificate")
+ANALYSIS_ARRAYS = ("multipliers", "lowest_domain", "lowest_period")
+RAGGED = ("path", *ANALYSIS_ARRAYS, "certificate")
 COLUMNS: dict[str, tuple[Any, Any]] = {
     **StoredRow.kinds(),
     **dict.fromkeys(SIGNATURE, REAL),

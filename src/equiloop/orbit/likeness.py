@@ -27,6 +27,9 @@ SAME = 1e-5
 NEAR = 2e-3
 # Masses, exponents and softening lengths that agree this well, relatively, are one: seven typed digits.
 SAME_PHYSICS = 1e-6
+# How well, relatively, the periods of two copies must fit. The action is stationary, so they fit far better;
+# the allowance is for masses and angles that were typed with seven digits.
+PERIOD_FITS = 3e-6
 # Of an orbit that is known only by a state.
 MOST_REPEATS = 100
 _POINTS = 1500
@@ -53,6 +56,11 @@ class Units(NamedTuple):
 def system_traits(masses: Sequence[float], exponent: float, softening: float) -> FloatArray:
     """Alike for the same masses, in any order and unit, and the same kind of potential."""
     return np.array([*np.sort(masses) / sum(masses), exponent, softening > 0])
+
+
+def are_one_system(first: Problem, second: Problem) -> bool:
+    ours, theirs = (system_traits(each.masses, each.exponent, each.softening) for each in (first, second))
+    return len(ours) == len(theirs) and bool(np.allclose(ours, theirs, rtol=SAME_PHYSICS, atol=0))
 
 
 class Shape:
@@ -82,8 +90,13 @@ class Shape:
         return self.orbit.trajectory.outline(_POINTS)[0] * self.period
 
     @cached_property
+    def distances(self) -> FloatArray:
+        """At the `times`."""
+        return self.at(self.times)[0]
+
+    @cached_property
     def sorted_distances(self) -> FloatArray:
-        return np.sort(self.at(self.times)[0], axis=1)
+        return np.sort(self.distances, axis=1)
 
     @cached_property
     def _generic(self) -> tuple[FloatArray, FloatArray]:
@@ -139,6 +152,11 @@ class Glimpse(Shape):
         return np.arange(1, MOST_REPEATS + 1)
 
 
+def are_one(first: Shape, second: Shape, multiple: float) -> bool:
+    """The one test of whether two orbits of one system are the same. See `distance` for the `multiple`."""
+    return distance(first, second, multiple) <= SAME
+
+
 def distance(first: Shape, second: Shape, multiple: float) -> float:
     """The largest gap between their distances, relative to their size; infinite unless they come `NEAR`.
 
@@ -150,7 +168,7 @@ def distance(first: Shape, second: Shape, multiple: float) -> float:
         return distance(second, first, 1 / multiple)
     pace, offsets = multiple * second.period / first.period, first.times - first.landmark
     probes = _GENERIC[:8] * first.span
-    seen, probed = first.at(first.times)[0], first.at(first.landmark + probes)[0]
+    seen, probed = first.distances, first.at(first.landmark + probes)[0]
     best = np.inf
     for phase in _phases(first, second):
         for sense in (pace, -pace):

@@ -26,6 +26,8 @@ ROUGH_TOLERANCES = np.array([5e-9, 5e-4, 5e-4, 5e-4, 5e-4])
 STILL = 1e-11
 # A body this much lighter than the heaviest moves the numbers by only a hundred tolerances.
 LIGHT = 1e-3
+# The last number of the signature that all of a central configuration's Kepler ellipses share.
+KEPLER_ELLIPSES = float(np.log(2.0))
 
 
 class Averages(NamedTuple):
@@ -67,13 +69,8 @@ def signature(problem: Problem, period: float, mean_lagrangian: float, mean: Ave
     return np.log([action, size / mass ** (2 + alpha), shape2, quartic, pulsation])
 
 
-def is_telling(problem: Problem, numbers: FloatArray) -> bool:
-    """False where distinct orbits share these numbers: on Kepler ellipses, or with a very light body."""
-    return bool(min(problem.masses) > LIGHT * max(problem.masses) and numbers[4] != np.log(2.0))
-
-
 def system_key(problem: Problem) -> str:
-    """Equal for two problems just when they can hold the same orbit."""
+    """Equal for two problems whose orbits have comparable signatures."""
     total = sum(problem.masses)
     shares = [f"{mass / total:.12e}" for mass in sorted(problem.masses)]
     # Softening fixes a scale, and a rotating frame makes the period mean something else.

@@ -19,6 +19,7 @@ from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability.linearisation import Linearisation
+from equiloop.survey.claims import claiming
 from equiloop.survey.naming import digest
 from equiloop.survey.remarks import Remarks
 from equiloop.survey.reuse import is_outdated
@@ -82,8 +83,7 @@ def _analysed(
         return record
     remarks = Remarks.of(orbit.message)
     record |= Record(StoredRow(message=remarks.closing))
-    family = source.store and source.store.family
-    critical = bool(family and cells["place"] in family["critical"])
+    critical = source.is_critical(cells["place"])
     record = with_stability(
         record, orbit, lru_cache(lambda: Linearisation(orbit.trajectory.mesh())), options, critical, tell
     )
@@ -109,12 +109,14 @@ def analyse_to_store(
 ) -> None:
     """Every rank calls this. The last arguments are those of `work_to_store`."""
     world = world or World()
-    source = options.shared_source(path, world)
     salt = digest(ANALYSIS_VERSION, asdict(options))
-    request = digest("analyse", source.identity, salt)
-    task = Task(partial(_analysed, source, options), salt, request, ANALYSIS, {"analysis": asdict(options)})
-    outdated = world.on_root(lambda: _holds_outdated(out))
-    worked = work_to_store(source, task, out, force, world, shown, cache, resumable, force and outdated)
+    with claiming(out, world, [path]) as claim:
+        source = options.shared_source(path, world)
+        request = digest("analyse", source.identity, salt)
+        notes = {"analysis": asdict(options)}
+        task = Task(partial(_analysed, source, options), salt, request, ANALYSIS, notes)
+        outdated = world.on_root(lambda: _holds_outdated(out))
+        worked = work_to_store(source, task, claim, force, world, shown, cache, resumable, force and outdated)
     if outdated and not worked:
         message = f"{out} is from an earlier version, which got some orbits wrong. Add --force."
         warnings.warn(message, InputWarning, stacklevel=1)

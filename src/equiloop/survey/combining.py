@@ -16,6 +16,7 @@ from typing import Any
 from equiloop.errors import EquiloopError, InputWarning
 from equiloop.formats.files import PathLike
 from equiloop.formats.store import Batch, Store
+from equiloop.survey.claims import Claim, claiming
 from equiloop.survey.merging import analysis_notes, merge_parts, settings_of
 from equiloop.survey.naming import digest
 from equiloop.survey.parts import Part
@@ -145,8 +146,13 @@ def merge_to_store(
 ) -> None:
     """Every rank calls this. They share any starts that must be run again, and rank 0 does the rest."""
     world = world or World()
+    with claiming(out, world, paths) as claim:
+        _merge(paths, claim, force, world, shown)
+
+
+def _merge(paths: Sequence[Path], claim: Claim, force: bool, world: World, shown: bool) -> None:
     request, parts, again, notes = world.on_root(lambda: _checked(paths))
-    with workspace(out, request, force, world) as journal:
+    with workspace(claim, request, force, world) as journal:
         if journal is None:
             return
         for number, each in enumerate(again):
@@ -159,7 +165,7 @@ def merge_to_store(
                 )
             strategy = strategy_described(each.problem, each.settings)
             search_to_store(strategy, Budget(each.starts), parts[-1].path, True, world, shown)
-        world.on_root(lambda: merge_parts(parts, out, journal.folder, request=request, **notes))
+        world.on_root(lambda: merge_parts(parts, claim.out, journal.folder, request=request, **notes))
 
 
 def merge(stores: Sequence[PathLike], out: PathLike, *, force: bool = False) -> None:

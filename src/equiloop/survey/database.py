@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError
@@ -23,13 +24,13 @@ class Database:
     def __init__(self, connection: Any) -> None:
         self._connection = connection
 
-    def _has(self, table: str) -> bool:
+    def has(self, table: str) -> bool:
         return (table,) in self.run("SELECT table_name FROM duckdb_tables()")
 
     def add(self, table: str, rows: pd.DataFrame, schema: str | None = None) -> None:
         """The first rows make the table. Give a `schema` unless their columns show their types."""
         self._connection.register("new_rows", rows)
-        if not self._has(table):
+        if not self.has(table):
             shape = f"({schema})" if schema else "AS SELECT * FROM new_rows LIMIT 0"
             self._connection.execute(f"CREATE TABLE {table} {shape}")
         self._connection.execute(f"INSERT INTO {table} SELECT * FROM new_rows")
@@ -40,12 +41,27 @@ class Database:
 
     def blocks(self, query: str, table: str | None = None) -> Iterator[pd.DataFrame]:
         """The result, in blocks; none if `table` was never made. Other statements may run in between."""
-        if table and not self._has(table):
+        if table and not self.has(table):
             return
         with self._connection.cursor() as cursor:
             cursor.execute(query)
             while len(block := cursor.fetch_df_chunk(BLOCK_VECTORS)):
                 yield block
+
+
+def in_whole_runs(
+    blocks: Iterator[pd.DataFrame], apart: Callable[[pd.DataFrame], Any]
+) -> Iterator[pd.DataFrame]:
+    """The same rows, in blocks that end only after a row that is `apart` from the next."""
+    rest = None
+    for block in blocks:
+        block = pd.concat([rest, block], ignore_index=True)
+        cut = int(np.flatnonzero(apart(block)).max(initial=-1)) + 1
+        rest = block.iloc[cut:]
+        if cut:
+            yield block.iloc[:cut]
+    if rest is not None:
+        yield rest
 
 
 def _duckdb_can_spell(path: str) -> bool:

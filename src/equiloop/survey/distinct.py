@@ -8,6 +8,21 @@ from equiloop.formats.columns import SIGNATURE
 from equiloop.orbit.signature import TOLERANCES, system_key
 from equiloop.symmetry.problem import Problem
 
+_LOWEST_FIRST, _HIGHEST_FIRST = True, False
+# Which of an orbit's rows stands for it: the one with the fullest proof, then with the fullest analysis, and
+# then one whose proof was at least tried; one by descent before one by shooting; the one of the plainest
+# problem; and the one from the earliest start. The last two only break ties.
+PREFERENCE = {
+    "proof": _HIGHEST_FIRST,
+    "analysed": _HIGHEST_FIRST,
+    "proved": _HIGHEST_FIRST,
+    "shooting": _LOWEST_FIRST,
+    "problem": _LOWEST_FIRST,
+    "start": _LOWEST_FIRST,
+    "search": _LOWEST_FIRST,
+    "serial": _LOWEST_FIRST,
+}
+
 
 def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
     """For each row, the first row of its system that has its signature."""
@@ -28,30 +43,48 @@ def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
 
 
 def system_numbers(problems: list[Problem]) -> IntArray:
-    """Equal for two problems just when they can hold the same orbit."""
+    """Equal for two problems whose orbits have comparable signatures."""
     return pd.factorize(np.array([system_key(each) for each in problems], dtype=object))[0]
 
 
 def distinct(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One row per orbit, lowest action first, and the sightings of each row by each problem.
+    """A search's orbits and their sightings, as `one_row_each` gives them, with the column `primitive`."""
+    table, sightings = one_row_each(labelled(found))
+    primitives = table[table.multiple == 1].set_index("label").orbit
+    names = table.primitive_label.map(primitives).where(table.multiple > 1).astype(object)
+    return table.assign(primitive=names.where(names.notna(), "")), sightings
 
-    Only rows with the same `system` can be one orbit. An orbit is represented by the row whose analysis has
-    the least `lack`; then by its first sighting in the problem that comes first, and by `shooting` only if no
-    descent found it. So the result does not depend on the order of `found`.
+
+def in_order_of_preference(found: pd.DataFrame) -> pd.DataFrame:
+    """By as much of the `PREFERENCE` as `found` has columns for."""
+    names = [name for name in PREFERENCE if name in found]
+    return found.sort_values(names, ascending=[PREFERENCE[name] for name in names], ignore_index=True)
+
+
+def labelled(found: pd.DataFrame, first_label: int = 0) -> pd.DataFrame:
+    """In order of preference, with a `label` that is equal for rows of one `system`, signature and multiple.
+
+    `primitive_label` is the label of the same orbit run through once, whether or not some row has it.
+    """
+    found = in_order_of_preference(found)
+    leader = leaders(found.system.to_numpy(), found[SIGNATURE].to_numpy())
+    as_found = pd.DataFrame({"leader": leader, "multiple": found.multiple})
+    both = pd.concat([as_found, as_found.assign(multiple=1)])
+    labels = first_label + both.groupby(["leader", "multiple"]).ngroup().to_numpy()
+    return found.assign(label=labels[: len(found)], primitive_label=labels[len(found) :])
+
+
+def one_row_each(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The first row with each `label`, lowest action first, and the sightings of each by each problem.
+
     The hits are those of the problem `seen_by`, or of none if that is -1; by default, of the row's own.
     """
-    defaults = {"lack": 0, "seen_by": found.problem, "seen_shooting": found.shooting}
+    defaults = {"seen_by": found.problem, "seen_shooting": found.shooting}
     found = found.assign(**{name: cells for name, cells in defaults.items() if name not in found})
-    order = np.lexsort((found.start, found.problem, found.shooting, found.lack))
-    multiple = found.multiple.to_numpy()[order]
-    primitives = leaders(found.system.to_numpy()[order], found[SIGNATURE].to_numpy()[order])
-    _, firsts, labels = np.unique(
-        primitives * (multiple.max(initial=0) + 1) + multiple, return_index=True, return_inverse=True
-    )
-    ranking = np.lexsort((firsts, found.action.to_numpy()[order[firsts]]))
-    firsts, rows = firsts[ranking], np.argsort(ranking)[labels]
+    table = found.drop_duplicates("label").sort_values("action", kind="stable", ignore_index=True)
+    rows = pd.Index(table.label).get_indexer(found.label)
 
-    seen = found[["seen_by", "seen_shooting", "hits", "walk_first", "walk_last"]].iloc[order].assign(row=rows)
+    seen = found[["seen_by", "seen_shooting", "hits", "walk_first", "walk_last"]].assign(row=rows)
     seen = seen[seen.seen_by >= 0].rename(columns={"seen_by": "problem", "seen_shooting": "shooting"})
     seen = seen.groupby(["row", "problem", "shooting"], as_index=False).agg(
         {"hits": "sum", "walk_first": "min", "walk_last": "max"}
@@ -63,7 +96,6 @@ def distinct(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     ].sum()
     sightings["walks"] = np.minimum(sightings.descent_walks + sightings.shooting_walks, 2)
 
-    table = found.iloc[order[firsts]].reset_index(drop=True)
     # The walks are those of the row's own search.
     own = seen[
         (seen.problem == table.problem.to_numpy()[seen.row])
@@ -78,8 +110,4 @@ def distinct(found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     }
     for name, column in cells.items():
         table[name] = column.reindex(table.index, fill_value=-1)
-    once = multiple[firsts] == 1
-    names = np.full(len(found), "", dtype=object)
-    names[primitives[firsts[once]]] = table.orbit.to_numpy()[once]
-    table["primitive"] = np.where(once, "", names[primitives[firsts]])
     return table, sightings

@@ -22,6 +22,7 @@ from equiloop.formats.store import FamilyNotes, Store, writing
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability.floquet import in_space
 from equiloop.survey.analysis import Options
+from equiloop.survey.claims import claiming
 from equiloop.survey.naming import digest
 from equiloop.survey.progress import progress
 from equiloop.survey.rowwise import save, stored_cells
@@ -62,7 +63,7 @@ def follow_to_store(
     with located(place), np.errstate(all="ignore"):
         family = Family(orbit, request)
     force = force or is_unfinished(out, name)
-    with workspace(out, name, force, World()) as journal:
+    with claiming(out, World()) as claim, workspace(claim, name, force, World()) as journal:
         if journal is None:
             return
         table = _Table(journal, name[:8], options)

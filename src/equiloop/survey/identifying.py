@@ -16,7 +16,18 @@ from equiloop.errors import CollisionError, EquiloopError
 from equiloop.formats.candidate import Candidate
 from equiloop.formats.inputs import status_of
 from equiloop.formats.store import Store
-from equiloop.orbit.likeness import NEAR, SAME, SAME_PHYSICS, Glimpse, Shape, Units, distance, system_traits
+from equiloop.orbit.likeness import (
+    NEAR,
+    PERIOD_FITS,
+    SAME,
+    SAME_PHYSICS,
+    Glimpse,
+    Shape,
+    Units,
+    are_one,
+    distance,
+    system_traits,
+)
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.readings import is_lost
 from equiloop.survey.progress import progress
@@ -24,9 +35,6 @@ from equiloop.survey.sources import OF_ORBIT, Source, each_row
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 
-# How well, relatively, a row's period must fit. The action is stationary, so copies of one orbit fit far
-# better; the allowance is for masses and angles that were typed with seven digits.
-PERIOD_FITS = 3e-6
 # A state that cannot be closed is a stored orbit's if it lies this near it, and its period fits as well.
 ON_ORBIT = 1e-8
 _LOST = (
@@ -128,7 +136,7 @@ class Finder:
         if not found:
             return None
         (gap, cells, multiple, shape), *others = found
-        if any(distance(other, shape, multiple / times) > SAME for _, _, times, other in others):
+        if not all(are_one(other, shape, multiple / times) for _, _, times, other in others):
             return None
         remark = (
             f"the row does not close to {cells['orbit']}, but has its state and its period to {ON_ORBIT:.0e}."

@@ -14,6 +14,7 @@ from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_from
 from equiloop.formats.store import Store, packing, partial_folder
 from equiloop.survey.batches import Job, Piece
+from equiloop.survey.claims import claiming
 from equiloop.survey.searching import Budget, request_for
 from equiloop.survey.strategies import Strategy, strategy_described
 from equiloop.survey.tally import SavedTally, copy_tally, saved_tallies, tally_store
@@ -30,7 +31,7 @@ def run_job(job: Job, world: World) -> None:
     """Every rank calls this. A search that fails stops no other, and the store then holds the others."""
     pieces = job.pieces()
     searches = [Search(partial(_strategy, piece), piece.starts) for piece in pieces]
-    with workspace(job.store, job.name, True, world, packed=True) as journal:
+    with claiming(job.store, world) as claim, workspace(claim, job.name, True, world, packed=True) as journal:
         if journal is not None:
             left = world.on_root(lambda: _walks_left(job, searches, journal))
             _search(searches, left, journal, world)

@@ -25,8 +25,14 @@ class Ledger:
         self._database, self._source, self._journal, self._salt = database, source, journal, salt
         self._empty = True
         for block in source.rows():
-            database.add("rows", block)
+            database.add("unkeyed", block)
             self._empty = False
+        # A key needs the row's path, and paths are read fastest in the order of their storage.
+        for block in database.blocks("SELECT * FROM unkeyed ORDER BY path_offset", "unkeyed"):
+            rows = list(each_row(iter([block])))
+            keys = {"key": list(map(source.key, rows)), "former_key": list(map(source.former_key, rows))}
+            database.add("rows", block.assign(**keys))
+        database.run("DROP TABLE IF EXISTS unkeyed")
 
     def count_left(self) -> int:
         """Read the journal afresh, and count the rows that it lacks."""
@@ -46,9 +52,13 @@ class Ledger:
         )
         while block := list(islice(cells, _BLOCK)):
             database.add("entries", pd.DataFrame(block))
+        database.run(
+            "INSERT INTO entries SELECT rows.key, outdated, file, entries.start "
+            "FROM entries JOIN rows ON entries.key = rows.former_key"
+        )
         database.run("CREATE OR REPLACE TABLE fallen (file VARCHAR, start BIGINT)")
         for old in database.blocks(
-            "SELECT file, start, problem FROM entries JOIN rows USING (key) WHERE outdated"
+            "SELECT file, entries.start, problem FROM entries JOIN rows USING (key) WHERE outdated"
         ):
             sound = [
                 stands(self._entry(row).header, self._source.problem(row["problem"]))
@@ -64,7 +74,10 @@ class Ledger:
 
     def entries(self) -> Iterator[tuple[int, Entry]]:
         """Each row's place and its entry, in order. An entry of today's version comes before an older one."""
-        query = "FROM rows JOIN entries USING (key) SELECT place, file, start ORDER BY place, outdated, file"
+        query = (
+            "SELECT place, file, entries.start FROM rows JOIN entries USING (key) "
+            "ORDER BY place, outdated, file"
+        )
         last = -1
         for row in each_row(self._database.blocks(query, "rows")):
             if row["place"] > last:

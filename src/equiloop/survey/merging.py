@@ -1,8 +1,17 @@
-"""Stores into one store of distinct orbits, in a fixed amount of memory."""
+"""Stores into one store of distinct orbits, in a fixed amount of memory.
+
+The steps, each of which leaves a table in the scratch database:
+
+1. `found` gets a record for each sighting of each row (`parts.py`).
+2. The records of one orbit get one label (`sameness.py`).
+3. `orbits` gets one row for each label, with the results of all its copies (`completing.py`).
+4. `placed` gets the same rows, once their arrays are in the new store.
+"""
 
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,27 +19,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError
-from equiloop.formats.columns import ANALYSIS, COLUMNS, MEASURES, PROOF, RAGGED, SIGHTINGS, SIGNATURE
+from equiloop.errors import EquiloopError, InputWarning
+from equiloop.formats.columns import (
+    ANALYSIS,
+    ANALYSIS_ARRAYS,
+    COLUMNS,
+    MEASURES,
+    PROOF,
+    RAGGED,
+    SIGHTINGS,
+    SIGNATURE,
+)
 from equiloop.formats.files import followed
 from equiloop.formats.rows import COUNT, FLAG, REAL
 from equiloop.formats.store import Batch, Store, StoreWriter, writing
 from equiloop.orbit.results import Outcome
-from equiloop.orbit.signature import TOLERANCES
-from equiloop.survey.database import Database, scratch_database
-from equiloop.survey.distinct import distinct, system_numbers
+from equiloop.survey.completing import Completer
+from equiloop.survey.database import Database, in_whole_runs, scratch_database
+from equiloop.survey.distinct import in_order_of_preference, one_row_each
+from equiloop.survey.loops import Loops
 from equiloop.survey.parts import GIVEN, WALK_BITS, Part, records
 from equiloop.survey.reuse import version_numbers
+from equiloop.survey.sameness import LABELLED_RECORDS, label_records
 from equiloop.survey.selecting import copy_ragged
 from equiloop.symmetry.problem import Problem
 
-_SEARCHED = [
-    *("orbit", "problem", "start", "hits", "walk_first", "walk_last", "multiple"),
+_ALWAYS = [
+    *("orbit", "problem", "start", "hits", "walk_first", "walk_last", "multiple", "motion_dim", "proved"),
     *("path_kind", "path_offset", "path_length", *MEASURES, *SIGNATURE),
 ]
-# Carried along where some store has them.
-_OPTIONAL = ["action_discrete", "moved", "period_moved", "message", *ANALYSIS, *PROOF]
-_OF_RECORD = ["seen_by", "seen_shooting", "shooting", "lack", "search", "source", "system", "serial"]
+# Each is carried along where some store has it.
+_OPTIONAL = ["action_discrete", "moved", "period_moved", "message"]
+# All are carried along where some store has an analysis or a proof.
+_RESULTS = [*ANALYSIS, *PROOF, "message"]
+# What `parts.records` adds. The first group is of no use once each orbit has its row.
+_OF_SIGHTING = ["seen_by", "seen_shooting", "analysed", "proof"]
+_OF_RECORD = [*_OF_SIGHTING, "shooting", "search", "origin", "source", "serial"]
 # The order of the merged rows. `serial` numbers the records as they are read, so no two rows tie.
 _RANK = ["action", "shooting", "problem", "start", "search", "serial"]
 
@@ -45,14 +69,29 @@ def merge_parts(parts: Sequence[Part], out: Path, scratch: Path | None = None, *
     followed(out).parent.mkdir(parents=True, exist_ok=True)
     with scratch_database(scratch or followed(out).parent) as database, writing(out, True, scratch) as writer:
         problems, places, searches, columns = _contents(parts)
-        _load(database, parts, places, system_numbers(problems), columns)
-        for found in _whole_runs(database.blocks("SELECT * FROM found ORDER BY system, signature_0")):
-            _add_distinct(database, found)
+        loops = Loops([part.path for part in parts], problems)
+        _load(database, parts, places, columns)
+        label_records(database, loops)
+
+        completer = Completer(loops, writer, notes.get("analysis", {}))
+        labelled = database.blocks(f"{LABELLED_RECORDS} ORDER BY label")
+        for found in in_whole_runs(labelled, lambda block: np.diff(block.label) != 0):
+            _add_orbits(database, found, completer)
         sighted = searches or database.run("SELECT 1 FROM found WHERE seen_by >= 0 LIMIT 1")
-        database.run("DROP TABLE found")
-        _copy_arrays(database, [part.path for part in parts], writer)
+        for table in ("found", "labels", "joined"):
+            database.run(f"DROP TABLE {table}")
+
+        _copy_arrays(database, loops, writer)
         sightings = _sightings(database) if sighted else None
         writer.finish(_table(database, problems), problems, sightings, searches=searches, **notes)
+    if completer.conflicts:
+        warnings.warn(
+            f"{out}: {completer.conflicts:,} of its orbits had another verdict or index under another group, "
+            "or in another dimension. Each row has the results for its own group and dimension; "
+            "keep the stores that you merged if you need the others.",
+            InputWarning,
+            stacklevel=1,
+        )
 
 
 def analysis_notes(stores: Sequence[Store]) -> dict[str, Any]:
@@ -102,7 +141,9 @@ def _contents(parts: Sequence[Part]) -> tuple[list[Problem], list[dict[int, int]
         if len({batch["problem"] for batch in searches}) < len(problems) or "moved" in present
         else []
     )
-    return problems, places, _joined(searches), [*_SEARCHED, *names, *(x for x in _OPTIONAL if x in present)]
+    optional = [name for name in _OPTIONAL if name in present]
+    results = _RESULTS if {"verdict", "proved"} & present else []
+    return problems, places, _joined(searches), list(dict.fromkeys([*_ALWAYS, *names, *optional, *results]))
 
 
 def settings_of(batch: Batch) -> dict[str, Any]:
@@ -132,7 +173,7 @@ def _joined(searches: list[Batch]) -> list[Batch]:
 
 
 def _load(
-    database: Database, parts: Sequence[Part], places: list[dict[int, int]], systems: Any, columns: list[str]
+    database: Database, parts: Sequence[Part], places: list[dict[int, int]], columns: list[str]
 ) -> None:
     names, serial = [*columns, *_OF_RECORD], 0
     database.add("found", pd.DataFrame(columns=names), _schema(names))
@@ -141,30 +182,16 @@ def _load(
             problem, seen_by = (
                 block[name].map(new | {-1: -1}).to_numpy(np.int64) for name in ("problem", "seen_by")
             )
-            system = systems[problem] + len(systems) * block.tag
-            block = block.assign(problem=problem, seen_by=seen_by, source=source, system=system)
+            block = block.assign(problem=problem, seen_by=seen_by, source=source)
             database.add("found", block.assign(serial=serial + np.arange(len(block)))[names])
             serial += len(block)
 
 
-def _whole_runs(blocks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """The sorted blocks, cut only where no two records can be one orbit."""
-    rest = None
-    for block in blocks:
-        block = pd.concat([rest, block], ignore_index=True)
-        apart = (np.diff(block.signature_0) > TOLERANCES[0]) | (np.diff(block.system) != 0)
-        cut = int(np.flatnonzero(apart).max(initial=-1)) + 1
-        rest = block.iloc[cut:]
-        if cut:
-            yield block.iloc[:cut]
-    if rest is not None:
-        yield rest
-
-
-def _add_distinct(database: Database, found: pd.DataFrame) -> None:
+def _add_orbits(database: Database, found: pd.DataFrame, completer: Completer) -> None:
     """Sightings carry their orbit's rank, and each row its own, so that sorting alone will number them."""
-    table, sightings = distinct(found.sort_values(["search", "serial"]))
-    table = table.drop(columns=["system", "seen_by", "seen_shooting", "lack"])
+    found = in_order_of_preference(found)
+    table, sightings = one_row_each(found)
+    table = completer.completed(table, found).drop(columns=_OF_SIGHTING)
     # An orbit that no counted start found still takes up a row.
     unseen = pd.DataFrame({"row": table.index.difference(sightings.row)})
     sightings = pd.concat(
@@ -175,27 +202,45 @@ def _add_distinct(database: Database, found: pd.DataFrame) -> None:
     database.add("sightings", pd.concat([ranks, sightings[list(SIGHTINGS)]], axis=1))
 
 
-def _copy_arrays(database: Database, sources: Sequence[Path], writer: StoreWriter) -> None:
+def _copy_arrays(database: Database, loops: Loops, writer: StoreWriter) -> None:
     """In the order of storage, so that each chunk is read once."""
-    store = None
     for block in database.blocks("SELECT * FROM orbits ORDER BY source, path_offset", "orbits"):
-        offsets: dict[str, list[Any]] = {name: [] for name in RAGGED if f"{name}_offset" in block}
-        for source, part in block.groupby("source"):
-            if store is None or store.path != sources[source]:
-                store = Store(sources[source], verify=False)
-            for name, placed in offsets.items():
-                placed.append(copy_ragged(store, writer, part, name))
-        block = block.assign(**{f"{name}_offset": np.concatenate(each) for name, each in offsets.items()})
+        for name in (name for name in RAGGED if f"{name}_offset" in block):
+            waiting = block[block.gained == 0] if name in ANALYSIS_ARRAYS else block
+            for source, rows in waiting.groupby("source"):
+                block.loc[rows.index, f"{name}_offset"] = copy_ragged(loops.store(source), writer, rows, name)
         database.add("placed", block, _schema(block))
     database.run("DROP TABLE IF EXISTS orbits")
 
 
+# An orbit from Python keeps its identifier, so a changed one may clash with a search's row. It gains a hash.
+_RENAME_CLASHES = f"""
+    UPDATE placed SET orbit = orbit || '-' || left(md5(origin::VARCHAR), 8)
+    WHERE shooting = {GIVEN} AND orbit IN (
+        SELECT orbit FROM placed
+        WHERE orbit IN (SELECT orbit FROM placed WHERE shooting = {GIVEN})
+        GROUP BY orbit HAVING count(*) > 1
+    )
+"""
+_WITH_PRIMITIVES = """
+    WITH primitives AS (
+        SELECT label AS primitive_label, orbit AS primitive FROM placed
+        WHERE label IN (SELECT primitive_label FROM placed WHERE multiple > 1)
+    )
+    SELECT placed.*, CASE WHEN multiple > 1 THEN coalesce(primitive, '') ELSE '' END AS primitive
+    FROM placed LEFT JOIN primitives USING (primitive_label)
+"""
+
+
 def _table(database: Database, problems: list[Problem]) -> Iterator[pd.DataFrame]:
+    if not database.has("placed"):
+        return
+    database.run(_RENAME_CLASHES)
     about = {
         name: np.array([getattr(problem, name) for problem in problems], dtype=kind)
         for name, kind in (("name", object), ("bodies", int), ("dim", int))
     }
-    for block in database.blocks(f"SELECT * FROM placed ORDER BY {', '.join(_RANK)}", "placed"):
+    for block in database.blocks(f"{_WITH_PRIMITIVES} ORDER BY {', '.join(_RANK)}"):
         cells = {name: each[block.problem] for name, each in about.items() if name not in block}
         cells |= {
             end: np.where(block[end] < 0, -1, block[end] % 2**WALK_BITS)

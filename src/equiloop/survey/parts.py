@@ -5,21 +5,43 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from equiloop.arrays import IntArray
 from equiloop.formats.columns import SIGNATURE
 from equiloop.formats.store import Store
-from equiloop.orbit.results import Result
-from equiloop.orbit.signature import is_telling
+from equiloop.orbit.orbit import Orbit
+from equiloop.orbit.signature import KEPLER_ELLIPSES, LIGHT, Averages, multiplicity, signature
 from equiloop.survey.reuse import is_outdated
+from equiloop.survey.sources import each_row
 
 # Walks of different searches must have different numbers. A hash of the search takes the bits above these.
 WALK_BITS = 31
 # How a row was found. Of several rows that are one orbit, the least stands for it.
 BY_DESCENT, BY_SHOOTING, GIVEN = range(3)
+
+
+class Analysed(IntEnum):
+    """How much of an analysis a row has. `OUTDATED` ones are by a version that got some orbits wrong."""
+
+    NOT = 0
+    OUTDATED_MULTIPLIERS = 1
+    MULTIPLIERS = 2
+    OUTDATED_INDICES = 3
+    INDICES = 4
+
+
+class Proved(IntEnum):
+    """How much has been proved of a row."""
+
+    NOTHING = 0
+    EXISTENCE = 1
+    ONE_INDEX = 2
+    BOTH_INDICES = 3
 
 
 @dataclass(frozen=True)
@@ -39,9 +61,11 @@ class Part:
 def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
     """The `columns`, in blocks, with these others.
 
-    `seen_by` is the problem whose starts made the `hits`, or -1 if none count, and `seen_shooting` their
-    method. `shooting` says how the row was found, and `lack` what its analysis lacks. Rows are one orbit only
-    if their `tag` is the same.
+    - `seen_by` is the problem whose starts made the `hits`, or -1 if none count. `seen_shooting` is their
+      method, and `shooting` says how the row itself was found.
+    - `analysed` and `proof` say what results the row has.
+    - Rows with one `origin` may be compared by their signatures alone. They are one search's, or copies of
+      one loop.
     """
     store = Store(part.path, verify=False)
     outdated = is_outdated(store.attributes["package_version"])
@@ -50,19 +74,87 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
         if part.kept is not None:
             rows = rows[rows.problem.isin(list(part.kept))]
         descended = rows.index.isin(seen.row[seen.descent_walks > 0]) | ~rows.index.isin(seen.row)
-        rows = rows.assign(shooting=np.where(descended, BY_DESCENT, BY_SHOOTING), tag=0)
-        if (given := rows.signature_0.isna()).any():
-            rows = pd.concat([rows[~given], _signed(store, rows[given], part.renamed)])
-        rows["lack"] = 4
-        if "verdict" in rows:
-            indexed = rows.get("settled_period", pd.Series(-1, rows.index)) >= 0
-            rows["lack"] = np.where(rows.verdict == "", 4, 2 * ~indexed + outdated)
-        # Of two rows with equal analyses, one that has a proof is kept.
-        rows["lack"] = 2 * rows.lack + (rows.get("proved", 0) != 1)
+        rows = rows.assign(
+            shooting=np.where(descended, BY_DESCENT, BY_SHOOTING),
+            analysed=_how_analysed(rows, outdated),
+            proof=_how_proved(rows),
+            origin=_hashes(_searches(rows)),
+        )
+        alone = rows.signature_0.isna() | _has_results_of_its_own(store, rows)
+        if alone.any():
+            rows = pd.concat([rows[~alone], _on_their_own(store, rows[alone], part.renamed)])
         counted = seen.row.isin(rows.index)
         if part.counted is not None:
             counted &= seen.problem.isin(list(part.counted))
         yield _by_sighting(rows, seen[counted])
+
+
+def _how_analysed(rows: pd.DataFrame, outdated: bool) -> IntArray:
+    if "verdict" not in rows:
+        return np.full(len(rows), Analysed.NOT)
+    multipliers = Analysed.OUTDATED_MULTIPLIERS if outdated else Analysed.MULTIPLIERS
+    indices = Analysed.OUTDATED_INDICES if outdated else Analysed.INDICES
+    return np.select([rows.verdict == "", rows.settled_period < 0], [Analysed.NOT, multipliers], indices)
+
+
+def _how_proved(rows: pd.DataFrame) -> IntArray:
+    if "proof_radius" not in rows:
+        return np.full(len(rows), Proved.NOTHING)
+    on_domain = rows.proved_morse_domain >= 0
+    over_period = rows.proved_morse_period >= 0
+    return np.select(
+        [rows.proved != 1, on_domain & over_period, on_domain | over_period],
+        [Proved.NOTHING, Proved.BOTH_INDICES, Proved.ONE_INDEX],
+        Proved.EXISTENCE,
+    )
+
+
+def _searches(rows: pd.DataFrame) -> list[str]:
+    """An identifier is the hash of a search, a dash, and the number of a start."""
+    return [name.rpartition("-")[0] for name in rows.orbit]
+
+
+def _hashes(texts: list[str]) -> IntArray:
+    return pd.util.hash_array(np.array(texts, dtype=object)).view(np.int64)
+
+
+def _has_results_of_its_own(store: Store, rows: pd.DataFrame) -> pd.Series[bool]:
+    """Rows with an analysis or a proof that would not hold for every orbit with their signature.
+
+    A search counts such orbits once: Kepler's ellipses, and those that differ only in a very light body.
+    """
+    masses = [each["masses"] for each in store.attributes["problems"]]
+    light = [number for number, each in enumerate(masses) if min(each) <= LIGHT * max(each)]
+    ambiguous = rows.problem.isin(light) | (rows.signature_4 == KEPLER_ELLIPSES)
+    return ambiguous & ((rows.analysed > Analysed.NOT) | (rows.proof > Proved.NOTHING))
+
+
+def _on_their_own(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
+    """The rows, each with its loop as its origin. Those from a user's file gain a signature."""
+    changed = []
+    rows = rows.sort_values("path_offset")
+    for cells in each_row(iter([rows])):
+        orbit = store.orbit_with(cells)
+        path = store.values("path", cells["path_offset"], cells["path_length"])
+        content = hashlib.sha256(orbit.problem.digest.encode() + path.tobytes()).hexdigest()
+        given = np.isnan(cells["signature_0"])
+        cells["origin"] = _hashes([f"{content} {orbit.period!r} {given}"])[0]
+        if given:
+            cells |= _signed(orbit)
+            if renamed and orbit.id.removeprefix("input-").isdecimal():
+                cells["orbit"] = f"{orbit.id}-{content[:8]}"
+        changed.append(cells)
+    return pd.DataFrame(changed, rows.index)
+
+
+def _signed(orbit: Orbit) -> dict[str, float]:
+    # The closing of a relative orbit may have found that it returns early, up to a turn.
+    multiple = max(orbit.multiple, multiplicity(orbit.trajectory))
+    mean_lagrangian = orbit.action_period / orbit.period
+    numbers = signature(
+        orbit.problem, orbit.period / multiple, mean_lagrangian, Averages.along(orbit.trajectory)
+    )
+    return dict(zip(SIGNATURE, numbers, strict=True)) | {"multiple": multiple, "shooting": GIVEN}
 
 
 def _with_sightings(store: Store, columns: list[str]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
@@ -86,27 +178,8 @@ def _with_sightings(store: Store, columns: list[str]) -> Iterator[tuple[pd.DataF
         waiting = waiting[waiting.row > rows.index[-1]]
 
 
-def _signed(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
-    """Rows from a user's file have no signature yet. Where one tells too little, only copies are one."""
-    cells = []
-    for place in rows.index:
-        orbit = store.orbit(place)
-        result = Result.found(0, 0, orbit)
-        assert result.signature is not None
-        content = hashlib.sha256(
-            orbit.problem.digest.encode() + store.ragged("path", place).tobytes()
-        ).hexdigest()[:8]
-        tag = 0 if is_telling(orbit.problem, result.signature) else int(content, 16) + 1
-        # A row that stays apart from its search's must not have that one's identifier.
-        clashes = renamed if orbit.id.removeprefix("input-").isdecimal() else tag
-        name = f"{orbit.id.removesuffix(f'-{content}')}-{content}" if clashes else orbit.id
-        cells.append([*result.signature, result.multiple, tag, name])
-    found = pd.DataFrame(cells, rows.index, [*SIGNATURE, "multiple", "tag", "orbit"])
-    return rows.assign(**found, shooting=GIVEN)
-
-
 def _by_sighting(rows: pd.DataFrame, seen: pd.DataFrame) -> pd.DataFrame:
-    searches = pd.Series([name.rpartition("-")[0] for name in rows.orbit], dtype=object).to_numpy()
+    searches = np.array(_searches(rows), dtype=object)
     rows = rows.assign(search=(pd.util.hash_array(searches) >> (WALK_BITS + 3) << WALK_BITS).astype(np.int64))
     parts = [rows[~rows.index.isin(seen.row)].assign(hits=0, seen_by=-1, seen_shooting=0)]
     for method, name in enumerate(("descent_walks", "shooting_walks")):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +14,13 @@ from equiloop.survey.world import World
 
 
 @contextmanager
-def progress(world: World, total: int | None, unit: str, shown: bool) -> Iterator[tqdm[Any]]:
-    """It appears only for work that lasts, and redraws rarely when it goes to a log."""
+def progress(
+    world: World, total: int | None, unit: str, shown: bool, position: Callable[[], int] | None = None
+) -> Iterator[tqdm[Any]]:
+    """It appears only for work that lasts, and redraws rarely when it goes to a log.
+
+    A bar with a `position` moves by itself, as one that counts seconds must.
+    """
     interval, hidden = 0.2 if sys.stderr.isatty() else 10.0, not shown or world.rank > 0
     with tqdm(
         total=total,
@@ -31,7 +36,7 @@ def progress(world: World, total: int | None, unit: str, shown: bool) -> Iterato
 
         def tick() -> None:
             while not hidden and not over.wait(1.0):
-                bar.update(0)
+                bar.update(position() - bar.n if position else 0)
 
         clock = threading.Thread(target=tick, daemon=True)
         clock.start()

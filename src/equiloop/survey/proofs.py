@@ -14,6 +14,7 @@ from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.proof.reasons import too_large
 from equiloop.survey.analysis import Options
+from equiloop.survey.claims import claiming
 from equiloop.survey.merging import analysis_notes
 from equiloop.survey.naming import digest
 from equiloop.survey.remarks import Remarks
@@ -78,14 +79,20 @@ def prove_to_store(
     If `out` holds the result already, its proofs are checked again, and `force` makes them anew.
     """
     world = world or World()
-    source = options.shared_source(path, world)
-    source.places = places
-    task = _task(source, options)
-    if not work_to_store(source, task, out, force, world, shown, cache, resumable, redo=force):
+    with claiming(out, world, [path]) as claim:
+        source = options.shared_source(path, world)
+        source.places = places
+        task = _task(source, options)
+        if work_to_store(source, task, claim, force, world, shown, cache, resumable, redo=force):
+            return
+        world.on_root(claim.wait_for_turn)
         stored = Options().shared_source(out, world)
+        # Another run may have replaced the result while this one waited.
+        if stored.store is None or stored.store.attributes.get("request") != task.request:
+            raise claim.refusal()
         stored.places = places
         again = replace(_task(stored, Options()), request=task.request)
-        work_to_store(stored, again, out, True, world, shown, redo=True)
+        work_to_store(stored, again, claim, True, world, shown, redo=True)
 
 
 def drawn(store: Store, count: int, seed: int) -> list[int]:

@@ -21,6 +21,7 @@ from equiloop.formats.records import Record, orbit_record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store, StoreWriter, writing
 from equiloop.orbit.orbit import Orbit
+from equiloop.survey.claims import Claim
 from equiloop.survey.database import scratch_database
 from equiloop.survey.ledger import Ledger
 from equiloop.survey.progress import progress
@@ -63,7 +64,7 @@ def closed(source: Source, cells: Mapping[str, Any]) -> tuple[Orbit | None, Reco
 def work_to_store(
     source: Source,
     task: Task,
-    out: Path,
+    claim: Claim,
     force: bool,
     world: World,
     shown: bool = False,
@@ -71,12 +72,13 @@ def work_to_store(
     resumable: bool = True,
     redo: bool = False,
 ) -> bool:
-    """Every rank calls this. It returns False if `out` held the result already, and `redo` was not asked for.
+    """Every rank calls this. It returns False if the store held the result, and `redo` was not asked for.
 
     Results in the folder `cache` are reused, and new ones kept there. Unless `resumable`, they travel to
-    rank 0 in messages, so only it needs to see `out`.
+    rank 0 in messages, so only it needs to see the store.
     """
-    with workspace(out, task.request, force, world, cache, redo) as journal, ExitStack() as stack:
+    out = claim.out
+    with workspace(claim, task.request, force, world, cache, redo) as journal, ExitStack() as stack:
         if journal is None:
             return False
         ledgers: list[Ledger] = []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -15,6 +14,7 @@ from equiloop.formats.problem_file import problem_data
 from equiloop.formats.store import Store, writing
 from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.orbit.orbit import Orbit
+from equiloop.survey.claims import Claim, claiming
 from equiloop.survey.merging import analysis_notes, merge_parts, settings_of
 from equiloop.survey.naming import digest
 from equiloop.survey.parts import Part
@@ -22,7 +22,7 @@ from equiloop.survey.progress import progress
 from equiloop.survey.strategies import Strategy, settings_from, strategy_for
 from equiloop.survey.tally import SavedTally, Tally, saved_tallies
 from equiloop.survey.walking import Clock, Search, distinct_in, walk, write_searches
-from equiloop.survey.workspace import workspace
+from equiloop.survey.workspace import holds_result, store_at, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.starts import Samples
@@ -98,11 +98,8 @@ def request_for(strategy: Strategy, budget: Budget) -> str:
 
 def _starts_held(out: Path, strategy: Strategy, budget: Budget, force: bool) -> int:
     """How many of the budget's first starts a store at `out` has, if it holds no others."""
-    try:
-        store = Store(out)
-    except EquiloopError:
-        return 0
-    if len(store.searches) != 1 or store.sightings_in_blocks() is None:
+    store = store_at(out, force)
+    if store is None or len(store.searches) != 1 or store.sightings_in_blocks() is None:
         return 0
     (batch,), asked = store.searches, strategy.described()
     theirs = settings_of(batch)
@@ -137,25 +134,44 @@ def search_to_store(
 
     An interrupted call carries on where it stopped, with the time that is left, or with more starts.
     """
-    world, request = world or World(), request_for(strategy, budget)
+    world = world or World()
+    with claiming(out, world) as claim:
+        _search_or_grow(strategy, budget, claim, force, world, shown)
+
+
+def _search_or_grow(
+    strategy: Strategy, budget: Budget, claim: Claim, force: bool, world: World, shown: bool
+) -> None:
+    out = claim.out
+    request = request_for(strategy, budget)
+    # Searches that differ only in their number of starts share a journal.
     name = None if budget.minutes else request_for(strategy, Budget(range(budget.starts.start, 0)))
-    count_held = partial(_starts_held, out, strategy, budget, force)
-    with workspace(out, request, force or world.on_root(count_held) > 0, world, name=name) as journal:
-        if journal is None:
-            return
-        # Another run may have changed the store before the lock was ours.
-        held = world.on_root(count_held)
-        rest = replace(budget, starts=budget.starts[held:])
-        if not rest.starts:
+
+    def take_turn() -> tuple[int, bool]:
+        """The starts that the store holds, and whether it may be replaced."""
+        if holds_result(out, request):
+            return len(budget.starts), False
+        if not out.exists():
+            claim.take_for(name or request)
+        claim.wait_for_turn()
+        still_forced = force and not claim.overtaken
+        held = _starts_held(out, strategy, budget, still_forced)
+        return held, still_forced or held > 0
+
+    held, may_replace = world.on_root(take_turn)
+    rest = replace(budget, starts=budget.starts[held:])
+    with workspace(claim, request, may_replace, world, name=name) as journal:
+        if journal is None or not rest.starts:
             return
         latest = _run(strategy, rest, journal, world, shown)
 
         def write() -> None:
             tallies = _unbroken(journal, rest, latest, out)
-            if count_held() != held:
+            # Possible only on a file system that has no locks.
+            if _starts_held(out, strategy, budget, may_replace) != held:
                 raise EquiloopError(f"{out}: another run has changed the store. Run this command again.")
             new = journal.folder / "new.zarr" if held else out
-            with writing(new, force or held > 0, journal.folder) as writer:
+            with writing(new, may_replace, journal.folder) as writer:
                 write_searches(writer, [(strategy, tallies)], request=request)
             if held:
                 notes = analysis_notes([Store(out, verify=False)])
@@ -174,12 +190,16 @@ def _run(strategy: Strategy, budget: Budget, journal: Journal, world: World, sho
     if held and held[0].first == starts.start and clock.expired():
         walks, count = iter(()), 0
     total, unit = (math.ceil(60 * budget.minutes), " s") if budget.minutes else (len(starts), " starts")
-    with progress(world, total, unit, shown) as bar:
+
+    def seconds() -> int:
+        return min(int(clock.seconds()), total)
+
+    with progress(world, total, unit, shown, seconds if budget.minutes else None) as bar:
         for _, some in world.shared(walks, count, clock.expired, size=len):
             walk(strategy, some, journal, clock)
             latest = [some.start]
-            reached = min(int(clock.seconds()), total) if budget.minutes else some.stop - starts.start
-            bar.update(reached - bar.n)
+            if not budget.minutes:
+                bar.update(some.stop - starts.start - bar.n)
     return world.gathered(latest)
 
 

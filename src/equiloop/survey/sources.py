@@ -22,6 +22,7 @@ from equiloop.formats.inputs import read_candidates
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store, is_store
 from equiloop.orbit.orbit import Orbit
+from equiloop.survey.naming import digest
 from equiloop.symmetry.problem import PHYSICS, Problem
 
 # The columns from which a stored orbit is built.
@@ -61,6 +62,7 @@ class Source:
         self.store = Store(given, verify) if isinstance(given, Path) and is_store(given) else None
         self.candidates: list[Candidate] = []
         self.places: Sequence[int] | None = None
+        self._problem_keys: dict[int, str] = {}
         if isinstance(given, Path) and self.store is None:
             self.candidates = read_candidates(given, masses, period, **physics)
             self.identity = hashlib.sha256(
@@ -86,20 +88,51 @@ class Source:
     def rows(self) -> Iterator[pd.DataFrame]:
         """In blocks, the rows that may hold an orbit: each one's `place`, and the cells that `orbit` needs.
 
-        `key` names a row's content, so that finished work is recognised. Reading is fastest by `path_offset`.
+        Reading is fastest by `path_offset`.
         """
         if self.store is None:
             places = np.arange(len(self.candidates))
-            keys = [f"{self.identity}-{place}" for place in places]
-            yield pd.DataFrame({"place": places, "key": keys, "path_offset": places, "problem": places})
+            yield pd.DataFrame({"place": places, "path_offset": places, "problem": places})
             return
-        for block in self.store.blocks([*OF_ORBIT, *_OF_CHECK]):
+        for block in self.store.blocks([*OF_ORBIT, *_OF_CHECK, "start"]):
             wanted = self.places is None or block.index.isin(self.places)
             if len(block := block[(block.path_length > 0) & wanted]):
-                keys = [
-                    f"{name}-{action.hex()}" for name, action in zip(block.orbit, block.action, strict=True)
-                ]
-                yield block.assign(place=block.index, key=keys)
+                yield block.assign(place=block.index)
+
+    def key(self, cells: Mapping[str, Any]) -> str:
+        """A hash of all that work on this row depends on, by which finished work is recognised."""
+        if self.store is None:
+            return f"{self.identity}-{cells['place']}"
+        about = (
+            self._problem_key(cells["problem"]),
+            cells["path_kind"],
+            cells["message"],
+            [float(cells[name]).hex() for name in MEASURES],
+            self.is_critical(cells["place"]),
+        )
+        path = self.store.values("path", cells["path_offset"], cells["path_length"])
+        return hashlib.sha256(repr(about).encode() + path.tobytes()).hexdigest()[:32]
+
+    def former_key(self, cells: Mapping[str, Any]) -> str:
+        """The key of versions up to 0.7, where it can be trusted; otherwise nothing.
+
+        It is the identifier and the action. These fix the loop only if a search found it.
+        """
+        if self.store is None or cells["start"] < 0:
+            return ""
+        return f"{cells['orbit']}-{float(cells['action']).hex()}"
+
+    def _problem_key(self, number: int) -> str:
+        """From the plain data, since building thousands of groups would take seconds."""
+        assert self.store is not None
+        if number not in self._problem_keys:
+            self._problem_keys[number] = digest(self.store.attributes["problems"][number] | {"name": ""})
+        return self._problem_keys[number]
+
+    def is_critical(self, place: int) -> bool:
+        """Whether the row lies on an event of a family."""
+        family = self.store.family if self.store else None
+        return family is not None and place in family["critical"]
 
     def problem(self, number: int) -> Problem | None:
         """That of a row with this cell `problem`; None for a bad row."""

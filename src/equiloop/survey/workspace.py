@@ -7,24 +7,35 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, StoreError
 from equiloop.formats.files import contents
 from equiloop.formats.journal import Journal
 from equiloop.formats.locks import locked
 from equiloop.formats.store import Store, partial_folder, require_room
+from equiloop.survey.claims import Claim
 from equiloop.survey.world import World
 
 
-def _holds_result(out: Path, request: str) -> bool:
+def store_at(out: Path, force: bool) -> Store | None:
+    """The sound store at `out`, if there is one. Without `force`, a damaged or newer one raises."""
     try:
-        return bool(Store(out).attributes.get("request") == request)
+        return Store(out)
+    except StoreError:
+        if not force:
+            raise
     except EquiloopError:
-        return False
+        pass
+    return None
+
+
+def holds_result(out: Path, request: str) -> bool:
+    store = store_at(out, force=True)
+    return store is not None and store.attributes.get("request") == request
 
 
 @contextmanager
 def workspace(
-    out: Path,
+    claim: Claim,
     request: str,
     force: bool,
     world: World,
@@ -33,31 +44,53 @@ def workspace(
     packed: bool = False,
     name: str | None = None,
 ) -> Iterator[Journal | None]:
-    """A journal for the work that `request` names, or None if `out` already holds its result.
+    """A journal for the work that `request` names, or None if the claimed store already holds its result.
 
     The journal goes when the block succeeds, unless it lives in `keep`. With `redo`, no result counts.
     A `packed` store is the workflow's own, and may always be replaced. Requests that give one `name` share
     their journal.
     """
-    if not out.name or out.name == "..":
-        raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
-    folder = keep or partial_folder(out) / request
-    if name and not world.on_root(folder.exists):
-        folder = folder.with_name(name)
+    out = claim.out
 
-    def prepare() -> bool:
-        """Lock the folder, unless the work is done. Another run may finish it before the lock is ours."""
-        if not redo and _holds_result(out, request):
-            return True
+    def is_done() -> bool:
+        store = store_at(out, force)
+        if store is not None and store.attributes.get("request") == request:
+            if not redo:
+                return True
+        elif claim.overtaken and not claim.builds_on_store:
+            raise claim.refusal()
         if not packed:
             require_room(out, force)
-        stack.enter_context(locked(folder / "lock"))
-        return not redo and _holds_result(out, request)
+        return False
+
+    def journal_folder() -> Path:
+        if keep:
+            return keep
+        folder = partial_folder(out) / request
+        return folder.with_name(name) if name and not folder.exists() else folder
+
+    def prepare() -> Path | None:
+        # A finished store needs no lock, unless a killed run has left something to clear away.
+        if is_done() and not partial_folder(out).exists():
+            return None
+        claim.take_for(name or request)
+        # Another run may have written the store before the lock was ours.
+        if is_done():
+            return None
+        if keep:
+            stack.enter_context(locked(keep / "lock"))
+        journal_folder().mkdir(parents=True, exist_ok=True)
+        return journal_folder()
 
     with ExitStack() as stack:
-        yield None if world.on_root(prepare) else Journal(folder)
-        if world.rank == 0 and not keep:
-            shutil.rmtree(folder, ignore_errors=True)
-            with suppress(OSError):
-                if not contents(folder.parent):
-                    shutil.rmtree(folder.parent)
+        folder = world.on_root(prepare)
+        yield Journal(folder) if folder else None
+        if claim.held and not keep:
+            _clear_away(folder or journal_folder())
+
+
+def _clear_away(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        if not contents(folder.parent):
+            shutil.rmtree(folder.parent)

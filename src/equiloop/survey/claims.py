@@ -1,0 +1,105 @@
+"""Only one run at a time may write a store.
+
+When a second run names the same store, there are three cases:
+
+- It builds on that store, as `merge C X --out C` and a growing search do. It waits, and reads the store only
+  then, so that it keeps what the first run added.
+- It asks for the same work. It waits, and then finds the work done.
+- It asks for other work. It is refused, even with --force, since one of the two results would be lost.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from equiloop.errors import EquiloopError
+from equiloop.formats.files import followed
+from equiloop.formats.locks import locked_with_note
+from equiloop.survey.world import World
+
+# What a run that builds on the store tells the others of its work.
+_BUILDING = "building on the store"
+
+
+class Claim:
+    """A run's turn to write the store `out`. Rank 0 holds its lock, and alone calls these methods."""
+
+    def __init__(self, out: Path, locks: ExitStack) -> None:
+        self.out = out
+        self._locks = locks
+        self.held = False
+        self.builds_on_store = False
+        self._waited = False
+        self._found = _modified(out)
+
+    def wait_for_turn(self) -> None:
+        """For a run that builds on the store."""
+        self.builds_on_store = True
+        self._take(None)
+
+    def take_for(self, work: str) -> None:
+        """For any other run. It does nothing if this run has its turn already."""
+        self._take(work)
+
+    @property
+    def overtaken(self) -> bool:
+        """Whether another run wrote the store while this one waited. No --force was meant for that result."""
+        return self._waited and _modified(self.out) != self._found
+
+    def refusal(self) -> EquiloopError:
+        return EquiloopError(
+            f"{self.out}: another command has been writing this store, and one of the two results would be "
+            "lost. Choose another name; equiloop merge joins stores."
+        )
+
+    def _take(self, work: str | None) -> None:
+        def before_waiting(other_work: str) -> None:
+            # The note is empty for an instant after the other run has taken the lock.
+            if work and other_work and work != other_work:
+                raise self.refusal()
+            print(f"Waiting for another run that is writing {self.out}.", file=sys.stderr, flush=True)
+            self._waited = True
+
+        if not self.held:
+            lock = locked_with_note(_lock_file(self.out), work or _BUILDING, before_waiting)
+            self._locks.enter_context(lock)
+            self.held = True
+
+
+def _lock_file(out: Path) -> Path:
+    """Beside the store itself, so that every path and link that leads to the store finds the same file."""
+    target = followed(out)
+    return target.with_name(f".{target.name[-100:]}.lock")
+
+
+def _modified(out: Path) -> tuple[int, int] | None:
+    """This changes whenever a store is put in the place of another."""
+    try:
+        status = out.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
+@contextmanager
+def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator[Claim]:
+    """Every rank calls this, before it reads its `inputs`. If one of them is `out`, the run builds on it."""
+    if not out.name or out.name == "..":
+        raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
+    with ExitStack() as locks:
+        claim = Claim(out, locks)
+
+        def wait_if_building() -> None:
+            if any(isinstance(each, Path) and _is_same_path(each, out) for each in inputs):
+                claim.wait_for_turn()
+
+        world.on_root(wait_if_building)
+        yield claim
+
+
+def _is_same_path(first: Path, second: Path) -> bool:
+    return os.path.realpath(first) == os.path.realpath(second)

@@ -1,0 +1,144 @@
+"""Which of a merge's records are one orbit. Signatures shortlist, and the motions decide, as in `identify`.
+
+The records of one search are first joined as that search joins them, by their signatures, so that its stores
+merge into the store of one long run. Each group of them has a *label*, and one record stands for it.
+The motions of these records then say which labels are one orbit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from equiloop.arrays import FloatArray
+from equiloop.formats.columns import SIGNATURE
+from equiloop.orbit.likeness import NEAR, PERIOD_FITS, Shape, Units, are_one, are_one_system
+from equiloop.orbit.signature import TOLERANCES
+from equiloop.survey.database import Database, in_whole_runs
+from equiloop.survey.distinct import PREFERENCE, labelled
+from equiloop.survey.loops import OF_LOOP, Loops
+
+# Two records are shortlisted if each of these numbers agrees so well. The first is the signature's action,
+# over the whole period; it changes at most twice as fast as the period that `identify` compares. The others
+# are a hundred times as wide as the test of the motions, and so pass all that it would.
+_SHORTLIST = {"scaled_action": 2 * PERIOD_FITS, "spin": NEAR, **dict.fromkeys(SIGNATURE[1:], NEAR)}
+_READ = dict.fromkeys(
+    ["serial", "origin", "multiple", "action_period", "angular_momentum", *SIGNATURE, *OF_LOOP, *PREFERENCE]
+)
+# Each record's `label`, which it shares with the other records of its orbit, and its `primitive_label`,
+# which is that of the orbit run through once.
+LABELLED_RECORDS = """
+    SELECT found.*,
+        coalesce(own.leader, labels.label) AS label,
+        coalesce(once.leader, labels.primitive_label) AS primitive_label
+    FROM found JOIN labels USING (serial)
+    LEFT JOIN joined AS own ON own.label = labels.label
+    LEFT JOIN joined AS once ON once.label = labels.primitive_label
+"""
+
+
+def label_records(database: Database, loops: Loops) -> None:
+    """From the table `found`, make those that `LABELLED_RECORDS` needs."""
+    database.run("CREATE TABLE labels (serial BIGINT, label BIGINT, primitive_label BIGINT)")
+    database.run("CREATE TABLE joined (label BIGINT, leader BIGINT)")
+    _label_by_signature(database, loops)
+    _join_by_motion(database, loops)
+    database.run("DROP TABLE IF EXISTS motions")
+
+
+def _label_by_signature(database: Database, loops: Loops) -> None:
+    def apart(block: pd.DataFrame) -> Any:
+        return (np.diff(block.signature_0) > TOLERANCES[0]) | (np.diff(block.origin) != 0)
+
+    query = f"SELECT {', '.join(_READ)} FROM found ORDER BY origin, signature_0"
+    first_label = 0
+    for block in in_whole_runs(database.blocks(query), apart):
+        block = labelled(block.assign(system=pd.factorize(block.origin)[0]), first_label)
+        first_label = int(max(block.label.max(), block.primitive_label.max())) + 1
+        database.add("labels", block[["serial", "label", "primitive_label"]])
+        database.add("motions", _motions(block, loops))
+
+
+def _motions(records: pd.DataFrame, loops: Loops) -> pd.DataFrame:
+    """For each label, a record whose loop runs through that label's motion `runs` times.
+
+    An orbit that was found only in repeats has no record of its own, and one of those stands for it.
+    """
+    whole = records.assign(runs=1)
+    repeats = records[records.multiple > 1]
+    single_runs = repeats.assign(label=repeats.primitive_label, runs=repeats.multiple, multiple=1)
+    motions = pd.concat([whole, single_runs]).drop_duplicates("label")
+
+    physics = np.array([(sum(each.masses), each.G, each.exponent) for each in loops.problems])
+    mass, gravity, exponent = physics[motions.problem].T
+    units = Units.of(mass, gravity, exponent, motions.action_period / motions.period)
+    motions = motions.assign(
+        scaled_action=motions.signature_0 + 2 * exponent / (exponent + 2) * np.log(motions.multiple),
+        spin=units.spin(motions.angular_momentum, mass),
+    )
+    return motions[["label", "origin", "runs", *_SHORTLIST, *OF_LOOP]]
+
+
+def _join_by_motion(database: Database, loops: Loops) -> None:
+    """In order of action, each motion that is still free takes those of its shortlist that are the same."""
+    query = "SELECT * FROM motions ORDER BY scaled_action, origin, label"
+    waiting = None
+    for block, is_last in _marking_last(database.blocks(query, "motions")):
+        block = pd.concat([waiting, block], ignore_index=True)
+        # A motion at the end waits for the next block, which may hold more of its shortlist.
+        end = np.inf if is_last else block.scaled_action.iat[-1] - _SHORTLIST["scaled_action"]
+        ready = (block.scaled_action < end).to_numpy()
+        leaders = _leaders(block, ready, loops)
+        taken = leaders != block.label
+        database.add("joined", pd.DataFrame({"label": block.label, "leader": leaders})[taken])
+        waiting = block[~ready & ~taken]
+
+
+def _marking_last(blocks: Iterator[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, bool]]:
+    block = next(blocks, None)
+    while block is not None:
+        following = next(blocks, None)
+        yield block, following is None
+        block = following
+
+
+def _leaders(motions: pd.DataFrame, ready: Any, loops: Loops) -> Any:
+    """For each motion, the label of the first one that is `ready` and the same; otherwise its own."""
+    labels = motions.label.to_numpy()
+    origins = motions.origin.to_numpy()
+    leaders = labels.copy()
+    if (origins == origins[0]).all():
+        return leaders
+    points = _in_tolerances(motions)
+    tree = scipy.spatial.KDTree(points)
+    nearest_other = tree.query(points, k=2, p=np.inf, distance_upper_bound=1)[0][:, 1]
+    for place in np.flatnonzero(ready & np.isfinite(nearest_other)):
+        if leaders[place] != labels[place]:
+            continue
+        near = np.array(tree.query_ball_point(points[place], r=1, p=np.inf))
+        free = (near > place) & (leaders[near] == labels[near])
+        shortlist = near[free & (origins[near] != origins[place])]
+        if len(shortlist):
+            same = _are_same(motions.iloc[place].to_dict(), motions.iloc[shortlist], loops)
+            leaders[shortlist[same]] = labels[place]
+    return leaders
+
+
+def _in_tolerances(motions: pd.DataFrame) -> FloatArray:
+    return np.nan_to_num(motions[list(_SHORTLIST)].to_numpy() / list(_SHORTLIST.values()))
+
+
+def _are_same(leader: Any, others: pd.DataFrame, loops: Loops) -> list[bool]:
+    shape = Shape(loops.orbit(leader))
+
+    def is_same(other: Any) -> bool:
+        if not are_one_system(shape.orbit.problem, loops.problems[other["problem"]]):
+            return False
+        return are_one(shape, Shape(loops.orbit(other)), leader["runs"] / other["runs"])
+
+    with np.errstate(all="ignore"):
+        return [is_same(other) for other in others.to_dict("records")]
