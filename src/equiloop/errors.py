@@ -17,6 +17,10 @@ class NotPeriodicError(EquiloopError):
     """No periodic orbit was found near the input."""
 
 
+class PeriodLimitError(NotPeriodicError):
+    """The input's period is too long to follow, so whether it closes was never found out."""
+
+
 class StoreError(EquiloopError):
     """There is a store at the path, but it is damaged, or of a newer format."""
 

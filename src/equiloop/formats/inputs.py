@@ -8,7 +8,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from equiloop.errors import CollisionError, EquiloopError, InputWarning, NotPeriodicError, listed, located
+from equiloop.errors import (
+    CollisionError,
+    EquiloopError,
+    InputWarning,
+    NotPeriodicError,
+    PeriodLimitError,
+    listed,
+    located,
+)
 from equiloop.formats import symorb
 from equiloop.formats.candidate import Candidate
 from equiloop.formats.csvfile import CsvRow, column_name, read_csv_text, read_table
@@ -34,6 +42,8 @@ ONE_BODY = (
 def status_of(error: EquiloopError) -> str:
     if isinstance(error, CollisionError):
         return "collided"
+    if isinstance(error, PeriodLimitError):
+        return "invalid"
     return "not periodic" if isinstance(error, NotPeriodicError) else "invalid"
 
 

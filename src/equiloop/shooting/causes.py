@@ -11,7 +11,7 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import REVERSAL
-from equiloop.errors import CollisionError, NotPeriodicError
+from equiloop.errors import CollisionError, NotPeriodicError, PeriodLimitError
 from equiloop.shooting.boundary_value import Shot
 from equiloop.symmetry.problem import Problem
 
@@ -58,18 +58,19 @@ def require_bound(problem: Problem, state: FloatArray, period: float) -> None:
     size = potential.pair_distances(state[0]).max() + problem.softening
     length = period * np.sqrt(problem.mass_array.sum() / size ** (problem.exponent + 2))
     brevity = period / float(potential.timescales(problem, state[0]))
+    refusal, remedy = NotPeriodicError, "Give the G of the row's units in a column G."
     if problem.exponent < 2 and ratio >= 1:
         cause = f"the kinetic energy is {ratio:.3g} times the potential, so the bodies escape"
     elif length > LONGEST_PERIOD:
         cause = f"the period is {length:.1e} times its time scale, past the limit of {LONGEST_PERIOD:.0e}"
+        refusal = PeriodLimitError
+        remedy = "Give the shortest period, or the G of the row's units in a column G."
     elif brevity < SHORTEST_PERIOD:
         cause = f"the period is only {brevity:.1e} of its time scale, so the bodies hardly move in it"
     else:
         return
     hint = constant_hint(problem, ratio / BOUND_RATIOS[1], ratio / BOUND_RATIOS[0])
-    raise NotPeriodicError(
-        f"with G = {problem.G:g}, {cause}. Give the G of the row's units in a column G.{hint}"
-    )
+    raise refusal(f"with G = {problem.G:g}, {cause}. {remedy}{hint}")
 
 
 def collision(problem: Problem, state: FloatArray, period: float) -> CollisionError:

@@ -37,6 +37,7 @@ from equiloop.symmetry.problem import Problem
 
 # A state that cannot be closed is a stored orbit's if it lies this near it, and its period fits as well.
 ON_ORBIT = 1e-8
+_UNLIKE = "the store has no orbit with these masses and this potential."
 _LOST = (
     "the row is too unstable to close from one state, and was not found by its state and period. "
     "Give its shortest period, or samples."
@@ -146,12 +147,11 @@ class Finder:
         )
 
 
-def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, hasty: bool) -> Identity:
+def _identity(source: Source, cells: Mapping[str, Any], finder: Finder) -> Identity:
     problem = source.problem(cells["problem"])
-    unlike = problem is not None and not len(finder.rows_like(problem))
-    remark = "the store has no orbit with these masses and this potential." if unlike else ""
-    if unlike and hasty:
-        return Identity(status="", message=remark)
+    if problem is not None and not len(finder.rows_like(problem)):
+        # Closing the row could take minutes, and would not change the answer.
+        return Identity(status="converged" if source.store or source.orbits else "", message=_UNLIKE)
     row = None if source.store else source.candidates[cells["place"]]
     if row and row.problem and row.state is not None and is_lost(row.problem, row.state, row.period):
         found = Identity(status="not periodic", message=_LOST)
@@ -164,7 +164,7 @@ def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, hasty: b
             found = Identity(status=status_of(error), message=str(error))
         else:
             found = finder.identity(orbit)
-            remarks = [orbit.message if row else "", found.message, remark]
+            remarks = [orbit.message if row else "", found.message]
             found = replace(found, message=" Also, ".join(filter(None, remarks)))
     with suppress(CollisionError):
         if row and not found.match:
@@ -173,18 +173,18 @@ def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, hasty: b
 
 
 def identities(
-    source: Source, finder: Finder, world: World | None = None, shown: bool = False, hasty: bool = False
+    source: Source, finder: Finder, world: World | None = None, shown: bool = False
 ) -> pd.DataFrame:
     """Every rank calls this, and rank 0 gets a row for each of the source's, in order.
 
-    If `hasty`, a row whose bodies the store lacks is not even closed, and has no status.
+    A file's row whose masses the store lacks is not even closed, and so has no status.
     """
     world, labels = world or World(), source.labels()
     work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"]) if world.rank == 0 else []
     found = []
     with progress(world, len(work), " orbits", shown) as bar, np.errstate(all="ignore"):
         for number, cells in world.shared(work, len(work)):
-            found.append((cells["place"], _identity(source, cells, finder, hasty)))
+            found.append((cells["place"], _identity(source, cells, finder)))
             bar.update(number + 1 - bar.n)
     results = dict(world.gathered(found))
     rows = [
