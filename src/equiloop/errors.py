@@ -44,6 +44,11 @@ def quoted(value: object, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
+def encodable(text: str) -> str:
+    """With "?" for each byte of a file's name that is not UTF-8, so that the text can be written anywhere."""
+    return text.encode(errors="replace").decode()
+
+
 def listed(values: Sequence[object], most: int = 8) -> str:
     """Several of them, each `quoted`."""
     more = f" and {len(values) - most} more" if len(values) > most else ""

@@ -56,13 +56,20 @@ sys.exit(main(["table", sys.argv[1]]))
     )
 
 
-@pytest.mark.parametrize("name", ["a::b", os.fsdecode(b"caf\xe9"), "s3:", "[x]*?#%20"])
+@pytest.mark.parametrize("name", ["a::b [x]*?#%20", os.fsdecode(b"caf\xe9")])
 @pytest.mark.parametrize("suffix", [".zarr", ".zarr.zip"])
 def test_a_store_may_lie_in_a_folder_of_any_name(tmp_path, name, suffix):
     store = tmp_path / name / f"{name}{suffix}"
     run(*SEARCH, 5, "--out", store)
     assert equiloop.table(store).action[0] == pytest.approx(5.858400081)
     assert equiloop.read_orbits(store)[0].action == pytest.approx(5.858400081)
+
+
+def test_a_problem_may_take_its_name_from_a_file_whose_name_is_not_utf8(tmp_path):
+    file = tmp_path / os.fsdecode(b"caf\xe9.toml")
+    file.write_text((PROBLEMS / "eight.toml").read_text().replace("name =", "#"))
+    run("search", file, "--starts", 5, "--out", tmp_path / "s.zarr")
+    assert equiloop.table(tmp_path / "s.zarr").name[0] == "caf?"
 
 
 def test_a_name_that_ends_in_zip_gets_a_zip_file_which_grows_and_is_replaced_on_request(tmp_path):

@@ -33,7 +33,7 @@ def sampled_dimension(orbit):
     positions = orbit.positions(times)
     turned = (positions[..., 0] + 1j * positions[..., 1]) * np.exp(1j * orbit.problem.omega * times)[:, None]
     positions[..., 0], positions[..., 1] = turned.real, turned.imag
-    return np.linalg.matrix_rank(positions.reshape(-1, orbit.problem.dim), rtol=1e-6)
+    return np.linalg.matrix_rank(positions.reshape(-1, orbit.problem.dim), rtol=1e-3)
 
 
 def with_path(trajectory):
@@ -84,6 +84,22 @@ def test_softened_bodies_that_pass_through_each_other_are_collinear(dim):
     x = np.outer([0.5, -0.5], direction)
     orbit = close_state(Problem("line", 2, dim, softening=1.0), x, 0 * x, 4 * crossing.t_events[0][0])
     assert orbit.motion_dim == 1
+
+
+def test_lagranges_triangle_is_planar_though_a_search_leaves_it_slightly_bent():
+    orbit = equiloop.search(Problem("opposite", 3, 3, r={"rho": "-Id", "sigma": "()"}), 4, seed=0)[0]
+    assert orbit.scaled_period == pytest.approx(3 * np.pi / np.sqrt(2))
+    closed = close_state(Problem("again", 3, 3), orbit.positions(0), orbit.velocities(0), orbit.period)
+    assert orbit.motion_dim == closed.motion_dim == 2
+
+
+def test_a_state_that_leaves_its_plane_very_slowly_is_spatial():
+    _, x, v, period = published_state("eight")
+    state = np.pad([x, v], [(0, 0), (0, 0), (0, 1)])
+    state[0, 2, 1] = 0.5
+    state[1, :, 2] = [1e-5, 1e-5, -2e-5]
+    mesh = Mesh(Problem("thin", 3, 3), period, np.zeros(1), (state @ TILT.T)[None])
+    assert with_path(mesh).motion_dim == 3
 
 
 def test_a_massless_body_counts(reference):

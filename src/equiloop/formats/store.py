@@ -13,9 +13,10 @@ from typing import Any, NotRequired, TypeAlias, TypedDict
 import numpy as np
 import pandas as pd
 import zarr
+from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, quoted, suggestion
+from equiloop.errors import EquiloopError, encodable, quoted, suggestion
 from equiloop.formats.attributes import FORMAT_VERSION, damaged, read_attributes, was_a_packed_store
 from equiloop.formats.attributes import partial_folder as partial_folder
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
@@ -98,6 +99,13 @@ def _in_blocks(rows: Rows) -> Iterable[pd.DataFrame]:
     return [rows] if isinstance(rows, pd.DataFrame) else rows
 
 
+def _in_utf8(texts: NDArray[Any]) -> NDArray[Any]:
+    """A name or a message may quote a path that is not in UTF-8, which is all that Zarr stores."""
+    if "".join(map(str, texts.tolist())).isascii():
+        return texts
+    return np.array([encodable(str(text)) for text in texts], dtype=object)
+
+
 class StoreWriter:
     """Ragged values stream in through `append`; `finish` adds the columns."""
 
@@ -135,7 +143,7 @@ class StoreWriter:
                     values = block[name].where(block[name].notna(), empty).to_numpy()
                 else:
                     values = np.full(len(block), empty)
-                self._array(name, kind, "orbit", empty).append(values)
+                self._array(name, kind, "orbit", empty).append(_in_utf8(values) if kind is str else values)
         if sightings is not None:
             arrays = {name: self._array(f"sighting_{name}", np.int64, "sighting") for name in SIGHTINGS}
             for block in _in_blocks(sightings):

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, quoted
+from equiloop.errors import EquiloopError, encodable, quoted
 from equiloop.limits import MAX_BODIES, MAX_KERNEL_GENERATORS, require_within
 from equiloop.symmetry.elements import TYPED_TOLERANCE, Generator
 from equiloop.symmetry.group import Group, make_group
@@ -81,7 +81,7 @@ class Problem:
             "s": None if s is None else generator_from(s, "s", bodies, dim),
         }
         numbers = {"masses": masses, "exponent": exponent, "softening": softening, "omega": omega, "G": G}
-        vars(self).update(name=name, bodies=int(bodies), dim=int(dim), **numbers, **generators)
+        vars(self).update(name=encodable(name), bodies=int(bodies), dim=int(dim), **numbers, **generators)
         self._check_numbers()
         for role, generator in self.roles():
             _check_generator(role, generator, self.dim, masses, bool(self.omega))
