@@ -5,7 +5,7 @@ READY := .venv/ready
 REFERENCE ?= ../shared/reference
 CATALOGUES = "$(REFERENCE)/three_body/*.csv", "$(REFERENCE)/users/simo.csv", "$(REFERENCE)/orbits/*.csv"
 
-.PHONY: help setup tables survey proofs atlas report test lint bench bench-all publish lock
+.PHONY: help setup tables survey proofs atlas report test lowest lint bench bench-all publish lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/  make \1\t\2/p' Makefile | expand -t 20
@@ -37,6 +37,11 @@ report: $(READY) ## build the gallery of the paper's orbits
 
 test: $(READY) ## run the tests
 	$(BIN)/python -m pytest $(ARGS)
+
+lowest: ## run a short session on the lowest versions of all dependencies; compiles the kernels again
+	rm -rf work/lowest
+	$(PYTHON) .ci/lowest.py install work/lowest
+	$(PYTHON) .ci/lowest.py session work/lowest
 
 lint: $(READY) ## run ruff and mypy
 	$(BIN)/ruff check .
