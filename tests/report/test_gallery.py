@@ -1,13 +1,15 @@
-"""The gallery in headless Chromium, opened from disk."""
+"""The gallery in headless Chromium, and once in Firefox, opened from disk."""
 
 import base64
 import io
 import shutil
 from dataclasses import replace
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
 import pytest
+from firefox import firefox, why_unavailable
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 from scipy.spatial import KDTree
@@ -18,7 +20,7 @@ from equiloop.orbit.upright import upright
 from equiloop.survey.selecting import select
 
 from disguises import disguised
-from support import NASTY_NAMES, PROBLEMS, lowest, problem, refusal, run, write_eight
+from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, PROBLEMS, lowest, problem, refusal, run, write_eight
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")
@@ -28,7 +30,7 @@ expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
-def gallery(tmp_path_factory, searched):
+def built(tmp_path_factory, searched):
     folder = tmp_path_factory.mktemp("a gallery")
     files = [PROBLEMS / "spatial4.toml"]
     for k, name in enumerate(NASTY_NAMES):
@@ -49,7 +51,8 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, gallery):
+def page(browser):
+    """An empty one, which must end without an error and without a request to the network."""
     # An orbit then opens paused, which most tests need.
     page, faults = browser.new_page(reduced_motion="reduce"), []
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -58,18 +61,26 @@ def page(browser, gallery):
     page.on(
         "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
     )
-    page.goto(gallery[0])
-    page.locator("#repeats").evaluate("box => box.checked || box.click()")
     yield page
     page.close()
     assert not faults
 
 
+@pytest.fixture
+def gallery(page, built):
+    """Opens it in the `page`, with its repeats shown."""
+    page.goto(built[0])
+    page.locator("#repeats").evaluate("box => box.checked || box.click()")
+    return built
+
+
 def linked(page):
-    return [
-        href.split("=")[1]
-        for href in page.locator(".card").evaluate_all("cards => cards.map(card => card.href)")
-    ]
+    links = page.locator(".card").evaluate_all("cards => cards.map(card => card.href)")
+    return [parse_qs(urlsplit(link).fragment)["orbit"][0] for link in links]
+
+
+def expect_cards(page, identifiers):
+    expect(page.locator(".card:visible code")).to_have_text(list(identifiers))
 
 
 def picture(page):
@@ -135,7 +146,7 @@ def test_an_orbit_opens_by_its_link_plays_scrubs_turns_and_downloads(page, galle
 
 
 @pytest.mark.parametrize("name", NASTY_NAMES)
-def test_a_name_stays_text_and_fits_a_phone(page, name):
+def test_a_name_stays_text_and_fits_a_phone(page, gallery, name):
     page.set_viewport_size({"width": 375, "height": 700})
     page.locator(".card", has_text=name).first.click()
     expect(page.locator("#title")).to_have_text(name)
@@ -189,7 +200,7 @@ def opened(page, store):
     page.goto((store.with_name("site") / "index.html").as_uri())
 
 
-def test_repeats_are_hidden_marked_and_uncounted_and_stable_orbits_have_an_axis(page, tmp_path):
+def test_repeats_are_hidden_unless_sought_marked_and_uncounted_and_stable_orbits_have_an_axis(page, tmp_path):
     run(
         "search",
         PROBLEMS / "eight.toml",
@@ -210,6 +221,9 @@ def test_repeats_are_hidden_marked_and_uncounted_and_stable_orbits_have_an_axis(
         f"{len(primitive)} primitive orbits, {stable} stable; {hidden} repeat"
     )
     assert linked(page) == list(primitive.orbit)[:24]
+    page.fill("#search", repeats.orbit.iloc[0])
+    assert linked(page) == [repeats.orbit.iloc[0]]
+    page.fill("#search", "")
     page.select_option("#verdict", label="stable")
     expect(page.locator("#map .ytick")).to_have_text(["1", "10"])
     page.check("#repeats")
@@ -279,30 +293,121 @@ def test_a_close_encounter_is_drawn_within_a_pixel_of_the_orbit(page, tmp_path):
     assert KDTree(true).query(drawn)[0].max() < 1 / 600
 
 
-def test_a_gallery_replaces_only_a_gallery_and_only_on_request(gallery):
-    store, site = gallery[2] / "orbits.zarr", gallery[2] / "site"
-    assert "is not a gallery" in refusal("report", store, "--out", gallery[2], "--force")
+def test_a_gallery_replaces_only_a_gallery_and_only_on_request(built):
+    store, site = built[2] / "orbits.zarr", built[2] / "site"
+    assert "is not a gallery" in refusal("report", store, "--out", built[2], "--force")
     assert "--force" in refusal("report", store, "--out", site)
     (site / "notes.txt").write_text("mine")
     run("report", store, "--out", site, "--force")
     assert (site / "notes.txt").read_text() == "mine"
 
 
-def test_a_point_of_a_familys_diagram_leads_to_its_orbit(page, tmp_path):
-    table = equiloop.follow(lowest("eight"), vary="exponent", to=1.2, out=tmp_path / "family.zarr")
-    run("report", tmp_path / "family.zarr", "--out", tmp_path / "site")
-    page.goto((tmp_path / "site/index.html").as_uri())
+@pytest.fixture(scope="module")
+def family(tmp_path_factory):
+    """The eight's, with members a pixel or two to each side of its period doubling."""
+    folder = tmp_path_factory.mktemp("family")
+    store = folder / "family.zarr"
+    table = equiloop.follow(lowest("eight"), vary="exponent", to=1.3, at=[1.1665, 1.1673], out=store)
+    run("report", store, "--out", folder / "site")
+    return (folder / "site/index.html").as_uri(), table, folder
+
+
+def on_diagram(page, x, y):
+    """Where a point lies in the window."""
+    expect(page.locator("#diagram .legend")).to_be_visible()
+    return page.locator("#diagram").evaluate(
+        """(plot, [x, y]) => {
+            const [{ xaxis, yaxis }, box] = [plot._fullLayout, plot.getBoundingClientRect()];
+            return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+        }""",
+        [x, y],
+    )
+
+
+def test_a_point_of_a_familys_diagram_leads_to_its_orbit(page, family):
+    site, table, folder = family
+    page.goto(site)
     expect(page.locator("#diagram .legendtext")).to_contain_text(["stable", "period doubling"])
     assert linked(page) == list(table.orbit)[:24]
-    assert (tmp_path / "site" / page.get_by_role("link", name="PDF").get_attribute("href")).is_file()
+    assert (folder / "site" / page.get_by_role("link", name="PDF").get_attribute("href")).is_file()
     page.select_option("#height", "energy")
     expect(page.locator("#diagram .ytitle")).to_have_text("energy")
-    box = page.locator("#diagram .scatterlayer .trace").nth(-2).locator(".point").bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
-    expect(page.locator("#title")).to_contain_text("exponent = 1.16691037, period doubling")
+    page.mouse.click(*on_diagram(page, table.parameter[4], table.energy[4]), delay=50)
+    expect(page.locator("#subtitle")).to_contain_text(f"{table.orbit[4]} ")
 
 
-def test_proofs_have_a_badge_a_filter_and_every_digit_of_their_bounds(page, tmp_path):
+@pytest.mark.parametrize("height", ["scaled_period", "floquet_max"])
+def test_a_click_anywhere_on_an_events_marker_opens_the_event(page, family, height):
+    site, table, _ = family
+    (event,) = table[table.event == "period doubling"].to_dict("records")
+    page.goto(f"{site}#height={height}")
+    for offset in (-4, 0, 4):
+        x, y = on_diagram(page, event["parameter"], event[height])
+        page.mouse.click(x + offset, y, delay=50)
+        expect(page.locator("#title")).to_contain_text("exponent = 1.16691037, period doubling")
+        expect(page.locator("#member-note")).to_contain_text("multipliers pass -1")
+        page.go_back()
+
+
+def test_the_point_where_the_eight_loses_stability_has_a_marker(page, family):
+    site, table, folder = family
+    last_stable = table[table.verdict == "stable"].iloc[-1]
+    assert last_stable.parameter == pytest.approx(1.22834, abs=5e-6)
+    assert "multipliers at +1" in (folder / "site/diagram.svg").read_text()
+    page.goto(site)
+    expect(page.locator("#diagram .legendtext")).to_contain_text(["multipliers at +1"])
+    page.mouse.click(*on_diagram(page, last_stable.parameter, last_stable.scaled_period), delay=50)
+    expect(page.locator("#title")).to_contain_text("exponent = 1.22833586, multipliers at +1")
+
+
+def test_a_members_card_shows_its_branch(page, tmp_path):
+    store = tmp_path / "family.zarr"
+    table = equiloop.follow(lowest("eight"), vary="exponent", to=0.995, depth=1, out=store, morse=False)
+    opened(page, store)
+    assert table.branch.max() > 0
+    expect(page.locator(".card")).to_contain_text([f"branch {branch} " for branch in table.branch[:24]])
+    page.fill("#search", "branch 1")
+    expect_cards(page, table.orbit[table.branch == 1][:24])
+
+
+@pytest.mark.parametrize("plot", ["#map", "#diagram"])
+def test_a_zoom_survives_back_and_a_reload_and_a_double_click_undoes_it(page, built, family, plot):
+    def ticks():
+        return sorted(page.locator(f"{plot} .xtick").all_text_contents())
+
+    def await_ticks(wanted, same=True):
+        page.wait_for_function(
+            """([plot, wanted, same]) => {
+                const ticks = [...document.querySelectorAll(`main:not([hidden]) ${plot} .xtick`)];
+                const shown = ticks.map((tick) => tick.textContent).sort().join();
+                return ticks.length && (shown === wanted) === same;
+            }""",
+            arg=[plot, ",".join(wanted), same],
+            timeout=60_000,
+        )
+
+    page.goto(family[0] if plot == "#diagram" else built[0])
+    await_ticks([], same=False)
+    whole = ticks()
+    box = page.locator(f"{plot} .nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 0.1 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 0.9 * box["height"], steps=3)
+    page.mouse.up()
+    await_ticks(whole, same=False)
+    zoomed = ticks()
+    page.locator(".card").first.click()
+    expect(page.locator("#detail")).to_be_visible()
+    page.go_back()
+    await_ticks(zoomed)
+    page.reload()
+    await_ticks(zoomed)
+    page.locator(f"{plot} .nsewdrag").dblclick(position={"x": 30, "y": 30}, force=True)
+    await_ticks(whole)
+    assert "x=" not in urlsplit(page.url).fragment
+
+
+def test_proofs_have_a_badge_a_filter_a_search_word_and_every_digit_of_their_bounds(page, gallery, tmp_path):
     expect(page.locator("#only-proved")).to_be_hidden()
     eight = lowest("eight")
     wrong = replace(eight, id="wrong", problem=replace(eight.problem, masses=(2, 2, 2)))
@@ -312,11 +417,239 @@ def test_proofs_have_a_badge_a_filter_and_every_digit_of_their_bounds(page, tmp_
     page.goto(site)
     expect(page.locator("#count")).to_contain_text("2 primitive orbits, 1 proved")
     expect(page.locator(".badge.proved")).to_have_count(1)
+    page.fill("#search", "proved")
+    assert linked(page) == [eight.id]
+    page.fill("#search", "")
     page.check("#only-proved")
     assert linked(page) == [eight.id]
     page.click(".card")
     for bound in (table.action_lower[0], table.action_upper[0]):
         expect(page.locator("#proof")).to_contain_text(repr(float(bound)))
+    expect(page.locator("#proof-note")).to_contain_text("centre of mass at the origin")
     page.goto(f"{site}#orbit=wrong")
     expect(page.locator("#proof-note")).to_contain_text("Not proved")
     expect(page.locator("#proof tr")).to_have_count(0)
+
+
+def unstable_opposites(table):
+    """What the tests of the address choose: a search, a filter and an order."""
+    rows = table[table.name.str.contains("opposite") & (table.verdict == "unstable")]
+    assert 1 < len(rows) < (table.verdict == "unstable").sum()
+    return list(rows.orbit[::-1])
+
+
+def test_the_search_filters_and_order_survive_back_a_reload_and_a_copied_link(page, gallery, tmp_path):
+    wanted = unstable_opposites(gallery[1])
+    page.fill("#search", "opposite")
+    page.select_option("#verdict", label="unstable")
+    page.select_option("#sort", "-action")
+
+    def expect_the_same_view():
+        expect_cards(page, wanted)
+        for control, value in (("#search", "opposite"), ("#verdict", "unstable"), ("#sort", "-action")):
+            expect(page.locator(control)).to_have_value(value)
+
+    page.reload()
+    expect_the_same_view()
+    elsewhere = tmp_path / "elsewhere.html"
+    elsewhere.write_text("another page")
+    page.goto(elsewhere.as_uri())
+    page.go_back()
+    expect_the_same_view()
+    link = page.locator(".card").first.evaluate("card => card.href")
+    page.goto(elsewhere.as_uri())
+    page.goto(link)
+    expect(page.locator("#position")).to_have_text(f"1 of {len(wanted)}")
+    page.click("#back")
+    expect_the_same_view()
+
+
+def test_any_name_survives_in_the_address(page, gallery):
+    for name in NASTY_NAMES:
+        page.select_option("#name", label=name)
+        page.reload()
+        expect_cards(page, gallery[1].orbit[gallery[1].name == name])
+
+
+def test_an_address_from_another_gallery_says_what_is_ignored(page, built):
+    page.goto(f"{built[0]}#bodies=4&name=<b>moth&sort=colour&x=a+b&orbit=lost")
+    for words in ("no orbit lost", "name=<b>moth", "sort=colour"):
+        expect(page.locator("#notice")).to_contain_text(words)
+    expect_cards(page, built[1].query("bodies == 4 and multiple == 1").orbit)
+
+
+def test_firefox_keeps_the_view_through_back_and_a_reload(built, tmp_path):
+    if reason := why_unavailable():
+        pytest.skip(reason)
+    wanted = unstable_opposites(built[1].query("multiple == 1"))
+    view = """[
+        [...document.querySelectorAll('#overview:not([hidden]) .card code')].map((code) => code.textContent),
+        ['search', 'verdict', 'sort'].map((id) => document.getElementById(id).value),
+        document.querySelectorAll('#map .scatterlayer .point').length,
+    ]"""
+    chosen = [wanted, ["opposite", "unstable", "-action"], len(wanted)]
+    with firefox(tmp_path) as browser:
+        browser.command("Navigate", url=gallery[0])
+        browser.type("#search", "opposite")
+        browser.click("#verdict option:last-child")
+        browser.click("#sort option[value='-action']")
+        browser.expect(view, chosen)
+        browser.command("Refresh")
+        browser.expect(view, chosen)
+        browser.click(".card")
+        browser.expect("document.querySelectorAll('#multipliers .point').length", 12)
+        browser.command("Back")
+        browser.expect(view, chosen)
+        browser.expect("document.activeElement.querySelector('code').textContent", wanted[0])
+        browser.command("Navigate", url="about:blank")
+        browser.command("Back")
+        browser.expect(view, chosen)
+
+
+@pytest.fixture(scope="module")
+def mistyped(tmp_path_factory):
+    """The eight from a state, so with no group; and from a state with one wrong digit."""
+    folder = tmp_path_factory.mktemp("mistyped")
+    rows = [
+        EIGHT_ROW.replace("eight", "Figure eight"),
+        EIGHT_ROW.replace("eight,1,1,1,0.9700", "typo,1,1,1,0.9701"),
+    ]
+    (folder / "rows.csv").write_text("\n".join([EIGHT_HEADER, *rows]))
+    table = equiloop.analyse(folder / "rows.csv", folder / "rows.zarr", morse=False)
+    run("report", folder / "rows.zarr", "--out", folder / "site")
+    return (folder / "site/index.html").as_uri(), table.set_index("name")
+
+
+def test_an_analysis_warning_is_on_the_card_and_at_the_top_of_the_page(page, mistyped):
+    page.goto(f"{mistyped[0]}#orbit={mistyped[1].orbit['typo']}")
+    expect(page.get_by_text("this may be another orbit")).to_be_in_viewport()
+    page.click("#back")
+    expect(page.locator(".card", has_text="has a warning").locator("strong")).to_have_text(["typo"])
+    page.locator(".card", has_text="Figure eight").click()
+    expect(page.locator("#title")).to_have_text("Figure eight")
+    expect(page.locator("#warning")).to_be_hidden()
+
+
+def test_the_period_the_largest_multiplier_and_the_verdict_head_an_orbits_page(page, mistyped):
+    page.set_viewport_size({"width": 375, "height": 600})
+    page.goto(f"{mistyped[0]}#orbit={mistyped[1].orbit['Figure eight']}")
+    header = page.locator("#detail header")
+    for words in ("Period6.3259139", "Largest multiplier1 ±", "Verdictstable"):
+        expect(header).to_contain_text(words)
+    expect(header).to_be_in_viewport(ratio=1)
+
+
+def test_the_search_ignores_hyphens_and_accents(page, gallery, mistyped):
+    page.fill("#search", "henon")
+    expect_cards(page, gallery[1].orbit[gallery[1].name == NASTY_NAMES[3]])
+    page.goto(mistyped[0])
+    page.fill("#search", "figure-eight")
+    expect_cards(page, [mistyped[1].orbit["Figure eight"]])
+
+
+def test_the_search_finds_choreographies_whatever_their_group_says(page, gallery, mistyped):
+    page.fill("#search", "opposite choreography")
+    # Of Lagrange's triangle, the criss-cross and Euler's line, only the first has a single curve.
+    lagrange, *others = gallery[1].orbit[gallery[1].name.str.contains("opposite")][:3]
+    assert lagrange in linked(page)
+    assert not set(others) & set(linked(page))
+    page.goto(mistyped[0])
+    page.fill("#search", "choreography")
+    assert sorted(linked(page)) == sorted(mistyped[1].orbit)
+
+
+def test_with_no_match_a_button_clears_the_search_and_the_filters(page, gallery):
+    clear = page.get_by_role("button", name="Clear")
+    expect(clear).to_be_hidden()
+    page.select_option("#bodies", label="4")
+    page.fill("#search", "opposite")
+    expect(clear).to_be_visible()
+    clear.click()
+    expect_cards(page, gallery[1].orbit)
+    expect(page.locator("#search")).to_have_value("")
+
+
+def test_the_arrow_keys_turn_a_spatial_orbit_and_letters_lead_on(page, gallery):
+    page.select_option("#bodies", label="4")
+    first, second, *_ = linked(page)
+    page.locator(".card").first.click()
+    expect(page.locator("#turn-note")).to_be_visible()
+    pictures = {picture(page)}
+    for key in ("ArrowRight", "ArrowUp", "ArrowLeft"):
+        page.keyboard.press(key)
+        assert page.url.endswith(first)
+        pictures.add(picture(page))
+    assert len(pictures) == 4
+    page.keyboard.press("n")
+    expect(page.locator("#subtitle")).to_contain_text(second)
+
+
+def test_the_keyboard_returns_to_the_card_of_the_orbit_that_was_open(page, gallery):
+    cards = page.locator(".card")
+    cards.nth(5).press("Enter")
+    expect(page.locator("#position")).to_contain_text("6 of")
+    page.go_back()
+    expect(cards.nth(5)).to_be_focused()
+    page.keyboard.press("Enter")
+    page.click("#next")
+    expect(page.locator("#position")).to_contain_text("7 of")
+    page.press("#back", "Enter")
+    expect(cards.nth(6)).to_be_focused()
+    expect(cards.nth(6)).to_be_in_viewport()
+
+
+def test_a_plot_fits_a_window_that_changed_while_the_plot_was_hidden(page, gallery):
+    def expect_to_fit(plot):
+        width = page.locator(plot).evaluate("plot => plot.clientWidth")
+        expect(page.locator(f"{plot} .main-svg").first).to_have_attribute("width", str(width))
+
+    expect_to_fit("#map")
+    page.locator(".card").first.click()
+    expect(page.locator("#multipliers .point").first).to_be_visible()
+    page.set_viewport_size({"width": 700, "height": 700})
+    expect_to_fit("#multipliers")
+    page.go_back()
+    expect(page.locator("#map")).to_be_visible()
+    expect_to_fit("#map")
+
+
+@pytest.mark.parametrize(
+    ("file", "fault"),
+    [("orbits/0.js", "missing"), ("orbits/0.js", "cut"), ("table.js", "cut"), ("plotly.min.js", "missing")],
+)
+def test_a_missing_or_damaged_file_is_named(browser, built, tmp_path, file, fault):
+    site = shutil.copytree(built[2] / "site", tmp_path / "site")
+    if fault == "missing":
+        (site / file).unlink()
+    else:
+        (site / file).write_bytes((site / file).read_bytes()[:500])
+    with browser.new_page() as page:
+        page.goto((site / "index.html").as_uri())
+        expect(page.get_by_role("alert")).to_contain_text(f"{file} is missing or damaged")
+        expect(page.get_by_role("alert")).to_contain_text("equiloop report")
+
+
+def test_a_card_rounds_its_numbers_once(page, analysed, tmp_path):
+    cells = {"action": [10.031249999], "floquet_max": [1124.9999999], "verdict": ["unstable"]}
+    select([(Store(analysed), [0])], tmp_path / "tie.zarr", **cells)
+    opened(page, tmp_path / "tie.zarr")
+    expect(page.locator(".card")).to_contain_text("action 10.0312 ")
+    expect(page.locator(".card")).to_contain_text("|μ| = 1120")
+
+
+def test_a_planar_orbit_of_a_spatial_problem_is_filtered_and_found_as_planar(page, built, tmp_path):
+    tilted = disguised(lowest("eight"), np.random.default_rng(5), dim=3)
+    pd.DataFrame([tilted]).to_csv(tmp_path / "tilted.csv", index=False)
+    (eight,) = equiloop.analyse(tmp_path / "tilted.csv", tmp_path / "t.zarr", morse=False).orbit
+    whole = Store(built[2] / "orbits.zarr")
+    # The lowest orbit of that group is the hip-hop.
+    hip_hop = whole.table.query("bodies == 4").action.idxmin()
+    select([(Store(tmp_path / "t.zarr"), [0]), (whole, [hip_hop])], tmp_path / "both.zarr")
+    opened(page, tmp_path / "both.zarr")
+    for word, wanted in (("planar", eight), ("spatial", whole.table.orbit[hip_hop])):
+        page.fill("#search", word)
+        expect_cards(page, [wanted])
+        page.fill("#search", "")
+        page.select_option("#motion_dim", word)
+        expect_cards(page, [wanted])
+        page.select_option("#motion_dim", label="all")

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.files import replacing
 from equiloop.formats.store import Store
-from equiloop.report.ranges import runs_of
+from equiloop.report.ranges import PLUS_ONE, landmarks, runs_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,23 @@ _LINES: dict[str, Any] = {
     "unstable": {"color": "#d55e00", "linewidth": 1.1, "linestyle": (0, (4, 1.5))},
     "undecided": {"color": "#555555", "linewidth": 1.1, "linestyle": ":"},
 }
-_MARKERS = {"fold": "o", "branch point": "s", "period doubling": "^", "krein collision": "D"}
+
+
+class Marker(NamedTuple):
+    """One shape, by its names in the libraries that draw the figures and the gallery."""
+
+    matplotlib: str
+    plotly: str
+
+
+# Every kind of point at which a family's stability can change.
+MARKERS = {
+    "fold": Marker("o", "circle"),
+    "branch point": Marker("s", "square"),
+    "period doubling": Marker("^", "triangle-up"),
+    "krein collision": Marker("D", "diamond"),
+    PLUS_ONE: Marker("v", "triangle-down"),
+}
 _MARKED: dict[str, Any] = {"linestyle": "", "color": "black", "markerfacecolor": "white", "zorder": 4}
 # A branch's number interrupts its line, so that it cannot be taken for a neighbour's.
 _LABEL: dict[str, Any] = {
@@ -78,6 +94,12 @@ def _legend(figure: Figure, axes: Any) -> None:
     )
 
 
+def _mark(axes: Any, landmark: str, x: pd.Series, y: pd.Series) -> None:
+    if len(x):
+        label = landmark.replace("krein", "Krein")
+        axes.plot(x, y, marker=MARKERS[landmark].matplotlib, markersize=5, label=label, **_MARKED)
+
+
 def save_diagram(store: Store, path: Path, form: str, height: str | None = None) -> None:
     """The column `height` against the parameter, above the largest multiplier."""
     if not store.family:
@@ -91,10 +113,8 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
     height = (height or default_height(store)).lower()
     if height not in HEIGHTS:
         raise EquiloopError(f"a diagram cannot show {quoted(height)}. Choose from {', '.join(HEIGHTS)}.")
-    rows, shown = (
-        store.read(["branch", "parameter", "event", *HEIGHTS]),
-        list(dict.fromkeys([height, "floquet_max"])),
-    )
+    rows = store.read(["branch", "parameter", *HEIGHTS]).assign(landmark=landmarks(store))
+    shown = list(dict.fromkeys([height, "floquet_max"]))
     figure, runs = _figure(height=5.2), runs_of(store)
     panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[2.2, 1][: len(shown)])[
         :, 0
@@ -103,10 +123,9 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
         for verdict, places in runs:
             style = _LINES[verdict] | {"marker": "o" if len(places) == 1 else "", "markersize": 3}
             axes.plot(rows.parameter[places], rows[name][places], label=verdict, **style)
-        for event, marker in _MARKERS.items():
-            if len(marked := rows[rows.event == event]):
-                label = event.replace("krein", "Krein")
-                axes.plot(marked.parameter, marked[name], marker=marker, markersize=5, label=label, **_MARKED)
+        for landmark in MARKERS:
+            marked = rows[rows.landmark == landmark]
+            _mark(axes, landmark, marked.parameter, marked[name])
         axes.set_ylabel(HEIGHTS[name])
     if rows.floquet_max.max() > 10:
         panels[-1].set_yscale("log")
@@ -115,7 +134,7 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
         panels[-1].set_ylim(0.95, max(1.2, 1.05 * rows.floquet_max.max()))
     if len(store.family["origins"]) > 1:
         for branch, members in rows.groupby("branch"):
-            marks = [members.index[0], *members.index[members.event != ""]]
+            marks = [members.index[0], *members.index[members.landmark != ""]]
             before, after = max(pairwise(marks), key=lambda ends: ends[1] - ends[0])
             clear = members.loc[(before + 2 * after) // 3]
             panels[0].text(clear.parameter, clear[height], str(branch), **_LABEL)
@@ -144,18 +163,10 @@ def save_map(ranges: pd.DataFrame, across: str, vary: str, path: Path, form: str
         label="stable",
         **_LINES["stable"] | {"linewidth": 5},
     )
-    for event, marker in (_MARKERS | {"multipliers at +1": "v"}).items():
+    for landmark in MARKERS:
         for side in ("from", "to"):
-            if len(marked := stable[stable[f"{side}_event"] == event]):
-                label = event.replace("krein", "Krein")
-                axes.plot(
-                    marked.across,
-                    marked[f"stable_{side}"],
-                    marker=marker,
-                    markersize=5,
-                    label=label,
-                    **_MARKED,
-                )
+            marked = stable[stable[f"{side}_event"] == landmark]
+            _mark(axes, landmark, marked.across, marked[f"stable_{side}"])
     axes.set(xlabel=_symbol(across), ylabel=_symbol(vary))
     _legend(figure, axes)
     save_figure(figure, path, form, dpi=200)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from equiloop.survey.families import Line
 
 RANGE_COLUMNS = ("stable_from", "stable_to", "from_event", "to_event")
+# A critical member with no `event`: stability can change there, though nothing folds or branches.
+PLUS_ONE = "multipliers at +1"
 
 
 class Run(NamedTuple):
@@ -43,7 +45,14 @@ def _members(store: Store) -> pd.DataFrame:
     assert store.family
     rows = store.read(["branch", "parameter", "event", "message", "verdict"])
     rows["verdict"] = rows.verdict.replace("", "undecided")
-    return rows.assign(critical=rows.index.isin(store.family["critical"]))
+    rows["critical"] = rows.index.isin(store.family["critical"])
+    rows["landmark"] = rows.event.mask(rows.critical & (rows.event == ""), PLUS_ONE)
+    return rows
+
+
+def landmarks(store: Store) -> pd.Series:
+    """What a diagram marks at each member of a family: its event, `PLUS_ONE`, or nothing."""
+    return _members(store).landmark
 
 
 def _verdicts(rows: pd.DataFrame) -> list[str | None]:
@@ -102,6 +111,6 @@ def _stable_ranges(rows: pd.DataFrame) -> list[dict[str, Any]]:
 def _bound(rows: pd.DataFrame, place: int) -> str:
     """Why a range goes no further."""
     row = rows.loc[place]
-    if row.event:
-        return str(row.event)
-    return "multipliers at +1" if row.critical else "end" if place in (0, len(rows) - 1) else "undecided"
+    if row.landmark:
+        return str(row.landmark)
+    return "end" if place in (0, len(rows) - 1) else "undecided"

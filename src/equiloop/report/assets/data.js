@@ -14,6 +14,14 @@ function element(tag, text, className) {
   return node;
 }
 
+const option = (label, value) => Object.assign(element("option", label), { value });
+
+// A paragraph with nothing to say is hidden.
+function say(id, text) {
+  byId(id).textContent = text;
+  byId(id).hidden = !text;
+}
+
 function shown(value, digits = 6) {
   if (value === null || value === undefined) return "–";
   if (typeof value !== "number") return value;
@@ -22,10 +30,11 @@ function shown(value, digits = 6) {
   return (plain ? String(+value.toPrecision(digits)) : value.toExponential(digits - 1)).replace(/^-/, "−");
 }
 
+// It never fails: the caller looks for what the script should have brought.
 function loadScript(source) {
   if (!scripts.has(source)) {
-    scripts.set(source, new Promise((onload, onerror) => {
-      document.head.append(Object.assign(element("script"), { src: source, onload, onerror }));
+    scripts.set(source, new Promise((done) => {
+      document.head.append(Object.assign(element("script"), { src: source, onload: done, onerror: done }));
     }));
   }
   return scripts.get(source);
@@ -40,7 +49,7 @@ function receiveTable(text, about) {
     const cells = column.words ? column.codes.map((code) => column.words[code]) : column;
     gallery.rows.forEach((row, place) => { row[name] = cells[place]; });
   }
-  startOverview();
+  startPages();
 }
 
 function unpacked(text, Kind) {
@@ -51,10 +60,16 @@ function receiveOrbits(number, orbits) {
   batches.set(number, orbits);
 }
 
+// Null if its file is missing, damaged or from another gallery. The page then says so.
 async function loadOrbit(row) {
   const number = Math.floor(row.slot / gallery.about.perFile);
-  await loadScript(`orbits/${number}.js`);
-  const orbit = batches.get(number)[row.slot % gallery.about.perFile];
+  const file = `orbits/${number}.js`;
+  await loadScript(file);
+  const orbit = batches.get(number)?.[row.slot % gallery.about.perFile];
+  if (orbit?.orbit !== row.orbit) {
+    reportMissing(file);
+    return null;
+  }
   if (typeof orbit.points === "string") {
     orbit.points = unpacked(orbit.points, Int16Array);
     orbit.count = orbit.points.length / (orbit.bodies * orbit.dim);
@@ -63,11 +78,14 @@ async function loadOrbit(row) {
   return orbit;
 }
 
-const linkTo = (row) => `#orbit=${encodeURIComponent(row.orbit)}`;
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const titleOf = (row) => (row.figure ? `Figure ${row.figure}: ${row.name}` : row.name);
 
+// What an orbit is called, by the dimension that its motion fills.
+const MOTIONS = { 1: "collinear", 2: "planar", 3: "spatial" };
+
 function placeOf(row) {
-  if (row.dim === 2) return `${row.bodies} bodies in the plane`;
-  return `${row.bodies} bodies in ${row.flat ? "a plane, analysed in space" : "space"}`;
+  const space = row.dim === 2 ? "the plane" : "space";
+  if (row.motion_dim === row.dim) return `${row.bodies} bodies in ${space}`;
+  return `${row.bodies} bodies ${row.motion_dim === 1 ? "on a line" : "in a plane"}, analysed in ${space}`;
 }

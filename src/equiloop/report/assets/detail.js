@@ -2,8 +2,9 @@
 "use strict";
 
 const SECONDS_PER_PERIOD = 10;
-const PLOT_OPTIONS = { displayModeBar: false, responsive: true };
-const PLOT_FONT = { family: "system-ui, sans-serif", size: 12, color: "#535c6b" };
+// How far each key turns an orbit, to the right and down, in radians.
+const TURNS = { ArrowLeft: [-0.1, 0], ArrowRight: [0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1] };
+const STEPS = { ArrowLeft: "previous", ArrowRight: "next", p: "previous", n: "next", P: "previous", N: "next" };
 const player = { orbit: null, phase: 0, playing: false, view: null, frame: 0 };
 
 function redraw() {
@@ -28,8 +29,10 @@ function setPlaying(playing) {
   if (playing) player.frame = requestAnimationFrame(advance);
 }
 
+const canTurn = (orbit) => orbit.dim === 3;
+
 function turn(right, down) {
-  if (player.orbit.dim !== 3) return;
+  if (!canTurn(player.orbit)) return;
   player.view = { yaw: player.view.yaw + right, pitch: player.view.pitch - down };
   redraw();
 }
@@ -40,6 +43,16 @@ function fillTable(table, rows) {
     row.append(element("th", title), ...cells.map((cell) => element("td", shown(cell))));
     return row;
   }));
+}
+
+function showSummary(orbit) {
+  const error = orbit.floquet_error === null ? "" : ` ± ${shown(orbit.floquet_error, 2)}`;
+  byId("summary-period").textContent = shown(orbit.period, 10);
+  byId("summary-multiplier").textContent = shown(orbit.floquet_max, 10) + error;
+  byId("summary-verdict").textContent = orbit.verdict ?? "not analysed";
+  byId("summary-verdict").className = orbit.verdict ?? "";
+  say("member-note", orbit.note && `Note: ${orbit.note}`);
+  say("warning", orbit.warning && `Warning: ${orbit.warning}`);
 }
 
 function showNumbers(orbit) {
@@ -53,14 +66,10 @@ function showNumbers(orbit) {
     ["Lowest eigenvalues", ...both((space) => orbit[`lowest_${space}`].map((x) => shown(x, 3)).join(", ") || null)],
   ]);
   const { exponent, softening, omega, G } = orbit.physics;
-  const multiplier = `${shown(orbit.floquet_max, 10)} ± ${shown(orbit.floquet_error, 2)}`;
   fillTable(byId("facts"), [
     ["Branch", orbit.branch ?? null],
     ["Event", orbit.event ?? null],
-    ["Note", gallery.about.family ? orbit.message : null],
     ["Action on the fundamental domain", shown(orbit.action, 11)],
-    ["Largest multiplier", orbit.floquet_max === null ? null : multiplier],
-    ["Period", orbit.period],
     ["Masses", orbit.masses.map((mass) => shown(mass)).join(", ")],
     ["Exponent of the potential", exponent === 1 ? null : exponent],
     ["Softening", softening || null],
@@ -89,8 +98,9 @@ function showProof(orbit) {
     ["Its Morse index over the period", orbit.proved_morse_period ?? "not proved"],
   ] : []);
   byId("proof-note").textContent = [
-    orbit.proved && "It is the only one there, up to the time shift and the rotations. The multipliers are not proved.",
-    orbit.message,
+    orbit.proved && "It is the only one there with its centre of mass at the origin, up to the time shift and the rotations.",
+    orbit.proved && "The multipliers are not proved.",
+    orbit.proof_note,
   ].filter(Boolean).join(" ");
 }
 
@@ -106,8 +116,7 @@ async function showMultipliers(orbit) {
   const angles = values.map(([re, im]) => Math.atan2(im, re));
   byId("multiplier-note").textContent = `All ${values.length}, against the unit circle; some coincide.` + (squeezed
     ? ` The radius is logarithmic, from ${shown(10 ** -widest, 2)} to ${shown(10 ** widest, 2)}.` : "");
-  await loadScript("plotly.min.js");
-  if (player.orbit !== orbit) return;
+  if (!await loadPlotly() || player.orbit !== orbit) return;
   const off = logs.map((log) => orbit.verdict === "unstable" && Math.abs(log) > 4e-7);
   const reach = 1.1 * Math.max(1, ...radii);
   const axis = { range: [-reach, reach], tickvals: [-1, 1], showgrid: false, zerolinecolor: "#dde1e7", fixedrange: true };
@@ -133,6 +142,8 @@ function showNeighbours(row) {
   const place = rows.indexOf(row);
   byId("position").textContent = `${(place + 1).toLocaleString("en")} of ${rows.length.toLocaleString("en")}`;
   for (const [id, other] of [["previous", rows[place - 1]], ["next", rows[place + 1]]]) {
+    // A disabled button would drop the keyboard's focus.
+    if (!other && document.activeElement === byId(id)) byId("title").focus();
     byId(id).disabled = !other;
     byId(id).onclick = () => { location.hash = linkTo(other); };
   }
@@ -149,18 +160,18 @@ function showOrbit(row, orbit) {
   Object.assign(player, { orbit, phase: 0, view: firstView(orbit) });
   document.title = `${orbit.name} · ${orbit.orbit}`;
   byId("title").textContent = titleOf(row) + (gallery.about.family ? `, ${memberTitle(orbit)}` : "");
-  byId("subtitle").replaceChildren(
-    `Orbit ${orbit.orbit} · ${placeOf(row)} · `,
-    element("strong", orbit.verdict ?? "not analysed", orbit.verdict),
-  );
+  byId("subtitle").textContent = `Orbit ${orbit.orbit} · ${placeOf(row)}${row.choreography ? " · a choreography" : ""}`;
+  byId("back").href = addressWith({ orbit: null });
   byId("group").textContent = orbit.group.join("\n");
-  byId("stage").classList.toggle("spatial", orbit.dim === 3);
-  byId("turn-note").hidden = orbit.dim !== 3;
+  byId("stage").classList.toggle("turnable", canTurn(orbit));
+  byId("turn-note").hidden = !canTurn(orbit);
+  byId("step-note").hidden = canTurn(orbit);
   Object.assign(byId("download"), {
     href: `data:text/csv;charset=utf-8,${encodeURIComponent(orbit.state)}`,
     download: `${orbit.orbit}.csv`,
   });
   showNeighbours(row);
+  showSummary(orbit);
   showRepeat(orbit);
   showNumbers(orbit);
   showProof(orbit);
@@ -185,16 +196,16 @@ byId("stage").onpointerdown = (event) => {
   };
   stage.onlostpointercapture = () => { stage.onpointermove = null; };
 };
-byId("stage").onkeydown = (event) => {
-  const step = { ArrowLeft: [-0.1, 0], ArrowRight: [0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1] }[event.key];
-  if (step && player.orbit.dim === 3) {
-    event.preventDefault();
-    turn(...step);
-  }
-};
 window.addEventListener("keydown", (event) => {
-  const id = { ArrowLeft: "previous", ArrowRight: "next" }[event.key];
-  const taken = event.defaultPrevented || event.target === byId("scrub") || event.altKey || event.metaKey;
-  if (id && !taken && !byId("detail").hidden) byId(id).click();
+  const forBrowser = event.altKey || event.ctrlKey || event.metaKey;
+  const forSlider = event.target === byId("scrub") && event.key in TURNS;
+  if (byId("detail").hidden || forBrowser || forSlider) return;
+  if (event.key in TURNS && canTurn(player.orbit)) {
+    event.preventDefault();
+    turn(...TURNS[event.key]);
+  } else if (event.key in STEPS) {
+    byId(STEPS[event.key]).click();
+  }
 });
+keepFitted(byId("multipliers"));
 window.addEventListener("resize", () => player.orbit && !byId("detail").hidden && redraw());

@@ -6,24 +6,40 @@ const LINES = {
   unstable: { color: "#e69f00", width: 1.5, dash: "dash" },
   undecided: { color: "#555555", width: 1.5, dash: "dot" },
 };
-const EVENT_SYMBOLS = {
-  fold: "circle", "branch point": "square", "period doubling": "triangle-up", "krein collision": "diamond", end: "x-thin",
-};
+const MARKER_PIXELS = 11;
 
 function memberTitle(row) {
   return `${gallery.about.family.vary} = ${shown(row.parameter, row.event ? 9 : 6)}${row.event ? `, ${row.event}` : ""}`;
 }
 
-async function showDiagram() {
-  await loadScript("plotly.min.js");
-  if (byId("overview").hidden) return;
+const describeMember = (row) => `branch ${row.branch}, ${memberTitle(row)}`;
+
+// Of the points under the pointer, Plotly picks the smallest, and members crowd around an event. So an
+// invisible annotation lies over each marker, and takes its clicks.
+function cover(row, y) {
+  return {
+    name: String(row.place),
+    x: row.parameter,
+    y,
+    text: " ",
+    hovertext: describeMember(row),
+    hoverlabel: { bgcolor: "white" },
+    showarrow: false,
+    captureevents: true,
+    width: MARKER_PIXELS,
+    height: MARKER_PIXELS,
+  };
+}
+
+function diagramFigure() {
   const { family } = gallery.about;
   const height = byId("height").value;
+  const logarithmic = height === "floquet_max";
   const points = (rows) => ({
     x: rows.map((row) => row.parameter),
     y: rows.map((row) => row[height]),
     customdata: rows.map((row) => row.place),
-    text: rows.map((row) => `branch ${row.branch}, ${memberTitle(row)}`),
+    text: rows.map(describeMember),
     hovertemplate: "%{text}<extra></extra>",
   });
   const lines = family.runs.map((run, k) => ({
@@ -35,30 +51,31 @@ async function showDiagram() {
     line: LINES[run.verdict],
     marker: { size: 4 },
   }));
-  const events = Object.entries(EVENT_SYMBOLS).map(([name, symbol]) => ({
-    ...points(gallery.rows.filter((row) => row.event === name)),
+  // The ends come first, so that an event at the same place lies on top.
+  const symbols = { end: "x-thin", ...family.symbols };
+  const membersAt = (event) => gallery.rows.filter((row) => row.event === event && row[height] !== null);
+  const events = Object.entries(symbols).map(([name, symbol]) => ({
+    ...points(membersAt(name)),
     name,
     mode: "markers",
-    marker: { symbol, size: 11, color: "white", line: { color: "black", width: 1.5 } },
+    marker: { symbol, size: MARKER_PIXELS, color: "white", line: { color: "black", width: 1.5 } },
   }));
-  const diagram = byId("diagram");
-  await Plotly.react(diagram, [...lines, ...events], {
-    margin: { l: 70, r: 10, t: 25, b: 40 },
-    font: PLOT_FONT,
-    hovermode: "closest",
-    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
-    xaxis: { title: { text: family.vary }, zeroline: false },
-    yaxis: { title: { text: family.heights[height] }, type: height === "floquet_max" ? "log" : "linear", zeroline: false },
-  }, PLOT_OPTIONS);
-  diagram.removeAllListeners("plotly_click");
-  diagram.on("plotly_click", (event) => { location.hash = linkTo(gallery.rows[event.points[0].customdata]); });
+  const marked = Object.keys(symbols).flatMap(membersAt);
+  return {
+    traces: [...lines, ...events],
+    layout: {
+      margin: { l: 70, r: 10, t: 25, b: 40 },
+      xaxis: { title: { text: family.vary }, zeroline: false },
+      yaxis: { title: { text: family.heights[height] }, type: logarithmic ? "log" : "linear", zeroline: false },
+      annotations: marked.map((row) => cover(row, logarithmic ? Math.log10(row[height]) : row[height])),
+    },
+  };
 }
 
 function startFamily() {
   const { heights, first } = gallery.about.family;
   byId("family-panel").hidden = false;
-  byId("height").append(...Object.entries(heights).map(([value, label]) => Object.assign(element("option", label), { value })));
+  byId("height").append(...Object.entries(heights).map(([value, label]) => option(label, value)));
   byId("height").value = first;
-  byId("height").onchange = showDiagram;
   sortFirstBy("along the family");
 }

@@ -1,52 +1,59 @@
-// The grid, its filters, the plot of action against multiplier, and the links between the pages.
+// The list: its headline, the cards, and the plot of action against multiplier.
 "use strict";
 
 const PAGE = 24;
 const MOST_SVG_POINTS = 2000;
 const MOST_GL_POINTS = 25000;
-const FILTERS = ["name", "bodies", "dim", "verdict", "morse_period"];
 const MARKERS = {
   unstable: { color: "#e69f00", symbol: "diamond" },
   undecided: { color: "#555555", symbol: "x" },
   stable: { color: "#0072b2", symbol: "circle" },
 };
-const overview = { matching: [], choices: {}, drawing: [], scroll: 0, stale: true };
+// `choices` are the values of the controls for which the `matching` rows were selected.
+const overview = { matching: [], choices: null, drawing: [] };
 
-// Empty cells go last, whichever way the rest is sorted.
-function compare(a, b, sign = 1) {
-  if (a === null || b === null) return (a === null) - (b === null);
-  return sign * (typeof a === "string" ? a.localeCompare(b) : a - b);
+async function drawCard(canvas, row) {
+  const orbit = await loadOrbit(row);
+  if (orbit) drawOrbit(canvas, orbit);
+  else canvas.replaceWith(element("span", "Its data file is missing or damaged.", "warned"));
 }
 
 function card(row) {
+  const { family } = gallery.about;
   const link = Object.assign(element("a", undefined, "card"), { href: linkTo(row) });
   const canvas = element("canvas");
   const multiplier = row.verdict === "unstable" ? `, |μ| = ${shown(row.floquet_max, row.floquet_max < 1.01 ? 7 : 3)}` : "";
   link.append(
     canvas,
-    element("strong", gallery.about.family ? memberTitle(row) : titleOf(row)),
+    element("strong", family ? memberTitle(row) : titleOf(row)),
     element("code", row.orbit),
-    element("span", placeOf(row)),
+    element("span", (family ? `branch ${row.branch} · ` : "") + placeOf(row)),
     element("span", `action ${shown(row.action)} · index ${shown(row.morse_period)}`),
     element("span", (row.verdict ?? "not analysed") + multiplier, row.verdict),
   );
+  if (row.warned) link.append(element("span", "has a warning", "warned"));
   if (row.multiple > 1) link.append(element("span", `repeat × ${row.multiple}`, "badge"));
   if (row.proved) link.append(element("span", "proved", "badge proved"));
-  overview.drawing.push(loadOrbit(row).then((orbit) => drawOrbit(canvas, orbit)));
+  overview.drawing.push(drawCard(canvas, row));
   return link;
 }
 
-function showMore() {
+// At least so many, in whole pages. The browser's history keeps their number, for a reload.
+function showCards(count) {
   const grid = byId("grid");
-  grid.append(...overview.matching.slice(grid.children.length, grid.children.length + PAGE).map(card));
+  grid.append(...overview.matching.slice(grid.children.length, PAGE * Math.ceil(count / PAGE)).map(card));
   byId("more").hidden = grid.children.length === overview.matching.length;
+  if (grid.children.length > PAGE) history.replaceState({ cards: grid.children.length }, "");
 }
 
-async function showMap() {
-  await loadScript("plotly.min.js");
-  if (byId("overview").hidden || !overview.stale) return;
-  overview.stale = false;
-  const map = byId("map");
+function showMore() {
+  const cards = byId("grid").children;
+  const before = cards.length;
+  showCards(before + PAGE);
+  cards[before].focus({ preventScroll: true });
+}
+
+function mapFigure() {
   const crowded = overview.matching.length > MOST_SVG_POINTS && element("canvas").getContext("webgl");
   const largest = overview.matching.reduce((most, row) => Math.max(most, row.floquet_max), 1);
   // Stable orbits differ only by rounding, and an axis that fitted them would show nothing else.
@@ -67,35 +74,33 @@ async function showMap() {
       marker: { ...marker, size: overview.matching.length > 300 ? 5 : 9, opacity: 0.85 },
     };
   });
-  await Plotly.react(map, traces, {
+  const layout = {
     margin: { l: 60, r: 10, t: 25, b: 40 },
-    font: PLOT_FONT,
-    hovermode: "closest",
     showlegend: true,
-    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     xaxis: { title: { text: "action" }, zeroline: false },
     yaxis: {
       title: { text: "largest multiplier" },
       type: "log",
       range: [-0.08 * decades, 1.08 * decades],
-      dtick: Math.ceil(decades / 5),
+      dtick: zoomOf("y") ? undefined : Math.ceil(decades / 5),
       exponentformat: "power",
     },
-  }, PLOT_OPTIONS);
-  map.removeAllListeners("plotly_click");
-  map.on("plotly_click", (event) => { location.hash = linkTo(gallery.rows[event.points[0].customdata]); });
+  };
+  return { traces, layout };
 }
 
 // The plotting library is large, so it loads after the grid is on the screen.
-async function showMapSoon() {
+async function showPlotSoon() {
   await Promise.allSettled(overview.drawing);
-  if (!byId("map-panel").hidden) setTimeout(showMap, 200);
-  if (gallery.about.family) setTimeout(showDiagram, 200);
+  setTimeout(() => {
+    if (gallery.about.family) showPlot(byId("diagram"), () => byId("height").value, diagramFigure);
+    else if (!byId("map-panel").hidden) showPlot(byId("map"), () => overview.choices, mapFigure);
+  }, 200);
 }
 
-function headline(primitive, repeats) {
+function headline({ matching, primitive, repeats, withRepeats }) {
   const { family, leftOut } = gallery.about;
-  const [rows, noun] = family ? [overview.matching, "member"] : [primitive, "primitive orbit"];
+  const [rows, noun] = family ? [matching, "member"] : [primitive, "primitive orbit"];
   const total = gallery.rows.filter((row) => family || !(row.multiple > 1)).length;
   const stable = rows.filter((row) => row.verdict === "stable").length;
   const proved = rows.filter((row) => row.proved).length;
@@ -103,84 +108,56 @@ function headline(primitive, repeats) {
     (rows.length < total ? `${rows.length.toLocaleString("en")} of ` : "") + counted(total, noun)
       + (rows.some((row) => row.verdict) ? `, ${stable.toLocaleString("en")} stable` : "")
       + (proved ? `, ${proved.toLocaleString("en")} proved` : ""),
-    !family && repeats && `${counted(repeats, "repeat")} ${byId("repeats").checked ? "shown too" : "hidden"}`,
+    !family && repeats && `${counted(repeats, "repeat")} ${withRepeats ? "shown too" : "hidden"}`,
     leftOut && `${counted(leftOut, "row")} of the store without an orbit`,
   ].filter(Boolean).join("; ");
 }
 
-// Each word must occur, but a whole identifier or "figure 1" means just that one.
-function searched(rows) {
-  const text = byId("search").value.trim().toLowerCase();
-  if (!text) return rows;
-  const exact = rows.filter((row) => row.orbit.toLowerCase() === text || `figure ${row.figure}` === text);
-  const words = text.split(/\s+/);
-  return exact.length ? exact : rows.filter((row) => {
-    const known = `${row.orbit} ${titleOf(row)} ${row.event ?? ""}`.toLowerCase();
-    return words.every((word) => known.includes(word) || word === row.verdict);
-  });
-}
-
+// The cards stay while the controls do, so the list is as it was left on return from an orbit.
 function applyControls() {
-  const active = FILTERS.filter((name) => byId(name).selectedIndex > 0);
-  const wanted = active.map((name) => overview.choices[name][byId(name).selectedIndex - 1]);
-  const order = byId("sort").value;
-  const [key, sign] = order.startsWith("-") ? [order.slice(1), -1] : [order, 1];
-  const rows = searched(gallery.rows)
-    .filter((row) => active.every((name, k) => row[name] === wanted[k]) && (row.proved || !byId("only-proved").checked));
-  const primitive = rows.filter((row) => !(row.multiple > 1));
-  overview.matching = (byId("repeats").checked ? rows : primitive)
-    .sort((a, b) => compare(a[key], b[key], sign) || compare(a.action, b.action));
-  byId("count").textContent = headline(primitive, rows.length - primitive.length);
+  const choices = JSON.stringify(CONTROLS.filter((id) => id !== "height").map(controlValue));
+  if (choices === overview.choices) return;
+  const selected = selection();
+  Object.assign(overview, { choices, matching: selected.matching, drawing: [] });
+  byId("count").textContent = headline(selected);
+  byId("no-match").hidden = selected.matching.length > 0 || gallery.rows.length === 0;
   byId("grid").replaceChildren();
-  overview.drawing = [];
-  showMore();
-  overview.stale = true;
-  showMapSoon();
 }
 
-async function followLink() {
-  const wanted = new URLSearchParams(location.hash.slice(1)).get("orbit");
-  const row = gallery.rows.find((each) => each.orbit === wanted);
-  const { hash } = location;
-  const orbit = row && await loadOrbit(row);
-  if (hash !== location.hash) return;
-  setPlaying(false);
-  if (!byId("overview").hidden) overview.scroll = window.scrollY;
-  byId("overview").hidden = Boolean(row);
-  byId("detail").hidden = !row;
-  window.scrollTo(0, row ? 0 : overview.scroll);
-  if (row) return showOrbit(row, orbit);
+function showOverview() {
   document.title = "Periodic orbits · equiloop";
-  if (wanted) byId("count").textContent = `This gallery has no orbit ${wanted}.`;
-  showMapSoon();
+  [...byId("grid").children].forEach((link, place) => { link.href = linkTo(overview.matching[place]); });
+  showCards(history.state?.cards ?? PAGE);
+  showPlotSoon();
 }
 
-// The order of the table's own rows.
-function sortFirstBy(label) {
-  byId("sort").prepend(Object.assign(element("option", label), { value: "place" }));
-  byId("sort").value = "place";
+function controlChanged(id) {
+  // A zoom means nothing once the plot shows other numbers. A family's diagram shows all its members.
+  let zoom = {};
+  if (id === "height") zoom = { y: null };
+  else if (!gallery.about.family && id !== "sort") zoom = { x: null, y: null };
+  changeView({ ...changeFor(id), ...zoom });
+}
+
+function clearFilters() {
+  changeView(Object.fromEntries(["search", ...FILTERS, "only-proved"].map((id) => [id, null])));
+  byId("search").focus();
 }
 
 function startOverview() {
-  for (const name of FILTERS) {
-    const values = [...new Set(gallery.rows.map((row) => row[name]))].sort((a, b) => compare(a, b));
-    overview.choices[name] = values;
-    byId(name).append(element("option", "all"), ...values.map((value) => element("option", value ?? "not known")));
-  }
-  byId("map-panel").hidden = Boolean(gallery.about.family) || gallery.rows.every((row) => row.floquet_max === null);
-  if (gallery.about.family) startFamily();
-  if (gallery.about.figures) sortFirstBy("figure");
+  const { family, figures } = gallery.about;
+  fillFilters();
+  byId("map-panel").hidden = Boolean(family) || gallery.rows.every((row) => row.floquet_max === null);
+  if (family) startFamily();
+  if (figures) sortFirstBy("figure");
   // A family or a paper is shown whole, and so is a store with nothing but repeats.
   const repeats = gallery.rows.filter((row) => row.multiple > 1).length;
-  byId("repeats").checked = Boolean(gallery.about.family) || gallery.about.figures || repeats === gallery.rows.length;
+  byId("repeats").checked = Boolean(family) || figures || repeats === gallery.rows.length;
   byId("repeats").parentElement.hidden = !repeats;
   byId("only-proved").parentElement.hidden = !gallery.rows.some((row) => row.proved);
-  // The search box also reports a change as it loses the focus, which would replace the card being clicked.
-  byId("controls").onchange = (event) => event.target.id !== "search" && applyControls();
-  byId("search").oninput = applyControls;
+  rememberFirstValues();
+  for (const id of CONTROLS) byId(id).addEventListener(id === "search" ? "input" : "change", () => controlChanged(id));
   byId("controls").onsubmit = (event) => event.preventDefault();
+  byId("clear").onclick = clearFilters;
   byId("more").onclick = showMore;
-  window.addEventListener("hashchange", followLink);
-  applyControls();
-  followLink();
 }
