@@ -47,6 +47,25 @@ def family(rows):
     return store
 
 
+def test_a_warning_that_all_members_share_is_said_once_and_hides_no_event(tmp_path):
+    # A body without mass rests at L4, and so no member has a Morse index.
+    (tmp_path / "trojan.csv").write_text(
+        "name,m1,m2,m3,x1,y1,x2,y2,x3,y3,vx1,vy1,vx2,vy2,vx3,vy3,period\n"
+        "trojan,0.97,0.03,0,-0.03,0,0.97,0,0.47,0.8660254037844386,"
+        "0,-0.03,0,0.97,-0.8660254037844386,0.47,6.283185307179586\n"
+    )
+    many = ",".join(f"{0.03 + k * 1e-4:.4f}" for k in range(1, 45))
+    words = ["--vary", "m2", "--to", 0.045, "--at", many, "--out", tmp_path / "a.zarr"]
+    said = run("follow", tmp_path / "trojan.csv", *words).err
+    table = equiloop.table(tmp_path / "a.zarr")
+    assert said.count("has no mass") == 1
+    assert f"All {len(table)} members: no Morse analysis" in said
+    assert table.message.str.contains("has no mass").all()
+    # Routh's limit: 27 m1 m2 = (m1 + m2)^2.
+    routh = 0.97 * (25 - 621**0.5) / 2
+    assert f"m2 = {routh:.9f}"[:-2] in next(line for line in said.splitlines() if "krein collision" in line)
+
+
 def test_a_table_runs_along_each_branch(family):
     records = run_json("table", family, "--format", "json")
     first = [record["parameter"] for record in records if record["branch"] == 0]

@@ -19,8 +19,10 @@ from equiloop.report.escaping import one_line
 from equiloop.report.tables import table
 from equiloop.survey.analysis import Options
 from equiloop.survey.following import FOLLOWING_OPTIONS, follow_to_store
+from equiloop.survey.remarks import Remarks
 
 _MOST_LINES = 40
+_MOST_WARNINGS = 5
 
 
 def follow(
@@ -56,18 +58,47 @@ def follow(
         return table(store)
 
 
-def family_summary(store: Store, request: Request) -> str:
-    """Each row that has something to say, and what was asked for but not reached."""
-    assert store.family
-    rows, vary = store.read(["branch", "parameter", "event", "message", "verdict"]), store.family["vary"]
+def _place(row: Any, vary: str) -> str:
+    return f"branch {row.branch}, {vary} = {row.parameter:.10g}"
+
+
+def _event_lines(rows: pd.DataFrame, vary: str) -> list[str]:
+    """A line for each member of which the continuation has something to say."""
     lines = [
-        f"branch {row.branch}, {vary} = {row.parameter:.10g}: "
-        + (f"{row.event}: " if row.event not in ("", "end") else "")
-        + row.message
-        for row in rows[rows.message != ""].itertuples()
+        f"{_place(row, vary)}: " + (f"{row.event}: " if row.event not in ("", "end") else "") + row.note
+        for row in rows[rows.note != ""].itertuples()
     ]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 : -1] = [f"... and {len(lines) - _MOST_LINES} more; the table has them all."]
+    return lines
+
+
+def _warning_lines(rows: pd.DataFrame, vary: str) -> list[str]:
+    """A line for each warning of the analyses, however many members share it."""
+    lines = []
+    for warning, members in rows[rows.warning != ""].groupby("warning", sort=False):
+        first = _place(members.iloc[0], vary)
+        if len(members) == 1:
+            lines.append(f"{first}: {warning}")
+        elif len(members) == len(rows):
+            lines.append(f"All {len(members):,} members: {warning}")
+        else:
+            lines.append(f"{len(members):,} members, the first on {first}: {warning}")
+    if len(lines) > _MOST_WARNINGS:
+        others = len(lines) - _MOST_WARNINGS + 1
+        lines[-others:] = [f"... and {others:,} other warnings; the table has them all."]
+    return lines
+
+
+def family_summary(store: Store, request: Request) -> str:
+    """The events, the analyses' warnings, and what was asked for but not reached."""
+    assert store.family
+    vary = store.family["vary"]
+    rows = store.read(["branch", "parameter", "event", "message", "verdict"])
+    remarks = [Remarks.of(message) for message in rows.message]
+    rows["note"] = [each.closing for each in remarks]
+    rows["warning"] = [each.analysis for each in remarks]
+    lines = _event_lines(rows, vary) + _warning_lines(rows, vary)
     if missed := [
         value for value in dict.fromkeys((*request.at, request.to)) if value not in rows.parameter.to_numpy()
     ]:
