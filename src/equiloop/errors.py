@@ -22,7 +22,7 @@ class PeriodLimitError(NotPeriodicError):
 
 
 class StoreError(EquiloopError):
-    """There is a store at the path, but it is damaged, or of a newer format."""
+    """There is a store at the path, but it is damaged, of a newer format, or was replaced as it was read."""
 
 
 class InputWarning(UserWarning):

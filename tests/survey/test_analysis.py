@@ -4,14 +4,14 @@ import pytest
 
 import equiloop
 from equiloop.formats import orbit_table, store
-from equiloop.survey import analysis, reuse, rowwise
+from equiloop.survey import stability, reuse, rowwise
 
 from support import EIGHT_HEADER, EIGHT_ROW, run
 
 
 @pytest.mark.parametrize("error", [ValueError, MemoryError, ZeroDivisionError])
 @pytest.mark.parametrize(
-    ("module", "name"), [(orbit_table, "close_state"), (analysis, "floquet_of"), (analysis, "morse_of")]
+    ("module", "name"), [(orbit_table, "close_state"), (stability, "floquet_of"), (stability, "morse_of")]
 )
 def test_a_bug_or_a_lack_of_memory_stops_the_run_and_is_not_kept(tmp_path, monkeypatch, module, name, error):
     def fail(*_, **__):

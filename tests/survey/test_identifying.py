@@ -1,5 +1,6 @@
 """Orbits in disguise, looked up in stores."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -155,7 +156,7 @@ def test_a_row_that_does_not_close_is_undecided_and_ranks_agree(tmp_path):
     )
     words = ("identify", tmp_path / "mine.csv", "--in", store)
     done = run(*words)
-    assert "1; not in it: 0; undecided, since no orbit was closed: 2." in done.err
+    assert "1 orbit; not in it: 0 orbits; undecided, since no orbit was closed: 2 rows." in done.err
     rows = run_json(*words, "--json")
     assert [(row["status"], row["match"]) for row in rows][1:] == [
         ("invalid", None),
@@ -198,3 +199,25 @@ def test_published_orbits_are_found_in_a_search_and_in_their_own_catalogue(refer
         orbits = equiloop.read_orbits(reference / f"users/{name}.csv")
         table = equiloop.identify(reference / f"users/{name}.csv", stored(tmp_path, orbits[::-1]))
         assert table.match.tolist() == [orbit.id for orbit in orbits]
+
+
+def test_a_row_whose_masses_the_store_lacks_is_answered_without_closing_it(tmp_path, searched):
+    """Closing these 200 bodies, which are on no orbit, would take minutes."""
+    rng, row = np.random.default_rng(0), {"period": 10.0}
+    for body in range(1, 201):
+        row |= {f"{name}{body}": rng.normal() for name in ("x", "y", "vx", "vy")} | {f"m{body}": 1.0}
+    pd.DataFrame([row]).to_csv(tmp_path / "cluster.csv", index=False)
+    done = shell(command("identify", tmp_path / "cluster.csv", "--in", searched, "--json"), timeout=120)
+    (found,) = json.loads(done.stdout)
+    assert (found["status"], found["match"]) == (None, None)
+    assert "no orbit with these masses" in found["message"]
+    assert "undecided" not in done.stderr
+
+
+def test_a_period_past_the_limit_is_refused_by_every_command(tmp_path, searched):
+    path = tmp_path / "long.csv"
+    path.write_text(f"{EIGHT_HEADER}\n{EIGHT_ROW.replace('6.32591398', '1e7')}\n")
+    for words in (("identify", path, "--in", searched), ("prove", path), ("analyse", path)):
+        assert "past the limit of 1e+05" in run(*words, ok=False).err
+    with pytest.raises(equiloop.NotPeriodicError):
+        equiloop.read_orbits(path)

@@ -44,7 +44,7 @@ def test_a_map_over_two_masses_has_rouths_curve_also_after_a_kill(tmp_path):
 
 def await_free(folder):
     """The ranks may outlive their launcher for a moment."""
-    for lock in [folder / ".snakemake/equiloop.lock", *folder.glob("results/**/*.partial/*/lock")]:
+    for lock in [folder / ".snakemake/equiloop.lock", *folder.glob("results/**/.*.lock")]:
         subprocess.run(["flock", "--timeout", "60", lock, "true"], check=False)
 
 

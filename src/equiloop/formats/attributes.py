@@ -7,10 +7,11 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from equiloop.errors import EquiloopError, StoreError
+from equiloop.errors import EquiloopError, StoreError, located
 from equiloop.formats.container import BrokenArchiveError, Container
 from equiloop.formats.files import followed, set_aside, similar_file
 from equiloop.formats.integrity import sealed_part
+from equiloop.formats.workbooks import refuse_workbook
 
 FORMAT_VERSION = 1
 _CARRY_ON = (
@@ -28,6 +29,10 @@ def partial_folder(out: Path) -> Path:
 
 def damaged(path: Path, cause: str) -> StoreError:
     return StoreError(f"{path}: the store is damaged: {cause}. Restore it from a copy, or compute it again.")
+
+
+def replaced(path: Path) -> StoreError:
+    return StoreError(f"{path}: another run replaced the store while it was read. Run this command again.")
 
 
 def read_attributes(path: Path, container: Container) -> dict[str, Any]:
@@ -82,6 +87,8 @@ def _parsed(text: bytes) -> dict[str, Any] | None:
 
 
 def _why_no_store(path: Path) -> str:
+    with located(path):
+        refuse_workbook(path)
     if path.is_file():
         return _what_file(path)
     if path.is_dir() and path.suffix == ".partial":

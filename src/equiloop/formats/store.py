@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NotRequired, TypeAlias, TypedDict
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, encodable, quoted, suggestion
-from equiloop.formats.attributes import FORMAT_VERSION, damaged, read_attributes, was_a_packed_store
+from equiloop.formats.attributes import FORMAT_VERSION, damaged, read_attributes, replaced, was_a_packed_store
 from equiloop.formats.attributes import partial_folder as partial_folder
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
 from equiloop.formats.container import Archive, BrokenArchiveError, container_at, for_zarr, pack
@@ -198,6 +198,7 @@ class Store:
 
     def __init__(self, path: PathLike, verify: bool = True, lazily: bool = False) -> None:
         self.path = Path(path)
+        self._last_stamp = self._stamp()
         self._container = container_at(self.path)
         self.attributes = read_attributes(self.path, self._container)
         files = list(self.attributes["checksums"]) if verify else []
@@ -210,13 +211,25 @@ class Store:
         self._caches: dict[str, ChunkCache] = defaultdict(ChunkCache)
         self._problems: dict[int, Problem] = {}
 
-    def _damaged(self, cause: str) -> EquiloopError:
-        """For a file that is not as it was written, unless another run has replaced the whole store."""
-        with suppress(EquiloopError):
+    def _stamp(self) -> tuple[int, int] | None:
+        """This changes if the store is replaced, and also if it is only touched."""
+        try:
+            status = (self.path / "zarr.json" if self.path.is_dir() else self.path).stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    def _require_same_store(self) -> None:
+        """Files are read by name, so those of a store that took this one's place would pass for its own."""
+        stamp = self._stamp()
+        if stamp != self._last_stamp:
             if read_attributes(self.path, container_at(self.path))["seal"] != self.attributes["seal"]:
-                return EquiloopError(
-                    f"{self.path}: another run replaced the store while it was read. Run this command again."
-                )
+                raise replaced(self.path)
+            self._last_stamp = stamp
+
+    def _damaged(self, cause: str) -> EquiloopError:
+        """For a file that is not as it was written."""
+        self._require_same_store()
         return damaged(self.path, cause)
 
     def _verify(self, name: str) -> None:
@@ -255,6 +268,8 @@ class Store:
             yield
         except BrokenArchiveError:
             raise self._damaged(f"the array {name} was altered, and fails its checksum") from None
+        finally:
+            self._require_same_store()
 
     def _parts(self, name: str) -> list[slice]:
         return [slice(first, first + CHUNK) for first in range(0, self._array(name).shape[0], CHUNK)]

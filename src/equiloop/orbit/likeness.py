@@ -164,6 +164,8 @@ def distance(first: Shape, second: Shape, multiple: float) -> float:
     """
     if abs(first.softening - second.softening) > SAME_PHYSICS * first.softening:
         return np.inf
+    if multiple == 1 and _are_copies(first.orbit, second.orbit):
+        return 0.0
     if multiple < 1:
         return distance(second, first, 1 / multiple)
     pace, offsets = multiple * second.period / first.period, first.times - first.landmark
@@ -182,6 +184,14 @@ def distance(first: Shape, second: Shape, multiple: float) -> float:
             if best < SAME:
                 return float(best)
     return float(best) if best < NEAR else np.inf
+
+
+def _are_copies(first: Orbit, second: Orbit) -> bool:
+    return (
+        first.period == second.period
+        and np.array_equal(first.trajectory.flattened(), second.trajectory.flattened())
+        and first.problem.digest == second.problem.digest
+    )
 
 
 def _phases(first: Shape, second: Shape) -> FloatArray:

@@ -24,10 +24,6 @@ TOLERANCES = np.array([2e-11, 1e-5, 1e-5, 1e-5, 1e-5])
 ROUGH_TOLERANCES = np.array([5e-9, 5e-4, 5e-4, 5e-4, 5e-4])
 # A variance below this counts as no motion.
 STILL = 1e-11
-# A body this much lighter than the heaviest moves the numbers by only a hundred tolerances.
-LIGHT = 1e-3
-# The last number of the signature that all of a central configuration's Kepler ellipses share.
-KEPLER_ELLIPSES = float(np.log(2.0))
 
 
 class Averages(NamedTuple):

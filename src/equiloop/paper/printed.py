@@ -9,8 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from equiloop.errors import EquiloopError, located, quoted
-from equiloop.formats.csvfile import column_name, read_table
-from equiloop.formats.files import read_text
+from equiloop.formats.csvfile import column_name, read_csv_text, read_table
 from equiloop.formats.rows import ProofRow, Row
 from equiloop.limits import MAX_TOML_BYTES
 
@@ -96,7 +95,7 @@ class Figure:
 def read_printed(path: Path) -> list[Figure]:
     with located(path):
         needed = {column_name(name) for name in ("figure", "problem", *_COLUMNS)}
-        table = read_table(read_text(path, MAX_TOML_BYTES), needed.issubset)
+        table = read_table(read_csv_text(path, MAX_TOML_BYTES), needed.issubset)
         if table is None:
             raise EquiloopError(
                 f"the header is incomplete. Give the columns figure, problem, {', '.join(_COLUMNS)}."
@@ -119,4 +118,6 @@ def read_printed(path: Path) -> list[Figure]:
                     "Give that of a file in config/problems, without .toml."
                 )
             figures.append(Figure(round(row.number("figure")), problem, numerals))
+        if not figures:
+            raise EquiloopError("there is no row below the header. Give one for each figure.")
         return figures

@@ -132,7 +132,10 @@ def _checked(paths: Sequence[Path]) -> tuple[str, list[Part], list[_Starts], dic
             warnings.warn(message, InputWarning, stacklevel=1)
     notes, (counted, again) = analysis_notes(stores), _counted(stores)
     failed = {each["name"]: each for store in stores for each in store.attributes.get("failed", [])}
-    parts = [Part(store.path, None, own, given > 1) for store, own in zip(stores, counted, strict=True)]
+    parts = [
+        Part(store.path, counted=own, renamed=given > 1, seal=store.attributes["seal"])
+        for store, own in zip(stores, counted, strict=True)
+    ]
     return (
         digest("merge", sorted(by_seal)),
         parts,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from equiloop.formats.journal import Entry, Journal
 from equiloop.survey.database import Database
-from equiloop.survey.reuse import is_outdated, stands
+from equiloop.survey.reuse import may_have_fallen, stands
 from equiloop.survey.sources import Source, each_row
 
 _ENTRIES = "key VARCHAR, outdated BOOLEAN, file VARCHAR, start BIGINT"
@@ -43,7 +43,7 @@ class Ledger:
         cells = (
             (
                 key.removeprefix(salt),
-                is_outdated(entry.header.get("version", "0")),
+                may_have_fallen(entry.header.get("version", "0")),
                 entry.file.name,
                 entry.start,
             )

@@ -67,9 +67,10 @@ def _schema(names: Iterable[str]) -> str:
 def merge_parts(parts: Sequence[Part], out: Path, scratch: Path | None = None, **notes: Any) -> None:
     """One row per distinct orbit. It replaces a store at `out`. Drafts go in `scratch`, or beside `out`."""
     followed(out).parent.mkdir(parents=True, exist_ok=True)
-    with scratch_database(scratch or followed(out).parent) as database, writing(out, True, scratch) as writer:
+    spill = scratch or followed(out).parent
+    with scratch_database(spill) as database, writing(out, True, scratch) as writer:
         problems, places, searches, columns = _contents(parts)
-        loops = Loops([part.path for part in parts], problems)
+        loops = Loops(parts, problems, spill)
         _load(database, parts, places, columns)
         label_records(database, loops)
 
@@ -120,7 +121,7 @@ def _contents(parts: Sequence[Part]) -> tuple[list[Problem], list[dict[int, int]
     known: dict[Problem, Problem] = {}
     held, batches, present = [], [], set()
     for part in parts:
-        store = Store(part.path)
+        store = part.store(verify=True)
         wanted = range(len(store.attributes["problems"])) if part.kept is None else part.kept
         held.append({old: known.setdefault(store.problem(old), store.problem(old)) for old in wanted})
         counted = set(wanted if part.counted is None else part.counted)

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from equiloop.arrays import IntArray
+from equiloop.formats.attributes import replaced
 from equiloop.formats.columns import SIGNATURE
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.signature import KEPLER_ELLIPSES, LIGHT, Averages, multiplicity, signature
+from equiloop.orbit.signature import Averages, multiplicity, signature
 from equiloop.survey.reuse import is_outdated
 from equiloop.survey.sources import each_row
 
@@ -56,6 +57,13 @@ class Part:
     kept: Collection[int] | None = None
     counted: Collection[int] | None = None
     renamed: bool = False
+    seal: str | None = None  # that of the store when the merge was planned
+
+    def store(self, verify: bool = False) -> Store:
+        store = Store(self.path, verify)
+        if self.seal not in (None, store.attributes["seal"]):
+            raise replaced(self.path)
+        return store
 
 
 def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
@@ -67,7 +75,7 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
     - Rows with one `origin` may be compared by their signatures alone. They are one search's, or copies of
       one loop.
     """
-    store = Store(part.path, verify=False)
+    store = part.store()
     outdated = is_outdated(store.attributes["package_version"])
     for rows, seen in _with_sightings(store, columns):
         rows = rows[(rows.path_length > 0) | rows.signature_0.notna()]
@@ -80,7 +88,9 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
             proof=_how_proved(rows),
             origin=_hashes(_searches(rows)),
         )
-        alone = rows.signature_0.isna() | _has_results_of_its_own(store, rows)
+        # A search counts some distinct orbits as one, such as Kepler's ellipses. No result may be lost so.
+        has_results = (rows.analysed > Analysed.NOT) | (rows.proof > Proved.NOTHING)
+        alone = rows.signature_0.isna() | has_results
         if alone.any():
             rows = pd.concat([rows[~alone], _on_their_own(store, rows[alone], part.renamed)])
         counted = seen.row.isin(rows.index)
@@ -116,17 +126,6 @@ def _searches(rows: pd.DataFrame) -> list[str]:
 
 def _hashes(texts: list[str]) -> IntArray:
     return pd.util.hash_array(np.array(texts, dtype=object)).view(np.int64)
-
-
-def _has_results_of_its_own(store: Store, rows: pd.DataFrame) -> pd.Series[bool]:
-    """Rows with an analysis or a proof that would not hold for every orbit with their signature.
-
-    A search counts such orbits once: Kepler's ellipses, and those that differ only in a very light body.
-    """
-    masses = [each["masses"] for each in store.attributes["problems"]]
-    light = [number for number, each in enumerate(masses) if min(each) <= LIGHT * max(each)]
-    ambiguous = rows.problem.isin(light) | (rows.signature_4 == KEPLER_ELLIPSES)
-    return ambiguous & ((rows.analysed > Analysed.NOT) | (rows.proof > Proved.NOTHING))
 
 
 def _on_their_own(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:

@@ -9,11 +9,14 @@ from typing import Any
 from equiloop.dynamics.frames import LEAST_WEIGHT
 from equiloop.shooting.digits import NEGLIGIBLE
 from equiloop.stability.floquet import NEARLY_JORDAN
+from equiloop.survey.remarks import Remarks
 from equiloop.symmetry.problem import Problem
 
 # The last version that corrected some analyses and left the others alone. A change to all of them raises
 # ANALYSIS_VERSION instead.
 CORRECTED_IN = "0.4.0"
+# The first version that gave the reason for every empty cell.
+_REASONS_SINCE = "0.8.0"
 _MOST_TRIVIAL = 4  # the time shift and three rotations
 
 
@@ -25,9 +28,25 @@ def is_outdated(version: str) -> bool:
     return version_numbers(version) < version_numbers(CORRECTED_IN)
 
 
+def may_have_fallen(version: str) -> bool:
+    """Whether some entries of this version no longer stand, so that each must be looked at."""
+    return version_numbers(version) < version_numbers(_REASONS_SINCE)
+
+
+def _lacks_reason(cells: Mapping[str, Any]) -> bool:
+    """Earlier versions left an unsettled index, or a multiplier that overflowed, without a message."""
+    no_index = any(
+        f"settled_{space}" in cells and f"morse_{space}" not in cells for space in ("domain", "period")
+    )
+    overflowed = math.inf in (cells.get("floquet_max"), cells.get("floquet_error"))
+    return (no_index or overflowed) and not Remarks.of(cells["message"]).analysis
+
+
 def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
     """Whether a journal's entry is what an analysis would give today. `problem` is None for a bad row."""
     cells = header["cells"]
+    if _lacks_reason(cells):
+        return False
     if not is_outdated(header.get("version", "0")):
         return True
     if problem is None:

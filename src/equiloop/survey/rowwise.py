@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, StoreError
 from equiloop.formats.columns import RAGGED
 from equiloop.formats.inputs import status_of
 from equiloop.formats.journal import Entry, Journal
@@ -53,6 +53,8 @@ def closed(source: Source, cells: Mapping[str, Any]) -> tuple[Orbit | None, Reco
     """A row's orbit, and the cells that a new store needs for it; or why it has none."""
     try:
         orbit = source.orbit(cells)
+    except StoreError:
+        raise
     except EquiloopError as error:
         return None, Record(StoredRow(status=status_of(error), message=str(error)))
     record = Record(StoredRow(status="converged"))

@@ -1,8 +1,9 @@
 """Which of a merge's records are one orbit. Signatures shortlist, and the motions decide, as in `identify`.
 
 The records of one search are first joined as that search joins them, by their signatures, so that its stores
-merge into the store of one long run. Each group of them has a *label*, and one record stands for it.
-The motions of these records then say which labels are one orbit.
+merge into the store of one long run. A record with an analysis or a proof is joined only with copies of its
+loop. Each group of records has a *label*, and one record stands for it. The motions of these records then
+say which labels are one orbit.
 """
 
 from __future__ import annotations
@@ -17,10 +18,12 @@ import scipy
 from equiloop.arrays import FloatArray
 from equiloop.formats.columns import SIGNATURE
 from equiloop.orbit.likeness import NEAR, PERIOD_FITS, Shape, Units, are_one, are_one_system
+from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.signature import TOLERANCES
 from equiloop.survey.database import Database, in_whole_runs
 from equiloop.survey.distinct import PREFERENCE, labelled
 from equiloop.survey.loops import OF_LOOP, Loops
+from equiloop.survey.sources import each_row
 
 # Two records are shortlisted if each of these numbers agrees so well. The first is the signature's action,
 # over the whole period; it changes at most twice as fast as the period that `identify` compares. The others
@@ -116,15 +119,20 @@ def _leaders(motions: pd.DataFrame, ready: Any, loops: Loops) -> Any:
     points = _in_tolerances(motions)
     tree = scipy.spatial.KDTree(points)
     nearest_other = tree.query(points, k=2, p=np.inf, distance_upper_bound=1)[0][:, 1]
-    for place in np.flatnonzero(ready & np.isfinite(nearest_other)):
-        if leaders[place] != labels[place]:
-            continue
-        near = np.array(tree.query_ball_point(points[place], r=1, p=np.inf))
-        free = (near > place) & (leaders[near] == labels[near])
-        shortlist = near[free & (origins[near] != origins[place])]
-        if len(shortlist):
-            same = _are_same(motions.iloc[place].to_dict(), motions.iloc[shortlist], loops)
-            leaders[shortlist[same]] = labels[place]
+    shortlisted = np.isfinite(nearest_other)
+
+    with loops.in_any_order(motions[shortlisted]) as orbit_of, np.errstate(all="ignore"):
+        for place in np.flatnonzero(ready & shortlisted):
+            if leaders[place] != labels[place]:
+                continue
+            near = np.array(tree.query_ball_point(points[place], r=1, p=np.inf))
+            free = (near > place) & (leaders[near] == labels[near]) & shortlisted[near]
+            others = near[free & (origins[near] != origins[place])]
+            if len(others):
+                leader, *records = each_row(iter([motions.iloc[[place, *others]]]))
+                shape = Shape(orbit_of(leader))
+                same = [_is_same(shape, orbit_of(each), leader["runs"] / each["runs"]) for each in records]
+                leaders[others[same]] = labels[place]
     return leaders
 
 
@@ -132,13 +140,5 @@ def _in_tolerances(motions: pd.DataFrame) -> FloatArray:
     return np.nan_to_num(motions[list(_SHORTLIST)].to_numpy() / list(_SHORTLIST.values()))
 
 
-def _are_same(leader: Any, others: pd.DataFrame, loops: Loops) -> list[bool]:
-    shape = Shape(loops.orbit(leader))
-
-    def is_same(other: Any) -> bool:
-        if not are_one_system(shape.orbit.problem, loops.problems[other["problem"]]):
-            return False
-        return are_one(shape, Shape(loops.orbit(other)), leader["runs"] / other["runs"])
-
-    with np.errstate(all="ignore"):
-        return [is_same(other) for other in others.to_dict("records")]
+def _is_same(shape: Shape, other: Orbit, multiple: float) -> bool:
+    return are_one_system(shape.orbit.problem, other.problem) and are_one(shape, Shape(other), multiple)
