@@ -336,16 +336,19 @@ def test_a_point_of_a_familys_diagram_leads_to_its_orbit(page, family):
     expect(page.locator("#subtitle")).to_contain_text(f"{table.orbit[4]} ")
 
 
-@pytest.mark.parametrize("height", ["scaled_period", "floquet_max"])
-def test_a_click_anywhere_on_an_events_marker_opens_the_event(page, family, height):
+@pytest.mark.parametrize(
+    ("height", "label"), [("scaled_period", "scaled period"), ("floquet_max", "largest multiplier")]
+)
+def test_a_click_anywhere_on_an_events_marker_opens_the_event(page, family, height, label):
     site, table, _ = family
     (event,) = table[table.event == "period doubling"].to_dict("records")
-    page.goto(f"{site}#height={height}")
+    page.goto(site)
+    page.select_option("#height", height)
+    expect(page.locator("#diagram .ytitle")).to_have_text(label)
     for offset in (-4, 0, 4):
         x, y = on_diagram(page, event["parameter"], event[height])
         page.mouse.click(x + offset, y, delay=50)
         expect(page.locator("#title")).to_contain_text("exponent = 1.16691037, period doubling")
-        expect(page.locator("#member-note")).to_contain_text("multipliers pass -1")
         page.go_back()
 
 
@@ -358,6 +361,7 @@ def test_the_point_where_the_eight_loses_stability_has_a_marker(page, family):
     expect(page.locator("#diagram .legendtext")).to_contain_text(["multipliers at +1"])
     page.mouse.click(*on_diagram(page, last_stable.parameter, last_stable.scaled_period), delay=50)
     expect(page.locator("#title")).to_contain_text("exponent = 1.22833586, multipliers at +1")
+    expect(page.locator("#member-note")).to_contain_text("neither folds nor branches")
 
 
 def test_a_members_card_shows_its_branch(page, tmp_path):
@@ -489,7 +493,7 @@ def test_firefox_keeps_the_view_through_back_and_a_reload(built, tmp_path):
     ]"""
     chosen = [wanted, ["opposite", "unstable", "-action"], len(wanted)]
     with firefox(tmp_path) as browser:
-        browser.command("Navigate", url=gallery[0])
+        browser.command("Navigate", url=built[0])
         browser.type("#search", "opposite")
         browser.click("#verdict option:last-child")
         browser.click("#sort option[value='-action']")
