@@ -4,7 +4,7 @@ import pytest
 
 import equiloop
 from equiloop.formats import orbit_table, store
-from equiloop.survey import stability, reuse, rowwise
+from equiloop.survey import reuse, rowwise, stability
 
 from support import EIGHT_HEADER, EIGHT_ROW, run
 

@@ -18,11 +18,15 @@ EIGHT = ("search", PROBLEMS / "eight.toml")
 
 
 @contextmanager
-def frozen_at_work(*words):
-    """The command's last word is its --out. It carries on after the block, and must succeed."""
+def frozen_at_work(*words, writing=False):
+    """The command's last word is its --out. It carries on after the block, and must succeed.
+
+    It is frozen as it begins its work, or as it is `writing` the store, when it has read all its input.
+    """
     out = words[-1]
+    sign = f"{out.name}.partial/*/.draft-*-{out.name}/path" if writing else f"{out.name}.partial/*"
     with subprocess.Popen(command(*words), stderr=subprocess.PIPE, text=True) as process:
-        while not any(out.parent.glob(f"{out.name}.partial/*")):
+        while not any(out.parent.glob(sign)):
             assert process.poll() is None
             time.sleep(0.002)
         process.send_signal(signal.SIGSTOP)
@@ -36,7 +40,7 @@ def frozen_at_work(*words):
 
 def run_beside(first, second):
     """Both must succeed. The first carries on when the second has said that it waits, or has finished."""
-    with frozen_at_work(*first):
+    with frozen_at_work(*first, writing=True):
         process = subprocess.Popen(command(*second), stderr=subprocess.PIPE, text=True)
         said = process.stderr.readline()
     errors = process.communicate()[1]
@@ -52,11 +56,13 @@ def test_other_work_for_the_same_store_is_refused_at_once_even_with_force(tmp_pa
         ("merge", searched, "--out", out),
         ("analyse", searched, "--cache", tmp_path / "cache", "--out", out),
         ("prove", searched, "--out", out),
+        ("report", searched, "--out", out),
+        ("export", searched, equiloop.table(searched).orbit[0], "--as", "state", "--out", out),
         ("follow", searched, "--vary", "exponent", "--to", 1.01, "--out", out),
     ]
     with frozen_at_work(*OPPOSITE, "--starts", 300, "--out", out):
         for words in others:
-            assert "another command has been writing this store" in refusal(*words)
+            assert "another command has been writing here" in refusal(*words)
     assert equiloop.table(out).equals(equiloop.table(searched))
     assert sorted(tmp_path.iterdir()) == [link, out]
 

@@ -60,11 +60,12 @@ def test_orbits_with_a_very_light_body_or_in_a_rotating_frame_are_joined_with_th
 
 
 def test_a_relative_orbit_keeps_its_multiple_and_finds_its_primitive(reference, tmp_path):
-    once = pd.read_csv(reference / "faults/moth.csv").to_dict("records")
+    once = [pd.read_csv(reference / "users/relative.csv", comment="#").iloc[0].to_dict() | {"name": "once"}]
     twice = [once[0] | {"name": "twice", "period": 2 * once[0]["period"]}]
     table = merged(tmp_path, once, twice).set_index("name")
-    assert table.multiple.to_dict() == {"moth": 1, "twice": 2}
-    assert table.primitive.to_dict() == {"moth": "", "twice": table.orbit["moth"]}
+    assert table.multiple.to_dict() == {"once": 1, "twice": 2}
+    assert table.primitive.to_dict() == {"once": "", "twice": table.orbit["once"]}
+    assert (table.rotation != 0).all()
 
 
 def test_a_repeated_ellipse_is_no_repeat_of_another_ellipse(tmp_path):

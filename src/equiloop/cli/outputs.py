@@ -14,6 +14,7 @@ from equiloop.formats.store import Store
 from equiloop.report.choosing import Choice
 from equiloop.report.escaping import one_line
 from equiloop.report.tables import rendered
+from equiloop.survey.claims import writing_alone
 
 _PICTURES = (".pdf", ".svg", ".png", ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
 
@@ -64,6 +65,11 @@ def _form(options: Namespace) -> str:
 
 def export(options: Namespace) -> None:
     options.form = _form(options)
+    with writing_alone(options.out):
+        _export(options)
+
+
+def _export(options: Namespace) -> None:
     if options.orbit is None:
         from equiloop.report.diagram import save_diagram
 
@@ -94,5 +100,7 @@ def export(options: Namespace) -> None:
 def report(options: Namespace) -> None:
     from equiloop.report.gallery import build_gallery
 
-    build_gallery(Store(options.store), options.out, options.force)
+    store = Store(options.store)
+    with writing_alone(options.out):
+        build_gallery(store, options.out, options.force)
     say(f"Open {options.out / 'index.html'} in a browser.")

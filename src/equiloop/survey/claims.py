@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import os
 import sys
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -52,8 +53,8 @@ class Claim:
 
     def refusal(self) -> EquiloopError:
         return EquiloopError(
-            f"{self.out}: another command has been writing this store, and one of the two results would be "
-            "lost. Choose another name; equiloop merge joins stores."
+            f"{self.out}: another command has been writing here, and one of the two results would be lost. "
+            "Choose another name."
         )
 
     def _take(self, work: str | None) -> None:
@@ -99,6 +100,14 @@ def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator
 
         world.on_root(wait_if_building)
         yield claim
+
+
+@contextmanager
+def writing_alone(out: Path) -> Iterator[None]:
+    """For an exported file or a gallery. No run builds on those, so every second one is refused."""
+    with ExitStack() as locks:
+        Claim(out, locks).take_for(uuid.uuid4().hex)
+        yield
 
 
 def _is_same_path(first: Path, second: Path) -> bool:
