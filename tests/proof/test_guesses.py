@@ -170,6 +170,13 @@ def test_no_mutilated_vectors_give_a_false_index_or_a_traceback(name):
     assert outcomes["count"] > 0
 
 
+@pytest.mark.parametrize("factor", [10**307, 10**308, 10**400], ids=["1e307", "1e308", "1e400"])
+def test_a_loop_whose_distance_overflows_a_double_is_refused(factor):
+    case = eight("with its group")
+    with pytest.raises(Unproved):
+        case.existence.radius_about(case.sound.given * acb(factor))
+
+
 def test_an_eigenvalue_without_an_eigenvector_does_not_give_the_eight_the_index_0():
     case = eight("with its group")
 

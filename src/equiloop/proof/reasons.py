@@ -34,7 +34,10 @@ _FAILURES = {
     ),
     "tail": f"the bound on the Hessian's tail (P16) leaves no room. {_SMOOTHER}",
     "strip": f"no strip about the real times was shown to be free of collisions (P5). {_SMOOTHER}",
-    "collision": "the bodies were not shown to stay apart (P7). Check that the loop is an orbit.",
+    "collision": (
+        "the loop's error is not small beside the closest approach of its bodies (P7, P8). "
+        "Check that the loop is an orbit."
+    ),
     "meeting": (
         "two bodies were not shown to stay apart (P26), and the theorem is about orbits without collisions. "
         "A softening lets bodies pass through each other, so see whether min_distance is near zero."

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 Balls: TypeAlias = NDArray[Any]
 
+# A smaller number is still a finite double once it has been rounded up to a short decimal.
+LARGEST_BOUND = 1e308
+
 
 class Unproved(Exception):
     """Its one argument names the inequality that could not be verified."""
@@ -64,7 +67,7 @@ def greatest(values: Iterable[arb]) -> arb:
 
 def above(value: arb, digits: int) -> float:
     """A short decimal that exceeds `value`, and so does the double that stands for it."""
-    require(value.is_finite(), "input")
+    require(abs(value) < LARGEST_BOUND, "input")
     guess = math.nextafter(math.nextafter(float(value.upper()), math.inf), math.inf)
     decimal = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(guess)
     require(value < arb(str(decimal)) and value < float(decimal), "input")

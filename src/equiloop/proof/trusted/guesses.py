@@ -2,7 +2,8 @@
 
 The inequalities of a proof refuse a guess with bad values. They cannot refuse one of a bad form: NumPy
 broadcasts an array of the wrong shape, and rounds a ball that is put into an array of doubles, without an
-error. So each function that takes a guess passes it to its check here, before any other use.
+error. So each guess is checked where it enters, before any other use: in `Symmetry`, `Loop`, `Existence`
+or `Hessian.count`.
 """
 
 from __future__ import annotations

@@ -21,7 +21,8 @@ from equiloop.proof.trusted.balls import (
 )
 from equiloop.proof.trusted.guesses import Grid
 
-# Showing that a pair stays apart takes a few halvings for each binary digit of each near miss.
+# For one pair in (P26). Bodies that fly past each other at 1e-10 of their orbit's size take about 120
+# halvings. Bodies that come to rest 1e-5 of it apart take about 1,000, and at 1e-6 they are refused.
 MOST_HALVINGS = 2000
 
 
