@@ -76,7 +76,7 @@ def prove_to_store(
 ) -> None:
     """Every rank calls this. With `places`, only those rows of a store are attempted.
 
-    If `out` holds the result already, its proofs are checked again, and `force` makes them anew.
+    If `out` holds the result already, its proofs are checked again; with `force`, the work is done anew.
     """
     world = world or World()
     with claiming(out, world, [path]) as claim:
