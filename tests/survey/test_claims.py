@@ -95,6 +95,16 @@ def test_the_same_search_waits_and_then_adds_its_further_starts(tmp_path, search
     assert equiloop.table(out).equals(equiloop.table(searched))
 
 
+def test_a_finished_search_leaves_a_growth_of_its_store_alone(tmp_path):
+    """It neither waits, nor is refused, nor clears the journal away."""
+    out = tmp_path / "s.zarr"
+    run(*OPPOSITE, "--starts", 3, "--out", out)
+    with frozen_at_work(*OPPOSITE, "--starts", 300, "--out", out):
+        run(*OPPOSITE, "--starts", 3, "--out", out)
+        assert "another command has been writing" in refusal(*EIGHT, "--force", "--out", out)
+    assert equiloop.table(out, "group").starts.tolist() == [300]
+
+
 def test_a_store_that_is_replaced_while_it_is_read_is_not_mixed_with_its_successor(tmp_path, searched):
     store, out = shutil.copytree(searched, tmp_path / "s.zarr"), tmp_path / "analysed.zarr"
     with pytest.raises(AssertionError, match="replaced the store while it was read"):  # noqa: SIM117

@@ -1,5 +1,6 @@
 """A merged row has every result that any of its copies has."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,12 @@ import pytest
 
 import equiloop
 from equiloop.formats.problem_file import problem_from
+from equiloop.formats.store import Store
 from equiloop.survey.searching import Budget, search_to_store
+from equiloop.survey.selecting import select
 from equiloop.variational.search import Searcher, Settings
 
-from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, lowest, run, run_json
+from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, ROOT, lowest, run, run_json
 
 OF_PROOF = ["proved", "proof_radius", "action_lower", "action_upper", "proved_morse_domain"]
 
@@ -55,7 +58,8 @@ def test_a_proof_keeps_its_loop_and_that_loop_is_analysed(eight, tmp_path, prove
     (merged,), (expected,) = rows(tmp_path / "all.zarr"), rows(eight / f"{proved}analysed.zarr")
     for name in ("period", "verdict", "morse_domain", "morse_period", "eigenvalue_min_period", "multipliers"):
         assert merged[name] == expected[name]
-    assert "1 of its orbits had another verdict or index" in said
+    (dropped,) = rows(stores[1])
+    assert f"{merged['orbit']} had morse_domain {dropped['morse_domain']}" in said
     assert equiloop.prove(tmp_path / "all.zarr")[OF_PROOF].equals(equiloop.table(stores[0])[OF_PROOF])
 
 
@@ -68,6 +72,44 @@ def test_the_reason_why_a_proof_failed_is_kept_with_the_analysis(tmp_path):
     (merged,) = rows(tmp_path / "all.zarr")
     assert (merged["proved"], merged["verdict"]) == (False, analysed.verdict[0])
     assert merged["message"].endswith(failed.message[0])
+
+
+def with_cells(store, out, **cells):
+    """A copy of a store, with some cells overwritten."""
+    source = Store(store)
+    select([(source, range(len(source.table)))], out, **cells)
+    return out
+
+
+def test_a_proof_that_another_copy_contradicts_is_checked_again(eight, tmp_path):
+    true = equiloop.table(eight / "proved.zarr").proof_radius[0]
+    for number in range(4):  # The stores' seals decide which copy comes first.
+        false = with_cells(
+            eight / "proved.zarr", tmp_path / "false.zarr", proof_radius=[true / (100 + number)]
+        )
+        equiloop.merge([false, eight / "proved.zarr"], tmp_path / "all.zarr", force=True)
+        assert equiloop.table(tmp_path / "all.zarr").proof_radius[0] == pytest.approx(true, rel=0.5, abs=0)
+    assert equiloop.prove(tmp_path / "all.zarr").proved.all()
+
+
+def test_a_proof_that_was_refuted_does_not_come_back(tmp_path):
+    """The release that made this store proved an orbit whose bodies meet."""
+    shutil.unpack_archive(ROOT / "tests/proof/softened-aff1029.zip", tmp_path)
+    (old,) = tmp_path.glob("*.zarr")
+    checked = equiloop.prove(old, tmp_path / "checked.zarr")
+    equiloop.merge([old, tmp_path / "checked.zarr"], tmp_path / "all.zarr")
+    merged = equiloop.table(tmp_path / "all.zarr").set_index("name")
+    assert merged.proved.to_dict() == checked.set_index("name").proved.to_dict()
+    assert merged.message[~merged.proved].str.contains("P26").tolist() == [True]
+
+
+def test_a_decided_analysis_is_kept_rather_than_an_undecided_one(eight, tmp_path):
+    cells = {"verdict": ["undecided"], "settled_period": [0], "morse_period": [-1], "start": [-1]}
+    undecided = with_cells(eight / "analysed.zarr", tmp_path / "undecided.zarr", **cells)
+    equiloop.merge([undecided, eight / "mine-analysed.zarr"], tmp_path / "all.zarr")
+    assert equiloop.table(tmp_path / "all.zarr")[["verdict", "morse_period"]].values.tolist() == [
+        ["stable", 2]
+    ]
 
 
 def test_a_search_counts_keplers_ellipses_once_but_no_analysis_of_one_is_dropped(tmp_path):

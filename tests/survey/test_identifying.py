@@ -214,6 +214,13 @@ def test_a_row_whose_masses_the_store_lacks_is_answered_without_closing_it(tmp_p
     assert "undecided" not in done.stderr
 
 
+def test_samples_that_name_no_masses_are_undecided_rather_than_new(tmp_path):
+    triangle = lagrange([1, 2, 3])
+    equiloop.export(triangle, tmp_path / "samples.csv", "samples")
+    (found,) = run_json("identify", tmp_path / "samples.csv", "--in", stored(tmp_path, [triangle]), "--json")
+    assert (found["status"], found["match"]) == ("not periodic", None)
+
+
 def test_a_period_past_the_limit_is_refused_by_every_command(tmp_path, searched):
     path = tmp_path / "long.csv"
     path.write_text(f"{EIGHT_HEADER}\n{EIGHT_ROW.replace('6.32591398', '1e7')}\n")

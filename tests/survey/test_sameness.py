@@ -59,6 +59,15 @@ def test_orbits_with_a_very_light_body_or_in_a_rotating_frame_are_joined_with_th
     assert len(merged(tmp_path, [light, turning], rows)) == 3
 
 
+def test_the_lagrange_points_on_either_side_of_an_asteroid_are_two_orbits(tmp_path):
+    """To first order they lie a Hill radius from it, which is 3e-6 of the orbit's size."""
+    hill = (1e-16 / 3) ** (1 / 3)
+    still = {f"{name}{body}": 0 for name in ("x", "y", "vx", "vy") for body in (1, 2, 3)}
+    system = still | {"m1": 1, "m2": 1e-16, "m3": 0, "x2": 1, "period": 1, "omega": 1}
+    inner, outer = ([system | {"x3": 1 + side * hill + hill**2 / 3}] for side in (-1, 1))
+    assert len(merged(tmp_path, inner, [*outer, *inner])) == 2
+
+
 def test_a_relative_orbit_keeps_its_multiple_and_finds_its_primitive(reference, tmp_path):
     once = [pd.read_csv(reference / "users/relative.csv", comment="#").iloc[0].to_dict() | {"name": "once"}]
     twice = [once[0] | {"name": "twice", "period": 2 * once[0]["period"]}]

@@ -14,7 +14,8 @@ from equiloop.symmetry.problem import Problem
 class Candidate:
     """Something that may be an orbit. `close` finds out, or raises; `problem` is None for a bad row.
 
-    A row of states has the `state` and the `period` that it gives.
+    A row of states has the `state` and the `period` that it gives. Samples may name no masses, and
+    their problem then has `masses_assumed`.
     """
 
     name: str
@@ -22,3 +23,4 @@ class Candidate:
     close: Callable[[], Orbit]
     state: FloatArray | None = None
     period: float = 0.0
+    masses_assumed: bool = False

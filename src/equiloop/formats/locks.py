@@ -37,8 +37,7 @@ def locked_with_note(path: Path, note: str, before_waiting: Callable[[str], None
 
 def _acquired(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
     while True:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("a+b", buffering=0)
+        file = _opened(path)
         try:
             if not _lock(file, before_waiting):
                 print(
@@ -54,6 +53,17 @@ def _acquired(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
         if _is_at(file, path):
             return file
         file.close()
+
+
+def _opened(path: Path) -> IO[bytes]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        return path.open("a+b", buffering=0)
+    except PermissionError:
+        if not path.exists():
+            raise
+        # The file is a colleague's. It can be locked all the same, though it takes no note.
+        return path.open("rb", buffering=0)
 
 
 def _is_at(file: IO[bytes], path: Path) -> bool:

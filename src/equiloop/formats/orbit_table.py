@@ -188,4 +188,4 @@ class Layout:
         numerals = [row.numeral(place) for row in rows[:SAMPLES_READ] for place in self.places]
         digits = Digits(position=rounding(numerals, 0))
         close = partial(close_samples, problem, times[order], positions[order], period, digits)
-        return Candidate(name, problem, close)
+        return Candidate(name, problem, close, masses_assumed=not self.mass_columns and self.masses is None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from equiloop.orbit.trajectory import Trajectory
 from equiloop.stability.floquet import Floquet
 from equiloop.stability.morse import Morse
 from equiloop.symmetry.problem import Problem
+
+if TYPE_CHECKING:
+    from equiloop.proof.proving import Proof
 
 _TRAJECTORIES: dict[str, Callable[[Problem, float, FloatArray], Trajectory]] = {
     Series.kind: Series.unflattened,
@@ -65,6 +69,19 @@ def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> Orbit:
         message=row.message,
         **{name: getattr(row, name) for name in FINDINGS},
     )
+
+
+def proof_record(proof: Proof) -> Record:
+    row = StoredRow(
+        message=proof.message,
+        proved=proof.proved,
+        proof_radius=proof.radius,
+        action_lower=proof.action[0],
+        action_upper=proof.action[1],
+        proved_morse_domain=proof.index_domain,
+        proved_morse_period=proof.index_period,
+    )
+    return Record(row, {"certificate": proof.certificate.flattened()} if proof.certificate else {})
 
 
 def floquet_record(result: Floquet) -> Record:

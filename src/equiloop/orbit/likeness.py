@@ -33,6 +33,9 @@ PERIOD_FITS = 3e-6
 # Of an orbit that is known only by a state.
 MOST_REPEATS = 100
 _POINTS = 1500
+# An orbit's size counts as at most so many times the mean distance of its closest pair. `SAME` is then
+# at most 1% of that distance, which tells apart the orbits on either side of an asteroid.
+_TIGHT_PAIR = 1e3
 # Shares of a period at which nothing special happens: the multiples of the golden ratio.
 _GENERIC = np.arange(1, 25) * (np.sqrt(5) - 1) / 2 % 1
 
@@ -104,7 +107,10 @@ class Shape:
 
     @cached_property
     def size(self) -> float:
-        return float(self._generic[0].max(axis=1).mean())
+        """The mean of the largest distance, or less if a pair is so close that its motion would not show."""
+        distances = self._generic[0]
+        closest = distances.mean(axis=0).min() + self.softening
+        return float(min(distances.max(axis=1).mean(), _TIGHT_PAIR * closest))
 
     @cached_property
     def rigid(self) -> bool:
@@ -154,7 +160,8 @@ class Glimpse(Shape):
 
 def are_one(first: Shape, second: Shape, multiple: float) -> bool:
     """The one test of whether two orbits of one system are the same. See `distance` for the `multiple`."""
-    return distance(first, second, multiple) <= SAME
+    periods_fit = abs(first.period / (multiple * second.period) - 1) < PERIOD_FITS
+    return periods_fit and distance(first, second, multiple) <= SAME
 
 
 def distance(first: Shape, second: Shape, multiple: float) -> float:

@@ -116,7 +116,8 @@ def analyse_to_store(
         notes = {"analysis": asdict(options)}
         task = Task(partial(_analysed, source, options), salt, request, ANALYSIS, notes)
         outdated = world.on_root(lambda: _holds_outdated(out))
-        worked = work_to_store(source, task, claim, force, world, shown, cache, resumable, force and outdated)
+        redo = force and outdated
+        worked = work_to_store(source, task, claim, force, world, shown, cache, resumable, redo)
     if outdated and not worked:
         message = f"{out} is from an earlier version, which got some orbits wrong. Add --force."
         warnings.warn(message, InputWarning, stacklevel=1)

@@ -13,7 +13,7 @@ from __future__ import annotations
 import os
 import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -33,18 +33,17 @@ class Claim:
         self.out = out
         self._locks = locks
         self.held = False
-        self.builds_on_store = False
         self._waited = False
         self._found = _modified(out)
 
     def wait_for_turn(self) -> None:
         """For a run that builds on the store."""
-        self.builds_on_store = True
-        self._take(None)
+        self._take(_BUILDING, may_wait_for=lambda _: True)
 
     def take_for(self, work: str) -> None:
-        """For any other run. It does nothing if this run has its turn already."""
-        self._take(work)
+        """For any other run. It waits only for the same work."""
+        # The other run's note is empty for an instant after it has taken the lock.
+        self._take(work, may_wait_for=lambda other_work: other_work in (work, ""))
 
     @property
     def overtaken(self) -> bool:
@@ -57,17 +56,18 @@ class Claim:
             "Choose another name."
         )
 
-    def _take(self, work: str | None) -> None:
+    def _take(self, work: str, may_wait_for: Callable[[str], bool]) -> None:
+        """It does nothing if this run has its turn already."""
+
         def before_waiting(other_work: str) -> None:
-            # The note is empty for an instant after the other run has taken the lock.
-            if work and other_work and work != other_work:
+            if not may_wait_for(other_work):
                 raise self.refusal()
-            print(f"Waiting for another run that is writing {self.out}.", file=sys.stderr, flush=True)
+            if not self._waited:
+                print(f"Waiting for another run that is writing {self.out}.", file=sys.stderr, flush=True)
             self._waited = True
 
         if not self.held:
-            lock = locked_with_note(_lock_file(self.out), work or _BUILDING, before_waiting)
-            self._locks.enter_context(lock)
+            self._locks.enter_context(locked_with_note(_lock_file(self.out), work, before_waiting))
             self.held = True
 
 
@@ -95,7 +95,8 @@ def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator
         claim = Claim(out, locks)
 
         def wait_if_building() -> None:
-            if any(isinstance(each, Path) and _is_same_path(each, out) for each in inputs):
+            is_input = any(isinstance(each, Path) and _is_same_path(each, out) for each in inputs)
+            if is_input and followed(out).parent.is_dir():
                 claim.wait_for_turn()
 
         world.on_root(wait_if_building)

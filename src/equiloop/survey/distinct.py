@@ -9,12 +9,13 @@ from equiloop.orbit.signature import TOLERANCES, system_key
 from equiloop.symmetry.problem import Problem
 
 _LOWEST_FIRST, _HIGHEST_FIRST = True, False
-# Which of an orbit's rows stands for it: the one with the fullest proof, then with the fullest analysis, and
-# then one whose proof was at least tried; one by descent before one by shooting; the one of the plainest
-# problem; and the one from the earliest start. The last two only break ties.
+# Which of an orbit's rows stands for it: the one with the fullest proof, then with the fullest and most
+# decided analysis, and then one whose proof was at least tried; one by descent before one by shooting;
+# the one of the plainest problem; and the one from the earliest start. The last two only break ties.
 PREFERENCE = {
-    "proof": _HIGHEST_FIRST,
+    "proof_extent": _HIGHEST_FIRST,
     "analysed": _HIGHEST_FIRST,
+    "decided": _HIGHEST_FIRST,
     "proved": _HIGHEST_FIRST,
     "shooting": _LOWEST_FIRST,
     "problem": _LOWEST_FIRST,

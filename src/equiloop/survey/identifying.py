@@ -70,6 +70,7 @@ class Finder:
         self._traits = [
             system_traits(each["masses"], each["exponent"], each["softening"]) for each in problems
         ]
+        self.body_counts = {len(each["masses"]) for each in problems}
         physics = np.array([(sum(each["masses"]), each.get("G", 1.0), each["exponent"]) for each in problems])
         mass, gravity, exponent = physics.reshape(-1, 3)[rows.problem].T
         units = Units.of(mass, gravity, exponent, (rows.action_period / rows.period).to_numpy())
@@ -147,12 +148,19 @@ class Finder:
         )
 
 
+def _is_surely_absent(problem: Problem, row: Candidate | None, finder: Finder) -> bool:
+    """Whether the masses and the potential decide. Closing the row would show if assumed masses are wrong."""
+    if row and row.masses_assumed:
+        return problem.bodies not in finder.body_counts
+    return not len(finder.rows_like(problem))
+
+
 def _identity(source: Source, cells: Mapping[str, Any], finder: Finder) -> Identity:
     problem = source.problem(cells["problem"])
-    if problem is not None and not len(finder.rows_like(problem)):
+    row = None if source.store else source.candidates[cells["place"]]
+    if problem is not None and _is_surely_absent(problem, row, finder):
         # Closing the row could take minutes, and would not change the answer.
         return Identity(status="converged" if source.store or source.orbits else "", message=_UNLIKE)
-    row = None if source.store else source.candidates[cells["place"]]
     if row and row.problem and row.state is not None and is_lost(row.problem, row.state, row.period):
         found = Identity(status="not periodic", message=_LOST)
     else:

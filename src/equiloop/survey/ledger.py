@@ -10,10 +10,10 @@ import pandas as pd
 
 from equiloop.formats.journal import Entry, Journal
 from equiloop.survey.database import Database
-from equiloop.survey.reuse import may_have_fallen, stands
+from equiloop.survey.reuse import may_be_stale, stands
 from equiloop.survey.sources import Source, each_row
 
-_ENTRIES = "key VARCHAR, outdated BOOLEAN, file VARCHAR, start BIGINT"
+_ENTRIES = "key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT"
 _BLOCK = 2**15
 _LEFT = "FROM rows ANTI JOIN entries USING (key)"
 
@@ -29,9 +29,8 @@ class Ledger:
             self._empty = False
         # A key needs the row's path, and paths are read fastest in the order of their storage.
         for block in database.blocks("SELECT * FROM unkeyed ORDER BY path_offset", "unkeyed"):
-            rows = list(each_row(iter([block])))
-            keys = {"key": list(map(source.key, rows)), "former_key": list(map(source.former_key, rows))}
-            database.add("rows", block.assign(**keys))
+            keys = [(source.key(cells), source.former_key(cells)) for cells in each_row(iter([block]))]
+            database.add("rows", block.join(pd.DataFrame(keys, block.index, ["key", "former_key"])))
         database.run("DROP TABLE IF EXISTS unkeyed")
 
     def count_left(self) -> int:
@@ -43,7 +42,7 @@ class Ledger:
         cells = (
             (
                 key.removeprefix(salt),
-                may_have_fallen(entry.header.get("version", "0")),
+                may_be_stale(entry.header.get("version", "0")),
                 entry.file.name,
                 entry.start,
             )
@@ -53,19 +52,19 @@ class Ledger:
         while block := list(islice(cells, _BLOCK)):
             database.add("entries", pd.DataFrame(block))
         database.run(
-            "INSERT INTO entries SELECT rows.key, outdated, file, entries.start "
+            "INSERT INTO entries SELECT rows.key, older, file, entries.start "
             "FROM entries JOIN rows ON entries.key = rows.former_key"
         )
-        database.run("CREATE OR REPLACE TABLE fallen (file VARCHAR, start BIGINT)")
+        database.run("CREATE OR REPLACE TABLE stale (file VARCHAR, start BIGINT)")
         for old in database.blocks(
-            "SELECT file, entries.start, problem FROM entries JOIN rows USING (key) WHERE outdated"
+            "SELECT file, entries.start, problem FROM entries JOIN rows USING (key) WHERE older"
         ):
             sound = [
                 stands(self._entry(row).header, self._source.problem(row["problem"]))
                 for row in each_row(iter([old]))
             ]
-            database.add("fallen", old.loc[[not each for each in sound], ["file", "start"]])
-        database.run("DELETE FROM entries WHERE (file, start) IN (SELECT (file, start) FROM fallen)")
+            database.add("stale", old.loc[[not each for each in sound], ["file", "start"]])
+        database.run("DELETE FROM entries WHERE (file, start) IN (SELECT (file, start) FROM stale)")
         return int(database.run(f"SELECT count(*) {_LEFT}")[0][0])
 
     def left(self) -> Iterator[dict[str, Any]]:
@@ -75,8 +74,7 @@ class Ledger:
     def entries(self) -> Iterator[tuple[int, Entry]]:
         """Each row's place and its entry, in order. An entry of today's version comes before an older one."""
         query = (
-            "SELECT place, file, entries.start FROM rows JOIN entries USING (key) "
-            "ORDER BY place, outdated, file"
+            "SELECT place, file, entries.start FROM rows JOIN entries USING (key) ORDER BY place, older, file"
         )
         last = -1
         for row in each_row(self._database.blocks(query, "rows")):

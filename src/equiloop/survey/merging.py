@@ -20,21 +20,12 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError, InputWarning
-from equiloop.formats.columns import (
-    ANALYSIS,
-    ANALYSIS_ARRAYS,
-    COLUMNS,
-    MEASURES,
-    PROOF,
-    RAGGED,
-    SIGHTINGS,
-    SIGNATURE,
-)
+from equiloop.formats.columns import ANALYSIS, COLUMNS, MEASURES, PROOF, RAGGED, SIGHTINGS, SIGNATURE
 from equiloop.formats.files import followed
 from equiloop.formats.rows import COUNT, FLAG, REAL
 from equiloop.formats.store import Batch, Store, StoreWriter, writing
 from equiloop.orbit.results import Outcome
-from equiloop.survey.completing import Completer
+from equiloop.survey.completing import WRITTEN, Completer
 from equiloop.survey.database import Database, in_whole_runs, scratch_database
 from equiloop.survey.distinct import in_order_of_preference, one_row_each
 from equiloop.survey.loops import Loops
@@ -53,7 +44,7 @@ _OPTIONAL = ["action_discrete", "moved", "period_moved", "message"]
 # All are carried along where some store has an analysis or a proof.
 _RESULTS = [*ANALYSIS, *PROOF, "message"]
 # What `parts.records` adds. The first group is of no use once each orbit has its row.
-_OF_SIGHTING = ["seen_by", "seen_shooting", "analysed", "proof"]
+_OF_SIGHTING = ["seen_by", "seen_shooting", "analysed", "decided", "proof_extent"]
 _OF_RECORD = [*_OF_SIGHTING, "shooting", "search", "origin", "source", "serial"]
 # The order of the merged rows. `serial` numbers the records as they are read, so no two rows tie.
 _RANK = ["action", "shooting", "problem", "start", "search", "serial"]
@@ -86,13 +77,7 @@ def merge_parts(parts: Sequence[Part], out: Path, scratch: Path | None = None, *
         sightings = _sightings(database) if sighted else None
         writer.finish(_table(database, problems), problems, sightings, searches=searches, **notes)
     if completer.conflicts:
-        warnings.warn(
-            f"{out}: {completer.conflicts:,} of its orbits had another verdict or index under another group, "
-            "or in another dimension. Each row has the results for its own group and dimension; "
-            "keep the stores that you merged if you need the others.",
-            InputWarning,
-            stacklevel=1,
-        )
+        warnings.warn(f"{out}: {completer.conflicts.described()}", InputWarning, stacklevel=1)
 
 
 def analysis_notes(stores: Sequence[Store]) -> dict[str, Any]:
@@ -207,7 +192,7 @@ def _copy_arrays(database: Database, loops: Loops, writer: StoreWriter) -> None:
     """In the order of storage, so that each chunk is read once."""
     for block in database.blocks("SELECT * FROM orbits ORDER BY source, path_offset", "orbits"):
         for name in (name for name in RAGGED if f"{name}_offset" in block):
-            waiting = block[block.gained == 0] if name in ANALYSIS_ARRAYS else block
+            waiting = block[block[WRITTEN[name]] == 0] if name in WRITTEN else block
             for source, rows in waiting.groupby("source"):
                 block.loc[rows.index, f"{name}_offset"] = copy_ragged(loops.store(source), writer, rows, name)
         database.add("placed", block, _schema(block))

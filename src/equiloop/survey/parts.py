@@ -71,7 +71,7 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
 
     - `seen_by` is the problem whose starts made the `hits`, or -1 if none count. `seen_shooting` is their
       method, and `shooting` says how the row itself was found.
-    - `analysed` and `proof` say what results the row has.
+    - `analysed`, `decided` and `proof_extent` say what results the row has.
     - Rows with one `origin` may be compared by their signatures alone. They are one search's, or copies of
       one loop.
     """
@@ -85,14 +85,15 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
         rows = rows.assign(
             shooting=np.where(descended, BY_DESCENT, BY_SHOOTING),
             analysed=_how_analysed(rows, outdated),
-            proof=_how_proved(rows),
+            decided=_count_decided(rows),
+            proof_extent=_how_proved(rows),
             origin=_hashes(_searches(rows)),
         )
         # A search counts some distinct orbits as one, such as Kepler's ellipses. No result may be lost so.
-        has_results = (rows.analysed > Analysed.NOT) | (rows.proof > Proved.NOTHING)
+        has_results = (rows.analysed > Analysed.NOT) | (rows.proof_extent > Proved.NOTHING)
         alone = rows.signature_0.isna() | has_results
         if alone.any():
-            rows = pd.concat([rows[~alone], _on_their_own(store, rows[alone], part.renamed)])
+            rows = pd.concat([rows[~alone], _with_loops_as_origins(store, rows[alone], part.renamed)])
         counted = seen.row.isin(rows.index)
         if part.counted is not None:
             counted &= seen.problem.isin(list(part.counted))
@@ -105,6 +106,14 @@ def _how_analysed(rows: pd.DataFrame, outdated: bool) -> IntArray:
     multipliers = Analysed.OUTDATED_MULTIPLIERS if outdated else Analysed.MULTIPLIERS
     indices = Analysed.OUTDATED_INDICES if outdated else Analysed.INDICES
     return np.select([rows.verdict == "", rows.settled_period < 0], [Analysed.NOT, multipliers], indices)
+
+
+def _count_decided(rows: pd.DataFrame) -> IntArray:
+    """How many of the verdict and the two indices are decided."""
+    if "verdict" not in rows:
+        return np.zeros(len(rows), dtype=np.int64)
+    decided = [~rows.verdict.isin(["", "undecided"]), rows.settled_domain == 1, rows.settled_period == 1]
+    return np.sum(decided, axis=0)
 
 
 def _how_proved(rows: pd.DataFrame) -> IntArray:
@@ -128,7 +137,7 @@ def _hashes(texts: list[str]) -> IntArray:
     return pd.util.hash_array(np.array(texts, dtype=object)).view(np.int64)
 
 
-def _on_their_own(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
+def _with_loops_as_origins(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
     """The rows, each with its loop as its origin. Those from a user's file gain a signature."""
     changed = []
     rows = rows.sort_values("path_offset")

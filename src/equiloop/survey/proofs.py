@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from equiloop.formats.columns import PROOF
-from equiloop.formats.records import Record
+from equiloop.formats.records import Record, proof_record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.proof.reasons import too_large
@@ -42,24 +42,16 @@ def _proved(source: Source, cells: Mapping[str, Any], tell: Callable[[str], None
     else:
         tell("proving")
         proof = prove_orbit(orbit)
-    row = StoredRow(
-        message=Remarks.of(orbit.message)._replace(proof=proof.message).joined(),
-        proved=proof.proved,
-        proof_radius=proof.radius,
-        action_lower=proof.action[0],
-        action_upper=proof.action[1],
-        proved_morse_domain=proof.index_domain,
-        proved_morse_period=proof.index_period,
-    )
-    return record | Record(row, {"certificate": proof.certificate.flattened()} if proof.certificate else {})
+    message = Remarks.of(orbit.message)._replace(proof=proof.message).joined()
+    return record | proof_record(replace(proof, message=message))
 
 
 def _task(source: Source, options: Options) -> Task:
     store = source.store
     notes = analysis_notes([store] if store else [])
     # No earlier check stands for a stored proof, which may have changed since.
-    checked = store and "certificate_length" in store.columns and source.identity
-    salt = digest("prove", __version__, asdict(options), checked)
+    has_proofs = store is not None and "certificate_length" in store.columns
+    salt = digest("prove", __version__, asdict(options), source.identity if has_proofs else None)
     return Task(partial(_proved, source), salt, digest(source.identity, salt, source.places), PROOF, notes)
 
 
@@ -92,7 +84,7 @@ def prove_to_store(
             raise claim.refusal()
         stored.places = places
         again = replace(_task(stored, Options()), request=task.request)
-        work_to_store(stored, again, claim, True, world, shown, redo=True)
+        work_to_store(stored, again, claim, force=True, world=world, shown=shown, redo=True)
 
 
 def drawn(store: Store, count: int, seed: int) -> list[int]:

@@ -28,7 +28,7 @@ def is_outdated(version: str) -> bool:
     return version_numbers(version) < version_numbers(CORRECTED_IN)
 
 
-def may_have_fallen(version: str) -> bool:
+def may_be_stale(version: str) -> bool:
     """Whether some entries of this version no longer stand, so that each must be looked at."""
     return version_numbers(version) < version_numbers(_REASONS_SINCE)
 

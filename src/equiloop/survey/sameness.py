@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy
+from numpy.typing import NDArray
 
-from equiloop.arrays import FloatArray
+from equiloop.arrays import FloatArray, IntArray
 from equiloop.formats.columns import SIGNATURE
 from equiloop.orbit.likeness import NEAR, PERIOD_FITS, Shape, Units, are_one, are_one_system
 from equiloop.orbit.orbit import Orbit
@@ -27,8 +28,9 @@ from equiloop.survey.sources import each_row
 
 # Two records are shortlisted if each of these numbers agrees so well. The first is the signature's action,
 # over the whole period; it changes at most twice as fast as the period that `identify` compares. The others
-# are a hundred times as wide as the test of the motions, and so pass all that it would.
-_SHORTLIST = {"scaled_action": 2 * PERIOD_FITS, "spin": NEAR, **dict.fromkeys(SIGNATURE[1:], NEAR)}
+# are a hundred times as wide as the test of the motions. The signature's last number is left out, since it
+# jumps between nearly circular ellipses.
+_SHORTLIST = {"scaled_action": 2 * PERIOD_FITS, "spin": NEAR, **dict.fromkeys(SIGNATURE[1:-1], NEAR)}
 _READ = dict.fromkeys(
     ["serial", "origin", "multiple", "action_period", "angular_momentum", *SIGNATURE, *OF_LOOP, *PREFERENCE]
 )
@@ -69,7 +71,7 @@ def _label_by_signature(database: Database, loops: Loops) -> None:
 def _motions(records: pd.DataFrame, loops: Loops) -> pd.DataFrame:
     """For each label, a record whose loop runs through that label's motion `runs` times.
 
-    An orbit that was found only in repeats has no record of its own, and one of those stands for it.
+    `runs` is 1 unless the orbit was found only in repeats, one of which then stands for a single run.
     """
     whole = records.assign(runs=1)
     repeats = records[records.multiple > 1]
@@ -79,8 +81,10 @@ def _motions(records: pd.DataFrame, loops: Loops) -> pd.DataFrame:
     physics = np.array([(sum(each.masses), each.G, each.exponent) for each in loops.problems])
     mass, gravity, exponent = physics[motions.problem].T
     units = Units.of(mass, gravity, exponent, motions.action_period / motions.period)
+    # The signature's action is that of one run, and grows as this power of the period (theory.md, eq. 7).
+    power = 2 * exponent / (exponent + 2)
     motions = motions.assign(
-        scaled_action=motions.signature_0 + 2 * exponent / (exponent + 2) * np.log(motions.multiple),
+        scaled_action=motions.signature_0 + power * np.log(motions.multiple),
         spin=units.spin(motions.angular_momentum, mass),
     )
     return motions[["label", "origin", "runs", *_SHORTLIST, *OF_LOOP]]
@@ -95,7 +99,7 @@ def _join_by_motion(database: Database, loops: Loops) -> None:
         # A motion at the end waits for the next block, which may hold more of its shortlist.
         end = np.inf if is_last else block.scaled_action.iat[-1] - _SHORTLIST["scaled_action"]
         ready = (block.scaled_action < end).to_numpy()
-        leaders = _leaders(block, ready, loops)
+        leaders = _first_of_each_orbit(block, ready, loops)
         taken = leaders != block.label
         database.add("joined", pd.DataFrame({"label": block.label, "leader": leaders})[taken])
         waiting = block[~ready & ~taken]
@@ -109,7 +113,7 @@ def _marking_last(blocks: Iterator[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame
         block = following
 
 
-def _leaders(motions: pd.DataFrame, ready: Any, loops: Loops) -> Any:
+def _first_of_each_orbit(motions: pd.DataFrame, ready: NDArray[np.bool_], loops: Loops) -> IntArray:
     """For each motion, the label of the first one that is `ready` and the same; otherwise its own."""
     labels = motions.label.to_numpy()
     origins = motions.origin.to_numpy()
@@ -132,7 +136,8 @@ def _leaders(motions: pd.DataFrame, ready: Any, loops: Loops) -> Any:
                 leader, *records = each_row(iter([motions.iloc[[place, *others]]]))
                 shape = Shape(orbit_of(leader))
                 same = [_is_same(shape, orbit_of(each), leader["runs"] / each["runs"]) for each in records]
-                leaders[others[same]] = labels[place]
+                copies = others[same]
+                leaders[copies] = labels[place]
     return leaders
 
 

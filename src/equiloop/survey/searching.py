@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from equiloop.survey.progress import progress
 from equiloop.survey.strategies import Strategy, settings_from, strategy_for
 from equiloop.survey.tally import SavedTally, Tally, saved_tallies
 from equiloop.survey.walking import Clock, Search, distinct_in, walk, write_searches
-from equiloop.survey.workspace import holds_result, store_at, workspace
+from equiloop.survey.workspace import store_at, workspace
 from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.starts import Samples
@@ -96,9 +97,8 @@ def request_for(strategy: Strategy, budget: Budget) -> str:
     return digest("search", problem_data(strategy.problem), strategy.described(), *extent)
 
 
-def _starts_held(out: Path, strategy: Strategy, budget: Budget, force: bool) -> int:
-    """How many of the budget's first starts a store at `out` has, if it holds no others."""
-    store = store_at(out, force)
+def _starts_held(store: Store | None, strategy: Strategy, budget: Budget, force: bool) -> int:
+    """How many of the budget's first starts a store has, if it holds no others."""
     if store is None or len(store.searches) != 1 or store.sightings_in_blocks() is None:
         return 0
     (batch,), asked = store.searches, strategy.described()
@@ -117,7 +117,7 @@ def _starts_held(out: Path, strategy: Strategy, budget: Budget, force: bool) -> 
     if force:
         return 0
     raise EquiloopError(
-        f"{out}: a store already exists here, with {cause}. Choose another name (equiloop merge joins "
+        f"{store.path}: a store already exists here, with {cause}. Choose another name (equiloop merge joins "
         "stores), or pass --force to replace it."
     )
 
@@ -139,36 +139,55 @@ def search_to_store(
         _search_or_grow(strategy, budget, claim, force, world, shown)
 
 
+def _journal_name(strategy: Strategy, budget: Budget) -> str:
+    """Searches that differ only in their number of starts share a journal, so its name leaves that out."""
+    if budget.minutes:
+        return request_for(strategy, budget)
+    return request_for(strategy, Budget(range(budget.starts.start, 0)))
+
+
+def _starts_in_turn(claim: Claim, strategy: Strategy, budget: Budget, force: bool) -> int:
+    """Wait for this search's turn, if it has work to do, and count the starts that the store then holds."""
+    out, request = claim.out, request_for(strategy, budget)
+
+    def count(store: Store | None, force: bool) -> int:
+        if store and store.attributes.get("request") == request:
+            return len(budget.starts)
+        return _starts_held(store, strategy, budget, force)
+
+    # A glance at the store's attributes, since another run may replace it at any moment.
+    held = 0
+    with suppress(EquiloopError):
+        held = count(Store(out, verify=False), force=True)
+    if held == 0:
+        claim.take_for(_journal_name(strategy, budget))
+    elif held < len(budget.starts):
+        claim.wait_for_turn()
+
+    held = count(store_at(out, damage_is_error=not force), force or claim.overtaken)
+    if held == 0 and claim.overtaken:
+        raise claim.refusal()
+    return held
+
+
 def _search_or_grow(
     strategy: Strategy, budget: Budget, claim: Claim, force: bool, world: World, shown: bool
 ) -> None:
-    out = claim.out
-    request = request_for(strategy, budget)
-    # Searches that differ only in their number of starts share a journal.
-    name = None if budget.minutes else request_for(strategy, Budget(range(budget.starts.start, 0)))
-
-    def take_turn() -> tuple[int, bool]:
-        """The starts that the store holds, and whether it may be replaced."""
-        if holds_result(out, request):
-            return len(budget.starts), False
-        if not out.exists():
-            claim.take_for(name or request)
-        claim.wait_for_turn()
-        still_forced = force and not claim.overtaken
-        held = _starts_held(out, strategy, budget, still_forced)
-        return held, still_forced or held > 0
-
-    held, may_replace = world.on_root(take_turn)
+    out, request = claim.out, request_for(strategy, budget)
+    held = world.on_root(lambda: _starts_in_turn(claim, strategy, budget, force))
     rest = replace(budget, starts=budget.starts[held:])
-    with workspace(claim, request, may_replace, world, name=name) as journal:
-        if journal is None or not rest.starts:
+    if not rest.starts:
+        return
+    may_replace = force or held > 0
+    with workspace(claim, request, may_replace, world, name=_journal_name(strategy, budget)) as journal:
+        if journal is None:
             return
         latest = _run(strategy, rest, journal, world, shown)
 
         def write() -> None:
             tallies = _unbroken(journal, rest, latest, out)
             # Possible only on a file system that has no locks.
-            if _starts_held(out, strategy, budget, may_replace) != held:
+            if _starts_held(store_at(out, damage_is_error=False), strategy, budget, force=True) != held:
                 raise EquiloopError(f"{out}: another run has changed the store. Run this command again.")
             new = journal.folder / "new.zarr" if held else out
             with writing(new, may_replace, journal.folder) as writer:

@@ -116,7 +116,7 @@ class Source:
     def former_key(self, cells: Mapping[str, Any]) -> str:
         """The key of versions up to 0.7, where it can be trusted; otherwise nothing.
 
-        It is the identifier and the action. These fix the loop only if a search found it.
+        It is the identifier and the action. These fix a loop that a search found, but not one from a file.
         """
         if self.store is None or cells["start"] < 0:
             return ""

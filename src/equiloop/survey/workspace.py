@@ -16,21 +16,41 @@ from equiloop.survey.claims import Claim
 from equiloop.survey.world import World
 
 
-def store_at(out: Path, force: bool) -> Store | None:
-    """The sound store at `out`, if there is one. Without `force`, a damaged or newer one raises."""
+def store_at(out: Path, damage_is_error: bool) -> Store | None:
+    """The sound store at `out`, if there is one. A newer one counts as damaged."""
     try:
         return Store(out)
     except StoreError:
-        if not force:
+        if damage_is_error:
             raise
     except EquiloopError:
         pass
     return None
 
 
-def holds_result(out: Path, request: str) -> bool:
-    store = store_at(out, force=True)
+def _holds_result(out: Path, request: str, force: bool) -> bool:
+    store = store_at(out, damage_is_error=not force)
     return store is not None and store.attributes.get("request") == request
+
+
+def _has_work_to_do(claim: Claim, request: str, force: bool, redo: bool, packed: bool) -> bool:
+    """If so, the claim is held and its store may be written. Otherwise the store holds the result."""
+    out = claim.out
+    if not claim.held:
+        # These answers need no lock, and so no waiting and no right to write.
+        if _holds_result(out, request, force) and not redo:
+            return False
+        if not packed:
+            require_room(out, force)
+        claim.take_for(request)
+        if claim.overtaken and not _holds_result(out, request, force):
+            raise claim.refusal()
+    # Another run may have written the store before the lock was ours.
+    if _holds_result(out, request, force) and not redo:
+        return False
+    if not packed:
+        require_room(out, force)
+    return True
 
 
 @contextmanager
@@ -50,43 +70,27 @@ def workspace(
     A `packed` store is the workflow's own, and may always be replaced. Requests that give one `name` share
     their journal.
     """
-    out = claim.out
+    own_folder = partial_folder(claim.out) / request
 
-    def is_done() -> bool:
-        store = store_at(out, force)
-        if store is not None and store.attributes.get("request") == request:
-            if not redo:
-                return True
-        elif claim.overtaken and not claim.builds_on_store:
-            raise claim.refusal()
-        if not packed:
-            require_room(out, force)
-        return False
-
-    def journal_folder() -> Path:
+    def prepare(locks: ExitStack) -> Path | None:
+        if not _has_work_to_do(claim, request, force, redo, packed):
+            # A run that was killed just after it wrote the store has left its journal.
+            if own_folder.exists():
+                claim.wait_for_turn()
+                _clear_away(own_folder)
+            return None
         if keep:
+            locks.enter_context(locked(keep / "lock"))
             return keep
-        folder = partial_folder(out) / request
-        return folder.with_name(name) if name and not folder.exists() else folder
+        folder = own_folder.with_name(name) if name and not own_folder.exists() else own_folder
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
 
-    def prepare() -> Path | None:
-        # A finished store needs no lock, unless a killed run has left something to clear away.
-        if is_done() and not partial_folder(out).exists():
-            return None
-        claim.take_for(name or request)
-        # Another run may have written the store before the lock was ours.
-        if is_done():
-            return None
-        if keep:
-            stack.enter_context(locked(keep / "lock"))
-        journal_folder().mkdir(parents=True, exist_ok=True)
-        return journal_folder()
-
-    with ExitStack() as stack:
-        folder = world.on_root(prepare)
+    with ExitStack() as locks:
+        folder = world.on_root(lambda: prepare(locks))
         yield Journal(folder) if folder else None
-        if claim.held and not keep:
-            _clear_away(folder or journal_folder())
+        if folder and not keep and world.rank == 0:
+            _clear_away(folder)
 
 
 def _clear_away(folder: Path) -> None:
