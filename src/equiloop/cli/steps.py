@@ -172,7 +172,7 @@ def atlas_compare(world: World, out: str, marker: str, *catalogues: str) -> None
     for name in catalogues:
         path = Path(name.removesuffix("/zarr.json"))
         source = Options().shared_source(path, world)
-        frame = identities(source, finder, world, shown=True)
+        frame = identities(source, finder, world, shown=True, close_absent=False)
         frames.append(
             frame.assign(catalogue=path.name, bodies=pd.array([row.bodies for row in source.labels()]))
         )

@@ -37,6 +37,8 @@ from equiloop.symmetry.problem import Problem
 
 # A state that cannot be closed is a stored orbit's if it lies this near it, and its period fits as well.
 ON_ORBIT = 1e-8
+# A row with at most so many bodies usually closes in less than a second.
+QUICK_BODIES = 12
 _UNLIKE = "the store has no orbit with these masses and this potential."
 _LOST = (
     "the row is too unstable to close from one state, and was not found by its state and period. "
@@ -155,12 +157,19 @@ def _is_surely_absent(problem: Problem, row: Candidate | None, finder: Finder) -
     return not len(finder.rows_like(problem))
 
 
-def _identity(source: Source, cells: Mapping[str, Any], finder: Finder) -> Identity:
+def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, close_absent: bool) -> Identity:
     problem = source.problem(cells["problem"])
     row = None if source.store else source.candidates[cells["place"]]
-    if problem is not None and _is_surely_absent(problem, row, finder):
-        # Closing the row could take minutes, and would not change the answer.
-        return Identity(status="converged" if source.store or source.orbits else "", message=_UNLIKE)
+    absent = problem is not None and _is_surely_absent(problem, row, finder)
+    if problem is not None and absent:
+        if not close_absent:
+            return Identity(status="", message=_UNLIKE)
+        if row is None or source.orbits:
+            return Identity(message=_UNLIKE)
+        # Closing cannot change the answer. It only fills the status, which is not worth minutes.
+        if problem.bodies > QUICK_BODIES:
+            return Identity(status="", message=_UNLIKE)
+
     if row and row.problem and row.state is not None and is_lost(row.problem, row.state, row.period):
         found = Identity(status="not periodic", message=_LOST)
     else:
@@ -174,6 +183,8 @@ def _identity(source: Source, cells: Mapping[str, Any], finder: Finder) -> Ident
             found = finder.identity(orbit)
             remarks = [orbit.message if row else "", found.message]
             found = replace(found, message=" Also, ".join(filter(None, remarks)))
+    if absent:
+        return replace(found, message=" Also, ".join(filter(None, [found.message, _UNLIKE])))
     with suppress(CollisionError):
         if row and not found.match:
             found = finder.through(row) or found
@@ -181,18 +192,19 @@ def _identity(source: Source, cells: Mapping[str, Any], finder: Finder) -> Ident
 
 
 def identities(
-    source: Source, finder: Finder, world: World | None = None, shown: bool = False
+    source: Source, finder: Finder, world: World | None = None, shown: bool = False, close_absent: bool = True
 ) -> pd.DataFrame:
     """Every rank calls this, and rank 0 gets a row for each of the source's, in order.
 
-    A file's row whose masses the store lacks is not even closed, and so has no status.
+    A file's row whose masses the store lacks is closed only if it has few bodies, and never without
+    `close_absent`. If it is not closed, it has no status.
     """
     world, labels = world or World(), source.labels()
     work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"]) if world.rank == 0 else []
     found = []
     with progress(world, len(work), " orbits", shown) as bar, np.errstate(all="ignore"):
         for number, cells in world.shared(work, len(work)):
-            found.append((cells["place"], _identity(source, cells, finder)))
+            found.append((cells["place"], _identity(source, cells, finder, close_absent)))
             bar.update(number + 1 - bar.n)
     results = dict(world.gathered(found))
     rows = [
