@@ -23,10 +23,8 @@ class Ledger:
 
     def __init__(self, database: Database, source: Source, journal: Journal, salt: str) -> None:
         self._database, self._source, self._journal, self._salt = database, source, journal, salt
-        self._empty = True
         for block in source.rows():
             database.add("unkeyed", block)
-            self._empty = False
         # A key needs the row's path, and paths are read fastest in the order of their storage.
         for block in database.blocks("SELECT * FROM unkeyed ORDER BY path_offset", "unkeyed"):
             keys = [(source.key(cells), source.former_key(cells)) for cells in each_row(iter([block]))]
@@ -35,7 +33,7 @@ class Ledger:
 
     def count_left(self) -> int:
         """Read the journal afresh, and count the rows that it lacks."""
-        if self._empty:
+        if not self._database.has("rows"):
             return 0
         database, salt = self._database, self._salt
         database.run(f"CREATE OR REPLACE TABLE entries ({_ENTRIES})")
