@@ -3,6 +3,7 @@
 import io
 import signal
 import subprocess
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -141,7 +142,9 @@ def test_only_its_own_result_is_left_alone_without_force(rows, tmp_path):
 def test_ctrl_c_keeps_the_members_so_far_and_the_same_command_finishes(rows, tmp_path):
     out = tmp_path / "a.zarr"
     words = ["follow", rows, "--vary", "exponent", "--to", 1.1, "--step", 0.002, "--out", out]
-    with subprocess.Popen(command(*words), stderr=subprocess.PIPE, text=True) as process:
+    # A shell that starts the tests in the background makes them ignore Ctrl-C.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command(*words), stderr=subprocess.PIPE, text=True, preexec_fn=heeding) as process:
         await_truth(
             lambda: sum(len(list(Journal(each))) for each in tmp_path.glob("*.partial/*")) > 3, process
         )

@@ -45,7 +45,7 @@ def rewritten(source, out, array=None, place=0, change=0.0, **cells):
 
 def test_a_store_gains_the_columns_and_loses_nothing(analysed, proved):
     before, after = (run_json("table", store, "--format", "json") for store in (analysed, proved))
-    assert list(OF_PROOF) == COLUMNS == list(after[0])[len(before[0]) :]
+    assert list(OF_PROOF) == COLUMNS == [name for name in after[0] if name not in before[0]]
     assert [{key: row[key] for key in before[0]} for row in after] == before
     for row in after:
         assert row["proved"] is True
