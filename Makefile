@@ -38,10 +38,10 @@ report: $(READY) ## build the gallery of the paper's orbits
 test: $(READY) ## run the tests
 	$(BIN)/python -m pytest $(ARGS)
 
-lowest: ## run a short session on the lowest versions of all dependencies; compiles the kernels again
+lowest: ## run a short trial on the lowest versions of all dependencies; compiles the kernels again
 	rm -rf work/lowest
 	$(PYTHON) .ci/lowest.py install work/lowest
-	$(PYTHON) .ci/lowest.py session work/lowest
+	$(PYTHON) .ci/lowest.py trial work/lowest
 
 lint: $(READY) ## run ruff and mypy
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
-"""Run a short session on the lowest versions that pyproject.toml allows. Any warning fails it.
+"""Run a short trial on the lowest versions that pyproject.toml allows. Any warning fails it.
 
     python .ci/lowest.py install FOLDER [--wheel FILE] [--locked-numba]
-    python .ci/lowest.py session FOLDER
+    python .ci/lowest.py trial FOLDER
 
 They are two commands because only the first needs a network, and the second starts mpiexec.
 """
@@ -22,7 +22,7 @@ CONFIG = """
 paper: {problems: {eight: {starts: 20, ranks: 2}}}
 survey: {problems: [config/problems/eight.toml], starts: 5, target: minima, analyse_ranks: 1}
 """
-SESSION = (
+TRIAL = (
     "run report survey",
     "search config/problems/eight.toml --starts 20 --out found.zarr",
     "search config/problems/eight.toml --starts 20 --seed 2 --out more.zarr",
@@ -67,7 +67,7 @@ def checked(words, folder):
     return done.stdout
 
 
-def session(environment):
+def trial(environment):
     # Pip compiled no module, which saves more time than it costs only if Python keeps those that it imports.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     equiloop = environment / "bin/equiloop"
@@ -75,7 +75,7 @@ def session(environment):
         folder = Path(name)
         checked([equiloop, "init", "."], folder)
         (folder / "config/config.yaml").write_text(CONFIG)
-        for line in SESSION:
+        for line in TRIAL:
             output = checked([equiloop, *line.split()], folder)
         if EIGHT not in output:
             sys.exit(f"{output}\nOn the lowest versions, the last table lacks the eight's action, {EIGHT}.")
@@ -83,7 +83,7 @@ def session(environment):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("task", choices=["install", "session"])
+    parser.add_argument("task", choices=["install", "trial"])
     parser.add_argument("folder", type=Path, help="of the virtual environment")
     parser.add_argument("--wheel", type=Path, default=ROOT, help="install this, and not the checkout")
     parser.add_argument(
@@ -95,4 +95,4 @@ if __name__ == "__main__":
     if options.task == "install":
         install(options.folder.absolute(), options.wheel.absolute(), options.locked_numba)
     else:
-        session(options.folder.absolute())
+        trial(options.folder.absolute())
