@@ -1,5 +1,6 @@
 """The columns of a store, by what they hold."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from equiloop.formats.rows import COUNT, REAL, FamilyRow, ProofRow, Row, StoredRow
@@ -37,3 +38,8 @@ SCALED = ("scaled_period", "scaled_angular_momentum")
 # The first follow from the second. A store from before they existed gets them as it is read.
 DERIVED = (*SCALED, "rotation")
 DERIVED_FROM = ["problem", "period", "energy", "angular_momentum", "action_period"]
+
+
+def in_released_order(names: Iterable[str]) -> list[str]:
+    """The same columns, with the `LAST` at the end."""
+    return [*(name for name in names if name not in LAST), *LAST]

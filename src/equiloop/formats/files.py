@@ -104,6 +104,15 @@ def followed(path: Path) -> Path:
     return target
 
 
+def stamp(path: Path) -> tuple[int, int] | None:
+    """This changes whenever the file or folder is replaced or touched. None if there is nothing at `path`."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
 def require_free(path: Path, force: bool) -> None:
     if followed(path).exists() and not force:
         raise EquiloopError(

@@ -22,7 +22,7 @@ from equiloop.formats.attributes import partial_folder as partial_folder
 from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
 from equiloop.formats.container import Archive, BrokenArchiveError, container_at, for_zarr, pack
 from equiloop.formats.derived import MOTION_FROM, motion_dims, scaled_columns
-from equiloop.formats.files import PathLike, contents, followed, replacing
+from equiloop.formats.files import PathLike, contents, followed, replacing, stamp
 from equiloop.formats.growing import CHUNK, ChunkCache, GrowingArray
 from equiloop.formats.integrity import checksum, is_intact, seal
 from equiloop.formats.problem_file import problem_data, stored_problem
@@ -212,20 +212,15 @@ class Store:
         self._problems: dict[int, Problem] = {}
 
     def _stamp(self) -> tuple[int, int] | None:
-        """This changes if the store is replaced, and also if it is only touched."""
-        try:
-            status = (self.path / "zarr.json" if self.path.is_dir() else self.path).stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns
+        return stamp(self.path / "zarr.json" if self.path.is_dir() else self.path)
 
     def _require_same_store(self) -> None:
         """Files are read by name, so those of a store that took this one's place would pass for its own."""
-        stamp = self._stamp()
-        if stamp != self._last_stamp:
+        now = self._stamp()
+        if now != self._last_stamp:
             if read_attributes(self.path, container_at(self.path))["seal"] != self.attributes["seal"]:
                 raise replaced(self.path)
-            self._last_stamp = stamp
+            self._last_stamp = now
 
     def _damaged(self, cause: str) -> EquiloopError:
         """For a file that is not as it was written."""

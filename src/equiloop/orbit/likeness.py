@@ -171,7 +171,7 @@ def distance(first: Shape, second: Shape, multiple: float) -> float:
     """
     if abs(first.softening - second.softening) > SAME_PHYSICS * first.softening:
         return np.inf
-    if multiple == 1 and _are_copies(first.orbit, second.orbit):
+    if multiple == 1 and are_copies(first.orbit, second.orbit):
         return 0.0
     if multiple < 1:
         return distance(second, first, 1 / multiple)
@@ -193,7 +193,8 @@ def distance(first: Shape, second: Shape, multiple: float) -> float:
     return float(best) if best < NEAR else np.inf
 
 
-def _are_copies(first: Orbit, second: Orbit) -> bool:
+def are_copies(first: Orbit, second: Orbit) -> bool:
+    """Whether they have one loop of one problem, to the last bit."""
     return (
         first.period == second.period
         and np.array_equal(first.trajectory.flattened(), second.trajectory.flattened())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.formats.columns import DERIVED, LAST
+from equiloop.formats.columns import DERIVED, in_released_order
 from equiloop.formats.problem_file import problem_from
 from equiloop.paper.matching import Match
 from equiloop.paper.printed import PaperRow
@@ -56,7 +56,7 @@ def paper_frame(matches: Sequence[Match]) -> pd.DataFrame:
             rows.append({"figure": match.figure.number, "source": source, **row.filled()})
     nullable: dict[Any, str] = {np.float64: "float64", np.int64: "Int64", np.int8: "boolean", str: "object"}
     kinds = {name: nullable[kind] for name, (kind, _) in PaperRow.kinds().items() if name not in _LEFT_OUT}
-    names = [*(name for name in kinds if name not in LAST), *LAST]
+    names = in_released_order(kinds)
     frame = pd.DataFrame(rows, columns=["figure", "source", *names], dtype=object)
     return frame.astype(kinds | {"figure": "Int64"})
 

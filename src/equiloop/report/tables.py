@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import require_choice
-from equiloop.formats.columns import LAST, OF_FAMILY, OF_PROOF, PUBLIC, SCALED
+from equiloop.formats.columns import OF_FAMILY, OF_PROOF, PUBLIC, SCALED, in_released_order
 from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
@@ -82,7 +82,7 @@ def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
     kinds, sort = (OF_FAMILY, False) if store.family else (PUBLIC, sort)
     if "proved" in store.columns:
         kinds = kinds | OF_PROOF
-    frame = store.read([*(name for name in kinds if name not in LAST), *LAST])
+    frame = store.read(in_released_order(kinds))
     for name, kind in kinds.items():
         values = frame[name].to_numpy()
         if kind is COUNT:

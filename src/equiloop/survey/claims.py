@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.files import followed
+from equiloop.formats.files import followed, stamp
 from equiloop.formats.locks import locked_with_note
 from equiloop.survey.world import World
 
@@ -34,7 +34,7 @@ class Claim:
         self._locks = locks
         self.held = False
         self._waited = False
-        self._found = _modified(out)
+        self._first_stamp = stamp(out)
 
     def wait_for_turn(self) -> None:
         """For a run that builds on the store."""
@@ -48,7 +48,7 @@ class Claim:
     @property
     def overtaken(self) -> bool:
         """Whether another run wrote the store while this one waited. No --force was meant for that result."""
-        return self._waited and _modified(self.out) != self._found
+        return self._waited and stamp(self.out) != self._first_stamp
 
     def refusal(self) -> EquiloopError:
         return EquiloopError(
@@ -75,15 +75,6 @@ def _lock_file(out: Path) -> Path:
     """Beside the store itself, so that every path and link that leads to the store finds the same file."""
     target = followed(out)
     return target.with_name(f".{target.name[-100:]}.lock")
-
-
-def _modified(out: Path) -> tuple[int, int] | None:
-    """This changes whenever a store is put in the place of another."""
-    try:
-        status = out.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_mtime_ns
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from equiloop.formats.columns import ANALYSIS, ANALYSIS_ARRAYS, COLUMNS, PROOF
 from equiloop.formats.records import Record, proof_record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import StoreWriter
+from equiloop.orbit.likeness import are_copies
 from equiloop.stability.linearisation import Linearisation
 from equiloop.survey.analysis import Options
 from equiloop.survey.conflicts import Conflicts
@@ -62,7 +63,8 @@ class Completer:
         return rows
 
     def _completed(self, row: Cells, copies: list[Any]) -> Cells:
-        twins = [copy for copy in copies if self.loops.are_copies(row, copy)]
+        orbit = self.loops.orbit(row)
+        twins = [copy for copy in copies if are_copies(orbit, self.loops.orbit(copy))]
         analysis = self._better_analysis(row, copies, twins)
         proof = self._settled_proof(row, twins)
         message = Remarks(

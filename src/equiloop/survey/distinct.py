@@ -8,7 +8,8 @@ from equiloop.formats.columns import SIGNATURE
 from equiloop.orbit.signature import TOLERANCES, system_key
 from equiloop.symmetry.problem import Problem
 
-_LOWEST_FIRST, _HIGHEST_FIRST = True, False
+_LOWEST_FIRST = True
+_HIGHEST_FIRST = False
 # Which of an orbit's rows stands for it: the one with the fullest proof, then with the fullest and most
 # decided analysis, and then one whose proof was at least tried; one by descent before one by shooting;
 # the one of the plainest problem; and the one from the earliest start. The last two only break ties.

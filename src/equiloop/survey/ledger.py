@@ -11,7 +11,7 @@ import pandas as pd
 from equiloop.formats.journal import Entry, Journal
 from equiloop.survey.database import Database
 from equiloop.survey.reuse import may_be_stale, stands
-from equiloop.survey.sources import Source, each_row
+from equiloop.survey.sources import Source, each_row, rows_of
 
 _ENTRIES = "key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT"
 _BLOCK = 2**15
@@ -27,7 +27,7 @@ class Ledger:
             database.add("unkeyed", block)
         # A key needs the row's path, and paths are read fastest in the order of their storage.
         for block in database.blocks("SELECT * FROM unkeyed ORDER BY path_offset", "unkeyed"):
-            keys = [(source.key(cells), source.former_key(cells)) for cells in each_row(iter([block]))]
+            keys = [(source.key(cells), source.former_key(cells)) for cells in rows_of(block)]
             database.add("rows", block.join(pd.DataFrame(keys, block.index, ["key", "former_key"])))
         database.run("DROP TABLE IF EXISTS unkeyed")
 
@@ -58,8 +58,7 @@ class Ledger:
             "SELECT file, entries.start, problem FROM entries JOIN rows USING (key) WHERE older"
         ):
             sound = [
-                stands(self._entry(row).header, self._source.problem(row["problem"]))
-                for row in each_row(iter([old]))
+                stands(self._entry(row).header, self._source.problem(row["problem"])) for row in rows_of(old)
             ]
             database.add("stale", old.loc[[not each for each in sound], ["file", "start"]])
         database.run("DELETE FROM entries WHERE (file, start) IN (SELECT (file, start) FROM stale)")

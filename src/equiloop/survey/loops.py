@@ -17,7 +17,7 @@ from equiloop.formats.records import orbit_from
 from equiloop.formats.rows import StoredRow
 from equiloop.orbit.orbit import Orbit
 from equiloop.survey.parts import Part
-from equiloop.survey.sources import each_row
+from equiloop.survey.sources import rows_of
 from equiloop.symmetry.problem import Problem
 
 # The cells of a record that place its loop.
@@ -54,7 +54,7 @@ class Loops:
         """
         with tempfile.TemporaryFile(dir=self._scratch) as file:
             positions = {}
-            for record in each_row(iter([records.sort_values(["source", "path_offset"])])):
+            for record in rows_of(records.sort_values(["source", "path_offset"])):
                 positions[record["source"], record["path_offset"]] = file.tell()
                 file.write(self.values(record, "path").tobytes())
 
@@ -63,11 +63,3 @@ class Loops:
                 return self._orbit(record, np.fromfile(file, count=record["path_length"]))
 
             yield orbit
-
-    def are_copies(self, first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-        """Whether two records have one loop of one problem, to the last bit."""
-        return bool(
-            self.problems[first["problem"]].digest == self.problems[second["problem"]].digest
-            and all(first[name] == second[name] for name in ("path_kind", "path_length", "period"))
-            and np.array_equal(self.values(first, "path"), self.values(second, "path"))
-        )

@@ -18,7 +18,7 @@ from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.signature import Averages, multiplicity, signature
 from equiloop.survey.reuse import is_outdated
-from equiloop.survey.sources import each_row
+from equiloop.survey.sources import rows_of
 
 # Walks of different searches must have different numbers. A hash of the search takes the bits above these.
 WALK_BITS = 31
@@ -89,7 +89,8 @@ def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
             proof_extent=_how_proved(rows),
             origin=_hashes(_searches(rows)),
         )
-        # A search counts some distinct orbits as one, such as Kepler's ellipses. No result may be lost so.
+        # A search counts some distinct orbits as one, such as Kepler's ellipses. A row with results
+        # is therefore not joined by its signature, which could drop them.
         has_results = (rows.analysed > Analysed.NOT) | (rows.proof_extent > Proved.NOTHING)
         alone = rows.signature_0.isna() | has_results
         if alone.any():
@@ -141,7 +142,7 @@ def _with_loops_as_origins(store: Store, rows: pd.DataFrame, renamed: bool) -> p
     """The rows, each with its loop as its origin. Those from a user's file gain a signature."""
     changed = []
     rows = rows.sort_values("path_offset")
-    for cells in each_row(iter([rows])):
+    for cells in rows_of(rows):
         orbit = store.orbit_with(cells)
         path = store.values("path", cells["path_offset"], cells["path_length"])
         content = hashlib.sha256(orbit.problem.digest.encode() + path.tobytes()).hexdigest()

@@ -1,9 +1,9 @@
 """Which of a merge's records are one orbit. Signatures shortlist, and the motions decide, as in `identify`.
 
 The records of one search are first joined as that search joins them, by their signatures, so that its stores
-merge into the store of one long run. A record with an analysis or a proof is joined only with copies of its
-loop. Each group of records has a *label*, and one record stands for it. The motions of these records then
-say which labels are one orbit.
+merge into the store of one long run. In this first step, a record with an analysis or a proof is joined only
+with exact copies of its loop. Each group of records gets a *label*, and one record stands for it. In the
+second step, the motions of these records say which labels are one orbit.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from equiloop.orbit.signature import TOLERANCES
 from equiloop.survey.database import Database, in_whole_runs
 from equiloop.survey.distinct import PREFERENCE, labelled
 from equiloop.survey.loops import OF_LOOP, Loops
-from equiloop.survey.sources import each_row
+from equiloop.survey.sources import rows_of
 
 # Two records are shortlisted if each of these numbers agrees so well. The first is the signature's action,
 # over the whole period; it changes at most twice as fast as the period that `identify` compares. The others
@@ -133,7 +133,7 @@ def _first_of_each_orbit(motions: pd.DataFrame, ready: NDArray[np.bool_], loops:
             free = (near > place) & (leaders[near] == labels[near]) & shortlisted[near]
             others = near[free & (origins[near] != origins[place])]
             if len(others):
-                leader, *records = each_row(iter([motions.iloc[[place, *others]]]))
+                leader, *records = rows_of(motions.iloc[[place, *others]])
                 shape = Shape(orbit_of(leader))
                 same = [_is_same(shape, orbit_of(each), leader["runs"] / each["runs"]) for each in records]
                 copies = others[same]

@@ -183,8 +183,12 @@ class Source:
         return self.store.orbit_with(cells) if self.store else self.candidates[cells["place"]].close()
 
 
+def rows_of(block: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    names = list(block)
+    for cells in block.itertuples(index=False, name=None):
+        yield dict(zip(names, cells, strict=True))
+
+
 def each_row(blocks: Iterator[pd.DataFrame]) -> Iterator[dict[str, Any]]:
     for block in blocks:
-        names = list(block)
-        for cells in block.itertuples(index=False, name=None):
-            yield dict(zip(names, cells, strict=True))
+        yield from rows_of(block)

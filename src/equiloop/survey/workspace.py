@@ -36,21 +36,23 @@ def _holds_result(out: Path, request: str, force: bool) -> bool:
 def _has_work_to_do(claim: Claim, request: str, force: bool, redo: bool, packed: bool) -> bool:
     """If so, the claim is held and its store may be written. Otherwise the store holds the result."""
     out = claim.out
-    if not claim.held:
-        # These answers need no lock, and so no waiting and no right to write.
+
+    def is_needed() -> bool:
         if _holds_result(out, request, force) and not redo:
             return False
         if not packed:
             require_room(out, force)
+        return True
+
+    if not claim.held:
+        # A first answer needs no lock, and so no waiting and no right to write.
+        if not is_needed():
+            return False
         claim.take_for(request)
         if claim.overtaken and not _holds_result(out, request, force):
             raise claim.refusal()
     # Another run may have written the store before the lock was ours.
-    if _holds_result(out, request, force) and not redo:
-        return False
-    if not packed:
-        require_room(out, force)
-    return True
+    return is_needed()
 
 
 @contextmanager
