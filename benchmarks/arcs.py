@@ -15,10 +15,10 @@ import numpy as np
 
 from equiloop.dynamics.scan import Scan
 from equiloop.dynamics.scan_kernels import ARRIVED
-from equiloop.shooting.halves import Halves
-from equiloop.shooting.joining import STAGES
-from equiloop.shooting.launches import Launches
-from equiloop.shooting.meeting import STEP_SHARE
+from equiloop.flow_search.halves import Halves
+from equiloop.flow_search.joining import STAGES
+from equiloop.flow_search.launches import Launches
+from equiloop.flow_search.meeting import STEP_SHARE
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 

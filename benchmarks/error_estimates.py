@@ -12,7 +12,7 @@ import numpy as np
 import equiloop
 from equiloop.dynamics import extended_flow
 from equiloop.formats.inputs import read_candidates
-from equiloop.stability.extended import ExtendedMonodromy
+from equiloop.stability.floquet.extended import ExtendedMonodromy
 from equiloop.stability.linearisation import Linearisation
 
 

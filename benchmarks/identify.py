@@ -14,7 +14,7 @@ import pandas as pd
 
 import equiloop
 from equiloop.formats.store import Store
-from equiloop.survey.selecting import select
+from equiloop.stores.selecting import select
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from disguises import disguised

@@ -19,11 +19,11 @@ from pathlib import Path
 import numpy as np
 
 import equiloop
+from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
 from equiloop.orbit.series import Series, leading_bodies
 from equiloop.proof.proving import prove_orbit
 from equiloop.survey.proofs import drawn
-from equiloop.survey.remarks import Remarks
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
 MOST_SECONDS, MOST_MEGABYTES = 3, 2000

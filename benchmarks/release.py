@@ -21,7 +21,7 @@ import pandas as pd
 
 import equiloop
 from equiloop.formats.store import Store
-from equiloop.survey.selecting import select
+from equiloop.stores.selecting import select
 
 ROOT, RELEASE, CORES, SLICES = Path(__file__).resolve().parents[1], "0fd13d7", 2, 8
 SIDES = ("ours", "theirs")

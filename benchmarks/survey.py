@@ -32,8 +32,8 @@ RECORDS = 10**6, 10**7
 MERGE = """
 import sys
 from pathlib import Path
-from equiloop.survey.merging import merge_parts
-from equiloop.survey.parts import Part
+from equiloop.stores.merging import merge_parts
+from equiloop.stores.parts import Part
 merge_parts([Part(Path(name)) for name in sys.argv[2:]], Path(sys.argv[1]))
 """
 # Made-up records hold no orbit, so each gets a made-up analysis.

@@ -10,7 +10,7 @@ import numpy as np
 
 import equiloop
 from equiloop.formats.inputs import read_candidates
-from equiloop.stability.extended import PreciseMonodromy
+from equiloop.stability.floquet.extended import PreciseMonodromy
 from equiloop.stability.linearisation import Linearisation
 
 floquet = sys.modules[equiloop.floquet.__module__]

@@ -10,16 +10,17 @@ from support import ROOT
 SOURCE = ROOT / "src/equiloop"
 # "" stands for the modules at the top, which every package may use.
 LAYERS = [
-    *("", "backend", "symmetry", "dynamics", "orbit", "variational", "shooting", "stability"),
-    *("continuation", "proof", "formats", "survey", "report", "paper", "cli"),
+    *("", "backend", "symmetry", "dynamics", "orbit", "variational", "shooting", "flow_search", "closing"),
+    *("stability", "continuation", "proof", "formats", "parallel", "stores", "survey", "report", "paper"),
+    *("api", "cli"),
 ]
 OWNERS = {
     "numba": "backend",
     "llvmlite": "backend",
     "flint": "proof",
     "zarr": "formats",
-    "mpi4py": "survey",
-    "duckdb": "survey",
+    "mpi4py": "parallel",
+    "duckdb": "stores",
     "snakemake": "cli",
 }
 # Those of named tuples, os._exit, and those of Snakemake's executor that cli/slurm.py mends.
@@ -77,14 +78,24 @@ def faults(package, texts):
 
 def test_every_package_has_a_layer_and_a_line_in_the_manual():
     packages = {path.parent.name for path in SOURCE.glob("*/__init__.py")}
-    assert packages == set(LAYERS[1:])
-    assert re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs/layout.md").read_text(), re.MULTILINE) == LAYERS[1:]
+    assert packages | {"api"} == set(LAYERS[1:])
+    assert (
+        re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/layout.md").read_text(), re.MULTILINE)
+        == LAYERS[1:]
+    )
+
+
+def files_of(layer):
+    if layer == "api":
+        return [SOURCE / "api.py"]
+    if layer == "":
+        return [path for path in SOURCE.glob("[a-z]*.py") if path.name != "api.py"]
+    return list((SOURCE / layer).rglob("*.py"))
 
 
 @pytest.mark.parametrize("package", LAYERS)
 def test_a_package_uses_only_public_names_of_those_above_it_and_no_global(package):
-    files = (SOURCE / package).rglob("*.py") if package else SOURCE.glob("[a-z]*.py")
-    assert list(faults(package, [path.read_text() for path in files])) == []
+    assert list(faults(package, [path.read_text() for path in files_of(package)])) == []
 
 
 @pytest.mark.parametrize(

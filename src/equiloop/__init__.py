@@ -11,20 +11,20 @@ from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError
 from equiloop.version import __version__
 
 if TYPE_CHECKING:
+    from equiloop.api import analyse, identify, prove
     from equiloop.formats.exports import export
     from equiloop.formats.problem_file import read_problem
     from equiloop.orbit.orbit import Orbit
     from equiloop.report.family import follow
     from equiloop.report.pictures import plot
-    from equiloop.report.results import analyse, identify, prove
     from equiloop.report.tables import table
-    from equiloop.stability.directions import negative_directions
-    from equiloop.stability.floquet import Floquet, floquet
-    from equiloop.stability.inertia import Inertia
-    from equiloop.stability.morse import Morse, morse
-    from equiloop.stability.vectors import floquet_vectors, monodromy
+    from equiloop.stability.floquet.multipliers import Floquet, floquet
+    from equiloop.stability.floquet.vectors import floquet_vectors, monodromy
+    from equiloop.stability.morse.directions import negative_directions
+    from equiloop.stability.morse.indices import Morse, morse
+    from equiloop.stability.morse.inertia import Inertia
+    from equiloop.stores.combining import merge
     from equiloop.survey.analysis import read_orbits
-    from equiloop.survey.combining import merge
     from equiloop.survey.searching import search
     from equiloop.symmetry.catalogue import catalogue
     from equiloop.symmetry.problem import Problem
@@ -46,14 +46,14 @@ _HOMES = {
     "report.tables": ("table",),
     "variational.approximation": ("Approximation", "polish"),
     "orbit.orbit": ("Orbit",),
-    "stability.floquet": ("Floquet", "floquet"),
-    "stability.inertia": ("Inertia",),
-    "stability.morse": ("Morse", "morse"),
-    "report.results": ("analyse", "identify", "prove"),
-    "stability.directions": ("negative_directions",),
-    "stability.vectors": ("floquet_vectors", "monodromy"),
+    "stability.floquet.multipliers": ("Floquet", "floquet"),
+    "stability.morse.inertia": ("Inertia",),
+    "stability.morse.indices": ("Morse", "morse"),
+    "api": ("analyse", "identify", "prove"),
+    "stability.morse.directions": ("negative_directions",),
+    "stability.floquet.vectors": ("floquet_vectors", "monodromy"),
     "survey.analysis": ("read_orbits",),
-    "survey.combining": ("merge",),
+    "stores.combining": ("merge",),
     "survey.searching": ("search",),
     "symmetry.catalogue": ("catalogue",),
     "symmetry.problem": ("Problem",),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import equiloop
+from equiloop.closing.closing import close_state
 from equiloop.continuation import curve
 from equiloop.continuation.branch import Branch
 from equiloop.continuation.family import Family, Request
@@ -13,7 +14,6 @@ from equiloop.continuation.known import Known
 from equiloop.continuation.parameter import Parameter
 from equiloop.continuation.starting import first_start
 from equiloop.continuation.symmetries import Allowed, Finder
-from equiloop.shooting.closing import close_state
 
 from support import ROOT, conjugated, lagrange, lowest, problem, published_state, worst_miss
 

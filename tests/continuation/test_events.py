@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import equiloop
+from equiloop.closing.closing import close_state
 from equiloop.continuation.dips import by_rank, dips, exchanges, products
 from equiloop.continuation.indicators import Indicator
-from equiloop.shooting.closing import close_state
 from equiloop.symmetry.problem import Problem
 
 from support import conjugated, lagrange, lowest, problem, worst_miss

@@ -14,12 +14,12 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import equiloop
+from equiloop.closing.closing import close_state
 from equiloop.formats.growing import CHUNK
 from equiloop.formats.integrity import seal
 from equiloop.formats.store import Store, writing
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.series import Series
-from equiloop.shooting.closing import close_state
 from equiloop.symmetry.problem import Problem
 
 from support import ROOT, conjugated, lagrange, lowest, problem, published_state, run, run_json

@@ -8,10 +8,10 @@ import pytest
 
 import equiloop
 from equiloop import merge
+from equiloop.closing.closing import close_state
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Result, Walks
 from equiloop.orbit.signature import TOLERANCES, Averages
-from equiloop.shooting.closing import close_state
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.variational.fourier import Fourier
 from equiloop.variational.search import Searcher, Settings

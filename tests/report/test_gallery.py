@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 import equiloop
 from equiloop.formats.store import Store
 from equiloop.orbit.upright import upright
-from equiloop.survey.selecting import select
+from equiloop.stores.selecting import select
 
 from disguises import disguised
 from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, PROBLEMS, lowest, problem, refusal, run, write_eight

@@ -4,7 +4,8 @@ import pytest
 
 import equiloop
 from equiloop.formats import orbit_table, store
-from equiloop.survey import reuse, rowwise, stability
+from equiloop.stores import reuse
+from equiloop.survey import rowwise, stability
 
 from support import EIGHT_HEADER, EIGHT_ROW, run
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import equiloop
-from equiloop.stability.inertia import NearZero, inertia_of
-from equiloop.stability.spectrum import Spectrum
+from equiloop.stability.morse.inertia import NearZero, inertia_of
+from equiloop.stability.morse.spectrum import Spectrum
 
 from support import run, run_json
 

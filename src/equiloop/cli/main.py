@@ -13,7 +13,7 @@ from types import ModuleType
 from equiloop.cli.interrupts import heed_interrupts
 from equiloop.cli.parser import parse
 from equiloop.errors import EquiloopError, InputWarning
-from equiloop.survey.world import SharedError, World
+from equiloop.parallel.world import SharedError, World
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CARRY_ON = "interrupted. Run the same command again to carry on."

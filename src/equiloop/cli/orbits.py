@@ -18,7 +18,7 @@ from equiloop.formats.store import Store, is_store
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.summary import search_summary
 from equiloop.report.tables import as_json, as_markdown, rendered
-from equiloop.stability.morse import morse
+from equiloop.stability.morse.indices import morse
 from equiloop.survey.analysis import Options, analyse_to_store, read_orbits
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.survey.strategies import Settings, settings_from, strategy_for

@@ -11,10 +11,10 @@ from equiloop.cli.parser import EXPORTS
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.files import require_free
 from equiloop.formats.store import Store
+from equiloop.parallel.claims import writing_alone
 from equiloop.report.choosing import Choice
 from equiloop.report.escaping import one_line
 from equiloop.report.tables import rendered
-from equiloop.survey.claims import writing_alone
 
 _PICTURES = (".pdf", ".svg", ".png", ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
 

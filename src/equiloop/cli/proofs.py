@@ -8,14 +8,14 @@ from pathlib import Path
 from equiloop.cli.main import say
 from equiloop.cli.outputs import show_efforts, show_messages, terminal_width
 from equiloop.formats.columns import OF_PROOF
+from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
 from equiloop.proof.reasons import REJECTED, TOO_LARGE
 from equiloop.report.summary import proof_summary
 from equiloop.report.tables import as_json, as_page, by_orbit
+from equiloop.stores.sources import INPUT_OPTIONS
 from equiloop.survey.analysis import Options
 from equiloop.survey.proofs import prove_to_store
-from equiloop.survey.remarks import Remarks
-from equiloop.survey.sources import INPUT_OPTIONS
 
 
 def prove(options: Namespace) -> int:

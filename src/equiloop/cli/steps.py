@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 import equiloop
 from equiloop.cli.main import guarded, import_for_good, limit_threads
 from equiloop.formats.files import replacing, write_text
+from equiloop.parallel.world import World
 from equiloop.survey.batches import Job, Sizes
-from equiloop.survey.world import World
 
 if TYPE_CHECKING:
     from equiloop.paper.printed import Figure
@@ -29,9 +29,9 @@ def _figures(printed: str, problem: str) -> "list[Figure]":
 def shortlist(printed: str, problem: str, found: str, near: str, *markers: str) -> None:
     from equiloop.formats.store import Store
     from equiloop.paper import matching
-    from equiloop.survey.merging import merge_parts
-    from equiloop.survey.parts import Part
-    from equiloop.survey.selecting import select
+    from equiloop.stores.merging import merge_parts
+    from equiloop.stores.parts import Part
+    from equiloop.stores.selecting import select
 
     merge_parts([Part(Path(marker).with_suffix(".zarr")) for marker in markers], Path(found).parent)
     store = Store(Path(found).parent, verify=False)
@@ -67,7 +67,7 @@ def paper(out: str, *comparisons: str) -> None:
     from equiloop.paper.matching import Match
     from equiloop.report import tables
     from equiloop.report.pictures import save_picture
-    from equiloop.survey.selecting import select
+    from equiloop.stores.selecting import select
 
     folder = Path(out)
     matches = [Match.restored(data) for file in comparisons for data in json.loads(Path(file).read_text())]
@@ -147,7 +147,7 @@ def survey_prove(world: World, marker: str, out: str, cache: str, count: str, se
 def survey_tables(marker: str) -> None:
     from equiloop.formats.store import Store
     from equiloop.report import coverage, summary, tables
-    from equiloop.survey.selecting import select
+    from equiloop.stores.selecting import select
 
     store = Store(Path(marker).parent)
     folder, orbits, groups = store.path.parent, tables.by_orbit(store), coverage.by_group(store)
@@ -165,8 +165,8 @@ def atlas_compare(world: World, out: str, marker: str, *catalogues: str) -> None
 
     from equiloop.report.atlas import COMPARED
     from equiloop.report.tables import as_csv
+    from equiloop.stores.identifying import Finder, identities
     from equiloop.survey.analysis import Options
-    from equiloop.survey.identifying import Finder, identities
 
     finder, frames = Finder(Path(marker).parent), []
     for name in catalogues:

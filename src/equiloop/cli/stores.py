@@ -8,10 +8,10 @@ from equiloop.cli.outputs import show_messages, terminal_width
 from equiloop.formats.store import Store
 from equiloop.report.summary import identity_summary, merge_summary
 from equiloop.report.tables import as_json, as_page
+from equiloop.stores.combining import merge_to_store
+from equiloop.stores.identifying import Finder, identities
+from equiloop.stores.sources import INPUT_OPTIONS
 from equiloop.survey.analysis import Options
-from equiloop.survey.combining import merge_to_store
-from equiloop.survey.identifying import Finder, identities
-from equiloop.survey.sources import INPUT_OPTIONS
 
 
 def merge(options: Namespace) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.frames import in_frame
 from equiloop.orbit.mesh import Mesh
-from equiloop.stability.elements import exact_elements
+from equiloop.stability.morse.elements import exact_elements
 
 # A form that is this many times its natural size is near a pole. A second node, at one of these shares of
 # the way, removes that.

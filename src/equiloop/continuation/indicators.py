@@ -19,7 +19,7 @@ from equiloop.continuation.subgroups import calm_node
 from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
 from equiloop.dynamics.potential import timescales
 from equiloop.orbit.mesh import Mesh
-from equiloop.stability.floquet import free_logs
+from equiloop.stability.floquet.multipliers import free_logs
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations, null_space

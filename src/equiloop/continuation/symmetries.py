@@ -15,7 +15,7 @@ from equiloop.continuation.parameter import Parameter
 from equiloop.dynamics import potential
 from equiloop.dynamics.frames import REVERSAL
 from equiloop.orbit.mesh import Mesh
-from equiloop.stability.degeneracy import SCATTERED
+from equiloop.stability.morse.degeneracy import SCATTERED
 from equiloop.symmetry.elements import Generator, nearest_orthonormal
 from equiloop.symmetry.problem import Problem, frame_error
 

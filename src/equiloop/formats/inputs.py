@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from equiloop.closing.digits import FARTHEST
 from equiloop.errors import (
     CollisionError,
     EquiloopError,
@@ -26,7 +27,6 @@ from equiloop.formats.tomlfile import read_toml
 from equiloop.limits import MAX_CSV_BYTES
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.signature import multiplicity
-from equiloop.shooting.digits import FARTHEST
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.variational.approximation import refine_path
 from equiloop.variational.sines import sine_path

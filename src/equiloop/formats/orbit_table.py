@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.closing.closing import close_samples, close_state
+from equiloop.closing.digits import Digits
 from equiloop.dynamics.frames import state_from
 from equiloop.dynamics.potential import pair_distances
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.candidate import Candidate
 from equiloop.formats.csvfile import CsvRow, rounding, significant_digits
 from equiloop.orbit.orbit import Orbit
-from equiloop.shooting.closing import close_samples, close_state
-from equiloop.shooting.digits import Digits
 from equiloop.symmetry.problem import OWN_PHYSICS, Problem, require_size
 
 # Larger coordinates, or smaller periods, would overflow the powers in the force.

@@ -16,8 +16,8 @@ from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.series import Series
 from equiloop.orbit.trajectory import Trajectory
-from equiloop.stability.floquet import Floquet
-from equiloop.stability.morse import Morse
+from equiloop.stability.floquet.multipliers import Floquet
+from equiloop.stability.morse.indices import Morse
 from equiloop.symmetry.problem import Problem
 
 if TYPE_CHECKING:

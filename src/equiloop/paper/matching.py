@@ -17,7 +17,7 @@ from equiloop.paper import eigenvalues
 from equiloop.paper.multiplier import multiplier_along
 from equiloop.paper.printed import ACTION, EIGENVALUES, MULTIPLIER, Figure, PaperRow
 from equiloop.report.summary import window_phrase
-from equiloop.stability.morse import morse
+from equiloop.stability.morse.indices import morse
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.approximation import Approximation, polish, polish_over_phases
 from equiloop.variational.discretisation import Positions

@@ -12,6 +12,7 @@ import pandas as pd
 from equiloop.continuation.family import Request
 from equiloop.errors import EquiloopError, listed
 from equiloop.formats.files import PathLike
+from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
 from equiloop.limits import STEP, STEPS
 from equiloop.orbit.orbit import Orbit
@@ -19,7 +20,6 @@ from equiloop.report.escaping import one_line
 from equiloop.report.tables import table
 from equiloop.survey.analysis import Options
 from equiloop.survey.following import FOLLOWING_OPTIONS, follow_to_store
-from equiloop.survey.remarks import Remarks
 
 _MOST_LINES = 40
 _MOST_WARNINGS = 5

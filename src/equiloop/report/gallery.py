@@ -18,6 +18,7 @@ from tqdm import tqdm
 from equiloop.errors import EquiloopError
 from equiloop.formats.exports import state_text
 from equiloop.formats.files import contents, replacing
+from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
 from equiloop.orbit.drawing import COLOURS
 from equiloop.orbit.orbit import Orbit
@@ -26,7 +27,6 @@ from equiloop.report.diagram import FORMS, HEIGHTS, MARKERS, default_height, sav
 from equiloop.report.notation import group_lines
 from equiloop.report.ranges import landmarks, runs_of
 from equiloop.report.tables import by_orbit, plain, records
-from equiloop.survey.remarks import Remarks
 from equiloop.symmetry.problem import OWN_PHYSICS
 
 ORBITS_PER_FILE = 8

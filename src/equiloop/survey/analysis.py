@@ -15,18 +15,18 @@ from equiloop.errors import EquiloopError, InputWarning, located, require_choice
 from equiloop.formats.columns import ANALYSIS
 from equiloop.formats.files import PathLike
 from equiloop.formats.records import Record
+from equiloop.formats.remarks import Remarks
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
+from equiloop.parallel.claims import claiming
+from equiloop.parallel.world import World
 from equiloop.stability.linearisation import Linearisation
-from equiloop.survey.claims import claiming
-from equiloop.survey.naming import digest
-from equiloop.survey.remarks import Remarks
-from equiloop.survey.reuse import is_outdated
+from equiloop.stores.naming import digest
+from equiloop.stores.reuse import is_outdated
+from equiloop.stores.sources import INPUT_OPTIONS, Input, Source, each_row
 from equiloop.survey.rowwise import Task, closed, work_to_store
-from equiloop.survey.sources import INPUT_OPTIONS, Input, Source, each_row
 from equiloop.survey.stability import with_stability
-from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS
 from equiloop.variational.approximation import require_discretisation
 from equiloop.version import ANALYSIS_VERSION

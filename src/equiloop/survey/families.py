@@ -14,9 +14,9 @@ from equiloop.continuation.parameter import Parameter
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
+from equiloop.parallel.world import World
 from equiloop.survey.analysis import Options
 from equiloop.survey.following import follow_to_store
-from equiloop.survey.world import World
 
 
 @dataclass(frozen=True)

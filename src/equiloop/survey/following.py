@@ -20,15 +20,15 @@ from equiloop.formats.records import orbit_record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import FamilyNotes, Store, writing
 from equiloop.orbit.orbit import Orbit
-from equiloop.stability.floquet import in_space
+from equiloop.parallel.claims import claiming
+from equiloop.parallel.progress import progress
+from equiloop.parallel.workspace import workspace
+from equiloop.parallel.world import World
+from equiloop.stability.floquet.multipliers import in_space
+from equiloop.stores.naming import digest
 from equiloop.survey.analysis import Options
-from equiloop.survey.claims import claiming
-from equiloop.survey.naming import digest
-from equiloop.survey.progress import progress
 from equiloop.survey.rowwise import save, stored_cells
 from equiloop.survey.stability import with_stability
-from equiloop.survey.workspace import workspace
-from equiloop.survey.world import World
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.version import ANALYSIS_VERSION
 

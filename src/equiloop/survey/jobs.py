@@ -13,14 +13,14 @@ from equiloop.formats.files import write_text
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_from
 from equiloop.formats.store import Store, packing, partial_folder
+from equiloop.parallel.claims import claiming
+from equiloop.parallel.workspace import workspace
+from equiloop.parallel.world import World
 from equiloop.survey.batches import Job, Piece
-from equiloop.survey.claims import claiming
 from equiloop.survey.searching import Budget, request_for
 from equiloop.survey.strategies import Strategy, strategy_described
 from equiloop.survey.tally import SavedTally, copy_tally, saved_tallies, tally_store
 from equiloop.survey.walking import Clock, Search, walk, write_searches
-from equiloop.survey.workspace import workspace
-from equiloop.survey.world import World
 
 
 def _strategy(piece: Piece) -> Strategy:

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from equiloop.formats.journal import Entry, Journal
-from equiloop.survey.database import Database
-from equiloop.survey.reuse import may_be_stale, stands
-from equiloop.survey.sources import Source, each_row, rows_of
+from equiloop.stores.database import Database
+from equiloop.stores.reuse import may_be_stale, stands
+from equiloop.stores.sources import Source, each_row, rows_of
 
 _ENTRIES = "key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT"
 _BLOCK = 2**15

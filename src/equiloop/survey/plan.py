@@ -17,11 +17,11 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from equiloop.errors import EquiloopError, located
+from equiloop.flow_search.reach import require_reach
 from equiloop.formats.files import write_text
 from equiloop.formats.problem_file import problem_data, problem_from, problem_text, read_problem
-from equiloop.shooting.reach import require_reach
+from equiloop.stores.naming import digest
 from equiloop.survey.batches import Job, Piece, Sizes, packed
-from equiloop.survey.naming import digest
 from equiloop.symmetry.catalogue import Entry, entries
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
@@ -137,8 +137,8 @@ def _earlier_jobs(folder: Path, left: dict[str, list[range]]) -> dict[str, list[
 
 def gather(plan_file: Path, out: Path) -> None:
     """Merge every search that a store holds, and record the groups that are not complete."""
-    from equiloop.survey.merging import merge_parts
-    from equiloop.survey.parts import Part
+    from equiloop.stores.merging import merge_parts
+    from equiloop.stores.parts import Part
 
     plan: Plan = json.loads(plan_file.read_text())
     chosen, failed = {}, {}

@@ -10,17 +10,17 @@ from typing import Any
 
 from equiloop.formats.columns import PROOF
 from equiloop.formats.records import Record, proof_record
+from equiloop.formats.remarks import Remarks
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
+from equiloop.parallel.claims import claiming
+from equiloop.parallel.world import World
 from equiloop.proof.reasons import too_large
+from equiloop.stores.merging import analysis_notes
+from equiloop.stores.naming import digest
+from equiloop.stores.sources import Input, Source
 from equiloop.survey.analysis import Options
-from equiloop.survey.claims import claiming
-from equiloop.survey.merging import analysis_notes
-from equiloop.survey.naming import digest
-from equiloop.survey.remarks import Remarks
 from equiloop.survey.rowwise import Task, closed, work_to_store
-from equiloop.survey.sources import Input, Source
-from equiloop.survey.world import World
 from equiloop.version import __version__
 
 

@@ -14,8 +14,8 @@ from equiloop.formats.columns import SIGNATURE
 from equiloop.formats.problem_file import problem_from
 from equiloop.formats.store import Store
 from equiloop.limits import MAX_STARTS
+from equiloop.stores.distinct import distinct, system_numbers
 from equiloop.survey.batches import Job, Piece, Sizes
-from equiloop.survey.distinct import distinct, system_numbers
 from equiloop.survey.plan import Failure, Plan, held_by, planned
 
 # Doubling a search gives about this many new orbits for each that it has found just once. Fewer than one,

@@ -21,13 +21,13 @@ from equiloop.formats.records import Record, orbit_record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store, StoreWriter, writing
 from equiloop.orbit.orbit import Orbit
-from equiloop.survey.claims import Claim
-from equiloop.survey.database import scratch_database
+from equiloop.parallel.claims import Claim
+from equiloop.parallel.progress import progress
+from equiloop.parallel.workspace import workspace
+from equiloop.parallel.world import World
+from equiloop.stores.database import scratch_database
+from equiloop.stores.sources import Source
 from equiloop.survey.ledger import Ledger
-from equiloop.survey.progress import progress
-from equiloop.survey.sources import Source
-from equiloop.survey.workspace import workspace
-from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
 

@@ -15,16 +15,16 @@ from equiloop.formats.problem_file import problem_data
 from equiloop.formats.store import Store, writing
 from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.orbit.orbit import Orbit
-from equiloop.survey.claims import Claim, claiming
-from equiloop.survey.merging import analysis_notes, merge_parts, settings_of
-from equiloop.survey.naming import digest
-from equiloop.survey.parts import Part
-from equiloop.survey.progress import progress
+from equiloop.parallel.claims import Claim, claiming
+from equiloop.parallel.progress import progress
+from equiloop.parallel.workspace import store_at, workspace
+from equiloop.parallel.world import World
+from equiloop.stores.merging import analysis_notes, merge_parts, settings_of
+from equiloop.stores.naming import digest
+from equiloop.stores.parts import Part
 from equiloop.survey.strategies import Strategy, settings_from, strategy_for
 from equiloop.survey.tally import SavedTally, Tally, saved_tallies
 from equiloop.survey.walking import Clock, Search, distinct_in, walk, write_searches
-from equiloop.survey.workspace import store_at, workspace
-from equiloop.survey.world import World
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.starts import Samples
 from equiloop.window import Window

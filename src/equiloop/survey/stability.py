@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from equiloop.errors import EquiloopError
+from equiloop.formats import remarks
 from equiloop.formats.records import Record, floquet_record, morse_record
 from equiloop.formats.rows import StoredRow
 from equiloop.orbit.orbit import Orbit
-from equiloop.stability.floquet import Floquet, floquet_of, in_space
-from equiloop.stability.inertia import Doubt, Inertia
+from equiloop.stability.floquet.multipliers import Floquet, floquet_of, in_space
 from equiloop.stability.linearisation import Linearisation
-from equiloop.stability.morse import Morse, morse, morse_of
-from equiloop.survey import remarks
+from equiloop.stability.morse.indices import Morse, morse, morse_of
+from equiloop.stability.morse.inertia import Doubt, Inertia
 
 if TYPE_CHECKING:
     from equiloop.survey.analysis import Options

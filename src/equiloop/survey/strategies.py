@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
 from equiloop.errors import EquiloopError, require_choice
+from equiloop.flow_search import search as shooting
 from equiloop.orbit.results import Result, Walks
-from equiloop.shooting import search as shooting
 from equiloop.symmetry.problem import Problem, require_standard
 from equiloop.variational import search as descent
 from equiloop.window import Window

@@ -14,7 +14,7 @@ import pandas as pd
 from equiloop.formats.journal import Journal
 from equiloop.formats.store import StoreWriter
 from equiloop.orbit.results import Outcome
-from equiloop.survey.distinct import distinct
+from equiloop.stores.distinct import distinct
 from equiloop.survey.strategies import Strategy
 from equiloop.survey.tally import SavedTally, Tally, saved_frame
 

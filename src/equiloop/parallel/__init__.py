@@ -1,0 +1,1 @@
+"""MPI ranks: joining them, sharing work among them, and keeping two runs apart."""

@@ -1,0 +1,1 @@
+"""Morse indices, nullities, and the directions in which the action falls."""

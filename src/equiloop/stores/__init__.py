@@ -1,0 +1,1 @@
+"""Work on whole stores: merging them, selecting their rows, and identifying orbits in them."""

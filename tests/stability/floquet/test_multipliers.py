@@ -1,0 +1,245 @@
+import sys
+from dataclasses import replace
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+import equiloop
+from equiloop.closing.closing import close_state
+from equiloop.dynamics import extended_flow
+from equiloop.formats.inputs import read_candidates
+from equiloop.formats.problem_file import problem_from
+from equiloop.stability.floquet.extended import ExtendedMonodromy
+from equiloop.stability.floquet.products import log_eigenvalues
+from equiloop.stability.linearisation import Linearisation
+from equiloop.symmetry.families import family
+
+from support import lagrange, linearised, lowest, plain_monodromy, problem, published_state
+
+
+def routh(masses):
+    a, b, c = masses
+    return 27 * (a * b + b * c + c * a) / (a + b + c) ** 2
+
+
+def lagrange_at(beta):
+    return lagrange([1, *[brentq(lambda m: routh([1, m, m]) - beta, 1e-9, 1, xtol=1e-16)] * 2])
+
+
+def assert_covers(result, truth):
+    """Each true multiplier has a computed one within 1e-8, and within that one's own error estimate."""
+    for value in truth:
+        gaps = np.abs(result.multipliers - value)
+        assert gaps.min() < 1e-8 * max(1, abs(value))
+        assert np.any(gaps <= result.errors + 4e-15 * abs(value))
+
+
+@given(masses=st.tuples(*[st.floats(-3, 1).map(lambda x: 10**x)] * 3), dim=st.sampled_from([2, 3]))
+def test_lagrange_has_the_closed_form_multipliers_within_the_error_estimate(masses, dim):
+    result = equiloop.floquet(lagrange(masses, dim))
+    with mpmath.workdps(30):
+        root = mpmath.sqrt(1 - routh([mpmath.mpf(m) for m in masses]))
+        truth = [
+            complex(mpmath.exp(2 * mpmath.pi * a * mpmath.sqrt((b * root - 1) / 2)))
+            for a in (1, -1)
+            for b in (1, -1)
+        ]
+    assert_covers(result, truth)
+    assert len(result.multipliers) == 6 * dim
+    assert abs(result.max - max(1, *map(abs, truth))) <= result.error + 1e-15
+
+
+@pytest.mark.parametrize(
+    ("beta", "verdict"), [(0.98, "stable"), (1.02, "unstable"), (1 - 1e-9, "stable"), (1 + 1e-9, "unstable")]
+)
+def test_lagrange_is_stable_just_below_rouths_ratio(beta, verdict):
+    assert equiloop.floquet(lagrange_at(beta)).verdict == verdict
+
+
+def test_a_jordan_block_beyond_the_reach_of_extended_precision_is_undecided(monkeypatch):
+    monkeypatch.setattr(extended_flow, "MOST_BODIES", 2)
+    assert equiloop.floquet(lagrange_at(1.0)).verdict == "undecided"
+
+
+def test_the_eight_has_simos_multipliers():
+    result = equiloop.floquet(lowest("eight"))
+    turns = np.sort(np.angle(result.multipliers))[-2:] / (2 * np.pi)
+    assert np.abs(turns - [0.00842272, 0.29809253]).max() < 1e-8
+    assert abs(result.max - 1) <= result.error < 1e-9
+    assert result.verdict == "stable"
+
+
+def test_the_eight_is_stable_out_of_its_plane_too():
+    result = equiloop.floquet(lowest("eight"), out_of_plane=True)
+    assert (len(result.multipliers), result.verdict) == (18, "stable")
+
+
+# r^2 is the kernel's generator here, so the period is no power of one time shift.
+TWISTED = {
+    "bodies": 4,
+    "dim": 2,
+    "kernel": [{"rho": "-Id", "sigma": "(1,2)(3,4)"}],
+    "r": {"rho": "R(pi/2)", "sigma": "(1,3,2,4)"},
+    "omega": 0.3,
+}
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        problem("spatial4"),
+        replace(problem("eight"), exponent=1.2, softening=0.3),
+        replace(problem("opposite"), omega=0.4, masses=(1, 2, 3)),
+        problem_from({"bodies": 3, "dim": 3, "omega": 0.4, "r": {"rho": "-Id", "sigma": "()"}}),
+        problem_from(TWISTED),
+    ],
+)
+def test_the_whole_spectrum_is_that_of_scipys_monodromy_matrix(system):
+    orbit = equiloop.search(system, 40)[0]
+    ours, theirs = equiloop.floquet(orbit).multipliers, np.linalg.eigvals(plain_monodromy(orbit))
+    assert np.abs(ours).max() == pytest.approx(np.abs(theirs).max(), rel=1e-4)
+    # The raw spectrum has the Jordan blocks' noise, but its symmetric functions do not.
+    assert np.abs(np.poly(ours) - np.poly(theirs)).max() < 3e-6 * np.abs(np.poly(ours)).max()
+
+
+def test_a_polygon_grows_as_fast_per_turn_in_a_rotating_frame():
+    system = family("choreography", 5, 2)[0]
+    still, turning = (equiloop.floquet(equiloop.search(replace(system, omega=w), 40)[0]) for w in (0.0, 0.1))
+    assert turning.verdict == still.verdict == "unstable"
+    assert np.log(turning.max) / 0.3 == pytest.approx(np.log(still.max) / 0.4, rel=1e-10)
+
+
+def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(reference):
+    (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
+    result = equiloop.floquet(orbit)
+    assert all(np.abs(result.multipliers * value - 1).min() < 1e-6 for value in result.multipliers)
+    logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
+    # Thirty digits in one product hold the large multipliers; their inverses are the small ones.
+    for value in np.exp(np.concatenate([logs[logs.real > -1], -logs[logs.real > 1]])):
+        gaps = np.abs(result.multipliers - value)
+        assert gaps.min() < 1e-6 * abs(value)
+        assert np.any(gaps <= result.errors)
+
+
+def test_two_evaluations_cover_the_error_of_clearly_unstable_orbits(monkeypatch):
+    thirds, noisy, spared = [], Linearisation.noisy, 0
+    monkeypatch.setattr(Linearisation, "noisy", lambda self: thirds.append(self) or noisy(self))
+    for orbit in equiloop.search(problem("pairs4"), 150, target="all")[:12]:
+        thirds.clear()
+        result = equiloop.floquet(orbit)
+        if not thirds:
+            spared += 1
+            logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
+            assert_covers(result, np.exp(logs[logs.real > -1]))
+    assert spared >= 2
+
+
+def test_extended_precision_gives_the_closed_form_to_rounding():
+    logs = ExtendedMonodromy(linearised(lagrange([1, 1, 1]))).log_multipliers()[0]
+    assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
+
+
+@given(seed=st.integers(0, 1000))
+def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
+    rng = np.random.default_rng(seed)
+    frames = np.linalg.qr(rng.standard_normal((30, 4, 4)))[0]
+    rates = np.array([-1.5, -0.2, 0.3, 1.4])
+    triangles = np.triu(rng.standard_normal((30, 4, 4)) / 3, 1) + np.diag(np.exp(rates))
+    logs = log_eigenvalues(list(np.roll(frames, -1, axis=0) @ triangles @ frames.swapaxes(1, 2)))
+    assert np.allclose(np.sort(logs.real), 30 * rates, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("file", "verdicts"),
+    [
+        (
+            "spatial",
+            {
+                "O1(0.3)": "stable",
+                "O442(1.0)": "stable",
+                "O49(0.4)": "stable",
+                "O48(1.0)": "unstable",
+                "O154(1.0)": "unstable",
+            },
+        ),
+        ("equal_mass", {"I.A1": "stable", "I.A21": "stable", "II.C30": "unstable"}),
+        # The first needs the sharper estimate in 30 digits. The second grows by only 4e-7 a period.
+        ("unequal_mass", {"I.B104(0.75)": "stable", "I.B74(0.5)": "unstable"}),
+        ("free_fall", {"F13(0.6,0.8,1)": "unstable"}),
+    ],
+)
+def test_published_orbits_close_through_their_encounters_and_get_a_verdict(reference, file, verdicts):
+    orbits = {
+        c.name: c.close() for c in read_candidates(reference / f"three_body/{file}.csv") if c.name in verdicts
+    }
+    assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
+    assert max(orbit.moved for orbit in orbits.values()) < 1e-6
+
+
+def test_a_spatial_orbit_grows_as_slowly_as_heyoka_finds_in_quadruple_precision():
+    result = equiloop.floquet(close_state(*published_state("O49(0.6)")))
+    assert result.verdict == "unstable"
+    assert abs(result.max - 1 - 4.4419662e-8) < result.error < 1e-8
+
+
+def test_growth_beyond_its_own_error_is_never_called_stable(reference):
+    rows = read_candidates(reference / "three_body/unequal_mass.csv")
+    result = equiloop.floquet(next(row for row in rows if row.name == "II.C156(0.75)").close())
+    assert result.error < result.max - 1 < 1e-6
+    assert result.verdict != "stable"
+
+
+@pytest.mark.parametrize(
+    ("name", "growth"),
+    [
+        ("O51(0.7)", 1.083814e-9),
+        ("O49(0.6)", 4.4419662e-8),
+        ("O23(1.5)", 1.34527949e-7),
+        ("O19(2.0)", 8.171747677e-6),
+        ("O44(1.3)", 1.337136947e-5),
+        ("O26(1.3)", 9.9257596e-4),
+    ],
+)
+def test_slow_growth_lies_within_its_error_of_an_independent_integration(reference, name, growth):
+    """The values are heyoka's, from benchmarks/quadruple.py. These orbits are published as stable."""
+    rows = read_candidates(reference / "three_body/spatial.csv")
+    result = equiloop.floquet(next(row for row in rows if row.name == name).close())
+    assert result.verdict == "unstable"
+    assert abs(result.max - 1 - growth) < result.error
+
+
+def test_errors_in_thirty_digits_cover_the_change_under_rotation_and_relabelling(reference):
+    row = pd.read_csv(reference / "three_body/unequal_mass.csv", index_col="name").loc["I.A78(0.75)"]
+    state = np.array([[[row[kind + axis + body] for axis in "xy"] for body in "123"] for kind in ("", "v")])
+    masses, spectra = row[["m1", "m2", "m3"]].to_numpy(), []
+    for turn, order in ((np.eye(2), [0, 1, 2]), (np.array([[0.6, -0.8], [0.8, 0.6]]), [2, 0, 1])):
+        system = equiloop.Problem("", 3, 2, tuple(masses[order]))
+        spectra.append(equiloop.floquet(close_state(system, *state[:, order] @ turn, row.period)))
+    one, other = spectra
+    assert one.verdict == other.verdict == "stable"
+    gaps = np.abs(one.multipliers[one.errors > 0, None] - other.multipliers[other.errors > 0])
+    assert np.all((gaps < one.errors[one.errors > 0, None] + other.errors[other.errors > 0]).any(axis=1))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("eccentricity", [0.0, 1e-6, 1e-3, 0.9])
+def test_every_multiplier_of_a_kepler_orbit_is_one(dim, eccentricity):
+    x, v = 1 + eccentricity, np.sqrt((1 - eccentricity) / (1 + eccentricity))
+    state = np.array([[[x, 0, 0], [-x, 0, 0]], [[0, v, 0], [0, -v, 0]]])[..., :dim] / 2
+    result = equiloop.floquet(close_state(equiloop.Problem("", 2, dim, (0.5, 0.5)), *state, 2 * np.pi))
+    assert result.verdict == "stable"
+    assert result.multipliers == pytest.approx(np.ones(4 * dim), abs=1e-8)
+
+
+def test_the_error_estimate_in_thirty_digits_is_the_same_whatever_the_verdict(monkeypatch):
+    orbit = close_state(*published_state("O49(0.6)"))
+    errors = equiloop.floquet(orbit).errors
+    module = sys.modules["equiloop.stability.floquet.multipliers"]
+    monkeypatch.setattr(module, "_verdict", lambda *_: "undecided")
+    monkeypatch.setattr(module, "has_precise_flow", lambda _: False)
+    assert equiloop.floquet(orbit).errors.tolist() == errors.tolist()
