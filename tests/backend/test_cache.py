@@ -1,25 +1,56 @@
+import ast
 import shlex
 import subprocess
 import sys
 
 import pytest
 
-from equiloop.backend.cache import cache_folder
+from equiloop.backend.cache import source_digest, sources_of
 
-from support import shell
+from support import ROOT, shell
+
+SOURCE = ROOT / "src/equiloop"
+MODULES = {
+    "flow_kernels.py": "from equiloop.deep.pair_kernels import force\n",
+    "deep/pair_kernels.py": "from equiloop.vectors import (\n    load,\n)\n",
+    "vectors.py": "",
+    "action_kernels.py": "from equiloop.flow_kernels import advance\n",
+}
 
 
 @pytest.mark.parametrize(
-    ("name", "matters"),
-    [("deep/er/still/pair_kernels.py", True), ("backend/vectors.py", True), ("report/tables.py", False)],
+    ("edited", "matters"),
+    [
+        ("flow_kernels.py", True),
+        ("deep/pair_kernels.py", True),
+        ("vectors.py", True),
+        ("action_kernels.py", False),
+    ],
 )
-def test_an_edit_changes_the_cache_just_when_it_is_to_compiled_code(tmp_path, name, matters):
-    (tmp_path / name).parent.mkdir(parents=True)
-    folders = set()
-    for text in ("A = 1", "A = 2"):
+def test_an_edit_compiles_again_only_the_kernels_that_import_the_file(tmp_path, edited, matters):
+    (tmp_path / "deep").mkdir()
+    for name, text in MODULES.items():
         (tmp_path / name).write_text(text)
-        folders.add(cache_folder(tmp_path))
-    assert len(folders) == 1 + matters
+    before = source_digest(tmp_path / "flow_kernels.py", tmp_path)
+    (tmp_path / edited).write_text(MODULES[edited] + "ORDER = 2\n")
+    assert (source_digest(tmp_path / "flow_kernels.py", tmp_path) != before) == matters
+
+
+def modules_imported_by(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_the_cache_sees_every_import_that_python_sees():
+    kernels = list(SOURCE.rglob("*_kernels.py"))
+    assert kernels
+    for file in kernels:
+        sources = sources_of(file, SOURCE)
+        own = {name for each in sources for name in modules_imported_by(each) if name.startswith("equiloop")}
+        assert {SOURCE.parent / f"{name.replace('.', '/')}.py" for name in own} == set(sources[1:])
 
 
 KERNEL = """

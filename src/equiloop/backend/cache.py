@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -17,23 +18,53 @@ from numba.core import caching
 
 _config: Any = numba.config
 
+_PACKAGE = Path(__file__).parents[1]
+# Kernels import the package's modules in this form alone; tests/backend/test_cache.py checks that.
+_IMPORT = re.compile(r"^from equiloop\.([\w.]+) import ", re.MULTILINE)
 
-def cache_folder(package: Path = Path(__file__).parents[1]) -> str:
-    """One folder per kind of processor and version of the kernels.
+
+def cache_folder() -> str:
+    """One folder for each kind of processor and version of Numba.
 
     Numba numbers the entries of a cache as they come, so two kinds of node that start cold at
-    once could read each other's code. It also misses edits to a kernel's callees in other files.
+    once could read each other's code if they shared a folder.
     """
     processor = llvmlite.binding.get_host_cpu_name(), _config.CPU_NAME, _config.CPU_FEATURES
     features = numba.core.codegen.get_host_cpu_features()
     digest = hashlib.sha256(repr((processor, features, numba.__version__, llvmlite.__version__)).encode())
-    for source in sorted({*package.glob("backend/**/*.py"), *package.glob("**/*_kernels.py")}):
-        digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.join(_config.CACHE_DIR or home, "equiloop", digest.hexdigest()[:16])
 
 
 CACHE_FOLDER = cache_folder()
+
+
+def sources_of(file: Path, package: Path = _PACKAGE) -> list[Path]:
+    """The file, and each of the package's modules that it imports, directly or through others."""
+    sources = [file]
+    for source in sources:  # The list grows as the loop finds more.
+        for module in _IMPORT.findall(source.read_text(encoding="utf-8")):
+            imported = package / f"{module.replace('.', '/')}.py"
+            if imported not in sources:
+                sources.append(imported)
+    return sources
+
+
+def source_digest(file: Path, package: Path = _PACKAGE) -> str:
+    """A name for this version of a file's kernels.
+
+    Numba itself misses an edit to a callee or a constant in another file, so the imports count too.
+    Only the text counts, not a file's time, so all installations of one version share their kernels.
+    """
+    digest = hashlib.sha256()
+    for source in sources_of(file, package):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _subfolder(module: str, file: str) -> str:
+    return f"{module}-{source_digest(Path(file))}"
 
 
 @cache
@@ -52,8 +83,8 @@ def _spare_folder() -> str | None:
     return str(own / Path(CACHE_FOLDER).name)
 
 
-def _cache_in(folder: str, function: Callable[..., Any]) -> Any:
-    """Numba's own cache, but in this folder alone, and readable even where it is not writable."""
+def _cache_in(folder: str, subfolder: str, function: Callable[..., Any]) -> Any:
+    """Numba's own cache, but in this place alone, and readable even where it is not writable."""
 
     class Locator(caching.UserProvidedCacheLocator):
         @classmethod
@@ -61,11 +92,10 @@ def _cache_in(folder: str, function: Callable[..., Any]) -> Any:
             return cls(function, file)
 
         def get_cache_path(self) -> str:
-            return folder
+            return os.path.join(folder, subfolder)
 
         def get_source_stamp(self) -> str:
-            # Not the file's time, so that all installations of one version share their kernels.
-            return hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
+            return subfolder
 
     class Files(caching.CompileResultCacheImpl):
         _locator_classes: ClassVar = [Locator]
@@ -81,10 +111,12 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Named as the kernel is defined: its file may be edited before it is first called.
+        self._subfolder = _subfolder(function.__module__, inspect.getfile(function))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         for folder in filter(None, (CACHE_FOLDER, _spare_folder())):
-            files = _cache_in(folder, self._function)
+            files = _cache_in(folder, self._subfolder, self._function)
             try:
                 if (compiled := files.load_overload(signature, context)) is not None:
                     return compiled
@@ -98,7 +130,7 @@ class KernelCache(caching.NullCache):
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
-            _cache_in(CACHE_FOLDER, self._function).save_overload(signature, compiled)
+            _cache_in(CACHE_FOLDER, self._subfolder, self._function).save_overload(signature, compiled)
         except Exception as error:
             cause = getattr(error, "strerror", None) or "a file is damaged"
             spare = self._saved_elsewhere(signature, compiled)
@@ -113,6 +145,6 @@ class KernelCache(caching.NullCache):
             if spare := _spare_folder():
                 Path(spare).parent.mkdir(mode=0o700, exist_ok=True)
                 if _spare_folder():
-                    _cache_in(spare, self._function).save_overload(signature, compiled)
+                    _cache_in(spare, self._subfolder, self._function).save_overload(signature, compiled)
                     return spare
         return None
