@@ -26,10 +26,10 @@ from equiloop.window import Window
 # Time steps per fundamental domain.
 STEPS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 # Half the promised residual, since the largest defect can fall between the points that we test.
-RESIDUAL = 5e-10
-# The tail at which a series is expected to meet RESIDUAL.
+MAX_ORBIT_RESIDUAL = 5e-10
+# The tail at which a series is expected to meet MAX_ORBIT_RESIDUAL.
 FINAL_TAIL = 2e-10
-# The polish: on the resolving grid, on the final one, and at the rounding floor if that missed RESIDUAL.
+# The polish: on the resolving grid, on the final one, and at the rounding floor if that missed MAX_ORBIT_RESIDUAL.
 ROUGHLY_POLISHED_GRADIENT = 1e-9
 POLISHED_GRADIENT = 3e-13
 FINAL_GRADIENT = 2e-14
@@ -113,7 +113,7 @@ class RefinementLevels:
             action, error = basis.iterate(newton, z, tolerance)
             check = self._basis(2 * basis.steps)
             residual = check.defect(check.resized(z))
-            if residual <= RESIDUAL:
+            if residual <= MAX_ORBIT_RESIDUAL:
                 break
             if not error < RESOLVED_GRADIENT or (level == self.top and tolerance == FINAL_GRADIENT):
                 return None
@@ -167,3 +167,6 @@ def _least_distance(grid: Fourier, z: FloatArray, series: Series) -> float:
             break
         time -= min(max(r @ v / bend, -step), step)
     return math.sqrt(least)
+
+
+RESIDUAL = MAX_ORBIT_RESIDUAL  # TRANSITIONAL

@@ -28,7 +28,7 @@ from equiloop.variational.approximation import (
 )
 from equiloop.variational.descent_kernels import descend, newton
 from equiloop.variational.discretisation import Discretisation, Method
-from equiloop.variational.refinement import RESIDUAL, Loop, RefinementLevels
+from equiloop.variational.refinement import MAX_ORBIT_RESIDUAL, Loop, RefinementLevels
 from equiloop.window import Window
 
 TARGETS = ("minima", "saddles", "all")
@@ -226,7 +226,7 @@ class Searcher:
         orbit = replace(orbit, id=self.identifier(start), action_discrete=discrete)
         result = Result.found(start, walk, orbit, polished.averages)
         # An orbit that only just passes on the finest level may fail from another start.
-        if polished.level < self.levels.top or orbit.residual < RESIDUAL / 10:
+        if polished.level < self.levels.top or orbit.residual < MAX_ORBIT_RESIDUAL / 10:
             self._memory.add(self._signature(polished), result)
         return result
 

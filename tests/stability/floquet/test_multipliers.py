@@ -14,7 +14,7 @@ from equiloop.closing.closing import close_state
 from equiloop.dynamics import extended_flow
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
-from equiloop.stability.floquet.extended import ExtendedMonodromy
+from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
 from equiloop.stability.floquet.products import log_eigenvalues
 from equiloop.stability.linearisation import Linearisation
 from equiloop.symmetry.families import family

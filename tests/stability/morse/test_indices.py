@@ -10,11 +10,12 @@ from equiloop.closing.closing import close_samples, close_state
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.problem_file import problem_from
 from equiloop.shooting import precise
-from equiloop.stability.floquet.extended import ExtendedMonodromy
-from equiloop.stability.morse import elements, near_null
+from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
+from equiloop.stability.morse import elements
+from equiloop.stability.morse import small_eigenvalues as near_null
 from equiloop.stability.morse.degeneracy import trivial_nullity
 from equiloop.stability.morse.domain_forms import chain
-from equiloop.stability.morse.near_null import small_eigenvalues
+from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import DISCRETISATIONS

@@ -16,8 +16,8 @@ from equiloop.dynamics.precise_flow import has_precise_flow
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.boundary_value import Shot
-from equiloop.stability.floquet.extended import ExtendedMonodromy, PreciseMonodromy
 from equiloop.stability.floquet.passive import PassiveBlock, passive_bodies, without
+from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy, PreciseMonodromy
 from equiloop.stability.floquet.products import log_distances
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
@@ -57,7 +57,7 @@ def in_space(mesh: Mesh) -> Mesh:
     return replace(mesh, problem=mesh.problem.in_space(), nodes=nodes)
 
 
-def free_logs(linearisation: Linearisation) -> tuple[ComplexArray, int]:
+def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArray, int]:
     """The logarithms of some roots of the multipliers that are not trivial, and which roots they are.
 
     They come from one evaluation, and so have no error estimate.
@@ -178,3 +178,6 @@ def _ordered(verdict: str, values: ComplexArray, bounds: FloatArray) -> Floquet:
         error = float((sizes + bounds).max() - sizes.max())
     order = np.lexsort((-values.imag, -np.round(np.log(np.maximum(sizes, 1e-300)), 7)))
     return Floquet(float(sizes.max()), error, verdict, values[order], bounds[order])
+
+
+free_logs = nontrivial_log_multipliers  # TRANSITIONAL

@@ -14,8 +14,8 @@ import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.frames import JacobiCoordinates
+from equiloop.stability.morse.boundary_conditions import Ends, Joint, JointCounter
 from equiloop.stability.morse.domain_forms import FormOn
-from equiloop.stability.morse.joining import Ends, Joint, JointCounter
 from equiloop.symmetry.elements import ElementSet, Generator, rotation
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import (

@@ -12,7 +12,7 @@ from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.errors import EquiloopError, require_choice
 from equiloop.limits import MAX_DENSE_HESSIAN
 from equiloop.orbit.orbit import Orbit
-from equiloop.stability.morse.fourier import FourierHessian
+from equiloop.stability.morse.fourier_hessian import FourierHessian
 from equiloop.stability.morse.indices import morse
 
 # The harmonics double until no eigenvalue moves by this share. The last error is then far smaller still.

@@ -15,9 +15,9 @@ from equiloop.stability.morse import domain_forms
 from equiloop.stability.morse.counting import Counts, from_form
 from equiloop.stability.morse.degeneracy import TrivialNullity, trivial_nullity
 from equiloop.stability.morse.elements import exact_elements
-from equiloop.stability.morse.fourier import FourierHessian
+from equiloop.stability.morse.fourier_hessian import FourierHessian
 from equiloop.stability.morse.inertia import BANDS, Inertia, NearZero, inertia_of
-from equiloop.stability.morse.near_null import small_eigenvalues
+from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
 from equiloop.stability.morse.spectrum import Spectrum
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.approximation import Approximation, require_discretisation

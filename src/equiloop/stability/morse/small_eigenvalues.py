@@ -15,9 +15,9 @@ from equiloop.dynamics.precise_flow import has_precise_flow
 from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.coordinates import independent_directions
 from equiloop.shooting.extended import THIRTY_DIGITS
-from equiloop.stability.floquet.extended import extended_jumps
+from equiloop.stability.floquet.precise_monodromy import extended_jumps
 from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
-from equiloop.stability.morse.resonance import jumps_along
+from equiloop.stability.morse.resonant_torus import jumps_along
 from equiloop.symmetry.spaces import free_rotations
 
 # Inverse iteration keeps a direction whose mismatch is at rounding level from swamping the others.

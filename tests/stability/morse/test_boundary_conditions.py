@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import equiloop
-from equiloop.stability.morse import joining
-from equiloop.stability.morse.joining import Ends, Joint, JointCounter
+from equiloop.stability.morse import boundary_conditions
+from equiloop.stability.morse.boundary_conditions import Ends, Joint, JointCounter
 from equiloop.stability.morse.joining_kernels import count_negatives
 from equiloop.symmetry.families import family
 
@@ -28,7 +28,7 @@ def test_eight_lanes_count_as_lapack_does(seed, size, count, sparse):
 
 @given(seed=st.integers(0, 10**6))
 def test_pruning_changes_no_count_of_a_form_that_falls_between_its_poles(seed):
-    rng, m, weights = np.random.default_rng(seed), joining.SMALL // 2 + 1, np.array([1, 2, 2, 2])
+    rng, m, weights = np.random.default_rng(seed), boundary_conditions.SMALL // 2 + 1, np.array([1, 2, 2, 2])
     level, pole = rng.standard_normal((2 * m, 2 * m)), 3 * rng.standard_normal(2 * m)
     counter = JointCounter(Joint((Ends(np.eye(m), np.eye(m)),), CHARACTERS, weights))
     for shifts in rng.uniform(-0.3, 0.3, (3, 8)):
@@ -41,7 +41,7 @@ def test_pruning_changes_no_count_of_a_form_that_falls_between_its_poles(seed):
 def test_a_polygon_has_one_index_whichever_way_its_blocks_are_counted(monkeypatch):
     orbit, results = equiloop.search(family("choreography", 15, 2)[0], 1, strategy="circular")[0], []
     for small in (0, 1000):
-        monkeypatch.setattr(joining, "SMALL", small)
+        monkeypatch.setattr(boundary_conditions, "SMALL", small)
         results.append(equiloop.morse(orbit).period)
     pruned, whole = results
     assert (pruned.index, pruned.nullity) == (whole.index, whole.nullity)
