@@ -5,7 +5,7 @@ READY := .venv/ready
 REFERENCE ?= ../shared/reference
 CATALOGUES = "$(REFERENCE)/three_body/*.csv", "$(REFERENCE)/users/simo.csv", "$(REFERENCE)/orbits/*.csv"
 
-.PHONY: help setup tables survey proofs atlas report test lowest lint bench bench-all publish lock
+.PHONY: help setup tables survey proofs atlas report test test-all lowest lint bench bench-all publish lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/  make \1\t\2/p' Makefile | expand -t 20
@@ -15,6 +15,7 @@ $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m equiloop.cli.steps compile_kernels
 	touch $@
 
@@ -35,7 +36,10 @@ atlas: $(READY) ## build the atlas of config/atlas.yaml in results/atlas; most o
 report: $(READY) ## build the gallery of the paper's orbits
 	$(BIN)/equiloop run report $(ARGS)
 
-test: $(READY) ## run the tests
+test: $(READY) ## run every package's quick tests, and a small workflow
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+test-all: $(READY) ## also the long tests: the paper's search, Slurm, browsers, released folders, dropped terms
 	$(BIN)/python -m pytest $(ARGS)
 
 lowest: ## run a short trial on the lowest versions of all dependencies; compiles the kernels again

@@ -11,7 +11,7 @@ import yaml
 
 import equiloop
 
-from support import BIN, PROBLEMS, ROOT, command, lowest, refusal, run, run_json, shell
+from support import PROBLEMS, ROOT, command, lowest, refusal, run, run_json, shell
 
 
 def test_help_loads_no_numerical_library():
@@ -169,43 +169,3 @@ def test_a_catalogue_is_ready_for_a_search_and_spares_an_edited_file(tmp_path):
     files[0].write_text("# mine")
     assert "already exists" in refusal(*words)
     assert files[0].read_text() == "# mine"
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/tutorial.md",
-        "docs/formats.md",
-        "docs/own-orbit.md",
-        "docs/families.md",
-        "docs/stores.md",
-        "docs/python.md",
-        "docs/proofs.md",
-    ],
-)
-def test_the_manuals_examples_run(tmp_path, page):
-    """Every `console` and `python` block runs, in a fresh workflow folder.
-
-    A `toml` or `csv` block names its file. What follows a command as `# ...` must be in the output,
-    and so must the words of a plain line.
-    """
-    run("init", tmp_path)
-    path, ran = {"PATH": f"{BIN}:/usr/bin:/bin"}, 0
-    for kind, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        if kind in ("toml", "csv"):
-            (tmp_path / text.split()[1]).write_text(text)
-        elif kind in ("console", "python"):
-            script = "\n".join(line[2:] for line in text.splitlines() if line.startswith("$ "))
-            done = shell(
-                [sys.executable, "-c", text] if kind == "python" else ["bash", "-ec", script],
-                cwd=tmp_path,
-                env=path,
-            )
-            for printed in re.findall(r"^# (.*)", text, re.MULTILINE) if kind == "console" else ():
-                assert all(part in done.stdout + done.stderr for part in printed.split(" … "))
-            for line in re.findall(r"^\w.*", text, re.MULTILINE) if kind == "console" else ():
-                # A pipe gets another layout than a terminal, and the last digits depend on the processor.
-                assert all(word[:8] in done.stdout + done.stderr for word in line.strip("…").split())
-            ran += 1
-    assert ran

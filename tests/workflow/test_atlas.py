@@ -5,6 +5,7 @@ import tomllib
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 
 import equiloop
@@ -20,6 +21,7 @@ def test_the_best_yields_are_doubled_until_they_should_be_enough():
     assert worth_doubling(starts, once, 1000, Aim(1000, 9, 0.0)) == [1, 2, 0, 3]
 
 
+@pytest.mark.slow
 def test_an_atlas_favours_fertile_groups_and_is_compared_with_a_catalogue(tmp_path):
     run("init", tmp_path)
     (tmp_path / "it's mine.csv").write_text(

@@ -22,9 +22,12 @@ from surveys import (
     slurm_jobs,
 )
 
-pytestmark = pytest.mark.skipif(
-    "EQUILOOP_TEST_SLURM" not in os.environ, reason="needs a Slurm cluster: see scripts/slurm-cluster"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        "EQUILOOP_TEST_SLURM" not in os.environ, reason="needs a Slurm cluster: see scripts/slurm-cluster"
+    ),
+]
 LONGER = {"starts": 12_000, "batch": 12_000, "target": "minima"}
 SEARCH = ("search", PROBLEMS / "turning12.toml", "--starts", 600, "--out")
 SHORT = ("search", PROBLEMS / "eight.toml", "--starts", 5, "--out")
@@ -175,7 +178,7 @@ def test_tasks_with_different_commands_each_do_their_own(tmp_path):
 
 def test_a_launcher_with_only_pmix_and_no_library_for_it_is_explained(tmp_path):
     script = (
-        "import sys; from equiloop.survey import launchers; from equiloop.cli.main import main; "
+        "import sys; from equiloop.parallel import launchers; from equiloop.cli.main import main; "
         "launchers.OPEN_MPI = 'libabsent.so'; sys.exit(main())"
     )
     words = ["srun", "--mpi=pmix", "--ntasks=2", BIN / "python", "-c", script, *map(str, SHORT), "s.zarr"]

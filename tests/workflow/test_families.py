@@ -13,6 +13,8 @@ import equiloop
 from support import command, lagrange, run, shell
 from surveys import await_truth
 
+pytestmark = pytest.mark.slow
+
 
 def folder_with(path, config):
     run("init", path)

@@ -12,6 +12,7 @@ from equiloop.cli import launch
 from support import command, run, shell
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     os.getuid() != 0 or not shutil.which("mpiexec.openmpi"), reason="needs root, whom Open MPI refuses"
 )

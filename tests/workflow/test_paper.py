@@ -13,6 +13,8 @@ from equiloop.paper.eigenvalues import over_period
 
 from support import ROOT, command, run, shell
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

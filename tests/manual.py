@@ -1,0 +1,108 @@
+"""The manual's examples: finding them in a page, running them, and comparing what they print.
+
+- A `toml` or `csv` block is a file, which its first line names in a comment.
+- In a `console` block, a line that starts with `$ ` is a command. The lines up to the next command are all
+  that it prints. A command with no such lines only has to succeed.
+- What a `python` block prints is in the `text` block after it.
+
+In the shown output, `…` stands for any text, or for a number's further digits.
+"""
+
+import os
+import pty
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+from decimal import Decimal
+
+from support import BIN, shell
+
+NUMBER = re.compile(r"(?<![\w.-])-?\d+\.\d+(?:e[-+]?\d+)?(?![\d…]|\.\d)")
+ANY_NUMBER = r"(-?\d+\.\d+(?:e[-+]?\d+)?)"
+# On another kind of processor, a number may differ by this share of itself.
+STEADY_SHARE = Decimal("1e-9")
+END_OF_COMMAND = "-- end of command --"
+PATH = {"PATH": f"{BIN}:/usr/bin:/bin"}
+
+
+@dataclass
+class Example:
+    code: str
+    shown: str | None
+    printed: str
+
+
+def agrees(shown, printed):
+    """Whether `shown` is the whole of the `printed` text, but for spacing, dots and the last digits."""
+    pattern = ANY_NUMBER.join(_pattern(words) for words in NUMBER.split(_evenly_spaced(shown)))
+    found = re.fullmatch(pattern, _evenly_spaced(printed))
+    if not found:
+        return False
+    return all(map(_same_number, NUMBER.findall(shown), found.groups()))
+
+
+def _evenly_spaced(text):
+    return " ".join(text.split())
+
+
+def _pattern(words):
+    pattern = ""
+    for piece in re.split(r"(\d…| ?… ?)", words):
+        if "…" not in piece:
+            pattern += re.escape(piece)
+        elif piece[0].isdigit():
+            pattern += rf"{piece[0]}\d*"
+        else:
+            pattern += ".*?"
+    return pattern
+
+
+def _same_number(shown, printed):
+    return abs(Decimal(shown) - Decimal(printed)) <= STEADY_SHARE * abs(Decimal(shown))
+
+
+def examples(page, folder):
+    """Run the page's blocks in the folder, in order, and give each command and each Python block."""
+    blocks = re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
+    for (kind, text), (next_kind, next_text) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
+        if kind in ("toml", "csv"):
+            (folder / text.split()[1]).write_text(text)
+        elif kind == "console":
+            yield from _console_examples(text, folder)
+        elif kind == "python":
+            printed = shell([sys.executable, "-c", text], cwd=folder, env=PATH).stdout
+            yield Example(text, next_text if next_kind == "text" else "", printed)
+
+
+def _console_examples(text, folder):
+    """The commands share one shell, so that one can set a variable for the next."""
+    steps = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
+    script = "".join(f"{command}\necho {END_OF_COMMAND}\n" for command, _ in steps)
+    outputs = _in_terminal(script, folder).split(END_OF_COMMAND)[:-1]
+    for (command, shown), printed in zip(steps, outputs, strict=True):
+        yield Example(command, shown or None, printed)
+
+
+def _in_terminal(script, folder):
+    """What a terminal shows of a script's output. Tables have another layout in a pipe."""
+    ours, theirs = pty.openpty()
+    variables = os.environ | PATH | {"COLUMNS": "120"}
+    streams = {"stdin": subprocess.DEVNULL, "stdout": theirs, "stderr": theirs}
+    with subprocess.Popen(["bash", "-ec", script], cwd=folder, env=variables, **streams) as process:
+        os.close(theirs)
+        output = _read_until_closed(ours).decode()
+    assert process.returncode == 0, output
+    # A progress bar wipes itself out by returning to the start of its line.
+    return "\n".join(line.rpartition("\r")[2] for line in output.split("\r\n"))
+
+
+def _read_until_closed(terminal):
+    output = b""
+    with open(terminal, "rb", buffering=0) as stream:
+        try:
+            while piece := stream.read(2**16):
+                output += piece
+        except OSError:  # Linux ends a terminal's output with an error.
+            pass
+    return output
