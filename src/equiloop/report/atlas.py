@@ -12,8 +12,8 @@ from equiloop.formats.files import write_text
 from equiloop.formats.store import Store
 from equiloop.orbit.drawing import draw, view_of
 from equiloop.report.coverage import by_group
-from equiloop.report.diagram import save_figure
 from equiloop.report.escaping import markdown
+from equiloop.report.figures import save_figure
 from equiloop.report.summary import survey_summary, verdict_scope
 from equiloop.report.tables import as_markdown, by_orbit
 from equiloop.survey.rounds import Round

@@ -13,7 +13,7 @@ from PIL import Image
 from equiloop.formats.files import replacing
 from equiloop.orbit.drawing import axes_for, draw, picture, view_of
 from equiloop.orbit.orbit import Orbit
-from equiloop.report.diagram import save_figure
+from equiloop.report.figures import save_figure
 
 FRAMES = 90
 

@@ -78,22 +78,45 @@ def _whole(store: Store, by: str, sort: bool = True) -> pd.DataFrame:
 
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
-    """The public columns, with proper empty cells. The index holds the rows' places in the store."""
-    kinds, sort = (OF_FAMILY, False) if store.family else (PUBLIC, sort)
-    if "proved" in store.columns:
+    """Return a store's table by orbit. Its index holds each row's place in the store.
+
+    With `sort`, the lowest action comes first. A family always keeps its order along each branch.
+    """
+    in_family = store.family is not None
+    kinds = _public_columns(in_family=in_family, with_proofs="proved" in store.columns)
+    frame = _with_empty_cells(store.read(list(kinds)), kinds)
+    if sort and not in_family and not frame.action.is_monotonic_increasing:
+        return frame.sort_values("action", kind="stable")
+    return frame
+
+
+def by_orbit_in_memory(stored: pd.DataFrame, *, in_family: bool = False) -> pd.DataFrame:
+    """Return the table by orbit of rows that are in no store, in their own order.
+
+    `stored` has every column of a store, with a store's types and empty cells, as `Store.table` has.
+    """
+    has_proofs = bool((stored.proved >= 0).any())
+    kinds = _public_columns(in_family=in_family, with_proofs=has_proofs)
+    return _with_empty_cells(stored[list(kinds)].reset_index(drop=True), kinds)
+
+
+def _public_columns(*, in_family: bool, with_proofs: bool) -> dict[str, tuple[Any, Any]]:
+    """Return the columns of a table by orbit, in order, each with the way in which it is stored."""
+    kinds = OF_FAMILY if in_family else PUBLIC
+    if with_proofs:
         kinds = kinds | OF_PROOF
-    frame = store.read(in_released_order(kinds))
+    return {name: kinds[name] for name in in_released_order(kinds)}
+
+
+def _with_empty_cells(stored: pd.DataFrame, kinds: dict[str, tuple[Any, Any]]) -> pd.DataFrame:
+    """Replace the -1 that stands for an empty count or flag in a store by pandas' own empty cell."""
     for name, kind in kinds.items():
-        values = frame[name].to_numpy()
+        values = stored[name].to_numpy()
         if kind is COUNT:
-            frame[name] = pd.arrays.IntegerArray(values, values < 0)
+            stored[name] = pd.arrays.IntegerArray(values, mask=values < 0)
         elif kind is FLAG:
-            frame[name] = pd.arrays.BooleanArray(values > 0, values < 0)
-    return (
-        frame.sort_values("action", kind="stable")
-        if sort and not frame.action.is_monotonic_increasing
-        else frame
-    )
+            stored[name] = pd.arrays.BooleanArray(values > 0, mask=values < 0)
+    return stored
 
 
 def plain(value: Any) -> Any:
