@@ -4,7 +4,7 @@ import pytest
 import rebound
 
 import equiloop
-from equiloop.formats.csvfile import rounding
+from equiloop.formats.numerals import rounding_error
 
 from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, integrated, lowest, refusal, run, run_json
 
@@ -177,4 +177,4 @@ def test_samples_keep_one_g_throughout(tmp_path):
     ],
 )
 def test_the_longest_numeral_says_how_a_group_was_rounded(numerals, half_unit):
-    assert rounding(numerals.split(), usual=10) == pytest.approx(half_unit)
+    assert rounding_error(numerals.split(), usual_digits=10) == pytest.approx(half_unit)

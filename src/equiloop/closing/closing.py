@@ -14,7 +14,7 @@ from equiloop.closing.digits import EXACT, FAR_MORE, FARTHEST, Digits, distance_
 from equiloop.closing.forces import MISFIT, Forces
 from equiloop.closing.readings import CORRECTED, MUCH_NEARER, NEARER, Fit, Reading, Readings, turning_frame
 from equiloop.closing.returns import MISSED, Return
-from equiloop.closing.samples import Ending, state_at
+from equiloop.closing.sample_guesses import Ending, state_at
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import centred, frame_rotation, in_frame

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from equiloop.orbit.digits import EXACT as EXACT
+from equiloop.orbit.digits import Digits as Digits
 from equiloop.shooting.coordinates import ScaledCoordinates
 
 # Distances are relative to the orbit's size. One below this needs no explanation: closing itself may leave
@@ -19,23 +19,10 @@ FAR_MORE = 10.0
 FARTHEST = 1e-2
 
 
-@dataclass(frozen=True)
-class Digits:
-    """The most that rounding has changed a coordinate, a component of a velocity and the period."""
-
-    position: float = 0.0
-    velocity: float = 0.0
-    period: float = 0.0
-    physics: float = 0.0  # the same for the masses and G, relative to their size
-
-    def bound(self, coordinates: ScaledCoordinates) -> float:
-        """The most that it has moved a state, in those coordinates."""
-        weight = coordinates.flow.jacobi.weights.sum() * coordinates.problem.dim
-        each = np.hypot(self.position / coordinates.length, self.velocity / coordinates.speed)
-        return float(np.sqrt(weight) * each) + self.physics
-
-
-EXACT = Digits()
+def rounding_bound(digits: Digits, coordinates: ScaledCoordinates) -> float:
+    weight = coordinates.flow.jacobi.weights.sum() * coordinates.problem.dim
+    each = np.hypot(digits.position / coordinates.length, digits.velocity / coordinates.speed)
+    return float(np.sqrt(weight) * each) + digits.physics
 
 
 def explicable(bound: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.closing.causes import constant_hint
 from equiloop.closing.digits import FARTHEST
-from equiloop.closing.samples import STENCIL
+from equiloop.closing.sample_guesses import STENCIL
 from equiloop.dynamics import potential
 from equiloop.symmetry.problem import Problem, rotation_generator
 

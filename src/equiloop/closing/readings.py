@@ -10,7 +10,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.closing import causes
-from equiloop.closing.digits import FARTHEST, Digits, explicable, too_far
+from equiloop.closing.digits import FARTHEST, Digits, explicable, rounding_bound, too_far
 from equiloop.closing.nearest import Anchor
 from equiloop.closing.returns import MISSED, Return, Returns, first_mesh, upright
 from equiloop.dynamics.flow import Flow
@@ -126,7 +126,7 @@ class Readings:
         mesh = first_mesh(Flow(reading.problem), reading.state, reading.period)
         guess = BoundaryValueProblem(reading.free).shoot(mesh)
         if not self.growth:
-            self.bound, self.growth = self.digits.bound(guess.coordinates), causes.growth(guess)
+            self.bound, self.growth = rounding_bound(self.digits, guess.coordinates), causes.growth(guess)
         if reading is not self.given and guess.defect > 3 * MISSED:
             return None
         correction = correct(guess)

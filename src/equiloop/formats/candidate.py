@@ -1,4 +1,4 @@
-"""What a reader of users' files gives for each orbit in them."""
+"""What a reader of users' files gives for each orbit in them."""  # TRANSITIONAL
 
 from __future__ import annotations
 

@@ -1,127 +1,183 @@
-"""Tables as people save them: any separator, decimal commas, titles, comments and blank rows."""
+"""Reading tables as people save them: with any separator, titles, comments and blank rows."""
 
 import csv
-import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.files import read_filled_text
+from equiloop.formats.numerals import as_numeral
 from equiloop.formats.workbooks import refuse_workbook
 
-_COMMENT = ("#", "%", "!", "//")
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", "q": "e", "\u200b": None})
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# The header is looked for in this many lines, below any titles and comments.
+LINES_SEARCHED_FOR_HEADER = 200
+# A quoted cell may hold line breaks, but a stray quote must not swallow the rest of the table.
+MOST_LINES_PER_ROW = 5
+
+# A space stands for any run of white space.
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_COMMENT_MARKS = ("#", "%", "!", "//")
+# A spreadsheet's #N/A or #DIV/0! begins like a comment, but is a bad cell.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-HEADER_LINES = 200
-CHOSEN_DIGITS = 3
+_IGNORED_IN_COLUMN_NAME = re.compile(
+    r"""
+    [\s_\u200b]                # white space, underscores and zero-width spaces
+    | \[[^\]]*\]               # a unit in square brackets
+    | \((?![0-9]+\))[^)]*\)    # a unit in round brackets
+    | [()]                     # the brackets around a body's number, as in x(1)
+    """,
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class UnreadableRow:
+    """The fault of a row that cannot be split into cells."""
+
+    def __str__(self) -> str:
+        return "a cell is too long or its quotes are broken. Correct the row."
+
+
+@dataclass(frozen=True)
+class WrongCellCount:
+    """The fault of a row whose cells do not line up with the columns."""
+
+    cells: int
+    columns: int
+
+    def __str__(self) -> str:
+        return (
+            f"it has {self.cells} cells under {self.columns} columns. Give one cell per column; quote names "
+            "that hold the separator, and use semicolons between numbers with decimal commas."
+        )
 
 
 @dataclass(frozen=True)
 class CsvRow:
-    line: int
-    cells: dict[str, str]
-    fault: str = ""
+    """One row of a table. If it has a `fault`, asking for any of its numbers raises an error."""
+
+    line: int  # in the file, counted from 1
+    cells: dict[str, str]  # by `column_name`
+    fault: UnreadableRow | WrongCellCount | None = None
 
     def number(self, column: str) -> float:
+        """Return the finite number in a column, or raise an error that names the cell."""
         return float(self.numeral(column))
 
     def numeral(self, column: str) -> str:
-        """The cell's number as Python writes one, with all the digits given."""
+        """Return the number in a column as Python writes one, with all the digits that were given."""
         if self.fault:
             raise EquiloopError(f"row {self.line}: {self.fault}")
         cell = self.cells.get(column, "")
-        if _is_number(text := cell) or _is_number(text := _normalised(cell)):
-            return text
-        cause = f"{quoted(cell)} is not a finite number" if cell else "the cell is empty"
-        raise EquiloopError(f"row {self.line}, column {column}: {cause}. Give a number such as 1.5e-3.")
+        numeral = as_numeral(cell)
+        if numeral is None:
+            cause = f"{quoted(cell)} is not a finite number" if cell else "the cell is empty"
+            raise EquiloopError(f"row {self.line}, column {column}: {cause}. Give a number such as 1.5e-3.")
+        return numeral
 
 
-def _is_number(text: str) -> bool:
-    return len(text) < 400 and bool(_NUMBER.fullmatch(text)) and math.isfinite(float(text))
-
-
-def _normalised(cell: str) -> str:
-    text = cell.translate(_FULL_WIDTH).lower().translate(_TYPOGRAPHY).lstrip("'").replace(",", ".")
-    # Fortran drops the letter from an exponent of three digits.
-    return re.sub(r"(\.[0-9]+)([-+][0-9]{3})$", r"\1e\2", text)
-
-
-def significant_digits(numeral: str) -> int:
-    return len(re.sub(r"\D", "", numeral.partition("e")[0]).lstrip("0"))
-
-
-def rounding(numerals: Sequence[str], usual: int) -> float:
-    """Half a unit in the last place of some numbers that were rounded alike.
-
-    Zeros at the end are often dropped, so all count as having as many digits as the longest. If that is
-    short too, as in -1, 0 and 0.5, they were more likely chosen than rounded, and have the `usual` digits.
-    """
-    digits, largest = max(map(significant_digits, numerals)), max(abs(float(each)) for each in numerals)
-    digits = max(digits, usual) if digits <= CHOSEN_DIGITS else digits
-    return 0.5 * 10.0 ** (math.floor(math.log10(largest)) + 1 - digits) if largest else 0.0
+class CsvTable(NamedTuple):
+    header: list[str]  # the cells as they were typed
+    rows: list[CsvRow]
 
 
 def column_name(cell: str) -> str:
-    """Lower case, without a unit in brackets, spaces or underscores."""
-    return re.sub(r"[\s_\u200b]|\[[^\]]*\]|\((?![0-9]+\))[^)]*\)|[()]", "", cell.lower())
+    """Return the normal form of a header's cell: "X_1 [AU]" becomes "x1"."""
+    return _IGNORED_IN_COLUMN_NAME.sub("", cell.lower())
 
 
 def read_csv_text(path: Path, limit: int) -> str:
+    """Return the text of a file of at most `limit` bytes, which must not be a spreadsheet's workbook."""
     refuse_workbook(path)
     return read_filled_text(path, limit)
 
 
-def read_table(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[CsvRow]] | None:
-    """The first line that `is_header` accepts, as typed, and the rows under it, by the file's lines."""
+def read_table(text: str, is_header: Callable[[list[str]], bool]) -> CsvTable | None:
+    """Return the table under the first line whose column names `is_header` accepts, or None.
+
+    The separator is the first with which that line is accepted.
+    """
     lines = text.split("\n")
-    for number, line in enumerate(lines[:HEADER_LINES]):
-        for separator in (",", ";", "\t", "|", " "):
+    for index, line in enumerate(lines[:LINES_SEARCHED_FOR_HEADER]):
+        # Many programs write their header as a comment.
+        uncommented = line.strip(" ").lstrip("#%! ")
+        for separator in _SEPARATORS:
             try:
-                header = next(_split([line.strip(" ").lstrip("#%! ")], separator), [])
+                header = _split([uncommented], separator)
             except csv.Error:
                 continue
-            if is_header(columns := list(map(column_name, header))):
-                return header, list(_rows(lines, number + 1, separator, columns))
+            columns = [column_name(cell) for cell in header]
+            if is_header(columns):
+                return CsvTable(header, list(_rows(lines, index + 1, separator, columns)))
     return None
 
 
-def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
+def _split(lines: list[str], separator: str) -> list[str]:
+    """Return the cells of the one row that some lines hold."""
     if separator == " ":
         lines = [re.sub(r"\s", " ", line).strip() for line in lines]
-    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    return next(reader, [])
 
 
 def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> Iterator[CsvRow]:
-    width = max(i for i, column in enumerate(columns) if column) + 1
-    number = first
-    while number < len(lines):
-        # A quoted cell may hold line breaks, but a stray quote must not swallow the table.
-        span = next((k for k in range(1, 6) if "".join(lines[number : number + k]).count('"') % 2 == 0), 1)
-        line, number = number + 1, number + span
+    """Yield the rows of data from `lines[first]` on. Comments, rules and repeated headers are passed over."""
+    # Separators at the end of the header add columns without a name, which a row need not fill.
+    width = max(index for index, column in enumerate(columns) if column) + 1
+    for line_number, row_lines in _lines_by_row(lines, first):
         try:
-            cells = [cell.strip() for cell in next(_split(lines[line - 1 : number], separator), [])]
+            cells = [cell.strip() for cell in _split(row_lines, separator)]
         except csv.Error:
-            yield CsvRow(line, {}, "a cell is too long or its quotes are broken. Correct the row.")
+            yield CsvRow(line_number, {}, UnreadableRow())
             continue
         filled = [cell for cell in cells if cell]
-        # A name that starts like a comment counts as a name when it is quoted.
-        marked = (
-            bool(filled) and filled[0].startswith(_COMMENT) and not _SPREADSHEET_ERROR.fullmatch(filled[0])
-        )
-        named = marked and columns[0] == "name" and lines[line - 1].startswith('"') and len(filled) >= width
-        if not filled or (marked and not named) or all(set(cell) <= set("-=:") for cell in filled):
+        if _is_blank_or_rule(filled) or _repeats_header(cells, columns[:width]):
             continue
-        if len(cells) >= width and all(column_name(cells[k]) == columns[k] for k in range(width)):
+        # A name that starts like a comment counts as a name when it is quoted, in a full row.
+        has_quoted_name = columns[0] == "name" and row_lines[0].startswith('"') and len(filled) >= width
+        if _starts_comment(filled[0]) and not has_quoted_name:
             continue
+
         extra = [cell for cell in cells[len(columns) :] if cell]
-        fault = ""
-        if (extra and not extra[0].startswith(_COMMENT)) or (separator == " " and len(cells) < width):
-            fault = (
-                f"it has {len(cells)} cells under {width} columns. Give one cell per column; quote names "
-                "that hold the separator, and use semicolons between numbers with decimal commas."
-            )
-        yield CsvRow(line, dict(zip(columns, cells, strict=False)), fault)
+        has_too_many = bool(extra) and not extra[0].startswith(_COMMENT_MARKS)
+        # Spaces cannot mark an empty cell, so there is no telling which one a short row lacks.
+        has_too_few = separator == " " and len(cells) < width
+        fault = WrongCellCount(len(cells), width) if has_too_many or has_too_few else None
+        yield CsvRow(line_number, dict(zip(columns, cells, strict=False)), fault)
+
+
+def _lines_by_row(lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number of each row's first line, counted from 1, and the lines that the row takes up."""
+    index = first
+    while index < len(lines):
+        count = _lines_until_quotes_close(lines[index : index + MOST_LINES_PER_ROW])
+        yield index + 1, lines[index : index + count]
+        index += count
+
+
+def _lines_until_quotes_close(lines: list[str]) -> int:
+    """Return the fewest of the lines that hold an even number of quotes, or 1 if a quote stays open."""
+    quotes = 0
+    for count, line in enumerate(lines, 1):
+        quotes += line.count('"')
+        if quotes % 2 == 0:
+            return count
+    return 1
+
+
+def _is_blank_or_rule(filled: list[str]) -> bool:
+    """Return whether a row's filled cells hold nothing but a rule, such as Markdown's ---|:--:."""
+    return all(set(cell) <= set("-=:") for cell in filled)
+
+
+def _repeats_header(cells: list[str], columns: list[str]) -> bool:
+    if len(cells) < len(columns):
+        return False
+    return all(column_name(cell) == column for cell, column in zip(cells, columns, strict=False))
+
+
+def _starts_comment(cell: str) -> bool:
+    return cell.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(cell)

@@ -1,37 +1,28 @@
-"""Users' own orbits: samples, tables of states, and SymOrb.jl results."""
+"""Reading a user's own orbits: a table of states, a table of samples, or a result of SymOrb.jl."""
 
 from __future__ import annotations
 
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from equiloop.closing.digits import FARTHEST
-from equiloop.errors import (
-    CollisionError,
-    EquiloopError,
-    InputWarning,
-    NotPeriodicError,
-    PeriodLimitError,
-    listed,
-    located,
-)
+from equiloop.errors import EquiloopError, InputWarning, listed, located
 from equiloop.formats import symorb
-from equiloop.formats.candidate import Candidate
-from equiloop.formats.csvfile import CsvRow, column_name, read_csv_text, read_table
+from equiloop.formats.csvfile import CsvTable, column_name, read_csv_text, read_table
 from equiloop.formats.files import PathLike
-from equiloop.formats.orbit_table import LARGEST_VALUE, Layout
+from equiloop.formats.input_records import InputRecord, SymOrbPath
+from equiloop.formats.orbit_header import Header, InputOptions
+from equiloop.formats.orbit_table import LARGEST_VALUE, SMALLEST_VALUE, read_samples, read_state
 from equiloop.formats.tomlfile import read_toml
 from equiloop.limits import MAX_CSV_BYTES
-from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.signature import multiplicity
-from equiloop.symmetry.properties import require_no_collision
-from equiloop.variational.approximation import refine_path
-from equiloop.variational.sines import sine_path
 
-ONE_BODY = (
+# A line is the header if it names at least this many coordinates or velocities, such as x1 and vy2.
+FEWEST_COORDINATE_COLUMNS = 3
+# They must also be one in this many of its cells, which a long line of prose that mentions them is not.
+MOST_CELLS_PER_COORDINATE = 50
+
+_ONE_BODY_MESSAGE = (
     "the table has one body's state, as JPL's catalogue gives it, and equiloop needs every body's. "
     "Name its columns x3,y3,z3,vx3,vy3,vz3 and period. For the restricted problem with the mass ratio mu, "
     "add m1 = 1 - mu, m2 = mu, m3 = 0, x1 = -mu, x2 = 1 - mu, omega = 1, and 0 for the primaries' other "
@@ -39,78 +30,100 @@ ONE_BODY = (
 )
 
 
-def status_of(error: EquiloopError) -> str:
-    if isinstance(error, CollisionError):
-        return "collided"
-    if isinstance(error, PeriodLimitError):
-        return "invalid"
-    return "not periodic" if isinstance(error, NotPeriodicError) else "invalid"
-
-
-def read_candidates(
+def read_records(
     path: PathLike, masses: Sequence[float] | None = None, period: float | None = None, **physics: float
-) -> list[Candidate]:
-    """`masses`, `period` and `physics` (exponent, softening, omega) supply what the file lacks."""
+) -> list[InputRecord]:
+    """Return a record for each orbit in a file.
+
+    `masses`, `period` and `physics` (exponent, softening, omega) supply what the file lacks. A row of
+    states that cannot be read becomes a `BadRow`. Any other fault raises an error that names the file.
+    """
     with located(path):
-        if period is not None and not 1 / LARGEST_VALUE < period < LARGEST_VALUE:
+        if period is not None and not SMALLEST_VALUE < period < LARGEST_VALUE:
             raise EquiloopError(f"the period is {period:g}. Give a positive number.")
+        options = InputOptions(masses, period, physics)
         if Path(path).suffix.lower() == ".toml":
-            if masses or period or physics:
-                raise EquiloopError(
-                    "a SymOrb.jl result has its own masses, period and potential. Drop those options."
-                )
-            return [_symorb_result(path)]
-        header, rows = _table(Path(path))
-        layout = Layout(list(map(column_name, header)), masses, period, physics)
-        if not rows:
-            raise EquiloopError("there are no rows under the header. Add the orbit's data.")
-        if unused := [cell.strip() for cell in header if column_name(cell) not in ("", "name", *layout.used)]:
-            warnings.warn(
-                f"{path}: these columns are not used: {listed(unused)}.", InputWarning, stacklevel=1
-            )
-        if layout.sampled:
-            return [layout.samples(Path(path).stem, rows)]
-        return [layout.state(row, number) for number, row in enumerate(rows, 1)]
+            return [_read_symorb_result(path, options)]
+        return _read_csv(path, options)
 
 
-def _table(path: Path) -> tuple[list[str], list[CsvRow]]:
-    text = read_csv_text(path, MAX_CSV_BYTES)
-    table = read_table(text, _is_header)
-    if _has_one_body(text, table):
-        raise EquiloopError(ONE_BODY)
+def _read_symorb_result(path: PathLike, options: InputOptions) -> SymOrbPath:
+    if options.masses or options.period is not None or options.physics:
+        raise EquiloopError(
+            "a SymOrb.jl result has its own masses, period and potential. Drop those options."
+        )
+    data = read_toml(path)
+    if not symorb.recognises(data) or not symorb.has_path(data):
+        raise EquiloopError("this is a problem, not an orbit. Run equiloop search on it first.")
+    problem, coefficients = symorb.result_from(data, Path(path).stem)
+    return SymOrbPath(problem.name, problem, coefficients)
+
+
+def _read_csv(path: PathLike, options: InputOptions) -> list[InputRecord]:
+    """Return the one record of a table of samples, or a record for each row of a table of states."""
+    table = _find_table(read_csv_text(Path(path), MAX_CSV_BYTES))
+    header = Header([column_name(cell) for cell in table.header], options)
+    if not table.rows:
+        raise EquiloopError("there are no rows under the header. Add the orbit's data.")
+
+    expected = {"", "name", *header.used_columns}
+    unused = [cell.strip() for cell in table.header if column_name(cell) not in expected]
+    if unused:
+        warnings.warn(f"{path}: these columns are not used: {listed(unused)}.", InputWarning, stacklevel=1)
+
+    if header.holds_samples:
+        return [read_samples(header, table.rows, Path(path).stem)]
+    return [read_state(header, row, number) for number, row in enumerate(table.rows, 1)]
+
+
+def _find_table(text: str) -> CsvTable:
+    """Return the table of several bodies in a file's text, or raise an error that says what is missing."""
+    table = read_table(text, _names_coordinates)
     if table is None:
+        if read_table(text, _names_one_body) is not None:
+            raise EquiloopError(_ONE_BODY_MESSAGE)
         raise EquiloopError(
             "no header was found. Samples need the columns t,x1,y1,x2,... and states "
             "name,m1,...,x1,y1,...,vx1,vy1,...,period."
         )
+    if _names_one_body([column_name(cell) for cell in table.header]):
+        raise EquiloopError(_ONE_BODY_MESSAGE)
     return table
 
 
-def _is_header(columns: list[str]) -> bool:
-    return sum(bool(re.fullmatch(r"v?[xyz][0-9]{1,6}", column)) for column in columns) >= max(
-        3, len(columns) / 50
-    )
+def _names_coordinates(columns: list[str]) -> bool:
+    """Return whether a line names enough coordinates of numbered bodies to be the header."""
+    coordinates = [column for column in columns if re.fullmatch(r"v?[xyz][0-9]{1,6}", column)]
+    return len(coordinates) >= max(FEWEST_COORDINATE_COLUMNS, len(columns) / MOST_CELLS_PER_COORDINATE)
 
 
-def _has_one_body(text: str, table: tuple[list[str], list[CsvRow]] | None) -> bool:
-    def names_one(columns: list[str]) -> bool:
-        places = [column for column in columns if re.fullmatch(r"v?[xyz][0-9]*", column)]
-        return len(places) >= 2 and len({column.lstrip("vxyz") for column in places}) == 1
+def _names_one_body(columns: list[str]) -> bool:
+    """Return whether a line names several coordinates of one body only, as "x,y,z" and "x0,y0,vx0" do."""
+    coordinates = [column for column in columns if re.fullmatch(r"v?[xyz][0-9]*", column)]
+    body_numbers = {column.lstrip("vxyz") for column in coordinates}
+    return len(coordinates) > 1 and len(body_numbers) == 1
 
-    return names_one(list(map(column_name, table[0]))) if table else read_table(text, names_one) is not None
+
+def read_candidates(path, masses=None, period=None, **physics):  # type: ignore[no-untyped-def]  # TRANSITIONAL
+    from functools import partial
+
+    from equiloop.formats.candidate import Candidate
+    from equiloop.stores.closing import close_record
+
+    return [
+        Candidate(
+            each.name,
+            each.problem,
+            partial(close_record, each),
+            getattr(each, "state", None),
+            getattr(each, "period", 0.0),
+            getattr(each, "masses_assumed", False),
+        )
+        for each in read_records(path, masses, period, **physics)
+    ]
 
 
-def _symorb_result(path: PathLike) -> Candidate:
-    data = read_toml(path)
-    if not symorb.recognises(data) or "path" not in map(str.lower, data):
-        raise EquiloopError("this is a problem, not an orbit. Run equiloop search on it first.")
-    problem, coefficients = symorb.result_from(data, Path(path).stem)
+def status_of(error: EquiloopError) -> str:  # TRANSITIONAL
+    from equiloop.stores import closing
 
-    def close() -> Orbit:
-        require_no_collision(problem)
-        orbit, moved = refine_path(problem, sine_path(coefficients))
-        message = f"the nearest orbit found lies {moved:.1e} of its size from the path, and may be another."
-        multiple = multiplicity(orbit.trajectory)
-        return replace(orbit, moved=moved, multiple=multiple, message=message if moved > FARTHEST else "")
-
-    return Candidate(problem.name, problem, close)
+    return closing.status_of(error)

@@ -35,6 +35,10 @@ def recognises(data: dict[str, Any]) -> bool:
     return bool({key.lower() for key in data} & {"nob", "rotv", "kern", "action_type"})
 
 
+def has_path(data: dict[str, Any]) -> bool:
+    return "path" in map(str.lower, data)
+
+
 def _without_additions(data: dict[str, Any]) -> dict[str, Any]:
     """A later SymOrb.jl may write more keys into a result. A key that looks like a slip is still refused."""
     if "path" not in map(str.lower, data):

@@ -1,0 +1,5 @@
+"""Distances from the input."""
+
+from equiloop.closing.digits import NEGLIGIBLE
+
+NEGLIGIBLE_DISTANCE = NEGLIGIBLE
