@@ -6,20 +6,24 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pytest
 from hypothesis import settings
 
-from support import PROBLEMS, REFERENCE, ROOT, run
+from support import PROBLEMS, REFERENCE, run
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
 
-# A release's tests are never edited, so they cannot carry the mark themselves.
-SLOW_RELEASED_TESTS = {ROOT / "tests/released/test_workflows.py", ROOT / "tests/released/test_interface.py"}
+# These run whole workflows. Released tests are never edited, so they cannot carry the mark themselves.
+SLOW_RELEASED_TESTS = {
+    "test_a_half_finished_folder_carries_on_with_the_starts_that_are_left",
+    "test_a_workflow_folder_with_every_key",
+    "test_a_workflow_folder_with_every_new_key_and_target",
+}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path in SLOW_RELEASED_TESTS:
+        if item.name in SLOW_RELEASED_TESTS:
             item.add_marker(pytest.mark.slow)
     # The workflows' files take longest. Begun first, they leave no core idle at the end.
     items.sort(key=lambda item: item.path.parent.name != "workflow")

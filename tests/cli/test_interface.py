@@ -107,6 +107,7 @@ def test_an_export_has_the_format_that_its_name_says(tmp_path, searched):
     assert (tmp_path / "b.PNG").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_long_analysis_shows_that_it_is_working_and_heeds_ctrl_c(tmp_path):
     ring = np.exp(2j * np.pi * np.arange(200) / 200)
     rate = np.sqrt((1 / np.sin(np.pi * np.arange(1, 200) / 200)).sum() / 4)

@@ -2,7 +2,9 @@
 
 import io
 import json
+import math
 import os
+import shutil
 import signal
 import subprocess
 import tomllib
@@ -32,16 +34,32 @@ def searched_since(folder, before):
 
 
 @pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
+def finished(tmp_path_factory):
+    """A folder in which the small survey has run from nothing. Tests change only copies of it."""
     folder = prepared(tmp_path_factory.mktemp("survey") / "~ a::survey")
     shell(command("run", "survey", "--cores", 2, "survey_report"), cwd=folder)
-    assert (folder / "results/survey/gallery/index.html").exists()
-    assert NASTY_NAMES[3] in orbits(folder)
-    return orbits(folder)
+    return folder
 
 
-def test_proofs_join_a_surveys_tables_and_stay_there(tmp_path):
-    folder = prepared(tmp_path / "proved", starts=20, target="minima", proofs=0)
+@pytest.fixture(scope="module")
+def undisturbed(finished):
+    return orbits(finished)
+
+
+def test_a_small_survey_finds_the_classical_orbits_and_their_verdicts(finished):
+    table = pd.read_csv(finished / "results/survey/orbits.csv")
+    eight = table[table.name == NASTY_NAMES[3]].iloc[0]
+    triangle = table[table.name != NASTY_NAMES[3]].iloc[0]
+    # Simó's scaled period of the eight, and the closed forms for Lagrange's triangle.
+    assert (eight.scaled_period, eight.verdict) == (pytest.approx(9.237681, abs=1e-6), "stable")
+    assert triangle.action == pytest.approx(1.5 * math.pi * 3 ** (2 / 3))
+    assert triangle.floquet_max == pytest.approx(math.exp(math.sqrt(2) * math.pi))
+    assert (finished / "results/survey/gallery/index.html").exists()
+
+
+@pytest.mark.slow
+def test_proofs_join_a_surveys_tables_and_stay_there(tmp_path, finished):
+    folder = prepared(shutil.copytree(finished, tmp_path / "proved"), proofs=0)
     shell(command("run", "proofs", "--cores", 2), cwd=folder)
     table = pd.read_csv(folder / "results/survey/orbits.csv")
     assert table.proved.notna().tolist() == (table.verdict == "stable").tolist()
@@ -50,6 +68,7 @@ def test_proofs_join_a_surveys_tables_and_stay_there(tmp_path):
     assert "Nothing to be done" in shell([*RUN, "--dry-run"], cwd=folder).stdout
 
 
+@pytest.mark.slow
 def test_raising_the_budget_and_adding_groups_compute_only_what_is_new(tmp_path, undisturbed):
     folder = prepared(tmp_path / "grown", starts=130, batch=1000)
     shell(RUN, cwd=folder)
@@ -67,9 +86,9 @@ def test_raising_the_budget_and_adding_groups_compute_only_what_is_new(tmp_path,
     assert groups[["converged", "collided", "escaped", "unresolved"]].sum(axis=1).tolist() == [250] * 7
 
 
-def test_shooting_is_a_strategy_and_can_be_added_to_a_finished_survey(tmp_path, undisturbed):
-    folder = prepared(tmp_path / "both")
-    shell(RUN, cwd=folder)
+@pytest.mark.slow
+def test_shooting_is_a_strategy_and_can_be_added_to_a_finished_survey(tmp_path, finished, undisturbed):
+    folder = shutil.copytree(finished, tmp_path / "both")
     before = logs(folder)
     shell(RUN, cwd=prepared(folder, shooting_starts=300, max_period={3: 20, 4: 50}))
     assert before.items() < logs(folder).items()
@@ -97,6 +116,7 @@ def test_a_bad_longest_period_is_refused_at_once(tmp_path, monkeypatch, changes,
     assert words in refusal("run", "survey")
 
 
+@pytest.mark.slow
 def test_a_killed_snakemake_carries_on_to_the_same_table(tmp_path, undisturbed):
     folder = prepared(tmp_path / "killed")
     with subprocess.Popen(RUN, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as launcher:
@@ -108,6 +128,7 @@ def test_a_killed_snakemake_carries_on_to_the_same_table(tmp_path, undisturbed):
     assert orbits(folder) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_job_is_done_only_if_its_store_says_so(tmp_path, undisturbed):
     folder = prepared(tmp_path / "false")
     shell(command("run", "work/survey/plan.json", "--cores", 2), cwd=folder)
@@ -122,6 +143,7 @@ def test_a_job_is_done_only_if_its_store_says_so(tmp_path, undisturbed):
     assert orbits(folder) == undisturbed
 
 
+@pytest.mark.slow
 def test_failing_groups_are_reported_and_stop_no_others_even_in_their_job(tmp_path, undisturbed):
     folder = prepared(tmp_path / "failing")
     (folder / "mine/broken.toml").write_text("bodys = 3")
@@ -141,6 +163,7 @@ def test_failing_groups_are_reported_and_stop_no_others_even_in_their_job(tmp_pa
     }
 
 
+@pytest.mark.slow
 def test_a_window_keeps_just_the_surveys_orbits_inside_it(tmp_path, undisturbed):
     folder = prepared(tmp_path / "window", action="9:10.5")
     shell(RUN, cwd=folder)
@@ -154,6 +177,7 @@ def test_a_window_keeps_just_the_surveys_orbits_inside_it(tmp_path, undisturbed)
     assert "with an action from 9 to 10.5" in (folder / "results/survey/summary.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "rules"),
     [
@@ -170,6 +194,7 @@ def test_run_takes_any_targets_among_its_options_and_the_tables_by_default(tmp_p
     assert {rule for rule in ("paper_tables", "survey_tables") if rule in graph} == rules
 
 
+@pytest.mark.slow
 def test_the_workflow_runs_with_no_cache_in_the_home(tmp_path):
     folder = prepared(tmp_path / "homeless")
     done = shell(
