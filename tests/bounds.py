@@ -18,7 +18,8 @@ from equiloop import Problem
 from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted import counting, theorem
-from equiloop.proof.trusted.balls import Unproved, balls
+from equiloop.proof.trusted.balls import balls
+from equiloop.proof.trusted.conditions import Unproved
 from equiloop.proof.trusted.guesses import Grid, Spectrum, Vectors
 from equiloop.proof.trusted.hessian import MOST_GAP, Count, Hessian, Tides
 from equiloop.proof.trusted.loop import Loop, mean_square

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from equiloop.stability.morse.indices import Morse, morse
     from equiloop.stability.morse.inertia import Inertia
     from equiloop.stores.combining import merge
-    from equiloop.survey.analysis import read_orbits
+    from equiloop.survey.reading import read_orbits
     from equiloop.survey.searching import search
     from equiloop.symmetry.catalogue import catalogue
     from equiloop.symmetry.problem import Problem
@@ -52,7 +52,7 @@ _HOMES = {
     "api": ("analyse", "identify", "prove"),
     "stability.morse.directions": ("negative_directions",),
     "stability.floquet.vectors": ("floquet_vectors", "monodromy"),
-    "survey.analysis": ("read_orbits",),
+    "survey.reading": ("read_orbits",),
     "stores.combining": ("merge",),
     "survey.searching": ("search",),
     "symmetry.catalogue": ("catalogue",),

@@ -17,7 +17,8 @@ from equiloop.proof.frames import exact_symmetry
 from equiloop.proof.proving import BITS, prove_orbit
 from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted import counting
-from equiloop.proof.trusted.balls import Unproved, balls
+from equiloop.proof.trusted.balls import balls
+from equiloop.proof.trusted.conditions import Unproved
 from equiloop.proof.trusted.hessian import Tides
 from equiloop.proof.trusted.loop import Loop
 from equiloop.proof.trusted.symmetry import Symmetry

@@ -3,16 +3,15 @@
 import pytest
 
 import equiloop
-from equiloop.formats import orbit_table, store
-from equiloop.stores import reuse
-from equiloop.survey import rowwise, stability
+from equiloop.formats import store, updates
+from equiloop.stores import closing, reuse, stability
 
 from support import EIGHT_HEADER, EIGHT_ROW, run
 
 
 @pytest.mark.parametrize("error", [ValueError, MemoryError, ZeroDivisionError])
 @pytest.mark.parametrize(
-    ("module", "name"), [(orbit_table, "close_state"), (stability, "floquet_of"), (stability, "morse_of")]
+    ("module", "name"), [(closing, "close_state"), (stability, "floquet_of"), (stability, "morse_of")]
 )
 def test_a_bug_or_a_lack_of_memory_stops_the_run_and_is_not_kept(tmp_path, monkeypatch, module, name, error):
     def fail(*_, **__):
@@ -36,13 +35,13 @@ def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, 
         [],
     )
     with monkeypatch.context() as patch:
-        for module in (rowwise, store):
+        for module in (updates, store):
             patch.setattr(module, "__version__", "0.2.0")
         patch.setattr(reuse, "CORRECTED_IN", "0.2.0")
         run(*words)
-    close_state = orbit_table.close_state
+    close_state = closing.close_state
     monkeypatch.setattr(
-        orbit_table, "close_state", lambda *given: closed.append(given[3]) or close_state(*given)
+        closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given)
     )
     assert "from an earlier version" in run(*words).err
     assert closed == []

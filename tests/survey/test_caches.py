@@ -7,7 +7,7 @@ import pytest
 
 import equiloop
 from equiloop.formats.journal import Journal
-from equiloop.survey.analysis import Options
+from equiloop.stores.options import Options
 from equiloop.survey.proofs import prove_to_store
 
 from support import lagrange, lowest, run

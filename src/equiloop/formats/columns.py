@@ -1,45 +1,81 @@
-"""The columns of a store, by what they hold."""
+"""The columns of a store, grouped by what they hold. `rows.py` declares the columns themselves.
+
+A *ragged* array holds a different number of values for each row, such as its path or its multipliers. It is
+stored flat, and the columns `<name>_offset` and `<name>_length` say where each row's values are.
+"""
 
 from collections.abc import Iterable
-from typing import Any
 
-from equiloop.formats.rows import COUNT, REAL, FamilyRow, ProofRow, Row, StoredRow
+from equiloop.formats.rows import COUNT, REAL, FamilyRow, Kind, ProofRow, Row, StoredRow
 from equiloop.orbit.signature import SIGNATURE_LENGTH
 
-PUBLIC, OF_FAMILY = Row.kinds(), FamilyRow.kinds()
+# The columns of every table by orbit, with their kinds.
+PUBLIC = Row.kinds()
+# All the columns of a family's table, the public ones among them.
+OF_FAMILY = FamilyRow.kinds()
+# The columns that proofs add to a table.
 OF_PROOF = {name: kind for name, kind in ProofRow.kinds().items() if name not in PUBLIC}
 # Columns keep their places from release to release, so these follow those of families and proofs too.
 LAST = ("motion_dim",)
-# The attributes of an `Orbit` that are columns. Only some orbits have the extra ones, or findings.
+
+# The columns that are attributes of every `Orbit`.
 MEASURES = (
-    *("action", "action_period", "period", "energy", "angular_momentum"),
-    *("min_distance", "gradient_norm", "residual"),
+    "action",
+    "action_period",
+    "period",
+    "energy",
+    "angular_momentum",
+    "min_distance",
+    "gradient_norm",
+    "residual",
 )
+# The attributes that only orbits from a user's file, or from a coarse discretisation, have.
 EXTRA_MEASURES = ("moved", "action_discrete")
+# The results of an analysis that are attributes of a `StoredOrbit`.
 FINDINGS = (
     *("verdict", "floquet_max", "floquet_error"),
-    *(f"{name}_{space}" for space in ("domain", "period") for name in ("morse", "nullity", "settled")),
+    *("morse_domain", "nullity_domain", "settled_domain"),
+    *("morse_period", "nullity_period", "settled_period"),
 )
-SIGNATURE = [f"signature_{k}" for k in range(SIGNATURE_LENGTH)]
+# The numbers by which a merge recognises an orbit; see orbit/signature.py.
+SIGNATURE = [f"signature_{place}" for place in range(SIGNATURE_LENGTH)]
+
 ANALYSIS_ARRAYS = ("multipliers", "lowest_domain", "lowest_period")
 RAGGED = ("path", *ANALYSIS_ARRAYS, "certificate")
-COLUMNS: dict[str, tuple[Any, Any]] = {
+
+
+def _locating(arrays: Iterable[str]) -> list[str]:
+    """Return the columns that locate a row's values in these ragged arrays."""
+    return [f"{name}_{part}" for name in arrays for part in ("offset", "length")]
+
+
+# Every column that a store may have, with its kind.
+COLUMNS: dict[str, Kind] = {
     **StoredRow.kinds(),
     **dict.fromkeys(SIGNATURE, REAL),
-    **{f"{name}_{part}": COUNT for name in RAGGED for part in ("offset", "length")},
+    **dict.fromkeys(_locating(RAGGED), COUNT),
 }
-# What an analysis writes, and so what another one replaces.
-_ANALYSED = ("morse", "nullity", "eigenvalue_min", "max_negative", "settled", "floquet", "verdict")
-ANALYSIS = [name for name in COLUMNS if name.startswith((*_ANALYSED, "multipliers", "lowest"))]
+
+# The columns that an analysis writes, and so those that another analysis replaces.
+ANALYSIS = [
+    *("morse_domain", "nullity_domain", "eigenvalue_min_domain", "max_negative_domain", "settled_domain"),
+    *("morse_period", "nullity_period", "eigenvalue_min_period", "max_negative_period", "settled_period"),
+    *("floquet_max", "floquet_error", "verdict", "analysis_remark"),
+    *_locating(ANALYSIS_ARRAYS),
+]
 # The same for a proof.
-PROOF = [*OF_PROOF, "certificate_offset", "certificate_length"]
+PROOF = [*OF_PROOF, "proof_remark", "proof_failure", *_locating(["certificate"])]
+
+# The columns of a store's second table, which says which problem's search found which row.
 SIGHTINGS = ("row", "problem", "hits", "walks", "descent_walks", "shooting_walks")
+
+# The invariants that do not change when an orbit is rescaled.
 SCALED = ("scaled_period", "scaled_angular_momentum")
-# The first follow from the second. A store from before they existed gets them as it is read.
+# The columns that `derived.scaled_columns` computes, and those that it reads.
 DERIVED = (*SCALED, "rotation")
 DERIVED_FROM = ["problem", "period", "energy", "angular_momentum", "action_period"]
 
 
 def in_released_order(names: Iterable[str]) -> list[str]:
-    """The same columns, with the `LAST` at the end."""
+    """Return the same columns, with the `LAST` at the end."""
     return [*(name for name in names if name not in LAST), *LAST]

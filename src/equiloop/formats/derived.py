@@ -1,14 +1,21 @@
-"""The columns that follow from a row's other cells and its path. A store that lacks one gets it when read."""
+"""The columns that follow from a row's other cells and its path.
+
+A store's writer fills them. A store from before one of them existed gets it when it is read.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.formats.columns import DERIVED_FROM
+from equiloop.formats.message import joined
+from equiloop.formats.rows import COUNT
 from equiloop.orbit import scaling
 from equiloop.orbit.extent import fills_the_plane, motion_dimension
 from equiloop.symmetry.problem import Problem
@@ -18,11 +25,13 @@ MOTION_FROM = ["problem", "period", "path_kind", "path_offset", "path_length"]
 
 
 def scaled_columns(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, FloatArray]:
-    """The columns `DERIVED`."""
+    """Return the columns `DERIVED`: the scaled period and angular momentum, and the frame's rotation."""
     cells = table.reindex(columns=DERIVED_FROM).astype(float)
+    # A row without a problem has the number -1, and so takes the last line here, which is empty.
     physics = np.array([*((each.exponent, each.G, each.omega) for each in problems), [np.nan] * 3])
-    exponent, gravity, omega = physics[cells.problem.fillna(-1).to_numpy(dtype=int)].T
-    period, momentum = cells.period.to_numpy(), cells.angular_momentum.to_numpy()
+    exponent, gravity, omega = physics[_counts(table, "problem")].T
+    period = cells.period.to_numpy()
+    momentum = cells.angular_momentum.to_numpy()
     with np.errstate(all="ignore"):
         scale = scaling.energy_scale(exponent, cells.energy, cells.action_period / period)
         return {
@@ -35,17 +44,51 @@ def scaled_columns(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str
 def motion_dims(
     table: pd.DataFrame, problems: Sequence[Problem], path_at: Callable[[int, int], FloatArray]
 ) -> IntArray:
-    """The column `motion_dim`, keeping the cells that `table` has. `path_at` takes an offset and a length."""
-    counts = table.reindex(columns=["motion_dim", "problem", "path_offset", "path_length"]).astype(float)
-    dims, numbers, offsets, lengths = counts.fillna(-1).to_numpy(dtype=np.int64, copy=True).T
-    wanted = np.flatnonzero((dims < 0) & (numbers >= 0) & (lengths > 0))
-    planar = np.array([fills_the_plane(problem) for problem in problems], dtype=bool)[numbers[wanted]]
-    dims[wanted[planar]] = 2
-    others = wanted[~planar]
-    if len(others):
-        periods, kinds = table.period.to_numpy(), table.path_kind.to_numpy()
-        # In the order of storage, so that each chunk is read once.
-        for row in others[np.argsort(offsets[others])]:
-            path = path_at(int(offsets[row]), int(lengths[row]))
-            dims[row] = motion_dimension(problems[numbers[row]], periods[row], kinds[row], path)
+    """Return the column `motion_dim`, the dimension of the space that each row's motion fills.
+
+    Cells that `table` has already are kept. `path_at(offset, length)` returns part of the array of paths.
+    """
+    dims = _counts(table, "motion_dim")
+    problem_numbers = _counts(table, "problem")
+    offsets = _counts(table, "path_offset")
+    lengths = _counts(table, "path_length")
+    holds_orbit = (problem_numbers >= 0) & (lengths > 0)
+    unknown = np.flatnonzero(holds_orbit & (dims < 0))
+
+    # In most planar problems every orbit fills the plane, and no path need be read.
+    problem_is_planar = np.array([fills_the_plane(problem) for problem in problems], dtype=bool)
+    is_planar = problem_is_planar[problem_numbers[unknown]]
+    dims[unknown[is_planar]] = 2
+
+    others = unknown[~is_planar]
+    if len(others) == 0:
+        return dims
+    periods = table.period.to_numpy()
+    path_kinds = table.path_kind.to_numpy()
+    # In the order of storage, so that each chunk is read once.
+    for row in others[np.argsort(offsets[others])]:
+        path = path_at(int(offsets[row]), int(lengths[row]))
+        dims[row] = motion_dimension(problems[problem_numbers[row]], periods[row], path_kinds[row], path)
     return dims
+
+
+def message_column(table: pd.DataFrame) -> NDArray[Any]:
+    """Return the column `message`: each row's note, analysis remark and proof remark, in that order."""
+    messages = np.full(len(table), "", dtype=object)
+    for name in ("note", "analysis_remark", "proof_remark"):
+        if name not in table:
+            continue
+        remarks = table[name].to_numpy(dtype=object, na_value="")
+        for row in np.flatnonzero(remarks != ""):
+            messages[row] = joined(messages[row], remarks[row])
+    if "note" not in table and "message" in table:  # TRANSITIONAL
+        given = table.message.to_numpy(dtype=object, na_value="")
+        return np.where(given != "", given, messages)
+    return messages
+
+
+def _counts(table: pd.DataFrame, name: str) -> IntArray:
+    """Return a new array with a column of whole numbers. Empty cells, and a missing column, give -1."""
+    if name not in table:
+        return np.full(len(table), COUNT.empty, dtype=np.int64)
+    return table[name].astype(float).fillna(COUNT.empty).to_numpy(dtype=np.int64, copy=True)

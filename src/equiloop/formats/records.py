@@ -1,4 +1,4 @@
-"""An orbit or an analysis as part of a store's row, and back."""
+"""Turning an orbit, an analysis or a proof into its part of a store's row, and a row back into an orbit."""
 
 from __future__ import annotations
 
@@ -11,19 +11,23 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
+from equiloop.formats.migration import split_released_message
 from equiloop.formats.rows import StoredRow
+from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.series import Series
 from equiloop.orbit.trajectory import Trajectory
 from equiloop.stability.floquet.multipliers import Floquet
 from equiloop.stability.morse.indices import Morse
+from equiloop.stability.morse.inertia import Inertia
 from equiloop.symmetry.problem import Problem
 
 if TYPE_CHECKING:
     from equiloop.proof.proving import Proof
 
-_TRAJECTORIES: dict[str, Callable[[Problem, float, FloatArray], Trajectory]] = {
+# For each value of the column `path_kind`, what builds a trajectory from a problem, a period and a path.
+_TRAJECTORY_READERS: dict[str, Callable[[Problem, float, FloatArray], Trajectory]] = {
     Series.kind: Series.unflattened,
     Mesh.kind: Mesh.unflattened,
 }
@@ -31,29 +35,40 @@ _TRAJECTORIES: dict[str, Callable[[Problem, float, FloatArray], Trajectory]] = {
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Some cells of a row, and its values in some of the ragged arrays."""
+    """Some cells of a row, and the row's values in some of the store's ragged arrays."""
 
     row: StoredRow
     arrays: dict[str, FloatArray] = field(default_factory=dict)
-    omega: float | None = None  # the frame in which a user's orbit was found to close
+    omega: float | None = None  # the rotation rate of the frame in which a user's orbit was found to close
 
     def __or__(self, other: Record) -> Record:
+        """Return this record, with whatever the other has laid over it."""
         omega = self.omega if other.omega is None else other.omega
         return Record(self.row | other.row, self.arrays | other.arrays, omega)
 
+    def with_cells(self, **cells: object) -> Record:
+        """Return this record with some cells replaced, even by empty ones."""
+        return replace(self, row=StoredRow(**(vars(self.row) | cells)))
+
 
 def orbit_record(orbit: Orbit) -> Record:
+    """Return the orbit's measures and its path."""
     measures = {name: getattr(orbit, name) for name in (*MEASURES, *EXTRA_MEASURES)}
     row = StoredRow(path_kind=orbit.trajectory.kind, period_moved=orbit.period_moved, **measures)
     return Record(row, {"path": orbit.trajectory.flattened()})
 
 
-def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> Orbit:
+def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> StoredOrbit:
+    """Return the orbit that a row holds, given the row's problem and its values in the array `path`."""
     if problem.name != row.name:
         problem = replace(problem, name=row.name)
-    return Orbit(
+    read_trajectory = _TRAJECTORY_READERS[row.path_kind]
+    parts = row.message_parts
+    if parts.message() != row.message:  # TRANSITIONAL
+        parts = split_released_message("converged", row.message)
+    return StoredOrbit(
         problem,
-        _TRAJECTORIES[row.path_kind](problem, row.period, np.array(path)),
+        read_trajectory(problem, row.period, np.array(path)),
         action=row.action,
         energy=row.energy,
         angular_momentum=row.angular_momentum,
@@ -67,40 +82,55 @@ def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> Orbit:
         period_moved=row.period_moved,
         multiple=row.multiple or 1,
         message=row.message,
+        stored_parts=parts,
         **{name: getattr(row, name) for name in FINDINGS},
     )
 
 
 def proof_record(proof: Proof) -> Record:
+    """Return what was proved, why the rest was not, and the certificate if there is one."""
+    action_lower, action_upper = proof.action
     row = StoredRow(
-        message=proof.message,
         proved=proof.proved,
         proof_radius=proof.radius,
-        action_lower=proof.action[0],
-        action_upper=proof.action[1],
+        action_lower=action_lower,
+        action_upper=action_upper,
         proved_morse_domain=proof.index_domain,
         proved_morse_period=proof.index_period,
     )
-    return Record(row, {"certificate": proof.certificate.flattened()} if proof.certificate else {})
+    if proof.failure is not None:
+        row = replace(row, proof_remark=proof.failure.sentence(), proof_failure=proof.failure.kind.value)
+        row = replace(row, message=row.proof_remark)  # TRANSITIONAL
+    if proof.certificate is None:
+        return Record(row)
+    return Record(row, {"certificate": proof.certificate.flattened()})
 
 
 def floquet_record(result: Floquet) -> Record:
+    """Return the verdict, and each multiplier as its real part, its imaginary part and its error."""
     triples = np.column_stack([result.multipliers.real, result.multipliers.imag, result.errors])
     row = StoredRow(floquet_max=result.max, floquet_error=result.error, verdict=result.verdict)
     return Record(row, {"multipliers": triples.ravel()})
 
 
 def morse_record(result: Morse) -> Record:
+    """Return the Morse indices on the fundamental domain and over the period, where they can be reported."""
     record = Record(StoredRow(settled_domain=result.domain.settled, settled_period=result.period.settled))
+    # An unsettled count by exact elements has lost its digits. That of a discretisation which the user asked
+    # for is still that discretisation's own count.
+    by_exact_elements = result.discretisation == "segments"
     for space, inertia in (("domain", result.domain), ("period", result.period)):
-        # Unsettled exact elements have lost their digits. A discretisation that was asked for still has
-        # its own count.
-        if inertia.settled or result.discretisation != "segments":
-            cells = {
-                f"morse_{space}": inertia.index,
-                f"nullity_{space}": inertia.nullity,
-                f"eigenvalue_min_{space}": inertia.eigenvalue_min,
-                f"max_negative_{space}": math.nan if inertia.max_negative is None else inertia.max_negative,
-            }
-            record |= Record(StoredRow.stored(cells), {f"lowest_{space}": np.array(inertia.lowest)})
+        if inertia.settled or not by_exact_elements:
+            record |= _inertia_record(space, inertia)
     return record
+
+
+def _inertia_record(space: str, inertia: Inertia) -> Record:
+    """Return the count of eigenvalues on one `space` of loops, which is "domain" or "period"."""
+    cells = {
+        f"morse_{space}": inertia.index,
+        f"nullity_{space}": inertia.nullity,
+        f"eigenvalue_min_{space}": inertia.eigenvalue_min,
+        f"max_negative_{space}": math.nan if inertia.max_negative is None else inertia.max_negative,
+    }
+    return Record(StoredRow.stored(cells), {f"lowest_{space}": np.array(inertia.lowest)})

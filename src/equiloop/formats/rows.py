@@ -1,17 +1,35 @@
-"""One orbit's row of a table. docs/conventions.md says what each column means."""
+"""One orbit's row of a table, as a record with a field for each column.
+
+docs/conventions.md says what each column means. A cell may be empty. A `Row` then has None, NaN or "", and a
+store, whose columns are plain arrays, has the `empty` value of the column's `Kind`.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from functools import cache
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-# How each kind of column is stored, and what stands for an empty cell there.
-TEXT, REAL, COUNT, FLAG = (str, ""), (np.float64, np.nan), (np.int64, -1), (np.int8, -1)
-_KINDS = {"str": TEXT, "float": REAL, "int | None": COUNT, "bool | None": FLAG}
+from equiloop.formats.message import MessageParts
+
+
+class Kind(NamedTuple):
+    """The type in which a store holds a column, and the value that stands for an empty cell there."""
+
+    dtype: Any
+    empty: Any
+
+
+TEXT = Kind(str, "")
+REAL = Kind(np.float64, np.nan)
+COUNT = Kind(np.int64, -1)
+FLAG = Kind(np.int8, -1)
+_KIND_OF_ANNOTATION = {"str": TEXT, "float": REAL, "int | None": COUNT, "bool | None": FLAG}
 
 
 @dataclass(frozen=True)
@@ -58,39 +76,28 @@ class Row:
     motion_dim: int | None = None
 
     @classmethod
-    def kinds(cls) -> dict[str, tuple[Any, Any]]:
-        """Each column's type in a store, and its empty cell there."""
-        return {field.name: _KINDS[str(field.type)] for field in fields(cls)}
+    def kinds(cls) -> dict[str, Kind]:
+        """Return the kind of each column, in their order."""
+        return dict(_kinds_of(cls))
 
     @classmethod
     def stored(cls, cells: Mapping[str, Any]) -> Self:
-        """From cells as a store holds them. Those of other columns are passed over."""
-        values: dict[str, Any] = {}
-        for name, kind in cls.kinds().items():
-            if name not in cells:
-                continue
-            if kind is TEXT or kind is REAL:
-                values[name] = str(cells[name]) if kind is TEXT else float(cells[name])
-            elif cells[name] >= 0:
-                values[name] = int(cells[name]) if kind is COUNT else bool(cells[name])
-        return cls(**values)
+        """Make a row from cells as a store holds them. Cells of other columns are passed over."""
+        kinds = _kinds_of(cls)
+        return cls(**{name: _from_store(cells[name], kind) for name, kind in kinds.items() if name in cells})
 
     def filled(self) -> dict[str, Any]:
-        """The cells that are not empty."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if value not in (None, "") and not (isinstance(value, float) and math.isnan(value))
-        }
+        """Return the cells that are not empty."""
+        return {name: value for name, value in vars(self).items() if not _is_empty(value)}
 
     def __or__(self, other: Row) -> Self:
-        """This row, with the other's filled cells laid over it."""
+        """Return this row, with the other's filled cells laid over it."""
         return type(self)(**(vars(self) | other.filled()))
 
 
 @dataclass(frozen=True)
 class FamilyRow(Row):
-    """With the columns that only a family's table has."""
+    """A row with the columns that only a family's table has."""
 
     branch: int | None = None
     parameter: float = math.nan
@@ -99,7 +106,7 @@ class FamilyRow(Row):
 
 @dataclass(frozen=True)
 class ProofRow(Row):
-    """With the columns that only a table of proofs has."""
+    """A row with the columns that only a table of proofs has."""
 
     proved: bool | None = None
     proof_radius: float = math.nan
@@ -111,11 +118,47 @@ class ProofRow(Row):
 
 @dataclass(frozen=True)
 class StoredRow(ProofRow, FamilyRow):
-    """A row with the store's own columns. Those that place its ragged arrays are the writer's business."""
+    """A row with the columns that a store has and tables do not show.
+
+    The offsets into its ragged arrays are not among them: the store's writer fills those. It fills `message`
+    too, from the message's parts.
+    """
 
     problem: int | None = None  # a place in the store's list of problems
-    start: int | None = None
-    walk_first: int | None = None
+    start: int | None = None  # the number of the search's start that gave the stored loop
+    walk_first: int | None = None  # the first and the last walk of the search that found the orbit
     walk_last: int | None = None
-    path_kind: str = ""
+    path_kind: str = ""  # the `kind` of the stored trajectory
     figure: int | None = None  # in the paper
+    # See `MessageParts`.
+    note: str = ""
+    analysis_remark: str = ""
+    proof_remark: str = ""
+    proof_failure: str = ""
+
+    @property
+    def message_parts(self) -> MessageParts:
+        return MessageParts(self.note, self.analysis_remark, self.proof_remark, self.proof_failure)
+
+
+@cache
+def _kinds_of(row_type: type[Row]) -> Mapping[str, Kind]:
+    """Return the kind of each column, which follows from the annotation of its field."""
+    return MappingProxyType({field.name: _KIND_OF_ANNOTATION[str(field.type)] for field in fields(row_type)})
+
+
+def _from_store(cell: Any, kind: Kind) -> str | float | int | bool | None:
+    """Return a store's cell as a plain Python value."""
+    if kind is TEXT:
+        return str(cell)
+    if kind is REAL:
+        return float(cell)
+    if not cell >= 0:
+        return None
+    return int(cell) if kind is COUNT else bool(cell)
+
+
+def _is_empty(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None or value == ""

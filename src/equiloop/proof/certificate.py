@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.orbit.series import leading_bodies
-from equiloop.proof.trusted.balls import Balls, Unproved, balls
+from equiloop.proof.trusted.balls import Balls, balls
 from equiloop.proof.trusted.guesses import Frame, Grid
 from equiloop.proof.trusted.symmetry import Symmetry
 from equiloop.symmetry.problem import Problem
@@ -46,7 +47,7 @@ class Certificate:
         shape = (len(leading_bodies(problem)), problem.dim)
         harmonics, extra = divmod(len(flat) - _HEADER, 4 * shape[0] * shape[1])
         if harmonics < 2 or extra or not np.isfinite(flat).all() or flat[0] != _VERSION:
-            raise Unproved("certificate")
+            raise Unproved(Condition.WELL_FORMED_CERTIFICATE)
         _, *quaternion, turns, nu, points, strip, top_domain, top_period = flat[:_HEADER].tolist()
         return Certificate(
             Frame(tuple(quaternion), int(turns)),

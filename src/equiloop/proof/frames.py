@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from flint import ctx
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import FloatArray
-from equiloop.proof.trusted.balls import Unproved
 from equiloop.proof.trusted.guesses import Frame
 from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, ROUNDING, Symmetry, point_group
 from equiloop.symmetry.elements import ElementSet, Generator
@@ -76,4 +76,4 @@ def guess_frame(problem: Problem) -> Frame:
             misfit = np.abs((axes.T @ rhos @ axes)[:, None] - _members(turns)).max(axis=(2, 3))
             if misfit.min(axis=1).max() < ROUNDING / 10:
                 return Frame(_quaternion(axes), turns)
-    raise Unproved("group")
+    raise Unproved(Condition.EXACT_GROUP)

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import ctx
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_PROOF_MODES, MAX_PROOF_SAMPLES
 from equiloop.orbit.orbit import Orbit
-from equiloop.proof import reasons
+from equiloop.proof.reasons import CertificateRejected, IndexNotProved, NotProved, ProofFailure, reason_not_to_attempt
 from equiloop.proof.certificate import Certificate, curves_of
 from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.sketch import Sketch, resized, root_mean_square
 from equiloop.proof.spectra import guess_spectrum
-from equiloop.proof.trusted.balls import Unproved, balls, require
+from equiloop.proof.trusted.balls import balls
 from equiloop.proof.trusted.guesses import Frame, Spectrum
 from equiloop.proof.trusted.hessian import Tides
 from equiloop.proof.trusted.loop import Loop
@@ -38,9 +39,9 @@ _WIDENED = 4
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """What is proved of an orbit. `message` says why the rest is not."""
+    """What is proved of an orbit. `failure` says why the rest is not."""
 
-    message: str = ""
+    failure: ProofFailure | None = None
     radius: float = math.nan
     action: tuple[float, float] = (math.nan, math.nan)
     index_domain: int | None = None
@@ -53,26 +54,26 @@ class Proof:
 
 
 def prove_orbit(orbit: Orbit) -> Proof:
-    if reason := reasons.not_attempted(orbit.problem):
+    if reason := reason_not_to_attempt(orbit.problem):
         return Proof(reason)
     try:
         with _ONE_AT_A_TIME, ctx.workprec(BITS), np.errstate(all="ignore"):
             return _Attempt(orbit, guess_frame(orbit.problem)).prove()
     except Unproved as failure:
-        return Proof(reasons.not_proved(failure.args[0]))
+        return Proof(NotProved(failure.condition))
 
 
 def check_orbit(orbit: Orbit, stored: FloatArray, radius: float) -> Proof:
     """From a flattened certificate, whose centre is not corrected in any way, and the radius that it gave."""
-    if reason := reasons.not_attempted(orbit.problem):
+    if reason := reason_not_to_attempt(orbit.problem):
         return Proof(reason)
     try:
         certificate = Certificate.unflattened(orbit.problem, stored)
         with _ONE_AT_A_TIME, ctx.workprec(BITS), np.errstate(all="ignore"):
             proof = _Attempt(orbit, certificate.frame).check(certificate)
-        require(proof.radius < _WIDENED * radius, "moved")
+        require(proof.radius < _WIDENED * radius, Condition.SAME_ORBIT)
     except Unproved as failure:
-        return Proof(reasons.rejected(failure.args[0]))
+        return Proof(CertificateRejected(failure.condition))
     return proof
 
 
@@ -84,30 +85,30 @@ class _Attempt:
         try:
             self._given = orbit.coefficients()
         except EquiloopError:
-            raise Unproved("modes") from None
-        require(bool(np.isfinite(self._given).all()) and len(self._given) > 1, "far")
+            raise Unproved(Condition.FEW_MODES) from None
+        require(bool(np.isfinite(self._given).all()) and len(self._given) > 1, Condition.NEAR_SOLUTION)
 
     def prove(self) -> Proof:
         sketch, given = self._sketch, self._sketch.from_coefficients(self._given)
         series = sketch.equivariant(given)
-        require(root_mean_square(series - given) < FAR * root_mean_square(given), "symmetry")
+        require(root_mean_square(series - given) < FAR * root_mean_square(given), Condition.SYMMETRIC_LOOP)
         sizes = np.abs(series).max(axis=(1, 2))
         series = series[: np.flatnonzero(sizes > DOUBLE * sizes.max())[-1] + 2]
         self._require_size(len(series), 2 * len(series))
         nu = sketch.typical_frequency(series)
-        require(0 < nu < math.inf, "far")
+        require(0 < nu < math.inf, Condition.NEAR_SOLUTION)
         series = self._polished(series, nu)
         certificate = self._certificate(series, nu, DOUBLE)
         try:
             return self.check(certificate)
         except Unproved as failure:
             finer = sketch.harmonics_for(series, TWO_DOUBLES)
-            if failure.args[0] not in ("contraction", "uniqueness", "count") or finer > MAX_PROOF_MODES:
+            if failure.condition not in (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EIGENVALUES_COUNTED) or finer > MAX_PROOF_MODES:
                 raise
         return self.check(self._certificate(series, nu, TWO_DOUBLES))
 
     def _require_size(self, harmonics: int, points: int) -> None:
-        require(harmonics <= MAX_PROOF_MODES and points * self._sketch.pairs <= MAX_PROOF_SAMPLES, "modes")
+        require(harmonics <= MAX_PROOF_MODES and points * self._sketch.pairs <= MAX_PROOF_SAMPLES, Condition.FEW_MODES)
 
     def _polished(self, series: ComplexArray, nu: float) -> ComplexArray:
         """By Newton's method, for as long as that helps in double precision."""
@@ -115,11 +116,11 @@ class _Attempt:
         residual = sketch.residual(series)
         for _ in range(_NEWTON_STEPS):
             miss, acceleration = root_mean_square(residual), sketch.acceleration(series)
-            require(miss < acceleration / 10, "far")
+            require(miss < acceleration / 10, Condition.NEAR_SOLUTION)
             if miss < 2 * DOUBLE * acceleration:
                 break
             trial = series + sketch.newton_step(series, residual, fields, nu)
-            require(root_mean_square(trial - start) < FAR * root_mean_square(start), "far")
+            require(root_mean_square(trial - start) < FAR * root_mean_square(start), Condition.NEAR_SOLUTION)
             after = sketch.residual(trial)
             gain = miss / root_mean_square(after)
             if gain > 1:
@@ -152,10 +153,10 @@ class _Attempt:
         sketch, series = self._sketch, loop.series.astype(complex)
         # Projecting would hide a changed coefficient that the group forbids.
         moved = np.abs((curves_of(self._problem, loop.series) - certificate.curves).sum(axis=0)).max()
-        require(moved < 100 * DOUBLE * np.abs(series).max(), "certificate")
+        require(moved < 100 * DOUBLE * np.abs(series).max(), Condition.WELL_FORMED_CERTIFICATE)
         # These keep the guesses that follow finite, and spare a hopeless centre their cost.
-        require(root_mean_square(sketch.residual(series)) < _HOPELESS * sketch.acceleration(series), "far")
-        require(0.1 < certificate.nu / sketch.typical_frequency(series) < 10, "certificate")
+        require(root_mean_square(sketch.residual(series)) < _HOPELESS * sketch.acceleration(series), Condition.NEAR_SOLUTION)
+        require(0.1 < certificate.nu / sketch.typical_frequency(series) < 10, Condition.WELL_FORMED_CERTIFICATE)
         tides = Tides(loop)
 
         def spectrum(equivariant: bool, top: int, other_nullity: int = 0) -> Spectrum:
@@ -178,5 +179,5 @@ class _Attempt:
             period = spectrum(False, certificate.top_period, existence.kepler_nullity())
             index = existence.index_over_period(period)
         except Unproved as failure:
-            return replace(proof, message=reasons.no_index(failure.args[0]))
+            return replace(proof, failure=IndexNotProved(failure.condition))
         return replace(proof, index_period=index, certificate=replace(certificate, top_period=period.top))

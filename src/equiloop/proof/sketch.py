@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.proof.trusted.balls import fast_length, require
+from equiloop.proof.trusted.balls import fast_length
 from equiloop.proof.trusted.guesses import Grid
 from equiloop.proof.trusted.loop import Field
 from equiloop.proof.trusted.symmetry import Symmetry
@@ -181,7 +182,7 @@ class Sketch:
             if points >= best[0] != math.inf:
                 break
             best, strip = (points, strip), 0.88 * strip
-        require(best[0] < math.inf, "strip")
+        require(best[0] < math.inf, Condition.ANALYTIC_STRIP)
         return Grid(fast_length(math.ceil(best[0])), best[1])
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.limits import MAX_PROOF_BALLS, MAX_PROOF_TERMS
-from equiloop.proof.trusted.balls import Unproved, require
 from equiloop.proof.trusted.guesses import Spectrum, Vectors
 from equiloop.proof.trusted.hessian import MOST_GAP, Hessian, Tides
 
@@ -118,7 +118,7 @@ class _Matrix:
             left_out = self.sum_of_squares - np.cumsum(values**2) + values**2
             count = _needed(left_out, MOST_GAP)
             # In balls, a product holds the vectors and the symbol, each with its transform.
-            require(3 * size * (count + self._symbol.shape[1]) <= MAX_PROOF_BALLS, "terms")
+            require(3 * size * (count + self._symbol.shape[1]) <= MAX_PROOF_BALLS, Condition.FEW_TERMS)
             if whole or (count < wanted and residuals[:count].max() < _CONVERGED * abs(values[0])):
                 break
             wanted = max(wanted, 2 * count)
@@ -157,7 +157,7 @@ def guess_spectrum(
         size = len(hessian.axes.labels)
         terms = size * (2 * top // loop.symmetry.shifts + 1)
         couplings = len(loop.pairs) * (loop.symmetry.problem.dim * size) ** 2
-        require(terms <= MAX_PROOF_TERMS and couplings <= MAX_PROOF_BALLS, "terms")
+        require(terms <= MAX_PROOF_TERMS and couplings <= MAX_PROOF_BALLS, Condition.FEW_TERMS)
         if not _is_fine(hessian):
             top = math.ceil(top * math.sqrt(_GROWTH))
             continue
@@ -170,7 +170,7 @@ def guess_spectrum(
         lower = np.sort(np.concatenate([rest, *(each.lower_bounds for each in every)]))
         upper = np.sort(np.concatenate([rest, *(each.ritz_values for each in every)]))
         negative = int((upper < -NULL).sum())
-        require(upper[negative + nullity] > NULL, "gap")
+        require(upper[negative + nullity] > NULL, Condition.SPECTRAL_GAP)
         # Existence needs a wide gap, and the index over the period any.
         if lower[negative + nullity] > max(NULL / 2, equivariant * upper[negative + nullity] / 4):
             gap = _MARGIN * min(MOST_GAP, lower[negative + nullity], *-upper[:negative])

@@ -1,62 +1,38 @@
-"""Proofs for every orbit of a store or of a user's file, shared among the ranks."""
+"""Proofs for every orbit of a store, of a user's file or of a list. A stored proof is checked again."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from equiloop.formats.columns import PROOF
+from equiloop.formats.memory_store import MemoryStore
 from equiloop.formats.records import Record, proof_record
-from equiloop.formats.remarks import Remarks
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
-from equiloop.parallel.claims import claiming
+from equiloop.parallel.claims import Claim, claiming
 from equiloop.parallel.world import World
-from equiloop.proof.reasons import too_large
-from equiloop.stores.merging import analysis_notes
+from equiloop.proof.reasons import limit_exceeded
 from equiloop.stores.naming import digest
+from equiloop.stores.notes import analysis_notes
+from equiloop.stores.options import Options
 from equiloop.stores.sources import Input, Source
-from equiloop.survey.analysis import Options
-from equiloop.survey.rowwise import Task, closed, work_to_store
+from equiloop.stores.stability import Announce
+from equiloop.survey.rowwise import RunOptions, Task, closed_orbit, work_in_memory, work_to_store
 from equiloop.version import __version__
 
 
-def _proved(source: Source, cells: Mapping[str, Any], tell: Callable[[str], None]) -> Record:
-    # Only those who prove wait for Arb to load.
-    from equiloop.proof.proving import check_orbit, prove_orbit
-
-    problem = source.problem(cells["problem"])
-    if source.store is None and problem and (refusal := too_large(problem)):
-        return Record(StoredRow(status="invalid", message=refusal, proved=False))
-    tell("closing")
-    orbit, record = closed(source, cells)
-    if orbit is None:
-        return record | Record(StoredRow(proved=False))
-    if source.store and cells["certificate_length"] > 0:
-        tell("checking")
-        stored = source.store.values("certificate", cells["certificate_offset"], cells["certificate_length"])
-        proof = check_orbit(orbit, stored, cells["proof_radius"])
-    else:
-        tell("proving")
-        proof = prove_orbit(orbit)
-    message = Remarks.of(orbit.message)._replace(proof=proof.message).joined()
-    return record | proof_record(replace(proof, message=message))
-
-
-def _task(source: Source, options: Options) -> Task:
-    store = source.store
-    notes = analysis_notes([store] if store else [])
-    # No earlier check stands for a stored proof, which may have changed since.
-    has_proofs = store is not None and "certificate_length" in store.columns
-    salt = digest("prove", __version__, asdict(options), source.identity if has_proofs else None)
-    return Task(partial(_proved, source), salt, digest(source.identity, salt, source.places), PROOF, notes)
+def prove_in_memory(given: Input, options: Options) -> MemoryStore:
+    """Prove every orbit in this process, and return the table that `prove_to_store` would write."""
+    source = options.source(given)
+    return work_in_memory(source, _proof_task(source, options))
 
 
 def prove_to_store(
-    path: Input,
+    given: Input,
     out: Path,
     options: Options,
     force: bool = False,
@@ -66,34 +42,91 @@ def prove_to_store(
     resumable: bool = True,
     places: Sequence[int] | None = None,
 ) -> None:
-    """Every rank calls this. With `places`, only those rows of a store are attempted.
+    """Prove every orbit, and write the store `out`. Every rank of the `world` calls this.
 
+    With `places`, only those rows of a store are attempted. The other keywords are fields of `RunOptions`.
     If `out` holds the result already, its proofs are checked again; with `force`, the work is done anew.
     """
     world = world or World()
-    with claiming(out, world, [path]) as claim:
-        source = options.shared_source(path, world)
+    with claiming(out, world, [given]) as claim:
+        source = options.shared_source(given, world)
         source.places = places
-        task = _task(source, options)
-        if work_to_store(source, task, claim, force, world, shown, cache, resumable, redo=force):
-            return
-        world.on_root(claim.wait_for_turn)
-        stored = Options().shared_source(out, world)
-        # Another run may have replaced the result while this one waited.
-        if stored.store is None or stored.store.attributes.get("request") != task.request:
-            raise claim.refusal()
-        stored.places = places
-        again = replace(_task(stored, Options()), request=task.request)
-        work_to_store(stored, again, claim, force=True, world=world, shown=shown, redo=True)
+        task = _proof_task(source, options)
+        run = RunOptions(force=force, redo=force, shown=shown, cache=cache, resumable=resumable)
+        written = work_to_store(source, task, claim, world, run)
+        if not written:
+            _check_in_place(claim, task.request, places, world, shown=shown)
+
+
+def _check_in_place(
+    claim: Claim, request: str, places: Sequence[int] | None, world: World, *, shown: bool
+) -> None:
+    """Check the proofs of the claimed store, which holds the result of `request`, and write it again."""
+    world.on_root(claim.wait_for_turn)
+    source = Options().shared_source(claim.out, world)
+    # Another run may have replaced the result while this one waited.
+    if source.store is None or source.store.attributes.get("request") != request:
+        raise claim.refusal()
+    source.places = places
+    task = replace(_proof_task(source, Options()), request=request)
+    work_to_store(source, task, claim, world, RunOptions(force=True, redo=True, shown=shown))
+
+
+def _proof_task(source: Source, options: Options) -> Task:
+    store = source.store
+    # A row's key does not cover its certificate, which may have changed since an earlier check. So the checks
+    # of a store with proofs are reused for that very store alone.
+    has_proofs = store is not None and "certificate_length" in store.columns
+    key_prefix = digest("prove", __version__, asdict(options), source.identity if has_proofs else None)
+    return Task(
+        work=partial(_prove_row, source),
+        key_prefix=key_prefix,
+        request=digest(source.identity, key_prefix, source.places),
+        columns=PROOF,
+        notes=analysis_notes([store] if store else []),
+    )
+
+
+def _prove_row(source: Source, cells: Mapping[str, Any], announce: Announce) -> Record:
+    """Return the new cells of one row: what is proved of its orbit, or why it holds none."""
+    # Only those who prove wait for Arb to load.
+    from equiloop.proof.proving import check_orbit, prove_orbit
+
+    store = source.store
+    problem = source.problem(cells["problem"])
+    # Closing an input that is too large to prove could take long, and would be of no use.
+    if store is None and problem is not None:
+        refusal = limit_exceeded(problem)
+        if refusal is not None:
+            return Record(StoredRow(status="invalid", note=refusal.sentence(), proved=False))
+
+    announce("closing")
+    orbit, record = closed_orbit(source, cells)
+    if orbit is None:
+        return record.with_cells(proved=False)
+
+    if store is not None and cells["certificate_length"] > 0:
+        announce("checking")
+        certificate = store.values("certificate", cells["certificate_offset"], cells["certificate_length"])
+        proof = check_orbit(orbit, certificate, cells["proof_radius"])
+    else:
+        announce("proving")
+        proof = prove_orbit(orbit)
+    # The remark of an earlier proof goes, even if this one has none.
+    return record.with_cells(proof_remark="", proof_failure="") | proof_record(proof)
 
 
 def drawn(store: Store, count: int, seed: int) -> list[int]:
-    """The places of a random sample, of which more orbits displace few."""
-    lots = store.read(["orbit"]).orbit.map(lambda name: digest(seed, name))
+    """Return the places of `count` rows drawn at random.
+
+    Each orbit's lot is a hash of its identifier, so a store that gains orbits keeps most of its sample.
+    """
+    lots = store.read(["orbit"]).orbit.map(lambda identifier: digest(seed, identifier))
     return lots.sort_values().index[:count].tolist()
 
 
 def sample(store: Store, count: int, seed: int) -> list[int]:
-    """Those, and the stable orbits."""
+    """Return the places of the rows that a survey proves: `count` drawn at random, and all the stable ones."""
     verdicts = store.read(["verdict"]).verdict
-    return sorted({*drawn(store, count, seed), *verdicts.index[verdicts == "stable"].tolist()})
+    stable = verdicts.index[verdicts == "stable"].tolist()
+    return sorted({*drawn(store, count, seed), *stable})

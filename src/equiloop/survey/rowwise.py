@@ -1,12 +1,15 @@
-"""Work on every orbit of a source, shared among the ranks, kept in a journal, and written as a store."""
+"""Doing one task, such as an analysis or a proof, on every orbit of a source.
+
+`work_to_store` shares the rows among the ranks, keeps each result in a journal so that an interrupted run can
+carry on, and writes a store. `work_in_memory` does the same work in one process, and touches no file.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -14,177 +17,169 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError, StoreError
-from equiloop.formats.columns import RAGGED
-from equiloop.formats.inputs import status_of
-from equiloop.formats.journal import Entry, Journal
+from equiloop.formats.journal import Journal
+from equiloop.formats.memory_store import MemoryStore
 from equiloop.formats.records import Record, orbit_record
 from equiloop.formats.rows import StoredRow
-from equiloop.formats.store import Store, StoreWriter, writing
+from equiloop.formats.store_writer import writing
+from equiloop.formats.stored_orbit import message_parts_of
+from equiloop.formats.updates import RowUpdate, placed_table
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.claims import Claim
 from equiloop.parallel.progress import progress
-from equiloop.parallel.workspace import workspace
+from equiloop.parallel.workspace import Work, workspace_for
 from equiloop.parallel.world import World
+from equiloop.stores.blocks import rows_of
+from equiloop.stores.closing import status_of
 from equiloop.stores.database import scratch_database
 from equiloop.stores.sources import Source
+from equiloop.stores.stability import Announce, announce_nothing
+from equiloop.survey.assembly import copy_arrays, write_rows
 from equiloop.survey.ledger import Ledger
-from equiloop.symmetry.problem import Problem
-from equiloop.version import __version__
-
-# The rows whose results are in memory at once, as the store is written. It divides a chunk's rows.
-_BLOCK = 2**14
 
 
 @dataclass(frozen=True)
 class Task:
-    """`work` takes a row's cells, and a function that hears the name of each step as it begins.
+    """Work that is to be done on each row of a source.
 
-    What it returns is kept for good, so a bug or a lack of memory must raise instead.
+    `work` takes the row's cells, and returns the new ones. What it returns is kept for good as a fact about
+    the orbit, so a bug or a lack of memory must raise instead.
     """
 
-    work: Callable[[Mapping[str, Any], Callable[[str], None]], Record]
-    salt: str  # names the work on one row
-    request: str  # names the whole result
-    columns: Sequence[str]  # those that it replaces
-    notes: Mapping[str, Any]  # for the store's attributes
+    work: Callable[[Mapping[str, Any], Announce], Record]
+    key_prefix: str  # a hash that names the work on one row; the row's own key follows it in a journal
+    request: str  # a hash that names the whole result
+    columns: Sequence[str]  # the columns that the task replaces
+    notes: Mapping[str, Any]  # attributes for the new store
+
+    def update_for(self, cells: Mapping[str, Any], announce: Announce) -> RowUpdate:
+        """Do the work on one row."""
+        with np.errstate(all="ignore"):
+            return RowUpdate.of(self.work(cells, announce))
 
 
-def closed(source: Source, cells: Mapping[str, Any]) -> tuple[Orbit | None, Record]:
-    """A row's orbit, and the cells that a new store needs for it; or why it has none."""
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How `work_to_store` goes about its work. None of this changes a result."""
+
+    force: bool = False  # whether another store at the output may be replaced
+    redo: bool = False  # whether to do the work even if the output holds its result already
+    shown: bool = False  # whether there is a progress bar
+    cache: Path | None = None  # a folder whose results are reused, and which keeps the new ones
+    # Without this, results travel to rank 0 in messages, so that no other rank needs to see the output.
+    resumable: bool = True
+
+
+def closed_orbit(source: Source, cells: Mapping[str, Any]) -> tuple[Orbit | None, Record]:
+    """Return a row's orbit, and the cells that a new store needs for it.
+
+    An orbit from a user's file is closed first. If that fails, the orbit is None and the cells say why.
+    """
     try:
         orbit = source.orbit(cells)
     except StoreError:
         raise
     except EquiloopError as error:
-        return None, Record(StoredRow(status=status_of(error), message=str(error)))
-    record = Record(StoredRow(status="converged"))
+        return None, Record(StoredRow(status=status_of(error), note=str(error)))
+    record = Record(StoredRow(status="converged", **message_parts_of(orbit)._asdict()))
     if source.store is None:
-        record |= orbit_record(orbit) | Record(StoredRow(multiple=orbit.multiple), omega=orbit.problem.omega)
+        record |= orbit_record(orbit)
+        record |= Record(StoredRow(multiple=orbit.multiple), omega=orbit.problem.omega)
     return orbit, record
 
 
-def work_to_store(
-    source: Source,
-    task: Task,
-    claim: Claim,
-    force: bool,
-    world: World,
-    shown: bool = False,
-    cache: Path | None = None,
-    resumable: bool = True,
-    redo: bool = False,
-) -> bool:
-    """Every rank calls this. It returns False if the store held the result, and `redo` was not asked for.
+def work_in_memory(source: Source, task: Task) -> MemoryStore:
+    """Do the task on every row, and return the table that `work_to_store` would have written."""
+    updates = {cells["place"]: task.update_for(cells, announce_nothing) for cells in rows_as_stored(source)}
+    memory = MemoryStore()
+    write_rows(source, sorted(updates.items()), memory, replaced=task.columns, notes={})
+    return memory
 
-    Results in the folder `cache` are reused, and new ones kept there. Unless `resumable`, they travel to
-    rank 0 in messages, so only it needs to see the store.
+
+def rows_as_stored(source: Source) -> Iterator[dict[str, Any]]:
+    """Yield the cells of the source's rows in the order of their paths, which is the fastest to read."""
+    blocks = list(source.rows())
+    if blocks:
+        yield from rows_of(pd.concat(blocks).sort_values("path_offset", kind="stable"))
+
+
+def work_to_store(source: Source, task: Task, claim: Claim, world: World, options: RunOptions) -> bool:
+    """Do the task on every row, and write the claimed store. Every rank calls this.
+
+    Return False if there was nothing to do, because the store held the result already.
     """
-    out = claim.out
-    with workspace(claim, task.request, force, world, cache, redo) as journal, ExitStack() as stack:
+    work = Work(task.request, force=options.force, redo=options.redo, cache=options.cache)
+    with workspace_for(claim, work, world) as journal, ExitStack() as cleanup:
         if journal is None:
             return False
-        ledgers: list[Ledger] = []
-
-        def count_left() -> int:
-            database = stack.enter_context(scratch_database(journal.folder))
-            ledgers.append(Ledger(database, source, journal, task.salt))
-            return ledgers[0].count_left()
-
-        count, held = world.on_root(count_left), []
-        with progress(world, count, " orbits", shown) as bar:
-            tell = partial(bar.set_postfix_str, refresh=False)
-            for number, cells in world.shared(ledgers[0].left() if ledgers else (), count):
-                with np.errstate(all="ignore"):
-                    key, record = task.salt + cells["key"], task.work(cells, tell)
-                if resumable:
-                    save(journal, key, record)
-                else:
-                    held.append((key, record))
-                bar.update(number + 1 - bar.n)
-        held = world.gathered(held)
-
-        def write() -> None:
-            for key, record in held:
-                save(journal, key, record)
-            if ledgers[0].count_left():
-                raise EquiloopError(
-                    f"{out}: some ranks' results are missing. "
-                    "Give an --out that all ranks share, and run again."
-                )
-            # The cache may be on another file system, and a store cannot be renamed from there.
-            with writing(out, force, None if cache else journal.folder) as writer:
-                _write(source, task, ledgers[0].entries(), writer)
-
-        world.on_root(write)
+        run = _Run(source, task, journal, world, options)
+        count = world.on_root(lambda: run.open_ledger(cleanup))
+        unsaved = run.do_share(count)
+        world.on_root(lambda: run.write(claim.out, unsaved))
     return True
 
 
-def save(journal: Journal, key: str, record: Record) -> None:
-    # An empty message is written too, since it replaces that of an earlier analysis.
-    cells = record.row.filled() | {"message": record.row.message}
-    lengths = {name: len(values) for name, values in record.arrays.items()}
-    values = np.concatenate([np.zeros(0), *record.arrays.values()])
-    header = {"key": key, "cells": cells, "lengths": lengths, "omega": record.omega, "version": __version__}
-    journal.add(header, values)
+def save(journal: Journal, key: str, record: Record) -> None:  # TRANSITIONAL
+    RowUpdate.of(record).save(journal, key)
 
 
-def stored_cells(entries: Mapping[int, Entry], writer: StoreWriter) -> pd.DataFrame:
-    """Their cells, once their arrays are in the store."""
-    results = {}
-    for row, entry in entries.items():
-        results[row], values = dict(entry.header["cells"]), entry.values(0, entry.length)
-        for name, length in entry.header["lengths"].items():
-            results[row] |= writer.append(name, values[:length])
-            values = values[length:]
-    return pd.DataFrame(list(results.values()), list(results))
+def stored_cells(entries: Mapping[int, Any], writer: Any) -> pd.DataFrame:  # TRANSITIONAL
+    return placed_table(((row, RowUpdate.from_entry(entry)) for row, entry in entries.items()), writer)
 
 
-def _write(source: Source, task: Task, entries: Iterator[tuple[int, Entry]], writer: StoreWriter) -> None:
-    notes = {"request": task.request, **task.notes}
-    if (store := source.store) is None:
-        by_row = dict(entries)
-        table, problems = _described(source, by_row)
-        writer.finish(table.join(stored_cells(by_row, writer)), problems, **notes)
-        return
-    # Copied whole, the arrays keep their offsets.
-    for name in RAGGED:
-        for values in store.chunks(name) if f"{name}_offset" not in task.columns else ():
-            writer.append(name, values)
-    notes |= {
-        key: store.attributes[key] for key in ("searches", "failed", "family") if key in store.attributes
-    }
-    rows = _with_results(store, task, entries, writer)
-    writer.finish(rows, store.problems, store.sightings_in_blocks(), **notes)
+class _Run:
+    """The steps of `work_to_store`, in their order. Only rank 0 has a ledger."""
 
+    def __init__(
+        self, source: Source, task: Task, journal: Journal, world: World, options: RunOptions
+    ) -> None:
+        self._source = source
+        self._task = task
+        self._journal = journal
+        self._world = world
+        self._options = options
+        self._ledger: Ledger | None = None
 
-def _with_results(
-    store: Store, task: Task, entries: Iterator[tuple[int, Entry]], writer: StoreWriter
-) -> Iterator[pd.DataFrame]:
-    groups = groupby(entries, key=lambda entry: entry[0] // _BLOCK)
-    number, group = next(groups, (-1, iter(())))
-    for block in store.blocks():
-        block = block.drop(columns=task.columns, errors="ignore")
-        for first in range(0, len(block), _BLOCK):
-            part = block.iloc[first : first + _BLOCK]
-            if number == part.index[0] // _BLOCK:
-                part = stored_cells(dict(group), writer).combine_first(part)
-                number, group = next(groups, (-1, iter(())))
-            yield part
+    def open_ledger(self, cleanup: ExitStack) -> int:
+        """On rank 0, find the rows that the journal lacks, and return their number."""
+        database = cleanup.enter_context(scratch_database(self._journal.folder))
+        self._ledger = Ledger(database, self._source, self._journal, self._task.key_prefix)
+        return self._ledger.count_left()
 
+    def do_share(self, count: int) -> list[tuple[str, RowUpdate]]:
+        """Do this rank's share of the `count` rows that are left.
 
-def _described(source: Source, entries: dict[int, Entry]) -> tuple[pd.DataFrame, list[Problem]]:
-    """A row for each candidate. Problems that differ only in name are stored once."""
-    problems: dict[str, tuple[int, Problem]] = {}
-    rows = []
-    for number, (candidate, row) in enumerate(zip(source.candidates, source.labels(), strict=True)):
-        if source.orbits:
-            row = replace(row, hits=source.orbits[number].hits)
-        if problem := candidate.problem:
-            if (omega := entries[number].header.get("omega")) is not None:
-                problem = replace(problem, omega=omega)
-            index = problems.setdefault(problem.digest, (len(problems), problem))[0]
-            row = replace(row, problem=index, bodies=problem.bodies, dim=problem.dim)
-        rows.append(row.filled())
-    return pd.DataFrame(rows, columns=None if rows else ["orbit"]), [
-        problem for _, problem in problems.values()
-    ]
+        Rank 0 gets the results of all ranks that are not in the journal, each with its key.
+        """
+        rows_left = self._ledger.left() if self._ledger else ()
+        unsaved = []
+        with progress(self._world, count, " orbits", shown=self._options.shown) as bar:
+            announce = partial(bar.set_postfix_str, refresh=False)
+            for number, cells in self._world.shared(rows_left, count):
+                key = self._task.key_prefix + cells["key"]
+                update = self._task.update_for(cells, announce)
+                if self._options.resumable:
+                    update.save(self._journal, key)
+                else:
+                    unsaved.append((key, update))
+                bar.update(number + 1 - bar.n)
+        return self._world.gathered(unsaved)
+
+    def write(self, out: Path, unsaved: list[tuple[str, RowUpdate]]) -> None:
+        """On rank 0, write the store from the journal."""
+        assert self._ledger is not None
+        for key, update in unsaved:
+            update.save(self._journal, key)
+        if self._ledger.count_left() > 0:
+            raise EquiloopError(
+                f"{out}: some ranks' results are missing. Give an --out that all ranks share, and run again."
+            )
+        task = self._task
+        updates = ((place, RowUpdate.from_entry(entry)) for place, entry in self._ledger.entries())
+        notes = {"request": task.request, **task.notes}
+        # The cache may be on another file system, and a store cannot be renamed from there.
+        scratch = None if self._options.cache else self._journal.folder
+        with writing(out, force=self._options.force, scratch=scratch) as writer:
+            if self._source.store is not None:
+                copy_arrays(self._source.store, writer, replaced=task.columns)
+            write_rows(self._source, updates, writer, replaced=task.columns, notes=notes)

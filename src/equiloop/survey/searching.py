@@ -13,6 +13,7 @@ from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_data
 from equiloop.formats.store import Store, writing
+from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.claims import Claim, claiming
@@ -67,7 +68,7 @@ def search(
     action: tuple[float, float] | str | None = None,
     max_period: float | None = None,
     minutes: float | None = None,
-) -> list[Orbit]:
+) -> list[StoredOrbit]:
     """The distinct orbits that `starts` starts lead to, lowest action first.
 
     The keywords mean what the options of `equiloop search` do; `action` is (low, high). There are 100
@@ -87,7 +88,7 @@ def search(
             break
     table, orbits = distinct_in([searcher], tally.frame().assign(problem=0))[0], tally.orbits
     return [
-        replace(orbits[start], hits=int(hits), multiple=int(multiple))
+        StoredOrbit.of(orbits[start], hits=int(hits), multiple=int(multiple))
         for start, hits, multiple in zip(table.start, table.hits, table.multiple, strict=True)
     ]
 

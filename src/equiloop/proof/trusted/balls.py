@@ -10,20 +10,12 @@ import numpy as np
 from flint import acb, acb_mat, arb
 from numpy.typing import NDArray
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
+
 Balls: TypeAlias = NDArray[Any]
 
 # A smaller number is still a finite double once it has been rounded up to a short decimal.
 LARGEST_BOUND = 1e308
-
-
-class Unproved(Exception):
-    """Its one argument names the inequality that could not be verified."""
-
-
-def require(holds: bool, inequality: str) -> None:
-    """Arb's comparisons are true only if they hold throughout both balls, and never for a NaN."""
-    if not holds:
-        raise Unproved(inequality)
 
 
 def balls(numbers: Any, kind: Any = acb) -> Balls:
@@ -67,10 +59,10 @@ def greatest(values: Iterable[arb]) -> arb:
 
 def above(value: arb, digits: int) -> float:
     """A short decimal that exceeds `value`, and so does the double that stands for it."""
-    require(abs(value) < LARGEST_BOUND, "input")
+    require(abs(value) < LARGEST_BOUND, Condition.IN_RANGE)
     guess = math.nextafter(math.nextafter(float(value.upper()), math.inf), math.inf)
     decimal = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(guess)
-    require(value < arb(str(decimal)) and value < float(decimal), "input")
+    require(value < arb(str(decimal)) and value < float(decimal), Condition.IN_RANGE)
     return float(decimal)
 
 

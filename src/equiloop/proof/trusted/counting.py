@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, require, root, squares
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
+from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, root, squares
 
 
 class Trial(NamedTuple):
@@ -19,17 +20,17 @@ def negative_at_least(diagonal: Balls, trial: Trial) -> int:
     """The form is negative on the span of the vectors, if it is near minus the identity there (P17)."""
     vectors, images = trial
     form = product(vectors.T.conj(), diagonal[:, None] * vectors - images)
-    require(length(form + identity(len(form))) < 1, "count")
+    require(length(form + identity(len(form))) < 1, Condition.EIGENVALUES_COUNTED)
     return len(form)
 
 
 def eigenvalue_error(diagonal: Balls, trial: Trial, values: Balls) -> arb:
     """Distinct eigenvalues of X v = value diag(d) v lie within this of the `values` (P18)."""
     vectors, images = trial
-    require(vectors.shape == (len(diagonal), *values.shape), "guess")
+    require(vectors.shape == (len(diagonal), *values.shape), Condition.WELL_FORMED_GUESS)
     weighted = diagonal[:, None] * vectors
     floor = 1 - length(product(vectors.T.conj(), weighted) - identity(len(values)))
-    require(floor > 0, "count")
+    require(floor > 0, Condition.EIGENVALUES_COUNTED)
     return root((squares(images - weighted * values).sum(axis=1) / diagonal).sum() / floor)
 
 
@@ -38,9 +39,9 @@ def nonpositive_at_most(diagonal: Balls, trial: Trial, guesses: Balls, sum_of_sq
 
     `sum_of_squares` is that of all the eigenvalues of X v = value diag(d) v.
     """
-    require(all(entry > 0 for entry in diagonal), "tail")
+    require(all(entry > 0 for entry in diagonal), Condition.TAIL_POSITIVE)
     values = balls(guesses, arb)
     error = eigenvalue_error(diagonal, trial, values)
     known = np.array([(abs(value) - error).lower().max(0) for value in values])
-    require(sum_of_squares - squares(known).sum() < 1, "count")
+    require(sum_of_squares - squares(known).sum() < 1, Condition.EIGENVALUES_COUNTED)
     return [place for place, value in enumerate(values) if not value + error < 1]

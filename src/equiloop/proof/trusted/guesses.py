@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.limits import MAX_PROOF_SAMPLES, MAX_PROOF_TERMS
-from equiloop.proof.trusted.balls import Balls, require
+from equiloop.proof.trusted.balls import Balls
 
 
 class Frame(NamedTuple):
@@ -104,7 +105,7 @@ def check_vectors(guesses: Sequence[Vectors], sizes: Sequence[int]) -> None:
 
 
 def _expect(holds: bool) -> None:
-    require(holds, "guess")
+    require(holds, Condition.WELL_FORMED_GUESS)
 
 
 def _is_list(value: object) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import IntArray
 from equiloop.proof.trusted.balls import (
     Balls,
@@ -17,7 +18,6 @@ from equiloop.proof.trusted.balls import (
     identity,
     product,
     real,
-    require,
     squares,
     transform,
 )
@@ -102,7 +102,7 @@ class Hessian:
             for character in range(order // 2 + 1)
             if symmetry.allowed(self.axes, range(symmetry.shifts), character).any()
         }
-        require(top >= symmetry.shifts, "tail")
+        require(top >= symmetry.shifts, Condition.TAIL_POSITIVE)
         self.reach = 2 * top + symmetry.shifts
 
     def terms(self, character: int) -> Terms:
@@ -129,7 +129,7 @@ class Hessian:
         loop = self.loop
         slowest, nu_squared = (self.top + 1) * loop.frequency - abs(loop.omega), loop.nu * loop.nu
         room = (1 - arb(MOST_GAP)) * (slowest * slowest + nu_squared) - nu_squared - self.tides.size
-        require(slowest > 0 and room > 0, "tail")
+        require(slowest > 0 and room > 0, Condition.TAIL_POSITIVE)
         return room
 
     def reduced(self, character: int) -> Balls:
@@ -187,7 +187,7 @@ class Hessian:
     def count(self, gap: arb, guesses: Sequence[Vectors]) -> Count:
         """`guesses` has one entry for each of the `characters`."""
         check_vectors(guesses, [len(self.terms(character).harmonics) for character in self.characters])
-        require(0 < gap <= MOST_GAP, "gap")
+        require(0 < gap <= MOST_GAP, Condition.SPECTRAL_GAP)
         negative = nonpositive = 0
         for (character, copies), guess in zip(self.characters.items(), guesses, strict=True):
             first, diagonal = guess.falling.shape[1], (1 - gap) * self.reduced(character)

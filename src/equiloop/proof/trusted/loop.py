@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from flint import acb, arb, arb_mat
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import (
     Balls,
     balls,
     greatest,
     product,
     real,
-    require,
     root,
     squares,
 )
@@ -54,7 +54,7 @@ class Loop:
         check_series(centre, problem.bodies, problem.dim)
         check_frequency(nu)
         check_grid(grid)
-        require(0 < period < math.inf, "input")
+        require(0 < period < math.inf, Condition.IN_RANGE)
         self.symmetry, self.period, self.nu, self.grid = symmetry, exact_period(period), arb(nu), grid
         self.frequency, self.omega = 2 * arb.pi() / self.period, arb(problem.omega)
 

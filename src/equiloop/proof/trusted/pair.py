@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import (
     Balls,
     balls,
@@ -15,7 +16,6 @@ from equiloop.proof.trusted.balls import (
     length,
     lengths,
     real,
-    require,
     root,
     transform,
 )
@@ -49,7 +49,7 @@ class Expansion(NamedTuple):
 def expand(values: Balls, grid: Grid, bound: arb) -> Expansion:
     """From `values` on the grid, (points, components), and a `bound` on the function in the strip (P6)."""
     degree, strip = (grid.points - 1) // 2, arb(grid.strip)
-    require(strip > 0, "strip")
+    require(strip > 0, Condition.ANALYTIC_STRIP)
     error = 4 * bound * (-strip * (degree + 1)).exp() / (1 - (-strip).exp())
     return Expansion(transform(values, inverse=True)[-np.arange(degree + 1)], error)
 
@@ -64,7 +64,7 @@ class Pair:
         self, separation: Balls, strength: arb, exponent: float, softening: float, grid: Grid
     ) -> None:
         self._harmonics = np.arange(1 - len(separation), len(separation))
-        require(len(self._harmonics) < grid.points, "strip")
+        require(len(self._harmonics) < grid.points, Condition.ANALYTIC_STRIP)
         coefficients = np.concatenate([separation[:0:-1].conj(), separation])
         self._coefficients = coefficients
         # Those of z(angle + i strip), on the strip's upper edge.
@@ -98,7 +98,7 @@ class Pair:
         speed, bend = (self._derivative(self._edge_sizes, order) for order in (1, 2))
         sag = (self.reach(edge) * bend + speed * speed) * (self._step * self._step / 4)
         floor = least(real((edge * edge).sum(axis=1)) - sag) + self._softening_squared
-        require(floor > 0, "strip")
+        require(floor > 0, Condition.ANALYTIC_STRIP)
         return floor
 
     @cached_property
@@ -113,7 +113,7 @@ class Pair:
     def closest(self) -> arb:
         """A lower bound on the root of s at all real times (P7)."""
         closest = root(least(self._s)) - self._step * self._derivative(self._sizes, 1) / 2
-        require(closest > 0, "collision")
+        require(closest > 0, Condition.CLEAR_OF_SINGULARITY)
         return closest
 
     def _arc(self, middle: arb, half_width: arb) -> Arc:
@@ -166,5 +166,5 @@ class Pair:
     def derivative_bound(self, order: int, moved: arb) -> arb:
         """On the potential's derivatives of an `order`, within `moved` of the separation (P8)."""
         distance = self.closest - moved
-        require(distance > 0, "collision")
+        require(distance > 0, Condition.CLEAR_OF_SINGULARITY)
         return self.strength * self.exponent.rising(order) * distance ** (-self.exponent - order)

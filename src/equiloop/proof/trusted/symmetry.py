@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
-from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, real, require
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
+from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, real
 from equiloop.proof.trusted.guesses import Frame, check_frame
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
@@ -34,7 +35,7 @@ class Axes(NamedTuple):
 def _key(rho: Balls) -> Hashable:
     """The same for two members of a point group just if they are equal."""
     digits = [(entry.real * GRAIN + arb(0.5)).floor().unique_fmpz() for entry in rho.ravel()]
-    require(all(digit is not None for digit in digits), "group")
+    require(all(digit is not None for digit in digits), Condition.EXACT_GROUP)
     return tuple(map(int, digits))
 
 
@@ -71,7 +72,7 @@ def _generated(one: Element, generators: Sequence[Element]) -> list[Element]:
 
 def point_group(turns: int, dim: int) -> list[Balls]:
     """Every matrix of the full symmetry group of a prism, a cube or an icosahedron."""
-    require(0 < turns <= MOST_TURNS or (dim == 3 and turns in (CUBE, ICOSAHEDRON)), "group")
+    require(0 < turns <= MOST_TURNS or (dim == 3 and turns in (CUBE, ICOSAHEDRON)), Condition.EXACT_GROUP)
     if turns > 0:
         angles = [(arb(2 * step) / turns).sin_cos_pi() for step in range(turns)]
         return [
@@ -96,11 +97,11 @@ def _rotation(quaternion: Sequence[float]) -> Balls:
 def _range(projector: Balls) -> list[Balls]:
     """An orthonormal basis of the range of an orthogonal projector."""
     rank = np.trace(projector).real.unique_fmpz()
-    require(rank is not None, "group")
+    require(rank is not None, Condition.EXACT_GROUP)
     basis = []
     for _ in range(int(rank)):
         pivot = int(np.argmax(balls(real(projector.diagonal()), float)))
-        require(projector[pivot, pivot].real > 0, "group")
+        require(projector[pivot, pivot].real > 0, Condition.EXACT_GROUP)
         basis.append(projector[:, pivot] / projector[pivot, pivot].real.sqrt())
         projector = projector - product(basis[-1][:, None], basis[-1][None].conj())
     return basis
@@ -114,10 +115,10 @@ class Symmetry:
         group, dim = problem.group, problem.dim
         self.problem, self.shifts = problem, group.shifts
         self.masses = balls(problem.masses, arb) * arb(problem.G)
-        require(all(mass > 0 for mass in self.masses), "masses")
+        require(all(mass > 0 for mass in self.masses), Condition.POSITIVE_MASSES)
         self.roots = np.array([mass.sqrt() for mass in self.masses])
         upright = dim == 2 or problem.omega != 0
-        require(not upright or frame.quaternion[1] == frame.quaternion[2] == 0, "group")
+        require(not upright or frame.quaternion[1] == frame.quaternion[2] == 0, Condition.EXACT_GROUP)
         self.frame = _rotation(frame.quaternion)[:dim, :dim]
         self.rotations = [turn[:dim, :dim] for turn in ROTATIONS[: 1 if upright else 3]]
 
@@ -131,25 +132,25 @@ class Symmetry:
         if s:
             relations += [s @ s, s @ r @ s.inverse() @ r, *(s @ k @ s.inverse() for k in kernel)]
         inside = {element.key() for element in self.kernel}
-        require(len(self.powers) % self.shifts == 0 and all(g.key() in inside for g in relations), "group")
+        require(len(self.powers) % self.shifts == 0 and all(g.key() in inside for g in relations), Condition.EXACT_GROUP)
         # The rotations that carry equivariant loops to equivariant loops.
         self.free = [
             turn for turn in self.rotations if all(_carries(g, turn, turn) for g in [*kernel, r, s or one])
         ]
         if problem.omega:
             turn = self.rotations[0]
-            require(all(_carries(g, turn, turn) for g in [*kernel, r]), "group")
-            require(not s or _carries(s, turn, -turn), "group")
+            require(all(_carries(g, turn, turn) for g in [*kernel, r]), Condition.EXACT_GROUP)
+            require(not s or _carries(s, turn, -turn), Condition.EXACT_GROUP)
         self.equivariant_axes, self.all_axes = self._axes(self.kernel), self._axes([one])
 
     def _exact(self, generator: Generator, members: list[Balls]) -> Element:
         masses = self.problem.masses
-        require(all(masses[body] == masses[image] for body, image in enumerate(generator.sigma)), "group")
+        require(all(masses[body] == masses[image] for body, image in enumerate(generator.sigma)), Condition.EXACT_GROUP)
         given = self.frame.T @ balls(generator.matrix) @ self.frame
         nearest = members[
             np.abs(np.array(members, complex) - given.astype(complex)).sum(axis=(1, 2)).argmin()
         ]
-        require(length(nearest - given) < ROUNDING, "group")
+        require(length(nearest - given) < ROUNDING, Condition.EXACT_GROUP)
         return Element(nearest, generator.sigma)
 
     def _axes(self, fixing: list[Element]) -> Axes:
@@ -170,7 +171,7 @@ class Symmetry:
             for label, projector in enumerate(by_label):
                 basis = _range(product(common, projector.reshape(common.shape)))
                 axes += [(vector, label, spin) for vector in basis]
-        require(len(axes) > 0, "group")
+        require(len(axes) > 0, Condition.EXACT_GROUP)
         vectors, labels, spin_of = zip(*axes, strict=True)
         return Axes(np.array(vectors).T, list(labels), list(spin_of))
 

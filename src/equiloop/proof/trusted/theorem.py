@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from flint import arb, ctx
 
-from equiloop.proof.trusted.balls import Balls, above, least, require
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
+from equiloop.proof.trusted.balls import Balls, above, least
 from equiloop.proof.trusted.guesses import Spectrum, check_spectrum
 from equiloop.proof.trusted.hessian import Count, Hessian, Tides
 from equiloop.proof.trusted.loop import Field
@@ -41,20 +42,20 @@ class Existence:
         check_spectrum(guess, len(fields), loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
         count = self._count(guess, True)
-        require(count.nonpositive - count.negative <= len(chosen), "gap")
+        require(count.nonpositive - count.negative <= len(chosen), Condition.SPECTRAL_GAP)
 
         independence = loop.nu * loop.independence(chosen)
-        require(independence > 0, "slice")
+        require(independence > 0, Condition.INDEPENDENT_FIELDS)
         residual, width = loop.residual_norm(), arb(len(chosen)).sqrt()
         self._gap = gap_on_slice(arb(guess.gap), width * residual / independence)
-        require(self._gap > 0, "contraction")
+        require(self._gap > 0, Condition.CONTRACTION)
         gradient = residual / loop.nu
         self.radius = (2 * gradient / self._gap).upper()  # (P21)
         self._lipschitz = loop.lipschitz(self.radius)
-        require(self._lipschitz * self.radius < self._gap, "contraction")
+        require(self._lipschitz * self.radius < self._gap, Condition.CONTRACTION)
         fastest = ((len(loop.series) - 1) * loop.frequency + abs(loop.omega)).max(loop.nu)
-        require(width * fastest * self.radius < independence, "slice")  # (P22)
-        require(loop.keeps_apart(self.radius), "meeting")
+        require(width * fastest * self.radius < independence, Condition.INDEPENDENT_FIELDS)  # (P22)
+        require(loop.keeps_apart(self.radius), Condition.BODIES_APART)
 
         self.index = count.negative
         self._mean_action = loop.action() + arb(0, action_error(gradient, self.radius, self._lipschitz))
@@ -75,7 +76,7 @@ class Existence:
         radius = above((distance + self.radius) * self.unit_length(), RADIUS_DIGITS)
         # The factor covers the decimal that the double is printed as.
         reach = arb(radius) * (1 + arb(2) ** -52) / self.unit_length() + distance
-        require(self._loop.lipschitz(reach) * (reach + self.radius) < 2 * self._gap, "uniqueness")
+        require(self._loop.lipschitz(reach) * (reach + self.radius) < 2 * self._gap, Condition.UNIQUENESS)
         return radius
 
     def action(self) -> tuple[float, float]:
@@ -94,8 +95,8 @@ class Existence:
         fields = symmetry_fields(self._loop.symmetry, False)
         check_spectrum(guess, len(fields), self._loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
-        require(arb(len(chosen)).sqrt() * self.radius < self._loop.independence(chosen), "slice")
-        require(self._lipschitz * self.radius < guess.gap, "contraction")
+        require(arb(len(chosen)).sqrt() * self.radius < self._loop.independence(chosen), Condition.INDEPENDENT_FIELDS)
+        require(self._lipschitz * self.radius < guess.gap, Condition.CONTRACTION)
         count = self._count(guess, False)
-        require(count.nonpositive - count.negative <= len(chosen) + self.kepler_nullity(), "gap")
+        require(count.nonpositive - count.negative <= len(chosen) + self.kepler_nullity(), Condition.SPECTRAL_GAP)
         return count.negative

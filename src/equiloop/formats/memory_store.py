@@ -1,0 +1,51 @@
+"""A stand-in for a store that is written only so that its table can be read back."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from equiloop.arrays import FloatArray
+from equiloop.formats.store import FamilyNotes, Rows
+from equiloop.formats.store_writer import StoreWriter, as_stored
+from equiloop.symmetry.problem import Problem
+
+
+class MemoryStore:
+    """It is filled like a `StoreWriter`. After `finish`, it has the `table` and `family` of a `Store`.
+
+    Of the ragged arrays it keeps only the paths, from which the column `motion_dim` is derived.
+    """
+
+    def __init__(self) -> None:
+        self.table = pd.DataFrame()
+        self.family: FamilyNotes | None = None
+        self._array_lengths: dict[str, int] = {}
+        self._paths_by_offset: dict[int, FloatArray] = {}
+
+    def append(self, name: str, values: FloatArray) -> dict[str, int]:
+        """Add one row's values to a ragged array. Return the cells that locate them."""
+        offset = self._array_lengths.get(name, 0)
+        self._array_lengths[name] = offset + len(values)
+        if name == "path":
+            self._paths_by_offset[offset] = np.asarray(values, dtype=np.float64)
+        return {f"{name}_offset": offset, f"{name}_length": len(values)}
+
+    def finish(
+        self, table: Rows, problems: list[Problem], sightings: Rows | None = None, **notes: Any
+    ) -> None:
+        """Take the rows, whole or in blocks. The sightings, and all `notes` but `family`, are dropped."""
+        blocks = [table] if isinstance(table, pd.DataFrame) else table
+        stored = [as_stored(block, problems, self._path_at) for block in blocks]
+        if not stored:
+            stored = [as_stored(pd.DataFrame(), problems, self._path_at)]
+        self.table = pd.concat(stored, ignore_index=True)
+        self.family = notes.get("family")
+
+    def _path_at(self, offset: int, length: int) -> FloatArray:
+        return self._paths_by_offset[offset][:length]
+
+
+AnyWriter: TypeAlias = StoreWriter | MemoryStore
