@@ -186,7 +186,7 @@ def test_an_eigenvalue_without_an_eigenvector_does_not_give_the_eight_the_index_
         return guess._make([no_columns, no_columns, np.array([-1000.0]), [False]])
 
     spectrum = case.sound.period._replace(vectors=list(map(emptied, case.sound.period.vectors)))
-    with pytest.raises(Unproved, match="guess"):
+    with pytest.raises(Unproved, match="WELL_FORMED_GUESS"):
         case.existence.index_over_period(spectrum)
 
 
@@ -194,5 +194,5 @@ def test_counting_refuses_an_eigenvalue_without_an_eigenvector():
     """X = diag(3, 2) has two eigenvalues above 1."""
     no_columns = np.empty((2, 0), object)
     trial = counting.Trial(no_columns, no_columns)
-    with pytest.raises(Unproved, match="guess"):
+    with pytest.raises(Unproved, match="WELL_FORMED_GUESS"):
         counting.nonpositive_at_most(balls([1, 1], arb), trial, np.array([-1000.0]), arb(13))

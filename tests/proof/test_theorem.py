@@ -14,6 +14,7 @@ from equiloop.orbit.series import Series
 from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.proving import check_orbit, prove_orbit
 from equiloop.proof.trusted import balls
+from equiloop.proof.trusted.conditions import Unproved
 from equiloop.proof.trusted.guesses import Frame
 from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, Symmetry, point_group
 from equiloop.symmetry.elements import ElementSet, Generator
@@ -40,7 +41,7 @@ def test_the_eight_has_the_action_that_krawczyks_test_proved_and_the_published_i
     # hyperchoreography (github.com/lycium) gives 3 times this over a period of 2 pi; ours is 6 domains of pi.
     published = 3 * mp.mpf("8.12397549208094") * mp.cbrt(3) / 6
     assert eight.action[0] < published < eight.action[1] < eight.action[0] + 1e-12
-    assert (eight.index_domain, eight.index_period, eight.message) == (0, 2, "")
+    assert (eight.index_domain, eight.index_period, eight.failure) == (0, 2, None)
 
 
 @pytest.mark.parametrize(("exponent", "index"), [(0.9, 4), (0.996, 4), (0.997, 2), (1.342, 2), (1.343, 0)])
@@ -176,7 +177,7 @@ def test_the_exact_group_is_as_far_from_a_typed_matrix_as_its_typing_error():
     "frame", [Frame((1, 0, 0, 0), 4), Frame((1, 0.1, 0, 0), 12), Frame((1, 0, 0, 0), CUBE)]
 )
 def test_a_wrong_guess_at_the_group_is_refused(frame):
-    with ctx.workprec(200), pytest.raises(balls.Unproved, match="group"):
+    with ctx.workprec(200), pytest.raises(Unproved, match="EXACT_GROUP"):
         Symmetry(problem("spatial3"), frame)
 
 
@@ -202,8 +203,8 @@ def test_a_loop_that_is_not_near_an_orbit_is_refused(noise):
     curves *= 1 + noise * np.random.default_rng(0).normal(size=(len(curves), 1, 1))
     proof = prove_orbit(with_curves(orbit, curves))
     assert not proof.proved
-    assert "(P10)" in proof.message
-    assert "no evidence that the orbit does not exist" in proof.message
+    assert "(P10)" in proof.failure.sentence()
+    assert "no evidence that the orbit does not exist" in proof.failure.sentence()
 
 
 @pytest.mark.parametrize(
@@ -220,7 +221,7 @@ def test_an_orbit_with_the_wrong_masses_potential_or_group_is_refused(name, chan
     orbit = lowest(name)
     proof = prove_orbit(replace(orbit, problem=replace(orbit.problem, **changes)))
     assert not proof.proved
-    assert f"({bound})" in proof.message
+    assert f"({bound})" in proof.failure.sentence()
 
 
 @pytest.mark.parametrize("speed", [1.0, 0.8])
@@ -230,7 +231,7 @@ def test_keplers_orbits_without_symmetry_are_not_isolated(tmp_path, speed):
     (tmp_path / "k.csv").write_text(f"name,m1,m2,x1,y1,x2,y2,vx1,vy1,vx2,vy2,period\n{state}\n")
     proof = prove_orbit(equiloop.read_orbits(tmp_path / "k.csv")[0])
     assert not proof.proved
-    assert "as Kepler's do" in proof.message
+    assert "as Kepler's do" in proof.failure.sentence()
 
 
 def test_an_unexplained_null_direction_leaves_the_index_over_the_period_empty():
@@ -238,7 +239,7 @@ def test_an_unexplained_null_direction_leaves_the_index_over_the_period_empty():
     proof = prove_orbit(lowest("spatial3"))
     assert proof.proved
     assert proof.index_period is None
-    assert "(P25)" in proof.message
+    assert "(P25)" in proof.failure.sentence()
 
 
 def test_a_centre_in_two_doubles_proves_a_nearly_degenerate_orbit(reference):
@@ -260,7 +261,7 @@ def test_a_certificate_with_one_coefficient_altered_is_refused(eight, place, cha
     flat[11 + place % (len(flat) - 11)] += change
     proof = check_orbit(lowest("eight"), flat, eight.radius)
     assert not proof.proved
-    assert proof.message.startswith("The stored proof fails")
+    assert proof.failure.sentence().startswith("The stored proof fails")
 
 
 @pytest.mark.parametrize("place", range(11))

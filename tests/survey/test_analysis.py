@@ -40,9 +40,7 @@ def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, 
         patch.setattr(reuse, "CORRECTED_IN", "0.2.0")
         run(*words)
     close_state = closing.close_state
-    monkeypatch.setattr(
-        closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given)
-    )
+    monkeypatch.setattr(closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given))
     assert "from an earlier version" in run(*words).err
     assert closed == []
     run(*words, "--force")

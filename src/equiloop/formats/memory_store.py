@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from equiloop.arrays import FloatArray
-from equiloop.formats.store import FamilyNotes, Rows
-from equiloop.formats.store import StoreWriter
+from equiloop.formats.store import FamilyNotes, Rows, StoreWriter
 from equiloop.symmetry.problem import Problem
 
 

@@ -34,7 +34,7 @@ _PROOF_OPENINGS = {
 def split_released_message(status: str, message: str) -> MessageParts:
     """Return the parts of the `message` that an earlier release gave to a row with this `status`.
 
-    It wrote the note, then the analysis's remark, then the proof's, and each remark began with a fixed opening.
+    It wrote the note, then the analysis's remark, then the proof's. Each remark had a fixed opening.
     """
     if status != "converged":
         # The row holds no orbit, and the whole message says why.

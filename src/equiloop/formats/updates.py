@@ -55,7 +55,7 @@ class RowUpdate(NamedTuple):
         return RowUpdate(journal_cells(entry.header), arrays, entry.header.get("omega"))
 
     def placed(self, writer: AnyWriter) -> dict[str, Any]:
-        """Append the arrays to a store. Return the cells, together with those that locate the arrays there."""
+        """Append the arrays to a store. Return the cells, with those that locate the arrays there."""
         cells = dict(self.cells)
         for name, values in self.arrays.items():
             cells |= writer.append(name, values)

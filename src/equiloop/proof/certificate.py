@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.orbit.series import leading_bodies
 from equiloop.proof.trusted.balls import Balls, balls
+from equiloop.proof.trusted.conditions import Condition, Unproved
 from equiloop.proof.trusted.guesses import Frame, Grid
 from equiloop.proof.trusted.symmetry import Symmetry
 from equiloop.symmetry.problem import Problem

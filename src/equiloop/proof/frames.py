@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from flint import ctx
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import FloatArray
+from equiloop.proof.trusted.conditions import Condition, Unproved
 from equiloop.proof.trusted.guesses import Frame
 from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, ROUNDING, Symmetry, point_group
 from equiloop.symmetry.elements import ElementSet, Generator

@@ -9,17 +9,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import ctx
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_PROOF_MODES, MAX_PROOF_SAMPLES
 from equiloop.orbit.orbit import Orbit
-from equiloop.proof.reasons import CertificateRejected, IndexNotProved, NotProved, ProofFailure, reason_not_to_attempt
 from equiloop.proof.certificate import Certificate, curves_of
 from equiloop.proof.frames import exact_symmetry, guess_frame
+from equiloop.proof.reasons import (
+    CertificateRejected,
+    IndexNotProved,
+    NotProved,
+    ProofFailure,
+    reason_not_to_attempt,
+)
 from equiloop.proof.sketch import Sketch, resized, root_mean_square
 from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted.balls import balls
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.guesses import Frame, Spectrum
 from equiloop.proof.trusted.hessian import Tides
 from equiloop.proof.trusted.loop import Loop
@@ -103,12 +109,19 @@ class _Attempt:
             return self.check(certificate)
         except Unproved as failure:
             finer = sketch.harmonics_for(series, TWO_DOUBLES)
-            if failure.condition not in (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EIGENVALUES_COUNTED) or finer > MAX_PROOF_MODES:
+            if (
+                failure.condition
+                not in (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EIGENVALUES_COUNTED)
+                or finer > MAX_PROOF_MODES
+            ):
                 raise
         return self.check(self._certificate(series, nu, TWO_DOUBLES))
 
     def _require_size(self, harmonics: int, points: int) -> None:
-        require(harmonics <= MAX_PROOF_MODES and points * self._sketch.pairs <= MAX_PROOF_SAMPLES, Condition.FEW_MODES)
+        require(
+            harmonics <= MAX_PROOF_MODES and points * self._sketch.pairs <= MAX_PROOF_SAMPLES,
+            Condition.FEW_MODES,
+        )
 
     def _polished(self, series: ComplexArray, nu: float) -> ComplexArray:
         """By Newton's method, for as long as that helps in double precision."""
@@ -155,8 +168,13 @@ class _Attempt:
         moved = np.abs((curves_of(self._problem, loop.series) - certificate.curves).sum(axis=0)).max()
         require(moved < 100 * DOUBLE * np.abs(series).max(), Condition.WELL_FORMED_CERTIFICATE)
         # These keep the guesses that follow finite, and spare a hopeless centre their cost.
-        require(root_mean_square(sketch.residual(series)) < _HOPELESS * sketch.acceleration(series), Condition.NEAR_SOLUTION)
-        require(0.1 < certificate.nu / sketch.typical_frequency(series) < 10, Condition.WELL_FORMED_CERTIFICATE)
+        require(
+            root_mean_square(sketch.residual(series)) < _HOPELESS * sketch.acceleration(series),
+            Condition.NEAR_SOLUTION,
+        )
+        require(
+            0.1 < certificate.nu / sketch.typical_frequency(series) < 10, Condition.WELL_FORMED_CERTIFICATE
+        )
         tides = Tides(loop)
 
         def spectrum(equivariant: bool, top: int, other_nullity: int = 0) -> Spectrum:

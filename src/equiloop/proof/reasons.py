@@ -152,7 +152,9 @@ class _Explanation(NamedTuple):
         return f"{self.cause} {self.advice}".rstrip()
 
 
-_TRY_A_SMOOTHER_ORBIT = "A member of its family with a wider encounter, or with softening, may be within reach."
+_TRY_A_SMOOTHER_ORBIT = (
+    "A member of its family with a wider encounter, or with softening, may be within reach."
+)
 _NO_GAP_OVER_PERIOD = _Explanation(
     "the Hessian on all loops has more eigenvalues near zero than its symmetries explain (P25), so their "
     "signs are undecided.",

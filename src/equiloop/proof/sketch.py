@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.proof.trusted.balls import fast_length
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Grid
 from equiloop.proof.trusted.loop import Field
 from equiloop.proof.trusted.symmetry import Symmetry

@@ -11,9 +11,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.limits import MAX_PROOF_BALLS, MAX_PROOF_TERMS
+from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.guesses import Spectrum, Vectors
 from equiloop.proof.trusted.hessian import MOST_GAP, Hessian, Tides
 

@@ -12,8 +12,7 @@ import pandas as pd
 from equiloop.formats.columns import COLUMNS, RAGGED
 from equiloop.formats.memory_store import AnyWriter
 from equiloop.formats.message import MESSAGE_PARTS
-from equiloop.formats.store import Store
-from equiloop.formats.store import StoreWriter
+from equiloop.formats.store import Store, StoreWriter
 from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.formats.updates import RowUpdate, placed_table
 from equiloop.stores.sources import Source
@@ -97,6 +96,8 @@ def _rows_of_input(source: Source, updates: Updates, writer: AnyWriter) -> tuple
             if problem.digest not in number_of_digest:
                 number_of_digest[problem.digest] = len(problems)
                 problems.append(problem)
-            row = replace(row, problem=number_of_digest[problem.digest], bodies=problem.bodies, dim=problem.dim)
+            row = replace(
+                row, problem=number_of_digest[problem.digest], bodies=problem.bodies, dim=problem.dim
+            )
         rows.append(row.filled() | update.placed(writer))
     return pd.DataFrame(rows), problems

@@ -16,8 +16,8 @@ from equiloop.formats.store import Store
 from equiloop.parallel.claims import Claim, claiming
 from equiloop.parallel.world import World
 from equiloop.proof.reasons import limit_exceeded
-from equiloop.stores.naming import digest
 from equiloop.stores.merging import analysis_notes
+from equiloop.stores.naming import digest
 from equiloop.stores.options import Options
 from equiloop.stores.sources import Input, Source
 from equiloop.stores.stability import Announce
@@ -126,7 +126,7 @@ def drawn(store: Store, count: int, seed: int) -> list[int]:
 
 
 def sample(store: Store, count: int, seed: int) -> list[int]:
-    """Return the places of the rows that a survey proves: `count` drawn at random, and all the stable ones."""
+    """Return the places of the rows that a survey proves: `count` drawn at random, and the stable ones."""
     verdicts = store.read(["verdict"]).verdict
     stable = verdicts.index[verdicts == "stable"].tolist()
     return sorted({*drawn(store, count, seed), *stable})

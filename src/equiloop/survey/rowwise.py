@@ -29,10 +29,9 @@ from equiloop.parallel.claims import Claim
 from equiloop.parallel.progress import progress
 from equiloop.parallel.workspace import workspace
 from equiloop.parallel.world import World
-from equiloop.stores.sources import rows_of
 from equiloop.stores.closing import status_of
 from equiloop.stores.database import scratch_database
-from equiloop.stores.sources import Source
+from equiloop.stores.sources import Source, rows_of
 from equiloop.stores.stability import Announce, announce_nothing
 from equiloop.survey.assembly import copy_arrays, write_rows
 from equiloop.survey.ledger import Ledger
@@ -108,7 +107,10 @@ def work_to_store(source: Source, task: Task, claim: Claim, world: World, option
 
     Return False if there was nothing to do, because the store held the result already.
     """
-    with workspace(claim, task.request, options.force, world, options.cache, options.redo) as journal, ExitStack() as cleanup:
+    with (
+        workspace(claim, task.request, options.force, world, options.cache, options.redo) as journal,
+        ExitStack() as cleanup,
+    ):
         if journal is None:
             return False
         run = _Run(source, task, journal, world, options)

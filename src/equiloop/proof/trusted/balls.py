@@ -10,7 +10,7 @@ import numpy as np
 from flint import acb, acb_mat, arb
 from numpy.typing import NDArray
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
+from equiloop.proof.trusted.conditions import Condition, require
 
 Balls: TypeAlias = NDArray[Any]
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, root, squares
+from equiloop.proof.trusted.conditions import Condition, require
 
 
 class Trial(NamedTuple):

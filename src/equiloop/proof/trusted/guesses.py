@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.limits import MAX_PROOF_SAMPLES, MAX_PROOF_TERMS
 from equiloop.proof.trusted.balls import Balls
+from equiloop.proof.trusted.conditions import Condition, require
 
 
 class Frame(NamedTuple):

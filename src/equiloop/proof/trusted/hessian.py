@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.arrays import IntArray
 from equiloop.proof.trusted.balls import (
     Balls,
@@ -21,6 +20,7 @@ from equiloop.proof.trusted.balls import (
     squares,
     transform,
 )
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.counting import Trial, negative_at_least, nonpositive_at_most
 from equiloop.proof.trusted.guesses import Vectors, check_vectors
 from equiloop.proof.trusted.loop import Loop, padded

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from flint import acb, arb, arb_mat
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import (
     Balls,
     balls,
@@ -19,6 +18,7 @@ from equiloop.proof.trusted.balls import (
     root,
     squares,
 )
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Grid, check_frequency, check_grid, check_series
 from equiloop.proof.trusted.pair import Expansion, Pair
 from equiloop.proof.trusted.symmetry import Symmetry

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import (
     Balls,
     balls,
@@ -19,6 +18,7 @@ from equiloop.proof.trusted.balls import (
     root,
     transform,
 )
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Grid
 
 # For one pair in (P26). Bodies that fly past each other at 1e-10 of their orbit's size take about 120

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import Balls, balls, identity, length, product, real
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Frame, check_frame
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
@@ -132,7 +132,10 @@ class Symmetry:
         if s:
             relations += [s @ s, s @ r @ s.inverse() @ r, *(s @ k @ s.inverse() for k in kernel)]
         inside = {element.key() for element in self.kernel}
-        require(len(self.powers) % self.shifts == 0 and all(g.key() in inside for g in relations), Condition.EXACT_GROUP)
+        require(
+            len(self.powers) % self.shifts == 0 and all(g.key() in inside for g in relations),
+            Condition.EXACT_GROUP,
+        )
         # The rotations that carry equivariant loops to equivariant loops.
         self.free = [
             turn for turn in self.rotations if all(_carries(g, turn, turn) for g in [*kernel, r, s or one])
@@ -145,7 +148,10 @@ class Symmetry:
 
     def _exact(self, generator: Generator, members: list[Balls]) -> Element:
         masses = self.problem.masses
-        require(all(masses[body] == masses[image] for body, image in enumerate(generator.sigma)), Condition.EXACT_GROUP)
+        require(
+            all(masses[body] == masses[image] for body, image in enumerate(generator.sigma)),
+            Condition.EXACT_GROUP,
+        )
         given = self.frame.T @ balls(generator.matrix) @ self.frame
         nearest = members[
             np.abs(np.array(members, complex) - given.astype(complex)).sum(axis=(1, 2)).argmin()

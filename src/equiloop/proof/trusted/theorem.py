@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from flint import arb, ctx
 
-from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.balls import Balls, above, least
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Spectrum, check_spectrum
 from equiloop.proof.trusted.hessian import Count, Hessian, Tides
 from equiloop.proof.trusted.loop import Field
@@ -95,8 +95,13 @@ class Existence:
         fields = symmetry_fields(self._loop.symmetry, False)
         check_spectrum(guess, len(fields), self._loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
-        require(arb(len(chosen)).sqrt() * self.radius < self._loop.independence(chosen), Condition.INDEPENDENT_FIELDS)
+        require(
+            arb(len(chosen)).sqrt() * self.radius < self._loop.independence(chosen),
+            Condition.INDEPENDENT_FIELDS,
+        )
         require(self._lipschitz * self.radius < guess.gap, Condition.CONTRACTION)
         count = self._count(guess, False)
-        require(count.nonpositive - count.negative <= len(chosen) + self.kepler_nullity(), Condition.SPECTRAL_GAP)
+        require(
+            count.nonpositive - count.negative <= len(chosen) + self.kepler_nullity(), Condition.SPECTRAL_GAP
+        )
         return count.negative
