@@ -1,1 +1,1 @@
-"""An orbit, its two kinds of trajectory, and the numbers that describe and identify it."""
+"""An orbit and its trajectories; its invariants and symmetries; and whether two orbits are the same."""

@@ -1,4 +1,4 @@
-"""An orbit's curves on matplotlib axes."""
+"""Drawing an orbit's curves on matplotlib axes."""
 
 from __future__ import annotations
 
@@ -9,61 +9,91 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.orbit.trajectory import Trajectory
-from equiloop.orbit.upright import upright
+from equiloop.orbit.view import symmetric_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#555555")
-# How far ahead of a body its arrow is, over the orbit's size.
-ARROW_LEAD = 0.22
+# The points of an outline that is drawn, and of one that only gives the view.
+_DRAWN_POINTS = 4000
+_VIEW_POINTS = 1000
+# The diameters, in points, of the heaviest body's dot and of the smallest dot.
+_LARGEST_DOT = 8.0
+_SMALLEST_DOT = 3.0
+# How far ahead of a body its arrow is, and how long, over the orbit's size.
+_ARROW_LEAD = 0.22
+_ARROW_LENGTH = 0.1
+# No side of the box around a spatial orbit is shorter than this share of the longest.
+_SHORTEST_SIDE = 0.4
 
 
 def axes_for(trajectory: Trajectory, figure: Figure) -> Any:
+    """Add flat or three-dimensional axes to the figure, as the problem needs, and return them."""
     return figure.add_subplot(projection="3d" if trajectory.problem.dim == 3 else None)
 
 
 def view_of(trajectory: Trajectory) -> FloatArray:
-    """The rotation that turns it to its axes of symmetry, as a factor on the right of positions."""
-    return upright(*trajectory.outline(1000), keep_z=bool(trajectory.problem.omega)).turn
+    """Return the rotation that turns an orbit to its axes of symmetry, as `positions @ rotation`."""
+    times, positions = trajectory.outline(_VIEW_POINTS)
+    return symmetric_view(times, positions, keep_z=trajectory.problem.omega != 0).rotation
 
 
-def draw(trajectory: Trajectory, ax: Any, turn: FloatArray | None = None, arrows: bool = False) -> list[Any]:
-    """Each body's curve, with a dot where it starts. Returns the dots."""
-    dim, masses = 3 if ax.name == "3d" else 2, trajectory.problem.mass_array
-    positions = trajectory.outline(4000)[1] @ (np.eye(trajectory.problem.dim) if turn is None else turn)
+def draw(
+    trajectory: Trajectory, ax: Any, rotation: FloatArray | None = None, *, arrows: bool = False
+) -> list[Any]:
+    """Draw each body's curve, with a dot where it starts, and return the dots.
+
+    The orbit is first turned by the `rotation`, if any. With `arrows`, each curve shows its direction.
+    """
+    dim = 3 if ax.name == "3d" else 2
+    _, positions = trajectory.outline(_DRAWN_POINTS)
+    if rotation is not None:
+        positions = positions @ rotation
+    # A planar orbit gets z = 0 on spatial axes, and flat axes show a spatial orbit from above.
     positions = np.pad(positions, ((0, 0), (0, 0), (0, 1)))[..., :dim]
-    closed, dots = np.concatenate([positions, positions[:1]]), []
+    closed_curves = np.concatenate([positions, positions[:1]])
+    masses = trajectory.problem.mass_array
+    dots = []
     for body, mass in enumerate(masses):
+        curve = closed_curves[:, body]
         colour = COLOURS[body % len(COLOURS)]
-        ax.plot(*closed[:, body].T, color=colour, linewidth=1.1)
-        size = max(3.0, 8 * (mass / masses.max()) ** (1 / 3))
+        ax.plot(*curve.T, color=colour, linewidth=1.1)
+        diameter = max(_SMALLEST_DOT, _LARGEST_DOT * (mass / masses.max()) ** (1 / 3))
         dots += ax.plot(
-            *positions[:1, body].T, "o", color=colour, markersize=size, markeredgecolor="white", zorder=5
+            *curve[:1].T, "o", color=colour, markersize=diameter, markeredgecolor="white", zorder=5
         )
         if arrows:
-            _arrowhead(ax, closed[:, body], np.abs(positions).max(), colour)
-    ax.set(**{f"{axis}label": f"${axis}$" for axis in "xyz"[:dim]})
-    if dim == 3:
-        reach = np.maximum(np.abs(positions).max(axis=(0, 1)), 0.4 * np.abs(positions).max())
-        ax.set(**{f"{axis}lim": (-r, r) for axis, r in zip("xyz", reach, strict=True)})
-        ax.set_box_aspect(reach, zoom=0.88)
-        ax.locator_params(nbins=4)
-    else:
-        ax.set_aspect("equal", adjustable="datalim")
+            _draw_arrowhead(ax, curve, np.abs(positions).max(), colour)
+    _label_and_scale(ax, positions)
     return dots
 
 
-def _arrowhead(ax: Any, curve: FloatArray, size: float, colour: str) -> None:
-    """On the curve, a little ahead of its first point."""
-    tip = int(np.argmax(np.linalg.norm(curve - curve[0], axis=1) > ARROW_LEAD * size))
-    if not tip:
+def _label_and_scale(ax: Any, positions: FloatArray) -> None:
+    """Name the axes, and give all of them the same scale."""
+    ax.set(xlabel="$x$", ylabel="$y$")
+    if positions.shape[-1] == 2:
+        ax.set_aspect("equal", adjustable="datalim")
         return
-    step = curve[tip] - curve[tip - 1]
-    step *= 0.1 * size / np.linalg.norm(step)
-    if len(step) == 3:
-        ax.quiver(*(curve[tip] - step), *step, color=colour, arrow_length_ratio=1.8, linewidth=2)
+    reach = np.abs(positions).max(axis=(0, 1))
+    reach = np.maximum(reach, _SHORTEST_SIDE * reach.max())
+    x, y, z = reach
+    ax.set(zlabel="$z$", xlim=(-x, x), ylim=(-y, y), zlim=(-z, z))
+    ax.set_box_aspect(reach, zoom=0.88)
+    ax.locator_params(nbins=4)
+
+
+def _draw_arrowhead(ax: Any, curve: FloatArray, orbit_size: float, colour: str) -> None:
+    """Draw an arrowhead on the curve, a little ahead of its first point. A very small curve gets none."""
+    far_enough = np.flatnonzero(np.linalg.norm(curve - curve[0], axis=1) > _ARROW_LEAD * orbit_size)
+    if len(far_enough) == 0:
+        return
+    tip = curve[far_enough[0]]
+    arrow = tip - curve[far_enough[0] - 1]
+    arrow *= _ARROW_LENGTH * orbit_size / np.linalg.norm(arrow)
+    if len(arrow) == 3:
+        ax.quiver(*(tip - arrow), *arrow, color=colour, arrow_length_ratio=1.8, linewidth=2)
     else:
         style = {
             "arrowstyle": "-|>",
@@ -73,18 +103,21 @@ def _arrowhead(ax: Any, curve: FloatArray, size: float, colour: str) -> None:
             "mutation_scale": 16,
             "lw": 0,
         }
-        ax.annotate("", curve[tip] + step / 2, curve[tip] - step / 2, arrowprops=style, zorder=4)
+        ax.annotate("", tip + arrow / 2, tip - arrow / 2, arrowprops=style, zorder=4)
 
 
-def picture(trajectory: Trajectory, arrows: bool = True) -> tuple[Figure, list[Any]]:
-    """A figure of its own, in the `view_of` the trajectory, and the dots."""
+def picture(trajectory: Trajectory, *, arrows: bool = True) -> tuple[Figure, list[Any]]:
+    """Return a new figure of the orbit, turned to its axes of symmetry, and the bodies' dots."""
     from matplotlib.figure import Figure  # It takes half a second to load.
 
     figure = Figure(figsize=(4.5, 4.0), layout="constrained")
-    return figure, draw(trajectory, axes_for(trajectory, figure), view_of(trajectory), arrows)
+    dots = draw(trajectory, axes_for(trajectory, figure), view_of(trajectory), arrows=arrows)
+    return figure, dots
 
 
 def png_bytes(trajectory: Trajectory) -> bytes:
+    """Return the orbit's `picture` as the contents of a PNG file."""
+    figure, _ = picture(trajectory)
     buffer = io.BytesIO()
-    picture(trajectory)[0].savefig(buffer, format="png", dpi=90)
+    figure.savefig(buffer, format="png", dpi=90)
     return buffer.getvalue()

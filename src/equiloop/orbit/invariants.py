@@ -9,22 +9,30 @@ from equiloop.orbit.orbit import Orbit
 
 
 def orbit_on(mesh: Mesh, flow: Flow, residual: float) -> Orbit:
-    """`residual` is the mesh's largest mismatch."""
-    problem, group = mesh.problem, mesh.problem.group
-    potential_integral, closest = flow.totals(mesh.nodes, mesh.durations)
+    """Return the orbit whose trajectory is `mesh`. `residual` is the largest mismatch between its arcs."""
+    problem = mesh.problem
+    potential_integral, closest_approach = flow.totals(mesh.nodes, mesh.durations)
     energies = potential.energies(problem, mesh.nodes)
-    # The Lagrangian K + U is E + 2 U. With the momentum times each jump between arcs, the action is
-    # stationary, so its error is the square of the mismatch.
-    targets = mesh.targets
-    jumps = targets[:, 0] - flow.ends(mesh.nodes, mesh.durations)[:, 0]
-    impulses = float(np.einsum("i,kia,kia->", problem.mass_array, targets[:, 1], jumps))
-    action_per_shift = 2 * potential_integral + float(energies @ mesh.durations) + impulses
+    # The Lagrangian K + U is E + 2 U, and E is constant along each arc.
+    action_of_arcs = 2 * potential_integral + float(energies @ mesh.durations)
+    action_per_shift = action_of_arcs + _action_of_jumps(mesh, flow)
+    # The dynamics works with G times the masses, so the action and the integrals are G times too large.
     return Orbit(
         problem,
         mesh,
-        action=action_per_shift * group.shifts / group.domains / problem.G,
+        action=action_per_shift * problem.group.shifts / problem.group.domains / problem.G,
         energy=float(energies[0]) / problem.G,
         angular_momentum=potential.angular_momentum(problem, mesh.nodes[0]) / problem.G,
-        min_distance=closest,
+        min_distance=closest_approach,
         residual=residual,
     )
+
+
+def _action_of_jumps(mesh: Mesh, flow: Flow) -> float:
+    """Return the sum of the momentum times the jump in position, from the end of each arc to the next node.
+
+    With this term the action is stationary, so its error is only the square of the mismatch.
+    """
+    targets = mesh.targets
+    jumps = targets[:, 0] - flow.ends(mesh.nodes, mesh.durations)[:, 0]
+    return float(np.einsum("i,kia,kia->", mesh.problem.mass_array, targets[:, 1], jumps))

@@ -2,49 +2,67 @@
 
 import bisect
 from dataclasses import replace
-from operator import lt, sub
+from typing import NamedTuple
 
 from equiloop.arrays import FloatArray
 from equiloop.orbit.results import Result
 
 # Forgetting an orbit only costs a second polish, so a bounded memory changes no result.
-REMEMBERED = 200_000
+MEMORY_CAPACITY = 200_000
+
+
+class _Entry(NamedTuple):
+    key: list[float]
+    result: Result
 
 
 class Memory:
-    """Results by some numbers of their orbits, of which the first tells most orbits apart.
+    """Results, looked up by a key: a few numbers of the orbit, such as its signature.
 
-    A start's numbers may be off by `rough`. Two entries whose numbers agree to `exact` are one.
+    A key that is looked up may be off by the tolerances `rough`, one for each number. Two keys that agree to
+    the tolerances `exact` belong to one orbit. The entries are kept in the order of their keys' first number,
+    which should tell most orbits apart.
     """
 
     def __init__(self, rough: FloatArray, exact: FloatArray) -> None:
-        self._rough, self._exact, self._reached = rough.tolist(), exact.tolist(), 0
-        self._firsts: list[float] = []
-        self._entries: list[tuple[list[float], Result]] = []
+        # Plain floats are quicker than arrays for so few numbers.
+        self._rough = rough.tolist()
+        self._exact = exact.tolist()
+        self._entries: list[_Entry] = []
+        self._first_numbers: list[float] = []
+        self._next_start = 0
 
     def begin(self, first: int, last: int) -> None:
-        """Before the starts first, ..., last - 1. An orbit must come from the first start that finds it."""
-        if first < self._reached:
-            self._firsts, self._entries = [], []
-        self._reached = last
+        """Prepare for the starts first, ..., last - 1.
 
-    def _near(self, given: FloatArray, tolerances: list[float]) -> list[Result]:
-        numbers = given.tolist()
-        first = bisect.bisect_left(self._firsts, numbers[0] - tolerances[0])
-        last = bisect.bisect_right(self._firsts, numbers[0] + tolerances[0])
-        return [
-            result
-            for known, result in self._entries[first:last]
-            if all(map(lt, map(abs, map(sub, known, numbers)), tolerances))
-        ]
+        An orbit must be reported by the first start that finds it. So if these starts come before some that
+        were already done, the memory is emptied.
+        """
+        if first < self._next_start:
+            self._entries.clear()
+            self._first_numbers.clear()
+        self._next_start = last
 
-    def recall(self, numbers: FloatArray) -> Result | None:
-        """The result that matches, if just one does. It holds no orbit."""
-        found = self._near(numbers, self._rough)
-        return found[0] if len(found) == 1 else None
+    def recall(self, key: FloatArray) -> Result | None:
+        """Return the result whose key matches roughly, if exactly one does. It holds no orbit."""
+        matches = self._matches(key.tolist(), self._rough)
+        return matches[0] if len(matches) == 1 else None
 
-    def add(self, numbers: FloatArray, result: Result) -> None:
-        if len(self._firsts) < REMEMBERED and not self._near(numbers, self._exact):
-            place = bisect.bisect(self._firsts, numbers[0])
-            self._firsts.insert(place, float(numbers[0]))
-            self._entries.insert(place, (numbers.tolist(), replace(result, orbit=None)))
+    def add(self, key: FloatArray, result: Result) -> None:
+        """Remember the result without its orbit, unless the key is known or the memory is full."""
+        numbers = key.tolist()
+        if len(self._entries) >= MEMORY_CAPACITY or self._matches(numbers, self._exact):
+            return
+        place = bisect.bisect(self._first_numbers, numbers[0])
+        self._first_numbers.insert(place, numbers[0])
+        self._entries.insert(place, _Entry(numbers, replace(result, orbit=None)))
+
+    def _matches(self, key: list[float], tolerances: list[float]) -> list[Result]:
+        """Return the results whose keys are within `tolerances` of this one."""
+        low = bisect.bisect_left(self._first_numbers, key[0] - tolerances[0])
+        high = bisect.bisect_right(self._first_numbers, key[0] + tolerances[0])
+        return [entry.result for entry in self._entries[low:high] if _agree(entry.key, key, tolerances)]
+
+
+def _agree(first: list[float], second: list[float], tolerances: list[float]) -> bool:
+    return all(abs(a - b) < tolerance for a, b, tolerance in zip(first, second, tolerances, strict=True))

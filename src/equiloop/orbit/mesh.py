@@ -1,4 +1,8 @@
-"""A trajectory given by some states and the flow between them."""
+"""A trajectory given by some of its states and the flow between them, as in multiple shooting.
+
+The given states are the nodes, and the motion from one node to the next is an arc. The time scale of a
+configuration is the shortest free-fall time of any pair of bodies, so it is short in a close encounter.
+"""
 
 from __future__ import annotations
 
@@ -11,43 +15,62 @@ import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.dynamics.flow import Flow
-from equiloop.dynamics.frames import turn_between, turned
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_MODES
+from equiloop.orbit.paths import times_and_nodes
 from equiloop.symmetry.problem import Problem
 
-# An arc lasts this many of the fastest time scales, so errors grow about a hundredfold along it.
+# An arc lasts this many time scales, so errors grow about a hundredfold along it.
 ARC_LENGTH = 3.0
+# An orbit that would need more nodes gets longer arcs instead.
 MAX_NODES = 64
 # Nodes avoid the closest encounters: this share of the time.
 ENCOUNTER_SHARE = 0.15
+# A time scale counts as an encounter's only below this share of the threshold. That keeps every time of a
+# circular orbit, whose time scales differ only by rounding.
+_ENCOUNTER_MARGIN = 0.9
 # A sampled series is complete when its last quarter is this far below its largest term.
 SERIES_TAIL = 1e-12
+# The number of modes that is tried first. It doubles until the series is complete.
+_FIRST_MODES = 32
 # A step spans a sixth of the radius of convergence, so this many Gauss points integrate to rounding.
 GAUSS_POINTS = 6
-# A motion has returned when it is this near its start, relative to its size: a thousand times the
-# mismatch that closing may leave.
-RETURNED = 1e-6
+# Evenly spaced samples resolve an arc if it has about this many.
+_SAMPLES_PER_ARC = 100
+# So many points draw the simplest orbit smoothly.
+_SIMPLE_OUTLINE = 400
 
 
 def choose_nodes(times: FloatArray, timescales: FloatArray) -> IntArray:
-    """Which of some increasing `times` to take as nodes, given the fastest time scale at each."""
-    lengths = np.gradient(times) if len(times) > 1 else np.ones(1)
-    order = np.argsort(timescales)
-    share = np.cumsum(lengths[order]) / lengths.sum()
-    threshold = timescales[order[np.searchsorted(share, ENCOUNTER_SHARE)]]
-    # The allowance keeps every time of a circular orbit, whose time scales differ only by rounding.
-    allowed = np.flatnonzero(timescales >= 0.9 * threshold)
-    progress = np.cumsum(lengths / timescales)[allowed]
-    stride = max(ARC_LENGTH, (progress[-1] - progress[0]) / (MAX_NODES - 0.01))
-    return allowed[np.unique((progress - progress[0]) // stride, return_index=True)[1]]
+    """Return the indices of the increasing `times` at which to put nodes, given the time scale at each.
+
+    The nodes lie about `ARC_LENGTH` time scales apart, and outside the closest encounters.
+    """
+    durations = np.gradient(times) if len(times) > 1 else np.ones(1)
+    calm = _outside_encounters(durations, timescales)
+    # The time since the first calm moment, counted in time scales.
+    elapsed = np.cumsum(durations / timescales)[calm]
+    elapsed = elapsed - elapsed[0]
+    # Dividing by a little less than MAX_NODES keeps the last time from beginning one more arc.
+    arc_length = max(ARC_LENGTH, elapsed[-1] / (MAX_NODES - 0.01))
+    _, first_of_each_arc = np.unique(elapsed // arc_length, return_index=True)
+    return calm[first_of_each_arc]
+
+
+def _outside_encounters(durations: FloatArray, timescales: FloatArray) -> IntArray:
+    """Return the indices of the moments that are not in the fastest `ENCOUNTER_SHARE` of the time."""
+    fastest_first = np.argsort(timescales)
+    share_of_time = np.cumsum(durations[fastest_first]) / durations.sum()
+    threshold = timescales[fastest_first[np.searchsorted(share_of_time, ENCOUNTER_SHARE)]]
+    return np.flatnonzero(timescales >= _ENCOUNTER_MARGIN * threshold)
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """A `Trajectory`: the states `nodes` at increasing `times`, within one time shift by r.
+    """A `Trajectory` given by the states `nodes`, (nodes, 2, bodies, dim), at increasing `times`.
 
-    An arc joins each node to the next. The last one ends on r's image of the first node.
+    The nodes cover only one time shift of the group, whose generator r gives the rest of the period. So the
+    last arc ends on r's image of the first node. The methods that `Trajectory` lists are described there.
     """
 
     kind: ClassVar[str] = "mesh"
@@ -59,19 +82,21 @@ class Mesh:
 
     @staticmethod
     def unflattened(problem: Problem, period: float, flat: FloatArray) -> Mesh:
-        rows = flat.reshape(-1, 1 + 2 * problem.bodies * problem.dim)
-        return Mesh(problem, period, rows[:, 0], rows[:, 1:].reshape(-1, 2, problem.bodies, problem.dim))
+        """Return the mesh whose `flattened()` is `flat`."""
+        return Mesh(problem, period, *times_and_nodes(problem, flat))
 
     def flattened(self) -> FloatArray:
+        """Return each node's time followed by its state, all in one vector."""
         return np.column_stack([self.times, self.nodes.reshape(len(self.times), -1)]).ravel()
 
     @property
     def span(self) -> float:
-        """The time shift by r."""
+        """The time that the arcs cover, which is the time shift of r."""
         return self.period / self.problem.group.shifts
 
     @property
     def durations(self) -> FloatArray:
+        """How long each arc lasts."""
         return np.diff(self.times, append=self.times[0] + self.span)
 
     @property
@@ -83,32 +108,39 @@ class Mesh:
         return self
 
     def from_node(self, first: int) -> Mesh:
-        """The same orbit, with another first node."""
+        """Return the same orbit with node `first` at the front. The earlier nodes move one span later."""
         times = np.concatenate([self.times[first:], self.times[:first] + self.span])
-        return replace(
-            self,
-            times=times,
-            nodes=np.concatenate([self.nodes[first:], self.problem.group.r.apply(self.nodes[:first])]),
-        )
+        nodes = np.concatenate([self.nodes[first:], self.problem.group.r.apply(self.nodes[:first])])
+        return replace(self, times=times, nodes=nodes)
 
     def over_period(self) -> Mesh:
-        """The same orbit, as a mesh with no group."""
-        group, nodes = self.problem.group, [self.nodes]
+        """Return the same orbit with nodes over the whole period, and a problem without a group."""
+        group = self.problem.group
         if group.order == 1:
             return self
+        copies = [self.nodes]
         for _ in range(group.shifts - 1):
-            nodes.append(group.r.apply(nodes[-1]))
-        times = (self.times + self.span * np.arange(len(nodes))[:, None]).ravel()
-        plain = replace(self.problem, kernel=(), r=None, s=None)
-        return Mesh(plain, self.period, times, np.concatenate(nodes))
+            copies.append(group.r.apply(copies[-1]))
+        times = (self.times + self.span * np.arange(group.shifts)[:, None]).ravel()
+        without_group = replace(self.problem, kernel=(), r=None, s=None)
+        return Mesh(without_group, self.period, times, np.concatenate(copies))
+
+    def doubled(self) -> Mesh:
+        """Return the orbit run through twice, with a problem without a group."""
+        once = self.over_period()
+        times = np.concatenate([once.times, once.times + once.period])
+        nodes = np.concatenate([once.nodes, once.nodes])
+        return replace(once, period=2 * once.period, times=times, nodes=nodes)
 
     def states(self, times: FloatArray) -> FloatArray:
-        shifts, offsets = np.divmod((times - self.times[0]) % self.period, self.span)
-        starts = self.times - self.times[0]
-        arcs = np.asarray(np.searchsorted(starts, offsets, side="right") - 1)
-        states = Flow(self.problem).sample(self.nodes, arcs, offsets - starts[arcs])
-        for shift in range(int(shifts.max(initial=0))):
-            states[shifts > shift] = self.problem.group.r.apply(states[shifts > shift])
+        """Integrate to each time from the node before it, and apply r once for each span in between."""
+        whole_spans, offsets = np.divmod((times - self.times[0]) % self.period, self.span)
+        arc_starts = self.times - self.times[0]
+        arcs = np.asarray(np.searchsorted(arc_starts, offsets, side="right") - 1)
+        states = Flow(self.problem).sample(self.nodes, arcs, offsets - arc_starts[arcs])
+        for applied in range(int(whole_spans.max(initial=0))):
+            further = whole_spans > applied
+            states[further] = self.problem.group.r.apply(states[further])
         return states
 
     def positions(self, times: FloatArray) -> FloatArray:
@@ -118,15 +150,17 @@ class Mesh:
         return self.positions(np.arange(count) * self.period / count)
 
     def samples_needed(self) -> int:
-        return 100 * len(self.times) * self.problem.group.shifts
+        return _SAMPLES_PER_ARC * len(self.times) * self.problem.group.shifts
 
     def coefficients(self, accuracy: float = 0.0) -> ComplexArray:
-        modes = 32
+        """Transform ever more samples, until the last quarter of the Fourier series is negligible."""
+        modes = _FIRST_MODES
         while True:
             spectrum = scipy.fft.rfft(self.even_positions(2 * modes), axis=0)[:modes] / modes
             spectrum[0] /= 2
-            sizes = np.abs(spectrum).max(axis=(1, 2))
-            if sizes[-modes // 4 :].max() < max(SERIES_TAIL, accuracy) * sizes.max():
+            amplitudes = np.abs(spectrum).max(axis=(1, 2))
+            tail = amplitudes[-modes // 4 :].max()
+            if tail < max(SERIES_TAIL, accuracy) * amplitudes.max():
                 return spectrum
             if modes == MAX_MODES:
                 raise EquiloopError(
@@ -137,34 +171,42 @@ class Mesh:
 
     @cached_property
     def step_times(self) -> FloatArray:
-        """Where the integrator's steps begin and end. They crowd into the close encounters."""
+        """The times at which the integrator's steps begin and end. They crowd into the close encounters."""
         arcs = Flow(self.problem).steps(self.nodes, self.durations)
         starts = [start + steps.times for start, steps in zip(self.times, arcs, strict=True)]
         return np.append(np.concatenate(starts), self.times[0] + self.span)
 
+    def times_at_steps(self, steps: FloatArray) -> FloatArray:
+        """Return the times after so many of the integrator's `steps`, which need not be whole numbers."""
+        return np.interp(steps, np.arange(len(self.step_times)), self.step_times)
+
     def quadrature(self) -> tuple[FloatArray, FloatArray]:
-        edges, (points, weights) = self.step_times, np.polynomial.legendre.leggauss(GAUSS_POINTS)
-        halves = np.diff(edges)[:, None] / 2
-        times = edges[:-1, None] + halves * (points + 1)
-        return (halves * weights).ravel() / self.span, self.positions(times.ravel())
+        """Use the Gauss-Legendre rule on each step of the integrator."""
+        points, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+        half_steps = np.diff(self.step_times)[:, None] / 2
+        times = self.step_times[:-1, None] + half_steps * (points + 1)
+        return (half_steps * weights).ravel() / self.span, self.positions(times.ravel())
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
-        edges = self.over_period().step_times
-        count = min(most * 4, max(400, max(3, most // 400) * len(edges)))
-        times = np.interp(np.arange(count) * (len(edges) - 1) / count, np.arange(len(edges)), edges)
+        """Give each step of the integrator equally many points, so that they crowd into the encounters."""
+        whole = self.over_period()
+        step_edges = len(whole.step_times)
+        count = _outline_size(step_edges, most)
+        times = whole.times_at_steps(np.arange(count) * (step_edges - 1) / count)
         times = np.unique(np.append(times % self.period, 0.0))
         return times / self.period, self.positions(times)
 
-    def multiplicity(self, turning: bool = False) -> int:
-        """With `turning`, a motion that returns turned about the z axis has returned too."""
-        # No orbit closes in fewer than four steps.
-        most = max(1, len(self.step_times) * self.problem.group.shifts // 4)
-        size = np.abs(self.nodes).max(axis=(0, 2, 3))[:, None, None]
-        first = self.nodes[0] / size
-        later = self.states(self.times[0] + self.period / np.arange(1, most + 1)) / size
-        if turning:
-            later = turned(later, -turn_between(first, later))
-        returned = np.abs(later - first).max(axis=(1, 2, 3)) < RETURNED
-        if turning and most > 2 and returned.all():
-            return 1  # A rigid rotation is a turned copy of itself at every time.
-        return int(np.flatnonzero(returned).max(initial=0)) + 1
+    def multiplicity(self, turning: bool = False) -> int:  # TRANSITIONAL
+        from equiloop.orbit.repeats import count_repeats
+
+        return count_repeats(self, up_to_rotation=turning)
+
+
+def _outline_size(steps: int, most: int) -> int:
+    """Return how many points to draw of an orbit with so many steps, when about `most` were asked for.
+
+    A simple orbit needs fewer than that, and one with many encounters may have up to four times as many.
+    """
+    points_per_step = max(3, most // _SIMPLE_OUTLINE)
+    wanted = max(_SIMPLE_OUTLINE, points_per_step * steps)
+    return min(wanted, 4 * most)

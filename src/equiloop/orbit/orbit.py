@@ -18,24 +18,30 @@ from equiloop.symmetry.problem import Problem, rotation_generator
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """A verified orbit. The fields mean what the table columns of the same names do."""
+    """A verified periodic orbit, with the numbers that were measured when it was found.
+
+    docs/conventions.md defines them exactly, as the columns of the same names.
+    """
 
     problem: Problem = field(repr=False)
     trajectory: Trajectory = field(repr=False)  # for the package's own use
-    action: float
+    action: float  # over one fundamental domain
     energy: float
     angular_momentum: float
-    min_distance: float
-    residual: float
-    gradient_norm: float = math.nan
-    moved: float = math.nan
-    action_discrete: float = math.nan
-    hits: int = 1
+    min_distance: float  # the closest approach of any two bodies
+    residual: float  # how far the trajectory is from solving Newton's equations, relatively
+
+    # The method that finds an orbit sets those of the following that apply to it.
+    gradient_norm: float = math.nan  # of the action, after a variational search
+    moved: float = math.nan  # how far the orbit is from a user's input, relative to its size
+    action_discrete: float = math.nan  # the action in the discretisation that was searched first
     id: str = ""
-    period_moved: float = math.nan
-    multiple: int = 1
-    message: str = ""
-    # Only an orbit from an analysed store has these.
+    period_moved: float = math.nan  # the period over the one that a user gave, less 1
+    multiple: int = 1  # how many times it runs through its primitive orbit
+    message: str = ""  # what the user should know about how it was found
+
+    # TRANSITIONAL: these belong to `formats.records.StoredOrbit`.
+    hits: int = 1
     verdict: str = ""
     floquet_max: float = math.nan
     floquet_error: float = math.nan
@@ -48,18 +54,22 @@ class Orbit:
 
     @property
     def name(self) -> str:
+        """The name of its problem."""
         return self.problem.name
 
     @property
     def period(self) -> float:
+        """The time after which the motion repeats in the problem's frame."""
         return self.trajectory.period
 
     @property
     def action_period(self) -> float:
+        """The action over a whole period."""
         return self.action * self.problem.group.domains
 
     @property
     def rotation(self) -> float:
+        """The angle by which the frame turns in one period."""
         return self.problem.omega * self.period
 
     @property
@@ -69,38 +79,40 @@ class Orbit:
 
     @property
     def scaled_period(self) -> float:
-        alpha, gravity = self.problem.exponent, self.problem.G
-        return float(scaling.scaled_period(alpha, self.period, self._energy_scale, gravity))
+        """The period, made free of the orbit's scale: T |E|^(3/2) / G for Newton's potential."""
+        problem = self.problem
+        return float(scaling.scaled_period(problem.exponent, self.period, self._energy_scale, problem.G))
 
     @property
     def scaled_angular_momentum(self) -> float:
-        alpha, gravity = self.problem.exponent, self.problem.G
+        """The angular momentum, made free of the orbit's scale: L |E|^(1/2) / G for Newton's potential."""
+        problem = self.problem
+        scale = self._energy_scale
         return float(
-            scaling.scaled_angular_momentum(alpha, self.angular_momentum, self._energy_scale, gravity)
+            scaling.scaled_angular_momentum(problem.exponent, self.angular_momentum, scale, problem.G)
         )
 
     @property
     def _energy_scale(self) -> float:
-        return float(
-            scaling.energy_scale(self.problem.exponent, self.energy, self.action_period / self.period)
-        )
+        mean_lagrangian = self.action_period / self.period
+        return float(scaling.energy_scale(self.problem.exponent, self.energy, mean_lagrangian))
 
     def positions(self, times: ArrayLike) -> FloatArray:
-        """The positions in the problem's frame, (*times.shape, bodies, dim)."""
+        """Return the positions in the problem's frame, (*times.shape, bodies, dim)."""
         times = np.asarray(times, dtype=float)
         return self.trajectory.positions(times.ravel()).reshape(*times.shape, -1, self.problem.dim)
 
     def velocities(self, times: ArrayLike) -> FloatArray:
-        """The time derivatives of `positions`."""
+        """Return the time derivatives of `positions`: the velocities seen in the problem's frame."""
         times = np.asarray(times, dtype=float)
-        states = self.trajectory.states(times.ravel())
-        velocities = states[:, 1] - self.problem.omega * states[:, 0] @ rotation_generator(self.problem.dim).T
-        return velocities.reshape(*times.shape, -1, self.problem.dim)
+        positions, inertial_velocities = self.trajectory.states(times.ravel()).swapaxes(0, 1)
+        frame_velocities = self.problem.omega * positions @ rotation_generator(self.problem.dim).T
+        return (inertial_velocities - frame_velocities).reshape(*times.shape, -1, self.problem.dim)
 
     def coefficients(self) -> ComplexArray:
-        """c, (modes, bodies, dim), with x(t) = Re sum of c[k] exp(2 pi i k t / period)."""
-        return self.trajectory.coefficients(self.residual)
+        """Return c, (modes, bodies, dim), with x(t) = Re sum of c[k] exp(2 pi i k t / period)."""
+        return self.trajectory.coefficients(accuracy=self.residual)
 
     def _repr_png_(self) -> bytes:
-        """How a notebook shows an orbit."""
+        """Return the picture by which a notebook shows the orbit."""
         return png_bytes(self.trajectory)

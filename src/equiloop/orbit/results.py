@@ -1,4 +1,8 @@
-"""What one start of a search gives, whatever the method and the kind of trajectory."""
+"""What one start of a search gives, whatever the method and the kind of trajectory.
+
+A search makes numbered attempts, its starts. Consecutive starts are grouped into walks. A start may build on
+the earlier starts of its walk, so one process does a whole walk, and different walks are independent.
+"""
 
 from __future__ import annotations
 
@@ -7,38 +11,46 @@ from enum import StrEnum
 
 from equiloop.arrays import FloatArray
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.signature import Averages, multiplicity, signature
+from equiloop.orbit.repeats import count_repeats
+from equiloop.orbit.signature import Averages, signature
 
 
 @dataclass(frozen=True)
 class Walks:
-    """How starts are grouped. A start may depend on the others of its walk, and one rank does them all.
+    """How many starts each walk has.
 
-    After two of the `shortest`, the lengths double up to the `longest`, which is that times a power of two.
+    The first two walks have the `shortest` length. Then the lengths double up to the `longest`, which is the
+    shortest times a power of two. With 10 and 40, they are 10, 10, 20, 40, 40, 40, ...
     """
 
     shortest: int
     longest: int
 
-    @property
-    def _doublings(self) -> int:
-        return (self.longest // self.shortest).bit_length() - 1
-
-    def _first(self, number: int) -> int:
-        growing = number <= self._doublings
-        return self.shortest * (2**number // 2) if growing else self.longest * (number - self._doublings)
-
     def starts(self, number: int) -> range:
-        return range(self._first(number), self._first(number + 1))
+        """Return the starts of the walk with this number."""
+        return range(self._first_start(number), self._first_start(number + 1))
 
     def number(self, start: int) -> int:
-        """Of the walk that holds `start`."""
-        growing = start < self.longest
-        return (start // self.shortest).bit_length() if growing else self._doublings + start // self.longest
+        """Return the number of the walk that holds `start`."""
+        if start < self.longest:
+            return (start // self.shortest).bit_length()
+        return self._doublings + start // self.longest
+
+    @property
+    def _doublings(self) -> int:
+        """How often the length doubles: the logarithm to base 2 of the longest over the shortest."""
+        return (self.longest // self.shortest).bit_length() - 1
+
+    def _first_start(self, number: int) -> int:
+        if number == 0:
+            return 0
+        if number <= self._doublings:
+            return int(self.shortest * 2 ** (number - 1))
+        return self.longest * (number - self._doublings)
 
 
 class Outcome(StrEnum):
-    """docs/methods.md says when a start ends in each way."""
+    """How a start ended. docs/methods.md gives the exact conditions."""
 
     CONVERGED = "converged"
     COLLIDED = "collided"
@@ -49,19 +61,21 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`orbit` is None when the start failed, or hit an orbit that an earlier result already gave."""
+    """The outcome of one start, and the orbit on which it ended."""
 
     start: int
     walk: int  # the start itself if it is independent of all others, else the first of its walk
     outcome: Outcome
-    signature: FloatArray | None = None
-    multiple: int = 1
-    orbit: Orbit | None = None
+    signature: FloatArray | None = None  # of the primitive orbit
+    multiple: int = 1  # how many times the orbit runs through its primitive orbit
+    orbit: Orbit | None = None  # None if the start failed, or if an earlier result already gave the orbit
 
     @staticmethod
     def found(start: int, walk: int, orbit: Orbit, averages: Averages | None = None) -> Result:
-        """A start that ended on `orbit`. A search that already has the `averages` may pass them."""
-        averages = averages or Averages.along(orbit.trajectory)
-        multiple, domain = multiplicity(orbit.trajectory), orbit.period / orbit.problem.group.domains
-        primitive = signature(orbit.problem, orbit.period / multiple, orbit.action / domain, averages)
-        return Result(start, walk, Outcome.CONVERGED, primitive, multiple, orbit)
+        """Return the result of a start that ended on `orbit`. A search may have the `averages` already."""
+        if averages is None:
+            averages = Averages.along(orbit.trajectory)
+        multiple = count_repeats(orbit.trajectory)
+        mean_lagrangian = orbit.action / (orbit.period / orbit.problem.group.domains)
+        primitive_signature = signature(orbit.problem, orbit.period / multiple, mean_lagrangian, averages)
+        return Result(start, walk, Outcome.CONVERGED, primitive_signature, multiple, orbit)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -13,57 +12,26 @@ import scipy
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh, choose_nodes
+from equiloop.orbit.paths import leading_curves
+from equiloop.symmetry.leaders import followers_of
+from equiloop.symmetry.leaders import leading_bodies as leading_bodies  # TRANSITIONAL
 from equiloop.symmetry.problem import Problem, rotation_generator
 
-# Refined orbits leave harmonics that should vanish well below this share of the largest.
-SILENT_HARMONIC = 1e-7
-# An outline of `most` points has chords within (SAGGING / most)^2 of the orbit's size from its curves: under
-# a pixel with 4,000, and near enough for a spline with 1,000.
-SAGGING = 60.0
-
-
-@dataclass(frozen=True, eq=False)
-class _Followers:
-    """Body i moves as x_i(t) = matrices[i] x_leader(t + shifts[i] T / c), with leader leaders[curves[i]]."""
-
-    leaders: IntArray
-    curves: IntArray
-    matrices: FloatArray
-    shifts: IntArray
-
-
-@lru_cache(maxsize=512)
-def _followers(problem: Problem) -> _Followers:
-    group = problem.group
-    moves = [(k, 0) for k in group.kernel_generators] + [(group.r, 1)]
-    leaders: list[int] = []
-    known: dict[int, tuple[int, FloatArray, int]] = {}
-    for leader in range(problem.bodies):
-        if leader in known:
-            continue
-        known[leader] = (len(leaders), np.eye(problem.dim), 0)
-        leaders.append(leader)
-        queue = [leader]
-        for body in queue:
-            curve, matrix, shift = known[body]
-            for move, delay in moves:
-                if move.sigma[body] not in known:
-                    known[move.sigma[body]] = (curve, move.matrix.T @ matrix, shift + delay)
-                    queue.append(move.sigma[body])
-    curves, matrices, shifts = map(np.array, zip(*map(known.get, range(problem.bodies)), strict=True))
-    return _Followers(np.array(leaders), curves, matrices, shifts)
-
-
-def leading_bodies(problem: Problem) -> IntArray:
-    """The lowest-numbered body of each set that the kernel and r exchange."""
-    return _followers(problem).leaders
+# An outline of `most` points has chords within (CHORD_SCALE / most)^2 of the orbit's size from its curves:
+# under a pixel with 4,000, and near enough for a spline with 1,000.
+CHORD_SCALE = 60.0
+# Even where the curves are straight, an outline is as dense as if it had this share of `most` points.
+_SPARSEST_OUTLINE = 1 / 16
+# A series is summed for at most so many pairs of a time and a mode at once, which bounds the memory.
+_TERMS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A `Trajectory`: x(t) = Re sum of c_k exp(2 pi i k t / period).
+    """A `Trajectory` given by x(t) = Re sum of c_k exp(2 pi i k t / period).
 
-    `curves` is c_k for the `leading_bodies`, (modes, leading bodies, dim). The group gives the others.
+    `curves` holds c_k only for the leading bodies, (modes, leading bodies, dim). The group gives the others:
+    see `symmetry.leaders`. The methods that `Trajectory` lists are described there.
     """
 
     kind: ClassVar[str] = "series"
@@ -74,113 +42,137 @@ class Series:
 
     @staticmethod
     def unflattened(problem: Problem, period: float, flat: FloatArray) -> Series:
-        return Series(
-            problem, period, flat.view(complex).reshape(-1, len(leading_bodies(problem)), problem.dim)
-        )
+        """Return the series whose `flattened()` is `flat`."""
+        return Series(problem, period, leading_curves(problem, flat))
 
     def flattened(self) -> FloatArray:
+        """Return the real and the imaginary part of each coefficient in turn, all in one vector."""
         return np.ascontiguousarray(self.curves).view(float).ravel()
 
     def coefficients(self, accuracy: float = 0.0) -> ComplexArray:
         return self.coefficients_of()
 
     def coefficients_of(self, bodies: list[int] | slice = slice(None)) -> ComplexArray:
-        """c_k for some bodies, by default all: (modes, bodies, dim)."""
-        followers, c = _followers(self.problem), self.problem.group.shifts
-        delays = followers.shifts[bodies, None] * np.arange(len(self.curves)) % c
-        turned = self.curves.swapaxes(0, 1)[followers.curves[bodies]] @ followers.matrices[bodies].swapaxes(
-            1, 2
-        )
-        return (turned * np.exp(2j * np.pi * np.arange(c) / c)[delays, None]).swapaxes(0, 1)
+        """Return c_k for some bodies, by default all: (modes, bodies, dim).
+
+        Each body has its leader's curve, turned by a matrix and delayed by a whole number of time shifts.
+        """
+        followers = followers_of(self.problem)
+        shifts = self.problem.group.shifts
+        leaders_curves = self.curves.swapaxes(0, 1)[followers.curves[bodies]]
+        turned = leaders_curves @ followers.matrices[bodies].swapaxes(1, 2)
+        # A delay of d shifts multiplies harmonic k by the root of unity number k d.
+        roots_of_unity = np.exp(2j * np.pi * np.arange(shifts) / shifts)
+        root_numbers = followers.delays[bodies, None] * np.arange(len(self.curves)) % shifts
+        return (turned * roots_of_unity[root_numbers, None]).swapaxes(0, 1)
 
     def first_state(self) -> FloatArray:
-        """The state at t = 0. Harmonics that agree modulo c move all bodies alike, so they add up first."""
-        c, harmonics = self.problem.group.shifts, np.arange(len(self.curves))
-        classes = harmonics % c == np.arange(c)[:, None]
-        weights = np.vstack([classes, classes * harmonics])
+        """Return the state at t = 0, more cheaply than `states` would.
+
+        The positions there are Re sum of c_k, and their rates are -(2 pi / period) Im sum of k c_k. Harmonics
+        that agree modulo the number of time shifts pass from a leader to its followers in the same way. So
+        they are added up first, and only those few sums are passed on.
+        """
+        shifts = self.problem.group.shifts
+        harmonics = np.arange(len(self.curves))
+        in_class = harmonics % shifts == np.arange(shifts)[:, None]
+        weights = np.vstack([in_class, in_class * harmonics])
         sums = (weights @ self.curves.reshape(len(harmonics), -1).view(float)).view(complex)
-        x, v = (
-            replace(self, curves=part).coefficients_of().sum(axis=0)
-            for part in sums.reshape(2, c, *self.curves.shape[1:])
-        )
-        turning = self.problem.omega * x.real @ rotation_generator(self.problem.dim).T
-        return np.stack([x.real, turning - 2 * np.pi / self.period * v.imag])
+        plain_sums, weighted_sums = sums.reshape(2, shifts, *self.curves.shape[1:])
+        positions = replace(self, curves=plain_sums).coefficients_of().sum(axis=0).real
+        weighted = replace(self, curves=weighted_sums).coefficients_of().sum(axis=0).imag
+        frame_velocities = self.problem.omega * positions @ rotation_generator(self.problem.dim).T
+        return np.stack([positions, frame_velocities - 2 * np.pi / self.period * weighted])
 
     def _state_coefficients(self) -> ComplexArray:
+        """Return the Fourier coefficients of the states, (modes, 2, bodies, dim)."""
         positions = self.coefficients_of()
         rates = 2j * np.pi / self.period * np.arange(len(positions))[:, None, None]
         velocities = rates * positions
-        if self.problem.omega:
+        if self.problem.omega != 0:
             velocities += self.problem.omega * positions @ rotation_generator(self.problem.dim).T
         return np.stack([positions, velocities], axis=1)
 
-    def _summed(self, coefficients: ComplexArray, times: FloatArray) -> FloatArray:
-        flat = coefficients.reshape(len(coefficients), -1)
-        pieces = np.array_split(times / self.period, 1 + len(times) * len(flat) // 2**20)
-        # The real part alone, as one real product.
-        parts = np.stack([flat.real, -flat.imag], axis=1).reshape(2 * len(flat), -1)
-        values = [_waves(t, len(flat)).view(float) @ parts for t in pieces]
-        return np.concatenate(values).reshape(len(times), *coefficients.shape[1:])
-
     def positions(self, times: FloatArray) -> FloatArray:
-        return self._summed(self.coefficients_of(), times)
+        return _sum_at(self.coefficients_of(), times / self.period)
 
     def states(self, times: FloatArray) -> FloatArray:
-        return self._summed(self._state_coefficients(), times)
+        return _sum_at(self._state_coefficients(), times / self.period)
 
     def even_positions(self, count: int) -> FloatArray:
-        """The positions at `count` evenly spaced times over the period, by FFT."""
-        return _sampled(self.coefficients_of(), count)
-
-    def multiplicity(self) -> int:
-        sizes = np.abs(self.curves).max(axis=(1, 2))
-        return int(np.gcd.reduce(np.flatnonzero(sizes > SILENT_HARMONIC * sizes.max()))) or 1
+        return _sum_evenly(self.coefficients_of(), count)
 
     def samples_needed(self) -> int:
         return 2 * len(self.curves)
 
     def quadrature(self) -> tuple[FloatArray, FloatArray]:
+        """Use the trapezoidal rule, which converges exponentially for a smooth periodic function."""
         count = 2 * self.samples_needed()
         return np.full(count, 1 / count), self.even_positions(count)
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
+        """Sample evenly and finely, and then keep more of the samples where the curves bend more."""
         count = scipy.fft.next_fast_len(max(most // 2, self.samples_needed()), real=True)
         positions = self.even_positions(count)
+        second_differences = np.roll(positions, 1, axis=0) - 2 * positions + np.roll(positions, -1, axis=0)
+        bends = np.abs(second_differences).reshape(count, -1).max(axis=1)
         # A chord over h samples leaves the curve by h^2 / 8 of the second difference.
-        bends = np.abs(np.roll(positions, 1, axis=0) - 2 * positions + np.roll(positions, -1, axis=0))
-        density = (
-            np.sqrt(bends.reshape(count, -1).max(axis=1) / (8 * np.abs(positions).max())) * most / SAGGING
-        )
-        progress = np.cumsum(np.clip(density, most / 16 / count, 1))
-        chosen = np.unique(
-            (progress - progress[0]) * min(1, 2 * most / progress[-1]) // 1, return_index=True
-        )[1]
-        return chosen / count, positions[chosen]
+        share_kept = np.sqrt(bends / (8 * np.abs(positions).max())) * most / CHORD_SCALE
+        share_kept = np.clip(share_kept, most * _SPARSEST_OUTLINE / count, 1)
+        # A sample is kept whenever the running total passes a whole number, up to twice `most` of them.
+        running_total = np.cumsum(share_kept)
+        thinning = min(1, 2 * most / running_total[-1])
+        _, kept = np.unique(np.floor((running_total - running_total[0]) * thinning), return_index=True)
+        return kept / count, positions[kept]
 
     def mesh(self) -> Mesh:
-        """It has a node at each end of a fundamental domain."""
+        """Choose the nodes among evenly spaced states, and add one at each end of a fundamental domain."""
         group = self.problem.group
+        # About one sample for each mode. A domain gets an even number of them, and at least eight.
         per_domain = 2 * (len(self.curves) // (2 * group.domains) + 4)
         count = per_domain * group.domains
-        states = _sampled(self._state_coefficients(), count)[: count // group.shifts]
+        states = _sum_evenly(self._state_coefficients(), count)[: count // group.shifts]
         times = np.arange(len(states)) * self.period / count
         chosen = choose_nodes(times, potential.timescales(self.problem, states[:, 0]))
         chosen = np.union1d(chosen, np.arange(0, len(states), per_domain))
         return Mesh(self.problem, self.period, times[chosen], states[chosen])
 
 
-def _waves(turns: FloatArray, count: int) -> ComplexArray:
-    """exp(2 pi i k turns) for k below `count`. As products of two short tables, they are cheap."""
-    stride = math.isqrt(count) + 1
-    coarse, fine = (
-        np.exp(2j * np.pi * (np.outer(turns, harmonics) % 1))
-        for harmonics in (np.arange(0, count, stride), np.arange(stride))
-    )
-    return (coarse[:, :, None] * fine[:, None]).reshape(len(turns), coarse.shape[1] * stride)[:, :count]
+def _sum_at(coefficients: ComplexArray, phases: FloatArray) -> FloatArray:
+    """Return the values, (phases, ...), of the series with `coefficients`, (modes, ...).
+
+    The `phases` are fractions of the period.
+    """
+    modes = len(coefficients)
+    flat = coefficients.reshape(modes, -1)
+    # Re(w c) = Re w Re c - Im w Im c, so one real matrix product gives the real part alone.
+    real_rows = np.stack([flat.real, -flat.imag], axis=1).reshape(2 * modes, -1)
+    blocks = np.array_split(phases, 1 + len(phases) * modes // _TERMS_AT_ONCE)
+    values = [_waves(block, modes).view(float) @ real_rows for block in blocks]
+    return np.concatenate(values).reshape(len(phases), *coefficients.shape[1:])
 
 
-def _sampled(coefficients: ComplexArray, count: int) -> FloatArray:
-    stride = 2 * len(coefficients) // count + 1
-    spectrum = coefficients * (stride * count / 2)
+def _waves(phases: FloatArray, modes: int) -> ComplexArray:
+    """Return exp(2 pi i k phase) for each phase and each k below `modes`: (phases, modes).
+
+    Each k is a multiple of a stride plus a remainder. So products of two short tables give all the waves, and
+    only about 2 sqrt(modes) exponentials are computed for each phase.
+    """
+
+    def table(harmonics: IntArray) -> ComplexArray:
+        return np.exp(2j * np.pi * (np.outer(phases, harmonics) % 1))
+
+    stride = math.isqrt(modes) + 1
+    multiples = table(np.arange(0, modes, stride))
+    remainders = table(np.arange(stride))
+    products = multiples[:, :, None] * remainders[:, None]
+    return products.reshape(len(phases), multiples.shape[1] * stride)[:, :modes]
+
+
+def _sum_evenly(coefficients: ComplexArray, count: int) -> FloatArray:
+    """Return the values of a series at `count` evenly spaced times over its period, by FFT."""
+    # The transform needs more than two points for each mode, so it may run on a finer grid.
+    refinement = 2 * len(coefficients) // count + 1
+    spectrum = coefficients * (refinement * count / 2)
     spectrum[0] *= 2
-    return scipy.fft.irfft(spectrum, stride * count, axis=0)[::stride]
+    return scipy.fft.irfft(spectrum, refinement * count, axis=0)[::refinement]

@@ -12,45 +12,50 @@ if TYPE_CHECKING:
 
 
 class Trajectory(Protocol):
-    """A `Series` suits a smooth orbit, and a `Mesh` one with close encounters.
+    """A periodic motion. A `Series` suits a smooth one, and a `Mesh` one with close encounters.
 
-    Positions are (times, bodies, dim) and states (times, 2, bodies, dim), as in `dynamics.frames`.
+    Positions are in the problem's frame, which may rotate. A state holds those positions and the inertial
+    velocities, written in the same axes, as in `dynamics.frames`.
     """
 
     @property
-    def problem(self) -> Problem: ...
+    def problem(self) -> Problem:
+        """The bodies, their forces, the frame and the symmetry group."""
 
     @property
-    def period(self) -> float: ...
+    def period(self) -> float:
+        """The time after which the motion repeats in the problem's frame."""
 
     @property
     def kind(self) -> str:
-        """Its `path_kind` in a store."""
+        """The name of this kind of trajectory, which a store keeps in the column `path_kind`."""
 
     def flattened(self) -> FloatArray:
-        """Its `path` in a store."""
+        """Return the numbers that define the motion as one vector, which a store keeps as its `path`."""
 
-    def positions(self, times: FloatArray) -> FloatArray: ...
+    def positions(self, times: FloatArray) -> FloatArray:
+        """Return the positions at any `times`, (times, bodies, dim)."""
 
-    def states(self, times: FloatArray) -> FloatArray: ...
+    def states(self, times: FloatArray) -> FloatArray:
+        """Return the states at any `times`, (times, 2, bodies, dim)."""
 
     def even_positions(self, count: int) -> FloatArray:
-        """At `count` evenly spaced times over the period."""
+        """Return the positions at `count` evenly spaced times over the period, from time 0."""
 
     def samples_needed(self) -> int:
-        """About how many evenly spaced samples resolve it."""
+        """Return about how many evenly spaced samples resolve the motion."""
 
     def coefficients(self, accuracy: float = 0.0) -> ComplexArray:
-        """Its Fourier series, (modes, bodies, dim). Terms below the share `accuracy` may be left out."""
+        """Return c, (modes, bodies, dim), with x(t) = Re sum of c[k] exp(2 pi i k t / period).
+
+        Terms below the share `accuracy` of the largest may be left out.
+        """
 
     def quadrature(self) -> tuple[FloatArray, FloatArray]:
-        """Weights and positions for the time average of any function that the group leaves alone."""
+        """Return weights and positions that give the time average of any function that the group keeps."""
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
-        """Fractions of the period and the positions there, for a smooth picture of about `most` points."""
-
-    def multiplicity(self) -> int:
-        """How many times it runs through its primitive orbit in one period."""
+        """Return fractions of the period and the positions there, for a picture of about `most` points."""
 
     def mesh(self) -> Mesh:
-        """The same motion as nodes for shooting."""
+        """Return the same motion as nodes for multiple shooting."""

@@ -1,0 +1,15 @@
+"""Times at which to sample an orbit. A phase is a time divided by the period."""
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+
+_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
+
+
+def generic_phases(count: int) -> FloatArray:
+    """Return `count` phases that no symmetry maps to each other, and that keep step with no harmonic.
+
+    They are the multiples of the golden ratio modulo 1, so the first few are already spread evenly.
+    """
+    return np.arange(1, count + 1) * _GOLDEN_RATIO % 1
