@@ -55,12 +55,12 @@ class Units(NamedTuple):
         length = (gravity * mass / squared_speed) ** (1 / exponent)
         return Units(length, length / np.sqrt(squared_speed))
 
-    def scaled_angular_momentum(self, angular_momentum: Any, mass: Any) -> Any:
+    def specific_angular_momentum(self, angular_momentum: Any, mass: Any) -> Any:
         """Return the angular momentum per unit of the total `mass`, in these units."""
         return angular_momentum * self.time / (mass * self.length**2)
 
     def spin(self, angular_momentum: Any, mass: Any) -> Any:  # TRANSITIONAL
-        return self.scaled_angular_momentum(angular_momentum, mass)
+        return self.specific_angular_momentum(angular_momentum, mass)
 
 
 class Shape:
