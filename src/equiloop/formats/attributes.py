@@ -1,4 +1,4 @@
-"""A store's attributes, or why a path has none: it is no store, an unfinished one, or a damaged one."""
+"""Reading a store's attributes, or saying why a path has none: it is no store, unfinished or damaged."""
 
 from __future__ import annotations
 
@@ -9,34 +9,35 @@ from typing import Any
 
 from equiloop.errors import EquiloopError, StoreError, located
 from equiloop.formats.container import BrokenArchiveError, Container
-from equiloop.formats.files import followed, set_aside, similar_file
+from equiloop.formats.files import set_aside, similar_file
 from equiloop.formats.integrity import sealed_part
+from equiloop.formats.store_paths import partial_folder, was_a_packed_store
 from equiloop.formats.workbooks import refuse_workbook
 
+# A change that an earlier reader of a store would get wrong needs a higher number.
 FORMAT_VERSION = 1
 _CARRY_ON = (
     "If the command that makes it is still running, wait for it. Otherwise run it again, and it carries on."
 )
 _GIVE_A_STORE = "Give the --out of search or analyse."
-_ZIP_MARK = b"PK"
-
-
-def partial_folder(out: Path) -> Path:
-    """Where unfinished work is kept: on the store's own file system, if a symbolic link leads elsewhere."""
-    target = followed(out) if out.is_symlink() else out
-    return target.with_name(target.name + ".partial")
 
 
 def damaged(path: Path, cause: str) -> StoreError:
+    """Return the error for a store whose files are not as they were written."""
     return StoreError(f"{path}: the store is damaged: {cause}. Restore it from a copy, or compute it again.")
 
 
 def replaced(path: Path) -> StoreError:
+    """Return the error for a store that gave way to another one while it was read."""
     return StoreError(f"{path}: another run replaced the store while it was read. Run this command again.")
 
 
 def read_attributes(path: Path, container: Container) -> dict[str, Any]:
-    """Those that the seal covers. An error of the system, such as too many open files, passes through."""
+    """Return the attributes that the store's seal covers, which leaves out any that a user has added.
+
+    A damaged or newer store raises a `StoreError`, and a path with no store a plain `EquiloopError`.
+    An error of the system, such as too many open files, passes through.
+    """
     try:
         attributes = _group_attributes(path, container)
     except BrokenArchiveError:
@@ -55,16 +56,10 @@ def read_attributes(path: Path, container: Container) -> dict[str, Any]:
     return sealed
 
 
-def was_a_packed_store(path: Path) -> bool:
-    """For a file that cannot be read as a zip file: whether its name and its first bytes are a store's."""
-    with path.open("rb") as file:
-        start = file.read(len(_ZIP_MARK))
-    return path.name.lower().endswith(".zarr.zip") and _ZIP_MARK.startswith(start)
-
-
 def _group_attributes(path: Path, container: Container) -> dict[str, Any]:
+    """Return all the attributes in the top zarr.json, if they say that equiloop wrote the store."""
     text = container.read("zarr.json")
-    attributes = None if text is None else _parsed(text)
+    attributes = None if text is None else _parsed_attributes(text)
     if attributes is not None and attributes.get("format") == "equiloop":
         return attributes
     has_columns = container.read("orbit/zarr.json") is not None
@@ -78,8 +73,8 @@ def _group_attributes(path: Path, container: Container) -> dict[str, Any]:
     raise EquiloopError(f"{path}: {_why_no_store(path)}")
 
 
-def _parsed(text: bytes) -> dict[str, Any] | None:
-    """None if the text does not describe a Zarr group."""
+def _parsed_attributes(text: bytes) -> dict[str, Any] | None:
+    """Return the attributes in the text of a zarr.json, or None if it does not describe a Zarr group."""
     try:
         return dict(json.loads(text).get("attributes", {}))
     except (ValueError, TypeError, AttributeError):
@@ -87,16 +82,20 @@ def _parsed(text: bytes) -> dict[str, Any] | None:
 
 
 def _why_no_store(path: Path) -> str:
+    """Say what lies at `path` in place of a store, and what the user can do about it."""
     with located(path):
         refuse_workbook(path)
     if path.is_file():
-        return _what_file(path)
+        return _advice_on_file(path)
     if path.is_dir() and path.suffix == ".partial":
         return f"this is the unfinished work for {path.stem}, and no store yet. {_CARRY_ON}"
-    if not path.exists() and (old := set_aside(path)):
-        return (
-            f"a run was killed as it replaced this store. The old one is whole: rename {old} to {path.name}."
-        )
+    if not path.exists():
+        old = set_aside(path)
+        if old is not None:
+            return (
+                "a run was killed as it replaced this store. "
+                f"The old one is whole: rename {old} to {path.name}."
+            )
     if path.name and partial_folder(path).is_dir():
         return (
             f"the store is not finished. Its work so far is safe in {partial_folder(path).name}. {_CARRY_ON}"
@@ -106,21 +105,22 @@ def _why_no_store(path: Path) -> str:
     return f"this is not an equiloop store. {_GIVE_A_STORE}"
 
 
-def _what_file(path: Path) -> str:
-    """What an ordinary file seems to be, and the command that makes a store of it."""
+def _advice_on_file(path: Path) -> str:
+    """Say what an ordinary file seems to be, and which command makes a store of it."""
     suffix = path.suffix.lower()
-    words = f"{shlex.quote(str(path))} --out NAME.zarr"
+    arguments = f"{shlex.quote(str(path))} --out NAME.zarr"
     if path.name == "zarr.json":
         return f"this is one file of a store. Give the store's folder, such as {path.parent}."
     if suffix == ".csv":
         return (
-            f"this is a CSV file, not a store. To make a store of its orbits, run: equiloop analyse {words}"
+            "this is a CSV file, not a store. To make a store of its orbits, "
+            f"run: equiloop analyse {arguments}"
         )
     if suffix == ".toml":
         return (
             "this is a TOML file, not a store. To make a store from a problem file, "
-            f"run: equiloop search {words}"
+            f"run: equiloop search {arguments}"
         )
     if suffix == ".zip":
         return f"this file holds no equiloop store. Unpack it if it holds other input. {_GIVE_A_STORE}"
-    return f"this is an ordinary file, not a store. If it holds orbits, run: equiloop analyse {words}"
+    return f"this is an ordinary file, not a store. If it holds orbits, run: equiloop analyse {arguments}"

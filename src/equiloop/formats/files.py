@@ -17,6 +17,7 @@ from pathlib import Path
 from equiloop.errors import EquiloopError, suggestion
 
 PathLike = str | os.PathLike[str]
+Stamp = tuple[int, int]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -104,7 +105,7 @@ def followed(path: Path) -> Path:
     return target
 
 
-def stamp(path: Path) -> tuple[int, int] | None:
+def stamp(path: Path) -> Stamp | None:
     """This changes whenever the file or folder is replaced or touched. None if there is nothing at `path`."""
     try:
         status = path.stat()
@@ -195,3 +196,7 @@ def _remove(path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def hidden_sibling(path: Path, prefix: str = "", suffix: str = "") -> Path:
+    return path.with_name(f".{prefix}{path.name[-100:]}{suffix}")

@@ -1,4 +1,4 @@
-"""Only one run at a time may write a store.
+"""Only one run at a time may write a store. A run's *claim* is its turn to do so, kept by a lock.
 
 When a second run names the same store, there are three cases:
 
@@ -6,6 +6,8 @@ When a second run names the same store, there are three cases:
   then, so that it keeps what the first run added.
 - It asks for the same work. It waits, and then finds the work done.
 - It asks for other work. It is refused, even with --force, since one of the two results would be lost.
+
+To tell the last two apart, the run that holds the lock writes the name of its work into the lock's file.
 """
 
 from __future__ import annotations
@@ -17,31 +19,36 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from equiloop.errors import EquiloopError
-from equiloop.formats.files import followed, stamp
+from equiloop.errors import EquiloopError, StoreError
+from equiloop.formats.files import followed, hidden_sibling, stamp
 from equiloop.formats.locks import locked_with_note
+from equiloop.formats.store import Store
 from equiloop.parallel.world import World
 
-# What a run that builds on the store tells the others of its work.
+# The name of the work of any run that builds on the store.
 _BUILDING = "building on the store"
 
 
 class Claim:
-    """A run's turn to write the store `out`. Rank 0 holds its lock, and alone calls these methods."""
+    """A run's turn to write the store `out`. Rank 0 holds its lock, and alone calls these methods.
+
+    Once the lock is `held`, it stays so until `locks` is closed.
+    """
 
     def __init__(self, out: Path, locks: ExitStack) -> None:
         self.out = out
-        self._locks = locks
         self.held = False
+        self._locks = locks
         self._waited = False
         self._first_stamp = stamp(out)
+        self._verified_store: Store | None = None
 
     def wait_for_turn(self) -> None:
-        """For a run that builds on the store."""
-        self._take(_BUILDING, may_wait_for=lambda _: True)
+        """Take the lock for a run that builds on the store. It waits for any other run."""
+        self._take(_BUILDING, may_wait_for=lambda other_work: True)
 
     def take_for(self, work: str) -> None:
-        """For any other run. It waits only for the same work."""
+        """Take the lock for the named work. Wait for a run that does the same work, and refuse any other."""
         # The other run's note is empty for an instant after it has taken the lock.
         self._take(work, may_wait_for=lambda other_work: other_work in (work, ""))
 
@@ -51,13 +58,33 @@ class Claim:
         return self._waited and stamp(self.out) != self._first_stamp
 
     def refusal(self) -> EquiloopError:
+        """Return the error for a run that must give way to another."""
         return EquiloopError(
             f"{self.out}: another command has been writing here, and one of the two results would be lost. "
             "Choose another name."
         )
 
+    def sound_store(self, *, damage_is_error: bool) -> Store | None:
+        """Return the store that lies at `out`, with its checksums verified, or None if there is none.
+
+        A damaged store, or one in a newer format, raises an error if `damage_is_error`, and otherwise
+        counts as none. A store is verified only once, however often this is called.
+        """
+        if self._verified_store is not None and self._verified_store.is_untouched():
+            return self._verified_store
+        self._verified_store = None
+        try:
+            self._verified_store = Store(self.out)
+        except StoreError:
+            if damage_is_error:
+                raise
+        except EquiloopError:
+            # Whatever lies there is no store.
+            pass
+        return self._verified_store
+
     def _take(self, work: str, may_wait_for: Callable[[str], bool]) -> None:
-        """It does nothing if this run has its turn already."""
+        """Take the lock, unless this run has it already. `may_wait_for` judges the other holder's work."""
 
         def before_waiting(other_work: str) -> None:
             if not may_wait_for(other_work):
@@ -71,15 +98,13 @@ class Claim:
             self.held = True
 
 
-def _lock_file(out: Path) -> Path:
-    """Beside the store itself, so that every path and link that leads to the store finds the same file."""
-    target = followed(out)
-    return target.with_name(f".{target.name[-100:]}.lock")
-
-
 @contextmanager
 def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator[Claim]:
-    """Every rank calls this, before it reads its `inputs`. If one of them is `out`, the run builds on it."""
+    """Give a claim on the store `out`, whose lock is freed after the block.
+
+    Every rank calls this, before it reads its `inputs`. If one of those is `out`, the run builds on the
+    store, and waits for its turn here. Any other run takes the lock later, when it knows its work.
+    """
     if not out.name or out.name == "..":
         raise EquiloopError(f"{out}: a store needs a name of its own. Give one such as orbits.zarr.")
     with ExitStack() as locks:
@@ -96,10 +121,16 @@ def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator
 
 @contextmanager
 def writing_alone(out: Path) -> Iterator[None]:
-    """For an exported file or a gallery. No run builds on those, so every second one is refused."""
+    """Hold the lock on an exported file or a gallery, and refuse to start if another run holds it."""
     with ExitStack() as locks:
+        # No other run's work has this name, so this run waits for none.
         Claim(out, locks).take_for(uuid.uuid4().hex)
         yield
+
+
+def _lock_file(out: Path) -> Path:
+    """Return a file beside the store itself, so that every path and link to the store finds the same one."""
+    return hidden_sibling(followed(out), suffix=".lock")
 
 
 def _is_same_path(first: Path, second: Path) -> bool:

@@ -1,61 +1,121 @@
-"""The folder beside a store in which its unfinished work is kept."""
+"""Deciding whether a run has work to do, and giving it a journal in which that work survives a kill.
+
+The journal lies in a folder NAME.partial beside the store NAME, and is removed once the store is written.
+"""
 
 from __future__ import annotations
 
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
-from equiloop.errors import EquiloopError, StoreError
 from equiloop.formats.files import contents
 from equiloop.formats.journal import Journal
 from equiloop.formats.locks import locked
-from equiloop.formats.store import Store, partial_folder, require_room
+from equiloop.formats.store import Store
+from equiloop.formats.store_paths import partial_folder, require_room
 from equiloop.parallel.claims import Claim
 from equiloop.parallel.world import World
 
 
-def store_at(out: Path, damage_is_error: bool) -> Store | None:
-    """The sound store at `out`, if there is one. A newer one counts as damaged."""
-    try:
-        return Store(out)
-    except StoreError:
-        if damage_is_error:
-            raise
-    except EquiloopError:
-        pass
-    return None
+@dataclass(frozen=True)
+class Work:
+    """What a run is asked to write to a store, and on which terms."""
 
-
-def _holds_result(out: Path, request: str, force: bool) -> bool:
-    store = store_at(out, damage_is_error=not force)
-    return store is not None and store.attributes.get("request") == request
-
-
-def _has_work_to_do(claim: Claim, request: str, force: bool, redo: bool, packed: bool) -> bool:
-    """If so, the claim is held and its store may be written. Otherwise the store holds the result."""
-    out = claim.out
-
-    def is_needed() -> bool:
-        if _holds_result(out, request, force) and not redo:
-            return False
-        if not packed:
-            require_room(out, force)
-        return True
-
-    if not claim.held:
-        # A first answer needs no lock, and so no waiting and no right to write.
-        if not is_needed():
-            return False
-        claim.take_for(request)
-        if claim.overtaken and not _holds_result(out, request, force):
-            raise claim.refusal()
-    # Another run may have written the store before the lock was ours.
-    return is_needed()
+    # A hash of everything that the result depends on. The finished store has it as its attribute `request`.
+    request: str
+    _: KW_ONLY
+    # Whether another store may be replaced, also a damaged one.
+    force: bool = False
+    # Whether to do the work even if the store holds its result.
+    redo: bool = False
+    # Whether the path belongs to a workflow, so that whatever lies there may be replaced.
+    owned_by_workflow: bool = False
+    # A folder in which the journal is kept for later runs, instead of being removed.
+    cache: Path | None = None
+    # A name under which several requests share one journal. By default each request has its own.
+    journal_name: str | None = None
 
 
 @contextmanager
+def workspace_for(claim: Claim, work: Work, world: World) -> Iterator[Journal | None]:
+    """Give a journal for the work, or None if the claimed store holds its result already.
+
+    Every rank calls this. Whenever it gives a journal, the claim's lock is held and the store may be written.
+    If the block fails, the journal stays, so that the next run can carry on.
+    """
+    with ExitStack() as locks:
+        folder = world.on_root(lambda: _prepare_folder(claim, work, locks))
+        if folder is None:
+            yield None
+            return
+        yield Journal(folder)
+        if work.cache is None and world.rank == 0:
+            _remove_journal(folder)
+
+
+def _prepare_folder(claim: Claim, work: Work, locks: ExitStack) -> Path | None:
+    """Return the journal's folder, ready for use, or None if there is no work to do."""
+    own_folder = partial_folder(claim.out) / work.request
+    if not _claim_if_needed(claim, work):
+        # A run that was killed just after it wrote the store has left its journal.
+        if own_folder.exists():
+            claim.wait_for_turn()
+            _remove_journal(own_folder)
+        return None
+    if work.cache is not None:
+        locks.enter_context(locked(work.cache / "lock"))
+        return work.cache
+    folder = own_folder
+    if work.journal_name is not None and not own_folder.exists():
+        folder = own_folder.with_name(work.journal_name)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _claim_if_needed(claim: Claim, work: Work) -> bool:
+    """Say whether there is work to do. If there is, the claim's lock is held on return."""
+    if not claim.held:
+        # This first answer needs no lock, and so no waiting and no right to write.
+        if not _is_needed(claim, work):
+            return False
+        claim.take_for(work.request)
+        if claim.overtaken and not _holds_result(claim, work):
+            raise claim.refusal()
+    # Another run may have written the store before this one had the lock.
+    return _is_needed(claim, work)
+
+
+def _is_needed(claim: Claim, work: Work) -> bool:
+    """Say whether the work is still to be done. If it is, but its store may not be written, raise."""
+    if _holds_result(claim, work) and not work.redo:
+        return False
+    if not work.owned_by_workflow:
+        require_room(claim.out, work.force)
+    return True
+
+
+def _holds_result(claim: Claim, work: Work) -> bool:
+    store = claim.sound_store(damage_is_error=not work.force)
+    return store is not None and store.attributes.get("request") == work.request
+
+
+def _remove_journal(folder: Path) -> None:
+    """Remove a journal's folder, and the folder NAME.partial too if no other journal is left in it."""
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        if not contents(folder.parent):
+            shutil.rmtree(folder.parent)
+
+
+# TRANSITIONAL
+def store_at(out: Path, damage_is_error: bool) -> Store | None:
+    return Claim(out, ExitStack()).sound_store(damage_is_error=damage_is_error)
+
+
+# TRANSITIONAL
 def workspace(
     claim: Claim,
     request: str,
@@ -65,38 +125,6 @@ def workspace(
     redo: bool = False,
     packed: bool = False,
     name: str | None = None,
-) -> Iterator[Journal | None]:
-    """A journal for the work that `request` names, or None if the claimed store already holds its result.
-
-    The journal goes when the block succeeds, unless it lives in `keep`. With `redo`, no result counts.
-    A `packed` store is the workflow's own, and may always be replaced. Requests that give one `name` share
-    their journal.
-    """
-    own_folder = partial_folder(claim.out) / request
-
-    def prepare(locks: ExitStack) -> Path | None:
-        if not _has_work_to_do(claim, request, force, redo, packed):
-            # A run that was killed just after it wrote the store has left its journal.
-            if own_folder.exists():
-                claim.wait_for_turn()
-                _clear_away(own_folder)
-            return None
-        if keep:
-            locks.enter_context(locked(keep / "lock"))
-            return keep
-        folder = own_folder.with_name(name) if name and not own_folder.exists() else own_folder
-        folder.mkdir(parents=True, exist_ok=True)
-        return folder
-
-    with ExitStack() as locks:
-        folder = world.on_root(lambda: prepare(locks))
-        yield Journal(folder) if folder else None
-        if folder and not keep and world.rank == 0:
-            _clear_away(folder)
-
-
-def _clear_away(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        if not contents(folder.parent):
-            shutil.rmtree(folder.parent)
+) -> AbstractContextManager[Journal | None]:
+    work = Work(request, force=force, redo=redo, owned_by_workflow=packed, cache=keep, journal_name=name)
+    return workspace_for(claim, work, world)

@@ -1,37 +1,32 @@
-"""`merge`: which of some stores' starts count, and why some stores cannot be joined."""
+"""Planning a merge of users' stores: whether they can be joined, and which of their starts count.
+
+Two stores may hold some of the same starts of one search, and no start may count twice. A store keeps only
+the sum of the hits that a problem's starts made on each orbit. So the hits of one problem in one store count
+whole, or not at all. Where they cannot count, the starts that no other store has must be run again.
+"""
 
 from __future__ import annotations
 
 import json
 import math
-import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from os import PathLike as OsPathLike
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from equiloop.errors import EquiloopError, InputWarning
-from equiloop.formats.files import PathLike
 from equiloop.formats.store import Batch, Store
-from equiloop.parallel.claims import Claim, claiming
-from equiloop.parallel.workspace import workspace
-from equiloop.parallel.world import World
-from equiloop.stores.merging import analysis_notes, merge_parts, settings_of
 from equiloop.stores.naming import digest
+from equiloop.stores.notes import analysis_notes, settings_of
 from equiloop.stores.parts import Part
-from equiloop.survey.searching import Budget, search_to_store
-from equiloop.survey.strategies import strategy_described
 from equiloop.symmetry.problem import Problem
-
-_NO_WINDOW = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class _Starts:
-    """Consecutive starts of one search, from the store at `path`."""
+class StoredStarts:
+    """Consecutive starts of one search, which the store at `path` holds."""
 
     path: Path
     problem: Problem
@@ -39,142 +34,199 @@ class _Starts:
     starts: range
 
     @staticmethod
-    def of(store: Store, batch: Batch) -> _Starts:
+    def of(store: Store, batch: Batch) -> StoredStarts:
         starts = range(batch["first"], batch["first"] + batch["starts"])
-        return _Starts(store.path, store.problem(batch["problem"]), settings_of(batch), starts)
+        return StoredStarts(store.path, store.problem(batch["problem"]), settings_of(batch), starts)
 
     @property
-    def window(self) -> tuple[float, ...]:
-        return tuple(self.settings.get("action", _NO_WINDOW))
+    def window(self) -> tuple[float, float]:
+        """The lowest and the highest action that the search kept."""
+        low, high = self.settings.get("action", (-math.inf, math.inf))
+        return low, high
 
     @property
     def search(self) -> tuple[str, str]:
-        """A window changes no start, and nor does the problem's name."""
+        """A key that is equal where starts with the same number are the same start.
+
+        The window changes no start, and nor does the problem's name, so the key leaves both out.
+        """
         return self.problem.digest, json.dumps(self.settings | {"action": None}, sort_keys=True)
 
-    def less(self, counted: Sequence[_Starts]) -> list[_Starts]:
-        """Those that are not among the `counted` starts of the same search."""
-        left = [self.starts]
-        for other in counted:
-            first, stop = other.starts.start, other.starts.stop
-            if max(first, self.starts.start) >= min(stop, self.starts.stop):
+    def overlaps(self, other: StoredStarts) -> bool:
+        return max(self.starts.start, other.starts.start) < min(self.starts.stop, other.starts.stop)
+
+    def window_lies_in(self, other: StoredStarts) -> bool:
+        return other.window[0] <= self.window[0] and self.window[1] <= other.window[1]
+
+
+@dataclass(frozen=True)
+class MergePlan:
+    """Everything that a merge needs to know before it writes."""
+
+    request: str  # a name for the result, which is the same for the same stores in any order
+    parts: list[Part]
+    to_run_again: list[StoredStarts]  # their new stores must be merged too
+    notes: dict[str, Any]  # for the merged store's attributes
+
+
+def plan_merge(paths: Sequence[Path]) -> MergePlan:
+    """Return the plan for merging the stores at these paths, or raise the reason why they cannot be."""
+    if not paths:
+        raise EquiloopError("there is nothing to merge. Give at least one store.")
+    opened = (Store(path, lazily=True) for path in paths)
+    # A seal is a checksum of a whole store. So this drops copies, and the order given changes nothing.
+    by_seal = {store.attributes["seal"]: store for store in opened}
+    seals = sorted(by_seal)
+    stores = [by_seal[seal] for seal in seals]
+
+    stores_of_given_orbits = 0
+    for store in stores:
+        _refuse_family(store)
+        rows = store.read(["path_length", "signature_0"])
+        _warn_of_empty_rows(store, int((rows.path_length <= 0).sum()))
+        # Only a search gives its rows signatures.
+        if rows.signature_0.isna().any():
+            stores_of_given_orbits += 1
+    # Every file's rows are called input-1, input-2 and so on.
+    identifiers_may_clash = stores_of_given_orbits > 1
+
+    notes = analysis_notes(stores) | _failure_notes(stores)
+    counted_problems, to_run_again = _count_each_start_once(stores)
+    parts = [
+        Part(store.path, counted=counted, renames_inputs=identifiers_may_clash, seal=seal)
+        for store, counted, seal in zip(stores, counted_problems, seals, strict=True)
+    ]
+    return MergePlan(digest("merge", seals), parts, to_run_again, notes)
+
+
+def _refuse_family(store: Store) -> None:
+    if store.family:
+        raise EquiloopError(
+            f"{store.path}: this is a family, whose members would lose their order and their events. "
+            "Leave it out, or export the members that you want and analyse them into a store."
+        )
+
+
+def _warn_of_empty_rows(store: Store, count: int) -> None:
+    if count > 0:
+        message = f"{store.path}: {count:,} of its rows hold no orbit, and were left out."
+        warnings.warn(message, InputWarning, stacklevel=1)
+
+
+def _failure_notes(stores: Sequence[Store]) -> dict[str, Any]:
+    """Return the attribute `failed`, with each group that a survey could not search, if there is any."""
+    by_name = {failure["name"]: failure for store in stores for failure in store.attributes.get("failed", [])}
+    return {"failed": list(by_name.values())} if by_name else {}
+
+
+@dataclass(frozen=True)
+class _Contribution:
+    """All the starts of one problem in one store. Their hits count whole, or not at all."""
+
+    store_number: int
+    problem_number: int
+    batches: list[StoredStarts]
+
+    def coverage(self) -> tuple[float, int]:
+        """Return the width of its narrowest window on the action, and its number of starts."""
+        widths = [batch.window[1] - batch.window[0] for batch in self.batches]
+        return min(widths), sum(len(batch.starts) for batch in self.batches)
+
+
+class _CountedStarts:
+    """The starts that count so far, by search."""
+
+    def __init__(self) -> None:
+        self._by_search: dict[tuple[str, str], list[StoredStarts]] = defaultdict(list)
+
+    def add(self, batch: StoredStarts) -> None:
+        self._by_search[batch.search].append(batch)
+
+    def missing_from(self, batch: StoredStarts) -> list[StoredStarts]:
+        """Return the stretches of the batch that do not count yet.
+
+        A start that counts stands in for the batch's own only if it was run with a window at least as wide.
+        """
+        gaps = [batch.starts]
+        for counted in self._by_search[batch.search]:
+            if not batch.overlaps(counted):
                 continue
-            if other.window[0] > self.window[0] or other.window[1] < self.window[1]:
+            if not batch.window_lies_in(counted):
                 raise EquiloopError(
-                    f"{self.path}: it has some of the same starts as {other.path}, with another window "
+                    f"{batch.path}: it has some of the same starts as {counted.path}, with another window "
                     "on the action, so they would count twice. Search once with a window that spans both, "
                     "or give the two searches different seeds."
                 )
-            ends = [
-                (range(gap.start, min(gap.stop, first)), range(max(gap.start, stop), gap.stop))
-                for gap in left
-            ]
-            left = [gap for pair in ends for gap in pair if gap]
-        return [_Starts(self.path, self.problem, self.settings, gap) for gap in left]
+            gaps = [rest for gap in gaps for rest in _without(gap, counted.starts)]
+        return [replace(batch, starts=gap) for gap in gaps]
 
 
-def _counted(stores: Sequence[Store]) -> tuple[list[set[int]], list[_Starts]]:
-    """For each store, the problems whose hits count; and the starts that must be run again to count the rest.
+def _without(starts: range, removed: range) -> list[range]:
+    """Return what is left of `starts` before and after the `removed` ones: none, one or two ranges."""
+    before = range(starts.start, min(starts.stop, removed.start))
+    after = range(max(starts.start, removed.stop), starts.stop)
+    return [rest for rest in (before, after) if len(rest) > 0]
 
-    A store has only the sum of a problem's hits. So they count whole, or not at all.
+
+def _contributions(stores: Sequence[Store]) -> list[_Contribution]:
+    contributions = []
+    for store_number, store in enumerate(stores):
+        # A selection of rows names its searches, but has lost their sightings and their other orbits.
+        if store.sightings_in_blocks() is None:
+            continue
+        by_problem = defaultdict(list)
+        for batch in store.searches:
+            by_problem[batch["problem"]].append(StoredStarts.of(store, batch))
+        for problem_number, batches in by_problem.items():
+            contributions.append(_Contribution(store_number, problem_number, batches))
+    return contributions
+
+
+def _count_each_start_once(stores: Sequence[Store]) -> tuple[list[set[int]], list[StoredStarts]]:
+    """Return, for each store, the problems whose hits count; and the starts that must be run again.
+
+    The contributions with the widest windows and the most starts are taken first, so that little is left.
     """
-    units: dict[tuple[int, int], list[_Starts]] = defaultdict(list)
-    for number, store in enumerate(stores):
-        # A selection of rows names its searches, but has lost their other orbits.
-        for batch in store.searches if store.sightings_in_blocks() is not None else ():
-            units[number, batch["problem"]].append(_Starts.of(store, batch))
-
-    def reach(unit: tuple[int, int]) -> tuple[float, int]:
-        widths = [each.window[1] - each.window[0] for each in units[unit]]
-        return min(widths), sum(len(each.starts) for each in units[unit])
-
-    taken: dict[tuple[str, str], list[_Starts]] = defaultdict(list)
-    counted: list[set[int]] = [set() for _ in stores]
-    partial = []
-    for unit in sorted(units, key=reach, reverse=True):
-        if all(each.less(taken[each.search]) == [each] for each in units[unit]):
-            counted[unit[0]].add(unit[1])
-            for each in units[unit]:
-                taken[each.search].append(each)
+    counted = _CountedStarts()
+    counted_problems: list[set[int]] = [set() for _ in stores]
+    overlapping: list[StoredStarts] = []
+    for contribution in sorted(_contributions(stores), key=_Contribution.coverage, reverse=True):
+        is_all_new = all(counted.missing_from(batch) == [batch] for batch in contribution.batches)
+        if is_all_new:
+            counted_problems[contribution.store_number].add(contribution.problem_number)
+            for batch in contribution.batches:
+                counted.add(batch)
         else:
-            partial += units[unit]
-    again = []
-    for each in partial:
-        for gap in each.less(taken[each.search]):
-            if gap.settings.get("start_from"):
-                raise EquiloopError(
-                    f"{gap.path}: only some of its starts are in the other stores too, and a store cannot be "
-                    f"split. Run its search with --first {gap.starts.start} --starts {len(gap.starts)}, and "
-                    "merge that store as well."
-                )
-            taken[gap.search].append(gap)
-            again.append(gap)
-    return counted, again
+            overlapping += contribution.batches
+
+    to_run_again = []
+    for batch in overlapping:
+        for gap in counted.missing_from(batch):
+            _require_repeatable(gap)
+            counted.add(gap)
+            to_run_again.append(gap)
+    return counted_problems, to_run_again
 
 
-def _checked(paths: Sequence[Path]) -> tuple[str, list[Part], list[_Starts], dict[str, Any]]:
-    """The request, the parts, the starts to run again, and the merged store's notes."""
-    if not paths:
-        raise EquiloopError("there is nothing to merge. Give at least one store.")
-    # In an order of their own, so that the order given changes nothing.
-    by_seal = {store.attributes["seal"]: store for store in (Store(path, lazily=True) for path in paths)}
-    stores, given = [by_seal[seal] for seal in sorted(by_seal)], 0
-    for store in stores:
-        if store.family:
-            raise EquiloopError(
-                f"{store.path}: this is a family, whose members would lose their order and their events. "
-                "Leave it out, or export the members that you want and analyse them into a store."
-            )
-        rows = store.read(["path_length", "signature_0"])
-        given += bool(rows.signature_0.isna().any())
-        if empty := int((rows.path_length <= 0).sum()):
-            message = f"{store.path}: {empty:,} of its rows hold no orbit, and were left out."
-            warnings.warn(message, InputWarning, stacklevel=1)
-    notes, (counted, again) = analysis_notes(stores), _counted(stores)
-    failed = {each["name"]: each for store in stores for each in store.attributes.get("failed", [])}
-    parts = [
-        Part(store.path, counted=own, renamed=given > 1, seal=store.attributes["seal"])
-        for store, own in zip(stores, counted, strict=True)
-    ]
-    return (
-        digest("merge", sorted(by_seal)),
-        parts,
-        again,
-        notes | ({"failed": [*failed.values()]} if failed else {}),
-    )
+def _require_repeatable(gap: StoredStarts) -> None:
+    """Raise an error if the search began from a user's orbit, since a store does not keep that orbit."""
+    if gap.settings.get("start_from"):
+        raise EquiloopError(
+            f"{gap.path}: only some of its starts are in the other stores too, and a store cannot be "
+            f"split. Run its search with --first {gap.starts.start} --starts {len(gap.starts)}, and "
+            "merge that store as well."
+        )
 
 
-def merge_to_store(
-    paths: Sequence[Path], out: Path, force: bool = False, world: World | None = None, shown: bool = False
-) -> None:
-    """Every rank calls this. They share any starts that must be run again, and rank 0 does the rest."""
-    world = world or World()
-    with claiming(out, world, paths) as claim:
-        _merge(paths, claim, force, world, shown)
+# TRANSITIONAL
+def merge_to_store(paths: Any, out: Path, force: bool = False, world: Any = None, shown: bool = False) -> None:
+    from equiloop.survey import merging
+
+    merging.merge_to_store(paths, out, force=force, world=world, shown=shown)
 
 
-def _merge(paths: Sequence[Path], claim: Claim, force: bool, world: World, shown: bool) -> None:
-    request, parts, again, notes = world.on_root(lambda: _checked(paths))
-    with workspace(claim, request, force, world) as journal:
-        if journal is None:
-            return
-        for number, each in enumerate(again):
-            parts.append(Part(journal.folder / f"{number}.zarr"))
-            if shown and world.rank == 0:
-                print(
-                    f"{each.path} shares only some starts with the other stores. To count its hits, "
-                    f"starts {each.starts.start:,} to {each.starts.stop - 1:,} are run again.",
-                    file=sys.stderr,
-                )
-            strategy = strategy_described(each.problem, each.settings)
-            search_to_store(strategy, Budget(each.starts), parts[-1].path, True, world, shown)
-        world.on_root(lambda: merge_parts(parts, claim.out, journal.folder, request=request, **notes))
+# TRANSITIONAL
+def merge(stores: Any, out: Any, *, force: bool = False) -> None:
+    from equiloop.survey import merging
 
-
-def merge(stores: Sequence[PathLike], out: PathLike, *, force: bool = False) -> None:
-    """Write the distinct orbits of some stores, with their analyses, to the store `out`.
-
-    A start that several stores hold counts once.
-    """
-    paths = [stores] if isinstance(stores, str | OsPathLike) else stores
-    merge_to_store([Path(path) for path in paths], Path(out), force)
+    merging.merge(stores, out, force=force)

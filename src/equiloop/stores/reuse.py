@@ -1,3 +1,4 @@
+# TRANSITIONAL: the whole file. Use survey/reuse.py and stores/versions.py.
 """Which analyses in a journal or a store can stand, though an earlier version made them."""
 
 from __future__ import annotations

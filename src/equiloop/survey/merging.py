@@ -1,0 +1,67 @@
+"""The command `merge`: the distinct orbits of several stores, as one store.
+
+`stores/combining.py` plans the merge, and `stores/merging.py` carries it out. This module adds the two steps
+that compute: it runs starts again where the plan asks for that, and supplies the analysis of an orbit.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from equiloop.formats.files import PathLike
+from equiloop.parallel.claims import claiming
+from equiloop.parallel.workspace import Work, workspace_for
+from equiloop.parallel.world import World
+from equiloop.stores.combining import StoredStarts, plan_merge
+from equiloop.stores.merging import merge_parts
+from equiloop.stores.parts import Part
+from equiloop.survey.reanalysis import analyse_loop
+from equiloop.survey.searching import Budget, search_to_store
+from equiloop.survey.strategies import strategy_described
+
+
+def merge(stores: Sequence[PathLike], out: PathLike, *, force: bool = False) -> None:
+    """Write the distinct orbits of some stores, with their analyses, to the store `out`.
+
+    A start that several stores hold counts once.
+    """
+    if isinstance(stores, str | os.PathLike):
+        stores = [stores]
+    merge_to_store([Path(path) for path in stores], Path(out), force=force)
+
+
+def merge_to_store(
+    paths: Sequence[Path], out: Path, force: bool = False, world: World | None = None, shown: bool = False
+) -> None:
+    """Merge the stores at `paths` into the store `out`. With `shown`, print the progress.
+
+    Every rank calls this. They share any starts that must be run again, and rank 0 does the rest.
+    """
+    world = world or World()
+    with claiming(out, world, paths) as claim:
+        plan = world.on_root(lambda: plan_merge(paths))
+        with workspace_for(claim, Work(plan.request, force=force), world) as journal:
+            if journal is None:
+                return
+            parts = list(plan.parts)
+            for number, batch in enumerate(plan.to_run_again):
+                new_store = journal.folder / f"{number}.zarr"
+                _run_again(batch, new_store, world, shown=shown)
+                parts.append(Part(new_store))
+            notes = {"request": plan.request, **plan.notes}
+            world.on_root(lambda: merge_parts(parts, out, journal.folder, analyse=analyse_loop, **notes))
+
+
+def _run_again(batch: StoredStarts, out: Path, world: World, *, shown: bool) -> None:
+    """Repeat some starts of a stored search, into a store of their own. Every rank calls this."""
+    if shown and world.rank == 0:
+        print(
+            f"{batch.path} shares only some starts with the other stores. To count its hits, "
+            f"starts {batch.starts.start:,} to {batch.starts.stop - 1:,} are run again.",
+            file=sys.stderr,
+        )
+    strategy = strategy_described(batch.problem, batch.settings)
+    search_to_store(strategy, Budget(batch.starts), out, force=True, world=world, shown=shown)
