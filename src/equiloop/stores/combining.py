@@ -219,7 +219,9 @@ def _require_repeatable(gap: StoredStarts) -> None:
 
 
 # TRANSITIONAL
-def merge_to_store(paths: Any, out: Path, force: bool = False, world: Any = None, shown: bool = False) -> None:
+def merge_to_store(
+    paths: Any, out: Path, force: bool = False, world: Any = None, shown: bool = False
+) -> None:
     from equiloop.survey import merging
 
     merging.merge_to_store(paths, out, force=force, world=world, shown=shown)

@@ -1,142 +1,151 @@
-"""Giving a merged row the results of its other copies.
+"""Giving a merged row the results of the other copies of its orbit.
 
 Every result belongs to one loop of one problem. A merged row has the loop of the copy with the fullest proof,
 so a proof never moves. An analysis moves only between *twins*, which are copies with the very same loop:
 another loop may have another group, scale or dimension. If only such a loop was analysed, the row's own is
 analysed too. If a twin disagrees with the row about the proof, the proof is checked again.
+
+The copies are the merge's records, which `parts.py` describes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from equiloop.formats.columns import ANALYSIS, ANALYSIS_ARRAYS, COLUMNS, PROOF
 from equiloop.formats.records import Record, proof_record
 from equiloop.formats.remarks import Remarks
-from equiloop.formats.rows import StoredRow
-from equiloop.formats.store import StoreWriter
+from equiloop.formats.store_writer import StoreWriter
 from equiloop.orbit.likeness import are_copies
-from equiloop.stability.linearisation import Linearisation
+from equiloop.orbit.orbit import Orbit
+from equiloop.stores.completeness import AnalysisExtent, ProofOutcome
 from equiloop.stores.conflicts import Conflicts
 from equiloop.stores.loops import Loops
-from equiloop.stores.parts import Analysed
-from equiloop.survey.analysis import Options
-from equiloop.survey.stability import with_stability
 
-Cells = dict[str, Any]
-# For each of these arrays, the column that is true in a row whose values are in the new store already.
-WRITTEN = dict.fromkeys(ANALYSIS_ARRAYS, "new_analysis") | {"certificate": "new_proof"}
-# The values of the column `proved`.
-_NOT_TRIED = -1
-_FAILED = 0
-_PROVED = 1
+Cells: TypeAlias = dict[str, Any]
+# For each of these ragged arrays, the column that is true in a row whose values are in the new store already.
+ALREADY_WRITTEN = dict.fromkeys(ANALYSIS_ARRAYS, "new_analysis") | {"certificate": "new_proof"}
+
+
+class Analyser(Protocol):
+    """Analyses one orbit with the options in a store's attribute `analysis`."""
+
+    def __call__(self, orbit: Orbit, stored_options: Mapping[str, Any], *, with_indices: bool) -> Record: ...
 
 
 @dataclass
 class Completer:
-    """`options` are those with which the stores were analysed."""
+    """Completes merged rows, writes any new ragged values to the `writer`, and notes the `conflicts`."""
 
     loops: Loops
     writer: StoreWriter
-    options: Mapping[str, Any]
+    analyse: Analyser | None
+    analysis_options: Mapping[str, Any]  # those with which the stores were analysed
     conflicts: Conflicts = field(default_factory=Conflicts)
 
     def completed(self, rows: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
-        """The `rows`, each of which is one of the `records` with its `label`."""
+        """Return the `rows` with the results of their copies, which are the `records` with the same `label`.
+
+        The rows gain the two columns that `ALREADY_WRITTEN` names.
+        """
         rows = rows.assign(new_analysis=False, new_proof=False)
         if "verdict" not in records:
+            # No store has an analysis or a proof.
             return rows
-        changed = {
-            place: self._completed(rows.loc[place].to_dict(), copies.to_dict("records"))
+        cells_by_place = {
+            place: self._completed_row(rows.loc[place].to_dict(), copies.to_dict("records"))
             for place, copies in _copies_that_matter(rows, records).groupby("row")
         }
-        if changed:
-            new = pd.DataFrame(list(changed.values()), list(changed)).astype(rows.dtypes)
-            rows = pd.concat([rows.drop(index=new.index), new]).sort_index()
+        if cells_by_place:
+            changed = pd.DataFrame(list(cells_by_place.values()), list(cells_by_place)).astype(rows.dtypes)
+            rows = pd.concat([rows.drop(index=changed.index), changed]).sort_index()
         self.conflicts.add(rows, records, self.loops.problems)
         return rows
 
-    def _completed(self, row: Cells, copies: list[Any]) -> Cells:
+    def _completed_row(self, row: Cells, copies: list[Any]) -> Cells:
+        """Return one row with the fullest analysis and the settled proof, and the remarks on each."""
         orbit = self.loops.orbit(row)
         twins = [copy for copy in copies if are_copies(orbit, self.loops.orbit(copy))]
-        analysis = self._better_analysis(row, copies, twins)
-        proof = self._settled_proof(row, twins)
+        with_analysis = row | self._fuller_analysis(row, copies, twins)
+        proof_cells = self._settled_proof(row, twins)
+        with_proof = row | proof_cells
         message = Remarks(
             closing=Remarks.of(row["message"]).closing,
-            analysis=Remarks.of((analysis or row)["message"]).analysis,
-            proof=Remarks.of((proof or row)["message"]).proof,
+            analysis=Remarks.of(with_analysis["message"]).analysis,
+            proof=Remarks.of(with_proof["message"]).proof,
         )
-        return row | analysis | proof | {"message": message.joined()}
+        return with_analysis | proof_cells | {"message": message.joined()}
 
-    def _better_analysis(self, row: Cells, copies: list[Cells], twins: list[Cells]) -> Cells:
-        """Its cells, or none if the row's own is as full as any."""
-        fullest = Analysed(max(copy["analysed"] for copy in copies))
-        if fullest <= row["analysed"]:
+    def _fuller_analysis(self, row: Cells, copies: list[Cells], twins: list[Cells]) -> Cells:
+        """Return the cells of an analysis as full as any copy's, or no cells if the row's own is that full."""
+        fullest = AnalysisExtent(max(copy["analysis_extent"] for copy in copies))
+        if fullest <= row["analysis_extent"]:
             return {}
-        twin = next((each for each in twins if each["analysed"] == fullest), None)
-        cells = self._copied_analysis(twin) if twin else self._new_analysis(row, fullest)
-        return cells | {"new_analysis": True}
+        fullest_twins = [twin for twin in twins if twin["analysis_extent"] == fullest]
+        if fullest_twins:
+            return self._copied_analysis(fullest_twins[0]) | {"new_analysis": True}
+        return self._new_analysis(row, fullest) | {"new_analysis": True}
 
     def _copied_analysis(self, twin: Cells) -> Cells:
+        """Copy the ragged values of a twin's analysis to the new store, and return that analysis's cells."""
         cells = {name: twin[name] for name in (*ANALYSIS, "message")}
         for name in ANALYSIS_ARRAYS:
             if twin[f"{name}_length"] > 0:
                 cells |= self.writer.append(name, self.loops.values(twin, name))
         return cells
 
-    def _new_analysis(self, row: Cells, extent: Analysed) -> Cells:
-        options = Options(
-            out_of_plane=bool(self.options.get("out_of_plane")),
-            discretisation=self.options.get("discretisation"),
-            size=self.options.get("size"),
-            morse=extent >= Analysed.OUTDATED_INDICES,
-        )
-        orbit = self.loops.orbit(row)
-        linearisation = lru_cache(lambda: Linearisation(orbit.trajectory.mesh()))
-        with np.errstate(all="ignore"):
-            record = with_stability(Record(StoredRow()), orbit, linearisation, options, critical=False)
-        return self._written(record, ANALYSIS)
+    def _new_analysis(self, row: Cells, extent: AnalysisExtent) -> Cells:
+        """Analyse the row's own loop to the given extent, and return the cells."""
+        assert self.analyse is not None, "a merge of analysed stores needs the argument `analyse`"
+        with_indices = extent in (AnalysisExtent.OUTDATED_INDICES, AnalysisExtent.INDICES)
+        result = self.analyse(self.loops.orbit(row), self.analysis_options, with_indices=with_indices)
+        return self._write(result, ANALYSIS)
 
     def _settled_proof(self, row: Cells, twins: list[Cells]) -> Cells:
-        """Its cells, or none if the row's own stand."""
-        tried = [twin for twin in twins if twin["proved"] != _NOT_TRIED]
+        """Return the cells of the proof on which the row and its twins agree, or none if the row's stand."""
+        tried = [twin for twin in twins if twin["proved"] != ProofOutcome.NOT_TRIED]
         if not tried:
             return {}
-        if row["proved"] == _NOT_TRIED:
-            return {"proved": _FAILED, "message": tried[0]["message"]}
-        if row["proved"] == _PROVED and any(twin["proof_radius"] != row["proof_radius"] for twin in tried):
+        if row["proved"] == ProofOutcome.NOT_TRIED:
+            # A twin that was proved would have been chosen as the row. So these failed: keep the reason.
+            return {"proved": ProofOutcome.FAILED, "message": tried[0]["message"]}
+        is_contradicted = any(twin["proof_radius"] != row["proof_radius"] for twin in tried)
+        if row["proved"] == ProofOutcome.PROVED and is_contradicted:
             return self._checked_proof(row) | {"new_proof": True}
         return {}
 
     def _checked_proof(self, row: Cells) -> Cells:
-        """If the stored proof does not hold, the loop is proved anew."""
+        """Check the row's stored proof, prove its loop anew if that does not hold, and return the cells."""
         # Only those who prove wait for Arb to load.
         from equiloop.proof.proving import check_orbit, prove_orbit
 
         orbit = self.loops.orbit(row)
         proof = check_orbit(orbit, self.loops.values(row, "certificate"), row["proof_radius"])
-        return self._written(proof_record(proof if proof.proved else prove_orbit(orbit)), PROOF)
+        if not proof.proved:
+            proof = prove_orbit(orbit)
+        return self._write(proof_record(proof), PROOF)
 
-    def _written(self, record: Record, columns: Sequence[str]) -> Cells:
-        """The record's message and `columns`, as a store holds them, once its arrays are in the new store."""
-        filled = record.row.filled()
-        cells = {name: filled.get(name, COLUMNS[name][1]) for name in (*columns, "message")}
-        for name, values in record.arrays.items():
+    def _write(self, result: Record, columns: Sequence[str]) -> Cells:
+        """Write a result's ragged values to the new store, and return its message and `columns` as cells."""
+        filled = result.row.filled()
+        cells = {}
+        for name in (*columns, "message"):
+            _, empty = COLUMNS[name]
+            cells[name] = filled.get(name, empty)
+        for name, values in result.arrays.items():
             cells |= self.writer.append(name, values)
         return cells
 
 
 def _copies_that_matter(rows: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
-    """The records that may change their row, with that row's place in the column `row`."""
+    """Return the records that may change their row, with that row's place in the column `row`."""
     records = records.assign(row=pd.Index(rows.label).get_indexer(records.label))
-    own = rows[["analysed", "proved", "proof_radius"]].iloc[records.row].set_axis(records.index)
-    fuller_analysis = records.analysed > own.analysed
-    other_outcome = (records.proved != _NOT_TRIED) & (records.proved != own.proved)
-    other_radius = (records.proved == _PROVED) & (records.proof_radius != own.proof_radius)
+    their_rows = rows[["analysis_extent", "proved", "proof_radius"]].iloc[records.row].set_axis(records.index)
+    fuller_analysis = records.analysis_extent > their_rows.analysis_extent
+    other_outcome = (records.proved != ProofOutcome.NOT_TRIED) & (records.proved != their_rows.proved)
+    other_radius = (records.proved == ProofOutcome.PROVED) & (records.proof_radius != their_rows.proof_radius)
     return records[fuller_analysis | other_outcome | other_radius]

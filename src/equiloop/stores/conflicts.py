@@ -1,9 +1,14 @@
-"""The results that a merge has no room for, because a row has another in their place."""
+"""The results that a merge drops, because the merged row has a different result in their place.
+
+Copies of one orbit can rightly differ in their verdict or their Morse indices: these depend on the symmetry
+group and on the dimension. A row has room for one result of each kind, so the user is told of the others.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -11,45 +16,67 @@ from equiloop.errors import quoted
 from equiloop.formats.columns import COLUMNS
 from equiloop.symmetry.problem import Problem
 
-# These can differ between copies of one orbit: with the group, with the dimension, or by being undecided.
-_COMPARED = ("verdict", "morse_domain", "morse_period", "proved_morse_domain", "proved_morse_period")
+_COMPARED_COLUMNS = ("verdict", "morse_domain", "morse_period", "proved_morse_domain", "proved_morse_period")
+# The warning lists at most so many orbits, to stay readable.
 _MOST_EXAMPLES = 5
+
+
+@dataclass(frozen=True)
+class _Conflict:
+    """One copy of a merged row, and the results in which it differed."""
+
+    identifier: str  # of the merged row
+    name: str  # of the copy
+    problem: Problem  # of the copy
+    results: dict[str, Any]  # by column
+
+    def described(self) -> str:
+        results = ", ".join(f"{column} {value}" for column, value in self.results.items())
+        return (
+            f"{self.identifier} had {results} as {quoted(self.name)}, "
+            f"with a group of order {self.problem.group.order} in {self.problem.dim} dimensions"
+        )
 
 
 @dataclass
 class Conflicts:
-    """How many rows have a copy with a different result, and what the first few copies had."""
+    """How many merged rows have a copy with a different result, and the first few of those copies."""
 
     count: int = 0
-    examples: list[str] = field(default_factory=list)
+    examples: list[_Conflict] = field(default_factory=list)
 
-    def __bool__(self) -> bool:
-        return self.count > 0
-
-    def add(self, rows: pd.DataFrame, records: pd.DataFrame, problems: Sequence[Problem]) -> None:
-        """Each of the `records` is a copy of the row with its `label`."""
-        own = rows.set_index("label").loc[records.label].set_axis(records.index)
+    def add(self, rows: pd.DataFrame, copies: pd.DataFrame, problems: Sequence[Problem]) -> None:
+        """Note the conflicts between some merged rows and their `copies`, which have the same `label`."""
+        their_rows = rows.set_index("label").loc[copies.label].set_axis(copies.index)
         differs = pd.DataFrame(
             {
-                name: ~records[name].isin([COLUMNS[name][1], "undecided"]) & (records[name] != own[name])
-                for name in _COMPARED
+                name: _is_decided(copies, name) & (copies[name] != their_rows[name])
+                for name in _COMPARED_COLUMNS
             }
         )
-        copies = records[differs.any(axis=1)].drop_duplicates("label")
-        self.count += len(copies)
-        for place in copies.index[: _MOST_EXAMPLES - len(self.examples)]:
-            copy = copies.loc[place].to_dict()
+        conflicting = copies[differs.any(axis=1)].drop_duplicates("label")
+        self.count += len(conflicting)
+        room = _MOST_EXAMPLES - len(self.examples)
+        for place in conflicting.index[:room]:
+            copy = conflicting.loc[place].to_dict()
             problem = problems[copy["problem"]]
-            cells = ", ".join(f"{name} {copy[name]}" for name in _COMPARED if differs.at[place, name])
-            self.examples.append(
-                f"{own.orbit[place]} had {cells} as {quoted(copy.get('name', problem.name))}, "
-                f"with a group of order {problem.group.order} in {problem.dim} dimensions"
-            )
+            results = {name: copy[name] for name in _COMPARED_COLUMNS if differs.at[place, name]}
+            name = copy.get("name", problem.name)
+            self.examples.append(_Conflict(their_rows.orbit[place], name, problem, results))
 
     def described(self) -> str:
-        more = self.count - len(self.examples)
+        """Return the text of the warning."""
+        listed = [example.described() for example in self.examples]
+        unlisted_count = self.count - len(self.examples)
+        if unlisted_count > 0:
+            listed.append(f"and {unlisted_count:,} more")
         return (
             f"{self.count:,} of its orbits had another verdict or index in another copy. Each row has only "
-            f"the results for its own group and dimension. {'; '.join(self.examples)}"
-            f"{f'; and {more:,} more' if more else ''}."
+            f"the results for its own group and dimension. {'; '.join(listed)}."
         )
+
+
+def _is_decided(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Say of each row whether its cell in this column is neither empty nor undecided."""
+    _, empty = COLUMNS[column]
+    return ~rows[column].isin([empty, "undecided"])

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError
 
 # DuckDB's share of a process's memory. Python and a few blocks of rows take about as much again.
 MEMORY = "320MB"
-# Rows in a block, in DuckDB's vectors of 2,048.
+# The rows in a block, counted in DuckDB's vectors of 2,048 rows.
 BLOCK_VECTORS = 32
 
 
 class Database:
+    """A connection to DuckDB, into and out of which rows move as data frames."""
+
     def __init__(self, connection: Any) -> None:
         self._connection = connection
 
@@ -28,54 +29,69 @@ class Database:
         return (table,) in self.run("SELECT table_name FROM duckdb_tables()")
 
     def add(self, table: str, rows: pd.DataFrame, schema: str | None = None) -> None:
-        """The first rows make the table. Give a `schema` unless their columns show their types."""
+        """Append rows to a table, and make the table if these are its first.
+
+        A new table has the columns that the SQL `schema` declares, or else the types that the rows show.
+        """
         self._connection.register("new_rows", rows)
         if not self.has(table):
-            shape = f"({schema})" if schema else "AS SELECT * FROM new_rows LIMIT 0"
-            self._connection.execute(f"CREATE TABLE {table} {shape}")
+            definition = f"({schema})" if schema else "AS SELECT * FROM new_rows LIMIT 0"
+            self._connection.execute(f"CREATE TABLE {table} {definition}")
         self._connection.execute(f"INSERT INTO {table} SELECT * FROM new_rows")
         self._connection.unregister("new_rows")
 
     def run(self, statement: str) -> list[tuple[Any, ...]]:
+        """Run an SQL statement, and return all the rows of its result."""
         return self._connection.execute(statement).fetchall()
 
     def blocks(self, query: str, table: str | None = None) -> Iterator[pd.DataFrame]:
-        """The result, in blocks; none if `table` was never made. Other statements may run in between."""
-        if table and not self.has(table):
+        """Yield the result of a query in blocks of rows. Other statements may run in between.
+
+        If the query reads a `table` to which no rows were ever added, name it: there are then no blocks.
+        """
+        if table is not None and not self.has(table):
             return
         with self._connection.cursor() as cursor:
             cursor.execute(query)
-            while len(block := cursor.fetch_df_chunk(BLOCK_VECTORS)):
+            while True:
+                block = cursor.fetch_df_chunk(BLOCK_VECTORS)
+                if len(block) == 0:
+                    return
                 yield block
 
 
-def in_whole_runs(
-    blocks: Iterator[pd.DataFrame], apart: Callable[[pd.DataFrame], Any]
-) -> Iterator[pd.DataFrame]:
-    """The same rows, in blocks that end only after a row that is `apart` from the next."""
-    rest = None
-    for block in blocks:
-        block = pd.concat([rest, block], ignore_index=True)
-        cut = int(np.flatnonzero(apart(block)).max(initial=-1)) + 1
-        rest = block.iloc[cut:]
-        if cut:
-            yield block.iloc[:cut]
-    if rest is not None:
-        yield rest
+@contextmanager
+def scratch_database(folder: Path) -> Iterator[Database]:
+    """Give an empty database that spills into a new folder inside `folder`, and leaves nothing behind."""
+    # Only those who need a database wait for DuckDB to load.
+    import duckdb
 
-
-def _duckdb_can_spell(path: str) -> bool:
-    """DuckDB takes only UTF-8, and reads a backslash as a slash."""
-    try:
-        path.encode("utf-8")
-    except UnicodeEncodeError:
-        return False
-    return "\\" not in path
+    with _spill_folder(folder) as spill:
+        settings: dict[str, Any] = {
+            "memory_limit": MEMORY,
+            "temp_directory": spill,
+            "threads": 1,
+            "autoinstall_known_extensions": False,
+            "python_enable_replacements": False,
+        }
+        # From version 2 DuckDB has a second pool, which `threads` does not limit. Version 1 refuses the key.
+        major_version = int(duckdb.__version__.split(".")[0])
+        if major_version >= 2:
+            settings["async_threads"] = 0
+        try:
+            with duckdb.connect(config=settings) as connection:
+                connection.execute("SET enable_progress_bar = false")
+                yield Database(connection)
+        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+            raise EquiloopError(
+                f"{folder}: a table could not be sorted here ({str(error).splitlines()[0]}). "
+                "Check the free space, then run again."
+            ) from None
 
 
 @contextmanager
 def _spill_folder(parent: Path) -> Iterator[str]:
-    """A new folder inside `parent`, under a name that DuckDB takes literally."""
+    """Give a new temporary folder inside `parent`, under a name that DuckDB takes literally."""
     with tempfile.TemporaryDirectory(dir=parent, prefix="spill-") as spill:
         # DuckDB would expand the `~` or `file:` with which a relative path may begin.
         absolute = Path(spill).absolute().as_posix()
@@ -90,28 +106,10 @@ def _spill_folder(parent: Path) -> Iterator[str]:
             os.close(descriptor)
 
 
-@contextmanager
-def scratch_database(folder: Path) -> Iterator[Database]:
-    """It spills into a new folder inside `folder`, and leaves nothing behind."""
-    import duckdb
-
-    with _spill_folder(folder) as spill:
-        settings: dict[str, Any] = {
-            "memory_limit": MEMORY,
-            "temp_directory": spill,
-            "threads": 1,
-            "autoinstall_known_extensions": False,
-            "python_enable_replacements": False,
-        }
-        # From version 2 DuckDB has a second pool, which `threads` does not limit. Version 1 refuses the key.
-        if int(duckdb.__version__.split(".")[0]) >= 2:
-            settings["async_threads"] = 0
-        try:
-            with duckdb.connect(config=settings) as connection:
-                connection.execute("SET enable_progress_bar = false")
-                yield Database(connection)
-        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
-            raise EquiloopError(
-                f"{folder}: a table could not be sorted here ({str(error).splitlines()[0]}). "
-                "Check the free space, then run again."
-            ) from None
+def _duckdb_can_spell(path: str) -> bool:
+    """Say whether DuckDB would find this path. It takes only UTF-8, and reads a backslash as a slash."""
+    try:
+        path.encode("utf-8")
+    except UnicodeEncodeError:
+        return False
+    return "\\" not in path

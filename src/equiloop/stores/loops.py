@@ -1,4 +1,7 @@
-"""The loops that a merge's records stand for, read from their stores as they are needed."""
+"""The orbits that a merge's records stand for, read from their stores as they are needed.
+
+A record (see `parts.py`) holds only cells. Its loop stays in the ragged array `path` of its own store.
+"""
 
 from __future__ import annotations
 
@@ -16,50 +19,56 @@ from equiloop.arrays import FloatArray
 from equiloop.formats.records import orbit_from
 from equiloop.formats.rows import StoredRow
 from equiloop.orbit.orbit import Orbit
+from equiloop.stores.blocks import rows_of
 from equiloop.stores.parts import Part
-from equiloop.stores.sources import rows_of
 from equiloop.symmetry.problem import Problem
 
-# The cells of a record that place its loop.
-OF_LOOP = ["source", "problem", "path_kind", "path_offset", "path_length", "period", "action"]
-
-# Each open store keeps some tens of megabytes of chunks.
-_OPEN_STORES = 4
+# The cells of a record from which its orbit is built.
+LOOP_COLUMNS = ["source", "problem", "path_kind", "path_offset", "path_length", "period", "action"]
+# At most so many stores are open at once, since each keeps some tens of megabytes of chunks.
+_MOST_OPEN_STORES = 4
 
 
 class Loops:
-    """A record's `source` is a place among the `parts`, and its `problem` one among the merged `problems`."""
+    """Reads the ragged values and the orbits of records.
+
+    A record's cell `source` is a place among the `parts`, and its `problem` one among the merged `problems`.
+    `store(source)` returns that part's store. Temporary files go in the folder `scratch`.
+    """
 
     def __init__(self, parts: Sequence[Part], problems: Sequence[Problem], scratch: Path) -> None:
         self.problems = problems
-        self.store = lru_cache(_OPEN_STORES)(lambda source: parts[source].store())
+        self.store = lru_cache(_MOST_OPEN_STORES)(lambda source: parts[source].open())
         self._scratch = scratch
 
     def values(self, record: Mapping[str, Any], name: str) -> FloatArray:
-        """The record's part of a ragged array."""
-        return self.store(record["source"]).values(name, record[f"{name}_offset"], record[f"{name}_length"])
+        """Return the record's part of the ragged array `name`."""
+        store = self.store(record["source"])
+        return store.values(name, record[f"{name}_offset"], record[f"{name}_length"])
 
     def orbit(self, record: Mapping[str, Any]) -> Orbit:
-        return self._orbit(record, self.values(record, "path"))
-
-    def _orbit(self, record: Mapping[str, Any], path: FloatArray) -> Orbit:
-        problem = self.problems[record["problem"]]
-        return orbit_from(problem, StoredRow.stored({**record, "name": problem.name}), path)
+        return self._orbit_with_path(record, self.values(record, "path"))
 
     @contextmanager
     def in_any_order(self, records: pd.DataFrame) -> Iterator[Callable[[Mapping[str, Any]], Orbit]]:
-        """A function like `orbit`, for these records alone, that is quick in whatever order it is called.
+        """Give a function like `orbit`, for these records alone, that is quick in any order of calls.
 
         A store is read quickly only in the order of its paths, so they are first copied to a plain file.
         """
         with tempfile.TemporaryFile(dir=self._scratch) as file:
-            positions = {}
+            position_in_file = {}
             for record in rows_of(records.sort_values(["source", "path_offset"])):
-                positions[record["source"], record["path_offset"]] = file.tell()
+                position_in_file[record["source"], record["path_offset"]] = file.tell()
                 file.write(self.values(record, "path").tobytes())
 
-            def orbit(record: Mapping[str, Any]) -> Orbit:
-                file.seek(positions[record["source"], record["path_offset"]])
-                return self._orbit(record, np.fromfile(file, count=record["path_length"]))
+            def orbit_of(record: Mapping[str, Any]) -> Orbit:
+                file.seek(position_in_file[record["source"], record["path_offset"]])
+                path = np.fromfile(file, count=record["path_length"])
+                return self._orbit_with_path(record, path)
 
-            yield orbit
+            yield orbit_of
+
+    def _orbit_with_path(self, record: Mapping[str, Any], path: FloatArray) -> Orbit:
+        problem = self.problems[record["problem"]]
+        row = StoredRow.stored({**record, "name": problem.name})
+        return orbit_from(problem, row, path)

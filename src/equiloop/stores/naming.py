@@ -6,7 +6,11 @@ from typing import Any
 
 from equiloop.version import STARTS_VERSION
 
+# Hexadecimal digits of the hash. Stores and journals hold these names, so the length must not change.
+_NAME_LENGTH = 24
+
 
 def digest(*parts: Any) -> str:
-    """A name for a piece of work, from everything that its result depends on."""
-    return hashlib.sha256(json.dumps([STARTS_VERSION, *parts], sort_keys=True).encode()).hexdigest()[:24]
+    """Return a name for a piece of work: a hash of everything that its result depends on, as plain data."""
+    text = json.dumps([STARTS_VERSION, *parts], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_NAME_LENGTH]

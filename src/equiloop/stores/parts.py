@@ -1,12 +1,28 @@
-"""A store as the records that a merge sorts: one for each group and method that saw a row."""
+"""The first step of a merge: reading each of its stores, called its *parts*, as a table of *records*.
+
+A record is a row of a store, together with one problem and method whose search found that row. It has the
+row's cells, and these further ones, by which the merge joins the copies of an orbit and chooses among them:
+
+- `found_by` says whether descent or shooting found the row's own loop, or whether a user gave it.
+- `seen_by` and `seen_with` are the problem and the method whose starts made this record's `hits`.
+- `walk_offset` is a number for the row's search, which keeps its walks apart from those of other searches.
+- `analysis_extent`, `decided_count` and `proof_extent` say how complete the row's results are.
+- `origin` says with which other records this one may be joined by its signature alone.
+
+An orbit's *signature* is five numbers that no symmetry or change of scale alters (`orbit/signature.py`). A
+search takes all its orbits with one signature for one orbit, and a merge must do the same to the stores of
+one search. So the origin of a row is its search. But distinct orbits can share a signature, as Kepler's
+ellipses do, and joining them would lose the results of one. So a row with an analysis or a proof has its own
+loop as its origin, which only exact copies share. So has a user's orbit, which belongs to no search.
+"""
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,194 +33,134 @@ from equiloop.formats.columns import SIGNATURE
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.signature import Averages, multiplicity, signature
-from equiloop.stores.reuse import is_outdated
-from equiloop.stores.sources import rows_of
+from equiloop.stores.blocks import rows_of
+from equiloop.stores.completeness import (
+    AnalysisExtent,
+    ProofExtent,
+    analysis_extents,
+    decided_counts,
+    proof_extents,
+)
+from equiloop.stores.sightings import (
+    FoundBy,
+    methods_of,
+    one_record_per_sighting,
+    rows_with_sightings,
+    walk_offsets,
+)
+from equiloop.stores.versions import is_outdated
 
-# Walks of different searches must have different numbers. A hash of the search takes the bits above these.
-WALK_BITS = 31
-# How a row was found. Of several rows that are one orbit, the least stands for it.
-BY_DESCENT, BY_SHOOTING, GIVEN = range(3)
-
-
-class Analysed(IntEnum):
-    """How much of an analysis a row has. `OUTDATED` ones are by a version that got some orbits wrong."""
-
-    NOT = 0
-    OUTDATED_MULTIPLIERS = 1
-    MULTIPLIERS = 2
-    OUTDATED_INDICES = 3
-    INDICES = 4
-
-
-class Proved(IntEnum):
-    """How much has been proved of a row."""
-
-    NOTHING = 0
-    EXISTENCE = 1
-    ONE_INDEX = 2
-    BOTH_INDICES = 3
+# An identifier that might clash with another gains so many hexadecimal digits of a hash.
+IDENTIFIER_HASH_DIGITS = 8
 
 
 @dataclass(frozen=True)
 class Part:
-    """A store, of whose problems a merge takes the orbits of those `kept` and the starts of those `counted`.
-
-    Both hold places in its list of problems, and None means all. With `renamed`, identifiers such as
-    input-1, which other stores have too, gain a hash of their orbit.
-    """
+    """A store that goes into a merge, and how much of it does."""
 
     path: Path
+    # The problems whose orbits are taken, as places in the store's list of problems. None means all.
     kept: Collection[int] | None = None
+    # The problems whose starts and hits count, in the same way. Another part may hold the others' starts.
     counted: Collection[int] | None = None
-    renamed: bool = False
-    seal: str | None = None  # that of the store when the merge was planned
+    # Whether identifiers such as input-1 gain a hash of their orbit, because another part has them too.
+    renames_inputs: bool = False
+    # The seal that the store had when the merge was planned, if it is known.
+    seal: str | None = None
 
-    def store(self, verify: bool = False) -> Store:
-        store = Store(self.path, verify)
-        if self.seal not in (None, store.attributes["seal"]):
+    def open(self, *, verify: bool = False) -> Store:
+        """Open the store. Raise an error if another one has taken its place since the merge was planned."""
+        store = Store(self.path, verify=verify)
+        if self.seal is not None and self.seal != store.attributes["seal"]:
             raise replaced(self.path)
         return store
 
 
-def records(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
-    """The `columns`, in blocks, with these others.
-
-    - `seen_by` is the problem whose starts made the `hits`, or -1 if none count. `seen_shooting` is their
-      method, and `shooting` says how the row itself was found.
-    - `analysed`, `decided` and `proof_extent` say what results the row has.
-    - Rows with one `origin` may be compared by their signatures alone. They are one search's, or copies of
-      one loop.
-    """
-    store = part.store()
+def records_of(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
+    """Yield the part's records in blocks. They have the store's `columns`, and those listed above."""
+    store = part.open()
     outdated = is_outdated(store.attributes["package_version"])
-    for rows, seen in _with_sightings(store, columns):
-        rows = rows[(rows.path_length > 0) | rows.signature_0.notna()]
-        if part.kept is not None:
-            rows = rows[rows.problem.isin(list(part.kept))]
-        descended = rows.index.isin(seen.row[seen.descent_walks > 0]) | ~rows.index.isin(seen.row)
+    for rows, sightings in rows_with_sightings(store, columns):
+        rows = _kept_rows(rows, part)
         rows = rows.assign(
-            shooting=np.where(descended, BY_DESCENT, BY_SHOOTING),
-            analysed=_how_analysed(rows, outdated),
-            decided=_count_decided(rows),
-            proof_extent=_how_proved(rows),
-            origin=_hashes(_searches(rows)),
+            found_by=methods_of(rows, sightings),
+            analysis_extent=analysis_extents(rows, outdated=outdated),
+            decided_count=decided_counts(rows),
+            proof_extent=proof_extents(rows),
         )
-        # A search counts some distinct orbits as one, such as Kepler's ellipses. A row with results
-        # is therefore not joined by its signature, which could drop them.
-        has_results = (rows.analysed > Analysed.NOT) | (rows.proof_extent > Proved.NOTHING)
-        alone = rows.signature_0.isna() | has_results
-        if alone.any():
-            rows = pd.concat([rows[~alone], _with_loops_as_origins(store, rows[alone], part.renamed)])
-        counted = seen.row.isin(rows.index)
-        if part.counted is not None:
-            counted &= seen.problem.isin(list(part.counted))
-        yield _by_sighting(rows, seen[counted])
+        rows = _with_origins(rows, store, part)
+        rows = rows.assign(walk_offset=walk_offsets(_search_hashes(rows)))
+        yield one_record_per_sighting(rows, _counted_sightings(sightings, rows, part))
 
 
-def _how_analysed(rows: pd.DataFrame, outdated: bool) -> IntArray:
-    if "verdict" not in rows:
-        return np.full(len(rows), Analysed.NOT)
-    multipliers = Analysed.OUTDATED_MULTIPLIERS if outdated else Analysed.MULTIPLIERS
-    indices = Analysed.OUTDATED_INDICES if outdated else Analysed.INDICES
-    return np.select([rows.verdict == "", rows.settled_period < 0], [Analysed.NOT, multipliers], indices)
+def _kept_rows(rows: pd.DataFrame, part: Part) -> pd.DataFrame:
+    """Return the rows of the problems that are kept, without any that did not close to an orbit."""
+    stands_for_orbit = (rows.path_length > 0) | rows.signature_0.notna()
+    rows = rows[stands_for_orbit]
+    if part.kept is not None:
+        rows = rows[rows.problem.isin(list(part.kept))]
+    return rows
 
 
-def _count_decided(rows: pd.DataFrame) -> IntArray:
-    """How many of the verdict and the two indices are decided."""
-    if "verdict" not in rows:
-        return np.zeros(len(rows), dtype=np.int64)
-    decided = [~rows.verdict.isin(["", "undecided"]), rows.settled_domain == 1, rows.settled_period == 1]
-    return np.sum(decided, axis=0)
+def _counted_sightings(sightings: pd.DataFrame, kept_rows: pd.DataFrame, part: Part) -> pd.DataFrame:
+    """Return the sightings of the kept rows by the problems whose starts count."""
+    sightings = sightings[sightings.row.isin(kept_rows.index)]
+    if part.counted is not None:
+        sightings = sightings[sightings.problem.isin(list(part.counted))]
+    return sightings
 
 
-def _how_proved(rows: pd.DataFrame) -> IntArray:
-    if "proof_radius" not in rows:
-        return np.full(len(rows), Proved.NOTHING)
-    on_domain = rows.proved_morse_domain >= 0
-    over_period = rows.proved_morse_period >= 0
-    return np.select(
-        [rows.proved != 1, on_domain & over_period, on_domain | over_period],
-        [Proved.NOTHING, Proved.BOTH_INDICES, Proved.ONE_INDEX],
-        Proved.EXISTENCE,
-    )
+def _with_origins(rows: pd.DataFrame, store: Store, part: Part) -> pd.DataFrame:
+    """Return the rows with the column `origin`: a hash of the row's search, or of its own loop."""
+    rows = rows.assign(origin=_search_hashes(rows))
+    has_analysis = rows.analysis_extent > AnalysisExtent.NOT_ANALYSED
+    has_proof = rows.proof_extent > ProofExtent.NOTHING
+    # Only a search gives its rows signatures.
+    is_from_user = rows.signature_0.isna()
+    stands_alone = has_analysis | has_proof | is_from_user
+    if not stands_alone.any():
+        return rows
+    # Loops are read fastest in the order in which they are stored.
+    alone = rows[stands_alone].sort_values("path_offset")
+    changed_rows = [_with_loop_as_origin(cells, store, part) for cells in rows_of(alone)]
+    return pd.concat([rows[~stands_alone], pd.DataFrame(changed_rows, alone.index)])
 
 
-def _searches(rows: pd.DataFrame) -> list[str]:
-    """An identifier is the hash of a search, a dash, and the number of a start."""
-    return [name.rpartition("-")[0] for name in rows.orbit]
+def _with_loop_as_origin(cells: dict[str, Any], store: Store, part: Part) -> dict[str, Any]:
+    """Return one row's cells with its loop as its origin. A user's orbit also gains a signature."""
+    orbit = store.orbit_with(cells)
+    path = store.values("path", cells["path_offset"], cells["path_length"])
+    loop_hash = hashlib.sha256(orbit.problem.digest.encode() + path.tobytes()).hexdigest()
+    is_from_user = bool(np.isnan(cells["signature_0"]))
+    origin = _hashes([f"{loop_hash} {orbit.period!r} {is_from_user}"])[0]
+    cells = cells | {"origin": origin}
+    if not is_from_user:
+        return cells
+
+    cells |= _signature_cells(orbit)
+    cells["found_by"] = FoundBy.USER
+    is_numbered_input = orbit.id.removeprefix("input-").isdecimal()
+    if part.renames_inputs and is_numbered_input:
+        cells["orbit"] = f"{orbit.id}-{loop_hash[:IDENTIFIER_HASH_DIGITS]}"
+    return cells
+
+
+def _signature_cells(orbit: Orbit) -> dict[str, float]:
+    """Return the orbit's signature, and its `multiple`: how often it repeats within its period."""
+    # Closing may have found more repeats than are counted here: those that return only up to a rotation.
+    multiple = max(orbit.multiple, multiplicity(orbit.trajectory))
+    primitive_period = orbit.period / multiple
+    mean_lagrangian = orbit.action_period / orbit.period
+    numbers = signature(orbit.problem, primitive_period, mean_lagrangian, Averages.along(orbit.trajectory))
+    return dict(zip(SIGNATURE, numbers, strict=True)) | {"multiple": multiple}
+
+
+def _search_hashes(rows: pd.DataFrame) -> IntArray:
+    """Return a hash of each row's search. A row's identifier is its search's name, a dash, and its start."""
+    search_names = [identifier.rpartition("-")[0] for identifier in rows.orbit]
+    return _hashes(search_names)
 
 
 def _hashes(texts: list[str]) -> IntArray:
+    """Return a 64-bit hash of each text, which is the same in every run."""
     return pd.util.hash_array(np.array(texts, dtype=object)).view(np.int64)
-
-
-def _with_loops_as_origins(store: Store, rows: pd.DataFrame, renamed: bool) -> pd.DataFrame:
-    """The rows, each with its loop as its origin. Those from a user's file gain a signature."""
-    changed = []
-    rows = rows.sort_values("path_offset")
-    for cells in rows_of(rows):
-        orbit = store.orbit_with(cells)
-        path = store.values("path", cells["path_offset"], cells["path_length"])
-        content = hashlib.sha256(orbit.problem.digest.encode() + path.tobytes()).hexdigest()
-        given = np.isnan(cells["signature_0"])
-        cells["origin"] = _hashes([f"{content} {orbit.period!r} {given}"])[0]
-        if given:
-            cells |= _signed(orbit)
-            if renamed and orbit.id.removeprefix("input-").isdecimal():
-                cells["orbit"] = f"{orbit.id}-{content[:8]}"
-        changed.append(cells)
-    return pd.DataFrame(changed, rows.index)
-
-
-def _signed(orbit: Orbit) -> dict[str, float]:
-    # The closing of a relative orbit may have found that it returns early, up to a turn.
-    multiple = max(orbit.multiple, multiplicity(orbit.trajectory))
-    mean_lagrangian = orbit.action_period / orbit.period
-    numbers = signature(
-        orbit.problem, orbit.period / multiple, mean_lagrangian, Averages.along(orbit.trajectory)
-    )
-    return dict(zip(SIGNATURE, numbers, strict=True)) | {"multiple": multiple, "shooting": GIVEN}
-
-
-def _with_sightings(store: Store, columns: list[str]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """Sightings are stored in the order of their rows. Without any, each row is its own."""
-    later, waiting = store.sightings_in_blocks(), pd.DataFrame()
-    for rows in store.blocks(columns):
-        if later is None:
-            walks = 1 + (rows.walk_first != rows.walk_last)
-            own = rows[["problem", "hits"]].assign(row=rows.index, descent_walks=walks, shooting_walks=0)
-            yield rows, own[own.hits > 0]
-            continue
-        while (waiting.empty or waiting.row.iat[-1] <= rows.index[-1]) and (
-            more := next(later, None)
-        ) is not None:
-            waiting = pd.concat([waiting, more], ignore_index=True)
-        if waiting.empty:
-            waiting = pd.DataFrame(
-                columns=["row", "problem", "hits", "descent_walks", "shooting_walks"], dtype=int
-            )
-        yield rows, waiting[waiting.row <= rows.index[-1]]
-        waiting = waiting[waiting.row > rows.index[-1]]
-
-
-def _by_sighting(rows: pd.DataFrame, seen: pd.DataFrame) -> pd.DataFrame:
-    searches = np.array(_searches(rows), dtype=object)
-    rows = rows.assign(search=(pd.util.hash_array(searches) >> (WALK_BITS + 3) << WALK_BITS).astype(np.int64))
-    parts = [rows[~rows.index.isin(seen.row)].assign(hits=0, seen_by=-1, seen_shooting=0)]
-    for method, name in enumerate(("descent_walks", "shooting_walks")):
-        some = seen[seen[name] > 0]
-        each = rows.loc[some.row].reset_index(drop=True)
-        problem, several = some.problem.to_numpy(), some[name].to_numpy() > 1
-        # A store names the walks of a row's own search alone. Any other stands apart from all the rest.
-        apart = ((problem != each.problem) | (method != each.shooting)) * (problem + 1) * 2**WALK_BITS
-        first, last = (each.search + apart + each[end].clip(lower=0) for end in ("walk_first", "walk_last"))
-        parts.append(
-            each.assign(
-                hits=(some.hits * ((method == 0) | (some.descent_walks == 0))).to_numpy(),
-                seen_by=problem,
-                seen_shooting=method,
-                walk_first=first,
-                walk_last=np.where(several, last + (last == first) * 2**WALK_BITS, first),
-            )
-        )
-    return pd.concat(parts, ignore_index=True)

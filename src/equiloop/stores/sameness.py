@@ -1,14 +1,18 @@
-"""Which of a merge's records are one orbit. Signatures shortlist, and the motions decide, as in `identify`.
+"""Deciding which of a merge's records are one orbit, and giving those one *label*. It takes two steps.
 
-The records of one search are first joined as that search joins them, by their signatures, so that its stores
-merge into the store of one long run. In this first step, a record with an analysis or a proof is joined only
-with exact copies of its loop. Each group of records gets a *label*, and one record stands for it. In the
-second step, the motions of these records say which labels are one orbit.
+1. Records with one `origin` are joined by their signatures (`parts.py` defines these terms). That is how a
+   search joins its orbits, so the stores of one search merge into the store of one long run.
+2. One record stands for each label, and is called its *motion*. Motions of different origins are joined if
+   their bodies' distances agree at all times, as in `identify`. That test is slow, so it is made only on a
+   *shortlist*: the motions with nearly the same signature and angular momentum.
+
+The steps leave two tables in the merge's database. `labels` has each record's label from the first step, and
+`joined` has the `leader` that each label joined in the second.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,33 +25,35 @@ from equiloop.formats.columns import SIGNATURE
 from equiloop.orbit.likeness import NEAR, PERIOD_FITS, Shape, Units, are_one, are_one_system
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.signature import TOLERANCES
-from equiloop.stores.database import Database, in_whole_runs
+from equiloop.stores.blocks import in_whole_groups, marking_last, rows_of
+from equiloop.stores.database import Database
 from equiloop.stores.distinct import PREFERENCE, labelled
-from equiloop.stores.loops import OF_LOOP, Loops
-from equiloop.stores.sources import rows_of
+from equiloop.stores.loops import LOOP_COLUMNS, Loops
 
-# Two records are shortlisted if each of these numbers agrees so well. The first is the signature's action,
-# over the whole period; it changes at most twice as fast as the period that `identify` compares. The others
-# are a hundred times as wide as the test of the motions. The signature's last number is left out, since it
-# jumps between nearly circular ellipses.
-_SHORTLIST = {"scaled_action": 2 * PERIOD_FITS, "spin": NEAR, **dict.fromkeys(SIGNATURE[1:-1], NEAR)}
-_READ = dict.fromkeys(
-    ["serial", "origin", "multiple", "action_period", "angular_momentum", *SIGNATURE, *OF_LOOP, *PREFERENCE]
-)
-# Each record's `label`, which it shares with the other records of its orbit, and its `primitive_label`,
-# which is that of the orbit run through once.
+# Two motions are on each other's shortlist if each of these numbers agrees to its tolerance.
+_SHORTLIST_TOLERANCES = {
+    # The logarithm of the scale-free action over the whole period. It changes at most twice as fast as the
+    # period that `identify` compares.
+    "scaled_action": 2 * PERIOD_FITS,
+    # The others are a hundred times as wide as the test of the motions.
+    "scaled_angular_momentum": NEAR,
+    # The signature's last number is left out, since it jumps between nearly circular ellipses.
+    **dict.fromkeys(SIGNATURE[1:-1], NEAR),
+}
+# The query for all records with their final `label`, which each shares with the other records of its orbit,
+# and their `primitive_label`, which is that of the same orbit run through once.
 LABELLED_RECORDS = """
-    SELECT found.*,
+    SELECT records.*,
         coalesce(own.leader, labels.label) AS label,
         coalesce(once.leader, labels.primitive_label) AS primitive_label
-    FROM found JOIN labels USING (serial)
+    FROM records JOIN labels USING (serial)
     LEFT JOIN joined AS own ON own.label = labels.label
     LEFT JOIN joined AS once ON once.label = labels.primitive_label
 """
 
 
 def label_records(database: Database, loops: Loops) -> None:
-    """From the table `found`, make those that `LABELLED_RECORDS` needs."""
+    """From the table `records`, make the two tables that the query `LABELLED_RECORDS` needs."""
     database.run("CREATE TABLE labels (serial BIGINT, label BIGINT, primitive_label BIGINT)")
     database.run("CREATE TABLE joined (label BIGINT, leader BIGINT)")
     _label_by_signature(database, loops)
@@ -55,95 +61,117 @@ def label_records(database: Database, loops: Loops) -> None:
     database.run("DROP TABLE IF EXISTS motions")
 
 
+def drop_labels(database: Database) -> None:
+    """Free the space of the tables that `label_records` made."""
+    database.run("DROP TABLE labels")
+    database.run("DROP TABLE joined")
+
+
 def _label_by_signature(database: Database, loops: Loops) -> None:
-    def apart(block: pd.DataFrame) -> Any:
+    """Take the first step: fill the table `labels`, and a table `motions` with one row for each label."""
+
+    def differs_from_next(block: pd.DataFrame) -> NDArray[np.bool_]:
         return (np.diff(block.signature_0) > TOLERANCES[0]) | (np.diff(block.origin) != 0)
 
-    query = f"SELECT {', '.join(_READ)} FROM found ORDER BY origin, signature_0"
+    columns = {"serial", "origin", "multiple", "action_period", "angular_momentum"}
+    columns |= {*SIGNATURE, *LOOP_COLUMNS, *PREFERENCE}
+    query = f"SELECT {', '.join(sorted(columns))} FROM records ORDER BY origin, signature_0"
     first_label = 0
-    for block in in_whole_runs(database.blocks(query), apart):
-        block = labelled(block.assign(system=pd.factorize(block.origin)[0]), first_label)
+    for block in in_whole_groups(database.blocks(query), ends_group=differs_from_next):
+        # Only records with the same `system` are compared.
+        origin_numbers, _ = pd.factorize(block.origin)
+        block = labelled(block.assign(system=origin_numbers), first_label)
         first_label = int(max(block.label.max(), block.primitive_label.max())) + 1
         database.add("labels", block[["serial", "label", "primitive_label"]])
         database.add("motions", _motions(block, loops))
 
 
 def _motions(records: pd.DataFrame, loops: Loops) -> pd.DataFrame:
-    """For each label, a record whose loop runs through that label's motion `runs` times.
+    """Return, for each label, a record whose loop runs through that label's orbit `runs` times.
 
     `runs` is 1 unless the orbit was found only in repeats, one of which then stands for a single run.
     """
-    whole = records.assign(runs=1)
+    as_found = records.assign(runs=1)
     repeats = records[records.multiple > 1]
     single_runs = repeats.assign(label=repeats.primitive_label, runs=repeats.multiple, multiple=1)
-    motions = pd.concat([whole, single_runs]).drop_duplicates("label")
+    motions = pd.concat([as_found, single_runs]).drop_duplicates("label")
 
-    physics = np.array([(sum(each.masses), each.G, each.exponent) for each in loops.problems])
-    mass, gravity, exponent = physics[motions.problem].T
-    units = Units.of(mass, gravity, exponent, motions.action_period / motions.period)
+    physics = np.array([(sum(problem.masses), problem.G, problem.exponent) for problem in loops.problems])
+    total_mass, gravity, exponent = physics[motions.problem].T
+    mean_lagrangian = motions.action_period / motions.period
+    units = Units.of(total_mass, gravity, exponent, mean_lagrangian)
     # The signature's action is that of one run, and grows as this power of the period (theory.md, eq. 7).
     power = 2 * exponent / (exponent + 2)
     motions = motions.assign(
         scaled_action=motions.signature_0 + power * np.log(motions.multiple),
-        spin=units.spin(motions.angular_momentum, mass),
+        scaled_angular_momentum=units.spin(motions.angular_momentum, total_mass),
     )
-    return motions[["label", "origin", "runs", *_SHORTLIST, *OF_LOOP]]
+    return motions[["label", "origin", "runs", *_SHORTLIST_TOLERANCES, *LOOP_COLUMNS]]
 
 
 def _join_by_motion(database: Database, loops: Loops) -> None:
-    """In order of action, each motion that is still free takes those of its shortlist that are the same."""
+    """Take the second step: go through the `motions` in order of action, and fill the table `joined`."""
     query = "SELECT * FROM motions ORDER BY scaled_action, origin, label"
-    waiting = None
-    for block, is_last in _marking_last(database.blocks(query, "motions")):
-        block = pd.concat([waiting, block], ignore_index=True)
-        # A motion at the end waits for the next block, which may hold more of its shortlist.
-        end = np.inf if is_last else block.scaled_action.iat[-1] - _SHORTLIST["scaled_action"]
-        ready = (block.scaled_action < end).to_numpy()
-        leaders = _first_of_each_orbit(block, ready, loops)
-        taken = leaders != block.label
-        database.add("joined", pd.DataFrame({"label": block.label, "leader": leaders})[taken])
-        waiting = block[~ready & ~taken]
+    carried_over = None
+    for block, is_last in marking_last(database.blocks(query, "motions")):
+        block = pd.concat([carried_over, block], ignore_index=True)
+        # A motion near the block's end waits for the next block, which may hold more of its shortlist.
+        complete_below = np.inf
+        if not is_last:
+            complete_below = block.scaled_action.iat[-1] - _SHORTLIST_TOLERANCES["scaled_action"]
+        may_lead = (block.scaled_action < complete_below).to_numpy()
+        leaders = _leading_labels(block, may_lead, loops)
+        is_joined = leaders != block.label
+        database.add("joined", pd.DataFrame({"label": block.label, "leader": leaders})[is_joined])
+        carried_over = block[~may_lead & ~is_joined]
 
 
-def _marking_last(blocks: Iterator[pd.DataFrame]) -> Iterator[tuple[pd.DataFrame, bool]]:
-    block = next(blocks, None)
-    while block is not None:
-        following = next(blocks, None)
-        yield block, following is None
-        block = following
+def _leading_labels(motions: pd.DataFrame, may_lead: NDArray[np.bool_], loops: Loops) -> IntArray:
+    """Return, for each motion, the label of the first that `may_lead` and is the same orbit, or its own.
 
-
-def _first_of_each_orbit(motions: pd.DataFrame, ready: NDArray[np.bool_], loops: Loops) -> IntArray:
-    """For each motion, the label of the first one that is `ready` and the same; otherwise its own."""
+    In turn, each motion that has joined no other takes all later ones of its shortlist that are the same.
+    """
     labels = motions.label.to_numpy()
     origins = motions.origin.to_numpy()
     leaders = labels.copy()
     if (origins == origins[0]).all():
         return leaders
-    points = _in_tolerances(motions)
+    # In these coordinates a motion's shortlist is the ball of radius 1 about it, in the maximum norm.
+    points = _in_units_of_tolerance(motions)
     tree = scipy.spatial.KDTree(points)
-    nearest_other = tree.query(points, k=2, p=np.inf, distance_upper_bound=1)[0][:, 1]
-    shortlisted = np.isfinite(nearest_other)
+    # The nearest of the two points found is the motion itself.
+    distances, _ = tree.query(points, k=2, p=np.inf, distance_upper_bound=1)
+    has_shortlist = np.isfinite(distances[:, 1])
 
-    with loops.in_any_order(motions[shortlisted]) as orbit_of, np.errstate(all="ignore"):
-        for place in np.flatnonzero(ready & shortlisted):
+    with loops.in_any_order(motions[has_shortlist]) as orbit_of, np.errstate(all="ignore"):
+        for place in np.flatnonzero(may_lead & has_shortlist):
             if leaders[place] != labels[place]:
                 continue
-            near = np.array(tree.query_ball_point(points[place], r=1, p=np.inf))
-            free = (near > place) & (leaders[near] == labels[near]) & shortlisted[near]
-            others = near[free & (origins[near] != origins[place])]
-            if len(others):
-                leader, *records = rows_of(motions.iloc[[place, *others]])
-                shape = Shape(orbit_of(leader))
-                same = [_is_same(shape, orbit_of(each), leader["runs"] / each["runs"]) for each in records]
-                copies = others[same]
-                leaders[copies] = labels[place]
+            shortlist = np.array(tree.query_ball_point(points[place], r=1, p=np.inf))
+            is_later = shortlist > place
+            is_unjoined = leaders[shortlist] == labels[shortlist]
+            has_other_origin = origins[shortlist] != origins[place]
+            candidates = shortlist[is_later & is_unjoined & has_other_origin & has_shortlist[shortlist]]
+            if len(candidates) > 0:
+                is_same = _are_same_as_first(motions.iloc[[place, *candidates]], orbit_of)
+                leaders[candidates[is_same]] = labels[place]
     return leaders
 
 
-def _in_tolerances(motions: pd.DataFrame) -> FloatArray:
-    return np.nan_to_num(motions[list(_SHORTLIST)].to_numpy() / list(_SHORTLIST.values()))
+def _in_units_of_tolerance(motions: pd.DataFrame) -> FloatArray:
+    """Return the numbers that decide the shortlists, each divided by its tolerance: (motions, numbers)."""
+    numbers = motions[list(_SHORTLIST_TOLERANCES)].to_numpy()
+    return np.nan_to_num(numbers / list(_SHORTLIST_TOLERANCES.values()))
 
 
-def _is_same(shape: Shape, other: Orbit, multiple: float) -> bool:
-    return are_one_system(shape.orbit.problem, other.problem) and are_one(shape, Shape(other), multiple)
+def _are_same_as_first(motions: pd.DataFrame, orbit_of: Callable[[Mapping[str, Any]], Orbit]) -> list[bool]:
+    """Say, of each motion after the first, whether it is the same orbit as the first."""
+    first, *others = rows_of(motions)
+    shape = Shape(orbit_of(first))
+    answers = []
+    for other in others:
+        orbit = orbit_of(other)
+        period_ratio = first["runs"] / other["runs"]
+        is_same_system = are_one_system(shape.orbit.problem, orbit.problem)
+        answers.append(is_same_system and are_one(shape, Shape(orbit), period_ratio))
+    return answers

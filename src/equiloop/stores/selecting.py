@@ -1,7 +1,8 @@
-"""Some rows of some stores, as a store of their own."""
+"""Copying some rows of some stores into a new store."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,42 +11,64 @@ import pandas as pd
 from equiloop.arrays import IntArray
 from equiloop.formats.columns import RAGGED
 from equiloop.formats.growing import CHUNK
-from equiloop.formats.store import Batch, Store, StoreWriter, writing
+from equiloop.formats.store import Batch, Store
+from equiloop.formats.store_writer import StoreWriter, writing
 from equiloop.symmetry.problem import Problem
 
 
-def copy_ragged(store: Store, writer: StoreWriter, table: pd.DataFrame, name: str) -> IntArray:
-    """Copy the values of `table`'s rows in the order of storage; returns their new offsets."""
-    offsets, lengths = table[f"{name}_offset"].to_numpy().copy(), table[f"{name}_length"].to_numpy()
-    order = np.argsort(offsets, kind="stable")
-    order = order[lengths[order] > 0]
-    # The rows that begin in one chunk go together.
-    for first, last in pairwise(np.flatnonzero(np.diff(offsets[order] // CHUNK, prepend=-1, append=-1))):
-        rows = order[first:last]
-        begins, sizes = offsets[rows] - offsets[rows[0]], lengths[rows]
-        values = store.values(name, int(offsets[rows[0]]), int((begins + sizes).max()))
-        packed = np.cumsum(sizes) - sizes
-        values = values[np.arange(sizes.sum()) + np.repeat(begins - packed, sizes)]
-        offsets[rows] = writer.append(name, values)[f"{name}_offset"] + packed
-    return offsets
-
-
 def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path, **columns: Sequence[int]) -> None:
-    """The given rows of some stores, with their cells and more `columns`. It replaces a store at `out`."""
-    tables, searches = [], list[Batch]()
+    """Write a store with the rows at the given places of each store, and with any further `columns`.
+
+    It names the problems and the searches of those rows, but has no sightings. It replaces a store at `out`.
+    """
+    tables = []
     problems: list[Problem] = []
+    searches: list[Batch] = []
     with writing(out, force=True) as writer:
-        for store, rows in parts:
-            table = store.table.iloc[list(rows)].copy()
+        for store, places in parts:
+            table = store.table.iloc[list(places)].copy()
             for name in RAGGED:
                 table[f"{name}_offset"] = copy_ragged(store, writer, table, name)
-            used = sorted(set(table.problem))
-            numbers = {old: len(problems) + new for new, old in enumerate(used)}
-            tables.append(table.assign(problem=table.problem.map(numbers)))
-            problems += map(store.problem, used)
-            searches += [
-                batch | {"problem": numbers[batch["problem"]]}
-                for batch in store.searches
-                if batch["problem"] in numbers
-            ]
+            new_number = {}
+            for old_number in sorted(set(table.problem)):
+                new_number[old_number] = len(problems)
+                problems.append(store.problem(old_number))
+            tables.append(table.assign(problem=table.problem.map(new_number)))
+            for batch in store.searches:
+                if batch["problem"] in new_number:
+                    searches.append(batch | {"problem": new_number[batch["problem"]]})
         writer.finish(pd.concat(tables, ignore_index=True).assign(**columns), problems, searches=searches)
+
+
+def copy_ragged(store: Store, writer: StoreWriter, table: pd.DataFrame, name: str) -> IntArray:
+    """Copy the values that some rows of `store` have in the ragged array `name`, and return the new offsets.
+
+    A row with no values keeps its offset. The rows that begin in one chunk are copied together, since there
+    may be millions of short ones.
+    """
+    offsets = table[f"{name}_offset"].to_numpy()
+    lengths = table[f"{name}_length"].to_numpy()
+    new_offsets = offsets.copy()
+    for rows in _rows_by_chunk(offsets, lengths):
+        # Read one stretch of the array that spans these rows. It may hold values of other rows too.
+        stretch_offset = int(offsets[rows[0]])
+        starts_in_stretch = offsets[rows] - stretch_offset
+        sizes = lengths[rows]
+        stretch = store.values(name, stretch_offset, int((starts_in_stretch + sizes).max()))
+
+        # Put the rows' values end to end. Each value moves forward by as much as its row's start does.
+        packed_starts = np.cumsum(sizes) - sizes
+        shifts = np.repeat(starts_in_stretch - packed_starts, sizes)
+        packed = stretch[np.arange(sizes.sum()) + shifts]
+        new_offsets[rows] = writer.append(name, packed)[f"{name}_offset"] + packed_starts
+    return new_offsets
+
+
+def _rows_by_chunk(offsets: IntArray, lengths: IntArray) -> list[IntArray]:
+    """Group the rows that have values by the chunk in which those begin, all in the order of storage."""
+    rows = np.argsort(offsets, kind="stable")
+    rows = rows[lengths[rows] > 0]
+    if len(rows) == 0:
+        return []
+    chunk_changes = np.diff(offsets[rows] // CHUNK) != 0
+    return np.split(rows, np.flatnonzero(chunk_changes) + 1)

@@ -20,8 +20,11 @@ from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
 from equiloop.formats.files import PathLike
 from equiloop.formats.inputs import read_candidates
 from equiloop.formats.rows import StoredRow
-from equiloop.formats.store import Store, is_store
+from equiloop.formats.store import Store
+from equiloop.formats.store_paths import is_store
 from equiloop.orbit.orbit import Orbit
+from equiloop.stores.blocks import each_row as each_row  # TRANSITIONAL
+from equiloop.stores.blocks import rows_of as rows_of  # TRANSITIONAL
 from equiloop.stores.naming import digest
 from equiloop.symmetry.problem import PHYSICS, Problem
 
@@ -183,12 +186,12 @@ class Source:
         return self.store.orbit_with(cells) if self.store else self.candidates[cells["place"]].close()
 
 
-def rows_of(block: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    names = list(block)
-    for cells in block.itertuples(index=False, name=None):
-        yield dict(zip(names, cells, strict=True))
-
-
-def each_row(blocks: Iterator[pd.DataFrame]) -> Iterator[dict[str, Any]]:
-    for block in blocks:
-        yield from rows_of(block)
+def open_source(
+    given: Input,
+    masses: tuple[float, ...] | None,
+    period: float | None,
+    physics: Mapping[str, float],
+    *,
+    verify: bool = True,
+) -> Source:
+    return Source(given, masses, period, physics, verify)
