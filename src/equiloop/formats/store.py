@@ -28,16 +28,19 @@ from equiloop.formats.columns import COLUMNS, DERIVED, DERIVED_FROM, SIGHTINGS
 from equiloop.formats.derived import MOTION_FROM, motion_dims, scaled_columns
 from equiloop.formats.files import PathLike
 from equiloop.formats.growing import ChunkCache
+from equiloop.formats.message import MESSAGE_PARTS
+from equiloop.formats.migration import lacks_message_parts, parts_of_messages
 from equiloop.formats.problem_file import stored_problem
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store_arrays import StoreArrays
-from equiloop.orbit.orbit import Orbit
+from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.symmetry.problem import Problem
 
 # isort: split
 from equiloop.formats.growing import CHUNK as CHUNK  # TRANSITIONAL
 from equiloop.formats.store_paths import is_store as is_store  # TRANSITIONAL
 from equiloop.formats.store_paths import partial_folder as partial_folder  # TRANSITIONAL
+from equiloop.formats.store_writer import Rows as Rows  # TRANSITIONAL
 from equiloop.formats.store_writer import StoreWriter as StoreWriter  # TRANSITIONAL
 from equiloop.formats.store_writer import packing as packing  # TRANSITIONAL
 from equiloop.formats.store_writer import writing as writing  # TRANSITIONAL
@@ -140,13 +143,17 @@ class Store:
             return pd.Series(values.astype(object), places, object)
         return values
 
-    def _derived_columns(self, absent: list[str], rows: slice) -> dict[str, NDArray[Any]]:
+    def _derived_columns(self, absent: list[str], rows: slice) -> dict[str, Any]:
         """Compute those of the `absent` columns that follow from others. Earlier releases stored none."""
-        columns: dict[str, NDArray[Any]] = {}
-        wanted = [name for name in DERIVED if name in absent]
-        if wanted:
-            derived = scaled_columns(self.read(DERIVED_FROM, rows), self.problems)
-            columns |= {name: derived[name] for name in wanted}
+        columns: dict[str, Any] = {}
+        scaled_names = [name for name in DERIVED if name in absent]
+        if scaled_names:
+            scaled = scaled_columns(self.read(DERIVED_FROM, rows), self.problems)
+            columns |= {name: scaled[name] for name in scaled_names}
+        part_names = [name for name in MESSAGE_PARTS if name in absent]
+        if part_names and lacks_message_parts(self._arrays.names):
+            parts = parts_of_messages(self.read(["status", "message"], rows))
+            columns |= {name: parts[name] for name in part_names}
         if "motion_dim" in absent:
             path_at = partial(self.values, "path")
             columns["motion_dim"] = motion_dims(self.read(MOTION_FROM, rows), self.problems, path_at)
@@ -215,10 +222,10 @@ class Store:
         offsets = self._column_arrays["path_offset"][places]
         return places[np.argsort(offsets)].tolist()
 
-    def orbit(self, place: int) -> Orbit:
+    def orbit(self, place: int) -> StoredOrbit:
         return self.orbit_with(self._cells_at(place))
 
-    def orbit_with(self, cells: Mapping[str, Any]) -> Orbit:
+    def orbit_with(self, cells: Mapping[str, Any]) -> StoredOrbit:
         """Return the orbit of the row that has these cells."""
         # Trajectories need the compiler, which takes longer to load than a table takes to print.
         from equiloop.formats.records import orbit_from
@@ -231,7 +238,7 @@ class Store:
             )
         return orbit_from(self.problem(row.problem), row, path)
 
-    def find(self, identifier: str) -> Orbit:
+    def find(self, identifier: str) -> StoredOrbit:
         """Return the orbit with this cell in the column `orbit`, or else the only one of this name."""
         identifiers = self._column_arrays["orbit"]
         names = self._column_arrays["name"]

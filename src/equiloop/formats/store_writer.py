@@ -21,7 +21,7 @@ from equiloop.errors import encodable
 from equiloop.formats.attributes import FORMAT_VERSION
 from equiloop.formats.columns import COLUMNS, SIGHTINGS
 from equiloop.formats.container import pack
-from equiloop.formats.derived import motion_dims, scaled_columns
+from equiloop.formats.derived import message_column, motion_dims, scaled_columns
 from equiloop.formats.files import replacing
 from equiloop.formats.growing import GrowingArray
 from equiloop.formats.integrity import checksum, seal
@@ -150,7 +150,11 @@ def _stored_columns(
 
     The derived columns are computed here, and each missing value becomes its column's empty cell.
     """
-    block = block.assign(motion_dim=motion_dims(block, problems, path_at), **scaled_columns(block, problems))
+    block = block.assign(
+        motion_dim=motion_dims(block, problems, path_at),
+        message=message_column(block),
+        **scaled_columns(block, problems),
+    )
     for name, (kind, empty) in COLUMNS.items():
         if name in block:
             values = block[name].where(block[name].notna(), empty).to_numpy()

@@ -12,29 +12,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from equiloop.formats.columns import ANALYSIS, ANALYSIS_ARRAYS, COLUMNS, PROOF
 from equiloop.formats.records import Record, proof_record
-from equiloop.formats.remarks import Remarks
 from equiloop.formats.store_writer import StoreWriter
 from equiloop.orbit.likeness import are_copies
-from equiloop.orbit.orbit import Orbit
 from equiloop.stores.completeness import AnalysisExtent, ProofOutcome
 from equiloop.stores.conflicts import Conflicts
 from equiloop.stores.loops import Loops
+from equiloop.stores.options import Options
+from equiloop.stores.stability import stability_record
 
 Cells: TypeAlias = dict[str, Any]
 # For each of these ragged arrays, the column that is true in a row whose values are in the new store already.
 ALREADY_WRITTEN = dict.fromkeys(ANALYSIS_ARRAYS, "new_analysis") | {"certificate": "new_proof"}
-
-
-class Analyser(Protocol):
-    """Analyses one orbit with the options in a store's attribute `analysis`."""
-
-    def __call__(self, orbit: Orbit, stored_options: Mapping[str, Any], *, with_indices: bool) -> Record: ...
 
 
 @dataclass
@@ -43,7 +38,6 @@ class Completer:
 
     loops: Loops
     writer: StoreWriter
-    analyse: Analyser | None
     analysis_options: Mapping[str, Any]  # those with which the stores were analysed
     conflicts: Conflicts = field(default_factory=Conflicts)
 
@@ -67,21 +61,13 @@ class Completer:
         return rows
 
     def _completed_row(self, row: Cells, copies: list[Any]) -> Cells:
-        """Return one row with the fullest analysis and the settled proof, and the remarks on each."""
+        """Return one row with the fullest analysis that any copy has, and with its proof settled."""
         orbit = self.loops.orbit(row)
         twins = [copy for copy in copies if are_copies(orbit, self.loops.orbit(copy))]
-        with_analysis = row | self._fuller_analysis(row, copies, twins)
-        proof_cells = self._settled_proof(row, twins)
-        with_proof = row | proof_cells
-        message = Remarks(
-            closing=Remarks.of(row["message"]).closing,
-            analysis=Remarks.of(with_analysis["message"]).analysis,
-            proof=Remarks.of(with_proof["message"]).proof,
-        )
-        return with_analysis | proof_cells | {"message": message.joined()}
+        return row | self._fuller_analysis(row, copies, twins) | self._settled_proof(row, twins)
 
     def _fuller_analysis(self, row: Cells, copies: list[Cells], twins: list[Cells]) -> Cells:
-        """Return the cells of an analysis as full as any copy's, or no cells if the row's own is that full."""
+        """Return the cells of an analysis as full as any copy's, or none if the row's own is that full."""
         fullest = AnalysisExtent(max(copy["analysis_extent"] for copy in copies))
         if fullest <= row["analysis_extent"]:
             return {}
@@ -92,7 +78,7 @@ class Completer:
 
     def _copied_analysis(self, twin: Cells) -> Cells:
         """Copy the ragged values of a twin's analysis to the new store, and return that analysis's cells."""
-        cells = {name: twin[name] for name in (*ANALYSIS, "message")}
+        cells = {name: twin[name] for name in ANALYSIS}
         for name in ANALYSIS_ARRAYS:
             if twin[f"{name}_length"] > 0:
                 cells |= self.writer.append(name, self.loops.values(twin, name))
@@ -100,9 +86,15 @@ class Completer:
 
     def _new_analysis(self, row: Cells, extent: AnalysisExtent) -> Cells:
         """Analyse the row's own loop to the given extent, and return the cells."""
-        assert self.analyse is not None, "a merge of analysed stores needs the argument `analyse`"
-        with_indices = extent in (AnalysisExtent.OUTDATED_INDICES, AnalysisExtent.INDICES)
-        result = self.analyse(self.loops.orbit(row), self.analysis_options, with_indices=with_indices)
+        options = Options(
+            out_of_plane=bool(self.analysis_options.get("out_of_plane")),
+            discretisation=self.analysis_options.get("discretisation"),
+            size=self.analysis_options.get("size"),
+            morse=extent in (AnalysisExtent.OUTDATED_INDICES, AnalysisExtent.INDICES),
+        )
+        orbit = self.loops.orbit(row)
+        with np.errstate(all="ignore"):
+            result = stability_record(orbit, options)
         return self._write(result, ANALYSIS)
 
     def _settled_proof(self, row: Cells, twins: list[Cells]) -> Cells:
@@ -112,7 +104,7 @@ class Completer:
             return {}
         if row["proved"] == ProofOutcome.NOT_TRIED:
             # A twin that was proved would have been chosen as the row. So these failed: keep the reason.
-            return {"proved": ProofOutcome.FAILED, "message": tried[0]["message"]}
+            return {name: tried[0][name] for name in ("proved", "proof_remark", "proof_failure")}
         is_contradicted = any(twin["proof_radius"] != row["proof_radius"] for twin in tried)
         if row["proved"] == ProofOutcome.PROVED and is_contradicted:
             return self._checked_proof(row) | {"new_proof": True}
@@ -130,12 +122,9 @@ class Completer:
         return self._write(proof_record(proof), PROOF)
 
     def _write(self, result: Record, columns: Sequence[str]) -> Cells:
-        """Write a result's ragged values to the new store, and return its message and `columns` as cells."""
+        """Write a result's ragged values to the new store, and return its cells in the `columns`."""
         filled = result.row.filled()
-        cells = {}
-        for name in (*columns, "message"):
-            _, empty = COLUMNS[name]
-            cells[name] = filled.get(name, empty)
+        cells = {name: filled.get(name, COLUMNS[name].empty) for name in columns}
         for name, values in result.arrays.items():
             cells |= self.writer.append(name, values)
         return cells

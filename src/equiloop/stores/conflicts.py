@@ -78,5 +78,4 @@ class Conflicts:
 
 def _is_decided(rows: pd.DataFrame, column: str) -> pd.Series:
     """Say of each row whether its cell in this column is neither empty nor undecided."""
-    _, empty = COLUMNS[column]
-    return ~rows[column].isin([empty, "undecided"])
+    return ~rows[column].isin([COLUMNS[column].empty, "undecided"])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.formats.columns import SIGNATURE
-from equiloop.orbit.signature import TOLERANCES, system_key
+from equiloop.orbit.signature import SIGNATURE_TOLERANCES, system_key
 from equiloop.stores.sightings import NOBODY, SEVERAL_WALKS, walk_counts
 from equiloop.stores.sightings import FoundBy as FoundBy
 from equiloop.symmetry.problem import Problem
@@ -88,7 +88,7 @@ def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
         first_of_cluster = remaining[opens_cluster][np.cumsum(opens_cluster) - 1]
         gaps = np.abs(signatures[remaining, 1:] - signatures[first_of_cluster, 1:])
         # The first row takes itself, even if its signature holds a NaN.
-        is_taken = (gaps < TOLERANCES[1:]).all(axis=1) | (remaining == first_of_cluster)
+        is_taken = (gaps < SIGNATURE_TOLERANCES[1:]).all(axis=1) | (remaining == first_of_cluster)
         result[remaining[is_taken]] = first_of_cluster[is_taken]
         remaining = remaining[~is_taken]
     return result
@@ -97,7 +97,7 @@ def leaders(systems: IntArray, signatures: FloatArray) -> IntArray:
 def _clusters_of_equal_action(systems: IntArray, actions: FloatArray) -> IntArray:
     """Number the rows so that neighbours in action share a number, if they are of one system and agree."""
     order = np.lexsort((actions, systems))
-    action_jumps = np.diff(actions[order]) > TOLERANCES[0]
+    action_jumps = np.diff(actions[order]) > SIGNATURE_TOLERANCES[0]
     system_changes = np.diff(systems[order]) != 0
     clusters = np.zeros(len(order), dtype=np.int64)
     clusters[order[1:]] = np.cumsum(action_jumps | system_changes)

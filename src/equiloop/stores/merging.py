@@ -29,7 +29,7 @@ from equiloop.formats.rows import COUNT, FLAG, REAL
 from equiloop.formats.store import Batch
 from equiloop.formats.store_writer import StoreWriter, writing
 from equiloop.stores.blocks import in_whole_groups
-from equiloop.stores.completing import ALREADY_WRITTEN, Analyser, Completer
+from equiloop.stores.completing import ALREADY_WRITTEN, Completer
 from equiloop.stores.database import Database, scratch_database
 from equiloop.stores.distinct import in_order_of_preference, one_row_each
 from equiloop.stores.loops import Loops
@@ -48,9 +48,9 @@ _ALWAYS_CARRIED = [
     *("path_kind", "path_offset", "path_length", *MEASURES, *SIGNATURE),
 ]
 # Each of these is carried along if some store has it.
-_CARRIED_IF_PRESENT = ["action_discrete", "moved", "period_moved", "message"]
+_CARRIED_IF_PRESENT = ["action_discrete", "moved", "period_moved"]
 # All of these are carried along if some store has an analysis or a proof.
-_RESULT_COLUMNS = [*ANALYSIS, *PROOF, "message"]
+_RESULT_COLUMNS = [*ANALYSIS, *PROOF]
 # The columns of a record that are of no use once each orbit has its row (`parts.py` explains them).
 _CHOOSING_COLUMNS = ["seen_by", "seen_with", "analysis_extent", "decided_count", "proof_extent"]
 # All that a record has besides a store's columns. `source` is the place of its store among the parts, and
@@ -60,25 +60,17 @@ _RECORD_COLUMNS = [*_CHOOSING_COLUMNS, "found_by", "walk_offset", "origin", "sou
 _ROW_ORDER = ["action", "found_by", "problem", "start", "walk_offset", "serial"]
 
 
-def merge_parts(
-    parts: Sequence[Part],
-    out: Path,
-    scratch: Path | None = None,
-    *,
-    analyse: Analyser | None = None,
-    **notes: Any,
-) -> None:
+def merge_parts(parts: Sequence[Part], out: Path, scratch: Path | None = None, **notes: Any) -> None:
     """Write a store with one row for each distinct orbit of the parts. It replaces any store at `out`.
 
     Drafts are kept in the folder `scratch`, or else beside `out`. The `notes` become attributes of the store.
-    If some part holds analyses, `analyse` must be given, since the loop that is kept may need its own.
     """
     followed(out).parent.mkdir(parents=True, exist_ok=True)
     spill_folder = scratch or followed(out).parent
     with scratch_database(spill_folder) as database, writing(out, force=True, scratch=scratch) as writer:
         contents = _contents_of(parts)
         loops = Loops(parts, contents.problems, spill_folder)
-        completer = Completer(loops, writer, analyse, notes.get("analysis", {}))
+        completer = Completer(loops, writer, notes.get("analysis", {}))
 
         _load_records(database, parts, contents)
         has_sightings = bool(contents.searches) or _has_sighted_record(database)
@@ -149,6 +141,9 @@ def _carried_columns(filled_columns: set[str], *, all_searched: bool) -> list[st
     if may_hold_users_orbits:
         columns.append("name")
     columns += [name for name in _CARRIED_IF_PRESENT if name in filled_columns]
+    # The writer makes the message anew from its parts. The other two travel with the results.
+    if "message" in filled_columns:
+        columns.append("note")
     if "verdict" in filled_columns or "proved" in filled_columns:
         columns += _RESULT_COLUMNS
     return list(dict.fromkeys(columns))

@@ -32,7 +32,8 @@ from equiloop.formats.attributes import replaced
 from equiloop.formats.columns import SIGNATURE
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.signature import Averages, multiplicity, signature
+from equiloop.orbit.repeats import count_repeats
+from equiloop.orbit.signature import Averages, signature
 from equiloop.stores.blocks import rows_of
 from equiloop.stores.completeness import (
     AnalysisExtent,
@@ -148,7 +149,7 @@ def _with_loop_as_origin(cells: dict[str, Any], store: Store, part: Part) -> dic
 def _signature_cells(orbit: Orbit) -> dict[str, float]:
     """Return the orbit's signature, and its `multiple`: how often it repeats within its period."""
     # Closing may have found more repeats than are counted here: those that return only up to a rotation.
-    multiple = max(orbit.multiple, multiplicity(orbit.trajectory))
+    multiple = max(orbit.multiple, count_repeats(orbit.trajectory))
     primitive_period = orbit.period / multiple
     mean_lagrangian = orbit.action_period / orbit.period
     numbers = signature(orbit.problem, primitive_period, mean_lagrangian, Averages.along(orbit.trajectory))

@@ -22,9 +22,10 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.formats.columns import SIGNATURE
-from equiloop.orbit.likeness import NEAR, PERIOD_FITS, Shape, Units, are_one, are_one_system
+from equiloop.orbit.likeness import PERIOD_TOLERANCE, are_same_motion, are_same_system
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.signature import TOLERANCES
+from equiloop.orbit.shape import NEAR_MOTION, Shape, Units
+from equiloop.orbit.signature import SIGNATURE_TOLERANCES
 from equiloop.stores.blocks import in_whole_groups, marking_last, rows_of
 from equiloop.stores.database import Database
 from equiloop.stores.distinct import PREFERENCE, labelled
@@ -34,11 +35,11 @@ from equiloop.stores.loops import LOOP_COLUMNS, Loops
 _SHORTLIST_TOLERANCES = {
     # The logarithm of the scale-free action over the whole period. It changes at most twice as fast as the
     # period that `identify` compares.
-    "scaled_action": 2 * PERIOD_FITS,
+    "scaled_action": 2 * PERIOD_TOLERANCE,
     # The others are a hundred times as wide as the test of the motions.
-    "scaled_angular_momentum": NEAR,
+    "scaled_angular_momentum": NEAR_MOTION,
     # The signature's last number is left out, since it jumps between nearly circular ellipses.
-    **dict.fromkeys(SIGNATURE[1:-1], NEAR),
+    **dict.fromkeys(SIGNATURE[1:-1], NEAR_MOTION),
 }
 # The query for all records with their final `label`, which each shares with the other records of its orbit,
 # and their `primitive_label`, which is that of the same orbit run through once.
@@ -71,7 +72,7 @@ def _label_by_signature(database: Database, loops: Loops) -> None:
     """Take the first step: fill the table `labels`, and a table `motions` with one row for each label."""
 
     def differs_from_next(block: pd.DataFrame) -> NDArray[np.bool_]:
-        return (np.diff(block.signature_0) > TOLERANCES[0]) | (np.diff(block.origin) != 0)
+        return (np.diff(block.signature_0) > SIGNATURE_TOLERANCES[0]) | (np.diff(block.origin) != 0)
 
     columns = {"serial", "origin", "multiple", "action_period", "angular_momentum"}
     columns |= {*SIGNATURE, *LOOP_COLUMNS, *PREFERENCE}
@@ -104,7 +105,7 @@ def _motions(records: pd.DataFrame, loops: Loops) -> pd.DataFrame:
     power = 2 * exponent / (exponent + 2)
     motions = motions.assign(
         scaled_action=motions.signature_0 + power * np.log(motions.multiple),
-        scaled_angular_momentum=units.spin(motions.angular_momentum, total_mass),
+        scaled_angular_momentum=units.scaled_angular_momentum(motions.angular_momentum, total_mass),
     )
     return motions[["label", "origin", "runs", *_SHORTLIST_TOLERANCES, *LOOP_COLUMNS]]
 
@@ -172,6 +173,6 @@ def _are_same_as_first(motions: pd.DataFrame, orbit_of: Callable[[Mapping[str, A
     for other in others:
         orbit = orbit_of(other)
         period_ratio = first["runs"] / other["runs"]
-        is_same_system = are_one_system(shape.orbit.problem, orbit.problem)
-        answers.append(is_same_system and are_one(shape, Shape(orbit), period_ratio))
+        is_same_system = are_same_system(shape.orbit.problem, orbit.problem)
+        answers.append(is_same_system and are_same_motion(shape, Shape(orbit), period_ratio))
     return answers

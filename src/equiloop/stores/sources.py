@@ -19,6 +19,7 @@ from equiloop.formats.candidate import Candidate
 from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
 from equiloop.formats.files import PathLike
 from equiloop.formats.inputs import read_candidates
+from equiloop.formats.message import MESSAGE_PARTS
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.formats.store_paths import is_store
@@ -31,7 +32,7 @@ from equiloop.symmetry.problem import PHYSICS, Problem
 # The columns from which a stored orbit is built.
 OF_ORBIT = [
     *("orbit", "name", "status", "problem", "path_kind", "path_offset", "path_length"),
-    *(*MEASURES, *EXTRA_MEASURES, "hits", "period_moved", "multiple", "message", *FINDINGS),
+    *(*MEASURES, *EXTRA_MEASURES, "hits", "period_moved", "multiple", "message", *MESSAGE_PARTS, *FINDINGS),
 ]
 # Those from which its proof is checked again.
 _OF_CHECK = ["certificate_offset", "certificate_length", "proof_radius"]

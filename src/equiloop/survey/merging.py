@@ -1,7 +1,7 @@
 """The command `merge`: the distinct orbits of several stores, as one store.
 
-`stores/combining.py` plans the merge, and `stores/merging.py` carries it out. This module adds the two steps
-that compute: it runs starts again where the plan asks for that, and supplies the analysis of an orbit.
+`stores/combining.py` plans the merge, and `stores/merging.py` carries it out. In between, this module runs
+again those starts whose hits cannot be taken from any one store.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from equiloop.parallel.world import World
 from equiloop.stores.combining import StoredStarts, plan_merge
 from equiloop.stores.merging import merge_parts
 from equiloop.stores.parts import Part
-from equiloop.survey.reanalysis import analyse_loop
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.survey.strategies import strategy_described
 
@@ -52,7 +51,7 @@ def merge_to_store(
                 _run_again(batch, new_store, world, shown=shown)
                 parts.append(Part(new_store))
             notes = {"request": plan.request, **plan.notes}
-            world.on_root(lambda: merge_parts(parts, out, journal.folder, analyse=analyse_loop, **notes))
+            world.on_root(lambda: merge_parts(parts, out, journal.folder, **notes))
 
 
 def _run_again(batch: StoredStarts, out: Path, world: World, *, shown: bool) -> None:

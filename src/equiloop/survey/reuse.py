@@ -9,9 +9,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from equiloop.closing.digits import NEGLIGIBLE
+from equiloop.closing.distances import NEGLIGIBLE_DISTANCE
 from equiloop.dynamics.frames import LEAST_WEIGHT
-from equiloop.formats.remarks import Remarks
+from equiloop.formats.migration import journal_cells
 from equiloop.stability.floquet.multipliers import NEARLY_JORDAN
 from equiloop.stores.versions import is_outdated, version_numbers
 from equiloop.symmetry.problem import Problem
@@ -32,7 +32,7 @@ def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
 
     `problem` is that of the entry's row, or None for a row of a user's file that could not be read.
     """
-    cells = header["cells"]
+    cells = journal_cells(header)
     if _has_unexplained_gap(cells):
         return False
     if not is_outdated(header.get("version", "0")):
@@ -48,7 +48,7 @@ def _has_unexplained_gap(cells: Mapping[str, Any]) -> bool:
         f"settled_{space}" in cells and f"morse_{space}" not in cells for space in ("domain", "period")
     )
     overflowed = math.inf in (cells.get("floquet_max"), cells.get("floquet_error"))
-    return (lacks_index or overflowed) and not Remarks.of(cells["message"]).analysis
+    return (lacks_index or overflowed) and not cells.get("analysis_remark")
 
 
 def _had_known_fault(cells: Mapping[str, Any], problem: Problem) -> bool:
@@ -69,5 +69,5 @@ def _is_clear_cut(cells: Mapping[str, Any]) -> bool:
     has_accurate_multipliers = cells.get("floquet_error", math.inf) < NEARLY_JORDAN
     verdict_is_sure = cells["verdict"] == "unstable" or has_accurate_multipliers
     indices_are_settled = cells.get("settled_period", True) and cells.get("settled_domain", True)
-    was_moved = cells.get("moved", 0) > NEGLIGIBLE
+    was_moved = cells.get("moved", 0) > NEGLIGIBLE_DISTANCE
     return bool(verdict_is_sure and indices_are_settled and not was_moved)
