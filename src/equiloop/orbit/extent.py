@@ -4,7 +4,7 @@ It is the dimension of the least linear space that holds every body at all times
 the inertial frame. A rotating frame would not do: in it a line that turns stands still, and a tilted plane
 sweeps out space.
 
-This reads a trajectory as a store holds it, so that a table needs no compiled code.
+Nothing here integrates, so a table needs no compiled code.
 """
 
 from __future__ import annotations
@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.orbit.paths import leading_curves, times_and_nodes
+from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.phases import generic_phases
 from equiloop.orbit.rigidity import are_homographic_states
+from equiloop.orbit.series import Series
 from equiloop.symmetry.elements import rotation
 from equiloop.symmetry.problem import Problem
 
@@ -50,7 +51,10 @@ def motion_dimension(problem: Problem, period: float, kind: str, path: FloatArra
     """Return 1, 2 or 3 for the trajectory whose `kind` and `flattened()` are `kind` and `path`."""
     if fills_the_plane(problem):
         return 2
-    moments, flat_below = _SPREAD_BY_KIND[kind](problem, period, path)
+    if kind == Series.kind:
+        moments, flat_below = _spread_of_series(Series.unflattened(problem, period, path))
+    else:
+        moments, flat_below = _spread_of_mesh(Mesh.unflattened(problem, period, path))
     extents = np.sqrt(np.abs(np.linalg.eigvalsh(moments)))[::-1]  # along the principal axes, longest first
     if problem.dim == 3 and extents[2] > flat_below * extents[0]:
         return 3
@@ -59,49 +63,46 @@ def motion_dimension(problem: Problem, period: float, kind: str, path: FloatArra
     return 1
 
 
-def _spread_of_mesh(problem: Problem, period: float, path: FloatArray) -> _Spread:
+def _spread_of_mesh(mesh: Mesh) -> _Spread:
     """Measure a mesh by the positions and velocities at its nodes.
 
     Forces act along the lines between the bodies, so the motion stays in the space that any one state spans.
     Every node is used all the same, since an unstable orbit may stay very near a plane for a long time.
     """
-    times, nodes = times_and_nodes(problem, path)
-    vectors = nodes.reshape(len(nodes), -1, problem.dim)
-    states = _to_inertial(problem, times, vectors).reshape(nodes.shape)
+    vectors = mesh.nodes.reshape(len(mesh.nodes), -1, mesh.problem.dim)
+    states = _to_inertial(mesh.problem, mesh.times, vectors).reshape(mesh.nodes.shape)
     states = states - states.mean(axis=2, keepdims=True)
     positions = states[:, 0]
     velocities = states[:, 1]
     size = np.abs(positions).max()
     # Where every node is a state of rest, the velocities are rounding errors, and must not be scaled up.
-    speed = max(np.abs(velocities).max(), size / period)
+    speed = max(np.abs(velocities).max(), size / mesh.period)
     moments = _second_moments(positions / size) + _second_moments(velocities / speed)
     if are_homographic_states(states, NEARLY_FLAT):
         return _Spread(moments, NEARLY_FLAT)
     return _Spread(moments, FLAT)
 
 
-def _spread_of_series(problem: Problem, period: float, path: FloatArray) -> _Spread:
+def _spread_of_series(series: Series) -> _Spread:
     """Measure a series by some positions of its leading bodies, and their images under the group.
 
     It always gets the wider allowance. A series comes from a search, which often ends on an orbit that keeps
     its shape. A truly spatial orbit that is so thin lies just beside a branch point, where a family has
     members but a search has no reason to land.
     """
-    curves = leading_curves(problem, path)
+    problem = series.problem
+    curves = series.curves
     waves = np.exp(2j * np.pi * np.outer(_SERIES_PHASES, np.arange(len(curves))))
     positions = (waves @ curves.reshape(len(curves), -1)).real.reshape(len(waves), -1, problem.dim)
-    moments = _second_moments(_to_inertial(problem, _SERIES_PHASES * period, positions))
+    moments = _second_moments(_to_inertial(problem, _SERIES_PHASES * series.period, positions))
     group = problem.group
     # During the time shift by r, the frame turns too.
-    shift = rotation(problem.omega * period / group.shifts, problem.dim) @ group.r.matrix
+    shift = rotation(problem.omega * series.period / group.shifts, problem.dim) @ group.r.matrix
     maps = [shift, *(generator.matrix for generator in group.kernel_generators)]
     # Each round adds a direction, unless the images span nothing new.
     for _ in range(problem.dim - 1):
         moments = moments + sum(matrix @ moments @ matrix.T for matrix in maps)
     return _Spread(moments, NEARLY_FLAT)
-
-
-_SPREAD_BY_KIND = {"mesh": _spread_of_mesh, "series": _spread_of_series}
 
 
 def _to_inertial(problem: Problem, times: FloatArray, vectors: FloatArray) -> FloatArray:

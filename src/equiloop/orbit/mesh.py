@@ -8,17 +8,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
-from equiloop.dynamics.flow import Flow
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_MODES
-from equiloop.orbit.paths import times_and_nodes
 from equiloop.symmetry.problem import Problem
+
+if TYPE_CHECKING:
+    from equiloop.dynamics.flow import Flow
 
 # An arc lasts this many time scales, so errors grow about a hundredfold along it.
 ARC_LENGTH = 3.0
@@ -83,7 +84,9 @@ class Mesh:
     @staticmethod
     def unflattened(problem: Problem, period: float, flat: FloatArray) -> Mesh:
         """Return the mesh whose `flattened()` is `flat`."""
-        return Mesh(problem, period, *times_and_nodes(problem, flat))
+        rows = flat.reshape(-1, 1 + 2 * problem.bodies * problem.dim)
+        nodes = rows[:, 1:].reshape(-1, 2, problem.bodies, problem.dim)
+        return Mesh(problem, period, times=rows[:, 0], nodes=nodes)
 
     def flattened(self) -> FloatArray:
         """Return each node's time followed by its state, all in one vector."""
@@ -132,12 +135,18 @@ class Mesh:
         nodes = np.concatenate([once.nodes, once.nodes])
         return replace(once, period=2 * once.period, times=times, nodes=nodes)
 
+    def _new_flow(self) -> Flow:
+        """Return a flow for one call. A flow is scratch space, and several threads may share a mesh."""
+        from equiloop.dynamics.flow import Flow  # This loads Numba, which a table of stored orbits must not.
+
+        return Flow(self.problem)
+
     def states(self, times: FloatArray) -> FloatArray:
         """Integrate to each time from the node before it, and apply r once for each span in between."""
         whole_spans, offsets = np.divmod((times - self.times[0]) % self.period, self.span)
         arc_starts = self.times - self.times[0]
         arcs = np.asarray(np.searchsorted(arc_starts, offsets, side="right") - 1)
-        states = Flow(self.problem).sample(self.nodes, arcs, offsets - arc_starts[arcs])
+        states = self._new_flow().sample(self.nodes, arcs, offsets - arc_starts[arcs])
         for applied in range(int(whole_spans.max(initial=0))):
             further = whole_spans > applied
             states[further] = self.problem.group.r.apply(states[further])
@@ -172,7 +181,7 @@ class Mesh:
     @cached_property
     def step_times(self) -> FloatArray:
         """The times at which the integrator's steps begin and end. They crowd into the close encounters."""
-        arcs = Flow(self.problem).steps(self.nodes, self.durations)
+        arcs = self._new_flow().steps(self.nodes, self.durations)
         starts = [start + steps.times for start, steps in zip(self.times, arcs, strict=True)]
         return np.append(np.concatenate(starts), self.times[0] + self.span)
 

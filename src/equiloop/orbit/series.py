@@ -12,7 +12,6 @@ import scipy
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh, choose_nodes
-from equiloop.orbit.paths import leading_curves
 from equiloop.symmetry.leaders import followers_of
 from equiloop.symmetry.leaders import leading_bodies as leading_bodies  # TRANSITIONAL
 from equiloop.symmetry.problem import Problem, rotation_generator
@@ -43,7 +42,8 @@ class Series:
     @staticmethod
     def unflattened(problem: Problem, period: float, flat: FloatArray) -> Series:
         """Return the series whose `flattened()` is `flat`."""
-        return Series(problem, period, leading_curves(problem, flat))
+        coefficients = np.ascontiguousarray(flat).view(complex)
+        return Series(problem, period, coefficients.reshape(-1, len(leading_bodies(problem)), problem.dim))
 
     def flattened(self) -> FloatArray:
         """Return the real and the imaginary part of each coefficient in turn, all in one vector."""
