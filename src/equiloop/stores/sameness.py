@@ -37,7 +37,7 @@ _SHORTLIST_TOLERANCES = {
     # period that `identify` compares.
     "scaled_action": 2 * PERIOD_TOLERANCE,
     # The others are a hundred times as wide as the test of the motions.
-    "scaled_angular_momentum": NEAR_MOTION,
+    "specific_angular_momentum": NEAR_MOTION,
     # The signature's last number is left out, since it jumps between nearly circular ellipses.
     **dict.fromkeys(SIGNATURE[1:-1], NEAR_MOTION),
 }
@@ -105,7 +105,7 @@ def _motions(records: pd.DataFrame, loops: Loops) -> pd.DataFrame:
     power = 2 * exponent / (exponent + 2)
     motions = motions.assign(
         scaled_action=motions.signature_0 + power * np.log(motions.multiple),
-        scaled_angular_momentum=units.scaled_angular_momentum(motions.angular_momentum, total_mass),
+        specific_angular_momentum=units.specific_angular_momentum(motions.angular_momentum, total_mass),
     )
     return motions[["label", "origin", "runs", *_SHORTLIST_TOLERANCES, *LOOP_COLUMNS]]
 
