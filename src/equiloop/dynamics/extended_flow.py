@@ -1,12 +1,18 @@
-"""The flow in about 30 digits. A number is the sum of a high and a low double."""
+"""The Taylor flow in about 30 digits: the arrays that `extended_kernels` works on.
+
+Every array of states or variations here is (high and low, arcs, 2, bodies, dim).
+"""
+
+from typing import Any
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.backend.memory import LANES, padded
 from equiloop.dynamics.extended_kernels import advance_extended
-from equiloop.dynamics.flow import system_of
 from equiloop.dynamics.flow_kernels import MAX_STEPS
+from equiloop.dynamics.precision import ExtendedPrecision
+from equiloop.dynamics.taylor_kernels import System
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
 
@@ -14,25 +20,59 @@ from equiloop.symmetry.problem import Problem
 MOST_BODIES = 6
 
 
-def has_extended_flow(problem: Problem) -> bool:
-    """Other exponents and the frame's rotation would need powers and sines in 30 digits."""
-    return problem.exponent == 1 and not problem.omega and problem.bodies <= MOST_BODIES
+def can_follow(problem: Problem) -> bool:
+    """Return whether the kernel serves the problem. It has no general powers, and no sines for a frame."""
+    return problem.exponent == 1 and problem.omega == 0 and problem.bodies <= MOST_BODIES
 
 
-def advanced(
-    problem: Problem, states: FloatArray, durations: FloatArray, step_safeties: FloatArray
+def ends(
+    system: System, states: FloatArray, durations: FloatArray, precision: ExtendedPrecision
 ) -> FloatArray:
-    """The ends of some arcs, each with its own duration and step safety factor.
+    """Return the states at the ends of the arcs."""
+    return _advanced(system, states[:, :, None], durations, precision)[:, :, 0]
 
-    `states` and the result are (high and low, arcs, motion and perhaps a variation, 2, bodies, dim).
+
+def carry_variations(
+    system: System,
+    states: FloatArray,
+    variations: FloatArray,
+    durations: FloatArray,
+    precision: ExtendedPrecision,
+) -> FloatArray:
+    """Return each arc's variation at its end."""
+    return _advanced(system, np.stack([states, variations], axis=2), durations, precision)[:, :, 1]
+
+
+def _advanced(
+    system: System, starts: FloatArray, durations: FloatArray, precision: ExtendedPrecision
+) -> FloatArray:
+    """Follow the arcs eight at a time.
+
+    `starts` and the result are (high and low, arcs, the state and perhaps a variation, 2, bodies, dim).
     """
-    arcs, system = len(durations), system_of(problem)
-    lanes = np.arange(padded(arcs)).clip(max=arcs - 1)
-    spatial = np.pad(states[:, lanes], [(0, 0)] * 5 + [(0, 3 - problem.dim)])
-    # The kernel's order: block of arcs, motion or variation, body, axis, position or velocity, part, lane.
-    packed = spatial.reshape(2, -1, LANES, *spatial.shape[2:]).transpose(1, 3, 5, 6, 4, 0, 2).copy()
-    for block, chosen in zip(packed, lanes.reshape(-1, LANES), strict=True):
+    count = len(durations)
+    step_safeties = np.full(count, precision.step_safety, dtype=float)
+    # Copies of the last arc fill the last block of eight, and zeros fill the z axis of a planar problem.
+    arcs = np.arange(padded(count)).clip(max=count - 1)
+    in_space = np.zeros((2, len(arcs), *starts.shape[2:-1], 3))
+    in_space[..., : system.dim] = starts[:, arcs]
+
+    # The kernel's axes are: block, state or variation, body, axis, position or velocity, part, lane.
+    kernel_axes = (1, 3, 5, 6, 4, 0, 2)
+    blocks = in_space.reshape(2, -1, LANES, *in_space.shape[2:]).transpose(kernel_axes).copy()
+    for block, chosen in zip(blocks, arcs.reshape(-1, LANES), strict=True):
         rows = block.reshape(-1, 2, 2, LANES)
-        if not advance_extended(system, rows, durations[chosen], step_safeties[chosen], MAX_STEPS):
+        arrived = advance_extended(system, rows, durations[chosen], step_safeties[chosen], MAX_STEPS)
+        if not arrived:
             raise CollisionError("two bodies come too close to follow in extended precision.")
-    return packed.transpose(5, 0, 6, 1, 4, 2, 3).reshape(spatial.shape)[:, :arcs, ..., : problem.dim]
+    results = blocks.transpose(np.argsort(kernel_axes)).reshape(in_space.shape)
+    return results[:, :count, ..., : system.dim]
+
+
+has_extended_flow = can_follow  # TRANSITIONAL
+
+
+def advanced(problem: Problem, states: Any, durations: Any, step_safeties: Any) -> FloatArray:  # TRANSITIONAL
+    from equiloop.dynamics.taylor_flow import system_of
+
+    return _advanced(system_of(problem), states, durations, ExtendedPrecision(step_safeties))

@@ -1,100 +1,130 @@
-"""Integration of Newton's equations and their variations (theory.md, eq. 1, 4 and 8)."""
+"""The one interface to the flow of Newton's equations and their variations (theory.md, eq. 1, 4 and 8).
+
+An *arc* is a piece of a solution, given by its first state and its duration. A state is (2, bodies, dim), as
+in `frames`, so the `states` of some arcs are (arcs, 2, bodies, dim) and their `durations` are (arcs,). A
+*variation* is an infinitesimal change of a state. A *time scale* is that of the fastest pair of bodies.
+
+Whatever integrates is handed a `Flow`, and derives from it any other that it needs. Only an entry point,
+which has been handed none, asks `default.default_flow` for one.
+"""
 
 from __future__ import annotations
 
-from copy import copy
-from functools import cached_property
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.backend.compiled import with_fixed_type
-from equiloop.backend.memory import LANES, aligned_zeros, padded
-from equiloop.dynamics.flow_kernels import MAX_STEPS, Output, StepControl, advance, empty_lanes
-from equiloop.dynamics.frames import JacobiCoordinates, body_weights, frame_rotation, in_frame
-from equiloop.dynamics.potential import pairs
-from equiloop.dynamics.taylor_kernels import System, empty_terms
-from equiloop.errors import CollisionError
+from equiloop.dynamics.frames import JacobiCoordinates
+from equiloop.dynamics.precision import DOUBLE, ExtendedPrecision, Precision, RoughPrecision
 from equiloop.symmetry.problem import Problem
 
-# In units of the fastest pair's time scale. Variations need this limit even where the motion itself is
-# smooth enough for longer steps.
-LONGEST_STEP = 0.6
-# Room for the most steps allowed may be set aside up to this size, which spares counting them first.
-SPARE_BYTES = 2**25
-# Each arc as one piece.
-WHOLE = with_fixed_type(StepControl(LONGEST_STEP, 1.0, np.inf))
+# Makes a new flow for a problem. Unlike a flow it has no scratch space, so threads may share it.
+FlowFactory = Callable[[Problem], "Flow"]
 
-_NO_OUTPUT = with_fixed_type(
-    Output(
-        places=np.zeros(0, dtype=np.int64),
-        counts=np.zeros(0, dtype=np.int64),
-        wanted=np.zeros(0),
-        samples=np.zeros((0, 2, 0, 3)),
-        pieces=np.zeros((0, 2)),
-        states=np.zeros((0, 2, 0, 3)),
-        tangents=np.zeros((0, 0, 2, 0, 3, LANES)),
-        totals=np.zeros(0),
-    )
-)
+
+class Propagation(NamedTuple):
+    """The ends of some arcs, and their derivatives by the starts."""
+
+    ends: FloatArray  # (arcs, 2, bodies, dim)
+    matrices: FloatArray  # (arcs, coordinates, coordinates): the state-transition matrices
+
+
+class Totals(NamedTuple):
+    """What is accumulated along some arcs, over all of them."""
+
+    potential_integral: float
+    closest_approach: float
 
 
 class Steps(NamedTuple):
-    """The integrator's own steps along an arc: the time, time scale and inertial state at each start."""
+    """The integrator's own steps along one arc."""
 
-    times: FloatArray
-    timescales: FloatArray
-    states: FloatArray
+    times: FloatArray  # (steps,): when each begins, counted from the arc's start
+    timescales: FloatArray  # (steps,): the time scale there
+    states: FloatArray  # (steps, 2, bodies, dim): the inertial state there
 
 
 class Pieces(NamedTuple):
-    """Short arcs in a row, with the time scale and inertial state at each start, and their matrices."""
+    """Some arcs cut into short pieces, which are listed in order, arc after arc."""
 
-    lengths: FloatArray
-    timescales: FloatArray
-    states: FloatArray
-    matrices: FloatArray
-    steps: list[Steps]  # of each of the long arcs that they make up
-
-
-def system_of(problem: Problem) -> System:
-    """The problem as the kernels see it."""
-    first, second = pairs(problem.bodies)
-    exponent, softening2 = float(problem.exponent), float(problem.softening) ** 2
-    return with_fixed_type(System(problem.dim, exponent, softening2, problem.mass_array, first, second))
+    lengths: FloatArray  # (pieces,): their durations
+    timescales: FloatArray  # (pieces,): the time scale at each start
+    states: FloatArray  # (pieces, 2, bodies, dim): the inertial state at each start
+    matrices: FloatArray  # (pieces, coordinates, coordinates): their inertial state-transition matrices
+    steps: list[Steps]  # the steps along each of the whole arcs
 
 
-class Flow:
-    """Follows arcs, given by their first `states`, (arcs, 2, bodies, dim), and their `durations`.
+class RoughArcs(NamedTuple):
+    """Where some arcs of a search end, in the inertial frame.
 
-    State-transition matrices are in `jacobi` coordinates, by default with the `body_weights`. An instance is
-    the kernels' scratch space: hand it to whatever integrates, and give each thread its own. No call depends
-    on an earlier one.
+    A variation's whole image is its row of `variations` plus the vector field times its delay. The two are
+    kept apart because a shift in time is huge in a close encounter, and would swamp the rest.
     """
 
-    def __init__(self, problem: Problem, weights: FloatArray | None = None) -> None:
-        self.problem, self._system = problem, system_of(problem)
-        self.jacobi = JacobiCoordinates(problem, body_weights(problem) if weights is None else weights)
-        self._terms = with_fixed_type(empty_terms(problem.bodies))
-        self._lanes = with_fixed_type(empty_lanes(problem.bodies, padded(2 * self.jacobi.size) // LANES))
+    states: FloatArray  # (arcs, 2, bodies, dim)
+    variations: FloatArray  # (arcs, variations, 2, bodies, dim)
+    delays: FloatArray  # (arcs, variations)
+    spreads: FloatArray  # (arcs,): the time integral of the sum of m m' r^2; zero without variations
+    endings: IntArray  # (arcs,): each one's `ArcEnding`. Unless that is ARRIVED, the rest means nothing.
+
+
+class Sections(NamedTuple):
+    """The points at which some arcs pass a minimum of the potential, in any order."""
+
+    arcs: IntArray  # (points,): the arc that each is on
+    times: FloatArray  # (points,): counted from that arc's start
+    states: FloatArray  # (points, 2, bodies, dim), in the inertial frame
+
+
+class Flow(Protocol):
+    """Follows arcs of one problem's solutions.
+
+    A flow may own scratch arrays, which it shares with the flows derived from it, so they all belong to one
+    thread. An object that threads share keeps the `factory` instead. No call depends on an earlier one.
+
+    Except in rough precision, a method raises `CollisionError` if it cannot follow an arc to its end.
+    """
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:  # TRANSITIONAL
+        from equiloop.dynamics.default import default_flow
+
+        if cls is not Flow:
+            return object.__new__(cls)
+        flow = default_flow(arguments[0])
+        weights = arguments[1] if len(arguments) > 1 else keywords.get("weights")
+        return flow if weights is None else flow.with_weights(weights)
+
+    @property
+    def problem(self) -> Problem:
+        """The bodies, their forces and the frame."""
+
+    @property
+    def jacobi(self) -> JacobiCoordinates:
+        """The coordinates of the state-transition matrices. A new flow's have the `body_weights`."""
+
+    @property
+    def factory(self) -> FlowFactory:
+        """Makes new flows of this kind, with scratch space of their own."""
 
     def for_problem(self, problem: Problem) -> Flow:
-        """The flow of the same bodies under other forces, with the default weights. It shares the scratch."""
-        flow = copy(self)
-        flow.problem, flow._system = problem, system_of(problem)
-        if problem.masses != self.problem.masses:
-            flow.jacobi = JacobiCoordinates(problem, body_weights(problem))
-            flow.__dict__.pop("_identity", None)
-        return flow
+        """Return the flow of any other problem, by the same method.
 
-    @cached_property
-    def _identity(self) -> FloatArray:
-        size = 2 * self.jacobi.size
-        return self._tangents(np.eye(size, padded(size))[None])[0]
+        It has this flow's `jacobi` if the masses and the dimension are the same, and otherwise a new flow's.
+        """
 
-    def ends(self, states: FloatArray, durations: FloatArray) -> FloatArray:
-        return in_frame(self.problem, self._advance(states, durations, WHOLE)[0], durations)
+    def with_weights(self, weights: FloatArray) -> Flow:
+        """Return the same flow, with Jacobi coordinates for these `weights` of the bodies."""
+
+    def supports(self, precision: type[Precision]) -> bool:
+        """Return whether this problem can be followed in that kind of precision. Double always can."""
+
+    def ends(self, states: FloatArray, durations: FloatArray, precision: Precision = DOUBLE) -> FloatArray:
+        """Return the states at the ends of the arcs. They and `states` are in the format of the `precision`.
+
+        In rough precision, an arc that is given up ends on NaN.
+        """
+
+    # In double precision.
 
     def propagate(
         self,
@@ -102,102 +132,47 @@ class Flow:
         durations: FloatArray,
         step_safety: float = 1.0,
         along: FloatArray | None = None,
-    ) -> tuple[FloatArray, FloatArray]:
-        """The end states and the state-transition matrices. Steps shrink by the factor `step_safety`.
+    ) -> Propagation:
+        """Return the ends of the arcs, and their state-transition matrices in `jacobi` coordinates.
 
-        With `along`, (arcs, 2 * size, a multiple of 8), the matrices' products with those variations.
+        Steps shrink by the factor `step_safety`, which changes the truncation error and so reveals it.
+        Given the variations `along`, (arcs, coordinates, a multiple of 8), the result holds the matrices'
+        products with them instead, which may cost less.
         """
-        problem = self.problem
-        tangents = self._identities(len(states)) if along is None else self._tangents(along)
-        control = StepControl(LONGEST_STEP, step_safety, np.inf)
-        ends = self._advance(states, durations, control, tangents=tangents)[0]
-        if problem.omega:
-            turns = np.array([frame_rotation(problem, duration).T for duration in durations])
-            tangents[..., : problem.dim, :] = turns[:, None, None, None] @ tangents[..., : problem.dim, :]
-        return in_frame(problem, ends, durations), self._matrices(tangents)
 
     def sample(self, states: FloatArray, arcs: IntArray, times: FloatArray) -> FloatArray:
-        """The states at `times` after the starts of the given `arcs`."""
-        order = np.lexsort((times, arcs))
-        used, places = np.unique(arcs[order], return_index=True)
-        places, wanted = np.append(places, len(order)), times[order].astype(float)
-        samples = np.empty((len(times), 2, self.problem.bodies, 3))
-        self._advance(states[used], wanted[places[1:] - 1], WHOLE, places, wanted=wanted, samples=samples)
-        return in_frame(self.problem, samples[np.argsort(order)], times)
+        """Return, for each k, the state at `times[k]` after the start of the arc numbered `arcs[k]`."""
 
-    def totals(self, states: FloatArray, durations: FloatArray) -> tuple[float, float]:
-        """The integral of the potential, and the closest approach, over all the arcs."""
-        totals = np.array([0.0, np.inf])
-        self._advance(states, durations, WHOLE, totals=totals)
-        return float(totals[0]), float(np.sqrt(max(totals[1], 0.0)))
+    def totals(self, states: FloatArray, durations: FloatArray) -> Totals:
+        """Return the time integral of the potential, and the closest approach, over all the arcs."""
 
-    def steps(self, states: FloatArray, durations: FloatArray, longest: float = LONGEST_STEP) -> list[Steps]:
-        """Each is at most `longest` time scales long."""
-        n, dim, control = self.problem.bodies, self.problem.dim, StepControl(longest, 1.0, 0.0)
-        state_bytes = 2 * n * 3 * 8
-        roomy = state_bytes * MAX_STEPS * len(states) < SPARE_BYTES
-        places = MAX_STEPS * np.arange(len(states) + 1) if roomy else self._places(states, durations, control)
-        pieces, starts = np.zeros((places[-1], 2)), np.empty((places[-1], 2, n, 3))
-        counts = self._advance(states, durations, control, places, pieces=pieces, states=starts)[1]
-        parts = [slice(first, first + count) for first, count in zip(places, counts, strict=False)]
-        return [
-            Steps(np.cumsum(pieces[at, 0]) - pieces[at, 0], pieces[at, 1], starts[at, ..., :dim])
-            for at in parts
-        ]
+    def steps(self, states: FloatArray, durations: FloatArray) -> list[Steps]:
+        """Return the steps along each arc. They crowd into the close encounters."""
 
     def short_arcs(self, states: FloatArray, durations: FloatArray, longest: float) -> Pieces:
-        """The arcs, in pieces up to `longest` time scales long."""
-        control, steps = StepControl(longest, 1.0, longest), self.steps(states, durations, longest)
-        # A piece has at least one step, so this is room enough.
-        places = np.cumsum([0, *(len(arc.times) for arc in steps)])
-        pieces, tangents = np.zeros((places[-1], 2)), self._identities(places[-1])
-        starts = np.empty((places[-1], 2, self.problem.bodies, 3))
-        self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
-        used = slice(None) if pieces[:, 1].all() else pieces[:, 1] > 0
-        lengths, timescales = pieces[used].T.copy()
-        return Pieces(
-            lengths, timescales, starts[used][..., : self.problem.dim], self._matrices(tangents[used]), steps
-        )
+        """Return the arcs cut into pieces, each at most `longest` time scales long."""
 
-    def _identities(self, count: int) -> FloatArray:
-        tangents = aligned_zeros(count, *self._identity.shape)
-        tangents[:] = self._identity
-        return tangents
+    # Only where the flow `supports` extended precision.
 
-    def _tangents(self, variations: FloatArray) -> FloatArray:
-        """(arcs, 2 * size, columns) as the kernel's (arcs, blocks, 2, bodies, 3, 8)."""
-        count, n, dim = len(variations), self.problem.bodies, self.problem.dim
-        columns = self.jacobi.expanded(variations.swapaxes(1, 2)).reshape(count, -1, LANES, 2, n, dim)
-        tangents = aligned_zeros(count, columns.shape[1], 2, n, 3, LANES)
-        tangents[..., :dim, :] = np.moveaxis(columns, 2, -1)
-        return tangents
+    def carry_variations(
+        self, states: FloatArray, variations: FloatArray, durations: FloatArray, precision: ExtendedPrecision
+    ) -> FloatArray:
+        """Return one variation of each arc's start, carried to its end.
 
-    def _places(self, states: FloatArray, durations: FloatArray, control: StepControl) -> IntArray:
-        """Where each arc's pieces begin among those of all."""
-        return np.append(0, np.cumsum(self._advance(states, durations, control)[1]))
+        `states`, `variations` and the result are all (high and low, arcs, 2, bodies, dim).
+        """
 
-    def _advance(
-        self,
-        starts: FloatArray,
-        durations: FloatArray,
-        control: StepControl,
-        places: IntArray | None = None,
-        **outputs: Any,
-    ) -> tuple[FloatArray, IntArray]:
-        """The inertial end states, in space, and the number of pieces in each arc."""
-        ends, counts = np.zeros((len(starts), 2, self.problem.bodies, 3)), np.zeros(len(starts), np.int64)
-        ends[..., : self.problem.dim] = starts
-        places = np.arange(len(starts) + 1) if places is None else places
-        output = _NO_OUTPUT._replace(places=places, counts=counts, **outputs)
-        durations = np.array(durations, dtype=float)
-        if len(starts) and not advance(
-            self._system, self._terms, self._lanes, ends, durations, control, output
-        ):
-            raise CollisionError(f"two bodies collide, or stay too close to follow in {MAX_STEPS:,} steps.")
-        return ends, counts
+    # Only where the flow `supports` rough precision.
 
-    def _matrices(self, tangents: FloatArray) -> FloatArray:
-        lead, size = tangents.shape[:-5], 2 * self.jacobi.size
-        columns = np.moveaxis(tangents[..., : self.problem.dim, :], -5, -2)
-        halves = self.jacobi.from_flat @ columns.reshape(*lead, 2, len(self.jacobi.basis), -1)
-        return halves.reshape(*lead, size, -1)[..., :size]
+    def scan(
+        self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
+    ) -> RoughArcs:
+        """Return how and where each arc ends, with the images of some `variations`.
+
+        Those are (variations, 2, bodies, dim), and the same for every arc. An arc that fails ends alone.
+        """
+
+    def sections(
+        self, states: FloatArray, durations: FloatArray, precision: RoughPrecision, room: int
+    ) -> Sections:
+        """Return the first `room` minima of the potential that the arcs pass before they end or fail."""

@@ -22,7 +22,7 @@ def frame_rotation(problem: Problem, time: float) -> FloatArray:
     return rotation(problem.omega * time, problem.dim)
 
 
-def turned(states: FloatArray, angles: FloatArray) -> FloatArray:
+def rotated_about_z(states: FloatArray, angles: FloatArray) -> FloatArray:
     """(count, 2, bodies, dim), each turned about the z axis by its angle."""
     states = states.copy()
     planar = (states[..., 0] + 1j * states[..., 1]) * np.exp(1j * angles)[:, None, None]
@@ -30,16 +30,20 @@ def turned(states: FloatArray, angles: FloatArray) -> FloatArray:
     return states
 
 
-def turn_between(first: FloatArray, second: FloatArray) -> FloatArray:
+def angles_about_z(first: FloatArray, second: FloatArray) -> FloatArray:
     """The angles about the z axis that take the `first` states nearest to the `second`."""
     products = (first[..., 0] - 1j * first[..., 1]) * (second[..., 0] + 1j * second[..., 1])
     return np.angle(products.sum(axis=(-2, -1)))
 
 
+turned = rotated_about_z  # TRANSITIONAL
+turn_between = angles_about_z  # TRANSITIONAL
+
+
 def in_frame(problem: Problem, states: FloatArray, times: FloatArray) -> FloatArray:
     """Inertial `states`, (times, 2, bodies, dim or more), on the frame's axes at those `times`."""
     states = states[..., : problem.dim]
-    return turned(states, -problem.omega * times) if problem.omega else states.copy()
+    return rotated_about_z(states, -problem.omega * times) if problem.omega else states.copy()
 
 
 def centred(problem: Problem, vectors: FloatArray) -> FloatArray:

@@ -1,107 +1,138 @@
-"""The flow in up to 100 digits. An array of numbers is a sum along its first axis, of `LIMBS` limbs."""
+"""The Taylor flow in up to 100 digits: the table of numbers that `precise_kernels` works on.
+
+States are in the format of `MultiplePrecision`, (LIMBS, arcs, 2, bodies, dim).
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from fractions import Fraction
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.backend.limb_kernels import BITS, RADIX
+from equiloop.backend.limb_kernels import BITS
 from equiloop.backend.memory import LANES, aligned_zeros, padded
-from equiloop.dynamics import precise_kernels
-from equiloop.dynamics.extended_flow import has_extended_flow
-from equiloop.dynamics.flow import Flow, system_of
+from equiloop.dynamics import extended_flow
 from equiloop.dynamics.flow_kernels import MAX_STEPS
-from equiloop.dynamics.precise_kernels import FRACTIONS, HALVES, MOTION, PAIR_ROWS, POWERS, STEP_BITS
+from equiloop.dynamics.precise_kernels import (
+    FRACTIONS,
+    HALVES,
+    MOTION,
+    PAIR_ROWS,
+    POWERS,
+    STEP_BITS,
+    advance_precisely,
+)
+from equiloop.dynamics.precision import LIMB_UNITS, MOST_BITS, SPARE_LIMBS, MultiplePrecision
+from equiloop.dynamics.taylor_kernels import System
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
 
-MOST_BITS = 333
-# One limb is before the point, and a product loses two. Close encounters cost some bits more.
-SPARE_LIMBS = 3
-LIMBS = MOST_BITS // BITS + 1 + SPARE_LIMBS
-_GRIDS = RADIX ** -np.arange(LIMBS)
+
+class _Constants(NamedTuple):
+    """The constants of the Taylor recurrences for each order k, as (LIMBS, orders)."""
+
+    fractions: FloatArray  # 1 / (k + 1)
+    halves: FloatArray  # 1 / (2 k), and 1 for k = 0
+    powers: FloatArray  # 2^(-STEP_BITS k)
 
 
-def has_precise_flow(problem: Problem) -> bool:
-    return has_extended_flow(problem) and not problem.softening
+def can_follow(problem: Problem) -> bool:
+    """Return whether the kernel serves the problem. It has the limits of 30 digits, and no softening."""
+    return extended_flow.can_follow(problem) and problem.softening == 0
+
+
+def ends(
+    system: System,
+    starts: FloatArray,
+    durations: FloatArray,
+    precision: MultiplePrecision,
+    step_counts: IntArray,
+) -> FloatArray:
+    """Return the states at the ends of the arcs, to about `precision.bits` after the point.
+
+    `step_counts` says how many steps each arc takes in double precision. The work here is in proportion.
+    """
+    system = system._replace(masses=system.masses * precision.time**2 / precision.length**3)
+    limbs = math.ceil(precision.bits / BITS) + SPARE_LIMBS
+    state_shape = starts.shape[2:]
+    motion_rows = slice(MOTION, MOTION + math.prod(state_shape))
+    table = _new_table(
+        rows=motion_rows.stop + PAIR_ROWS * len(system.first) + 1,
+        limbs=limbs,
+        terms=precision.bits // STEP_BITS + 1,
+    )
+    sums = aligned_zeros(limbs, LANES)
+    results = np.zeros_like(starts)
+    for arcs in _blocks_of_like_length(step_counts):
+        # A state is term 0 of the motion's series, which the table holds as (coordinates, limbs, lanes).
+        table[motion_rows, :, 0] = starts[:limbs, arcs].reshape(limbs, LANES, -1).transpose(2, 0, 1)
+        arrived = advance_precisely(system, sums, table, durations[arcs] / precision.time, MAX_STEPS)
+        if not arrived:
+            raise CollisionError("two bodies come too close to follow in high precision.")
+        results[:limbs, arcs] = (
+            table[motion_rows, :, 0].transpose(1, 2, 0).reshape(limbs, LANES, *state_shape)
+        )
+    return results
+
+
+def _blocks_of_like_length(step_counts: IntArray) -> IntArray:
+    """Group the arcs by their lengths, as (blocks, 8), since eight take as long as the longest of them."""
+    count = len(step_counts)
+    longest_first = np.argsort(-step_counts, kind="stable")
+    filled_with_the_last = np.arange(padded(count)).clip(max=count - 1)
+    return longest_first[filled_with_the_last].reshape(-1, LANES)
+
+
+def _new_table(rows: int, limbs: int, terms: int) -> FloatArray:
+    """Return the kernel's table of series, (rows, limbs, terms, lanes), with its constant rows filled."""
+    constants = _constants()
+    table = aligned_zeros(rows, limbs, terms, LANES)
+    table[FRACTIONS] = constants.fractions[:limbs, :terms, None]
+    table[HALVES] = constants.halves[:limbs, :terms, None]
+    table[POWERS] = constants.powers[:limbs, terms - 1 :: -1, None]  # The highest order comes first.
+    return table
+
+
+@cache
+def _constants() -> _Constants:
+    orders = range(MOST_BITS // STEP_BITS + 1)
+    return _Constants(
+        fractions=_reciprocals(k + 1 for k in orders),
+        halves=_reciprocals(max(2 * k, 1) for k in orders),
+        powers=_reciprocals(2 ** (STEP_BITS * k) for k in orders),
+    )
+
+
+def _reciprocals(denominators: Iterable[int]) -> FloatArray:
+    """Return one over each whole number, as (LIMBS, numbers)."""
+    return np.transpose([_limbs_of(Fraction(1, denominator)) for denominator in denominators])
 
 
 def _limbs_of(value: Fraction) -> list[float]:
     limbs = []
-    for grid in _GRIDS.tolist():
-        limbs.append(round(value / Fraction(grid)) * grid)
-        value -= Fraction(limbs[-1])
+    for unit in LIMB_UNITS.tolist():
+        limb = round(value / Fraction(unit)) * unit
+        limbs.append(limb)
+        value -= Fraction(limb)
     return limbs
 
 
-def _carried(numbers: FloatArray) -> FloatArray:
-    for limb in range(LIMBS - 1, 0, -1):
-        carry = np.rint(numbers[limb] / _GRIDS[limb - 1]) * _GRIDS[limb - 1]
-        numbers[limb], numbers[limb - 1] = numbers[limb] - carry, numbers[limb - 1] + carry
-    return numbers
+has_precise_flow = can_follow  # TRANSITIONAL
 
 
-class PreciseFlow:
-    """Follows states in `units` of length and speed in which the orbit of some `states` has size 1."""
-
+class PreciseFlow:  # TRANSITIONAL
     def __init__(self, problem: Problem, states: FloatArray) -> None:
-        self._flow = Flow(problem)
-        # Powers of two, so that the problem stays exactly what it is.
-        length = 2.0 ** np.rint(np.log2(np.abs(states[:, 0]).max()))
-        self._time = 2.0 ** np.rint(np.log2(length**3 / problem.mass_array.sum()) / 2)
-        self.units = np.array([length, length / self._time])[:, None, None]
-        masses = problem.mass_array * self._time**2 / length**3
-        self._system = system_of(problem)._replace(masses=masses)
-        orders = range(MOST_BITS // STEP_BITS + 1)
-        self._fractions, self._halves, self._powers = (
-            np.transpose([_limbs_of(Fraction(1, denominator)) for denominator in series])
-            for series in (
-                (k + 1 for k in orders),
-                (max(2 * k, 1) for k in orders),
-                (2 ** (STEP_BITS * k) for k in orders),
-            )
-        )
+        from equiloop.dynamics.default import default_flow
 
-    def plus(self, numbers: FloatArray | float, states: FloatArray) -> FloatArray:
-        """Some precise states, or 0, plus ordinary ones."""
-        rest, limbs = states / self.units, np.empty((LIMBS, *states.shape))
-        for limb, grid in enumerate(_GRIDS):
-            limbs[limb] = np.rint(rest / grid) * grid
-            rest = rest - limbs[limb]
-        return _carried(limbs + numbers)
-
-    def minus(self, first: FloatArray, second: FloatArray) -> FloatArray:
-        """The difference of precise states, as seen from the last body, whose own motion is no error."""
-        gaps = first - second
-        return _carried(gaps - gaps[..., -1:, :])
-
-    def rounded(self, numbers: FloatArray) -> FloatArray:
-        return numbers[::-1].sum(axis=0) * self.units
-
-    def steps(self, starts: FloatArray, durations: FloatArray) -> IntArray:
-        """How many each arc takes in double precision. The work is in proportion."""
-        return np.array([len(arc.times) for arc in self._flow.steps(self.rounded(starts), durations)])
+        self._flow, precision = default_flow(problem), MultiplePrecision.fitting(problem, states)
+        self._precision, self.units = precision, precision.units
+        self.plus: Any = precision.plus
+        self.minus, self.rounded = precision.minus, precision.rounded
 
     def ends(self, starts: FloatArray, durations: FloatArray, bits: int) -> FloatArray:
-        """Of some arcs, (LIMBS, arcs, 2, bodies, dim), to about that many `bits` after the point."""
-        limbs, places = -(-bits // BITS) + SPARE_LIMBS, bits // STEP_BITS + 1
-        arcs, motion = len(durations), slice(MOTION, MOTION + starts[0, 0].size)
-        table = aligned_zeros(motion.stop + PAIR_ROWS * len(self._system.first) + 1, limbs, places, LANES)
-        table[FRACTIONS], table[HALVES] = (
-            each[:limbs, :places, None] for each in (self._fractions, self._halves)
-        )
-        table[POWERS] = self._powers[:limbs, places - 1 :: -1, None]
-        ends, sums = np.zeros_like(starts), aligned_zeros(limbs, LANES)
-        # Eight arcs take as long as the longest of them.
-        order = np.argsort(-self.steps(starts, durations), kind="stable")
-        for lanes in order[np.arange(padded(arcs)).clip(max=arcs - 1)].reshape(-1, LANES):
-            table[motion, :, 0] = starts[:limbs, lanes].reshape(limbs, LANES, -1).transpose(2, 0, 1)
-            left = durations[lanes] / self._time
-            if not precise_kernels.advance_precisely(self._system, sums, table, left, MAX_STEPS):
-                raise CollisionError("two bodies come too close to follow in high precision.")
-            ends[:limbs, lanes] = (
-                table[motion, :, 0].transpose(1, 2, 0).reshape(limbs, LANES, *starts.shape[2:])
-            )
-        return ends
+        return self._flow.ends(starts, durations, self._precision.with_bits(bits))

@@ -51,6 +51,12 @@ class BoundaryValueProblem:
     free: tuple[Unknown, ...] = ()
     equivariant: bool = True
 
+    def first_shot(self, mesh: Mesh, flow: Flow) -> Shot:
+        """Integrate the arcs with the `flow`, in coordinates that are fitted to the mesh."""
+        if flow.problem is not mesh.problem:
+            flow = flow.for_problem(mesh.problem)
+        return self.shoot(mesh, ScaledCoordinates.fitting(flow, mesh.nodes))
+
     def shoot(
         self,
         mesh: Mesh,
@@ -62,7 +68,7 @@ class BoundaryValueProblem:
 
         A shot `like` a nearby one borrows its derivatives, and so integrates no variations.
         """
-        coordinates = coordinates or ScaledCoordinates.fitting(Flow(mesh.problem), mesh.nodes)
+        coordinates = coordinates or ScaledCoordinates.fitting(Flow(mesh.problem), mesh.nodes)  # TRANSITIONAL
         group = mesh.problem.group
         reversible = self.equivariant and group.s is not None
         if reversible:
@@ -138,6 +144,11 @@ class Shot:
     transition_matrices: FloatArray  # (arcs, size, size)
     mismatches: FloatArray  # (arcs, size): each arc's end, less where it should be
     jacobian: CyclicSystem
+
+    @property
+    def flow(self) -> Flow:
+        """The flow that integrated the arcs."""
+        return self.coordinates.flow
 
     @property
     def defect(self) -> float:

@@ -17,7 +17,8 @@ from equiloop.symmetry.spaces import free_rotations
 INDEPENDENT = 0.03
 # Two symmetries' fields count as one when they are this close to parallel, as the time shift and
 # the rotation are on a circular orbit. Either choice then errs by about its square or 1e-12 over it.
-PARALLEL = 1e-4
+PARALLEL_FIELDS = 1e-4
+PARALLEL = PARALLEL_FIELDS  # TRANSITIONAL
 # Those of the group's elements, with or without a reversal of time, that have been asked for.
 Matrices = dict[tuple[Generator, bool], FloatArray]
 

@@ -1,62 +1,94 @@
-"""Closing an orbit in about 30 digits, with the Jacobian of double precision."""
+"""Closing an orbit in about 30 digits, with the Jacobian of double precision.
+
+Every shot here is of a mesh with no group, since a group's matrices have only 16 digits. Its flow must
+support `ExtendedPrecision`, whose numbers have a high and a low part.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Self
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.extended_flow import advanced
+from equiloop.dynamics.precision import EXTENDED, ExtendedPrecision
 from equiloop.shooting.boundary_value import Shot, Step
-from equiloop.shooting.corrector import Options, correct
+from equiloop.shooting.corrector import TRUST_RADIUS, LevenbergMarquardt, Options, iterate
+from equiloop.shooting.relaxation import relaxed
 
-# The Jacobian is good to about 1e-10, so a damping of its square root hides its errors. Close
-# encounters raise the floor of the mismatch from `floor` towards `goal`.
-THIRTY_DIGITS = Options(
-    goal=1e-20, stall=0.7, iterations=9, least_damping=1e-11, stiff_damping=1e-5, floor=1e-24
-)
+# A Jacobian from double precision is good to about 1e-10, so a damping of its square root hides its errors.
+STIFF_DAMPING = 1e-5
+# The defect that rounding leaves on a smooth orbit in 30 digits. Close encounters raise it towards the goal.
+EXTENDED_FLOOR = 1e-24
+# Along a flat direction the inexact Jacobian converges only linearly, so even a small gain is no stall.
+_OPTIONS = Options(goal=1e-20, stall=0.7, iterations=9, least_damping=1e-11)
+
+THIRTY_DIGITS = SimpleNamespace(stiff_damping=STIFF_DAMPING)  # TRANSITIONAL
 
 
 @dataclass(frozen=True, eq=False)
 class ExtendedShot(Shot):
-    """Its nodes are `parts`, (high and low, arcs, 2, bodies, dim). Mesh and Jacobian stay fixed."""
+    """A shot whose nodes and mismatches have 30 digits. Its mesh and Jacobian stay as they were at first."""
 
-    parts: FloatArray
+    nodes: FloatArray  # (high and low, arcs, 2, bodies, dim)
 
-    def parts_after(self, step: Step) -> FloatArray:
-        low = self.parts[1] + self.coordinates.states(step.nodes)
-        high = self.parts[0] + low
-        return np.stack([high, low - (high - self.parts[0])])
+    def nodes_after(self, step: Step) -> FloatArray:
+        """Return the nodes, in 30 digits, changed by a step."""
+        return EXTENDED.plus(self.nodes, self.coordinates.states(step.nodes))
 
-    def moved(self, step: Step, step_safety: float = 1.0) -> ExtendedShot:
-        parts, durations = self.parts_after(step), self.mesh.durations
-        ends = advanced(self.mesh.problem, parts[:, :, None], durations, np.full_like(durations, step_safety))
-        gaps = (ends[:, :, 0] - np.roll(parts, -1, axis=1)).sum(axis=0)
-        return replace(self, parts=parts, mismatches=self.coordinates.vectors(gaps))
+    def moved(self, step: Step, step_safety: float = 1.0) -> Self:
+        """Return the shot from the changed nodes, with its arcs integrated in 30 digits."""
+        nodes = self.nodes_after(step)
+        ends = self.flow.ends(nodes, self.mesh.durations, ExtendedPrecision(step_safety))
+        next_nodes = np.roll(nodes, -1, axis=1)
+        mismatches = self.coordinates.vectors((ends - next_nodes).sum(axis=0))
+        return replace(self, nodes=nodes, mismatches=mismatches)
+
+
+class _RelaxingAfterEachStep(LevenbergMarquardt[ExtendedShot]):
+    """A step along a flat direction raises the mismatches across it, so it is judged only once relaxed."""
+
+    def trial(self, shot: ExtendedShot) -> ExtendedShot:
+        trial = shot.moved(self.damped_step(shot).at_most(TRUST_RADIUS))
+        return relaxed(trial, STIFF_DAMPING, EXTENDED_FLOOR)
 
 
 def closed_with_neighbours(shot: Shot) -> FloatArray:
-    """The nodes of the orbit, and of two that differ from it by about its error.
+    """Return the nodes of the orbit in 30 digits, and of two neighbours that differ by about its error.
 
-    `shot` has no group, since a group's matrices have only 16 digits. The result is (3, high and low,
-    arcs, 2, bodies, dim).
+    The result is (3, high and low, arcs, 2, bodies, dim). Whatever is computed along the orbit has an error
+    of about its change along the neighbours.
     """
-    start = ExtendedShot(**vars(shot), parts=np.stack([shot.mesh.nodes, 0 * shot.mesh.nodes]))
-    closed = correct(start.moved(Step(0 * shot.mismatches)), THIRTY_DIGITS).shot
-    assert isinstance(closed, ExtendedShot)
-    remaining = closed.newton_step(THIRTY_DIGITS.stiff_damping)
+    closed = _closed(shot)
+    remaining_step = closed.newton_step(STIFF_DAMPING)
     noises = np.random.default_rng(0).standard_normal((2, *closed.mismatches.shape))
     noises *= np.abs(closed.mismatches).mean()
-    return np.array([closed.parts, *(closed.parts_after(remaining + Step(noise)) for noise in noises)])
+    neighbours = [closed.nodes_after(remaining_step + Step(noise)) for noise in noises]
+    return np.array([closed.nodes, *neighbours])
 
 
-def with_exact_jacobian(shot: Shot, nodes: FloatArray) -> Shot:
-    """A shot with no group, given its Jacobian at the `nodes` to the last digit of a double."""
-    coordinates, size = shot.coordinates, shot.coordinates.size
-    states = np.zeros((2, len(nodes), size, 2, *nodes.shape[1:]))
-    states[0, :, :, 0], states[0, :, :, 1] = nodes[:, None], coordinates.states(np.eye(size))
+def _closed(shot: Shot) -> ExtendedShot:
+    """Return the best shot that the corrector reaches in 30 digits, however well that closes."""
+    start = ExtendedShot(**vars(shot), nodes=EXTENDED.from_doubles(shot.mesh.nodes))
+    # A step of zero measures the mismatches in 30 digits.
+    measured = start.moved(Step(0 * shot.mismatches))
+    nearer = relaxed(measured, STIFF_DAMPING, EXTENDED_FLOOR)
+    return iterate(nearer, _RelaxingAfterEachStep(_OPTIONS), _OPTIONS.iterations).shot
+
+
+def exact_transition_matrices(shot: Shot, nodes: FloatArray) -> FloatArray:
+    """Return the matrices of the shot's arcs from other, ordinary `nodes`, to the last digit of a double.
+
+    They are (arcs, size, size), in the shot's coordinates. Each column takes an integration of its own.
+    """
+    arcs = len(nodes)
+    size = shot.coordinates.size
+    starts = np.repeat(nodes, size, axis=0)
     durations = np.repeat(shot.mesh.durations, size)
-    ends = advanced(shot.mesh.problem, states.reshape(2, -1, *states.shape[3:]), durations, 1 + 0 * durations)
-    matrices = coordinates.vectors(ends[0, :, 1]).reshape(len(nodes), size, size).swapaxes(1, 2)
-    return replace(shot, transition_matrices=matrices, jacobian=replace(shot.jacobian, factors=matrices))
+    unit_variations = np.tile(shot.coordinates.states(np.eye(size)), (arcs, 1, 1, 1))
+    high, _ = shot.flow.carry_variations(
+        EXTENDED.from_doubles(starts), EXTENDED.from_doubles(unit_variations), durations, EXTENDED
+    )
+    return shot.coordinates.vectors(high).reshape(arcs, size, size).swapaxes(1, 2)

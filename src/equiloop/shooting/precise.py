@@ -1,71 +1,159 @@
-"""Closing an orbit in up to 100 digits, across its nearly flat directions (theory.md, eq. 34)."""
+"""Closing an orbit in up to 100 digits, across its nearly flat directions (theory.md, eq. 34).
+
+The method is iterative refinement. Only the mismatches are computed in multiple precision. The steps that
+remove them come from a Jacobian of doubles, so each step gains a limited number of digits, and each
+integration needs only that many more bits than the last.
+
+An orbit on a resonant torus has a direction that is too flat for the Jacobian to resolve, and the steps
+leave it alone. The mismatch that remains along it is the *force*: the gradient of the action along the
+torus, which can be smaller than 1e-50.
+
+Every shot here is of a mesh with no group. Its flow must support `MultiplePrecision`.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.precise_flow import MOST_BITS, PreciseFlow
+from equiloop.dynamics.precision import MOST_BITS, MultiplePrecision
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.corrector import relaxing_step
-from equiloop.shooting.extended import THIRTY_DIGITS, with_exact_jacobian
+from equiloop.shooting.corrector import Correction, Status, iterate
+from equiloop.shooting.extended import STIFF_DAMPING, exact_transition_matrices
+from equiloop.shooting.relaxation import relaxing_step
 
-# A pass gains up to this factor, which is all that the Jacobian allows. A mismatch that stays above the
-# second share is taken for a force, and measured again to that share of itself.
-GAIN, FORCE = 1e-13, 1e-7
-# It hides the singular values that are due to the Jacobian's rounding.
-DAMPING = 2e-7
-MOST_PASSES = 16
-# A force is known when two passes agree on it to this share.
-STEADY = 2e-3
-# The work of a pass is its steps in double precision times its pairs of bodies times its bits to this power.
-# The most allowed takes about ten seconds.
-WORK_POWER, MOST_WORK = 3.3, 2e12
+# At best a step leaves this share of the defect, which is all that an exact Jacobian of doubles allows.
+BEST_CONTRACTION = 1e-13
+# The same for the first step, whose Jacobian has the errors of an integration in double precision.
+FIRST_CONTRACTION = 1e-7
+# The first mismatches are measured to this: they are about 1e-13, and the first step can use 7 digits.
+FIRST_ACCURACY = FIRST_CONTRACTION * BEST_CONTRACTION
+# If a later step expects to leave more than this share of the defect, what it leaves is taken for the force.
+FORCE_SHARE = 1e-7
+# The force is measured to this share of itself, since its derivative is found by differences.
+FORCE_ACCURACY = 1e-7
+# The force is known when the mismatches after a step agree with those expected to this share.
+FORCE_AGREEMENT = 2e-3
+# Hides the singular values that are due to the rounding of an exact Jacobian to doubles.
+EXACT_JACOBIAN_DAMPING = 2e-7
+# At 6 or more digits a step, this many reach the last of 100.
+MOST_PRECISE_STEPS = 15
+# The work of one integration is taken as (its steps in double precision) (pairs of bodies) bits^WORK_POWER.
+WORK_POWER = 3.3
+# An integration with this much work takes about ten seconds.
+MOST_WORK = 2e12
 
 
-class Pass(NamedTuple):
-    """Precise nodes, their mismatches, and those that the last step expected."""
+@dataclass(frozen=True, eq=False)
+class PreciseShot(Shot):
+    """A shot whose mismatches are those of `nodes` in multiple precision. Its mesh stays as it was."""
 
+    precision: MultiplePrecision  # the format of the nodes, with the most bits that the work allows
+    nodes: FloatArray  # (limbs, arcs, 2, bodies, dim)
+
+    def measured(self, nodes: FloatArray, accuracy: float) -> PreciseShot:
+        """Return the shot from other `nodes`, with mismatches to that `accuracy` if the work allows it."""
+        bits = min(math.ceil(-math.log2(accuracy)), self.precision.bits)
+        ends = self.flow.ends(nodes, self.mesh.durations, self.precision.with_bits(bits))
+        next_nodes = np.roll(nodes, -1, axis=1)
+        gaps = self.precision.rounded(self.precision.minus(ends, next_nodes))
+        return replace(self, nodes=nodes, mismatches=self.coordinates.vectors(gaps))
+
+    def with_exact_jacobian(self) -> PreciseShot:
+        """Return the same shot, with the Jacobian at its precise nodes to the last digit of a double."""
+        matrices = exact_transition_matrices(self, self.precision.rounded(self.nodes))
+        return replace(self, transition_matrices=matrices, jacobian=replace(self.jacobian, factors=matrices))
+
+    def can_resolve(self, defect: float) -> bool:
+        """Return whether the bits suffice to tell that a defect of this size is the force, with some to spare."""
+        return defect * FORCE_AGREEMENT**2 >= 2.0**-self.precision.bits
+
+
+def affordable_bits(shot: Shot, _: Any = None) -> int:  # TRANSITIONAL: the second argument
+    """Return the most bits with which one integration of the shot's arcs stays within `MOST_WORK`."""
+    mesh = shot.mesh
+    steps = sum(len(arc.times) for arc in shot.flow.steps(mesh.nodes, mesh.durations))
+    pairs = math.comb(mesh.problem.bodies, 2)
+    bits = int((MOST_WORK / (steps * pairs)) ** (1 / WORK_POWER))
+    return min(bits, MOST_BITS)
+
+
+def close_precisely(shot: Shot, goal: float = 0.0) -> Correction[PreciseShot]:
+    """Lower the mismatches of a shot that closes in double precision. The result's status is one of:
+
+    - STALLED: only the force is left, and the result's mismatches are that force;
+    - CONVERGED: every component of the mismatches is below the `goal`;
+    - UNRESOLVED or EXHAUSTED: the affordable bits, or the steps, ran out before either.
+    """
+    precision = MultiplePrecision.fitting(shot.mesh.problem, shot.mesh.nodes, affordable_bits(shot))
+    nodes = precision.from_doubles(shot.mesh.nodes)
+    start = PreciseShot(**vars(shot), precision=precision, nodes=nodes).measured(nodes, FIRST_ACCURACY)
+    return iterate(start, _IterativeRefinement(goal), MOST_PRECISE_STEPS)
+
+
+class _IterativeRefinement:
+    """The `StepRule` that relaxes the shot on its linear model, and measures the result in more bits."""
+
+    def __init__(self, goal: float) -> None:
+        self._goal = goal
+        self._steps_taken = 0
+        self._expected_mismatches: FloatArray | None = None
+
+    def stop(self, shot: PreciseShot) -> Status | None:
+        if not shot.can_resolve(shot.defect):
+            return Status.UNRESOLVED
+        if self._only_the_force_is_left(shot):
+            return Status.STALLED
+        if np.abs(shot.mismatches).max() < self._goal:
+            return Status.CONVERGED
+        return None
+
+    def step(self, shot: PreciseShot) -> PreciseShot | Status:
+        is_first = self._steps_taken == 0
+        if self._steps_taken == 1:
+            # The first step has given the nodes all the digits of a double, so the Jacobian can have them too.
+            shot = shot.with_exact_jacobian()
+        damping = STIFF_DAMPING if is_first else EXACT_JACOBIAN_DAMPING
+        prediction = relaxing_step(shot, damping, floor=BEST_CONTRACTION * shot.defect)
+
+        # The linear model does not know the Jacobian's errors, which limit what the step really gains.
+        contraction = FIRST_CONTRACTION if is_first else BEST_CONTRACTION
+        next_defect = max(prediction.expected.defect, contraction * shot.defect)
+        if not shot.can_resolve(next_defect):
+            return Status.UNRESOLVED
+
+        # The force needs only a few digits. Any other mismatch needs all that the next step can use.
+        force_expected = not is_first and next_defect > FORCE_SHARE * shot.defect
+        relative_accuracy = FORCE_ACCURACY if force_expected else BEST_CONTRACTION
+
+        self._steps_taken += 1
+        self._expected_mismatches = prediction.expected.mismatches
+        nodes = shot.precision.plus(shot.nodes, shot.coordinates.states(prediction.step.nodes))
+        return shot.measured(nodes, relative_accuracy * next_defect)
+
+    def _only_the_force_is_left(self, shot: PreciseShot) -> bool:
+        """Return whether the mismatches are just what the last step expected that it could not remove."""
+        expected = self._expected_mismatches
+        if expected is None:
+            return False
+        return bool(np.linalg.norm(shot.mismatches - expected) < FORCE_AGREEMENT * np.linalg.norm(expected))
+
+
+@dataclass  # TRANSITIONAL
+class Pass:
     nodes: FloatArray
     mismatches: FloatArray
-    expected: FloatArray
-
-    @property
-    def steady(self) -> bool:
-        """Whether the mismatches are what the step could not remove: the force along a flat direction."""
-        return bool(np.linalg.norm(self.mismatches - self.expected) < STEADY * np.linalg.norm(self.expected))
+    steady: bool
 
 
-def affordable_bits(shot: Shot, flow: PreciseFlow) -> int:
-    mesh = shot.mesh
-    work = flow.steps(flow.plus(0.0, mesh.nodes), mesh.durations).sum() * math.comb(mesh.problem.bodies, 2)
-    return min(int((MOST_WORK / work) ** (1 / WORK_POWER)), MOST_BITS)
-
-
-def passes(shot: Shot, flow: PreciseFlow) -> Iterator[Pass]:
-    """Ever smaller mismatches, as far as the digits and the work allow. The `shot` has no group."""
-    nodes, most_bits = flow.plus(0.0, shot.mesh.nodes), affordable_bits(shot, flow)
-    expected, accuracy, damping = 0 * shot.mismatches, FORCE * GAIN, THIRTY_DIGITS.stiff_damping
-    for number in range(MOST_PASSES):
-        bits = min(math.ceil(-math.log2(accuracy)), most_bits)
-        gaps = flow.minus(flow.ends(nodes, shot.mesh.durations, bits), np.roll(nodes, -1, axis=1))
-        mismatches = shot.coordinates.vectors(flow.rounded(gaps))
-        before = replace(shot, mismatches=mismatches)
-        if before.defect * STEADY**2 < 2.0**-most_bits:
+def passes(shot: Shot, _: Any) -> Iterator[Pass]:  # TRANSITIONAL
+    for goal in (1e-27, 0.0):
+        result = close_precisely(shot, goal)
+        if result.status not in (Status.CONVERGED, Status.STALLED):
             return
-        yield Pass(nodes, mismatches, expected)
-        if number == 1:
-            # The nodes now have all the digits of a double, so the Jacobian can have them too.
-            shot, damping = with_exact_jacobian(shot, flow.rounded(nodes)), DAMPING
-            before = replace(shot, mismatches=mismatches)
-        step, model = relaxing_step(before, damping, GAIN * before.defect)
-        nodes, expected = flow.plus(nodes, shot.coordinates.states(step.nodes)), model.mismatches
-        size = max(model.defect, (GAIN if number else FORCE) * before.defect)
-        if size * STEADY**2 < 2.0**-most_bits:
-            return
-        accuracy = size * (FORCE if number and size > FORCE * before.defect else GAIN)
+        yield Pass(result.shot.nodes, result.shot.mismatches, result.status is Status.STALLED)

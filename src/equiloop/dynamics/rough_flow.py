@@ -1,0 +1,93 @@
+"""The Taylor flow in rough precision: the arrays that `scan_kernels` fills (theory.md, eq. 26).
+
+Everything here is in the inertial frame. The kernels' states always have three axes.
+"""
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.dynamics import scan_kernels
+from equiloop.dynamics.flow import RoughArcs, Sections
+from equiloop.dynamics.precision import RoughPrecision
+from equiloop.dynamics.taylor_kernels import System, Terms
+
+
+def scan(
+    system: System,
+    terms: Terms,
+    states: FloatArray,
+    durations: FloatArray,
+    variations: FloatArray,
+    precision: RoughPrecision,
+) -> RoughArcs:
+    """Return how and where each arc ends, as `Flow.scan` does. `terms` is scratch space."""
+    arcs = _starting_arcs(system, states, durations, variations)
+    _follow(system, terms, precision, arcs, _empty_sections(system, room=0))
+    dim = system.dim
+    return RoughArcs(
+        arcs.states[..., :dim], arcs.variations[..., :dim], arcs.delays, arcs.spreads, arcs.endings
+    )
+
+
+def sections(
+    system: System,
+    terms: Terms,
+    states: FloatArray,
+    durations: FloatArray,
+    precision: RoughPrecision,
+    room: int,
+) -> Sections:
+    """Return the minima of the potential along the arcs, as `Flow.sections` does. `terms` is scratch space."""
+    arcs = _starting_arcs(system, states, durations, variations=states[:0])
+    found = _empty_sections(system, room)
+    count = _follow(system, terms, precision, arcs, found)
+    return Sections(found.arcs[:count], found.times[:count], found.states[:count, ..., : system.dim])
+
+
+def _starting_arcs(
+    system: System, states: FloatArray, durations: FloatArray, variations: FloatArray
+) -> scan_kernels.Arcs:
+    """Return the kernel's input, in new arrays that it may overwrite with its results."""
+    count = len(states)
+    state_shape = (2, len(system.masses), 3)
+    arcs = scan_kernels.Arcs(
+        states=np.zeros((count, *state_shape)),
+        durations=np.array(durations, dtype=float),
+        variations=np.zeros((count, len(variations), *state_shape)),
+        delays=np.zeros((count, len(variations))),
+        spreads=np.zeros(count),
+        endings=np.zeros(count, dtype=np.int64),
+    )
+    arcs.states[..., : system.dim] = states
+    arcs.variations[..., : system.dim] = variations
+    return arcs
+
+
+def _empty_sections(system: System, room: int) -> scan_kernels.Sections:
+    return scan_kernels.Sections(
+        arcs=np.empty(room, dtype=np.int64),
+        times=np.empty(room),
+        states=np.empty((room, 2, len(system.masses), 3)),
+    )
+
+
+def _follow(
+    system: System,
+    terms: Terms,
+    precision: RoughPrecision,
+    arcs: scan_kernels.Arcs,
+    found: scan_kernels.Sections,
+) -> int:
+    """Run the kernel on the `arcs`, in place, and return how many minima it has written to `found`."""
+    if len(arcs.states) == 0:
+        return 0
+    bounds = scan_kernels.Bounds(
+        float(precision.step_share),
+        int(precision.step_limit),
+        float(precision.typical_potential),
+        float(precision.collision_potential),
+        float(precision.escape_spread),
+    )
+    lanes = scan_kernels.empty_lanes(len(system.masses), variations=arcs.variations.shape[1])
+    kernel = scan_kernels.scan_plane if system.dim == 2 else scan_kernels.scan_space
+    return kernel(system, terms, lanes, bounds, arcs, found)

@@ -1,0 +1,273 @@
+"""The `Flow` by Taylor series in physical time (Jorba and Zou, Exp. Math. 14, 2005; theory.md, eq. 8).
+
+`flow.Flow` says what each public method returns. This file lays out the arrays for the kernel of double
+precision, and passes the other precisions on to `rough_flow`, `extended_flow` and `precise_flow`.
+
+The kernel works in the inertial frame, and always with three axes. It keeps variations as *tangents*,
+(arcs, blocks, 2, bodies, 3, 8): blocks of eight, which it carries along in one vector.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from equiloop.arrays import FloatArray, IntArray
+from equiloop.backend.compiled import with_fixed_type
+from equiloop.backend.memory import LANES, aligned_zeros, padded
+from equiloop.dynamics import extended_flow, precise_flow, rough_flow
+from equiloop.dynamics.endings import ArcEnding
+from equiloop.dynamics.flow import FlowFactory, Pieces, Propagation, RoughArcs, Sections, Steps, Totals
+from equiloop.dynamics.flow_kernels import MAX_STEPS, Output, StepControl, advance, empty_lanes
+from equiloop.dynamics.frames import JacobiCoordinates, body_weights, frame_rotation, in_frame
+from equiloop.dynamics.potential import pairs
+from equiloop.dynamics.precision import (
+    DOUBLE,
+    DoublePrecision,
+    ExtendedPrecision,
+    MultiplePrecision,
+    Precision,
+    RoughPrecision,
+)
+from equiloop.dynamics.scan_kernels import LONGEST_STEP
+from equiloop.dynamics.taylor_kernels import System, empty_terms
+from equiloop.errors import CollisionError
+from equiloop.symmetry.problem import Problem
+
+# Room for the most steps allowed may be set aside up to this size, which spares counting them first.
+SPARE_BYTES = 2**25
+
+_WHOLE_ARCS = with_fixed_type(StepControl(LONGEST_STEP, step_safety=1.0, piece=np.inf))
+_NO_OUTPUT = with_fixed_type(
+    Output(
+        places=np.zeros(0, dtype=np.int64),
+        counts=np.zeros(0, dtype=np.int64),
+        wanted=np.zeros(0),
+        samples=np.zeros((0, 2, 0, 3)),
+        pieces=np.zeros((0, 2)),
+        states=np.zeros((0, 2, 0, 3)),
+        tangents=np.zeros((0, 0, 2, 0, 3, LANES)),
+        totals=np.zeros(0),
+    )
+)
+
+
+class _Advanced(NamedTuple):
+    ends: FloatArray  # (arcs, 2, bodies, 3), in the inertial frame
+    piece_counts: IntArray  # (arcs,)
+
+
+def system_of(problem: Problem) -> System:
+    """Return the problem as the kernels see it."""
+    first, second = pairs(problem.bodies)
+    exponent = float(problem.exponent)
+    softening2 = float(problem.softening) ** 2
+    return with_fixed_type(System(problem.dim, exponent, softening2, problem.mass_array, first, second))
+
+
+class TaylorFlow:
+    """A `Flow` in every precision. It owns the kernels' scratch arrays, and so belongs to one thread."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.jacobi = JacobiCoordinates(problem, body_weights(problem))
+        self._system = system_of(problem)
+        self._terms = with_fixed_type(empty_terms(problem.bodies))
+        blocks = padded(2 * self.jacobi.size) // LANES
+        self._lanes = with_fixed_type(empty_lanes(problem.bodies, blocks))
+
+    @property
+    def factory(self) -> FlowFactory:
+        return type(self)
+
+    def for_problem(self, problem: Problem) -> TaylorFlow:
+        scratch_fits = problem.bodies == self.problem.bodies and problem.dim == self.problem.dim
+        if not scratch_fits:
+            return type(self)(problem)
+        flow = copy(self)
+        flow.problem = problem
+        flow._system = system_of(problem)
+        if problem.masses == self.problem.masses:
+            return flow
+        return flow.with_weights(body_weights(problem))
+
+    def with_weights(self, weights: FloatArray) -> TaylorFlow:
+        flow = copy(self)
+        flow.jacobi = JacobiCoordinates(self.problem, weights)
+        vars(flow).pop("_identity", None)  # It was cached for the old coordinates.
+        return flow
+
+    def supports(self, precision: type[Precision]) -> bool:
+        if precision is ExtendedPrecision:
+            return extended_flow.can_follow(self.problem)
+        if precision is MultiplePrecision:
+            return precise_flow.can_follow(self.problem)
+        return True
+
+    def ends(self, states: FloatArray, durations: FloatArray, precision: Precision = DOUBLE) -> FloatArray:
+        match precision:
+            case DoublePrecision():
+                return in_frame(self.problem, self._advance(states, durations, _WHOLE_ARCS).ends, durations)
+            case RoughPrecision():
+                arcs = self.scan(states, durations, states[:0], precision)
+                arcs.states[arcs.endings != ArcEnding.ARRIVED] = np.nan
+                return in_frame(self.problem, arcs.states, durations)
+            case ExtendedPrecision():
+                self._require(precision)
+                return extended_flow.ends(self._system, states, durations, precision)
+            case MultiplePrecision():
+                self._require(precision)
+                steps = self.steps(precision.rounded(states), durations)
+                step_counts = np.array([len(arc.times) for arc in steps])
+                return precise_flow.ends(self._system, states, durations, precision, step_counts)
+
+    def propagate(
+        self,
+        states: FloatArray,
+        durations: FloatArray,
+        step_safety: float = 1.0,
+        along: FloatArray | None = None,
+    ) -> Propagation:
+        problem = self.problem
+        tangents = self._identities(len(states)) if along is None else self._tangents(along)
+        control = StepControl(LONGEST_STEP, step_safety, np.inf)
+        ends = self._advance(states, durations, control, tangents=tangents).ends
+        if problem.omega != 0:
+            to_frame = np.array([frame_rotation(problem, duration).T for duration in durations])
+            inertial = tangents[..., : problem.dim, :]
+            tangents[..., : problem.dim, :] = to_frame[:, None, None, None] @ inertial
+        return Propagation(in_frame(problem, ends, durations), self._matrices(tangents))
+
+    def sample(self, states: FloatArray, arcs: IntArray, times: FloatArray) -> FloatArray:
+        # The kernel wants the times arc by arc, and increasing within each.
+        order = np.lexsort((times, arcs))
+        wanted = times[order].astype(float)
+        sampled_arcs, first_places = np.unique(arcs[order], return_index=True)
+        places = np.append(first_places, len(order))
+        last_times = wanted[places[1:] - 1]
+        samples = np.empty((len(times), 2, self.problem.bodies, 3))
+        self._advance(states[sampled_arcs], last_times, _WHOLE_ARCS, places, wanted=wanted, samples=samples)
+        return in_frame(self.problem, samples[np.argsort(order)], times)
+
+    def totals(self, states: FloatArray, durations: FloatArray) -> Totals:
+        totals = np.array([0.0, np.inf])
+        self._advance(states, durations, _WHOLE_ARCS, totals=totals)
+        potential_integral, least_square = totals
+        return Totals(float(potential_integral), float(np.sqrt(max(least_square, 0.0))))
+
+    def steps(self, states: FloatArray, durations: FloatArray, longest: float = LONGEST_STEP) -> list[Steps]:
+        """Return the steps along each arc, none of which is more than `longest` time scales long."""
+        control = StepControl(longest, step_safety=1.0, piece=0.0)  # Every step is a piece.
+        places = self._room_for_steps(states, durations, control)
+        pieces = np.zeros((places[-1], 2))
+        starts = np.empty((places[-1], 2, self.problem.bodies, 3))
+        counts = self._advance(states, durations, control, places, pieces=pieces, states=starts).piece_counts
+        steps = []
+        for first, count in zip(places[:-1], counts, strict=True):
+            rows = slice(first, first + count)
+            lengths, timescales = pieces[rows].T
+            steps.append(
+                Steps(np.cumsum(lengths) - lengths, timescales, starts[rows, ..., : self.problem.dim])
+            )
+        return steps
+
+    def short_arcs(self, states: FloatArray, durations: FloatArray, longest: float) -> Pieces:
+        steps = self.steps(states, durations, longest)
+        # A piece has at least one step, so a row for each step is room enough.
+        places = np.cumsum([0, *(len(arc.times) for arc in steps)])
+        pieces = np.zeros((places[-1], 2))
+        tangents = self._identities(places[-1])
+        starts = np.empty((places[-1], 2, self.problem.bodies, 3))
+        control = StepControl(longest, step_safety=1.0, piece=longest)
+        self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
+        # A row that no piece took still has a time scale of zero. Where there is none, a slice copies nothing.
+        taken = pieces[:, 1] > 0
+        rows = slice(None) if taken.all() else taken
+        lengths, timescales = pieces[rows].T.copy()
+        matrices = self._matrices(tangents[rows])
+        return Pieces(lengths, timescales, starts[rows][..., : self.problem.dim], matrices, steps)
+
+    def carry_variations(
+        self, states: FloatArray, variations: FloatArray, durations: FloatArray, precision: ExtendedPrecision
+    ) -> FloatArray:
+        self._require(precision)
+        return extended_flow.carry_variations(self._system, states, variations, durations, precision)
+
+    def scan(
+        self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
+    ) -> RoughArcs:
+        return rough_flow.scan(self._system, self._terms, states, durations, variations, precision)
+
+    def sections(
+        self, states: FloatArray, durations: FloatArray, precision: RoughPrecision, room: int
+    ) -> Sections:
+        return rough_flow.sections(self._system, self._terms, states, durations, precision, room)
+
+    def _require(self, precision: Precision) -> None:
+        """Refuse a precision whose kernel would follow other forces than the problem's."""
+        if not self.supports(type(precision)):
+            raise NotImplementedError(f"this problem cannot be followed in {type(precision).__name__}")
+
+    def _advance(
+        self,
+        starts: FloatArray,
+        durations: FloatArray,
+        control: StepControl,
+        places: IntArray | None = None,
+        **outputs: Any,
+    ) -> _Advanced:
+        """Run the kernel, which also fills the arrays given as `outputs`. See `flow_kernels.Output`."""
+        count = len(starts)
+        ends = np.zeros((count, 2, self.problem.bodies, 3))
+        ends[..., : self.problem.dim] = starts
+        piece_counts = np.zeros(count, np.int64)
+        if count == 0:
+            return _Advanced(ends, piece_counts)
+        if places is None:
+            places = np.arange(count + 1)
+        output = _NO_OUTPUT._replace(places=places, counts=piece_counts, **outputs)
+        durations = np.array(durations, dtype=float)
+        arrived = advance(self._system, self._terms, self._lanes, ends, durations, control, output)
+        if not arrived:
+            raise CollisionError(f"two bodies collide, or stay too close to follow in {MAX_STEPS:,} steps.")
+        return _Advanced(ends, piece_counts)
+
+    def _room_for_steps(self, states: FloatArray, durations: FloatArray, control: StepControl) -> IntArray:
+        """Return the row at which each arc's steps may begin, and after those the number of rows."""
+        state_bytes = 2 * self.problem.bodies * 3 * np.dtype(float).itemsize
+        if state_bytes * MAX_STEPS * len(states) < SPARE_BYTES:
+            return MAX_STEPS * np.arange(len(states) + 1)
+        return np.append(0, np.cumsum(self._advance(states, durations, control).piece_counts))
+
+    @cached_property
+    def _identity(self) -> FloatArray:
+        """The identity matrix as the tangents of one arc, with columns of zeros to fill the last block."""
+        size = 2 * self.jacobi.size
+        return self._tangents(np.eye(size, padded(size))[None])[0]
+
+    def _identities(self, count: int) -> FloatArray:
+        """Return the identity matrix as the tangents of so many arcs."""
+        tangents = aligned_zeros(count, *self._identity.shape)
+        tangents[:] = self._identity
+        return tangents
+
+    def _tangents(self, variations: FloatArray) -> FloatArray:
+        """Return variations in Jacobi coordinates, (arcs, coordinates, columns), as tangents."""
+        count = len(variations)
+        bodies, dim = self.problem.bodies, self.problem.dim
+        blocks = self.jacobi.expanded(variations.swapaxes(1, 2)).reshape(count, -1, LANES, 2, bodies, dim)
+        tangents = aligned_zeros(count, blocks.shape[1], 2, bodies, 3, LANES)
+        tangents[..., :dim, :] = np.moveaxis(blocks, 2, -1)
+        return tangents
+
+    def _matrices(self, tangents: FloatArray) -> FloatArray:
+        """Return tangents in Jacobi coordinates, (arcs, coordinates, columns), without the filling."""
+        count = len(tangents)
+        size = 2 * self.jacobi.size
+        columns = np.moveaxis(tangents[..., : self.problem.dim, :], 1, -2)
+        positions_and_velocities = columns.reshape(count, 2, len(self.jacobi.basis), -1)
+        reduced = self.jacobi.from_flat @ positions_and_velocities
+        return reduced.reshape(count, size, -1)[..., :size]
