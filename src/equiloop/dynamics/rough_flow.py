@@ -37,7 +37,7 @@ def sections(
     precision: RoughPrecision,
     room: int,
 ) -> Sections:
-    """Return the minima of the potential along the arcs, as `Flow.sections` does. `terms` is scratch space."""
+    """Return the potential's minima along the arcs, as `Flow.sections` does. `terms` is scratch space."""
     arcs = _starting_arcs(system, states, durations, variations=states[:0])
     found = _empty_sections(system, room)
     count = _follow(system, terms, precision, arcs, found)

@@ -183,7 +183,7 @@ class TaylorFlow:
         starts = np.empty((places[-1], 2, self.problem.bodies, 3))
         control = StepControl(longest, step_safety=1.0, piece=longest)
         self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
-        # A row that no piece took still has a time scale of zero. Where there is none, a slice copies nothing.
+        # A row that no piece took still has a time scale of zero. If there is none, a slice spares a copy.
         taken = pieces[:, 1] > 0
         rows = slice(None) if taken.all() else taken
         lengths, timescales = pieces[rows].T.copy()

@@ -56,7 +56,7 @@ class Correction(Generic[ShotT]):
 
 
 class StepRule(Protocol[ShotT]):
-    """A variant of Newton's method. A rule may remember its earlier steps, so each iteration gets a new one."""
+    """A variant of Newton's method. It may remember its earlier steps, so make a new one for each use."""
 
     def stop(self, shot: ShotT) -> Status | None:
         """Return the reason to stop at this shot, or None to go on. It is asked once about every shot."""

@@ -70,7 +70,7 @@ class PreciseShot(Shot):
         return replace(self, transition_matrices=matrices, jacobian=replace(self.jacobian, factors=matrices))
 
     def can_resolve(self, defect: float) -> bool:
-        """Return whether the bits suffice to tell that a defect of this size is the force, with some to spare."""
+        """Return whether the bits suffice, with some to spare, to recognise a force of this size."""
         return defect * FORCE_AGREEMENT**2 >= 2.0**-self.precision.bits
 
 
@@ -116,7 +116,7 @@ class _IterativeRefinement:
     def step(self, shot: PreciseShot) -> PreciseShot | Status:
         is_first = self._steps_taken == 0
         if self._steps_taken == 1:
-            # The first step has given the nodes all the digits of a double, so the Jacobian can have them too.
+            # The first step gave the nodes all the digits of a double, so the Jacobian can have them too.
             shot = shot.with_exact_jacobian()
         damping = STIFF_DAMPING if is_first else EXACT_JACOBIAN_DAMPING
         prediction = relaxing_step(shot, damping, floor=BEST_CONTRACTION * shot.defect)
