@@ -6,7 +6,7 @@ configuration is the shortest free-fall time of any pair of bodies, so it is sho
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -19,7 +19,7 @@ from equiloop.limits import MAX_MODES
 from equiloop.symmetry.problem import Problem
 
 if TYPE_CHECKING:
-    from equiloop.dynamics.flow import Flow
+    from equiloop.dynamics.flow import Flow, FlowFactory
 
 # An arc lasts this many time scales, so errors grow about a hundredfold along it.
 ARC_LENGTH = 3.0
@@ -66,6 +66,13 @@ def _outside_encounters(durations: FloatArray, timescales: FloatArray) -> IntArr
     return np.flatnonzero(timescales >= _ENCOUNTER_MARGIN * threshold)
 
 
+def _default_flow(problem: Problem) -> Flow:
+    """Return the default flow. It is imported late, because a table of stored orbits must load no Numba."""
+    from equiloop.dynamics.default import default_flow
+
+    return default_flow(problem)
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """A `Trajectory` given by the states `nodes`, (nodes, 2, bodies, dim), at increasing `times`.
@@ -80,6 +87,8 @@ class Mesh:
     period: float
     times: FloatArray
     nodes: FloatArray
+    # A flow has scratch space, and threads may share a mesh. So it keeps only the means to make a flow.
+    flow_factory: FlowFactory = field(default=_default_flow, repr=False)
 
     @staticmethod
     def unflattened(problem: Problem, period: float, flat: FloatArray) -> Mesh:
@@ -126,7 +135,7 @@ class Mesh:
             copies.append(group.r.apply(copies[-1]))
         times = (self.times + self.span * np.arange(group.shifts)[:, None]).ravel()
         without_group = replace(self.problem, kernel=(), r=None, s=None)
-        return Mesh(without_group, self.period, times, np.concatenate(copies))
+        return replace(self, problem=without_group, times=times, nodes=np.concatenate(copies))
 
     def doubled(self) -> Mesh:
         """Return the orbit run through twice, with a problem without a group."""
@@ -135,18 +144,16 @@ class Mesh:
         nodes = np.concatenate([once.nodes, once.nodes])
         return replace(once, period=2 * once.period, times=times, nodes=nodes)
 
-    def _new_flow(self) -> Flow:
-        """Return a flow for one call. A flow is scratch space, and several threads may share a mesh."""
-        from equiloop.dynamics.flow import Flow  # This loads Numba, which a table of stored orbits must not.
-
-        return Flow(self.problem)
+    def new_flow(self) -> Flow:
+        """Return a flow that joins the nodes. The caller's thread has it to itself."""
+        return self.flow_factory(self.problem)
 
     def states(self, times: FloatArray) -> FloatArray:
         """Integrate to each time from the node before it, and apply r once for each span in between."""
         whole_spans, offsets = np.divmod((times - self.times[0]) % self.period, self.span)
         arc_starts = self.times - self.times[0]
         arcs = np.asarray(np.searchsorted(arc_starts, offsets, side="right") - 1)
-        states = self._new_flow().sample(self.nodes, arcs, offsets - arc_starts[arcs])
+        states = self.new_flow().sample(self.nodes, arcs, offsets - arc_starts[arcs])
         for applied in range(int(whole_spans.max(initial=0))):
             further = whole_spans > applied
             states[further] = self.problem.group.r.apply(states[further])
@@ -181,7 +188,7 @@ class Mesh:
     @cached_property
     def step_times(self) -> FloatArray:
         """The times at which the integrator's steps begin and end. They crowd into the close encounters."""
-        arcs = self._new_flow().steps(self.nodes, self.durations)
+        arcs = self.new_flow().steps(self.nodes, self.durations)
         starts = [start + steps.times for start, steps in zip(self.times, arcs, strict=True)]
         return np.append(np.concatenate(starts), self.times[0] + self.span)
 

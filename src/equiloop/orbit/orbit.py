@@ -40,18 +40,6 @@ class Orbit:
     multiple: int = 1  # how many times it runs through its primitive orbit
     message: str = ""  # what the user should know about how it was found
 
-    # TRANSITIONAL: these belong to `formats.records.StoredOrbit`.
-    hits: int = 1
-    verdict: str = ""
-    floquet_max: float = math.nan
-    floquet_error: float = math.nan
-    morse_domain: int | None = None
-    nullity_domain: int | None = None
-    settled_domain: bool | None = None
-    morse_period: int | None = None
-    nullity_period: int | None = None
-    settled_period: bool | None = None
-
     @property
     def name(self) -> str:
         """The name of its problem."""

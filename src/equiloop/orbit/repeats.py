@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.frames import turn_between, turned
+from equiloop.dynamics.frames import angles_about_z, rotated_about_z
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.rigidity import is_rigid
 from equiloop.orbit.series import Series
@@ -87,7 +87,7 @@ def _count_turned_returns(mesh: Mesh) -> int:
     """Count the returns to the first state or to a copy of it that is turned about the z axis."""
 
     def turn_back(states: FloatArray) -> FloatArray:
-        return turned(states, -turn_between(states[0], states))
+        return rotated_about_z(states, -angles_about_z(states[0], states))
 
     count = _count_returns(mesh, turn_back)
     if count > 1 and is_rigid(mesh, _RIGID_TOLERANCE):
