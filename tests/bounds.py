@@ -21,7 +21,7 @@ from equiloop.proof.trusted import counting, theorem
 from equiloop.proof.trusted.balls import balls
 from equiloop.proof.trusted.conditions import Unproved
 from equiloop.proof.trusted.guesses import Grid, Spectrum, Vectors
-from equiloop.proof.trusted.hessian import MOST_GAP, Count, Hessian, Tides
+from equiloop.proof.trusted.hessian import WIDEST_GAP, Count, Hessian, TidalTensor
 from equiloop.proof.trusted.loop import Loop, mean_square
 from equiloop.proof.trusted.pair import Pair, expand
 
@@ -141,18 +141,18 @@ def _largest(values):
     return max(operator_norm(np.atleast_2d(value)) for value in values)
 
 
-@checks("pair.Pair.reach")
+@checks("pair.Pair.size_near_points")
 def the_separation_between_grid_points():
     for truth in pair_truths():
-        reach = Pair(*truth.arguments).reach(balls(truth.edge[::2].astype(complex)))
+        reach = Pair(*truth.arguments).size_near_points(balls(truth.edge[::2].astype(complex)))
         for point, bound in enumerate(reach):
             below(max(norm(truth.edge[2 * point + side]) for side in (-1, 1)), bound)
 
 
-@checks("pair.Pair.floor", "pair.Pair.closest", "pair.Pair.__init__")
+@checks("pair.Pair.least_s_in_strip", "pair.Pair.closest", "pair.Pair.__init__")
 def the_closest_approach():
     for truth in pair_truths():
-        above(truth.floor, Pair(*truth.arguments).floor, 1.6)
+        above(truth.floor, Pair(*truth.arguments).least_s_in_strip, 1.6)
         above(truth.closest, Pair(*truth.arguments).closest, 1.6)
 
 
@@ -181,13 +181,13 @@ def the_sizes_in_the_strip():
             below(_largest(values), bound, 50)
 
 
-@checks("pair.Pair.tidal", "pair.Pair.__init__")
+@checks("pair.Pair.tidal_tensor", "pair.Pair.__init__")
 def the_potential_and_its_derivatives():
     for truth in pair_truths():
         *physics, grid = truth.arguments
         for points in (grid.points, 64):
             pair = Pair(*physics, Grid(points, grid.strip))
-            expansions = pair.potential(), pair.force(), pair.tidal()
+            expansions = pair.potential(), pair.force(), pair.tidal_tensor()
             for values, (series, error) in zip(truth.on_line, expansions, strict=True):
                 waves = np.exp(1j * np.outer(np.array(truth.times, float), np.arange(len(series))))
                 sums = np.tensordot(
@@ -260,7 +260,7 @@ def loop_truths(name):
     )
 
 
-@checks("loop.mean_square", "loop.Loop.norm", "loop.Loop.field", "loop.Loop.distance")
+@checks("loop.mean_square", "loop.Loop.norm", "loop.Loop.velocity", "loop.Loop.distance")
 def norms_and_distances():
     for name in PROBLEMS:
         loop, truth = loop_of(name), loop_truths(name)
@@ -299,7 +299,7 @@ def the_residual():
             )
 
 
-@checks("loop.Loop.spread", "loop.Loop.stiffness")
+@checks("loop.Loop.spread", "loop.Loop.norm_of_pair_sum")
 def sums_over_pairs():
     rng = np.random.default_rng(5)
     for name in PROBLEMS:
@@ -310,7 +310,7 @@ def sums_over_pairs():
                 apart = mp.matrix([((k == i) - (k == j)) / root for k, root in enumerate(roots)])
                 form += bounds[pair] * apart * apart.T
                 holds(loop.spread((i, j)), mp.norm(apart))
-        below(max(mp.eigsy(form)[0]), loop.stiffness({pair: arb(x) for pair, x in bounds.items()}), 2)
+        below(max(mp.eigsy(form)[0]), loop.norm_of_pair_sum({pair: arb(x) for pair, x in bounds.items()}), 2)
 
 
 @cache
@@ -355,15 +355,15 @@ def the_independence_of_the_fields():
 # The Hessian.
 
 
-@checks("hessian.Tides.beyond")
-def the_size_and_the_tails_of_the_tides():
+@checks("hessian.TidalTensor.beyond")
+def the_size_and_the_tails_of_the_tidal_tensor():
     for name in PROBLEMS:
-        tides, tidal = Tides(loop_of(name, 192)), loop_truths(name).tidal
-        below(_largest(tidal), tides.size, 10)
+        tidal, samples = TidalTensor(loop_of(name, 192)), loop_truths(name).tidal
+        below(_largest(samples), tidal.size, 10)
         for degree in (0, 2, 5, 9):
-            later = np.fft.rfft(tidal, axis=0) * (np.arange(25) > degree)[:, None, None]
-            below(_largest(np.fft.irfft(later, axis=0)), tides.beyond(degree), 1000)
-        assert tides.beyond(1000) < tides.beyond(9)
+            later = np.fft.rfft(samples, axis=0) * (np.arange(25) > degree)[:, None, None]
+            below(_largest(np.fft.irfft(later, axis=0)), tidal.beyond(degree), 1000)
+        assert tidal.beyond(1000) < tidal.beyond(9)
 
 
 def true_forms(name, hessian, character, nu=0.7, period=5):
@@ -372,7 +372,7 @@ def true_forms(name, hessian, character, nu=0.7, period=5):
     return terms.harmonics, *truth_of(name, period).forms(terms.harmonics, vectors, nu)
 
 
-@checks("hessian.Tides.coefficients", "hessian.Hessian._table", "hessian.Hessian.couplings")
+@checks("hessian.TidalTensor.coefficients", "hessian.Hessian._table", "hessian.Hessian.couplings")
 @checks("hessian.Hessian.weights", "hessian.Hessian.applied")
 def the_finite_part():
     rng = np.random.default_rng(6)
@@ -381,7 +381,7 @@ def the_finite_part():
         ("mirrored", 128, False),
         ("unequal", 128, True),
     ):
-        hessian = Hessian(Tides(loop_of(name, points)), 4, equivariant)
+        hessian = Hessian(TidalTensor(loop_of(name, points)), 4, equivariant=equivariant)
         for character in hessian.characters:
             _, form, weights = true_forms(name, hessian, character)
             assert np.allclose(hessian.weights(character).astype(float), weights.diagonal(), rtol=1e-12)
@@ -393,7 +393,7 @@ def the_finite_part():
             holds(squares, 1 / diagonal @ abs(weights - form) ** 2 @ (1 / diagonal), 1e-7)
 
 
-@checks("hessian.Hessian.room", "hessian.Hessian.reduced")
+@checks("hessian.Hessian.least_on_tail", "hessian.Hessian.reduced_weights")
 def eliminating_the_tail():
     for name, top, nu in (
         ("still", 2, 0.7),
@@ -402,55 +402,61 @@ def eliminating_the_tail():
         ("mirrored", 6, 0.7),
         ("unequal", 7, 0.7),
     ):
-        tides = Tides(loop_of(name, 64, nu))
-        harmonics, form, weights = true_forms(name, Hessian(tides, 22, False), 0, nu)
-        hessian, low, shifted = Hessian(tides, top, False), abs(harmonics) <= top, form - MOST_GAP * weights
+        tidal = TidalTensor(loop_of(name, 64, nu))
+        harmonics, form, weights = true_forms(name, Hessian(tidal, 22, equivariant=False), 0, nu)
+        hessian, low, shifted = (
+            Hessian(tidal, top, equivariant=False),
+            abs(harmonics) <= top,
+            form - WIDEST_GAP * weights,
+        )
         tail, coupling = shifted[~low][:, ~low], shifted[~low][:, low]
-        above(np.linalg.eigvalsh(tail)[0], hessian.room(), 3)
+        above(np.linalg.eigvalsh(tail)[0], hessian.least_on_tail(), 3)
         lost = coupling.conj().T @ np.linalg.solve(tail, coupling)
-        allowed = (1 - MOST_GAP) * (weights.diagonal()[low].real - hessian.reduced(0).astype(float))
+        allowed = (1 - WIDEST_GAP) * (weights.diagonal()[low].real - hessian.reduced_weights(0).astype(float))
         assert scipy.linalg.eigvalsh(lost, np.diag(allowed))[-1] <= 1
         assert allowed[abs(harmonics[low]).argmin()] < allowed.max() / 3
 
 
-@checks("hessian.Hessian.reduced")
+@checks("hessian.Hessian.reduced_weights")
 def the_worst_coupling_to_the_tail():
     """Each band is one harmonic here, and all pull as hard as they may on the softest vector of the tail."""
-    hessian = Hessian(Tides(loop_of("still", 64)), 5, False)
+    hessian = Hessian(TidalTensor(loop_of("still", 64)), 5, equivariant=False)
     harmonics = hessian.terms(0).harmonics
-    allowed = (1 - MOST_GAP) * midpoints(hessian.weights(0) - hessian.reduced(0))
-    pulls = [exact(hessian.tides.beyond(5 - k)) ** 2 / allowed[harmonics == k][0].real for k in range(6)]
-    assert abs(sum(pulls) / exact(hessian.room()) - 1) < 1e-15
+    allowed = (1 - WIDEST_GAP) * midpoints(hessian.weights(0) - hessian.reduced_weights(0))
+    pulls = [exact(hessian.tidal.beyond(5 - k)) ** 2 / allowed[harmonics == k][0].real for k in range(6)]
+    assert abs(sum(pulls) / exact(hessian.least_on_tail()) - 1) < 1e-15
 
 
 @cache
 def counted():
     """The lowest eigenvalues on the equivariant loops, and guesses for them."""
-    tides = Tides(loop_of("mirrored", 128, period=48.0))
-    hessian = Hessian(tides, 22, True)
+    tidal = TidalTensor(loop_of("mirrored", 128, period=48.0))
+    hessian = Hessian(tidal, 22, equivariant=True)
     harmonics, form, weights = true_forms("mirrored", hessian, 0, period=48)
     vectors = hessian.axes.vectors.astype(complex)[:, hessian.terms(0).axes]
     mirror = vectors.conj().T @ PROBLEMS["mirrored"].group.s.operator() @ vectors
     even = scipy.linalg.orth(np.eye(len(form)) + mirror * (harmonics[:, None] == -harmonics), 1e-6)
     values = scipy.linalg.eigvalsh(*(even.conj().T @ each @ even for each in (form, weights)))
-    return tides, values, guess_spectrum(tides, True, [], 0, 22)
+    return tidal, values, guess_spectrum(tidal, [], 0, 22, equivariant=True)
 
 
-@checks("hessian.Hessian.count")
+@checks("hessian.Hessian.count", "hessian.Hessian._count_in_class")
 def the_count():
-    tides, values, guess = counted()
-    assert Hessian(tides, 22, True).count(arb(guess.gap), guess.vectors) == ((values < 0).sum(),) * 2
+    tidal, values, guess = counted()
+    assert (
+        Hessian(tidal, 22, equivariant=True).count(arb(guess.gap), guess.vectors) == ((values < 0).sum(),) * 2
+    )
     assert values[0] < 0
     # Even eigenvectors that are passed off as odd would go uncounted.
     lie = guess.vectors[0]._replace(odd=[True] * len(guess.vectors[0].odd))
-    assert refuses(Hessian(tides, 22, True).count, arb(guess.gap), [lie])
+    assert refuses(Hessian(tidal, 22, equivariant=True).count, arb(guess.gap), [lie])
 
 
-@checks("hessian.Hessian.count")
+@checks("hessian.Hessian.count", "hessian.Hessian._count_in_class")
 def a_gap_that_holds_an_eigenvalue():
     """X is replaced by a diagonal matrix, so that the eigenvalues can be put on either side of the gap."""
-    hessian, gap = Hessian(Tides(loop_of("still", 64)), 8, True), 0.1
-    weights, reduced = hessian.weights(0).astype(float), hessian.reduced(0).astype(float)
+    hessian, gap = Hessian(TidalTensor(loop_of("still", 64)), 8, equivariant=True), 0.1
+    weights, reduced = hessian.weights(0).astype(float), hessian.reduced_weights(0).astype(float)
     place = np.abs(hessian.terms(0).harmonics).argmin()
     unit = np.eye(len(weights))[:, [place]]
     for value, expected in (
@@ -555,7 +561,9 @@ def cubic(gradient, lipschitz, count=(0, 0), fields=(), independence=1.0, omega=
     """
     problem = SimpleNamespace(G=1, group=SimpleNamespace(domains=1), exponent=1, softening=0, omega=omega)
     loop = SimpleNamespace(
-        symmetry=SimpleNamespace(s=True, shifts=1, free=[0], rotations=[0], masses=[arb(1)], problem=problem),
+        symmetry=SimpleNamespace(
+            s=True, shifts=1, free_rotations=[0], rotations=[0], masses=[arb(1)], problem=problem
+        ),
         series=[0] * (harmonics + 1),
         nu=arb(1),
         period=arb(1),
@@ -569,7 +577,7 @@ def cubic(gradient, lipschitz, count=(0, 0), fields=(), independence=1.0, omega=
         lipschitz=lambda radius: arb(lipschitz),
         keeps_apart=lambda radius: radius < meeting,
     )
-    with patch.object(theorem.Existence, "_count", lambda *_: Count(*count)):
+    with patch.object(theorem.Existence, "_count", lambda *_, **__: Count(*count)):
         return theorem.Existence(SimpleNamespace(loop=loop), Spectrum(0, 1.0, [], fields))
 
 
@@ -613,7 +621,7 @@ def the_conditions_on_the_slice():
 def the_index_over_the_period():
     def index(count, gap=0.1, rigid=False, independence=1.0):
         proof = cubic(1e-3, 1.0, independence=independence)
-        proof._rigid, proof._count = rigid, lambda *_: Count(*count)
+        proof._rigid, proof._count = rigid, lambda *_, **__: Count(*count)
         return proof.index_over_period(Spectrum(0, gap, [], [0, 1]))
 
     assert index((5, 7)) == index((5, 9), rigid=True) == 5

@@ -14,12 +14,12 @@ from flint import acb, arb, ctx
 from equiloop import Problem
 from equiloop.orbit.series import Series
 from equiloop.proof.frames import exact_symmetry
-from equiloop.proof.proving import BITS, prove_orbit
+from equiloop.proof.proving import PROOF_BITS, prove_orbit
 from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted import counting
 from equiloop.proof.trusted.balls import balls
-from equiloop.proof.trusted.conditions import Unproved
-from equiloop.proof.trusted.hessian import Tides
+from equiloop.proof.trusted.conditions import Condition, Unproved
+from equiloop.proof.trusted.hessian import TidalTensor
 from equiloop.proof.trusted.loop import Loop
 from equiloop.proof.trusted.symmetry import Symmetry
 from equiloop.proof.trusted.theorem import Existence, symmetry_fields
@@ -48,7 +48,7 @@ class Guesses(NamedTuple):
 
 @pytest.fixture(autouse=True)
 def precision():
-    with ctx.workprec(BITS):
+    with ctx.workprec(PROOF_BITS):
         yield
 
 
@@ -64,24 +64,24 @@ class Eight:
         certificate = prove_orbit(orbit).certificate
         self.symmetry = exact_symmetry(orbit.problem, certificate.frame)
         centre = certificate.centre(self.symmetry)
-        self.tides = Tides(Loop(self.symmetry, orbit.period, centre, certificate.nu, certificate.grid))
+        self.tidal = TidalTensor(Loop(self.symmetry, orbit.period, centre, certificate.nu, certificate.grid))
         spectra = []
         for equivariant in (True, False):
-            fields = list(range(len(symmetry_fields(self.symmetry, equivariant))))
-            spectra.append(guess_spectrum(self.tides, equivariant, fields, len(fields)))
+            fields = list(range(len(symmetry_fields(self.symmetry, equivariant=equivariant))))
+            spectra.append(guess_spectrum(self.tidal, fields, len(fields), equivariant=equivariant))
         given = balls(orbit.coefficients() * (1 + ENLARGED))
         self.sound = Guesses(certificate.frame, centre, certificate.nu, certificate.grid, given, *spectra)
-        self.existence = Existence(self.tides, self.sound.domain)
+        self.existence = Existence(self.tidal, self.sound.domain)
 
     def _existence(self, guesses, changed):
         """Only what depends on the `changed` guess is made anew."""
         if changed in ("given", "period"):
             return self.existence
         if changed == "domain":
-            return Existence(self.tides, guesses.domain)
+            return Existence(self.tidal, guesses.domain)
         symmetry = Symmetry(self.orbit.problem, guesses.frame) if changed == "frame" else self.symmetry
         loop = Loop(symmetry, self.orbit.period, guesses.centre, guesses.nu, guesses.grid)
-        return Existence(Tides(loop), guesses.domain)
+        return Existence(TidalTensor(loop), guesses.domain)
 
     def assert_true_claims(self, changed, guess):
         guesses = self.sound._replace(**{changed: guess})
@@ -165,10 +165,10 @@ def test_no_mutilated_vectors_give_a_false_index_or_a_traceback(name):
         try:
             case.assert_true_claims("domain", case.sound.domain._replace(vectors=vectors))
         except Unproved as failure:
-            outcomes[failure.args[0]] += 1
+            outcomes[failure.condition] += 1
     # Some had the right form, so that the inequalities were tried too.
-    assert outcomes["guess"] > 0
-    assert outcomes["count"] > 0
+    assert outcomes[Condition.WELL_FORMED_GUESS] > 0
+    assert outcomes[Condition.EIGENVALUES_COUNTED] > 0
 
 
 @pytest.mark.parametrize("factor", [10**307, 10**308, 10**400], ids=["1e307", "1e308", "1e400"])

@@ -190,7 +190,7 @@ def test_no_number_gets_past_a_nan():
 @given(st.floats(-1e30, 1e30), st.floats(0, 1), st.sampled_from([2, 14]))
 def test_a_reported_bound_holds_as_a_double_and_as_it_is_printed(middle, radius, digits):
     with ctx.workprec(128):
-        bound = balls.above(arb(middle + 1e-9, radius), digits)
+        bound = balls.decimal_above(arb(middle + 1e-9, radius), digits)
     top = mp.mpf(middle + 1e-9) + radius
     assert top < bound
     assert top < mp.mpf(format(bound, f".{digits}g"))

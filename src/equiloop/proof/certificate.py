@@ -1,4 +1,7 @@
-"""The guesses from which a proof can be checked again, as one array of doubles (docs/formats.md)."""
+"""The guesses from which a proof can be checked again, and their form in a store (docs/formats.md).
+
+The group's kernel and r carry some bodies' curves to others. Only the *leading* body of each such set is kept.
+"""
 
 from __future__ import annotations
 
@@ -9,27 +12,38 @@ import numpy as np
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.orbit.series import leading_bodies
 from equiloop.proof.trusted.balls import Balls, balls
-from equiloop.proof.trusted.conditions import Condition, Unproved
+from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Frame, Grid
 from equiloop.proof.trusted.symmetry import Symmetry
 from equiloop.symmetry.problem import Problem
 
-_VERSION, _HEADER = 1, 11
+# The first number of a stored certificate.
+_LAYOUT_VERSION = 1
+# How many numbers come before the centre's coefficients.
+_HEADER_LENGTH = 11
+# The real and the imaginary part of a coefficient are each the sum of two doubles.
+_DOUBLES_PER_COEFFICIENT = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
+    """All the guesses of a proof but the eigenvectors, which are quick to find again."""
+
     frame: Frame
-    nu: float
+    nu: float  # the frequency in the norm (P2)
     grid: Grid
-    # The centre's coefficients for the leading bodies, as sums of two doubles: (2, harmonics, bodies, dim).
+    # The centre's coefficients, each as the sum of two doubles: (2, harmonics, leading bodies, dim).
     curves: ComplexArray
-    # The top harmonics of the Hessian's finite parts; 0 where none is known.
+    # The highest harmonic of the Hessian's finite part, on the domain and over the period; 0 if not known.
     top_domain: int = 0
     top_period: int = 0
 
     def centre(self, symmetry: Symmetry) -> Balls:
-        """With the leading bodies alone, each times its number of followers: `Loop` projects it."""
+        """Return a series, (harmonics, bodies, dim), whose projection on the equivariant loops is the centre.
+
+        Only the leading bodies move in it. The projection shares each one's curve equally among the bodies of
+        its set, so that curve is multiplied here by their number.
+        """
         problem = symmetry.problem
         centre = balls(np.zeros((self.curves.shape[1], problem.bodies, problem.dim)))
         for place, body in enumerate(leading_bodies(problem)):
@@ -38,28 +52,45 @@ class Certificate:
         return centre
 
     def flattened(self) -> FloatArray:
-        header = [_VERSION, *self.frame.quaternion, self.frame.turns, self.nu, *self.grid]
-        curves = np.ascontiguousarray(self.curves).view(float).ravel()
-        return np.concatenate([header, [self.top_domain, self.top_period], curves])
+        """Return the certificate as the one array of doubles that a store holds."""
+        header = [
+            _LAYOUT_VERSION,
+            *self.frame.quaternion,
+            self.frame.turns,
+            self.nu,
+            self.grid.points,
+            self.grid.strip,
+            self.top_domain,
+            self.top_period,
+        ]
+        return np.concatenate([header, np.ascontiguousarray(self.curves).view(float).ravel()])
 
     @staticmethod
     def unflattened(problem: Problem, flat: FloatArray) -> Certificate:
-        shape = (len(leading_bodies(problem)), problem.dim)
-        harmonics, extra = divmod(len(flat) - _HEADER, 4 * shape[0] * shape[1])
-        if harmonics < 2 or extra or not np.isfinite(flat).all() or flat[0] != _VERSION:
-            raise Unproved(Condition.WELL_FORMED_CERTIFICATE)
-        _, *quaternion, turns, nu, points, strip, top_domain, top_period = flat[:_HEADER].tolist()
+        """Read what `flattened` returned. Raise `Unproved` if it is no certificate for this problem."""
+        leaders = len(leading_bodies(problem))
+        doubles_per_harmonic = _DOUBLES_PER_COEFFICIENT * leaders * problem.dim
+        harmonics, left_over = divmod(len(flat) - _HEADER_LENGTH, doubles_per_harmonic)
+        require(harmonics >= 2 and left_over == 0, Condition.WELL_FORMED_CERTIFICATE)
+        require(bool(np.isfinite(flat).all()), Condition.WELL_FORMED_CERTIFICATE)
+
+        version, *quaternion, turns, nu, points, strip, top_domain, top_period = flat[
+            :_HEADER_LENGTH
+        ].tolist()
+        require(version == _LAYOUT_VERSION, Condition.WELL_FORMED_CERTIFICATE)
         return Certificate(
-            Frame(tuple(quaternion), int(turns)),
-            nu,
-            Grid(int(points), strip),
-            np.array(flat[_HEADER:]).view(complex).reshape(2, harmonics, *shape),
-            int(top_domain),
-            int(top_period),
+            frame=Frame(tuple(quaternion), int(turns)),
+            nu=nu,
+            grid=Grid(int(points), strip),
+            curves=np.array(flat[_HEADER_LENGTH:]).view(complex).reshape(2, harmonics, leaders, problem.dim),
+            top_domain=int(top_domain),
+            top_period=int(top_period),
         )
 
 
 def curves_of(problem: Problem, centre: Balls) -> ComplexArray:
+    """Return a certificate's `curves` for a series of balls: the nearest doubles, and their errors."""
     leading = centre[:, leading_bodies(problem)]
     high = leading.astype(complex)
-    return np.stack([high, (leading - balls(high)).astype(complex)])
+    low = (leading - balls(high)).astype(complex)
+    return np.stack([high, low])

@@ -1,9 +1,16 @@
-"""One orbit's proof: make the guesses, or take them from a certificate, and hand them to `trusted`."""
+"""One orbit's proof: make the guesses, or take them from a certificate, and hand them to `trusted`.
+
+The chief guess is the *centre*, a Fourier series about which the proof works. It is the orbit's own series, made
+exactly equivariant and corrected by Newton's method. Its *accuracy* is the size of its residual in Newton's
+equations, as a share of its acceleration.
+"""
 
 from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,20 +34,40 @@ from equiloop.proof.spectra import guess_spectrum
 from equiloop.proof.trusted.balls import balls
 from equiloop.proof.trusted.conditions import Condition, Unproved, require
 from equiloop.proof.trusted.guesses import Frame, Spectrum
-from equiloop.proof.trusted.hessian import Tides
+from equiloop.proof.trusted.hessian import TidalTensor
 from equiloop.proof.trusted.loop import Loop
 from equiloop.proof.trusted.theorem import COUNTING_BITS, Existence, symmetry_fields
 
-BITS = 128
-# Arb's precision belongs to the process.
-_ONE_AT_A_TIME = threading.Lock()
-# The share of the acceleration that the centre's residual may be: first in doubles, then in two of them.
-DOUBLE, TWO_DOUBLES = 1e-15, 1e-23
+# The precision of the balls, which is well beyond that of a centre in two doubles.
+PROOF_BITS = 128
+# Arb's precision belongs to the process, so proofs in threads take turns.
+_PRECISION_LOCK = threading.Lock()
+
+# The accuracy that is sought for the centre: first in doubles, and if that fails, in sums of two doubles.
+_ACCURACY_IN_DOUBLES = 1e-15
+_ACCURACY_IN_TWO_DOUBLES = 1e-23
+# The conditions that a more accurate centre can help to verify.
+_HELPED_BY_ACCURACY = (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EIGENVALUES_COUNTED)
+
 # No radius of uniqueness comes near this share of an orbit's size, so a loop that must move more is refused.
-FAR = 1e-3
-_NEWTON_STEPS, _HOPELESS = 6, 1e-6
+_LARGEST_CORRECTION = 1e-3
+# Newton's method is not begun on a loop that is less accurate than this.
+_WORST_STARTING_ACCURACY = 0.1
+# It converges quadratically, so it needs few steps, and one that gains less than this factor has met rounding.
+_MOST_NEWTON_STEPS = 6
+_LEAST_NEWTON_GAIN = 3
+# No step is taken from a loop this accurate. Nor does one follow a step that reached the second accuracy.
+_ACCURATE_ALREADY = 2 * _ACCURACY_IN_DOUBLES
+_ACCURATE_AFTER_STEP = 30 * _ACCURACY_IN_DOUBLES
+
+# Projecting a sound certificate's centre changes its coefficients by less than this share, which is rounding.
+_PROJECTION_TOLERANCE = 100 * _ACCURACY_IN_DOUBLES
+# A less accurate centre has no chance, and is spared the cost of the count.
+_WORST_CENTRE_ACCURACY = 1e-6
+# A certificate's nu must be within this factor of our own guess, or the guesses that follow could overflow.
+_NU_FACTOR = 10
 # Other processors make slightly other guesses, but none that widens a proof's radius by this factor.
-_WIDENED = 4
+_MOST_RADIUS_GROWTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,46 +75,66 @@ class Proof:
     """What is proved of an orbit. `failure` says why the rest is not."""
 
     failure: ProofFailure | None = None
-    radius: float = math.nan
-    action: tuple[float, float] = (math.nan, math.nan)
+    radius: float = math.nan  # a true orbit lies within this length of the given one, and no other does
+    action: tuple[float, float] = (math.nan, math.nan)  # bounds on its action over the fundamental domain
     index_domain: int | None = None
     index_period: int | None = None
     certificate: Certificate | None = None
 
     @property
     def proved(self) -> bool:
+        """Whether the orbit's existence is proved. Its index over the period may still be missing."""
         return self.certificate is not None
 
 
 def prove_orbit(orbit: Orbit) -> Proof:
-    if reason := reason_not_to_attempt(orbit.problem):
-        return Proof(reason)
+    """Try to prove that a true periodic orbit lies near this one, and to prove its Morse indices."""
+    refusal = reason_not_to_attempt(orbit.problem)
+    if refusal is not None:
+        return Proof(refusal)
     try:
-        with _ONE_AT_A_TIME, ctx.workprec(BITS), np.errstate(all="ignore"):
+        with _ball_arithmetic():
             return _Attempt(orbit, guess_frame(orbit.problem)).prove()
     except Unproved as failure:
         return Proof(NotProved(failure.condition))
 
 
-def check_orbit(orbit: Orbit, stored: FloatArray, radius: float) -> Proof:
-    """From a flattened certificate, whose centre is not corrected in any way, and the radius that it gave."""
-    if reason := reason_not_to_attempt(orbit.problem):
-        return Proof(reason)
+def check_orbit(orbit: Orbit, stored: FloatArray, stored_radius: float) -> Proof:
+    """Check an orbit's proof again, from its flattened certificate and the radius that it gave.
+
+    The certificate's centre is not corrected in any way. All the claims are derived anew.
+    """
+    refusal = reason_not_to_attempt(orbit.problem)
+    if refusal is not None:
+        return Proof(refusal)
     try:
         certificate = Certificate.unflattened(orbit.problem, stored)
-        with _ONE_AT_A_TIME, ctx.workprec(BITS), np.errstate(all="ignore"):
+        with _ball_arithmetic():
             proof = _Attempt(orbit, certificate.frame).check(certificate)
-        require(proof.radius < _WIDENED * radius, Condition.SAME_ORBIT)
+        require(proof.radius < _MOST_RADIUS_GROWTH * stored_radius, Condition.SAME_ORBIT)
     except Unproved as failure:
         return Proof(CertificateRejected(failure.condition))
     return proof
 
 
+@contextmanager
+def _ball_arithmetic() -> Iterator[None]:
+    """Set Arb's precision, and silence NumPy: a guess that overflows is refused later."""
+    with _PRECISION_LOCK, ctx.workprec(PROOF_BITS), np.errstate(all="ignore"):
+        yield
+
+
 class _Attempt:
+    """The steps of one orbit's proof, in given standard axes. Each may raise `Unproved`."""
+
     def __init__(self, orbit: Orbit, frame: Frame) -> None:
-        self._problem, self._frame, self._period = orbit.problem, frame, orbit.period
+        self._problem = orbit.problem
+        self._period = orbit.period
+        self._frame = frame
+        # Without its name, the problem shares its cached group with every other orbit of that problem.
         self._symmetry = exact_symmetry(replace(orbit.problem, name=""), frame)
         self._sketch = Sketch(self._symmetry, orbit.period)
+        self._equivariant_fields = symmetry_fields(self._symmetry, equivariant=True)
         try:
             self._given = orbit.coefficients()
         except EquiloopError:
@@ -95,107 +142,142 @@ class _Attempt:
         require(bool(np.isfinite(self._given).all()) and len(self._given) > 1, Condition.NEAR_SOLUTION)
 
     def prove(self) -> Proof:
-        sketch, given = self._sketch, self._sketch.from_coefficients(self._given)
-        series = sketch.equivariant(given)
-        require(root_mean_square(series - given) < FAR * root_mean_square(given), Condition.SYMMETRIC_LOOP)
-        sizes = np.abs(series).max(axis=(1, 2))
-        series = series[: np.flatnonzero(sizes > DOUBLE * sizes.max())[-1] + 2]
-        self._require_size(len(series), 2 * len(series))
-        nu = sketch.typical_frequency(series)
+        """Guess a centre in doubles and check it. If it is too rough, try once more in two doubles."""
+        series = self._equivariant_series()
+        nu = self._sketch.typical_frequency(series)
         require(0 < nu < math.inf, Condition.NEAR_SOLUTION)
-        series = self._polished(series, nu)
-        certificate = self._certificate(series, nu, DOUBLE)
+        series = self._corrected(series, nu)
+        certificate = self._certificate_in_doubles(series, nu)
         try:
             return self.check(certificate)
         except Unproved as failure:
-            finer = sketch.harmonics_for(series, TWO_DOUBLES)
-            if (
-                failure.condition
-                not in (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EIGENVALUES_COUNTED)
-                or finer > MAX_PROOF_MODES
-            ):
+            is_affordable = self._sketch.harmonics_for(series, _ACCURACY_IN_TWO_DOUBLES) <= MAX_PROOF_MODES
+            if not (failure.condition in _HELPED_BY_ACCURACY and is_affordable):
                 raise
-        return self.check(self._certificate(series, nu, TWO_DOUBLES))
+        return self.check(self._certificate_in_two_doubles(series, nu))
 
-    def _require_size(self, harmonics: int, points: int) -> None:
-        require(
-            harmonics <= MAX_PROOF_MODES and points * self._sketch.pairs <= MAX_PROOF_SAMPLES,
-            Condition.FEW_MODES,
-        )
+    def _equivariant_series(self) -> ComplexArray:
+        """Return the orbit's series, made equivariant, without its negligible top harmonics."""
+        given = self._sketch.from_coefficients(self._given)
+        series = self._sketch.equivariant(given)
+        require(_is_small_correction(given, series), Condition.SYMMETRIC_LOOP)
+        sizes = np.abs(series).max(axis=(1, 2))
+        last_significant = np.flatnonzero(sizes > _ACCURACY_IN_DOUBLES * sizes.max())[-1]
+        series = series[: last_significant + 2]
+        self._require_within_limits(harmonics=len(series), points=2 * len(series))
+        return series
 
-    def _polished(self, series: ComplexArray, nu: float) -> ComplexArray:
-        """By Newton's method, for as long as that helps in double precision."""
-        sketch, fields, start = self._sketch, symmetry_fields(self._symmetry, True), series
+    def _require_within_limits(self, harmonics: int, points: int) -> None:
+        samples = points * self._sketch.pair_count
+        require(harmonics <= MAX_PROOF_MODES and samples <= MAX_PROOF_SAMPLES, Condition.FEW_MODES)
+
+    def _corrected(self, start: ComplexArray, nu: float) -> ComplexArray:
+        """Return the series after Newton's method has run for as long as it helps in double precision."""
+        sketch = self._sketch
+        series = start
         residual = sketch.residual(series)
-        for _ in range(_NEWTON_STEPS):
-            miss, acceleration = root_mean_square(residual), sketch.acceleration(series)
-            require(miss < acceleration / 10, Condition.NEAR_SOLUTION)
-            if miss < 2 * DOUBLE * acceleration:
+        for _ in range(_MOST_NEWTON_STEPS):
+            miss = root_mean_square(residual)
+            acceleration = sketch.rms_acceleration(series)
+            require(miss < _WORST_STARTING_ACCURACY * acceleration, Condition.NEAR_SOLUTION)
+            if miss < _ACCURATE_ALREADY * acceleration:
                 break
-            trial = series + sketch.newton_step(series, residual, fields, nu)
-            require(root_mean_square(trial - start) < FAR * root_mean_square(start), Condition.NEAR_SOLUTION)
-            after = sketch.residual(trial)
-            gain = miss / root_mean_square(after)
-            if gain > 1:
-                series, residual = trial, after
-            if not gain > 3 or root_mean_square(after) < 30 * DOUBLE * sketch.acceleration(series):
+
+            trial = series + sketch.newton_step(series, residual, self._equivariant_fields, nu)
+            require(_is_small_correction(start, trial), Condition.NEAR_SOLUTION)
+            trial_residual = sketch.residual(trial)
+            trial_miss = root_mean_square(trial_residual)
+            if trial_miss < miss:
+                series = trial
+                residual = trial_residual
+
+            is_converging = miss > _LEAST_NEWTON_GAIN * trial_miss
+            if not is_converging or trial_miss < _ACCURATE_AFTER_STEP * sketch.rms_acceleration(series):
                 break
         return series
 
-    def _certificate(self, series: ComplexArray, nu: float, accuracy: float) -> Certificate:
-        sketch, harmonics = self._sketch, self._sketch.harmonics_for(series, accuracy)
-        self._require_size(harmonics, 2 * harmonics)
-        series = self._polished(resized(series, harmonics), nu)
-        grid = sketch.grid_for(series, accuracy)
-        certificate = Certificate(self._frame, nu, grid, curves_of(self._problem, balls(series)))
-        if accuracy < DOUBLE:
-            for _ in range(2):
-                loop = self._loop(certificate)
-                residual = loop.residual.coefficients.astype(complex)
-                step = sketch.newton_step(series, residual, symmetry_fields(self._symmetry, True), nu)
-                certificate = replace(certificate, curves=curves_of(self._problem, loop.series + balls(step)))
+    def _resolved(self, series: ComplexArray, nu: float, accuracy: float) -> tuple[ComplexArray, Certificate]:
+        """Return the series, corrected with enough harmonics for an accuracy, and its certificate."""
+        harmonics = self._sketch.harmonics_for(series, accuracy)
+        self._require_within_limits(harmonics, points=2 * harmonics)
+        series = self._corrected(resized(series, harmonics), nu)
+        grid = self._sketch.grid_for(series, accuracy)
+        return series, Certificate(self._frame, nu, grid, curves_of(self._problem, balls(series)))
+
+    def _certificate_in_doubles(self, series: ComplexArray, nu: float) -> Certificate:
+        _, certificate = self._resolved(series, nu, _ACCURACY_IN_DOUBLES)
+        return certificate
+
+    def _certificate_in_two_doubles(self, series: ComplexArray, nu: float) -> Certificate:
+        """Refine the centre by two more Newton steps, whose residuals are computed in balls."""
+        series, certificate = self._resolved(series, nu, _ACCURACY_IN_TWO_DOUBLES)
+        for _ in range(2):
+            loop = self._loop(certificate)
+            residual = loop.residual.coefficients.astype(complex)
+            step = self._sketch.newton_step(series, residual, self._equivariant_fields, nu)
+            certificate = replace(certificate, curves=curves_of(self._problem, loop.series + balls(step)))
         return certificate
 
     def _loop(self, certificate: Certificate) -> Loop:
-        self._require_size(certificate.curves.shape[1], certificate.grid.points)
+        """Return the certificate's centre, as the trusted code has it."""
+        self._require_within_limits(harmonics=certificate.curves.shape[1], points=certificate.grid.points)
         centre = certificate.centre(self._symmetry)
         return Loop(self._symmetry, self._period, centre, certificate.nu, certificate.grid)
 
     def check(self, certificate: Certificate) -> Proof:
+        """Prove the orbit's existence from a certificate, and then try its index over the period."""
         loop = self._loop(certificate)
-        sketch, series = self._sketch, loop.series.astype(complex)
-        # Projecting would hide a changed coefficient that the group forbids.
-        moved = np.abs((curves_of(self._problem, loop.series) - certificate.curves).sum(axis=0)).max()
-        require(moved < 100 * DOUBLE * np.abs(series).max(), Condition.WELL_FORMED_CERTIFICATE)
-        # These keep the guesses that follow finite, and spare a hopeless centre their cost.
-        require(
-            root_mean_square(sketch.residual(series)) < _HOPELESS * sketch.acceleration(series),
-            Condition.NEAR_SOLUTION,
-        )
-        require(
-            0.1 < certificate.nu / sketch.typical_frequency(series) < 10, Condition.WELL_FORMED_CERTIFICATE
-        )
-        tides = Tides(loop)
-
-        def spectrum(equivariant: bool, top: int, other_nullity: int = 0) -> Spectrum:
-            fields = sketch.independent(series, symmetry_fields(self._symmetry, equivariant), certificate.nu)
-            with ctx.workprec(COUNTING_BITS):
-                return guess_spectrum(tides, equivariant, fields, len(fields) + other_nullity, top)
-
-        domain = spectrum(True, certificate.top_domain)
-        existence = Existence(tides, domain)
+        self._require_plausible(certificate, loop)
+        tidal = TidalTensor(loop)
+        on_domain = self._spectrum(tidal, certificate.nu, certificate.top_domain, equivariant=True)
+        existence = Existence(tidal, on_domain)
+        certificate = replace(certificate, top_domain=on_domain.top)
         proof = Proof(
             radius=existence.radius_about(balls(self._given)),
             action=existence.action(),
             index_domain=existence.index,
-            certificate=(certificate := replace(certificate, top_domain=domain.top)),
+            certificate=certificate,
         )
         if self._problem.group.order == 1:
             # Every loop is equivariant, so the two indices are one.
             return replace(proof, index_period=existence.index)
+
         try:
-            period = spectrum(False, certificate.top_period, existence.kepler_nullity())
-            index = existence.index_over_period(period)
+            over_period = self._spectrum(
+                tidal, certificate.nu, certificate.top_period, existence.kepler_nullity(), equivariant=False
+            )
+            index = existence.index_over_period(over_period)
         except Unproved as failure:
             return replace(proof, failure=IndexNotProved(failure.condition))
-        return replace(proof, index_period=index, certificate=replace(certificate, top_period=period.top))
+        return replace(
+            proof, index_period=index, certificate=replace(certificate, top_period=over_period.top)
+        )
+
+    def _require_plausible(self, certificate: Certificate, loop: Loop) -> None:
+        """Before the costly steps, refuse a certificate that is plainly altered or hopeless."""
+        sketch = self._sketch
+        series = loop.series.astype(complex)
+        # The projection would hide a change to a coefficient that the group forbids.
+        projected = curves_of(self._problem, loop.series)
+        change = np.abs((projected - certificate.curves).sum(axis=0)).max()
+        require(change < _PROJECTION_TOLERANCE * np.abs(series).max(), Condition.WELL_FORMED_CERTIFICATE)
+
+        miss = root_mean_square(sketch.residual(series))
+        require(miss < _WORST_CENTRE_ACCURACY * sketch.rms_acceleration(series), Condition.NEAR_SOLUTION)
+        nu_ratio = certificate.nu / sketch.typical_frequency(series)
+        require(1 / _NU_FACTOR < nu_ratio < _NU_FACTOR, Condition.WELL_FORMED_CERTIFICATE)
+
+    def _spectrum(
+        self, tidal: TidalTensor, nu: float, top: int, other_nullity: int = 0, *, equivariant: bool
+    ) -> Spectrum:
+        """Guess the Hessian's spectrum, whose null vectors are the independent fields and so many others."""
+        fields = symmetry_fields(self._symmetry, equivariant=equivariant)
+        independent = self._sketch.independent_fields(tidal.loop.series.astype(complex), fields, nu)
+        nullity = len(independent) + other_nullity
+        with ctx.workprec(COUNTING_BITS):
+            return guess_spectrum(tidal, independent, nullity, top, equivariant=equivariant)
+
+
+def _is_small_correction(before: ComplexArray, after: ComplexArray) -> bool:
+    """Return whether a corrected series is near enough to the original to be the same orbit."""
+    return root_mean_square(after - before) < _LARGEST_CORRECTION * root_mean_square(before)

@@ -1,4 +1,8 @@
-"""Arrays of balls. An upper bound is a ball whose upper end is one, and a lower bound likewise."""
+"""Arithmetic on NumPy arrays of Arb's balls.
+
+A ball is a midpoint and a radius that are certain to enclose the true number; `arb` is real and `acb` complex.
+A ball counts as an upper bound if its upper end is one, and as a lower bound if its lower end is one.
+"""
 
 import math
 from collections.abc import Iterable
@@ -19,34 +23,46 @@ LARGEST_BOUND = 1e308
 
 
 def balls(numbers: Any, kind: Any = acb) -> Balls:
+    """Return an array of the same shape, with each number converted to a ball of that `kind`."""
     return np.frompyfunc(kind, 1, 1)(numbers)
 
 
+def identity(size: int) -> Balls:
+    """Return the identity matrix, in complex balls."""
+    return balls(np.eye(size, dtype=int))
+
+
 def real(values: Balls) -> Balls:
+    """Return the real parts."""
     return np.frompyfunc(lambda value: value.real, 1, 1)(values)
 
 
 def squares(values: Balls) -> Balls:
-    """Of the moduli. Arb's power of a ball that holds zero would be a NaN."""
+    """Return the squares of the moduli."""
     moduli = np.abs(values)
+    # Arb's power of a ball that holds zero would be a NaN.
     return moduli * moduli
 
 
 def root(square: arb) -> arb:
-    """Of a number that is known not to be negative."""
+    """Return the square root of a number that is not negative, though its ball may reach below zero."""
     return square.nonnegative_part().sqrt()
 
 
 def length(values: Balls) -> arb:
-    """The Euclidean norm of all the entries."""
+    """Return the Euclidean norm of all the entries, which for a matrix is its Frobenius norm."""
+    # The sum of no entries would be Python's 0, and not a ball.
     return root(arb(0) + squares(values).sum())
 
 
 def lengths(rows: Balls) -> Balls:
-    return np.frompyfunc(root, 1, 1)(squares(rows.reshape(len(rows), -1)).sum(axis=1))
+    """Return the `length` of each item along the first axis."""
+    sums = squares(rows.reshape(len(rows), -1)).sum(axis=1)
+    return np.frompyfunc(root, 1, 1)(sums)
 
 
 def least(values: Iterable[arb]) -> arb:
+    """Return a lower bound on all the values."""
     result = arb.pos_inf()
     for value in values:
         result = result.min(value.lower())
@@ -54,11 +70,12 @@ def least(values: Iterable[arb]) -> arb:
 
 
 def greatest(values: Iterable[arb]) -> arb:
+    """Return an upper bound on all the values."""
     return -least(-value for value in values)
 
 
-def above(value: arb, digits: int) -> float:
-    """A short decimal that exceeds `value`, and so does the double that stands for it."""
+def decimal_above(value: arb, digits: int) -> float:
+    """Return a number of so many `digits` that exceeds `value`, both as a decimal and as a double."""
     require(abs(value) < LARGEST_BOUND, Condition.IN_RANGE)
     guess = math.nextafter(math.nextafter(float(value.upper()), math.inf), math.inf)
     decimal = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(guess)
@@ -67,21 +84,33 @@ def above(value: arb, digits: int) -> float:
 
 
 def product(left: Balls, right: Balls) -> Balls:
-    first, second = (acb_mat(len(each), each.shape[1], each.ravel().tolist()) for each in (left, right))
-    return np.fromiter((first * second).entries(), object).reshape(len(left), right.shape[1])
+    """Return the product of two matrices. Arb's own is much faster than NumPy's `@` on balls."""
+    result = _as_matrix(left) * _as_matrix(right)
+    return np.fromiter(result.entries(), object).reshape(len(left), right.shape[1])
 
 
-def transform(values: Balls, inverse: bool = False) -> Balls:
-    """The discrete Fourier transform along the first axis: the sums of v_j exp(-2 pi i j k / N)."""
+def _as_matrix(values: Balls) -> acb_mat:
+    return acb_mat(len(values), values.shape[1], values.ravel().tolist())
+
+
+def transform(values: Balls, *, inverse: bool = False) -> Balls:
+    """Return the discrete Fourier transform along the first axis: the sums of v_j exp(-2 pi i j k / N).
+
+    The `inverse` has the other sign in the exponent, and divides by N.
+    """
     columns = values.reshape(len(values), -1).T.tolist()
     spectra = chain.from_iterable(acb.dft(column, inverse) for column in columns)
     return np.fromiter(spectra, object).reshape(-1, len(values)).T.reshape(values.shape)
 
 
 def fast_length(count: int) -> int:
-    """At least `count`, and quick to transform."""
-    return min(base << (-(-count // base) - 1).bit_length() for base in (2, 3, 5))
+    """Return the least length of at least `count` that is 2, 3 or 5 times a power of two.
 
-
-def identity(size: int) -> Balls:
-    return balls(np.eye(size, dtype=int))
+    Those are quick to transform.
+    """
+    candidates = []
+    for candidate in (2, 3, 5):
+        while candidate < count:
+            candidate *= 2
+        candidates.append(candidate)
+    return min(candidates)

@@ -1,4 +1,9 @@
-"""Counting the negative eigenvalues of diag(d) - X, for a Hermitian X, from a few eigenvectors."""
+"""Counting the negative eigenvalues of a Hermitian matrix diag(d) - X, from a few approximate eigenvectors.
+
+The matrix is never factorised: all that is needed of X is its products with those vectors. Where d > 0, the
+negative eigenvalues are as many as the eigenvalues above 1 of the pencil X v = value diag(d) v.
+`diagonal` is d throughout, with the shape (size,).
+"""
 
 from typing import NamedTuple
 
@@ -10,14 +15,17 @@ from equiloop.proof.trusted.conditions import Condition, require
 
 
 class Trial(NamedTuple):
-    """Some columns `vectors`, and X times them."""
+    """Some trial `vectors` as columns, (size, count), and their `images` under X."""
 
     vectors: Balls
     images: Balls
 
 
 def negative_at_least(diagonal: Balls, trial: Trial) -> int:
-    """The form is negative on the span of the vectors, if it is near minus the identity there (P17)."""
+    """Return a lower bound on the number of negative eigenvalues: the number of trial vectors (P17).
+
+    The quadratic form must be near minus the identity on those vectors, and so negative on their whole span.
+    """
     vectors, images = trial
     form = product(vectors.T.conj(), diagonal[:, None] * vectors - images)
     require(length(form + identity(len(form))) < 1, Condition.EIGENVALUES_COUNTED)
@@ -25,23 +33,31 @@ def negative_at_least(diagonal: Balls, trial: Trial) -> int:
 
 
 def eigenvalue_error(diagonal: Balls, trial: Trial, values: Balls) -> arb:
-    """Distinct eigenvalues of X v = value diag(d) v lie within this of the `values` (P18)."""
+    """Return a distance within which each of the `values` has its own eigenvalue of the pencil (P18).
+
+    The trial vectors are the approximate eigenvectors, one for each value.
+    """
     vectors, images = trial
     require(vectors.shape == (len(diagonal), *values.shape), Condition.WELL_FORMED_GUESS)
     weighted = diagonal[:, None] * vectors
-    floor = 1 - length(product(vectors.T.conj(), weighted) - identity(len(values)))
-    require(floor > 0, Condition.EIGENVALUES_COUNTED)
-    return root((squares(images - weighted * values).sum(axis=1) / diagonal).sum() / floor)
+    gram = product(vectors.T.conj(), weighted)
+    # No unit combination of the vectors has a smaller squared length.
+    least_square = 1 - length(gram - identity(len(values)))
+    require(least_square > 0, Condition.EIGENVALUES_COUNTED)
+    residuals = images - weighted * values
+    return root((squares(residuals).sum(axis=1) / diagonal).sum() / least_square)
 
 
 def nonpositive_at_most(diagonal: Balls, trial: Trial, guesses: Balls, sum_of_squares: arb) -> list[int]:
-    """The vectors whose eigenvalues may reach 1. No eigenvalue without a vector does (P19).
+    """Return the places of the trial vectors whose eigenvalues of the pencil may reach 1 (P19).
 
-    `sum_of_squares` is that of all the eigenvalues of X v = value diag(d) v.
+    `guesses` are those eigenvalues, and `sum_of_squares` is the sum of the squares of all the pencil's. What
+    the guessed ones leave of that sum shows that no eigenvalue without a trial vector reaches 1.
     """
     require(all(entry > 0 for entry in diagonal), Condition.TAIL_POSITIVE)
     values = balls(guesses, arb)
     error = eigenvalue_error(diagonal, trial, values)
-    known = np.array([(abs(value) - error).lower().max(0) for value in values])
-    require(sum_of_squares - squares(known).sum() < 1, Condition.EIGENVALUES_COUNTED)
+    least_moduli = np.array([(abs(value) - error).lower().max(0) for value in values])
+    require(sum_of_squares - squares(least_moduli).sum() < 1, Condition.EIGENVALUES_COUNTED)
+    # For balls, "not below 1" is weaker than "at least 1".
     return [place for place, value in enumerate(values) if not value + error < 1]

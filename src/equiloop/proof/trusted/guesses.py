@@ -22,42 +22,41 @@ from equiloop.proof.trusted.conditions import Condition, require
 
 
 class Frame(NamedTuple):
-    """The rotation from standard axes to the problem's, and a point group that then holds each rho.
+    """Axes in which the matrices of a problem's group all belong to a standard point group."""
 
-    `turns` is CUBE, ICOSAHEDRON, or the number of sides of a prism about the z axis.
-    """
-
+    # The rotation from the standard axes to the problem's, with the scalar part first, and of any length.
     quaternion: tuple[float, ...]
+    # The point group, as a certificate stores it: the sides of a prism about z, or CUBE or ICOSAHEDRON.
     turns: int
 
 
 class Grid(NamedTuple):
-    """How many points to take in the angle 2 pi t / T, and the half-width of a strip about it."""
+    """How functions of the angle 2 pi t / T are sampled and bounded."""
 
-    points: int
-    strip: float
+    points: int  # the number of equally spaced angles
+    strip: float  # the half-width of a complex strip about the real angles, in which they are analytic
 
 
 class Vectors(NamedTuple):
-    """For one class of variations, as columns on its terms."""
+    """The trial vectors for one symmetry class of variations, as columns, (terms, count)."""
 
     falling: ComplexArray  # directions in which the action falls
-    eigenvectors: ComplexArray  # with every eigenvalue of (P18) that is large in modulus
+    eigenvectors: ComplexArray  # for every eigenvalue of (P18) that is large in modulus
     eigenvalues: FloatArray
-    odd: Sequence[bool]  # for each eigenvector, whether s reverses it
+    odd: Sequence[bool]  # for each eigenvector, whether the time reversal s changes its sign
 
 
 class Spectrum(NamedTuple):
-    """The top harmonic of the Hessian's finite part, a gap about zero, vectors, and the fields to use."""
+    """What is needed to count the Hessian's eigenvalues."""
 
-    top: int
-    gap: float
-    vectors: Sequence[Vectors]
-    fields: Sequence[int]  # places in `symmetry_fields`
+    top: int  # the highest harmonic of the Hessian's finite part
+    gap: float  # only the eigenvalues that symmetry makes zero are to lie within this of zero
+    vectors: Sequence[Vectors]  # for each class that is counted
+    fields: Sequence[int]  # the symmetries that give independent null vectors, as places in `symmetry_fields`
 
 
 def check_frame(frame: Frame) -> None:
-    """`point_group` knows which numbers name a group."""
+    """Check a frame. Whether its `turns` name a group is left to `point_group`."""
     _expect(isinstance(frame, Frame))
     _expect(_is_list(frame.quaternion) and len(frame.quaternion) == 4)
     _expect(all(map(_is_finite, frame.quaternion)) and any(frame.quaternion))
@@ -65,23 +64,28 @@ def check_frame(frame: Frame) -> None:
 
 
 def check_series(series: Balls, bodies: int, dim: int) -> None:
-    """A loop's Fourier coefficients: those of the centre, or of the loop that is compared with it."""
+    """Check a loop's Fourier coefficients: those of the centre, or of the loop that is compared with it."""
     _expect(type(series) is np.ndarray and series.shape[1:] == (bodies, dim) and len(series) > 0)
     _expect(all(isinstance(entry, acb) and entry.is_finite() for entry in series.flat))
 
 
 def check_frequency(nu: float) -> None:
+    """Check the frequency in the norm (P2)."""
     _expect(_is_finite(nu) and nu > 0)
 
 
 def check_grid(grid: Grid) -> None:
+    """Check a grid. Whether it is fine enough is left to the inequalities."""
     _expect(isinstance(grid, Grid))
     _expect(_is_whole(grid.points, 1, MAX_PROOF_SAMPLES))
     _expect(_is_finite(grid.strip) and grid.strip > 0)
 
 
 def check_spectrum(spectrum: Spectrum, fields: int, shifts: int) -> None:
-    """There are so many `fields` to choose from. The vectors wait for `check_vectors`."""
+    """Check all of a spectrum but its vectors, whose sizes are not known yet.
+
+    There are so many `fields` to choose from, and the group has so many time `shifts` in a period.
+    """
     _expect(isinstance(spectrum, Spectrum))
     _expect(_is_whole(spectrum.top, 0, MAX_PROOF_TERMS * shifts))
     _expect(_is_finite(spectrum.gap) and spectrum.gap > 0)
@@ -91,7 +95,7 @@ def check_spectrum(spectrum: Spectrum, fields: int, shifts: int) -> None:
 
 
 def check_vectors(guesses: Sequence[Vectors], sizes: Sequence[int]) -> None:
-    """`sizes` has the number of terms in each class that is counted."""
+    """Check the trial vectors. `sizes` has the number of terms in each class that is counted."""
     _expect(_is_list(guesses) and len(guesses) == len(sizes))
     for guess, size in zip(guesses, sizes, strict=True):
         _expect(isinstance(guess, Vectors))
@@ -121,5 +125,5 @@ def _is_finite(value: object) -> bool:
 
 
 def _is_finite_array(value: object, *kinds: type) -> bool:
-    """A subclass will not do, since a matrix or a masked array has an arithmetic of its own."""
+    # A subclass will not do, since a matrix or a masked array has an arithmetic of its own.
     return type(value) is np.ndarray and value.dtype in kinds and bool(np.isfinite(value).all())

@@ -1,52 +1,59 @@
-"""The centre of a proof: an exactly equivariant trigonometric polynomial, and the action near it."""
+"""The centre of a proof: an exactly equivariant trigonometric polynomial, and the action near it.
+
+A *series* is an array (harmonics, bodies, dim) with the Fourier coefficients of a real loop for the harmonics
+0, 1, ... Its coordinates are sqrt(m) x, in the standard axes of the group. Integrals are means over the period.
+D is the time derivative in the inertial frame, and the norm (P2) of a loop y is the root of the mean of
+|Dy|^2 + nu^2 |y|^2.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Final, TypeAlias
 
 import numpy as np
 from flint import acb, arb, arb_mat
 
-from equiloop.proof.trusted.balls import (
-    Balls,
-    balls,
-    greatest,
-    product,
-    real,
-    root,
-    squares,
-)
+from equiloop.proof.trusted.balls import Balls, balls, greatest, product, real, root, squares
 from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Grid, check_frequency, check_grid, check_series
 from equiloop.proof.trusted.pair import Expansion, Pair
-from equiloop.proof.trusted.symmetry import Symmetry
+from equiloop.proof.trusted.symmetry import BodyPair, Symmetry
 
-# A field is the matrix of an infinitesimal rotation, or None for the time shift.
-Field = Balls | None
+# A *field* generates a continuous symmetry. It is the matrix of an infinitesimal rotation, or TIME_SHIFT.
+Field: TypeAlias = Balls | None
+TIME_SHIFT: Final = None
+
+# Past this, a double could be a multiple of the double pi by mere chance.
+_MOST_MULTIPLES_OF_PI = 2**20
 
 
 def exact_period(period: float) -> arb:
-    """A double that is a multiple of the double pi stands for that multiple of pi."""
+    """Return the period as a ball. A multiple of the double nearest to pi stands for that multiple of pi."""
     multiple = round(period / math.pi)
-    return multiple * arb.pi() if period == multiple * math.pi and multiple < 2**20 else arb(period)
+    if period == multiple * math.pi and multiple < _MOST_MULTIPLES_OF_PI:
+        return multiple * arb.pi()
+    return arb(period)
 
 
 def padded(series: Balls, count: int) -> Balls:
-    """With zeros, to at least `count` harmonics."""
-    return np.concatenate([series, np.full((max(count - len(series), 0), *series.shape[1:]), acb(0))])
+    """Return the series with zeros added, so that it has at least `count` harmonics."""
+    missing = max(count - len(series), 0)
+    return np.concatenate([series, np.full((missing, *series.shape[1:]), acb(0))])
 
 
 def mean_square(series: Balls) -> arb:
-    """Of the real function that has these coefficients for the harmonics 0, 1, ..."""
+    """Return the mean square of the real function that has this series, by Parseval's identity."""
     return squares(series[0]).sum() + 2 * squares(series[1:]).sum()
 
 
 class Loop:
-    """Loops are arrays (harmonics, bodies, dim) of coefficients of sqrt(m) x, in standard axes.
+    """The centre of a proof, whose `series` is the projection of `centre` on the equivariant loops.
 
-    `centre`, `nu` and `grid` are guesses. Integrals are means over the period, and the norm is (P2).
+    `centre`, `nu` and `grid` are guesses. Pairs of bodies that the group exchanges contribute equally to every
+    sum. So `pairs` has one `Pair` from each class, and `classes` has the members of that class.
     """
 
     def __init__(self, symmetry: Symmetry, period: float, centre: Balls, nu: float, grid: Grid) -> None:
@@ -55,92 +62,118 @@ class Loop:
         check_frequency(nu)
         check_grid(grid)
         require(0 < period < math.inf, Condition.IN_RANGE)
-        self.symmetry, self.period, self.nu, self.grid = symmetry, exact_period(period), arb(nu), grid
-        self.frequency, self.omega = 2 * arb.pi() / self.period, arb(problem.omega)
+        self.symmetry = symmetry
+        self.period = exact_period(period)
+        self.frequency = 2 * arb.pi() / self.period
+        self.omega = arb(problem.omega)
+        self.nu = arb(nu)
+        self.grid = grid
 
+        # The mean of a real loop is real.
         series = np.concatenate([(centre[:1] + centre[:1].conj()) / 2, centre[1:]])
-        if symmetry.s:
+        if symmetry.s is not None:
+            # Reversing time conjugates the coefficients.
             mirrored = product(series.reshape(len(series), -1).conj(), symmetry.s.operator().T)
             series = (series + mirrored.reshape(series.shape)) / 2
         self.series = self.equivariant(series)
-        self.classes, roots = symmetry.pair_classes(), symmetry.roots
-        self.pairs = {
-            (i, j): Pair(
-                self.series[:, i] / roots[i] - self.series[:, j] / roots[j],
-                symmetry.masses[i] * symmetry.masses[j],
-                problem.exponent,
-                problem.softening,
-                grid,
-            )
-            for i, j in self.classes
-        }
+
+        self.classes = symmetry.pair_classes()
+        root_masses = symmetry.root_masses
+        self.pairs: dict[BodyPair, Pair] = {}
+        for i, j in self.classes:
+            separation = self.series[:, i] / root_masses[i] - self.series[:, j] / root_masses[j]
+            strength = symmetry.masses[i] * symmetry.masses[j]
+            self.pairs[i, j] = Pair(separation, strength, problem.exponent, problem.softening, grid)
 
     def equivariant(self, series: Balls) -> Balls:
-        """The orthogonal projection on the centred loops that the kernel and r fix."""
-        axes, shifts = self.symmetry.equivariant_axes, self.symmetry.shifts
+        """Return the orthogonal projection on the centred loops that the group's kernel and r fix."""
+        axes = self.symmetry.equivariant_axes
+        shifts = self.symmetry.shifts
         flat = series.reshape(len(series), -1).copy()
+        # Which axes a harmonic may have depends only on its residue modulo the number of time shifts.
         for residue, allowed in enumerate(self.symmetry.allowed(axes, range(shifts))):
             basis = axes.vectors[:, allowed]
             flat[residue::shifts] = product(product(flat[residue::shifts], basis.conj()), basis.T)
         return flat.reshape(series.shape)
 
-    def field(self, field: Field, series: Balls) -> Balls:
-        """nu times a rotation of the loop; or D of it, which is its inertial velocity."""
-        if field is not None:
-            turned = product(series.reshape(-1, len(field)), balls(field.T) * self.nu)
-            return turned.reshape(series.shape)
+    def rotated(self, rotation: Balls, series: Balls) -> Balls:
+        """Return nu times the change of a loop under an infinitesimal rotation, (dim, dim)."""
+        turned = product(series.reshape(-1, len(rotation)), balls(rotation.T) * self.nu)
+        return turned.reshape(series.shape)
+
+    def velocity(self, series: Balls) -> Balls:
+        """Return D of a loop: its velocity in the inertial frame, on the axes of the rotating one."""
         rates = np.array([acb(0, k) * self.frequency for k in range(len(series))])
         velocity = series * rates[:, None, None]
-        if self.symmetry.problem.omega:
-            velocity += self.field(self.symmetry.rotations[0], series) * (self.omega / self.nu)
+        if self.symmetry.problem.omega != 0:
+            velocity += self.rotated(self.symmetry.rotations[0], series) * (self.omega / self.nu)
         return velocity
 
+    def along_field(self, field: Field) -> Balls:
+        """Return the direction in which a continuous symmetry moves the centre."""
+        if field is TIME_SHIFT:
+            return self.velocity(self.series)
+        return self.rotated(field, self.series)
+
     def norm(self, series: Balls) -> arb:
-        return root(mean_square(self.field(None, series)) + self.nu * self.nu * mean_square(series))
+        """Return the norm (P2) of a loop."""
+        return root(mean_square(self.velocity(series)) + self.nu * self.nu * mean_square(series))
 
     def distance(self, coefficients: Balls) -> arb:
-        """From the centre to the loop Re sum of c_k exp(2 pi i k t / T) in the problem's axes."""
+        """Return the distance, in the norm (P2), from the centre to the loop of an `Orbit`.
+
+        That loop is x(t) = Re sum of c_k exp(2 pi i k t / T), in the problem's axes, with c the `coefficients`.
+        """
         check_series(coefficients, *self.series.shape[1:])
         turned = product(coefficients.reshape(-1, coefficients.shape[2]), self.symmetry.frame)
-        other = turned.reshape(coefficients.shape) * (self.symmetry.roots / 2)[:, None]
+        other = turned.reshape(coefficients.shape) * (self.symmetry.root_masses / 2)[:, None]
         other[0] = other[0] + other[0].conj()
         return self.norm(padded(other, len(self.series)) - padded(self.series, len(other)))
 
     def peak(self, repeats: int = 1) -> arb:
-        """The most length that a loop of norm 1 reaches, if its length has the period T / repeats (P9)."""
+        """Return the most that |y(t)| can be for a loop of norm 1, if |y| has the period T / repeats (P9)."""
         half = self.nu * self.period / (2 * repeats)
         return (half * half.coth()).sqrt() / self.nu
 
-    def spread(self, pair: tuple[int, int]) -> arb:
-        """The most by which a pair's separation changes, for a change of length 1 in sqrt(m) x."""
-        return (1 / self.symmetry.masses[pair[0]] + 1 / self.symmetry.masses[pair[1]]).sqrt()
+    def spread(self, pair: BodyPair) -> arb:
+        """Return the most by which a pair's separation changes, for a change of length 1 in sqrt(m) x."""
+        first, second = pair
+        return (1 / self.symmetry.masses[first] + 1 / self.symmetry.masses[second]).sqrt()
 
     def action(self) -> arb:
-        """The mean Lagrangian (P1)."""
-        total = mean_square(self.field(None, self.series)) / 2
+        """Return the centre's mean Lagrangian (P1)."""
+        total = mean_square(self.velocity(self.series)) / 2
         for pair, members in self.classes.items():
-            mean, error = self.pairs[pair].potential()
-            total += len(members) * (mean[0, 0].real + arb(0, error))
+            potential, error = self.pairs[pair].potential()
+            mean_potential = potential[0, 0].real + arb(0, error)
+            total += len(members) * mean_potential
         return total
 
     @cached_property
     def residual(self) -> Expansion:
-        """Of Newton's equations (P10). Its error is in the root mean square."""
-        forces = {pair: self.pairs[pair].force() for pair in self.classes}
-        count, roots = (self.grid.points + 1) // 2, self.symmetry.roots
-        total, error = padded(-self.field(None, self.field(None, self.series)), count), arb(0)
-        for (i, j), force in forces.items():
-            copies = len(self.classes[i, j])
-            total[:, i] += force.coefficients * (copies / roots[i])
-            total[:, j] -= force.coefficients * (copies / roots[j])
+        """The force less the acceleration, along the centre (P10). Its error is in the root mean square."""
+        root_masses = self.symmetry.root_masses
+        harmonics = (self.grid.points + 1) // 2
+        total = padded(-self.velocity(self.velocity(self.series)), harmonics)
+        error = arb(0)
+        # The projection at the end shares the force of each class's one pair among all its members.
+        for (i, j), members in self.classes.items():
+            force = self.pairs[i, j].force()
+            copies = len(members)
+            total[:, i] += force.coefficients * (copies / root_masses[i])
+            total[:, j] -= force.coefficients * (copies / root_masses[j])
             error += copies * self.spread((i, j)) * force.error
         return Expansion(self.equivariant(total), error)
 
     def residual_norm(self) -> arb:
+        """Return a bound on the root mean square of the residual of Newton's equations (P10)."""
         return root(mean_square(self.residual.coefficients)) + self.residual.error
 
-    def stiffness(self, bounds: dict[tuple[int, int], arb]) -> arb:
-        """The norm of a sum of quadratic forms in the separations, from a bound for each class (P12)."""
+    def norm_of_pair_sum(self, bounds: dict[BodyPair, arb]) -> arb:
+        """Return a bound on a sum of quadratic forms in the pairs' separations, as a form in sqrt(m) x (P12).
+
+        `bounds` has a bound on the norm of one pair's form, for each class.
+        """
         sums = [arb(0)] * len(self.symmetry.masses)
         for pair, members in self.classes.items():
             for member in members:
@@ -149,25 +182,33 @@ class Loop:
         return 2 * greatest(np.array(sums) / self.symmetry.masses)
 
     def lipschitz(self, radius: arb) -> arb:
-        """Of the Hessian on all loops, at the equivariant loops within `radius` of the centre (P13)."""
-        reach = {pair: self.peak(self.symmetry.shifts) * self.spread(pair) for pair in self.pairs}
-        bounds = {
-            pair: reach[pair] * self.pairs[pair].derivative_bound(3, reach[pair] * radius)
-            for pair in self.pairs
-        }
-        return self.stiffness(bounds) / (self.nu * self.nu)
+        """Return a Lipschitz constant for the action's Hessian on all loops (P13).
+
+        It holds between the equivariant loops within `radius` of the centre.
+        """
+        bounds = {}
+        for bodies, pair in self.pairs.items():
+            # The most by which an equivariant change of norm 1 moves the pair's separation.
+            movement = self.peak(self.symmetry.shifts) * self.spread(bodies)
+            bounds[bodies] = movement * pair.derivative_bound(3, movement * radius)
+        return self.norm_of_pair_sum(bounds) / (self.nu * self.nu)
 
     def keeps_apart(self, radius: arb) -> bool:
-        """Whether no two bodies can meet, in an equivariant loop within `radius` of the centre (P26)."""
+        """Return whether no two bodies meet in any equivariant loop within `radius` of the centre (P26)."""
         moved = self.peak(self.symmetry.shifts) * radius
         return all(pair.stays_beyond(self.spread(bodies) * moved) for bodies, pair in self.pairs.items())
 
     def independence(self, fields: Sequence[Field]) -> arb:
-        """A lower bound on the root mean square of the centre's fields, in any unit combination (P14)."""
+        """Return a lower bound on the root mean square of any unit combination of the centre's fields (P14).
+
+        It is 0 if they were not shown to be independent.
+        """
         if not fields:
             return arb(1)
-        images = np.array([self.field(field, self.series) for field in fields])
+        images = np.array([self.along_field(field) for field in fields])
+        # Each harmonic but the first stands for its conjugate too.
         doubled = images * balls([1] + [2] * (len(self.series) - 1))[:, None, None]
         gram = real(product(images.reshape(len(fields), -1).conj(), doubled.reshape(len(fields), -1).T))
-        trace = np.trace(np.array(arb_mat(gram.tolist()).inv(nonstop=True).tolist()))
+        inverse = arb_mat(gram.tolist()).inv(nonstop=True)
+        trace = np.trace(np.array(inverse.tolist()))
         return 1 / trace.sqrt() if trace > 0 else arb(0)

@@ -1,107 +1,136 @@
-"""The theorem: from the bounds at the centre to an orbit, its action and its Morse indices."""
+"""The theorem: from the bounds at the centre to an orbit, its action and its Morse indices.
+
+Shifting an orbit in time, or rotating it, gives another orbit, so the action's Hessian is singular. Newton's
+method is therefore applied on the *slice*: the loops through the centre that are orthogonal to the *fields*,
+which are the directions of those symmetries. Distances are in the norm (P2).
+"""
 
 from __future__ import annotations
 
 from flint import arb, ctx
 
-from equiloop.proof.trusted.balls import Balls, above, least
+from equiloop.proof.trusted.balls import Balls, decimal_above, least
 from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Spectrum, check_spectrum
-from equiloop.proof.trusted.hessian import Count, Hessian, Tides
-from equiloop.proof.trusted.loop import Field
+from equiloop.proof.trusted.hessian import Count, Hessian, TidalTensor
+from equiloop.proof.trusted.loop import TIME_SHIFT, Field
 from equiloop.proof.trusted.symmetry import Symmetry
 
 # Any precision is rigorous. Counting needs few digits, and this many bits make it fast.
 COUNTING_BITS = 64
-RADIUS_DIGITS, ACTION_DIGITS = 2, 14
+# The significant digits of the reported radius, and of the reported bounds on the action.
+RADIUS_DIGITS = 2
+ACTION_DIGITS = 14
 
 
-def symmetry_fields(symmetry: Symmetry, equivariant: bool) -> list[Field]:
-    """Those that carry solutions to solutions, among the equivariant loops or among all."""
+def symmetry_fields(symmetry: Symmetry, *, equivariant: bool) -> list[Field]:
+    """Return the fields that carry solutions to solutions, among `equivariant` loops or else among all."""
     if not equivariant:
-        return [None, *symmetry.rotations]
-    return [*([] if symmetry.s else [None]), *symmetry.free]
+        return [TIME_SHIFT, *symmetry.rotations]
+    if symmetry.s is not None:
+        # A time reversal fixes the origin of time.
+        return [*symmetry.free_rotations]
+    return [TIME_SHIFT, *symmetry.free_rotations]
 
 
 def gap_on_slice(gap: arb, leak: arb) -> arb:
-    """If the Hessian takes unit vectors across the slice to `leak` at most (P20)."""
+    """Return the gap on the slice, if the Hessian is at most `leak` on the span of the fields (P20)."""
     return gap - 2 * leak
 
 
 def action_error(gradient: arb, radius: arb, lipschitz: arb) -> arb:
-    """How far the action at a critical point is from that at a point within `radius` (P24)."""
+    """Return how far the action at a critical point can be from that at a point within `radius` (P24)."""
     return gradient * radius / 2 + lipschitz * radius * radius * radius / 12
 
 
 class Existence:
-    """A collision-free orbit within `radius` of the centre. Making one proves it, or raises `Unproved`."""
+    """A collision-free orbit within `radius` of the centre. Making one proves it, or raises `Unproved`.
 
-    def __init__(self, tides: Tides, guess: Spectrum) -> None:
-        self._tides, self._loop = tides, (loop := tides.loop)
-        fields = symmetry_fields(loop.symmetry, True)
+    `index` is that orbit's Morse index among the equivariant loops.
+    """
+
+    def __init__(self, tidal: TidalTensor, guess: Spectrum) -> None:
+        loop = tidal.loop
+        self._tidal = tidal
+        self._loop = loop
+        fields = symmetry_fields(loop.symmetry, equivariant=True)
         check_spectrum(guess, len(fields), loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
-        count = self._count(guess, True)
-        require(count.nonpositive - count.negative <= len(chosen), Condition.SPECTRAL_GAP)
 
+        # The fields account for every eigenvalue in the gap, so there is a gap on the slice (P20).
+        count = self._count(guess, equivariant=True)
+        require(count.nonpositive - count.negative <= len(chosen), Condition.SPECTRAL_GAP)
         independence = loop.nu * loop.independence(chosen)
         require(independence > 0, Condition.INDEPENDENT_FIELDS)
-        residual, width = loop.residual_norm(), arb(len(chosen)).sqrt()
-        self._gap = gap_on_slice(arb(guess.gap), width * residual / independence)
+        residual = loop.residual_norm()
+        root_of_count = arb(len(chosen)).sqrt()
+        self._gap = gap_on_slice(arb(guess.gap), root_of_count * residual / independence)
         require(self._gap > 0, Condition.CONTRACTION)
+
+        # Newton's map on the slice contracts a ball, and so has a fixed point there (P21).
         gradient = residual / loop.nu
-        self.radius = (2 * gradient / self._gap).upper()  # (P21)
+        self.radius = (2 * gradient / self._gap).upper()
         self._lipschitz = loop.lipschitz(self.radius)
         require(self._lipschitz * self.radius < self._gap, Condition.CONTRACTION)
+
+        # The fixed point is critical across the slice too (P22), and has no collision (P26).
         fastest = ((len(loop.series) - 1) * loop.frequency + abs(loop.omega)).max(loop.nu)
-        require(width * fastest * self.radius < independence, Condition.INDEPENDENT_FIELDS)  # (P22)
+        require(root_of_count * fastest * self.radius < independence, Condition.INDEPENDENT_FIELDS)
         require(loop.keeps_apart(self.radius), Condition.BODIES_APART)
 
         self.index = count.negative
         self._mean_action = loop.action() + arb(0, action_error(gradient, self.radius, self._lipschitz))
         # The null space is too small for the fields to be independent, so the orbit turns rigidly.
-        self._rigid = not loop.symmetry.s and len(chosen) < len(fields)
+        self._rigid = loop.symmetry.s is None and len(chosen) < len(fields)
 
-    def _count(self, guess: Spectrum, equivariant: bool) -> Count:
+    def _count(self, guess: Spectrum, *, equivariant: bool) -> Count:
+        """Count the Hessian's eigenvalues at the centre, on either side of the guessed gap."""
         with ctx.workprec(COUNTING_BITS):
-            return Hessian(self._tides, guess.top, equivariant).count(arb(guess.gap), guess.vectors)
+            hessian = Hessian(self._tidal, guess.top, equivariant=equivariant)
+            return hessian.count(arb(guess.gap), guess.vectors)
 
     def unit_length(self) -> arb:
-        """The most that any body moves at any time, in a loop of norm 1."""
+        """Return the most that any body moves at any time, in a loop of norm 1."""
         return self._loop.peak() / least(self._loop.symmetry.masses).sqrt()
 
     def radius_about(self, given: Balls) -> float:
-        """The orbit is within this length of the loop `given`, and no other orbit is (P23)."""
+        """Return a length within which the loop `given` has this orbit, and no other (P23).
+
+        `given` has the Fourier coefficients of an `Orbit`, (harmonics, bodies, dim).
+        """
         distance = self._loop.distance(given)
-        radius = above((distance + self.radius) * self.unit_length(), RADIUS_DIGITS)
+        radius = decimal_above((distance + self.radius) * self.unit_length(), RADIUS_DIGITS)
         # The factor covers the decimal that the double is printed as.
         reach = arb(radius) * (1 + arb(2) ** -52) / self.unit_length() + distance
         require(self._loop.lipschitz(reach) * (reach + self.radius) < 2 * self._gap, Condition.UNIQUENESS)
         return radius
 
     def action(self) -> tuple[float, float]:
-        """Bounds on that over the fundamental domain."""
+        """Return a lower and an upper bound on the orbit's action over the fundamental domain."""
         problem = self._loop.symmetry.problem
         action = self._mean_action * self._loop.period / problem.group.domains / arb(problem.G)
-        return -above(-action, ACTION_DIGITS), above(action, ACTION_DIGITS)
+        return -decimal_above(-action, ACTION_DIGITS), decimal_above(action, ACTION_DIGITS)
 
     def kepler_nullity(self) -> int:
-        """Under Newton's potential, a rigid rotation lies in a family of Kepler ellipses."""
+        """Return how many null vectors the orbit has besides its fields, n_K of (P25).
+
+        Under Newton's potential, a rigid rotation lies in a family of Kepler ellipses. The two components of
+        their eccentricity give two null vectors.
+        """
         problem = self._loop.symmetry.problem
-        return 2 if self._rigid and (problem.exponent, problem.softening, problem.omega) == (1, 0, 0) else 0
+        is_newtonian = problem.exponent == 1 and problem.softening == 0 and problem.omega == 0
+        return 2 if self._rigid and is_newtonian else 0
 
     def index_over_period(self, guess: Spectrum) -> int:
-        """(P25)"""
-        fields = symmetry_fields(self._loop.symmetry, False)
+        """Return the orbit's Morse index among all loops of its period (P25)."""
+        fields = symmetry_fields(self._loop.symmetry, equivariant=False)
         check_spectrum(guess, len(fields), self._loop.symmetry.shifts)
         chosen = [fields[place] for place in guess.fields]
-        require(
-            arb(len(chosen)).sqrt() * self.radius < self._loop.independence(chosen),
-            Condition.INDEPENDENT_FIELDS,
-        )
+        # From the centre to the orbit, the fields stay independent and no eigenvalue crosses the gap.
+        independence = self._loop.independence(chosen)
+        require(arb(len(chosen)).sqrt() * self.radius < independence, Condition.INDEPENDENT_FIELDS)
         require(self._lipschitz * self.radius < guess.gap, Condition.CONTRACTION)
-        count = self._count(guess, False)
-        require(
-            count.nonpositive - count.negative <= len(chosen) + self.kepler_nullity(), Condition.SPECTRAL_GAP
-        )
+        count = self._count(guess, equivariant=False)
+        known_null_vectors = len(chosen) + self.kepler_nullity()
+        require(count.nonpositive - count.negative <= known_null_vectors, Condition.SPECTRAL_GAP)
         return count.negative
