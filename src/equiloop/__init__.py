@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from equiloop.stability.morse.directions import negative_directions
     from equiloop.stability.morse.indices import Morse, morse
     from equiloop.stability.morse.inertia import Inertia
-    from equiloop.stores.combining import merge
+    from equiloop.survey.merging import merge
     from equiloop.survey.reading import read_orbits
     from equiloop.survey.searching import search
     from equiloop.symmetry.catalogue import catalogue
@@ -53,7 +53,7 @@ _HOMES = {
     "stability.morse.directions": ("negative_directions",),
     "stability.floquet.vectors": ("floquet_vectors", "monodromy"),
     "survey.reading": ("read_orbits",),
-    "stores.combining": ("merge",),
+    "survey.merging": ("merge",),
     "survey.searching": ("search",),
     "symmetry.catalogue": ("catalogue",),
     "symmetry.problem": ("Problem",),

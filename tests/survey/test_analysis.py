@@ -3,8 +3,8 @@
 import pytest
 
 import equiloop
-from equiloop.formats import store, updates
-from equiloop.stores import closing, reuse, stability
+from equiloop.formats import store_writer, updates
+from equiloop.stores import closing, stability, versions
 
 from support import EIGHT_HEADER, EIGHT_ROW, run
 
@@ -35,9 +35,9 @@ def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, 
         [],
     )
     with monkeypatch.context() as patch:
-        for module in (updates, store):
+        for module in (updates, store_writer):
             patch.setattr(module, "__version__", "0.2.0")
-        patch.setattr(reuse, "CORRECTED_IN", "0.2.0")
+        patch.setattr(versions, "CORRECTED_IN", "0.2.0")
         run(*words)
     close_state = closing.close_state
     monkeypatch.setattr(closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given))

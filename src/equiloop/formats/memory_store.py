@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from equiloop.arrays import FloatArray
-from equiloop.formats.store import FamilyNotes, Rows, StoreWriter
+from equiloop.formats.store import FamilyNotes
+from equiloop.formats.store_writer import Rows, StoreWriter, as_stored
 from equiloop.symmetry.problem import Problem
 
 
@@ -48,18 +49,3 @@ class MemoryStore:
 
 
 AnyWriter: TypeAlias = StoreWriter | MemoryStore
-
-
-def as_stored(table: pd.DataFrame, problems: Any, path_at: Any) -> pd.DataFrame:  # TRANSITIONAL
-    from equiloop.errors import encodable
-    from equiloop.formats.columns import COLUMNS
-    from equiloop.formats.derived import motion_dims, scaled_columns
-
-    table = table.assign(motion_dim=motion_dims(table, problems, path_at), **scaled_columns(table, problems))
-    columns = {}
-    for name, (kind, empty) in COLUMNS.items():
-        values = table[name].where(table[name].notna(), empty) if name in table else [empty] * len(table)
-        values = list(map(encodable, values)) if kind is str else values
-        dtype = object if kind is str else kind
-        columns[name] = pd.Series(np.asarray(values, dtype=dtype), dtype=dtype)
-    return pd.DataFrame(columns)

@@ -1,6 +1,7 @@
 """The guesses from which a proof can be checked again, and their form in a store (docs/formats.md).
 
-The group's kernel and r carry some bodies' curves to others. Only the *leading* body of each such set is kept.
+The group's kernel and r carry some bodies' curves to others. Only the *leading* body of each such set is
+kept.
 """
 
 from __future__ import annotations
@@ -10,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.orbit.series import leading_bodies
 from equiloop.proof.trusted.balls import Balls, balls
 from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Frame, Grid
 from equiloop.proof.trusted.symmetry import Symmetry
+from equiloop.symmetry.leaders import leading_bodies
 from equiloop.symmetry.problem import Problem
 
 # The first number of a stored certificate.

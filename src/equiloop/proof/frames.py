@@ -1,7 +1,8 @@
 """Guessing the axes in which a group's matrices are those of a standard point group.
 
-After a rotation, every finite group of orthogonal matrices lies in the symmetry group of a prism, a cube or an
-icosahedron. The axes of that rotation are among those of the group's own elements, so those are tried in turn.
+After a rotation, every finite group of orthogonal matrices lies in the symmetry group of a prism, a cube or
+an icosahedron. The axes of that rotation are among those of the group's own elements, so those are tried in
+turn.
 """
 
 import math
@@ -28,7 +29,8 @@ _FIT_TOLERANCE = MATRIX_TOLERANCE / 10
 @lru_cache(maxsize=16)
 def exact_symmetry(problem: Problem, frame: Frame) -> Symmetry:
     """Return the problem's exact group, computed with enough bits for its balls to stay narrow."""
-    # Products of matrices lose about a bit for each element, and Gram and Schmidt's steps three for each axis.
+    # Products of matrices lose about a bit for each element, and Gram and Schmidt's steps three for each
+    # axis.
     lost_bits = problem.group.order + 3 * problem.bodies * problem.dim
     with ctx.workprec(_GROUP_BITS + lost_bits):
         return Symmetry(problem, frame)

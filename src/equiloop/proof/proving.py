@@ -1,8 +1,8 @@
 """One orbit's proof: make the guesses, or take them from a certificate, and hand them to `trusted`.
 
-The chief guess is the *centre*, a Fourier series about which the proof works. It is the orbit's own series, made
-exactly equivariant and corrected by Newton's method. Its *accuracy* is the size of its residual in Newton's
-equations, as a share of its acceleration.
+The chief guess is the *centre*, a Fourier series about which the proof works. It is the orbit's own series,
+made exactly equivariant and corrected by Newton's method. Its *accuracy* is the size of its residual in
+Newton's equations, as a share of its acceleration.
 """
 
 from __future__ import annotations
@@ -53,7 +53,8 @@ _HELPED_BY_ACCURACY = (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EI
 _LARGEST_CORRECTION = 1e-3
 # Newton's method is not begun on a loop that is less accurate than this.
 _WORST_STARTING_ACCURACY = 0.1
-# It converges quadratically, so it needs few steps, and one that gains less than this factor has met rounding.
+# It converges quadratically, so it needs few steps, and one that gains less than this factor has met
+# rounding.
 _MOST_NEWTON_STEPS = 6
 _LEAST_NEWTON_GAIN = 3
 # No step is taken from a loop this accurate. Nor does one follow a step that reached the second accuracy.

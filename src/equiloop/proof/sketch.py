@@ -1,7 +1,8 @@
 """Newton's equations in double precision, from which a proof's centre, norm and grid are guessed.
 
-A *series* is as in `trusted.loop`: the Fourier coefficients of sqrt(m) x in the group's standard axes, for the
-harmonics 0, 1, ..., with the shape (harmonics, bodies, dim). As there, one pair stands for each class of pairs.
+A *series* is as in `trusted.loop`: the Fourier coefficients of sqrt(m) x in the group's standard axes, for
+the harmonics 0, 1, ..., with the shape (harmonics, bodies, dim). As there, one pair stands for each class of
+pairs.
 """
 
 from __future__ import annotations
@@ -28,7 +29,8 @@ _CLEAN_HARMONIC = 1e-10
 _MINRES_TOLERANCE = 1e-11
 _MINRES_ITERATIONS = 600
 
-# The search for the best strip starts no wider than this, since a grid needs more points than harmonics anyway.
+# The search for the best strip starts no wider than this, since a grid needs more points than harmonics
+# anyway.
 _WIDEST_STRIP = 2.0
 # Nor does it start wider than this many times the rate at which the series itself decays.
 _STRIP_OVER_DECAY_RATE = 1.2
@@ -163,8 +165,8 @@ class Sketch:
     ) -> ComplexArray:
         """Return Newton's correction to a loop that has this `residual`, orthogonal to the `fields`.
 
-        The unknowns are real coordinates in which the norm (P2) is Euclidean. The Hessian is near the identity
-        there, so MINRES (Paige and Saunders, 1975) solves the system in few iterations.
+        The unknowns are real coordinates in which the norm (P2) is Euclidean. The Hessian is near the
+        identity there, so MINRES (Paige and Saunders, 1975) solves the system in few iterations.
         """
         times = _sample_count(series)
         separations = self._separations(series, times)

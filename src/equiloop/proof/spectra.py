@@ -1,8 +1,8 @@
 """Guessing what the count of the Hessian's eigenvalues needs: a finite part, a gap and some trial vectors.
 
 See `trusted.hessian` for the terms. Each low eigenvalue of the Hessian is bracketed in double precision: from
-below by the finite part with its reduced weights, and from above by Rayleigh and Ritz's method. The finite part
-grows until the brackets show a gap about zero.
+below by the finite part with its reduced weights, and from above by Rayleigh and Ritz's method. The finite
+part grows until the brackets show a gap about zero.
 """
 
 from __future__ import annotations
@@ -23,8 +23,8 @@ from equiloop.proof.trusted.hessian import WIDEST_GAP, Hessian, TidalTensor
 
 # An eigenvalue of the Hessian nearer zero than this cannot be counted with vectors in double precision.
 _UNRESOLVED_EIGENVALUE = 1e-9
-# The proof's radius is inversely proportional to the gap on the domain. So that gap is accepted only once it is
-# this share of the true one. Over the period, any gap will do.
+# The proof's radius is inversely proportional to the gap on the domain. So that gap is accepted only once it
+# is this share of the true one. Over the period, any gap will do.
 _LEAST_SHARE_OF_GAP = 0.25
 
 # The finite part's top harmonic grows by this factor after each failed bracketing, and by its root while the
@@ -74,8 +74,8 @@ def guess_spectrum(
 ) -> Spectrum:
     """Return guesses that show the signs of all the Hessian's eigenvalues but `nullity`, or raise `Unproved`.
 
-    The Hessian is that on the `equivariant` loops, or else on all. Its finite part grows from the harmonic `top`,
-    if that is not 0. The places of the independent `fields` are only passed on.
+    The Hessian is that on the `equivariant` loops, or else on all. Its finite part grows from the harmonic
+    `top`, if that is not 0. The places of the independent `fields` are only passed on.
     """
     if top == 0:
         top = _lowest_useful_top(tidal)
@@ -137,8 +137,8 @@ def _table_in_doubles(hessian: Hessian) -> ComplexArray:
 def _gap_shown(spectra: Sequence[_ClassSpectrum], nullity: int, least_share: float) -> float | None:
     """Return a gap that holds only `nullity` eigenvalues, or None if the brackets are too wide to show one.
 
-    The lower bound on the first positive eigenvalue must be at least `least_share` of its upper bound. If that
-    upper bound is itself about zero, no finite part will help, and this raises `Unproved`.
+    The lower bound on the first positive eigenvalue must be at least `least_share` of its upper bound. If
+    that upper bound is itself about zero, no finite part will help, and this raises `Unproved`.
     """
     # The eigenvalues that were not computed lie beyond any gap. These stand in for them.
     beyond = np.full(nullity + 1, WIDEST_GAP)

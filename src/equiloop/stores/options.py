@@ -10,7 +10,7 @@ import numpy as np
 
 from equiloop.errors import EquiloopError, require_choice
 from equiloop.parallel.world import World
-from equiloop.stores.sources import Input, Source
+from equiloop.stores.sources import Input, Source, open_source
 from equiloop.symmetry.problem import PHYSICS
 from equiloop.variational.approximation import require_discretisation
 
@@ -58,7 +58,7 @@ class Options:
 
     def source(self, given: Input, *, verify: bool = True) -> Source:
         """Open a store, a user's file or some orbits. With `verify`, a store's checksums are checked."""
-        return Source(given, self.masses, self.period, self.physics, verify=verify)
+        return open_source(given, self.masses, self.period, self.physics, verify=verify)
 
     def shared_source(self, given: Input, world: World) -> Source:
         """Open the input on every rank. Rank 0 goes first and verifies it, so bad input is reported once."""

@@ -18,9 +18,9 @@ from equiloop.parallel.claims import claiming
 from equiloop.parallel.world import World
 from equiloop.stores.naming import digest
 from equiloop.stores.options import Options as Options  # TRANSITIONAL alias
-from equiloop.stores.reuse import is_outdated
 from equiloop.stores.sources import Input, Source
 from equiloop.stores.stability import Announce, stability_record
+from equiloop.stores.versions import is_outdated
 from equiloop.survey.reading import read_orbits as read_orbits  # TRANSITIONAL
 from equiloop.survey.rowwise import RunOptions, Task, closed_orbit, work_in_memory, work_to_store
 from equiloop.version import ANALYSIS_VERSION

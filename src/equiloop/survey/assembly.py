@@ -12,7 +12,8 @@ import pandas as pd
 from equiloop.formats.columns import COLUMNS, RAGGED
 from equiloop.formats.memory_store import AnyWriter
 from equiloop.formats.message import MESSAGE_PARTS
-from equiloop.formats.store import Store, StoreWriter
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import StoreWriter
 from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.formats.updates import RowUpdate, placed_table
 from equiloop.stores.sources import Source

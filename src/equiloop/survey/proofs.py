@@ -16,8 +16,8 @@ from equiloop.formats.store import Store
 from equiloop.parallel.claims import Claim, claiming
 from equiloop.parallel.world import World
 from equiloop.proof.reasons import limit_exceeded
-from equiloop.stores.merging import analysis_notes
 from equiloop.stores.naming import digest
+from equiloop.stores.notes import analysis_notes
 from equiloop.stores.options import Options
 from equiloop.stores.sources import Input, Source
 from equiloop.stores.stability import Announce

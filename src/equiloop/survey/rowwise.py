@@ -21,17 +21,18 @@ from equiloop.formats.journal import Journal
 from equiloop.formats.memory_store import MemoryStore
 from equiloop.formats.records import Record, orbit_record
 from equiloop.formats.rows import StoredRow
-from equiloop.formats.store import writing
+from equiloop.formats.store_writer import writing
 from equiloop.formats.stored_orbit import message_parts_of
 from equiloop.formats.updates import RowUpdate, placed_table
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.claims import Claim
 from equiloop.parallel.progress import progress
-from equiloop.parallel.workspace import workspace
+from equiloop.parallel.workspace import Work, workspace_for
 from equiloop.parallel.world import World
+from equiloop.stores.blocks import rows_of
 from equiloop.stores.closing import status_of
 from equiloop.stores.database import scratch_database
-from equiloop.stores.sources import Source, rows_of
+from equiloop.stores.sources import Source
 from equiloop.stores.stability import Announce, announce_nothing
 from equiloop.survey.assembly import copy_arrays, write_rows
 from equiloop.survey.ledger import Ledger
@@ -107,10 +108,8 @@ def work_to_store(source: Source, task: Task, claim: Claim, world: World, option
 
     Return False if there was nothing to do, because the store held the result already.
     """
-    with (
-        workspace(claim, task.request, options.force, world, options.cache, options.redo) as journal,
-        ExitStack() as cleanup,
-    ):
+    work = Work(task.request, force=options.force, redo=options.redo, cache=options.cache)
+    with workspace_for(claim, work, world) as journal, ExitStack() as cleanup:
         if journal is None:
             return False
         run = _Run(source, task, journal, world, options)

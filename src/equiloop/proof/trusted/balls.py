@@ -1,7 +1,8 @@
 """Arithmetic on NumPy arrays of Arb's balls.
 
-A ball is a midpoint and a radius that are certain to enclose the true number; `arb` is real and `acb` complex.
-A ball counts as an upper bound if its upper end is one, and as a lower bound if its lower end is one.
+A ball is a midpoint and a radius that are certain to enclose the true number; `arb` is real and `acb`
+complex. A ball counts as an upper bound if its upper end is one, and as a lower bound if its lower end is
+one.
 """
 
 import math

@@ -1,12 +1,13 @@
 """The action's Hessian at the centre: how many of its eigenvalues lie below zero, and how many near it.
 
-A variation of the centre is a sum of *terms* b exp(2 pi i k t / T), where b is one of the group's axes and k a
-harmonic. The time shift sorts the terms into *classes*, one for each *character*, and the Hessian couples no two
-classes. Within a class its quadratic form is diag(weights) - X, where the weights are the terms' squared norms,
-X = nu^2 - W, and W is the tidal tensor (P15).
+A variation of the centre is a sum of *terms* b exp(2 pi i k t / T), where b is one of the group's axes and k
+a harmonic. The time shift sorts the terms into *classes*, one for each *character*, and the Hessian couples
+no two classes. Within a class its quadratic form is diag(weights) - X, where the weights are the terms'
+squared norms, X = nu^2 - W, and W is the tidal tensor (P15).
 
-The terms with |k| <= top make the *finite part*, and the others the *tail*. The Hessian is positive on the tail.
-Eliminating the tail lowers the weights a little (P16), and leaves a matrix whose eigenvalues can be counted.
+The terms with |k| <= top make the *finite part*, and the others the *tail*. The Hessian is positive on the
+tail. Eliminating the tail lowers the weights a little (P16), and leaves a matrix whose eigenvalues can be
+counted.
 """
 
 from __future__ import annotations
@@ -51,8 +52,8 @@ class Count(NamedTuple):
 class Terms(NamedTuple):
     """The terms of one class's finite part. The first four arrays have an entry for each term.
 
-    A *block* is `shifts` consecutive harmonics. Each axis of the class occurs once in each block, and an entry of
-    X depends only on the two axes and on how many blocks lie between them. So X is block Toeplitz.
+    A *block* is `shifts` consecutive harmonics. Each axis of the class occurs once in each block, and an
+    entry of X depends only on the two axes and on how many blocks lie between them. So X is block Toeplitz.
     """
 
     harmonics: IntArray

@@ -1,9 +1,9 @@
 """The centre of a proof: an exactly equivariant trigonometric polynomial, and the action near it.
 
 A *series* is an array (harmonics, bodies, dim) with the Fourier coefficients of a real loop for the harmonics
-0, 1, ... Its coordinates are sqrt(m) x, in the standard axes of the group. Integrals are means over the period.
-D is the time derivative in the inertial frame, and the norm (P2) of a loop y is the root of the mean of
-|Dy|^2 + nu^2 |y|^2.
+0, 1, ... Its coordinates are sqrt(m) x, in the standard axes of the group. Integrals are means over the
+period. D is the time derivative in the inertial frame, and the norm (P2) of a loop y is the root of the mean
+of |Dy|^2 + nu^2 |y|^2.
 """
 
 from __future__ import annotations
@@ -52,8 +52,8 @@ def mean_square(series: Balls) -> arb:
 class Loop:
     """The centre of a proof, whose `series` is the projection of `centre` on the equivariant loops.
 
-    `centre`, `nu` and `grid` are guesses. Pairs of bodies that the group exchanges contribute equally to every
-    sum. So `pairs` has one `Pair` from each class, and `classes` has the members of that class.
+    `centre`, `nu` and `grid` are guesses. Pairs of bodies that the group exchanges contribute equally to
+    every sum. So `pairs` has one `Pair` from each class, and `classes` has the members of that class.
     """
 
     def __init__(self, symmetry: Symmetry, period: float, centre: Balls, nu: float, grid: Grid) -> None:
@@ -122,7 +122,8 @@ class Loop:
     def distance(self, coefficients: Balls) -> arb:
         """Return the distance, in the norm (P2), from the centre to the loop of an `Orbit`.
 
-        That loop is x(t) = Re sum of c_k exp(2 pi i k t / T), in the problem's axes, with c the `coefficients`.
+        That loop is x(t) = Re sum of c_k exp(2 pi i k t / T), in the problem's axes, with c the
+        `coefficients`.
         """
         check_series(coefficients, *self.series.shape[1:])
         turned = product(coefficients.reshape(-1, coefficients.shape[2]), self.symmetry.frame)

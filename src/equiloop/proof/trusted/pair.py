@@ -1,9 +1,9 @@
 """One pair's potential, force and tidal tensor along a loop, as Fourier series with their whole error.
 
 Time is measured by the angle 2 pi t / T. The pair's separation z is a trigonometric polynomial in that angle,
-and s = z.z + softening^2. The functions of z are sampled on a *grid* of equally spaced angles. What a discrete
-Fourier transform of the samples misses is bounded by their size in a *strip*, the complex angles whose
-imaginary part is at most `grid.strip`. The strip's *edge* is the line where it is just that.
+and s = z.z + softening^2. The functions of z are sampled on a *grid* of equally spaced angles. What a
+discrete Fourier transform of the samples misses is bounded by their size in a *strip*, the complex angles
+whose imaginary part is at most `grid.strip`. The strip's *edge* is the line where it is just that.
 """
 
 from __future__ import annotations
@@ -69,7 +69,8 @@ def expand(values: Balls, grid: Grid, bound: arb) -> Expansion:
 class Pair:
     """Two bodies with the potential V = strength * s^(-exponent / 2).
 
-    `separation` has the Fourier coefficients of z for the harmonics 0, 1, ..., with the shape (harmonics, dim).
+    `separation` has the Fourier coefficients of z for the harmonics 0, 1, ..., with the shape (harmonics,
+    dim).
     """
 
     def __init__(
@@ -189,7 +190,8 @@ class Pair:
     def tidal_tensor(self) -> Expansion:
         """Return the series of the Hessian of V in z, (harmonics, dim, dim).
 
-        Its error is in the operator norm. The Hessian is (alpha (alpha + 2) z z^T / s - alpha) V / s. Only its upper triangle is transformed.
+        Its error is in the operator norm. The Hessian is (alpha (alpha + 2) z z^T / s - alpha) V / s. Only
+        its upper triangle is transformed.
         """
         alpha = self.exponent
         dim = self._z.shape[1]

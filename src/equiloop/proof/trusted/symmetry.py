@@ -1,9 +1,9 @@
 """The exact group that a problem's rounded matrices stand for, and orthonormal axes that suit it.
 
 A problem's group has a *kernel*, the elements that leave time alone; a generator r that shifts time by
-T / shifts; and perhaps a generator s that reverses time. Each acts on space by a matrix rho, and on the bodies
-by a permutation sigma. In *standard axes*, every rho is a member of the symmetry group of a prism, a cube or an
-icosahedron, whose entries are known exactly.
+T / shifts; and perhaps a generator s that reverses time. Each acts on space by a matrix rho, and on the
+bodies by a permutation sigma. In *standard axes*, every rho is a member of the symmetry group of a prism, a
+cube or an icosahedron, whose entries are known exactly.
 """
 
 from __future__ import annotations
@@ -41,8 +41,8 @@ ROTATIONS = [np.roll([[0, -1, 0], [1, 0, 0], [0, 0, 0]], axis, (0, 1)) for axis 
 class Axes(NamedTuple):
     """An orthonormal basis of configurations, each an eigenvector of r and of the frame's rotation J.
 
-    An axis b has r b = exp(2 pi i label / order of r) b. In a rotating frame it has J b = i spin b, and in the
-    inertial frame its spin is 0.
+    An axis b has r b = exp(2 pi i label / order of r) b. In a rotating frame it has J b = i spin b, and in
+    the inertial frame its spin is 0.
     """
 
     vectors: Balls  # as columns, (bodies * dim, axes)
