@@ -1,109 +1,176 @@
-"""Why a user's state does not close: each function looks for one cause, and words what it finds."""
+"""The reasons for which closing refuses an input. `messages.py` words them, with a remedy for each.
+
+Distances are relative to the orbit's size. A cause that a wrong G would explain holds the G that was used,
+and the usual `units` in which the input would make sense, if there are any.
+"""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from functools import reduce
+from dataclasses import dataclass
+from typing import TypeAlias
 
-import numpy as np
-
-from equiloop.arrays import FloatArray
-from equiloop.dynamics import potential
-from equiloop.dynamics.flow import Flow
-from equiloop.dynamics.frames import REVERSAL
-from equiloop.errors import CollisionError, NotPeriodicError, PeriodLimitError
-from equiloop.shooting.boundary_value import Shot
-from equiloop.symmetry.problem import Problem
-
-# The gravitational constant in the usual units.
-CONSTANTS = {
-    "metres, seconds and kilograms": 6.6743e-11,
-    "kilometres, seconds and kilograms": 6.6743e-20,
-    "centimetres, seconds and grams": 6.6743e-8,
-    "AU, years and solar masses": 39.476926,
-    "AU, days and solar masses": 2.9591221e-4,
-}
-# A period of more of the slowest pair's time scales than this would need more steps than an arc may take.
-LONGEST_PERIOD = 1e5
-# In less of the fastest pair's time scale than this, any state nearly returns to itself.
-SHORTEST_PERIOD = 0.02
-# Mismatches are measured against the speed of escape, which is far above that of a smaller oscillation.
-LEAST_REACH = 1e-4
-# With the right G, the kinetic energy over the potential is usually in this range.
-BOUND_RATIOS = (0.02, 1.0)
+from equiloop.closing.units import UnitSystem
 
 
-def constant_hint(problem: Problem, low: float, high: float) -> str:
-    """Names the usual units whose G is from `low` to `high` times the problem's."""
-    fitting = [name for name, value in CONSTANTS.items() if low < value / problem.G < high]
-    if problem.G != 1 or problem.exponent != 1 or not fitting:
-        return ""
-    return f" In {fitting[0]}, G is {CONSTANTS[fitting[0]]:.5g}, which would fit."
+@dataclass(frozen=True)
+class AtRest:
+    """The bodies stay so deep inside the softening that no motion can be measured."""
+
+    extent: float  # their greatest distance from the centre, over the softening
 
 
-def require_motion(problem: Problem, reach: float) -> None:
-    """`reach` is how far the bodies get from the centre."""
-    if reach < LEAST_REACH * problem.softening:
-        raise NotPeriodicError(
-            f"the bodies keep within {reach / problem.softening:.0e} of the softening, and so are at rest "
-            "as far as closing can tell. Give the softening in the units of the positions."
-        )
+@dataclass(frozen=True)
+class TooFar:
+    """An orbit was found, but it is too far from the input to be the one that was meant."""
+
+    distance: float
 
 
-def require_bound(problem: Problem, state: FloatArray, period: float) -> None:
-    """Refuse a state whose energy or time scale rules out an orbit of that period."""
-    require_motion(problem, max(np.abs(state[0]).max(), np.abs(state[1]).max() * period))
-    depth = float(potential.potential(problem, state[0]))
-    ratio = (potential.energy(problem, state) + depth) / depth
-    size = potential.pair_distances(state[0]).max() + problem.softening
-    length = period * np.sqrt(problem.mass_array.sum() / size ** (problem.exponent + 2))
-    brevity = period / float(potential.timescales(problem, state[0]))
-    refusal, remedy = NotPeriodicError, "Give the G of the row's units in a column G."
-    if problem.exponent < 2 and ratio >= 1:
-        cause = f"the kinetic energy is {ratio:.3g} times the potential, so the bodies escape"
-    elif length > LONGEST_PERIOD:
-        cause = f"the period is {length:.1e} times its time scale, past the limit of {LONGEST_PERIOD:.0e}"
-        refusal = PeriodLimitError
-        remedy = "Give the shortest period, or the G of the row's units in a column G."
-    elif brevity < SHORTEST_PERIOD:
-        cause = f"the period is only {brevity:.1e} of its time scale, so the bodies hardly move in it"
-    else:
-        return
-    hint = constant_hint(problem, ratio / BOUND_RATIOS[1], ratio / BOUND_RATIOS[0])
-    raise refusal(f"with G = {problem.G:g}, {cause}. {remedy}{hint}")
+@dataclass(frozen=True)
+class Unbound:
+    """A state has so much kinetic energy that its bodies escape."""
+
+    kinetic_over_potential: float
+    G: float
+    units: UnitSystem | None
 
 
-def collision(problem: Problem, state: FloatArray, period: float) -> CollisionError:
-    """Which bodies meet within half a period of the state, and when. `problem` has no rotating frame."""
-    flow = Flow(problem)
-    for sense, start in ((1, state), (-1, state * REVERSAL)):
-        elapsed, step = 0.0, period / 2
-        for _ in range(24):
-            with suppress(CollisionError):
-                start, elapsed = flow.ends(start[None], np.array([step]))[0], elapsed + step
-            step /= 2
-            if elapsed >= period / 2:
-                break
-        else:
-            rates = potential.tidal_rates(problem, start[0])
-            first, second = sorted(np.unravel_index((rates + rates.T).argmax(), rates.shape))
-            resting = not state[1, problem.mass_array > 1e-6 * problem.mass_array.max()].any()
-            remedy = (
-                "The primaries start at rest: if their frame rotates, give its rate in a column omega."
-                if resting and problem.mass_array.min() < 1e-6 * problem.mass_array.max()
-                else "Correct their velocities, or give a softening."
-            )
-            return CollisionError(
-                f"bodies {first + 1} and {second + 1} collide, or come too close to follow, "
-                f"at about t = {sense * elapsed:.4g}. {remedy}"
-            )
-    return CollisionError("two bodies stay too close to follow for a period. Give a shorter orbit.")
+@dataclass(frozen=True)
+class PeriodTooLong:
+    """A state's period is too long to integrate."""
+
+    timescales: float  # the period, in time scales of the whole system
+    limit: float
+    G: float
+    units: UnitSystem | None
 
 
-def growth(guess: Shot) -> float:
-    """How much the motion magnifies an error of the state in half a period, forwards or backwards."""
-    middle = int(np.searchsorted(guess.mesh.times, guess.mesh.period / 2))
-    halves = guess.transition_matrices[:middle], guess.transition_matrices[middle:]
-    with np.errstate(over="ignore", invalid="ignore"):
-        products = [reduce(np.matmul, half[::-1], np.eye(guess.coordinates.size)) for half in halves]
-        return float(np.nan_to_num(np.linalg.norm(products, axis=(1, 2)).max(), nan=np.inf))
+@dataclass(frozen=True)
+class PeriodTooShort:
+    """A state's period is so short that the bodies hardly move in it."""
+
+    timescales: float  # the period, in time scales of the fastest pair
+    G: float
+    units: UnitSystem | None
+
+
+@dataclass(frozen=True)
+class Collision:
+    """Two bodies collide within half a period of a state."""
+
+    first: int  # counted from 0
+    second: int
+    time: float  # negative if the collision comes before the state
+    # Whether a light body moves among heavy ones at rest, as in a restricted problem that lacks its omega.
+    primaries_at_rest: bool
+
+
+@dataclass(frozen=True)
+class LastingEncounter:
+    """The integrator gives up on a state's motion, but not at any one collision."""
+
+
+@dataclass(frozen=True)
+class TooFewDigits:
+    """A state's motion is so unstable that many orbits fit its digits."""
+
+    error_growth: float  # in half a period
+    rounding_bound: float
+
+
+@dataclass(frozen=True)
+class WrongPeriod:
+    """A state is periodic, but with a period too far from the given one to be put in its place."""
+
+    given: float
+    found: float
+
+
+@dataclass(frozen=True)
+class NoReturn:
+    """A state's motion does not come back to it."""
+
+    miss: float  # after one period and the best rotation
+    periods_searched: float
+
+
+@dataclass(frozen=True)
+class TooFewSamples:
+    """One period holds too few samples to show an orbit."""
+
+    count: int
+    fewest: int
+
+
+@dataclass(frozen=True)
+class WrongTimeScale:
+    """The samples are far too close together in time, or far too far apart, for their forces."""
+
+    step: float  # the median, in time scales of the fastest pair
+    G: float
+
+
+@dataclass(frozen=True)
+class WrongMasses:
+    """The accelerations of the samples fit other `masses` far better than the given ones."""
+
+    masses: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class WrongScale:
+    """The samples fit the forces only once their positions are multiplied by a `factor`."""
+
+    factor: float
+    fitting_G: float  # the G with which they would fit as they are
+    digits: int  # how many digits of those two numbers are right
+    units: UnitSystem | None
+
+
+@dataclass(frozen=True)
+class WrongForces:
+    """At no scale do the samples follow the problem's forces."""
+
+    misfit: float  # the share of their accelerations that is unexplained
+
+
+@dataclass(frozen=True)
+class IncompletePeriod:
+    """The motion through the last samples does not lead back to the first."""
+
+    miss: float  # after the best rotation
+
+
+@dataclass(frozen=True)
+class SparseSamples:
+    """No orbit was found, and the samples are too sparse to compare with the forces."""
+
+
+@dataclass(frozen=True)
+class InexactSamples:
+    """No orbit was found, although the samples roughly follow the forces."""
+
+    misfit: float  # the share of their accelerations that is unexplained
+
+
+StateCause: TypeAlias = (
+    Unbound
+    | PeriodTooLong
+    | PeriodTooShort
+    | Collision
+    | LastingEncounter
+    | TooFewDigits
+    | WrongPeriod
+    | NoReturn
+)
+SamplesCause: TypeAlias = (
+    TooFewSamples
+    | WrongTimeScale
+    | WrongMasses
+    | WrongScale
+    | WrongForces
+    | IncompletePeriod
+    | SparseSamples
+    | InexactSamples
+)
+Cause: TypeAlias = AtRest | TooFar | StateCause | SamplesCause

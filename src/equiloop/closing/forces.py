@@ -1,114 +1,177 @@
-"""Whether sampled positions accelerate as the forces say, and if not, what would make them."""
+"""Whether sampled positions accelerate as the forces say, and if not, which masses or scale would fit.
+
+The accelerations come from local polynomials, at those samples that resolve the motion. `times` is
+(samples,), and `positions` and accelerations are (samples, bodies, dim). The "relative step" from one sample
+to the next is the largest change of any pair's separation, over that separation.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.closing.causes import constant_hint
-from equiloop.closing.digits import FARTHEST
-from equiloop.closing.sample_guesses import STENCIL
+from equiloop.closing.causes import WrongMasses, WrongScale
+from equiloop.closing.distances import MAX_DISTANCE
+from equiloop.closing.sample_guesses import POLYNOMIAL_TERMS, STENCIL
+from equiloop.closing.units import likely_units
 from equiloop.dynamics import potential
 from equiloop.symmetry.problem import Problem, rotation_generator
 
-# A step resolves the motion if no pair's separation changes by more than this share of itself. The stencil's
-# second derivative is then good to about 1e-3. Much shorter steps would only magnify the samples' rounding.
-RESOLVED, SHORT = 0.3, 0.04
-# Failing that, steps up to this size still give the scale to about three digits.
-ROUGHLY_RESOLVED = 0.7
-# The check needs this share of the samples to be resolved, and takes no more than so many numbers.
-LEAST_SHARE, MOST_NUMBERS = 0.3, 2e6
-# Forces explain the accelerations if they leave less than this share of them; fitted masses, a share this
-# many times smaller than the given ones leave.
-MISFIT, BETTER = 0.25, 10.0
+
+class _Resolution(NamedTuple):
+    longest_step: float  # relative
+    scale_digits: int  # how many digits of the samples' scale such steps give
 
 
-class Forces:
-    """`scale` is the factor on the positions that fits best, and `misfit` the share that it leaves.
+# With the first, a polynomial's second derivative is good to about 1e-3. The second serves sparser samples.
+RESOLUTIONS = (_Resolution(longest_step=0.3, scale_digits=6), _Resolution(longest_step=0.7, scale_digits=3))
+# Samples with shorter relative steps are thinned out, since these would only magnify their rounding.
+SHORTEST_RELATIVE_STEP = 0.02
+# But they are not thinned out to fewer than this, which leaves polynomials on several parts of the orbit.
+FEWEST_THINNED_SAMPLES = 4 * STENCIL
+# To bound the memory, they are also thinned out until the forces of all pairs take about this many numbers.
+MOST_FORCE_NUMBERS = 2e6
+# The comparison speaks for the whole orbit only if this share of the samples is resolved.
+LEAST_RESOLVED_SHARE = 0.3
 
-    Both are NaN where the samples are too sparse to tell.
-    """
+# Forces explain the accelerations if they leave less than this share of them.
+MAX_MISFIT = 0.25
+# Other masses are named only if they also leave a share that is smaller by this factor.
+BETTER_MASSES_FACTOR = 10.0
+# A scale that is off by more than this puts any orbit out of reach, with room for the scale's own error.
+MAX_SCALE_ERROR = 1.5 * MAX_DISTANCE
+# The G of a usual system of units is named if it is within this share of the G that fits.
+UNITS_TOLERANCE = 0.03
 
-    def __init__(self, problem: Problem, times: FloatArray, positions: FloatArray) -> None:
-        self.problem, self.scale, self.misfit = problem, np.nan, np.nan
-        for digits, resolved in ((6, RESOLVED), (3, ROUGHLY_RESOLVED)):
-            self._positions, self._accelerations = _accelerations(problem, times, positions, resolved)
-            self._digits = digits
-            if len(self._positions):
-                break
-        if len(self._positions):
-            pulls = potential.accelerations(problem, self._positions)
-            # The virial theorem's weights: x . a is smooth, and its mean is the kinetic energy.
-            measured, wanted = (
-                np.einsum("i,kia,kia->", problem.mass_array, self._positions, each)
-                for each in (self._accelerations, pulls)
-            )
-            ratio = float(measured / wanted)
-            self.misfit = self._left_by(ratio * pulls)
-            if ratio > 0 and not problem.softening:
-                self.scale = ratio ** (-1 / (problem.exponent + 2))
 
-    def _left_by(self, pulls: FloatArray) -> float:
-        return float(np.linalg.norm(self._accelerations - pulls) / np.linalg.norm(self._accelerations))
+@dataclass(frozen=True)
+class ForceComparison:
+    """How well the accelerations of some samples agree with a problem's forces."""
 
-    def cause(self) -> str:
-        """What rules out an orbit near the samples, or nothing."""
-        if not len(self._positions):
-            return ""
-        masses, misfit = self._fitted_masses()
-        if masses.min() > -FARTHEST * masses.max() and BETTER * misfit < min(self.misfit, BETTER * MISFIT):
-            shares = masses / masses.sum() - self.problem.mass_array / self.problem.mass_array.sum()
-            if np.abs(shares).max() > FARTHEST:
-                listed = ",".join(f"{mass:.4g}" for mass in np.maximum(masses, 0) / self.problem.G)
-                return f"the accelerations fit the masses {listed}. Pass the exact ones as --masses."
-        if self.misfit < MISFIT and abs(self.scale - 1) > 1.5 * FARTHEST:
-            return self.wrong_scale(self.scale, self._digits)
-        return ""
+    # The share of the accelerations that the forces leave unexplained, at the strength that fits best.
+    misfit: float
+    # The factor on the positions that gives the forces that strength. None if they would have to repel, or
+    # if they are softened and so have no simple scaling.
+    scale: float | None
+    # What rules out an orbit near the samples, if anything does.
+    obstacle: WrongMasses | WrongScale | None
 
-    def wrong_scale(self, scale: float, digits: int) -> str:
-        ratio = scale ** -(self.problem.exponent + 2)
-        return (
-            "the samples have the wrong scale for their times: they fit the forces once the positions are "
-            f"multiplied by {scale:.{digits}g}. Do that, or add a column G with "
-            f"{self.problem.G * ratio:.{digits}g}." + constant_hint(self.problem, 0.97 * ratio, 1.03 * ratio)
-        )
 
-    def _fitted_masses(self) -> tuple[FloatArray, float]:
-        """The masses, times G, that explain the accelerations best, and the share that they leave."""
-        problem = self.problem
-        fields = potential.accelerations_per_mass(problem, self._positions)
-        # The samples were centred with the given masses, so only differences between bodies tell.
-        fields = (fields - fields.mean(axis=1, keepdims=True)).swapaxes(2, 3).reshape(-1, problem.bodies)
-        wanted = (self._accelerations - self._accelerations.mean(axis=1, keepdims=True)).ravel()
-        masses = np.linalg.lstsq(fields, wanted, rcond=None)[0]
-        return masses, float(np.linalg.norm(fields @ masses - wanted) / np.linalg.norm(wanted))
+class _Accelerations(NamedTuple):
+    """The smoothed positions at the resolved samples, and the inertial accelerations measured there."""
+
+    positions: FloatArray
+    measured: FloatArray
+
+
+def compare_with_forces(problem: Problem, times: FloatArray, positions: FloatArray) -> ForceComparison | None:
+    """Return how well samples follow a problem's forces, or None if they are too sparse to tell."""
+    stride = _thinning_stride(problem, positions)
+    for resolution in RESOLUTIONS:
+        accelerations = _accelerations(problem, times[::stride], positions[::stride], resolution.longest_step)
+        if accelerations is not None:
+            return _comparison(problem, accelerations, resolution.scale_digits)
+    return None
+
+
+def wrong_scale(problem: Problem, scale: float, digits: int) -> WrongScale:
+    """Return the cause for samples whose positions must be multiplied by `scale`, known to some `digits`."""
+    fitting_G = problem.G * scale ** -(problem.exponent + 2)
+    units = likely_units(problem, (1 - UNITS_TOLERANCE) * fitting_G, (1 + UNITS_TOLERANCE) * fitting_G)
+    return WrongScale(scale, fitting_G, digits, units)
+
+
+def _comparison(problem: Problem, accelerations: _Accelerations, scale_digits: int) -> ForceComparison:
+    positions, measured = accelerations
+    predicted = potential.accelerations(problem, positions)
+
+    def virial(of_accelerations: FloatArray) -> FloatArray:
+        return np.asarray(np.einsum("i,kia,kia->", problem.mass_array, positions, of_accelerations))
+
+    # The virial, the sum of m x . a, is smooth and has one sign, so it gives the strength robustly.
+    strength = float(virial(measured) / virial(predicted))
+    misfit = float(np.linalg.norm(measured - strength * predicted) / np.linalg.norm(measured))
+    scale = None
+    if strength > 0 and problem.softening == 0:
+        scale = strength ** (-1 / (problem.exponent + 2))
+
+    obstacle: WrongMasses | WrongScale | None = _better_masses(problem, accelerations, misfit)
+    if obstacle is None and scale is not None and misfit < MAX_MISFIT and abs(scale - 1) > MAX_SCALE_ERROR:
+        obstacle = wrong_scale(problem, scale, scale_digits)
+    return ForceComparison(misfit, scale, obstacle)
+
+
+def _better_masses(problem: Problem, accelerations: _Accelerations, given_misfit: float) -> WrongMasses | None:
+    """Return a cause if masses in other ratios explain the accelerations far better than the given ones."""
+    masses, misfit = _fitted_masses(problem, accelerations)
+    # The fitted mass of a massless body may come out a little below 0.
+    are_physical = masses.min() > -MAX_DISTANCE * masses.max()
+    fit_far_better = misfit < MAX_MISFIT and BETTER_MASSES_FACTOR * misfit < given_misfit
+    if not (are_physical and fit_far_better):
+        return None
+    share_changes = masses / masses.sum() - problem.mass_array / problem.mass_array.sum()
+    if np.abs(share_changes).max() <= MAX_DISTANCE:
+        return None
+    return WrongMasses(tuple(np.maximum(masses, 0) / problem.G))
+
+
+def _fitted_masses(problem: Problem, accelerations: _Accelerations) -> tuple[FloatArray, float]:
+    """Return the masses, times G, that explain the accelerations best, and the share that they leave."""
+    per_mass = potential.accelerations_per_mass(problem, accelerations.positions)
+    # The samples were centred with the given masses, so only the differences between bodies are reliable.
+    per_mass = per_mass - per_mass.mean(axis=1, keepdims=True)
+    measured = accelerations.measured - accelerations.measured.mean(axis=1, keepdims=True)
+
+    matrix = per_mass.swapaxes(2, 3).reshape(-1, problem.bodies)
+    right_side = measured.ravel()
+    masses = np.linalg.lstsq(matrix, right_side, rcond=None)[0]
+    return masses, float(np.linalg.norm(matrix @ masses - right_side) / np.linalg.norm(right_side))
+
+
+def _thinning_stride(problem: Problem, positions: FloatArray) -> int:
+    """Return k such that every k-th sample is enough for the comparison."""
+    affordable = max(FEWEST_THINNED_SAMPLES, int(MOST_FORCE_NUMBERS / problem.bodies**2 / problem.dim))
+    stride = max(1, len(positions) // affordable)
+    while len(positions) > FEWEST_THINNED_SAMPLES * 2 * stride:
+        if np.median(_relative_steps(positions[::stride])) >= SHORTEST_RELATIVE_STEP:
+            break
+        stride *= 2
+    return stride
 
 
 def _accelerations(
-    problem: Problem, times: FloatArray, positions: FloatArray, resolved: float
-) -> tuple[FloatArray, FloatArray]:
-    """The positions at some resolved samples, and the inertial accelerations there by local polynomials."""
-    room = max(4 * STENCIL, int(MOST_NUMBERS / problem.bodies**2 / problem.dim))
-    stride = max(1, len(times) // room)
-    while len(times) > 8 * STENCIL * stride and np.median(_changes(positions[::stride])) < SHORT / 2:
-        stride *= 2
-    times, positions = times[::stride], positions[::stride]
+    problem: Problem, times: FloatArray, positions: FloatArray, longest_step: float
+) -> _Accelerations | None:
+    """Return the accelerations at the samples around which no relative step exceeds `longest_step`.
+
+    The result is None if there are too few such samples.
+    """
     if len(times) < 2 * STENCIL:
-        return positions[:0], positions[:0]
+        return None
+    # Each row of `windows` holds the indices of the samples to which one polynomial is fitted.
     windows = np.lib.stride_tricks.sliding_window_view(np.arange(len(times)), STENCIL)
-    windows = windows[_changes(positions)[windows[:, :-1]].max(axis=1) < resolved]
-    if len(windows) < LEAST_SHARE * len(times):
-        return positions[:0], positions[:0]
+    windows = windows[_relative_steps(positions)[windows[:, :-1]].max(axis=1) < longest_step]
+    if len(windows) < LEAST_RESOLVED_SHARE * len(times):
+        return None
+
     middles = windows[:, STENCIL // 2]
     offsets = times[windows] - times[middles, None]
     widths = np.abs(offsets).max(axis=1)[:, None, None]
-    fits = np.linalg.pinv((offsets[..., None] / widths) ** np.arange(STENCIL - 2))
-    x, slopes, bends = np.einsum("kps,ksia->pkia", fits[:, :3], positions[windows])
-    turn = problem.omega * rotation_generator(problem.dim).T
-    return x, 2 * bends / widths**2 + (2 * slopes / widths + x @ turn) @ turn
+    least_squares = np.linalg.pinv((offsets[..., None] / widths) ** np.arange(POLYNOMIAL_TERMS))
+    constant, linear, quadratic = np.einsum("kps,ksia->pkia", least_squares[:, :3], positions[windows])
+
+    velocities = linear / widths
+    frame_accelerations = 2 * quadratic / widths**2
+    # Multiplying by this is the cross product with the frame's angular velocity.
+    omega_cross = problem.omega * rotation_generator(problem.dim).T
+    coriolis_and_centripetal = (2 * velocities + constant @ omega_cross) @ omega_cross
+    return _Accelerations(constant, frame_accelerations + coriolis_and_centripetal)
 
 
-def _changes(positions: FloatArray) -> FloatArray:
-    """In each step, the largest change of a pair's separation, relative to it."""
-    moves = potential.pair_distances(np.diff(positions, axis=0))
-    return (moves / potential.pair_distances(positions[1:])).max(axis=1)
+def _relative_steps(positions: FloatArray) -> FloatArray:
+    """Return the relative step from each sample to the next, (samples - 1,)."""
+    changes = potential.pair_distances(np.diff(positions, axis=0))
+    return (changes / potential.pair_distances(positions[1:])).max(axis=1)

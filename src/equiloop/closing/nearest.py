@@ -1,4 +1,8 @@
-"""The orbit nearest to a user's state, where the closed meshes form a family (theory.md, eq. 30)."""
+"""Finding the orbit nearest to a user's state, where periodic orbits form a family (theory.md, eq. 30).
+
+With a free period or rotation they always do, and the corrector ends on an arbitrary member. A shot is a
+mesh whose arcs have been integrated; those here all join up. Distances are relative to the orbit's size.
+"""
 
 from __future__ import annotations
 
@@ -12,54 +16,74 @@ from equiloop.shooting.boundary_value import LEAST_DAMPING, Shot, Step
 from equiloop.shooting.corrector import LONGEST_STEP, Status, correct
 from equiloop.symmetry.spaces import null_space
 
-# The weight of the distance from the input, beside the mismatches. A step follows the directions along which
-# the mismatches grow more slowly than this.
-PULL = 1e-5
-SLIDES = 5
+# The weight of the distance from the state, beside the mismatches, in a least-squares step. The step then
+# follows only those directions along which the mismatches grow more slowly than this.
+DISTANCE_WEIGHT = 1e-5
+# The distance is nearly linear along a family, so a few steps reach the nearest member.
+MOST_FAMILY_STEPS = 5
+# A step that leaves more than this share of the distance shows that the nearest member has been reached.
+STALLED_DISTANCE_SHARE = 0.95
 
 
-class Anchor:
-    """Measures distances at the user's `state`, for meshes whose first node is that of the `guess`.
+class DistanceFromState:
+    """The distance from a user's `state` to the orbits that the corrector makes of a `guess` through it.
 
-    A shift in time and the `rotations` cost nothing. The first node may come after an encounter, which
-    magnifies the state's rounding, so its change is carried back.
+    A shift in time and the given `rotations`, (count, dim, dim), count as no distance. An orbit is compared
+    with the guess at their first node. That node may come after an encounter, which magnifies the rounding
+    of the state, so the difference is carried back to the state by the linearised flow.
     """
 
     def __init__(self, guess: Shot, state: FloatArray, rotations: FloatArray) -> None:
-        coordinates, self._node = guess.coordinates, guess.mesh.nodes[0]
-        fields = coordinates.symmetry_fields(state[None], rotations)[0].T
-        lengths = np.maximum(np.linalg.norm(fields, axis=1, keepdims=True), 1.0)
-        self._metric = null_space(fields / lengths).T
-        if guess.mesh.times[0]:
-            carried = coordinates.propagate(state[None], guess.mesh.times[:1])[1][0]
-            self._metric = self._metric @ np.linalg.pinv(carried, 0)
+        coordinates = guess.coordinates
+        self._first_node = guess.mesh.nodes[0]
 
-    def distance(self, shot: Shot) -> float:
-        return float(np.linalg.norm(self._metric @ self._gap(shot)))
+        symmetry_fields = coordinates.symmetry_fields(state[None], rotations)[0].T
+        lengths = np.maximum(np.linalg.norm(symmetry_fields, axis=1, keepdims=True), 1.0)
+        # The distance is the norm of this matrix times the difference at the first node.
+        self._metric = null_space(symmetry_fields / lengths).T
+        if guess.mesh.times[0] != 0:
+            _, (transition_matrix,) = coordinates.propagate(state[None], guess.mesh.times[:1])
+            self._metric = self._metric @ np.linalg.pinv(transition_matrix, 0)
 
-    def nearest(self, shot: Shot, enough: float) -> Shot:
-        """Slide a closed shot along its family towards the state, until it is near `enough` or nearest."""
-        for _ in range(SLIDES):
-            before = self.distance(shot)
-            if before <= enough:
-                break
-            try:
-                correction = correct(shot.moved(self._step(shot)))
-            except EquiloopError:
-                break
-            if correction.status is not Status.CONVERGED or self.distance(correction.shot) > 0.95 * before:
-                break
-            shot = correction.shot
-        return shot
+    def to(self, shot: Shot) -> float:
+        """Return the distance to a shot's orbit."""
+        return float(np.linalg.norm(self._metric @ self._offset(shot)))
 
-    def _gap(self, shot: Shot) -> FloatArray:
-        return shot.coordinates.vectors(self._node - shot.mesh.nodes[0])
+    def shortening_step(self, shot: Shot) -> Step:
+        """Return a step along a shot's family towards the state: eq. 11, with the distance as one more term."""
+        # The solver takes only homogeneous conditions on the first node. So it solves for the rest of a
+        # step that begins by moving that node to the guess's, where the distance is 0.
+        first_part = np.zeros_like(shot.mismatches)
+        first_part[0] = self._offset(shot)
+        no_scalars = np.zeros(len(shot.equations.free))
 
-    def _step(self, shot: Shot) -> Step:
-        # In unknowns that count from the guess's node, the pull is one more homogeneous condition.
-        back, held = np.zeros_like(shot.mismatches), np.zeros(len(shot.equations.free))
-        back[0] = self._gap(shot)
-        pull = PULL * self._metric / np.linalg.norm(self._metric, 2)
-        system = replace(shot.jacobian, conditions=np.vstack([shot.jacobian.conditions, pull]))
-        nodes, scalars = system.solve(-shot.mismatches - system.times(back, held), LEAST_DAMPING)
-        return Step(nodes + back, scalars).at_most(LONGEST_STEP)
+        weighted_metric = DISTANCE_WEIGHT * self._metric / np.linalg.norm(self._metric, 2)
+        system = replace(shot.jacobian, conditions=np.vstack([shot.jacobian.conditions, weighted_metric]))
+        right_side = -shot.mismatches - system.times(first_part, no_scalars)
+        rest, scalars = system.solve(right_side, LEAST_DAMPING)
+        return Step(rest + first_part, scalars).at_most(LONGEST_STEP)
+
+    def _offset(self, shot: Shot) -> FloatArray:
+        """Return the guess's first node less the shot's, in scaled coordinates."""
+        return shot.coordinates.vectors(self._first_node - shot.mesh.nodes[0])
+
+
+def nearest_in_family(shot: Shot, distance: DistanceFromState, near_enough: float) -> Shot:
+    """Return the member of a shot's family that is nearest to the state, or the first that is near enough."""
+    for _ in range(MOST_FAMILY_STEPS):
+        if distance.to(shot) <= near_enough:
+            break
+        neighbour = _neighbour_towards_state(shot, distance)
+        if neighbour is None or distance.to(neighbour) > STALLED_DISTANCE_SHARE * distance.to(shot):
+            break
+        shot = neighbour
+    return shot
+
+
+def _neighbour_towards_state(shot: Shot, distance: DistanceFromState) -> Shot | None:
+    """Return the member after one step towards the state, or None if the corrector cannot close it."""
+    try:
+        correction = correct(shot.moved(distance.shortening_step(shot)))
+    except EquiloopError:
+        return None
+    return correction.shot if correction.status is Status.CONVERGED else None

@@ -1,4 +1,16 @@
-"""The ways to read a user's state as an orbit, and the choice among them. docs/methods.md lists them."""
+"""The ways to read a user's state as a periodic orbit, and the choice among them.
+
+Published states often have a slip in their period or their frame. A "reading" is one way to take the
+numbers: a state, a frame and a period, and which of the last two the corrector may change. These are tried
+in turn, until the distance to the orbit found is one that the rounding of the input explains:
+
+1. The input as it stands.
+2. If it names a rotating frame: its velocities are inertial ones; or its orbit closes in the inertial frame.
+3. The period is somewhat different.
+4. The orbit closes after a rotation, with the given period or with a different one.
+
+Distances are relative to the orbit's size, and states are (2, bodies, dim).
+"""
 
 from __future__ import annotations
 
@@ -6,207 +18,234 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from equiloop.arrays import FloatArray
 from equiloop.closing import causes
-from equiloop.closing.digits import FARTHEST, Digits, explicable, rounding_bound, too_far
-from equiloop.closing.nearest import Anchor
-from equiloop.closing.returns import MISSED, Return, Returns, first_mesh, upright
+from equiloop.closing.checks import error_growth, find_collision, obstacle_to_closing
+from equiloop.closing.distances import MUCH_NEARER, NEARER, explained_distance, state_rounding_bound
+from equiloop.closing.fits import CORRECTABLE_PERIODS, Fit
+from equiloop.closing.nearest import DistanceFromState, nearest_in_family
+from equiloop.closing.notes import FrameReinterpreted
+from equiloop.closing.returns import ANY_FRAME, MAX_MISS, Return, ReturnFinder, mesh_through
+from equiloop.closing.rotating_frame import frame_of_return
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import state_from
-from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError
+from equiloop.errors import CollisionError
+from equiloop.orbit.digits import Digits
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot
 from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.unknowns import Period, Rotation, Unknown
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 
-# A freer reading always fits a little better. It wins if it is nearer by the first factor and the digits
-# explain what is left, or else by the second.
-NEARER, MUCH_NEARER = 3.0, 10.0
-# A reading that changes what the row says must fit the state this well, unless its digits are fewer.
-FARTHEST_IF_CHANGED = 1e-4
-# A turn this small is more likely the error of the solver that made the state. Simó's have up to 6e-6.
+# A reading that changes what the input says must fit the state this well, unless its digits are fewer.
+MAX_DISTANCE_IF_CHANGED = 1e-4
+# Such a reading is not worth the corrector's time if its first guess has a greater defect than this.
+MAX_DEFECT_IF_CHANGED = 3 * MAX_MISS
+# In radians. A smaller rotation is more likely the error of the solver that made the state. Simó's
+# choreographies have up to 6e-6.
 LEAST_ROTATION = 2e-5
-# The periods, over the given one, that closing may put in its place; and those that a refusal may name.
-CORRECTED, NAMED = (0.8, 1.25), (0.2, 6.3)
-# Where rounding can grow to so many orbit sizes in half a period, other orbits fit the digits too.
-AMBIGUOUS = 3.0
-# A first mesh that misses by this much, with this growth, shows that even 13 good digits have run out.
-LOST_DEFECT, LOST_GROWTH = 0.03, 1e11
+# Where rounding can grow to this many orbit sizes in half a period, other orbits fit the digits too.
+AMBIGUOUS_ERROR = 3.0
+# Before it refuses a state, closing looks for its true period in this range of multiples of the given one.
+# The range includes a period that was given in units of 2 pi.
+SEARCHED_PERIODS = (0.2, 6.3)
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One way to take a row: a state, its frame and period, and which of those two may change."""
+    """One way to take the input. The `problem` holds the frame, and `free` what the corrector may change."""
 
     problem: Problem
     state: FloatArray
     period: float
     free: tuple[Unknown, ...] = ()
-    remark: str = ""
+    reinterpretation: FrameReinterpreted | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    reading: Reading
-    shot: Shot
-    moved: float
+class StateFitter:
+    """Fits a periodic orbit to one state, by trying its readings in turn.
 
-
-def turning_frame(
-    problem: Problem, state: FloatArray, back: Return, doubt: float
-) -> tuple[Problem, FloatArray, str]:
-    """The frame in which a motion that comes `back` is periodic, its axes as rows, and a remark on those."""
-    axes, angle = upright(problem, state, back.rotation, doubt)
-    remark = ""
-    if np.array_equal(axes, np.eye(problem.dim)):
-        # Whole turns make no difference, so a frame that was nearly right keeps its own.
-        turns = np.rint((problem.omega * back.period - angle) / (2 * np.pi))
-        if abs(problem.omega * back.period - angle - 2 * np.pi * turns) < FARTHEST:
-            angle += 2 * np.pi * turns
-    else:
-        direction = ", ".join(f"{x:.6f}" for x in axes[2])
-        remark = f"the orbit turns about the axis ({direction}), which is the z axis of the result."
-    return replace(problem, omega=float(angle / back.period)), axes, remark
-
-
-def is_lost(problem: Problem, state: FloatArray, period: float) -> bool:
-    """Whether the motion is so unstable that it has left any orbit in half a period. Closing would then try
-    every reading, for minutes, and could only fail or end on another orbit.
+    `rounding_bound` is the most that rounding can have moved the state. It is measured in the first reading
+    that can be integrated, and is 0 until then.
     """
-    try:
-        causes.require_bound(problem, state, period)
-        guess = BoundaryValueProblem().shoot(first_mesh(Flow(problem), state, period))
-    except (CollisionError, NotPeriodicError):
-        return False
-    return guess.defect > LOST_DEFECT and causes.growth(guess) > LOST_GROWTH
-
-
-class Readings:
-    """Rounding has moved the state by at most `bound`, and half a period magnifies that by `growth`."""
 
     def __init__(
         self, problem: Problem, positions: FloatArray, velocities: FloatArray, period: float, digits: Digits
     ) -> None:
-        self.given, self.digits = Reading(problem, state_from(problem, positions, velocities), period), digits
-        self.inertial = replace(problem, omega=0.0)
-        # The state, if the velocities are not the frame's after all.
-        self.unframed = state_from(self.inertial, positions, velocities)
-        self.bound, self.growth = 0.0, 0.0
-
-    def best(self) -> Fit:
-        best: Fit | None = None
-        refusal: EquiloopError | None = None
-        try:
-            causes.require_bound(self.given.problem, self.given.state, self.given.period)
-            best = self._fit(self.given)
-        except NotPeriodicError as error:
-            refusal = error
-        except CollisionError:
-            refusal = causes.collision(self.inertial, self.given.state, self.given.period)
-        far = best
-        if not (best and best.moved <= self.explicable):
-            with suppress(CollisionError, NotPeriodicError):
-                for fit in self._other_fits(bound=refusal is None):
-                    best = fit if self._wins(fit, best) else best
-                    if best and best.moved <= self.explicable:
-                        break
-        if best is None or not best.moved < FARTHEST:
-            raise refusal or NotPeriodicError(self._cause(far))
-        return best
+        self._digits = digits
+        self._given = Reading(problem, state_from(problem, positions, velocities), period)
+        self._inertial_problem = replace(problem, omega=0.0)
+        self._state_if_inertial = state_from(self._inertial_problem, positions, velocities)
+        self.rounding_bound = 0.0
+        # How much half a period magnifies an error. It is measured together with the rounding bound.
+        self._error_growth = 0.0
 
     @property
-    def explicable(self) -> float:
+    def explained(self) -> float:
+        """The greatest distance from the state that the rounding of the state and of the period explains."""
+        period_error = self._digits.period / self._given.period
         # A period with far fewer digits than the state must not excuse a change of the state.
-        return explicable(self.bound + min(self.bound, self.digits.period / self.given.period))
+        return explained_distance(self.rounding_bound + min(self.rounding_bound, period_error))
+
+    def best_fit(self) -> Fit | causes.Cause:
+        """Return the fit of the best reading, or the cause for which none gives an orbit near the state."""
+        given = self._given
+        fit_as_given = None
+        obstacle = obstacle_to_closing(given.problem, given.state, given.period)
+        if obstacle is None:
+            try:
+                fit_as_given = self._fit(given)
+            except CollisionError:
+                obstacle = find_collision(Flow(self._inertial_problem), given.state, given.period)
+
+        best = fit_as_given
+        if not self._is_explained(best):
+            best = self._best_of_other_readings(best, given_state_is_usable=obstacle is None)
+        if best and best.is_near_input:
+            return best
+        return obstacle or self._cause_of_failure(fit_as_given)
+
+    def _is_explained(self, fit: Fit | None) -> bool:
+        return fit is not None and fit.distance <= self.explained
+
+    def _has_too_few_digits(self) -> bool:
+        return self._error_growth * self.rounding_bound > AMBIGUOUS_ERROR
 
     def _fit(self, reading: Reading) -> Fit | None:
-        mesh = first_mesh(Flow(reading.problem), reading.state, reading.period)
+        """Return the orbit of a reading that is nearest to its state, or None if the corrector finds none."""
+        mesh = mesh_through(Flow(reading.problem), reading.state, reading.period)
         guess = BoundaryValueProblem(reading.free).shoot(mesh)
-        if not self.growth:
-            self.bound, self.growth = rounding_bound(self.digits, guess.coordinates), causes.growth(guess)
-        if reading is not self.given and guess.defect > 3 * MISSED:
+        self._measure_rounding_once(guess)
+        if reading is not self._given and guess.defect > MAX_DEFECT_IF_CHANGED:
             return None
         correction = correct(guess)
         if correction.status is not Status.CONVERGED:
             return None
-        # An axis that was found is only as good as the state.
-        problem = self.inertial if Rotation() in reading.free else reading.problem
-        anchor = Anchor(guess, reading.state, free_rotations(problem))
-        shot = anchor.nearest(correction.shot, 0.0 if reading.free else self.explicable)
-        return Fit(reading, shot, anchor.distance(shot))
 
-    def _other_fits(self, bound: bool) -> Iterator[Fit]:
-        for reading in self._other_readings(bound):
-            with suppress(CollisionError, NotPeriodicError):
-                causes.require_bound(reading.problem, reading.state, reading.period)
-                if fit := self._fit(reading):
-                    yield fit
+        # An axis that was found is only as exact as the state, so tilting it counts as no distance either.
+        frame = self._inertial_problem if Rotation() in reading.free else reading.problem
+        distance = DistanceFromState(guess, reading.state, free_rotations(frame))
+        # A free period or rotation is only determined at the very nearest orbit.
+        near_enough = 0.0 if reading.free else self.explained
+        shot = nearest_in_family(correction.shot, distance, near_enough)
+        return Fit(shot, distance.to(shot), reading.reinterpretation)
 
-    def _other_readings(self, bound: bool) -> Iterator[Reading]:
-        """Those that change the least come first. The given state counts only if it is `bound`."""
-        given, states = self.given, [self.given] if bound else []
-        frames = [given.problem, self.inertial] if given.problem.omega else [given.problem]
-        if given.problem.omega:
-            remark = "the velocities fit the inertial frame, not that of omega, and were read so."
-            states.append(replace(given, state=self.unframed, remark=remark))
-            yield states[-1]
-            if bound:
-                yield replace(given, problem=self.inertial)
-        shortest, longest = given.period * np.array(CORRECTED)
-        for reading in states:
-            if self.growth * self.bound > AMBIGUOUS:
-                return
-            causes.require_bound(given.problem, reading.state, given.period)
-            returns = Returns(given.problem, reading.state, given.period)
-            for frame in frames:
-                if back := returns.within(shortest, longest, frame.omega):
-                    yield replace(reading, problem=frame, period=back.period, free=(Period(),))
-            yield self._turning(reading, returns.at(given.period, None), (Rotation(),))
-            if back := returns.within(shortest, longest, None):
-                yield self._turning(reading, back, (Rotation(), Period()))
+    def _measure_rounding_once(self, guess: Shot) -> None:
+        if self._error_growth == 0:
+            self.rounding_bound = state_rounding_bound(self._digits, guess.coordinates)
+            self._error_growth = error_growth(guess)
 
-    def _turning(self, reading: Reading, back: Return, free: tuple[Unknown, ...]) -> Reading:
-        problem, axes, remark = turning_frame(reading.problem, reading.state, back, self.explicable)
-        return Reading(
-            problem, reading.state @ axes.T, back.period, free, f"{reading.remark} {remark}".strip()
-        )
+    def _best_of_other_readings(self, best: Fit | None, *, given_state_is_usable: bool) -> Fit | None:
+        """Return the `best` fit so far, or that of another reading if it is clearly better."""
+        # A collision in the search for a return ends the readings. One in a fit ends only that fit.
+        with suppress(CollisionError):
+            for reading in self._other_readings(given_state_is_usable=given_state_is_usable):
+                fit = self._fit_if_possible(reading)
+                if fit is None:
+                    continue
+                if self._is_credible(fit) and self._is_clearly_better(fit, best):
+                    best = fit
+                if self._is_explained(best):
+                    break
+        return best
 
-    def _wins(self, fit: Fit, best: Fit | None) -> bool:
-        if fit.moved > max(FARTHEST_IF_CHANGED, self.explicable):
-            return False
-        hardly_turns = 0 < abs(fit.shot.mesh.problem.omega) * fit.shot.mesh.period < LEAST_ROTATION
-        if hardly_turns and best and best.moved < FARTHEST_IF_CHANGED and not best.shot.mesh.problem.omega:
-            return False
-        return (
-            best is None or fit.moved * (NEARER if fit.moved <= self.explicable else MUCH_NEARER) < best.moved
-        )
-
-    def _cause(self, far: Fit | None) -> str:
-        given, reach = self.given, NAMED[1]
-        if self.growth * self.bound > AMBIGUOUS:
-            return (
-                f"an error grows by {self.growth:.0e} in half a period, so the row's digits, good to "
-                f"{self.bound:.0e}, do not determine an orbit. Give more digits, or samples."
-            )
-        returns = Returns(given.problem, given.state, given.period)
+    def _fit_if_possible(self, reading: Reading) -> Fit | None:
+        if obstacle_to_closing(reading.problem, reading.state, reading.period):
+            return None
         try:
-            for omega in (given.problem.omega, None):
-                back = returns.within(NAMED[0] * given.period, NAMED[1] * given.period, omega)
-                fit = back and self._fit(self._turning(given, back, (Rotation(), Period())))
-                if fit and self._wins(fit, None):
-                    return (
-                        f"the period is wrong: the state returns after {fit.shot.mesh.period:.9g}, "
-                        f"not {given.period:.9g}. Give that as the period."
-                    )
+            return self._fit(reading)
         except CollisionError:
-            reach = 1
-        if far:
-            return too_far(far.moved)
-        return (
-            f"no periodic orbit was found near the input: its motion misses itself by "
-            f"{returns.at(given.period, None).miss:.1e} of its size after a period, however it is turned, "
-            f"and does not return within {reach:.0f} periods. Compare the row with its source."
-        )
+            return None
+
+    def _other_readings(self, *, given_state_is_usable: bool) -> Iterator[Reading]:
+        """Yield readings 2 to 4 of the list above. Those that change the least come first."""
+        given = self._given
+        # The readings whose states are tried with other periods and rotations.
+        originals = [given] if given_state_is_usable else []
+        if given.problem.omega != 0:
+            note = FrameReinterpreted(inertial_velocities=True)
+            with_inertial_velocities = replace(given, state=self._state_if_inertial, reinterpretation=note)
+            originals.append(with_inertial_velocities)
+            yield with_inertial_velocities
+            if given_state_is_usable:
+                yield replace(given, problem=self._inertial_problem)
+
+        for original in originals:
+            if self._has_too_few_digits() or obstacle_to_closing(given.problem, original.state, given.period):
+                return
+            yield from self._readings_with_other_returns(original)
+
+    def _readings_with_other_returns(self, original: Reading) -> Iterator[Reading]:
+        """Yield the readings in which a state comes back at another time, or rotated, or both."""
+        returns = ReturnFinder(original.problem, original.state, original.period)
+        shortest, longest = (original.period * factor for factor in CORRECTABLE_PERIODS)
+
+        frames = [original.problem]
+        if original.problem.omega != 0:
+            frames.append(self._inertial_problem)
+        for frame in frames:
+            nearest = returns.nearest_between(shortest, longest, frame.omega)
+            if nearest:
+                yield replace(original, problem=frame, period=nearest.period, free=(Period(),))
+
+        yield self._in_frame_of(returns.after(original.period, ANY_FRAME), original, free=(Rotation(),))
+
+        nearest = returns.nearest_between(shortest, longest, ANY_FRAME)
+        if nearest:
+            yield self._in_frame_of(nearest, original, free=(Rotation(), Period()))
+
+    def _in_frame_of(self, motion_return: Return, original: Reading, free: tuple[Unknown, ...]) -> Reading:
+        """Return a reading of the `original` state in the rotating frame in which its return is periodic."""
+        frame = frame_of_return(original.problem, original.state, motion_return, self.explained)
+        note = original.reinterpretation
+        if frame.tilted_axis is not None:
+            note = replace(note or FrameReinterpreted(), rotation_axis=frame.tilted_axis)
+        return Reading(frame.problem, original.state @ frame.axes.T, motion_return.period, free, note)
+
+    def _is_credible(self, fit: Fit) -> bool:
+        """Return whether a fit that changes what the input says is near enough to justify that."""
+        return fit.distance <= max(MAX_DISTANCE_IF_CHANGED, self.explained)
+
+    def _is_clearly_better(self, fit: Fit, best: Fit | None) -> bool:
+        """Return whether a fit with more freedom should replace the `best` one so far."""
+        if best is None:
+            return True
+        hardly_rotates = 0 < abs(fit.omega) * fit.period < LEAST_ROTATION
+        best_needs_no_rotation = best.omega == 0 and best.distance < MAX_DISTANCE_IF_CHANGED
+        if hardly_rotates and best_needs_no_rotation:
+            return False
+        factor = NEARER if self._is_explained(fit) else MUCH_NEARER
+        return factor * fit.distance < best.distance
+
+    def _cause_of_failure(self, fit_as_given: Fit | None) -> causes.Cause:
+        """Return why no reading fits a state whose motion can be integrated."""
+        if self._has_too_few_digits():
+            return causes.TooFewDigits(self._error_growth, self.rounding_bound)
+
+        given = self._given
+        returns = ReturnFinder(given.problem, given.state, given.period)
+        try:
+            true_period = self._true_period(returns)
+            periods_searched = SEARCHED_PERIODS[1]
+        except CollisionError:
+            true_period = None
+            periods_searched = 1
+
+        if true_period is not None:
+            return causes.WrongPeriod(given.period, true_period)
+        if fit_as_given:
+            return causes.TooFar(fit_as_given.distance)
+        return causes.NoReturn(returns.after(given.period, ANY_FRAME).miss, periods_searched)
+
+    def _true_period(self, returns: ReturnFinder) -> float | None:
+        """Return the period of an orbit through the given state, if one lies within `SEARCHED_PERIODS`."""
+        given = self._given
+        shortest, longest = (given.period * factor for factor in SEARCHED_PERIODS)
+        for omega in (given.problem.omega, ANY_FRAME):
+            nearest = returns.nearest_between(shortest, longest, omega)
+            if nearest is None:
+                continue
+            fit = self._fit(self._in_frame_of(nearest, given, free=(Rotation(), Period())))
+            if fit and self._is_credible(fit):
+                return fit.period
+        return None

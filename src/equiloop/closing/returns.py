@@ -1,129 +1,186 @@
-"""The motion through a user's state: when it comes back, how it has turned, and a mesh to start from."""
+"""The motion through a user's state: a mesh along it, when it comes back, and how it has rotated by then.
+
+States are (2, bodies, dim). The motion is always followed about half a period forwards and half a period
+backwards. An error then grows by only the square root of what it would grow by over a whole period.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
-import scipy
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow, Steps
-from equiloop.dynamics.frames import REVERSAL, in_frame, turn_between, turned
+from equiloop.dynamics.frames import REVERSAL, in_frame, turned
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.symmetry.problem import Problem
 
+# In place of a frame's angular velocity: a return counts after whichever rotation fits it best.
+ANY_FRAME: Final = None
 # A motion that misses by more than this, relative to its size, has not come back.
-MISSED = 0.3
-# The times tried within each step of the integrator, and how many of the nearest passes are refined.
-SUBSTEPS, PASSES = 4, 24
-# Passes that miss by less than this many times the nearest one are as good as it.
-AS_GOOD = 10.0
-# Below this, relative to the orbit's size and speed, angular momentum is too small to give the axis.
-LEAST_SPIN = 1e-3
+MAX_MISS = 0.3
+# A return that misses by less than this many times the least miss is as good as the best,
+AS_GOOD_FACTOR = 10.0
+# and so is any that misses by less than this, which the search for a minimum does not resolve.
+AS_GOOD_MISS = 1e-6
+# The reference state is taken between these fractions of a period before the user's state.
+REFERENCE_RANGE = (0.3, 0.55)
+# The search for returns first tries this many times within each step of the integrator.
+TIMES_PER_STEP = 4
+# It refines this many of the deepest minima of the miss.
+MINIMA_REFINED = 24
+# Each refinement tries this many times on either side of a minimum, and narrows the range by that factor.
+TIMES_PER_SIDE = 8
+# This many refinements place a minimum to about 1e-7 of a step, from where the corrector takes over.
+REFINEMENTS = 7
 
 
 class Return(NamedTuple):
+    """How nearly a motion repeats itself after a `period`."""
+
     period: float
-    rotation: FloatArray  # (dim, dim): the inertial state after a period is this times the first
-    miss: float
+    rotation: FloatArray  # (dim, dim): the inertial state after the period is about this times the first
+    miss: float  # the distance that remains, relative to the orbit's size
 
 
-def both_ways(flow: Flow, state: FloatArray, duration: float) -> tuple[Steps, Steps]:
-    """The inertial motion ahead of a state and behind it. The second has negative times."""
-    ahead, behind = flow.steps(np.stack([state, state * REVERSAL]), np.full(2, duration))
-    return ahead, Steps(-behind.times, behind.timescales, behind.states * REVERSAL)
+def mesh_through(flow: Flow, state: FloatArray, period: float) -> Mesh:
+    """Return a mesh of one period along the motion through a state. Its arcs join up except at mid-period."""
+    ahead, behind = _steps_both_ways(flow, state, period / 2)
+    # The motion behind the state stands for the second half of the period. Both begin with the state itself.
+    second_half = slice(None, 0, -1)
+    elapsed = np.concatenate([ahead.times, behind.times[second_half]])
+    timescales = np.concatenate([ahead.timescales, behind.timescales[second_half]])
+    states = np.concatenate([ahead.states, behind.states[second_half]])
 
-
-def first_mesh(flow: Flow, state: FloatArray, period: float) -> Mesh:
-    """Half a period each way loses only the square root of what an unstable orbit would."""
-    elapsed, timescales, states = (
-        np.concatenate([later, earlier[:0:-1]])
-        for later, earlier in zip(*both_ways(flow, state, period / 2), strict=True)
-    )
-    chosen = choose_nodes(elapsed % period, timescales)
+    times = elapsed % period
+    chosen = choose_nodes(times, timescales)
     nodes = in_frame(flow.problem, states[chosen], elapsed[chosen])
-    return Mesh(flow.problem, period, elapsed[chosen] % period, nodes)
+    return Mesh(flow.problem, period, times[chosen], nodes)
+
+
+def _steps_both_ways(flow: Flow, state: FloatArray, duration: float) -> tuple[Steps, Steps]:
+    """Return the integrator's inertial steps ahead of a state and behind it, the latter at negative times."""
+    ahead, reversed_motion = flow.steps(np.stack([state, state * REVERSAL]), np.full(2, duration))
+    behind = Steps(-reversed_motion.times, reversed_motion.timescales, reversed_motion.states * REVERSAL)
+    return ahead, behind
 
 
 def best_rotations(first: FloatArray, second: FloatArray) -> FloatArray:
-    """The matrices that take some rows of vectors, (..., rows, dim), nearest to others."""
+    """Return the rotations, (..., dim, dim), that take the `first` vectors nearest to the `second`.
+
+    Both are (..., vectors, dim). This is the orthogonal Procrustes problem, solved by Kabsch's algorithm.
+    """
     left, _, right = np.linalg.svd(second.swapaxes(-1, -2) @ first)
+    # Where the best orthogonal matrix is a reflection, reverse the direction that matters least.
     left[..., -1] *= np.linalg.det(left @ right)[..., None]
     return left @ right
 
 
-class Returns:
-    """Compares the motion ahead of a `state` with a calm moment about half a `period` behind it."""
+class ReturnFinder:
+    """Finds the periods after which the motion through a `state` repeats itself.
+
+    It takes a reference state about half the given `period` earlier, as far from any encounter as it can,
+    and compares that with the motion one trial period later. The methods take the angular velocity `omega`
+    of the frame in which the motion must repeat, or `ANY_FRAME`.
+    """
 
     def __init__(self, problem: Problem, state: FloatArray, period: float) -> None:
-        self._flow, self._state, self._period = Flow(replace(problem, omega=0.0)), state, period
-        _, behind = both_ways(self._flow, state, 0.55 * period)
-        late = np.flatnonzero(behind.times <= max(-0.3 * period, behind.times[-1]))
-        calm = late[behind.timescales[late].argmax()]
-        self._lead, self._earlier = -float(behind.times[calm]), behind.states[calm]
-        self._coordinates = ScaledCoordinates.fitting(self._flow, behind.states[[0, calm]])
+        self._flow = Flow(replace(problem, omega=0.0))
+        self._state = state
+        self._given_period = period
 
-    def at(self, period: float, omega: float | None) -> Return:
-        """In the frame of `omega`; or with None, after the best rotation."""
-        misses, rotations = self._misses(np.array([period]), omega)
+        latest, earliest = REFERENCE_RANGE
+        _, behind = _steps_both_ways(self._flow, state, earliest * period)
+        # If one step spans the whole range, the last step's start has to do.
+        in_range = np.flatnonzero(behind.times <= max(-latest * period, behind.times[-1]))
+        slowest = in_range[behind.timescales[in_range].argmax()]
+        self._reference_time = float(behind.times[slowest])  # negative
+        self._reference_state = behind.states[slowest]
+        self._coordinates = ScaledCoordinates.fitting(self._flow, behind.states[[0, slowest]])
+
+    def after(self, period: float, omega: float | None) -> Return:
+        """Return how nearly the motion repeats itself after exactly this period."""
+        misses, rotations = self._misses_and_rotations(np.array([period]), omega)
         return Return(period, rotations[0], float(misses[0]))
 
-    def within(self, shortest: float, longest: float, omega: float | None) -> Return | None:
-        """The nearest return in that range of periods. Of several as good, the closest to the given one."""
-        steps = self._flow.steps(self._state[None], np.array([longest - self._lead]))[0].times + self._lead
-        edges = np.concatenate([[shortest], steps[steps > shortest], [longest]])
-        periods = np.interp(np.arange(SUBSTEPS * (len(edges) - 1) + 1) / SUBSTEPS, range(len(edges)), edges)
-        misses = self._misses(periods, omega)[0]
-        dips = np.flatnonzero((misses[1:-1] <= misses[:-2]) & (misses[1:-1] <= misses[2:])) + 1
-        dips = dips[np.argsort(misses[dips])[:PASSES]]
-        if not len(dips):
+    def nearest_between(self, shortest: float, longest: float, omega: float | None) -> Return | None:
+        """Return the best return in a range of periods, or None if the motion does not come back in it.
+
+        Of several returns that are as good, it takes the one whose period is closest to the given one.
+        """
+        periods = self._trial_periods(shortest, longest)
+        misses, _ = self._misses_and_rotations(periods, omega)
+        is_minimum = (misses[1:-1] <= misses[:-2]) & (misses[1:-1] <= misses[2:])
+        minima = np.flatnonzero(is_minimum) + 1
+        if len(minima) == 0:
             return None
-        centres, widths = periods[dips], np.maximum(*np.diff(periods)[[dips - 1, dips]])
-        for _ in range(7):
-            grid = centres[:, None] + widths[:, None] * np.linspace(-1, 1, 17)
-            around = self._misses(grid.ravel(), omega)[0].reshape(grid.shape)
-            centres, widths = grid[range(len(dips)), around.argmin(axis=1)], widths / 8
-        least = around.min(axis=1)
-        good = centres[least < min(AS_GOOD * least.min() + 1e-6, MISSED)]
-        return self.at(float(good[np.abs(good - self._period).argmin()]), omega) if len(good) else None
+        minima = minima[np.argsort(misses[minima])[:MINIMA_REFINED]]
 
-    def _misses(self, periods: FloatArray, omega: float | None) -> tuple[FloatArray, FloatArray]:
-        dim, times = self._state.shape[-1], periods - self._lead
-        states = np.empty((len(times), *self._state.shape))
-        for sense, chosen in ((1.0, times >= 0), (-1.0, times < 0)):
-            if chosen.any():
-                flip, arcs = np.array([1.0, sense])[:, None, None], np.zeros(chosen.sum(), dtype=int)
-                states[chosen] = (
-                    self._flow.sample((self._state * flip)[None], arcs, sense * times[chosen]) * flip
-                )
-        later = self._coordinates.vectors(states).reshape(len(times), -1, dim)
-        earlier = self._coordinates.vectors(self._earlier).reshape(-1, dim)
-        if omega is None:
-            rotations = best_rotations(earlier, later)
+        spacings = np.diff(periods)
+        half_widths = np.maximum(spacings[minima - 1], spacings[minima])
+        periods, misses = self._refined_minima(periods[minima], half_widths, omega)
+
+        good = periods[misses < min(AS_GOOD_FACTOR * misses.min() + AS_GOOD_MISS, MAX_MISS)]
+        if len(good) == 0:
+            return None
+        return self.after(float(good[np.abs(good - self._given_period).argmin()]), omega)
+
+    def _trial_periods(self, shortest: float, longest: float) -> FloatArray:
+        """Return periods over a range, spaced as the integrator's steps are, and so densest in encounters."""
+        (steps,) = self._flow.steps(self._state[None], np.array([longest + self._reference_time]))
+        step_periods = steps.times - self._reference_time
+        edges = np.concatenate([[shortest], step_periods[step_periods > shortest], [longest]])
+        fractional_indices = np.arange(TIMES_PER_STEP * (len(edges) - 1) + 1) / TIMES_PER_STEP
+        return np.interp(fractional_indices, range(len(edges)), edges)
+
+    def _refined_minima(
+        self, periods: FloatArray, half_widths: FloatArray, omega: float | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the period and the miss at the minimum near each of `periods`, on ever finer grids."""
+        offsets = np.linspace(-1, 1, 2 * TIMES_PER_SIDE + 1)
+        for _ in range(REFINEMENTS):
+            grid = periods[:, None] + half_widths[:, None] * offsets
+            misses = self._misses_and_rotations(grid.ravel(), omega)[0].reshape(grid.shape)
+            periods = grid[range(len(grid)), misses.argmin(axis=1)]
+            half_widths = half_widths / TIMES_PER_SIDE
+        return periods, misses.min(axis=1)
+
+    def _misses_and_rotations(
+        self, periods: FloatArray, omega: float | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the miss after each trial period, and the rotation, (periods, dim, dim), that it allows."""
+        dim = self._flow.problem.dim
+        # In scaled coordinates a state is a list of vectors of the plane or of space, which rotate alike.
+        states = self._states_at(periods + self._reference_time)
+        later = self._coordinates.vectors(states).reshape(len(periods), -1, dim)
+        reference = self._coordinates.vectors(self._reference_state).reshape(-1, dim)
+        if omega is ANY_FRAME:
+            rotations = best_rotations(reference, later)
         else:
-            axes = np.broadcast_to(np.eye(dim), (len(times), 1, dim, dim))
-            rotations = turned(axes, omega * periods)[:, 0].swapaxes(1, 2)
-        return np.linalg.norm(later - earlier @ rotations.swapaxes(1, 2), axis=(1, 2)), rotations
+            rotations = _rotations_about_z(omega * periods, dim)
+        misses = np.linalg.norm(later - reference @ rotations.swapaxes(1, 2), axis=(1, 2))
+        return misses, rotations
+
+    def _states_at(self, times: FloatArray) -> FloatArray:
+        """Return the inertial states at some times, which count from the user's state and may be negative."""
+        states = np.empty((len(times), *self._state.shape))
+        is_ahead = times >= 0
+        if is_ahead.any():
+            states[is_ahead] = states_along(self._flow, self._state, times[is_ahead])
+        if not is_ahead.all():
+            states[~is_ahead] = states_along(self._flow, self._state * REVERSAL, -times[~is_ahead]) * REVERSAL
+        return states
 
 
-def upright(
-    problem: Problem, state: FloatArray, rotation: FloatArray, doubt: float
-) -> tuple[FloatArray, float]:
-    """Axes, as rows, in which an orbit's `rotation` is about z; and its angle there, from -pi to pi.
+def states_along(flow: Flow, state: FloatArray, times: FloatArray) -> FloatArray:
+    """Return the states, (times, 2, bodies, dim), that the motion from one state reaches at later times."""
+    return flow.sample(state[None], np.zeros(len(times), dtype=int), times)
 
-    The flow keeps the angular momentum, so that is the axis. One within `doubt` of z, either way, is z.
-    """
-    axes = np.eye(problem.dim)
-    if problem.dim == 3:
-        spin = problem.mass_array @ np.cross(*state)
-        size = np.sqrt(np.prod((state**2).sum(axis=-1) @ problem.mass_array))
-        axis = spin
-        if np.linalg.norm(spin) <= LEAST_SPIN * size:
-            axis = scipy.spatial.transform.Rotation.from_matrix(rotation).as_rotvec()
-            axis = -axis if axis @ spin < 0 else axis
-        if np.hypot(*axis[:2]) > doubt * abs(axis[2]):
-            axes = scipy.spatial.transform.Rotation.align_vectors([[0, 0, 1]], [axis])[0].as_matrix()
-    return axes, float(turn_between(np.eye(problem.dim)[None], (axes @ rotation @ axes.T).T[None]))
+
+def _rotations_about_z(angles: FloatArray, dim: int) -> FloatArray:
+    """Return the matrices, (angles, dim, dim), of the rotations about the z axis by these angles."""
+    unit_vectors = np.broadcast_to(np.eye(dim), (len(angles), 1, dim, dim))
+    return turned(unit_vectors, angles)[:, 0].swapaxes(1, 2)

@@ -1,3 +1,167 @@
-"""Closing samples."""
+"""Closing samples: the periodic orbit nearest to a user's positions at many times over one period.
 
-from equiloop.closing.closing import close_samples as close_samples
+Throughout, `times` is (samples,) and increases, and `positions` is (samples, bodies, dim), in the problem's
+frame. Distances are relative to the orbit's size.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.closing import causes
+from equiloop.closing.checks import SHORTEST_PERIOD, lack_of_motion
+from equiloop.closing.distances import (
+    MAX_DISTANCE,
+    MUCH_NEARER,
+    WARNING_FACTOR,
+    explained_distance,
+    samples_rounding_bound,
+)
+from equiloop.closing.fits import CORRECTABLE_PERIODS, Fit
+from equiloop.closing.forces import MAX_MISFIT, ForceComparison, compare_with_forces, wrong_scale
+from equiloop.closing.messages import error_from
+from equiloop.closing.notes import Note, PeriodCorrected, ScaleCorrected
+from equiloop.closing.sample_fitting import SampleFitter
+from equiloop.closing.sample_guesses import PERIOD_END_TOLERANCE
+from equiloop.dynamics import potential
+from equiloop.dynamics.frames import centred
+from equiloop.orbit.digits import EXACT, Digits
+from equiloop.orbit.orbit import Orbit
+from equiloop.symmetry.problem import Problem
+
+# Fewer samples do not give the polynomial from which a first velocity is taken.
+FEWEST_SAMPLES = 8
+# In time scales of the fastest pair, which goes round more than once in a longer step.
+LONGEST_SAMPLE_STEP = 10.0
+# Samples whose end misses their start by more than this are no inexact period, but part of one.
+INCOMPLETE_PERIOD_MISS = 10 * MAX_DISTANCE
+# The forces do not give the scale of the samples more exactly than this.
+SCALE_RESOLUTION = MAX_DISTANCE / 10
+# An orbit that has been fitted to rescaled, inexact samples gives their scale to this many digits.
+FITTED_SCALE_DIGITS = 4
+
+
+class _Closed(NamedTuple):
+    """A fit that is near the samples, with the notes on it."""
+
+    fit: Fit
+    notes: list[Note]
+
+
+def close_samples(
+    problem: Problem,
+    times: FloatArray,
+    positions: FloatArray,
+    period: float | None = None,
+    digits: Digits = EXACT,
+) -> Orbit:
+    """Return the periodic orbit nearest to some samples. Its `message` says whatever had to be changed.
+
+    Without a `period`, that of the samples themselves is found. A given one is corrected if the samples' own
+    fits them far better. If no orbit is near, this raises a `NotPeriodicError` that names the cause.
+    """
+    times = times - times[0]
+    positions = centred(problem, positions)
+    result = _close(problem, times, positions, period, digits)
+
+    fits_without_notes = isinstance(result, _Closed) and not result.notes
+    if period is not None and not fits_without_notes:
+        with_own_period = _close(problem, times, positions, None, digits)
+        if isinstance(with_own_period, _Closed) and _corrects_period(with_own_period.fit, result, period):
+            fit, notes = with_own_period
+            return fit.orbit([*notes, PeriodCorrected(period, fit.period)], fit.period / period - 1)
+
+    if not isinstance(result, _Closed):
+        raise error_from(result)
+    return result.fit.orbit(result.notes)
+
+
+def _corrects_period(fit: Fit, with_given_period: _Closed | causes.Cause, given_period: float) -> bool:
+    """Return whether a fit with the samples' own period should replace the result with the given one."""
+    lowest, highest = CORRECTABLE_PERIODS
+    if not lowest < fit.period / given_period < highest:
+        return False
+    if not isinstance(with_given_period, _Closed):
+        return True
+    return MUCH_NEARER * fit.distance < with_given_period.fit.distance
+
+
+def _close(
+    problem: Problem, times: FloatArray, positions: FloatArray, period: float | None, digits: Digits
+) -> _Closed | causes.Cause:
+    """Return the orbit near centred samples that begin at time 0, or why there is none. A `period` is held."""
+    if period is not None:
+        within_period = times < period * (1 + PERIOD_END_TOLERANCE)
+        times = times[within_period]
+        positions = positions[within_period]
+
+    if len(times) < FEWEST_SAMPLES:
+        return causes.TooFewSamples(len(times), FEWEST_SAMPLES)
+    at_rest = lack_of_motion(problem, np.abs(positions).max())
+    if at_rest:
+        return at_rest
+    forces = compare_with_forces(problem, times, positions)
+    if forces and forces.obstacle:
+        return forces.obstacle
+    wrong_time_scale = _wrong_time_scale(problem, times, positions)
+    if wrong_time_scale:
+        return wrong_time_scale
+
+    rounding_bound = samples_rounding_bound(digits, positions)
+    explained = explained_distance(rounding_bound)
+    fitter = SampleFitter(problem, times, positions, period, explained)
+    fit = fitter.best_fit()
+    if fit and fit.is_near_input:
+        return _Closed(fit, _notes(problem, fit, forces, rounding_bound))
+
+    # The forces alone cannot tell the scale of samples that follow them badly, but an orbit can.
+    if forces and forces.scale is not None and abs(forces.scale - 1) > MAX_DISTANCE:
+        rescaled_fit = SampleFitter(problem, times, forces.scale * positions, period, explained).best_fit()
+        if rescaled_fit and rescaled_fit.distance < WARNING_FACTOR * MAX_DISTANCE:
+            scale = np.linalg.norm(rescaled_fit.shot.mesh.positions(times)) / np.linalg.norm(positions)
+            return wrong_scale(problem, float(scale), FITTED_SCALE_DIGITS)
+    return _cause_of_failure(forces, fit, fitter.least_miss)
+
+
+def _wrong_time_scale(
+    problem: Problem, times: FloatArray, positions: FloatArray
+) -> causes.WrongTimeScale | None:
+    """Return a cause if the bodies would hardly move over all the samples, or go round between two."""
+    steps = np.diff(times) / potential.timescales(problem, positions[1:])
+    median_step = float(np.median(steps))
+    if steps.sum() < SHORTEST_PERIOD or median_step > LONGEST_SAMPLE_STEP:
+        return causes.WrongTimeScale(median_step, problem.G)
+    return None
+
+
+def _notes(problem: Problem, fit: Fit, forces: ForceComparison | None, rounding_bound: float) -> list[Note]:
+    """Return the notes on a fit's frame and on its distance from the samples."""
+    notes = fit.frame_notes(problem, explained_distance(rounding_bound))
+    distance_note = fit.distance_note(rounding_bound)
+    if distance_note is None:
+        return notes
+    notes.append(distance_note)
+    # The scale is worth naming if it accounts for at least half of the distance.
+    if forces and forces.scale is not None and abs(forces.scale - 1) > max(fit.distance / 2, SCALE_RESOLUTION):
+        notes.append(ScaleCorrected(forces.scale))
+    return notes
+
+
+def _cause_of_failure(forces: ForceComparison | None, far_fit: Fit | None, miss: float) -> causes.Cause:
+    """Return why no orbit was found near the samples.
+
+    `forces` is None for sparse samples. `far_fit` is the nearest orbit that was found, if any. `miss` is how
+    far the samples' end misses their start, and is infinite if the motion from their end collides.
+    """
+    if forces and forces.misfit > MAX_MISFIT:
+        return causes.WrongForces(forces.misfit)
+    if forces and INCOMPLETE_PERIOD_MISS < miss < np.inf:
+        return causes.IncompletePeriod(miss)
+    if far_fit:
+        return causes.TooFar(far_fit.distance)
+    if forces is None:
+        return causes.SparseSamples()
+    return causes.InexactSamples(forces.misfit)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from equiloop.arrays import FloatArray
-from equiloop.closing.digits import FARTHEST
+from equiloop.closing.distances import MAX_DISTANCE
+from equiloop.closing.messages import message_from
+from equiloop.closing.notes import FarFromPath
 from equiloop.orbit.orbit import Orbit
-from equiloop.orbit.signature import multiplicity
+from equiloop.orbit.repeats import count_repeats
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.variational.approximation import refine_path
@@ -15,8 +17,14 @@ from equiloop.variational.sines import sine_path
 
 
 def close_sine_path(problem: Problem, coefficients: FloatArray) -> Orbit:
+    """Return the orbit of a problem's group that Newton's method on the action reaches from a path.
+
+    `coefficients` is (sines + 2, bodies, dim): the first point, the sines, and the last point. A short
+    series may be far from its orbit, so a large distance gets a warning here and is not refused.
+    """
     require_no_collision(problem)
-    orbit, moved = refine_path(problem, sine_path(coefficients))
-    message = f"the nearest orbit found lies {moved:.1e} of its size from the path, and may be another."
-    multiple = multiplicity(orbit.trajectory)
-    return replace(orbit, moved=moved, multiple=multiple, message=message if moved > FARTHEST else "")
+    orbit, distance = refine_path(problem, sine_path(coefficients))
+    notes = [FarFromPath(distance)] if distance > MAX_DISTANCE else []
+    return replace(
+        orbit, moved=distance, multiple=count_repeats(orbit.trajectory), message=message_from(notes)
+    )

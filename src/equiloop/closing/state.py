@@ -1,6 +1,61 @@
-"""Closing a state."""
+"""Closing a state: the periodic orbit nearest to a user's initial conditions and period."""
 
-from equiloop.closing.closing import close_state as close_state
-from equiloop.closing.readings import is_lost
+from __future__ import annotations
 
-is_too_unstable_to_close = is_lost
+from equiloop.arrays import FloatArray
+from equiloop.closing.checks import error_growth, obstacle_to_closing
+from equiloop.closing.distances import WARNING_FACTOR
+from equiloop.closing.fits import Fit
+from equiloop.closing.messages import error_from
+from equiloop.closing.notes import PeriodCorrected
+from equiloop.closing.readings import StateFitter
+from equiloop.closing.returns import mesh_through
+from equiloop.dynamics.flow import Flow
+from equiloop.errors import CollisionError
+from equiloop.orbit.digits import EXACT, Digits
+from equiloop.orbit.orbit import Orbit
+from equiloop.shooting.boundary_value import BoundaryValueProblem
+from equiloop.symmetry.problem import Problem
+
+# An error that grows by this factor in half a period uses up even 13 good digits.
+HOPELESS_GROWTH = 1e11
+# That has happened if the two halves of the period also miss each other by this share of the orbit's size.
+HOPELESS_DEFECT = 0.03
+
+
+def close_state(
+    problem: Problem, positions: FloatArray, velocities: FloatArray, period: float, digits: Digits = EXACT
+) -> Orbit:
+    """Return the periodic orbit nearest to a state. Its `message` says whatever had to be changed.
+
+    `positions` and `velocities` are (bodies, dim), in the problem's frame. If no orbit is near, this raises
+    a `NotPeriodicError` or a `CollisionError` that names the cause.
+    """
+    fitter = StateFitter(problem, positions, velocities, period, digits)
+    fit = fitter.best_fit()
+    if not isinstance(fit, Fit):
+        raise error_from(fit)
+
+    notes = fit.frame_notes(problem, fitter.explained)
+    distance_note = fit.distance_note(fitter.rounding_bound)
+    if distance_note:
+        notes.append(distance_note)
+    period_tolerance = fit.change_worth_noting(fitter.explained) * period + WARNING_FACTOR * digits.period
+    if abs(fit.period - period) > period_tolerance:
+        notes.append(PeriodCorrected(period, fit.period))
+    return fit.orbit(notes, period_moved=fit.period / period - 1)
+
+
+def is_too_unstable_to_close(problem: Problem, state: FloatArray, period: float) -> bool:
+    """Return whether the motion from a state, (2, bodies, dim), has left any orbit within half a period.
+
+    `close_state` would then try every reading of the state, for minutes, and could only fail or end on
+    another orbit. A state that it would refuse at once, for another cause, gives False.
+    """
+    if obstacle_to_closing(problem, state, period):
+        return False
+    try:
+        guess = BoundaryValueProblem().shoot(mesh_through(Flow(problem), state, period))
+    except CollisionError:
+        return False
+    return guess.defect > HOPELESS_DEFECT and error_growth(guess) > HOPELESS_GROWTH

@@ -1,0 +1,92 @@
+"""A first mesh from samples that follow an orbit too roughly to shoot from.
+
+Older codes truncate a Fourier series. Its positions can be within a percent of an orbit while its velocities
+are wrong in every encounter. Newton's method on the action needs the positions alone, so it is used here,
+on Fourier series with ever more terms. The "tail" of a series is the share of its norm that lies in the top
+quarter of its frequencies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from equiloop.arrays import FloatArray
+from equiloop.closing.sample_guesses import PERIOD_END_TOLERANCE
+from equiloop.dynamics import potential
+from equiloop.orbit.mesh import Mesh
+from equiloop.symmetry.problem import MAX_OMEGA, Problem
+from equiloop.variational.descent_kernels import newton
+from equiloop.variational.fourier import Fourier
+from equiloop.variational.refinement_kernels import COARSE_GRADIENT, RESOLVED_GRADIENT, RESOLVED_TAIL
+
+# The first grid of times has this many steps in the shortest free-fall or fly-by time of the samples,
+STEPS_PER_TIMESCALE = 2.0
+# and at least this many in all.
+FEWEST_GRID_STEPS = 64
+# To bound the time spent on samples that lead nowhere, no grid has more steps than this,
+MOST_GRID_STEPS = 2**14
+# or more steps times pairs of bodies than this.
+MOST_PAIR_STEPS = 2**19
+# Relative to the mean mass. The action does not determine the path of a lighter body.
+LIGHTEST_BODY = 1e-12
+# Newton's method has failed if it leaves a greater gradient than this, and than the series' tail.
+FAILED_GRADIENT = 100 * COARSE_GRADIENT
+
+
+def mesh_from_action(problem: Problem, times: FloatArray, positions: FloatArray, period: float) -> Mesh | None:
+    """Return a mesh along the critical point of the action near some samples, or None if none is found.
+
+    `positions` is (samples, bodies, dim), at increasing `times` that begin at 0.
+    """
+    # The action's variables need a period of pi, and suit masses near 1.
+    time_unit = period / np.pi
+    mass_unit = problem.mass_array.mean()
+    length_unit = (mass_unit * time_unit**2) ** (1 / (problem.exponent + 2))
+    if problem.mass_array.min() < LIGHTEST_BODY * mass_unit or abs(problem.omega) * time_unit > MAX_OMEGA:
+        return None
+    scaled_problem = replace(
+        problem,
+        masses=tuple(problem.mass_array / mass_unit),
+        G=1.0,
+        softening=problem.softening / length_unit,
+        omega=problem.omega * time_unit,
+    )
+
+    before_end = times < period * (1 - PERIOD_END_TOLERANCE)
+    loop_times = np.append(times[before_end], period) / time_unit
+    loop_positions = np.concatenate([positions[before_end], positions[:1]]) / length_unit
+    loop = scipy.interpolate.CubicSpline(loop_times, loop_positions, bc_type="periodic")
+
+    wanted_steps = STEPS_PER_TIMESCALE * period / potential.timescales(problem, positions).min()
+    first_steps = 2 ** int(np.ceil(np.log2(max(wanted_steps, FEWEST_GRID_STEPS))))
+    mesh = _critical_mesh(scaled_problem, loop, first_steps)
+    if mesh is None:
+        return None
+    state_units = np.array([length_unit, length_unit / time_unit])[:, None, None]
+    return Mesh(problem, period, mesh.times * time_unit, mesh.nodes * state_units)
+
+
+def _critical_mesh(problem: Problem, loop: Callable[[FloatArray], FloatArray], steps: int) -> Mesh | None:
+    """Return a mesh along the critical point near a loop of period pi, or None if Newton's method fails.
+
+    The grid begins with so many `steps`, and is doubled until it resolves the orbit or reaches its limit.
+    """
+    pairs = problem.bodies * (problem.bodies - 1) // 2
+    most_steps = min(MOST_GRID_STEPS, MOST_PAIR_STEPS // pairs)
+    coefficients = None
+    while steps <= most_steps:
+        basis = Fourier(problem, steps)
+        coefficients = basis.fit(loop) if coefficients is None else basis.resized(coefficients)
+        _, gradient = basis.iterate(newton, coefficients, RESOLVED_GRADIENT)  # changes them in place
+        tail = basis.tail(coefficients) / np.linalg.norm(coefficients)
+        if not gradient < max(FAILED_GRADIENT, tail):
+            return None
+        is_finest = 2 * steps > most_steps
+        if tail < RESOLVED_TAIL or is_finest:
+            return basis.series(coefficients).mesh()
+        steps *= 2
+    return None

@@ -1,0 +1,76 @@
+"""A periodic orbit that has been fitted to a user's input, and the `Orbit` that it becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from equiloop.closing.distances import MAX_DISTANCE, WARNING_FACTOR, explained_distance
+from equiloop.closing.messages import message_from
+from equiloop.closing.notes import FrameReinterpreted, FurtherThanRounding, Note, OmegaCorrected
+from equiloop.orbit.invariants import orbit_on
+from equiloop.orbit.orbit import Orbit
+from equiloop.orbit.repeats import count_repeats
+from equiloop.shooting.boundary_value import Shot
+from equiloop.symmetry.problem import Problem
+
+# Closing puts the period that it finds in place of the given one, if their ratio is in this range.
+CORRECTABLE_PERIODS = (0.8, 1.25)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A shot whose arcs join up, and its `distance` from the input, relative to the orbit's size."""
+
+    shot: Shot
+    distance: float
+    reinterpretation: FrameReinterpreted | None = None
+
+    @property
+    def period(self) -> float:
+        return self.shot.mesh.period
+
+    @property
+    def omega(self) -> float:
+        """The angular velocity of the frame in which the orbit is periodic."""
+        return self.shot.mesh.problem.omega
+
+    @property
+    def is_near_input(self) -> bool:
+        """Whether the orbit is near enough to count as the one that the input describes."""
+        return self.distance < MAX_DISTANCE
+
+    def change_worth_noting(self, explained: float) -> float:
+        """Return the least change of the period or the rotation that gets a note.
+
+        Those two are no more exact than the input is: its distance from the orbit, or the `explained`
+        distance if that is greater. The change is in radians, or relative to the period.
+        """
+        return WARNING_FACTOR * max(explained, self.distance)
+
+    def frame_notes(self, given: Problem, explained: float) -> list[Note]:
+        """Return the notes on the orbit's frame. A rotation gets none if the input named no frame."""
+        notes: list[Note] = []
+        if self.reinterpretation:
+            notes.append(self.reinterpretation)
+        rotation_change = abs(self.omega - given.omega) * self.period
+        if given.omega != 0 and rotation_change > self.change_worth_noting(explained):
+            notes.append(OmegaCorrected(given.omega, self.omega, self.period))
+        return notes
+
+    def distance_note(self, rounding_bound: float) -> FurtherThanRounding | None:
+        """Return a note if the orbit is much further from the input than rounding explains."""
+        if self.distance <= WARNING_FACTOR * explained_distance(rounding_bound):
+            return None
+        return FurtherThanRounding(self.distance, rounding_bound)
+
+    def orbit(self, notes: Sequence[Note], period_moved: float = 0.0) -> Orbit:
+        """Return the `Orbit`, with the notes as its message. `period_moved` is the period's relative change."""
+        shot = self.shot
+        return replace(
+            orbit_on(shot.mesh, shot.coordinates.flow, shot.defect),
+            moved=self.distance,
+            period_moved=period_moved,
+            multiple=count_repeats(shot.mesh, up_to_rotation=True),
+            message=message_from(notes),
+        )

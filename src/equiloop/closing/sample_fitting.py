@@ -1,0 +1,148 @@
+"""Fitting a periodic orbit to sampled positions, from up to three kinds of first guess.
+
+1. States estimated along the samples, as the nodes of an orbit that is periodic in the given frame.
+2. The same states in another rotating frame, if the samples' end meets their start only after a rotation.
+3. The critical point of the action near the samples, for samples too rough to give states.
+
+The corrector closes each guess by multiple shooting. Distances are relative to the orbit's size.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.closing.action_guess import mesh_from_action
+from equiloop.closing.distances import MUCH_NEARER, NEARER, size_of_samples
+from equiloop.closing.fits import Fit
+from equiloop.closing.notes import FrameReinterpreted
+from equiloop.closing.returns import MAX_MISS, Return
+from equiloop.closing.rotating_frame import RotatingFrame, frame_of_return
+from equiloop.closing.sample_guesses import SampledMotion, SamplesEnd
+from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.frames import in_frame
+from equiloop.errors import CollisionError
+from equiloop.orbit.mesh import Mesh, choose_nodes
+from equiloop.shooting.boundary_value import BoundaryValueProblem
+from equiloop.shooting.corrector import Status, correct
+from equiloop.shooting.unknowns import Rotation, Unknown
+from equiloop.symmetry.problem import Problem
+
+# No node lies within this share of the period from its end, where it would nearly repeat the first node.
+SHORTEST_LAST_ARC = 1e-3
+
+
+class SampleFitter:
+    """Fits an orbit to `positions`, (samples, bodies, dim), at increasing `times` that begin at 0.
+
+    The orbit has the given `period`, or with None the one that the samples suggest. `explained` is the
+    distance from the samples that their rounding explains.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        times: FloatArray,
+        positions: FloatArray,
+        period: float | None,
+        explained: float,
+    ) -> None:
+        self._problem = problem
+        self._times = times
+        self._positions = positions
+        self._given_period = period
+        self._explained = explained
+        self._given_frame = RotatingFrame(problem, np.eye(problem.dim))
+
+        motion = SampledMotion(Flow(problem), times, positions)
+        self._end = SamplesEnd(motion)
+        # How the samples return to their start: in the given frame, and after whichever rotation fits best.
+        self._plain_return = self._end.return_to_start(period, rotated=False)
+        self._rotated_return = self._end.return_to_start(period, rotated=True)
+
+        # The last sample cannot be a node, since a node's velocity is found from a later sample.
+        last_node_time = min(self._plain_return.period, self._rotated_return.period) * (1 - SHORTEST_LAST_ARC)
+        eligible = np.flatnonzero(times[:-1] < last_node_time)
+        chosen = eligible[choose_nodes(times[eligible], motion.timescales[eligible])]
+        self._node_times = times[chosen]
+        self._nodes = np.array([motion.state_at(index) for index in chosen])
+
+    @property
+    def least_miss(self) -> float:
+        """How far the motion through the last samples misses the first one, with or without a rotation."""
+        return min(self._plain_return.miss, self._rotated_return.miss)
+
+    def best_fit(self) -> Fit | None:
+        """Return the orbit nearest to the samples among those found, however far it is, or None."""
+        best = None
+        if self._plain_return.miss < MAX_MISS:
+            best = self._fit_in_given_frame()
+
+        is_explained = best is not None and best.distance <= self._explained
+        rotation_helps = MUCH_NEARER * self._rotated_return.miss < self._plain_return.miss
+        if rotation_helps and not is_explained:
+            best = _nearer_of(best, self._fit_in_rotating_frame(self._rotated_return), margin=NEARER)
+
+        if best is None or not best.is_near_input:
+            for period in self._periods_of_rough_samples():
+                best = _nearer_of(best, self._fit_from_action(period))
+        return best
+
+    def _fit_in_given_frame(self) -> Fit | None:
+        guess = Mesh(self._problem, self._plain_return.period, self._node_times, self._nodes)
+        return self._corrected(guess, self._given_frame.axes)
+
+    def _fit_in_rotating_frame(self, motion_return: Return) -> Fit | None:
+        """Return the fit of an orbit that closes after about the rotation of this return."""
+        tilt_tolerance = max(self._explained, motion_return.miss)
+        frame = frame_of_return(self._problem, self._nodes[0], motion_return, tilt_tolerance)
+        nodes = self._seen_from(frame, self._nodes, self._node_times)
+        guess = Mesh(frame.problem, motion_return.period, self._node_times, nodes)
+        return self._corrected(guess, frame.axes, free=(Rotation(),))
+
+    def _fit_from_action(self, period: float) -> Fit | None:
+        guess = mesh_from_action(self._problem, self._times, self._positions, period)
+        if guess is None:
+            return None
+        return self._corrected(guess, self._given_frame.axes)
+
+    def _periods_of_rough_samples(self) -> list[float]:
+        """Return the periods to try for rough samples, whose own motion does not give the period reliably."""
+        if self._given_period is not None:
+            return [self._given_period]
+        from_motion = self._plain_return.period
+        from_times = self._end.period_of_even_times()
+        return [from_motion] if from_times == from_motion else [from_motion, from_times]
+
+    def _corrected(self, guess: Mesh, axes: FloatArray, free: tuple[Unknown, ...] = ()) -> Fit | None:
+        """Return the fit that the corrector makes of a guess on the given `axes`, or None if it fails."""
+        try:
+            correction = correct(BoundaryValueProblem(free).shoot(guess))
+        except CollisionError:
+            return None
+        if correction.status is not Status.CONVERGED:
+            return None
+
+        mesh = correction.shot.mesh
+        frame = RotatingFrame(mesh.problem, axes)
+        # `_seen_from` takes states, so the positions pass through it as states without velocities.
+        samples = self._seen_from(frame, self._positions[:, None], self._times)[:, 0]
+        largest_gap = np.linalg.norm(mesh.positions(self._times) - samples, axis=(1, 2)).max()
+        distance = float(largest_gap / size_of_samples(self._positions))
+        if frame.tilted_axis is None:
+            return Fit(correction.shot, distance)
+        return Fit(correction.shot, distance, FrameReinterpreted(rotation_axis=frame.tilted_axis))
+
+    def _seen_from(self, frame: RotatingFrame, states: FloatArray, times: FloatArray) -> FloatArray:
+        """Return states of the given frame, (times, 2, bodies, dim), as they are in another `frame`."""
+        inertial = in_frame(self._problem, states, -times)
+        return in_frame(frame.problem, inertial @ frame.axes.T, times)
+
+
+def _nearer_of(best: Fit | None, fit: Fit | None, margin: float = 1.0) -> Fit | None:
+    """Return the `best` fit so far, unless there is a new `fit` that is nearer by the factor `margin`."""
+    if fit is None:
+        return best
+    if best is None or margin * fit.distance < best.distance:
+        return fit
+    return best
