@@ -1,7 +1,12 @@
-"""Newton's method on many pairs of arcs at once, until each pair meets (theory.md, eq. 29).
+"""Newton's method on many pairs of arcs at once, until the arcs of each pair meet (theory.md, eq. 29).
 
-An unstable arc's start must stay in a thin, curved sheet, which a whole Newton step would leave. So the
-mismatch shrinks along a straight line, in steps that first make up for what the last one missed.
+An unstable arc's start must stay in a thin, curved sheet, which a whole Newton step would leave. So this
+follows the Newton homotopy: the path on which the residual shrinks to zero along a straight line. Each
+iteration takes two steps at once. The corrector step returns to the path, from wherever the last iteration
+landed. The predictor step goes on along it, as far as a step limit allows.
+
+The length of a step is how far it moves a start or an end, in units of a typical orbit's size. The constants
+were tuned on three bodies.
 """
 
 from __future__ import annotations
@@ -10,154 +15,158 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.scan import Ends, Scan
-from equiloop.dynamics.scan_kernels import ARRIVED, EXHAUSTED
-from equiloop.flow_search.clouds import Pairs
-from equiloop.flow_search.halves import Halves
+from equiloop.dynamics.scan import Scan
+from equiloop.dynamics.scan_kernels import ARRIVED, EXHAUSTED, Bounds
+from equiloop.flow_search.arcs import ArcPairs
+from equiloop.flow_search.matching import MatchingEquations
+from equiloop.flow_search.two_arcs import TwoArcProblem
 
-# Each stage's share of the radius of convergence per step, and the Newton step at which it ends. Most
-# pairs fail in the cheap one. After the last step of the other, an orbit is good to about 1e-9.
-STAGES = ((0.2, 1e-2), (0.1, 1e-5))
-ITERATIONS = 25
-# A step's length is how far it moves a start or an end. It adapts so that it misses the line by DRIFT.
-FIRST_STEP, LONGEST_STEP, DRIFT = 0.04, 0.4, 0.06
-# A pair is given up when the meeting seems this far away, or has come no nearer in this many steps.
-HOPELESS, SETBACKS = 1.5, 3
-# Keeps the step finite along families of orbits. The second is relative, and covers rounding.
-DAMPING, ROUNDING = 1e-10, 1e-15
+
+class Stage(NamedTuple):
+    step_share: float  # the integrator's step, as a share of the radius of convergence
+    goal: float  # the stage ends when a whole Newton step is shorter than this
+
+
+# Most pairs fail in the first stage, which is cheap. After the second, an orbit is good to about 1e-9.
+STAGES = (Stage(step_share=0.2, goal=1e-2), Stage(step_share=0.1, goal=1e-5))
+# In each stage. Few pairs that need more would ever meet.
+ITERATIONS_PER_STAGE = 25
+# A cautious length for the first predictor step, when nothing is known of the path's curvature.
+FIRST_PREDICTOR_LENGTH = 0.04
+# No step is longer than this, beyond which the linear model means nothing.
+LONGEST_HOMOTOPY_STEP = 0.4
+# The predictor's length adapts so that it lands about this far from the path,
+WANTED_CORRECTOR_LENGTH = 0.06
+# but from one iteration to the next it changes by no more than these factors.
+PREDICTOR_CHANGE_RANGE = (0.3, 2)
+# A pair is given up when a whole Newton step is this long,
+HOPELESS_DISTANCE = 1.5
+# or when this many iterations have failed to shorten it.
+MOST_SETBACKS = 3
+# Least squares can settle where the arcs do not meet. They meet if the residual is below this many goals.
+RESIDUAL_PER_GOAL = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Joined:
-    """The pairs after the iteration. `endings` is ARRIVED for those that meet, and else says why not."""
+class JoinedPairs:
+    """Pairs after Newton's method."""
 
-    pairs: Pairs
+    pairs: ArcPairs
+    # ARRIVED where the arcs meet. Otherwise why an arc failed, or EXHAUSTED if Newton's method did.
     endings: IntArray
-    spreads: FloatArray  # the time average of the sum of m m' r^2
+    mean_spreads: FloatArray  # the time average of the sum of m m' r^2 over the pairs of bodies
+
+    def successes(self) -> ArcPairs:
+        """Return the pairs whose arcs meet."""
+        return self.pairs[np.flatnonzero(self.endings == ARRIVED)]
 
 
-class _Linear(NamedTuple):
-    """The equations for a step of the starts within their bases and, last, of the second end in time."""
+@dataclass(frozen=True, eq=False)
+class _Active:
+    """The pairs on which a stage is still working, and how each has fared."""
 
-    ends: list[Ends]
-    images: list[FloatArray]  # (pairs, size, columns): how each arc's end moves across the flow
-    jacobian: FloatArray
-    residual: FloatArray
+    rows: IntArray  # among all the pairs
+    predictor_limits: FloatArray
+    distances: FloatArray  # the length of a whole Newton step, in the last iteration
+    setbacks: IntArray  # how many iterations have failed to shorten it
+    # (pairs, equations): the residuals on the path at which the last iteration aimed; None before the first.
+    aims: FloatArray | None
+
+    @staticmethod
+    def at_start(rows: IntArray) -> _Active:
+        return _Active(
+            rows,
+            predictor_limits=np.full(len(rows), FIRST_PREDICTOR_LENGTH),
+            distances=np.full(len(rows), np.inf),
+            setbacks=np.zeros(len(rows), dtype=np.int64),
+            aims=None,
+        )
 
 
-def join(halves: Halves, scan: Scan, pairs: Pairs, patience: float) -> Joined:
-    """An arc may take `patience` times the steps of a calm one. Each pair's result is its own."""
-    count = len(pairs)
-    joined = Joined(
-        Pairs(pairs.starts.copy(), pairs.durations.copy()), np.full(count, ARRIVED), np.zeros(count)
-    )
+class _HomotopyStep(NamedTuple):
+    change: FloatArray  # (pairs, unknowns): the corrector and the predictor step together
+    distances: FloatArray  # the length that they would have together if neither were limited
+    predictor_limits: FloatArray
+    aims: FloatArray  # (pairs, equations): the residuals that the linear model expects after it
+
+
+def join(two_arcs: TwoArcProblem, scan: Scan, pairs: ArcPairs, step_limit: float) -> JoinedPairs:
+    """Return the pairs after Newton's method, each with its outcome. No pair's result depends on the others.
+
+    An arc may take `step_limit` times the integrator's steps of one without close encounters.
+    """
+    joined = JoinedPairs(pairs.copy(), np.full(len(pairs), ARRIVED), np.zeros(len(pairs)))
+    # The numbers of a pair whose arcs fail become NaN, and it is dropped.
     with np.errstate(all="ignore"):
-        for step_share, goal in STAGES:
-            _iterate(halves, scan, joined, step_share, goal, patience)
+        for stage in STAGES:
+            bounds = two_arcs.integrator_bounds(stage.step_share, step_limit)
+            active = _Active.at_start(np.flatnonzero(joined.endings == ARRIVED))
+            for _ in range(ITERATIONS_PER_STAGE):
+                if len(active.rows) == 0:
+                    break
+                active = _iterate(two_arcs, scan, bounds, stage.goal, joined, active)
     return joined
 
 
 def _iterate(
-    halves: Halves, scan: Scan, joined: Joined, step_share: float, goal: float, patience: float
-) -> None:
-    rows, aims = np.flatnonzero(joined.endings == ARRIVED), None
-    joined.endings[rows] = EXHAUSTED
-    limits, distances, setbacks = (
-        np.full(len(rows), FIRST_STEP),
-        np.full(len(rows), np.inf),
-        np.zeros(len(rows)),
+    two_arcs: TwoArcProblem, scan: Scan, bounds: Bounds, goal: float, joined: JoinedPairs, active: _Active
+) -> _Active:
+    """Take one step with each active pair, write the results into `joined`, and return the pairs that go on."""
+    rows = active.rows
+    equations = MatchingEquations(two_arcs, scan, joined.pairs[rows], bounds)
+    step = _homotopy_step(equations, active)
+    moved = equations.pairs_after(step.change)
+    joined.pairs.starts[rows] = moved.starts
+    joined.pairs.durations[rows] = moved.durations
+    joined.mean_spreads[rows] = equations.mean_spreads
+
+    endings = equations.endings
+    was_integrated = endings == ARRIVED
+    is_near = step.distances < HOPELESS_DISTANCE
+    is_viable = was_integrated & is_near & two_arcs.is_plausible_domain(moved.total_durations)
+    has_settled = step.distances < goal
+    has_met = is_viable & has_settled & _is_small(equations.residuals, RESIDUAL_PER_GOAL * goal)
+    # A pair counts as exhausted until its arcs meet, which is also right if the iterations run out.
+    joined.endings[rows] = np.where(was_integrated & ~has_met, EXHAUSTED, endings)
+
+    setbacks = np.where(step.distances >= active.distances, active.setbacks + 1, active.setbacks)
+    goes_on = is_viable & ~has_settled & (setbacks < MOST_SETBACKS)
+    return _Active(
+        rows[goes_on],
+        step.predictor_limits[goes_on],
+        step.distances[goes_on],
+        setbacks[goes_on],
+        step.aims[goes_on],
     )
-    for _ in range(ITERATIONS):
-        if not len(rows):
-            break
-        pairs = joined.pairs[rows]
-        linear = _linearised(halves, scan, pairs, step_share, patience)
-        # The first step returns to the line, and the second would go along it all the way.
-        on_line = linear.residual if aims is None else aims
-        steps = _solved(linear.jacobian, -np.stack([linear.residual - on_line, on_line], axis=2))
-        moves = [
-            image @ steps[:, columns] for image, columns in zip(linear.images, _columns(halves), strict=True)
-        ]
-        drifts, remaining = np.max([np.linalg.norm(each, axis=1) for each in (steps, *moves)], axis=0).T
-        if aims is not None:
-            limits = np.minimum(limits * np.clip(np.sqrt(DRIFT / drifts), 0.3, 2), LONGEST_STEP)
-        shares = np.minimum(1, np.column_stack([LONGEST_STEP / drifts, limits / remaining]))
-        moved = _moved(halves, pairs, linear, (steps @ shares[..., None])[..., 0])
-        joined.pairs.starts[rows], joined.pairs.durations[rows] = moved.starts, moved.durations
-        joined.spreads[rows] = sum(end.spreads for end in linear.ends) / pairs.durations.sum(axis=1)
-
-        setbacks, distances = setbacks + (drifts + remaining >= distances), drifts + remaining
-        endings = np.where(linear.ends[0].endings == ARRIVED, linear.ends[1].endings, linear.ends[0].endings)
-        sound = (endings == ARRIVED) & (distances < HOPELESS) & halves.possible(moved.durations.sum(axis=1))
-        settled = distances < goal
-        # Least squares can settle where the arcs do not meet.
-        met = sound & settled & (np.linalg.norm(linear.residual, axis=1) < 3 * goal)
-        joined.endings[rows] = np.where(met | (endings != ARRIVED), endings, EXHAUSTED)
-        going = sound & ~settled & (setbacks < SETBACKS)
-        aims = (on_line * (1 - shares[:, 1:]))[going]
-        rows, limits, distances, setbacks = rows[going], limits[going], distances[going], setbacks[going]
 
 
-def _columns(halves: Halves) -> tuple[slice, slice]:
-    """Where each start's unknowns are. Without a time reflection they are the same."""
-    first, second = (basis.shape[1] for basis in halves.bases)
-    return slice(first), slice(first, first + second) if halves.reversible else slice(first)
+def _is_small(residuals: FloatArray, tolerance: float) -> NDArray[np.bool_]:
+    return np.asarray(np.linalg.norm(residuals, axis=1) < tolerance)
 
 
-def _linearised(halves: Halves, scan: Scan, pairs: Pairs, step_share: float, patience: float) -> _Linear:
-    coordinates, size, columns = halves.coordinates, halves.coordinates.size, _columns(halves)
-    bounds, starts = halves.bounds(step_share, patience), coordinates.states(pairs.starts)
-    ends = [
-        scan.ends(starts[:, side], pairs.durations[:, side], coordinates.states(basis.T), bounds)
-        for side, basis in enumerate(halves.bases)
-    ]
-    first, second = (coordinates.vectors(end.states) for end in ends)
-    images = [coordinates.vectors(end.variations).swapaxes(1, 2) for end in ends]
-    # Phase conditions: the first start neither turns nor, where it could, slides along the flow.
-    fields = coordinates.symmetry_fields(starts[:, 0], halves.rotations)
-    held = fields[..., :-1] if halves.reversible else fields
+def _homotopy_step(equations: MatchingEquations, active: _Active) -> _HomotopyStep:
+    """Return each active pair's step: back to the path, and then along it as far as its limit allows."""
+    # The path begins at the first residual.
+    on_path = equations.residuals if active.aims is None else active.aims
+    off_path = equations.residuals - on_path
+    corrector_and_predictor = equations.solve(-np.stack([off_path, on_path], axis=2))
+    corrector_lengths, predictor_lengths = equations.lengths(corrector_and_predictor).T
 
-    residual = np.zeros((len(pairs), size + 1 + held.shape[2]))
-    jacobian = np.zeros((*residual.shape, columns[1].stop + 1))
-    residual[:, :size] = first - second * halves.reversal
-    jacobian[:, :size, columns[0]] = images[0]
-    jacobian[:, :size, columns[1]] -= images[1] * halves.reversal[:, None]
-    jacobian[:, :size, -1] = -halves.flow(second) * halves.reversal
-    jacobian[:, size + 1 :, columns[0]] = held.swapaxes(1, 2) @ halves.bases[0]
-    # One more equation fixes the scale: by the energy where that can, and else by the duration.
-    if halves.softened or halves.problem.exponent == 2:
-        for end, own in zip(ends, columns, strict=True):
-            jacobian[:, size, own] -= end.delays / halves.time
-        jacobian[:, size, -1] = 1
-        residual[:, size] = halves.softened * (pairs.durations.sum(axis=1) - np.pi) / halves.time
-    else:
-        jacobian[:, size, columns[0]] = halves.energy_gradients(pairs.starts[:, 0]) @ halves.bases[0]
-    return _Linear(ends, images, jacobian, residual)
+    limits = active.predictor_limits
+    if active.aims is not None:
+        # The distance from the path grows as the square of the predictor's length.
+        factors = np.clip(np.sqrt(WANTED_CORRECTOR_LENGTH / corrector_lengths), *PREDICTOR_CHANGE_RANGE)
+        limits = np.minimum(limits * factors, LONGEST_HOMOTOPY_STEP)
 
-
-def _solved(jacobian: FloatArray, right: FloatArray) -> FloatArray:
-    """Damped least squares. Where the Jacobian is not finite, neither is the result."""
-    normal = jacobian.swapaxes(1, 2) @ jacobian
-    finite = np.asarray(np.isfinite(normal).all(axis=(1, 2)))
-    normal[~finite] = 0
-    diagonal = np.einsum("pii->pi", normal)
-    diagonal += DAMPING + ROUNDING * diagonal.sum(axis=1, keepdims=True)
-    return np.where(finite[:, None, None], np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ right), np.nan)
-
-
-def _moved(halves: Halves, pairs: Pairs, linear: _Linear, step: FloatArray) -> Pairs:
-    starts, durations, columns = pairs.starts.copy(), pairs.durations.copy(), _columns(halves)
-    change = step[:, columns[0]] @ halves.bases[0].T
-    energies = halves.energies(starts[:, 0]) + (halves.energy_gradients(starts[:, 0]) * change).sum(axis=1)
-    durations[:, 1] += step[:, -1] * halves.time
-    for side, basis in enumerate(halves.bases):
-        starts[:, side] += step[:, columns[side]] @ basis.T
-        durations[:, side] -= (linear.ends[side].delays * step[:, columns[side]]).sum(axis=1)
-        # A step's second-order change of energy would put every later encounter out of phase.
-        for _ in range(2):
-            slopes = halves.energy_gradients(starts[:, side]) @ basis @ basis.T
-            lacking = energies - halves.energies(starts[:, side])
-            starts[:, side] += slopes * (lacking / (slopes**2).sum(axis=1))[:, None]
-    return Pairs(starts, durations)
+    corrector_shares = np.minimum(1, LONGEST_HOMOTOPY_STEP / corrector_lengths)
+    predictor_shares = np.minimum(1, limits / predictor_lengths)
+    shares = np.column_stack([corrector_shares, predictor_shares])
+    return _HomotopyStep(
+        change=(corrector_and_predictor @ shares[..., None])[..., 0],
+        distances=corrector_lengths + predictor_lengths,
+        predictor_limits=limits,
+        aims=on_path * (1 - predictor_shares[:, None]),
+    )

@@ -1,150 +1,163 @@
-"""Meeting in the middle: generations of arcs, and the pairs that are worth joining (theory.md, eq. 28).
+"""Meeting in the middle: choosing the pairs of arcs that are worth Newton's method (theory.md, eq. 28).
 
-With a time reflection any two arcs may meet, so N arcs make N^2 pairs, and an error grows along each by
-only the square root of what it would along both. Without, the two must share their start.
+An arc is a piece of the flow. One arc starts from each end of the fundamental domain, and the two make an
+orbit if they meet head-on (see `two_arcs`). With a time reflection any two such arcs may meet, so N arcs give
+N^2 pairs. An error also grows along each arc by only the square root of what it would along both.
 
-Random arcs shadow an orbit the less often the more unstable it is. But orbits share pieces, so later arcs
-start near the ends of those found, each of which counts once. That leads on to ever more unstable ones.
+The search goes in generations. Each one
+
+1. draws new arcs, some at random and some near the orbits found so far (`arc_sampling`);
+2. finds the pairs whose ends are nearest (`pairing`);
+3. drops the pairs that repeat one already tried, or that would lead to a known orbit.
+
+Two arcs, or two pairs, count as the same if they fall in one cell of a grid. The constants were tuned on
+three bodies, and lengths are in units of a typical orbit's size.
 """
 
 from __future__ import annotations
-
-from collections.abc import Iterator
 
 import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.scan import Scan
-from equiloop.flow_search.clouds import Cloud, Grid, Pairs, firsts, neighbours
-from equiloop.flow_search.halves import Halves
-from equiloop.flow_search.launches import Launches
-from equiloop.flow_search.standard import StandardPosition, turned
+from equiloop.flow_search.arc_sampling import SAME_LABEL_DISTANCE, ArcSampler
+from equiloop.flow_search.arcs import ArcPairs, Arcs
+from equiloop.flow_search.grid import RandomGrid, first_in_each_cell, first_in_each_new_cell
+from equiloop.flow_search.orientation import StandardOrientation, transformed
+from equiloop.flow_search.pairing import nearest_pairs
+from equiloop.flow_search.two_arcs import TwoArcProblem
 from equiloop.orbit.scaling import scaled_period
 
-# Lengths and times are in the units of `Halves`. The values were tuned on three bodies.
-STEP_SHARE = 0.25  # arcs are good to about 1e-4, far less than the gaps between them
-BATCH = 2048  # arcs per call of the integrator, at most
-BRED, BROOD = 0.85, 20  # of those, this share start near an orbit, but at most so many near each
-ELDERS = 0.4  # this share of the orbits, found first and so most easily, have had their turn as parents
-# Arcs, and pairs, that agree to within a cell count as one. It is this wide where the sets that must meet
-# have up to six dimensions together, and wider beyond. Lineages shrink it by up to the second number.
-CELL, CELL_SPREAD = 0.2, 0.6
-KNOWN = 1.75  # cells: a pair this near an orbit found would most likely lead to it again
+# The width of a cell of the grid,
+CELL_WIDTH = 0.2
+# where the starts of a pair have up to this many degrees of freedom. With more, the cells are wider, so
+# that there are no more of them.
+CELL_DIMENSIONS = 6
+# Each population shrinks its cells by a random factor between this and 1, since no one width suits all orbits.
+LEAST_CELL_FACTOR = 0.6
+# In cell widths. A pair this near an orbit that has been found would most likely lead to it again.
+KNOWN_ORBIT_RADIUS = 1.75
+# Orbits whose scaled periods agree to this share count as one. Joined arcs give periods to about 1e-9.
 SAME_PERIOD = 1e-6
-SURPLUS = 4  # near pairs sought for each that is wanted, since many are alike
-APART = 1e3  # further than any two points of a cloud
+# This many near pairs are sought for each one that is wanted, since most are dropped as repeats.
+PAIR_SURPLUS = 4
+# This share of the orbits, those found first and so most easily, have had their turn as parents of new arcs.
+RETIRED_PARENT_SHARE = 0.4
 
 
-class Lineage:
-    """Generations of arcs, which may take `patience` times the steps of a calm one."""
+class Population:
+    """The distinct orbits that one run of generations has found, and the pairs that it has tried.
 
-    def __init__(self, halves: Halves, scan: Scan, patience: float, rng: np.random.Generator) -> None:
-        size, self.halves, self._scan, self._rng = halves.coordinates.size, halves, scan, rng
-        self._bounds = halves.bounds(STEP_SHARE, patience)
-        self._standard, self._grid = StandardPosition(halves, rng), Grid(2 * size + 1, rng)
-        self._launches = [Launches(halves, side) for side in range(2 if halves.carrier is None else 1)]
-        dimension = sum(basis.shape[1] - len(halves.rotations) - 1 for basis in halves.bases)
-        self._cell = CELL ** (6 / max(dimension, 6)) * rng.uniform(CELL_SPREAD, 1)
-        # The cells of the pairs tried, and the starts and the periods' cells of the distinct orbits found.
-        self._tried = self._periods = np.zeros(0, dtype=np.int64)
-        self._orbits, self._known = np.zeros((0, 2, size)), np.zeros((0, 2 * size + 1))
+    Call `next_pairs` for each generation, and `add_orbits` with those of its pairs that could be joined. An
+    arc may take `step_limit` times the steps of one without close encounters.
+    """
 
-    def pairs(self, points: int, most: int) -> Pairs:
-        """Up to `most` untried pairs, nearest first, from new arcs that pass about that many `points`."""
+    def __init__(
+        self, two_arcs: TwoArcProblem, scan: Scan, step_limit: float, rng: np.random.Generator
+    ) -> None:
+        size = two_arcs.coordinates.size
+        grid_dimensions = 2 * size + 1  # A pair is placed by its two starts and its duration.
+        self._two_arcs = two_arcs
+        # The next three draw random numbers, so their order is part of what a seed means.
+        self._orientation = StandardOrientation(two_arcs, rng)
+        self._grid = RandomGrid(grid_dimensions, rng)
+        self._cell_width = _widest_cell(two_arcs) * rng.uniform(LEAST_CELL_FACTOR, 1)
+        self._sampler = ArcSampler(two_arcs, scan, step_limit, self._orientation, rng)
+
+        # The cell of each pair that has been handed out.
+        self._tried_cells: IntArray = np.zeros(0, dtype=np.int64)
+        # Of the distinct orbits, in the order found: their starts, and the cells of their periods.
+        self._orbit_starts: FloatArray = np.zeros((0, 2, size))
+        self._orbit_period_cells: IntArray = np.zeros(0, dtype=np.int64)
+        # Their `_grid_points`, for each way round in which they can be found.
+        self._orbit_points: FloatArray = np.zeros((0, grid_dimensions))
+
+    def next_pairs(self, arc_count: int, most_pairs: int) -> ArcPairs:
+        """Draw about `arc_count` new arcs, and return up to `most_pairs` untried pairs, nearest first."""
+        # Some random states are impossible or degenerate. They become NaN, and are dropped.
         with np.errstate(all="ignore"):
-            clouds = self._clouds(points) if self.halves.reversible else self._recurrences(points)
-            pairs = neighbours(self.halves, *clouds, SURPLUS * most, APART / 2)
-            places = self._places(pairs)
-            cells = self._grid.cells(places)
-        rows = firsts(cells)
-        rows = rows[~np.isin(cells[rows], self._tried)]
-        gaps = scipy.spatial.cKDTree(self._known).query(places[rows], distance_upper_bound=KNOWN)[0]
-        rows = rows[np.isinf(gaps)][:most]
-        self._tried = np.append(self._tried, cells[rows])
-        return pairs[rows]
+            first, second = self._new_arcs(arc_count)
+            pairs_sought = PAIR_SURPLUS * most_pairs
+            pairs = nearest_pairs(self._two_arcs, first, second, pairs_sought, SAME_LABEL_DISTANCE)
+            points = self._grid_points(pairs)
+            cells = self._grid.cells(points)
 
-    def learn(self, met: Pairs) -> None:
-        """Take note of pairs that have been joined."""
-        halves, alpha, before = self.halves, self.halves.problem.exponent, len(self._periods)
-        energies = 1.0 if alpha == 2 else np.abs(halves.energies(met.starts[:, 0]))
-        periods = np.log(scaled_period(alpha, met.durations.sum(axis=1), energies))
-        cells = np.append(self._periods, self._grid.cells(periods / SAME_PERIOD))
-        rows = firsts(cells)
-        new, self._periods = met[rows[before:] - before], cells[rows]
-        self._orbits = np.concatenate([self._orbits, new.starts])
-        forms = (
-            [new] if halves.exchange is None else [new, Pairs(halves.exchanged(new.starts), new.durations)]
-        )
-        self._known = np.concatenate([self._known, *map(self._places, forms)])
+        untried = first_in_each_new_cell(cells, self._tried_cells)
+        promising = untried[self._distances_to_known_orbits(points[untried]) >= KNOWN_ORBIT_RADIUS]
+        chosen = promising[:most_pairs]
+        self._tried_cells = np.append(self._tried_cells, cells[chosen])
+        return pairs[chosen]
 
-    def _places(self, pairs: Pairs) -> FloatArray:
-        """Both starts and the whole duration, in cells."""
+    def add_orbits(self, joined: ArcPairs) -> None:
+        """Add the orbits of some pairs whose arcs meet. One with the period of a known orbit is left out.
+
+        So each orbit counts once as a parent, however often it is found.
+        """
+        period_cells = self._period_cells(joined)
+        new_rows = first_in_each_new_cell(period_cells, self._orbit_period_cells)
+        new_orbits = joined[new_rows]
+        self._orbit_period_cells = np.append(self._orbit_period_cells, period_cells[new_rows])
+        self._orbit_starts = np.concatenate([self._orbit_starts, new_orbits.starts])
+
+        new_points = [self._grid_points(new_orbits)]
+        if self._two_arcs.can_exchange_sides:
+            exchanged_starts = self._two_arcs.with_sides_exchanged(new_orbits.starts)
+            new_points.append(self._grid_points(ArcPairs(exchanged_starts, new_orbits.durations[:, ::-1])))
+        self._orbit_points = np.concatenate([self._orbit_points, *new_points])
+
+    def _new_arcs(self, count: int) -> tuple[Arcs, Arcs]:
+        """Return about `count` new arcs, as those from the first end of the domain and those from the second."""
+        retired = int(RETIRED_PARENT_SHARE * len(self._orbit_starts))
+        parents = self._orbit_starts[retired:]
+        if not self._two_arcs.reversible:
+            return self._sampler.coupled_arcs(parents, count)
+        first, second = self._sampler.independent_arcs(parents, count)
+        return self._one_arc_per_cell(first), self._one_arc_per_cell(second)
+
+    def _one_arc_per_cell(self, arcs: Arcs) -> Arcs:
+        """Return only the first of any arcs whose ends and durations fall in one cell.
+
+        Otherwise the orbits that many arcs shadow would have all of the nearest pairs.
+        """
+        points = np.column_stack([arcs.ends, arcs.durations / self._two_arcs.time_unit]) / self._cell_width
+        return arcs[first_in_each_cell(self._grid.cells(points))]
+
+    def _grid_points(self, pairs: ArcPairs) -> FloatArray:
+        """Return where each pair lies on the grid, (pairs, 2 size + 1), in cell widths.
+
+        The coordinates are both starts, rotated so that the first has the standard orientation, and then the
+        total duration. Pairs that differ only by a rotation therefore lie at the same point.
+        """
         with np.errstate(all="ignore"):
-            turns = np.nan_to_num(self._standard.turns(pairs.starts[:, 0]))
-        starts = [turned(pairs.starts[:, side], turns) for side in (0, 1)]
-        return np.column_stack([*starts, pairs.durations.sum(axis=1) / self.halves.time]) / self._cell
+            # A start that is too degenerate to be oriented is put at the origin.
+            matrices = np.nan_to_num(self._orientation.matrices(pairs.starts[:, 0]))
+        first_starts = transformed(pairs.starts[:, 0], matrices)
+        second_starts = transformed(pairs.starts[:, 1], matrices)
+        durations = pairs.total_durations / self._two_arcs.time_unit
+        return np.column_stack([first_starts, second_starts, durations]) / self._cell_width
 
-    def _starts(self, side: int, points: int) -> Iterator[FloatArray]:
-        """Batch after batch, each a small part of what so many `points` need."""
-        launches, carrier, count = self._launches[side], self.halves.carrier, min(1 + points // 32, BATCH)
-        young = self._orbits[int(ELDERS * len(self._orbits)) :]
-        parents = young[:, side] if carrier is None else np.concatenate([young[:, 0], young[:, 1] @ carrier])
-        bred = min(int(BRED * count), BROOD * len(parents) * count // BATCH)
-        while True:
-            chosen = parents[self._rng.integers(max(len(parents), 1), size=bred)]
-            yield np.concatenate([launches.near(chosen, self._rng), launches.random(count - bred, self._rng)])
+    def _distances_to_known_orbits(self, points: FloatArray) -> FloatArray:
+        """Return each grid point's distance to the nearest orbit found; infinite beyond `KNOWN_ORBIT_RADIUS`."""
+        tree = scipy.spatial.cKDTree(self._orbit_points)
+        distances, _ = tree.query(points, distance_upper_bound=KNOWN_ORBIT_RADIUS)
+        return np.asarray(distances)
 
-    def _follow(self, starts: FloatArray) -> tuple[IntArray, Cloud]:
-        """The arcs to each minimum of the potential, and the row of `starts` that each is from."""
-        coordinates, durations = self.halves.coordinates, np.full(len(starts), self.halves.arc)
-        room = len(starts) * (1 + self._bounds.steps // 4)
-        found = self._scan.sections(coordinates.states(starts), durations, self._bounds, room)
-        return found.arcs, Cloud(starts[found.arcs], found.times, coordinates.vectors(found.states))
+    def _period_cells(self, orbits: ArcPairs) -> IntArray:
+        """Return a hash of each orbit's scaled period, which is the same for periods within `SAME_PERIOD`."""
+        exponent = self._two_arcs.problem.exponent
+        if exponent == 2:
+            # Every orbit then has the energy 0. The search fixes their size, so the period alone will do.
+            energies = np.ones(len(orbits))
+        else:
+            energies = np.abs(self._two_arcs.energies(orbits.starts[:, 0]))
+        log_periods = np.log(scaled_period(exponent, orbits.total_durations, energies))
+        return self._grid.cells(log_periods[:, None] / SAME_PERIOD)
 
-    def _clouds(self, points: int) -> tuple[Cloud, Cloud]:
-        """The arcs from each end of the domain. Where the ends are congruent, one cloud serves for both."""
-        carrier, parts = self.halves.carrier, (list[Cloud](), list[Cloud]())
-        for side in range(len(self._launches)):
-            left = points // len(self._launches)
-            for starts in self._starts(side, left):
-                # The minimum may be at the start itself.
-                cloud = Cloud.of([Cloud(starts, np.zeros(len(starts)), starts), self._follow(starts)[1]])
-                parts[side].append(self._in_position(cloud, side))
-                if carrier is not None:
-                    carried = Cloud(cloud.starts @ carrier.T, cloud.times, cloud.points @ carrier.T)
-                    parts[1].append(self._in_position(carried, 1))
-                left -= max(len(cloud.times), 1)
-                if left <= 0:
-                    break
-        return self._thinned(Cloud.of(parts[0])), self._thinned(Cloud.of(parts[1]))
 
-    def _in_position(self, cloud: Cloud, side: int) -> Cloud:
-        """The arcs, turned to put their ends in standard position. The second side's ends are reversed."""
-        points = cloud.points * self.halves.reversal if side else cloud.points
-        turns = self._standard.turns(points)
-        cloud = Cloud(turned(cloud.starts, turns), cloud.times, turned(points, turns))
-        return cloud[np.flatnonzero(np.isfinite(cloud.points).all(axis=1))]
-
-    def _thinned(self, cloud: Cloud) -> Cloud:
-        """One arc for each cell, or the orbits that many arcs shadow would have all the nearest pairs."""
-        return cloud[
-            firsts(self._grid.cells(cloud.points / self._cell, cloud.times / self.halves.time / self._cell))
-        ]
-
-    def _recurrences(self, points: int) -> tuple[Cloud, Cloud]:
-        """The arcs forwards and backwards from some states. One more coordinate keeps each state's apart."""
-        carrier, parts, begun = self.halves.carrier, (list[Cloud](), list[Cloud]()), 0
-        assert carrier is not None
-        for starts in self._starts(0, points):
-            for side in (0, 1):
-                rows, cloud = self._follow(starts @ carrier.T if side else starts)
-                labelled = np.column_stack(
-                    [cloud.points * self.halves.reversal**side, APART * (begun + rows)]
-                )
-                parts[side].append(Cloud(cloud.starts, cloud.times, labelled))
-                points -= max(len(rows), len(starts), 1)
-            begun += len(starts)
-            if points <= 0:
-                break
-        return Cloud.of(parts[0]), Cloud.of(parts[1])
+def _widest_cell(two_arcs: TwoArcProblem) -> float:
+    """Return the width of a cell for a problem, before a population shrinks it at random."""
+    # On each side, the orientation and the energy are no degrees of freedom.
+    fixed_per_side = len(two_arcs.rotations) + 1
+    degrees_of_freedom = sum(basis.shape[1] - fixed_per_side for basis in two_arcs.bases)
+    return float(CELL_WIDTH ** (CELL_DIMENSIONS / max(degrees_of_freedom, CELL_DIMENSIONS)))

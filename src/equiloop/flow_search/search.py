@@ -1,7 +1,8 @@
-"""What becomes of each start of a search in the flow.
+"""The search by shooting: what becomes of each of its numbered starts.
 
-A walk is one lineage of arcs, and its starts are each generation's pairs that come nearest to meeting.
-So start k depends on the problem, the settings and k, and nothing else.
+A "start" is one pair of arcs that nearly meet, which is joined by Newton's method and then verified. Starts
+are grouped in "walks". Each walk has its own random numbers and its own `meeting.Population`, whose
+generations supply the pairs. So start k depends on the problem, the settings and k, and on nothing else.
 """
 
 from __future__ import annotations
@@ -9,129 +10,213 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.scan import Scan
 from equiloop.dynamics.scan_kernels import ARRIVED, COLLIDED, ESCAPED, EXHAUSTED
-from equiloop.flow_search.halves import Halves
-from equiloop.flow_search.joining import Joined, join
-from equiloop.flow_search.meeting import Lineage
-from equiloop.flow_search.verifying import verified
+from equiloop.flow_search.joining import JoinedPairs, join
+from equiloop.flow_search.meeting import Population
+from equiloop.flow_search.two_arcs import TUNED_BODIES, TwoArcProblem
+from equiloop.flow_search.verifying import verified_orbit
 from equiloop.limits import positive, require_within
 from equiloop.orbit.memory import Memory
+from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.results import Outcome, Result, Walks
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
-from equiloop.variational.refinement import RESIDUAL
+from equiloop.variational.refinement import MAX_ORBIT_RESIDUAL
 from equiloop.window import Window
 
-# The starts of a generation. Its cloud has this many points for each, which about balances its cost with that
-# of joining them, and at most so many coordinates, which bounds the memory.
-GENERATION, POINTS, COORDINATES = 4096, 60, 4_000_000
-# Walks take turns in how many steps they allow an arc. A low limit spares the cost of close encounters and
-# tight binaries, and so leaves more starts to the other orbits. Newton's method may take a few times more.
-PATIENCE, MORE_PATIENCE = (4.5, 2.2, 10.0, 2.2), 3.0
-# Pairs are joined together until their variations have this many numbers.
-VARIATIONS = 2**15
-# How well a joined pair gives the logarithms of its period, its mean spread and the potentials at its starts.
-ROUGH = np.array([1e-7, 1e-5, 1e-4, 1e-4])
+# Even a short walk has this many generations, so that it can build on the orbits that it finds.
+FEWEST_GENERATIONS = 4
+# A long walk has more of them, each with this many starts.
+LARGEST_GENERATION = 4096
+# A generation draws this many arcs for each start, which about balances their cost with that of joining.
+ARCS_PER_START = 60
+# To bound the memory, the ends of its arcs have at most this many coordinates in all.
+MOST_ARC_COORDINATES = 4_000_000
+# To bound it too, pairs are joined in batches whose Jacobians have about this many numbers.
+JACOBIAN_NUMBERS_PER_BATCH = 2**15
+# Walks take turns in how many steps they allow an arc, as multiples of those of an arc without close
+# encounters. A low limit spares the cost of encounters and tight binaries, and leaves more to other orbits.
+STEP_LIMITS = (4.5, 2.2, 10.0, 2.2)
+# Newton's method may lead an arc into a closer encounter, so it gets this many times the walk's limit.
+JOINING_STEP_ALLOWANCE = 3.0
+# How exactly a joined pair gives each number of its `_fingerprint`.
+FINGERPRINT_TOLERANCES = np.array([1e-7, 1e-5, 1e-4, 1e-4])
+# Only an orbit with a lower residual is remembered. One that only just passes may fail from another start,
+# and a start's result must not depend on which starts came before it.
+REMEMBERED_RESIDUAL = MAX_ORBIT_RESIDUAL / 10
 
-_FAILURES = {COLLIDED: Outcome.COLLIDED, ESCAPED: Outcome.ESCAPED, EXHAUSTED: Outcome.UNRESOLVED}
+_OUTCOME_OF_ENDING = {COLLIDED: Outcome.COLLIDED, ESCAPED: Outcome.ESCAPED, EXHAUSTED: Outcome.UNRESOLVED}
 
 
 @dataclass(frozen=True)
 class Settings:
+    """What to search for: orbits with scaled periods up to `max_period`, and an `action` in the window."""
+
     max_period: float
     seed: int = 1
     action: Window | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "max_period", positive("the longest scaled period (--max-period)", self.max_period)
-        )
+        max_period = positive("the longest scaled period (--max-period)", self.max_period)
+        object.__setattr__(self, "max_period", max_period)  # It may have been given as text.
         require_within("the seed", self.seed, 0, 2**63 - 1)
+
+    def admits(self, orbit: Orbit) -> bool:
+        """Return whether an orbit is one of those sought."""
+        if orbit.scaled_period > self.max_period:
+            return False
+        return self.action is None or not self.action.excludes(orbit.action)
+
+
+class _MetArcs(NamedTuple):
+    """Two arcs that meet, and so are an orbit to the accuracy of the search's integrator."""
+
+    starts: FloatArray  # (2, size)
+    durations: FloatArray  # (2,)
+    mean_spread: float  # the time average of the sum of m m' r^2 over the pairs of bodies
 
 
 class Shooter:
-    """Arcs that nearly meet, joined and verified. It is a `survey.strategies.Strategy`."""
+    """The search by shooting in one problem. It is a `survey.strategies.Strategy`."""
 
     walks = Walks(256, 65_536)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         require_no_collision(problem)
-        self.problem, self.settings = problem, settings
-        self._halves, self._scan = Halves(problem, settings.max_period), Scan(problem)
-        self._memory = Memory(ROUGH, ROUGH)
+        self.problem = problem
+        self.settings = settings
+        self._two_arcs = TwoArcProblem(problem, settings.max_period)
+        self._scan = Scan(problem)
+        # The orbits verified so far, by their fingerprints, so that none is verified twice.
+        self._memory = Memory(FINGERPRINT_TOLERANCES, FINGERPRINT_TOLERANCES)
         identity = problem.digest, "shooting", settings.max_period, settings.seed
         self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
 
     def identifier(self, start: int) -> str:
+        """Return the name of the orbit that a start finds."""
         return f"{self._prefix}-{start}"
 
     def described(self) -> dict[str, object]:
-        settings, window = self.settings, self.settings.action
-        data = {"strategy": "shooting", "seed": settings.seed, "max_period": settings.max_period}
-        return data | ({"action": [window.low, window.high]} if window else {})
+        """Return the settings as a store records them."""
+        settings = self.settings
+        description: dict[str, object] = {
+            "strategy": "shooting",
+            "seed": settings.seed,
+            "max_period": settings.max_period,
+        }
+        if settings.action is not None:
+            description["action"] = [settings.action.low, settings.action.high]
+        return description
 
     def run(self, first: int, last: int) -> Iterator[Result]:
-        """The results of starts first, ..., last - 1."""
+        """Yield the results of the starts first, ..., last - 1."""
         self._memory.begin(first, last)
-        for number in range(self.walks.number(first), self.walks.number(last - 1) + 1):
-            walk = self.walks.starts(number)
-            for start, attempt in zip(walk[: last - walk.start], self._attempts(number), strict=False):
-                if start >= first:
-                    yield self._result(start, walk.start, *attempt)
+        for walk_number in range(self.walks.number(first), self.walks.number(last - 1) + 1):
+            walk = self.walks.starts(walk_number)
+            # A walk is always run from its beginning, since its later starts depend on the earlier ones.
+            starts = range(walk.start, min(walk.stop, last))
+            for start, attempt in zip(starts, self._attempts(walk_number), strict=False):
+                if start < first:
+                    continue
+                if isinstance(attempt, Outcome):
+                    yield Result(start, walk.start, attempt)
+                else:
+                    yield self._result(start, walk.start, attempt)
 
-    def _attempts(self, number: int) -> Iterator[tuple[Joined, int]]:
-        """For each start of a walk, some joined pairs and its row among them, which may be past their end."""
-        halves, length = self._halves, len(self.walks.starts(number))
-        rng, patience = np.random.default_rng([self.settings.seed, number]), PATIENCE[number % len(PATIENCE)]
-        lineage, size = Lineage(halves, self._scan, patience, rng), halves.coordinates.size
-        count = min(length // 4, GENERATION)
-        # A point takes longer the more pairs of bodies there are.
-        points = min(POINTS * count, COORDINATES // size) * 3 // max(self.problem.bodies, 3)
-        # Always the same pairs together, since a matrix product may round a row by its place.
-        batch = 1 + VARIATIONS // size**2
-        for _ in range(length // count):
-            pairs = lineage.pairs(points, count)
-            for offset in range(0, count, batch):
-                joined = join(halves, self._scan, pairs[offset : offset + batch], MORE_PATIENCE * patience)
-                lineage.learn(joined.pairs[np.flatnonzero(joined.endings == ARRIVED)])
-                yield from ((joined, row) for row in range(min(batch, count - offset)))
+    def _attempts(self, walk_number: int) -> Iterator[_MetArcs | Outcome]:
+        """Yield, for each start of a walk, its two arcs after Newton's method, or why they do not meet."""
+        rng = np.random.default_rng([self.settings.seed, walk_number])
+        step_limit = STEP_LIMITS[walk_number % len(STEP_LIMITS)]
+        population = Population(self._two_arcs, self._scan, step_limit, rng)
 
-    def _result(self, start: int, walk: int, joined: Joined, row: int) -> Result:
-        halves, settings = self._halves, self.settings
-        ending = joined.endings[row] if row < len(joined.pairs) else EXHAUSTED
-        if ending != ARRIVED:
-            return Result(start, walk, _FAILURES[ending])
-        pair = joined.pairs.starts[row], joined.pairs.durations[row]
-        # One mesh for an orbit, whichever way round it was found: that with the calmer first node.
-        if halves.exchange is not None and np.diff(halves.potentials(pair[0]))[0] < 0:
-            pair = halves.exchanged(pair[0]), pair[1][::-1]
-        numbers = self._numbers(*pair, joined.spreads[row])
-        if known := self._memory.recall(numbers):
+        walk_length = len(self.walks.starts(walk_number))
+        generation_size = min(walk_length // FEWEST_GENERATIONS, LARGEST_GENERATION)
+        # A matrix product may round a row according to its place, so the batches must always be the same.
+        batch_size = 1 + JACOBIAN_NUMBERS_PER_BATCH // self._two_arcs.coordinates.size**2
+
+        for _ in range(walk_length // generation_size):
+            pairs = population.next_pairs(self._arc_count(generation_size), generation_size)
+            for offset in range(0, len(pairs), batch_size):
+                batch = pairs[offset : offset + batch_size]
+                joined = join(self._two_arcs, self._scan, batch, JOINING_STEP_ALLOWANCE * step_limit)
+                population.add_orbits(joined.successes())
+                yield from _attempts_of(joined)
+            # A generation may have fewer untried pairs than starts.
+            yield from [Outcome.UNRESOLVED] * (generation_size - len(pairs))
+
+    def _arc_count(self, generation_size: int) -> int:
+        """Return how many arcs to draw for a generation of so many starts."""
+        count = min(ARCS_PER_START * generation_size, MOST_ARC_COORDINATES // self._two_arcs.coordinates.size)
+        # An arc takes longer the more bodies there are.
+        return count * TUNED_BODIES // max(self.problem.bodies, TUNED_BODIES)
+
+    def _result(self, start: int, walk: int, arcs: _MetArcs) -> Result:
+        """Return the result of a start whose arcs meet. `walk` is the first start of its walk."""
+        arcs = self._in_standard_order(arcs)
+        fingerprint = self._fingerprint(arcs)
+        known = self._memory.recall(fingerprint)
+        if known is not None:
             return replace(known, start=start, walk=walk)
-        orbit = verified(halves, *pair)
+
+        orbit = verified_orbit(self._two_arcs, arcs.starts, arcs.durations)
         if orbit is None:
             return Result(start, walk, Outcome.UNRESOLVED)
-        if orbit.scaled_period > settings.max_period or (
-            settings.action and settings.action.excludes(orbit.action)
-        ):
-            result = Result(start, walk, Outcome.OUTSIDE)
-        else:
+        if self.settings.admits(orbit):
             result = Result.found(start, walk, replace(orbit, id=self.identifier(start)))
-        # An orbit that only just passes may fail from another start.
-        if orbit.residual < RESIDUAL / 10:
-            self._memory.add(numbers, result)
+        else:
+            result = Result(start, walk, Outcome.OUTSIDE)
+        if orbit.residual < REMEMBERED_RESIDUAL:
+            self._memory.add(fingerprint, result)
         return result
 
-    def _numbers(self, starts: FloatArray, durations: FloatArray, spread: float) -> FloatArray:
-        """Those of `ROUGH`, for the orbit scaled to the problem's period."""
-        halves, alpha = self._halves, self.problem.exponent
-        size = 1.0 if halves.softened else durations.sum() ** (2 / (alpha + 2))
-        # With exponent 2 the energy is always 0. Without a reflection the starts are anywhere on the orbit.
-        energy = 1.0 if alpha == 2 else abs(halves.energies(starts[:1])[0]) * size**alpha
-        potentials = halves.potentials(starts) * size**alpha if halves.reversible else np.ones(2)
-        return np.log([energy, spread / size**2, *potentials])
+    def _in_standard_order(self, arcs: _MetArcs) -> _MetArcs:
+        """Return the arcs with the start of lower potential first, if the group allows either to be first.
+
+        An orbit then has one mesh, whichever way round it was found, and that begins away from an encounter.
+        """
+        if not self._two_arcs.can_exchange_sides:
+            return arcs
+        first_potential, second_potential = self._two_arcs.potentials(arcs.starts)
+        if first_potential <= second_potential:
+            return arcs
+        starts = self._two_arcs.with_sides_exchanged(arcs.starts)
+        return _MetArcs(starts, arcs.durations[::-1], arcs.mean_spread)
+
+    def _fingerprint(self, arcs: _MetArcs) -> FloatArray:
+        """Return four numbers by which an orbit is recognised before it is verified.
+
+        They are the logarithms of its energy, its mean spread and the potentials at its two starts, after
+        the orbit has been scaled to a fixed period. A number that would tell nothing is replaced by 1.
+        """
+        two_arcs = self._two_arcs
+        alpha = self.problem.exponent
+        if two_arcs.softened:
+            size = 1.0  # The period is fixed already.
+        else:
+            size = arcs.durations.sum() ** (2 / (alpha + 2))
+
+        if alpha == 2:
+            energy = 1.0  # Every orbit then has the energy 0.
+        else:
+            energy = abs(two_arcs.energies(arcs.starts[:1])[0]) * size**alpha
+
+        if two_arcs.reversible:
+            potentials = two_arcs.potentials(arcs.starts) * size**alpha
+        else:
+            potentials = np.ones(2)  # The starts may then lie anywhere on the orbit.
+        return np.log([energy, arcs.mean_spread / size**2, *potentials])
+
+
+def _attempts_of(joined: JoinedPairs) -> Iterator[_MetArcs | Outcome]:
+    """Yield, for each pair after Newton's method, its arcs if they meet, and otherwise its outcome."""
+    for row, ending in enumerate(joined.endings.tolist()):
+        if ending == ARRIVED:
+            yield _MetArcs(joined.pairs.starts[row], joined.pairs.durations[row], joined.mean_spreads[row])
+        else:
+            yield _OUTCOME_OF_ENDING[ending]
