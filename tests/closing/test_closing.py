@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import equiloop
-from equiloop.closing.closing import close_samples, close_state
-from equiloop.dynamics.flow import Flow
+from equiloop.closing.samples import close_samples
+from equiloop.closing.state import close_state
+from equiloop.dynamics.default import default_flow
 from equiloop.orbit.invariants import orbit_on
 from equiloop.symmetry.problem import Problem
 
@@ -91,4 +92,4 @@ def test_a_mesh_of_one_time_shift_gives_the_action_of_the_fundamental_domain(nam
     orbit = lowest(name)
     mesh = orbit.trajectory.mesh()
     assert mesh.span < mesh.period
-    assert orbit_on(mesh, Flow(orbit.problem), 0.0).action == pytest.approx(orbit.action, rel=1e-11)
+    assert orbit_on(mesh, default_flow(orbit.problem), 0.0).action == pytest.approx(orbit.action, rel=1e-11)

@@ -9,7 +9,8 @@ import pytest
 from scipy.stats import special_ortho_group
 
 import equiloop
-from equiloop.closing.closing import close_samples, close_state
+from equiloop.closing.samples import close_samples
+from equiloop.closing.state import close_state
 
 from support import PUBLISHED, integrated, lagrange, lowest, plain_monodromy, published_state, run, run_json
 

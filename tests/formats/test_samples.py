@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import equiloop
-from equiloop.closing.closing import close_state
+from equiloop.closing.state import close_state
 
 from support import integrated, lowest, published_state, refusal, run, run_json
 

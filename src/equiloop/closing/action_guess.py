@@ -37,7 +37,9 @@ LIGHTEST_BODY = 1e-12
 FAILED_GRADIENT = 100 * COARSE_GRADIENT
 
 
-def mesh_from_action(problem: Problem, times: FloatArray, positions: FloatArray, period: float) -> Mesh | None:
+def mesh_from_action(
+    problem: Problem, times: FloatArray, positions: FloatArray, period: float
+) -> Mesh | None:
     """Return a mesh along the critical point of the action near some samples, or None if none is found.
 
     `positions` is (samples, bodies, dim), at increasing `times` that begin at 0.

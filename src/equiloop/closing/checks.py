@@ -42,7 +42,7 @@ def lack_of_motion(problem: Problem, extent: float) -> causes.AtRest | None:
 
 
 def obstacle_to_closing(problem: Problem, state: FloatArray, period: float) -> causes.Cause | None:
-    """Return why a state's energy or time scale rules out an orbit of this period, or None if neither does."""
+    """Return why a state's energy or time scale rules out an orbit of this period, or else None."""
     positions, velocities = state
     extent = max(np.abs(positions).max(), np.abs(velocities).max() * period)
     at_rest = lack_of_motion(problem, extent)
@@ -69,7 +69,9 @@ def obstacle_to_closing(problem: Problem, state: FloatArray, period: float) -> c
     return None
 
 
-def find_collision(flow: Flow, state: FloatArray, period: float) -> causes.Collision | causes.LastingEncounter:
+def find_collision(
+    flow: Flow, state: FloatArray, period: float
+) -> causes.Collision | causes.LastingEncounter:
     """Return which bodies collide within half a period of a state, and when. The `flow` is inertial."""
     problem = flow.problem
     for direction, start in ((1, state), (-1, state * REVERSAL)):

@@ -65,7 +65,7 @@ class Fit:
         return FurtherThanRounding(self.distance, rounding_bound)
 
     def orbit(self, notes: Sequence[Note], period_moved: float = 0.0) -> Orbit:
-        """Return the `Orbit`, with the notes as its message. `period_moved` is the period's relative change."""
+        """Return the `Orbit`, with the notes as its message. `period_moved` is a relative change."""
         shot = self.shot
         return replace(
             orbit_on(shot.mesh, shot.coordinates.flow, shot.defect),

@@ -104,7 +104,9 @@ def _comparison(problem: Problem, accelerations: _Accelerations, scale_digits: i
     return ForceComparison(misfit, scale, obstacle)
 
 
-def _better_masses(problem: Problem, accelerations: _Accelerations, given_misfit: float) -> WrongMasses | None:
+def _better_masses(
+    problem: Problem, accelerations: _Accelerations, given_misfit: float
+) -> WrongMasses | None:
     """Return a cause if masses in other ratios explain the accelerations far better than the given ones."""
     masses, misfit = _fitted_masses(problem, accelerations)
     # The fitted mass of a massless body may come out a little below 0.

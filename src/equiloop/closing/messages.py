@@ -102,7 +102,9 @@ def _state_cause_text(cause: causes.StateCause) -> str:
             )
         case causes.Collision(first, second, time, primaries_at_rest):
             if primaries_at_rest:
-                remedy = "The primaries start at rest: if their frame rotates, give its rate in a column omega."
+                remedy = (
+                    "The primaries start at rest: if their frame rotates, give its rate in a column omega."
+                )
             else:
                 remedy = "Correct their velocities, or give a softening."
             return (

@@ -6,14 +6,14 @@ mesh whose arcs have been integrated; those here all join up. Distances are rela
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
 from equiloop.shooting.boundary_value import LEAST_DAMPING, Shot, Step
-from equiloop.shooting.corrector import LONGEST_STEP, Status, correct
+from equiloop.shooting.corrector import TRUST_RADIUS, Status, correct, iterate
 from equiloop.symmetry.spaces import null_space
 
 # The weight of the distance from the state, beside the mismatches, in a least-squares step. The step then
@@ -50,7 +50,7 @@ class DistanceFromState:
         return float(np.linalg.norm(self._metric @ self._offset(shot)))
 
     def shortening_step(self, shot: Shot) -> Step:
-        """Return a step along a shot's family towards the state: eq. 11, with the distance as one more term."""
+        """Return a step along a shot's family towards the state: eq. 11, with the distance added to it."""
         # The solver takes only homogeneous conditions on the first node. So it solves for the rest of a
         # step that begins by moving that node to the guess's, where the distance is 0.
         first_part = np.zeros_like(shot.mismatches)
@@ -61,7 +61,7 @@ class DistanceFromState:
         system = replace(shot.jacobian, conditions=np.vstack([shot.jacobian.conditions, weighted_metric]))
         right_side = -shot.mismatches - system.times(first_part, no_scalars)
         rest, scalars = system.solve(right_side, LEAST_DAMPING)
-        return Step(rest + first_part, scalars).at_most(LONGEST_STEP)
+        return Step(rest + first_part, scalars).at_most(TRUST_RADIUS)
 
     def _offset(self, shot: Shot) -> FloatArray:
         """Return the guess's first node less the shot's, in scaled coordinates."""
@@ -70,20 +70,29 @@ class DistanceFromState:
 
 def nearest_in_family(shot: Shot, distance: DistanceFromState, near_enough: float) -> Shot:
     """Return the member of a shot's family that is nearest to the state, or the first that is near enough."""
-    for _ in range(MOST_FAMILY_STEPS):
-        if distance.to(shot) <= near_enough:
-            break
-        neighbour = _neighbour_towards_state(shot, distance)
-        if neighbour is None or distance.to(neighbour) > STALLED_DISTANCE_SHARE * distance.to(shot):
-            break
-        shot = neighbour
-    return shot
+    return iterate(shot, _TowardsState(distance, near_enough), MOST_FAMILY_STEPS).shot
 
 
-def _neighbour_towards_state(shot: Shot, distance: DistanceFromState) -> Shot | None:
-    """Return the member after one step towards the state, or None if the corrector cannot close it."""
-    try:
-        correction = correct(shot.moved(distance.shortening_step(shot)))
-    except EquiloopError:
+@dataclass(frozen=True)
+class _TowardsState:
+    """The corrector's `StepRule` that goes from member to member of a family, towards the state."""
+
+    distance: DistanceFromState
+    near_enough: float
+
+    def stop(self, shot: Shot) -> Status | None:
+        if self.distance.to(shot) <= self.near_enough:
+            return Status.CONVERGED
         return None
-    return correction.shot if correction.status is Status.CONVERGED else None
+
+    def step(self, shot: Shot) -> Shot | Status:
+        """Return the next member: a step along the family, which is then corrected back onto it."""
+        try:
+            correction = correct(shot.moved(self.distance.shortening_step(shot)))
+        except EquiloopError:
+            return Status.BLOCKED
+        if correction.status is not Status.CONVERGED:
+            return correction.status
+        if self.distance.to(correction.shot) > STALLED_DISTANCE_SHARE * self.distance.to(shot):
+            return Status.STALLED
+        return correction.shot

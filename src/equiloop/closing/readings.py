@@ -63,15 +63,17 @@ class Reading:
 
 
 class StateFitter:
-    """Fits a periodic orbit to one state, by trying its readings in turn.
+    """Fits a periodic orbit to one state of the `flow`'s problem, by trying its readings in turn.
 
     `rounding_bound` is the most that rounding can have moved the state. It is measured in the first reading
     that can be integrated, and is 0 until then.
     """
 
     def __init__(
-        self, problem: Problem, positions: FloatArray, velocities: FloatArray, period: float, digits: Digits
+        self, flow: Flow, positions: FloatArray, velocities: FloatArray, period: float, digits: Digits
     ) -> None:
+        problem = flow.problem
+        self._flow = flow
         self._digits = digits
         self._given = Reading(problem, state_from(problem, positions, velocities), period)
         self._inertial_problem = replace(problem, omega=0.0)
@@ -96,7 +98,7 @@ class StateFitter:
             try:
                 fit_as_given = self._fit(given)
             except CollisionError:
-                obstacle = find_collision(Flow(self._inertial_problem), given.state, given.period)
+                obstacle = find_collision(self._inertial_flow(), given.state, given.period)
 
         best = fit_as_given
         if not self._is_explained(best):
@@ -104,6 +106,9 @@ class StateFitter:
         if best and best.is_near_input:
             return best
         return obstacle or self._cause_of_failure(fit_as_given)
+
+    def _inertial_flow(self) -> Flow:
+        return self._flow.for_problem(self._inertial_problem)
 
     def _is_explained(self, fit: Fit | None) -> bool:
         return fit is not None and fit.distance <= self.explained
@@ -113,8 +118,9 @@ class StateFitter:
 
     def _fit(self, reading: Reading) -> Fit | None:
         """Return the orbit of a reading that is nearest to its state, or None if the corrector finds none."""
-        mesh = mesh_through(Flow(reading.problem), reading.state, reading.period)
-        guess = BoundaryValueProblem(reading.free).shoot(mesh)
+        flow = self._flow.for_problem(reading.problem)
+        mesh = mesh_through(flow, reading.state, reading.period)
+        guess = BoundaryValueProblem(reading.free).first_shot(mesh, flow)
         self._measure_rounding_once(guess)
         if reading is not self._given and guess.defect > MAX_DEFECT_IF_CHANGED:
             return None
@@ -177,7 +183,7 @@ class StateFitter:
 
     def _readings_with_other_returns(self, original: Reading) -> Iterator[Reading]:
         """Yield the readings in which a state comes back at another time, or rotated, or both."""
-        returns = ReturnFinder(original.problem, original.state, original.period)
+        returns = ReturnFinder(self._inertial_flow(), original.state, original.period)
         shortest, longest = (original.period * factor for factor in CORRECTABLE_PERIODS)
 
         frames = [original.problem]
@@ -223,7 +229,7 @@ class StateFitter:
             return causes.TooFewDigits(self._error_growth, self.rounding_bound)
 
         given = self._given
-        returns = ReturnFinder(given.problem, given.state, given.period)
+        returns = ReturnFinder(self._inertial_flow(), given.state, given.period)
         try:
             true_period = self._true_period(returns)
             periods_searched = SEARCHED_PERIODS[1]
@@ -249,3 +255,9 @@ class StateFitter:
             if fit and self._is_credible(fit):
                 return fit.period
         return None
+
+
+def is_lost(problem: Problem, state: FloatArray, period: float) -> bool:  # TRANSITIONAL
+    from equiloop.closing.state import is_too_unstable_to_close
+
+    return is_too_unstable_to_close(problem, state, period)

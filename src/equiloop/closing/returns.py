@@ -6,17 +6,15 @@ backwards. An error then grows by only the square root of what it would grow by 
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow, Steps
-from equiloop.dynamics.frames import REVERSAL, in_frame, turned
+from equiloop.dynamics.frames import REVERSAL, in_frame, rotated_about_z
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.shooting.coordinates import ScaledCoordinates
-from equiloop.symmetry.problem import Problem
 
 # In place of a frame's angular velocity: a return counts after whichever rotation fits it best.
 ANY_FRAME: Final = None
@@ -87,8 +85,8 @@ class ReturnFinder:
     of the frame in which the motion must repeat, or `ANY_FRAME`.
     """
 
-    def __init__(self, problem: Problem, state: FloatArray, period: float) -> None:
-        self._flow = Flow(replace(problem, omega=0.0))
+    def __init__(self, inertial_flow: Flow, state: FloatArray, period: float) -> None:
+        self._flow = inertial_flow
         self._state = state
         self._given_period = period
 
@@ -183,4 +181,4 @@ def states_along(flow: Flow, state: FloatArray, times: FloatArray) -> FloatArray
 def _rotations_about_z(angles: FloatArray, dim: int) -> FloatArray:
     """Return the matrices, (angles, dim, dim), of the rotations about the z axis by these angles."""
     unit_vectors = np.broadcast_to(np.eye(dim), (len(angles), 1, dim, dim))
-    return turned(unit_vectors, angles)[:, 0].swapaxes(1, 2)
+    return rotated_about_z(unit_vectors, angles)[:, 0].swapaxes(1, 2)

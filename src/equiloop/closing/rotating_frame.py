@@ -14,7 +14,7 @@ import scipy
 from equiloop.arrays import FloatArray
 from equiloop.closing.distances import MAX_DISTANCE
 from equiloop.closing.returns import Return
-from equiloop.dynamics.frames import turn_between
+from equiloop.dynamics.frames import angles_about_z
 from equiloop.symmetry.problem import Problem
 
 # Below this, relative to the orbit's size and speed, the angular momentum is too small to give the axis.
@@ -79,7 +79,7 @@ def _rotation_axis(problem: Problem, state: FloatArray, rotation: FloatArray) ->
 
 def _angle_about_z(rotation: FloatArray) -> float:
     """Return the angle, from -pi to pi, by which a matrix rotates the x and y axes about z."""
-    return float(turn_between(np.eye(len(rotation))[None], rotation.T[None]))
+    return float(angles_about_z(np.eye(len(rotation))[None], rotation.T[None]))
 
 
 def _with_whole_turns_of(given_angle: float, angle: float) -> float:

@@ -26,14 +26,13 @@ from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.shooting.boundary_value import BoundaryValueProblem
 from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.unknowns import Rotation, Unknown
-from equiloop.symmetry.problem import Problem
 
 # No node lies within this share of the period from its end, where it would nearly repeat the first node.
 SHORTEST_LAST_ARC = 1e-3
 
 
 class SampleFitter:
-    """Fits an orbit to `positions`, (samples, bodies, dim), at increasing `times` that begin at 0.
+    """Fits an orbit of the `flow` to `positions`, (samples, bodies, dim), at increasing `times` from 0.
 
     The orbit has the given `period`, or with None the one that the samples suggest. `explained` is the
     distance from the samples that their rounding explains.
@@ -41,20 +40,21 @@ class SampleFitter:
 
     def __init__(
         self,
-        problem: Problem,
+        flow: Flow,
         times: FloatArray,
         positions: FloatArray,
         period: float | None,
         explained: float,
     ) -> None:
-        self._problem = problem
+        self._flow = flow
+        self._problem = flow.problem
         self._times = times
         self._positions = positions
         self._given_period = period
         self._explained = explained
-        self._given_frame = RotatingFrame(problem, np.eye(problem.dim))
+        self._given_axes = np.eye(flow.problem.dim)
 
-        motion = SampledMotion(Flow(problem), times, positions)
+        motion = SampledMotion(flow, times, positions)
         self._end = SamplesEnd(motion)
         # How the samples return to their start: in the given frame, and after whichever rotation fits best.
         self._plain_return = self._end.return_to_start(period, rotated=False)
@@ -90,7 +90,7 @@ class SampleFitter:
 
     def _fit_in_given_frame(self) -> Fit | None:
         guess = Mesh(self._problem, self._plain_return.period, self._node_times, self._nodes)
-        return self._corrected(guess, self._given_frame.axes)
+        return self._corrected(guess, self._given_axes)
 
     def _fit_in_rotating_frame(self, motion_return: Return) -> Fit | None:
         """Return the fit of an orbit that closes after about the rotation of this return."""
@@ -104,7 +104,7 @@ class SampleFitter:
         guess = mesh_from_action(self._problem, self._times, self._positions, period)
         if guess is None:
             return None
-        return self._corrected(guess, self._given_frame.axes)
+        return self._corrected(guess, self._given_axes)
 
     def _periods_of_rough_samples(self) -> list[float]:
         """Return the periods to try for rough samples, whose own motion does not give the period reliably."""
@@ -117,7 +117,7 @@ class SampleFitter:
     def _corrected(self, guess: Mesh, axes: FloatArray, free: tuple[Unknown, ...] = ()) -> Fit | None:
         """Return the fit that the corrector makes of a guess on the given `axes`, or None if it fails."""
         try:
-            correction = correct(BoundaryValueProblem(free).shoot(guess))
+            correction = correct(BoundaryValueProblem(free).first_shot(guess, self._flow))
         except CollisionError:
             return None
         if correction.status is not Status.CONVERGED:

@@ -27,6 +27,8 @@ from equiloop.closing.notes import Note, PeriodCorrected, ScaleCorrected
 from equiloop.closing.sample_fitting import SampleFitter
 from equiloop.closing.sample_guesses import PERIOD_END_TOLERANCE
 from equiloop.dynamics import potential
+from equiloop.dynamics.default import default_flow
+from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import centred
 from equiloop.orbit.digits import EXACT, Digits
 from equiloop.orbit.orbit import Orbit
@@ -65,11 +67,12 @@ def close_samples(
     """
     times = times - times[0]
     positions = centred(problem, positions)
-    result = _close(problem, times, positions, period, digits)
+    flow = default_flow(problem)
+    result = _close(flow, times, positions, period, digits)
 
     fits_without_notes = isinstance(result, _Closed) and not result.notes
     if period is not None and not fits_without_notes:
-        with_own_period = _close(problem, times, positions, None, digits)
+        with_own_period = _close(flow, times, positions, None, digits)
         if isinstance(with_own_period, _Closed) and _corrects_period(with_own_period.fit, result, period):
             fit, notes = with_own_period
             return fit.orbit([*notes, PeriodCorrected(period, fit.period)], fit.period / period - 1)
@@ -90,9 +93,10 @@ def _corrects_period(fit: Fit, with_given_period: _Closed | causes.Cause, given_
 
 
 def _close(
-    problem: Problem, times: FloatArray, positions: FloatArray, period: float | None, digits: Digits
+    flow: Flow, times: FloatArray, positions: FloatArray, period: float | None, digits: Digits
 ) -> _Closed | causes.Cause:
-    """Return the orbit near centred samples that begin at time 0, or why there is none. A `period` is held."""
+    """Return the orbit near centred samples from time 0 on, or why there is none. A `period` is held."""
+    problem = flow.problem
     if period is not None:
         within_period = times < period * (1 + PERIOD_END_TOLERANCE)
         times = times[within_period]
@@ -112,14 +116,14 @@ def _close(
 
     rounding_bound = samples_rounding_bound(digits, positions)
     explained = explained_distance(rounding_bound)
-    fitter = SampleFitter(problem, times, positions, period, explained)
+    fitter = SampleFitter(flow, times, positions, period, explained)
     fit = fitter.best_fit()
     if fit and fit.is_near_input:
         return _Closed(fit, _notes(problem, fit, forces, rounding_bound))
 
     # The forces alone cannot tell the scale of samples that follow them badly, but an orbit can.
     if forces and forces.scale is not None and abs(forces.scale - 1) > MAX_DISTANCE:
-        rescaled_fit = SampleFitter(problem, times, forces.scale * positions, period, explained).best_fit()
+        rescaled_fit = SampleFitter(flow, times, forces.scale * positions, period, explained).best_fit()
         if rescaled_fit and rescaled_fit.distance < WARNING_FACTOR * MAX_DISTANCE:
             scale = np.linalg.norm(rescaled_fit.shot.mesh.positions(times)) / np.linalg.norm(positions)
             return wrong_scale(problem, float(scale), FITTED_SCALE_DIGITS)
@@ -145,7 +149,11 @@ def _notes(problem: Problem, fit: Fit, forces: ForceComparison | None, rounding_
         return notes
     notes.append(distance_note)
     # The scale is worth naming if it accounts for at least half of the distance.
-    if forces and forces.scale is not None and abs(forces.scale - 1) > max(fit.distance / 2, SCALE_RESOLUTION):
+    if (
+        forces
+        and forces.scale is not None
+        and abs(forces.scale - 1) > max(fit.distance / 2, SCALE_RESOLUTION)
+    ):
         notes.append(ScaleCorrected(forces.scale))
     return notes
 

@@ -10,7 +10,7 @@ from equiloop.closing.messages import error_from
 from equiloop.closing.notes import PeriodCorrected
 from equiloop.closing.readings import StateFitter
 from equiloop.closing.returns import mesh_through
-from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.default import default_flow
 from equiloop.errors import CollisionError
 from equiloop.orbit.digits import EXACT, Digits
 from equiloop.orbit.orbit import Orbit
@@ -31,7 +31,7 @@ def close_state(
     `positions` and `velocities` are (bodies, dim), in the problem's frame. If no orbit is near, this raises
     a `NotPeriodicError` or a `CollisionError` that names the cause.
     """
-    fitter = StateFitter(problem, positions, velocities, period, digits)
+    fitter = StateFitter(default_flow(problem), positions, velocities, period, digits)
     fit = fitter.best_fit()
     if not isinstance(fit, Fit):
         raise error_from(fit)
@@ -54,8 +54,9 @@ def is_too_unstable_to_close(problem: Problem, state: FloatArray, period: float)
     """
     if obstacle_to_closing(problem, state, period):
         return False
+    flow = default_flow(problem)
     try:
-        guess = BoundaryValueProblem().shoot(mesh_through(Flow(problem), state, period))
+        guess = BoundaryValueProblem().first_shot(mesh_through(flow, state, period), flow)
     except CollisionError:
         return False
     return guess.defect > HOPELESS_DEFECT and error_growth(guess) > HOPELESS_GROWTH

@@ -14,7 +14,6 @@ from __future__ import annotations
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.scan import Scan
 from equiloop.flow_search.arcs import Arcs
 from equiloop.flow_search.initial_states import InitialStates
 from equiloop.flow_search.orientation import StandardOrientation, transformed
@@ -49,14 +48,12 @@ class ArcSampler:
     def __init__(
         self,
         two_arcs: TwoArcProblem,
-        scan: Scan,
         step_limit: float,
         orientation: StandardOrientation,
         rng: np.random.Generator,
     ) -> None:
         self._two_arcs = two_arcs
-        self._scan = scan
-        self._bounds = two_arcs.integrator_bounds(SAMPLING_STEP_SHARE, step_limit)
+        self._precision = two_arcs.rough_precision(SAMPLING_STEP_SHARE, step_limit)
         self._orientation = orientation
         self._rng = rng
         self._initial_states = InitialStates(two_arcs, 0), InitialStates(two_arcs, 1)
@@ -73,7 +70,9 @@ class ArcSampler:
         else:
             # The two sides are congruent, so the images of one side's arcs serve for the other.
             first = self._batches_of_arcs(0, parents, wanted)
-            second = [Arcs(arcs.starts @ side_map.T, arcs.durations, arcs.ends @ side_map.T) for arcs in first]
+            second = [
+                Arcs(arcs.starts @ side_map.T, arcs.durations, arcs.ends @ side_map.T) for arcs in first
+            ]
         return (
             Arcs.concatenated([self._oriented(arcs) for arcs in first]),
             Arcs.concatenated([self._oriented(self._with_ends_reversed(arcs)) for arcs in second]),
@@ -136,11 +135,11 @@ class ArcSampler:
         return np.concatenate([parents[:, 0], parents[:, 1] @ side_map])
 
     def _follow(self, starts: FloatArray) -> tuple[Arcs, IntArray]:
-        """Return an arc to each minimum of the potential after the starts, and the index of each arc's start."""
+        """Return the arcs from the starts to each minimum of the potential, and the row of each start."""
         coordinates = self._two_arcs.coordinates
         durations = np.full(len(starts), self._two_arcs.arc_duration)
-        room = len(starts) * (1 + self._bounds.steps // STEPS_PER_MINIMUM)
-        minima = self._scan.sections(coordinates.states(starts), durations, self._bounds, room)
+        room = len(starts) * (1 + self._precision.step_limit // STEPS_PER_MINIMUM)
+        minima = self._two_arcs.flow.sections(coordinates.states(starts), durations, self._precision, room)
         return Arcs(starts[minima.arcs], minima.times, coordinates.vectors(minima.states)), minima.arcs
 
     def _with_ends_reversed(self, arcs: Arcs) -> Arcs:

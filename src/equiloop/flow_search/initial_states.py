@@ -39,7 +39,7 @@ class InitialStates:
         self._exponent = two_arcs.problem.exponent
         self._unsoftened_problem = replace(two_arcs.problem, softening=0.0)
         # The matrix that takes velocities to momenta.
-        self._inertia = two_arcs.coordinates.flow.jacobi.inertia
+        self._inertia = two_arcs.flow.jacobi.inertia
 
         _, velocity_basis = np.vsplit(self._basis, 2)
         self._velocity_projector = velocity_basis @ velocity_basis.T
@@ -87,7 +87,7 @@ class InitialStates:
         positions *= factors[:, None]
 
     def _add_close_encounters(self, states: FloatArray, rng: np.random.Generator) -> None:
-        """In some of the states, in place, move a random pair of bodies closer, and speed it up as in a fall."""
+        """Move a random pair of bodies closer in some states, in place, and speed it up as in a fall."""
         first_bodies, second_bodies = np.triu_indices(self._two_arcs.problem.bodies, 1)
         has_encounter = rng.random(len(states)) < CLOSE_ENCOUNTER_SHARE
         pairs = rng.integers(len(first_bodies), size=len(states))

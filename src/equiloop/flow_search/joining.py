@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.scan import Scan
-from equiloop.dynamics.scan_kernels import ARRIVED, EXHAUSTED, Bounds
+from equiloop.dynamics.endings import ArcEnding
+from equiloop.dynamics.precision import RoughPrecision
 from equiloop.flow_search.arcs import ArcPairs
 from equiloop.flow_search.matching import MatchingEquations
 from equiloop.flow_search.two_arcs import TwoArcProblem
@@ -55,13 +55,13 @@ class JoinedPairs:
     """Pairs after Newton's method."""
 
     pairs: ArcPairs
-    # ARRIVED where the arcs meet. Otherwise why an arc failed, or EXHAUSTED if Newton's method did.
+    # Each an `ArcEnding`: ARRIVED if the arcs meet, EXHAUSTED if Newton's method failed, or why an arc did.
     endings: IntArray
     mean_spreads: FloatArray  # the time average of the sum of m m' r^2 over the pairs of bodies
 
     def successes(self) -> ArcPairs:
         """Return the pairs whose arcs meet."""
-        return self.pairs[np.flatnonzero(self.endings == ARRIVED)]
+        return self.pairs[np.flatnonzero(self.endings == ArcEnding.ARRIVED)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,30 +93,30 @@ class _HomotopyStep(NamedTuple):
     aims: FloatArray  # (pairs, equations): the residuals that the linear model expects after it
 
 
-def join(two_arcs: TwoArcProblem, scan: Scan, pairs: ArcPairs, step_limit: float) -> JoinedPairs:
+def join(two_arcs: TwoArcProblem, pairs: ArcPairs, step_limit: float) -> JoinedPairs:
     """Return the pairs after Newton's method, each with its outcome. No pair's result depends on the others.
 
     An arc may take `step_limit` times the integrator's steps of one without close encounters.
     """
-    joined = JoinedPairs(pairs.copy(), np.full(len(pairs), ARRIVED), np.zeros(len(pairs)))
+    joined = JoinedPairs(pairs.copy(), np.full(len(pairs), ArcEnding.ARRIVED), np.zeros(len(pairs)))
     # The numbers of a pair whose arcs fail become NaN, and it is dropped.
     with np.errstate(all="ignore"):
         for stage in STAGES:
-            bounds = two_arcs.integrator_bounds(stage.step_share, step_limit)
-            active = _Active.at_start(np.flatnonzero(joined.endings == ARRIVED))
+            precision = two_arcs.rough_precision(stage.step_share, step_limit)
+            active = _Active.at_start(np.flatnonzero(joined.endings == ArcEnding.ARRIVED))
             for _ in range(ITERATIONS_PER_STAGE):
                 if len(active.rows) == 0:
                     break
-                active = _iterate(two_arcs, scan, bounds, stage.goal, joined, active)
+                active = _iterate(two_arcs, precision, stage.goal, joined, active)
     return joined
 
 
 def _iterate(
-    two_arcs: TwoArcProblem, scan: Scan, bounds: Bounds, goal: float, joined: JoinedPairs, active: _Active
+    two_arcs: TwoArcProblem, precision: RoughPrecision, goal: float, joined: JoinedPairs, active: _Active
 ) -> _Active:
-    """Take one step with each active pair, write the results into `joined`, and return the pairs that go on."""
+    """Take one step with each active pair, write the results into `joined`, and return those that go on."""
     rows = active.rows
-    equations = MatchingEquations(two_arcs, scan, joined.pairs[rows], bounds)
+    equations = MatchingEquations(two_arcs, joined.pairs[rows], precision)
     step = _homotopy_step(equations, active)
     moved = equations.pairs_after(step.change)
     joined.pairs.starts[rows] = moved.starts
@@ -124,13 +124,13 @@ def _iterate(
     joined.mean_spreads[rows] = equations.mean_spreads
 
     endings = equations.endings
-    was_integrated = endings == ARRIVED
+    was_integrated = endings == ArcEnding.ARRIVED
     is_near = step.distances < HOPELESS_DISTANCE
     is_viable = was_integrated & is_near & two_arcs.is_plausible_domain(moved.total_durations)
     has_settled = step.distances < goal
     has_met = is_viable & has_settled & _is_small(equations.residuals, RESIDUAL_PER_GOAL * goal)
     # A pair counts as exhausted until its arcs meet, which is also right if the iterations run out.
-    joined.endings[rows] = np.where(was_integrated & ~has_met, EXHAUSTED, endings)
+    joined.endings[rows] = np.where(was_integrated & ~has_met, ArcEnding.EXHAUSTED, endings)
 
     setbacks = np.where(step.distances >= active.distances, active.setbacks + 1, active.setbacks)
     goes_on = is_viable & ~has_settled & (setbacks < MOST_SETBACKS)

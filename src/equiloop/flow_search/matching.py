@@ -18,8 +18,8 @@ from __future__ import annotations
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.scan import Scan
-from equiloop.dynamics.scan_kernels import ARRIVED, Bounds
+from equiloop.dynamics.endings import ArcEnding
+from equiloop.dynamics.precision import RoughPrecision
 from equiloop.flow_search.arcs import ArcPairs
 from equiloop.flow_search.two_arcs import TwoArcProblem
 
@@ -32,12 +32,12 @@ ENERGY_CORRECTIONS = 2
 
 
 class MatchingEquations:
-    """The equations at some `pairs` of arcs, which are integrated within the given `bounds`.
+    """The equations at some `pairs` of arcs, which are integrated in a rough `precision`.
 
     `residuals` is (pairs, equations). It means nothing for a pair whose `endings` is not ARRIVED.
     """
 
-    def __init__(self, two_arcs: TwoArcProblem, scan: Scan, pairs: ArcPairs, bounds: Bounds) -> None:
+    def __init__(self, two_arcs: TwoArcProblem, pairs: ArcPairs, precision: RoughPrecision) -> None:
         coordinates = two_arcs.coordinates
         self._two_arcs = two_arcs
         self._pairs = pairs
@@ -45,7 +45,9 @@ class MatchingEquations:
 
         starts = coordinates.states(pairs.starts)
         self._ends = [
-            scan.ends(starts[:, side], pairs.durations[:, side], coordinates.states(basis.T), bounds)
+            two_arcs.flow.scan(
+                starts[:, side], pairs.durations[:, side], coordinates.states(basis.T), precision
+            )
             for side, basis in enumerate(two_arcs.bases)
         ]
         # For each side, how its unknowns move its end across the flow: (pairs, size, unknowns).
@@ -65,7 +67,7 @@ class MatchingEquations:
     def endings(self) -> IntArray:
         """For each pair, ARRIVED if both arcs could be integrated, and otherwise why the first failed."""
         first, second = self._ends
-        return np.where(first.endings == ARRIVED, second.endings, first.endings)
+        return np.where(first.endings == ArcEnding.ARRIVED, second.endings, first.endings)
 
     @property
     def mean_spreads(self) -> FloatArray:
@@ -84,7 +86,7 @@ class MatchingEquations:
         self._jacobians[:, rows, -1] = -two_arcs.time_derivatives(second_end) * reversal
 
     def _fill_scale_condition(self, row: int) -> None:
-        """Fill the row that fixes the orbit's scale: by its energy where that can, and else by its duration."""
+        """Fill the row that fixes the orbit's scale: by its energy if possible, or else by its duration."""
         two_arcs = self._two_arcs
         # With the exponent 2, orbits of every size have the energy 0.
         if not two_arcs.softened and two_arcs.problem.exponent != 2:
@@ -107,9 +109,10 @@ class MatchingEquations:
         return fields.swapaxes(1, 2) @ two_arcs.bases[0]
 
     def solve(self, changes: FloatArray) -> FloatArray:
-        """Return the steps, (pairs, unknowns, k), that change the residuals by `changes`, (pairs, equations, k).
+        """Return the damped least-squares steps that change each pair's residuals by each of k `changes`.
 
-        They are damped least-squares solutions. A pair whose Jacobian is not finite gets NaN.
+        `changes` is (pairs, equations, k), and the result is (pairs, unknowns, k). It is NaN for a pair whose
+        Jacobian is not finite.
         """
         transposed = self._jacobians.swapaxes(1, 2)
         normal_matrices = transposed @ self._jacobians
@@ -121,7 +124,7 @@ class MatchingEquations:
         return np.where(is_finite[:, None, None], steps, np.nan)
 
     def lengths(self, steps: FloatArray) -> FloatArray:
-        """Return the most, (pairs, k), that each of the steps, (pairs, unknowns, k), moves a start or an end."""
+        """Return how far each of the steps, (pairs, unknowns, k), moves a start or an end, at the most."""
         end_moves = [
             derivative @ steps[:, columns]
             for derivative, columns in zip(self._end_derivatives, self._columns, strict=True)

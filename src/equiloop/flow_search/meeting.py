@@ -20,7 +20,6 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.scan import Scan
 from equiloop.flow_search.arc_sampling import SAME_LABEL_DISTANCE, ArcSampler
 from equiloop.flow_search.arcs import ArcPairs, Arcs
 from equiloop.flow_search.grid import RandomGrid, first_in_each_cell, first_in_each_new_cell
@@ -34,7 +33,7 @@ CELL_WIDTH = 0.2
 # where the starts of a pair have up to this many degrees of freedom. With more, the cells are wider, so
 # that there are no more of them.
 CELL_DIMENSIONS = 6
-# Each population shrinks its cells by a random factor between this and 1, since no one width suits all orbits.
+# No one width suits all orbits, so each population shrinks its cells by a random factor from this to 1.
 LEAST_CELL_FACTOR = 0.6
 # In cell widths. A pair this near an orbit that has been found would most likely lead to it again.
 KNOWN_ORBIT_RADIUS = 1.75
@@ -53,9 +52,7 @@ class Population:
     arc may take `step_limit` times the steps of one without close encounters.
     """
 
-    def __init__(
-        self, two_arcs: TwoArcProblem, scan: Scan, step_limit: float, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, two_arcs: TwoArcProblem, step_limit: float, rng: np.random.Generator) -> None:
         size = two_arcs.coordinates.size
         grid_dimensions = 2 * size + 1  # A pair is placed by its two starts and its duration.
         self._two_arcs = two_arcs
@@ -63,7 +60,7 @@ class Population:
         self._orientation = StandardOrientation(two_arcs, rng)
         self._grid = RandomGrid(grid_dimensions, rng)
         self._cell_width = _widest_cell(two_arcs) * rng.uniform(LEAST_CELL_FACTOR, 1)
-        self._sampler = ArcSampler(two_arcs, scan, step_limit, self._orientation, rng)
+        self._sampler = ArcSampler(two_arcs, step_limit, self._orientation, rng)
 
         # The cell of each pair that has been handed out.
         self._tried_cells: IntArray = np.zeros(0, dtype=np.int64)
@@ -107,7 +104,7 @@ class Population:
         self._orbit_points = np.concatenate([self._orbit_points, *new_points])
 
     def _new_arcs(self, count: int) -> tuple[Arcs, Arcs]:
-        """Return about `count` new arcs, as those from the first end of the domain and those from the second."""
+        """Return about `count` new arcs, in one set for each end of the domain."""
         retired = int(RETIRED_PARENT_SHARE * len(self._orbit_starts))
         parents = self._orbit_starts[retired:]
         if not self._two_arcs.reversible:
@@ -138,7 +135,7 @@ class Population:
         return np.column_stack([first_starts, second_starts, durations]) / self._cell_width
 
     def _distances_to_known_orbits(self, points: FloatArray) -> FloatArray:
-        """Return each grid point's distance to the nearest orbit found; infinite beyond `KNOWN_ORBIT_RADIUS`."""
+        """Return each point's distance to the nearest orbit found, or inf beyond `KNOWN_ORBIT_RADIUS`."""
         tree = scipy.spatial.cKDTree(self._orbit_points)
         distances, _ = tree.query(points, distance_upper_bound=KNOWN_ORBIT_RADIUS)
         return np.asarray(distances)

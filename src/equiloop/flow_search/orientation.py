@@ -47,7 +47,7 @@ class StandardOrientation:
         return rotations * best_signs[:, :, None]
 
     def _own_axes(self, vectors: FloatArray) -> FloatArray:
-        """Return orthonormal rows, (states, dim, dim), that rotate with each state, (states, vectors, dim)."""
+        """Return orthonormal rows, (states, dim, dim), that rotate with each state's `vectors`."""
         first, second = np.einsum("wk,pka->wpa", self._axis_weights, vectors)
         if len(self._rotations) == 1:
             # Only rotations in one plane are allowed, so both axes must lie in it. The generator of those
@@ -64,7 +64,7 @@ class StandardOrientation:
 
 
 def transformed(states: FloatArray, matrices: FloatArray) -> FloatArray:
-    """Return the states, (count, size), each with its own matrix, (count, dim, dim), applied to its vectors."""
+    """Return the states, (count, size), after each one's matrix, (count, dim, dim), has acted on it."""
     count, size = states.shape
     dim = matrices.shape[-1]
     vectors = states.reshape(count, size // dim, dim)

@@ -31,7 +31,9 @@ class _Matches(NamedTuple):
     second: IntArray  # that of its partner in the second
 
 
-def nearest_pairs(two_arcs: TwoArcProblem, first: Arcs, second: Arcs, wanted: int, max_gap: float) -> ArcPairs:
+def nearest_pairs(
+    two_arcs: TwoArcProblem, first: Arcs, second: Arcs, wanted: int, max_gap: float
+) -> ArcPairs:
     """Return about the `wanted` number of pairs whose ends are nearest, nearest first.
 
     Each of the `first` arcs gets one partner among the `second`. The pair counts only if its ends are within

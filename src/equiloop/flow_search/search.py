@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.scan import Scan
-from equiloop.dynamics.scan_kernels import ARRIVED, COLLIDED, ESCAPED, EXHAUSTED
+from equiloop.dynamics.default import default_flow
+from equiloop.dynamics.endings import ArcEnding
 from equiloop.flow_search.joining import JoinedPairs, join
 from equiloop.flow_search.meeting import Population
 from equiloop.flow_search.two_arcs import TUNED_BODIES, TwoArcProblem
@@ -51,7 +51,11 @@ FINGERPRINT_TOLERANCES = np.array([1e-7, 1e-5, 1e-4, 1e-4])
 # and a start's result must not depend on which starts came before it.
 REMEMBERED_RESIDUAL = MAX_ORBIT_RESIDUAL / 10
 
-_OUTCOME_OF_ENDING = {COLLIDED: Outcome.COLLIDED, ESCAPED: Outcome.ESCAPED, EXHAUSTED: Outcome.UNRESOLVED}
+_OUTCOME_OF_ENDING = {
+    ArcEnding.COLLIDED: Outcome.COLLIDED,
+    ArcEnding.ESCAPED: Outcome.ESCAPED,
+    ArcEnding.EXHAUSTED: Outcome.UNRESOLVED,
+}
 
 
 @dataclass(frozen=True)
@@ -91,8 +95,7 @@ class Shooter:
         require_no_collision(problem)
         self.problem = problem
         self.settings = settings
-        self._two_arcs = TwoArcProblem(problem, settings.max_period)
-        self._scan = Scan(problem)
+        self._two_arcs = TwoArcProblem(default_flow(problem), settings.max_period)
         # The orbits verified so far, by their fingerprints, so that none is verified twice.
         self._memory = Memory(FINGERPRINT_TOLERANCES, FINGERPRINT_TOLERANCES)
         identity = problem.digest, "shooting", settings.max_period, settings.seed
@@ -133,7 +136,7 @@ class Shooter:
         """Yield, for each start of a walk, its two arcs after Newton's method, or why they do not meet."""
         rng = np.random.default_rng([self.settings.seed, walk_number])
         step_limit = STEP_LIMITS[walk_number % len(STEP_LIMITS)]
-        population = Population(self._two_arcs, self._scan, step_limit, rng)
+        population = Population(self._two_arcs, step_limit, rng)
 
         walk_length = len(self.walks.starts(walk_number))
         generation_size = min(walk_length // FEWEST_GENERATIONS, LARGEST_GENERATION)
@@ -144,7 +147,7 @@ class Shooter:
             pairs = population.next_pairs(self._arc_count(generation_size), generation_size)
             for offset in range(0, len(pairs), batch_size):
                 batch = pairs[offset : offset + batch_size]
-                joined = join(self._two_arcs, self._scan, batch, JOINING_STEP_ALLOWANCE * step_limit)
+                joined = join(self._two_arcs, batch, JOINING_STEP_ALLOWANCE * step_limit)
                 population.add_orbits(joined.successes())
                 yield from _attempts_of(joined)
             # A generation may have fewer untried pairs than starts.
@@ -196,27 +199,24 @@ class Shooter:
         """
         two_arcs = self._two_arcs
         alpha = self.problem.exponent
-        if two_arcs.softened:
-            size = 1.0  # The period is fixed already.
-        else:
+        size = 1.0
+        if not two_arcs.softened:  # With a softening the period is fixed already.
             size = arcs.durations.sum() ** (2 / (alpha + 2))
 
-        if alpha == 2:
-            energy = 1.0  # Every orbit then has the energy 0.
-        else:
+        energy = 1.0
+        if alpha != 2:  # With that exponent every orbit has the energy 0.
             energy = abs(two_arcs.energies(arcs.starts[:1])[0]) * size**alpha
 
-        if two_arcs.reversible:
+        potentials: FloatArray = np.ones(2)
+        if two_arcs.reversible:  # Without a time reflection the starts may lie anywhere on the orbit.
             potentials = two_arcs.potentials(arcs.starts) * size**alpha
-        else:
-            potentials = np.ones(2)  # The starts may then lie anywhere on the orbit.
         return np.log([energy, arcs.mean_spread / size**2, *potentials])
 
 
 def _attempts_of(joined: JoinedPairs) -> Iterator[_MetArcs | Outcome]:
     """Yield, for each pair after Newton's method, its arcs if they meet, and otherwise its outcome."""
     for row, ending in enumerate(joined.endings.tolist()):
-        if ending == ARRIVED:
+        if ending == ArcEnding.ARRIVED:
             yield _MetArcs(joined.pairs.starts[row], joined.pairs.durations[row], joined.mean_spreads[row])
         else:
             yield _OUTCOME_OF_ENDING[ending]

@@ -5,7 +5,7 @@ gives the whole orbit; the group's generator r shifts time, and s, if there is o
 starts from each end of the domain, the second with its velocities reversed. They make an orbit if they end
 at the same positions with opposite velocities. The two ends are called sides 0 and 1.
 
-- With a time reflection, the first arc starts on any state that s fixes, and the second on any that r s fixes.
+- With a time reflection, the first arc starts on a state that s fixes, and the second on one that r s fixes.
 - Without one, the first starts anywhere, and the second starts on r's image of the same state.
 
 Everything here is in the inertial frame. The rotation of the problem's frame is made part of r.
@@ -23,7 +23,7 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import frame_rotation
-from equiloop.dynamics.scan_kernels import Bounds
+from equiloop.dynamics.precision import RoughPrecision
 from equiloop.flow_search.scales import (
     energy_per_potential,
     require_searchable_period,
@@ -62,6 +62,7 @@ class TwoArcProblem:
     """
 
     problem: Problem
+    flow: Flow
     reversible: bool  # whether the group has a time reflection
     softened: bool
     mean_potential: float  # of the orbits sought; with a softening, of those with the longest scaled period
@@ -81,9 +82,11 @@ class TwoArcProblem:
     rotations: FloatArray
     axis_signs: FloatArray
 
-    def __init__(self, problem: Problem, max_period: float) -> None:
+    def __init__(self, flow: Flow, max_period: float) -> None:
+        problem = flow.problem
         require_searchable_period(problem, max_period)
         self.problem = problem
+        self.flow = flow.with_weights(_equal_weights(problem))
         self.reversible = problem.s is not None
         self.softened = problem.softening > 0
         self._set_units(max_period)
@@ -102,7 +105,7 @@ class TwoArcProblem:
 
         length = (typical_potential(problem) / self.mean_potential) ** (1 / alpha)
         speed = (alpha * self.mean_potential) ** 0.5  # by the virial theorem
-        self.coordinates = ScaledCoordinates(Flow(problem, _equal_weights(problem)), length, speed)
+        self.coordinates = ScaledCoordinates(self.flow, length, speed)
         self.time_unit = length / speed
         self.velocity_reversal = np.repeat([1.0, -1.0], self.coordinates.size // 2)
 
@@ -170,7 +173,7 @@ class TwoArcProblem:
         assert self._side_exchange is not None
         return starts[..., ::-1, :] @ self._side_exchange.T
 
-    def integrator_bounds(self, step_share: float, step_limit: float) -> Bounds:
+    def rough_precision(self, step_share: float, step_limit: float) -> RoughPrecision:
         """Return the step size of the integrator, and the limits at which it gives an arc up.
 
         Each step is `step_share` of the radius of convergence. An arc may take `step_limit` times as many
@@ -187,11 +190,16 @@ class TwoArcProblem:
         time_units = 1 + self.arc_duration / self.time_unit
         # The closest pair sets the step, and the more bodies there are, the closer it is.
         most_steps = int(step_limit * time_units / step_share * problem.bodies / TUNED_BODIES)
-        collision_potential = COLLISION_POTENTIAL * self.mean_potential
-        return Bounds(step_share, most_steps, self.mean_potential, collision_potential, escape_spread)
+        return RoughPrecision(
+            step_share=step_share,
+            step_limit=most_steps,
+            typical_potential=self.mean_potential,
+            collision_potential=COLLISION_POTENTIAL * self.mean_potential,
+            escape_spread=escape_spread,
+        )
 
     def is_plausible_domain(self, durations: FloatArray) -> NDArray[np.bool_]:
-        """Return whether each total duration of two arcs may be near the domain of an orbit that is sought."""
+        """Return whether each total duration of two arcs may be near the domain of an orbit sought."""
         # No orbit closes within a unit of time, while an arc of no length may meet itself.
         shortest = min(self.time_unit, self.longest_domain) / self.problem.group.domains / 2
         # With a softening Newton's method brings the duration to the problem's own, also from far above.
@@ -209,7 +217,7 @@ class TwoArcProblem:
 
     def energy_gradients(self, states: FloatArray) -> FloatArray:
         """Return the gradients, (count, size), of `energies`. By Hamilton's equations the flow gives them."""
-        return self.coordinates.flow.jacobi.conjugate(self.time_derivatives(states))
+        return self.flow.jacobi.conjugate(self.time_derivatives(states))
 
     def time_derivatives(self, states: FloatArray) -> FloatArray:
         """Return the derivatives of the states, (count, size), per `time_unit`."""

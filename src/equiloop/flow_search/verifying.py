@@ -16,7 +16,6 @@ from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.boundary_value import BoundaryValueProblem
-from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.shooting.corrector import Options, Status, correct
 from equiloop.variational.refinement import MAX_ORBIT_RESIDUAL
 
@@ -39,15 +38,14 @@ def verified_orbit(two_arcs: TwoArcProblem, starts: FloatArray, durations: Float
 
 
 def _corrected(two_arcs: TwoArcProblem, guess: Mesh) -> Orbit | None:
-    flow = two_arcs.coordinates.flow
-    coordinates = ScaledCoordinates.fitting(flow, guess.nodes)
-    correction = correct(BoundaryValueProblem().shoot(guess, coordinates), _CORRECTOR_OPTIONS)
+    flow = two_arcs.flow
+    correction = correct(BoundaryValueProblem().first_shot(guess, flow), _CORRECTOR_OPTIONS)
     if correction.status is not Status.CONVERGED:
         return None
     # With a time reflection the corrector saw only half of the arcs. Their mirror images run backwards and
     # magnify errors differently, so all of them are checked here.
     mesh = correction.shot.mesh
-    mismatches = coordinates.vectors(flow.ends(mesh.nodes, mesh.durations) - mesh.targets)
+    mismatches = correction.shot.coordinates.vectors(flow.ends(mesh.nodes, mesh.durations) - mesh.targets)
     residual = float(np.linalg.norm(mismatches, axis=1).max())
     if residual < MAX_ORBIT_RESIDUAL:
         return orbit_on(mesh, flow, residual)
@@ -65,7 +63,7 @@ def _mesh_along(two_arcs: TwoArcProblem, starts: FloatArray, durations: FloatArr
         start_states = start_states * np.array([length_factor, length_factor / time_factor])[:, None, None]
 
     meeting_time = np.pi * float(np.clip(durations[0] / durations.sum(), *MEETING_RANGE))
-    first, second = two_arcs.coordinates.flow.steps(start_states, np.array([meeting_time, np.pi - meeting_time]))
+    first, second = two_arcs.flow.steps(start_states, np.array([meeting_time, np.pi - meeting_time]))
     # The second arc runs backwards from the domain's end. That end is no node, so its start is left out.
     backwards = slice(None, 0, -1)
     times = np.concatenate([first.times, np.pi - second.times[backwards]])

@@ -6,20 +6,27 @@ from pathlib import Path
 
 from equiloop.errors import EquiloopError
 
-_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".fods", ".numbers", ".gnumeric")
-# How the members of the zip archives of Excel and of Numbers begin, and the type that LibreOffice declares.
-_MEMBERS = ("xl/", "Index/Document.iwa", "Index.zip")
-_OPEN_DOCUMENT = b"application/vnd.oasis.opendocument.spreadsheet"
-# Excel's older format is a compound file. Its directory names the stream that holds the sheets.
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
-_STREAM = "Workbook".encode("utf-16-le")
-_ZIP, _GZIP, _MARKUP = b"PK\x03\x04", b"\x1f\x8b", (b"<?xml", b"<html", b"<table", b"<!DOCTYPE")
-_CONTAINERS = (_COMPOUND_FILE, _ZIP, _GZIP, *_MARKUP)
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".fods", ".numbers", ".gnumeric")
+# Only this much of a file is read. The marks below come early in it.
 _HEAD_BYTES = 2**20
+
+# How the files begin in which spreadsheets keep a workbook.
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_COMPOUND_FILE_SIGNATURE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # Excel's older format
+_MARKUP_SIGNATURES = (b"<?xml", b"<html", b"<table", b"<!DOCTYPE")
+_CONTAINER_SIGNATURES = (_ZIP_SIGNATURE, _GZIP_SIGNATURE, _COMPOUND_FILE_SIGNATURE, *_MARKUP_SIGNATURES)
+
+# The directory of a compound file names the stream that holds the sheets.
+_EXCEL_STREAM_NAME = "Workbook".encode("utf-16-le")
+# How the names begin of the members of a zip archive of Excel or of Numbers.
+_WORKBOOK_MEMBERS = ("xl/", "Index/Document.iwa", "Index.zip")
+# The type that LibreOffice declares, uncompressed, at the start of its zip archive.
+_OPEN_DOCUMENT_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
 
 
 def refuse_workbook(path: Path) -> None:
-    """Messages do not name the file: callers do."""
+    """Raise an error if the path is a spreadsheet's workbook. The caller adds the file's name to it."""
     if _is_workbook(path):
         raise EquiloopError(
             "this is a spreadsheet's workbook, which equiloop does not read. Open it and save it as CSV, "
@@ -28,20 +35,36 @@ def refuse_workbook(path: Path) -> None:
 
 
 def _is_workbook(path: Path) -> bool:
-    """The content decides, since programs write plain text under the name .xls, and people rename files."""
-    named_so = path.suffix.lower() in _SUFFIXES
+    """Return whether the path is a workbook.
+
+    The name alone does not decide, since programs write plain text under the name .xls, and people rename
+    workbooks to .csv.
+    """
+    has_workbook_suffix = path.suffix.lower() in _WORKBOOK_SUFFIXES
     if not path.is_file():
-        return named_so and path.is_dir()  # Numbers can save a folder.
+        return has_workbook_suffix and path.is_dir()  # Numbers can save a folder.
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
-        if named_so and head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(_CONTAINERS):
+        if has_workbook_suffix and _is_container(head):
             return True
-        if head.startswith(_COMPOUND_FILE):
-            return _STREAM in head
-        if not head.startswith(_ZIP):
-            return False
-        with zipfile.ZipFile(path) as archive:
-            return _OPEN_DOCUMENT in head or any(name.startswith(_MEMBERS) for name in archive.namelist())
+        return _holds_sheets(path, head)
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        # Whoever reads the file next reports what is wrong with it.
         return False
+
+
+def _is_container(head: bytes) -> bool:
+    """Return whether a file that begins with these bytes is an archive or markup, and so no plain table."""
+    return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(_CONTAINER_SIGNATURES)
+
+
+def _holds_sheets(path: Path, head: bytes) -> bool:
+    """Return whether the content of a file, which begins with `head`, shows it to be a workbook."""
+    if head.startswith(_COMPOUND_FILE_SIGNATURE):
+        return _EXCEL_STREAM_NAME in head
+    if head.startswith(_ZIP_SIGNATURE):
+        with zipfile.ZipFile(path) as archive:
+            has_workbook_member = any(name.startswith(_WORKBOOK_MEMBERS) for name in archive.namelist())
+        return has_workbook_member or _OPEN_DOCUMENT_TYPE in head
+    return False
