@@ -16,7 +16,7 @@ from scipy.stats import ortho_group
 
 import equiloop
 from equiloop.cli.main import main
-from equiloop.closing.closing import close_state
+from equiloop.closing.state import close_state
 from equiloop.stability.linearisation import Linearisation
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
