@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 
 import equiloop
-from equiloop.closing.closing import close_state
-from equiloop.continuation import curve
+from equiloop.closing.state import close_state
+from equiloop.continuation import correcting
 from equiloop.continuation.branch import Branch
-from equiloop.continuation.family import Family, Request
-from equiloop.continuation.known import Known
+from equiloop.continuation.endings import Bound, LoopClosed, MetBranch, ReachedBound
+from equiloop.continuation.event_kinds import EventKind
+from equiloop.continuation.family import Family
 from equiloop.continuation.parameter import Parameter
+from equiloop.continuation.request import Request
 from equiloop.continuation.starting import first_start
-from equiloop.continuation.symmetries import Allowed, Finder
+from equiloop.continuation.visited import Visited
+from equiloop.orbit.symmetries import SymmetryFinder
 
 from support import ROOT, conjugated, lagrange, lowest, problem, published_state, worst_miss
 
@@ -37,8 +40,8 @@ def members(store, table, rows):
 )
 def test_an_orbits_symmetries_are_found_without_its_group(name, vary, order):
     orbit = equiloop.search(conjugated(problem(name), 5), starts=60)[0]
-    allowed = Allowed.along(orbit.problem, Parameter.named(vary, orbit))
-    found = Finder(orbit.trajectory.mesh().over_period(), allowed).symmetries()
+    allowed = Parameter.named(vary, orbit).allowed_maps(orbit.problem)
+    found = SymmetryFinder(orbit.trajectory.mesh().over_period(), allowed).symmetries()
     assert len(found) == order if order else len(found) % orbit.problem.group.order == 0
     times = np.array([0.3, 1.7])
     for element, shift, reverses in found:
@@ -115,33 +118,44 @@ def test_a_branch_ends_where_it_returns_to_its_pitchfork(above):
     )
 
 
-@pytest.mark.parametrize(("number", "words"), [(0, "the loop closes"), (1, "it meets branch 0")])
-def test_a_branch_ends_on_an_event_that_was_passed_before_in_another_frame(number, words):
-    known, ends = Known(), []
-    for branch, exponent, target in ((0, 1.0, 0.99), (number, 0.98, 0.999)):
-        eight = equiloop.search(
-            replace(conjugated(problem("eight"), len(ends)), exponent=exponent), starts=20
-        )[0]
-        course = Request("exponent", target).course(eight)
-        start = first_start(eight.trajectory.mesh(), course.parameter, target > exponent)
-        ends.append(list(Branch(branch, start, course, known).members())[-1])
-    assert "the target" in ends[0].message
-    assert f"a known orbit: {words} at its branch point" in ends[1].message
-    assert ends[1].value == pytest.approx(0.99656, abs=5e-6)
+@pytest.mark.parametrize(
+    ("number", "ending", "words"),
+    [
+        (0, LoopClosed(EventKind.BRANCH_POINT), "the loop closes"),
+        (1, MetBranch(0, EventKind.BRANCH_POINT), "it meets branch 0"),
+    ],
+)
+def test_a_branch_ends_on_an_event_that_was_passed_before_in_another_frame(number, ending, words):
+    visited = Visited()
+
+    def last_member(branch, seed, exponent, target):
+        turned = replace(conjugated(problem("eight"), seed), exponent=exponent)
+        eight = equiloop.search(turned, starts=20)[0]
+        settings = Request("exponent", target).settings_for(eight)
+        start = first_start(eight.trajectory.mesh(), settings.parameter, rising=target > exponent)
+        return list(Branch(branch, start, settings, visited).members())[-1]
+
+    downwards = last_member(0, seed=0, exponent=1.0, target=0.99)
+    upwards = last_member(number, seed=1, exponent=0.98, target=0.999)
+    assert downwards.ending == ReachedBound(Bound.TARGET)
+    assert upwards.ending == ending
+    assert upwards.message() == f"the branch ends at a known orbit: {words} at its branch point."
+    assert upwards.value == pytest.approx(0.99656, abs=5e-6)
 
 
 @pytest.mark.parametrize("behind", [1.0, 0.9999])
 def test_a_branch_that_folds_back_ends_where_its_range_does(behind):
     members = [member for _, member in Family(lowest("eight"), Request("m1", 1.1, behind=behind)).members()]
-    assert next(member.event for member in members if member.event) == "fold"
-    assert (members[-1].event, members[-1].value) == ("end", behind)
-    assert "left the range" in members[-1].message
+    assert next(member.event.kind for member in members if member.is_critical) is EventKind.FOLD
+    assert (members[-1].event_cell, members[-1].value) == ("end", behind)
+    assert members[-1].ending == ReachedBound(Bound.END_OF_REQUESTED_RANGE)
+    assert "left the range" in members[-1].message()
 
 
 def test_steps_with_borrowed_derivatives_find_the_same_members_and_events(monkeypatch):
     tables = []
     for many in (1, 10**6):
-        monkeypatch.setattr(curve, "MANY_VARIATIONS", many)
+        monkeypatch.setattr(correcting, "CHORDS_FROM_SIZE", many)
         tables.append(equiloop.follow(lowest("eight"), vary="exponent", to=1.4, morse=False))
     borrowed, own = (table[table.event != ""] for table in tables)
     assert list(borrowed.event) == list(own.event) == ["period doubling", "branch point", "end"]

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import equiloop
-from equiloop.closing.closing import close_state
-from equiloop.continuation.dips import by_rank, dips, exchanges, products
+from equiloop.closing.state import close_state
+from equiloop.continuation.dips import dips, quadruplet_exchanges, tracks_by_rank, tracks_of_products
 from equiloop.continuation.indicators import Indicator
 from equiloop.symmetry.problem import Problem
 
@@ -88,20 +88,23 @@ def test_a_tilted_copy_of_an_orbit_is_no_bifurcation():
 @pytest.mark.parametrize(
     ("tracks", "values"),
     [
-        (by_rank, lambda x: [(x - 0.7) ** 2 - 1e-6, 5]),
-        (products, lambda x: [x - 0.6999, 16 * (0.7001 - x)]),
+        (tracks_by_rank, lambda x: [(x - 0.7) ** 2 - 1e-6, 5]),
+        (tracks_of_products, lambda x: [x - 0.6999, 16 * (0.7001 - x)]),
     ],
 )
 def test_two_roots_that_cancel_are_probed_between(tracks, values):
     samples = {x: Indicator(np.array(values(x)), 1e-12) for x in (-1.0, 0.0, 1.0)}
     position = next(dips(samples, tracks, 1e-9))
-    assert Indicator(np.array(values(position)), 1e-12).count != samples[0.0].count == samples[1.0].count
+    probe = Indicator(np.array(values(position)), 1e-12)
+    assert probe.negatives != samples[0.0].negatives == samples[1.0].negatives
 
 
 def test_a_quadruplet_that_takes_anothers_place_is_probed_for():
     first = np.array([-2.4, -2.0, 1.8 - 0.3j, 1.8 + 0.3j])
-    assert list(exchanges({0.0: first, 1.0: np.array([-2.1 - 0.1j, -2.1 + 0.1j, 1.6, 2.2])}, 1e-9)) == [0.5]
-    assert not list(exchanges({0.0: first, 1.0: first + 0.2}, 1e-9))
+    assert list(
+        quadruplet_exchanges({0.0: first, 1.0: np.array([-2.1 - 0.1j, -2.1 + 0.1j, 1.6, 2.2])}, 1e-9)
+    ) == [0.5]
+    assert not list(quadruplet_exchanges({0.0: first, 1.0: first + 0.2}, 1e-9))
 
 
 @pytest.mark.parametrize("body", ["m1", "m2"])

@@ -1,32 +1,41 @@
-"""The command follow."""
+"""The command `equiloop follow`."""
 
 from argparse import Namespace
 
 from equiloop.cli.main import say
-from equiloop.continuation.family import Request
+from equiloop.cli.options import analysis_options
+from equiloop.continuation.request import Request
 from equiloop.formats.store import Store
 from equiloop.report.escaping import one_line
 from equiloop.report.family import family_summary
-from equiloop.survey.analysis import Options
-from equiloop.survey.following import FOLLOWING_OPTIONS, follow_to_store, is_unfinished
+from equiloop.survey.following import FOLLOWING_OPTIONS, follow_to_store, unfinished_request
 
 
-def follow(options: Namespace) -> None:
-    def work() -> None:
-        request = Request.of(
-            options.vary, options.to, options.at, options.depth, options.step, options.max_steps
-        )
-        analysis = Options(**{name: getattr(options, name) for name in FOLLOWING_OPTIONS})
-        orbit = analysis.source(options.input).chosen(options.orbit)
-        place = f"{options.input}: {one_line(orbit.name)}"
-        try:
-            follow_to_store(orbit, request, options.out, analysis, options.force, not options.quiet, place)
-        except KeyboardInterrupt:
-            if is_unfinished(options.out):
-                say(f"The members so far are in {options.out}.")
-            raise
-        if not options.quiet:
-            say(family_summary(Store(options.out, verify=False), request))
+def follow(arguments: Namespace) -> None:
+    """Run the command on rank 0 alone. Each step needs the one before, so other ranks have nothing to do."""
+    arguments.world.on_root(lambda: _follow_and_summarise(arguments))
 
-    # A family is followed in order, so further ranks have nothing to do.
-    options.world.on_root(work)
+
+def _follow_and_summarise(arguments: Namespace) -> None:
+    """Follow the chosen orbit's family into the store `--out`, and print its events unless `--quiet`."""
+    request = Request.checked(
+        vary=arguments.vary,
+        to=arguments.to,
+        at=arguments.at,
+        depth=arguments.depth,
+        step=arguments.step,
+        max_steps=arguments.max_steps,
+    )
+    options = analysis_options(arguments, FOLLOWING_OPTIONS)
+    orbit = options.source(arguments.input).chosen(arguments.orbit)
+    place = f"{arguments.input}: {one_line(orbit.name)}"
+    out = arguments.out
+    shown = not arguments.quiet
+    try:
+        follow_to_store(orbit, request, out, options, place=place, force=arguments.force, shown=shown)
+    except KeyboardInterrupt:
+        if unfinished_request(out) is not None:
+            say(f"The members so far are in {out}.")
+        raise
+    if shown:
+        say(family_summary(Store(out, verify=False), request))

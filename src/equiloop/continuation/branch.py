@@ -1,276 +1,233 @@
-"""One branch of a family: its members in order, and the reason why it ends."""
+"""One branch of a family: its members in order, and the reason why it ends.
+
+The `Stepper` supplies steps along the curve, each with its events. This module makes members of them, and
+ends the branch in one of these cases:
+
+- the parameter reaches the target, or a bound behind the start;
+- the branch arrives at an orbit that the family has visited before, or at the tip of a pitchfork;
+- the parameter stops changing;
+- no step closes, or a limit of `stopping.py` is reached.
+
+Branch 0, the main one, passes through the user's orbit. The others leave bifurcations.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
-import scipy
 
-from equiloop.continuation.curve import TOLERANCE, Interval, LostError, Point
-from equiloop.continuation.events import BRANCH_POINT, END, Event
-from equiloop.continuation.known import Known
-from equiloop.continuation.parameter import Parameter
-from equiloop.continuation.starting import LOOSELY, Start, symmetry_of
-from equiloop.continuation.stepping import Stepper, Stride
-from equiloop.continuation.subgroups import regrouped
+from equiloop.continuation import endings
+from equiloop.continuation.correcting import DEFECT_TOLERANCE
+from equiloop.continuation.curve import Point
+from equiloop.continuation.endings import Bound, Ending
+from equiloop.continuation.event_kinds import EventKind
+from equiloop.continuation.events import Event
+from equiloop.continuation.interval import StepRejectedError
+from equiloop.continuation.member import Member, member_at
+from equiloop.continuation.notes import Remark
+from equiloop.continuation.parameter import closest_approach
+from equiloop.continuation.request import Settings
+from equiloop.continuation.starting import Start
+from equiloop.continuation.stepping import Stepper, TrialStep
+from equiloop.continuation.stopping import limit_reached, why_no_step_closes
+from equiloop.continuation.stops import stops_within
+from equiloop.continuation.subgroups import has_gained_symmetry
+from equiloop.continuation.visited import Landmark, Visited
 from equiloop.errors import EquiloopError
-from equiloop.orbit.invariants import orbit_on
-from equiloop.orbit.orbit import Orbit
-from equiloop.stability.linearisation import Linearisation
 
-# A branch has reached a collision when its closest approach is below the first share of its size, and has
-# shrunk by the factor. If the corrector gives up below the second share, that is the cause too.
-COLLIDED, SHRUNK, NEARLY_COLLIDED = 1e-4, 30.0, 1e-2
-# It has escaped, or collapsed, when its size has changed by this factor more than scaling explains.
-ESCAPED = 100.0
-# It gives up at this share of the largest residual allowed, since most further steps would be refused.
-WORN = 0.3
-# An event this near to the target, in the parameter's coordinate, is on it.
-ON_TARGET = 1e-9
-UNMIRRORED = "From here the group leaves out the time reflection, which falls on a close encounter."
-BLIND = "rounding hides the sign of an eigenvalue here, so an event may be missed."
-FLAT = (
-    "an eigenvalue of the Hessian stays zero, to rounding. If the orbit is one of many, as a Kepler ellipse "
-    "is, the branch may drift among them."
-)
-
-
-@dataclass(frozen=True)
-class Course:
-    """What a user asks of a family. Branches also end at the value `behind`: the first, only if `bounded`."""
-
-    parameter: Parameter
-    start: float
-    target: float
-    at: tuple[float, ...]
-    behind: float
-    step: float
-    max_steps: int
-    bounded: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """`event` is a cell of that column. `critical` is the event on which the orbit lies.
-
-    The `linearisation` is with all the symmetry that was imposed, which may be more than the orbit's group.
-    """
-
-    orbit: Orbit
-    linearisation: Linearisation
-    value: float
-    event: str = ""
-    message: str = ""
-    critical: Event | None = None
+# An event lies on a value of the parameter if their coordinates differ by less than events are located to.
+COINCIDENCE = 1e-9
 
 
 class Branch:
-    def __init__(self, number: int, start: Start, course: Course, known: Known) -> None:
-        self._number, self._start, self._course, self._known = number, start, course, known
-        self._name = course.parameter.name
-        self._warnings: set[str] = set()
+    """The branch with some `number`, from its `start`. All branches of a family share what is `visited`."""
+
+    def __init__(self, number: int, start: Start, settings: Settings, visited: Visited) -> None:
+        self._number = number
+        self._is_main = number == 0
+        self._start = start
+        self._settings = settings
+        self._visited = visited
+        self._bounds = self._bounds_by_value()
+        self._warnings_given: set[Remark] = set()
 
     def members(self) -> Iterator[Member]:
-        """Only the last has the event `end`, so each is held back until the next is sure."""
-        course, point = self._course, self._start.point
-        held = first = self._member(point)
-        if point.value == course.target:
-            yield self._ended(held, "the target")
+        """Yield the members in order along the curve. The last one, and no other, has an `ending`."""
+        first = member_at(self._start.point, self._start.problem)
+        if first.value == self._settings.target:
+            yield first.as_last(endings.ReachedBound(Bound.TARGET))
             return
-        if not self._number:
-            self._known.visit(point, 0, "start")
-        rotating = bool(point.mesh.problem.omega) or self._name == "omega"
-        stepper, count = (
-            Stepper(point, _extent(held.orbit)[0], course.step, rotating, fresh=not self._number),
-            1,
+        if self._is_main:
+            self._visited.add_start(first.point)
+        stepper = Stepper(
+            first.point, closest_approach(first.orbit), self._settings, may_start_on_event=self._is_main
         )
-        while not stepper.exhausted:
+
+        # Any member may turn out to be the last, so the latest is held back until it has a successor.
+        latest = first
+        steps = 1  # The start counts as one.
+        while latest.ending is None:
+            step, candidates = self._next_step(stepper)
+            if step is None:
+                latest = latest.as_last(why_no_step_closes(latest, first))
+                break
+            if step.is_vertical:
+                latest = latest.as_last(endings.Vertical(self._settings.parameter.name))
+                break
+
+            self._visited.add_interval(self._number, step.interval)
+            for member in self._up_to_known_orbit(candidates):
+                replaces_first = latest is first and member.event is not None and member.event.is_on_start
+                if not replaces_first:
+                    yield latest
+                latest = _noting_dropped_reflection(member, latest)
+            if latest.ending is not None:
+                break
+
+            steps += 1
+            limit = limit_reached(latest, first, steps, self._settings)
+            if limit is None:
+                stepper.accept(step, closest_approach(latest.orbit))
+            else:
+                latest = latest.as_last(limit)
+        yield latest
+
+    def _next_step(self, stepper: Stepper) -> tuple[TrialStep | None, list[Member]]:
+        """Try ever shorter steps until one works, and return it with its members. It is None if all fail."""
+        while not stepper.is_exhausted:
             try:
-                stride = stepper.attempt()
-                members = [] if stride.vertical else self._along(stride)
-            except (LostError, EquiloopError, np.linalg.LinAlgError):
-                stepper.refuse()
+                step = stepper.attempt()
+                if step.is_vertical:
+                    return step, []
+                return step, self._members_of(step)
+            except (StepRejectedError, EquiloopError, np.linalg.LinAlgError):
+                stepper.shorten()
+        return None, []
+
+    def _bounds_by_value(self) -> dict[float, Bound]:
+        """Return the values of the parameter at which this branch ends."""
+        settings = self._settings
+        bounds = {settings.target: Bound.TARGET}
+        if settings.is_behind_requested:
+            bounds[settings.behind] = Bound.END_OF_REQUESTED_RANGE
+        elif not self._is_main:
+            bounds[settings.behind] = Bound.MIRRORED_TARGET
+        return bounds
+
+    def _members_of(self, step: TrialStep) -> list[Member]:
+        """Return the members within a step and at its end. They stop early if the branch reaches a bound."""
+        values = [*self._settings.at, *self._bounds]
+        if self._is_main:
+            values.append(self._settings.start)  # There the branch may close into a loop.
+
+        members = []
+        for stop in stops_within(step.interval, step.events, dict.fromkeys(values)):
+            if stop.event is not None and self._is_left_to_last_member(stop.event):
                 continue
-            if stride.vertical:
-                yield self._ended(held, f"a limit: {self._name} stays the same, as along Kepler's ellipses")
+            member = self._checked_member(stop.point, stop.event)
+            if stop.event is None and member.value in self._bounds:
+                ending = endings.ReachedBound(self._bounds[member.value], _event_at(stop.point, step.events))
+                return [*members, member.as_last(ending)]
+            members.append(member)
+
+        at_end = self._checked_member(step.interval.last)
+        return [*members, self._with_new_warning(at_end, step)]
+
+    def _is_left_to_last_member(self, event: Event) -> bool:
+        """Return whether an event lies on the target, so that the branch's last member stands for it.
+
+        At a fold the branch may turn back just short of the target, so a fold always has a member.
+        """
+        target = self._settings.parameter.coordinate(self._settings.target)
+        return abs(event.point.coordinate - target) < COINCIDENCE and event.kind is not EventKind.FOLD
+
+    def _checked_member(self, point: Point, event: Event | None = None) -> Member:
+        """Return the member at a point. If its orbit does not close, the step is rejected."""
+        member = member_at(point, self._start.problem, event)
+        closes = member.orbit.residual < DEFECT_TOLERANCE
+        if closes or point is self._start.point:
+            return member
+        raise StepRejectedError
+
+    def _with_new_warning(self, member: Member, step: TrialStep) -> Member:
+        """Return the member with a note if the step's events are in doubt. Each note is given only once."""
+        if step.hides_new_signs:
+            warning = Remark.SIGN_HIDDEN
+        elif step.is_degenerate and not self._warnings_given:
+            warning = Remark.DEGENERATE
+        else:
+            return member
+        if warning in self._warnings_given:
+            return member
+        self._warnings_given.add(warning)
+        return member.with_note(warning)
+
+    def _up_to_known_orbit(self, candidates: list[Member]) -> Iterator[Member]:
+        """Yield a step's members, but end the branch at the first from which it would only repeat orbits."""
+        for member in candidates:
+            landmark = self._earlier_visit(member)
+            if landmark is not None:
+                yield member.as_last(self._ending_at(landmark))
                 return
-            self._known.intervals.setdefault(self._number, []).append(stride.interval)
-            for member in self._until_known(members):
-                # An event on the very start takes its place.
-                if held is not first or not (member.critical and member.critical.position == 0):
-                    yield held
-                if held.orbit.problem.s and not member.orbit.problem.s:
-                    member = replace(member, message=f"{member.message} {UNMIRRORED}".strip())
-                held = member
-            if held.event != END and (reason := self._limit(held, first, count := count + 1)):
-                held = self._ended(held, reason)
-            if held.event == END:
-                yield held
+            if self._is_tip_of_pitchfork(member):
+                yield _as_branch_point(member)
+                yield member.as_last(endings.Pitchfork())
                 return
-            stepper.accept(_extent(held.orbit)[0])
-        yield self._ended(held, self._failure(held, first))
+            if not self._only_tests_for_loop(member):
+                yield member
 
-    def _member(self, point: Point, event: Event | None = None) -> Member:
-        problem = self._course.parameter.problem_at(self._start.problem, point.value)
-        mesh = regrouped(point.mesh, problem if point.mesh.problem.s else replace(problem, s=None))
-        coordinates = point.shot.coordinates.for_problem(mesh.problem)
-        gaps = coordinates.vectors(coordinates.flow.ends(mesh.nodes, mesh.durations) - mesh.targets)
-        residual = float(np.linalg.norm(gaps, axis=1).max())
-        if not residual < TOLERANCE and point is not self._start.point:
-            raise LostError
-        member = Member(orbit_on(mesh, coordinates.flow, residual), point.linearisation, point.value)
-        return replace(member, event=event.name, message=event.message, critical=event) if event else member
+    def _earlier_visit(self, member: Member) -> Landmark | None:
+        """Return the family's earlier visit to this member's orbit, if there was one.
 
-    def _along(self, stride: Stride) -> list[tuple[Member, Point]]:
-        """The events, the values that were asked for, and the interval's end, or else the branch's."""
-        course, interval = self._course, stride.interval
-        ends = {course.target: "the target"}
-        if course.bounded:
-            ends[course.behind] = "a limit: it has turned back, and left the range"
-        elif self._number:
-            ends[course.behind] = "a limit: it is as far behind the start as the target is ahead"
-        stops = [(event.position, event.point, event) for event in stride.events]
-        turns = [(event.position, event.point) for event in stride.events if event.turns]
-        values = dict.fromkeys([*course.at, *ends, *([] if self._number else [course.start])])
-        marks = [
-            (position, point, None)
-            for value in values
-            for position, point in _crossings(interval, turns, value)
-        ]
-        # A member between two events shows whether the family is stable there.
-        middles = [
-            (a.position + b.position) / 2 for a, b in pairwise(stride.events) if a.position < b.position
-        ]
-        marks += [(position, interval.at(position), None) for position in middles]
-        found = []
-        for _, point, event in sorted(stops + marks, key=lambda stop: stop[0]):
-            if (
-                event
-                and abs(point.place[-1] - course.parameter.coordinate(course.target)) < ON_TARGET
-                and not event.turns
-            ):
-                continue
-            found.append((self._member(point, event), point))
-            if not event and point.value in ends:
-                member = found[-1][0]
-                gaps = [(abs(each.point.place[-1] - point.place[-1]), each) for each in stride.events]
-                on_it = next((each for gap, each in gaps if gap < ON_TARGET), None)
-                reason = ends[point.value] + (f", which is a {on_it.name}" if on_it else "")
-                return [*found[:-1], (self._ended(member, reason), point)]
-        member = self._member(interval.last)
-        if warning := self._warning(stride):
-            member = replace(member, message=warning)
-        return [*found, (member, interval.last)]
-
-    def _warning(self, stride: Stride) -> str:
-        """Each is given once."""
-        warning = BLIND if stride.blind else FLAT if stride.flat and not self._warnings else ""
-        if not warning or warning in self._warnings:
-            return ""
-        self._warnings.add(warning)
-        return warning
-
-    def _until_known(self, members: list[tuple[Member, Point]]) -> Iterator[Member]:
-        """They end where the branch meets itself or another."""
-        for member, point in members:
-            event, earlier = member.critical, None
-            if event and event.nullity and event.position:
-                earlier = self._known.visit(point, self._number, event.name)
-            elif not event and not self._number and point.value == self._course.start:
-                earlier = self._known.visit(point, 0, "start", remember=False)
-                if not (earlier or member.event or point.value in self._course.at):
-                    continue
-            if earlier:
-                where = (
-                    "the loop closes"
-                    if earlier.branch == self._number
-                    else f"it meets branch {earlier.branch}"
-                )
-                yield self._ended(member, f"a known orbit: {where} at its {earlier.name}")
-                return
-            if (
-                event
-                and event.turns
-                and event.position
-                and symmetry_of(point, LOOSELY) > symmetry_of(self._start.point)
-            ):
-                message = "the branch meets a family with more symmetry."
-                yield replace(
-                    member, event=BRANCH_POINT, message=message, critical=replace(event, name=BRANCH_POINT)
-                )
-                yield self._ended(
-                    member, "a known orbit: past this pitchfork the branch is its own mirror image"
-                )
-                return
-            yield member
-
-    def _ended(self, member: Member, reason: str) -> Member:
-        return replace(member, event=END, message=f"the branch ends at {reason}.")
-
-    def _limit(self, member: Member, first: Member, count: int) -> str | None:
-        parameter, (gap, size) = self._course.parameter, _extent(member.orbit)
-        first_gap, first_size = _extent(first.orbit)
-        if gap / size < min(COLLIDED, first_gap / first_size / SHRUNK):
-            return _collision(gap / size)
-        if (
-            not 1 / ESCAPED
-            < (growth := size / _natural_size(member.orbit) * _natural_size(first.orbit) / first_size)
-            < ESCAPED
-        ):
-            return f"a limit: the orbit has {'grown' if growth > 1 else 'shrunk'} {ESCAPED:g}-fold"
-        if member.orbit.residual > max(WORN * TOLERANCE, SHRUNK * first.orbit.residual):
-            return self._failure(member, first)
-        if member.value in (parameter.lowest, parameter.highest):
-            return f"a limit: the end of the range of {self._name}"
-        if count >= self._course.max_steps:
-            return f"a limit: it has taken {count:,} steps. Raise --max-steps to go on"
+        Branches can meet only at bifurcations, and a loop without any closes at the start.
+        """
+        event = member.event
+        if event is not None and event.nullity > 0 and not event.is_on_start:
+            return self._visited.visit_bifurcation(event, self._number)
+        if self._is_back_at_start_value(member):
+            return self._visited.find_on_main_branch(member.point)
         return None
 
-    def _failure(self, member: Member, first: Member) -> str:
-        (gap, size), (first_gap, first_size) = _extent(member.orbit), _extent(first.orbit)
-        if gap / size < min(NEARLY_COLLIDED, first_gap / first_size):
-            return _collision(gap / size)
-        reason = "a limit: no step from here closes in double precision"
-        if member is first:
-            reason += f". The orbit may be one of many, such as Kepler's ellipses, that {self._name} destroys"
-        return reason
+    def _is_back_at_start_value(self, member: Member) -> bool:
+        return self._is_main and member.event is None and member.value == self._settings.start
+
+    def _only_tests_for_loop(self, member: Member) -> bool:
+        """Return whether a member was made only to be compared with the start, and so needs no row."""
+        is_asked_for = member.ending is not None or member.value in self._settings.at
+        return self._is_back_at_start_value(member) and not is_asked_for
+
+    def _ending_at(self, landmark: Landmark) -> Ending:
+        if landmark.branch == self._number:
+            return endings.LoopClosed(landmark.event)
+        return endings.MetBranch(landmark.branch, landmark.event)
+
+    def _is_tip_of_pitchfork(self, member: Member) -> bool:
+        """Return whether the parameter turns back here on an orbit with more symmetry than the branch has."""
+        event = member.event
+        if event is None or event.kind is not EventKind.FOLD or event.is_on_start:
+            return False
+        return has_gained_symmetry(member.point, since=self._start.point)
 
 
-def _collision(share: float) -> str:
-    return f"a collision: two bodies pass within {share:.1e} of the orbit's size"
+def _event_at(point: Point, events: list[Event]) -> EventKind | None:
+    """Return the kind of the first event that has the same value of the parameter as a point."""
+    for event in events:
+        if abs(event.point.coordinate - point.coordinate) < COINCIDENCE:
+            return event.kind
+    return None
 
 
-def _extent(orbit: Orbit) -> tuple[float, float]:
-    """The closest approach, softened, and the size."""
-    size = float(np.linalg.norm(orbit.trajectory.mesh().nodes[:, 0], axis=-1).max())
-    return math.hypot(orbit.min_distance, orbit.problem.softening), size
+def _as_branch_point(tip: Member) -> Member:
+    """Return the tip of a pitchfork, which was found as a fold, as the branch point that it is."""
+    assert tip.event is not None
+    event = replace(tip.event, kind=EventKind.BRANCH_POINT)
+    return replace(tip, event=event, notes=(Remark.MEETS_MORE_SYMMETRY,))
 
 
-def _natural_size(orbit: Orbit) -> float:
-    """By Kepler's third law."""
-    problem = orbit.problem
-    pull = problem.exponent * problem.mass_array.sum() * (orbit.period / (2 * np.pi)) ** 2
-    return float(pull ** (1 / (problem.exponent + 2)))
-
-
-def _crossings(
-    interval: Interval, turns: list[tuple[float, Point]], value: float
-) -> Iterator[tuple[float, Point]]:
-    """Where the parameter takes a value, after the interval's first point. It is monotone between `turns`."""
-    for (left, before), (right, after) in pairwise([(0.0, interval.first), *turns, (1.0, interval.last)]):
-        if after.value == value and left < right:
-            yield right, after
-        elif (before.value - value) * (after.value - value) < 0:
-            ends = {left: before.value - value, right: after.value - value}
-            position = scipy.optimize.brentq(
-                lambda at, ends=ends: ends.get(at) or interval.at(at).value - value, left, right, xtol=1e-9
-            )
-            near = interval.at(position)
-            point = near.near(near.place, near.tangent, value)
-            if point is None:
-                raise LostError
-            yield position, point
+def _noting_dropped_reflection(member: Member, previous: Member) -> Member:
+    """Return the member, with a note if it is the first whose group has no time reflection."""
+    if previous.orbit.problem.s is not None and member.orbit.problem.s is None:
+        return member.with_note(Remark.REFLECTION_DROPPED)
+    return member

@@ -1,4 +1,9 @@
-"""The Hessian over a time shift, condensed to one node or two (theory.md, eq. 36)."""
+"""The Hessian of the action over one time shift, condensed to one node or two (theory.md, eq. 20 and 36).
+
+To condense a quadratic form is to eliminate the variations between the nodes, which leaves a small matrix on
+the nodes: a Schur complement. The whole form's number of negative eigenvalues is that of the small matrix
+plus that of the eliminated part (Wittrick and Williams, 1971).
+"""
 
 from __future__ import annotations
 
@@ -14,48 +19,82 @@ from equiloop.dynamics.frames import in_frame
 from equiloop.orbit.mesh import Mesh
 from equiloop.stability.morse.elements import exact_elements
 
-# A form that is this many times its natural size is near a pole. A second node, at one of these shares of
-# the way, removes that.
-POLE, CUTS = 1e6, (0.2929, 0.4142, 0.618)
+# A condensed form is near a pole if an entry is this many times the orbit's frequency.
+POLE_RATIO = 1e6
+# A second node has removed the pole if the largest entry falls by this factor.
+POLE_REMOVED = math.sqrt(POLE_RATIO)
+# The shares of the time shift at which a second node is tried. None is near a simple fraction.
+SECOND_NODE_SHARES = (0.2929, 0.4142, 0.618)
 
 
-class Condensed(NamedTuple):
-    """The Hessian over a time shift, as `forms` on the ends of parts that begin at some inertial `states`."""
+class CondensedHessian(NamedTuple):
+    """The Hessian on the segments into which the nodes that are kept cut one time shift."""
 
-    states: FloatArray
-    hidden: int
-    forms: list[FloatArray]
+    states: FloatArray  # (segments, 2, bodies, dim): at each segment's start, in the inertial frame
+    hidden_negatives: int  # the negative eigenvalues of the eliminated part
+    forms: list[FloatArray]  # for each segment, (2 * size, 2 * size), on the variations of its two ends
 
     @property
-    def largest(self) -> float:
+    def largest_entry(self) -> float:
         return max(float(np.abs(form).max()) for form in self.forms)
 
-    def cycle(self, end: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The terms without a character, and those with one. The last end is `end` times the first node."""
-        size = len(end)
-        whole = size * len(self.forms)
-        chain = np.zeros((whole + size, whole + size))
-        for first, form in zip(range(0, whole, size), self.forms, strict=True):
-            chain[first : first + 2 * size, first : first + 2 * size] += form
-        last = np.eye(whole, size) @ end.T
-        return chain[:whole, :whole] + last @ chain[whole:, whole:] @ last.T, chain[:whole, whole:] @ last.T
+    def closed_up(self, first_to_last: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the terms of eq. 36 that have no character chi, and the one that chi multiplies.
+
+        The variation at the last end is chi times the matrix `first_to_last` times that at the first node.
+        """
+        size = len(first_to_last)
+        free_size = size * len(self.forms)
+        chain = np.zeros((free_size + size, free_size + size))
+        for segment, form in enumerate(self.forms):
+            ends = slice(segment * size, (segment + 2) * size)
+            chain[ends, ends] += form
+
+        free = slice(None, free_size)
+        last = slice(free_size, None)
+        last_to_free = np.eye(free_size, size) @ first_to_last.T
+        constant = chain[free, free] + last_to_free @ chain[last, last] @ last_to_free.T
+        coupling = chain[free, last] @ last_to_free.T
+        return constant, coupling
 
 
-def condense(mesh: Mesh, scale: float, size: int) -> Condensed:
-    """On the first node, unless that is conjugate to its own return, as all along a Kepler ellipse."""
+def condense(mesh: Mesh, squared_frequency: float, size: int) -> CondensedHessian:
+    """Return the Hessian condensed to the first node, whose variations have `size` coordinates.
 
-    def on(mesh: Mesh, nodes: list[int]) -> Condensed:
-        parts = [exact_elements(mesh, scale, slice(*ends)) for ends in pairwise([*nodes, None])]
-        hidden, forms = zip(*(part.fine(np.eye(size))(np.zeros(1)) for part in parts), strict=True)
-        states = in_frame(mesh.problem, mesh.nodes[nodes], mesh.times[0] - mesh.times[nodes])
-        return Condensed(states, int(np.sum(hidden)), [form[0] for form in forms])
+    That form has a pole where the node is conjugate to its own return, as it is all along a family of Kepler
+    ellipses. A second node is then kept too.
+    """
+    on_one_node = _condense_to(mesh, [0], squared_frequency, size)
+    frequency = max(math.sqrt(squared_frequency), 1 / mesh.span)
+    is_near_pole = on_one_node.largest_entry > POLE_RATIO * frequency
+    if not is_near_pole:
+        return on_one_node
+    for share in SECOND_NODE_SHARES:
+        finer, second = _with_node_at(mesh, mesh.times[0] + mesh.span * share)
+        on_two_nodes = _condense_to(finer, [0, second], squared_frequency, size)
+        if on_two_nodes.largest_entry < on_one_node.largest_entry / POLE_REMOVED:
+            return on_two_nodes
+    return on_one_node
 
-    single = on(mesh, [0])
-    if single.largest > POLE * max(math.sqrt(scale), 1 / mesh.span):
-        for time in mesh.times[0] + mesh.span * np.array(CUTS):
-            cut = int(np.searchsorted(mesh.times, time))
-            nodes = np.insert(mesh.nodes, cut, mesh.states(np.array([time])), axis=0)
-            double = on(replace(mesh, times=np.insert(mesh.times, cut, time), nodes=nodes), [0, cut])
-            if double.largest < single.largest / math.sqrt(POLE):
-                return double
-    return single
+
+def _with_node_at(mesh: Mesh, time: float) -> tuple[Mesh, int]:
+    """Return the mesh with one more node, and that node's index."""
+    index = int(np.searchsorted(mesh.times, time))
+    times = np.insert(mesh.times, index, time)
+    nodes = np.insert(mesh.nodes, index, mesh.states(np.array([time])), axis=0)
+    return replace(mesh, times=times, nodes=nodes), index
+
+
+def _condense_to(mesh: Mesh, kept: list[int], squared_frequency: float, size: int) -> CondensedHessian:
+    """Return the Hessian condensed to the nodes with the indices `kept`."""
+    all_variations = np.eye(size)
+    no_shift = np.zeros(1)  # The elements give the Hessian less lambda, for a list of values of lambda.
+    hidden_negatives = 0
+    forms = []
+    for first, last in pairwise([*kept, None]):
+        elements = exact_elements(mesh, squared_frequency, slice(first, last))
+        counts, matrices = elements.fine(all_variations)(no_shift)
+        hidden_negatives += int(counts[0])
+        forms.append(matrices[0])
+    states = in_frame(mesh.problem, mesh.nodes[kept], mesh.times[0] - mesh.times[kept])
+    return CondensedHessian(states, hidden_negatives, forms)

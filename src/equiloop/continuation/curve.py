@@ -1,6 +1,9 @@
-"""Points of a family's curve, and the corrector that finds them (theory.md, eq. 35).
+"""Points of a family's curve, and the measure of length along it (theory.md, eq. 35).
 
-A place is one flat array: the states at the nodes that are unknowns, and then the parameter's coordinate.
+A point's *unknowns* are one flat array: the states at the nodes whose arcs are integrated, and last the
+parameter's coordinate. Tangents and other directions are changes of the unknowns, with the same shape.
+
+Each function that finds a point corrects a guess within a plane, and returns None if that fails.
 """
 
 from __future__ import annotations
@@ -11,40 +14,59 @@ from functools import cached_property
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.continuation.bordered import Plane, PlaneAcross, PlaneOfValue, as_step, direction_of_curve
+from equiloop.continuation.correcting import DEFECT_GOAL, correct_near, correct_within
 from equiloop.continuation.parameter import Parameter
-from equiloop.continuation.subgroups import node_times
 from equiloop.dynamics import potential
-from equiloop.dynamics.flow import Flow
 from equiloop.errors import EquiloopError
 from equiloop.orbit.mesh import Mesh
-from equiloop.shooting.boundary_value import LEAST_DAMPING, BoundaryValueProblem, Shot, Step
-from equiloop.shooting.coordinates import ScaledCoordinates
-from equiloop.shooting.corrector import LONGEST_STEP, Options
+from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot
 from equiloop.stability.linearisation import Linearisation
 
-# The defects at which a member is done, and at which it still counts.
-GOAL, TOLERANCE = 3e-13, Options().tolerance
-ITERATIONS = 9
-# From this many, the variations cost so much that steps with borrowed derivatives pay, while each cuts the
-# defect by the factor.
-MANY_VARIATIONS, CONTRACTION = 40, 5.0
-# As a share of the defect. Near a branch point it keeps a step from sliding to the other branch.
-DAMPING = 1e-2
-# Above the error of the parameter's column, and below the singular values that are not zero.
-TANGENT_DAMPING = 1e-7
-# Nodes are chosen anew when a node's time scale, or an arc's growth, has changed by this factor.
-DRIFT = 2.5
-# A node is in an encounter at this share of the calmest one's time scale, and does harm above this residual.
-ENCOUNTER, HARM = 1e-2, 3e-12
+# A node counts in full if its time scale is at least this share of the median. One in an encounter moves fast
+# along the family, and counts less in proportion.
+FULL_WEIGHT_SHARE = 0.5
+
+
+def free_nodes(shot: Shot) -> FloatArray:
+    """Return the nodes that are unknowns, (arcs, 2, bodies, dim). A time reflection gives the others."""
+    return shot.mesh.nodes[: len(shot.mismatches)]
+
+
+class Metric:
+    """Measures changes of a shot's unknowns.
+
+    The squared length is the mean over the nodes, in units of the orbit's size, plus the parameter's part.
+    """
+
+    def __init__(self, shot: Shot) -> None:
+        self._shot = shot
+        # That of the fastest pair of bodies, at each free node.
+        self.timescales = potential.timescales(shot.mesh.problem, free_nodes(shot)[:, 0])
+        count = len(self.timescales)
+        median = np.sort(self.timescales)[count // 2]
+        self._weights = np.minimum(1, self.timescales / (FULL_WEIGHT_SHARE * median)) / np.sqrt(count)
+
+    def norm(self, change: FloatArray) -> float:
+        return float(np.linalg.norm(self._weighted(change)))
+
+    def inner(self, first: FloatArray, second: FloatArray) -> float:
+        """Return the inner product of two changes."""
+        return float(self._weighted(first) @ self._weighted(second))
+
+    def _weighted(self, change: FloatArray) -> FloatArray:
+        """Return a change in coordinates in which the metric is Euclidean."""
+        return np.append(as_step(self._shot, change).nodes * self._weights[:, None], change[-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """An orbit of the family. The `tangent` is a place's derivative by the length along the curve."""
+    """An orbit of the family, and the direction in which the curve goes on from it."""
 
-    shot: Shot
+    shot: Shot  # the orbit's arcs, which join up
     parameter: Parameter
-    tangent: FloatArray
+    metric: Metric
+    tangent: FloatArray  # of length 1 in the metric
 
     @property
     def mesh(self) -> Mesh:
@@ -52,221 +74,104 @@ class Point:
 
     @property
     def value(self) -> float:
+        """The parameter's value, as the user knows it."""
         return self.parameter.value(self.mesh.problem)
 
+    @property
+    def coordinate(self) -> float:
+        """The parameter's coordinate, which is the last of the unknowns."""
+        return self.parameter.coordinate(self.value)
+
+    @property
+    def slope(self) -> float:
+        """The derivative of the parameter's coordinate along the curve. It changes sign at a fold."""
+        return float(self.tangent[-1])
+
     @cached_property
-    def place(self) -> FloatArray:
-        return np.append(self.mesh.nodes[: len(self.shot.mismatches)], self.parameter.coordinate(self.value))
+    def unknowns(self) -> FloatArray:
+        return np.append(free_nodes(self.shot), self.coordinate)
 
     @cached_property
     def linearisation(self) -> Linearisation:
+        """The flow's derivatives along the orbit, which the indicators and the member's analysis share."""
         return Linearisation(self.mesh, self.shot)
 
-    @cached_property
-    def timescales(self) -> FloatArray:
-        return potential.timescales(self.mesh.problem, self.mesh.nodes[: len(self.shot.mismatches), 0])
+    def reversed(self) -> Point:
+        """Return the same orbit, with the curve running the other way."""
+        return replace(self, tangent=-self.tangent)
 
-    @cached_property
-    def _weights(self) -> FloatArray:
-        """Of the nodes. One in an encounter moves fast, and counts less."""
-        typical = np.sort(self.timescales)[len(self.timescales) // 2]
-        return np.minimum(1, 2 * self.timescales / typical)[:, None] / np.sqrt(len(self.timescales))
+    def neighbour(self, guess: FloatArray, direction: FloatArray, goal: float = DEFECT_GOAL) -> Point | None:
+        """Return the point in the plane through some unknowns `guess`, at right angles to a `direction`.
 
-    def _scaled(self, change: FloatArray) -> FloatArray:
-        """In coordinates whose norm is the length."""
-        return np.append(_step(self.shot, change).nodes * self._weights, change[-1])
+        It has this point's node times, and its tangent is the one nearest to the direction. The corrector
+        aims at the defect `goal`.
+        """
+        value = self.parameter.value_at(float(guess[-1]))
+        return self._corrected(guess, value, PlaneAcross(direction), direction, goal)
 
-    def length(self, change: FloatArray) -> float:
-        return float(np.linalg.norm(self._scaled(change)))
+    def neighbour_with_value(self, guess: FloatArray, direction: FloatArray, value: float) -> Point | None:
+        """Return the point near a `guess` at which the parameter has exactly this `value`.
 
-    def overlap(self, first: FloatArray, second: FloatArray) -> float:
-        return float(self._scaled(first) @ self._scaled(second))
+        Here the `direction` only chooses the tangent.
+        """
+        return self._corrected(guess, value, PlaneOfValue(), direction, DEFECT_GOAL)
 
-    def near(
-        self, place: FloatArray, direction: FloatArray, value: float | None = None, goal: float = GOAL
+    def _corrected(
+        self, guess: FloatArray, value: float, plane: Plane, direction: FloatArray, goal: float
     ) -> Point | None:
-        """The point that lies across a `direction` from a place; or the one there with just this `value`."""
+        """Return the point that the corrector finds from the nodes of a guess and the parameter's `value`."""
+        guessed_nodes = guess[:-1].reshape(free_nodes(self.shot).shape)
+        nodes = self.mesh.nodes.copy()
+        nodes[: len(guessed_nodes)] = guessed_nodes
         try:
-            nodes = self.mesh.nodes.copy()
-            nodes[: len(self.shot.mismatches)] = place[:-1].reshape(-1, *nodes.shape[1:])
-            held = value is not None
-            value = self.parameter.value_at(float(place[-1])) if value is None else value
-            mesh = self.parameter.at(replace(self.mesh, nodes=nodes), value)
-            shoot, across = self.shot.equations.shoot, None if held else direction
-            coordinates = self.shot.coordinates.for_problem(mesh.problem)
-            if coordinates.size < MANY_VARIATIONS:
-                shot = shoot(mesh, coordinates)
-            else:
-                shot = _by_chords(shoot(mesh, coordinates, like=self.shot), across, goal)
-            closed = _closed(shot, across, goal)
+            mesh = self.parameter.mesh_at(replace(self.mesh, nodes=nodes), value)
+            closed = correct_near(self.shot, mesh, plane, goal)
         except EquiloopError:
             return None
-        return _point(closed, self.parameter, direction) if closed else None
-
-    def has_drifted(self, earlier: Point) -> bool:
-        """Whether the nodes or the units suit this point much less than the `earlier` one."""
-        now, then = (np.abs(point.shot.transition_matrices).max() for point in (self, earlier))
-        sizes = [np.abs(point.mesh.nodes[:, 0]).max() for point in (self, earlier)]
-        ratios = np.append(self.timescales / earlier.timescales, sizes[0] / sizes[1])
-        return bool(now > DRIFT**2 * then or np.abs(np.log(ratios)).max() > np.log(DRIFT))
-
-    def reverses_in_encounter(self) -> bool:
-        """Whether the time reflection holds a node so deep in an encounter that rounding it does harm."""
-        mesh = self.mesh
-        if not mesh.problem.s or self.linearisation.given.defect < HARM:
-            return False
-        timescales = potential.timescales(mesh.problem, mesh.nodes[:, 0])
-        return bool(timescales.min() < ENCOUNTER * timescales.max())
-
-    def remeshed(self, mirrored: bool = True) -> Point:
-        """The same point with new nodes and units, if those close too; or with no time reflection imposed."""
-        nudge, problem, slope = 1e-7, self.mesh.problem, float(self.tangent[-1])
-        try:
-            mesh = resampled(self.mesh if mirrored else replace(self.mesh, problem=replace(problem, s=None)))
-            ahead = self.shot.moved(_step(self.shot, self.tangent) * nudge).mesh
-            rates = (ahead.states(mesh.times) - mesh.nodes) / nudge
-        except EquiloopError:
-            return self
-        point = start_at(mesh, self.parameter, rates, slope, held=False) or self
-        # New phase conditions can turn the tangent far, but not the parameter's course.
-        if point.tangent[-1] * slope < -(nudge**2):
-            point.tangent[:] *= -1
-        return point
+        if closed is None:
+            return None
+        return _point_at(closed, self.parameter, direction)
 
 
-def resampled(mesh: Mesh) -> Mesh:
-    group = mesh.problem.group
-    times = node_times(
-        mesh, group.shifts, bool(group.s), 0.0 if group.s else float(mesh.times[0]) % mesh.span
-    )
-    return replace(mesh, times=times, nodes=mesh.states(times))
+def first_point(mesh: Mesh, parameter: Parameter, node_rates: FloatArray, slope: float) -> Point | None:
+    """Return the point near a mesh that nearly closes, where no earlier point has the same node times.
 
-
-def start_at(mesh: Mesh, parameter: Parameter, rates: FloatArray, rate: float, held: bool) -> Point | None:
-    """The point at a mesh that nearly closes. Its tangent is the nearest to these `rates` of the nodes and
-    this `rate` of the parameter. If `held`, the parameter keeps its value.
+    The curve should run roughly in the direction in which the nodes change by `node_rates`, of the shape of
+    `mesh.nodes`, and the parameter's coordinate by `slope`.
     """
     try:
-        coordinates = ScaledCoordinates.fitting(Flow(mesh.problem), mesh.nodes)
-        shot = BoundaryValueProblem((parameter,)).shoot(mesh, coordinates)
-        direction = np.append(rates[: len(shot.mismatches)], rate)
-        closed = _closed(shot, None if held else direction, GOAL)
+        shot = _first_shot(mesh, parameter)
+        direction = np.append(node_rates[: len(free_nodes(shot))], slope)
+        closed = correct_within(shot, PlaneAcross(direction), DEFECT_GOAL)
     except EquiloopError:
         return None
-    return _point(closed, parameter, direction) if closed else None
+    if closed is None:
+        return None
+    return _point_at(closed, parameter, direction)
 
 
-def _step(shot: Shot, change: FloatArray) -> Step:
-    return Step(shot.coordinates.vectors(change[:-1].reshape(-1, *shot.mesh.nodes.shape[1:])), change[-1:])
+def first_point_with_value(mesh: Mesh, parameter: Parameter, *, rising: bool) -> Point | None:
+    """Return the point near a mesh that has the mesh's own value of the parameter.
+
+    Its tangent leads to higher values if `rising`, and otherwise to lower ones.
+    """
+    try:
+        closed = correct_within(_first_shot(mesh, parameter), PlaneOfValue(), DEFECT_GOAL)
+    except EquiloopError:
+        return None
+    if closed is None:
+        return None
+    slope = 1.0 if rising else -1.0
+    return _point_at(closed, parameter, np.append(np.zeros_like(free_nodes(closed)), slope))
 
 
-def _solutions(shot: Shot, normal: Step, damping: float) -> tuple[Step, Step]:
-    """Newton's step; and the `normal`'s part that changes no mismatch."""
-    right = np.stack([-shot.mismatches, 0 * shot.mismatches], axis=-1)
-    anchors = normal.nodes[..., None] * [0, 1], normal.scalars[..., None] * [0, 1]
-    nodes, scalars = shot.jacobian.solve_near(right, damping, anchors)
-    return Step(nodes[..., 0], scalars[..., 0]), Step(nodes[..., 1], scalars[..., 1])
+def _first_shot(mesh: Mesh, parameter: Parameter) -> Shot:
+    """Integrate a mesh's arcs, for the boundary-value problem in which the parameter is free."""
+    return BoundaryValueProblem(free=(parameter,)).first_shot(mesh, mesh.new_flow())
 
 
-def _normal(shot: Shot, direction: FloatArray | None) -> Step:
-    """To the plane across a direction, or to that of one value of the parameter."""
-    if direction is None:
-        return Step(0 * shot.mismatches, np.ones(1))
-    step = _step(shot, direction)
-    return Step(step.nodes / len(step.nodes), step.scalars)
-
-
-def _newton_step(shot: Shot, direction: FloatArray | None) -> Step:
-    """Within the plane across a direction, or that of one value of the parameter."""
-    normal = _normal(shot, direction)
-    step, free = _solutions(shot, normal, max(DAMPING * shot.defect, LEAST_DAMPING))
-    across = [
-        float(np.vdot(normal.nodes, each.nodes) + normal.scalars @ each.scalars) for each in (step, free)
-    ]
-    step += free * (-across[0] / across[1])
-    return replace(step, scalars=np.zeros(1)) if direction is None else step
-
-
-def _by_chords(shot: Shot, direction: FloatArray | None, goal: float) -> Shot:
-    """Newton's method with the derivatives held, for as long as it converges fast. The result has its own."""
-    while shot.defect > goal and (step := _newton_step(shot, direction)).length < LONGEST_STEP:
-        moved = shot.moved_by_chord(step)
-        if not moved.defect < shot.defect / CONTRACTION:
-            break
-        shot = moved
-    return shot.equations.shoot(shot.mesh, shot.coordinates)
-
-
-def _closed(shot: Shot, direction: FloatArray | None, goal: float) -> Shot | None:
-    """Newton's method within a plane. It gives up early, since a shorter step is the better remedy."""
-    best, first, stalls = shot, shot.defect, 0
-    for iteration in range(ITERATIONS):
-        if shot.defect < goal or stalls == 2:
-            break
-        step = _newton_step(shot, direction)
-        if not step.length < 5 * LONGEST_STEP or (iteration > 1 and shot.defect > first):
-            break
-        # A step along a nearly flat direction may raise the defect, and still be progress.
-        before = shot.defect
-        if shot.coordinates.size < MANY_VARIATIONS:
-            shot = shot.moved(step)
-        else:
-            shot = _by_chords(shot.moved_by_chord(step), direction, goal)
-        best = min(best, shot, key=lambda each: each.defect)
-        if shot.defect > before / 3 and best.defect < TOLERANCE:
-            stalls += 1 if step.length > 1e3 * before else 2 - stalls
-    # Iterations that run out have not reached the rounding floor.
-    return best if best.defect < (TOLERANCE if stalls else 30 * GOAL) else None
-
-
-def _point(shot: Shot, parameter: Parameter, direction: FloatArray) -> Point:
-    _, free = _solutions(shot, _normal(shot, direction), TANGENT_DAMPING)
-    point = Point(shot, parameter, np.append(shot.coordinates.states(free.nodes), free.scalars))
-    point.tangent[:] /= point.length(point.tangent)
-    return point
-
-
-class Interval:
-    """The curve between two points with the same nodes. A position on it is a fraction of the way."""
-
-    def __init__(self, first: Point, last: Point) -> None:
-        self.first, self.last, self.length = first, last, first.length(last.place - first.place)
-        self._found = {0.0: first, 1.0: last}
-
-    def guess(self, position: float) -> tuple[FloatArray, FloatArray]:
-        """Hermite's cubic and its direction, also beyond the ends."""
-        start, chord = self.first.place, self.last.place - self.first.place
-        leaving, arriving = self.length * self.first.tangent, self.length * self.last.tangent
-        square, cube = 3 * chord - 2 * leaving - arriving, leaving + arriving - 2 * chord
-        place = start + position * (leaving + position * (square + position * cube))
-        return place, leaving + position * (2 * square + 3 * position * cube)
-
-    def at(self, position: float) -> Point:
-        """It is closed to the rounding floor, since an event is only as exact as its orbit."""
-        if position not in self._found:
-            place, direction = self.guess(position)
-            # The cubic's errors at the nearest points found are mostly its error here.
-            nearest = sorted(self._found, key=lambda known: abs(known - position))[:2]
-            errors = [self._found[known].place - self.guess(known)[0] for known in nearest]
-            share = np.clip((position - nearest[0]) / (nearest[1] - nearest[0]), -1, 1)
-            point = self._found[nearest[0]].near(
-                place + errors[0] + share * (errors[1] - errors[0]), direction, goal=GOAL / 30
-            )
-            if point is None:
-                raise LostError
-            self._found[position] = point
-        return self._found[position]
-
-    def is_broken_at(self, position: float) -> bool:
-        """Whether the points found on its two sides lie apart, and so on two curves."""
-        below = max((known for known in self._found if known < position), default=position)
-        above = min((known for known in self._found if known > position), default=position)
-        return any(
-            self.first.length(self.at(side).place - self.at(position).place)
-            > 5 * abs(side - position) * self.length + 1e-5
-            for side in (below, above)
-        )
-
-
-class LostError(Exception):
-    """The corrector failed between two points, so the step was too long."""
+def _point_at(closed: Shot, parameter: Parameter, rough_direction: FloatArray) -> Point:
+    """Return the point of a shot that closes, with the unit tangent that is nearest to a direction."""
+    metric = Metric(closed)
+    direction = direction_of_curve(closed, rough_direction)
+    return Point(closed, parameter, metric, tangent=direction / metric.norm(direction))

@@ -1,88 +1,149 @@
-"""Where an indicator may pass zero and return between two samples, and so keep its count."""
+"""Where to look for two events that undo each other within one step.
+
+An indicator that passes zero and returns between two samples has the same signs at both. The functions here
+suggest where a further sample would show that. Places are fractions of the step: 0 is its first point, 1 its
+last, and the point before the step has a negative fraction.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from equiloop.arrays import ComplexArray
-from equiloop.continuation.indicators import Indicator, in_quadruplets
+from equiloop.continuation.indicators import Indicator
+from equiloop.continuation.trace_indicators import Traces, in_quadruplets, squared_gaps
 
-# A parabola that falls below this share of its lowest sample may hide two roots.
-DIP = 0.5
-# A line foretells a trace's course only roughly, so it is drawn this many steps ahead.
-AHEAD = 1.5
-# Some values, each at three points.
-Tracks = list[list[float]]
+# A parabola may hide two roots if its vertex is below this share of the smaller sample beside it.
+DIP_SHARE = 0.5
+# A straight line foretells a trace's course only roughly, so it is drawn this many steps ahead.
+STEPS_AHEAD = 1.5
+# A sample for two traces that meet stays between these fractions, since the step's ends are sampled anyway.
+MEETING_RANGE = (0.1, 0.9)
+# This guards a division against values that are all zero.
+TINY = 1e-300
 
-
-def by_place(three: list[Indicator]) -> Tracks:
-    """Each value, if there are as many at each point."""
-    alike = len({len(each.values) for each in three}) == 1
-    return np.array([each.values for each in three]).T.tolist() if alike else []
-
-
-def by_rank(three: list[Indicator]) -> Tracks:
-    """The values next to zero."""
-    ranks = sorted({rank for each in three for rank in (each.count - 1, each.count) if rank >= 0})
-    return [[each.ranked(rank) for each in three] for rank in ranks]
+# A track is one smooth quantity at three neighbouring samples.
+Track = list[float]
 
 
-def products(three: list[Indicator]) -> Tracks:
-    """Two values that swap ranks each have a kink, which their product has not."""
-    return [
-        [a * b / max(*map(abs, lower + upper), 1e-300) for a, b in zip(lower, upper, strict=True)]
-        for lower, upper in pairwise(by_rank(three))
-    ]
+def tracks_by_index(samples: list[Indicator]) -> list[Track]:
+    """Return a track for each entry of the indicator, or none if the number of entries changes."""
+    lengths = {len(sample.values) for sample in samples}
+    if len(lengths) > 1:
+        return []
+    return np.array([sample.values for sample in samples]).T.tolist()
+
+
+def tracks_by_rank(samples: list[Indicator]) -> list[Track]:
+    """Return a track for each rank whose value is next to zero, below or above, at some sample."""
+    highest_negative = {sample.negatives - 1 for sample in samples if sample.negatives > 0}
+    lowest_positive = {sample.negatives for sample in samples}
+    ranks = sorted(highest_negative | lowest_positive)
+    return [[sample.ranked(rank) for sample in samples] for rank in ranks]
+
+
+def tracks_of_products(samples: list[Indicator]) -> list[Track]:
+    """Return the products of neighbouring tracks by rank, scaled to the size of their factors.
+
+    Where two values cross, the track of each rank has a kink, but their product is smooth.
+    """
+    products = []
+    for lower, upper in pairwise(tracks_by_rank(samples)):
+        scale = max(*map(abs, lower), *map(abs, upper), TINY)
+        products.append([low * high / scale for low, high in zip(lower, upper, strict=True)])
+    return products
 
 
 def dips(
-    samples: dict[float, Indicator], tracks: Callable[[list[Indicator]], Tracks], finest: float
+    samples: dict[float, Indicator], tracks_of: Callable[[list[Indicator]], list[Track]], spacing: float
 ) -> Iterator[float]:
-    """Where one of the `tracks` may pass zero and return between two samples."""
-    positions = list(samples)
-    for x0, x1, x2 in zip(positions, positions[1:], positions[2:], strict=False):
-        three = [samples[x0], samples[x1], samples[x2]]
-        band = max(each.band for each in three)
-        for f0, f1, f2 in tracks(three):
-            slope = (f1 - f0) / (x1 - x0)
-            if not (bend := ((f2 - f1) / (x2 - x1) - slope) / (x2 - x0)):
+    """Yield the fractions at which a parabola through three neighbouring samples dips towards zero.
+
+    The `samples` are in rising order of their fractions. Nothing within `spacing` of one is yielded.
+    """
+    fractions = list(samples)
+    for first in range(len(fractions) - 2):
+        three_fractions = fractions[first : first + 3]
+        three_samples = [samples[fraction] for fraction in three_fractions]
+        band = max(sample.band for sample in three_samples)
+        for track in tracks_of(three_samples):
+            vertex = _vertex_of_dip(three_fractions, track, band)
+            if vertex is None:
                 continue
-            vertex = (x0 + x1) / 2 - slope / (2 * bend)
-            left, right = (f0, f1) if vertex < x1 else (f1, f2)
-            nearest, extreme = min(left, right, key=abs), f0 + (vertex - x0) * (slope + bend * (vertex - x1))
-            deep = left * right > 0 and abs(nearest) > band and extreme / nearest < DIP
-            if deep and max(x0, 0.0) < vertex < x2 and min(abs(vertex - at) for at in positions) > finest:
+            is_inside = max(three_fractions[0], 0.0) < vertex < three_fractions[2]
+            if is_inside and min(abs(vertex - fraction) for fraction in fractions) > spacing:
                 yield vertex
 
 
-def swaps(earlier: ComplexArray, traces: ComplexArray, before: float, power: int) -> list[float]:
-    """Where two traces are due to meet as they pass one resonance in opposite directions.
+def _vertex_of_dip(fractions: Sequence[float], track: Track, band: float) -> float | None:
+    """Return the vertex of the parabola through a track, if it is much nearer to zero there, or past it."""
+    x0, x1, x2 = fractions
+    f0, f1, f2 = track
+    # Newton's form of the parabola is f0 + (x - x0) (slope + bend (x - x1)).
+    slope = (f1 - f0) / (x1 - x0)
+    bend = ((f2 - f1) / (x2 - x1) - slope) / (x2 - x0)
+    if bend == 0:
+        return None
+    vertex = (x0 + x1) / 2 - slope / (2 * bend)
+    value_at_vertex = f0 + (vertex - x0) * (slope + bend * (vertex - x1))
 
-    The Hessian's count is then the same at both ends of the step, but not there. The `earlier` traces are
-    at the position `before`, and all are those of the multipliers' `power`-th roots.
+    left, right = (f0, f1) if vertex < x1 else (f1, f2)
+    smaller = min(left, right, key=abs)
+    keeps_a_sure_sign = left * right > 0 and abs(smaller) > band
+    if keeps_a_sure_sign and value_at_vertex / smaller < DIP_SHARE:
+        return vertex
+    return None
+
+
+def head_on_meetings(earlier: Traces, earlier_fraction: float, present: Traces) -> list[float]:
+    """Return the fractions at which two traces are due to meet, as they pass one resonance head-on.
+
+    A resonance is a trace whose multiplier over the period is +1 or -1. One eigenvalue of the Hessian then
+    becomes negative and another positive, so that the count differs only between the two. The traces'
+    course is extrapolated from the `earlier` ones and the `present` ones, which are at fraction 0.
     """
-    rates = (traces - earlier).real / -before
-    real = ~in_quadruplets(traces)
-    now, rates = traces.real[real], rates[real]
-    resonances = 2 * np.cos(np.pi * np.arange(power + 1) / power)[:, None]
-    passing = (now - resonances) * (now + AHEAD * rates - resonances) < 0
-    rising, falling = (passing & (sign * rates > 0) for sign in (1, -1))
-    return [
-        float(np.clip((now[down] - now[up]) / (rates[up] - rates[down]), 0.1, 0.9))
-        for up, down in np.argwhere(rising.T @ falling)
-    ]
+    are_comparable = len(earlier.values) == len(present.values) and earlier.power == present.power
+    if not are_comparable:
+        return []
+    is_real = ~in_quadruplets(present.values)
+    traces = present.values.real[is_real]
+    rates = ((present.values - earlier.values).real / -earlier_fraction)[is_real]
+
+    resonances = 2 * np.cos(np.pi * np.arange(present.power + 1) / present.power)[:, None]
+    # These three are (resonances, traces).
+    passes = (traces - resonances) * (traces + STEPS_AHEAD * rates - resonances) < 0
+    passes_upwards = passes & (rates > 0)
+    passes_downwards = passes & (rates < 0)
+
+    meetings = []
+    share_a_resonance = passes_upwards.T @ passes_downwards
+    for rising, falling in np.argwhere(share_a_resonance):
+        meeting = (traces[falling] - traces[rising]) / (rates[rising] - rates[falling])
+        meetings.append(float(np.clip(meeting, *MEETING_RANGE)))
+    return meetings
 
 
-def exchanges(traces: dict[float, ComplexArray], finest: float) -> Iterator[float]:
-    """Half-way between samples where one quadruplet has gone and another has come."""
-    for (left, first), (right, last) in pairwise(traces.items()):
-        if right - left > finest and in_quadruplets(first).any() and in_quadruplets(last).any():
-            gaps = np.abs(first[:, None] - last) ** 2 / (4 + np.abs(first[:, None] * last))
-            rows, columns = linear_sum_assignment(gaps)
-            before, after = in_quadruplets(first[rows]), in_quadruplets(last[columns])
-            if (before & ~after).any() and (after & ~before).any():
-                yield (left + right) / 2
+def quadruplet_exchanges(traces: dict[float, ComplexArray], spacing: float) -> Iterator[float]:
+    """Yield the middle between two samples wherever one quadruplet has gone and another has come.
+
+    `traces` holds those of each sample, by rising fraction. Samples within `spacing` are passed over.
+    """
+    for (left, before), (right, after) in pairwise(traces.items()):
+        if right - left > spacing and _have_exchanged_quadruplets(before, after):
+            yield (left + right) / 2
+
+
+def _have_exchanged_quadruplets(before: ComplexArray, after: ComplexArray) -> bool:
+    """Match each trace with its successor, and return whether some leave a quadruplet as others join one."""
+    if not (in_quadruplets(before).any() and in_quadruplets(after).any()):
+        return False
+    rows, columns = linear_sum_assignment(squared_gaps(before[:, None], after))
+    was_in_quadruplet = in_quadruplets(before[rows])
+    is_in_quadruplet = in_quadruplets(after[columns])
+    some_left = (was_in_quadruplet & ~is_in_quadruplet).any()
+    some_joined = (is_in_quadruplet & ~was_in_quadruplet).any()
+    return bool(some_left and some_joined)

@@ -1,4 +1,7 @@
-"""What the indicators' roots mean: folds, branch points, period doublings and Krein collisions."""
+"""Turning the indicators' roots into events: folds, branch points, period doublings and Krein collisions.
+
+One event may be a root of several indicators, and some roots are no event at all.
+"""
 
 from __future__ import annotations
 
@@ -7,106 +10,192 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equiloop.continuation.curve import Interval, Point
-from equiloop.continuation.indicators import Key, Kind, in_quadruplets, traces_at
+from equiloop.continuation.curve import Point
+from equiloop.continuation.event_kinds import EventKind
+from equiloop.continuation.indicators import SYMMETRIC_BLOCK_KEY, IndicatorKind
+from equiloop.continuation.interval import Interval
 from equiloop.continuation.roots import Root
 from equiloop.continuation.stencil import STANDOFF
+from equiloop.continuation.trace_indicators import in_quadruplets, traces_of
 
-FOLD, BRANCH_POINT, DOUBLING, KREIN, END = "fold", "branch point", "period doubling", "krein collision", "end"
-# Roots of the Hessian this near along the curve are one event. The multipliers place theirs less exactly.
-TOGETHER, ROUGHLY_TOGETHER = 1e-7, 1e-5
-# The side of a Krein collision is seen from this far along the curve.
-ASIDE = 1e-5
+# Roots of one kind that are this near along the curve are one event.
+SAME_EVENT_DISTANCE = 1e-7
+# The multipliers place a root at +1 less exactly. Within this length of a fold or a branch point, it is that.
+PLUS_ONE_DISTANCE = 1e-5
+# At a pitchfork an eigenvalue only touches zero, which rounding can split into two roots this far apart.
+TOUCHING_DISTANCE = STANDOFF / 5
+# At an event, the frame makes a whole number of half turns in a period if it does so to this tolerance.
+HALF_TURN_TOLERANCE = 1e-5
+# An orbit in space can be tilted about two axes.
+TILTS = 2
+# The quadruplet of a Krein collision is looked for this far along the curve from it.
+QUADRUPLET_DISTANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    position: float
+    """A special point of a family, at a `fraction` of its step."""
+
+    kind: EventKind
+    fraction: float
     point: Point
-    name: str
-    message: str
     nullity: int = 0  # how many eigenvalues of the Hessian pass zero
-    turns: bool = False  # whether the parameter turns back
+    angle: float = math.nan  # at a Krein collision, where on the unit circle the multipliers meet, in turns
+
+    @property
+    def is_on_start(self) -> bool:
+        """Whether the event lies on the very orbit from which the family starts."""
+        return self.fraction == 0
+
+    def sentence(self) -> str:
+        """Return the text for the `message` of the member on this event."""
+        match self.kind:
+            case EventKind.FOLD:
+                return "the parameter turns back."
+            case EventKind.BRANCH_POINT:
+                return f"{_eigenvalues_pass_zero(self.nullity)}."
+            case EventKind.PERIOD_DOUBLING:
+                return f"multipliers pass -1, and over two periods {_eigenvalues_pass_zero(self.nullity)}."
+            case EventKind.KREIN_COLLISION:
+                return f"two pairs of multipliers meet on the unit circle, at {self.angle:.4f} of a turn."
+            case EventKind.PLUS_ONE:
+                return "a pair of multipliers passes +1, but the family neither folds nor branches."
+
+
+def _eigenvalues_pass_zero(count: int) -> str:
+    if count == 1:
+        return "an eigenvalue of the Hessian passes zero"
+    return f"{count} eigenvalues of the Hessian pass zero"
 
 
 def events_of(roots: list[Root], interval: Interval) -> list[Event]:
-    """In their order along the interval."""
-    of = {kind: [root for root in roots if root.key.kind is kind] for kind in Kind}
-    explained = [root.position for root in of[Kind.TURN] + of[Kind.PERIODIC]]
-    events = []
-    for turn in of[Kind.TURN]:
-        # A fold takes one eigenvalue through zero, among the loops that have the orbit's symmetry.
-        own = [root for root in of[Kind.PERIODIC] if root.key == Key(Kind.PERIODIC)]
-        if own:
-            nearest = min(own, key=lambda root: abs(root.position - turn.position))
-            # At a pitchfork it only touches zero, which rounding can make into two roots.
-            twins = [
-                root for root in own if abs(root.position - nearest.position) * interval.length < STANDOFF / 5
-            ]
-            touched = twins if len({root.rising for root in twins}) == 2 else [nearest]
-            of[Kind.PERIODIC] = [root for root in of[Kind.PERIODIC] if root not in touched]
-        events.append(Event(turn.position, turn.point, FOLD, "the parameter turns back.", 1, turns=True))
-    for kind in (Kind.PERIODIC, Kind.ANTIPERIODIC):
-        events += filter(None, map(_crossing, _clusters(of[kind], TOGETHER / interval.length)))
-    for cluster in _clusters(of[Kind.COLLISION], TOGETHER / interval.length):
-        if cluster[0].position and (event := _collision(cluster[0], interval)):
-            events.append(event)
-    for root in of[Kind.PLUS_ONE]:
-        gaps = [abs(root.position - position) * interval.length for position in explained]
-        if root.position and min(gaps, default=math.inf) > ROUGHLY_TOGETHER:
-            # Such as where the angular momentum peaks. With the rotation held, that is no bifurcation.
-            message = "a pair of multipliers passes +1, but the family neither folds nor branches."
-            events.append(Event(root.position, root.point, "", message))
-    return sorted(events, key=lambda event: event.position)
+    """Return the events that an interval's roots stand for. Both are in their order along the interval."""
+    by_kind = {kind: [root for root in roots if root.key.kind is kind] for kind in IndicatorKind}
+    folds = by_kind[IndicatorKind.SLOPE]
+    periodic = by_kind[IndicatorKind.PERIODIC]
+
+    branching = periodic
+    for fold in folds:
+        branching = _without_roots_of_fold(branching, fold, interval)
+
+    events = [
+        *(Event(EventKind.FOLD, fold.fraction, fold.point, nullity=1) for fold in folds),
+        *_bifurcations(EventKind.BRANCH_POINT, branching, interval),
+        *_bifurcations(EventKind.PERIOD_DOUBLING, by_kind[IndicatorKind.ANTIPERIODIC], interval),
+        *_krein_collisions(by_kind[IndicatorKind.COLLISION], interval),
+        *_passages_through_plus_one(by_kind[IndicatorKind.PLUS_ONE], folds + periodic, interval),
+    ]
+    return sorted(events, key=lambda event: event.fraction)
 
 
-def _clusters(roots: list[Root], width: float) -> list[list[Root]]:
+def _distance(first: Root, second: Root, interval: Interval) -> float:
+    """Return the length along the curve between two roots."""
+    return abs(first.fraction - second.fraction) * interval.length
+
+
+def _without_roots_of_fold(periodic: list[Root], fold: Root, interval: Interval) -> list[Root]:
+    """Return the Hessian's `periodic` roots without those that a fold explains.
+
+    A fold takes one eigenvalue through zero, among the loops that have the orbit's symmetry. If it is the tip
+    of a pitchfork, that eigenvalue only touches zero, which can appear as two opposite roots.
+    """
+    symmetric = [root for root in periodic if root.key == SYMMETRIC_BLOCK_KEY]
+    if not symmetric:
+        return periodic
+    nearest = min(symmetric, key=lambda root: abs(root.fraction - fold.fraction))
+    close = [root for root in symmetric if _distance(root, nearest, interval) < TOUCHING_DISTANCE]
+    goes_both_ways = {root.becomes_negative for root in close} == {True, False}
+    explained = close if goes_both_ways else [nearest]
+    return [root for root in periodic if root not in explained]
+
+
+def _clusters(roots: list[Root], interval: Interval) -> list[list[Root]]:
+    """Group consecutive roots that are so close as to be one event."""
+    width = SAME_EVENT_DISTANCE / interval.length
     clusters: list[list[Root]] = []
     for root in roots:
-        if clusters and root.position - clusters[-1][-1].position < width:
+        if clusters and root.fraction - clusters[-1][-1].fraction < width:
             clusters[-1].append(root)
         else:
             clusters.append([root])
     return clusters
 
 
-def _crossing(cluster: list[Root]) -> Event | None:
-    root, nullity = cluster[0], sum(root.key.copies for root in cluster)
-    mesh, periodic = root.point.mesh, root.key.kind is Kind.PERIODIC
-    if root.point.parameter.name == "omega" and mesh.problem.dim == 3:
-        # A tilted copy of the orbit has the trivial multipliers exp(+-i omega T), and is no bifurcation.
-        half_turns = mesh.problem.omega * mesh.period / math.pi
-        if (
-            abs(half_turns - round(half_turns)) < ROUGHLY_TOGETHER
-            and (round(half_turns) % 2 == 0) == periodic
-        ):
-            nullity -= 2
-    if nullity <= 0:
-        return None
-    counted = (
-        "an eigenvalue of the Hessian passes"
-        if nullity == 1
-        else f"{nullity} eigenvalues of the Hessian pass"
-    )
-    if periodic:
-        return Event(root.position, root.point, BRANCH_POINT, f"{counted} zero.", nullity)
-    message = f"multipliers pass -1, and over two periods {counted} zero."
-    return Event(root.position, root.point, DOUBLING, message, nullity)
+def _bifurcations(kind: EventKind, roots: list[Root], interval: Interval) -> list[Event]:
+    """Return the branch points or the period doublings at some roots of the Hessian."""
+    events = []
+    for cluster in _clusters(roots, interval):
+        first = cluster[0]
+        nullity = sum(root.key.copies for root in cluster)
+        if _tilts_are_null(first.point, kind):
+            nullity -= TILTS
+        if nullity > 0:
+            events.append(Event(kind, first.fraction, first.point, nullity))
+    return events
 
 
-def _collision(root: Root, interval: Interval) -> Event | None:
-    """None if the pairs meet on the real axis, where the orbit is unstable on both sides."""
-    traces, power = traces_at(
-        interval.at(root.position + (1 if root.rising else -1) * ASIDE / interval.length)
-    )
-    quadruplets = traces[in_quadruplets(traces) & (traces.imag > 0)]
-    if not len(quadruplets):
+def _tilts_are_null(point: Point, kind: EventKind) -> bool:
+    """Return whether tilted copies of the orbit give null vectors here, which are no bifurcation.
+
+    In space the tilts have the trivial multipliers exp(+-i omega T). As omega varies, those pass +1 at each
+    whole turn of the frame, and -1 half-way between.
+    """
+    mesh = point.mesh
+    if not (point.parameter.is_omega and mesh.problem.dim == 3):
+        return False
+    half_turns = mesh.problem.omega * mesh.period / math.pi
+    if abs(half_turns - round(half_turns)) >= HALF_TURN_TOLERANCE:
+        return False
+    if round(half_turns) % 2 == 0:
+        return kind is EventKind.BRANCH_POINT
+    return kind is EventKind.PERIOD_DOUBLING
+
+
+def _krein_collisions(roots: list[Root], interval: Interval) -> list[Event]:
+    """Return an event wherever two pairs of multipliers meet on the unit circle, and leave it."""
+    events = []
+    for cluster in _clusters(roots, interval):
+        root = cluster[0]
+        if root.fraction == 0:
+            continue  # The curve is known on only one side of its start.
+        angle = _angle_of_collision(root, interval)
+        if angle is not None:
+            events.append(Event(EventKind.KREIN_COLLISION, root.fraction, root.point, angle=angle))
+    return events
+
+
+def _angle_of_collision(root: Root, interval: Interval) -> float | None:
+    """Return where on the unit circle two pairs of multipliers meet, in turns.
+
+    It is None if they form no quadruplet, or if they meet on the real axis, where both sides are unstable.
+    """
+    offset = QUADRUPLET_DISTANCE / interval.length
+    quadruplet_side = root.fraction + offset if root.becomes_negative else root.fraction - offset
+    beside, power = traces_of(interval.at(quadruplet_side).linearisation)
+    quadruplets = beside[in_quadruplets(beside) & (beside.imag > 0)]
+    if len(quadruplets) == 0:
         return None
+
     # Another quadruplet may lie nearer to the real axis, but only the new one is on it at the root.
-    on_root = traces_at(root.point)[0]
-    before = on_root[np.abs(quadruplets[:, None] - on_root).argmin(axis=1)]
-    if abs(trace := before[np.argmin(np.abs(before.imag) / quadruplets.imag)].real) > 2:
+    at_root = traces_of(root.point.linearisation).values
+    origins = at_root[np.abs(quadruplets[:, None] - at_root).argmin(axis=1)]
+    trace = origins[np.argmin(np.abs(origins.imag) / quadruplets.imag)].real
+    if abs(trace) > 2:
         return None
-    turns = float(np.arccos(np.cos(power * np.arccos(trace / 2))) / (2 * np.pi))
-    message = f"two pairs of multipliers meet on the unit circle, at {turns:.4f} of a turn."
-    return Event(root.position, root.point, KREIN, message)
+    angle_over_period = power * np.arccos(trace / 2)
+    return float(np.arccos(np.cos(angle_over_period)) / (2 * np.pi))
+
+
+def _passages_through_plus_one(
+    roots: list[Root], bifurcations: list[Root], interval: Interval
+) -> list[Event]:
+    """Return an event wherever a pair of multipliers passes +1 away from all of the `bifurcations`.
+
+    That happens where the angular momentum peaks, for one. With the rotation held, nothing branches there.
+    """
+    return [
+        Event(EventKind.PLUS_ONE, root.fraction, root.point)
+        for root in roots
+        if root.fraction != 0
+        and all(_distance(root, other, interval) > PLUS_ONE_DISTANCE for other in bifurcations)
+    ]

@@ -1,154 +1,135 @@
-"""A family: the branch through an orbit, and the branches of its branches."""
+"""A family: the branch through an orbit, the branches that leave its bifurcations, and so on."""
 
 from __future__ import annotations
 
-import math
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from equiloop.continuation.branch import Branch, Course, Member
-from equiloop.continuation.events import BRANCH_POINT, DOUBLING, Event
-from equiloop.continuation.known import Known
-from equiloop.continuation.parameter import Parameter
-from equiloop.continuation.starting import Start, first_start, upright
-from equiloop.continuation.subgroups import described
-from equiloop.continuation.switching import Junction
-from equiloop.errors import EquiloopError, quoted
-from equiloop.limits import MAX_BRANCHES, MAX_DEPTH, MAX_MEMBERS, STEP, STEP_RANGE, STEPS, require_within
+from equiloop.continuation.branch import Branch
+from equiloop.continuation.event_kinds import EventKind
+from equiloop.continuation.events import Event
+from equiloop.continuation.member import Member
+from equiloop.continuation.notes import BranchBegins, GroupReduced, Note, Remark, SwitchingFailed
+from equiloop.continuation.request import Request
+from equiloop.continuation.starting import Start, first_start, with_angular_momentum_along_z
+from equiloop.continuation.switching import branches_leaving
+from equiloop.continuation.visited import Visited
+from equiloop.errors import EquiloopError
+from equiloop.limits import MAX_BRANCHES
 from equiloop.orbit.orbit import Orbit
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `equiloop follow` that choose the members.
-
-    No branch goes past the value `behind`, on the other side of the start, if there is one.
-    """
-
-    vary: str
-    to: float
-    at: tuple[float, ...] = ()
-    depth: int = 0
-    step: float = STEP
-    max_steps: int = STEPS
-    behind: float | None = None
-
-    @staticmethod
-    def of(vary: str | Sequence[str], to: Any, at: Any, depth: int, step: Any, max_steps: int) -> Request:
-        """Checked as far as is possible without the orbit."""
-        values = tuple(
-            _finite("a value of --at", each) for each in np.ravel(() if at is None else at).tolist()
-        )
-        require_within("the number of values of --at", len(values), 0, MAX_MEMBERS)
-        require_within("--depth", depth, 0, MAX_DEPTH)
-        require_within("--max-steps", max_steps, 2, MAX_MEMBERS)
-        if not STEP_RANGE[0] <= (length := _finite("--step", step)) <= STEP_RANGE[1]:
-            raise EquiloopError(
-                f"--step is {length:g}. Give a number from {STEP_RANGE[0]:g} to {STEP_RANGE[1]:g}."
-            )
-        name = vary if isinstance(vary, str) else ",".join(vary)
-        return Request(name, _finite("--to", to), values, depth, length, max_steps)
-
-    def course(self, orbit: Orbit) -> Course:
-        parameter = Parameter.named(self.vary, orbit)
-        parameter.require("--to", self.to)
-        for value in self.at:
-            parameter.require("a value of --at", value)
-        start = parameter.value(orbit.problem)
-        behind = self.behind
-        if behind is None:
-            # Other branches may head away from the target, and get as much room on that side.
-            mirrored = 2 * parameter.coordinate(start) - parameter.coordinate(self.to)
-            values = [parameter.value_at(mirrored), *self.at]
-            behind = min(values) if self.to > start else max(values)
-        bounded = self.behind is not None
-        return Course(parameter, start, self.to, self.at, behind, self.step, self.max_steps, bounded)
-
-
-def _finite(what: str, given: Any) -> float:
-    try:
-        if math.isfinite(value := float(given)):
-            return value
-    except (TypeError, ValueError):
-        pass
-    raise EquiloopError(f"{what} is {quoted(given)}. Give a finite number.")
-
-
 class Origin(NamedTuple):
-    """The member from which a branch leaves, counted over the whole family."""
+    """The bifurcation from which a branch leaves."""
 
-    member: int
-    branch: int
-    value: float
-    depth: int
+    member: int  # its place among all the family's members
+    branch: int  # the branch on which it was found
+    value: float  # of the parameter
+    depth: int  # how many switches of branch lead from the user's orbit to the new branch
+
+
+class _WaitingBranch(NamedTuple):
+    """A branch whose first point is known. That through the user's orbit has no origin."""
+
+    start: Start
+    origin: Origin | None
+
+    @property
+    def depth(self) -> int:
+        return 0 if self.origin is None else self.origin.depth
 
 
 class Family:
-    """`origins` gains an entry for each branch as it begins: None for the first."""
+    """The family of an orbit. Making it checks the request and finds the first point, or raises an error."""
 
     def __init__(self, orbit: Orbit, request: Request) -> None:
-        self.course, self._depth = request.course(orbit), request.depth
+        self.settings = request.settings_for(orbit)
+        # This gains an entry for each branch as it begins.
         self.origins: list[Origin | None] = []
-        mesh, parameter, self._remarks = orbit.trajectory.mesh(), self.course.parameter, []
-        inertial_in_space = mesh.problem.dim == 3 and not mesh.problem.omega
-        if parameter.name == "omega" and inertial_in_space and (turned := upright(mesh)) is not mesh:
-            mesh = turned
-            self._remarks.append("the orbit was turned, so that its angular momentum lies along z.")
-        self._first = first_start(mesh, parameter, self.course.target > self.course.start)
-        if self._first.problem.group.order < orbit.problem.group.order:
-            self._remarks.append(f"varying {parameter.name} leaves {described(self._first.problem)}.")
+        self._notes_on_start: list[Note] = []
+
+        parameter = self.settings.parameter
+        mesh = orbit.trajectory.mesh()
+        frame_begins_to_rotate = parameter.is_omega and mesh.problem.omega == 0
+        if frame_begins_to_rotate and mesh.problem.dim == 3:
+            aligned = with_angular_momentum_along_z(mesh)
+            if aligned is not mesh:
+                self._notes_on_start.append(Remark.ALIGNED_WITH_Z)
+            mesh = aligned
+
+        self._first_start = first_start(mesh, parameter, rising=self.settings.target > self.settings.start)
+        if self._first_start.problem.group.order < orbit.problem.group.order:
+            self._notes_on_start.append(GroupReduced(parameter.name, self._first_start.problem))
 
     def members(self) -> Iterator[tuple[int, Member]]:
-        """Each with its branch, branch by branch."""
-        known, count = Known(), 0
-        waiting: deque[tuple[Start, Origin | None]] = deque([(self._first, None)])
+        """Yield every member with the number of its branch. Branches come in the order of their discovery."""
+        visited = Visited()
+        waiting = deque([_WaitingBranch(self._first_start, origin=None)])
+        place = 0
         while waiting:
-            (start, origin), number = waiting.popleft(), len(self.origins)
-            siblings = {k for k, each in enumerate(self.origins) if each == origin and start.distinct}
-            if origin and known.holds(start.point, siblings):
+            branch = waiting.popleft()
+            if self._is_followed_already(branch, visited):
                 continue
-            self.origins.append(origin)
-            depth, remark = origin.depth if origin else 0, self._introduction(start, origin)
-            for member in Branch(number, start, self.course, known).members():
-                notes, remark = [remark, member.message], ""
-                if member.critical and member.event in (BRANCH_POINT, DOUBLING) and depth < self._depth:
-                    starts, note = self._leaving(member.critical, start, MAX_BRANCHES - number - len(waiting))
-                    waiting += [(each, Origin(count, number, member.value, depth + 1)) for each in starts]
-                    notes.append(note)
-                yield number, replace(member, message=_joined(notes))
-                count += 1
+            number = len(self.origins)
+            self.origins.append(branch.origin)
 
-    def _introduction(self, start: Start, origin: Origin | None) -> str:
+            introduction = self._introduction(branch)
+            for member in Branch(number, branch.start, self.settings, visited).members():
+                notes = [*introduction, *member.notes]
+                introduction = []
+                bifurcation = _bifurcation_at(member)
+                if bifurcation is not None and branch.depth < self.settings.max_depth:
+                    branch_count = len(self.origins) + len(waiting)
+                    starts, omissions = self._switch(bifurcation, branch.start, branch_count)
+                    origin = Origin(place, number, member.value, branch.depth + 1)
+                    waiting.extend(_WaitingBranch(start, origin) for start in starts)
+                    notes += omissions
+                yield number, replace(member, notes=tuple(notes))
+                place += 1
+
+    def _is_followed_already(self, branch: _WaitingBranch, visited: Visited) -> bool:
+        """Return whether a waiting branch starts on one that the family has followed."""
+        if branch.origin is None:
+            return False
+        siblings = []
+        if branch.start.is_told_apart_by_symmetry:
+            siblings = [number for number, origin in enumerate(self.origins) if origin == branch.origin]
+        return visited.has_on_a_branch(branch.start.point, siblings)
+
+    def _introduction(self, branch: _WaitingBranch) -> list[Note]:
+        """Return the notes for a branch's first member."""
+        origin = branch.origin
         if origin is None:
-            return _joined(self._remarks)
-        place = f"{self.course.parameter.name} = {origin.value:.10g}"
-        return f"the branch leaves branch {origin.branch} at {place}. It has {described(start.problem)}."
+            return self._notes_on_start
+        return [BranchBegins(origin.branch, self.settings.parameter.name, origin.value, branch.start.problem)]
 
-    def _leaving(self, event: Event, start: Start, room: int) -> tuple[list[Start], str]:
-        """The starts of the branches, and a remark on any that is not followed."""
-        if not event.nullity:
-            return [], ""
-        if room <= 1:
-            return [], f"Its branches are not followed: a family has at most {MAX_BRANCHES}."
-        low, high = sorted((self.course.behind, self.course.target))
-        if not low <= event.point.value <= high:
-            return (
-                [],
-                "Its branches are not followed: it is further behind the start than the target is ahead.",
-            )
+    def _switch(self, bifurcation: Event, parent: Start, branch_count: int) -> tuple[list[Start], list[Note]]:
+        """Return the starts of the branches that leave a bifurcation, and a note on any that are left out.
+
+        `parent` is the start of the branch on which it lies, and the family has `branch_count` so far.
+        """
+        if branch_count >= MAX_BRANCHES:
+            return [], [Remark.TOO_MANY_BRANCHES]
+        lowest, highest = self.settings.window
+        if not lowest <= bifurcation.point.value <= highest:
+            return [], [Remark.TOO_FAR_BEHIND]
         try:
-            junction = Junction(event, start, (low, high), self.course.at)
+            leaving = branches_leaving(bifurcation, parent, self.settings)
         except EquiloopError as error:
-            return [], f"No branch was found: {error}"
-        if junction.vertical:
-            return junction.starts, "A family on which the parameter stays the same is not followed."
-        return junction.starts, "" if junction.starts else "No branch was found."
+            return [], [SwitchingFailed(error)]
+        if leaving.has_vertical_branch:
+            return leaving.starts, [Remark.VERTICAL_BRANCH]
+        if not leaving.starts:
+            return [], [Remark.NO_BRANCH_FOUND]
+        return leaving.starts, []
 
 
-def _joined(sentences: list[str]) -> str:
-    first, *rest = [each.strip() for each in sentences if each] or [""]
-    return " ".join([first, *(each[0].upper() + each[1:] for each in rest)])
+def _bifurcation_at(member: Member) -> Event | None:
+    """Return a member's event if new branches may leave it. None leave the last member of a branch."""
+    if member.event is None or member.ending is not None:
+        return None
+    if member.event.kind in (EventKind.BRANCH_POINT, EventKind.PERIOD_DOUBLING):
+        return member.event
+    return None

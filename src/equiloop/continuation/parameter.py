@@ -1,4 +1,9 @@
-"""The number that varies along a family."""
+"""The number that varies along a family: the exponent, the softening, omega, or the mass of some bodies.
+
+Users see its *value*. Steps are measured in its *coordinate*, in which a change of 1 is large. For omega that
+is the angle through which the frame turns in a period. For the others it is the inverse sinh of the value
+over a small unit: a logarithm that can also reach zero.
+"""
 
 from __future__ import annotations
 
@@ -12,123 +17,181 @@ from equiloop.dynamics.frames import centred
 from equiloop.errors import EquiloopError, quoted, suggestion
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
+from equiloop.orbit.state_maps import AllowedMaps
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.shooting.unknowns import Rotation
 from equiloop.symmetry.problem import EXPONENT_RANGE, PHYSICS, Problem
 
-# The step of a second-order difference: the cube root of the rounding unit.
-DIFFERENCE = 5e-6
+# The step of a second-order finite difference in the coordinate: the cube root of the rounding unit.
+DIFFERENCE_STEP = 5e-6
 # A mass stays within this factor of the heaviest at the start. Lighter bodies count as passive.
-MASS_FACTOR = 1e9
-# Below this share of the heaviest mass, a body hardly moves the others, and steps need not shrink with it.
-LIGHT = 1e-2
-# In units of the closest approach at the start; and in turns of the frame in a period.
-MOST_SOFTENING, MOST_TURNS = 1e4, 1000
-_MASS = re.compile(r"m(?:ass)?_?([0-9]{1,6})")
+LARGEST_MASS_RATIO = 1e9
+# Below this share of the heaviest mass a body hardly moves the others, so steps need not shrink with it.
+LIGHT_MASS_SHARE = 1e-2
+# The softening stays below this many times the closest approach at the start.
+LARGEST_SOFTENING_RATIO = 1e4
+# The frame makes at most this many turns in a period, unless it makes more at the start.
+MOST_FRAME_TURNS = 1000
+
+# Such as m2, m_2 or mass2.
+_NAME_OF_MASS = re.compile(r"m(?:ass)?_?([0-9]{1,6})")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A `shooting.unknowns.Unknown`: "exponent", "softening", "omega", or the mass of some `bodies`.
+    """A family's parameter. It is a `shooting.unknowns.Unknown`, so the corrector can solve for it."""
 
-    Its coordinate is the value over the `unit` for omega, and the inverse sinh of that otherwise: a
-    logarithm that also reaches zero. The value stays from `lowest` to `highest`.
-    """
-
-    name: str
-    unit: float
+    name: str  # a field of `Problem`, or masses such as "m2,m3"
+    unit: float  # of the value, in the coordinate
     lowest: float
     highest: float
-    bodies: tuple[int, ...] = ()  # counted from 0
+    bodies: tuple[int, ...] = ()  # those whose common mass varies, counted from 0
 
     @staticmethod
     def named(text: str, orbit: Orbit) -> Parameter:
-        name, problem = str(text).strip().lower(), orbit.problem
+        """Return the parameter that a user names, with a unit and a range that suit the orbit."""
+        name = str(text).strip().lower()
         if name == "exponent":
-            return Parameter(name, EXPONENT_RANGE[0], *EXPONENT_RANGE)
+            lowest, highest = EXPONENT_RANGE
+            return Parameter(name, unit=lowest, lowest=lowest, highest=highest)
         if name == "softening":
-            length = math.hypot(orbit.min_distance, problem.softening)
-            return Parameter(name, length, 0.0, MOST_SOFTENING * length)
+            closest = closest_approach(orbit)
+            return Parameter(name, unit=closest, lowest=0.0, highest=LARGEST_SOFTENING_RATIO * closest)
         if name == "omega":
-            fastest = max(2 * math.pi * MOST_TURNS / orbit.period, abs(problem.omega))
-            return Parameter(name, 1 / orbit.period, -fastest, fastest)
-        bodies, heaviest = _bodies(name, problem), max(problem.masses)
-        lowest = min(heaviest / MASS_FACTOR, problem.masses[bodies[0]])
-        name = ",".join(f"m{body + 1}" for body in bodies)
-        return Parameter(name, LIGHT * heaviest, lowest, MASS_FACTOR * heaviest, bodies)
+            fastest = max(2 * math.pi * MOST_FRAME_TURNS / orbit.period, abs(orbit.problem.omega))
+            return Parameter(name, unit=1 / orbit.period, lowest=-fastest, highest=fastest)
+        return _mass_parameter(name, orbit.problem)
+
+    @property
+    def is_omega(self) -> bool:
+        """Whether it is the frame's angular velocity."""
+        return self.name == "omega"
 
     def require(self, what: str, value: float) -> None:
+        """Raise an error, which names `what` the value is, unless it lies in the parameter's range."""
         if not self.lowest <= value <= self.highest:
             raise EquiloopError(
                 f"{what} is {value:g}, out of the range of {self.name}. "
                 f"Give a number from {self.lowest:.3g} to {self.highest:.3g}."
             )
 
+    def allowed_maps(self, problem: Problem) -> AllowedMaps:
+        """Return the maps that are symmetries of a problem's equations at every value of the parameter."""
+        return AllowedMaps.of(problem, marked_bodies=self.bodies, rotating=self.is_omega)
+
     def value(self, problem: Problem) -> float:
-        return float(problem.masses[self.bodies[0]] if self.bodies else getattr(problem, self.name))
+        """Return the value that a problem has."""
+        if self.bodies:
+            return float(problem.masses[self.bodies[0]])
+        return float(getattr(problem, self.name))
 
     def coordinate(self, value: float) -> float:
-        return value / self.unit if self.name == "omega" else math.asinh(value / self.unit)
+        """Return the coordinate of a value."""
+        if self.is_omega:
+            return value / self.unit
+        return math.asinh(value / self.unit)
 
     def value_at(self, coordinate: float) -> float:
-        return self.unit * (coordinate if self.name == "omega" else math.sinh(coordinate))
+        """Return the value at a coordinate."""
+        if self.is_omega:
+            return self.unit * coordinate
+        return self.unit * math.sinh(coordinate)
 
     def problem_at(self, problem: Problem, value: float) -> Problem:
-        if not self.bodies:
-            changes: dict[str, Any] = {self.name: value}
-            return replace(problem, **changes)
-        masses = [value if body in self.bodies else mass for body, mass in enumerate(problem.masses)]
-        return replace(problem, masses=tuple(masses))
+        """Return the problem with this value."""
+        if self.bodies:
+            masses = [value if body in self.bodies else mass for body, mass in enumerate(problem.masses)]
+            return replace(problem, masses=tuple(masses))
+        changes: dict[str, Any] = {self.name: value}
+        return replace(problem, **changes)
 
-    def at(self, mesh: Mesh, value: float) -> Mesh:
-        """The mesh with this value, and the same states at its nodes."""
+    def mesh_at(self, mesh: Mesh, value: float) -> Mesh:
+        """Return the mesh with this value. Its nodes move only to keep the centre of mass at the origin."""
         problem = self.problem_at(mesh.problem, value)
         return replace(mesh, problem=problem, nodes=centred(problem, mesh.nodes))
 
     def changed(self, mesh: Mesh, change: float) -> Mesh:
-        return self.at(mesh, self._moved(mesh.problem, change)) if change else mesh
+        """Return the mesh after a `change` of the coordinate. No change leaves the value exactly as it is."""
+        if change == 0:
+            return mesh
+        return self.mesh_at(mesh, self._value_after(mesh.problem, change))
 
-    def _moved(self, problem: Problem, change: float) -> float:
+    def _value_after(self, problem: Problem, change: float) -> float:
         return self.value_at(self.coordinate(self.value(problem)) + change)
 
     def derivative(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
-        if self.name == "omega":
+        """Return the derivative by the coordinate of the `ends` of the mesh's first arcs, (arcs, size).
+
+        That by omega is exact. The others are finite differences, one-sided at an end of the range.
+        """
+        if self.is_omega:
             # The mesh's period may have doubled since the unit was chosen.
             return Rotation().derivative(mesh, coordinates, durations, ends) * (self.unit * mesh.period)
 
         def ends_after(change: float) -> FloatArray:
-            problem = self.problem_at(mesh.problem, self._moved(mesh.problem, change))
+            problem = self.problem_at(mesh.problem, self._value_after(mesh.problem, change))
             return coordinates.flow.for_problem(problem).ends(mesh.nodes[: len(durations)], durations)
 
-        # The coordinates stay those of the present masses: they ignore a shift of all bodies alike.
-        below, above = (self._moved(mesh.problem, change) for change in (-DIFFERENCE, DIFFERENCE))
-        if self.lowest <= below and above <= self.highest:
-            return coordinates.vectors(ends_after(DIFFERENCE) - ends_after(-DIFFERENCE)) / (2 * DIFFERENCE)
-        inward = DIFFERENCE if below < self.lowest else -DIFFERENCE
-        return coordinates.vectors(4 * ends_after(inward) - ends_after(2 * inward) - 3 * ends) / (2 * inward)
+        has_room_below = self.lowest <= self._value_after(mesh.problem, -DIFFERENCE_STEP)
+        has_room_above = self._value_after(mesh.problem, DIFFERENCE_STEP) <= self.highest
+        if has_room_below and has_room_above:
+            step = DIFFERENCE_STEP
+            difference = ends_after(step) - ends_after(-step)
+        else:
+            step = -DIFFERENCE_STEP if has_room_below else DIFFERENCE_STEP
+            difference = 4 * ends_after(step) - ends_after(2 * step) - 3 * ends
+        # The scaled coordinates stay those of the present masses, since they ignore a shift of all bodies.
+        return coordinates.vectors(difference) / (2 * step)
 
 
-def _bodies(name: str, problem: Problem) -> tuple[int, ...]:
-    words = [_MASS.fullmatch(word) for word in re.split(r"[\s,;]+", name.strip(",;"))]
-    numbers = sorted({int(word[1]) for word in words if word})
-    if not all(words):
-        raise EquiloopError(
-            f"there is no parameter {quoted(name)}. {suggestion(name, PHYSICS)}"
-            f"Vary {', '.join(PHYSICS)}, or masses such as m2 or m2,m3."
-        )
-    for number in numbers:
+def closest_approach(orbit: Orbit) -> float:
+    """Return the least distance between two bodies as the potential sees it, that is, with the softening."""
+    return math.hypot(orbit.min_distance, orbit.problem.softening)
+
+
+def _mass_parameter(name: str, problem: Problem) -> Parameter:
+    """Return the common mass of the bodies that a user lists, as in "m2" or "m2,m3"."""
+    numbers = _body_numbers(name, problem)
+    _require_equal_masses(numbers, problem)
+    heaviest = max(problem.masses)
+    return Parameter(
+        name=",".join(f"m{number}" for number in numbers),
+        unit=LIGHT_MASS_SHARE * heaviest,
+        lowest=min(heaviest / LARGEST_MASS_RATIO, problem.masses[numbers[0] - 1]),
+        highest=LARGEST_MASS_RATIO * heaviest,
+        bodies=tuple(number - 1 for number in numbers),
+    )
+
+
+def _body_numbers(name: str, problem: Problem) -> list[int]:
+    """Return the bodies in a list of masses, counted from 1, in rising order."""
+    numbers = set()
+    for word in re.split(r"[\s,;]+", name.strip(",;")):
+        match = _NAME_OF_MASS.fullmatch(word)
+        if match is None:
+            raise EquiloopError(
+                f"there is no parameter {quoted(name)}. {suggestion(name, PHYSICS)}"
+                f"Vary {', '.join(PHYSICS)}, or masses such as m2 or m2,m3."
+            )
+        numbers.add(int(match[1]))
+    for number in sorted(numbers):
         if not 1 <= number <= problem.bodies:
             raise EquiloopError(
                 f"the orbit has {problem.bodies} bodies, and so no m{number}. "
                 f"Name masses from m1 to m{problem.bodies}."
             )
-    first = problem.masses[numbers[0] - 1]
+    return sorted(numbers)
+
+
+def _require_equal_masses(numbers: list[int], problem: Problem) -> None:
+    """Raise an error unless these bodies, counted from 1, have one mass."""
+    first_mass = problem.masses[numbers[0] - 1]
     for number in numbers:
-        if (mass := problem.masses[number - 1]) != first:
+        mass = problem.masses[number - 1]
+        if mass != first_mass:
             raise EquiloopError(
-                f"m{numbers[0]} is {first:.16g} and m{number} is {mass:.16g}, but masses that vary together "
-                f"share one value. First follow m{number} alone to {first:.16g}."
+                f"m{numbers[0]} is {first_mass:.16g} and m{number} is {mass:.16g}, but masses that vary "
+                f"together share one value. First follow m{number} alone to {first_mass:.16g}."
             )
-    return tuple(number - 1 for number in numbers)

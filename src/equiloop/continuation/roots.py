@@ -1,178 +1,205 @@
-"""Where the indicators pass zero on one interval of a family."""
+"""Finding where the indicators pass zero within one step of a family.
+
+A place on the step is a fraction, from 0 at its first point to 1 at its last. Between two samples whose
+numbers of negative values differ, the value of each rank in between changes sign. Brent's method finds
+where. Near a branch point the corrector is singular, so there a `Stencil` interpolates from both sides.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
 from scipy.optimize import brentq
 
-from equiloop.continuation.curve import Interval, LostError, Point
-from equiloop.continuation.dips import by_place, by_rank, dips, exchanges, products, swaps
-from equiloop.continuation.indicators import CLEAR, Indicator, Key, Kind, Readings
+from equiloop.continuation.curve import Point
+from equiloop.continuation.indicators import SIGN_MARGIN, Indicator, IndicatorKey, IndicatorKind
+from equiloop.continuation.interval import Location, StepRejectedError
+from equiloop.continuation.sampling import Sampler
 from equiloop.continuation.stencil import STANDOFF, Stencil
 
 # Roots are found to this length along the curve.
-PRECISION = 1e-11
-MOST_PROBES = 8
-# In bands: below the first, a sign is noise; and no value rises from the noise past the second in a step.
-NOISY, STEEP = 0.1, 1e3
-# Probes stay this far apart for a Krein collision, whose corrector is not singular.
-FINEST = 1e-9
-# Two values may meet at zero if their gap falls to this share.
-DEEP = 1e-2
-# A stencil that moves a root further than this along the curve has found another.
-SAME_ROOT = 5e-6
+ROOT_TOLERANCE = 1e-11
+# A value below this share of the band is pure noise.
+NOISE_SHARE = 0.1
+# A value that is only noise does not grow to this many bands within a step. One that does has a true root.
+STEEP_RISE = 1e3
+# The two values next to zero may meet there if their gap falls to this share of its size at the step's ends.
+CLOSING_GAP_SHARE = 1e-2
+# Within this length of such a meeting the corrector is singular, and the values' signs are noise.
+SINGULAR_DISTANCE = STANDOFF / 10
+# The stencil at a fold is spaced by at most one of this many parts of the bracket, so as to lie inside it.
+FOLD_BRACKET_PARTS = 20
+# A stencil that moves a root further than this along the curve has found another root.
+SAME_ROOT_DISTANCE = 5e-6
 
 
 class Root(NamedTuple):
-    position: float
-    key: Key
-    rising: bool  # whether the count of negative values rises there
+    """A place where one value of the indicator `key` passes zero."""
+
+    fraction: float
     point: Point
+    key: IndicatorKey
+    becomes_negative: bool
 
 
-def _swaps_ahead(position: float, before: Readings, start: Readings) -> list[float]:
-    (earlier, earlier_power), (traces, power) = before.traces, start.traces
-    alike = (len(earlier), earlier_power) == (len(traces), power)
-    return swaps(earlier, traces, position, power) if alike else []
+def roots_at_start(sampler: Sampler) -> list[Root]:
+    """Return the roots on the interval's first point: values that are zero there, and rise steeply.
+
+    Such a root has no earlier side, so its `becomes_negative` means nothing.
+    """
+    roots = []
+    for key in sampler.lasting_zeros:
+        at_end = sampler.last[key]
+        still_small = replace(at_end, band=STEEP_RISE * at_end.band).zeros
+        for _ in range(sampler.first[key].zeros - still_small):
+            roots.append(Root(0.0, sampler.first.point, key, becomes_negative=True))
+    return roots
 
 
-class Roots:
-    """`before` is the point before the interval, at its position; a branch's first interval has none."""
+def roots_inside(sampler: Sampler) -> list[Root]:
+    """Return the roots of all indicators after the interval's first point, in their order along it."""
+    roots = []
+    for key in sampler.lasting_zeros:
+        roots += _roots_of(sampler, key)
+    return sorted(roots, key=lambda root: root.fraction)
 
-    def __init__(self, interval: Interval, start: Readings, before: tuple[float, Readings] | None) -> None:
-        self._interval, self._is_first = interval, before is None
-        self.end = Readings(interval.last, start.rotating)
-        self._readings = {0.0: start, 1.0: self.end} | dict([before] if before else [])
-        # What is zero at both ends is taken to be zero all along, as for Kepler's ellipses.
-        self.zeros = {key: min(start[key].zeros, self.end[key].zeros) for key in start.every_key()}
-        self._swaps = _swaps_ahead(*before, start) if before else []
 
-    def at_start(self) -> list[Root]:
-        """Those on which the interval begins."""
-        start = self._readings[0.0]
-        return [
-            Root(0.0, key, True, start.point)
-            for key in self.zeros
-            # Only a value that leaves zero steeply is known to be at a root.
-            for _ in range(start[key].zeros - replace(self.end[key], band=STEEP * self.end[key].band).zeros)
-        ]
+def _roots_of(sampler: Sampler, key: IndicatorKey) -> list[Root]:
+    """Return the roots of one indicator."""
+    samples = sampler.samples(key)
+    meeting = _meeting_at_zero(sampler, key, samples) if key.kind.is_of_hessian else None
+    if meeting is None:
+        return _sign_changes(sampler, key, samples)
 
-    def inside(self) -> list[Root]:
-        return sorted((root for key in self.zeros for root in self._of(key)), key=lambda root: root.position)
+    margin = SINGULAR_DISTANCE / sampler.interval.length
+    sound_samples = {
+        fraction: sample
+        for fraction, sample in samples.items()
+        if fraction in (0, 1) or abs(fraction - meeting.fraction) > margin
+    }
+    return [
+        Root(meeting.fraction, meeting.point, key, becomes_negative=True),
+        Root(meeting.fraction, meeting.point, key, becomes_negative=False),
+        *_sign_changes(sampler, key, sound_samples),
+    ]
 
-    def _read(self, key: Key, position: float) -> Indicator:
-        if position not in self._readings:
-            self._readings[position] = Readings(self._interval.at(position), self.end.rotating)
-        return self._readings[position][key].without(self.zeros[key])
 
-    def _of(self, key: Key) -> list[Root]:
-        samples, of_hessian = self._probed(key), key.kind in (Kind.PERIODIC, Kind.ANTIPERIODIC)
-        if of_hessian and (double := self._double(key, samples)):
-            # So near it, the corrector is singular and the counts are noise.
-            near = STANDOFF / 10 / self._interval.length
-            samples = {
-                at: each
-                for at, each in samples.items()
-                if at in (0, 1) or abs(at - double[0].position) > near
-            }
-            return double + self._crossings(key, samples)
-        return self._crossings(key, samples)
+def _meeting_at_zero(sampler: Sampler, key: IndicatorKey, samples: dict[float, Indicator]) -> Location | None:
+    """Return where two values pass zero at once in opposite directions, if they do.
 
-    def _probed(self, key: Key) -> dict[float, Indicator]:
-        positions = [0.0, 0.5, 1.0] if self._is_first else [min(self._readings), 0.0, 1.0]
-        if key.kind is Kind.COLLISION and self._may_have_met(key):
-            positions = sorted({*positions, 0.5})
-        if key.kind in (Kind.PERIODIC, Kind.ANTIPERIODIC):
-            positions = sorted({*positions, *self._swaps})
-        samples = {position: self._read(key, position) for position in positions}
-        for _ in range(MOST_PROBES):
-            if (position := next(self._suspects(key, samples), None)) is None:
-                break
-            samples = dict(sorted((samples | {position: self._read(key, position)}).items()))
-        return samples
+    That happens where a branch crosses a family with more symmetry. The number of negative values stays the
+    same, but the gap between the two values next to zero has the shape of a V.
+    """
+    negatives = samples[0.0].negatives
 
-    def _suspects(self, key: Key, samples: dict[float, Indicator]) -> Iterator[float]:
-        length = self._interval.length
-        if key.kind is Kind.COLLISION:
-            traces = {at: self._readings[at].traces[0] for at in samples if at >= 0}
-            yield from exchanges(traces, FINEST / length)
-            yield from dips(samples, by_place, FINEST / length)
-        else:
-            for tracks in (products, by_rank):
-                yield from dips(samples, tracks, STANDOFF / 100 / length)
+    def gap(fraction: float) -> float:
+        indicator = sampler.indicator(key, fraction)
+        return abs(indicator.ranked(negatives)) + abs(indicator.ranked(negatives - 1))
 
-    def _may_have_met(self, key: Key) -> bool:
-        """Whether traces have moved about as far as two of them lie apart, which calls for a closer look."""
-        nearest = min(np.abs(self._read(key, end).values).min(initial=np.inf) for end in (0.0, 1.0))
-        return bool(self.end.trace_change(self._readings[0.0]) ** 2 > nearest / 4)
+    inner_fractions = [fraction for fraction in samples if 0 < fraction < 1]
+    if not inner_fractions:
+        return None
+    narrowest = min(inner_fractions, key=gap)
+    if gap(narrowest) > CLOSING_GAP_SHARE * max(gap(0.0), gap(1.0)):
+        return None
 
-    def _crossings(self, key: Key, samples: dict[float, Indicator]) -> list[Root]:
-        # A probe that finds a zero has found a touch, whose sign is noise.
-        signed = [at for at, each in samples.items() if at in (0.0, 1.0) or (at > 0 and not each.zeros)]
-        roots = []
-        for left, right in pairwise(signed):
-            first, last = samples[left], samples[right]
-            for rank in range(*sorted((first.count, last.count))):
-                sizes = [abs(each.ranked(rank)) / each.band for each in (first, last)]
-                # A value that grows out of the noise, or fades into it, has passed no zero.
-                fading = min(sizes) < NOISY and max(sizes) < STEEP
-                if fading or (self._is_first and left == 0 and sizes[0] <= 1):
-                    continue
-                position, point = self._root(key, rank, left, right)
-                roots.append(Root(position, key, last.count > first.count, point))
-        return roots
+    # With its left arm turned down, the V is a straight line through zero.
+    stencil = Stencil(sampler.interval, narrowest)
+    signed_gaps = [math.copysign(gap(fraction), fraction - narrowest) for fraction in stencil.fractions]
+    return stencil.zero_of_line(signed_gaps)
 
-    def _double(self, key: Key, samples: dict[float, Indicator]) -> list[Root]:
-        """Two values that pass zero at once, in opposite directions, so that the count stays.
 
-        They do where a branch crosses a family with more symmetry. The gap between them is then a V.
-        """
-        count, interval = samples[0.0].count, self._interval
+def _sign_changes(sampler: Sampler, key: IndicatorKey, samples: dict[float, Indicator]) -> list[Root]:
+    """Return a root for each value that changes its sign between two neighbouring samples."""
+    # An inner sample with a zero has found a value that touches zero, and its sign there is noise.
+    fractions = [
+        fraction
+        for fraction, sample in samples.items()
+        if fraction in (0, 1) or (fraction > 0 and sample.zeros == 0)
+    ]
+    roots = []
+    for left, right in pairwise(fractions):
+        before = samples[left]
+        after = samples[right]
+        fewer, more = sorted((before.negatives, after.negatives))
+        for rank in range(fewer, more):
+            if _is_noise_at_one_end(before, after, rank):
+                continue
+            is_at_branch_start = sampler.begins_branch and left == 0 and _in_bands(before, rank) <= 1
+            if is_at_branch_start:
+                continue
+            fraction, point = _locate(sampler, key, rank, left, right)
+            roots.append(Root(fraction, point, key, becomes_negative=after.negatives > before.negatives))
+    return roots
 
-        def gap(position: float) -> float:
-            indicator = self._read(key, position)
-            return abs(indicator.ranked(count)) + abs(indicator.ranked(count - 1))
 
-        deepest = min((at for at in samples if 0 < at < 1), key=gap, default=None)
-        if deepest is None or gap(deepest) > DEEP * max(gap(0.0), gap(1.0)):
-            return []
-        stencil = Stencil(interval, deepest)
-        found = stencil.zero([math.copysign(gap(at), at - deepest) for at in stencil.positions])
-        if found is None:
-            return []
-        return [Root(found[0], key, rising, found[1]) for rising in (True, False)]
+def _in_bands(indicator: Indicator, rank: int) -> float:
+    """Return the size of the value of some rank, in units of the indicator's band."""
+    return abs(indicator.ranked(rank)) / indicator.band
 
-    def _root(self, key: Key, rank: int, left: float, right: float) -> tuple[float, Point]:
-        def value(position: float) -> float:
-            indicator = self._read(key, position)
-            found = indicator.ranked(rank)
-            return found if abs(found) > indicator.band / CLEAR**2 else 0.0
 
-        interval = self._interval
-        if key.kind is Kind.TURN:
-            # It may be a pitchfork, so the search stops short of it.
-            standoff = min(STANDOFF / interval.length, (right - left) / 20)
-            stencil = Stencil(interval, brentq(value, left, right, xtol=standoff / 2, disp=False), standoff)
-            if found := stencil.zero(list(map(value, stencil.positions)), straight=False):
-                return found
-            raise LostError
-        # The search for another root may have come near this one.
-        tried = sorted(at for at in self._readings if left <= at <= right)
-        left, right = next(ends for ends in pairwise(tried) if value(ends[0]) * value(ends[1]) <= 0)
-        position = float(brentq(value, left, right, xtol=PRECISION / interval.length, disp=False))
-        if interval.is_broken_at(position):
-            raise LostError
-        if key.kind in (Kind.PERIODIC, Kind.ANTIPERIODIC) and key.copies == 1:
-            stencil = Stencil(interval, position)
-            found = stencil.zero(
-                [min(self._read(key, at).values, key=abs, default=1) for at in stencil.positions]
-            )
-            if found and abs(found[0] - position) * interval.length < SAME_ROOT:
-                return found
-        return position, interval.at(position)
+def _is_noise_at_one_end(before: Indicator, after: Indicator, rank: int) -> bool:
+    """Return whether a value only grows out of the noise, or fades into it, and so has passed no zero."""
+    sizes = [_in_bands(before, rank), _in_bands(after, rank)]
+    return min(sizes) < NOISE_SHARE and max(sizes) < STEEP_RISE
+
+
+def _value(sampler: Sampler, key: IndicatorKey, rank: int, fraction: float) -> float:
+    """Return the value of some rank. Far below the noise it is exactly 0, which stops Brent's method."""
+    indicator = sampler.indicator(key, fraction)
+    value = indicator.ranked(rank)
+    return value if abs(value) > indicator.band / SIGN_MARGIN**2 else 0.0
+
+
+def _locate(sampler: Sampler, key: IndicatorKey, rank: int, left: float, right: float) -> Location:
+    """Return where the value of some rank passes zero, between two fractions at which its signs differ."""
+    if key.kind is IndicatorKind.SLOPE:
+        return _locate_fold(sampler, key, rank, left, right)
+
+    fraction = _bracketed_root(sampler, key, rank, left, right)
+    if key.kind.is_of_hessian and key.copies == 1:
+        # Another branch may cross here with all the imposed symmetry, which makes the corrector singular.
+        interpolated = _interpolated_root(sampler, key, fraction)
+        if interpolated is not None:
+            return interpolated
+    return Location(fraction, sampler.interval.at(fraction))
+
+
+def _locate_fold(sampler: Sampler, key: IndicatorKey, rank: int, left: float, right: float) -> Location:
+    """Return where the parameter turns back. That may be a pitchfork, so the search stops short of it."""
+    slope = partial(_value, sampler, key, rank)
+    spacing = min(STANDOFF / sampler.interval.length, (right - left) / FOLD_BRACKET_PARTS)
+    rough_fraction = brentq(slope, left, right, xtol=spacing / 2, disp=False)
+    stencil = Stencil(sampler.interval, rough_fraction, spacing)
+    fold = stencil.zero_of_cubic([slope(fraction) for fraction in stencil.fractions])
+    if fold is None:
+        raise StepRejectedError
+    return fold
+
+
+def _bracketed_root(sampler: Sampler, key: IndicatorKey, rank: int, left: float, right: float) -> float:
+    """Return the fraction at which a value passes zero, by Brent's method."""
+    value = partial(_value, sampler, key, rank)
+    # The search for another root may have left points that bracket this one more closely.
+    brackets = pairwise(sampler.evaluated_between(left, right))
+    low, high = next((low, high) for low, high in brackets if value(low) * value(high) <= 0)
+    fraction = float(brentq(value, low, high, xtol=ROOT_TOLERANCE / sampler.interval.length, disp=False))
+    if sampler.interval.jumps_at(fraction):
+        raise StepRejectedError
+    return fraction
+
+
+def _interpolated_root(sampler: Sampler, key: IndicatorKey, fraction: float) -> Location | None:
+    """Return the root near a fraction as a stencil places it, or None if the stencil does not confirm it."""
+    stencil = Stencil(sampler.interval, fraction)
+    nearest_to_zero = [
+        min(sampler.indicator(key, beside).values, key=abs, default=1) for beside in stencil.fractions
+    ]
+    root = stencil.zero_of_line(nearest_to_zero)
+    if root is not None and abs(root.fraction - fraction) * sampler.interval.length < SAME_ROOT_DISTANCE:
+        return root
+    return None

@@ -1,4 +1,8 @@
-"""Pseudo-arclength steps along one branch, each with its events."""
+"""Pseudo-arclength steps along one branch, and the control of their length (Keller, 1977).
+
+A step predicts the next point from the last few tangents, corrects it onto the curve, and finds the events
+in between. The caller then accepts it, or has the next attempt shortened.
+"""
 
 from __future__ import annotations
 
@@ -9,138 +13,235 @@ from functools import lru_cache
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.continuation.curve import Interval, LostError, Point
+from equiloop.continuation import remeshing
+from equiloop.continuation.curve import Point
 from equiloop.continuation.events import Event, events_of
-from equiloop.continuation.indicators import SLOPE_NOISE, Key, Kind, Readings
-from equiloop.continuation.roots import Roots
-from equiloop.continuation.starting import symmetry_of
+from equiloop.continuation.indicators import SLOPE_KEY, SYMMETRIC_BLOCK_KEY
+from equiloop.continuation.interval import Interval, StepRejectedError
+from equiloop.continuation.request import Settings
+from equiloop.continuation.roots import roots_at_start, roots_inside
+from equiloop.continuation.sampling import SLOPE_NOISE, PointIndicators, PreviousStep, Sampler
 from equiloop.continuation.stencil import STANDOFF
+from equiloop.continuation.subgroups import amount_of_symmetry
 
 # The first step is this share of the longest, since a start is often near a bifurcation.
-FIRST_SHARE = 1 / 16
-SHORTEST = 1e-7
-# The tangent should turn by about this angle in a step, and the corrector move by this share of the step.
-# A step that takes twice as much is refused.
-TURN, CORRECTION = 0.2, 0.1
-# The parameter's change should differ from the trapezoidal rule's by at most this share. Near a symmetric
-# orbit it may vary on a scale far below the step's.
-SLOPE_ERROR = 0.1
-# Traces near the unit circle should move by at most this, so that the indicators stay near parabolas.
-TRACE_CHANGE = 0.5
-GROWTH = 1.8
+FIRST_STEP_SHARE = 1 / 16
+# A branch gives up when even a step of this length fails.
+SHORTEST_STEP = 1e-7
+# A step is at most this many times as long as the one before.
+STEP_GROWTH = 1.8
+# After a failure the next attempt is this many times shorter.
+STEP_REDUCTION = 2.5
+# The predictor extrapolates this many tangents.
+PREDICTOR_ORDER = 3
+
+# In a step of the ideal length, the tangent turns by at most this angle.
+IDEAL_TURN = 0.2
+# The corrector moves the prediction by at most this share of the step.
+IDEAL_CORRECTION = 0.1
+# And the parameter's change differs from the trapezoidal rule's by at most this share. Near a symmetric
+# orbit the parameter may vary on a scale far below the step's.
+IDEAL_SLOPE_ERROR = 0.1
+# A change of the parameter below this is too near its noise for that test.
+LEAST_PARAMETER_CHANGE = 1e4 * SLOPE_NOISE
+# A step that is more than this many times the ideal length is rejected.
+LARGEST_EXCESS = 2
+
+# Traces near the unit circle should move at most this far in a step, so that indicators stay near parabolas.
+IDEAL_TRACE_MOVE = 0.5
 # A step goes at most this share of the way to a collision.
-TOWARDS_COLLISION = 0.5
+SHARE_OF_WAY_TO_COLLISION = 0.5
+# Steps are shorter than this share of the longest near a narrow pitchfork, where they can change branch.
+SHORT_STEP_SHARE = 1 / 4
 
 
 @dataclass(frozen=True, eq=False)
-class Stride:
-    """An interval and its events. `blind` says whether rounding hides more eigenvalues than at the start.
-
-    It is `flat` if one stays zero among the loops with the orbit's symmetry, and `vertical` if the parameter
-    then stays the same too.
-    """
+class TrialStep:
+    """A step that has closed, but is not yet accepted."""
 
     interval: Interval
     events: list[Event]
-    blind: bool
-    flat: bool
-    vertical: bool
+    sampler: Sampler  # the indicators along it
+    excess: float  # its length over the ideal length
+    hides_new_signs: bool  # whether more of the indicators' values are lost in rounding than at the start
+
+    @property
+    def is_degenerate(self) -> bool:
+        """Whether an eigenvalue of the Hessian stays zero among the loops with the orbit's symmetry."""
+        return self.sampler.lasting_zeros[SYMMETRIC_BLOCK_KEY] > 0
+
+    @property
+    def is_vertical(self) -> bool:
+        """Whether the step runs along such a degenerate family, on which the parameter does not change."""
+        return self.is_degenerate and self.sampler.lasting_zeros[SLOPE_KEY] > 0
 
 
 class Stepper:
-    """`attempt` a step, and then `accept` or `refuse` it. A `fresh` branch may begin on an event."""
+    """Steps along a branch from the point `start`, whose bodies come as near as `closest_approach`.
 
-    def __init__(self, point: Point, closest: float, longest: float, rotating: bool, fresh: bool) -> None:
-        self.point, self._longest, self._fresh = point, longest, fresh
-        self._length, self._meshed_at, self._closest = longest * FIRST_SHARE, point, closest
-        self._readings = Readings(point, rotating)
-        self._tangents = {0.0: point.tangent}  # the last few, by their length along the curve from here
-        self._before: tuple[float, Readings] | None = None
-        self._zeros: int | None = None
-        self._symmetry = lru_cache(maxsize=3)(symmetry_of)  # A step's last point is the next one's first.
-        self._next: tuple[Interval, Roots, float]
+    Call `attempt`, and then either `accept` or `shorten`.
+    """
+
+    def __init__(
+        self, start: Point, closest_approach: float, settings: Settings, *, may_start_on_event: bool
+    ) -> None:
+        self._longest = settings.longest_step
+        self._may_start_on_event = may_start_on_event
+        self._length = self._longest * FIRST_STEP_SHARE
+
+        # The present point, and what is known about it.
+        self._point = start
+        self._closest_approach = closest_approach
+        rotating = start.parameter.allowed_maps(start.mesh.problem).rotating
+        self._indicators = PointIndicators(start, rotating=rotating)
+
+        # What is remembered of earlier points.
+        self._tangents = {0.0: start.tangent}  # the last few, by their arclength from the present point
+        self._previous: PreviousStep | None = None
+        self._last_remeshed = start
+        self._zeros_of_first_step: int | None = None
+        # A step's last point is the next one's first, so its symmetries need to be found only once.
+        self._amount_of_symmetry = lru_cache(maxsize=3)(amount_of_symmetry)
 
     @property
-    def exhausted(self) -> bool:
-        return self._length < SHORTEST
+    def is_exhausted(self) -> bool:
+        """Whether so many attempts have failed that a shorter one is pointless."""
+        return self._length < SHORTEST_STEP
 
-    def refuse(self) -> None:
-        self._length /= 2.5
+    def shorten(self) -> None:
+        """Make the next attempt shorter than the one that failed."""
+        self._length /= STEP_REDUCTION
 
-    def attempt(self) -> Stride:
-        """It raises `LostError` if the step is too long."""
-        point, length, parameter = self.point, self._length, self.point.parameter
-        place, direction = _predicted(point, self._tangents, length)
-        value = parameter.value_at(place[-1])
-        bound = min(max(value, parameter.lowest), parameter.highest)
-        if bound != value:
-            share = (parameter.coordinate(bound) - point.place[-1]) / (place[-1] - point.place[-1])
-            place, length = point.place + share * (place - point.place), share * length
-        reached = point.near(place, direction, None if bound == value else bound)
+    def attempt(self) -> TrialStep:
+        """Take a step and find its events. It raises `StepRejectedError` if the step is too long."""
+        reached, relative_correction = self._predict_and_correct()
+        interval = Interval(self._point, reached)
+        excess = _excess_length(interval, relative_correction)
+        if excess > LARGEST_EXCESS or self._has_changed_branch(interval):
+            raise StepRejectedError
+
+        sampler = Sampler(interval, self._indicators, self._previous)
+        roots = roots_inside(sampler)
+        if self._may_start_on_event and self._previous is None:
+            roots = roots_at_start(sampler) + roots
+
+        zeros = sum(sampler.lasting_zeros.values())
+        hides_new_signs = self._zeros_of_first_step is not None and zeros > self._zeros_of_first_step
+        return TrialStep(interval, events_of(roots, interval), sampler, excess, hides_new_signs)
+
+    def _predict_and_correct(self) -> tuple[Point, float]:
+        """Return the next point, and how far the corrector moved the prediction, as a share of the step."""
+        point = self._point
+        parameter = point.parameter
+        length = self._length
+        guess, direction = _predict(point, self._tangents, length)
+
+        predicted_value = parameter.value_at(guess[-1])
+        if parameter.lowest <= predicted_value <= parameter.highest:
+            reached = point.neighbour(guess, direction)
+        else:
+            # The step is cut short, and ends exactly on the end of the parameter's range.
+            limit = min(max(predicted_value, parameter.lowest), parameter.highest)
+            share = (parameter.coordinate(limit) - point.coordinate) / (guess[-1] - point.coordinate)
+            guess = point.unknowns + share * (guess - point.unknowns)
+            length *= share
+            reached = point.neighbour_with_value(guess, direction, limit)
         if reached is None or not length > 0:
-            raise LostError
-        if point.overlap(reached.tangent, direction) < 0:
-            reached.tangent[:] *= -1
-        interval = Interval(point, reached)
-        strain = _strain(interval, point.length(reached.place - place) / length)
-        if strain > 2 or self._has_hopped(interval):
-            raise LostError
-        before = self._before and (-self._before[0] / interval.length, self._before[1])
-        roots = Roots(interval, self._readings, before)
-        found = (roots.at_start() if self._fresh and not before else []) + roots.inside()
-        self._next = interval, roots, strain
-        zeros = sum(roots.zeros.values())
-        blind = self._zeros is not None and zeros > self._zeros
-        flat, still = (bool(roots.zeros[Key(kind)]) for kind in (Kind.PERIODIC, Kind.TURN))
-        return Stride(interval, events_of(found, interval), blind, flat, flat and still)
+            raise StepRejectedError
 
-    def _has_hopped(self, interval: Interval) -> bool:
-        """Over a narrow pitchfork, onto the family with more symmetry. Steps are short near one."""
-        is_short = STANDOFF < interval.length < self._longest / 4
-        return bool(
-            self._before and is_short and self._symmetry(interval.last) > self._symmetry(interval.first)
+        if point.metric.inner(reached.tangent, direction) < 0:
+            reached = reached.reversed()
+        return reached, point.metric.norm(reached.unknowns - guess) / length
+
+    def _has_changed_branch(self, interval: Interval) -> bool:
+        """Return whether a step has hopped over a narrow pitchfork, onto the family with more symmetry."""
+        is_short = STANDOFF < interval.length < self._longest * SHORT_STEP_SHARE
+        if self._previous is None or not is_short:
+            return False
+        return self._amount_of_symmetry(interval.last) > self._amount_of_symmetry(interval.first)
+
+    def accept(self, step: TrialStep, closest_approach: float) -> None:
+        """Move on to the end of a step, where the bodies come as near as `closest_approach`."""
+        interval = step.interval
+        self._length = min(
+            self._length / max(step.excess, 1 / STEP_GROWTH),
+            self._length_for_traces(step),
+            self._length_short_of_collision(interval, closest_approach),
+            self._longest,
         )
 
-    def accept(self, closest: float) -> None:
-        """`closest` is the new point's closest approach."""
-        interval, roots, strain = self._next
-        self._zeros = sum(roots.zeros.values()) if self._zeros is None else self._zeros
-        wanted = self._length / max(strain, 1 / GROWTH)
-        calm = max(
-            interval.length / max(roots.end.trace_change(self._readings) / TRACE_CHANGE, 1e-9),
-            self._longest * FIRST_SHARE,
-        )
-        # The arcs would step over a collision. The root of the closest approach falls evenly towards it.
-        fall = math.sqrt(self._closest / closest) - 1
-        safe = TOWARDS_COLLISION * interval.length / fall if fall > 0 else math.inf
-        self._length, self._closest = min(wanted, calm, safe, self._longest), closest
-        self._before, self._readings = (interval.length, self._readings), roots.end
-        earlier = {at - interval.length: tangent for at, tangent in list(self._tangents.items())[-2:]}
-        self.point, self._tangents = interval.last, earlier | {0.0: interval.last.tangent}
-        if (freed := self.point.reverses_in_encounter()) or self.point.has_drifted(self._meshed_at):
-            self.point = self._meshed_at = self.point.remeshed(mirrored=not freed)
-            self._tangents = {0.0: self.point.tangent}
+        if self._zeros_of_first_step is None:
+            self._zeros_of_first_step = sum(step.sampler.lasting_zeros.values())
+        self._previous = PreviousStep(interval.length, self._indicators)
+        kept_tangents = list(self._tangents.items())[-(PREDICTOR_ORDER - 1) :]
+        self._tangents = {arclength - interval.length: tangent for arclength, tangent in kept_tangents}
+        self._tangents[0.0] = interval.last.tangent
+
+        self._point = interval.last
+        self._indicators = step.sampler.last
+        self._closest_approach = closest_approach
+        self._remesh_if_needed()
+
+    def _length_for_traces(self, step: TrialStep) -> float:
+        """Return the length in which the traces would move the ideal amount, but at least a first step."""
+        excess = step.sampler.largest_trace_move / IDEAL_TRACE_MOVE
+        if excess == 0:
+            return math.inf
+        return max(step.interval.length / excess, self._longest * FIRST_STEP_SHARE)
+
+    def _length_short_of_collision(self, interval: Interval, closest_approach: float) -> float:
+        """Return a length that cannot step over a collision, which the arcs themselves would not notice.
+
+        Towards a collision, the square root of the closest approach falls evenly along the curve.
+        """
+        fall_over_remainder = math.sqrt(self._closest_approach / closest_approach) - 1
+        if fall_over_remainder > 0:
+            return SHARE_OF_WAY_TO_COLLISION * interval.length / fall_over_remainder
+        return math.inf
+
+    def _remesh_if_needed(self) -> None:
+        """Choose new nodes if the old ones no longer suit the orbit, and forget the earlier tangents."""
+        if remeshing.reflection_is_in_encounter(self._point):
+            self._point = remeshing.remeshed_without_reflection(self._point)
+        elif remeshing.has_outgrown_mesh(self._point, self._last_remeshed):
+            self._point = remeshing.remeshed(self._point)
+        else:
+            return
+        self._last_remeshed = self._point
+        self._tangents = {0.0: self._point.tangent}
 
 
-def _predicted(
-    point: Point, tangents: dict[float, FloatArray], length: float
-) -> tuple[FloatArray, FloatArray]:
-    """The place and the direction a `length` ahead, by Adams and Bashforth.
+def _predict(point: Point, tangents: dict[float, FloatArray], length: float) -> tuple[FloatArray, FloatArray]:
+    """Return the unknowns and the tangent a `length` ahead, by the method of Adams and Bashforth.
 
-    Extrapolating places would amplify their errors along the symmetries, which no corrector removes.
+    It integrates the polynomial through some `tangents`, given by their arclength from the point.
+    Extrapolating the unknowns would amplify their errors along the symmetries, which no corrector removes.
     """
     powers = np.arange(len(tangents))
-    terms = np.linalg.solve((np.array(list(tangents))[:, None] / length) ** powers, list(tangents.values()))
-    return point.place + length / (powers + 1) @ terms, terms.sum(axis=0)
+    abscissae = np.array(list(tangents)) / length
+    coefficients = np.linalg.solve(abscissae[:, None] ** powers, list(tangents.values()))
+    return point.unknowns + length / (powers + 1) @ coefficients, coefficients.sum(axis=0)
 
 
-def _strain(interval: Interval, correction: float) -> float:
-    """The step's length over the one that it should have had."""
-    first, last = interval.first, interval.last
-    cosine = first.overlap(first.tangent, last.tangent) / first.length(last.tangent)
-    slopes = np.array([first.tangent[-1], last.tangent[-1]])
-    mean = (last.place[-1] - first.place[-1]) / interval.length
-    error = abs(mean - slopes.mean()) / max(np.abs(slopes).max(), 1e4 * SLOPE_NOISE / interval.length)
+def _excess_length(interval: Interval, relative_correction: float) -> float:
+    """Return a step's length over the ideal one, by the strictest of three measures."""
     return max(
-        math.acos(min(max(cosine, -1), 1)) / TURN, correction / CORRECTION, math.sqrt(error / SLOPE_ERROR)
+        _turn_of_tangent(interval) / IDEAL_TURN,
+        relative_correction / IDEAL_CORRECTION,
+        math.sqrt(_slope_error(interval) / IDEAL_SLOPE_ERROR),  # This error grows with the length squared.
     )
+
+
+def _turn_of_tangent(interval: Interval) -> float:
+    """Return the angle between the tangents at an interval's two ends."""
+    metric = interval.first.metric
+    cosine = metric.inner(interval.first.tangent, interval.last.tangent) / metric.norm(interval.last.tangent)
+    return math.acos(min(max(cosine, -1), 1))
+
+
+def _slope_error(interval: Interval) -> float:
+    """Return the relative difference between the parameter's mean slope and the mean of that at the ends."""
+    slopes = np.array([interval.first.slope, interval.last.slope])
+    mean_slope = (interval.last.coordinate - interval.first.coordinate) / interval.length
+    scale = max(np.abs(slopes).max(), LEAST_PARAMETER_CHANGE / interval.length)
+    return float(abs(mean_slope - slopes.mean()) / scale)

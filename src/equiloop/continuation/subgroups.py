@@ -1,132 +1,189 @@
-"""Imposing some of an orbit's symmetries as its problem's group, and putting that group into words."""
+"""Imposing some of an orbit's symmetries as its problem's group, and comparing how symmetric orbits are.
+
+A problem's group has three parts: a kernel, whose elements act at each instant; a generator r, which comes
+with a shift of time; and perhaps a generator s, which reflects time about 0. A *phase* is a time as a
+fraction of the period.
+"""
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.continuation.symmetries import Symmetry, listed
-from equiloop.dynamics import potential
-from equiloop.dynamics.flow import Flow
+from equiloop.continuation.curve import Point
 from equiloop.errors import EquiloopError
-from equiloop.limits import MAX_GROUP_ORDER
-from equiloop.orbit.mesh import Mesh, choose_nodes
-from equiloop.symmetry.elements import ElementSet, Generator, cycles
+from equiloop.orbit.mesh import Mesh
+from equiloop.orbit.symmetries import SYMMETRY_TOLERANCE, Symmetry, SymmetryFinder
+from equiloop.symmetry.elements import ElementSet, Generator
 from equiloop.symmetry.problem import Problem
 
-# Fractions of the period that differ by less are one time. A reversal is found to about 1e-10.
-SAME_TIME = 1e-7
-# A second node stands here in the domain if there is no other: at no symmetric time.
-GENERIC = 0.381966
+# Phases that agree to this many decimals are one. That of a time reflection is found to about 1e-10.
+PHASE_DECIMALS = 7
+SAME_PHASE = 10.0**-PHASE_DECIMALS
+# At a bifurcation an orbit is ill-determined in some direction, so its symmetries hold only to this.
+SYMMETRY_TOLERANCE_AT_BIFURCATION = 1e-4
+# A relative equilibrium has every time shift as a symmetry. It is held to one of these numbers of them, the
+# first that its frame allows. That excludes Kepler's ellipses, which pass through it at every mass.
+RIGID_SHIFT_COUNTS = (7, 11, 13)
 
 
-def problem_with(problem: Problem, symmetries: list[Symmetry]) -> tuple[Problem, float]:
-    """The problem of a group of `symmetries`, and the fraction of the period at which its time begins.
+class Subgroup(NamedTuple):
+    """A problem whose group is some of an orbit's symmetries, if time is counted from the phase `origin`."""
 
-    A problem's r cannot repeat a loop within the period, so of such a group it takes the part that it can.
+    problem: Problem
+    origin: float = 0.0
+
+
+class AmountOfSymmetry(NamedTuple):
+    """How symmetric an orbit is. Of two such pairs, the greater belongs to the more symmetric orbit."""
+
+    is_rigid: bool  # whether it is a relative equilibrium
+    count: int  # of its symmetries, without a relative equilibrium's time shifts
+
+
+def amount_of_symmetry(point: Point, tolerance: float = SYMMETRY_TOLERANCE) -> AmountOfSymmetry:
+    """Count the symmetries of a point's orbit, among those that its whole family could have."""
+    finder = SymmetryFinder(point.mesh, point.parameter.allowed_maps(point.mesh.problem), tolerance)
+    if finder.is_rigid():
+        return AmountOfSymmetry(is_rigid=True, count=len(finder.symmetries(rigid_shifts=1)))
+    return AmountOfSymmetry(is_rigid=False, count=len(finder.symmetries()))
+
+
+def has_gained_symmetry(bifurcation: Point, since: Point) -> bool:
+    """Return whether the orbit at a bifurcation is more symmetric than an ordinary one of its branch."""
+    return amount_of_symmetry(bifurcation, SYMMETRY_TOLERANCE_AT_BIFURCATION) > amount_of_symmetry(since)
+
+
+def subgroup_of(problem: Problem, symmetries: list[Symmetry]) -> Subgroup:
+    """Return the problem with a group of `symmetries` in place of its own, or with as much of it as can be.
+
+    A problem's r cannot repeat the same loop within the period. If the shortest time shift would, the next
+    is tried, and so on.
     """
-    forward = [each for each in symmetries if not each.reverses]
-    identity, kernel = Generator.identity(problem.bodies, problem.dim), list[Generator]()
-    members = ElementSet(identity, [])
-    for element in (each.element for each in forward if each.shift == 0):
-        if element not in members:
-            kernel.append(element)
-            members = ElementSet(identity, kernel)
-    mirrors = [each for each in symmetries if each.reverses]
-    mirror = min(mirrors, key=lambda each: round((each.shift + SAME_TIME) % 1, 7), default=None)
-    origin = mirror.shift / 2 if mirror and SAME_TIME < mirror.shift < 1 - SAME_TIME else 0.0
-    shifts = sorted({each.shift for each in forward if each.shift})
-    for shift in [each for each in shifts if abs(1 / each - round(1 / each)) < SAME_TIME] + [1.0]:
-        options = [each.element for each in forward if each.shift == shift]
-        r = min(options, key=lambda element: not element.has_order(round(1 / shift)), default=None)
-        with suppress(EquiloopError):
-            typed = replace(problem, kernel=tuple(kernel), r=r, s=mirror.element if mirror else None)
-            group = typed.group
-            if group.shifts == round(1 / shift):
-                return replace(typed, kernel=group.kernel_generators, r=r and group.r, s=group.s), origin
-    return replace(problem, kernel=(), r=None, s=None), 0.0
+    forward = [symmetry for symmetry in symmetries if not symmetry.reverses]
+    kernel = _kernel_generators(problem, forward)
+    s, origin = _earliest_reflection(symmetries)
+
+    for shift in _whole_fractions(forward):
+        shifts = round(1 / shift)
+        r = _generator_of_shift(forward, shift)
+        try:
+            candidate = replace(problem, kernel=kernel, r=r, s=s)
+            group = candidate.group
+            if group.shifts == shifts:
+                # The group has the same generators without their rounding errors.
+                exact_r = None if r is None else group.r
+                return Subgroup(
+                    replace(candidate, kernel=group.kernel_generators, r=exact_r, s=group.s), origin
+                )
+        except EquiloopError:
+            continue
+    return Subgroup(replace(problem, kernel=(), r=None, s=None))
 
 
-def regrouped(mesh: Mesh, problem: Problem, origin: float = 0.0) -> Mesh:
-    """The same orbit with another of its groups, and its time counted from a fraction of the period.
+def _kernel_generators(problem: Problem, forward: list[Symmetry]) -> tuple[Generator, ...]:
+    """Return a few elements that generate all of those that shift no time."""
+    identity = Generator.identity(problem.bodies, problem.dim)
+    generators: list[Generator] = []
+    generated = ElementSet(identity, generators)
+    for symmetry in forward:
+        if symmetry.shift == 0 and symmetry.element not in generated:
+            generators.append(symmetry.element)
+            generated = ElementSet(identity, generators)
+    return tuple(generators)
 
-    The nodes are the old ones, and any end of a domain that was none.
+
+def _earliest_reflection(symmetries: list[Symmetry]) -> tuple[Generator | None, float]:
+    """Return the element that reflects time about the earliest phase, and that phase; or None and 0."""
+    reflections = [symmetry for symmetry in symmetries if symmetry.reverses]
+    if not reflections:
+        return None, 0.0
+    # A shift just below 1 is one of 0 with a rounding error.
+    earliest = min(reflections, key=lambda each: round((each.shift + SAME_PHASE) % 1, PHASE_DECIMALS))
+    if SAME_PHASE < earliest.shift < 1 - SAME_PHASE:
+        return earliest.element, earliest.shift / 2
+    return earliest.element, 0.0
+
+
+def _whole_fractions(forward: list[Symmetry]) -> list[float]:
+    """Return the time shifts of the form 1 / k, shortest first. The last is 1, which needs no r."""
+    shifts = sorted({symmetry.shift for symmetry in forward if symmetry.shift != 0})
+    return [*(shift for shift in shifts if abs(1 / shift - round(1 / shift)) < SAME_PHASE), 1.0]
+
+
+def _generator_of_shift(forward: list[Symmetry], shift: float) -> Generator | None:
+    """Return an element with this time shift: if possible, one that gives the identity over a period."""
+    elements = [symmetry.element for symmetry in forward if symmetry.shift == shift]
+    for element in elements:
+        if element.has_order(round(1 / shift)):
+            return element
+    return elements[0] if elements else None
+
+
+def rigid_subgroup(problem: Problem, finder: SymmetryFinder, reflections: list[Symmetry] | None) -> Subgroup:
+    """Return a finite subgroup for a relative equilibrium, whose symmetries the `finder` knows.
+
+    It has the given time `reflections`. If that is None, it has any that the orbit has.
     """
-    if problem == mesh.problem and not origin:
+    without_shift = []
+    for count in RIGID_SHIFT_COUNTS:
+        symmetries = finder.symmetries(rigid_shifts=count)
+        if reflections is not None:
+            symmetries = [symmetry for symmetry in symmetries if not symmetry.reverses] + reflections
+        subgroup = subgroup_of(problem, symmetries)
+        if subgroup.problem.group.shifts > 1:
+            return subgroup
+        without_shift.append(subgroup)
+    if without_shift[0].problem.group.order >= problem.group.order:
+        return without_shift[0]
+    return Subgroup(problem)
+
+
+def with_group(mesh: Mesh, problem: Problem, origin: float = 0.0) -> Mesh:
+    """Return the same orbit with the group of another `problem`, and time counted from the phase `origin`.
+
+    The nodes are those of the old ones, and of their images, that lie in the new group's first time shift.
+    """
+    if problem == mesh.problem and origin == 0:
         return mesh
-    whole, span = mesh.over_period(), mesh.period / problem.group.shifts
-    fractions = (whole.times / mesh.period - origin + SAME_TIME) % 1 - SAME_TIME
-    order = np.argsort(fractions)
-    order = order[fractions[order] < 1 / problem.group.shifts - SAME_TIME]
-    times, nodes = fractions[order] * mesh.period, whole.nodes[order]
-    for end in (0.0, span / 2) if problem.s else (0.0,) * (not len(times)):
-        there = np.abs(times - end) <= SAME_TIME * mesh.period
-        state = nodes[there] if there.any() else whole.states(np.array([end + origin * mesh.period]))
-        times, nodes = np.append(times[~there], end), np.concatenate([nodes[~there], state[:1]])
-    order = np.argsort(times)
-    return Mesh(problem, mesh.period, times[order], nodes[order])
-
-
-def node_times(mesh: Mesh, shifts: int, mirrored: bool, start: float) -> FloatArray:
-    """Good times for nodes in one of so many time shifts from `start`; if `mirrored`, about its middle."""
-    span = mesh.period / shifts
-    length, first = span / (1 + mirrored), mesh.states(np.array([start]))
-    # Arc by arc, since one integration over the whole domain could leave an unstable orbit.
     whole = mesh.over_period()
-    offsets = (whole.times - start) % mesh.period
-    inside = np.flatnonzero((offsets > SAME_TIME * span) & (offsets < length * (1 - SAME_TIME)))
-    inside = inside[np.argsort(offsets[inside])]
-    starts = np.append(0.0, offsets[inside])
-    arcs = Flow(whole.problem).steps(
-        np.concatenate([first, whole.nodes[inside]]), np.diff(starts, append=length)
-    )
-    times = np.concatenate([begin + arc.times for begin, arc in zip(starts, arcs, strict=True)])
-    chosen = times[choose_nodes(times, np.concatenate([arc.timescales for arc in arcs]))]
-    if mirrored:
-        chosen = np.union1d(chosen, [0.0])
-    if len(chosen) == 1:
-        chosen = np.append(chosen, chosen[0] + GENERIC * (length - chosen[0]))
-    return start + (np.concatenate([chosen, [length], span - chosen[:0:-1]]) if mirrored else chosen)
+    shifts = problem.group.shifts
+    # A node that rounding has put just before the origin stays there, and is not moved a period on.
+    phases = (whole.times / mesh.period - origin + SAME_PHASE) % 1 - SAME_PHASE
+    order = np.argsort(phases)
+    kept = order[phases[order] < 1 / shifts - SAME_PHASE]
+    regrouped = replace(mesh, problem=problem, times=phases[kept] * mesh.period, nodes=whole.nodes[kept])
+
+    for time in _required_node_times(regrouped):
+        state = _node_at(regrouped, time)
+        if state is None:
+            state = whole.states(np.array([time + origin * mesh.period]))[0]
+        regrouped = _with_node(regrouped, time, state)
+    return regrouped
 
 
-def calm_node(mesh: Mesh) -> int:
-    """A node away from encounters, and from the symmetric moments at which a variation may vanish."""
-    phases = mesh.times / mesh.span * 24
-    symmetric = np.abs(phases - np.rint(phases)) < 1e-3
-    timescales = potential.timescales(mesh.problem, mesh.nodes[:, 0])
-    return int(np.argmin(2 * symmetric + (timescales < np.median(timescales) / 2)))
+def _required_node_times(mesh: Mesh) -> tuple[float, ...]:
+    """Return the times at which a mesh must have a node: where time is reflected, or else anywhere."""
+    if mesh.problem.s is not None:
+        return 0.0, mesh.span / 2
+    if len(mesh.times) == 0:
+        return (0.0,)
+    return ()
 
 
-def described(problem: Problem) -> str:
-    """Its group, in a few words."""
-    group = problem.group
-    if group.order == 1:
-        return "no symmetry"
-    parts = [
-        f"{role} = ({_kind(generator.matrix)}, {cycles(generator.sigma)})"
-        + (f" after T/{group.shifts}" if role == "r" else "")
-        for role, generator in problem.roles()
-    ]
-    one_curve = any(
-        not each.reverses
-        and _kind(each.element.matrix) == "Id"
-        and cycles(each.element.sigma).count(",") == problem.bodies - 1
-        for each in listed(problem)
-    )
-    return f"a group of order {group.order}, {'a' if one_curve else 'not a'} choreography: {', '.join(parts)}"
+def _node_at(mesh: Mesh, time: float) -> FloatArray | None:
+    """Return the node at a time, to rounding, if there is one."""
+    matches = np.flatnonzero(np.abs(mesh.times - time) <= SAME_PHASE * mesh.period)
+    return mesh.nodes[matches[0]] if len(matches) > 0 else None
 
 
-def _kind(rho: FloatArray) -> str:
-    dim, proper = len(rho), np.linalg.det(rho) > 0
-    for sign, name in ((1, "Id"), (-1, "-Id")):
-        if np.allclose(rho, sign * np.eye(dim), atol=1e-6):
-            return name
-    if not proper and abs(np.trace(rho) - (dim - 2)) < 1e-6:
-        return "a reflection"
-    cosine = (np.trace(rho) - (dim - 2) * (1 if proper else -1)) / 2
-    turn = Fraction(float(np.arccos(np.clip(cosine, -1, 1)) / (2 * np.pi))).limit_denominator(MAX_GROUP_ORDER)
-    return f"{turn} of a turn" + ("" if proper else " with a reflection")
+def _with_node(mesh: Mesh, time: float, state: FloatArray) -> Mesh:
+    """Return the mesh with a node at exactly this time, in place of any that is there to rounding."""
+    is_elsewhere = np.abs(mesh.times - time) > SAME_PHASE * mesh.period
+    times = np.append(mesh.times[is_elsewhere], time)
+    nodes = np.concatenate([mesh.nodes[is_elsewhere], [state]])
+    order = np.argsort(times)
+    return replace(mesh, times=times[order], nodes=nodes[order])

@@ -1,30 +1,99 @@
-"""`equiloop.follow`, and a family in a few lines."""
+"""The summary that `equiloop follow` prints when it has finished."""
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Sequence  # TRANSITIONAL
+from pathlib import Path  # TRANSITIONAL
 from typing import Any
 
 import pandas as pd
 
-from equiloop.continuation.family import Request
+from equiloop.continuation.event_kinds import END_CELL
+from equiloop.continuation.request import Request
 from equiloop.errors import EquiloopError, listed
 from equiloop.formats.files import PathLike
-from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
 from equiloop.limits import STEP, STEPS
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.escaping import one_line
-from equiloop.report.tables import table
-from equiloop.survey.analysis import Options
-from equiloop.survey.following import FOLLOWING_OPTIONS, follow_to_store
+from equiloop.report.tables import by_orbit, by_orbit_in_memory
+from equiloop.stores.options import Options
+from equiloop.survey.following import FOLLOWING_OPTIONS, follow_in_memory, follow_to_store
 
-_MOST_LINES = 40
-_MOST_WARNINGS = 5
+# With at most this many lines of each kind, the summary fits on a screen.
+MOST_NOTE_LINES = 40
+MOST_WARNING_LINES = 5
 
 
+def family_summary(store: Store, request: Request) -> str:
+    """Return a family's events, the analyses' warnings, the values not reached, and a count of verdicts."""
+    assert store.family is not None
+    vary = store.family["vary"]
+    members = store.read(["branch", "parameter", "event", "note", "analysis_remark", "verdict"])
+    lines = [
+        *_note_lines(members, vary),
+        *_warning_lines(members, vary),
+        *_unreached_lines(members, vary, request),
+        _closing_line(members, store),
+    ]
+    return "\n".join(lines)
+
+
+def _whereabouts(member: Any, vary: str) -> str:
+    """Return the branch and the parameter of a row, in words."""
+    return f"branch {member.branch}, {vary} = {member.parameter:.10g}"
+
+
+def _note_lines(members: pd.DataFrame, vary: str) -> list[str]:
+    """Return a line for each member that has a note. If there are too many, the last one is still shown."""
+    lines = []
+    for member in members[members.note != ""].itertuples():
+        if member.event in ("", END_CELL):
+            lines.append(f"{_whereabouts(member, vary)}: {member.note}")
+        else:
+            lines.append(f"{_whereabouts(member, vary)}: {member.event}: {member.note}")
+    if len(lines) <= MOST_NOTE_LINES:
+        return lines
+    omission = f"... and {len(lines) - MOST_NOTE_LINES} more; the table has them all."
+    return [*lines[: MOST_NOTE_LINES - 1], omission, lines[-1]]
+
+
+def _warning_lines(members: pd.DataFrame, vary: str) -> list[str]:
+    """Return one line for each warning of the analyses, however many members share it."""
+    lines = []
+    warned = members[members.analysis_remark != ""]
+    for warning, sharing in warned.groupby("analysis_remark", sort=False):
+        first = _whereabouts(sharing.iloc[0], vary)
+        if len(sharing) == 1:
+            lines.append(f"{first}: {warning}")
+        elif len(sharing) == len(members):
+            lines.append(f"All {len(sharing):,} members: {warning}")
+        else:
+            lines.append(f"{len(sharing):,} members, the first on {first}: {warning}")
+    if len(lines) <= MOST_WARNING_LINES:
+        return lines
+    shown = lines[: MOST_WARNING_LINES - 1]
+    return [*shown, f"... and {len(lines) - len(shown):,} other warnings; the table has them all."]
+
+
+def _unreached_lines(members: pd.DataFrame, vary: str, request: Request) -> list[str]:
+    """Return a line that lists the values of --at and --to that no member has, or none if all are there."""
+    reached = set(members.parameter)
+    missed = [value for value in dict.fromkeys((*request.at, request.to)) if value not in reached]
+    if not missed:
+        return []
+    return [f"Not reached: {vary} = {listed(missed)}."]
+
+
+def _closing_line(members: pd.DataFrame, store: Store) -> str:
+    """Return the line that names the store, and counts its branches and its verdicts."""
+    branch_count = members.branch.nunique()
+    branches = "1 branch" if branch_count == 1 else f"{branch_count} branches"
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in members.verdict.value_counts().items())
+    return f"Wrote {store.path}: {branches}; {verdicts}."
+
+
+# TRANSITIONAL: it moves to api.py.
 def follow(
     source: PathLike | Orbit,
     orbit: str | None = None,
@@ -44,65 +113,28 @@ def follow(
     With `out`, the members stay in that store. `options` are masses, period, exponent, softening, omega,
     out_of_plane and morse. All mean what they do for `equiloop follow`.
     """
-    request, analysis = (
-        Request.of(vary, to, at, depth, step, max_steps),
-        Options.named(options, FOLLOWING_OPTIONS),
-    )
+    request = Request.checked(vary=vary, to=to, at=at, depth=depth, step=step, max_steps=max_steps)
+    chosen = Options.named(options, FOLLOWING_OPTIONS)
+    start = _start_of_family(source, orbit, chosen)
+    place = one_line(start.name)
+    if out is None:
+        return _table_in(follow_in_memory(start, request, chosen, place=place))
+    follow_to_store(start, request, Path(out), chosen, place=place, force=force, shown=False)
+    return _table_at(out)
+
+
+def _start_of_family(source: PathLike | Orbit, name: str | None, options: Options) -> Orbit:
+    """Return the `Orbit` that was given, or the one of this `name` in a store or a file."""
     if not isinstance(source, Orbit):
-        source = analysis.source(Path(source)).chosen(orbit)
-    elif orbit or analysis.masses or analysis.period or analysis.physics:
+        return options.source(Path(source)).chosen(name)
+    if name or options.masses or options.period or options.physics:
         raise EquiloopError("an Orbit has its own name, masses, period and potential. Drop those arguments.")
-    with tempfile.TemporaryDirectory() as scratch:
-        store = Path(scratch) / "family.zarr" if out is None else Path(out)
-        follow_to_store(source, request, store, analysis, force, False, one_line(source.name))
-        return table(store)
+    return source
 
 
-def _place(row: Any, vary: str) -> str:
-    return f"branch {row.branch}, {vary} = {row.parameter:.10g}"
+def _table_at(out: PathLike) -> pd.DataFrame:
+    return by_orbit(Store(out, verify=False), sort=False)
 
 
-def _event_lines(rows: pd.DataFrame, vary: str) -> list[str]:
-    """A line for each member of which the continuation has something to say."""
-    lines = [
-        f"{_place(row, vary)}: " + (f"{row.event}: " if row.event not in ("", "end") else "") + row.note
-        for row in rows[rows.note != ""].itertuples()
-    ]
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES - 1 : -1] = [f"... and {len(lines) - _MOST_LINES} more; the table has them all."]
-    return lines
-
-
-def _warning_lines(rows: pd.DataFrame, vary: str) -> list[str]:
-    """A line for each warning of the analyses, however many members share it."""
-    lines = []
-    for warning, members in rows[rows.warning != ""].groupby("warning", sort=False):
-        first = _place(members.iloc[0], vary)
-        if len(members) == 1:
-            lines.append(f"{first}: {warning}")
-        elif len(members) == len(rows):
-            lines.append(f"All {len(members):,} members: {warning}")
-        else:
-            lines.append(f"{len(members):,} members, the first on {first}: {warning}")
-    if len(lines) > _MOST_WARNINGS:
-        others = len(lines) - _MOST_WARNINGS + 1
-        lines[-others:] = [f"... and {others:,} other warnings; the table has them all."]
-    return lines
-
-
-def family_summary(store: Store, request: Request) -> str:
-    """The events, the analyses' warnings, and what was asked for but not reached."""
-    assert store.family
-    vary = store.family["vary"]
-    rows = store.read(["branch", "parameter", "event", "message", "verdict"])
-    remarks = [Remarks.of(message) for message in rows.message]
-    rows["note"] = [each.closing for each in remarks]
-    rows["warning"] = [each.analysis for each in remarks]
-    lines = _event_lines(rows, vary) + _warning_lines(rows, vary)
-    if missed := [
-        value for value in dict.fromkeys((*request.at, request.to)) if value not in rows.parameter.to_numpy()
-    ]:
-        lines.append(f"Not reached: {vary} = {listed(missed)}.")
-    branches = rows.branch.nunique()
-    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in rows.verdict.value_counts().items())
-    return "\n".join([*lines, f"Wrote {store.path}: {branches} branch{'es' * (branches > 1)}; {verdicts}."])
+def _table_in(memory: Any) -> pd.DataFrame:
+    return by_orbit_in_memory(memory.table, in_family=True)

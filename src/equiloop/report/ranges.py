@@ -1,116 +1,159 @@
-"""The parts of a family that share a verdict, and its ranges of stability."""
+"""The parts of a family that share a verdict, and the table of its ranges of stability.
+
+A member is *critical* if it lies on an event. Stability can change there, so its own verdict means nothing,
+and it belongs to the parts on both of its sides.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from equiloop.continuation.event_kinds import END_CELL, EventKind
 from equiloop.formats.store import Store
 
 if TYPE_CHECKING:
-    from equiloop.survey.families import Line
+    from equiloop.survey.families import FollowedFamily, Leg
 
-RANGE_COLUMNS = ("stable_from", "stable_to", "from_event", "to_event")
-# A critical member with no `event`: stability can change there, though nothing folds or branches.
-PLUS_ONE = "multipliers at +1"
+_RANGES_TABLE_COLUMNS = (
+    *("orbit", "name", "across"),
+    *("stable_from", "stable_to", "from_event", "to_event"),
+    *("followed_from", "followed_to", "stores", "message"),
+)
 
 
 class Run(NamedTuple):
+    """Consecutive members of one branch that share a verdict."""
+
     verdict: str
-    rows: list[int]  # in order along one branch
-
-
-def _runs(verdicts: Sequence[str | None]) -> Iterator[tuple[str, int, int]]:
-    """Each verdict with its first and last place. None is a critical member, where one may change.
-
-    Two verdicts with no such member between them are parted by an `undecided` run.
-    """
-    decided = [(place, verdict) for place, verdict in enumerate(verdicts) if verdict]
-    reached = None
-    for verdict, group in groupby(decided, key=lambda each: each[1]):
-        places = [place for place, _ in group]
-        first, last = places[0], places[-1]
-        first -= first > 0 and verdicts[first - 1] is None
-        last += last + 1 < len(verdicts) and verdicts[last + 1] is None
-        if reached is not None and reached < first:
-            yield "undecided", reached, first
-        yield verdict, first, last
-        reached = last
-
-
-def _members(store: Store) -> pd.DataFrame:
-    assert store.family
-    rows = store.read(["branch", "parameter", "event", "message", "verdict"])
-    rows["verdict"] = rows.verdict.replace("", "undecided")
-    rows["critical"] = rows.index.isin(store.family["critical"])
-    rows["landmark"] = rows.event.mask(rows.critical & (rows.event == ""), PLUS_ONE)
-    return rows
+    rows: list[int]  # their places in the table, in order along the branch
 
 
 def landmarks(store: Store) -> pd.Series:
-    """What a diagram marks at each member of a family: its event, `PLUS_ONE`, or nothing."""
+    """Return what a diagram marks at each member of a family: the name of an `EventKind`, "end", or ""."""
     return _members(store).landmark
 
 
-def _verdicts(rows: pd.DataFrame) -> list[str | None]:
-    return [
-        None if critical else verdict for verdict, critical in zip(rows.verdict, rows.critical, strict=True)
-    ]
-
-
 def runs_of(store: Store) -> list[Run]:
-    """They join up, and a branch's first begins on the row that it leaves, unless its period doubles."""
-    assert store.family
-    members, runs = _members(store), []
+    """Return the runs of every branch of a family. Drawn as lines, they leave no gaps.
+
+    A branch's first run begins on the row from which the branch leaves, unless its period doubles there.
+    """
+    assert store.family is not None
+    members = _members(store)
+    runs = []
     for branch, origin in enumerate(store.family["origins"]):
-        joined = origin is not None and members.event[origin] != "period doubling"
-        places = ([origin] if joined else []) + members.index[members.branch == branch].tolist()
-        runs += [
-            Run(verdict, places[first : last + 1])
-            for verdict, first, last in _runs(_verdicts(members.loc[places]))
-        ]
+        rows = members.index[members.branch == branch].tolist()
+        if origin is not None and members.event[origin] != EventKind.PERIOD_DOUBLING.cell:
+            rows.insert(0, origin)
+        runs += _runs_along(members.loc[rows])
     return runs
 
 
-def ranges_table(lines: Sequence[Line]) -> pd.DataFrame:
-    """A row for each range of stability on each line's first branch, or one with none."""
-    table = []
-    for line in lines:
-        cells: dict[str, Any] = {"orbit": line.orbit, "name": line.name, "across": line.across}
-        parts = [rows[rows.branch == 0] for rows in (_members(Store(path)) for path in line.stores)]
-        ranges, remarks = [], [line.message]
-        if parts:
-            # Two stores leave one orbit in opposite directions.
-            rows = pd.concat([parts[0][::-1], parts[1][1:]] if len(parts) == 2 else parts, ignore_index=True)
-            cells |= {"followed_from": rows.parameter.min(), "followed_to": rows.parameter.max()}
-            ranges = _stable_ranges(rows)
-            remarks += [text for text in rows.message[rows.event == "end"] if "the target" not in text]
-        cells |= {
-            "stores": " ".join(path.name for path in line.stores),
-            "message": " ".join(filter(None, remarks)),
-        }
-        table += [cells | each for each in ranges or [{}]]
-    columns = ["orbit", "name", "across", *RANGE_COLUMNS, "followed_from", "followed_to", "stores", "message"]
-    return pd.DataFrame(table, columns=columns)
+def _members(store: Store) -> pd.DataFrame:
+    """Return the columns of a family that this module needs, with `is_critical` and `landmark` added."""
+    assert store.family is not None
+    members = store.read(["branch", "parameter", "event", "message", "verdict"])
+    members["verdict"] = members.verdict.replace("", "undecided")
+    members["is_critical"] = members.index.isin(store.family["critical"])
+    # The only event that the column `event` does not name is a pair of multipliers at +1.
+    is_at_plus_one = members.is_critical & (members.event == "")
+    members["landmark"] = members.event.mask(is_at_plus_one, EventKind.PLUS_ONE.value)
+    return members
 
 
-def _stable_ranges(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    ranges = []
-    for verdict, first, last in _runs(_verdicts(rows)):
-        if verdict == "stable":
-            values = rows.parameter[first : last + 1]
-            low, high = rows.loc[values.idxmin()], rows.loc[values.idxmax()]
-            cells = low.parameter, high.parameter, *(_bound(rows, each.name) for each in (low, high))
-            ranges.append(dict(zip(RANGE_COLUMNS, cells, strict=True)))
-    return ranges
+def _runs_along(members: pd.DataFrame) -> list[Run]:
+    """Split members that follow each other along a curve into runs.
+
+    Where the verdict changes with no critical member in between, an "undecided" run bridges the gap.
+    """
+    rows = members.index.tolist()
+    verdicts = members.verdict.tolist()
+    critical = {place for place, is_critical in enumerate(members.is_critical) if is_critical}
+    ordinary = [place for place in range(len(rows)) if place not in critical]
+
+    runs = []
+    end_of_previous = None
+    for verdict, group in groupby(ordinary, key=lambda place: verdicts[place]):
+        places = list(group)
+        first = places[0]
+        last = places[-1]
+        if first - 1 in critical:
+            first -= 1
+        if last + 1 in critical:
+            last += 1
+        if end_of_previous is not None and end_of_previous < first:
+            runs.append(Run("undecided", rows[end_of_previous : first + 1]))
+        runs.append(Run(verdict, rows[first : last + 1]))
+        end_of_previous = last
+    return runs
 
 
-def _bound(rows: pd.DataFrame, place: int) -> str:
-    """Why a range goes no further."""
-    row = rows.loc[place]
-    if row.landmark:
-        return str(row.landmark)
-    return "end" if place in (0, len(rows) - 1) else "undecided"
+def ranges_table(families: Sequence[FollowedFamily]) -> pd.DataFrame:
+    """Return a row for each range of stability on each family's first branch, or one row if it has none."""
+    rows = [row for family in families for row in _rows_of_family(family)]
+    return pd.DataFrame(rows, columns=list(_RANGES_TABLE_COLUMNS))
+
+
+def _rows_of_family(family: FollowedFamily) -> list[dict[str, Any]]:
+    """Return one family's rows of the table of ranges."""
+    cells = {
+        "orbit": family.orbit,
+        "name": family.name,
+        "across": family.across,
+        "stores": " ".join(leg.store.name for leg in family.legs),
+        "message": family.message,
+    }
+    if not family.legs:
+        return [cells]
+
+    members = _first_branch(family.legs)
+    messages = [family.message, *members.message[members.ends_short_of_target]]
+    cells["message"] = " ".join(message for message in messages if message)
+    cells["followed_from"] = members.parameter.min()
+    cells["followed_to"] = members.parameter.max()
+
+    stable_runs = [run for run in _runs_along(members) if run.verdict == "stable"]
+    if not stable_runs:
+        return [cells]
+    return [cells | _range_cells(members, run) for run in stable_runs]
+
+
+def _first_branch(legs: Sequence[Leg]) -> pd.DataFrame:
+    """Return the members of a family's first branch, from one end to the other, numbered from 0."""
+    if len(legs) == 1:
+        return _first_branch_of_leg(legs[0]).reset_index(drop=True)
+    # The two legs leave one orbit in opposite directions, and both begin with it.
+    downwards, upwards = (_first_branch_of_leg(leg) for leg in legs)
+    return pd.concat([downwards.iloc[::-1], upwards.iloc[1:]], ignore_index=True)
+
+
+def _first_branch_of_leg(leg: Leg) -> pd.DataFrame:
+    """Return the members of a leg's first branch, with the column `ends_short_of_target` added."""
+    members = _members(Store(leg.store))
+    # A branch ends as soon as it reaches its target, and the parameter then has exactly that value.
+    members["ends_short_of_target"] = (members.event == END_CELL) & (members.parameter != leg.target)
+    return members[members.branch == 0]
+
+
+def _range_cells(members: pd.DataFrame, run: Run) -> dict[str, Any]:
+    """Return the lowest and the highest parameter of a stable run, and what happens at each."""
+    values = members.parameter[run.rows]
+    return {
+        "stable_from": values.min(),
+        "stable_to": values.max(),
+        "from_event": _why_range_stops(members, int(values.idxmin())),
+        "to_event": _why_range_stops(members, int(values.idxmax())),
+    }
+
+
+def _why_range_stops(members: pd.DataFrame, row: int) -> str:
+    """Return why a range of stability goes no further than the member in this row."""
+    if members.landmark[row] != "":
+        return str(members.landmark[row])
+    if row in (0, len(members) - 1):
+        return END_CELL
+    return "undecided"

@@ -1,4 +1,11 @@
-"""Many families, shared among the ranks. Each has a store of its own, so a stopped run keeps those it has."""
+"""The workflow's targets `families` and `stability_map`: many families, shared among the ranks.
+
+Each orbit's family is followed in up to two legs, down to the lowest value asked for and up to the highest.
+Each leg has a store of its own, so a run that is stopped keeps those it has finished.
+
+Every rank calls the public functions. Only rank 0 reads the input and gets the results, so on the other
+ranks the lists of starts, tasks and results are empty.
+"""
 
 from __future__ import annotations
 
@@ -7,129 +14,208 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from equiloop.continuation.family import Request
 from equiloop.continuation.parameter import Parameter
+from equiloop.continuation.request import Request
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.world import World
-from equiloop.survey.analysis import Options
+from equiloop.stores.options import Options
 from equiloop.survey.following import follow_to_store
 
 
-@dataclass(frozen=True)
-class Line:
-    """An orbit's family between two values: a store for each direction, or why there is none."""
+class Leg(NamedTuple):
+    """The store of a family that was followed in one direction, towards a `target`."""
 
-    orbit: str
+    store: Path
+    target: float
+
+
+@dataclass(frozen=True)
+class FollowedFamily:
+    """One orbit's family: its legs by rising target, and a `message` if any could not be followed."""
+
+    orbit: str  # the identifier
     name: str
-    across: float = math.nan  # in a map, the other parameter
-    stores: tuple[Path, ...] = ()
+    across: float = math.nan  # in a map of stability, the value of the other parameter
+    legs: tuple[Leg, ...] = ()
     message: str = ""
 
 
-def _directions(request: Request, start: float, between: Sequence[float]) -> list[Request]:
-    low, high = min(start, *between), max(start, *between)
-    ends = [(to, behind) for to, behind in ((low, high), (high, low)) if to != start] or [(start, start)]
-    return [replace(request, to=to, behind=behind) for to, behind in ends]
+class _Start(NamedTuple):
+    """A family that is still to be followed. If it has no orbit, its message says why."""
+
+    family: FollowedFamily
+    orbit: Orbit | None
+
+
+class _Task(NamedTuple):
+    """One leg to follow, of the start with this `number`."""
+
+    number: int
+    orbit: Orbit
+    request: Request
+    store: Path
+
+
+class _Outcome(NamedTuple):
+    """What became of a task. The message of an `error` means that the leg has no store."""
+
+    number: int
+    leg: Leg
+    error: str | None
+
+
+def follow_chosen(world: World, section: Mapping[str, Any], folder: Path) -> list[FollowedFamily]:
+    """Follow the orbits that the config's `section` called `families` chooses, into stores in `folder`."""
+    starts: list[_Start] = []
+    world.on_root(lambda: starts.extend(_chosen_starts(section)))
+    return _follow_all(world, starts, _request(section, section["vary"]), section["between"], folder)
+
+
+def follow_map(world: World, section: Mapping[str, Any], folder: Path) -> list[FollowedFamily]:
+    """Follow the families of the config's `section` called `stability_map`, into stores in `folder`.
+
+    First one family, the spine, varies the parameter `across`. From its member at each of the values `at`,
+    another family then varies the parameter `vary`. Those are returned.
+    """
+    values = sorted({float(value) for value in section["at"]})
+
+    spine_start: list[_Start] = []
+    world.on_root(lambda: spine_start.append(_start_of_spine(section, values)))
+    spine = _follow_all(world, spine_start, _request(section, section["across"], values), values, folder)
+
+    starts: list[_Start] = []
+    world.on_root(lambda: starts.extend(_starts_on_spine(spine[0], section["across"], values)))
+    return _follow_all(world, starts, _request(section, section["vary"]), section["between"], folder)
+
+
+def _request(section: Mapping[str, Any], vary: str, at: Sequence[float] = ()) -> Request:
+    """Return what the legs' requests have in common. Each leg replaces the target."""
+    return Request.checked(
+        vary=vary,
+        to=0.0,
+        at=at,
+        depth=section.get("depth", 0),
+        step=section["step"],
+        max_steps=section["max_steps"],
+    )
+
+
+def _chosen_starts(section: Mapping[str, Any]) -> list[_Start]:
+    """Return a start for each of the section's `orbits`, or else for the input's first `count`."""
+    source = Options().source(Path(section["input"]))
+    identifiers = source.identifiers()
+    names = section["orbits"] or identifiers[: section["count"]]
+    starts: list[_Start] = []
+    for name in dict.fromkeys(names):
+        try:
+            orbit = source.chosen(name)
+        except EquiloopError as error:
+            # A row that does not close raises one of the subclasses, and stops no other family.
+            is_unknown_name = name not in identifiers and type(error) is EquiloopError
+            if is_unknown_name:
+                raise
+            starts.append(_Start(FollowedFamily(name, "", message=str(error)), None))
+            continue
+        is_chosen_already = any(start.family.orbit == orbit.id for start in starts)
+        if not is_chosen_already:
+            starts.append(_Start(FollowedFamily(orbit.id, orbit.name), orbit))
+    return starts
+
+
+def _start_of_spine(section: Mapping[str, Any], values: Sequence[float]) -> _Start:
+    """Return the map's first orbit, after checking that both parameters can take the values asked for."""
+    orbit = Options().source(Path(section["input"])).chosen(section.get("orbit"))
+    with located("stability_map"):
+        for name, asked in ((section["across"], values), (section["vary"], section["between"])):
+            for value in asked:
+                Parameter.named(name, orbit).require(f"a value of {name}", value)
+    return _Start(FollowedFamily(orbit.id, orbit.name), orbit)
+
+
+def _starts_on_spine(spine: FollowedFamily, across: str, values: Sequence[float]) -> list[_Start]:
+    """Return a start at each of the `values` of the spine's parameter, which is called `across`."""
+    stores = [Store(leg.store) for leg in spine.legs]
+    starts = []
+    for value in values:
+        orbit = _first_member_at(stores, value)
+        if orbit is None:
+            message = spine.message or f"the family does not reach {across} = {value:g}."
+            starts.append(_Start(FollowedFamily("", spine.name, across=value, message=message), None))
+        else:
+            starts.append(_Start(FollowedFamily(orbit.id, spine.name, across=value), orbit))
+    return starts
+
+
+def _first_member_at(stores: Sequence[Store], value: float) -> Orbit | None:
+    """Return the first orbit in the stores of a family at which the parameter has this value."""
+    for store in stores:
+        rows = store.table.index[store.table.parameter == value]
+        if len(rows) > 0:
+            return store.orbit(int(rows[0]))
+    return None
 
 
 def _follow_all(
-    world: World,
-    starts: list[tuple[Line, Orbit | None]],
-    request: Request,
-    between: Sequence[float],
-    folder: Path,
-) -> list[Line]:
-    """`starts` counts on rank 0, and so does the result. A line with no orbit is passed through."""
-    lines, tasks = [line for line, _ in starts], []
-    for number, (line, orbit) in enumerate(starts):
+    world: World, starts: list[_Start], request: Request, values: Sequence[float], folder: Path
+) -> list[FollowedFamily]:
+    """Follow each start that has an orbit to the lowest and the highest of the parameter's `values`."""
+    families = [start.family for start in starts]
+    tasks: list[_Task] = []
+    for number, (family, orbit) in enumerate(starts):
+        if orbit is None:
+            continue
         try:
-            start = Parameter.named(request.vary, orbit).value(orbit.problem) if orbit else None
+            start_value = Parameter.named(request.vary, orbit).value(orbit.problem)
         except EquiloopError as error:
-            lines[number], start = replace(line, message=str(error)), None
-        label = line.orbit if math.isnan(line.across) else repr(line.across)
-        for each in [] if start is None else _directions(request, start, between):
-            name = re.sub(r"[^\w.+-]+", "_", f"{label}-{request.vary}-to-{each.to!r}", flags=re.ASCII)
-            tasks.append((number, orbit, each, folder / f"{name}.zarr"))
-    outcomes = []
-    for _, (number, orbit, each, out) in world.shared(tasks, world.on_root(lambda: len(tasks))):
-        assert orbit
-        try:
-            follow_to_store(orbit, each, out, Options(), True, False, f"towards {each.to:g}")
-            outcomes.append((number, each.to, out, ""))
-        except EquiloopError as error:
-            outcomes.append((number, each.to, out, str(error)))
-    for number, _, out, message in sorted(world.gathered(outcomes)):
-        line = lines[number]
-        lines[number] = (
-            replace(line, message=message) if message else replace(line, stores=(*line.stores, out))
-        )
-    return lines
+            families[number] = replace(family, message=str(error))
+            continue
+        for leg_request in _leg_requests(request, start_value, values):
+            tasks.append(_Task(number, orbit, leg_request, folder / _store_name(family, leg_request)))
+
+    count = world.on_root(lambda: len(tasks))
+    own_outcomes = [_follow_leg(task) for _, task in world.shared(tasks, count)]
+    outcomes = sorted(world.gathered(own_outcomes), key=lambda outcome: outcome.leg.target)
+
+    for outcome in outcomes:
+        family = families[outcome.number]
+        if outcome.error is None:
+            families[outcome.number] = replace(family, legs=(*family.legs, outcome.leg))
+        else:
+            families[outcome.number] = replace(family, message=outcome.error)
+    return families
 
 
-def _request(settings: Mapping[str, Any], vary: str, at: Sequence[float] = ()) -> Request:
-    return Request.of(vary, 0.0, at, settings.get("depth", 0), settings["step"], settings["max_steps"])
+def _leg_requests(request: Request, start: float, values: Sequence[float]) -> list[Request]:
+    """Return a request for each direction in which some of the `values` lie from the `start`."""
+    lowest = min(start, *values)
+    highest = max(start, *values)
+    if lowest == highest:
+        return [replace(request, to=start, behind=start)]
+    requests = []
+    if lowest < start:
+        requests.append(replace(request, to=lowest, behind=highest))
+    if highest > start:
+        requests.append(replace(request, to=highest, behind=lowest))
+    return requests
 
 
-def follow_chosen(world: World, settings: Mapping[str, Any], folder: Path) -> list[Line]:
-    """The config's section `families`. Every rank calls this, and rank 0 gets the lines."""
-    starts: list[tuple[Line, Orbit | None]] = []
-
-    def choose() -> None:
-        source = Options().source(Path(settings["input"]))
-        known = source.identifiers()
-        for name in dict.fromkeys(settings["orbits"] or known[: settings["count"]]):
-            try:
-                orbit = source.chosen(name)
-                if orbit.id not in (line.orbit for line, _ in starts):
-                    starts.append((Line(orbit.id, orbit.name), orbit))
-            except EquiloopError as error:
-                if name not in known and type(error) is EquiloopError:
-                    raise
-                starts.append((Line(name, "", message=str(error)), None))
-
-    world.on_root(choose)
-    return _follow_all(world, starts, _request(settings, settings["vary"]), settings["between"], folder)
+def _store_name(family: FollowedFamily, request: Request) -> str:
+    """Return a name for a leg's store that is the same in every run, and safe in any file system."""
+    label = family.orbit if math.isnan(family.across) else repr(family.across)
+    stem = re.sub(r"[^\w.+-]+", "_", f"{label}-{request.vary}-to-{request.to!r}", flags=re.ASCII)
+    return f"{stem}.zarr"
 
 
-def follow_map(world: World, settings: Mapping[str, Any], folder: Path) -> list[Line]:
-    """The section `stability_map`: one family goes across, and others leave its members."""
-    first: list[tuple[Line, Orbit | None]] = []
-    starts: list[tuple[Line, Orbit | None]] = []
-    values = sorted(set(map(float, settings["at"])))
-
-    def choose() -> None:
-        orbit = Options().source(Path(settings["input"])).chosen(settings.get("orbit"))
-        with located("stability_map"):
-            for name, asked in ((settings["across"], values), (settings["vary"], settings["between"])):
-                for value in asked:
-                    Parameter.named(name, orbit).require(f"a value of {name}", value)
-        first.append((Line(orbit.id, orbit.name), orbit))
-
-    def members() -> None:
-        (line,), stores = spine, list(map(Store, spine[0].stores))
-        for value in values:
-            found = [
-                each.orbit(int(row))
-                for each in stores
-                for row in each.table.index[each.table.parameter == value]
-            ]
-            message = (
-                ""
-                if found
-                else line.message or f"the family does not reach {settings['across']} = {value:g}."
-            )
-            starts.append(
-                (
-                    Line(found[0].id if found else "", line.name, value, (), message),
-                    found[0] if found else None,
-                )
-            )
-
-    world.on_root(choose)
-    spine = _follow_all(world, first, _request(settings, settings["across"], values), values, folder)
-    world.on_root(members)
-    return _follow_all(world, starts, _request(settings, settings["vary"]), settings["between"], folder)
+def _follow_leg(task: _Task) -> _Outcome:
+    """Follow one leg into its store. An error is returned, so that it stops no other family."""
+    leg = Leg(task.store, task.request.to)
+    place = f"towards {leg.target:g}"
+    try:
+        follow_to_store(task.orbit, task.request, leg.store, Options(), place=place, force=True, shown=False)
+    except EquiloopError as error:
+        return _Outcome(task.number, leg, str(error))
+    return _Outcome(task.number, leg, None)

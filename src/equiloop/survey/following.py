@@ -1,9 +1,9 @@
-"""Following a family into a store, with every member analysed."""
+"""Following one family and analysing each of its members, into a store or in memory."""
 
 from __future__ import annotations
 
 import hashlib
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,124 +11,196 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from equiloop.continuation.branch import Member
-from equiloop.continuation.events import END
-from equiloop.continuation.family import Family, Request
+from equiloop.continuation.endings import Interrupted
+from equiloop.continuation.event_kinds import END_CELL
+from equiloop.continuation.family import Family
+from equiloop.continuation.member import Member
+from equiloop.continuation.request import Request
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.journal import Journal
+from equiloop.formats.memory_store import AnyWriter, MemoryStore
 from equiloop.formats.records import orbit_record
 from equiloop.formats.rows import StoredRow
-from equiloop.formats.store import FamilyNotes, Store, writing
+from equiloop.formats.store import FamilyNotes, Store
+from equiloop.formats.store_writer import writing
+from equiloop.formats.updates import RowUpdate
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.claims import claiming
 from equiloop.parallel.progress import progress
-from equiloop.parallel.workspace import workspace
+from equiloop.parallel.workspace import Work, workspace_for
 from equiloop.parallel.world import World
 from equiloop.stability.floquet.multipliers import in_space
 from equiloop.stores.naming import digest
-from equiloop.survey.analysis import Options
-from equiloop.survey.rowwise import save, stored_cells
-from equiloop.survey.stability import with_stability
+from equiloop.stores.options import Options
+from equiloop.stores.stability import stability_record
 from equiloop.symmetry.problem import PHYSICS, Problem
 from equiloop.version import ANALYSIS_VERSION
 
-# Those of an analysis that following has too.
+# The options of an analysis that `follow` takes too.
 FOLLOWING_OPTIONS = ("masses", "period", *PHYSICS, "out_of_plane", "morse")
+# The members' identifiers begin with this many characters of the request's digest.
+IDENTIFIER_LENGTH = 8
 
 
-def _fingerprint(orbit: Orbit) -> str:
-    path = np.append(orbit.trajectory.flattened(), orbit.period).tobytes()
-    return hashlib.sha256(path + orbit.problem.digest.encode()).hexdigest()
-
-
-def is_unfinished(out: Path, request: str | None = None) -> bool:
-    """Whether the store is what an interrupted run left; with a `request`, a run of that."""
-    with suppress(EquiloopError):
-        left = Store(out, verify=False).attributes.get("unfinished")
-        return left is not None and request in (None, left)
-    return False
+def follow_in_memory(orbit: Orbit, request: Request, options: Options, *, place: str) -> MemoryStore:
+    """Follow an orbit's family, and write no file. An error in the request is reported at `place`."""
+    family, request_digest = _prepare(orbit, request, options, place)
+    table = _FamilyTable(family, request_digest)
+    analyses = []
+    with np.errstate(all="ignore"):
+        for branch, member in family.members():
+            analyses.append(_analyse(member, options))
+            table.add(branch, member)
+    memory = MemoryStore()
+    table.write(memory, analyses)
+    return memory
 
 
 def follow_to_store(
-    orbit: Orbit, request: Request, out: Path, options: Options, force: bool, shown: bool, place: object
+    orbit: Orbit, request: Request, out: Path, options: Options, *, place: str, force: bool, shown: bool
 ) -> None:
-    """Errors in the request are `located` at the `place`. On Ctrl-C the store gets the members so far.
+    """Follow an orbit's family into the store `out`. An error in the request is reported at `place`.
 
-    A run that was stopped retraces its curve, and takes the members' analyses from its journal.
+    On Ctrl-C the store gets the members so far. The next run retraces the curve, and takes their analyses
+    from the journal. With `force` another store may be replaced, and if `shown` there is a progress bar.
     """
+    family, request_digest = _prepare(orbit, request, options, place)
+    may_replace = force or unfinished_request(out) == request_digest
+    work = Work(request_digest, force=may_replace)
+    with claiming(out, World()) as claim, workspace_for(claim, work, World()) as journal:
+        if journal is None:
+            return  # The store holds this very family already.
+        table = _FamilyTable(family, request_digest)
+        try:
+            _follow_into_journal(family, table, journal, options, shown=shown)
+        except KeyboardInterrupt:
+            if table.rows:
+                table.end_as_interrupted()
+                _write_store(table, journal, out, force=may_replace, unfinished=request_digest)
+            raise
+        _write_store(table, journal, out, force=may_replace, request=request_digest)
+
+
+def unfinished_request(out: Path) -> str | None:
+    """Return the digest of the request whose interrupted run left the store `out`, if one did."""
+    try:
+        return Store(out, verify=False).attributes.get("unfinished")
+    except EquiloopError:
+        return None
+
+
+def _prepare(orbit: Orbit, request: Request, options: Options, place: str) -> tuple[Family, str]:
+    """Return the family, ready to be followed, and a digest of all that its members depend on."""
     if options.out_of_plane and orbit.problem.dim == 2:
         mesh = in_space(orbit.trajectory.mesh())
         orbit = replace(orbit, problem=mesh.problem, trajectory=mesh)
-    name = digest("follow", ANALYSIS_VERSION, _fingerprint(orbit), orbit.name, asdict(request), options.morse)
+    request_digest = digest(
+        "follow", ANALYSIS_VERSION, _fingerprint(orbit), orbit.name, asdict(request), options.morse
+    )
     with located(place), np.errstate(all="ignore"):
-        family = Family(orbit, request)
-    force = force or is_unfinished(out, name)
-    with claiming(out, World()) as claim, workspace(claim, name, force, World()) as journal:
-        if journal is None:
-            return
-        table = _Table(journal, name[:8], options)
-        try:
-            with progress(World(), None, " members", shown) as bar, np.errstate(all="ignore"):
-                for branch, member in family.members():
-                    table.add(branch, member)
-                    where = f"branch {branch}, {family.course.parameter.name} = {member.value:.6g}"
-                    bar.set_postfix_str(where, refresh=False)
-                    bar.update()
-        except KeyboardInterrupt:
-            if table.cut_short():
-                table.write(family, out, force, unfinished=name)
-            raise
-        table.write(family, out, force, request=name)
+        return Family(orbit, request), request_digest
 
 
-class _Member(NamedTuple):
-    row: StoredRow
-    key: str  # of its entry in the journal
+def _fingerprint(orbit: Orbit) -> str:
+    """Return a hash of every digit of an orbit and its problem."""
+    numbers = np.append(orbit.trajectory.flattened(), orbit.period).tobytes()
+    return hashlib.sha256(numbers + orbit.problem.digest.encode()).hexdigest()
+
+
+def _journal_key(member: Member) -> str:
+    """Return the name of a member's analysis in the journal. That of an orbit on an event is different."""
+    return f"{_fingerprint(member.orbit)}-{member.is_critical}"
+
+
+def _analyse(member: Member, options: Options) -> RowUpdate:
+    """Return a member's path and its cells, with those of the Floquet and Morse analyses."""
+    stability = stability_record(
+        member.orbit, options, critical=member.is_critical, linearisation=lambda: member.point.linearisation
+    )
+    return RowUpdate.of(orbit_record(member.orbit) | stability)
+
+
+def _follow_into_journal(
+    family: Family, table: _FamilyTable, journal: Journal, options: Options, *, shown: bool
+) -> None:
+    """Add each member to the table, and its analysis to the journal unless that has it already."""
+    analysed = {entry.header["key"] for entry in journal}
+    parameter = family.settings.parameter.name
+    with progress(World(), None, " members", shown=shown) as bar, np.errstate(all="ignore"):
+        for branch, member in family.members():
+            key = _journal_key(member)
+            if key not in analysed:
+                _analyse(member, options).save(journal, key)
+                analysed.add(key)
+            table.add(branch, member)
+            bar.set_postfix_str(f"branch {branch}, {parameter} = {member.value:.6g}", refresh=False)
+            bar.update()
+
+
+def _write_store(table: _FamilyTable, journal: Journal, out: Path, *, force: bool, **attributes: str) -> None:
+    """Write the table's members, with their analyses from the journal, as the store `out`."""
+    entries = {entry.header["key"]: entry for entry in journal}
+    analyses = (RowUpdate.from_entry(entries[row.journal_key]) for row in table.rows)
+    with writing(out, force=force, scratch=journal.folder) as writer:
+        table.write(writer, analyses, **attributes)
+
+
+class _MemberRow(NamedTuple):
+    """What the table keeps of a member. Its path and its analysis, which are large, are kept elsewhere."""
+
+    cells: StoredRow
     problem: Problem
-    critical: bool
+    is_critical: bool
+    journal_key: str
 
 
-class _Table:
-    """The members so far. Their paths and analyses wait in the journal."""
+class _FamilyTable:
+    """The rows of the members that a family has yielded so far."""
 
-    def __init__(self, journal: Journal, prefix: str, options: Options) -> None:
-        self._journal, self._prefix, self._options = journal, prefix, options
-        self._analysed = {entry.header["key"] for entry in journal}
-        self._rows: list[_Member] = []
+    def __init__(self, family: Family, request_digest: str) -> None:
+        self._family = family
+        self._identifier = request_digest[:IDENTIFIER_LENGTH]
+        self.rows: list[_MemberRow] = []
 
     def add(self, branch: int, member: Member) -> None:
-        orbit, critical = member.orbit, member.critical is not None
-        if (key := f"{_fingerprint(orbit)}-{critical}") not in self._analysed:
-            record = with_stability(
-                orbit_record(orbit), orbit, lambda: member.linearisation, self._options, critical
-            )
-            save(self._journal, key, record)
-            self._analysed.add(key)
-        problem = orbit.problem
-        row = StoredRow(name=orbit.name, bodies=problem.bodies, dim=problem.dim, message=member.message)
-        row = replace(row, branch=branch, parameter=member.value, event=member.event)
-        self._rows.append(_Member(row, key, problem, critical))
-
-    def cut_short(self) -> bool:
-        """End the last branch where it stands. False if there is none."""
-        if self._rows and self._rows[-1].row.event != END:
-            last = self._rows[-1] if self._rows[-1].row.event else self._rows.pop()
-            ended = replace(
-                last.row, event=END, message="the branch ends at a limit: the run was interrupted."
-            )
-            self._rows.append(last._replace(row=ended))
-        return bool(self._rows)
-
-    def write(self, family: Family, out: Path, force: bool, **notes: str) -> None:
-        rows, keys, problems, critical = zip(*self._rows, strict=True)
-        entries = {entry.header["key"]: entry for entry in self._journal}
-        table = pd.DataFrame([row.filled() | {"message": row.message} for row in rows])
-        table = table.assign(orbit=[f"{self._prefix}-{k}" for k in table.index], problem=table.index)
-        origins = [origin and origin.member for origin in family.origins[: rows[-1].branch + 1]]
-        about = FamilyNotes(
-            vary=family.course.parameter.name, origins=origins, critical=np.flatnonzero(critical).tolist()
+        problem = member.orbit.problem
+        cells = StoredRow(
+            name=member.orbit.name,
+            bodies=problem.bodies,
+            dim=problem.dim,
+            branch=branch,
+            parameter=member.value,
+            event=member.event_cell,
+            note=member.message(),
         )
-        with writing(out, force, self._journal.folder) as writer:
-            results = stored_cells({k: entries[key] for k, key in enumerate(keys)}, writer)
-            messages = (table.message + " " + results.pop("message")).str.strip()
-            writer.finish(table.assign(message=messages).join(results), list(problems), family=about, **notes)
+        self.rows.append(_MemberRow(cells, problem, member.is_critical, _journal_key(member)))
+
+    def end_as_interrupted(self) -> None:
+        """End the last branch at its last member so far, unless it has ended already."""
+        last = self.rows[-1]
+        if last.cells.event == END_CELL:
+            return
+        ended = last._replace(cells=replace(last.cells, event=END_CELL, note=Interrupted().sentence()))
+        if last.cells.event == "":
+            self.rows[-1] = ended
+        else:
+            self.rows.append(ended)  # The event keeps a row of its own.
+
+    def write(self, writer: AnyWriter, analyses: Iterable[RowUpdate], **attributes: str) -> None:
+        """Fill a store with the rows, given one analysis for each. Every member has a problem of its own."""
+        table = []
+        for number, (row, analysis) in enumerate(zip(self.rows, analyses, strict=True)):
+            cells = replace(row.cells, orbit=f"{self._identifier}-{number}", problem=number)
+            table.append(analysis.placed(writer) | cells.filled())
+        problems = [row.problem for row in self.rows]
+        writer.finish(pd.DataFrame(table), problems, family=self._family_notes(), **attributes)
+
+    def _family_notes(self) -> FamilyNotes:
+        """Return the store's attribute `family`."""
+        # After an interruption, the family may have begun a branch that has no row yet.
+        branches = len({row.cells.branch for row in self.rows})
+        return FamilyNotes(
+            vary=self._family.settings.parameter.name,
+            origins=[None if origin is None else origin.member for origin in self._family.origins[:branches]],
+            critical=[number for number, row in enumerate(self.rows) if row.is_critical],
+        )

@@ -1,0 +1,149 @@
+"""Correcting a guess onto a family's curve: two step rules for the loop of `shooting.corrector`.
+
+Both stay within a plane that cuts the curve. A shot's *defect* is its largest mismatch, relative to the
+orbit's size. They give up early, since a shorter step along the family is a better remedy than more
+iterations.
+"""
+
+from __future__ import annotations
+
+from equiloop.continuation.bordered import Plane, newton_step_within
+from equiloop.orbit.mesh import Mesh
+from equiloop.shooting.boundary_value import Shot, Step
+from equiloop.shooting.coordinates import ScaledCoordinates
+from equiloop.shooting.corrector import TRUST_RADIUS, Options, Status, iterate
+
+# The defect at which the iteration usually stops: the rounding floor of a smooth orbit.
+DEFECT_GOAL = 3e-13
+# Close encounters raise the floor. An iteration that has stalled on it succeeds below this, as in closing.
+DEFECT_TOLERANCE = Options().tolerance
+# An iteration that has not stalled is not yet on its floor, and succeeds only below this.
+DEFECT_TOLERANCE_WITHOUT_STALL = 30 * DEFECT_GOAL
+
+# A good prediction needs three or four steps. The rest are for nearly flat directions.
+NEWTON_STEP_LIMIT = 9
+# A Newton step of this length is about the orbit's own size, so the iteration has diverged.
+DIVERGENT_STEP = 5 * TRUST_RADIUS
+# The defect may rise above the guess's, but must be back below it after this many steps.
+STEPS_OF_GRACE = 2
+# A step has stalled if it cuts the defect by less than this factor.
+LEAST_NEWTON_GAIN = 3
+# A step that is this many times the defect runs along a nearly flat direction.
+FLAT_STEP_RATIO = 1e3
+# Such a step may stall and still be progress, so the iteration stops only after this many of them.
+MOST_FLAT_STALLS = 2
+
+# With this many coordinates in a state, integrating the variations costs so much that chord steps pay.
+CHORDS_FROM_SIZE = 40
+# Chord steps go on while each cuts the defect by this factor.
+LEAST_CHORD_GAIN = 5.0
+# At that rate, far fewer steps than this reach the goal.
+CHORD_STEP_LIMIT = 50
+
+
+def correct_near(known: Shot, guess: Mesh, plane: Plane, goal: float) -> Shot | None:
+    """Return `correct_within` for a mesh close to a `known` shot, which lends it units and derivatives."""
+    coordinates = known.coordinates.for_problem(guess.problem)
+    if _chords_pay(coordinates):
+        borrowing = known.equations.shoot(guess, coordinates, like=known)
+        shot = _after_chord_steps(borrowing, plane, goal)
+    else:
+        shot = known.equations.shoot(guess, coordinates)
+    return correct_within(shot, plane, goal)
+
+
+def correct_within(shot: Shot, plane: Plane, goal: float) -> Shot | None:
+    """Return the shot where the curve meets a plane through this one, or None if Newton's method fails.
+
+    It aims at the defect `goal`. A step into a collision or past a limit raises an `EquiloopError`.
+    """
+    newton = _NewtonWithinPlane(shot, plane, goal)
+    iterate(shot, newton, NEWTON_STEP_LIMIT)
+    tolerance = DEFECT_TOLERANCE if newton.has_stalled else DEFECT_TOLERANCE_WITHOUT_STALL
+    if newton.best.defect < tolerance:
+        return newton.best
+    return None
+
+
+class _NewtonWithinPlane:
+    """The `StepRule` of Newton's method. A step may raise the defect, so it keeps the `best` shot."""
+
+    def __init__(self, guess: Shot, plane: Plane, goal: float) -> None:
+        self._plane = plane
+        self._goal = goal
+        self._defect_of_guess = guess.defect
+        self._steps_taken = 0
+        self._flat_stalls = 0
+        self._is_on_rounding_floor = False
+        self.best = guess
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether some step gained little, after the defect had come within the tolerance."""
+        return self._is_on_rounding_floor or self._flat_stalls > 0
+
+    def stop(self, shot: Shot) -> Status | None:
+        if shot.defect < self._goal:
+            return Status.CONVERGED
+        if self._is_on_rounding_floor or self._flat_stalls == MOST_FLAT_STALLS:
+            return Status.STALLED
+        if self._steps_taken >= STEPS_OF_GRACE and shot.defect > self._defect_of_guess:
+            return Status.DIVERGED
+        return None
+
+    def step(self, shot: Shot) -> Shot | Status:
+        step = newton_step_within(shot, self._plane)
+        if not step.length < DIVERGENT_STEP:
+            return Status.DIVERGED
+        if _chords_pay(shot.coordinates):
+            moved = _after_chord_steps(shot.moved_by_chord(step), self._plane, self._goal)
+        else:
+            moved = shot.moved(step)
+
+        self._steps_taken += 1
+        if moved.defect < self.best.defect:
+            self.best = moved
+        self._watch_for_stall(shot, step, moved)
+        return moved
+
+    def _watch_for_stall(self, before: Shot, step: Step, after: Shot) -> None:
+        """Record a step that gained little, once the best shot is good enough to be a result."""
+        gained_little = after.defect > before.defect / LEAST_NEWTON_GAIN
+        if not (gained_little and self.best.defect < DEFECT_TOLERANCE):
+            return
+        if step.length > FLAT_STEP_RATIO * before.defect:
+            self._flat_stalls += 1
+        else:
+            self._is_on_rounding_floor = True
+
+
+def _chords_pay(coordinates: ScaledCoordinates) -> bool:
+    return coordinates.size >= CHORDS_FROM_SIZE
+
+
+def _after_chord_steps(shot: Shot, plane: Plane, goal: float) -> Shot:
+    """Improve a shot that has borrowed derivatives, and return the result with derivatives of its own."""
+    improved = iterate(shot, _ChordsWithinPlane(plane, goal), CHORD_STEP_LIMIT).shot
+    return improved.equations.shoot(improved.mesh, improved.coordinates)
+
+
+class _ChordsWithinPlane:
+    """The `StepRule` of the chord method, which keeps one Jacobian for as long as it converges fast."""
+
+    def __init__(self, plane: Plane, goal: float) -> None:
+        self._plane = plane
+        self._goal = goal
+
+    def stop(self, shot: Shot) -> Status | None:
+        if shot.defect <= self._goal:
+            return Status.CONVERGED
+        return None
+
+    def step(self, shot: Shot) -> Shot | Status:
+        step = newton_step_within(shot, self._plane)
+        if not step.length < TRUST_RADIUS:
+            return Status.DIVERGED
+        moved = shot.moved_by_chord(step)
+        if moved.defect < shot.defect / LEAST_CHORD_GAIN:
+            return moved
+        return Status.STALLED

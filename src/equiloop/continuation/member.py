@@ -1,0 +1,74 @@
+"""A member of a family: a point of the curve that gets a row in the table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from equiloop.continuation.curve import Point
+from equiloop.continuation.endings import Ending
+from equiloop.continuation.event_kinds import END_CELL
+from equiloop.continuation.events import Event
+from equiloop.continuation.notes import Note, message_of
+from equiloop.continuation.subgroups import with_group
+from equiloop.orbit.invariants import orbit_on
+from equiloop.orbit.orbit import Orbit
+from equiloop.symmetry.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One orbit of a branch, with what the continuation knows about it."""
+
+    orbit: Orbit  # with the group that the branch reports
+    point: Point  # with the group that the corrector imposes, which may be larger
+    event: Event | None = None  # the one on which it lies
+    ending: Ending | None = None  # set on a branch's last member
+    notes: tuple[Note, ...] = ()  # what its message says
+
+    @property
+    def value(self) -> float:
+        """The parameter's value."""
+        return self.point.value
+
+    @property
+    def is_critical(self) -> bool:
+        """Whether it lies on an event, so that some eigenvalue or multiplier is undecidable."""
+        return self.event is not None
+
+    @property
+    def event_cell(self) -> str:
+        """The text for the table's column `event`."""
+        if self.ending is not None:
+            return END_CELL
+        if self.event is not None:
+            return self.event.kind.cell
+        return ""
+
+    def message(self) -> str:
+        """Return the notes as text for the table."""
+        return message_of(self.notes)
+
+    def with_note(self, note: Note) -> Member:
+        return replace(self, notes=(*self.notes, note))
+
+    def as_last(self, ending: Ending) -> Member:
+        """Return this member as the last of its branch. The reason replaces its other notes."""
+        return replace(self, ending=ending, notes=(ending,))
+
+
+def member_at(point: Point, reported: Problem, event: Event | None = None) -> Member:
+    """Return the member at a point of the curve, as an orbit with the group of the problem `reported`."""
+    problem = point.parameter.problem_at(reported, point.value)
+    if point.mesh.problem.s is None:
+        problem = replace(problem, s=None)  # The branch may have dropped its time reflection.
+    mesh = with_group(point.mesh, problem)
+
+    # With a smaller group the mesh has more arcs, so its residual is measured anew.
+    coordinates = point.shot.coordinates.for_problem(mesh.problem)
+    mismatches = coordinates.vectors(coordinates.flow.ends(mesh.nodes, mesh.durations) - mesh.targets)
+    residual = float(np.linalg.norm(mismatches, axis=1).max())
+
+    orbit = orbit_on(mesh, coordinates.flow, residual)
+    return Member(orbit, point, event, notes=() if event is None else (event,))

@@ -1,0 +1,164 @@
+"""Evaluating the indicators at the points of one step, at enough of them to see every change of sign.
+
+A place on the step is a fraction: 0 is its first point, 1 its last, and earlier points are negative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from equiloop.continuation import dips
+from equiloop.continuation.curve import Point
+from equiloop.continuation.hessian_indicators import hessian_indicators
+from equiloop.continuation.indicators import (
+    COLLISION_KEY,
+    SIGN_MARGIN,
+    SLOPE_KEY,
+    Indicator,
+    IndicatorKey,
+    IndicatorKind,
+)
+from equiloop.continuation.interval import Interval
+from equiloop.continuation.stencil import STANDOFF
+from equiloop.continuation.trace_indicators import Traces, largest_move, trace_indicators, traces_of
+
+# The noise in the parameter's derivative along the curve.
+SLOPE_NOISE = 3e-11
+# Each indicator gets at most this many further samples in a step, in the search for a hidden pair of roots.
+MOST_PROBES = 8
+# Samples stay this far apart along the curve, since the corrector is singular at a branch point.
+SAMPLE_SPACING = STANDOFF / 100
+# At a Krein collision it is regular, so those samples may be much closer.
+COLLISION_SAMPLE_SPACING = 1e-9
+
+
+class PointIndicators:
+    """The indicators at one point, looked up by their keys. Each is computed when it is first needed.
+
+    The family is `rotating` if its frame rotates anywhere along it.
+    """
+
+    def __init__(self, point: Point, *, rotating: bool) -> None:
+        self.point = point
+        self.rotating = rotating
+
+    def __getitem__(self, key: IndicatorKey) -> Indicator:
+        if key.kind is IndicatorKind.SLOPE:
+            return self._of_slope
+        if key.kind.is_of_hessian:
+            return self._of_hessian[key]
+        return self._of_traces[key]
+
+    def all_keys(self) -> list[IndicatorKey]:
+        return [SLOPE_KEY, *self._of_hessian, *self._of_traces]
+
+    @cached_property
+    def traces(self) -> Traces:
+        return traces_of(self.point.linearisation)
+
+    @cached_property
+    def _of_slope(self) -> Indicator:
+        return Indicator(np.array([self.point.slope]), SIGN_MARGIN * SLOPE_NOISE)
+
+    @cached_property
+    def _of_hessian(self) -> dict[IndicatorKey, Indicator]:
+        return hessian_indicators(self.point.mesh, rotating=self.rotating)
+
+    @cached_property
+    def _of_traces(self) -> dict[IndicatorKey, Indicator]:
+        return trace_indicators(self.traces, self.point.shot)
+
+
+class PreviousStep(NamedTuple):
+    """The length of the step before the present one, and the indicators at its first point."""
+
+    length: float
+    first: PointIndicators
+
+
+class Sampler:
+    """Evaluates the indicators along one interval, and keeps them for the searches for other roots.
+
+    `first` holds those at its first point. A branch's first interval has no `previous` step.
+    """
+
+    def __init__(self, interval: Interval, first: PointIndicators, previous: PreviousStep | None) -> None:
+        self.interval = interval
+        self.first = first
+        self.last = PointIndicators(interval.last, rotating=first.rotating)
+        self.begins_branch = previous is None
+        # How many of each indicator's values are zero at both ends. They are taken to be zero all along,
+        # as they are on Kepler's ellipses, and are ignored.
+        self.lasting_zeros = {key: min(first[key].zeros, self.last[key].zeros) for key in first.all_keys()}
+
+        self._evaluated = {0.0: first, 1.0: self.last}
+        self._head_on_meetings: list[float] = []
+        if previous is not None:
+            fraction = -previous.length / interval.length
+            self._evaluated[fraction] = previous.first
+            self._head_on_meetings = dips.head_on_meetings(previous.first.traces, fraction, first.traces)
+
+    @cached_property
+    def largest_trace_move(self) -> float:
+        """The furthest that a trace near the unit circle moves in this interval."""
+        return largest_move(self.last.traces.values, self.first.traces.values)
+
+    def evaluated_between(self, left: float, right: float) -> list[float]:
+        """Return, in rising order, the fractions in a closed range at which any indicator is known."""
+        return sorted(fraction for fraction in self._evaluated if left <= fraction <= right)
+
+    def indicator(self, key: IndicatorKey, fraction: float) -> Indicator:
+        """Return an indicator at a fraction of the interval, without the values that are zero all along."""
+        if fraction not in self._evaluated:
+            point = self.interval.at(fraction)
+            self._evaluated[fraction] = PointIndicators(point, rotating=self.first.rotating)
+        indicator = self._evaluated[fraction][key].without_smallest(self.lasting_zeros[key])
+        return indicator.as_parity() if indicator.parity_only else indicator
+
+    def samples(self, key: IndicatorKey) -> dict[float, Indicator]:
+        """Return an indicator by rising fraction: at the ends, and wherever it may hide a pair of roots."""
+        samples = {fraction: self.indicator(key, fraction) for fraction in self._first_fractions(key)}
+        for _ in range(MOST_PROBES):
+            suspect = next(self._suspect_fractions(key, samples), None)
+            if suspect is None:
+                break
+            samples[suspect] = self.indicator(key, suspect)
+            samples = dict(sorted(samples.items()))
+        return samples
+
+    def _first_fractions(self, key: IndicatorKey) -> list[float]:
+        """Return the fractions that are sampled in any case. A parabola needs three."""
+        fractions = {0.0, 1.0}
+        if self.begins_branch:
+            fractions.add(0.5)
+        else:
+            fractions.add(min(self._evaluated))  # An earlier point costs nothing.
+        if key.kind is IndicatorKind.COLLISION and self._traces_may_have_met():
+            fractions.add(0.5)
+        if key.kind.is_of_hessian:
+            fractions.update(self._head_on_meetings)
+        return sorted(fractions)
+
+    def _traces_may_have_met(self) -> bool:
+        """Return whether some trace has moved by half the gap between the two that are closest."""
+        at_ends = [self.indicator(COLLISION_KEY, end) for end in (0.0, 1.0)]
+        least_squared_gap = min(np.abs(indicator.values).min(initial=np.inf) for indicator in at_ends)
+        return bool(self.largest_trace_move**2 > least_squared_gap / 4)
+
+    def _suspect_fractions(self, key: IndicatorKey, samples: dict[float, Indicator]) -> Iterator[float]:
+        """Yield the fractions at which the indicator may have other signs than at the samples beside them."""
+        if key.kind is IndicatorKind.COLLISION:
+            spacing = COLLISION_SAMPLE_SPACING / self.interval.length
+            traces = {
+                fraction: self._evaluated[fraction].traces.values for fraction in samples if fraction >= 0
+            }
+            yield from dips.quadruplet_exchanges(traces, spacing)
+            yield from dips.dips(samples, dips.tracks_by_index, spacing)
+        else:
+            spacing = SAMPLE_SPACING / self.interval.length
+            yield from dips.dips(samples, dips.tracks_of_products, spacing)
+            yield from dips.dips(samples, dips.tracks_by_rank, spacing)
