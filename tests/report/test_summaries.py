@@ -7,9 +7,11 @@ import pytest
 
 import equiloop
 from equiloop.formats.store import Store
-from equiloop.report.atlas import COMPARED, write_pages
+from equiloop.report.atlas import write_pages
+from equiloop.report.catalogues import COMPARISON_COLUMNS
 from equiloop.report.coverage import by_group
-from equiloop.report.summary import identity_summary, proof_summary, survey_summary
+from equiloop.report.summary import identity_summary, proof_summary
+from equiloop.report.survey_pages import survey_summary
 from equiloop.report.tables import by_orbit
 
 from support import PROBLEMS, run
@@ -44,7 +46,7 @@ def test_a_planar_orbit_of_a_group_in_space_is_nowhere_counted_as_spatial(flat, 
 
 def test_the_pages_of_an_atlas_count_by_the_motion(flat, tmp_path):
     last = {"history": [{"searches": 1, "starts": 20, "primitives": 1}], "stop": "it was asked to"}
-    write_pages(Store(flat[0]), last, pd.DataFrame(columns=COMPARED), tmp_path)
+    write_pages(Store(flat[0]), last, pd.DataFrame(columns=COMPARISON_COLUMNS), tmp_path)
     summary = (tmp_path / "summary.md").read_text()
     assert "0 spatial orbits, with 0 stable orbits among them" in summary
     assert "|bodies|motion_dim|dim|orbits|primitives|stable|" in summary.replace(" ", "")

@@ -5,10 +5,10 @@ The stores are no outputs, so that a job which runs again keeps the families tha
 
 
 rule follow_families:
-    input: followed_input
+    input: family_rules.input_file
     output: "results/{section,families|stability_map}/ranges.csv"
     log: "work/{section}.log"
-    params: settings=lambda wildcards: json.dumps(without_ranks(settings[wildcards.section]))
-    threads: following_ranks
-    resources: mpi=settings["launcher"], tasks=following_ranks
+    params: settings=family_rules.request
+    threads: family_rules.ranks
+    resources: mpi=settings["launcher"], tasks=family_rules.ranks
     shell: MPI + STEP + " follow_families {output:q} {params.settings:q}" + LOGGED

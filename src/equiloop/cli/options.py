@@ -2,10 +2,16 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from dataclasses import fields
 
-from equiloop.survey.analysis import Options
+from equiloop.stores.options import Options
 
 
-def analysis_options(arguments: Namespace, names: Iterable[str]) -> Options:
-    """Return the options that these `names` have among the arguments. The others keep their defaults."""
+def analysis_options(arguments: Namespace, names: Iterable[str] | None = None) -> Options:
+    """Return the options with the values of the arguments of the same names.
+
+    If only some `names` are given, the other options keep their defaults.
+    """
+    if names is None:
+        names = [field.name for field in fields(Options)]
     return Options(**{name: getattr(arguments, name) for name in names})

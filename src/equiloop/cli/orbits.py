@@ -1,129 +1,134 @@
-"""The commands that compute: search, analyse and polish."""
+"""The commands search, analyse and polish."""
 
 import sys
 import tempfile
 from argparse import Namespace
-from collections import Counter
 from dataclasses import fields
 from pathlib import Path
 
-import pandas as pd
-
-from equiloop.cli.main import say
-from equiloop.cli.outputs import show_efforts, show_messages, terminal_width
+from equiloop.cli.options import analysis_options
+from equiloop.cli.printing import say, say_efforts, say_row_messages, terminal_width
+from equiloop.cli.process import ExitCode
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.problem_file import read_problem
-from equiloop.formats.records import morse_record
-from equiloop.formats.store import Store, is_store
+from equiloop.formats.store import Store
+from equiloop.formats.store_paths import is_store
 from equiloop.orbit.orbit import Orbit
-from equiloop.report.summary import search_summary
-from equiloop.report.tables import as_json, as_markdown, rendered
-from equiloop.stability.morse.indices import morse
-from equiloop.survey.analysis import Options, analyse_to_store, read_orbits
+from equiloop.report.rendering import as_json, as_markdown, as_page
+from equiloop.report.summary import AnalysisCounts, search_summary
+from equiloop.report.tables import by_orbit, chief_columns
+from equiloop.survey.analysis import analyse_to_store
+from equiloop.survey.reading import read_orbits
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.survey.strategies import Settings, settings_from, strategy_for
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import is_coercive
-from equiloop.variational import approximation
 from equiloop.variational import search as descent
 
 
-def _given_orbit(words: list[str]) -> Orbit:
+def search(arguments: Namespace) -> None:
+    """Search a problem's group into a store, and sum up what was found. Every rank calls this."""
+    world = arguments.world
+    problem, settings, budget = world.on_root(lambda: _checked_search(arguments))
+    strategy = strategy_for(problem, settings)
+    search_to_store(
+        strategy, budget, arguments.out, force=arguments.force, world=world, shown=not arguments.quiet
+    )
+    say_efforts(arguments, "starts")
+    if world.rank == 0 and not arguments.quiet:
+        say(search_summary(Store(arguments.out, verify=False)))
+
+
+def _checked_search(arguments: Namespace) -> tuple[Problem, Settings, Budget]:
+    """Read and check all that a search needs. One rank does this, so that each message appears once."""
+    problem = read_problem(arguments.problem)
+    budget = Budget.of(arguments.starts, arguments.minutes, arguments.first)
+    given = {field.name: getattr(arguments, field.name) for field in fields(descent.Settings)}
+    if arguments.start_from:
+        given["start_from"] = _orbit_to_start_from(arguments.start_from)
+    settings = settings_from(max_period=arguments.max_period, **given)
+    with located(arguments.problem):
+        # Building the strategy checks that it suits the problem.
+        strategy_for(problem, settings)
+    _warn_of_wasted_starts(arguments, problem)
+    return problem, settings, budget
+
+
+def _orbit_to_start_from(words: list[str]) -> Orbit:
+    """Return the orbit that `--start-from FILE ORBIT` names. A file with a single orbit needs no ORBIT."""
     path = Path(words[0])
-    if len(words) == 2 and is_store(path):
-        return Store(path).find(words[1])
-    orbits = [orbit for orbit in read_orbits(path) if words[1:] in ([], [orbit.id], [orbit.name])]
+    names = words[1:]
+    if len(names) == 1 and is_store(path):
+        return Store(path).find(names[0])
+    orbits = read_orbits(path)
+    if names:
+        orbits = [orbit for orbit in orbits if names in ([orbit.id], [orbit.name])]
     if len(orbits) != 1:
         raise EquiloopError(f"{path}: {len(orbits)} orbits match. Name one: --start-from FILE ORBIT.")
     return orbits[0]
 
 
-def search(options: Namespace) -> None:
-    def checked() -> tuple[Problem, Settings, Budget]:
-        problem, budget = (
-            read_problem(options.problem),
-            Budget.of(options.starts, options.minutes, options.first),
-        )
-        given = {field.name: getattr(options, field.name) for field in fields(descent.Settings)}
-        given["start_from"] = options.start_from and _given_orbit(options.start_from)
-        settings = settings_from(max_period=options.max_period, **given)
-        with located(options.problem):
-            strategy_for(problem, settings)
-        if options.strategy != "shooting" and not is_coercive(problem):
-            say(
-                f"Warning: the action of {options.problem} is not coercive. "
-                "Some starts will escape, and any minima are local."
-            )
-        if (options.strategy, options.target) == ("perturb", "saddles") and not (
-            options.start_from or options.quiet
-        ):
-            say(
-                "Warning: --strategy perturb perturbs minima, so with --target saddles every start is random."
-            )
-        return problem, settings, budget
-
-    world = options.world
-    problem, settings, budget = world.on_root(checked)
-    search_to_store(
-        strategy_for(problem, settings), budget, options.out, options.force, world, not options.quiet
-    )
-    show_efforts(options, "starts")
-    if world.rank == 0 and not options.quiet:
-        say(search_summary(Store(options.out, verify=False)))
-
-
-def analyse(options: Namespace) -> int:
-    world = options.world
-    settings = world.on_root(
-        lambda: Options(**{field.name: getattr(options, field.name) for field in fields(Options)})
-    )
-    with tempfile.TemporaryDirectory() as scratch:
-        out, shared = options.out or Path(scratch) / "results.zarr", bool(options.out or options.cache)
-        analyse_to_store(
-            options.input, out, settings, options.force, world, not options.quiet, options.cache, shared
-        )
-        show_efforts(options, "orbits")
-        return _show_analysis(options, Store(out, verify=False)) if world.rank == 0 else 0
-
-
-def _show_analysis(options: Namespace, store: Store) -> int:
-    counts: Counter[str] = Counter()
-    unsettled = 0
-    for block in store.blocks(["name", "message", "status", "verdict", "settled_period", "settled_domain"]):
-        show_messages(options, block)
-        unsettled += int(((block.settled_period == 0) | (block.settled_domain == 0)).sum())
-        counts.update(block.verdict.where(block.verdict != "", block.status))
-    if unsettled:
+def _warn_of_wasted_starts(arguments: Namespace, problem: Problem) -> None:
+    if arguments.strategy != "shooting" and not is_coercive(problem):
         say(
-            f"The Morse index of {unsettled} of {counts.total()} orbits is not settled: "
+            f"Warning: the action of {arguments.problem} is not coercive. "
+            "Some starts will escape, and any minima are local."
+        )
+    has_nothing_to_perturb = arguments.target == "saddles" and not arguments.start_from
+    if arguments.strategy == "perturb" and has_nothing_to_perturb and not arguments.quiet:
+        say("Warning: --strategy perturb perturbs minima, so with --target saddles every start is random.")
+
+
+def analyse(arguments: Namespace) -> int:
+    """Analyse the input's orbits, and print their table or keep it in a store. Every rank calls this."""
+    world = arguments.world
+    options = world.on_root(lambda: analysis_options(arguments))
+    keeps_work = arguments.out is not None or arguments.cache is not None
+    # Without --out the table still goes through a store, so that a large one need not fit in memory.
+    with tempfile.TemporaryDirectory() as scratch:
+        out = arguments.out or Path(scratch) / "results.zarr"
+        analyse_to_store(
+            arguments.input,
+            out,
+            options,
+            force=arguments.force,
+            world=world,
+            shown=not arguments.quiet,
+            cache=arguments.cache,
+            resumable=keeps_work,
+        )
+        say_efforts(arguments, "orbits")
+        if world.rank > 0:
+            return ExitCode.SUCCESS
+        return _show_analysis(arguments, Store(out, verify=False))
+
+
+def _show_analysis(arguments: Namespace, store: Store) -> int:
+    """Print the rows' messages, and the table or its totals. The command fails if every row is invalid."""
+    counts = AnalysisCounts()
+    for rows in store.blocks(["name", "message", *AnalysisCounts.COLUMNS]):
+        say_row_messages(arguments.input, rows)
+        counts.add(rows)
+    if counts.unsettled > 0:
+        say(
+            f"The Morse index of {counts.unsettled} of {counts.outcomes.total()} orbits is not settled: "
             "see the columns settled_domain and settled_period."
         )
-    if options.json or not options.out:
-        sys.stdout.writelines(
-            rendered(store, "json" if options.json else "md", sort=False, width=terminal_width())
-        )
-    if options.out and not options.quiet:
-        tally = ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
-        say(f"Wrote {options.out}: {tally or 'no orbits'}.")
-    return int(list(counts) == ["invalid"])
+    if arguments.json:
+        sys.stdout.writelines(as_json(by_orbit(store, sort=False), store))
+    elif arguments.out is None:
+        sys.stdout.writelines(as_page(chief_columns(by_orbit(store, sort=False)), terminal_width()))
+    if arguments.out is not None and not arguments.quiet:
+        say(f"Wrote {arguments.out}: {counts.phrase()}.")
+    return ExitCode.FAILURE if set(counts.outcomes) == {"invalid"} else ExitCode.SUCCESS
 
 
-def polish(options: Namespace) -> None:
-    from equiloop.paper.multiplier import multiplier_along
+def polish(arguments: Namespace) -> None:
+    """Solve for a stored orbit in one of the paper's discretisations, and print that path's values."""
+    # This loads SciPy's integrators, which the other commands here do without.
+    from equiloop.paper.polishing import polished_table
 
-    orbit = Store(options.store).find(options.orbit)
-    with located(options.store):
-        result = approximation.polish(orbit, options.discretisation, options.size)
-        indices = morse_record(morse(result)).row
-    row = {
-        "orbit": orbit.id,
-        "discretisation": result.discretisation,
-        "size": result.size,
-        "action": result.action,
-    }
-    row |= {"gradient_norm": result.gradient_norm, "floquet_max": multiplier_along(result)}
-    row |= {
-        name: getattr(indices, name)
-        for name in ("settled_domain", "morse_domain", "settled_period", "morse_period")
-    }
-    sys.stdout.writelines((as_json if options.json else as_markdown)(pd.DataFrame([row])))
+    orbit = Store(arguments.store).find(arguments.orbit)
+    with located(arguments.store):
+        frame = polished_table(orbit, arguments.discretisation, arguments.size)
+    sys.stdout.writelines(as_json(frame) if arguments.json else as_markdown(frame))

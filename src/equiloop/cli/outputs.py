@@ -1,106 +1,119 @@
-"""The commands that read a store: table, export and report."""
+"""The commands that show a store: table, export and report.
 
-import shutil
+`table` must start quickly, so the others import Numba and matplotlib only when they run.
+"""
+
 import sys
 from argparse import Namespace
+from pathlib import Path
 
-import pandas as pd
-
-from equiloop.cli.main import say
-from equiloop.cli.parser import EXPORTS
+from equiloop.cli.grammar.outputs import EXPORT_SUFFIXES
+from equiloop.cli.printing import say, terminal_width
 from equiloop.errors import EquiloopError, located
+from equiloop.formats import exports
 from equiloop.formats.files import require_free
 from equiloop.formats.store import Store
 from equiloop.parallel.claims import writing_alone
 from equiloop.report.choosing import Choice
-from equiloop.report.escaping import one_line
-from equiloop.report.tables import rendered
+from equiloop.report.tables import table_text
 
-_PICTURES = (".pdf", ".svg", ".png", ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
-
-
-def terminal_width() -> int | None:
-    """None if standard output goes to a file or a pipe."""
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
-
-
-def show_efforts(options: Namespace, unit: str) -> None:
-    if options.world.size > 1:
-        for line in options.world.efforts(unit):
-            if not options.quiet:
-                say(line)
-
-
-def show_messages(options: Namespace, rows: pd.DataFrame) -> None:
-    for row in rows[rows.message != ""].itertuples():
-        say(f"{options.input}: {one_line(row.name)}: {row.message}")
+# A viewer trusts these suffixes, so a file in another format must not get one.
+_PICTURE_SUFFIXES = (
+    ".pdf",
+    ".svg",
+    ".png",
+    ".gif",
+    ".jpg",
+    ".jpeg",
+    ".eps",
+    ".tif",
+    ".tiff",
+    ".webp",
+    ".mp4",
+)
 
 
-def table(options: Namespace) -> None:
-    store, choice = Store(options.store), Choice(options.where, options.sort, options.columns, options.limit)
-    sys.stdout.writelines(rendered(store, options.format, options.by, True, choice, terminal_width()))
+def table(arguments: Namespace) -> None:
+    """Print the chosen rows and columns of a store's table."""
+    store = Store(arguments.store)
+    choice = Choice(arguments.where, arguments.sort, arguments.columns, arguments.limit)
+    sys.stdout.writelines(table_text(store, arguments.by, arguments.format, choice, terminal_width()))
 
 
-def _form(options: Namespace) -> str:
-    """The form that --as names, or else the file's suffix. A picture's suffix must be true."""
-    suffix, form = options.out.suffix.lower(), options.form
-    fitting = [name for name, own in EXPORTS.items() if own == suffix]
-    if form is None and len(fitting) == 1:
-        return fitting[0]
-    if form is None:
+def export(arguments: Namespace) -> None:
+    """Write one orbit of a store as data or as a picture, or with no orbit named, a family's diagram."""
+    if arguments.form is None:
+        form = _form_from_suffix(arguments.out)
+    else:
+        form = arguments.form
+        _check_suffix(arguments.out, form)
+    with writing_alone(arguments.out):
+        if arguments.orbit is None:
+            _export_diagram(arguments, form)
+        else:
+            _export_orbit(arguments, form)
+
+
+def _forms_with_suffix(path: Path) -> list[str]:
+    return [form for form, suffix in EXPORT_SUFFIXES.items() if suffix == path.suffix.lower()]
+
+
+def _form_from_suffix(path: Path) -> str:
+    """Return the one form that has this file's suffix, or ask for --as."""
+    forms = _forms_with_suffix(path)
+    if len(forms) != 1:
         raise EquiloopError(
-            f"{options.out}: the name does not say what to write. "
-            f"Add --as, with one of {', '.join(fitting or EXPORTS)}."
+            f"{path}: the name does not say what to write. "
+            f"Add --as, with one of {', '.join(forms or EXPORT_SUFFIXES)}."
         )
-    if form not in fitting and suffix in _PICTURES:
-        other = f", or pass --as {fitting[0]}" if fitting else ""
-        raise EquiloopError(
-            f"{options.out}: --as {form} would write another format than this name says. "
-            f"Name the file {options.out.with_suffix(EXPORTS[form]).name}{other}."
-        )
-    if fitting and form not in fitting:
-        say(f"Warning: a file of the form {form} should end in {EXPORTS[form]}, and {options.out} does not.")
-    return str(form)
+    return forms[0]
 
 
-def export(options: Namespace) -> None:
-    options.form = _form(options)
-    with writing_alone(options.out):
-        _export(options)
-
-
-def _export(options: Namespace) -> None:
-    if options.orbit is None:
-        from equiloop.report.diagram import save_diagram
-
-        store = Store(options.store)
-        require_free(options.out, options.force)
-        save_diagram(store, options.out, options.form, options.y)
+def _check_suffix(path: Path, form: str) -> None:
+    """Refuse a picture's suffix that is not this form's, and warn of the suffix of another form of data."""
+    forms = _forms_with_suffix(path)
+    if form in forms:
         return
-    if options.y:
-        raise EquiloopError("--y is for a family's diagram. Drop it, or name no orbit.")
-    from equiloop.formats import exports
+    right_suffix = EXPORT_SUFFIXES[form]
+    if path.suffix.lower() in _PICTURE_SUFFIXES:
+        remedy = f"Name the file {path.with_suffix(right_suffix).name}"
+        if forms:
+            remedy += f", or pass --as {forms[0]}"
+        raise EquiloopError(f"{path}: --as {form} would write another format than this name says. {remedy}.")
+    if forms:
+        say(f"Warning: a file of the form {form} should end in {right_suffix}, and {path} does not.")
 
-    orbit = Store(options.store).find(options.orbit)
-    require_free(options.out, options.force)
-    if options.form not in exports.FORMS:
+
+def _export_diagram(arguments: Namespace, form: str) -> None:
+    from equiloop.report.diagram import save_diagram
+
+    store = Store(arguments.store)
+    require_free(arguments.out, force=arguments.force)
+    save_diagram(store, arguments.out, form, arguments.y)
+
+
+def _export_orbit(arguments: Namespace, form: str) -> None:
+    if arguments.y:
+        raise EquiloopError("--y is for a family's diagram. Drop it, or name no orbit.")
+    orbit = Store(arguments.store).find(arguments.orbit)
+    require_free(arguments.out, force=arguments.force)
+    if form not in exports.DATA_FORMS:
         from equiloop.report.pictures import save_picture
 
-        save_picture(orbit, options.out, options.form)
+        save_picture(orbit, arguments.out, form)
         return
-    with located(f"{options.store}: {orbit.id}"):
-        exports.export(orbit, options.out, options.form, options.samples, options.force)
-    if options.form == "samples" and set(orbit.problem.masses) != {1.0}:
-        say(
-            "Samples hold no masses. To analyse these, pass --masses "
-            f"{','.join(f'{m:.16g}' for m in orbit.problem.masses)}."
-        )
+    with located(f"{arguments.store}: {orbit.id}"):
+        exports.export(orbit, arguments.out, form, arguments.samples, force=arguments.force)
+    if form == "samples" and set(orbit.problem.masses) != {1.0}:
+        masses = ",".join(f"{mass:.16g}" for mass in orbit.problem.masses)
+        say(f"Samples hold no masses. To analyse these, pass --masses {masses}.")
 
 
-def report(options: Namespace) -> None:
+def report(arguments: Namespace) -> None:
+    """Build a store's gallery."""
     from equiloop.report.gallery import build_gallery
 
-    store = Store(options.store)
-    with writing_alone(options.out):
-        build_gallery(store, options.out, options.force)
-    say(f"Open {options.out / 'index.html'} in a browser.")
+    store = Store(arguments.store)
+    with writing_alone(arguments.out):
+        build_gallery(store, arguments.out, force=arguments.force)
+    say(f"Open {arguments.out / 'index.html'} in a browser.")

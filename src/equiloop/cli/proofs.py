@@ -5,43 +5,61 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from equiloop.cli.main import say
-from equiloop.cli.outputs import show_efforts, show_messages, terminal_width
+from equiloop.cli.options import analysis_options
+from equiloop.cli.printing import say, say_efforts, say_row_messages, terminal_width
+from equiloop.cli.process import ExitCode
 from equiloop.formats.columns import OF_PROOF
-from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
-from equiloop.proof.reasons import REJECTED, TOO_LARGE
+from equiloop.proof.reasons import FailureKind
+from equiloop.report.rendering import as_json, as_page
 from equiloop.report.summary import proof_summary
-from equiloop.report.tables import as_json, as_page, by_orbit
+from equiloop.report.tables import by_orbit
 from equiloop.stores.sources import INPUT_OPTIONS
-from equiloop.survey.analysis import Options
 from equiloop.survey.proofs import prove_to_store
 
 
-def prove(options: Namespace) -> int:
-    world, given = options.world, Options(**{name: getattr(options, name) for name in INPUT_OPTIONS})
+def prove(arguments: Namespace) -> int:
+    """Prove the input's orbits, and print their table or keep it in a store. Every rank calls this."""
+    world = arguments.world
+    options = analysis_options(arguments, INPUT_OPTIONS)
+    # Without --out the table still goes through a store, so that a large one need not fit in memory.
     with tempfile.TemporaryDirectory() as scratch:
-        out, shown = options.out or Path(scratch) / "proofs.zarr", not options.quiet
-        prove_to_store(options.input, out, given, options.force, world, shown, resumable=bool(options.out))
-        show_efforts(options, "orbits")
-        return _show(options, Store(out, verify=False)) if world.rank == 0 else 0
+        out = arguments.out or Path(scratch) / "proofs.zarr"
+        prove_to_store(
+            arguments.input,
+            out,
+            options,
+            force=arguments.force,
+            world=world,
+            shown=not arguments.quiet,
+            resumable=arguments.out is not None,
+        )
+        say_efforts(arguments, "orbits")
+        if world.rank > 0:
+            return ExitCode.SUCCESS
+        store = Store(out, verify=False)
+        _show_proofs(arguments, store)
+        return _exit_code(store)
 
 
-def _show(options: Namespace, store: Store) -> int:
-    """The exit code is 1 if a stored proof fails, or if every row is refused."""
+def _show_proofs(arguments: Namespace, store: Store) -> None:
+    """Print the rows' messages, the table unless it is kept in a store, and a summary."""
     frame = by_orbit(store, sort=False)
-    show_messages(options, frame)
-    if options.json:
+    say_row_messages(arguments.input, frame)
+    if arguments.json:
         sys.stdout.writelines(as_json(frame, store))
-    elif not options.out:
+    elif arguments.out is None:
         page = frame.reindex(columns=["orbit", "name", *OF_PROOF])
-        sys.stdout.writelines(as_page(page, terminal_width(), all_wanted=True))
-    if not options.quiet:
+        sys.stdout.writelines(as_page(page, terminal_width(), keep_all_columns=True))
+    if not arguments.quiet:
         summary = proof_summary(frame) if "proved" in frame else "It holds no orbit."
-        say(f"Wrote {options.out}. {summary}" if options.out else summary)
-    remarks = [Remarks.of(message).proof for message in frame.message]
-    refused = [
-        status == "invalid" or remark.startswith(TOO_LARGE)
-        for status, remark in zip(frame.status, remarks, strict=True)
-    ]
-    return int(any(remark.startswith(REJECTED) for remark in remarks) or (bool(refused) and all(refused)))
+        say(summary if arguments.out is None else f"Wrote {arguments.out}. {summary}")
+
+
+def _exit_code(store: Store) -> int:
+    """Fail if a stored proof is rejected, or if every row is refused. An attempt that fails is no error."""
+    rows = store.read(["status", "proof_failure"])
+    some_rejected = (rows.proof_failure == FailureKind.REJECTED).any()
+    refused = (rows.status == "invalid") | (rows.proof_failure == FailureKind.TOO_LARGE)
+    all_refused = not rows.empty and refused.all()
+    return ExitCode.FAILURE if some_rejected or all_refused else ExitCode.SUCCESS

@@ -3,35 +3,54 @@
 import sys
 from argparse import Namespace
 
-from equiloop.cli.main import say
-from equiloop.cli.outputs import show_messages, terminal_width
+from equiloop.cli.options import analysis_options
+from equiloop.cli.printing import say, say_row_messages, terminal_width
+from equiloop.cli.process import ExitCode
 from equiloop.formats.store import Store
+from equiloop.report.rendering import as_json, as_page
 from equiloop.report.summary import identity_summary, merge_summary
-from equiloop.report.tables import as_json, as_page
-from equiloop.stores.combining import merge_to_store
 from equiloop.stores.identifying import Finder, identities
 from equiloop.stores.sources import INPUT_OPTIONS
-from equiloop.survey.analysis import Options
+from equiloop.survey.merging import merge_to_store
 
 
-def merge(options: Namespace) -> None:
-    merge_to_store(options.stores, options.out, options.force, options.world, not options.quiet)
-    if options.world.rank == 0 and not options.quiet:
-        say(merge_summary(Store(options.out, verify=False)))
+def merge(arguments: Namespace) -> None:
+    """Merge stores into one of their distinct orbits, and sum it up. Every rank calls this."""
+    world = arguments.world
+    merge_to_store(
+        arguments.stores, arguments.out, force=arguments.force, world=world, shown=not arguments.quiet
+    )
+    if world.rank == 0 and not arguments.quiet:
+        say(merge_summary(Store(arguments.out, verify=False)))
 
 
-def identify(options: Namespace) -> int:
-    world, given = options.world, Options(**{name: getattr(options, name) for name in INPUT_OPTIONS})
+def identify(arguments: Namespace) -> int:
+    """Print which orbit of a store each orbit of the input is. Every rank calls this.
+
+    The command fails if every row of the input is invalid.
+    """
+    world = arguments.world
+    options = analysis_options(arguments, INPUT_OPTIONS)
+
+    def check_store() -> None:
+        Store(arguments.store, lazily=True)
+
     if world.size > 1:
-        # So that a bad store is reported once.
-        world.on_root(lambda: bool(Store(options.store, lazily=True)))
-    finder = Finder(options.store)
-    frame = identities(given.shared_source(options.input, world), finder, world, not options.quiet)
+        # One rank opens the store first, so that a bad one is reported once.
+        world.on_root(check_store)
+    finder = Finder(arguments.store)
+    source = options.shared_source(arguments.input, world)
+    frame = identities(source, finder, world, shown=not arguments.quiet)
     if world.rank > 0:
-        return 0
-    show_messages(options, frame)
-    page = frame.drop(columns=["message", *(["status"] if set(frame.status) == {"converged"} else [])])
-    sys.stdout.writelines(as_json(frame) if options.json else as_page(page, terminal_width()))
-    if not options.quiet:
-        say(identity_summary(frame, options.store))
-    return int(set(frame.status) == {"invalid"})
+        return ExitCode.SUCCESS
+
+    say_row_messages(arguments.input, frame)
+    statuses = set(frame.status)
+    if arguments.json:
+        sys.stdout.writelines(as_json(frame))
+    else:
+        left_out = ["message", "status"] if statuses == {"converged"} else ["message"]
+        sys.stdout.writelines(as_page(frame.drop(columns=left_out), terminal_width()))
+    if not arguments.quiet:
+        say(identity_summary(frame, arguments.store))
+    return ExitCode.FAILURE if statuses == {"invalid"} else ExitCode.SUCCESS

@@ -1,4 +1,7 @@
-"""The workflow's config files, checked against their schema."""
+"""The workflow's config files: read, completed with defaults, and checked against their JSON schema.
+
+A *place* is a value's path through the sections, such as `survey.max_period`. Messages name it.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -12,11 +15,16 @@ from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive, whole_or_none
 from equiloop.symmetry.values import number
 from equiloop.window import Window
 
-CONFIG, ATLAS = Path("config/config.yaml"), Path("config/atlas.yaml")
+CONFIG_FILE = Path("config/config.yaml")
+# The section `atlas` has a file of its own.
+_ATLAS_FILE = Path("config/atlas.yaml")
+# A library's message may quote a whole section of the file, so it is cut to so many characters.
+_LONGEST_QUOTATION = 200
+_TOP_PLACE = "at the top"
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML 1.1 reads 10:20 as a number in base 60, 620. Here it stays the text of a window."""
+    """YAML 1.1 reads 10:20 as a number in base 60, 620. This loader leaves it as the text of a window."""
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
         if kind is yaml.ScalarNode and ":" in value:
@@ -25,100 +33,140 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The config with `overrides` laid over it, and the schema's defaults under it.
+    """Return this folder's config, with `overrides` laid over it and the schema's defaults under it."""
+    schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
+    atlas_schema = schema["properties"].pop("atlas")
+    overrides = dict(overrides or {})
+    atlas_overrides = overrides.pop("atlas", {})
 
-    The section `atlas` has a file of its own.
-    """
-    schema, overrides = yaml.safe_load(schema_file.read_text(encoding="utf-8")), dict(overrides or {})
-    with located(ATLAS):
-        given = _laid_over(_read(ATLAS) if ATLAS.exists() else {}, overrides.pop("atlas", {}))
-        atlas = _checked(given, schema["properties"].pop("atlas"))
-        _require_period("at the top", atlas)
-    with located(CONFIG):
-        config = _checked(_laid_over(_read(CONFIG), overrides), schema)
+    with located(_ATLAS_FILE):
+        given = _read_yaml(_ATLAS_FILE) if _ATLAS_FILE.exists() else {}
+        atlas = _checked(_overridden(given, atlas_overrides), atlas_schema)
+        _require_period_for_shooting(_TOP_PLACE, atlas)
+    with located(CONFIG_FILE):
+        config = _checked(_overridden(_read_yaml(CONFIG_FILE), overrides), schema)
         for name, search in config["paper"]["problems"].items():
-            _require_period(f"paper.problems.{name}", search)
-        _require_period("survey", config["survey"])
+            _require_period_for_shooting(f"paper.problems.{name}", search)
+        _require_period_for_shooting("survey", config["survey"])
     return config | {"atlas": atlas}
 
 
-def _read(path: Path) -> Any:
+def _read_yaml(path: Path) -> Any:
+    """Return the file's data. It may be indented with tabs or no-break spaces, which YAML itself forbids."""
+    text = read_text(path, MAX_TOML_BYTES).replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
     try:
-        return yaml.load(read_text(path, MAX_TOML_BYTES).replace("\u00a0", " ").expandtabs(2), _Loader) or {}
+        return yaml.load(text, _Loader) or {}
     except (yaml.YAMLError, RecursionError) as error:
-        raise EquiloopError(
-            f"this is not valid YAML: {' '.join(str(error).split())[:200]}. Correct that line."
-        ) from None
+        cause = " ".join(str(error).split())[:_LONGEST_QUOTATION]
+        raise EquiloopError(f"this is not valid YAML: {cause}. Correct that line.") from None
+
+
+def _overridden(base: Any, overrides: Any) -> Any:
+    """Return `base` with the values of `overrides`. Sections are joined key by key, at every depth."""
+    if isinstance(base, dict) and isinstance(overrides, dict):
+        return base | {key: _overridden(base.get(key), value) for key, value in overrides.items()}
+    return overrides
 
 
 def _checked(given: Any, schema: dict[str, Any]) -> dict[str, Any]:
-    config = _completed(given, schema)
-    fault = jsonschema.exceptions.best_match(jsonschema.Draft202012Validator(schema).iter_errors(config))
-    if not fault:
+    """Return the completed config, or refuse it with its most telling fault."""
+    config = _completed(given, schema, keys=())
+    faults = jsonschema.Draft202012Validator(schema).iter_errors(config)
+    fault = jsonschema.exceptions.best_match(faults)
+    if fault is None:
         return dict(config)
-    remedy = "Correct the value; config/README.md explains the keys."
+    place = _place(tuple(fault.absolute_path)) or _TOP_PLACE
+    raise EquiloopError(f"{place}: {fault.message[:_LONGEST_QUOTATION]}. {_remedy(fault)}")
+
+
+def _remedy(fault: Any) -> str:
+    """Say how to mend a fault that jsonschema found, with the likeliest word for a mistyped one."""
     if fault.validator == "additionalProperties":
-        keys = list(fault.schema["properties"])
-        unknown = next(key for key in fault.instance if key not in keys)
-        remedy = f"{suggestion(unknown, keys)}The keys here are {', '.join(keys)}."
-    elif fault.validator == "enum":
-        remedy = suggestion(fault.instance, fault.schema["enum"]) + remedy
-    place = ".".join(map(str, fault.absolute_path)) or "at the top"
-    raise EquiloopError(f"{place}: {fault.message[:200]}. {remedy}")
+        known_keys = list(fault.schema["properties"])
+        unknown_key = next(key for key in fault.instance if key not in known_keys)
+        return f"{suggestion(unknown_key, known_keys)}The keys here are {', '.join(known_keys)}."
+    remedy = "Correct the value; config/README.md explains the keys."
+    if fault.validator == "enum":
+        return suggestion(fault.instance, fault.schema["enum"]) + remedy
+    return remedy
 
 
-def _require_period(place: str, search: dict[str, Any]) -> None:
-    if (search["strategy"] == "shooting" or search.get("shooting_starts")) and not search.get("max_period"):
+def _require_period_for_shooting(place: str, search: dict[str, Any]) -> None:
+    shoots = search["strategy"] == "shooting" or search.get("shooting_starts", 0) > 0
+    if shoots and not search.get("max_period"):
         raise EquiloopError(
             f"{place}: shooting needs the longest scaled period to look for. Add the key max_period."
         )
 
 
-def _periods(value: Any, place: str, by_bodies: bool) -> float | dict[str, float]:
-    if not (by_bodies and isinstance(value, dict)):
-        return positive(place, value)
-    for bodies in value:
-        if not (str(bodies).isdecimal() and 2 <= int(bodies) <= MAX_BODIES):
+def _place(keys: tuple[Any, ...]) -> str:
+    return ".".join(map(str, keys))
+
+
+def _completed(value: Any, schema: dict[str, Any], keys: tuple[Any, ...]) -> Any:
+    """Return the value that these `keys` lead to, with defaults filled in and in its proper type.
+
+    A value that cannot be given that type is left as it is, for the schema's check to refuse.
+    """
+    if schema.get("type") == "object" and isinstance(value, dict):
+        return _completed_section(value, schema, keys)
+    if schema.get("type") == "array" and isinstance(value, list):
+        return [_completed(item, schema["items"], keys) for item in value]
+    if "format" in schema and value is not None:
+        return _in_own_format(value, schema["format"], _place(keys))
+    if isinstance(value, str | float):
+        return _in_plain_type(value, schema, _place(keys))
+    return value
+
+
+def _completed_section(section: dict[Any, Any], schema: dict[str, Any], keys: tuple[Any, ...]) -> Any:
+    """Complete each value of a section. The keys that the schema names may be typed in any letter case."""
+    key_schemas = schema.get("properties", {})
+    other_keys_schema = schema.get("additionalProperties") or {}
+    values = {key: part["default"] for key, part in key_schemas.items() if "default" in part}
+    for key, value in section.items():
+        is_known = isinstance(key, str) and key.lower() in key_schemas
+        values[key.lower() if is_known else key] = value
+    return {
+        key: _completed(value, key_schemas.get(key, other_keys_schema), (*keys, key))
+        for key, value in values.items()
+    }
+
+
+def _in_own_format(value: Any, name: str, place: str) -> str | float | dict[str, float]:
+    """Check and convert a value whose `format` in the schema is "window", "period" or "periods"."""
+    if name == "window":
+        with located(place):
+            return str(Window.of(value))
+    if name == "periods" and isinstance(value, dict):
+        return _periods_by_bodies(value, place)
+    return positive(place, value)
+
+
+def _periods_by_bodies(periods: dict[Any, Any], place: str) -> dict[str, float]:
+    """Check a longest period for each number of bodies. The keys become text, as JSON needs them."""
+    for bodies in periods:
+        is_number_of_bodies = str(bodies).isdecimal() and 2 <= int(bodies) <= MAX_BODIES
+        if not is_number_of_bodies:
             raise EquiloopError(
                 f"{place}: {quoted(bodies)} is no number of bodies. Write {{3: 40, 4: 100}}, say."
             )
-    return {str(int(bodies)): positive(f"{place}.{bodies}", each) for bodies, each in value.items()}
+    return {str(int(bodies)): positive(f"{place}.{bodies}", period) for bodies, period in periods.items()}
 
 
-def _laid_over(base: Any, top: Any) -> Any:
-    if isinstance(base, dict) and isinstance(top, dict):
-        return base | {key: _laid_over(base.get(key), value) for key, value in top.items()}
-    return top
+def _in_plain_type(value: str | float, schema: dict[str, Any], place: str) -> Any:
+    """Convert to the word, number or flag that the schema wants.
 
-
-def _completed(value: Any, schema: dict[str, Any], place: str = "") -> Any:
-    """With defaults filled in, and numbers restored: Snakemake's --config nests them as text."""
+    Snakemake's --config gives every value inside a section as text, and YAML 1.1 reads even 1e-3 as text.
+    """
     kind = schema.get("type")
-    if kind == "object" and isinstance(value, dict):
-        known, others = schema.get("properties", {}), schema.get("additionalProperties") or {}
-        defaults = {key: part["default"] for key, part in known.items() if "default" in part}
-        given = {
-            key.lower() if isinstance(key, str) and key.lower() in known else key: item
-            for key, item in value.items()
-        }
-        return {
-            key: _completed(item, known.get(key, others), f"{place}.{key}")
-            for key, item in (defaults | given).items()
-        }
-    if schema.get("format") == "window" and value is not None:
-        with located(place[1:]):
-            return str(Window.of(value))
-    if schema.get("format") in ("period", "periods") and value is not None:
-        return _periods(value, place[1:], by_bodies=schema["format"] == "periods")
-    if kind == "array" and isinstance(value, list):
-        return [_completed(item, schema["items"], place) for item in value]
+    if kind == "integer":
+        whole = whole_or_none(value)
+        return value if whole is None else whole
+    if kind == "number":
+        return number(value, place)
     if isinstance(value, str) and "enum" in schema:
         return value.lower()
-    if isinstance(value, str | float) and kind == "integer":
-        return value if (whole := whole_or_none(value)) is None else whole
-    if isinstance(value, str | float) and kind == "number":
-        # YAML 1.1 reads 1e-3 as text.
-        return number(value, place[1:])
     if isinstance(value, str) and kind == "boolean":
         return {"true": True, "false": False}.get(value.lower(), value)
     return value

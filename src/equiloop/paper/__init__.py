@@ -1,1 +1,1 @@
-"""Berti et al. (arXiv:2511.17234): its printed values, its own definitions, and its tables."""
+"""The paper of Berti et al. (arXiv:2511.17234): its printed values, its own definitions, and its tables."""

@@ -9,26 +9,47 @@ from equiloop.dynamics.potential import weighted_hessian
 from equiloop.symmetry.problem import rotation_generator
 from equiloop.variational.approximation import Approximation
 
+# A trivial multiplier errs by the square root of the integration's error, and the paper prints four decimals.
+_INTEGRATION_TOLERANCES = {"rtol": 1e-11, "atol": 1e-12}
+
 
 def multiplier_along(path: Approximation) -> float:
-    """The largest modulus in the spectrum, with nothing removed (Berti et al., algorithm 1)."""
-    problem, jacobi = path.problem, JacobiCoordinates(path.problem)
-    size, group = jacobi.size, problem.group
-    turn = problem.omega * jacobi.restricted(np.kron(np.eye(problem.bodies), rotation_generator(problem.dim)))
+    """Return the largest modulus of the monodromy's eigenvalues (Berti et al., algorithm 1).
 
-    def slope(time: float, flat: FloatArray) -> FloatArray:
-        positions, velocities = flat.reshape(2, size, -1)
-        hessian = jacobi.restricted(weighted_hessian(problem, path.positions(time)))
-        return np.concatenate(
-            [velocities - turn @ positions, hessian @ positions - turn @ velocities]
-        ).ravel()
-
-    matrix = np.eye(2 * size).ravel()
-    # The path has a corner at each end of a fundamental domain.
-    for piece in range(group.domains // group.shifts):
-        span = (piece * np.pi, (piece + 1) * np.pi)
-        matrix = solve_ivp(slope, span, matrix, method="DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
-    shift = np.kron(np.eye(2), jacobi.restricted(group.r.operator()))
-    one_shift = shift.T @ matrix.reshape(2 * size, -1)
-    monodromy = np.linalg.matrix_power(shift, group.shifts) @ np.linalg.matrix_power(one_shift, group.shifts)
+    Unlike stability/floquet/, this keeps the trivial multipliers, which the path's error moves away from 1.
+    """
+    group = path.problem.group
+    jacobi = JacobiCoordinates(path.problem)
+    # Each time shift repeats the one before, moved by r. So with A the propagator over the first, and R the
+    # orthogonal matrix of r, the monodromy is R^n (R^T A)^n.
+    r_matrix = np.kron(np.eye(2), jacobi.restricted(group.r.operator()))
+    one_shift = r_matrix.T @ _propagator_over_one_shift(path, jacobi)
+    power = np.linalg.matrix_power
+    monodromy = power(r_matrix, group.shifts) @ power(one_shift, group.shifts)
     return float(np.abs(np.linalg.eigvals(monodromy)).max())
+
+
+def _propagator_over_one_shift(path: Approximation, jacobi: JacobiCoordinates) -> FloatArray:
+    """Integrate the variational equations along the path, over the group's shortest time shift.
+
+    The result is (2 size, 2 size), in the mass-weighted Jacobi positions and their momenta.
+    """
+    problem = path.problem
+    size = jacobi.size
+    rotation_of_bodies = np.kron(np.eye(problem.bodies), rotation_generator(problem.dim))
+    frame_rate = problem.omega * jacobi.restricted(rotation_of_bodies)
+
+    def derivative(time: float, flat_matrix: FloatArray) -> FloatArray:
+        positions, momenta = flat_matrix.reshape(2, size, -1)
+        tidal_tensor = jacobi.restricted(weighted_hessian(problem, path.positions(time)))
+        position_rates = momenta - frame_rate @ positions
+        momentum_rates = tidal_tensor @ positions - frame_rate @ momenta
+        return np.concatenate([position_rates, momentum_rates]).ravel()
+
+    flat_matrix = np.eye(2 * size).ravel()
+    # The path has a corner at each end of a fundamental domain, so each domain is integrated by itself.
+    for domain in range(problem.group.domains // problem.group.shifts):
+        span = (domain * np.pi, (domain + 1) * np.pi)
+        solution = solve_ivp(derivative, span, flat_matrix, method="DOP853", **_INTEGRATION_TOLERANCES)
+        flat_matrix = solution.y[:, -1]
+    return flat_matrix.reshape(2 * size, 2 * size)

@@ -1,8 +1,12 @@
-"""The paper's table as a data frame, as Markdown and as LaTeX."""
+"""The paper's table as a data frame, as Markdown and as LaTeX.
+
+Each figure has values from three *sources*: `printed` in the paper, `sine24` for our orbit in the paper's
+discretisation, and `converged` for the orbit itself.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,128 +16,205 @@ from equiloop.formats.problem_file import problem_from
 from equiloop.paper.matching import Match
 from equiloop.paper.printed import PaperRow
 from equiloop.paper.remarks import TWO_KINDS_OF_EIGENVALUE, introduction, remark
+from equiloop.report.cells import cell_text
 from equiloop.report.escaping import latex, latex_number, markdown
 from equiloop.report.notation import group_latex
-from equiloop.report.tables import as_markdown, cell_text
+from equiloop.report.rendering import markdown_table
 
-SOURCES = ("printed", "sine24", "converged")
+_SOURCES = ("printed", "sine24", "converged")
+# The columns of a table by orbit that the paper's CSV table does not have.
 _LEFT_OUT = ("multiple", "primitive", "groups", "moved", "action_discrete", *DERIVED, "period_moved")
-_OVERVIEW = (
+# For each type of a stored column, the type in which pandas can leave a cell empty.
+_NULLABLE_TYPES: dict[Any, str] = {
+    np.float64: "float64",
+    np.int64: "Int64",
+    np.int8: "boolean",
+    str: "object",
+}
+# The columns of the table of all figures, at the top of the Markdown page.
+_OVERVIEW_COLUMNS = (
     *("status", "action", "morse_domain", "morse_period", "nullity_period"),
     *("floquet_max", "floquet_error", "verdict", "paper_eigenvalue_domain", "paper_eigenvalue_period"),
     "proved",
 )
-# The lines of a figure's own table, by column.
-_LINES = {
-    "action": "Action",
-    "gradient_norm": "Gradient norm",
-    "motion_dim": "Dimension of the motion",
-    "morse_domain": "Morse index on the domain",
-    "paper_eigenvalue_domain": "the paper's eigenvalue",
-    "eigenvalue_min_domain": "our lowest eigenvalue",
-    "max_negative_domain": "our negative one nearest 0",
-    "morse_period": "Morse index over the period",
-    "paper_eigenvalue_period": "the paper's eigenvalue",
-    "eigenvalue_min_period": "our lowest eigenvalue",
-    "max_negative_period": "our negative one nearest 0",
-    "floquet_max": "Largest Floquet multiplier",
-    "floquet_error": "its estimated error",
-    "proved": "Proved to exist",
-    "proof_radius": "within this distance",
-    "action_lower": "with an action above",
-    "action_upper": "and below",
-    "proved_morse_domain": "its index on the domain",
-    "proved_morse_period": "its index over the period",
-}
+
+
+class _Heading(NamedTuple):
+    """The title under which a figure's own table shows a column. An `indented` one details the line above."""
+
+    column: str
+    title: str
+    indented: bool = False
+
+
+_HEADINGS = (
+    _Heading("action", "Action"),
+    _Heading("gradient_norm", "Gradient norm"),
+    _Heading("motion_dim", "Dimension of the motion"),
+    _Heading("morse_domain", "Morse index on the domain"),
+    _Heading("paper_eigenvalue_domain", "the paper's eigenvalue", indented=True),
+    _Heading("eigenvalue_min_domain", "our lowest eigenvalue", indented=True),
+    _Heading("max_negative_domain", "our negative one nearest 0", indented=True),
+    _Heading("morse_period", "Morse index over the period"),
+    _Heading("paper_eigenvalue_period", "the paper's eigenvalue", indented=True),
+    _Heading("eigenvalue_min_period", "our lowest eigenvalue", indented=True),
+    _Heading("max_negative_period", "our negative one nearest 0", indented=True),
+    _Heading("floquet_max", "Largest Floquet multiplier"),
+    _Heading("floquet_error", "its estimated error", indented=True),
+    _Heading("proved", "Proved to exist"),
+    _Heading("proof_radius", "within this distance", indented=True),
+    _Heading("action_lower", "with an action above", indented=True),
+    _Heading("action_upper", "and below", indented=True),
+    _Heading("proved_morse_domain", "its index on the domain", indented=True),
+    _Heading("proved_morse_period", "its index over the period", indented=True),
+)
+_LATEX_PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
+\usepackage[margin=2.2cm]{geometry}
+\usepackage{graphicx}
+% The pictures lie beside this file; it also compiles from the workflow's folder.
+\graphicspath{{./}{results/paper/}}
+\renewcommand{\arraystretch}{1.15}"""
+
+
+class _Line(NamedTuple):
+    """A line of a figure's own table: a cell for each source, and whether sine24 agrees with the paper."""
+
+    heading: _Heading
+    cells: list[str]
+    agreement: str  # "yes", "no", or "" where there is nothing to compare
+
+
+def picture_name(match: Match, form: str) -> str:
+    """Return the name under which the pages expect the picture of a figure's orbit."""
+    return f"figure{match.figure.number:02}.{form}"
 
 
 def paper_frame(matches: Sequence[Match]) -> pd.DataFrame:
-    """Three rows for each figure. The `message` of its sine24 row is the figure's remark."""
+    """Return a row for each figure and source. The `message` of a sine24 row is the figure's remark."""
     rows = []
     for match in matches:
-        with_remark = match.rows | {"sine24": replace(match.sine24, message=remark(match))}
-        for source, row in with_remark.items():
+        by_source = match.rows | {"sine24": replace(match.sine24, message=remark(match))}
+        for source, row in by_source.items():
             rows.append({"figure": match.figure.number, "source": source, **row.filled()})
-    nullable: dict[Any, str] = {np.float64: "float64", np.int64: "Int64", np.int8: "boolean", str: "object"}
-    kinds = {name: nullable[kind] for name, (kind, _) in PaperRow.kinds().items() if name not in _LEFT_OUT}
-    names = in_released_order(kinds)
-    frame = pd.DataFrame(rows, columns=["figure", "source", *names], dtype=object)
-    return frame.astype(kinds | {"figure": "Int64"})
+    types = {
+        name: _NULLABLE_TYPES[stored_type]
+        for name, (stored_type, _) in PaperRow.kinds().items()
+        if name not in _LEFT_OUT
+    }
+    frame = pd.DataFrame(rows, columns=["figure", "source", *in_released_order(types)], dtype=object)
+    return frame.astype(types | {"figure": "Int64"})
 
 
 def _cell(match: Match, source: str, column: str) -> str:
-    if source == "printed" and column in match.figure.numerals:
-        # The paper's "max negative eigenvalue" is not what that column means in our rows.
-        return "" if column.startswith("max_negative") else match.figure.numerals[column]
-    return cell_text(column, getattr(match.rows[source], column))
+    """Return one value as text. A printed one keeps the paper's digits."""
+    if source != "printed" or column not in match.figure.numerals:
+        return cell_text(column, getattr(match.rows[source], column))
+    if column in ("max_negative_domain", "max_negative_period"):
+        # The paper's "max negative eigenvalue" is not what these columns mean in our rows.
+        return ""
+    return match.figure.numerals[column]
 
 
-def _lines(match: Match) -> list[tuple[str, list[str], str]]:
-    """Each line's title, its cell for each source, and whether sine24 agrees with the printed one."""
-    agreement = {
-        quantity.column: "yes" if match.figure.agrees(quantity, match.sine24) else "no"
-        for quantity in match.figure.quantities
-        if match.place is not None
-    }
-    lines = [
-        (title, [_cell(match, source, column) for source in SOURCES], agreement.get(column, ""))
-        for column, title in _LINES.items()
-    ]
-    return [(title, cells, agrees) for title, cells, agrees in lines if any(cells)]
+def _lines(match: Match) -> list[_Line]:
+    """Return the lines of a figure's own table that have some value."""
+    agreement = {}
+    if match.found:
+        differing = match.figure.differing(match.sine24)
+        agreement = {each.column: "no" if each in differing else "yes" for each in match.figure.quantities}
+    lines = []
+    for heading in _HEADINGS:
+        cells = [_cell(match, source, heading.column) for source in _SOURCES]
+        if any(cells):
+            lines.append(_Line(heading, cells, agreement.get(heading.column, "")))
+    return lines
 
 
 def paper_markdown(matches: Sequence[Match]) -> str:
-    overview = pd.DataFrame(
-        [
-            [match.figure.number, source, *(_cell(match, source, column) for column in _OVERVIEW)]
-            for match in matches
-            for source in SOURCES
-        ],
-        columns=["figure", "source", *_OVERVIEW],
-    )
-    parts = ["# The paper's tables\n", introduction(matches) + "\n", TWO_KINDS_OF_EIGENVALUE + "\n"]
-    parts.append("".join(as_markdown(overview)))
+    """Return a page with an overview of all figures, and then a section for each."""
+    overview_rows = [
+        [match.figure.number, source, *(_cell(match, source, column) for column in _OVERVIEW_COLUMNS)]
+        for match in matches
+        for source in _SOURCES
+    ]
+    paragraphs = [
+        "# The paper's tables\n",
+        introduction(matches) + "\n",
+        TWO_KINDS_OF_EIGENVALUE + "\n",
+        markdown_table(pd.DataFrame(overview_rows, columns=["figure", "source", *_OVERVIEW_COLUMNS])),
+    ]
     for match in matches:
-        number = match.figure.number
-        lines = [[title, *cells, agrees] for title, cells, agrees in _lines(match)]
-        parts += [
-            f"## Figure {number}: {markdown(match.problem['name'])}\n",
-            remark(match) + "\n",
-            "".join(as_markdown(pd.DataFrame(lines, columns=["", *SOURCES, "sine24 agrees"]))),
-        ]
-        if match.place is not None:
-            parts.append(f"![The orbit of figure {number}](figure{number:02}.png)\n")
-    return "\n".join(parts)
+        paragraphs += _markdown_section(match)
+    return "\n".join(paragraphs)
+
+
+def _markdown_section(match: Match) -> list[str]:
+    """Return the paragraphs on one figure: its title, remark, table and picture."""
+    number = match.figure.number
+    rows = [[line.heading.title, *line.cells, line.agreement] for line in _lines(match)]
+    paragraphs = [
+        f"## Figure {number}: {markdown(match.problem['name'])}\n",
+        remark(match) + "\n",
+        markdown_table(pd.DataFrame(rows, columns=["", *_SOURCES, "sine24 agrees"])),
+    ]
+    if match.found:
+        paragraphs.append(f"![The orbit of figure {number}]({picture_name(match, 'png')})\n")
+    return paragraphs
 
 
 def paper_latex(matches: Sequence[Match]) -> str:
-    return (
-        "\\documentclass[a4paper,10pt]{article}\n\\usepackage[margin=2.2cm]{geometry}\n\\usepackage{graphicx}\n"
-        "% The pictures lie beside this file; it also compiles from the workflow's folder.\n"
-        "\\graphicspath{{./}{results/paper/}}\n\\renewcommand{\\arraystretch}{1.15}\n\\begin{document}\n"
-        f"\\noindent {latex(introduction(matches))}\n\n"
-        f"\\medskip\\noindent {latex(TWO_KINDS_OF_EIGENVALUE)}\n"
-        + "".join(_latex_figure(match, "p" if place else "h!") for place, match in enumerate(matches))
-        + "\\end{document}\n"
-    )
-
-
-def _latex_figure(match: Match, placement: str) -> str:
-    number, problem = match.figure.number, problem_from(match.problem)
-    group = "\\begin{tabular}{@{}l@{}}" + " \\\\ ".join(group_latex(problem)) + "\\end{tabular}"
-    rows = [
-        f"\\textbf{{Group generators}} ({problem.bodies} bodies) & \\multicolumn{{4}}{{l|}}{{{group}}}",
-        " & " + " & ".join(f"\\textbf{{{title}}}" for title in (*SOURCES, "sine24 agrees")),
+    """Return a whole document, with a float for each figure."""
+    lines = [
+        _LATEX_PREAMBLE,
+        r"\begin{document}",
+        r"\noindent " + latex(introduction(matches)),
+        "",
+        r"\medskip\noindent " + latex(TWO_KINDS_OF_EIGENVALUE),
     ]
-    for title, cells, agrees in _lines(match):
-        indent = "\\quad " if title[0].islower() else ""
-        rows.append(" & ".join([indent + latex(title), *map(latex_number, cells), agrees]))
-    rows.append(f"Verdict & -- & -- & {latex(match.converged.verdict or match.converged.status)} & ")
-    picture = f"\\\\[1em]\n\\includegraphics[width=0.55\\linewidth]{{figure{number:02}.pdf}}"
-    return (
-        f"\n\\begin{{figure}}[{placement}]\n\\centering\\small\n\\begin{{tabular}}{{|l|r|r|r|c|}}\n\\hline\n"
-        + "".join(f"{row} \\\\ \\hline\n" for row in rows)
-        + f"\\end{{tabular}}{'' if match.place is None else picture}\n"
-        + f"\\setcounter{{figure}}{{{number - 1}}}\n"
-        + f"\\caption{{{latex(problem.name)}. {latex(remark(match))}}}\n\\end{{figure}}\n"
-    )
+    for position, match in enumerate(matches):
+        # The first figure shares the page of the introduction, and the others go on pages of floats.
+        placement = "h!" if position == 0 else "p"
+        lines += ["", *_latex_float(match, placement)]
+    lines.append(r"\end{document}")
+    return "\n".join(lines) + "\n"
+
+
+def _latex_float(match: Match, placement: str) -> list[str]:
+    """Return the lines of one figure's float. It gets the number that it has in the paper."""
+    lines = [
+        r"\begin{figure}[" + placement + "]",
+        r"\centering\small",
+        r"\begin{tabular}{|l|r|r|r|c|}",
+        r"\hline",
+    ]
+    lines += [" & ".join(cells) + r" \\ \hline" for cells in _latex_rows(match)]
+    if match.found:
+        lines.append(r"\end{tabular}\\[1em]")
+        lines.append(r"\includegraphics[width=0.55\linewidth]{" + picture_name(match, "pdf") + "}")
+    else:
+        lines.append(r"\end{tabular}")
+    caption = f"{latex(match.problem['name'])}. {latex(remark(match))}"
+    return [
+        *lines,
+        r"\setcounter{figure}{" + str(match.figure.number - 1) + "}",
+        r"\caption{" + caption + "}",
+        r"\end{figure}",
+    ]
+
+
+def _latex_rows(match: Match) -> list[list[str]]:
+    """Return the cells of each row of a figure's own table, with the group first and the verdict last."""
+    problem = problem_from(match.problem)
+    group = r"\begin{tabular}{@{}l@{}}" + r" \\ ".join(group_latex(problem)) + r"\end{tabular}"
+    rows = [
+        [f"{_bold('Group generators')} ({problem.bodies} bodies)", r"\multicolumn{4}{l|}{" + group + "}"],
+        ["", *map(_bold, _SOURCES), _bold("sine24 agrees")],
+    ]
+    for line in _lines(match):
+        indent = r"\quad " if line.heading.indented else ""
+        rows.append([indent + latex(line.heading.title), *map(latex_number, line.cells), line.agreement])
+    rows.append(["Verdict", "--", "--", latex(match.converged.verdict or match.converged.status), ""])
+    return rows
+
+
+def _bold(text: str) -> str:
+    return r"\textbf{" + text + "}"

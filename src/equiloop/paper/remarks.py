@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from equiloop.paper.matching import SINES, Choice, Match
+from equiloop.paper.last_body import PAPER_SINES, LastBodyChoice
+from equiloop.paper.matching import Match
 from equiloop.paper.printed import EIGENVALUES, MULTIPLIER, Quantity
-from equiloop.report.tables import cell_text
+from equiloop.report.cells import cell_text
 
 # The sines do not resolve an orbit if they miss its multiplier by more than this share.
-UNRESOLVED = 0.01
+_UNRESOLVED_MULTIPLIER_ERROR = 0.01
 
 TWO_KINDS_OF_EIGENVALUE = (
     "Our eigenvalues are those of the second variation in the mass-weighted L2 norm, and depend on the "
@@ -16,170 +17,215 @@ TWO_KINDS_OF_EIGENVALUE = (
     "positions of all bodies but the last, in a basis that is not normalised. Both count the same index, but "
     "the paper's value depends on which body is last, and on the domain on where time starts."
 )
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def _figures(matches: Sequence[Match]) -> str:
-    return ("figure " if len(matches) == 1 else "figures ") + listed([str(m.figure.number) for m in matches])
+_THREE_KINDS_OF_ROW = (
+    "The rows marked printed are the paper's. Those marked sine24 are our orbit solved in the paper's "
+    f"discretisation, a line plus {PAPER_SINES} sines, with the raw multiplier along that truncated path. "
+    "Where the symmetry leaves it free, time starts where that discretisation's action is least. "
+    "Those marked converged are the orbit refined until it solves Newton's equations."
+)
 
 
 def introduction(matches: Sequence[Match]) -> str:
-    found = [match for match in matches if match.place is not None]
-    strategies = listed(sorted({strategy for match in matches for strategy in match.strategies}))
-    origin = f" from {strategies} starts" if strategies else ""
-    sentences = [
-        f"Of the orbits of Berti et al. (arXiv:2511.17234), {len(matches)} "
-        f"{'was' if len(matches) == 1 else 'were'} sought{origin}, and {len(found)} found."
-    ]
-    groups = {
-        "Every printed value that can be compared agrees with ours for {}.": [
-            match for match in found if not match.figure.differing(match.sine24)
-        ],
-        "Some differ for {}.": [m for m in found if m.figure.differing(m.sine24) and not m.misprinted],
-        "We infer a misprint in {}.": [match for match in found if match.misprinted],
-        "Not found: {}.": [match for match in matches if match.place is None],
-    }
-    sentences += [text.format(_figures(members)) for text, members in groups.items() if members]
-    sentences.append(
-        "The rows marked printed are the paper's. Those marked sine24 are our orbit solved in the paper's "
-        f"discretisation, a line plus {SINES} sines, with the raw multiplier along that truncated path. "
-        "Where the symmetry leaves it free, time starts where that discretisation's action is least. "
-        "Those marked converged are the orbit refined until it solves Newton's equations."
-    )
-    if proved := [match for match in found if match.converged.proved]:
+    """Return the paragraph that says which figures were found, which agree, and which are proved."""
+    found = [match for match in matches if match.found]
+    missing = [match for match in matches if not match.found]
+    agreeing = [match for match in found if not match.figure.differing(match.sine24)]
+    misprinted = [match for match in found if match.misprinted]
+    differing = [match for match in found if match.figure.differing(match.sine24) and not match.misprinted]
+    proved = [match for match in found if match.converged.proved]
+    proved_over_period = [match for match in found if match.converged.proved_morse_period is not None]
+
+    sought = "1 was sought" if len(matches) == 1 else f"{len(matches)} were sought"
+    strategies = sorted({strategy for match in matches for strategy in match.strategies})
+    if strategies:
+        sought += f" from {_joined_by_and(strategies)} starts"
+    sentences = [f"Of the orbits of Berti et al. (arXiv:2511.17234), {sought}, and {len(found)} found."]
+    if agreeing:
+        sentences.append(
+            f"Every printed value that can be compared agrees with ours for {_figures(agreeing)}."
+        )
+    if differing:
+        sentences.append(f"Some differ for {_figures(differing)}.")
+    if misprinted:
+        sentences.append(f"We infer a misprint in {_figures(misprinted)}.")
+    if missing:
+        sentences.append(f"Not found: {_figures(missing)}.")
+    sentences.append(_THREE_KINDS_OF_ROW)
+    if proved:
         sentences.append(
             f"Ball arithmetic proves existence and the index on the domain for {_figures(proved)}."
         )
-    if indexed := [match for match in found if match.converged.proved_morse_period is not None]:
-        sentences.append(f"It proves the index over the period for {_figures(indexed)}.")
+    if proved_over_period:
+        sentences.append(f"It proves the index over the period for {_figures(proved_over_period)}.")
     return " ".join(sentences)
 
 
 def remark(match: Match) -> str:
-    """What agrees with the paper and why the rest does not, or what was found instead."""
-    if match.place is None:
-        return _not_found(match)
-    sentences = [
-        f"Found by {match.converged.hits:,} of {match.starts:,} starts.",
-        _agreement(match),
-        _misprint(match) if match.misprinted else "",
-        _truncation(match),
-        *(_eigenvalue(match, EIGENVALUES[space], choice) for space, choice in match.choices.items()),
-    ]
-    return " ".join(filter(None, sentences))
+    """Return a figure's paragraph: what agrees and why the rest does not, or what was found instead."""
+    if not match.found:
+        return _on_missing_orbit(match)
+    sentences = [f"Found by {match.converged.hits:,} of {match.starts:,} starts.", _on_agreement(match)]
+    if match.misprinted:
+        sentences.append(_on_misprint(match))
+    sentences.append(_on_truncation(match))
+    printed_index = match.figure.row.morse_period
+    true_index = match.converged.morse_period
+    if printed_index is not None and true_index is not None and true_index != printed_index:
+        sentences.append(f"Refined, the index over the period is {true_index}, not {printed_index}.")
+    for space, choice in match.choices.items():
+        sentences.append(_on_last_body(match, EIGENVALUES[space], choice))
+        sentences += _on_eigenvalue_spread(EIGENVALUES[space], choice)
+    return " ".join(sentences)
 
 
-def _not_found(match: Match) -> str:
-    def known(value: object) -> str:
-        return cell_text("", value) or "unknown"
-
-    nearest = "; ".join(
-        f"{row.orbit}, with action {row.action:.5f}, index {known(row.morse_period)} "
-        f"and multiplier {known(row.floquet_max)}"
-        for row in match.nearest
-    )
-    start = f"Not found in {match.starts:,} starts: "
-    if not nearest:
-        return f"{start}they gave no orbit{match.window}."
-    return (
-        f"{start}none of their orbits{match.window} has both the printed action and the printed multiplier. "
-        f"The nearest orbits in action are {nearest}."
-    )
+def _joined_by_and(words: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
-def _ours(match: Match, quantity: Quantity) -> str:
+def _figures(matches: Sequence[Match]) -> str:
+    """Return "figure 1", or "figures 1, 2 and 3"."""
+    noun = "figure" if len(matches) == 1 else "figures"
+    return f"{noun} {_joined_by_and([str(match.figure.number) for match in matches])}"
+
+
+def _names(quantities: Sequence[Quantity]) -> str:
+    return _joined_by_and([quantity.words for quantity in quantities])
+
+
+def _our_numeral(match: Match, quantity: Quantity) -> str:
+    """Return our value on the truncated path, with the digits that the paper prints."""
     value = getattr(match.sine24, quantity.column)
-    return match.figure.rounded(quantity, value) if cell_text("", value) else "none"
+    if value is None or math.isnan(value):
+        return "none"
+    return match.figure.rounded(quantity, value)
 
 
-def _agreement(match: Match) -> str:
-    figure, differing = match.figure, match.figure.differing(match.sine24)
-    if not differing:
-        return f"In {SINES} sines it has every printed value: {listed([q.words for q in figure.quantities])}."
-    same = listed([quantity.words for quantity in figure.quantities if quantity not in differing])
-    others = [f"{q.words} (printed {figure.numerals[q.column]}, ours {_ours(match, q)})" for q in differing]
-    agrees = f"agrees with the paper in {same}, and " if same else ""
-    return f"In {SINES} sines it {agrees}differs in {listed(others)}."
-
-
-def _misprint(match: Match) -> str:
-    differing, endings = match.figure.differing(match.sine24), set()
-    for quantity in differing:
-        theirs, ours = (
-            text.partition("e")[0]
-            for text in (match.figure.numerals[quantity.column], _ours(match, quantity))
+def _on_missing_orbit(match: Match) -> str:
+    """Say that the figure's orbit was not found, and name the nearest orbits that were."""
+    opening = f"Not found in {match.starts:,} starts"
+    if not match.nearest:
+        return f"{opening}: they gave no orbit{match.window}."
+    nearest = []
+    for row in match.nearest:
+        index = cell_text("", row.morse_period) or "unknown"
+        multiplier = cell_text("", row.floquet_max) or "unknown"
+        nearest.append(
+            f"{row.orbit}, with action {row.action:.5f}, index {index} and multiplier {multiplier}"
         )
-        shared = max(k for k in range(len(theirs) + 1) if theirs[:k] == ours[:k])
-        endings.add((theirs[shared:], ours[shared:]))
+    return (
+        f"{opening}: none of their orbits{match.window} has both the printed action and the printed "
+        f"multiplier. The nearest orbits in action are {'; '.join(nearest)}."
+    )
+
+
+def _on_agreement(match: Match) -> str:
+    """Say which printed values the truncated path has, and give both numbers for each that differs."""
+    figure = match.figure
+    differing = figure.differing(match.sine24)
+    agreeing = [quantity for quantity in figure.quantities if quantity not in differing]
+    if not differing:
+        return f"In {PAPER_SINES} sines it has every printed value: {_names(agreeing)}."
+    differences = _joined_by_and(
+        [
+            f"{each.words} (printed {figure.numerals[each.column]}, ours {_our_numeral(match, each)})"
+            for each in differing
+        ]
+    )
+    if not agreeing:
+        return f"In {PAPER_SINES} sines it differs in {differences}."
+    return (
+        f"In {PAPER_SINES} sines it agrees with the paper in {_names(agreeing)}, "
+        f"and differs in {differences}."
+    )
+
+
+def _on_misprint(match: Match) -> str:
+    """Say which values we take for misprinted, and whether they all have the same wrong digits."""
+    differing = match.figure.differing(match.sine24)
     text = (
         "No other orbit found comes as near, so we take this one for the figure's, and "
-        f"{listed([quantity.words for quantity in differing])} for misprinted. "
-        "The misprint is our inference."
+        f"{_names(differing)} for misprinted. The misprint is our inference."
     )
+    endings = {_differing_digits(match, quantity) for quantity in differing}
     if len(differing) > 1 and len(endings) == 1:
-        ((theirs, ours),) = endings
+        theirs, ours = endings.pop()
         text += f" Both printed numbers end in {theirs} where ours end in {ours}, like one slip made twice."
     return text
 
 
-def _truncation(match: Match) -> str:
-    printed, truncated, true = match.rows.values()
-    shift = abs(truncated.floquet_max / true.floquet_max - 1)
-    if not math.isfinite(shift):
-        text = "The orbit's own multiplier could not be computed."
-    elif true.verdict == "stable" and not match.figure.agrees(MULTIPLIER, true):
-        text = (
+def _differing_digits(match: Match, quantity: Quantity) -> tuple[str, str]:
+    """Return the ends of the printed mantissa and of ours, from the first digit in which they differ."""
+    theirs = match.figure.numerals[quantity.column].partition("e")[0]
+    ours = _our_numeral(match, quantity).partition("e")[0]
+    while theirs and ours and theirs[0] == ours[0]:
+        theirs = theirs[1:]
+        ours = ours[1:]
+    return theirs, ours
+
+
+def _on_truncation(match: Match) -> str:
+    """Say how the truncated path's action and multiplier differ from those of the orbit itself."""
+    truncated = match.sine24
+    orbit = match.converged
+    multiplier_error = abs(truncated.floquet_max / orbit.floquet_max - 1)
+    if not math.isfinite(multiplier_error):
+        return "The orbit's own multiplier could not be computed."
+    if orbit.verdict == "stable" and not match.figure.agrees(MULTIPLIER, orbit.floquet_max):
+        return (
             f"The orbit is stable. The multiplier {truncated.floquet_max:.5g} is truncation error, "
             "which splits the unit multipliers that the conservation laws force."
         )
-    elif shift > UNRESOLVED:
-        text = (
-            f"{SINES} sines do not resolve the orbit, whose bodies come within {true.min_distance:.3g}: "
-            f"its own multiplier is {true.floquet_max:.6g}."
+    if multiplier_error > _UNRESOLVED_MULTIPLIER_ERROR:
+        return (
+            f"{PAPER_SINES} sines do not resolve the orbit, whose bodies come within "
+            f"{orbit.min_distance:.3g}: its own multiplier is {orbit.floquet_max:.6g}."
         )
-    else:
-        rise = truncated.action - true.action
-        text = (
-            f"Truncation {'raises' if rise > 0 else 'lowers'} the action by {abs(rise):.1e}, "
-            f"and moves the multiplier by {shift:.1e} of itself."
-        )
-    if None not in (true.morse_period, printed.morse_period) and true.morse_period != printed.morse_period:
-        text += f" Refined, the index over the period is {true.morse_period}, not {printed.morse_period}."
-    return text
+    rise = truncated.action - orbit.action
+    verb = "raises" if rise > 0 else "lowers"
+    return (
+        f"Truncation {verb} the action by {abs(rise):.1e}, "
+        f"and moves the multiplier by {multiplier_error:.1e} of itself."
+    )
 
 
-def _eigenvalue(match: Match, quantity: Quantity, choice: Choice) -> str:
-    def differs(value: float, other: float = choice.value) -> bool:
-        return abs(value - other) > max(quantity.absolute, quantity.relative * abs(other))
-
-    def numbers(values: Sequence[float]) -> str:
-        return listed(list(dict.fromkeys(f"{value:.4f}" for value in values)))
-
+def _on_last_body(match: Match, quantity: Quantity, choice: LastBodyChoice) -> str:
+    """Say which body was taken as the last for this eigenvalue, and why, if it makes a difference."""
+    # Values that are closer than this print alike, or nearly so.
+    visible_difference = quantity.absolute_tolerance / 2
+    others = [f"{value:.4f}" for value in choice.others if abs(value - choice.value) > visible_difference]
+    if not others:
+        return f"For {quantity.words}, any body may be the last."
     if quantity not in match.figure.quantities:
         reason = "to give the lowest value, since the paper prints none"
+    elif quantity in match.figure.differing(match.sine24):
+        reason = "because it comes nearest the paper"
     else:
-        agrees = match.figure.agrees(quantity, match.sine24)
-        reason = "because it agrees with the paper" if agrees else "because it comes nearest the paper"
-    others = [value for value in choice.others if abs(value - choice.value) > quantity.absolute / 2]
-    if others:
-        text = (
-            f"For {quantity.words}, body {choice.last_body} was chosen as the last, {reason}; "
-            f"another gives {numbers(others)}."
-        )
-    else:
-        text = f"For {quantity.words}, any body may be the last."
-    if choice.origins and differs(*choice.origins):
-        text += (
-            f" Time was chosen to start where the action in {SINES} sines is least; along the orbit, other "
-            f"starts give from {choice.origins[0]:.3f} to {choice.origins[1]:.3f}."
-        )
+        reason = "because it agrees with the paper"
+    return (
+        f"For {quantity.words}, body {choice.last_body} was chosen as the last, {reason}; "
+        f"another gives {_joined_by_and(list(dict.fromkeys(others)))}."
+    )
+
+
+def _on_eigenvalue_spread(quantity: Quantity, choice: LastBodyChoice) -> list[str]:
+    """Return any sentences on how the eigenvalue varies with the origin of time and the number of sines."""
+    sentences = []
+    if choice.origins:
+        least, greatest = choice.origins
+        if greatest - least > quantity.tolerance_at(greatest):
+            sentences.append(
+                f"Time was chosen to start where the action in {PAPER_SINES} sines is least; along the "
+                f"orbit, other starts give from {least:.3f} to {greatest:.3f}."
+            )
     if choice.finer and all(map(math.isfinite, choice.finer)):
-        doubled, exact = choice.finer
-        verdict = "do not settle" if differs(exact) else "settle"
-        text += (
-            f" {SINES} sines {verdict} it: {2 * SINES} give {doubled:.4f}, and the orbit itself {exact:.4f}."
+        with_twice_the_sines, along_orbit = choice.finer
+        settled = abs(along_orbit - choice.value) <= quantity.tolerance_at(choice.value)
+        verb = "settle" if settled else "do not settle"
+        sentences.append(
+            f"{PAPER_SINES} sines {verb} it: {2 * PAPER_SINES} give {with_twice_the_sines:.4f}, "
+            f"and the orbit itself {along_orbit:.4f}."
         )
-    return text
+    return sentences

@@ -1,1 +1,1 @@
-"""Tables, pictures and the gallery."""
+"""What a store is shown as: tables, summaries in words, pictures and the gallery."""

@@ -1,4 +1,4 @@
-"""Which rows and columns of a table a user asks for, and in what order."""
+"""The rows and columns of a table that a user asks for, in the order asked for."""
 
 from __future__ import annotations
 
@@ -12,28 +12,16 @@ import pandas as pd
 from equiloop.errors import InputWarning, located
 from equiloop.limits import MAX_STARTS, require_within
 from equiloop.report import unmatched
-from equiloop.report.conditions import Condition, Match, alternatives, is_empty, place_of
+from equiloop.report.conditions import Hits, hits_of, is_empty
+from equiloop.report.where_syntax import Condition, alternatives, as_option
 
-# Keys of the JSON table that are no columns.
-ARRAYS = ("multipliers", "multiplier_errors")
+# The value of an option that may be given once or several times.
 Words = str | Sequence[str]
-
-
-def _texts(given: Words) -> Sequence[str]:
-    return [given] if isinstance(given, str) else given
-
-
-def _names(given: Words) -> list[str]:
-    return [word.lower() for text in _texts(given) for word in re.split(r"[\s,]+", text) if word]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 @dataclass(frozen=True)
 class Choice:
-    """As the options of `equiloop table`."""
+    """The options `--where`, `--sort`, `--columns` and `--limit` of `equiloop table`."""
 
     where: Words = ()
     sort: Words = ()
@@ -41,75 +29,105 @@ class Choice:
     limit: int | None = None
 
     def rows(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if texts := _texts(self.where):
-            frame = _filtered(frame, texts)
-        if keys := _names(self.sort):
-            frame = _sorted(frame, keys)
+        """Return the rows that meet `where`, in the order of `sort`, and no more than `limit`."""
+        filters = _as_list(self.where)
+        if filters:
+            frame = _filtered(frame, filters)
+        sort_keys = _split_names(self.sort)
+        if sort_keys:
+            frame = _sorted(frame, sort_keys)
         if self.limit is not None:
             require_within("--limit", self.limit, 0, MAX_STARTS)
         return frame.iloc[: self.limit]
 
-    def names(self, known: Sequence[str]) -> list[str]:
-        """The columns that were asked for, if any; `all` stands for every one."""
-        names = [each for name in _names(self.columns) for each in (known if name == "all" else [name])]
-        for name in names:
-            unmatched.require_column(name, list(known))
+    def column_names(self, known: list[str]) -> list[str]:
+        """Return the columns that were asked for, if any, each once. `all` stands for every `known` one."""
+        names = []
+        for name in _split_names(self.columns):
+            if name == "all":
+                names += known
+            else:
+                unmatched.require_column(name, known)
+                names.append(name)
         return list(dict.fromkeys(names))
 
 
+def _as_list(given: Words) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+def _split_names(given: Words) -> list[str]:
+    """Return the names that commas or spaces separate, in lower case."""
+    return [name.lower() for text in _as_list(given) for name in re.split(r"[\s,]+", text) if name]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)
+
+
 def _sorted(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Sort by these columns, with empty cells last. A minus before a name puts the highest first."""
     names = [key.removeprefix("-") for key in keys]
-    rising = [not key.startswith("-") for key in keys]
+    ascending = [not key.startswith("-") for key in keys]
     for name in names:
         unmatched.require_column(name, list(frame))
         if unmatched.is_unfilled(name, frame):
             _warn(f"--sort {name}: among the rows chosen, {unmatched.why_unfilled(name)}")
-    return frame.sort_values(names, ascending=rising, kind="stable", key=lambda x: x.mask(is_empty(x)))
+    return frame.sort_values(
+        names, ascending=ascending, kind="stable", key=lambda cells: cells.mask(is_empty(cells))
+    )
 
 
-def _filtered(frame: pd.DataFrame, texts: Sequence[str]) -> pd.DataFrame:
-    """Each condition is tried on the whole table, so that what is said of it is true of the store."""
-    matches: dict[Condition, Match] = {}
+def _filtered(frame: pd.DataFrame, filters: Sequence[str]) -> pd.DataFrame:
+    """Return the rows that meet every `--where`, and warn if they may not be those that the user meant.
+
+    Each condition is tried on the whole table, so that what a warning says of it is true of the store.
+    """
+    tried: dict[Condition, Hits] = {}
     kept = pd.Series(True, frame.index)
-    for text in texts:
-        meets_any = pd.Series(False, frame.index)
+    for text in filters:
+        meets_some_alternative = pd.Series(False, frame.index)
         for alternative in alternatives(text):
-            tried = dict(_tried(frame, typed) for typed in alternative)
-            meets_any |= pd.concat([match.rows for match in tried.values()], axis=1).all(axis=1)
-            matches |= tried
-        kept &= meets_any
-    for remark in _remarks(frame, matches, nothing_kept=not kept.any()):
-        _warn(remark)
+            meets_alternative = pd.Series(True, frame.index)
+            for typed in alternative:
+                condition, hits = _try_condition(typed, frame)
+                tried[condition] = hits
+                meets_alternative &= hits.rows
+            meets_some_alternative |= meets_alternative
+        kept &= meets_some_alternative
+    for message in _doubts(frame, tried, nothing_kept=not kept.any()):
+        _warn(message)
     return frame[kept]
 
 
-def _tried(frame: pd.DataFrame, typed: str) -> tuple[Condition, Match]:
-    with located(place_of(typed)):
-        condition = Condition.of(typed)
+def _try_condition(typed: str, frame: pd.DataFrame) -> tuple[Condition, Hits]:
+    """Parse a condition and find its rows. Refuse one that the table cannot answer."""
+    with located(as_option(typed)):
+        condition = Condition.parse(typed)
         unmatched.require_column(condition.column, list(frame))
-        match = condition.match(frame[condition.column])
+        hits = hits_of(condition, frame[condition.column])
         if not condition.tests_emptiness:
             unmatched.require_filled(condition.column, frame)
-    return condition, match
+    return condition, hits
 
 
-def _remarks(frame: pd.DataFrame, matches: dict[Condition, Match], nothing_kept: bool) -> list[str]:
-    """Whatever may make the rows kept differ from those that the user meant."""
+def _doubts(frame: pd.DataFrame, tried: dict[Condition, Hits], *, nothing_kept: bool) -> list[str]:
+    """Return a message for each reason why the rows kept may differ from those that the user meant."""
     if frame.empty:
         return ["--where: the table has no rows to choose from."]
-    remarks = []
-    for condition, match in matches.items():
+    messages = []
+    for condition, hits in tried.items():
         causes = []
-        if match.unknown:
-            causes.append(unmatched.why_unknown(condition, match.unknown, frame[condition.column]))
-        elif nothing_kept and not match.rows.any():
-            causes.append(unmatched.why_none(condition, frame))
+        if hits.unknown:
+            causes.append(unmatched.why_unknown(condition, hits.unknown, frame[condition.column]))
+        elif nothing_kept and not hits.rows.any():
+            causes.append(unmatched.why_no_row(condition, frame))
         if not condition.tests_emptiness:
-            causes.append(unmatched.untested(condition.column, frame))
-        remarks += [f"{condition.place}: {cause}" for cause in causes if cause]
-    if nothing_kept and all(match.rows.any() for match in matches.values()):
-        remarks.append(
+            causes.append(unmatched.why_some_untested(condition.column, frame))
+        messages += [f"{as_option(condition.typed)}: {cause}" for cause in causes if cause]
+    if nothing_kept and all(hits.rows.any() for hits in tried.values()):
+        messages.append(
             "--where: each condition holds for some rows, but no row meets them together. "
             "To allow either of two, join them with 'or'."
         )
-    return remarks
+    return messages

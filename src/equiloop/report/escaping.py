@@ -1,9 +1,12 @@
-"""Users' text as plain text in Markdown and LaTeX."""
+"""Escaping users' text, so that Markdown and LaTeX print it as it is."""
 
 import re
 import unicodedata
 
-_TEX_WORDS = {
+_CONTROL_CHARACTERS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+"
+_MARKDOWN_SPECIALS = r"[\\`*_\[\]|$~#]"
+# The characters that LaTeX prints by a command, each with the command's name.
+_LATEX_COMMANDS = {
     "\\": "textbackslash",
     "~": "textasciitilde",
     "^": "textasciicircum",
@@ -17,46 +20,63 @@ _TEX_WORDS = {
     "Ł": "L",
     "æ": "ae",
     "Æ": "AE",
-    "\u2013": "textendash",
-    "\u2014": "textemdash",
+    "\N{EN DASH}": "textendash",
+    "\N{EM DASH}": "textemdash",
 }
-_TEX_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=.\"rHvc", strict=True)
-)
+# The accents that LaTeX can put on a letter, each with the command's name.
+_LATEX_ACCENTS = {
+    "\N{COMBINING GRAVE ACCENT}": "`",
+    "\N{COMBINING ACUTE ACCENT}": "'",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
+    "\N{COMBINING TILDE}": "~",
+    "\N{COMBINING MACRON}": "=",
+    "\N{COMBINING DOT ABOVE}": ".",
+    "\N{COMBINING DIAERESIS}": '"',
+    "\N{COMBINING RING ABOVE}": "r",
+    "\N{COMBINING DOUBLE ACUTE ACCENT}": "H",
+    "\N{COMBINING CARON}": "v",
+    "\N{COMBINING CEDILLA}": "c",
+}
 
 
 def one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+    """Return the text with a space in place of each run of line breaks and other control characters."""
+    return re.sub(_CONTROL_CHARACTERS, " ", text)
 
 
 def markdown(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", one_line(text))
+    """Return the text on one line, with nothing that Markdown or HTML would take for markup."""
+    escaped = re.sub(_MARKDOWN_SPECIALS, r"\\\g<0>", one_line(text))
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def latex(text: str) -> str:
-    """Plain pdflatex sets the result. A character that it has no glyph for appears as its code point."""
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", one_line(text))))
+    """Return the text as plain pdflatex can set it. A character with no glyph appears as its code point."""
+    composed = unicodedata.normalize("NFC", one_line(text))
+    return "".join(map(_latex_character, composed))
 
 
 def _latex_character(character: str) -> str:
     if character in "#$%&_{}":
         return "\\" + character
-    if character in _TEX_WORDS:
-        return f"\\{_TEX_WORDS[character]}{{}}"
+    if character in _LATEX_COMMANDS:
+        return "\\" + _LATEX_COMMANDS[character] + "{}"
+    if character in "[]*`":
+        # After a row's end, a bare [ or * would be read as its option. Two ` would form one quotation mark.
+        return "{" + character + "}"
     if character.isascii():
-        # After a row's end, a bare [ or * would be read as its option.
-        return f"{{{character}}}" if character in "[]*`" else character
-    base, *marks = list(unicodedata.normalize("NFD", character))
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _TEX_ACCENTS:
-        return f"\\{_TEX_ACCENTS[marks[0]]}{{{base}}}"
+        return character
+    base, *accents = list(unicodedata.normalize("NFD", character))
+    is_latin_letter = base.isascii() and base.isalpha()
+    if is_latin_letter and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
+        return "\\" + _LATEX_ACCENTS[accents[0]] + "{" + base + "}"
     return f"{{[U+{ord(character):04X}]}}"
 
 
 def latex_number(text: str) -> str:
-    """A formatted number, such as 1.5e-03, in math mode."""
-    return (
-        "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty") + "$"
-        if text
-        else "--"
-    )
+    """Return a formatted number, such as 1.5e-03, in math mode with its power of ten. "" becomes a dash."""
+    if not text:
+        return "--"
+    exponent = r"e\+?(?P<minus>-?)0*(?P<digits>\d+)"
+    formula = re.sub(exponent, r"\\times10^{\g<minus>\g<digits>}", text)
+    return "$" + formula.replace("inf", r"\infty") + "$"

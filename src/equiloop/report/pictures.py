@@ -7,51 +7,69 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from PIL import Image
 
+from equiloop.arrays import FloatArray
 from equiloop.formats.files import replacing
 from equiloop.orbit.drawing import axes_for, draw, picture, view_of
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.figures import save_figure
 
-FRAMES = 90
+# Together these make one period of an animation last 4.5 seconds.
+_FRAMES_PER_PERIOD = 90
+_MILLISECONDS_PER_FRAME = 50
 
 
 def plot(orbit: Orbit, ax: Any = None, upright: bool = False) -> Any:
-    """Draw each body's curve, with a dot where it starts, on matplotlib axes; returns the axes.
+    """Draw each body's curve, with a dot where it starts, on matplotlib axes, and return the axes.
 
     Without `ax`, this opens a new pyplot figure. Flat axes show a spatial orbit from above. With `upright`,
     the orbit is turned to its axes of symmetry, and arrows show which way the bodies go.
     """
     if ax is None:
+        # Loading pyplot chooses a backend with windows, which saving a picture must not depend on.
         import matplotlib.pyplot as plt
 
         ax = axes_for(orbit.trajectory, plt.figure(figsize=(4.5, 4.5), layout="constrained"))
-    draw(orbit.trajectory, ax, view_of(orbit.trajectory) if upright else None, arrows=upright)
+    rotation = view_of(orbit.trajectory) if upright else None
+    draw(orbit.trajectory, ax, rotation, arrows=upright)
     return ax
 
 
 def save_picture(orbit: Orbit, path: Path, form: str) -> None:
-    """`form` is pdf, svg, png, or gif for an animation of one period."""
-    figure, dots = picture(orbit.trajectory, arrows=form != "gif")
+    """Write a picture in the `form` pdf, svg or png, or in the form gif an animation of one period."""
     if form == "gif":
-        with replacing(path) as draft:
-            _animate(orbit, figure, dots, draft)
+        _save_animation(orbit, path)
     else:
+        figure, _ = picture(orbit.trajectory, arrows=True)
         save_figure(figure, path, form)
 
 
-def _animate(orbit: Orbit, figure: Figure, dots: list[Any], path: Path) -> None:
-    positions = orbit.trajectory.even_positions(FRAMES) @ view_of(orbit.trajectory)
+def _save_animation(orbit: Orbit, path: Path) -> None:
+    """Write a GIF in which a dot for each body moves along its curve, for ever."""
+    figure, dots = picture(orbit.trajectory, arrows=False)
     canvas = FigureCanvasAgg(figure)
+    # The figure is laid out once, so that the axes stay still from frame to frame.
     canvas.draw()
     figure.set_layout_engine("none")
 
     frames = []
-    for configuration in positions:
-        for dot, position in zip(dots, configuration, strict=True):
-            (dot.set_data_3d if len(position) == 3 else dot.set_data)(*position[:, None])
+    for positions in orbit.trajectory.even_positions(_FRAMES_PER_PERIOD) @ view_of(orbit.trajectory):
+        for dot, position in zip(dots, positions, strict=True):
+            _move_dot(dot, position)
         canvas.draw()
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=50, loop=0)
+    first, *others = frames
+    with replacing(path) as draft:
+        first.save(
+            draft, "GIF", save_all=True, append_images=others, duration=_MILLISECONDS_PER_FRAME, loop=0
+        )
+
+
+def _move_dot(dot: Any, position: FloatArray) -> None:
+    """Move a dot, which matplotlib holds as a line with a single point."""
+    coordinates = [[value] for value in position]
+    if len(position) == 3:
+        dot.set_data_3d(*coordinates)
+    else:
+        dot.set_data(*coordinates)

@@ -1,217 +1,153 @@
-"""What a search or a survey found, and how complete it is, in words."""
+"""The sentences with which the commands search, analyse, merge, identify and prove sum up their work."""
 
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
 
 from equiloop.errors import listed
 from equiloop.formats.store import Store
-from equiloop.orbit.results import Outcome
 from equiloop.report.advice import advice
-from equiloop.report.coverage import BLIND_TO, by_group, by_period, methods_of
-from equiloop.report.tables import as_markdown
+from equiloop.report.coverage import Method, by_group, by_period, methods_of
+from equiloop.report.phrases import blind_spots, counted_orbits, outcomes_phrase, window_phrase
 
-# A group counts as well covered when another start has less than this chance of a new orbit.
-COVERED = 0.01
-# What an orbit is called, by its `motion_dim`.
+# What an orbit is called, by the dimension that its motion fills.
 _MOTIONS = {3: "spatial", 2: "planar", 1: "collinear"}
 
 
-def _orbits(count: int, adjective: str = "") -> str:
-    """A count always comes with its noun, or it could be read as an index or a row's number."""
-    return " ".join(filter(None, [f"{count:,}", adjective, "orbit" if count == 1 else "orbits"]))
+def search_summary(store: Store) -> str:
+    """Say how a search's starts ended, what they found, and how complete that is or what to try next."""
+    group = by_group(store).iloc[0]
+    counts = group.to_dict()
+    outcomes = outcomes_phrase(store, counts)
+    window = window_phrase(store)
+    if group.orbits == 0:
+        remedies = advice(store.searches[0], counts)
+        return f"{outcomes}. No orbit{window} was found, so {store.path} is empty. {remedies}"
+
+    found = f"{counted_orbits(group.orbits, 'distinct')}{window} in {store.path}"
+    primitive = int((store.read(["multiple"]).multiple == 1).sum())
+    if primitive < group.orbits:
+        found += f", of which {primitive:,} primitive"
+    about_or_below = "about" if group.found_once > 0 else "below"
+    sentences = [
+        f"{outcomes}.",
+        f"{found}.",
+        *_counts_by_motion(store),
+        f"The chance that another start finds a new one is {about_or_below} {group.chance_new:.2g}.",
+        blind_spots(store),
+    ]
+    if methods_of(store.searches) == [Method.SHOOTING]:
+        return "\n".join([" ".join(sentences), *_counts_by_period(store)])
+    return " ".join([*sentences, "Try --strategy shooting too."])
 
 
-def _by_motion(store: Store) -> str:
-    """A sentence after a space; nothing where planar problems have only planar orbits."""
+def _counts_by_motion(store: Store) -> list[str]:
+    """Return a sentence that counts spatial, planar and collinear orbits, unless all is in the plane."""
     rows = store.read(["dim", "motion_dim"])
     if ((rows.dim == 2) & (rows.motion_dim == 2)).all():
-        return ""
-    counts = {name: int((rows.motion_dim == dim).sum()) for dim, name in _MOTIONS.items()}
-    # In space, that none is spatial is worth saying.
-    always = "spatial" if (rows.dim == 3).any() else None
-    parts = [_orbits(count, name) for name, count in counts.items() if count or name == always]
-    return f" By their motion: {', '.join(parts)}."
+        return []
+    searched_in_space = (rows.dim == 3).any()
+    parts = []
+    for motion_dim, adjective in _MOTIONS.items():
+        count = int((rows.motion_dim == motion_dim).sum())
+        zero_is_news = searched_in_space and motion_dim == 3
+        if count > 0 or zero_is_news:
+            parts.append(counted_orbits(count, adjective))
+    return [f"By their motion: {', '.join(parts)}."]
 
 
-def _outcomes(store: Store, counts: dict[str, int]) -> str:
-    tally = [f"{counts[str(kind)]:,} {kind}" for kind in Outcome if kind != Outcome.OUTSIDE]
-    if counts["outside"]:
-        limits = {"the window": "action", "the range of periods": "max_period"}
-        names = [name for name, key in limits.items() if any(key in batch for batch in store.searches)]
-        tally.append(f"{counts['outside']:,} outside {' or '.join(names)}")
-    return f"{counts['starts']:,} starts: {', '.join(tally)}"
-
-
-def window_phrase(store: Store) -> str:
-    """How the store's searches limited the action, as words that follow "orbit"; empty if they did not."""
-    windows = {tuple(search["action"]) for search in store.searches if "action" in search}
-    ranges = " or ".join(f"from {low:.15g} to {high:.15g}" for low, high in sorted(windows))
-    return f" with an action {ranges}" if windows else ""
-
-
-def search_summary(store: Store) -> str:
-    group, window = by_group(store).iloc[0], window_phrase(store)
-    counts = group.to_dict()
-    if not group.orbits:
-        return (
-            f"{_outcomes(store, counts)}. No orbit{window} was found, so {store.path} is empty. "
-            f"{advice(store.searches[0], counts)}"
-        )
-    primitive = int((store.read(["multiple"]).multiple == 1).sum())
-    return (
-        f"{_outcomes(store, counts)}. {_orbits(group.orbits, 'distinct')}{window} in {store.path}"
-        f"{f', of which {primitive:,} primitive' if primitive < group.orbits else ''}.{_by_motion(store)} "
-        "The chance that another start finds a new one is "
-        f"{'about' if group.found_once else 'below'} {group.chance_new:.2g}. "
-        f"{_blindness(store)}"
-    ) + (_ranges(store) if methods_of(store.searches) == ["shooting"] else " Try --strategy shooting too.")
-
-
-def _blindness(store: Store) -> str:
-    sentences = [
-        f"{method.capitalize()} cannot see {BLIND_TO[method]}." for method in methods_of(store.searches)
-    ]
-    return " ".join(["That does not make the list complete.", *sentences])
-
-
-def _ranges(store: Store) -> str:
-    lines = [""]
+def _counts_by_period(store: Store) -> list[str]:
+    """Return a line for each range of the period in which shooting found orbits."""
+    lines = []
     for row in by_period(store).dropna(subset="unfound_at_least").itertuples():
-        left = f", at least about {row.unfound_at_least:,} unfound" if row.unfound_at_least else ""
+        counts = f"{row.orbits:,} found"
+        if row.unfound_at_least > 0:
+            counts += f", at least about {row.unfound_at_least:,} unfound"
         periods = f"{row.period_from:.6g} to {row.period_to:.6g}"
-        lines.append(f"  scaled period {periods}: {row.orbits:,} found{left} ({row.coverage})")
-    return "\n".join(lines)
+        lines.append(f"  scaled period {periods}: {counts} ({row.coverage})")
+    return lines
 
 
-def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame, title: str = "Survey") -> str:
-    """`groups` and `orbits` are the store's tables."""
-    searched = groups[groups.status != "failed"]
-    totals = searched.sum(numeric_only=True).astype(int).to_dict()
-    efforts = searched.groupby(["bodies", "dim"]).agg(groups=("name", "size"), starts=("starts", "sum"))
-    primitives = int((orbits.multiple == 1).sum())
-    lines = [
-        f"# {title}\n",
-        f"{len(searched):,} groups and {_outcomes(store, totals)}.\n",
-        "".join(as_markdown(efforts.astype(int).reset_index())),
-        f"They gave {_orbits(primitives, 'distinct primitive')}{window_phrase(store)}, and "
-        f"{len(orbits) - primitives:,} repeats, which run through an orbit several times. "
-        f"The Morse index over the period is settled for {orbits.settled_period.sum():,} "
-        f"of the {_orbits(len(orbits))}.\n",
-        _spatial_orbits(store, orbits),
-        "".join(as_markdown(_verdicts(orbits))),
-        _chances(store, searched),
-    ]
-    seen = store.sightings
-    if seen is not None and len(methods_of(store.searches)) == 2:
-        descent, shooting = (set(seen.row[seen[f"{method}_walks"] > 0]) for method in BLIND_TO)
-        lines.append(
-            f"Descent alone found {len(descent - shooting):,} of the orbits, shooting alone "
-            f"{len(shooting - descent):,}, and both {len(descent & shooting):,}.\n"
-        )
-    if "proved" in orbits:
-        lines.append(
-            f"A proof was attempted for {orbits.proved.count():,} of the {_orbits(len(orbits))}. "
-            f"{proof_summary(orbits)} The column `message` says what stopped any other.\n"
-        )
-    unfinished = groups[groups.status != "complete"]
-    if len(unfinished):
-        lines += [
-            "## Groups that are not complete\n",
-            "".join(as_markdown(unfinished[["name", "status", "message"]])),
-        ]
-    return "\n".join(lines)
+class AnalysisCounts:
+    """The totals of an analysed store, gathered a block of rows at a time.
 
+    `outcomes` counts each verdict, or the status where there is none. `unsettled` counts the orbits with a
+    Morse index that is not settled.
+    """
 
-def _verdicts(orbits: pd.DataFrame) -> pd.DataFrame:
-    primitive = orbits.multiple == 1
-    verdicts = {name: primitive & (orbits.verdict == name) for name in ("stable", "unstable", "undecided")}
-    counted = orbits[["bodies", "motion_dim", "dim"]].assign(orbits=1, primitives=primitive, **verdicts)
-    return counted.groupby(["bodies", "motion_dim", "dim"]).sum().astype(int).reset_index()
+    COLUMNS = ("status", "verdict", "settled_period", "settled_domain")
 
+    def __init__(self) -> None:
+        self.outcomes: Counter[str] = Counter()
+        self.unsettled = 0
 
-def verdict_scope(store: Store) -> str:
-    """A sentence on the perturbations that the verdicts are about."""
-    if store.attributes.get("analysis", {}).get("out_of_plane"):
-        return "Every verdict is about perturbations in space."
-    return (
-        "A verdict is about perturbations in the plane if the orbit's group is planar (dim = 2), "
-        "and in space otherwise."
-    )
+    def add(self, rows: pd.DataFrame) -> None:
+        """Count rows that have the `COLUMNS` as a store holds them, with 0 for a flag that is false."""
+        self.outcomes.update(rows.verdict.where(rows.verdict != "", rows.status))
+        self.unsettled += int(((rows.settled_period == 0) | (rows.settled_domain == 0)).sum())
 
-
-def _spatial_orbits(store: Store, orbits: pd.DataFrame) -> str:
-    spatial = orbits[(orbits.multiple == 1) & (orbits.motion_dim == 3)]
-    return (
-        "An orbit is spatial if its motion fills space (motion\\_dim = 3). A group in space (dim = 3) has "
-        f"planar orbits too. The primitive ones include {_orbits(len(spatial), 'spatial')}, with "
-        f"{_orbits(int((spatial.verdict == 'stable').sum()), 'stable')} among them. "
-        f"The table's verdicts count the primitive orbits. {verdict_scope(store)}\n"
-    )
-
-
-def _chances(store: Store, searched: pd.DataFrame) -> str:
-    """A group that gave no orbit is not a well covered one."""
-    fruitful = searched[searched.orbits > 0]
-    sentences = []
-    if len(fruitful):
-        sentences.append(
-            f"In {(fruitful.chance_new < COVERED).sum():,} of the {len(fruitful):,} groups that gave an "
-            f"orbit, another start has less than a {COVERED:.0%} chance of finding a new one; "
-            f"their mean chance is {fruitful.chance_new.mean():.1%}."
-        )
-    if len(fruitful) < len(searched):
-        sentences.append(
-            f"No orbit was found in {len(searched) - len(fruitful):,} of the {len(searched):,} groups; "
-            "the table by group says how their starts ended."
-        )
-    sentences += [_blindness(store), "The tables by group and by period have the estimates in detail.\n"]
-    return " ".join(sentences)
-
-
-def _proved_indices(proved: pd.DataFrame) -> str:
-    """The indices themselves for one orbit, and for several, how many have them."""
-    if len(proved) > 1:
+    def phrase(self) -> str:
+        """Return words such as "7 unstable, 2 stable"."""
         return (
-            f"The Morse index on the domain is proved for {_orbits(proved.proved_morse_domain.count())}, "
-            f"and that over the period for {_orbits(proved.proved_morse_period.count())}."
+            ", ".join(f"{count:,} {outcome}" for outcome, count in self.outcomes.most_common()) or "no orbits"
         )
-    on_domain, over_period = proved.proved_morse_domain.iloc[0], proved.proved_morse_period.iloc[0]
-    if pd.isna(over_period):
-        return f"Its Morse index is {on_domain} on the domain, and is not proved over the period."
-    return f"Its Morse index is {on_domain} on the domain and {over_period} over the period."
-
-
-def proof_summary(orbits: pd.DataFrame) -> str:
-    """Of a table that has the columns of proofs."""
-    tried = orbits[orbits.proved.notna()]
-    proved = tried[tried.proved]
-    sentence = f"Proved: {len(proved):,} of {_orbits(len(tried))}."
-    if len(proved):
-        sentence += f" {_proved_indices(proved)}"
-    differs = (tried.proved_morse_domain != tried.morse_domain) | (
-        tried.proved_morse_period != tried.morse_period
-    )
-    if len(names := tried.orbit[differs.fillna(False)]):
-        sentence += f" The computed index is wrong for {listed(list(names))}: trust the proved one."
-    return sentence
 
 
 def merge_summary(store: Store) -> str:
+    """Say how many orbits a merged store has, and of which kinds."""
     rows = store.read(["multiple", "verdict"])
-    starts, analysed = sum(batch["starts"] for batch in store.searches), int((rows.verdict != "").sum())
-    return (
-        f"Wrote {store.path}: {_orbits(len(rows), 'distinct')}"
-        + (f" from {starts:,} starts" if starts else "")
-        + f", {(rows.multiple == 1).sum():,} primitive and {analysed:,} analysed.{_by_motion(store)}"
-    )
+    orbits = counted_orbits(len(rows), "distinct")
+    starts = sum(batch["starts"] for batch in store.searches)
+    if starts > 0:
+        orbits += f" from {starts:,} starts"
+    primitive = int((rows.multiple == 1).sum())
+    analysed = int((rows.verdict != "").sum())
+    totals = f"Wrote {store.path}: {orbits}, {primitive:,} primitive and {analysed:,} analysed."
+    return " ".join([totals, *_counts_by_motion(store)])
 
 
 def identity_summary(frame: pd.DataFrame, store: Path) -> str:
-    """A row with no status was not closed, since the store has no orbit with its masses."""
+    """Say how many rows of the table of `identify` are orbits of the store, and how many are not."""
     found = int((frame.match != "").sum())
+    # A row has no status if the store has no orbit with its masses. That decides it, with no closing.
     undecided = int((~frame.status.isin(["converged", ""])).sum())
-    sentence = f"In {store}: {_orbits(found)}; not in it: {_orbits(len(frame) - found - undecided)}"
-    if undecided:
-        sentence += f"; undecided, since no orbit was closed: {undecided:,} row{'s' * (undecided != 1)}"
+    absent = len(frame) - found - undecided
+    sentence = f"In {store}: {counted_orbits(found)}; not in it: {counted_orbits(absent)}"
+    if undecided > 0:
+        noun = "row" if undecided == 1 else "rows"
+        sentence += f"; undecided, since no orbit was closed: {undecided:,} {noun}"
     return f"{sentence}."
+
+
+def proof_summary(orbits: pd.DataFrame) -> str:
+    """Say what is proved in a table with the columns of proofs, and name any computed index that is wrong."""
+    attempted = orbits[orbits.proved.notna()]
+    proved = attempted[attempted.proved]
+    sentences = [f"Proved: {len(proved):,} of {counted_orbits(len(attempted))}."]
+    if len(proved) == 1:
+        sentences.append(
+            _proved_indices(proved.proved_morse_domain.iloc[0], proved.proved_morse_period.iloc[0])
+        )
+    elif len(proved) > 1:
+        on_domain = counted_orbits(proved.proved_morse_domain.count())
+        over_period = counted_orbits(proved.proved_morse_period.count())
+        sentences.append(
+            f"The Morse index on the domain is proved for {on_domain}, "
+            f"and that over the period for {over_period}."
+        )
+
+    wrong_on_domain = attempted.proved_morse_domain != attempted.morse_domain
+    wrong_over_period = attempted.proved_morse_period != attempted.morse_period
+    # A comparison is empty where either index is.
+    wrong = list(attempted.orbit[(wrong_on_domain | wrong_over_period).fillna(False)])
+    if wrong:
+        sentences.append(f"The computed index is wrong for {listed(wrong)}: trust the proved one.")
+    return " ".join(sentences)
+
+
+def _proved_indices(on_domain: int, over_period: int | None) -> str:
+    """State the proved Morse indices of a single orbit."""
+    if pd.isna(over_period):
+        return f"Its Morse index is {on_domain} on the domain, and is not proved over the period."
+    return f"Its Morse index is {on_domain} on the domain and {over_period} over the period."

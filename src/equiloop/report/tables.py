@@ -1,28 +1,24 @@
-"""Tables of a store, by orbit and by group, in each format."""
+"""The tables of a store: by orbit, by group and by period, as data frames or as text."""
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from equiloop.errors import require_choice
 from equiloop.formats.columns import OF_FAMILY, OF_PROOF, PUBLIC, SCALED, in_released_order
-from equiloop.formats.exports import inert
 from equiloop.formats.files import PathLike
 from equiloop.formats.rows import COUNT, FLAG
 from equiloop.formats.store import Store
-from equiloop.report.choosing import ARRAYS, Choice, Words
+from equiloop.report.cells import cell_text
+from equiloop.report.choosing import Choice, Words
 from equiloop.report.coverage import by_group, by_period
-from equiloop.report.escaping import latex, latex_number, markdown, one_line
-from equiloop.report.terminal import Column, fitted
+from equiloop.report.rendering import MULTIPLIER_KEYS, as_csv, as_json, as_latex, as_page
 
-# A page has no room for every column.
-PRINTED = (
+# The columns of a table by orbit that a page shows, since it has no room for all.
+_CHIEF_COLUMNS = (
     *("orbit", "branch", "parameter", "event"),
     *("name", "status", "hits", "action", "min_distance", "residual", "moved"),
     *("morse_domain", "morse_period", "nullity_period", "floquet_max", "floquet_error", "verdict"),
@@ -31,27 +27,8 @@ PRINTED = (
     *OF_PROOF,
     "motion_dim",
 )
-# Columns that a page leaves out where every cell has this value.
-_USUAL = {"rotation": "0", "period_moved": "0.0e+00", "multiple": "1"}
-_DIGITS = {
-    "action": ".11g",
-    "parameter": ".10g",
-    "scaled_period": ".10g",
-    "floquet_max": ".10g",
-    "residual": ".1e",
-    "moved": ".1e",
-    "period_moved": ".1e",
-    "rotation": ".9g",
-    "floquet_error": ".1e",
-    "gradient_norm": ".1e",
-    "distance": ".1e",
-    # These keep every digit, since rounding would falsify a bound.
-    "proof_radius": ".1e",
-    "action_lower": ".14g",
-    "action_upper": ".14g",
-}
-_CSV_ROWS = 50_000
-_COVERAGE = {"group": by_group, "period": by_period}
+# A page leaves out one of these columns if every cell of it has this value.
+_USUAL_VALUES = {"rotation": 0.0, "period_moved": 0.0, "multiple": 1}
 
 
 def table(
@@ -63,18 +40,48 @@ def table(
     columns: Words = (),
     limit: int | None = None,
 ) -> pd.DataFrame:
-    """A store's orbits, lowest action first, or a family's along each branch.
+    """Return a store's orbits, with the lowest action first, or a family's along each branch.
 
-    By "group" or "period", how completely it was searched. The keywords are the options of `equiloop table`.
+    By "group" or "period", the table says instead how completely the store was searched. The keywords are
+    the options of `equiloop table`.
     """
-    require_choice("table by", by, ("orbit", *_COVERAGE))
+    require_choice("table by", by, ("orbit", "group", "period"))
     choice = Choice(where, sort, columns, limit)
-    frame = choice.rows(_whole(Store(store), by))
-    return frame[choice.names(list(frame)) or list(frame)].reset_index(drop=True)
+    frame = choice.rows(_whole_table(Store(store), by))
+    names = choice.column_names(list(frame)) or list(frame)
+    return frame[names].reset_index(drop=True)
 
 
-def _whole(store: Store, by: str, sort: bool = True) -> pd.DataFrame:
-    return by_orbit(store, sort) if by == "orbit" else _COVERAGE[by](store)
+def table_text(store: Store, by: str, form: str, choice: Choice, width: int | None) -> Iterator[str]:
+    """Return the text that `equiloop table` prints, piece by piece.
+
+    `form` is csv, md, tex or json. `width` is that of the terminal, or None for a file or a pipe.
+    """
+    frame = choice.rows(_whole_table(store, by))
+    if form == "json" and by == "orbit":
+        return as_json(frame, store, keys=choice.column_names([*frame, *MULTIPLIER_KEYS]))
+    names = choice.column_names(list(frame))
+    if form == "json":
+        return as_json(frame, keys=names)
+
+    if names:
+        frame = frame[names]
+    elif by == "orbit" and form != "csv":
+        frame = chief_columns(frame)
+    if form == "csv":
+        return as_csv(frame)
+    if form == "tex":
+        return as_latex(frame)
+    return as_page(frame, width, keep_all_columns=bool(names))
+
+
+def _whole_table(store: Store, by: str) -> pd.DataFrame:
+    """Return every row and column of the table by "orbit", "group" or "period"."""
+    if by == "group":
+        return by_group(store)
+    if by == "period":
+        return by_period(store)
+    return by_orbit(store)
 
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
@@ -119,144 +126,18 @@ def _with_empty_cells(stored: pd.DataFrame, kinds: dict[str, tuple[Any, Any]]) -
     return stored
 
 
-def plain(value: Any) -> Any:
-    """A cell as JSON has it: null where it is empty, or too large for a double."""
-    value = value.item() if isinstance(value, np.generic) else value
-    empty = value is pd.NA or value == "" or (isinstance(value, float) and not math.isfinite(value))
-    return None if empty else value
+def chief_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of a table by orbit that are worth their room on a page."""
+    names = [name for name in _CHIEF_COLUMNS if name in frame]
+    if frame.empty:
+        return frame[names]
+    return frame[[name for name in names if _is_informative(frame, name)]]
 
 
-def records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[dict[str, Any]]:
-    """With the `store` that a table by orbit came from, the records gain the multipliers."""
-    # Keys keep their places from release to release, so later columns follow the multipliers.
-    later_columns = list(frame.columns[frame.columns.get_loc("message") + 1 :]) if store else []
-    for row, *cells in frame.itertuples():
-        record = {name: plain(cell) for name, cell in zip(frame.columns, cells, strict=True)}
-        if store:
-            triples = [
-                [plain(x) for x in triple]
-                for triple in store.ragged("multipliers", row).reshape(-1, 3).tolist()
-            ]
-            later = {name: record.pop(name) for name in later_columns}
-            record["multipliers"] = [triple[:2] for triple in triples] or None
-            record["multiplier_errors"] = [triple[2] for triple in triples] or None
-            record |= later
-        yield record
-
-
-def as_json(frame: pd.DataFrame, store: Store | None = None, keys: Sequence[str] = ()) -> Iterator[str]:
-    yield "["
-    for number, whole in enumerate(records(frame, store)):
-        record = {key: whole[key] for key in keys} or whole
-        yield ("," if number else "") + "\n" + json.dumps(record, allow_nan=False)
-    yield "\n]\n"
-
-
-def as_csv(frame: pd.DataFrame) -> Iterator[str]:
-    for first in range(0, max(len(frame), 1), _CSV_ROWS):
-        part = frame.iloc[first : first + _CSV_ROWS]
-        texts = {
-            name: part[name].map(inert, na_action="ignore")
-            for name in ("name", "message", "catalogue")
-            if name in part
-        }
-        yield part.assign(**texts).to_csv(index=False, header=not first, lineterminator="\n")
-
-
-def cell_text(name: str, value: Any) -> str:
-    value = value if isinstance(value, float) and math.isinf(value) else plain(value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return format(value, _DIGITS.get(name, ".6g"))
-    return "" if value is None else str(value)
-
-
-def printable(frame: pd.DataFrame) -> pd.DataFrame:
-    """The chief columns of a table by orbit, less those with nothing in them."""
-
-    def tells(name: str) -> bool:
-        if name == "motion_dim":
-            # Only where some orbit fills less than the space of its problem.
-            return "dim" in frame and bool((frame.motion_dim < frame.dim).any())
-        return any(cell_text(name, cell) not in ("", _USUAL.get(name)) for cell in frame[name])
-
-    return frame[[name for name in PRINTED if name in frame and (frame.empty or tells(name))]]
-
-
-def _numeric(frame: pd.DataFrame) -> list[bool]:
-    return [
-        pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes
-    ]
-
-
-def _texts(frame: pd.DataFrame) -> Iterator[list[str]]:
-    for cells in frame.itertuples(index=False):
-        yield [cell_text(name, cell) for name, cell in zip(frame.columns, cells, strict=True)]
-
-
-def as_markdown(frame: pd.DataFrame) -> Iterator[str]:
-    numeric, rows = (
-        _numeric(frame),
-        [list(frame.columns), *([markdown(text) for text in row] for row in _texts(frame))],
-    )
-    widths = [min(40, max(3, *map(len, column))) for column in zip(*rows, strict=True)]
-    rows.insert(
-        1, ["-" * (width - 1) + (":" if right else "-") for width, right in zip(widths, numeric, strict=True)]
-    )
-    for row in rows:
-        cells = (
-            text.rjust(width) if right else text.ljust(width)
-            for text, width, right in zip(row, widths, numeric, strict=True)
-        )
-        yield "| " + " | ".join(cells) + " |\n"
-
-
-def as_latex(frame: pd.DataFrame) -> Iterator[str]:
-    numeric = _numeric(frame)
-    yield "\\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}\n\\hline\n"
-    yield " & ".join(map(latex, frame.columns)) + " \\\\\n\\hline\n"
-    for row in _texts(frame):
-        yield (
-            " & ".join(
-                latex_number(text) if right else latex(text) for text, right in zip(row, numeric, strict=True)
-            )
-            + " \\\\\n"
-        )
-    yield "\\hline\n\\end{tabular}\n"
-
-
-def as_page(frame: pd.DataFrame, width: int | None, all_wanted: bool = False) -> Iterator[str]:
-    """For a terminal of that `width`; without one, as Markdown."""
-    if width is None:
-        return as_markdown(frame)
-    if not all_wanted and "status" in frame and set(frame.status) <= {"converged", "complete"}:
-        frame = frame.drop(columns="status")
-    columns = [
-        Column(name, [one_line(cell_text(name, cell)) for cell in frame[name]], numeric)
-        for name, numeric in zip(frame, _numeric(frame), strict=True)
-    ]
-    return fitted(columns, width, all_wanted)
-
-
-def rendered(
-    store: Store,
-    form: str,
-    by: str = "orbit",
-    sort: bool = True,
-    choice: Choice | None = None,
-    width: int | None = None,
-) -> Iterator[str]:
-    """The pieces of a table's text. `form` is csv, md, tex or json. `width` is that of a terminal."""
-    choice = choice or Choice()
-    frame = choice.rows(_whole(store, by, sort))
-    if form == "json":
-        keys = choice.names([*frame, *(ARRAYS if by == "orbit" else ())])
-        return as_json(frame, store if by == "orbit" else None, keys)
-    if names := choice.names(list(frame)):
-        frame = frame[names]
-    elif by == "orbit" and form != "csv":
-        frame = printable(frame)
-    if form == "md":
-        return as_page(frame, width, all_wanted=bool(names))
-    return as_csv(frame) if form == "csv" else as_latex(frame)
+def _is_informative(frame: pd.DataFrame, name: str) -> bool:
+    """Return whether some cell of this column is neither empty nor what a reader would assume."""
+    if name == "motion_dim":
+        # A reader assumes that an orbit fills the space of its problem.
+        return bool((frame.motion_dim < frame.dim).any())
+    dull_texts = ("", cell_text(name, _USUAL_VALUES.get(name)))
+    return any(cell_text(name, cell) not in dull_texts for cell in frame[name])

@@ -1,4 +1,7 @@
-"""A table that fits the width of a terminal."""
+"""A table that fits the width of a terminal.
+
+Widths are counted in the terminal's character cells, of which a Chinese letter takes two.
+"""
 
 from __future__ import annotations
 
@@ -8,74 +11,143 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 # Columns get their room in this order, and any others after them.
-_WANTED = (
+_BY_IMPORTANCE = (
     *("orbit", "match", "branch", "parameter", "event", "proved", "verdict", "status", "multiple", "action"),
     *("floquet_max", "morse_period", "motion_dim", "name", "method", "period_from", "period_to", "orbits"),
     *("coverage", "unfound_at_least"),
     *("starts", "stable", "chance_new", "hits", "scaled_period", "morse_domain", "min_distance"),
 )
-# Text in these may be cut, down to so many cells. An identifier never is, since users copy it.
-_SHORTEST = {"name": 12, "match_name": 12, "message": 20, "blind_to": 40}
+# Text in these columns may be cut, down to this width. An identifier never is, since users copy it.
+_NARROWEST_CUT = {"name": 12, "match_name": 12, "message": 20, "blind_to": 40}
+# A name tells more than the numbers that rank after it, so it may take this much more room before they do.
+_EXTRA_WIDTH_OF_NAME = 20
+# The spaces between two columns.
 _GAP = 2
 
 
 class Column(NamedTuple):
+    """A column whose cells are text already. A `numeric` one is aligned on the right."""
+
     name: str
     cells: list[str]
     numeric: bool
 
 
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(0 if unicodedata.combining(x) else 1 + (unicodedata.east_asian_width(x) in "WF") for x in text)
+def fitted(columns: Sequence[Column], room: int, *, keep_all_columns: bool = False) -> Iterator[str]:
+    """Yield the lines of a table that is at most `room` wide.
+
+    The least important columns are left out if need be, and a note names them. With `keep_all_columns`,
+    the columns are taken in their own order instead, and those that find no room follow in further tables.
+    """
+    full_widths = {column.name: max(map(_width, [column.name, *column.cells])) for column in columns}
+    layout = _Layout(full_widths, room)
+    if keep_all_columns:
+        layout.add_in_order()
+    else:
+        layout.add_by_importance()
+    layout.widen_cut_columns()
+
+    shown = [column for column in columns if column.name in layout.widths]
+    left_over = [column for column in columns if column.name not in layout.widths]
+    yield from _lines(shown, layout.widths)
+    if not left_over:
+        return
+    yield "\n"
+    if not keep_all_columns:
+        yield from _note_on(left_over, room)
+        return
+    # The first column identifies the rows, so the next table repeats it if there is room.
+    first = shown[0]
+    first_fits_again = layout.widths[first.name] + _GAP + full_widths[left_over[0].name] <= room
+    if len(shown) > 1 and first_fits_again:
+        left_over.insert(0, first)
+    yield from fitted(left_over, room, keep_all_columns=True)
 
 
-def _padded(text: str, width: int, right: bool) -> str:
+class _Layout:
+    """The `widths` of the columns that have been given room so far."""
+
+    def __init__(self, full_widths: dict[str, int], room: int) -> None:
+        self.widths: dict[str, int] = {}
+        self._full_widths = full_widths
+        # Each column is charged for a gap, but the last needs none.
+        self._room_left = room + _GAP
+
+    def add_in_order(self) -> None:
+        """Add the columns from the left, until one does not fit."""
+        for name in self._full_widths:
+            if not self._add(name):
+                return
+
+    def add_by_importance(self) -> None:
+        """Add each column that still fits, beginning with the most important."""
+        ranked = [name for name in _BY_IMPORTANCE if name in self._full_widths]
+        unranked = [name for name in self._full_widths if name not in _BY_IMPORTANCE]
+        for name in ranked + unranked:
+            added = self._add(name)
+            if added and name == "name":
+                self._widen(name, _EXTRA_WIDTH_OF_NAME)
+
+    def widen_cut_columns(self) -> None:
+        """Give the room that is left to the columns whose text is cut."""
+        for name in self.widths:
+            self._widen(name, self._room_left)
+
+    def _add(self, name: str) -> bool:
+        """Give a column its least width, and return whether it fits. The first one is added in any case."""
+        full_width = self._full_widths[name]
+        width = min(full_width, _NARROWEST_CUT.get(name, full_width))
+        if self.widths and width + _GAP > self._room_left:
+            return False
+        self.widths[name] = width
+        self._room_left -= width + _GAP
+        return True
+
+    def _widen(self, name: str, most: int) -> None:
+        """Widen a column by at most so much, as far as its text needs and the room allows."""
+        cut_off = self._full_widths[name] - self.widths[name]
+        extra = max(0, min(most, cut_off, self._room_left))
+        self.widths[name] += extra
+        self._room_left -= extra
+
+
+def _lines(columns: Sequence[Column], widths: dict[str, int]) -> Iterator[str]:
+    """Yield the headings, a rule under them, and the rows."""
+    padded_columns = []
+    for column in columns:
+        width = widths[column.name]
+        texts = [column.name, "-" * width, *column.cells]
+        padded_columns.append([_padded(text, width, align_right=column.numeric) for text in texts])
+    for cells in zip(*padded_columns, strict=True):
+        yield (" " * _GAP).join(cells).rstrip() + "\n"
+
+
+def _note_on(left_over: Sequence[Column], room: int) -> list[str]:
+    """Return the lines that name the columns which were left out."""
+    names = ", ".join(column.name for column in left_over)
+    note = f"No room for {names}. Pipe the output to see them."
+    return [f"{line}\n" for line in textwrap.wrap(note, max(room, 1))]
+
+
+def _padded(text: str, width: int, *, align_right: bool) -> str:
+    """Return the text at exactly this width: filled with spaces, or cut and ended with an ellipsis."""
     if _width(text) > width:
         text = text[:width]
         while _width(text) >= width:
             text = text[:-1]
         text += "…"
-    room = " " * (width - _width(text))
-    return room + text if right else text + room
+    spaces = " " * (width - _width(text))
+    return spaces + text if align_right else text + spaces
 
 
-def fitted(columns: Sequence[Column], room: int, all_wanted: bool = False) -> Iterator[str]:
-    """What does not fit is left out and named. If `all_wanted`, it follows in further tables instead."""
-    full = {each.name: max(map(_width, [each.name, *each.cells])) for each in columns}
-    ranked = [each.name for each in columns]
-    if not all_wanted:
-        ranked.sort(key=lambda name: _WANTED.index(name) if name in _WANTED else len(_WANTED))
-    widths: dict[str, int] = {}
-    left = room + _GAP
-    for name in ranked:
-        width = min(full[name], _SHORTEST.get(name, full[name]))
-        if width + _GAP <= left or not widths:
-            widths[name], left = width, left - width - _GAP
-        elif all_wanted:
-            break
-        if name == "name" and name in widths and not all_wanted:
-            # A name tells more than the numbers after it.
-            more = max(0, min(left, full[name] - width, 20))
-            widths[name], left = width + more, left - more
-    for name in widths:
-        more = max(0, min(left, full[name] - widths[name]))
-        widths[name], left = widths[name] + more, left - more
-    shown, others = ([each for each in columns if (each.name in widths) == fits] for fits in (True, False))
-    for row in zip(*([each.name, "-" * widths[each.name], *each.cells] for each in shown), strict=True):
-        cells = (
-            _padded(text, widths[each.name], each.numeric) for text, each in zip(row, shown, strict=True)
-        )
-        yield (" " * _GAP).join(cells).rstrip() + "\n"
-    if others and all_wanted:
-        yield "\n"
-        again = (
-            [shown[0]]
-            if len(shown) > 1 and widths[shown[0].name] + _GAP + full[others[0].name] <= room
-            else []
-        )
-        yield from fitted([*again, *others], room, True)
-    elif others:
-        note = f"No room for {', '.join(each.name for each in others)}. Pipe the output to see them."
-        yield from (f"{line}\n" for line in ["", *textwrap.wrap(note, max(room, 1))])
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(map(_character_width, text))
+
+
+def _character_width(character: str) -> int:
+    if unicodedata.combining(character):
+        return 0
+    is_wide = unicodedata.east_asian_width(character) in ("W", "F")
+    return 2 if is_wide else 1

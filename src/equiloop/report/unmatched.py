@@ -2,90 +2,122 @@
 
 from __future__ import annotations
 
-from enum import Enum
+from enum import Enum, auto
 
 import pandas as pd
 
 from equiloop.errors import EquiloopError, listed, require_choice, suggestion
 from equiloop.formats.columns import ANALYSIS, OF_FAMILY, OF_PROOF, PUBLIC
-from equiloop.report.conditions import Condition, held_values, is_empty
+from equiloop.report.conditions import held_values, is_empty
+from equiloop.report.where_syntax import Condition
 
-# A slip is compared with no more of a column's values than this, which takes a fraction of a second.
-_MOST_COMPARED = 20_000
+# A mistyped name is compared with no more of a column's values than this, which takes a fraction of a second.
+_MOST_VALUES_COMPARED = 20_000
 
 
-class _Origin(Enum):
-    """What fills a column. Until it has, an empty cell means "not known" rather than "none"."""
+class _FilledBy(Enum):
+    """The work that fills a column. Until it is done, an empty cell means "not known" rather than "none"."""
 
-    FLOQUET = "equiloop analyse fills it: run that on the store, and use the store that it writes."
-    MORSE = (
+    FLOQUET_ANALYSIS = auto()
+    MORSE_ANALYSIS = auto()
+    PROOF = auto()
+    CONTINUATION = auto()
+    SEARCH = auto()
+    COUNT_OF_REPEATS = auto()
+
+
+_REMEDIES = {
+    _FilledBy.FLOQUET_ANALYSIS: (
+        "equiloop analyse fills it: run that on the store, and use the store that it writes."
+    ),
+    _FilledBy.MORSE_ANALYSIS: (
         "equiloop analyse fills it, unless it is given --no-morse. "
         "Where it could not, the column message says why."
-    )
-    PROOF = "equiloop prove fills it. Where it could not, the column message says why."
-    FAMILY = "Only a family from equiloop follow has it."
-    SEARCH = "Only orbits from a search have it. Leave it out."
-    MULTIPLE = "A family does not record it, and nor does a row without an orbit. Leave it out."
+    ),
+    _FilledBy.PROOF: "equiloop prove fills it. Where it could not, the column message says why.",
+    _FilledBy.CONTINUATION: "Only a family from equiloop follow has it.",
+    _FilledBy.SEARCH: "Only orbits from a search have it. Leave it out.",
+    _FilledBy.COUNT_OF_REPEATS: (
+        "A family does not record it, and nor does a row without an orbit. Leave it out."
+    ),
+}
 
 
-def _origin(column: str) -> _Origin | None:
+def _filled_by(column: str) -> _FilledBy | None:
+    """Return the work that fills a column of the table by orbit. It is None if none is needed."""
     if column in ("verdict", "floquet_max", "floquet_error"):
-        return _Origin.FLOQUET
-    # An orbit of index 0 has no negative eigenvalue, so those cells are rightly empty.
-    if column in ANALYSIS and column in PUBLIC and not column.startswith("max_negative"):
-        return _Origin.MORSE
+        return _FilledBy.FLOQUET_ANALYSIS
+    if column in ("max_negative_domain", "max_negative_period"):
+        # An orbit of index 0 has no negative eigenvalue, so these may be empty after an analysis too.
+        return None
+    if column in ANALYSIS and column in PUBLIC:
+        return _FilledBy.MORSE_ANALYSIS
     if column in OF_PROOF:
-        return _Origin.PROOF
+        return _FilledBy.PROOF
     if column in OF_FAMILY and column not in PUBLIC:
-        return _Origin.FAMILY
-    return {"hits": _Origin.SEARCH, "groups": _Origin.SEARCH, "multiple": _Origin.MULTIPLE}.get(column)
+        return _FilledBy.CONTINUATION
+    if column in ("hits", "groups"):
+        return _FilledBy.SEARCH
+    if column == "multiple":
+        return _FilledBy.COUNT_OF_REPEATS
+    return None
 
 
 def require_column(column: str, known: list[str]) -> None:
-    origin = _origin(column)
-    if column not in known and "orbit" in known and origin:
-        raise EquiloopError(f"this store has no column {column}. {origin.value}")
+    """Refuse a column that the table lacks. If some command would add it, say which."""
+    work = _filled_by(column)
+    is_table_by_orbit = "orbit" in known
+    if column not in known and is_table_by_orbit and work is not None:
+        raise EquiloopError(f"this store has no column {column}. {_REMEDIES[work]}")
     require_choice("column", column, known)
 
 
 def require_filled(column: str, frame: pd.DataFrame) -> None:
-    """Refuse a question that the store cannot answer."""
-    if _origin(column) not in (None, _Origin.FAMILY) and is_unfilled(column, frame):
+    """Refuse a question about a column that the work which fills it has not yet reached."""
+    # A family may well have no event, so there an empty column is an answer.
+    needs_work = _filled_by(column) not in (None, _FilledBy.CONTINUATION)
+    if needs_work and is_unfilled(column, frame):
         raise EquiloopError(why_unfilled(column))
 
 
 def is_unfilled(column: str, frame: pd.DataFrame) -> bool:
+    """Return whether the table has rows, and this column is empty in all of them."""
     return not frame.empty and bool(is_empty(frame[column]).all())
 
 
 def why_unfilled(column: str) -> str:
-    origin = _origin(column)
-    return f"the column {column} is empty in every row." + (f" {origin.value}" if origin else "")
+    """Say that a column is empty in every row, and what would fill it."""
+    fact = f"the column {column} is empty in every row."
+    work = _filled_by(column)
+    return fact if work is None else f"{fact} {_REMEDIES[work]}"
 
 
-def untested(column: str, frame: pd.DataFrame) -> str:
-    """On the orbits that lack an analysis which others have, as in a merged store; nothing if none does."""
-    origin = _origin(column)
-    if origin not in (_Origin.FLOQUET, _Origin.MORSE):
-        return ""
-    orbits = frame[column][frame.status == "converged"]
-    if not (count := int(is_empty(orbits).sum())):
-        return ""
-    return f"the column {column} is empty for {count:,} of the {len(orbits):,} orbits. {origin.value}"
+def why_some_untested(column: str, frame: pd.DataFrame) -> str | None:
+    """Say how many orbits lack the analysis that others have, as in a merged store. None if all have it."""
+    work = _filled_by(column)
+    if work not in (_FilledBy.FLOQUET_ANALYSIS, _FilledBy.MORSE_ANALYSIS):
+        return None
+    cells = frame[column][frame.status == "converged"]
+    untested = int(is_empty(cells).sum())
+    if untested == 0:
+        return None
+    return f"the column {column} is empty for {untested:,} of the {len(cells):,} orbits. {_REMEDIES[work]}"
 
 
 def why_unknown(condition: Condition, unknown: list[str], cells: pd.Series) -> str:
-    """For names or identifiers that no row has."""
+    """Say that no row has these names or identifiers, and offer the likeliest one that a row has."""
+    column = condition.column
     if condition.sign == "~":
-        return f"no row has {listed(unknown)} in its {condition.column}."
-    offer = suggestion(unknown[0], held_values(cells)[:_MOST_COMPARED])
-    remedy = offer.strip() or f"Put commas between several, or write {condition.column}~TEXT for part of one."
-    return f"no row has the {condition.column} {listed(unknown)}. {remedy}"
+        return f"no row has {listed(unknown)} in its {column}."
+    offer = suggestion(unknown[0], held_values(cells)[:_MOST_VALUES_COMPARED]).strip()
+    remedy = offer or f"Put commas between several, or write {column}~TEXT for part of one."
+    return f"no row has the {column} {listed(unknown)}. {remedy}"
 
 
-def why_none(condition: Condition, frame: pd.DataFrame) -> str:
-    """For a condition that no row meets: what the column holds instead."""
-    column, cells = condition.column, frame[condition.column]
+def why_no_row(condition: Condition, frame: pd.DataFrame) -> str:
+    """Say what the column holds instead, for a condition that no row meets."""
+    column = condition.column
+    cells = frame[column]
     if is_unfilled(column, frame):
         return why_unfilled(column)
     if condition.tests_emptiness:

@@ -1,0 +1,1 @@
+"""The arguments of each command. These modules import nothing heavy, so that --help is instant."""

@@ -1,0 +1,53 @@
+"""The steps of workflow/rules/atlas.smk."""
+
+import json
+from pathlib import Path
+
+from equiloop.formats.files import write_text
+from equiloop.formats.store import Store
+from equiloop.parallel.world import World
+from equiloop.survey.batches import Sizes
+from equiloop.survey.plan_file import jobs_folder
+
+
+def atlas_round(out: str, request_text: str, slots: str, previous_round: str | None = None) -> None:
+    """Plan the first round, or the one after the `previous_round`, for so many `slots` of jobs at once.
+
+    The request is the JSON of `cli.rules.surveys.SurveyRules.round_request`.
+    """
+    from equiloop.survey import plan, rounds
+
+    request = json.loads(request_text)
+    sizes = Sizes(batch=request["batch"], job=request["job"], slots=int(slots))
+    folder = jobs_folder(Path(out))
+    if previous_round is None:
+        group_counts = {Path(catalogue): count for catalogue, count in request["groups"].items()}
+        problem_files = [Path(name) for name in request["files"]]
+        methods = plan.Searches(**request["searches"])
+        searches, failures = plan.first_searches(group_counts, problem_files, methods)
+        new_round = rounds.first_round(searches, failures, sizes, folder)
+    else:
+        previous = json.loads(Path(previous_round).read_text())
+        new_round = rounds.next_round(previous, rounds.Aim(**request["aim"]), sizes, folder)
+    write_text(Path(out), json.dumps(new_round))
+
+
+def atlas_compare(world: World, out: str, orbits_json: str, *catalogues: str) -> None:
+    """Look up the orbits of published catalogues in the atlas. Each is a file, or a store's zarr.json."""
+    from equiloop.report.catalogues import compare
+    from equiloop.report.rendering import as_csv
+
+    paths = [Path(name.removesuffix("/zarr.json")) for name in catalogues]
+    table = compare(paths, Path(orbits_json).parent, world)
+    if table is not None:
+        write_text(Path(out), "".join(as_csv(table)))
+
+
+def atlas_pages(orbits_json: str, comparison_csv: str, last_round: str) -> None:
+    """Write the atlas's summary and pictures beside its store."""
+    from equiloop.report.atlas import write_pages
+    from equiloop.report.catalogues import read_comparison
+
+    store = Store(Path(orbits_json).parent, lazily=True)
+    last = json.loads(Path(last_round).read_text())
+    write_pages(store, last, read_comparison(Path(comparison_csv)), store.path.parent)

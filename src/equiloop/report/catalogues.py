@@ -1,0 +1,35 @@
+"""The table that says, for each row of some published catalogues of orbits, which orbit of a store it is."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from equiloop.parallel.world import World
+from equiloop.stores.identifying import Finder, identities
+from equiloop.stores.options import Options
+
+# After the catalogue's name and the row's number of bodies, these are columns of `equiloop identify`.
+COMPARISON_COLUMNS = ["catalogue", "name", "bodies", "status", "match", "multiple", "distance"]
+
+
+def compare(catalogues: Sequence[Path], store: Path, world: World) -> pd.DataFrame | None:
+    """Look up each catalogue's rows in the store. Every rank calls this, and rank 0 gets the table."""
+    finder = Finder(store)
+    frames = []
+    for path in catalogues:
+        source = Options().shared_source(path, world)
+        frame = identities(source, finder, world, shown=True, close_absent=False)
+        bodies = pd.array([row.bodies for row in source.labels()])
+        frames.append(frame.assign(catalogue=path.name, bodies=bodies))
+    if world.rank > 0:
+        return None
+    if not frames:
+        return pd.DataFrame(columns=COMPARISON_COLUMNS)
+    return pd.concat(frames)[COMPARISON_COLUMNS]
+
+
+def read_comparison(path: Path) -> pd.DataFrame:
+    """Read such a table from CSV. Every column but `bodies` stays text, in which an empty cell is ""."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    return table.assign(bodies=pd.to_numeric(table.bodies))
