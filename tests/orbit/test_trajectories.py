@@ -11,7 +11,7 @@ from equiloop import merge
 from equiloop.closing.closing import close_state
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Result, Walks
-from equiloop.orbit.signature import TOLERANCES, Averages
+from equiloop.orbit.signature import SIGNATURE_TOLERANCES, Averages
 from equiloop.survey.searching import Budget, search_to_store
 from equiloop.variational.fourier import Fourier
 from equiloop.variational.search import Searcher, Settings
@@ -51,7 +51,9 @@ def test_the_signature_does_not_depend_on_the_kind_the_group_or_the_scale(orbit)
     searched = next(
         r for r in Searcher(problem("eight"), Settings()).run(0, 20) if r.orbit and r.orbit.action < 6
     )
-    assert np.all(np.abs(Result.found(0, 0, orbit).signature - searched.signature) < TOLERANCES / 10)
+    assert np.all(
+        np.abs(Result.found(0, 0, orbit).signature - searched.signature) < SIGNATURE_TOLERANCES / 10
+    )
 
 
 @pytest.mark.parametrize("times", [1, 2, 3])

@@ -1,104 +1,206 @@
-"""A point group times S_n, as tables of whole numbers. The catalogue's groups are its subgroups."""
+"""A point group times the symmetric group S_n, with its elements as whole numbers.
+
+The catalogue's groups are subgroups of such an ambient group. Numbering the elements turns a product into a
+look-up in two small tables, which NumPy does for thousands of elements at once.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.symmetry.elements import ElementSet, Generator
 
+# The number of the identity: among the matrices, among the permutations, and among the elements.
+IDENTITY = 0
+# Traces are multiplied by this and rounded, so that equal ones compare equal. The names of the catalogue's
+# groups depend on it.
+_TRACE_SCALE = 1e4
+# Sums of the point group's matrices that agree this well are equal but for rounding.
+_EQUAL_SUMS = 1e-9
+# Random codes of the elements are below this, so that a sum over a group does not overflow.
+_CODE_LIMIT = 2**56
+
+
+class SymmetricGroup(NamedTuple):
+    """All the permutations of n bodies, numbered in lexicographic order."""
+
+    sigmas: IntArray  # (n!, n)
+    products: IntArray  # (n!, n!): the number of the product of two, composed as `Generator` does
+
+    @staticmethod
+    def of(bodies: int) -> SymmetricGroup:
+        sigmas = np.array(list(permutations(range(bodies))))
+        # Read as the digits of an integer in base n, a permutation indexes a table of the numbers.
+        place_values = bodies ** np.arange(bodies)[::-1]
+        numbers = np.zeros(bodies**bodies, dtype=np.int32)
+        numbers[sigmas @ place_values] = np.arange(len(sigmas))
+        products = np.array([numbers[sigmas[:, first] @ place_values] for first in sigmas])
+        return SymmetricGroup(sigmas, products)
+
 
 class Ambient:
-    """A point group times S_n. An element is matrix * n! + permutation, and 0 is the identity."""
+    """The point group that some matrices generate, times S_n.
 
-    def __init__(self, generators: list[FloatArray], sigmas: IntArray, sigma_table: IntArray) -> None:
-        identity = Generator.identity(1, len(generators[0]))
-        self.matrices = np.array(
-            [g.matrix for g in ElementSet(identity, [Generator.of(g, [0]) for g in generators])]
-        )
-        overlaps = np.einsum("aij,bjk,cik->abc", self.matrices, self.matrices, self.matrices, optimize=True)
-        self._tables = overlaps.argmax(axis=2), sigma_table
-        self.sigmas, self.count = sigmas, len(sigmas)
-        self.size = len(self.matrices) * self.count
-        self._rho, self._sigma = np.divmod(np.arange(self.size), self.count)
-        self.inverses = (
-            self._tables[0].argmin(axis=1)[:, None] * self.count + sigma_table.argmin(axis=1)
-        ).ravel()
-        self._scrambled = np.random.default_rng(0).integers(2**56, size=self.size)
-        self._turned = cache(partial(self.conjugates, np.arange(0, self.size, self.count)))
-        self._relabelled = cache(partial(self.conjugates, np.arange(self.count)))
-        self._collides: dict[bytes, bool] = {}
-        self.traces = np.rint(np.trace(self.matrices, axis1=1, axis2=2) * 1e4).astype(int)
-        # The character of the configurations that have their centre of mass at the origin.
-        fixed_bodies = (sigmas == np.arange(sigmas.shape[1])).sum(axis=1)
-        self._character = np.outer(np.trace(self.matrices, axis1=1, axis2=2), fixed_bodies - 1).ravel()
-        self.orders = np.zeros(len(self.matrices), dtype=int)
-        every = power = np.arange(len(self.matrices))
-        for exponent in range(1, len(self.matrices) + 1):
-            self.orders[(power == 0) & (self.orders == 0)] = exponent
-            power = self._tables[0][power, every]
+    The element made of matrix number m and permutation number p has the number m n! + p. A subgroup is an
+    array of such numbers. Arrays of elements broadcast against each other.
+    """
 
-    def times(self, a: IntArray | int, b: IntArray | int) -> IntArray:
-        rho = self._tables[0].take(self._rho.take(a) * len(self.matrices) + self._rho.take(b))
-        return rho * self.count + self._tables[1].take(self._sigma.take(a) * self.count + self._sigma.take(b))
+    def __init__(self, generators: list[FloatArray], symmetric_group: SymmetricGroup) -> None:
+        self.matrices = _all_matrices(generators)
+        self._matrix_products = _multiplication_table(self.matrices)
+        self.matrix_orders = _orders(self._matrix_products)
+        self._sigmas = symmetric_group.sigmas
+        self._sigma_products = symmetric_group.products
+        self._sigma_count = len(self._sigmas)
+        self.size = len(self.matrices) * self._sigma_count
+        self._matrix_of, self._sigma_of = np.divmod(np.arange(self.size), self._sigma_count)
 
-    def conjugates(self, by: IntArray, element: IntArray | int) -> IntArray:
-        return self.times(self.times(by, element), self.inverses.take(by))
+        # The identity has the least number, so the least entry in a row of a table marks the inverse.
+        matrix_inverses = self._matrix_products.argmin(axis=1)
+        sigma_inverses = self._sigma_products.argmin(axis=1)
+        self.inverses = (matrix_inverses[:, None] * self._sigma_count + sigma_inverses).ravel()
 
-    def conjugates_of(self, element: int, by: IntArray) -> IntArray:
-        """The same for one element. Each of its factors conjugates on its own, which is far quicker."""
-        sigma = element % self.count
-        turned, relabelled = self._turned(element - sigma), self._relabelled(sigma)
-        return turned.take(self._rho.take(by)) + relabelled.take(self._sigma.take(by))
+        traces = np.trace(self.matrices, axis1=1, axis2=2)
+        self._rounded_traces = np.rint(traces * _TRACE_SCALE).astype(int)
+        # Each element's trace on the configurations that have their centre of mass at the origin.
+        fixed_bodies = (self._sigmas == np.arange(self._sigmas.shape[1])).sum(axis=1)
+        self._character = np.outer(traces, fixed_bodies - 1).ravel()
 
-    def fixed_dimension(self, groups: IntArray) -> IntArray:
-        """That of the centred configurations which a group fixes. Its elements run along the first axis."""
-        return np.rint(self._character.take(groups).mean(axis=0)).astype(np.int64)
+        # The conjugates of a pure matrix by every matrix, and of a pure permutation by every permutation.
+        pure_matrices = np.arange(0, self.size, self._sigma_count)
+        pure_sigmas = np.arange(self._sigma_count)
+        self._matrix_conjugates = cache(partial(self._conjugate, by=pure_matrices))
+        self._sigma_conjugates = cache(partial(self._conjugate, by=pure_sigmas))
+        self._random_codes = np.random.default_rng(0).integers(_CODE_LIMIT, size=self.size)
+        self._known_collisions: dict[bytes, bool] = {}
 
-    def least_conjugate(self, group: IntArray) -> bytes:
-        """The same for conjugate subgroups: the conjugate with the least sum of scrambled elements."""
-        sigmas = self._sigma[group]
-        turned = self._distinct(np.transpose(list(map(self._turned, (group - sigmas).tolist()))))
-        relabelled = self._distinct(np.transpose(list(map(self._relabelled, sigmas.tolist()))))
-        images = (turned[:, None] + relabelled).reshape(-1, len(group))
-        return np.sort(images[self._scrambled[images].sum(axis=1).argmin()]).tobytes()
+    def matrix_numbers(self, elements: IntArray) -> IntArray:
+        """Return the number of each element's matrix."""
+        return self._matrix_of.take(elements)
 
-    def _distinct(self, rows: IntArray) -> IntArray:
-        hashes = (self._scrambled.take(rows) * np.arange(1, 2 * rows.shape[1], 2)).sum(axis=1)
-        return rows[np.unique(hashes, return_index=True)[1]]
+    def sigmas(self, elements: IntArray) -> IntArray:
+        """Return each element's permutation, (elements, bodies)."""
+        return self._sigmas[self._sigma_of.take(elements)]
 
-    def mask(self, elements: IntArray) -> IntArray:
+    def rounded_traces(self, elements: IntArray) -> IntArray:
+        """Return the trace of each element's matrix, scaled and rounded to a whole number."""
+        return self._rounded_traces[self.matrix_numbers(elements)]
+
+    def generator(self, element: int) -> Generator:
+        """Return the element as a matrix and a permutation."""
+        matrix, sigma = divmod(element, self._sigma_count)
+        return Generator.of(self.matrices[matrix], self._sigmas[sigma])
+
+    def mask(self, elements: IntArray) -> NDArray[np.bool_]:
+        """Return an array that says for every element of the ambient group whether it is one of these."""
         flags = np.zeros(self.size, dtype=bool)
         flags[elements] = True
         return flags
 
-    def classes(self, candidates: IntArray, kernel: IntArray, by: IntArray) -> Iterator[int]:
-        """The first of each class of `candidates`, modulo the kernel and conjugation `by` some elements."""
-        left = self.mask(candidates)
-        while len(candidates := candidates[left.take(candidates)]):
+    def multiply(self, a: IntArray | int, b: IntArray | int) -> IntArray:
+        """Return the products a b."""
+        # `take` indexes the flattened tables, which is quicker than indexing by row and column.
+        matrix_places = self._matrix_of.take(a) * len(self.matrices) + self._matrix_of.take(b)
+        sigma_places = self._sigma_of.take(a) * self._sigma_count + self._sigma_of.take(b)
+        matrices = self._matrix_products.take(matrix_places)
+        return matrices * self._sigma_count + self._sigma_products.take(sigma_places)
+
+    def _conjugate(self, element: int, by: IntArray) -> IntArray:
+        return self.multiply(self.multiply(by, element), self.inverses.take(by))
+
+    def conjugates(self, element: int, by: IntArray) -> IntArray:
+        """Return g element g^-1 for each g in `by`.
+
+        The matrix and the permutation are conjugated apart, from remembered results, which is far quicker.
+        """
+        sigma_part = element % self._sigma_count
+        matrix_parts = self._matrix_conjugates(element - sigma_part).take(self._matrix_of.take(by))
+        sigma_parts = self._sigma_conjugates(sigma_part).take(self._sigma_of.take(by))
+        return matrix_parts + sigma_parts
+
+    def class_representatives(self, candidates: IntArray, kernel: IntArray, by: IntArray) -> Iterator[int]:
+        """Yield the first of each class of `candidates`, modulo `kernel` and conjugation by `by`."""
+        unseen = self.mask(candidates)
+        while len(candidates) > 0:
             chosen = int(candidates[0])
-            images = np.flatnonzero(self.mask(self.conjugates_of(chosen, by)))
-            left[self.times(images[:, None], kernel)] = False
+            distinct_conjugates = np.flatnonzero(self.mask(self.conjugates(chosen, by)))
+            unseen[self.multiply(distinct_conjugates[:, None], kernel)] = False
             yield chosen
+            candidates = candidates[unseen.take(candidates)]
 
-    def generator(self, element: int) -> Generator:
-        return Generator.of(self.matrices[element // self.count], self.sigmas[element % self.count])
+    def conjugacy_key(self, group: IntArray) -> bytes:
+        """Return a key that is equal just for subgroups that are conjugate within the ambient group.
 
-    def collides(self, group: IntArray) -> bool:
-        """Whether the configurations that `group` fixes all have two bodies in one place."""
-        key, n = np.sort(group).tobytes(), self.sigmas.shape[1]
-        if key not in self._collides:
-            shuffles = np.eye(n)[self.sigmas[group % self.count]]
-            places = np.einsum("gij,gab->iajb", shuffles, self.matrices[group // self.count]).reshape(n, -1)
-            self._collides[key] = int((np.abs(places[:, None] - places).max(axis=2) < 1e-9).sum()) > n
-        return self._collides[key]
+        It lists the elements of one conjugate: the one whose random codes have the least sum.
+        """
+        sigma_parts = self._sigma_of[group]
+        matrix_parts = group - sigma_parts
+        # Each row holds one factor of all the group's elements, after one conjugation.
+        turned = np.transpose([self._matrix_conjugates(part) for part in matrix_parts.tolist()])
+        relabelled = np.transpose([self._sigma_conjugates(part) for part in sigma_parts.tolist()])
+        conjugates = self._distinct_rows(turned)[:, None] + self._distinct_rows(relabelled)
+        conjugates = conjugates.reshape(-1, len(group))
+        least = self._random_codes[conjugates].sum(axis=1).argmin()
+        return np.sort(conjugates[least]).tobytes()
+
+    def _distinct_rows(self, rows: IntArray) -> IntArray:
+        """Return one of each set of equal rows of elements, which a hash tells apart."""
+        odd_weights = np.arange(1, 2 * rows.shape[1], 2)
+        hashes = (self._random_codes.take(rows) * odd_weights).sum(axis=1)
+        _, first_of_each = np.unique(hashes, return_index=True)
+        return rows[first_of_each]
+
+    def mean_character(self, elements: IntArray) -> IntArray:
+        """Return the mean trace, along the first axis, of the elements' action on centred configurations.
+
+        For a group this is the dimension of the centred configurations that it fixes.
+        """
+        return np.rint(self._character.take(elements).mean(axis=0)).astype(np.int64)
+
+    def forces_collision(self, group: IntArray) -> bool:
+        """Return whether every configuration that the group fixes has two bodies in one place."""
+        key = np.sort(group).tobytes()
+        if key not in self._known_collisions:
+            self._known_collisions[key] = self._has_coinciding_bodies(group)
+        return self._known_collisions[key]
+
+    def _has_coinciding_bodies(self, group: IntArray) -> bool:
+        """Look for two bodies with equal rows in the group's sum, which projects on what it fixes."""
+        bodies = self._sigmas.shape[1]
+        permutation_matrices = np.eye(bodies)[self.sigmas(group)]
+        total = np.einsum("gij,gab->iajb", permutation_matrices, self.matrices[self.matrix_numbers(group)])
+        rows = total.reshape(bodies, -1)
+        coincide = np.abs(rows[:, None] - rows).max(axis=2) < _EQUAL_SUMS
+        # Each body coincides with itself.
+        return int(np.count_nonzero(coincide)) > bodies
 
 
-def symmetric_group(bodies: int) -> tuple[IntArray, IntArray]:
-    sigmas = np.array(list(permutations(range(bodies))))
-    digits = bodies ** np.arange(bodies)[::-1]
-    numbers = np.zeros(bodies**bodies, dtype=np.int32)
-    numbers[sigmas @ digits] = np.arange(len(sigmas))
-    return sigmas, np.array([numbers[sigmas[:, first] @ digits] for first in sigmas])
+def _all_matrices(generators: list[FloatArray]) -> FloatArray:
+    """Return the finite group that some matrices generate, (order, dim, dim), with the identity first."""
+    identity = Generator.identity(bodies=1, dim=len(generators[0]))
+    group = ElementSet(identity, [Generator.of(matrix, sigma=[0]) for matrix in generators])
+    return np.array([element.matrix for element in group])
+
+
+def _multiplication_table(matrices: FloatArray) -> IntArray:
+    """Return the number of the product of any two matrices of a group: the one that it overlaps most."""
+    overlaps = np.einsum("aij,bjk,cik->abc", matrices, matrices, matrices, optimize=True)
+    return np.asarray(overlaps.argmax(axis=2))
+
+
+def _orders(products: IntArray) -> IntArray:
+    """Return the order of each element of the group that has this multiplication table."""
+    elements = np.arange(len(products))
+    orders = np.zeros(len(products), dtype=int)
+    powers = elements
+    for exponent in range(1, len(products) + 1):
+        orders[(powers == IDENTITY) & (orders == 0)] = exponent
+        powers = products[powers, elements]
+    return orders

@@ -1,4 +1,8 @@
-"""Pairs (rho, sigma), and the finite sets that they generate."""
+"""The elements of symmetry groups, and the finite groups that they generate.
+
+An element is an orthogonal matrix rho, which acts on space, with a permutation sigma of the bodies. A user
+types rho to a few digits, so elements are compared up to that typing error.
+"""
 
 from __future__ import annotations
 
@@ -18,76 +22,96 @@ from equiloop.limits import MAX_GROUP_ORDER
 TYPED_TOLERANCE = 2e-5
 # Any angle is close to a fraction with a large denominator, so large groups must close exactly.
 EXACT_TOLERANCE = 1e-9
+# Groups up to this order, that of the icosahedron, need only close to the typing error.
 LARGEST_TYPED_ORDER = 120
 
 
 @dataclass(frozen=True)
 class Generator:
-    """The map x_i -> rho x_sigma(i). `sigma` lists the images of bodies 0, 1, ..."""
+    """A group element: the map that gives body i the position rho x_sigma(i).
+
+    `sigma` lists the images of the bodies 0, 1, ... Both fields are tuples, so that an element can be hashed.
+    """
 
     rho: tuple[tuple[float, ...], ...]
     sigma: tuple[int, ...]
 
     @staticmethod
     def of(rho: Any, sigma: Any) -> Generator:
+        """Return the element with this matrix and permutation, which may be arrays or lists."""
+        # Adding 0 turns each -0.0 into 0.0, so that equal elements are also printed alike.
         rows = (np.asarray(rho, dtype=float) + 0.0).tolist()
         return Generator(tuple(map(tuple, rows)), tuple(np.asarray(sigma).tolist()))
 
     @staticmethod
     def identity(bodies: int, dim: int) -> Generator:
+        """Return the element that moves nothing."""
         return Generator.of(np.eye(dim), np.arange(bodies))
 
     @cached_property
     def matrix(self) -> FloatArray:
+        """`rho` as an array."""
         return np.array(self.rho)
 
     @cached_property
     def images(self) -> IntArray:
+        """`sigma` as an array."""
         return np.array(self.sigma)
 
     def __matmul__(self, other: Generator) -> Generator:
+        """Return the element that applies `other` first, and then this one."""
         return Generator.of(self.matrix @ other.matrix, other.images[self.images])
 
     def inverse(self) -> Generator:
+        """Return the element that undoes this one."""
         return Generator.of(self.matrix.T, np.argsort(self.images))
 
     def has_order(self, power: int) -> bool:
-        """Whether that power of it is the identity, up to typing error."""
-        images = np.arange(len(self.sigma))
+        """Return whether that power of the element is the identity, up to typing error."""
+        bodies = np.arange(len(self.sigma))
+        images = bodies
         for _ in range(power):
             images = self.images[images]
         error = np.abs(np.linalg.matrix_power(self.matrix, power) - np.eye(len(self.rho))).max()
-        return bool(error < TYPED_TOLERANCE * power and (images == np.arange(len(images))).all())
+        return bool(error < TYPED_TOLERANCE * power) and np.array_equal(images, bodies)
 
     def apply(self, positions: NDArray[Any]) -> NDArray[Any]:
-        """The image of `positions`, which is (..., bodies, dim)."""
+        """Return the image of `positions`, (..., bodies, dim). Velocities and states map in the same way."""
         return positions[..., self.images, :] @ self.matrix.T
 
     def operator(self) -> FloatArray:
-        """The same map as a matrix on flattened configurations."""
-        n, dim = len(self.sigma), len(self.rho)
-        matrix = np.zeros((n, dim, n, dim))
-        matrix[np.arange(n), :, self.images] = self.matrix
-        return matrix.reshape(n * dim, -1)
+        """Return the same map as a matrix on flattened configurations, (bodies * dim, bodies * dim)."""
+        bodies = len(self.sigma)
+        dim = len(self.rho)
+        blocks = np.zeros((bodies, dim, bodies, dim))
+        blocks[np.arange(bodies), :, self.images] = self.matrix
+        return blocks.reshape(bodies * dim, -1)
 
 
 class ElementSet:
-    """The finite group that some generators make, identity first."""
+    """The finite group that some generators make, as a collection of elements with the identity first.
+
+    `mismatch` is the largest difference so far between a matrix that was looked up and the member that it was
+    taken for. Building the group looks up every product, so this measures the generators' typing error.
+    """
 
     def __init__(self, identity: Generator, generators: Sequence[Generator]) -> None:
-        self.elements = [identity]
+        self.elements: list[Generator] = []
         self.mismatch = 0.0
-        self._matrices = {identity.sigma: identity.matrix[None]}
-        self._members = {identity.sigma: [identity]}
-        useful: list[Generator] = []
+        # The members with each permutation, and their matrices stacked for a quick comparison.
+        self._members: dict[tuple[int, ...], list[Generator]] = {}
+        self._matrices: dict[tuple[int, ...], FloatArray] = {}
+        self._add(identity)
+        needed: list[Generator] = []
         for generator in generators:
             if generator not in self:
-                useful.append(generator)
-                self._close(useful)
+                needed.append(generator)
+                self._add_products(needed)
         if self.mismatch > EXACT_TOLERANCE and len(self) > LARGEST_TYPED_ORDER:
             raise _not_finite()
 
-    def _close(self, generators: list[Generator]) -> None:
+    def _add_products(self, generators: list[Generator]) -> None:
+        """Multiply every member by each generator, the new members too, until nothing new comes."""
         for element in self.elements:
             for generator in generators:
                 product = element @ generator
@@ -98,12 +122,16 @@ class ElementSet:
         if len(self) == MAX_GROUP_ORDER:
             raise _not_finite()
         self.elements.append(element)
-        self._members.setdefault(element.sigma, []).append(element)
-        known = self._matrices.get(element.sigma, element.matrix[None][:0])
-        self._matrices[element.sigma] = np.concatenate([known, element.matrix[None]])
+        sigma = element.sigma
+        if sigma in self._members:
+            self._members[sigma].append(element)
+            self._matrices[sigma] = np.concatenate([self._matrices[sigma], element.matrix[None]])
+        else:
+            self._members[sigma] = [element]
+            self._matrices[sigma] = element.matrix[None]
 
     def find(self, element: Generator) -> Generator | None:
-        """The member that equals `element` up to typing error."""
+        """Return the member that equals `element` up to typing error, or None."""
         if element.sigma not in self._matrices:
             return None
         gaps = np.abs(self._matrices[element.sigma] - element.matrix).max(axis=(1, 2))
@@ -122,16 +150,22 @@ class ElementSet:
     def __len__(self) -> int:
         return len(self.elements)
 
-    def exact(self, generator: Generator) -> Generator:
-        """`generator` with its typing error squared, by averaging over the group."""
+    def averaged(self, generator: Generator) -> Generator:
+        """Return `generator` with its typing error squared.
+
+        In an exact group, (g h) h^-1 is g for every member h. With g h replaced by the member that it
+        matches, the mean of that over the group is exact to first order.
+        """
         total = np.zeros_like(generator.matrix)
         for element in self:
             product = generator @ element
-            total += (self.find(product) or product).matrix @ element.matrix.T
+            member = self.find(product) or product
+            total += member.matrix @ element.matrix.T
         return Generator.of(nearest_orthonormal(total), generator.sigma)
 
 
 def _not_finite() -> EquiloopError:
+    """Return the error for generators whose products never end."""
     return EquiloopError(
         f"the generators make no finite group, or one past the limit of {MAX_GROUP_ORDER} elements. "
         "Use rotations by rational multiples of pi, such as R(2pi/5), and fewer or smaller generators."
@@ -139,23 +173,25 @@ def _not_finite() -> EquiloopError:
 
 
 def nearest_orthonormal(columns: NDArray[Any]) -> NDArray[Any]:
+    """Return the nearest matrix with orthonormal columns: the unitary factor of the polar decomposition."""
     left, _, right = np.linalg.svd(columns, full_matrices=False)
     return left @ right
 
 
 def rotation(angle: float, dim: int = 2) -> FloatArray:
-    """The rotation of the plane by `angle`; in space, about the z axis."""
+    """Return the rotation of the plane by `angle`; in space, about the z axis."""
     matrix = np.eye(dim)
     matrix[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
     return matrix
 
 
 def cycles(sigma: Sequence[int]) -> str:
-    """A permutation in cycle notation, counted from 1."""
+    """Return a permutation in cycle notation, with the bodies counted from 1, such as "(1,2)(3,4)"."""
     seen: set[int] = set()
     text = ""
     for first in range(len(sigma)):
-        cycle, body = [], first
+        cycle = []
+        body = first
         while body not in seen:
             seen.add(body)
             cycle.append(str(body + 1))

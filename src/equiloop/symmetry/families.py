@@ -1,51 +1,67 @@
-"""Named families of groups, for any number of bodies."""
+"""Named families of symmetry groups, for any number of bodies."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from equiloop.arrays import IntArray
 from equiloop.errors import EquiloopError, require_choice
 from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.problem import Problem, require_size
 from equiloop.symmetry.properties import forced_collision
 
 
-def _choreographies(n: int, dim: int) -> Iterator[Problem]:
-    """All bodies on one curve: with no other symmetry, and with a time reversal that flips 1 to dim axes."""
-    r = Generator.of(np.eye(dim), np.roll(np.arange(n), -1))
-    yield Problem(f"n{n}d{dim}-choreography", n, dim, r=r)
+def _choreographies(bodies: int, dim: int) -> Iterator[Problem]:
+    """Yield groups that put all the bodies on one curve.
+
+    The first has no other symmetry. The others add a time reversal that flips 1, ..., dim of the axes.
+    """
+    name = f"n{bodies}d{dim}-choreography"
+    r = Generator.of(np.eye(dim), _cycles_of_length(bodies, bodies))
+    yield Problem(name, bodies, dim, r=r)
+    reversed_order = -np.arange(bodies) % bodies
     for flipped in range(1, dim + 1):
-        s = Generator.of(np.diag(np.where(np.arange(dim) < flipped, -1, 1)), -np.arange(n) % n)
-        yield Problem(f"n{n}d{dim}-choreography-flip{flipped}", n, dim, r=r, s=s)
+        signs = np.where(np.arange(dim) < flipped, -1, 1)
+        s = Generator.of(np.diag(signs), reversed_order)
+        yield Problem(f"{name}-flip{flipped}", bodies, dim, r=r, s=s)
 
 
-def _rings(n: int, dim: int) -> Iterator[Problem]:
-    """Concentric regular polygons of equal size, opposite after half a period."""
-    for sides in range(2, n + 1):
-        if n % sides == 0:
-            turn = Generator.of(
-                rotation(2 * np.pi / sides, dim), np.roll(np.arange(n).reshape(-1, sides), -1, 1).ravel()
-            )
-            yield Problem(
-                f"n{n}d{dim}-rings{sides}", n, dim, kernel=(turn,), r=Generator.of(-np.eye(dim), np.arange(n))
-            )
+def _rings(bodies: int, dim: int) -> Iterator[Problem]:
+    """Yield groups that keep the bodies on concentric regular polygons, all with equally many sides."""
+    for sides in range(2, bodies + 1):
+        if bodies % sides == 0:
+            turn = Generator.of(rotation(2 * np.pi / sides, dim), _cycles_of_length(sides, bodies))
+            name = f"n{bodies}d{dim}-rings{sides}"
+            yield Problem(name, bodies, dim, kernel=(turn,), r=_opposite(bodies, dim))
 
 
-def _hip_hops(n: int, dim: int) -> Iterator[Problem]:
-    """The antiprisms of Chenciner and Venturelli (Celest. Mech. 77, 2000)."""
-    if dim == 3 and n % 2 == 0:
-        turn = Generator.of(rotation(2 * np.pi / n, 3) @ np.diag([1, 1, -1]), np.roll(np.arange(n), -1))
-        yield Problem(f"n{n}d3-hip-hop", n, 3, kernel=(turn,), r=Generator.of(-np.eye(3), np.arange(n)))
+def _hip_hops(bodies: int, dim: int) -> Iterator[Problem]:
+    """Yield the group of Chenciner and Venturelli's antiprisms (Celest. Mech. 77, 2000), if it exists."""
+    if dim == 3 and bodies % 2 == 0:
+        turn_and_flip = rotation(2 * np.pi / bodies, dim) @ np.diag([1, 1, -1])
+        step = Generator.of(turn_and_flip, _cycles_of_length(bodies, bodies))
+        yield Problem(f"n{bodies}d3-hip-hop", bodies, dim, kernel=(step,), r=_opposite(bodies, dim))
+
+
+def _cycles_of_length(length: int, bodies: int) -> IntArray:
+    """Return the permutation that takes each body to the next, within consecutive blocks of this length."""
+    blocks = np.arange(bodies).reshape(-1, length)
+    return np.roll(blocks, -1, axis=1).ravel()
+
+
+def _opposite(bodies: int, dim: int) -> Generator:
+    """Return the time shift that puts every body at the opposite point after half a period."""
+    return Generator.of(-np.eye(dim), np.arange(bodies))
 
 
 FAMILIES = {"choreography": _choreographies, "rings": _rings, "hip-hop": _hip_hops}
 
 
 def family(name: str, bodies: int, dim: int) -> list[Problem]:
-    """The members of a family that force no collision."""
+    """Return the members of one of the `FAMILIES` that force no collision."""
     require_size(bodies, dim)
     require_choice("family", name, FAMILIES)
-    members = [problem for problem in FAMILIES[name](bodies, dim) if not forced_collision(problem)]
+    members = [problem for problem in FAMILIES[name](bodies, dim) if forced_collision(problem) is None]
     if not members:
         raise EquiloopError(
             f"the family {name} has no group of {bodies} bodies with dim = {dim}. Change either number."

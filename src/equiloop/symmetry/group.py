@@ -1,4 +1,8 @@
-"""A symmetry group of loops: a kernel, a time shift r and a time reflection s."""
+"""A symmetry group of loops: a kernel, a time shift r and a time reflection s.
+
+The kernel acts at each instant: x(t) = k x(t). The time shift gives x(t + T / c) = r x(t), where T is the
+period, and the time reflection gives x(-t) = s x(t).
+"""
 
 from __future__ import annotations
 
@@ -12,74 +16,110 @@ from equiloop.symmetry.elements import ElementSet, Generator
 
 # Below this, the mismatch in the group's relations is rounding error, not typing error.
 ROUNDING_MISMATCH = 1e-12
+# Each averaging squares the typing error, so these take six typed digits to rounding.
+_AVERAGINGS = 3
 
 
 @dataclass(frozen=True)
 class Group:
-    """Exact generators. `kernel` holds every element; `r` is the identity when none is given."""
+    """A group whose generators have been checked, and are exact to rounding."""
 
-    kernel: tuple[Generator, ...]
+    kernel: tuple[Generator, ...]  # every element of the kernel, the identity first
     kernel_generators: tuple[Generator, ...]
-    r: Generator
+    r: Generator  # the identity when none is given
     s: Generator | None
     shifts: int  # c, the order of r modulo the kernel
 
     @property
     def domains(self) -> int:
-        """l, the number of fundamental domains in a period."""
-        return self.shifts * (2 if self.s else 1)
+        """The number of fundamental domains in a period: the intervals that the group maps to each other."""
+        return self.shifts if self.s is None else 2 * self.shifts
 
     @property
     def order(self) -> int:
+        """The number of elements."""
         return self.domains * len(self.kernel)
 
     @property
     def generators(self) -> list[Generator]:
-        return [*self.kernel_generators, self.r, *([self.s] if self.s else [])]
+        """The kernel's generators, then r, and then s if there is one."""
+        generators = [*self.kernel_generators, self.r]
+        return generators if self.s is None else [*generators, self.s]
 
     @cached_property
     def mirrors(self) -> list[Generator]:
-        """The elements that fix the configurations at the two ends of the fundamental domain."""
-        return [self.s, self.r @ self.s] if self.s else []
+        """The elements that fix the configurations at the two ends of the fundamental domain, if any do."""
+        return [] if self.s is None else [self.s, self.r @ self.s]
+
+
+def group_type(*, has_shift: bool, has_reflection: bool) -> str:
+    """Return Ferrario and Terracini's name for the way in which a group acts on time."""
+    if not has_reflection:
+        return "cyclic"
+    return "dihedral" if has_shift else "brake"
 
 
 @lru_cache(maxsize=256)
 def make_group(
     identity: Generator, kernel: tuple[Generator, ...], r: Generator | None, s: Generator | None
 ) -> Group:
-    """Check that the generators fit together, and remove their typing error."""
-    r = r or identity
-    for _ in range(3):
-        whole = ElementSet(identity, [*kernel, r, s or identity])
-        if whole.mismatch < ROUNDING_MISMATCH:
-            break
-        kernel, r, s = tuple(map(whole.exact, kernel)), whole.exact(r), s and whole.exact(s)
-    members = ElementSet(identity, kernel)
-    _require_relations(members, kernel, r, s)
-    power, shifts = r, 1
-    while power not in members:
-        power, shifts = power @ r, shifts + 1
-    group = Group(tuple(members), kernel, r, s, shifts)
+    """Remove the generators' typing error, check their relations, and return their group."""
+    kernel, r, s = _without_typing_error(identity, kernel, r or identity, s)
+    kernel_elements = ElementSet(identity, kernel)
+    _require_normal_kernel(kernel_elements, kernel, "r", r)
+    if s is not None:
+        _require_normal_kernel(kernel_elements, kernel, "s", s)
+        _require_dihedral_relations(kernel_elements, r, s)
+    group = Group(tuple(kernel_elements), kernel, r, s, shifts=_order_modulo(r, kernel_elements))
     require_within("the group's order", group.order, 1, MAX_GROUP_ORDER)
     return group
 
 
-def _require_relations(
-    members: ElementSet, kernel: Sequence[Generator], r: Generator, s: Generator | None
+def _without_typing_error(
+    identity: Generator, kernel: tuple[Generator, ...], r: Generator, s: Generator | None
+) -> tuple[tuple[Generator, ...], Generator, Generator | None]:
+    """Return the nearby generators that make a finite group to rounding."""
+    for _ in range(_AVERAGINGS):
+        whole = ElementSet(identity, [*kernel, r, s or identity])
+        if whole.mismatch < ROUNDING_MISMATCH:
+            break
+        kernel = tuple(whole.averaged(generator) for generator in kernel)
+        r = whole.averaged(r)
+        if s is not None:
+            s = whole.averaged(s)
+    return kernel, r, s
+
+
+def _order_modulo(element: Generator, subgroup: ElementSet) -> int:
+    """Return the least power of the element that lies in the subgroup."""
+    order = 1
+    power = element
+    while power not in subgroup:
+        power = power @ element
+        order += 1
+    return order
+
+
+def _require_normal_kernel(
+    kernel: ElementSet, kernel_generators: Sequence[Generator], role: str, element: Generator
 ) -> None:
-    for role, g in (("r", r), ("s", s)):
-        for number, k in enumerate(kernel, 1):
-            if g and g @ k @ g.inverse() not in members:
-                raise EquiloopError(
-                    f"{role} does not normalise the kernel: {role} k {role}^-1 is outside it for "
-                    f"kernel generator {number}. Add that element to the kernel, or change {role}."
-                )
-    if s and s @ s not in members:
+    """Raise an error unless conjugation by `element`, which is r or s, maps the kernel to itself."""
+    for number, generator in enumerate(kernel_generators, 1):
+        if element @ generator @ element.inverse() not in kernel:
+            raise EquiloopError(
+                f"{role} does not normalise the kernel: {role} k {role}^-1 is outside it for "
+                f"kernel generator {number}. Add that element to the kernel, or change {role}."
+            )
+
+
+def _require_dihedral_relations(kernel: ElementSet, r: Generator, s: Generator) -> None:
+    """Raise an error unless r and s compose, modulo the kernel, as a shift and a reflection of time do."""
+    if s @ s not in kernel:
         raise EquiloopError(
             "the dihedral relation s^2 = 1 fails modulo the kernel. "
             "Choose an s whose square is the identity or lies in the kernel."
         )
-    if s and s @ r @ s.inverse() @ r not in members:
+    if s @ r @ s.inverse() @ r not in kernel:
         raise EquiloopError(
             "the dihedral relation s r s^-1 = r^-1 fails modulo the kernel. Choose an s that reverses r."
         )

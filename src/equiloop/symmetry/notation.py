@@ -10,16 +10,21 @@ from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, located
 from equiloop.symmetry import values
 from equiloop.symmetry.elements import Generator, rotation
-from equiloop.symmetry.expressions import ARITHMETIC, evaluate, parse_cycles, real
+from equiloop.symmetry.expressions import ARITHMETIC, evaluate, real
+from equiloop.symmetry.permutations import parse_cycles
 
 GeneratorLike: TypeAlias = Generator | Mapping[str, Any]
 
+# No problem has more dimensions, so larger input is refused before it is evaluated.
+_MOST_ROWS = 3
+
 
 def generator_from(given: GeneratorLike, role: str, bodies: int, dim: int) -> Generator:
+    """Return the generator that a table with the keys rho and sigma describes. Errors name its `role`."""
     if isinstance(given, Generator):
         return given
     with located(f"[{role}]"):
-        table = values.known_keys(given, ("rho", "sigma"), ("rho", "sigma"))
+        table = values.known_keys(given, known=("rho", "sigma"), required=("rho", "sigma"))
     with located(f"[{role}] rho"):
         rho = matrix_from(table["rho"], dim)
     sigma = values.text(table["sigma"], f"[{role}] sigma")
@@ -27,27 +32,12 @@ def generator_from(given: GeneratorLike, role: str, bodies: int, dim: int) -> Ge
         return Generator.of(rho, parse_cycles(sigma).on(bodies))
 
 
-def _diagonal(*blocks: Any) -> FloatArray:
-    matrices = [np.atleast_2d(real(block)) for block in blocks]
-    if sum(map(len, matrices)) > 3 or not matrices:
-        raise EquiloopError("diag(...) has the wrong size. Its blocks must add up to dim rows.")
-    return scipy.linalg.block_diag(*matrices)
-
-
 def matrix_from(value: Any, dim: int) -> FloatArray:
+    """Return the dim by dim matrix that is given as an expression, as a list of rows, or as an array."""
     if isinstance(value, str):
-        names = {
-            "id": np.eye(dim),
-            "id2": np.eye(2),
-            "r": lambda angle: rotation(float(real(angle))),
-            "diag": _diagonal,
-        }
-        value = evaluate(value, names | ARITHMETIC)
-    elif (
-        isinstance(value, list)
-        and len(value) <= 3
-        and all(isinstance(row, list) and len(row) <= 3 for row in value)
-    ):
+        value = evaluate(value, _matrix_names(dim) | ARITHMETIC)
+    elif _is_short_list(value) and all(_is_short_list(row) for row in value):
+        # Each entry may be an expression of its own.
         value = [values.numbers(row, "a row") for row in value]
     matrix = real(value)
     if matrix.shape != (dim, dim):
@@ -58,3 +48,25 @@ def matrix_from(value: Any, dim: int) -> FloatArray:
             f"Give a {dim} by {dim} one, such as {example}."
         )
     return matrix
+
+
+def _is_short_list(value: Any) -> bool:
+    return isinstance(value, list) and len(value) <= _MOST_ROWS
+
+
+def _matrix_names(dim: int) -> dict[str, Any]:
+    """Return the meanings of Id, Id2, R(angle) and diag(blocks) in an expression."""
+    return {
+        "id": np.eye(dim),
+        "id2": np.eye(2),
+        "r": lambda angle: rotation(float(real(angle))),
+        "diag": _block_diagonal,
+    }
+
+
+def _block_diagonal(*blocks: Any) -> FloatArray:
+    """Return the matrix with these numbers and matrices along its diagonal."""
+    matrices = [np.atleast_2d(real(block)) for block in blocks]
+    if not matrices or sum(len(matrix) for matrix in matrices) > _MOST_ROWS:
+        raise EquiloopError("diag(...) has the wrong size. Its blocks must add up to dim rows.")
+    return scipy.linalg.block_diag(*matrices)

@@ -1,107 +1,165 @@
-"""What a group means for a search (Ferrario and Terracini, Invent. Math. 155, 2004)."""
+"""What a group means for a search (Ferrario and Terracini, Invent. Math. 155, 2004).
+
+The action is coercive if it grows without bound as an equivariant loop moves out to infinity, and then it has
+a minimum. The rotating circle property ensures that a minimiser has no collision.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
+from equiloop.arrays import FloatArray
 from equiloop.errors import CollisionError
 from equiloop.symmetry.adapted_basis import adapted_basis
 from equiloop.symmetry.elements import Generator
+from equiloop.symmetry.group import group_type
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import RANK_TOLERANCE, fixed_part, kernel_basis, null_space
 
 
 @dataclass(frozen=True)
 class GroupProperties:
+    """The facts about a problem's symmetry group."""
+
     name: str
     order: int
     kernel_order: int
-    type: str
+    type: str  # "cyclic", "brake" or "dihedral"
     coercive: bool
     always_collides: bool
     rotating_circle: bool
 
 
 def group_properties(problem: Problem) -> GroupProperties:
-    """The order, type and variational properties of a problem's symmetry group."""
+    """Return the order, type and variational properties of a problem's symmetry group."""
     group = problem.group
     return GroupProperties(
         name=problem.name,
         order=group.order,
         kernel_order=len(group.kernel),
-        type=group_type(problem),
+        type=group_type(has_shift=group.shifts > 1, has_reflection=group.s is not None),
         coercive=is_coercive(problem),
         always_collides=forced_collision(problem) is not None,
         rotating_circle=has_rotating_circles(problem),
     )
 
 
-def group_type(problem: Problem) -> str:
-    if problem.s is None:
-        return "cyclic"
-    return "brake" if problem.group.shifts == 1 else "dihedral"
-
-
 def is_coercive(problem: Problem) -> bool:
-    """Whether no equivariant loop stands still in the inertial frame, free to grow unboundedly."""
-    if not problem.omega:
-        return fixed_part(kernel_basis(problem), problem.group.generators).shape[1] == 0
-    adapted, c = adapted_basis(problem), problem.group.shifts
-    turns = (adapted.drifts * problem.period / (2 * np.pi) + adapted.residues) / c
-    resting = np.abs(turns - np.rint(turns)) < RANK_TOLERANCE
-    if problem.s:
-        resting &= adapted.uses[:, 0] > 0
-    return not resting.any()
+    """Return whether no equivariant loop stands still in the inertial frame.
+
+    Such a loop has no kinetic energy, so it could grow without bound while its action falls.
+    """
+    if problem.omega == 0:
+        fixed = fixed_part(kernel_basis(problem), problem.group.generators)
+        return fixed.shape[1] == 0
+    # Harmonic k of a component has the inertial frequency 2 pi k / T + drift, where k = residue + j c for any
+    # whole number j. It stands still if the j that makes this 0 is whole.
+    basis = adapted_basis(problem)
+    minus_j = (basis.drifts * problem.period / (2 * np.pi) + basis.residues) / problem.group.shifts
+    stands_still = np.abs(minus_j - np.rint(minus_j)) < RANK_TOLERANCE
+    if problem.s is not None:
+        # The coefficients are real, so a constant signal moves the bodies only through its real part.
+        stands_still &= basis.uses[:, 0] > 0
+    return not stands_still.any()
 
 
-def forced_collision(problem: Problem) -> str | None:
-    """Which two bodies the symmetry puts in one place, and when, in words."""
+class CollisionTime(StrEnum):
+    """When a group can force a collision. The fundamental domain runs from 0 to pi."""
+
+    ALWAYS = "at all times"
+    DOMAIN_START = "at t = 0"
+    DOMAIN_END = "at t = pi"
+
+
+@dataclass(frozen=True)
+class ForcedCollision:
+    """Two bodies, counted from 0, that are in one place in every equivariant loop."""
+
+    first: int
+    second: int
+    time: CollisionTime
+
+    def __str__(self) -> str:
+        return f"bodies {self.first + 1} and {self.second + 1} {self.time}"
+
+
+def forced_collision(problem: Problem) -> ForcedCollision | None:
+    """Return the first collision that the symmetry forces, or None if it forces none."""
     basis = kernel_basis(problem)
-    moments = [("at all times", basis)] + [
-        (f"at t = {time}", fixed_part(basis, [mirror]))
-        for time, mirror in zip(("0", "pi"), problem.group.mirrors, strict=False)
-    ]
-    roots = np.sqrt(problem.mass_array)
-    for when, space in moments:
-        places = space.reshape(problem.bodies, -1) / roots[:, None]
-        for i in range(problem.bodies - 1):
-            gaps = np.linalg.norm(places[i + 1 :] - places[i], axis=1)
-            met = np.flatnonzero(gaps * np.minimum(roots[i + 1 :], roots[i]) < RANK_TOLERANCE)
-            if met.size:
-                return f"bodies {i + 1} and {i + 2 + met[0]} {when}"
+    allowed_configurations = {CollisionTime.ALWAYS: basis}
+    if problem.s is not None:
+        start_mirror, end_mirror = problem.group.mirrors
+        allowed_configurations[CollisionTime.DOMAIN_START] = fixed_part(basis, [start_mirror])
+        allowed_configurations[CollisionTime.DOMAIN_END] = fixed_part(basis, [end_mirror])
+    for time, space in allowed_configurations.items():
+        pair = _coinciding_pair(problem, space)
+        if pair is not None:
+            return ForcedCollision(*pair, time)
+    return None
+
+
+def _coinciding_pair(problem: Problem, space: FloatArray) -> tuple[int, int] | None:
+    """Return two bodies that are together in every configuration of a mass-weighted subspace, or None."""
+    root_masses = np.sqrt(problem.mass_array)
+    # Each body's row holds its position in each of the spanning configurations.
+    positions = space.reshape(problem.bodies, -1) / root_masses[:, None]
+    for body in range(problem.bodies - 1):
+        later = slice(body + 1, None)
+        gaps = np.linalg.norm(positions[later] - positions[body], axis=1)
+        weighted_gaps = gaps * np.minimum(root_masses[later], root_masses[body])
+        together = np.flatnonzero(weighted_gaps < RANK_TOLERANCE)
+        if together.size > 0:
+            return body, body + 1 + int(together[0])
     return None
 
 
 def require_no_collision(problem: Problem) -> None:
+    """Raise a `CollisionError` if the symmetry forces a collision."""
     collision = forced_collision(problem)
-    if collision:
+    if collision is not None:
         raise CollisionError(
             f"the symmetry forces a collision of {collision}, so it holds no orbit. Change the generators."
         )
 
 
 def has_rotating_circles(problem: Problem) -> bool:
-    """Whether, at every time, all bodies but at most one have a rotating circle."""
+    """Return whether, at every time, all bodies but at most one have a rotating circle.
+
+    What counts at a time is its isotropy group, the elements that fix that time. It is the kernel, except at
+    the two ends of a fundamental domain, where a mirror joins it.
+    """
     kernel = list(problem.group.kernel)
-    isotropies = [kernel] + [kernel + [m @ k for k in kernel] for m in problem.group.mirrors]
-    return all(_bodies_with_circle(group) >= problem.bodies - 1 for group in isotropies)
+    isotropy_groups = [kernel]
+    for mirror in problem.group.mirrors:
+        isotropy_groups.append(kernel + [mirror @ element for element in kernel])
+    return all(_count_bodies_with_circle(group) >= problem.bodies - 1 for group in isotropy_groups)
 
 
-def _bodies_with_circle(group: Sequence[Generator]) -> int:
-    """The bodies whose stabiliser fixes a plane on which all of `group` acts by rotations."""
-    matrices = np.array([g.matrix for g in group])
-    dim = matrices.shape[1]
-    signs = np.linalg.det(matrices)
-    if dim == 2:
-        exists = bool(np.all(signs > 0))
-    else:
-        # A plane is turned, not flipped, just when det(rho) rho fixes its normal.
-        exists = null_space((signs[:, None, None] * matrices - np.eye(3)).reshape(-1, 3)).size > 0
-    if not exists:
+def _count_bodies_with_circle(group: Sequence[Generator]) -> int:
+    """Return how many bodies have a rotating circle under `group`.
+
+    Such a circle lies in a plane that every element rotates within itself, and each element that keeps the
+    body's label must fix the circle's points.
+    """
+    matrices = np.array([element.matrix for element in group])
+    determinants = np.linalg.det(matrices)
+    if not _rotate_a_common_plane(matrices, determinants):
         return 0
-    # Of the maps that turn the plane, the identity and the mirror in it fix every point.
-    traces = np.trace(matrices, axis1=1, axis2=2)
-    harmless = np.abs(traces - np.where(signs > 0, dim, 1)) < RANK_TOLERANCE
-    stays = np.array([g.images == np.arange(len(g.sigma)) for g in group])
-    return int((~stays[~harmless].any(axis=0)).sum())
+    # Of the maps that rotate the plane, only two fix its points: the identity, whose trace is dim, and the
+    # mirror in that plane, whose trace is 1.
+    fixing_traces = np.where(determinants > 0, matrices.shape[1], 1)
+    fixes_plane = np.abs(np.trace(matrices, axis1=1, axis2=2) - fixing_traces) < RANK_TOLERANCE
+    keeps_label = np.array([element.images == np.arange(len(element.sigma)) for element in group])
+    has_no_circle = keeps_label[~fixes_plane].any(axis=0)
+    return int(np.count_nonzero(~has_no_circle))
+
+
+def _rotate_a_common_plane(matrices: FloatArray, determinants: FloatArray) -> bool:
+    """Return whether some plane is mapped to itself, with its orientation, by all the `matrices`."""
+    if matrices.shape[1] == 2:
+        return bool(np.all(determinants > 0))
+    # A plane is turned, not flipped, just when det(rho) rho fixes its normal.
+    conditions = determinants[:, None, None] * matrices - np.eye(3)
+    return null_space(conditions.reshape(-1, 3)).size > 0

@@ -1,6 +1,8 @@
 """Subspaces of configuration space, in the mass-weighted coordinates sqrt(m) x.
 
-Generators permute equal masses only, so they are the same orthogonal maps in these coordinates.
+A configuration is flattened to a vector of length bodies * dim, and a subspace is given by a basis: a matrix
+with orthonormal columns. Generators permute equal masses only, so they are the same orthogonal maps in these
+coordinates as on the positions.
 """
 
 from collections.abc import Iterable
@@ -20,26 +22,30 @@ RANK_TOLERANCE = 1e-6
 
 
 def null_space(matrix: NDArray[Any]) -> NDArray[Any]:
+    """Return a basis of the vectors that the matrix takes to 0, to within `RANK_TOLERANCE`."""
+    rows, columns = matrix.shape
     if matrix.size == 0:
-        return np.eye(matrix.shape[1])
-    _, values, right = np.linalg.svd(matrix, full_matrices=matrix.shape[0] < matrix.shape[1])
-    return right[int((values > RANK_TOLERANCE).sum()) :].conj().T
+        return np.eye(columns)
+    _, singular_values, right = np.linalg.svd(matrix, full_matrices=rows < columns)
+    rank = np.count_nonzero(singular_values > RANK_TOLERANCE)
+    return right[rank:].conj().T
 
 
 def centred_basis(problem: Problem) -> FloatArray:
-    """Orthonormal columns that span the configurations with the centre of mass at the origin."""
+    """Return a basis of the configurations with the centre of mass at the origin."""
     return _centred_basis(tuple(problem.mass_array.tolist()), problem.dim)
 
 
 @lru_cache(maxsize=64)
 def _centred_basis(masses: tuple[float, ...], dim: int) -> FloatArray:
-    roots = np.sqrt(np.array(masses) / np.sum(masses))
-    complete = np.linalg.qr(roots[:, None], mode="complete")[0]
+    # A centred configuration is orthogonal to the square roots of the masses. QR completes those to a basis.
+    root_shares = np.sqrt(np.array(masses) / np.sum(masses))
+    complete, _ = np.linalg.qr(root_shares[:, None], mode="complete")
     return np.kron(complete[:, 1:], np.eye(dim))
 
 
 def fixed_part(basis: NDArray[Any], generators: Iterable[Generator]) -> NDArray[Any]:
-    """Orthonormal columns for the part of span(`basis`) that every generator fixes."""
+    """Return a basis of the part of span(`basis`) that every generator fixes."""
     for generator in generators:
         basis = basis @ null_space(generator.operator() @ basis - basis)
     return basis
@@ -47,44 +53,59 @@ def fixed_part(basis: NDArray[Any], generators: Iterable[Generator]) -> NDArray[
 
 @lru_cache(maxsize=64)
 def kernel_basis(problem: Problem) -> FloatArray:
-    """The configurations that an equivariant loop can pass through."""
+    """Return a basis of the centred configurations that the kernel fixes, where equivariant loops lie."""
     return fixed_part(centred_basis(problem), problem.group.kernel_generators)
 
 
 def eigenspaces(operator: FloatArray, basis: NDArray[Any], order: int) -> dict[int, ComplexArray]:
-    """Split span(`basis`) by the eigenvalues exp(2 pi i q / order) of an orthogonal operator."""
+    """Split span(`basis`) by the eigenvalues exp(2 pi i q / order) of an orthogonal operator that keeps it.
+
+    The result has a basis of the eigenspace for each q that occurs.
+    """
     if basis.shape[1] == 0:
         return {}
+    # The Schur form of an orthogonal operator is diagonal, and its vectors are orthonormal eigenvectors.
     triangle, vectors = scipy.linalg.schur(basis.conj().T @ operator @ basis, output="complex")
-    labels = np.rint(np.angle(np.diag(triangle)) * order / (2 * np.pi)).astype(int) % order
-    return {int(q): basis @ vectors[:, labels == q] for q in np.unique(labels)}
+    residues = np.rint(np.angle(np.diag(triangle)) * order / (2 * np.pi)).astype(int) % order
+    return {int(q): basis @ vectors[:, residues == q] for q in np.unique(residues)}
 
 
 def canonical(basis: NDArray[Any], mirror: NDArray[Any] | None = None) -> ComplexArray:
-    """A basis that depends on the span alone, not on the linear algebra library's choices.
+    """Return a basis that depends on span(`basis`) alone, not on the linear algebra library's choices.
 
-    The columns b satisfy b = mirror conj(b), where the span allows it.
+    It comes from projecting fixed pseudo-random vectors on the span. With a `mirror`, each column b satisfies
+    b = mirror conj(b), where the span allows it.
     """
     rng = np.random.Generator(np.random.PCG64(0))
-    probes = rng.random(basis.shape) - 0.5 + 1j * (rng.random(basis.shape) - 0.5)
+    real_parts = rng.random(basis.shape) - 0.5
+    imaginary_parts = rng.random(basis.shape) - 0.5
+    probes = real_parts + 1j * imaginary_parts
     columns = basis @ (basis.conj().T @ probes)
     if mirror is not None:
         columns = columns + mirror @ columns.conj()
-    return nearest_orthonormal(columns) if basis.shape[1] else columns
+    if basis.shape[1] == 0:
+        return columns
+    return nearest_orthonormal(columns)
 
 
 def free_rotations(problem: Problem, generators: Iterable[Generator] = ()) -> FloatArray:
-    """The infinitesimal rotations, (count, dim, dim), that the frame and `generators` allow."""
-    return _free_rotations(problem.dim, bool(problem.omega), tuple(generators))
+    """Return a basis of the infinitesimal rotations that commute with the frame and the `generators`.
+
+    They are skew matrices, (count, dim, dim). Each takes an orbit to another with the same symmetries.
+    """
+    return _free_rotations(problem.dim, tuple(generators), rotating=problem.omega != 0)
 
 
 @lru_cache(maxsize=64)
-def _free_rotations(dim: int, rotating: bool, generators: tuple[Generator, ...]) -> FloatArray:
-    turn = rotation_generator(dim)
-    axes = [turn] if dim == 2 or rotating else [np.roll(turn, k, (0, 1)) for k in range(3)]
-    rotations = np.array(axes)
+def _free_rotations(dim: int, generators: tuple[Generator, ...], *, rotating: bool) -> FloatArray:
+    about_z = rotation_generator(dim)
+    if dim == 2 or rotating:
+        rotations = np.array([about_z])
+    else:
+        # Shifting the coordinates cyclically gives the rotations about z, x and y.
+        rotations = np.array([np.roll(about_z, shift, axis=(0, 1)) for shift in range(3)])
     for generator in generators:
         commutators = generator.matrix @ rotations - rotations @ generator.matrix
-        kept = null_space(commutators.reshape(len(rotations), dim**2).T)
-        rotations = np.einsum("ak,aij->kij", kept, rotations)
+        commuting_combinations = null_space(commutators.reshape(len(rotations), dim**2).T)
+        rotations = np.einsum("ak,aij->kij", commuting_combinations, rotations)
     return rotations
