@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from equiloop.stability.morse.inertia import Inertia
     from equiloop.survey.merging import merge
     from equiloop.survey.reading import read_orbits
-    from equiloop.survey.searching import search
+    from equiloop.survey.search_in_memory import search
     from equiloop.symmetry.catalogue import catalogue
     from equiloop.symmetry.problem import Problem
     from equiloop.symmetry.properties import GroupProperties, group_properties
@@ -54,7 +54,7 @@ _HOMES = {
     "stability.floquet.vectors": ("floquet_vectors", "monodromy"),
     "survey.reading": ("read_orbits",),
     "survey.merging": ("merge",),
-    "survey.searching": ("search",),
+    "survey.search_in_memory": ("search",),
     "symmetry.catalogue": ("catalogue",),
     "symmetry.problem": ("Problem",),
     "symmetry.properties": ("GroupProperties", "group_properties"),

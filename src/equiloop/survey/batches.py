@@ -1,4 +1,8 @@
-"""How a survey's starts split into jobs. The workflow imports this, so it loads nothing heavy."""
+"""How a survey's starts are packed into jobs. The workflow imports this, so it loads nothing heavy.
+
+A *piece* is some consecutive starts of one group's search. A *job* is a list of pieces, which one set of ranks
+runs into one store. Searches are cut into pieces only at the multiples of a number of starts, the *batch*.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +15,17 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-# Whole walks, since a job that takes part of one must follow all its arcs. This many take some minutes.
+# The batch of a search by shooting, which takes some minutes. It is a whole number of walks, since a job that
+# took part of a walk would still have to follow all its arcs.
 SHOOTING_BATCH = 2**18
 
 
 class Piece(NamedTuple):
-    """Consecutive starts of one search of a group. `key` is a hash of its problem and its settings."""
+    """The starts first, ..., last - 1 of one search of a group."""
 
-    key: str
-    problem: str  # as a problem file has it
-    settings: dict[str, Any]
+    key: str  # a hash of the problem and the settings, which all pieces of the search share
+    problem: str  # the text of its problem file
+    settings: dict[str, Any]  # as `Strategy.described` gives them
     first: int
     last: int
 
@@ -28,9 +33,13 @@ class Piece(NamedTuple):
     def starts(self) -> range:
         return range(self.first, self.last)
 
+    def with_starts(self, starts: range) -> Piece:
+        """Return another piece of the same search."""
+        return self._replace(first=starts.start, last=starts.stop)
+
 
 class Job(NamedTuple):
-    """The files of a job, whose name is a hash of its pieces."""
+    """The files of one job. Its name is a hash of its pieces."""
 
     folder: Path
     name: str
@@ -42,11 +51,17 @@ class Job(NamedTuple):
     def store(self) -> Path:
         return self.file(".zarr.zip")
 
+    @property
+    def partial_request(self) -> str:
+        """The `request` of the job's store if some search failed. Otherwise that is the job's name."""
+        return f"part of {self.name}"
+
     def pieces(self) -> list[Piece]:
+        """Read the job's pieces from the file that planning wrote."""
         return [Piece(**each) for each in json.loads(self.file(".json").read_text(encoding="utf-8"))]
 
     def is_done(self) -> bool:
-        """Only the store can say so. A scheduler may report success for a job that never ran."""
+        """Return whether the job's store is complete. A scheduler may report success for a job that never ran."""
         try:
             with zipfile.ZipFile(self.store) as archive:
                 return bool(json.loads(archive.read("zarr.json"))["attributes"]["request"] == self.name)
@@ -55,32 +70,48 @@ class Job(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """A group's descents are cut at multiples of `batch`. A job has about `job` starts at most."""
+    """How large jobs are to be."""
 
-    batch: int
-    job: int
+    batch: int  # of a search by descent
+    job: int  # about the most starts that a job has
     slots: int  # how many jobs can run at once
 
 
 def batches(starts: range, size: int) -> list[range]:
-    """The starts, cut at the multiples of `size`."""
-    cuts = range((starts.start // size + 1) * size, starts.stop, size)
-    return [range(*ends) for ends in pairwise([starts.start, *cuts, starts.stop])]
+    """Return the starts in ranges, cut at every multiple of `size`."""
+    first_cut = (starts.start // size + 1) * size
+    ends = [starts.start, *range(first_cut, starts.stop, size), starts.stop]
+    return [range(first, last) for first, last in pairwise(ends)]
 
 
 def packed(pieces: Sequence[Piece], sizes: Sizes) -> list[list[Piece]]:
-    """Jobs of about equal size, enough to fill every slot equally often."""
+    """Return jobs of about equal size that do the pieces, and enough of them to fill every slot equally often."""
+    if not pieces:
+        return []
     total = sum(len(piece.starts) for piece in pieces)
-    count = sizes.slots * math.ceil(total / sizes.job / sizes.slots)
-    parts = []
-    for piece in pieces:
-        batch = SHOOTING_BATCH if piece.settings["strategy"] == "shooting" else sizes.batch
-        # Starts that stay together recognise each other's orbits, and so polish fewer.
-        size = batch * max(1, total // count // batch)
-        parts += [piece._replace(first=each.start, last=each.stop) for each in batches(piece.starts, size)]
-    jobs: list[list[Piece]] = [[] for _ in parts[:count]]
-    loads = [(0, number) for number in range(len(jobs))]
-    # The longest first, each to the emptiest job. So neighbours, which cost alike, go to different jobs.
+    job_count = sizes.slots * math.ceil(total / sizes.job / sizes.slots)
+    parts = [part for piece in pieces for part in _cut(piece, total // job_count, sizes)]
+    return _balanced(parts, min(job_count, len(parts)))
+
+
+def _cut(piece: Piece, starts_per_job: int, sizes: Sizes) -> list[Piece]:
+    """Cut a piece into parts of as many whole batches as a job has room for.
+
+    They are kept that long because starts that run together recognise each other's orbits, and so polish fewer.
+    """
+    batch = SHOOTING_BATCH if piece.settings["strategy"] == "shooting" else sizes.batch
+    size = batch * max(1, starts_per_job // batch)
+    return [piece.with_starts(starts) for starts in batches(piece.starts, size)]
+
+
+def _balanced(parts: list[Piece], job_count: int) -> list[list[Piece]]:
+    """Share the parts among so many jobs: the longest first, each to the emptiest job (Graham, 1969).
+
+    That also sends neighbouring parts, which cost alike, to different jobs.
+    """
+    jobs: list[list[Piece]] = [[] for _ in range(job_count)]
+    # A heap of each job's starts so far, and its number.
+    loads = [(0, number) for number in range(job_count)]
     for part in sorted(parts, key=lambda part: -len(part.starts)):
         load, number = loads[0]
         jobs[number].append(part)

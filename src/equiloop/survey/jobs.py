@@ -1,4 +1,7 @@
-"""One job of a survey: many searches in one set of ranks, into one file."""
+"""Running one job of a survey: many searches, shared among one set of ranks, into one store.
+
+The job has a search for each of its pieces (see `batches.py`), and the piece's place is that search's number.
+"""
 
 from __future__ import annotations
 
@@ -12,100 +15,131 @@ from equiloop.errors import EquiloopError
 from equiloop.formats.files import write_text
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_from
-from equiloop.formats.store import Store, packing, partial_folder
+from equiloop.formats.store import Store
+from equiloop.formats.store_paths import partial_folder
+from equiloop.formats.store_writer import packing
 from equiloop.parallel.claims import claiming
-from equiloop.parallel.workspace import workspace
+from equiloop.parallel.workspace import Work, workspace_for
 from equiloop.parallel.world import World
 from equiloop.survey.batches import Job, Piece
 from equiloop.survey.searching import Budget, request_for
 from equiloop.survey.strategies import Strategy, strategy_described
-from equiloop.survey.tally import SavedTally, copy_tally, saved_tallies, tally_store
-from equiloop.survey.walking import Clock, Search, walk, write_searches
-
-
-def _strategy(piece: Piece) -> Strategy:
-    return strategy_described(problem_from(tomllib.loads(piece.problem)), piece.settings)
+from equiloop.survey.tally import save_store_as_tally, saved_tallies
+from equiloop.survey.walking import Clock, FinishedSearch, Search, run_walk, write_searches
 
 
 def run_job(job: Job, world: World) -> None:
-    """Every rank calls this. A search that fails stops no other, and the store then holds the others."""
-    pieces = job.pieces()
-    searches = [Search(partial(_strategy, piece), piece.starts) for piece in pieces]
-    with claiming(job.store, world) as claim, workspace(claim, job.name, True, world, packed=True) as journal:
+    """Run a job, write its store, and mark it as done. Every rank of the `world` calls this.
+
+    A search that fails stops no other. The store then holds the others, and an error is raised at the end.
+    """
+    searches = [Search(partial(_strategy_of, piece), piece.starts) for piece in job.pieces()]
+    work = Work(job.name, force=True, owned_by_workflow=True)
+    with claiming(job.store, world) as claim, workspace_for(claim, work, world) as journal:
         if journal is not None:
-            left = world.on_root(lambda: _walks_left(job, searches, journal))
-            _search(searches, left, journal, world)
-            world.on_root(lambda: _write(job, searches, journal))
+            walks = world.on_root(lambda: _walks_left(job, searches, journal))
+            _run_walks(searches, walks, journal, world)
+            world.on_root(lambda: _write_store(job, searches, journal))
     world.on_root(lambda: write_text(job.file(".done"), ""))
 
 
-def _report(piece: object, error: Exception) -> None:
+def _strategy_of(piece: Piece) -> Strategy:
+    return strategy_described(problem_from(tomllib.loads(piece.problem)), piece.settings)
+
+
+def _report_failure(number: int, error: Exception) -> None:
+    """Print why a search failed, to the job's log. An error that is not the user's gets its traceback."""
     text = f"{error}\n" if isinstance(error, EquiloopError) else "".join(traceback.format_exception(error))
-    print(f"Search {piece} of this job failed: {text}", end="", file=sys.stderr, flush=True)
+    print(f"Search {number} of this job failed: {text}", end="", file=sys.stderr, flush=True)
 
 
 def _walks_left(job: Job, searches: list[Search], journal: Journal) -> list[tuple[int, range]]:
-    held, usable = saved_tallies(journal), []
+    """Return the walks that are still to be run, each as its search's number and its starts."""
+    usable = []
+    tallies = saved_tallies(journal)
     for number, (piece, search) in enumerate(zip(job.pieces(), searches, strict=True)):
         try:
-            search.strategy  # noqa: B018 (building it checks it)
+            strategy = search.strategy
         except EquiloopError as error:
-            _report(number, error)
+            _report_failure(number, error)
             continue
         usable.append(number)
-        _adopt(job.folder.parent / "groups" / piece.key, search, number, held[number], journal)
-    held = saved_tallies(journal)
-    return [(number, starts) for number in usable for starts in searches[number].walks_left(held[number])[0]]
+        old_folder = job.folder.parent / "groups" / piece.key
+        _adopt_old_batches(old_folder, strategy, search.gaps(tallies[number]), journal, number)
+
+    tallies = saved_tallies(journal)
+    return [(number, walk) for number in usable for walk in searches[number].walks_left(tallies[number])]
 
 
-def _adopt(folder: Path, search: Search, number: int, held: list[SavedTally], journal: Journal) -> None:
-    """Take over the work of versions up to 0.4, which kept a store, or a journal, for each batch."""
+def _adopt_old_batches(
+    folder: Path, strategy: Strategy, gaps: list[range], journal: Journal, number: int
+) -> None:
+    """Copy into the journal whatever versions up to 0.4 did of a search's missing starts, the `gaps`.
+
+    They kept a folder for each search. Each batch had a store FIRST-LAST.zarr there, or a journal beside it.
+    """
     for name in sorted({path.name.split(".")[0] for path in folder.glob("[0-9]*-[0-9]*.zarr*")}):
         first, _, last = name.partition("-")
         if not (first.isdecimal() and last.isdecimal()):
             continue
-        starts, out = range(int(first), int(last)), folder / f"{name}.zarr"
-        if not any(gap.start <= starts.start and starts.stop <= gap.stop for gap in search.gaps(held)):
+        starts = range(int(first), int(last))
+        if not any(gap.start <= starts.start and starts.stop <= gap.stop for gap in gaps):
             continue
-        request = request_for(search.strategy, Budget(starts))
-        try:
-            store = Store(out)
-        except EquiloopError:
-            store = None
-        if store and store.attributes.get("request") == request:
-            tally_store(store, journal, number)
+        path = folder / f"{name}.zarr"
+        request = request_for(strategy, Budget(starts))
+        store = _store_with_request(path, request)
+        if store is not None:
+            save_store_as_tally(store, journal, number)
         else:
-            for tally in saved_tallies(Journal(partial_folder(out) / request))[0]:
-                copy_tally(tally, journal, number)
+            for tally in saved_tallies(Journal(partial_folder(path) / request))[0]:
+                tally.copy_to(journal, number)
 
 
-def _search(searches: list[Search], left: list[tuple[int, range]], journal: Journal, world: World) -> None:
-    running: dict[int, Strategy] = {}
-    failed, clock = set(), Clock()
-    for _, (number, starts) in world.shared(left, len(left), size=lambda item: len(item[1])):
+def _store_with_request(path: Path, request: str) -> Store | None:
+    """Return the store at `path`, if there is a sound one that holds the result of `request`."""
+    try:
+        store = Store(path)
+    except EquiloopError:
+        return None
+    return store if store.attributes.get("request") == request else None
+
+
+def _run_walks(searches: list[Search], walks: list[tuple[int, range]], journal: Journal, world: World) -> None:
+    """Run this rank's share of the walks into the journal, and report each host's effort."""
+    clock = Clock()
+    failed = set()
+    # Walks come search by search, so only the latest search's strategy is kept, with its scratch space.
+    latest: dict[int, Strategy] = {}
+    for _, (number, starts) in world.shared(walks, len(walks), size=lambda walk: len(walk[1])):
         if number in failed:
             continue
         try:
-            running = {number: running.get(number) or searches[number].build()}
-            walk(running[number], starts, journal, clock, number)
+            if number not in latest:
+                latest = {number: searches[number].build()}
+            run_walk(latest[number], starts, journal, clock, number)
         except OSError:
+            # A full disk, say, would fail every other search too.
             raise
         except Exception as error:
-            _report(number, error)
+            _report_failure(number, error)
             failed.add(number)
     for line in world.efforts("starts"):
         print(line, file=sys.stderr)
 
 
-def _write(job: Job, searches: list[Search], journal: Journal) -> None:
-    held = saved_tallies(journal)
-    complete = [number for number, search in enumerate(searches) if not search.gaps(held[number])]
-    done = [(searches[number].strategy, held[number]) for number in complete]
-    missing = len(searches) - len(done)
-    if done:
-        with packing(job.store, journal.folder) as writer:
-            write_searches(writer, done, f"part of {job.name}" if missing else job.name, complete)
-    if missing:
+def _write_store(job: Job, searches: list[Search], journal: Journal) -> None:
+    """Write the job's store from the searches that are complete, and raise an error if any is not."""
+    tallies = saved_tallies(journal)
+    finished = [
+        FinishedSearch(search.strategy, tallies[number], piece=number)
+        for number, search in enumerate(searches)
+        if not search.gaps(tallies[number])
+    ]
+    missing = len(searches) - len(finished)
+    if finished:
+        with packing(job.store, scratch=journal.folder) as writer:
+            write_searches(writer, finished, request=job.name if missing == 0 else job.partial_request)
+    if missing > 0:
         raise EquiloopError(
             f"{job.store}: {missing} of the job's {len(searches)} searches are not complete. Unless an error "
             "above says why, put the workflow's folder on a file system that all ranks share."

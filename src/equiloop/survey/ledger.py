@@ -1,4 +1,12 @@
-"""Which rows of a source a journal has analysed. Rank 0 keeps this, in a fixed amount of memory."""
+"""Which rows of a source have their result in a journal, and which are left to do.
+
+A row's *key* is a hash of all that work on it depends on. A journal's entry has that key after a prefix, which
+names the work. There may be millions of rows, so they are matched in a scratch database, with these tables:
+
+- `rows` has the source's rows, each with its `key`, and with the `former_key` that versions up to 0.7 gave it.
+- `entries` has the `key` of each usable entry, its place (`file`, `start`), and whether it is `older`: made by a
+  version of which some results no longer stand.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +17,57 @@ from typing import Any
 import pandas as pd
 
 from equiloop.formats.journal import Entry, Journal
+from equiloop.stores.blocks import each_row, rows_of
 from equiloop.stores.database import Database
-from equiloop.stores.reuse import may_be_stale, stands
-from equiloop.stores.sources import Source, each_row, rows_of
+from equiloop.stores.sources import Source
+from equiloop.survey.reuse import may_be_stale, stands
 
-_ENTRIES = "key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT"
-_BLOCK = 2**15
-_LEFT = "FROM rows ANTI JOIN entries USING (key)"
+# So many entries of the journal are in memory at once.
+_ENTRIES_PER_BLOCK = 2**15
+_FROM_ROWS_LEFT = "FROM rows ANTI JOIN entries USING (key)"
 
 
 class Ledger:
-    """A journal's keys are a row's, after the `salt`."""
+    """Rank 0's account of a source and a journal. Call `count_left` before `left` or `entries`."""
 
-    def __init__(self, database: Database, source: Source, journal: Journal, salt: str) -> None:
-        self._database, self._source, self._journal, self._salt = database, source, journal, salt
+    def __init__(self, database: Database, source: Source, journal: Journal, key_prefix: str) -> None:
+        self._database = database
+        self._source = source
+        self._journal = journal
+        self._key_prefix = key_prefix
+        self._load_rows()
+
+    def count_left(self) -> int:
+        """Read the journal afresh, and return how many rows have no usable entry in it."""
+        if not self._database.has("rows"):
+            return 0
+        self._load_entries()
+        self._drop_stale_entries()
+        ((count,),) = self._database.run(f"SELECT count(*) {_FROM_ROWS_LEFT}")
+        return int(count)
+
+    def left(self) -> Iterator[dict[str, Any]]:
+        """Yield the cells of the rows that were just counted, in the order that is fastest to read."""
+        return each_row(self._database.blocks(f"SELECT * {_FROM_ROWS_LEFT} ORDER BY path_offset", "rows"))
+
+    def entries(self) -> Iterator[tuple[int, Entry]]:
+        """Yield the place of each row that has an entry, and that entry, in the order of the rows.
+
+        If a row has several, one that is not `older` is preferred.
+        """
+        query = (
+            "SELECT place, file, entries.start FROM rows JOIN entries USING (key) ORDER BY place, older, file"
+        )
+        previous_place = None
+        for match in each_row(self._database.blocks(query, "rows")):
+            if match["place"] != previous_place:
+                yield match["place"], self._journal.entry(match["file"], match["start"])
+            previous_place = match["place"]
+
+    def _load_rows(self) -> None:
+        """Fill the table `rows`. It is not made at all if the source has none."""
+        database = self._database
+        source = self._source
         for block in source.rows():
             database.add("unkeyed", block)
         # A key needs the row's path, and paths are read fastest in the order of their storage.
@@ -31,53 +76,40 @@ class Ledger:
             database.add("rows", block.join(pd.DataFrame(keys, block.index, ["key", "former_key"])))
         database.run("DROP TABLE IF EXISTS unkeyed")
 
-    def count_left(self) -> int:
-        """Read the journal afresh, and count the rows that it lacks."""
-        if not self._database.has("rows"):
-            return 0
-        database, salt = self._database, self._salt
-        database.run(f"CREATE OR REPLACE TABLE entries ({_ENTRIES})")
-        cells = (
-            (
-                key.removeprefix(salt),
-                may_be_stale(entry.header.get("version", "0")),
-                entry.file.name,
-                entry.start,
-            )
-            for entry in self._journal
-            if (key := entry.header["key"]).startswith(salt)
-        )
-        while block := list(islice(cells, _BLOCK)):
+    def _load_entries(self) -> None:
+        """Fill the table `entries` anew, from those of the journal's entries that are for this work."""
+        database = self._database
+        database.run("CREATE OR REPLACE TABLE entries (key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT)")
+        described = self._described_entries()
+        while True:
+            block = list(islice(described, _ENTRIES_PER_BLOCK))
+            if not block:
+                break
             database.add("entries", pd.DataFrame(block))
+        # An entry under a row's former key is listed under its present key too.
         database.run(
             "INSERT INTO entries SELECT rows.key, older, file, entries.start "
             "FROM entries JOIN rows ON entries.key = rows.former_key"
         )
+
+    def _described_entries(self) -> Iterator[tuple[str, bool, str, int]]:
+        """Yield a row of the table `entries` for each entry of the journal whose key has our prefix."""
+        for entry in self._journal:
+            key = entry.header["key"]
+            if key.startswith(self._key_prefix):
+                is_older = may_be_stale(entry.header.get("version", "0"))
+                yield key.removeprefix(self._key_prefix), is_older, entry.file.name, entry.start
+
+    def _drop_stale_entries(self) -> None:
+        """Remove those `older` entries that are not what the same work would give today."""
+        database = self._database
         database.run("CREATE OR REPLACE TABLE stale (file VARCHAR, start BIGINT)")
-        for old in database.blocks(
-            "SELECT file, entries.start, problem FROM entries JOIN rows USING (key) WHERE older"
-        ):
-            sound = [
-                stands(self._entry(row).header, self._source.problem(row["problem"])) for row in rows_of(old)
-            ]
-            database.add("stale", old.loc[[not each for each in sound], ["file", "start"]])
+        query = "SELECT file, entries.start, problem FROM entries JOIN rows USING (key) WHERE older"
+        for older in database.blocks(query):
+            is_stale = [not self._stands(match) for match in rows_of(older)]
+            database.add("stale", older.loc[is_stale, ["file", "start"]])
         database.run("DELETE FROM entries WHERE (file, start) IN (SELECT (file, start) FROM stale)")
-        return int(database.run(f"SELECT count(*) {_LEFT}")[0][0])
 
-    def left(self) -> Iterator[dict[str, Any]]:
-        """The cells of the rows that were just counted."""
-        return each_row(self._database.blocks(f"SELECT * {_LEFT} ORDER BY path_offset", "rows"))
-
-    def entries(self) -> Iterator[tuple[int, Entry]]:
-        """Each row's place and its entry, in order. An entry of today's version comes before an older one."""
-        query = (
-            "SELECT place, file, entries.start FROM rows JOIN entries USING (key) ORDER BY place, older, file"
-        )
-        last = -1
-        for row in each_row(self._database.blocks(query, "rows")):
-            if row["place"] > last:
-                last = row["place"]
-                yield last, self._entry(row)
-
-    def _entry(self, row: dict[str, Any]) -> Entry:
-        return self._journal.entry(row["file"], row["start"])
+    def _stands(self, match: dict[str, Any]) -> bool:
+        entry = self._journal.entry(match["file"], match["start"])
+        return stands(entry.header, self._source.problem(match["problem"]))

@@ -1,4 +1,4 @@
-"""Which groups a survey searches, in which jobs, and gathering what the jobs produced.
+"""Which groups a survey searches, and in which jobs. `batches.py` defines pieces and jobs.
 
 Jobs are named by a hash of their work. So users' names never reach a shell, and after a change to one group
 or to the budget every job that is still wanted keeps its name and its results.
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from equiloop.errors import EquiloopError, located
-from equiloop.flow_search.reach import require_reach
+from equiloop.flow_search.scales import require_searchable_period
 from equiloop.formats.files import write_text
 from equiloop.formats.problem_file import problem_data, problem_from, problem_text, read_problem
 from equiloop.stores.naming import digest
@@ -27,159 +27,166 @@ from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.symmetry.spaces import kernel_basis
 
+# The name of a catalogue's group ends in a hash of so many characters.
+_NAME_HASH_LENGTH = 8
+# The singular values of part of an orthonormal basis are rounding errors, or else far above this.
+_RANK_TOLERANCE = 1e-6
+
 
 class Failure(TypedDict):
-    """A group that was not searched, or not completely."""
+    """A group that was not searched, or not completely, as the store's attribute `failed` lists it."""
 
     name: str
     message: str
 
 
 class Plan(TypedDict):
-    jobs: dict[str, list[int]]  # each job's name, and the places of its pieces that are wanted
+    """The contents of a plan's file."""
+
+    # Each job's name, and the places of those of its pieces that are wanted. A job of an earlier plan may have
+    # others too.
+    jobs: dict[str, list[int]]
     failed: list[Failure]
 
 
 class Searches(NamedTuple):
-    """The settings of each method, None for one that the survey does not use, and each group's starts."""
+    """How each group of a survey is searched."""
 
+    # The settings of each method, or None if the survey does not use it.
     descent: dict[str, Any] | None
     shooting: dict[str, Any] | None
-    max_period: float | dict[str, float] | None  # for all groups, or by their number of bodies
+    # The longest scaled period for shooting: one for all groups, or one for each number of bodies.
+    max_period: float | dict[str, float] | None
+    # The number of starts of each method.
     descents: int
     shots: int
 
     def of(self, problem: Problem) -> list[Piece]:
-        searches = [(self.descent, self.descents)] if self.descent else []
-        longest = (
-            self.max_period.get(str(problem.bodies)) if isinstance(self.max_period, dict) else self.max_period
-        )
-        if self.shooting and longest:
-            require_reach(problem, longest)
-            searches.append((self.shooting | {"max_period": longest}, self.shots))
-        if not searches:
+        """Return the whole searches of one group, each as one piece."""
+        pieces = []
+        if self.descent is not None:
+            pieces.append(_whole_search(problem, self.descent, self.descents))
+        max_period = self._max_period_for(problem)
+        if self.shooting is not None and max_period is not None:
+            require_searchable_period(problem, max_period)
+            pieces.append(_whole_search(problem, self.shooting | {"max_period": max_period}, self.shots))
+        if not pieces:
             raise EquiloopError(f"survey.max_period has no value for {problem.bodies} bodies. Add one.")
-        data, text = problem_data(problem), problem_text(problem)
-        return [Piece(digest(data, settings), text, settings, 0, starts) for settings, starts in searches]
+        return pieces
+
+    def _max_period_for(self, problem: Problem) -> float | None:
+        if isinstance(self.max_period, dict):
+            return self.max_period.get(str(problem.bodies))
+        return self.max_period
+
+
+def _whole_search(problem: Problem, settings: dict[str, Any], starts: int) -> Piece:
+    key = digest(problem_data(problem), settings)
+    return Piece(key, problem_text(problem), settings, first=0, last=starts)
 
 
 def write_catalogue(bodies: int, dim: int, max_order: int, coercive: bool, out: Path) -> None:
-    """One file of generators, ordered by the hash that ends each name: any first few are a fair sample."""
-    shuffled = sorted(entries(bodies, dim, max_order, coercive), key=lambda entry: entry.name[-8:])
+    """Write the generators of the catalogue's groups to a file, shuffled so that any first few are a fair sample."""
+    groups = entries(bodies, dim, max_order, coercive=coercive)
+    shuffled = sorted(groups, key=lambda entry: entry.name[-_NAME_HASH_LENGTH:])
     write_text(out, json.dumps([entry.data() for entry in shuffled]))
-
-
-def _fills_its_space(problem: Problem) -> bool:
-    """Whether the bodies can leave every line or plane; if not, a lower `dim` has their orbits."""
-    spread = (
-        kernel_basis(problem).reshape(problem.bodies, problem.dim, -1).swapaxes(0, 1).reshape(problem.dim, -1)
-    )
-    return bool(np.linalg.matrix_rank(spread, 1e-6) == problem.dim)
-
-
-def _sample(catalogue: Path, count: int) -> Iterator[Problem]:
-    """Each as its problem file would give it, so that `equiloop search` on that file finds the same."""
-    problems = (Entry.restored(data).problem() for data in json.loads(catalogue.read_text()))
-    for problem in islice(filter(_fills_its_space, problems), count):
-        yield problem_from(tomllib.loads(problem_text(problem)))
 
 
 def first_searches(
     catalogues: Mapping[Path, int], files: Sequence[Path], searches: Searches
 ) -> tuple[list[Piece], list[Failure]]:
-    """Of so many groups from each catalogue, and of the `files`; and the groups that cannot be searched."""
-    wanted: dict[str, Piece] = {}
+    """Return the whole searches of a survey, and the groups that cannot be searched.
+
+    The groups are so many from each file that `write_catalogue` wrote, and those of some problem `files`.
+    """
+    groups: list[Problem | Path] = []
+    for path, count in catalogues.items():
+        groups.extend(_sample(path, count))
+    groups.extend(files)
+
+    # A group that is named twice is searched once.
+    pieces_by_key: dict[str, Piece] = {}
     failed = []
-    sources: list[Problem | Path] = [each for path in catalogues for each in _sample(path, catalogues[path])]
-    sources += files
-    for source in sources:
-        name, place = (source.stem, source) if isinstance(source, Path) else (source.name, source.name)
+    for group in groups:
         try:
-            problem = read_problem(source) if isinstance(source, Path) else source
-            with located(place):
-                require_no_collision(problem)
-                wanted |= {piece.key: piece for piece in searches.of(problem)}
+            pieces_by_key |= {piece.key: piece for piece in _searches_of(group, searches)}
         except EquiloopError as error:
+            name = group.stem if isinstance(group, Path) else group.name
             failed.append(Failure(name=name, message=str(error)))
-    return list(wanted.values()), failed
+    return list(pieces_by_key.values()), failed
+
+
+def _searches_of(group: Problem | Path, searches: Searches) -> list[Piece]:
+    """Return the whole searches of a problem or of a problem file. An error names that problem or file."""
+    problem = read_problem(group) if isinstance(group, Path) else group
+    with located(group if isinstance(group, Path) else group.name):
+        require_no_collision(problem)
+        return searches.of(problem)
+
+
+def _sample(catalogue: Path, count: int) -> Iterator[Problem]:
+    """Yield the first `count` problems of a catalogue's file, passing over those that a lower dimension has."""
+    problems = (Entry.restored(data).problem() for data in json.loads(catalogue.read_text()))
+    for problem in islice(filter(_fills_its_space, problems), count):
+        # Each is read back from the text of its problem file, so that `equiloop search` on that finds the same.
+        yield problem_from(tomllib.loads(problem_text(problem)))
+
+
+def _fills_its_space(problem: Problem) -> bool:
+    """Return whether the group's kernel lets the bodies leave every line and plane."""
+    by_body = kernel_basis(problem).reshape(problem.bodies, problem.dim, -1)
+    # Each column is a direction in which some body may lie.
+    directions = by_body.swapaxes(0, 1).reshape(problem.dim, -1)
+    return bool(np.linalg.matrix_rank(directions, _RANK_TOLERANCE) == problem.dim)
 
 
 def planned(searches: Sequence[Piece], failed: list[Failure], sizes: Sizes, folder: Path) -> Plan:
-    """The jobs that do these whole `searches`. The pieces of each new job are written to `folder`."""
-    left = {piece.key: [piece.starts] for piece in searches}
-    jobs = _earlier_jobs(folder, left)
-    missing = [each._replace(first=gap.start, last=gap.stop) for each in searches for gap in left[each.key]]
+    """Return a plan that does these whole `searches`, reusing the jobs in `folder` that have been begun.
+
+    The pieces of each new job are written to that folder.
+    """
+    gaps_by_key = {search.key: [search.starts] for search in searches}
+    jobs: dict[str, list[int]] = defaultdict(list)
+    for job in _begun_jobs(folder):
+        for place, piece in enumerate(job.pieces()):
+            if _take_out(piece.starts, gaps_by_key.get(piece.key, [])):
+                jobs[job.name].append(place)
+
+    missing = [search.with_starts(gap) for search in searches for gap in gaps_by_key[search.key]]
     for pieces in packed(missing, sizes):
         data = [piece._asdict() for piece in pieces]
         job = Job(folder, digest("job", data))
         write_text(job.file(".json"), json.dumps(data))
         jobs[job.name] = list(range(len(pieces)))
-    return Plan(jobs=jobs, failed=failed)
+    return Plan(jobs=dict(jobs), failed=failed)
 
 
-def _earlier_jobs(folder: Path, left: dict[str, list[range]]) -> dict[str, list[int]]:
-    """The jobs to keep. Their starts are taken out of those `left` of each search."""
-    earlier = [Job(folder, path.stem) for path in sorted(folder.glob("[0-9a-f]*.json"))]
-    begun = [job for job in earlier if job.is_done() or job.file(".zarr.zip.partial").exists()]
-    kept = defaultdict(list)
-    # Finished jobs first, and of those the ones that save most.
-    for job in sorted(begun, key=lambda job: (not job.is_done(), -max(len(p.starts) for p in job.pieces()))):
-        for place, piece in enumerate(job.pieces()):
-            gaps = left.get(piece.key, [])
-            if gap := next(
-                (gap for gap in gaps if gap.start <= piece.first and piece.last <= gap.stop), None
-            ):
-                rest = range(gap.start, piece.first), range(piece.last, gap.stop)
-                gaps[gaps.index(gap) : gaps.index(gap) + 1] = filter(None, rest)
-                kept[job.name].append(place)
-    return kept
+def _begun_jobs(folder: Path) -> list[Job]:
+    """Return the jobs of earlier plans that have results: finished ones first, and long pieces before short."""
+    jobs = [Job(folder, path.stem) for path in sorted(folder.glob("[0-9a-f]*.json"))]
+    finished = [job for job in jobs if job.is_done()]
+    interrupted = [job for job in jobs if job.file(".zarr.zip.partial").exists() and job not in finished]
+
+    def longest_piece(job: Job) -> int:
+        return max(len(piece.starts) for piece in job.pieces())
+
+    finished.sort(key=longest_piece, reverse=True)
+    interrupted.sort(key=longest_piece, reverse=True)
+    return finished + interrupted
 
 
-def gather(plan_file: Path, out: Path) -> None:
-    """Merge every search that a store holds, and record the groups that are not complete."""
-    from equiloop.stores.merging import merge_parts
-    from equiloop.stores.parts import Part
-
-    plan: Plan = json.loads(plan_file.read_text())
-    chosen, failed = {}, {}
-    for name, places in plan["jobs"].items():
-        job = Job(plan_file.parent / "jobs", name)
-        pieces, held = job.pieces(), held_by(job)
-        if found := [held[place] for place in places if place in held]:
-            chosen[job.store] = found
-        for place in set(places) - held.keys():
-            group = tomllib.loads(pieces[place].problem)["name"]
-            failed[group] = Failure(name=group, message=f"a search failed. See {job.file('.log')}.")
-    failures = [*plan["failed"], *(failed[group] for group in sorted(failed))]
-    if not chosen:
-        causes = (
-            " ".join(each["message"] for each in failures[:3]) or "Give the survey some bodies or problems."
-        )
-        raise EquiloopError(f"no group of the survey was searched. {causes}")
-    merge_parts([Part(path, kept) for path, kept in chosen.items()], out, failed=failures)
+def _take_out(starts: range, gaps: list[range]) -> bool:
+    """If one of the gaps holds all the `starts`, replace it by what is left of it. Return whether one did."""
+    for place, gap in enumerate(gaps):
+        if gap.start <= starts.start and starts.stop <= gap.stop:
+            before = range(gap.start, starts.start)
+            after = range(starts.stop, gap.stop)
+            gaps[place : place + 1] = [rest for rest in (before, after) if len(rest) > 0]
+            return True
+    return False
 
 
-def held_by(job: Job, paths: bool = True) -> dict[int, int]:
-    """For each piece whose starts the job's store says that it holds, the place of its problem there.
+def gather(plan_file: Path, out: Path) -> None:  # TRANSITIONAL
+    from equiloop.survey import gathering
 
-    The store is checked, with or without its `paths`.
-    """
-    from equiloop.formats.store import Store
-
-    if not job.store.is_file():
-        return {}
-    try:
-        store = Store(job.store, lazily=not paths)
-    except EquiloopError as error:
-        job.store.unlink()
-        raise EquiloopError(
-            f"{str(error).split('. ')[0]}. Run the survey again, to repeat that job."
-        ) from None
-    if store.attributes["request"] not in (job.name, f"part of {job.name}"):
-        return {}
-    pieces, said = job.pieces(), {batch["piece"]: batch for batch in store.searches}
-    return {
-        place: batch["problem"]
-        for place, batch in said.items()
-        if range(batch["first"], batch["first"] + batch["starts"]) == pieces[place].starts
-    }
+    gathering.gather(plan_file, out)

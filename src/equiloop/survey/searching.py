@@ -1,9 +1,13 @@
-"""Many starts, shared among the ranks, to a list of orbits or to a store."""
+"""Searching one problem from many starts, shared among the ranks, into a store.
+
+A store that holds the first starts of a search *grows* when more are asked for: only the new starts are run, and
+their orbits are merged into it.
+"""
 
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,25 +16,27 @@ from numpy.typing import ArrayLike
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_data
-from equiloop.formats.store import Store, writing
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import writing
 from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.claims import Claim, claiming
 from equiloop.parallel.progress import progress
-from equiloop.parallel.workspace import store_at, workspace
+from equiloop.parallel.workspace import Work, workspace_for
 from equiloop.parallel.world import World
-from equiloop.stores.merging import analysis_notes, merge_parts, settings_of
+from equiloop.stores.merging import merge_parts
 from equiloop.stores.naming import digest
+from equiloop.stores.notes import analysis_notes, settings_of
 from equiloop.stores.parts import Part
 from equiloop.survey.strategies import Strategy, settings_from, strategy_for
 from equiloop.survey.tally import SavedTally, Tally, saved_tallies
-from equiloop.survey.walking import Clock, Search, distinct_in, walk, write_searches
+from equiloop.survey.walking import Clock, FinishedSearch, Search, distinct_in, run_walk, write_searches
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.starts import Samples
 from equiloop.window import Window
 
-# Without a number of starts or of minutes.
+# The number of starts, if the user gives neither that nor a time.
 DEFAULT_STARTS = 100
 
 
@@ -43,84 +49,25 @@ class Budget:
 
     @staticmethod
     def of(starts: int | None, minutes: float | None, first: int = 0) -> Budget:
+        """Check a user's options, and return the budget that they ask for."""
         if minutes is not None:
             minutes = positive("the time (--minutes)", minutes, MAX_MINUTES)
         if starts is None:
-            starts = MAX_STARTS if minutes else DEFAULT_STARTS
-        if (whole := whole_or_none(starts)) is None:
+            starts = DEFAULT_STARTS if minutes is None else MAX_STARTS
+        count = whole_or_none(starts)
+        if count is None:
             raise EquiloopError(f"--starts is {quoted(starts)}. Give a whole number.")
-        require_within("--starts", whole, 1, MAX_STARTS)
+        require_within("--starts", count, 1, MAX_STARTS)
         require_within("--first", first, 0, MAX_STARTS)
-        return Budget(range(first, first + whole), minutes)
-
-
-def search(
-    problem: Problem,
-    starts: int | None = None,
-    seed: int = 1,
-    target: str = "minima",
-    *,
-    strategy: str = "random",
-    discretisation: str = "fourier",
-    size: int | None = None,
-    max_modes: int = MAX_MODES,
-    start_from: Orbit | ArrayLike | None = None,
-    action: tuple[float, float] | str | None = None,
-    max_period: float | None = None,
-    minutes: float | None = None,
-) -> list[StoredOrbit]:
-    """The distinct orbits that `starts` starts lead to, lowest action first.
-
-    The keywords mean what the options of `equiloop search` do; `action` is (low, high). There are 100
-    starts by default, or as many as fit in the `minutes`. `start_from` may also be positions,
-    (times, bodies, dim), evenly spaced over the period. This runs on one core.
-    """
-    budget, window = Budget.of(starts, minutes), None if action is None else Window.of(action)
-    given = start_from if start_from is None or isinstance(start_from, Orbit) else Samples(start_from)
-    options = {"seed": seed, "target": target, "discretisation": discretisation, "size": size}
-    settings = settings_from(
-        strategy, max_period, **options, max_modes=max_modes, start_from=given, action=window
-    )
-    searcher, tally, clock = strategy_for(problem, settings), Tally(), Clock(budget.minutes)
-    for result in searcher.run(0, budget.starts.stop):
-        tally.add(result)
-        if clock.expired():
-            break
-    table, orbits = distinct_in([searcher], tally.frame().assign(problem=0))[0], tally.orbits
-    return [
-        StoredOrbit.of(orbits[start], hits=int(hits), multiple=int(multiple))
-        for start, hits, multiple in zip(table.start, table.hits, table.multiple, strict=True)
-    ]
+        return Budget(range(first, first + count), minutes)
 
 
 def request_for(strategy: Strategy, budget: Budget) -> str:
-    extent = [budget.starts.start, budget.starts.stop, *([budget.minutes] if budget.minutes else [])]
+    """Return the hash by which a search recognises its own finished store."""
+    extent: list[float] = [budget.starts.start, budget.starts.stop]
+    if budget.minutes is not None:
+        extent.append(budget.minutes)
     return digest("search", problem_data(strategy.problem), strategy.described(), *extent)
-
-
-def _starts_held(store: Store | None, strategy: Strategy, budget: Budget, force: bool) -> int:
-    """How many of the budget's first starts a store has, if it holds no others."""
-    if store is None or len(store.searches) != 1 or store.sightings_in_blocks() is None:
-        return 0
-    (batch,), asked = store.searches, strategy.described()
-    theirs = settings_of(batch)
-    other = [f"--{key.replace('_', '-')}" for key in theirs | asked if theirs.get(key) != asked.get(key)]
-    if store.attributes["problems"] != [problem_data(strategy.problem)]:
-        cause = "another problem"
-    elif other or batch["first"] != budget.starts.start:
-        cause = (
-            f"a search with another {'--strategy' if '--strategy' in other else (other or ['--first'])[0]}"
-        )
-    elif batch["starts"] > len(budget.starts):
-        cause = f"{batch['starts']:,} starts of this search, which is more"
-    else:
-        return batch["starts"]
-    if force:
-        return 0
-    raise EquiloopError(
-        f"{store.path}: a store already exists here, with {cause}. Choose another name (equiloop merge joins "
-        "stores), or pass --force to replace it."
-    )
 
 
 def search_to_store(
@@ -131,109 +78,186 @@ def search_to_store(
     world: World | None = None,
     shown: bool = False,
 ) -> None:
-    """Every rank calls this. A store with the first of these starts grows by the others.
+    """Search, and write the store `out`, or let it grow. Every rank of the `world` calls this.
 
-    An interrupted call carries on where it stopped, with the time that is left, or with more starts.
+    An interrupted call carries on where it stopped, with the time that is left, or with more starts. With
+    `force`, any other store at `out` is replaced. With `shown`, there is a progress bar.
     """
     world = world or World()
     with claiming(out, world) as claim:
-        _search_or_grow(strategy, budget, claim, force, world, shown)
-
-
-def _journal_name(strategy: Strategy, budget: Budget) -> str:
-    """Searches that differ only in their number of starts share a journal, so its name leaves that out."""
-    if budget.minutes:
-        return request_for(strategy, budget)
-    return request_for(strategy, Budget(range(budget.starts.start, 0)))
-
-
-def _starts_in_turn(claim: Claim, strategy: Strategy, budget: Budget, force: bool) -> int:
-    """Wait for this search's turn, if it has work to do, and count the starts that the store then holds."""
-    out, request = claim.out, request_for(strategy, budget)
-
-    def count(store: Store | None, force: bool) -> int:
-        if store and store.attributes.get("request") == request:
-            return len(budget.starts)
-        return _starts_held(store, strategy, budget, force)
-
-    # A glance at the store's attributes, since another run may replace it at any moment.
-    held = 0
-    with suppress(EquiloopError):
-        held = count(Store(out, verify=False), force=True)
-    if held == 0:
-        claim.take_for(_journal_name(strategy, budget))
-    elif held < len(budget.starts):
-        claim.wait_for_turn()
-
-    held = count(store_at(out, damage_is_error=not force), force or claim.overtaken)
-    if held == 0 and claim.overtaken:
-        raise claim.refusal()
-    return held
-
-
-def _search_or_grow(
-    strategy: Strategy, budget: Budget, claim: Claim, force: bool, world: World, shown: bool
-) -> None:
-    out, request = claim.out, request_for(strategy, budget)
-    held = world.on_root(lambda: _starts_in_turn(claim, strategy, budget, force))
-    rest = replace(budget, starts=budget.starts[held:])
-    if not rest.starts:
-        return
-    may_replace = force or held > 0
-    with workspace(claim, request, may_replace, world, name=_journal_name(strategy, budget)) as journal:
-        if journal is None:
+        target = _TargetStore(strategy, budget, claim, force=force)
+        held = world.on_root(target.take_turn)
+        rest = replace(budget, starts=budget.starts[held:])
+        if len(rest.starts) == 0:
             return
-        latest = _run(strategy, rest, journal, world, shown)
-
-        def write() -> None:
-            tallies = _unbroken(journal, rest, latest, out)
-            # Possible only on a file system that has no locks.
-            if _starts_held(store_at(out, damage_is_error=False), strategy, budget, force=True) != held:
-                raise EquiloopError(f"{out}: another run has changed the store. Run this command again.")
-            new = journal.folder / "new.zarr" if held else out
-            with writing(new, may_replace, journal.folder) as writer:
-                write_searches(writer, [(strategy, tallies)], request=request)
-            if held:
-                notes = analysis_notes([Store(out, verify=False)])
-                merge_parts([Part(out), Part(new)], out, journal.folder, request=request, **notes)
-
-        world.on_root(write)
+        work = Work(target.request, force=force or held > 0, journal_name=target.journal_name)
+        with workspace_for(claim, work, world) as journal:
+            if journal is None:
+                return
+            latest_walks = _run_missing_starts(strategy, rest, journal, world, shown=shown)
+            world.on_root(lambda: target.write(_unbroken(journal, rest, latest_walks, out), held, journal))
 
 
-def _run(strategy: Strategy, budget: Budget, journal: Journal, world: World, shown: bool) -> list[int]:
-    """Do the starts that the journal lacks. Rank 0 gets the first start of each rank's latest walk."""
+class _TargetStore:
+    """The store that a search is to write or to grow. Only rank 0 calls its methods."""
+
+    def __init__(self, strategy: Strategy, budget: Budget, claim: Claim, *, force: bool) -> None:
+        self._strategy = strategy
+        self._budget = budget
+        self._claim = claim
+        self._force = force
+        self.request = request_for(strategy, budget)
+        if budget.minutes is None:
+            # Searches that differ only in their number of starts share a journal, so its name leaves that out.
+            self.journal_name = request_for(strategy, Budget(range(budget.starts.start, 0)))
+        else:
+            self.journal_name = self.request
+
+    def take_turn(self) -> int:
+        """Wait for this search's turn, if it has work to do. Return how many of its starts the store has."""
+        claim = self._claim
+        # This is only a glance at the store's attributes, since another run may replace it at any moment.
+        try:
+            held = self._starts_in(Store(claim.out, verify=False))
+        except EquiloopError:
+            held = 0
+        if held == 0:
+            claim.take_for(self.journal_name)
+        elif held < len(self._budget.starts):
+            claim.wait_for_turn()
+
+        store = claim.sound_store(damage_is_error=not self._force)
+        held = self._starts_in(store)
+        if held > 0:
+            return held
+        if claim.overtaken:
+            raise claim.refusal()
+        if store is not None and _is_one_search(store) and not self._force:
+            raise self._refusal_to_replace(store)
+        return 0
+
+    def _starts_in(self, store: Store | None) -> int:
+        """Return how many of the budget's first starts a store has, or 0 if it holds anything else."""
+        if store is None:
+            return 0
+        if store.attributes.get("request") == self.request:
+            return len(self._budget.starts)
+        return self._starts_to_grow_from(store)
+
+    def _starts_to_grow_from(self, store: Store | None) -> int:
+        """Return the same, judging by the search that the store describes and not by its request."""
+        if store is None or not _is_one_search(store):
+            return 0
+        if not self._has_same_problem(store) or self._differing_options(store):
+            return 0
+        held = store.searches[0]["starts"]
+        return held if held <= len(self._budget.starts) else 0
+
+    def _has_same_problem(self, store: Store) -> bool:
+        return bool(store.attributes["problems"] == [problem_data(self._strategy.problem)])
+
+    def _differing_options(self, store: Store) -> list[str]:
+        """Return the names of the settings in which the store's one search differs from this one."""
+        (batch,) = store.searches
+        theirs = settings_of(batch) | {"first": batch["first"]}
+        ours = self._strategy.described() | {"first": self._budget.starts.start}
+        names = [name for name in theirs | ours if theirs.get(name) != ours.get(name)]
+        # Another strategy explains every other difference, and the first start matters least.
+        return sorted(names, key=lambda name: {"strategy": 0, "first": 2}.get(name, 1))
+
+    def _refusal_to_replace(self, store: Store) -> EquiloopError:
+        """Return the error that says why this search cannot grow the store of another."""
+        options = self._differing_options(store)
+        if not self._has_same_problem(store):
+            contents = "another problem"
+        elif options:
+            contents = f"a search with another --{options[0].replace('_', '-')}"
+        else:
+            contents = f"{store.searches[0]['starts']:,} starts of this search, which is more"
+        return EquiloopError(
+            f"{store.path}: a store already exists here, with {contents}. Choose another name (equiloop merge "
+            "joins stores), or pass --force to replace it."
+        )
+
+    def write(self, tallies: list[SavedTally], held: int, journal: Journal) -> None:
+        """Write the tallies as the store, or merge them into it if it `held` some starts already."""
+        out = self._claim.out
+        # This can happen only on a file system that has no locks.
+        if self._starts_to_grow_from(self._claim.sound_store(damage_is_error=False)) != held:
+            raise EquiloopError(f"{out}: another run has changed the store. Run this command again.")
+        finished = [FinishedSearch(self._strategy, tallies)]
+        if held == 0:
+            with writing(out, force=self._force, scratch=journal.folder) as writer:
+                write_searches(writer, finished, self.request)
+            return
+        addition = journal.folder / "new.zarr"
+        with writing(addition, force=True, scratch=journal.folder) as writer:
+            write_searches(writer, finished, self.request)
+        notes = analysis_notes([Store(out, verify=False)])
+        merge_parts([Part(out), Part(addition)], out, scratch=journal.folder, request=self.request, **notes)
+
+
+def _is_one_search(store: Store) -> bool:
+    """Return whether a store is the result of one search, with the sightings that growing it needs."""
+    return len(store.searches) == 1 and store.sightings_in_blocks() is not None
+
+
+def _run_missing_starts(
+    strategy: Strategy, budget: Budget, journal: Journal, world: World, *, shown: bool
+) -> list[int]:
+    """Run the starts that the journal lacks. Rank 0 gets the first start of each rank's latest walk."""
     starts = budget.starts
-    held = saved_tallies(journal, starts)[0] if world.rank == 0 else []
-    spent = world.on_root(lambda: max((tally.seconds for tally in held), default=0.0))
-    walks, count = Search(lambda: strategy, starts).walks_left(held)
-    clock, latest = Clock(budget.minutes, spent), []
-    if held and held[0].first == starts.start and clock.expired():
-        walks, count = iter(()), 0
-    total, unit = (math.ceil(60 * budget.minutes), " s") if budget.minutes else (len(starts), " starts")
+    # Only rank 0 deals out walks, so only it needs to know what is done.
+    done = saved_tallies(journal, starts)[0] if world.rank == 0 else []
+    seconds_spent = world.on_root(lambda: max((tally.seconds for tally in done), default=0.0))
+    clock = Clock(budget.minutes, seconds_spent)
 
-    def seconds() -> int:
-        return min(int(clock.seconds()), total)
+    walks: Iterable[range] = ()
+    count = 0
+    # Even when the time is up, there must be a first start to make a store of.
+    has_first_start = len(done) > 0 and done[0].first == starts.start
+    if not (clock.expired() and has_first_start):
+        whole = Search(lambda: strategy, starts)
+        walks = whole.walks_left(done)
+        count = whole.count_walks_left(done)
 
-    with progress(world, total, unit, shown, seconds if budget.minutes else None) as bar:
-        for _, some in world.shared(walks, count, clock.expired, size=len):
-            walk(strategy, some, journal, clock)
-            latest = [some.start]
-            if not budget.minutes:
-                bar.update(some.stop - starts.start - bar.n)
-    return world.gathered(latest)
+    if budget.minutes is None:
+        progress_bar = progress(world, len(starts), " starts", shown=shown)
+    else:
+        total = math.ceil(60 * budget.minutes)
+        progress_bar = progress(world, total, " s", shown=shown, position=lambda: min(int(clock.seconds()), total))
+
+    latest_walk = []
+    with progress_bar as bar:
+        for _, walk in world.shared(walks, count, enough=clock.expired, size=len):
+            run_walk(strategy, walk, journal, clock)
+            latest_walk = [walk.start]
+            if budget.minutes is None:
+                bar.update(walk.stop - starts.start - bar.n)
+    return world.gathered(latest_walk)
 
 
-def _unbroken(journal: Journal, budget: Budget, latest: list[int], out: Path) -> list[SavedTally]:
-    """The tallies up to the first start that time did not allow. Each rank's `latest` walk must be there."""
-    tallies, kept, reached = saved_tallies(journal, budget.starts)[0], [], budget.starts.start
+def _unbroken(journal: Journal, budget: Budget, latest_walks: list[int], out: Path) -> list[SavedTally]:
+    """Return the journal's tallies up to the first start that time did not allow.
+
+    It is an error if rank 0 cannot see the other ranks' work, as when each has a disk of its own. To notice
+    that, each rank's latest walk is looked for, by its first start.
+    """
+    tallies = saved_tallies(journal, budget.starts)[0]
+    unbroken = []
+    reached = budget.starts.start
     for tally in tallies:
         if tally.first == reached:
-            kept.append(tally)
+            unbroken.append(tally)
             reached = tally.last
-    finished = bool(kept) if budget.minutes else reached == budget.starts.stop
-    if not finished or not all(any(each.first <= start < each.last for each in tallies) for start in latest):
+
+    is_finished = reached == budget.starts.stop or (budget.minutes is not None and len(unbroken) > 0)
+    sees_every_rank = all(
+        any(tally.first <= start < tally.last for tally in tallies) for start in latest_walks
+    )
+    if not (is_finished and sees_every_rank):
         raise EquiloopError(
             f"{out}: some ranks' results are missing. "
             "Give an --out on a file system that all ranks share, and run again."
         )
-    return kept
+    return unbroken

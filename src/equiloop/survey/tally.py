@@ -1,8 +1,14 @@
-"""The results of some starts as sightings of orbits, in memory and in a journal."""
+"""What some consecutive starts of a search found, in memory and in a journal.
+
+A *tally* counts the starts by their outcome, and has one *sighting* for each orbit that any of them reached. In
+a journal, a tally is one entry. Its values are a row of numbers for each sighting, and then the sightings' paths.
+Several searches may share a journal, and each entry has the number of its search.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,145 +22,185 @@ from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.results import Outcome, Result
 
-# A sighting in a journal: these columns, as doubles. Unfinished searches rely on their order.
-_COUNTS = ["start", "hits", "walk_first", "walk_last", "multiple", "path_offset", "path_length"]
-_FIELDS = [*_COUNTS, *SIGNATURE, *MEASURES, *EXTRA_MEASURES]
+# A sighting's row in a journal has these columns, all as doubles. Unfinished searches rely on their order.
+_WHOLE_NUMBERS = ["start", "hits", "walk_first", "walk_last", "multiple", "path_offset", "path_length"]
+_ORBIT_MEASURES = [*MEASURES, *EXTRA_MEASURES]
+_ROW_COLUMNS = [*_WHOLE_NUMBERS, *SIGNATURE, *_ORBIT_MEASURES]
 
 
 @dataclass
 class Sighting:
-    """The starts that hit one orbit. `orbit` is None if an earlier tally has it."""
+    """The starts of one tally that reached one orbit. The fields are the store's columns of the same names."""
 
     start: int
     walk_first: int
     walk_last: int
     multiple: int
     signature: FloatArray
+    # None if the search recognised the orbit as one that an earlier tally has.
     orbit: Orbit | None
     hits: int = 1
 
+    def path(self) -> FloatArray:
+        return np.zeros(0) if self.orbit is None else self.orbit.trajectory.flattened()
+
+    def path_kind(self) -> str:
+        return "" if self.orbit is None else self.orbit.trajectory.kind
+
+    def row(self, path_offset: int, path_length: int) -> list[float]:
+        """Return the values of `_ROW_COLUMNS`."""
+        counts = [self.start, self.hits, self.walk_first, self.walk_last, self.multiple]
+        measures = [np.nan if self.orbit is None else getattr(self.orbit, name) for name in _ORBIT_MEASURES]
+        return [*counts, path_offset, path_length, *self.signature, *measures]
+
 
 class Tally:
-    """Consecutive starts, with repeated hits folded together."""
+    """The results of consecutive starts, as they come."""
 
     def __init__(self) -> None:
         self.outcomes: Counter[str] = Counter()
+        # A search gives an orbit that it recognises the very same signature, so the bytes identify it.
         self._sightings: dict[tuple[int, bytes], Sighting] = {}
 
     def add(self, result: Result) -> None:
+        """Count one start."""
         self.outcomes[result.outcome] += 1
         if result.signature is None:
             return
-        key, walk = (result.multiple, result.signature.tobytes()), result.walk
-        if sighting := self._sightings.get(key):
-            sighting.hits += 1
-            sighting.walk_first = min(sighting.walk_first, walk)
-            sighting.walk_last = max(sighting.walk_last, walk)
-        else:
+        key = (result.multiple, result.signature.tobytes())
+        sighting = self._sightings.get(key)
+        if sighting is None:
             self._sightings[key] = Sighting(
-                result.start, walk, walk, result.multiple, result.signature, result.orbit
+                start=result.start,
+                walk_first=result.walk,
+                walk_last=result.walk,
+                multiple=result.multiple,
+                signature=result.signature,
+                orbit=result.orbit,
             )
+        else:
+            sighting.hits += 1
+            sighting.walk_first = min(sighting.walk_first, result.walk)
+            sighting.walk_last = max(sighting.walk_last, result.walk)
 
-    @property
-    def orbits(self) -> dict[int, Orbit]:
-        """By the start that found each."""
-        return {each.start: each.orbit for each in self._sightings.values() if each.orbit}
+    def orbits_by_start(self) -> dict[int, Orbit]:
+        """Return each orbit under the first start that found it."""
+        return {each.start: each.orbit for each in self._sightings.values() if each.orbit is not None}
 
-    def _packed(self) -> tuple[FloatArray, list[FloatArray]]:
-        """The sightings in the journal's layout, and the paths that they point into."""
-        rows, paths, offset = [], [], 0
-        for each in self._sightings.values():
-            path = each.orbit.trajectory.flattened() if each.orbit else np.zeros(0)
-            cells = vars(each) | dict(zip(SIGNATURE, each.signature, strict=True))
-            cells |= {name: getattr(each.orbit, name, np.nan) for name in (*MEASURES, *EXTRA_MEASURES)}
-            cells |= {"path_offset": offset, "path_length": len(path)}
-            rows.append([cells[name] for name in _FIELDS])
+    def frame(self) -> pd.DataFrame:
+        """Return a table with a row for each sighting."""
+        rows, _ = self._rows_and_paths()
+        return _as_frame(rows)
+
+    def save(self, journal: Journal, starts: range, seconds: float, search: int = 0) -> None:
+        """Add the tally to a journal, as these `starts` of a search that had then run for so many `seconds`."""
+        rows, paths = self._rows_and_paths()
+        kinds = [each.path_kind() for each in self._sightings.values()]
+        header = _header(starts, self.outcomes, kinds) | {"seconds": seconds, "search": search}
+        journal.add(header, np.concatenate([rows, *paths]))
+
+    def _rows_and_paths(self) -> tuple[FloatArray, list[FloatArray]]:
+        """Return the sightings' rows one after another, and the paths that they point into."""
+        rows = []
+        paths = []
+        offset = 0
+        for sighting in self._sightings.values():
+            path = sighting.path()
+            rows.append(sighting.row(offset, len(path)))
             paths.append(path)
             offset += len(path)
         return np.array(rows, dtype=float).ravel(), paths
 
-    def frame(self) -> pd.DataFrame:
-        return _frame(self._packed()[0])
-
-    def save(self, journal: Journal, starts: range, seconds: float, search: int = 0) -> None:
-        """As these starts of one of the journal's searches, done so many `seconds` into it."""
-        rows, paths = self._packed()
-        kinds = [each.orbit.trajectory.kind if each.orbit else "" for each in self._sightings.values()]
-        header = _header(starts, self.outcomes, kinds) | {"seconds": seconds, "search": search}
-        journal.add(header, np.concatenate([rows, *paths]))
-
-
-def _header(starts: range, outcomes: dict[str, int], kinds: list[str]) -> dict[str, object]:
-    return {
-        "first": starts.start,
-        "last": starts.stop,
-        "rows": len(kinds),
-        "outcomes": outcomes,
-        "kinds": kinds,
-    }
-
-
-def tally_store(store: Store, journal: Journal, search: int) -> None:
-    """Put the store of one search back into a journal."""
-    (batch,), table = store.searches, store.read([*_FIELDS, "path_kind"])
-    starts = range(batch["first"], batch["first"] + batch["starts"])
-    outcomes = {str(kind): dict[str, Any](batch).get(kind, 0) for kind in Outcome}
-    header = _header(starts, outcomes, table.path_kind.tolist()) | {"search": search}
-    journal.add(header, np.concatenate([table[_FIELDS].to_numpy(dtype=float).ravel(), *store.chunks("path")]))
-
-
-def copy_tally(tally: SavedTally, journal: Journal, search: int) -> None:
-    journal.add(tally.entry.header | {"search": search}, tally.entry.values(0, tally.entry.length))
-
 
 @dataclass(frozen=True)
 class SavedTally:
-    """The starts first, ..., last - 1 in a journal. `kinds` has each sighting's kind of trajectory."""
+    """A journal's tally of the starts first, ..., last - 1. Its rows and paths are read only when needed."""
 
     entry: Entry
     first: int
     last: int
     outcomes: dict[str, int]
-    kinds: list[str]
+    path_kinds: list[str]  # for each sighting
+    seconds: float  # how long the search had run when this was saved
+
+    @staticmethod
+    def of(entry: Entry) -> SavedTally:
+        header = entry.header
+        return SavedTally(
+            entry,
+            first=header["first"],
+            last=header["last"],
+            outcomes=header["outcomes"],
+            # The releases whose journals lack these two had only series, and no limit on time.
+            path_kinds=header.get("kinds", ["series"] * header["rows"]),
+            seconds=float(header.get("seconds", 0.0)),
+        )
 
     @property
-    def seconds(self) -> float:
-        return float(self.entry.header.get("seconds", 0.0))
-
-    @property
-    def _length(self) -> int:
-        return len(self.kinds) * len(_FIELDS)
+    def _paths_start(self) -> int:
+        return len(self.path_kinds) * len(_ROW_COLUMNS)
 
     def rows(self) -> FloatArray:
-        return self.entry.values(0, self._length)
+        """Return the sightings' rows, one after another."""
+        return self.entry.values(0, self._paths_start)
 
     def path(self, offset: int, length: int) -> FloatArray:
-        return self.entry.values(self._length + offset, length)
+        """Return the path that a sighting's row points to."""
+        return self.entry.values(self._paths_start + offset, length)
+
+    def copy_to(self, journal: Journal, search: int) -> None:
+        """Add the tally to another journal, as part of the search with that number."""
+        journal.add(self.entry.header | {"search": search}, self.entry.values(0, self.entry.length))
 
 
-def saved_tallies(journal: Journal, within: range | None = None) -> dict[int, list[SavedTally]]:
-    """For each search of the journal, in order, less any that repeat starts or are not `within`."""
-    searches: dict[int, list[SavedTally]] = defaultdict(list)
-    for entry in sorted(journal, key=lambda entry: (entry.header["first"], -entry.header["last"])):
-        header, tallies = entry.header, searches[entry.header.get("search", 0)]
-        if within is not None and not (header["first"] in within and header["last"] - 1 in within):
-            continue
-        if not tallies or header["first"] >= tallies[-1].last:
-            # A journal without kinds holds series alone.
-            kinds = header.get("kinds", ["series"] * header["rows"])
-            tallies.append(SavedTally(entry, header["first"], header["last"], header["outcomes"], kinds))
-    return searches
+def saved_tallies(journal: Journal, within: range | None = None) -> defaultdict[int, list[SavedTally]]:
+    """Return the tallies of each search in a journal, in the order of their starts, with no start twice.
+
+    Tallies with any start that is not `within` a range are left out. A search with no tally gets an empty list.
+    """
+    by_search: defaultdict[int, list[SavedTally]] = defaultdict(list)
+    # Of tallies that begin together, the longest is kept.
+    for tally in sorted(map(SavedTally.of, journal), key=lambda tally: (tally.first, -tally.last)):
+        kept = by_search[tally.entry.header.get("search", 0)]
+        is_wanted = within is None or (tally.first in within and tally.last - 1 in within)
+        repeats_starts = len(kept) > 0 and tally.first < kept[-1].last
+        if is_wanted and not repeats_starts:
+            kept.append(tally)
+    return by_search
 
 
 def saved_frame(tallies: list[SavedTally]) -> pd.DataFrame:
-    """Their sightings. The column `tally` says which one holds a sighting's path."""
-    frame = _frame(np.concatenate([tally.rows() for tally in tallies]))
-    frame["tally"] = np.repeat(np.arange(len(tallies)), [len(tally.kinds) for tally in tallies])
-    frame["path_kind"] = pd.Series([kind for tally in tallies for kind in tally.kinds], dtype=object)
+    """Return a table with a row for each sighting. Its column `tally` is the place of the tally that has it."""
+    frame = _as_frame(np.concatenate([tally.rows() for tally in tallies]))
+    frame["tally"] = np.repeat(np.arange(len(tallies)), [len(tally.path_kinds) for tally in tallies])
+    frame["path_kind"] = pd.Series([kind for tally in tallies for kind in tally.path_kinds], dtype=object)
     return frame
 
 
-def _frame(rows: FloatArray) -> pd.DataFrame:
-    return pd.DataFrame(rows.reshape(-1, len(_FIELDS)), columns=_FIELDS).astype(
-        dict.fromkeys(_COUNTS, np.int64)
-    )
+def save_store_as_tally(store: Store, journal: Journal, search: int) -> None:
+    """Add the whole store of one search to a journal, as one tally of the search with that number."""
+    (batch,) = store.searches
+    starts = range(batch["first"], batch["first"] + batch["starts"])
+    counts: Mapping[str, Any] = batch
+    outcomes = {str(outcome): counts.get(outcome, 0) for outcome in Outcome}
+    table = store.read([*_ROW_COLUMNS, "path_kind"])
+    header = _header(starts, outcomes, table.path_kind.tolist()) | {"search": search}
+    rows = table[_ROW_COLUMNS].to_numpy(dtype=float).ravel()
+    journal.add(header, np.concatenate([rows, *store.chunks("path")]))
+
+
+def _header(starts: range, outcomes: dict[str, int], path_kinds: list[str]) -> dict[str, object]:
+    """Return the header of a tally's entry in a journal."""
+    return {
+        "first": starts.start,
+        "last": starts.stop,
+        "rows": len(path_kinds),
+        "outcomes": outcomes,
+        "kinds": path_kinds,
+    }
+
+
+def _as_frame(rows: FloatArray) -> pd.DataFrame:
+    """Return sightings' rows, given one after another, as a table."""
+    frame = pd.DataFrame(rows.reshape(-1, len(_ROW_COLUMNS)), columns=_ROW_COLUMNS)
+    return frame.astype(dict.fromkeys(_WHOLE_NUMBERS, np.int64))

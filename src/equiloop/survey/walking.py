@@ -1,4 +1,8 @@
-"""Searches whose walks the ranks share, by way of a journal, and the store that they make."""
+"""Running a search piece by piece into a journal, and writing a store from that journal.
+
+A *walk* is a run of consecutive starts that depends on no other, so it is the unit of work that ranks share.
+Its results reach the journal as one *tally* or more; see `tally.py`.
+"""
 
 from __future__ import annotations
 
@@ -7,26 +11,30 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from equiloop.arrays import IntArray
 from equiloop.formats.journal import Journal
-from equiloop.formats.store import StoreWriter
+from equiloop.formats.store_writer import StoreWriter
 from equiloop.orbit.results import Outcome
 from equiloop.stores.distinct import distinct
+from equiloop.stores.sightings import FoundBy
 from equiloop.survey.strategies import Strategy
 from equiloop.survey.tally import SavedTally, Tally, saved_frame
 
-# Work is journalled at the end of each walk, and within a slow one this often.
+# Work is journalled at the end of each walk, and within a slow one this often, so that a kill loses little.
 CHECKPOINT_SECONDS = 10.0
 
 
 class Clock:
-    """The wall time of a search, with the seconds `spent` before an interruption."""
+    """The wall time of a search that may last so many `minutes`, and has `spent` some seconds in earlier runs."""
 
     def __init__(self, minutes: float | None = None, spent: float = 0.0) -> None:
-        self._limit, self._origin = 60 * (minutes or math.inf), time.monotonic() - spent
+        self._limit = math.inf if minutes is None else 60 * minutes
+        self._origin = time.monotonic() - spent
 
     def seconds(self) -> float:
         return time.monotonic() - self._origin
@@ -37,85 +45,127 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Some starts of one strategy. A strategy gathers scratch space as it runs, so `build` makes it anew."""
+    """Some starts of one strategy.
+
+    A strategy gathers scratch space as it runs, and a job has many searches. So a rank calls `build` for a
+    strategy to run, and drops it afterwards.
+    """
 
     build: Callable[[], Strategy]
     starts: range
 
     @cached_property
     def strategy(self) -> Strategy:
-        """To describe the search, not to run it."""
+        """A strategy that describes the search, and is never run."""
         return self.build()
 
     def gaps(self, tallies: Sequence[SavedTally]) -> list[range]:
-        """The starts that no tally has."""
-        firsts = [self.starts.start, *(tally.last for tally in tallies)]
-        return list(filter(None, map(range, firsts, [*(tally.first for tally in tallies), self.starts.stop])))
+        """Return the ranges of starts that none of the tallies has. The tallies must be in order."""
+        gaps = []
+        reached = self.starts.start
+        for tally in tallies:
+            gaps.append(range(reached, tally.first))
+            reached = tally.last
+        gaps.append(range(reached, self.starts.stop))
+        return [gap for gap in gaps if len(gap) > 0]
 
-    def walks_left(self, tallies: Sequence[SavedTally]) -> tuple[Iterator[range], int]:
-        """The same, walk by walk, and the number of those walks."""
+    def walks_left(self, tallies: Sequence[SavedTally]) -> Iterator[range]:
+        """Yield the starts that none of the tallies has, walk by walk. There may be millions of walks."""
+        for gap in self.gaps(tallies):
+            for number in self._walks_touching(gap):
+                whole = self.strategy.walks.starts(number)
+                yield range(max(gap.start, whole.start), min(gap.stop, whole.stop))
+
+    def count_walks_left(self, tallies: Sequence[SavedTally]) -> int:
+        """Return how many ranges `walks_left` yields."""
+        return sum(len(self._walks_touching(gap)) for gap in self.gaps(tallies))
+
+    def _walks_touching(self, starts: range) -> range:
+        """Return the numbers of the walks that have any of these starts."""
         walks = self.strategy.walks
-        spans = [(gap, range(walks.number(gap[0]), walks.number(gap[-1]) + 1)) for gap in self.gaps(tallies)]
-        whole = ((gap, walks.starts(number)) for gap, numbers in spans for number in numbers)
-        parts = (range(max(gap.start, walk.start), min(gap.stop, walk.stop)) for gap, walk in whole)
-        return parts, sum(len(numbers) for _, numbers in spans)
+        return range(walks.number(starts[0]), walks.number(starts[-1]) + 1)
 
 
-def walk(strategy: Strategy, starts: range, journal: Journal, clock: Clock, search: int = 0) -> None:
-    """`search` tells apart the searches that share a journal."""
-    tally, first, saved = Tally(), starts.start, clock.seconds()
+class FinishedSearch(NamedTuple):
+    """A strategy, and its tallies of consecutive starts."""
+
+    strategy: Strategy
+    tallies: list[SavedTally]
+    piece: int | None = None  # in a survey, the search's place in its job
+
+
+def run_walk(strategy: Strategy, starts: range, journal: Journal, clock: Clock, search: int = 0) -> None:
+    """Run some starts into a journal, until they or the time run out. `search` is their search's number there."""
+    tally = Tally()
+    first_unsaved = starts.start
+    saved_at = clock.seconds()
     for result in strategy.run(starts.start, starts.stop):
         tally.add(result)
-        ending = result.start + 1 == starts.stop or clock.expired()
-        if ending or clock.seconds() > saved + CHECKPOINT_SECONDS:
-            tally.save(journal, range(first, result.start + 1), clock.seconds(), search)
-            tally, first, saved = Tally(), result.start + 1, clock.seconds()
-        if ending:
+        next_start = result.start + 1
+        is_last = next_start == starts.stop or clock.expired()
+        if is_last or clock.seconds() > saved_at + CHECKPOINT_SECONDS:
+            tally.save(journal, range(first_unsaved, next_start), clock.seconds(), search)
+            tally = Tally()
+            first_unsaved = next_start
+            saved_at = clock.seconds()
+        if is_last:
             break
 
 
 def distinct_in(strategies: Sequence[Strategy], found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each strategy's distinct orbits, and their sightings. The column `problem` says whose a row is."""
-    names = [strategies[k].identifier(start) for k, start in zip(found.problem, found.start, strict=True)]
-    shooting = np.array([each.described()["strategy"] == "shooting" for each in strategies], dtype=bool)
+    """Return a table of each strategy's distinct orbits, and the table of their sightings.
+
+    `found` has the sightings of some tallies. Its column `problem` is the place of each one's strategy. Orbits
+    of different strategies are not compared.
+    """
+    identifiers = [
+        strategies[number].identifier(start) for number, start in zip(found.problem, found.start, strict=True)
+    ]
+    methods = np.array([_method_of(strategy) for strategy in strategies], dtype=np.int64)
     return distinct(
         found.assign(
-            orbit=pd.Series(names, dtype=object), system=found.problem, shooting=shooting[found.problem]
+            orbit=pd.Series(identifiers, dtype=object), system=found.problem, found_by=methods[found.problem]
         )
     )
 
 
-def write_searches(
-    writer: StoreWriter,
-    done: Sequence[tuple[Strategy, list[SavedTally]]],
-    request: str,
-    pieces: Sequence[int] = (),
-) -> None:
-    """Each search has consecutive tallies, and becomes a problem of the store. A job's are its `pieces`."""
-    strategies, tallies = [strategy for strategy, _ in done], [tally for _, each in done for tally in each]
+def _method_of(strategy: Strategy) -> FoundBy:
+    return FoundBy.SHOOTING if strategy.described()["strategy"] == "shooting" else FoundBy.DESCENT
+
+
+def write_searches(writer: StoreWriter, searches: Sequence[FinishedSearch], request: str) -> None:
+    """Write a store with the distinct orbits of each search. Each search becomes one problem of the store."""
+    tallies = [tally for search in searches for tally in search.tallies]
+    search_of_tally = np.repeat(np.arange(len(searches)), [len(search.tallies) for search in searches])
     found = saved_frame(tallies)
-    found["problem"] = np.repeat(np.arange(len(done)), [len(each) for _, each in done])[found.tally]
-    table, sightings = distinct_in(strategies, found)
-    offsets = table.path_offset.to_numpy().copy()
-    for row in table.sort_values(["tally", "path_offset"])[
-        ["tally", "path_offset", "path_length"]
-    ].itertuples():
-        path = tallies[row.tally].path(row.path_offset, row.path_length)
-        offsets[row.Index] = writer.append("path", path)["path_offset"]
-    problems = [strategy.problem for strategy in strategies]
+    found["problem"] = search_of_tally[found.tally]
+    table, sightings = distinct_in([search.strategy for search in searches], found)
+
+    table = table.assign(status="converged", path_offset=_copy_paths(table, tallies, writer))
+    problems = [search.strategy.problem for search in searches]
     for name in ("name", "bodies", "dim"):
         table[name] = np.array([getattr(problem, name) for problem in problems], dtype=object)[table.problem]
-    batches = [
-        {"problem": number, "first": each[0].first, "starts": each[-1].last - each[0].first}
-        | strategy.described()
-        | {str(kind): sum(tally.outcomes.get(kind, 0) for tally in each) for kind in Outcome}
-        | ({"piece": pieces[number]} if pieces else {})
-        for number, (strategy, each) in enumerate(done)
-    ]
-    writer.finish(
-        table.assign(status="converged", path_offset=offsets),
-        problems,
-        sightings,
-        searches=batches,
-        request=request,
-    )
+    batches = [_batch(number, search) for number, search in enumerate(searches)]
+    writer.finish(table, problems, sightings, searches=batches, request=request)
+
+
+def _copy_paths(table: pd.DataFrame, tallies: list[SavedTally], writer: StoreWriter) -> IntArray:
+    """Copy each row's path from its tally to the store, in the journal's order. Return the new offsets."""
+    offsets = table.path_offset.to_numpy().copy()
+    locations = table[["tally", "path_offset", "path_length"]].sort_values(["tally", "path_offset"])
+    for row, tally, offset, length in locations.itertuples():
+        offsets[row] = writer.append("path", tallies[tally].path(offset, length))["path_offset"]
+    return offsets
+
+
+def _batch(problem_number: int, search: FinishedSearch) -> dict[str, object]:
+    """Return the search's entry in the store's attribute `searches`: its starts, settings and outcomes."""
+    first = search.tallies[0].first
+    batch: dict[str, object] = {"problem": problem_number, "first": first}
+    batch["starts"] = search.tallies[-1].last - first
+    batch |= search.strategy.described()
+    for outcome in Outcome:
+        batch[str(outcome)] = sum(tally.outcomes.get(outcome, 0) for tally in search.tallies)
+    if search.piece is not None:
+        batch["piece"] = search.piece
+    return batch

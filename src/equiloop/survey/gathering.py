@@ -1,0 +1,74 @@
+"""Merging the stores of a survey's jobs into one. `batches.py` defines pieces and jobs."""
+
+from __future__ import annotations
+
+import json
+import tomllib
+from pathlib import Path
+
+from equiloop.errors import EquiloopError
+from equiloop.formats.store import Store
+from equiloop.survey.batches import Job
+from equiloop.survey.plan import Failure, Plan
+
+# If no group could be searched, the error gives the causes of so many.
+_MOST_CAUSES = 3
+
+
+def gather(plan_file: Path, out: Path) -> None:
+    """Merge every wanted piece that some job completed into the store `out`, which also lists the failed groups."""
+    # Merging loads the compiler, for which the rounds of an atlas need not wait.
+    from equiloop.stores.merging import merge_parts
+    from equiloop.stores.parts import Part
+
+    plan: Plan = json.loads(plan_file.read_text())
+    parts = []
+    failures_by_group = {}
+    for name, places in plan["jobs"].items():
+        job = Job(plan_file.parent / "jobs", name)
+        pieces = job.pieces()
+        problem_of_piece = completed_pieces(job)
+        problems = []
+        for place in places:
+            if place in problem_of_piece:
+                problems.append(problem_of_piece[place])
+            else:
+                group = tomllib.loads(pieces[place].problem)["name"]
+                message = f"a search failed. See {job.file('.log')}."
+                failures_by_group[group] = Failure(name=group, message=message)
+        if problems:
+            parts.append(Part(job.store, kept=problems))
+
+    failures = plan["failed"] + [failures_by_group[group] for group in sorted(failures_by_group)]
+    if not parts:
+        causes = " ".join(failure["message"] for failure in failures[:_MOST_CAUSES])
+        advice = causes or "Give the survey some bodies or problems."
+        raise EquiloopError(f"no group of the survey was searched. {advice}")
+    merge_parts(parts, out, failed=failures)
+
+
+def completed_pieces(job: Job, *, verify_paths: bool = True) -> dict[int, int]:
+    """Return the places of the pieces that a job's store holds in full, each with the number of its problem there.
+
+    The store's checksums are verified, though those of its paths only with `verify_paths`. A damaged store is
+    removed, so that the next run repeats the job, and an error is raised.
+    """
+    if not job.store.is_file():
+        return {}
+    try:
+        store = Store(job.store, lazily=not verify_paths)
+    except EquiloopError as error:
+        job.store.unlink()
+        # The error's own remedy, which follows its first sentence, is for a store that cannot be made again.
+        place_and_cause, _, _ = str(error).partition(". ")
+        raise EquiloopError(f"{place_and_cause}. Run the survey again, to repeat that job.") from None
+    if store.attributes["request"] not in (job.name, job.partial_request):
+        return {}
+
+    pieces = job.pieces()
+    problem_of_piece = {}
+    for batch in store.searches:
+        starts = range(batch["first"], batch["first"] + batch["starts"])
+        if starts == pieces[batch["piece"]].starts:
+            problem_of_piece[batch["piece"]] = batch["problem"]
+    return problem_of_piece

@@ -1,0 +1,89 @@
+"""`equiloop.search`: a search of one problem in this process, whose orbits are returned as a list."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from equiloop.errors import EquiloopError, quoted
+from equiloop.formats.journal import Journal
+from equiloop.formats.problem_file import problem_data
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import writing
+from equiloop.formats.stored_orbit import StoredOrbit
+from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
+from equiloop.orbit.orbit import Orbit
+from equiloop.parallel.claims import Claim, claiming
+from equiloop.parallel.progress import progress
+from equiloop.parallel.workspace import Work, workspace_for
+from equiloop.parallel.world import World
+from equiloop.stores.merging import merge_parts
+from equiloop.stores.naming import digest
+from equiloop.stores.notes import analysis_notes, settings_of
+from equiloop.stores.parts import Part
+from equiloop.survey.strategies import Strategy, settings_from, strategy_for
+from equiloop.survey.tally import SavedTally, Tally, saved_tallies
+from equiloop.survey.walking import Clock, FinishedSearch, Search, distinct_in, run_walk, write_searches
+from equiloop.symmetry.problem import Problem
+from equiloop.variational.starts import Samples
+from equiloop.window import Window
+
+from equiloop.survey.searching import Budget
+
+
+def search(
+    problem: Problem,
+    starts: int | None = None,
+    seed: int = 1,
+    target: str = "minima",
+    *,
+    strategy: str = "random",
+    discretisation: str = "fourier",
+    size: int | None = None,
+    max_modes: int = MAX_MODES,
+    start_from: Orbit | ArrayLike | None = None,
+    action: tuple[float, float] | str | None = None,
+    max_period: float | None = None,
+    minutes: float | None = None,
+) -> list[StoredOrbit]:
+    """Return the distinct orbits that `starts` starts lead to, lowest action first.
+
+    The keywords mean what the options of `equiloop search` do; `action` is (low, high). There are 100
+    starts by default, or as many as fit in the `minutes`. `start_from` may also be positions,
+    (times, bodies, dim), evenly spaced over the period. This runs on one core.
+    """
+    budget = Budget.of(starts, minutes)
+    window = None if action is None else Window.of(action)
+    first_loop = start_from if isinstance(start_from, Orbit | None) else Samples(start_from)
+    settings = settings_from(
+        strategy,
+        max_period,
+        seed=seed,
+        target=target,
+        discretisation=discretisation,
+        size=size,
+        max_modes=max_modes,
+        start_from=first_loop,
+        action=window,
+    )
+    searcher = strategy_for(problem, settings)
+
+    tally = Tally()
+    clock = Clock(budget.minutes)
+    for result in searcher.run(0, budget.starts.stop):
+        tally.add(result)
+        if clock.expired():
+            break
+
+    table, _ = distinct_in([searcher], tally.frame().assign(problem=0))
+    orbits = tally.orbits_by_start()
+    return [
+        StoredOrbit.of(orbits[start], hits=int(hits), multiple=int(multiple))
+        for start, hits, multiple in zip(table.start, table.hits, table.multiple, strict=True)
+    ]
+
+
