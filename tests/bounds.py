@@ -22,7 +22,7 @@ from equiloop.proof.trusted.balls import balls
 from equiloop.proof.trusted.conditions import Unproved
 from equiloop.proof.trusted.guesses import Grid, Spectrum, Vectors
 from equiloop.proof.trusted.hessian import WIDEST_GAP, Count, Hessian, TidalTensor
-from equiloop.proof.trusted.loop import Loop, mean_square
+from equiloop.proof.trusted.loop import TIME_SHIFT, Loop, mean_square
 from equiloop.proof.trusted.pair import Pair, expand
 
 from precise import (
@@ -95,6 +95,7 @@ def aliasing_and_tails():
     for points, strip in ((41, 0.2), (15, 0.7), (16, 0.5)):
         values, series, misses = poisson_kernel(points, strip)
         expansion = expand(balls(np.array(values)[:, None]), Grid(points, strip), arb(1))
+        assert len(expansion.coefficients) == len(series)
         assert norm(midpoints(expansion.coefficients[:, 0]) - series) < TINY
         below(misses[-1], expansion.error, 1.3)
         for miss, bound in zip(misses, expansion.remainders(), strict=True):
@@ -338,8 +339,9 @@ def the_distance_to_a_collision():
         assert not loop.keeps_apart(arb(nu) * arb(2).sqrt())
 
 
-@checks("loop.Loop.independence")
-def the_independence_of_the_fields():
+@cache
+def sizes_of_the_fields():
+    """The least root mean square of a unit combination of all the fields, and that of the velocity alone."""
     loop, truth = loop_of("unequal"), truth_of("unequal")
     images = [
         truth.velocity(truth.series),
@@ -347,9 +349,16 @@ def the_independence_of_the_fields():
     ]
     columns = np.array([truth.samples(image).ravel() for image in images])
     least = min(mp.eigsy(mp.matrix((columns @ columns.T / 48).tolist()))[0])
-    above(mp.sqrt(least), loop.independence([None, *loop.symmetry.rotations]), 2)
-    holds(loop.independence([None]), norm(columns[0]) / mp.sqrt(48))
-    assert loop.independence([None, None]) == 0
+    return mp.sqrt(least), norm(columns[0]) / mp.sqrt(48)
+
+
+@checks("loop.Loop.independence")
+def the_independence_of_the_fields():
+    loop = loop_of("unequal")
+    least, velocity = sizes_of_the_fields()
+    above(least, loop.independence([TIME_SHIFT, *loop.symmetry.rotations]), 2)
+    holds(loop.independence([TIME_SHIFT]), velocity)
+    assert loop.independence([TIME_SHIFT, TIME_SHIFT]) == 0
 
 
 # The Hessian.
@@ -393,6 +402,12 @@ def the_finite_part():
             holds(squares, 1 / diagonal @ abs(weights - form) ** 2 @ (1 / diagonal), 1e-7)
 
 
+@cache
+def true_form_with_tail(name, nu):
+    """On the harmonics up to 22, which stand for all."""
+    return true_forms(name, Hessian(TidalTensor(loop_of(name, 64, nu)), 22, equivariant=False), 0, nu)
+
+
 @checks("hessian.Hessian.least_on_tail", "hessian.Hessian.reduced_weights")
 def eliminating_the_tail():
     for name, top, nu in (
@@ -403,7 +418,7 @@ def eliminating_the_tail():
         ("unequal", 7, 0.7),
     ):
         tidal = TidalTensor(loop_of(name, 64, nu))
-        harmonics, form, weights = true_forms(name, Hessian(tidal, 22, equivariant=False), 0, nu)
+        harmonics, form, weights = true_form_with_tail(name, nu)
         hessian, low, shifted = (
             Hessian(tidal, top, equivariant=False),
             abs(harmonics) <= top,
@@ -413,6 +428,8 @@ def eliminating_the_tail():
         above(np.linalg.eigvalsh(tail)[0], hessian.least_on_tail(), 3)
         lost = coupling.conj().T @ np.linalg.solve(tail, coupling)
         allowed = (1 - WIDEST_GAP) * (weights.diagonal()[low].real - hessian.reduced_weights(0).astype(float))
+        # The diagonal comes first, since the generalised eigenvalues exist only if `allowed` is positive.
+        assert (lost.diagonal().real < allowed).all()
         assert scipy.linalg.eigvalsh(lost, np.diag(allowed))[-1] <= 1
         assert allowed[abs(harmonics[low]).argmin()] < allowed.max() / 3
 

@@ -8,31 +8,49 @@ import inspect
 import re
 import sys
 import textwrap
-from functools import reduce
+import traceback
+from enum import Enum, auto
+from functools import cache, reduce
 from importlib import import_module
 from itertools import chain
+from pathlib import Path
 
 import pytest
 from flint import ctx
 
+from equiloop.proof import trusted
+from equiloop.proof.trusted.conditions import Unproved
+
 from bounds import CHECKS
 from support import ROOT
 
-TRUSTED = ROOT / "src/equiloop/proof/trusted"
+TRUSTED = Path(trusted.__file__).parent
 # No true quantity can show these. Dropping the first weakens a bound, and the second is half a last bit.
 HARMLESS = {
     "theorem.Existence.__init__": ["1 from len(loop.series) - 1"],
     "theorem.Existence.radius_about": ["arb(2) ** (-52) from 1 + arb(2) ** (-52)"],
 }
+# These are no terms of a bound: they count an array's entries. Without one, the arrays do not fit together.
+ARRAY_SIZES = {
+    "pair.Pair.__init__": ["1 from 1 - len(separation)", "len(separation) from 1 - len(separation)"],
+    "loop.Loop.residual": ["1 from self.grid.points + 1", "self.grid.points from self.grid.points + 1"],
+    "loop.Loop.independence": ["1 from len(self.series) - 1", "[1] from [1] + [2] * (len(self.series) - 1)"],
+    "hessian.TidalTensor.beyond": ["1 from len(each) - 1"],
+    "hessian.TidalTensor.coefficients": [
+        *("1 from 2 * top + 1", "2 * top from 2 * top + 1"),
+        *("1 from top + 1", "top from top + 1"),
+    ],
+    "hessian.Hessian.reduced_weights": ["1 from top + 1", "top from top + 1"],
+    "hessian.Hessian._count_in_class": ["[False] * split from [False] * split + is_odd"],
+}
 # These have sums, but compute no bound. The tests of groups and of whole proofs cover them.
 NO_BOUNDS = {
     "balls.length",
-    "balls.fast_length",
     "loop.padded",
     "loop.Loop.__init__",
     "hessian.Hessian.__init__",
+    "hessian.Hessian.terms",
 }
-NO_BOUNDS |= {"hessian.Hessian.terms"}
 
 
 @pytest.fixture(autouse=True)
@@ -50,6 +68,7 @@ def function_named(name):
 def mutants(name):
     """The function's code with one term dropped from a sum or a difference, in every way."""
     tree = ast.parse(textwrap.dedent(inspect.getsource(function_named(name))))
+    file = TRUSTED / f"<{name}>"
     tree.body[0].decorator_list = []
     for place, node in enumerate(ast.walk(tree)):
         if isinstance(node, ast.BinOp | ast.AugAssign) and isinstance(node.op, ast.Add | ast.Sub):
@@ -57,34 +76,67 @@ def mutants(name):
                 mutant, term = copy.deepcopy(tree), getattr(node, side)
                 # A term times zero keeps its type and its shape.
                 setattr(list(ast.walk(mutant))[place], side, ast.BinOp(term, ast.Mult(), ast.Constant(0)))
-                module = compile(ast.fix_missing_locations(mutant), name, "exec", annotations.compiler_flag)
+                module = compile(ast.fix_missing_locations(mutant), file, "exec", annotations.compiler_flag)
                 code = next(each for each in module.co_consts if inspect.iscode(each))
                 yield f"{ast.unparse(term)} from {ast.unparse(node)}", code
 
 
+@cache
+def passes_unchanged(check):
+    """Run a check once on the code as it is. This also fills the caches of true values."""
+    check()
+    return True
+
+
 @pytest.mark.parametrize("check", dict.fromkeys(chain(*CHECKS.values())), ids=lambda check: check.__name__)
 def test_the_bound_holds_for(check):
-    assert check() is None
+    assert passes_unchanged(check)
 
 
-def fails(check):
-    try:
-        check()
-    except Exception:
-        return True
-    return False
+class Effect(Enum):
+    """What dropping a term does to the checks of its function."""
+
+    NOTICED = auto()  # a comparison with the true value fails, or the proof refuses and names a condition
+    UNNOTICED = auto()
+    ARRAYS_MISFIT = auto()  # the trusted code stops at a wrong shape or index, before anything is compared
 
 
+def effect_on(checks):
+    """Any other error is raised: a check that crashes has shown nothing about the bound."""
+    effect = Effect.UNNOTICED
+    for check in checks:
+        try:
+            check()
+        except (AssertionError, Unproved):
+            return Effect.NOTICED
+        except (ValueError, IndexError) as error:
+            files = [Path(frame.filename) for frame in traceback.extract_tb(error.__traceback__)]
+            if not any(file.parent == TRUSTED for file in files):
+                raise
+            effect = Effect.ARRAYS_MISFIT
+    return effect
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_fails_when_any_term_is_dropped_from(name, monkeypatch):
-    # This also fills the caches of true values, before any code is changed.
-    assert not any(map(fails, CHECKS[name]))
-    function, unnoticed = function_named(name), set()
+    assert all(map(passes_unchanged, CHECKS[name]))
+    function = function_named(name)
+    terms = {effect: set() for effect in Effect}
     for dropped, code in list(mutants(name)):
         monkeypatch.setattr(function, "__code__", code)
-        if not any(map(fails, CHECKS[name])):
-            unnoticed.add(dropped)
-    assert unnoticed == set(HARMLESS.get(name, ())), "\n".join(unnoticed)
+        terms[effect_on(CHECKS[name])].add(dropped)
+    assert terms[Effect.UNNOTICED] == set(HARMLESS.get(name, ()))
+    assert terms[Effect.ARRAYS_MISFIT] == set(ARRAY_SIZES.get(name, ()))
+
+
+@pytest.mark.parametrize("error", [ValueError, IndexError, ZeroDivisionError, TypeError])
+def test_a_check_that_crashes_does_not_count_as_noticing_a_term(error):
+    def crash():
+        raise error
+
+    with pytest.raises(error):
+        effect_on([crash])
 
 
 def test_every_sum_outside_the_groups_algebra_is_in_a_checked_function():
@@ -111,7 +163,8 @@ def test_the_trusted_part_is_small_and_imports_no_guess():
         *("equiloop.arrays", "equiloop.limits", "equiloop.symmetry.elements", "equiloop.symmetry.problem"),
     }
     assert not any("linalg" in text for text in texts)
-    assert sum(len(text.splitlines()) for text in texts) < 1200
+    # Statements are counted, so that explaining the code costs nothing. Docstrings are among the expressions.
+    assert sum(isinstance(node, ast.stmt) and not isinstance(node, ast.Expr) for node in nodes) < 750
 
 
 def test_every_equation_that_a_proof_cites_is_in_the_manual():

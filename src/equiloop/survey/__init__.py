@@ -2,7 +2,8 @@
 
 - A search: `searching` or `search_in_memory`, with `strategies`, `walking` and `tally`.
 - An analysis or a proof of every row: `analysis` and `proofs`, with `rowwise`, `ledger` and `assembly`.
-- A survey of many groups: `plan` packs its searches into `batches`, `jobs` runs them and `gathering` merges the
+- A survey of many groups: `plan` packs its searches into `batches`, `jobs` runs them and `gathering` merges
+the
   results. An atlas repeats that in `rounds`.
 - Families: `following` and `families`.
 """

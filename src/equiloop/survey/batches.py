@@ -1,7 +1,8 @@
 """How a survey's starts are packed into jobs. The workflow imports this, so it loads nothing heavy.
 
-A *piece* is some consecutive starts of one group's search. A *job* is a list of pieces, which one set of ranks
-runs into one store. Searches are cut into pieces only at the multiples of a number of starts, the *batch*.
+A *piece* is some consecutive starts of one group's search. A *job* is a list of pieces, which one set of
+ranks runs into one store. Searches are cut into pieces only at the multiples of a number of starts, the
+*batch*.
 """
 
 from __future__ import annotations
@@ -61,7 +62,10 @@ class Job(NamedTuple):
         return [Piece(**each) for each in json.loads(self.file(".json").read_text(encoding="utf-8"))]
 
     def is_done(self) -> bool:
-        """Return whether the job's store is complete. A scheduler may report success for a job that never ran."""
+        """Return whether the job's store is complete.
+
+        Only the store can tell, since a scheduler may report success for a job that never ran.
+        """
         try:
             with zipfile.ZipFile(self.store) as archive:
                 return bool(json.loads(archive.read("zarr.json"))["attributes"]["request"] == self.name)
@@ -85,7 +89,7 @@ def batches(starts: range, size: int) -> list[range]:
 
 
 def packed(pieces: Sequence[Piece], sizes: Sizes) -> list[list[Piece]]:
-    """Return jobs of about equal size that do the pieces, and enough of them to fill every slot equally often."""
+    """Return jobs of about equal size for the pieces, as many as will fill every slot equally often."""
     if not pieces:
         return []
     total = sum(len(piece.starts) for piece in pieces)
@@ -97,7 +101,8 @@ def packed(pieces: Sequence[Piece], sizes: Sizes) -> list[list[Piece]]:
 def _cut(piece: Piece, starts_per_job: int, sizes: Sizes) -> list[Piece]:
     """Cut a piece into parts of as many whole batches as a job has room for.
 
-    They are kept that long because starts that run together recognise each other's orbits, and so polish fewer.
+    They are kept that long because starts that run together recognise each other's orbits, and so polish
+    fewer.
     """
     batch = SHOOTING_BATCH if piece.settings["strategy"] == "shooting" else sizes.batch
     size = batch * max(1, starts_per_job // batch)

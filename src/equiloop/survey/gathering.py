@@ -16,7 +16,7 @@ _MOST_CAUSES = 3
 
 
 def gather(plan_file: Path, out: Path) -> None:
-    """Merge every wanted piece that some job completed into the store `out`, which also lists the failed groups."""
+    """Merge the plan's completed pieces into the store `out`, and list the failed groups there."""
     # Merging loads the compiler, for which the rounds of an atlas need not wait.
     from equiloop.stores.merging import merge_parts
     from equiloop.stores.parts import Part
@@ -48,7 +48,7 @@ def gather(plan_file: Path, out: Path) -> None:
 
 
 def completed_pieces(job: Job, *, verify_paths: bool = True) -> dict[int, int]:
-    """Return the places of the pieces that a job's store holds in full, each with the number of its problem there.
+    """Map the place of each piece that a job's store holds in full to the number of its problem there.
 
     The store's checksums are verified, though those of its paths only with `verify_paths`. A damaged store is
     removed, so that the next run repeats the job, and an error is raised.

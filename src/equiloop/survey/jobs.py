@@ -25,7 +25,7 @@ from equiloop.survey.batches import Job, Piece
 from equiloop.survey.searching import Budget, request_for
 from equiloop.survey.strategies import Strategy, strategy_described
 from equiloop.survey.tally import save_store_as_tally, saved_tallies
-from equiloop.survey.walking import Clock, FinishedSearch, Search, run_walk, write_searches
+from equiloop.survey.walking import Clock, FinishedSearch, Search, walk, write_searches
 
 
 def run_job(job: Job, world: World) -> None:
@@ -68,7 +68,7 @@ def _walks_left(job: Job, searches: list[Search], journal: Journal) -> list[tupl
         _adopt_old_batches(old_folder, strategy, search.gaps(tallies[number]), journal, number)
 
     tallies = saved_tallies(journal)
-    return [(number, walk) for number in usable for walk in searches[number].walks_left(tallies[number])]
+    return [(number, starts) for number in usable for starts in searches[number].walks_left(tallies[number])]
 
 
 def _adopt_old_batches(
@@ -104,19 +104,21 @@ def _store_with_request(path: Path, request: str) -> Store | None:
     return store if store.attributes.get("request") == request else None
 
 
-def _run_walks(searches: list[Search], walks: list[tuple[int, range]], journal: Journal, world: World) -> None:
+def _run_walks(
+    searches: list[Search], walks: list[tuple[int, range]], journal: Journal, world: World
+) -> None:
     """Run this rank's share of the walks into the journal, and report each host's effort."""
     clock = Clock()
     failed = set()
     # Walks come search by search, so only the latest search's strategy is kept, with its scratch space.
     latest: dict[int, Strategy] = {}
-    for _, (number, starts) in world.shared(walks, len(walks), size=lambda walk: len(walk[1])):
+    for _, (number, starts) in world.shared(walks, len(walks), size=lambda item: len(item[1])):
         if number in failed:
             continue
         try:
             if number not in latest:
                 latest = {number: searches[number].build()}
-            run_walk(latest[number], starts, journal, clock, number)
+            walk(latest[number], starts, journal, clock, number)
         except OSError:
             # A full disk, say, would fail every other search too.
             raise

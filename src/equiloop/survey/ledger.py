@@ -1,10 +1,12 @@
 """Which rows of a source have their result in a journal, and which are left to do.
 
-A row's *key* is a hash of all that work on it depends on. A journal's entry has that key after a prefix, which
-names the work. There may be millions of rows, so they are matched in a scratch database, with these tables:
+A row's *key* is a hash of all that work on it depends on. A journal's entry has that key after a prefix,
+which names the work. There may be millions of rows, so they are matched in a scratch database, with these
+tables:
 
-- `rows` has the source's rows, each with its `key`, and with the `former_key` that versions up to 0.7 gave it.
-- `entries` has the `key` of each usable entry, its place (`file`, `start`), and whether it is `older`: made by a
+- `rows` has the source's rows, each with its `key`, and with the `former_key` that versions up to 0.7 gave
+it. - `entries` has the `key` of each usable entry, its place (`file`, `start`), and whether it is `older`:
+made by a
   version of which some results no longer stand.
 """
 
@@ -79,7 +81,9 @@ class Ledger:
     def _load_entries(self) -> None:
         """Fill the table `entries` anew, from those of the journal's entries that are for this work."""
         database = self._database
-        database.run("CREATE OR REPLACE TABLE entries (key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT)")
+        database.run(
+            "CREATE OR REPLACE TABLE entries (key VARCHAR, older BOOLEAN, file VARCHAR, start BIGINT)"
+        )
         described = self._described_entries()
         while True:
             block = list(islice(described, _ENTRIES_PER_BLOCK))

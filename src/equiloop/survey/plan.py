@@ -43,8 +43,8 @@ class Failure(TypedDict):
 class Plan(TypedDict):
     """The contents of a plan's file."""
 
-    # Each job's name, and the places of those of its pieces that are wanted. A job of an earlier plan may have
-    # others too.
+    # Each job's name, and the places of those of its pieces that are wanted. A job of an earlier plan may
+    # have others too.
     jobs: dict[str, list[int]]
     failed: list[Failure]
 
@@ -64,10 +64,10 @@ class Searches(NamedTuple):
     def of(self, problem: Problem) -> list[Piece]:
         """Return the whole searches of one group, each as one piece."""
         pieces = []
-        if self.descent is not None:
+        if self.descent:
             pieces.append(_whole_search(problem, self.descent, self.descents))
         max_period = self._max_period_for(problem)
-        if self.shooting is not None and max_period is not None:
+        if self.shooting and max_period is not None:
             require_searchable_period(problem, max_period)
             pieces.append(_whole_search(problem, self.shooting | {"max_period": max_period}, self.shots))
         if not pieces:
@@ -86,7 +86,7 @@ def _whole_search(problem: Problem, settings: dict[str, Any], starts: int) -> Pi
 
 
 def write_catalogue(bodies: int, dim: int, max_order: int, coercive: bool, out: Path) -> None:
-    """Write the generators of the catalogue's groups to a file, shuffled so that any first few are a fair sample."""
+    """Write the catalogue's groups to a file, shuffled so that any first few are a fair sample."""
     groups = entries(bodies, dim, max_order, coercive=coercive)
     shuffled = sorted(groups, key=lambda entry: entry.name[-_NAME_HASH_LENGTH:])
     write_text(out, json.dumps([entry.data() for entry in shuffled]))
@@ -125,10 +125,11 @@ def _searches_of(group: Problem | Path, searches: Searches) -> list[Piece]:
 
 
 def _sample(catalogue: Path, count: int) -> Iterator[Problem]:
-    """Yield the first `count` problems of a catalogue's file, passing over those that a lower dimension has."""
+    """Yield the first `count` problems of a catalogue's file, but none that a lower dimension has."""
     problems = (Entry.restored(data).problem() for data in json.loads(catalogue.read_text()))
     for problem in islice(filter(_fills_its_space, problems), count):
-        # Each is read back from the text of its problem file, so that `equiloop search` on that finds the same.
+        # Each is read back from the text of its problem file, so that `equiloop search` on that finds the
+        # same.
         yield problem_from(tomllib.loads(problem_text(problem)))
 
 
@@ -162,7 +163,7 @@ def planned(searches: Sequence[Piece], failed: list[Failure], sizes: Sizes, fold
 
 
 def _begun_jobs(folder: Path) -> list[Job]:
-    """Return the jobs of earlier plans that have results: finished ones first, and long pieces before short."""
+    """Return the jobs of earlier plans that have results: finished ones first, and then by size."""
     jobs = [Job(folder, path.stem) for path in sorted(folder.glob("[0-9a-f]*.json"))]
     finished = [job for job in jobs if job.is_done()]
     interrupted = [job for job in jobs if job.file(".zarr.zip.partial").exists() and job not in finished]

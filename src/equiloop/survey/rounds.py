@@ -1,8 +1,9 @@
 """The rounds of an atlas, a survey that goes on until it has enough orbits.
 
-Each round doubles the starts of the searches that still yield new orbits. A search's *yield* is the chance that
-its next start finds a new one. By Good and Turing's estimate (Good, 1953), that is the number of orbits which it
-found just once, over its number of starts. Only *primitive* orbits count: those that repeat no shorter one.
+Each round doubles the starts of the searches that still yield new orbits. A search's *yield* is the chance
+that its next start finds a new one. By Good and Turing's estimate (Good, 1953), that is the number of orbits
+which it found just once, over its number of starts. Only *primitive* orbits count: those that repeat no
+shorter one.
 """
 
 from __future__ import annotations
@@ -53,7 +54,7 @@ class RoundSummary(TypedDict):
 
 
 class Round(Plan):
-    """The contents of a round's file. It is a plan for all the starts so far, and not only for the new ones."""
+    """The contents of a round's file. It plans all the starts so far, and not only the new ones."""
 
     searches: list[dict[str, Any]]  # each whole search, with the fields of a `Piece`
     history: list[RoundSummary]
@@ -121,7 +122,9 @@ def _count_orbits(plan: Plan, searches: Sequence[Piece], folder: Path) -> tuple[
     A singleton is an orbit that only one walk has found, among all the walks of all the searches.
     """
     number_of_key = {search.key: number for number, search in enumerate(searches)}
-    parts = [_primitive_rows(Job(folder, name), places, number_of_key) for name, places in plan["jobs"].items()]
+    parts = [
+        _primitive_rows(Job(folder, name), places, number_of_key) for name, places in plan["jobs"].items()
+    ]
     if not parts:
         return 0, np.zeros(0, dtype=np.int64)
     found = pd.concat(parts, ignore_index=True)
@@ -134,7 +137,7 @@ def _count_orbits(plan: Plan, searches: Sequence[Piece], folder: Path) -> tuple[
 
 
 def _primitive_rows(job: Job, places: list[int], number_of_key: dict[str, int]) -> pd.DataFrame:
-    """Return the primitive orbits of some of a job's pieces, with their search's number as their `problem`."""
+    """Return the primitive orbits of some of a job's pieces, with their search's number as `problem`."""
     pieces = job.pieces()
     problem_of_piece = completed_pieces(job, verify_paths=False)
     search_of_problem = {problem_of_piece[place]: number_of_key[pieces[place].key] for place in places}

@@ -2,37 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from pathlib import Path
-
 from numpy.typing import ArrayLike
 
-from equiloop.errors import EquiloopError, quoted
-from equiloop.formats.journal import Journal
-from equiloop.formats.problem_file import problem_data
-from equiloop.formats.store import Store
-from equiloop.formats.store_writer import writing
 from equiloop.formats.stored_orbit import StoredOrbit
-from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
+from equiloop.limits import MAX_MODES
 from equiloop.orbit.orbit import Orbit
-from equiloop.parallel.claims import Claim, claiming
-from equiloop.parallel.progress import progress
-from equiloop.parallel.workspace import Work, workspace_for
-from equiloop.parallel.world import World
-from equiloop.stores.merging import merge_parts
-from equiloop.stores.naming import digest
-from equiloop.stores.notes import analysis_notes, settings_of
-from equiloop.stores.parts import Part
-from equiloop.survey.strategies import Strategy, settings_from, strategy_for
-from equiloop.survey.tally import SavedTally, Tally, saved_tallies
-from equiloop.survey.walking import Clock, FinishedSearch, Search, distinct_in, run_walk, write_searches
+from equiloop.survey.searching import Budget
+from equiloop.survey.strategies import settings_from, strategy_for
+from equiloop.survey.tally import Tally
+from equiloop.survey.walking import Clock, distinct_in
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.starts import Samples
 from equiloop.window import Window
-
-from equiloop.survey.searching import Budget
 
 
 def search(
@@ -85,5 +66,3 @@ def search(
         StoredOrbit.of(orbits[start], hits=int(hits), multiple=int(multiple))
         for start, hits, multiple in zip(table.start, table.hits, table.multiple, strict=True)
     ]
-
-

@@ -1,7 +1,7 @@
 """Searching one problem from many starts, shared among the ranks, into a store.
 
-A store that holds the first starts of a search *grows* when more are asked for: only the new starts are run, and
-their orbits are merged into it.
+A store that holds the first starts of a search *grows* when more are asked for: only the new starts are run,
+and their orbits are merged into it.
 """
 
 from __future__ import annotations
@@ -11,16 +11,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from numpy.typing import ArrayLike
-
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_data
 from equiloop.formats.store import Store
 from equiloop.formats.store_writer import writing
-from equiloop.formats.stored_orbit import StoredOrbit
-from equiloop.limits import MAX_MINUTES, MAX_MODES, MAX_STARTS, positive, require_within, whole_or_none
-from equiloop.orbit.orbit import Orbit
+from equiloop.limits import MAX_MINUTES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.parallel.claims import Claim, claiming
 from equiloop.parallel.progress import progress
 from equiloop.parallel.workspace import Work, workspace_for
@@ -29,12 +25,9 @@ from equiloop.stores.merging import merge_parts
 from equiloop.stores.naming import digest
 from equiloop.stores.notes import analysis_notes, settings_of
 from equiloop.stores.parts import Part
-from equiloop.survey.strategies import Strategy, settings_from, strategy_for
-from equiloop.survey.tally import SavedTally, Tally, saved_tallies
-from equiloop.survey.walking import Clock, FinishedSearch, Search, distinct_in, run_walk, write_searches
-from equiloop.symmetry.problem import Problem
-from equiloop.variational.starts import Samples
-from equiloop.window import Window
+from equiloop.survey.strategies import Strategy
+from equiloop.survey.tally import SavedTally, saved_tallies
+from equiloop.survey.walking import Clock, FinishedSearch, Search, walk, write_searches
 
 # The number of starts, if the user gives neither that nor a time.
 DEFAULT_STARTS = 100
@@ -108,7 +101,8 @@ class _TargetStore:
         self._force = force
         self.request = request_for(strategy, budget)
         if budget.minutes is None:
-            # Searches that differ only in their number of starts share a journal, so its name leaves that out.
+            # Searches that differ only in their number of starts share a journal, so its name leaves that
+            # out.
             self.journal_name = request_for(strategy, Budget(range(budget.starts.start, 0)))
         else:
             self.journal_name = self.request
@@ -175,8 +169,8 @@ class _TargetStore:
         else:
             contents = f"{store.searches[0]['starts']:,} starts of this search, which is more"
         return EquiloopError(
-            f"{store.path}: a store already exists here, with {contents}. Choose another name (equiloop merge "
-            "joins stores), or pass --force to replace it."
+            f"{store.path}: a store already exists here, with {contents}. Choose another name "
+            "(equiloop merge joins stores), or pass --force to replace it."
         )
 
     def write(self, tallies: list[SavedTally], held: int, journal: Journal) -> None:
@@ -225,15 +219,17 @@ def _run_missing_starts(
         progress_bar = progress(world, len(starts), " starts", shown=shown)
     else:
         total = math.ceil(60 * budget.minutes)
-        progress_bar = progress(world, total, " s", shown=shown, position=lambda: min(int(clock.seconds()), total))
+        progress_bar = progress(
+            world, total, " s", shown=shown, position=lambda: min(int(clock.seconds()), total)
+        )
 
     latest_walk = []
     with progress_bar as bar:
-        for _, walk in world.shared(walks, count, enough=clock.expired, size=len):
-            run_walk(strategy, walk, journal, clock)
-            latest_walk = [walk.start]
+        for _, walk_starts in world.shared(walks, count, enough=clock.expired, size=len):
+            walk(strategy, walk_starts, journal, clock)
+            latest_walk = [walk_starts.start]
             if budget.minutes is None:
-                bar.update(walk.stop - starts.start - bar.n)
+                bar.update(walk_starts.stop - starts.start - bar.n)
     return world.gathered(latest_walk)
 
 

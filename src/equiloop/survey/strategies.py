@@ -1,7 +1,7 @@
 """What a way of searching must offer, and the choice among those that exist.
 
-A search turns numbered *starts* into orbits. A *descent* lowers the action from a random loop, by one of several
-strategies. *Shooting* instead integrates many arcs of the flow, and joins those whose ends meet.
+A search turns numbered *starts* into orbits. A *descent* lowers the action from a random loop, by one of
+several strategies. *Shooting* instead integrates many arcs of the flow, and joins those whose ends meet.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ class Strategy(Protocol):
     walks: Walks
 
     def described(self) -> dict[str, object]:
-        """Return its settings, as plain data for a store. With the problem they decide what each start gives."""
+        """Return its settings as plain data. With the problem, they decide what each start gives."""
 
     def identifier(self, start: int) -> str:
         """Return the name of the orbit that `start` is the first to find."""

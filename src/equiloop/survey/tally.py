@@ -1,8 +1,8 @@
 """What some consecutive starts of a search found, in memory and in a journal.
 
-A *tally* counts the starts by their outcome, and has one *sighting* for each orbit that any of them reached. In
-a journal, a tally is one entry. Its values are a row of numbers for each sighting, and then the sightings' paths.
-Several searches may share a journal, and each entry has the number of its search.
+A *tally* counts the starts by their outcome, and has one *sighting* for each orbit that any of them reached.
+In a journal, a tally is one entry. Its values are a row of numbers for each sighting, and then the sightings'
+paths. Several searches may share a journal, and each entry has the number of its search.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _ROW_COLUMNS = [*_WHOLE_NUMBERS, *SIGNATURE, *_ORBIT_MEASURES]
 
 @dataclass
 class Sighting:
-    """The starts of one tally that reached one orbit. The fields are the store's columns of the same names."""
+    """The starts of one tally that reached one orbit. The fields mean what a store's columns do."""
 
     start: int
     walk_first: int
@@ -93,7 +93,7 @@ class Tally:
         return _as_frame(rows)
 
     def save(self, journal: Journal, starts: range, seconds: float, search: int = 0) -> None:
-        """Add the tally to a journal, as these `starts` of a search that had then run for so many `seconds`."""
+        """Add the tally to a journal, as these `starts` of a search that has run for some `seconds`."""
         rows, paths = self._rows_and_paths()
         kinds = [each.path_kind() for each in self._sightings.values()]
         header = _header(starts, self.outcomes, kinds) | {"seconds": seconds, "search": search}
@@ -156,7 +156,8 @@ class SavedTally:
 def saved_tallies(journal: Journal, within: range | None = None) -> defaultdict[int, list[SavedTally]]:
     """Return the tallies of each search in a journal, in the order of their starts, with no start twice.
 
-    Tallies with any start that is not `within` a range are left out. A search with no tally gets an empty list.
+    Tallies with any start that is not `within` a range are left out. A search with no tally gets an empty
+    list.
     """
     by_search: defaultdict[int, list[SavedTally]] = defaultdict(list)
     # Of tallies that begin together, the longest is kept.
@@ -170,7 +171,7 @@ def saved_tallies(journal: Journal, within: range | None = None) -> defaultdict[
 
 
 def saved_frame(tallies: list[SavedTally]) -> pd.DataFrame:
-    """Return a table with a row for each sighting. Its column `tally` is the place of the tally that has it."""
+    """Return a table with a row for each sighting. The column `tally` is the place of its tally."""
     frame = _as_frame(np.concatenate([tally.rows() for tally in tallies]))
     frame["tally"] = np.repeat(np.arange(len(tallies)), [len(tally.path_kinds) for tally in tallies])
     frame["path_kind"] = pd.Series([kind for tally in tallies for kind in tally.path_kinds], dtype=object)

@@ -30,7 +30,7 @@ CHECKPOINT_SECONDS = 10.0
 
 
 class Clock:
-    """The wall time of a search that may last so many `minutes`, and has `spent` some seconds in earlier runs."""
+    """The wall time of a search that may last some `minutes`, and has `spent` some seconds already."""
 
     def __init__(self, minutes: float | None = None, spent: float = 0.0) -> None:
         self._limit = math.inf if minutes is None else 60 * minutes
@@ -94,8 +94,8 @@ class FinishedSearch(NamedTuple):
     piece: int | None = None  # in a survey, the search's place in its job
 
 
-def run_walk(strategy: Strategy, starts: range, journal: Journal, clock: Clock, search: int = 0) -> None:
-    """Run some starts into a journal, until they or the time run out. `search` is their search's number there."""
+def walk(strategy: Strategy, starts: range, journal: Journal, clock: Clock, search: int = 0) -> None:
+    """Run some starts into a journal, as its search number `search`, until they or the time run out."""
     tally = Tally()
     first_unsaved = starts.start
     saved_at = clock.seconds()
@@ -115,8 +115,8 @@ def run_walk(strategy: Strategy, starts: range, journal: Journal, clock: Clock, 
 def distinct_in(strategies: Sequence[Strategy], found: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a table of each strategy's distinct orbits, and the table of their sightings.
 
-    `found` has the sightings of some tallies. Its column `problem` is the place of each one's strategy. Orbits
-    of different strategies are not compared.
+    `found` has the sightings of some tallies. Its column `problem` is the place of each one's strategy.
+    Orbits of different strategies are not compared.
     """
     identifiers = [
         strategies[number].identifier(start) for number, start in zip(found.problem, found.start, strict=True)
