@@ -9,9 +9,10 @@ import pytest
 
 import equiloop
 from equiloop.formats.columns import OF_PROOF, RAGGED
-from equiloop.formats.store import Store, writing
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import writing
 
-from support import EIGHT_HEADER, EIGHT_ROW, ROOT, command, lowest, refusal, run, run_json, shell
+from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, ROOT, command, lowest, refusal, run, run_json, shell
 
 COLUMNS = [
     "proved",
@@ -21,6 +22,22 @@ COLUMNS = [
     "proved_morse_domain",
     "proved_morse_period",
 ]
+
+
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory):
+    """A search with few orbits, since these tests prove them all many times."""
+    store = tmp_path_factory.mktemp("proofs") / "found.zarr"
+    run("search", PROBLEMS / "opposite.toml", "--starts", 4, "--target", "all", "--out", store)
+    assert len(equiloop.table(store)) == 2
+    return store
+
+
+@pytest.fixture(scope="module")
+def analysed(searched):
+    store = searched.with_name("analysed.zarr")
+    run("analyse", searched, "--out", store)
+    return store
 
 
 @pytest.fixture(scope="module")
@@ -92,8 +109,9 @@ def test_proofs_survive_an_analysis_and_a_merge(searched, proved, tmp_path):
     equiloop.prove(searched, tmp_path / "first.zarr")
     equiloop.analyse(tmp_path / "first.zarr", tmp_path / "then.zarr")
     equiloop.merge([searched.with_name("analysed.zarr"), tmp_path / "then.zarr"], tmp_path / "merged.zarr")
+    expected = equiloop.table(proved)
     for name in ("then.zarr", "merged.zarr"):
-        pd.testing.assert_frame_equal(equiloop.table(tmp_path / name), equiloop.table(proved))
+        pd.testing.assert_frame_equal(equiloop.table(tmp_path / name), expected)
         assert Store(tmp_path / name).table.certificate_length.min() > 0
         assert equiloop.prove(tmp_path / name).proved.all()
 
@@ -143,6 +161,7 @@ def test_a_new_proof_replaces_only_its_own_remark(tmp_path):
     assert equiloop.analyse(tmp_path / "first.zarr").message[0] == first
 
 
+@pytest.mark.slow
 def test_a_family_keeps_its_columns_and_its_branch_point_has_no_index(tmp_path):
     equiloop.follow(lowest("eight"), vary="exponent", to=0.99, out=tmp_path / "family.zarr")
     table = equiloop.prove(tmp_path / "family.zarr")
@@ -157,6 +176,7 @@ def test_a_released_store_is_proved(tmp_path):
     assert table.proved.any()
 
 
+@pytest.mark.slow
 def test_two_ranks_prove_what_one_does(analysed, proved):
     done = shell(command("prove", analysed, "--json", ranks=2))
     assert json.loads(done.stdout) == json.loads(run("prove", proved, "--json").out)

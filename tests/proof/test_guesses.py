@@ -32,6 +32,7 @@ ACTION = 3 * mp.mpf("8.12397549208094") * mp.cbrt(3)
 # On the domain and over the period. The eight minimises the action in its group (Chenciner and Montgomery),
 # and has the index 2 among all loops (Fukuda, Fujiwara and Ozaki).
 INDICES = {"with its group": (0, 2), "with no group": (2, 2)}
+CASES = ["with its group", pytest.param("with no group", marks=pytest.mark.slow)]
 # The loop that is compared with the centre is the eight, enlarged by this share.
 ENLARGED = 1e-10
 
@@ -145,7 +146,7 @@ def mutilated(value, rng):
     return value._make(parts) if is_record else type(value)(parts)
 
 
-@pytest.mark.parametrize("name", INDICES)
+@pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("changed", Guesses._fields)
 def test_no_mutilated_guess_gives_a_false_claim_or_a_traceback(name, changed):
     case = eight(name)
@@ -156,7 +157,7 @@ def test_no_mutilated_guess_gives_a_false_claim_or_a_traceback(name, changed):
             case.assert_true_claims(changed, mutilated(sound, random.Random(seed)))
 
 
-@pytest.mark.parametrize("name", INDICES)
+@pytest.mark.parametrize("name", CASES)
 def test_no_mutilated_vectors_give_a_false_index_or_a_traceback(name):
     case, outcomes = eight(name), Counter()
     first, *others = case.sound.domain.vectors

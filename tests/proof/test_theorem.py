@@ -13,8 +13,9 @@ from equiloop import Problem
 from equiloop.orbit.series import Series
 from equiloop.proof.frames import exact_symmetry, guess_frame
 from equiloop.proof.proving import check_orbit, prove_orbit
+from equiloop.proof.reasons import NotProved
 from equiloop.proof.trusted import balls
-from equiloop.proof.trusted.conditions import Unproved
+from equiloop.proof.trusted.conditions import Condition, Unproved
 from equiloop.proof.trusted.guesses import Frame
 from equiloop.proof.trusted.symmetry import CUBE, ICOSAHEDRON, Symmetry, point_group
 from equiloop.symmetry.elements import ElementSet, Generator
@@ -114,7 +115,11 @@ def test_a_proof_agrees_with_the_flows_own_count(given):
     assert proof.action == pytest.approx([orbit.action] * 2, rel=1e-11)
 
 
-@pytest.mark.parametrize("given", [problem("spatial4"), PROBLEMS[4], PROBLEMS[6]], ids=lambda each: each.name)
+@pytest.mark.parametrize(
+    "given",
+    [pytest.param(problem("spatial4"), marks=pytest.mark.slow), PROBLEMS[4], PROBLEMS[6]],
+    ids=lambda each: each.name,
+)
 def test_other_axes_and_labels_give_the_same_theorem(given):
     first, second = (prove_orbit(equiloop.search(each, 30)[0]) for each in (given, conjugated(given, 5)))
     assert first.proved
@@ -203,6 +208,7 @@ def test_a_loop_that_is_not_near_an_orbit_is_refused(noise):
     curves *= 1 + noise * np.random.default_rng(0).normal(size=(len(curves), 1, 1))
     proof = prove_orbit(with_curves(orbit, curves))
     assert not proof.proved
+    assert proof.failure == NotProved(Condition.NEAR_SOLUTION)
     assert "(P10)" in proof.failure.sentence()
     assert "no evidence that the orbit does not exist" in proof.failure.sentence()
 

@@ -1,5 +1,7 @@
 """What an analysis may record as a fact about an orbit."""
 
+from unittest.mock import patch
+
 import pytest
 
 import equiloop
@@ -9,18 +11,14 @@ from equiloop.stores import closing, stability, versions
 from support import EIGHT_HEADER, EIGHT_ROW, run
 
 
-@pytest.mark.parametrize("error", [ValueError, MemoryError, ZeroDivisionError])
 @pytest.mark.parametrize(
     ("module", "name"), [(closing, "close_state"), (stability, "floquet_of"), (stability, "morse_of")]
 )
-def test_a_bug_or_a_lack_of_memory_stops_the_run_and_is_not_kept(tmp_path, monkeypatch, module, name, error):
-    def fail(*_, **__):
-        raise error("not the orbit's fault")
-
+def test_a_bug_or_a_lack_of_memory_stops_the_run_and_is_not_kept(tmp_path, module, name):
     (tmp_path / "eight.csv").write_text(f"{EIGHT_HEADER}\n{EIGHT_ROW}\n")
-    with monkeypatch.context() as patch:
-        patch.setattr(module, name, fail)
-        with pytest.raises(error, match="not the orbit's fault"):
+    for error in (ValueError, MemoryError, ZeroDivisionError):
+        failing = patch.object(module, name, side_effect=error("not the orbit's fault"))
+        with failing, pytest.raises(error, match="not the orbit's fault"):
             equiloop.analyse(tmp_path / "eight.csv", tmp_path / "out.zarr")
     equiloop.analyse(tmp_path / "eight.csv", tmp_path / "out.zarr")
     (row,) = equiloop.table(tmp_path / "out.zarr").itertuples()
@@ -34,10 +32,10 @@ def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, 
         ("analyse", tmp_path / "rows.csv", "--cache", tmp_path / "cache", "--out", tmp_path / "out"),
         [],
     )
-    with monkeypatch.context() as patch:
+    with monkeypatch.context() as earlier:
         for module in (updates, store_writer):
-            patch.setattr(module, "__version__", "0.2.0")
-        patch.setattr(versions, "CORRECTED_IN", "0.2.0")
+            earlier.setattr(module, "__version__", "0.2.0")
+        earlier.setattr(versions, "CORRECTED_IN", "0.2.0")
         run(*words)
     close_state = closing.close_state
     monkeypatch.setattr(closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given))

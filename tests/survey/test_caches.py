@@ -3,10 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import equiloop
 from equiloop.formats.journal import Journal
+from equiloop.formats.records import Record, orbit_record
+from equiloop.formats.rows import StoredRow
+from equiloop.formats.store_writer import writing
+from equiloop.formats.updates import RowUpdate
 from equiloop.stores.options import Options
 from equiloop.survey.proofs import prove_to_store
 
@@ -14,7 +19,11 @@ from support import lagrange, lowest, run
 
 
 def stored(path, orbit):
-    equiloop.analyse(orbit, path, morse=False)
+    """A store with one orbit and no analysis, under the identifier that `analyse` would give it."""
+    row = StoredRow(orbit=orbit.id or "input-1", name=orbit.name, status="converged", problem=0)
+    with writing(path, force=False) as writer:
+        cells = RowUpdate.of(Record(row) | orbit_record(orbit)).placed(writer)
+        writer.finish(pd.DataFrame([cells]), [orbit.problem])
     return path
 
 

@@ -11,6 +11,7 @@ from equiloop.stability.morse.spectrum import Spectrum
 from support import run, run_json
 
 
+@pytest.mark.slow
 def test_the_thin_ellipse_is_told_why_it_has_no_index_until_another_analysis(reference, tmp_path):
     store = tmp_path / "ellipse.zarr"
     done = run("analyse", reference / "faults/thin_ellipse.csv", "--out", store)

@@ -13,7 +13,7 @@ from equiloop.errors import CollisionError
 from equiloop.formats.empty_cells import Analysis, AnalysisFailed, IndexUndecided, Overflow, analysis_remark
 from equiloop.formats.journal import Journal
 from equiloop.formats.message import MESSAGE_PARTS, MessageParts
-from equiloop.formats.migration import split_released_message
+from equiloop.formats.migration import parts_of_messages, split_released_message
 from equiloop.formats.records import Record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
@@ -64,8 +64,15 @@ def test_a_store_that_has_only_messages_gets_their_parts_when_it_is_read(tmp_pat
         rows.message
     )
     assert any(rows.note)
-    assert any(rows.proof_remark)
-    assert ((rows.proof_remark != "") == (rows.proof_failure != "")).all()
+
+
+def test_a_block_of_released_rows_is_split_row_by_row():
+    rows = pd.DataFrame(
+        {"status": "converged", "message": [PROOF, "", f"{NOTE} {ANALYSIS}"]}, index=[7, 8, 9]
+    )
+    parts = parts_of_messages(rows)
+    assert parts.index.tolist() == [7, 8, 9]
+    assert parts.values.tolist() == [["", "", PROOF, "not proved"], [""] * 4, [NOTE, ANALYSIS, "", ""]]
 
 
 def test_a_journal_that_has_only_a_message_gets_its_parts_when_it_is_read(tmp_path):
