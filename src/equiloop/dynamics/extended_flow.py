@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.backend.memory import LANES, padded
-from equiloop.dynamics.extended_kernels import advance_extended
+from equiloop.backend.double_double_kernels import TERMS
+from equiloop.backend.memory import LANES, aligned_zeros, padded
+from equiloop.dynamics.extended_kernels import EXTENDED_ROWS, advance_extended
 from equiloop.dynamics.flow_kernels import MAX_STEPS
 from equiloop.dynamics.precision import ExtendedPrecision
 from equiloop.dynamics.taylor_kernels import System
@@ -61,8 +62,9 @@ def _advanced(
     kernel_axes = (1, 3, 5, 6, 4, 0, 2)
     blocks = in_space.reshape(2, -1, LANES, *in_space.shape[2:]).transpose(kernel_axes).copy()
     for block, chosen in zip(blocks, arcs.reshape(-1, LANES), strict=True):
-        rows = block.reshape(-1, 2, 2, LANES)
-        arrived = advance_extended(system, rows, durations[chosen], step_safeties[chosen], MAX_STEPS)
+        state = block.reshape(-1, 2, 2, LANES)
+        table = aligned_zeros(len(state) + EXTENDED_ROWS * len(system.first) + 1, 2, TERMS, LANES)
+        arrived = advance_extended(system, table, state, durations[chosen], step_safeties[chosen], MAX_STEPS)
         if not arrived:
             raise CollisionError("two bodies come too close to follow in extended precision.")
     results = blocks.transpose(np.argsort(kernel_axes)).reshape(in_space.shape)

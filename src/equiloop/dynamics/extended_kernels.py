@@ -1,6 +1,13 @@
-"""Taylor steps for the Newtonian potential in about 30 digits.
+"""Taylor steps for the Newtonian potential in about 30 digits (Jorba and Zou, Exp. Math. 14, 2005).
 
-Each lane follows an orbit of its own, with or without one variation.
+Each of the eight lanes follows an arc of its own, with or without one variation. The series are in the time
+t / unit, where `unit` is about the fastest time scale. They are rows of tables, as in `double_double_kernels`:
+
+- `positions` has a row for each coordinate: (the motion and perhaps its variation, bodies, 3);
+- `pairs` has EXTENDED_ROWS rows for each pair, from the row `at` on. They hold its gap g = x_i - x_j, the
+  square s = g^2 (plus that of the softening), the pull p = s^(-3/2), and their variations dg, ds and dp.
+
+The `state` is (rows of `positions`, position and velocity, high and low, 8).
 """
 
 from typing import Any
@@ -25,203 +32,281 @@ from equiloop.backend.double_double_kernels import (
     scaled,
     times,
 )
+from equiloop.backend.memory import LANES
 from equiloop.backend.vectors import in_lane, inverse_root, larger, load, splat, store
-from equiloop.dynamics.taylor_kernels import System
+from equiloop.dynamics.taylor_kernels import GAP, PULL, SQUARE, TINY_TERM, System
 
-ORDER = TERMS - 1
-STEP_SHARE = 0.125  # of the radius of convergence; to the power ORDER + 1 it is 2e-31
-LARGEST_RADIUS = 4.2  # in time scales: variations converge no further, however smooth the motion
+EXTENDED_ORDER = TERMS - 1
+# A step is this share of the radius of convergence. Its power TERMS, the first term left out, is 2e-31.
+EXTENDED_STEP_SHARE = 0.125
+# In time scales. Variations converge no further than this, however smooth the motion is.
+LARGEST_RADIUS = 4.2
 # Forces' terms from this order on count for less than 4e-15 of the first, so plain doubles hold them.
 EXACT_TERMS = 15
-# A pair's rows, where s = r^2 and p = s^(-3/2). The recurrences for p and for its variation are
+
+# A pair's rows begin with GAP, SQUARE and PULL. The recurrences for p and for its variation are
 #   s (t p') + p (3/2 t s') = 0   and   s dp + p (3/2 ds) = 0,
-# so rows that they multiply are neighbours: SQUARE and PULL, with those from RATES or from CHANGES.
-# Row FORCE holds no series: its places are the force, its variation, and 1 / s.
-GAP, VARIED, SQUARE, PULL, RATES, CHANGES, FORCE, ROWS = 0, 3, 6, 7, 8, 10, 12, 13
-INVERSE = 6
+# so each is a dot product of the neighbouring rows s and p with two other neighbouring rows.
+VARIED_GAP = 5  # three rows: dg
+RATES = 8  # two rows: t p' and 3/2 t s'
+CHANGES = 10  # two rows: dp and 3/2 ds
+SINGLES = 12  # holds no series, but single numbers at the places below
+EXTENDED_ROWS = 13
+# The places in the row SINGLES.
+FORCE_TERM = 0  # three places: the latest term of p g
+VARIED_FORCE_TERM = 3  # three places: the latest term of its variation
+INVERSE_SQUARE = 6  # 1 / s at the start of the step
 
 
 @inner
-def _solve(pairs: FloatArray, at: int, rows: int, k: int, known: Number, exact: bool) -> Number:
-    """Term k of y in s y + p z = 0, given that of z; y and z are in the two `rows`."""
+def _position(state: FloatArray, row: int) -> Number:
+    return load(state, 4 * row), load(state, 4 * row + 1)
+
+
+@inner
+def _velocity(state: FloatArray, row: int) -> Number:
+    return load(state, 4 * row + 2), load(state, 4 * row + 3)
+
+
+@inner
+def _solve_recurrence(pairs: FloatArray, at: int, rows: int, k: int, known: Number, exact: bool) -> Number:
+    """Store and return term k of y in s y + p z = 0, given the `known` term k of z.
+
+    y and z are in the pair's two rows from `rows` on.
+    """
     put(pairs, at + rows, k, number(0.0), exact)
     put(pairs, at + rows + 1, k, known, exact)
-    total = dot(pairs, at + SQUARE, at + rows, 2, k, k + 1, exact)
-    value = times(total, scaled(get(pairs, at + FORCE, INVERSE), -1.0))
+    all_but_the_unknown = dot(pairs, at + SQUARE, at + rows, 2, k, k + 1, exact)
+    value = times(all_but_the_unknown, scaled(get(pairs, at + SINGLES, INVERSE_SQUARE), -1.0))
     put(pairs, at + rows, k, value, exact)
     return value
 
 
 @inner
-def _pull(
-    system: System, pairs: FloatArray, at: int, k: int, fraction: Number, dim: int, exact: bool
-) -> None:
-    """Term k of s, of p and of the force, from that of the gap; `fraction` is 1 / k."""
-    square = scaled(dot(pairs, at + GAP, at + GAP, dim, k, (k + 1) // 2, exact), 2.0)
-    for a in range(0 if k % 2 else dim):
-        square = plus(square, times(get(pairs, at + GAP + a, k // 2), get(pairs, at + GAP + a, k // 2)))
-    if k:
-        put(pairs, at + SQUARE, k, square, exact)
-        put(
-            pairs,
-            at + PULL,
-            k,
-            times(_solve(pairs, at, RATES, k, scaled(square, 1.5 * k), exact), fraction),
-            exact,
-        )
-    else:
-        square = normal(plus(square, number(system.softening2)))
-        guess, inverse = number(inverse_root(square[0])), reciprocal(square)
-        error = normal(minus(times(square, times(guess, guess)), number(1.0)))[0]
-        root = normal((guess[0], guess[0] * error * (error * 0.375 - 0.5)))
-        put(pairs, at + SQUARE, 0, square, True)
-        put(pairs, at + PULL, 0, times(root, inverse), True)
-        put(pairs, at + FORCE, INVERSE, inverse, True)
-    for a, force in enumerate(products(pairs, at + GAP, at + PULL, 0, dim, k, k + 1, exact)):
-        put(pairs, at + FORCE, a, force, exact)
+def _first_pull(pairs: FloatArray, at: int, square: Number) -> None:
+    """Store term 0 of s, of p and of 1 / s."""
+    guess = number(inverse_root(square[0]))
+    inverse = reciprocal(square)
+    # With s guess^2 = 1 + e, the inverse root of s is guess (1 - e / 2 + 3 e^2 / 8).
+    error = normal(minus(times(square, times(guess, guess)), number(1.0)))[0]
+    inverse_distance = normal((guess[0], guess[0] * error * (error * 0.375 - 0.5)))
+    put(pairs, at + SQUARE, 0, square, exact=True)
+    put(pairs, at + PULL, 0, times(inverse_distance, inverse), exact=True)
+    put(pairs, at + SINGLES, INVERSE_SQUARE, inverse, exact=True)
 
 
 @inner
-def _varied_pull(pairs: FloatArray, at: int, k: int, dim: int, exact: bool) -> None:
-    _solve(pairs, at, CHANGES, k, scaled(dot(pairs, at + GAP, at + VARIED, dim, k, k + 1, exact), 3.0), exact)
-    direct = products(pairs, at + VARIED, at + PULL, 0, dim, k, k + 1, exact)
-    tidal = products(pairs, at + GAP, at + CHANGES, 0, dim, k, k + 1, exact)
-    for a in range(dim):
-        put(pairs, at + FORCE, 3 + a, plus(direct[a], tidal[a]), exact)
+def _force_term(
+    system: System, pairs: FloatArray, at: int, k: int, one_over_k: Number, dim: int, exact: bool
+) -> None:
+    """Store term k of s, of p and of the force p g, given the gap's terms up to k."""
+    # Each product of two different terms of the gap occurs twice, and an even k has a middle one too.
+    square = scaled(dot(pairs, at + GAP, at + GAP, dim, k, (k + 1) // 2, exact), 2.0)
+    if k % 2 == 0:
+        for axis in range(dim):
+            middle = get(pairs, at + GAP + axis, k // 2)
+            square = plus(square, times(middle, middle))
+    if k > 0:
+        put(pairs, at + SQUARE, k, square, exact)
+        pull_rate = _solve_recurrence(pairs, at, RATES, k, scaled(square, 1.5 * k), exact)
+        put(pairs, at + PULL, k, times(pull_rate, one_over_k), exact)
+    else:
+        _first_pull(pairs, at, normal(plus(square, number(system.softening2))))
+    for axis, force in enumerate(products(pairs, at + GAP, at + PULL, 0, dim, k, k + 1, exact)):
+        put(pairs, at + SINGLES, FORCE_TERM + axis, force, exact)
+
+
+@inner
+def _varied_force_term(pairs: FloatArray, at: int, k: int, dim: int, exact: bool) -> None:
+    """Store term k of dp, and of the force's variation p dg + dp g."""
+    half_varied_square = dot(pairs, at + GAP, at + VARIED_GAP, dim, k, k + 1, exact)
+    _solve_recurrence(pairs, at, CHANGES, k, scaled(half_varied_square, 3.0), exact)
+    from_gap = products(pairs, at + VARIED_GAP, at + PULL, 0, dim, k, k + 1, exact)
+    from_pull = products(pairs, at + GAP, at + CHANGES, 0, dim, k, k + 1, exact)
+    for axis in range(dim):
+        put(pairs, at + SINGLES, VARIED_FORCE_TERM + axis, plus(from_gap[axis], from_pull[axis]), exact)
+
+
+@inner
+def _acceleration_term(system: System, pairs: FloatArray, body: int, place: int) -> Number:
+    """Return the sum of the other bodies' masses times their pairs' numbers at a `place` in SINGLES."""
+    bodies = len(system.masses)
+    total = number(0.0)
+    for other in range(bodies):
+        if other == body:
+            continue
+        # The pairs are numbered in the order (0, 1), (0, 2), ..., (1, 2), ...
+        first, second = min(body, other), max(body, other)
+        pair = first * (2 * bodies - first - 3) // 2 + second - 1
+        # The gap points from the second body to the first.
+        mass = system.masses[other] if body == second else -system.masses[other]
+        total = plus(total, scaled(get(pairs, pair * EXTENDED_ROWS + SINGLES, place), mass))
+    return total
 
 
 @inner
 def _next_terms(
     system: System,
-    x: FloatArray,
+    positions: FloatArray,
     pairs: FloatArray,
-    fractions: FloatArray,
+    reciprocals: FloatArray,
     unit: Any,
     k: int,
     dim: int,
     exact: bool,
 ) -> None:
-    """Term k + 2 of x, whose rows are (motion and variation, bodies, 3)."""
-    n, count = len(system.masses), len(system.first)
-    kinds = len(x) // (3 * n)
-    for pair in range(count):
-        for kind in range(kinds):
-            i, j = 3 * (kind * n + system.first[pair]), 3 * (kind * n + system.second[pair])
-            for a in range(dim):
-                put(pairs, pair * ROWS + 3 * kind + a, k, minus(get(x, i + a, k), get(x, j + a, k)), exact)
-    for pair in range(count):
-        _pull(system, pairs, pair * ROWS, k, get(fractions, 0, k), dim, exact)
-        if kinds > 1:
-            _varied_pull(pairs, pair * ROWS, k, dim, exact)
-    factor = scaled(times(get(fractions, 0, k + 1), get(fractions, 0, k + 2)), unit * unit)
-    for i in range(n):
-        for kind in range(kinds):
-            for a in range(dim):
-                total = number(0.0)
-                for other in range(n - 1):
-                    j, first = other + (other >= i), min(i, other)
-                    pair = first * (2 * n - first - 3) // 2 + max(i, j) - 1
-                    mass = system.masses[j] if j < i else -system.masses[j]
-                    total = plus(total, scaled(get(pairs, pair * ROWS + FORCE, 3 * kind + a), mass))
-                put(x, 3 * (kind * n + i) + a, k + 2, times(total, factor), exact)
+    """Store term k + 2 of the positions, and of their variation if there is one."""
+    bodies = len(system.masses)
+    parts = len(positions) // (3 * bodies)  # Part 0 is the motion, and part 1 its variation.
+    for pair in range(len(system.first)):
+        for part in range(parts):
+            row_i = 3 * (part * bodies + system.first[pair])
+            row_j = 3 * (part * bodies + system.second[pair])
+            gap_row = pair * EXTENDED_ROWS + (GAP if part == 0 else VARIED_GAP)
+            for axis in range(dim):
+                gap = minus(get(positions, row_i + axis, k), get(positions, row_j + axis, k))
+                put(pairs, gap_row + axis, k, gap, exact)
+    for pair in range(len(system.first)):
+        _force_term(system, pairs, pair * EXTENDED_ROWS, k, get(reciprocals, 0, k), dim, exact)
+        if parts > 1:
+            _varied_force_term(pairs, pair * EXTENDED_ROWS, k, dim, exact)
+    # Two integrations in time divide by (k + 1) (k + 2).
+    factor = scaled(times(get(reciprocals, 0, k + 1), get(reciprocals, 0, k + 2)), unit * unit)
+    for body in range(bodies):
+        for part in range(parts):
+            force_place = FORCE_TERM if part == 0 else VARIED_FORCE_TERM
+            for axis in range(dim):
+                acceleration = _acceleration_term(system, pairs, body, force_place + axis)
+                put(positions, 3 * (part * bodies + body) + axis, k + 2, times(acceleration, factor), exact)
 
 
 @inner
 def _expand(
-    system: System, x: FloatArray, pairs: FloatArray, fractions: FloatArray, unit: Any, dim: int
+    system: System, positions: FloatArray, pairs: FloatArray, reciprocals: FloatArray, unit: Any, dim: int
 ) -> None:
+    """Fill the series of the positions from their first two terms."""
     for k in range(EXACT_TERMS):
-        _next_terms(system, x, pairs, fractions, unit, k, dim, True)
-    for k in range(EXACT_TERMS, ORDER - 1):
-        _next_terms(system, x, pairs, fractions, unit, k, dim, False)
+        _next_terms(system, positions, pairs, reciprocals, unit, k, dim, exact=True)
+    for k in range(EXACT_TERMS, EXTENDED_ORDER - 1):
+        _next_terms(system, positions, pairs, reciprocals, unit, k, dim, exact=False)
 
 
 @inner
-def _fastest_rate(system: System, state: FloatArray) -> Any:
-    """The inverse square of the fastest time scale."""
+def _fastest_rate2(system: System, state: FloatArray) -> Any:
+    """Return the inverse square of the fastest time scale of any pair, by its fall or by its speed."""
     rate2 = splat(0.0)
     for pair in range(len(system.first)):
-        i, j, square, speed2 = system.first[pair], system.second[pair], splat(system.softening2), splat(0.0)
-        for a in range(system.dim):
-            gap = load(state, 4 * (3 * i + a)) - load(state, 4 * (3 * j + a))
-            speed = load(state, 4 * (3 * i + a) + 2) - load(state, 4 * (3 * j + a) + 2)
-            square, speed2 = square + gap * gap, speed2 + speed * speed
-        fall = (system.masses[i] + system.masses[j]) * inverse_root(square)
-        rate2 = larger(rate2, larger(fall, speed2 / 4) / square)
+        i, j = system.first[pair], system.second[pair]
+        square = splat(system.softening2)
+        speed2 = splat(0.0)
+        for axis in range(system.dim):
+            gap = _position(state, 3 * i + axis)[0] - _position(state, 3 * j + axis)[0]
+            speed = _velocity(state, 3 * i + axis)[0] - _velocity(state, 3 * j + axis)[0]
+            square = square + gap * gap
+            speed2 = speed2 + speed * speed
+        falling_speed2 = (system.masses[i] + system.masses[j]) * inverse_root(square)
+        rate2 = larger(rate2, larger(falling_speed2, speed2 / 4) / square)
     return rate2
 
 
 @inner
 def _largest_term(system: System, pairs: FloatArray, k: int) -> Any:
-    worst = splat(1e-300)
-    for at in range(0, len(pairs), ROWS):
+    """Return the largest square of any gap's term k, relative to that of its term 0."""
+    largest = splat(TINY_TERM)
+    for at in range(0, len(pairs), EXTENDED_ROWS):
         size = splat(0.0)
-        for a in range(system.dim):
-            size += high_part(pairs, at + GAP + a, k) * high_part(pairs, at + GAP + a, k)
-        worst = larger(worst, size / high_part(pairs, at + SQUARE, 0))
-    return worst
+        for axis in range(system.dim):
+            size += high_part(pairs, at + GAP + axis, k) * high_part(pairs, at + GAP + axis, k)
+        largest = larger(largest, size / high_part(pairs, at + SQUARE, 0))
+    return largest
 
 
 @inner
-def _step(x: FloatArray, state: FloatArray, dim: int, h: Number, unit: Any) -> None:
-    for row in range(len(x)):
-        if row % 3 == dim:
+def _take_step(positions: FloatArray, state: FloatArray, dim: int, h: Number, unit: Any) -> None:
+    """Set the state to the series' values and slopes after h units of time, by Horner's rule."""
+    for row in range(len(positions)):
+        axis = row % 3
+        if axis >= dim:
             continue
-        plain = plain_slope = splat(0.0)
-        for k in range(ORDER, EXACT_TERMS + 1, -1):
-            plain, plain_slope = plain * h[0] + high_part(x, row, k), plain_slope * h[0] + plain
-        value, slope = number(plain), number(plain_slope)
+        # The high terms need only plain doubles.
+        plain_value = plain_slope = splat(0.0)
+        for k in range(EXTENDED_ORDER, EXACT_TERMS + 1, -1):
+            plain_slope = plain_slope * h[0] + plain_value
+            plain_value = plain_value * h[0] + high_part(positions, row, k)
+        value = number(plain_value)
+        slope = number(plain_slope)
         for k in range(EXACT_TERMS + 1, -1, -1):
-            value, slope = plus(times(value, h), get(x, row, k)), plus(times(slope, h), value)
-        for part, vector in enumerate(normal(value) + normal(scaled(slope, 1 / unit))):
-            store(state, 4 * row + part, vector)
+            slope = plus(times(slope, h), value)
+            value = plus(times(value, h), get(positions, row, k))
+        position = normal(value)
+        velocity = normal(scaled(slope, 1 / unit))
+        store(state, 4 * row, position[0])
+        store(state, 4 * row + 1, position[1])
+        store(state, 4 * row + 2, velocity[0])
+        store(state, 4 * row + 3, velocity[1])
+
+
+@inner
+def _radius_of_convergence(last_but_one: float, last: float) -> float:
+    """Return it in time scales, by the root test on the squares of the gaps' last two terms."""
+    decay = max(np.log(last_but_one) / (EXTENDED_ORDER - 3), np.log(last) / (EXTENDED_ORDER - 2))
+    return min(LARGEST_RADIUS, np.exp(-decay / 2))
 
 
 @kernel
 def advance_extended(
-    system: System, state: FloatArray, durations: FloatArray, step_safeties: FloatArray, budget: int
+    system: System,
+    table: FloatArray,
+    state: FloatArray,
+    durations: FloatArray,
+    step_safeties: FloatArray,
+    step_limit: int,
 ) -> bool:
-    """Carry `state`, (rows of x, position and velocity, 2, 8), forward in place.
+    """Carry the `state` forward in place. Return False if that takes more than `step_limit` steps.
 
-    Each lane has its own duration and step safety factor. False if the `budget` of steps runs out.
+    Each lane has its own duration and step safety factor. The `table` is zeros: the rows of `positions`, then
+    those of `pairs`, and one more for the reciprocals 1 / k.
     """
-    rows, size = len(state) + len(system.first) * ROWS + 1, TERMS * 16
-    memory = np.zeros(rows * size + 8)
-    first = 8 - np.int64(memory.ctypes.data) // 8 % 8  # no vector may straddle two cache lines
-    table = memory[first:][: rows * size].reshape((rows, 2, TERMS, 8))
-    x, pairs, fractions = table[: len(state)], table[len(state) : -1], table[-1:]
+    positions = table[: len(state)]
+    pairs = table[len(state) : -1]
+    reciprocals = table[-1:]
     for k in range(1, TERMS):
-        put(fractions, 0, k, reciprocal(number(k)), True)
-    left, steps, units = number(load(durations, 0)), np.empty((2, 8)), np.empty(8)
-    for _ in range(budget):
-        rate2 = _fastest_rate(system, state)
-        for lane in range(8):
+        put(reciprocals, 0, k, reciprocal(number(k)), exact=True)
+    left = number(load(durations, 0))
+    lengths = np.empty((2, LANES))  # of the next steps, high and low
+    units = np.empty(LANES)
+
+    for _ in range(step_limit):
+        rate2 = _fastest_rate2(system, state)
+        for lane in range(LANES):
             # A power of two, so that scaling by it is exact.
             units[lane] = np.exp2(np.floor(-0.5 * np.log2(in_lane(rate2, lane))))
         unit = load(units, 0)
-        for row in range(len(x)):
-            put(x, row, 0, (load(state, 4 * row), load(state, 4 * row + 1)), True)
-            put(x, row, 1, scaled((load(state, 4 * row + 2), load(state, 4 * row + 3)), unit), True)
+        for row in range(len(positions)):
+            put(positions, row, 0, _position(state, row), exact=True)
+            put(positions, row, 1, scaled(_velocity(state, row), unit), exact=True)
+        # Each dimension gets a copy of the code.
         if system.dim == 3:
-            _expand(system, x, pairs, fractions, unit, 3)
+            _expand(system, positions, pairs, reciprocals, unit, dim=3)
         else:
-            _expand(system, x, pairs, fractions, unit, 2)
-        tails, running = (
-            (_largest_term(system, pairs, ORDER - 3), _largest_term(system, pairs, ORDER - 2)),
-            False,
-        )
-        for lane in range(8):
-            decay = max(
-                np.log(in_lane(tails[0], lane)) / (ORDER - 3), np.log(in_lane(tails[1], lane)) / (ORDER - 2)
-            )
-            length = step_safeties[lane] * units[lane] * STEP_SHARE * min(LARGEST_RADIUS, np.exp(-decay / 2))
-            if in_lane(left[0], lane) <= length:
-                steps[0, lane], steps[1, lane] = in_lane(left[0], lane), in_lane(left[1], lane)
+            _expand(system, positions, pairs, reciprocals, unit, dim=2)
+
+        last_but_one_terms = _largest_term(system, pairs, EXTENDED_ORDER - 3)
+        last_terms = _largest_term(system, pairs, EXTENDED_ORDER - 2)
+        all_arrive = True
+        for lane in range(LANES):
+            radius = _radius_of_convergence(in_lane(last_but_one_terms, lane), in_lane(last_terms, lane))
+            allowed = step_safeties[lane] * units[lane] * EXTENDED_STEP_SHARE * radius
+            if in_lane(left[0], lane) <= allowed:
+                lengths[0, lane] = in_lane(left[0], lane)
+                lengths[1, lane] = in_lane(left[1], lane)
             else:
-                steps[0, lane], steps[1, lane], running = length, 0.0, True
-        step = load(steps, 0), load(steps, 1)
-        left = normal(minus(left, step))
-        _step(x, state, system.dim, scaled(step, 1 / unit), unit)
-        if not running:
+                lengths[0, lane] = allowed
+                lengths[1, lane] = 0.0
+                all_arrive = False
+        length = load(lengths, 0), load(lengths, 1)
+        left = normal(minus(left, length))
+        _take_step(positions, state, system.dim, scaled(length, 1 / unit), unit)
+        if all_arrive:
             return True
     return False

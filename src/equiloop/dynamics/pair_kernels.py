@@ -1,4 +1,8 @@
-"""The pair potential at eight times at once. A configuration is bodies * dim vectors."""
+"""The pair potential U, its gradient and its Hessian, at eight times at once (theory.md, eq. 1).
+
+A configuration is bodies * dim vectors, body after body, and `x[at:]` is the one that begins at vector `at`.
+For a pair, the *gap* is x_i - x_j, and r^2 is its square plus that of the softening.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,88 +11,106 @@ import numpy as np
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import inner
 from equiloop.backend.matrix_kernels import point
+from equiloop.backend.memory import LANES
 from equiloop.backend.vectors import inverse_root, load, power, splat, store
 
 
 class Pairs(NamedTuple):
-    """One pair from each orbit of the kernel. Body i has partners[firsts[i]:firsts[i + 1]]."""
+    """The pairs of bodies to sum over: one for each set that the group's kernel maps to each other.
+
+    The pairs of body i are numbered from firsts[i] up to firsts[i + 1].
+    """
 
     dim: int
     exponent: float
-    softening2: float
-    firsts: IntArray
-    partners: IntArray
-    strengths: FloatArray  # m_i m_j times the number of pairs that this one stands for
+    softening2: float  # the square of the softening
+    firsts: IntArray  # (bodies + 1,)
+    partners: IntArray  # (pairs,): the second body of each
+    strengths: FloatArray  # (pairs,): m_i m_j times the number of pairs that this one stands for
 
 
 @inner
-def _add_point(x: FloatArray, at: int, spatial: bool, a: Any, b: Any, c: Any) -> None:
-    store(x, at, load(x, at) + a)
-    store(x, at + 1, load(x, at + 1) + b)
+def _add_point(x: FloatArray, at: int, spatial: bool, dx: Any, dy: Any, dz: Any) -> None:
+    """Add (dx, dy, dz) to the point x[at:]. In the plane, dz is ignored."""
+    store(x, at, load(x, at) + dx)
+    store(x, at + 1, load(x, at + 1) + dy)
     if spatial:
-        store(x, at + 2, load(x, at + 2) + c)
+        store(x, at + 2, load(x, at + 2) + dz)
 
 
 @inner
 def inverse_powers(square: Any, exponent: float) -> tuple[Any, Any]:
-    """r^-exponent and r^-2."""
+    """Return r^-exponent and r^-2, given r^2."""
     inverse = inverse_root(square)
-    return inverse if exponent == 1.0 else power(inverse, exponent), inverse * inverse
+    inverse_power = inverse if exponent == 1.0 else power(inverse, exponent)
+    return inverse_power, inverse * inverse
 
 
 @inner
 def attract(pairs: Pairs, x: FloatArray, at: int, force: FloatArray) -> Any:
-    """The potential of the configuration x[at:]. `force` gets its gradient over the exponent."""
-    # With constant arguments, each copy of the loop has no branches.
+    """Return the potential of x[at:], and fill `force` with its gradient divided by the exponent."""
+    # Newton's potential gets copies of the loop with constant arguments, and so with no branches.
     if pairs.exponent != 1.0:
         return _attract(pairs, x, at, force, pairs.dim, pairs.exponent)
-    return _attract(pairs, x, at, force, 2, 1.0) if pairs.dim == 2 else _attract(pairs, x, at, force, 3, 1.0)
+    if pairs.dim == 2:
+        return _attract(pairs, x, at, force, dim=2, exponent=1.0)
+    return _attract(pairs, x, at, force, dim=3, exponent=1.0)
 
 
 @inner
 def _attract(pairs: Pairs, x: FloatArray, at: int, force: FloatArray, dim: int, exponent: float) -> Any:
-    spatial, partners = dim == 3, pairs.partners
-    for row in range(force.size // 8):
+    """Do the work of `attract`."""
+    spatial = dim == 3
+    partners = pairs.partners
+    for row in range(force.size // LANES):
         store(force, row, 0.0)
     potential = splat(0.0)
     for i in range(len(pairs.firsts) - 1):
         xi, yi, zi = point(x, at + i * dim, spatial)
-        fx = fy = fz = splat(0.0)
+        fx = fy = fz = splat(0.0)  # the force on body i
+        # An unsigned index spares Numba's test for a negative one.
         for pair in range(np.uint64(pairs.firsts[i]), np.uint64(pairs.firsts[i + 1])):
-            j = partners[pair] * dim
-            dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
+            partner_row = partners[pair] * dim
+            dx = xi - load(x, at + partner_row)
+            dy = yi - load(x, at + partner_row + 1)
+            dz = zi
             square = dx * dx + pairs.softening2 + dy * dy
             if spatial:
-                dz = zi - load(x, at + j + 2)
+                dz = zi - load(x, at + partner_row + 2)
                 square += dz * dz
-            value, inverse_square = inverse_powers(square, exponent)
-            value *= pairs.strengths[pair]
-            potential += value
-            pull = value * inverse_square
-            dx, dy = pull * dx, pull * dy
-            fx, fy = fx - dx, fy - dy
+            inverse_power, inverse_square = inverse_powers(square, exponent)
+            pair_potential = inverse_power * pairs.strengths[pair]
+            potential += pair_potential
+
+            # (px, py, pz) is the force on the partner, and body i feels its opposite.
+            pull = pair_potential * inverse_square
+            px, py, pz = pull * dx, pull * dy, dz
+            fx, fy = fx - px, fy - py
             if spatial:
-                dz = pull * dz
-                fz -= dz
-            _add_point(force, j, spatial, dx, dy, dz)
+                pz = pull * dz
+                fz -= pz
+            _add_point(force, partner_row, spatial, px, py, pz)
         _add_point(force, i * dim, spatial, fx, fy, fz)
     return potential
 
 
 @inner
 def _tidal_factors(pairs: Pairs, pair: int, dx: Any, dy: Any, dz: Any) -> tuple[Any, Any]:
-    """The tidal tensor is the first times (1 - the second times gap gap^T)."""
+    """Return `pull` and `radial`, for which the pair's tidal tensor is pull (1 - radial gap gap^T)."""
     square = dx * dx + pairs.softening2 + dy * dy
     if pairs.dim == 3:
         square = square + dz * dz
-    value, inverse_square = inverse_powers(square, pairs.exponent)
-    return value * pairs.strengths[pair] * inverse_square, inverse_square * (pairs.exponent + 2)
+    inverse_power, inverse_square = inverse_powers(square, pairs.exponent)
+    pull = inverse_power * pairs.strengths[pair] * inverse_square
+    radial = inverse_square * (pairs.exponent + 2)
+    return pull, radial
 
 
 @inner
 def keep_tidal_factors(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray) -> None:
-    """Fill `kept`, (pairs, 2, 8), for the bodies at x[at:]. Their roots are most of the cost of `vary`."""
-    dim, spatial = pairs.dim, pairs.dim == 3
+    """Fill `kept`, (pairs, 2, 8), with the tidal factors at x[at:]. They are most of the cost of `vary`."""
+    dim = pairs.dim
+    spatial = dim == 3
     for i in range(len(pairs.firsts) - 1):
         xi, yi, zi = point(x, at + i * dim, spatial)
         for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
@@ -100,13 +122,16 @@ def keep_tidal_factors(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray) -
 
 @inner
 def vary(pairs: Pairs, x: FloatArray, at: int, kept: FloatArray, y: FloatArray, force: FloatArray) -> None:
-    """`force` gets the Hessian of the potential at x[at:] times y, over the exponent. `kept` may be empty."""
-    if not len(kept):
-        _vary(pairs, x, at, kept, y, force, pairs.dim, False)
+    """Fill `force` with the potential's Hessian at x[at:] times the variation y, divided by the exponent.
+
+    `kept` comes from `keep_tidal_factors`. If it is empty, the factors are computed anew.
+    """
+    if len(kept) == 0:
+        _vary(pairs, x, at, kept, y, force, pairs.dim, use_kept=False)
     elif pairs.dim == 2:
-        _vary(pairs, x, at, kept, y, force, 2, True)
+        _vary(pairs, x, at, kept, y, force, dim=2, use_kept=True)
     else:
-        _vary(pairs, x, at, kept, y, force, 3, True)
+        _vary(pairs, x, at, kept, y, force, dim=3, use_kept=True)
 
 
 @inner
@@ -118,32 +143,39 @@ def _vary(
     y: FloatArray,
     force: FloatArray,
     dim: int,
-    keeps: bool,
+    use_kept: bool,
 ) -> None:
-    spatial, partners = dim == 3, pairs.partners
-    for row in range(force.size // 8):
+    """Do the work of `vary`."""
+    spatial = dim == 3
+    partners = pairs.partners
+    for row in range(force.size // LANES):
         store(force, row, 0.0)
     for i in range(len(pairs.firsts) - 1):
         xi, yi, zi = point(x, at + i * dim, spatial)
         ui, vi, wi = point(y, i * dim, spatial)
-        fx = fy = fz = splat(0.0)
+        fx = fy = fz = splat(0.0)  # the change of the force on body i
         for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
-            j = partners[np.uint64(pair)] * dim
-            dx, dy, dz = xi - load(x, at + j), yi - load(x, at + j + 1), zi
-            du, dv, dw = ui - load(y, j), vi - load(y, j + 1), wi
-            along = dx * du + dy * dv
+            # (dx, dy, dz) is the gap, and (du, dv, dw) its variation.
+            partner_row = partners[np.uint64(pair)] * dim
+            dx, dy, dz = xi - load(x, at + partner_row), yi - load(x, at + partner_row + 1), zi
+            du, dv, dw = ui - load(y, partner_row), vi - load(y, partner_row + 1), wi
+            along_gap = dx * du + dy * dv
             if spatial:
-                dz, dw = zi - load(x, at + j + 2), wi - load(y, j + 2)
-                along = along + dz * dw
-            if keeps:
-                pull, radial = load(kept, 2 * pair), load(kept, 2 * pair + 1)
+                dz = zi - load(x, at + partner_row + 2)
+                dw = wi - load(y, partner_row + 2)
+                along_gap = along_gap + dz * dw
+            if use_kept:
+                pull = load(kept, 2 * pair)
+                radial = load(kept, 2 * pair + 1)
             else:
                 pull, radial = _tidal_factors(pairs, pair, dx, dy, dz)
-            along *= radial
-            du, dv = pull * (du - along * dx), pull * (dv - along * dy)
-            fx, fy = fx - du, fy - dv
+
+            # (px, py, pz) is the tidal tensor times the variation: the change of the force on the partner.
+            along_gap *= radial
+            px, py, pz = pull * (du - along_gap * dx), pull * (dv - along_gap * dy), dw
+            fx, fy = fx - px, fy - py
             if spatial:
-                dw = pull * (dw - along * dz)
-                fz -= dw
-            _add_point(force, j, spatial, du, dv, dw)
+                pz = pull * (dw - along_gap * dz)
+                fz -= pz
+            _add_point(force, partner_row, spatial, px, py, pz)
         _add_point(force, i * dim, spatial, fx, fy, fz)

@@ -6,9 +6,11 @@ Everything here is in the inertial frame. The kernels' states always have three 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics import scan_kernels
+from equiloop.dynamics.endings import ArcEnding
 from equiloop.dynamics.flow import RoughArcs, Sections
 from equiloop.dynamics.precision import RoughPrecision
+from equiloop.dynamics.scan_kernels import scan_plane, scan_space
+from equiloop.dynamics.scan_lane_kernels import ArcArrays, Bounds, SectionArrays, empty_scan_lanes
 from equiloop.dynamics.taylor_kernels import System, Terms
 
 
@@ -46,25 +48,25 @@ def sections(
 
 def _starting_arcs(
     system: System, states: FloatArray, durations: FloatArray, variations: FloatArray
-) -> scan_kernels.Arcs:
+) -> ArcArrays:
     """Return the kernel's input, in new arrays that it may overwrite with its results."""
     count = len(states)
     state_shape = (2, len(system.masses), 3)
-    arcs = scan_kernels.Arcs(
+    arcs = ArcArrays(
         states=np.zeros((count, *state_shape)),
         durations=np.array(durations, dtype=float),
         variations=np.zeros((count, len(variations), *state_shape)),
         delays=np.zeros((count, len(variations))),
         spreads=np.zeros(count),
-        endings=np.zeros(count, dtype=np.int64),
+        endings=np.full(count, ArcEnding.ARRIVED, dtype=np.int64),
     )
     arcs.states[..., : system.dim] = states
     arcs.variations[..., : system.dim] = variations
     return arcs
 
 
-def _empty_sections(system: System, room: int) -> scan_kernels.Sections:
-    return scan_kernels.Sections(
+def _empty_sections(system: System, room: int) -> SectionArrays:
+    return SectionArrays(
         arcs=np.empty(room, dtype=np.int64),
         times=np.empty(room),
         states=np.empty((room, 2, len(system.masses), 3)),
@@ -75,19 +77,19 @@ def _follow(
     system: System,
     terms: Terms,
     precision: RoughPrecision,
-    arcs: scan_kernels.Arcs,
-    found: scan_kernels.Sections,
+    arcs: ArcArrays,
+    found: SectionArrays,
 ) -> int:
     """Run the kernel on the `arcs`, in place, and return how many minima it has written to `found`."""
     if len(arcs.states) == 0:
         return 0
-    bounds = scan_kernels.Bounds(
+    bounds = Bounds(
         float(precision.step_share),
         int(precision.step_limit),
         float(precision.typical_potential),
         float(precision.collision_potential),
         float(precision.escape_spread),
     )
-    lanes = scan_kernels.empty_lanes(len(system.masses), variations=arcs.variations.shape[1])
-    kernel = scan_kernels.scan_plane if system.dim == 2 else scan_kernels.scan_space
+    lanes = empty_scan_lanes(len(system.masses), variations=arcs.variations.shape[1])
+    kernel = scan_plane if system.dim == 2 else scan_space
     return kernel(system, terms, lanes, bounds, arcs, found)

@@ -21,7 +21,8 @@ from equiloop.backend.memory import LANES, aligned_zeros, padded
 from equiloop.dynamics import extended_flow, precise_flow, rough_flow
 from equiloop.dynamics.endings import ArcEnding
 from equiloop.dynamics.flow import FlowFactory, Pieces, Propagation, RoughArcs, Sections, Steps, Totals
-from equiloop.dynamics.flow_kernels import MAX_STEPS, Output, StepControl, advance, empty_lanes
+from equiloop.dynamics.flow_kernels import MAX_STEPS, advance
+from equiloop.dynamics.flow_lane_kernels import PIECE_TIMESCALE, Output, StepControl, empty_lanes
 from equiloop.dynamics.frames import JacobiCoordinates, body_weights, frame_rotation, in_frame
 from equiloop.dynamics.potential import pairs
 from equiloop.dynamics.precision import (
@@ -32,15 +33,14 @@ from equiloop.dynamics.precision import (
     Precision,
     RoughPrecision,
 )
-from equiloop.dynamics.scan_kernels import LONGEST_STEP
-from equiloop.dynamics.taylor_kernels import System, empty_terms
+from equiloop.dynamics.taylor_kernels import LONGEST_TAYLOR_STEP, System, empty_terms
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
 
 # Room for the most steps allowed may be set aside up to this size, which spares counting them first.
 SPARE_BYTES = 2**25
 
-_WHOLE_ARCS = with_fixed_type(StepControl(LONGEST_STEP, step_safety=1.0, piece=np.inf))
+_WHOLE_ARCS = with_fixed_type(StepControl(LONGEST_TAYLOR_STEP, step_safety=1.0, piece=np.inf))
 _NO_OUTPUT = with_fixed_type(
     Output(
         places=np.zeros(0, dtype=np.int64),
@@ -133,7 +133,7 @@ class TaylorFlow:
     ) -> Propagation:
         problem = self.problem
         tangents = self._identities(len(states)) if along is None else self._tangents(along)
-        control = StepControl(LONGEST_STEP, step_safety, np.inf)
+        control = StepControl(LONGEST_TAYLOR_STEP, step_safety, np.inf)
         ends = self._advance(states, durations, control, tangents=tangents).ends
         if problem.omega != 0:
             to_frame = np.array([frame_rotation(problem, duration).T for duration in durations])
@@ -158,7 +158,9 @@ class TaylorFlow:
         potential_integral, least_square = totals
         return Totals(float(potential_integral), float(np.sqrt(max(least_square, 0.0))))
 
-    def steps(self, states: FloatArray, durations: FloatArray, longest: float = LONGEST_STEP) -> list[Steps]:
+    def steps(
+        self, states: FloatArray, durations: FloatArray, longest: float = LONGEST_TAYLOR_STEP
+    ) -> list[Steps]:
         """Return the steps along each arc, none of which is more than `longest` time scales long."""
         control = StepControl(longest, step_safety=1.0, piece=0.0)  # Every step is a piece.
         places = self._room_for_steps(states, durations, control)
@@ -184,7 +186,7 @@ class TaylorFlow:
         control = StepControl(longest, step_safety=1.0, piece=longest)
         self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
         # A row that no piece took still has a time scale of zero. If there is none, a slice spares a copy.
-        taken = pieces[:, 1] > 0
+        taken = pieces[:, PIECE_TIMESCALE] > 0
         rows = slice(None) if taken.all() else taken
         lengths, timescales = pieces[rows].T.copy()
         matrices = self._matrices(tangents[rows])
@@ -219,7 +221,7 @@ class TaylorFlow:
         places: IntArray | None = None,
         **outputs: Any,
     ) -> _Advanced:
-        """Run the kernel, which also fills the arrays given as `outputs`. See `flow_kernels.Output`."""
+        """Run the kernel, which also fills the arrays given as `outputs`. See `Output`."""
         count = len(starts)
         ends = np.zeros((count, 2, self.problem.bodies, 3))
         ends[..., : self.problem.dim] = starts
