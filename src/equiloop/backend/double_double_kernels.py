@@ -66,7 +66,7 @@ def times(a: Number, b: Number) -> Number:
 
 @inner
 def reciprocal(a: Number) -> Number:
-    """Return 1 / a, from a double's guess g and the series g / (1 - e) = g (1 + e + e^2), with e = 1 - a g."""
+    """Return 1 / a as g (1 + e + e^2), where g is a guess in doubles and e = 1 - a g."""
     guess = 1 / a[0]
     error = normal(minus(number(1.0), scaled(a, guess)))[0]
     return normal((guess, guess * error * (1 + error)))
@@ -123,8 +123,8 @@ def products(
 ) -> tuple[Number, Number, Number]:
     """Return term k of the products of `width` pairs of series, from the first `count` of its summands.
 
-    Result c is the sum over j < count of (row a + c)[j] times (row b + c stride)[k - j]. With a `stride` of 0,
-    one series multiplies them all. `width` is 2 or 3, and with 2 the third result is zero.
+    Result c is the sum over j < count of (row a + c)[j] times (row b + c stride)[k - j]. With a `stride` of
+    0, one series multiplies them all. `width` is 2 or 3, and with 2 the third result is zero.
 
     A sum that starts from an offset larger than all its terms has rounding errors that one subtraction
     recovers, at half the cost of `plus` (Rump, Ogita and Oishi, SIAM J. Sci. Comput. 31, 2008).

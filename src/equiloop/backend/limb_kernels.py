@@ -3,8 +3,8 @@
 A number is the sum of its *limbs*. Limb l is a multiple of 2^(-BITS l), and has BITS bits. So a double holds
 the sum of thousands of products of limbs exactly, and carries can wait until a whole dot product is done.
 
-A `table` of numbers is (rows, limbs, places, 8), and `address` says where one of them is. The table's last row
-is spare, since a product may read one limb too many. Arithmetic goes through the accumulator `sums`,
+A `table` of numbers is (rows, limbs, places, 8), and `address` says where one of them is. The table's last
+row is spare, since a product may read one limb too many. Arithmetic goes through the accumulator `sums`,
 (limbs, 8): `add_products` and `add_multiple` add to it, and `settle` moves it into the table. Each of these
 works on only the first `limbs` limbs.
 """

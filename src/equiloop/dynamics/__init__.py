@@ -1,1 +1,1 @@
-"""Newton's equations: the potential, and the flow with its variations."""
+"""Newton's equations: the potential, and the flow with its variations. Start reading at `flow.py`."""

@@ -1,7 +1,8 @@
 """Taylor steps for the Newtonian potential in about 30 digits (Jorba and Zou, Exp. Math. 14, 2005).
 
 Each of the eight lanes follows an arc of its own, with or without one variation. The series are in the time
-t / unit, where `unit` is about the fastest time scale. They are rows of tables, as in `double_double_kernels`:
+t / unit, where `unit` is about the fastest time scale. They are rows of tables, as in
+`double_double_kernels`:
 
 - `positions` has a row for each coordinate: (the motion and perhaps its variation, bodies, 3);
 - `pairs` has EXTENDED_ROWS rows for each pair, from the row `at` on. They hold its gap g = x_i - x_j, the

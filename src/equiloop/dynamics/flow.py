@@ -109,7 +109,7 @@ class Flow(Protocol):
     def for_problem(self, problem: Problem) -> Flow:
         """Return the flow of any other problem, by the same method.
 
-        It has this flow's `jacobi` if the masses and the dimension are the same, and otherwise a new flow's.
+        It has this flow's `jacobi` if the masses, G and the dimension are the same, and else a new flow's.
         """
 
     def with_weights(self, weights: FloatArray) -> Flow:

@@ -1,11 +1,12 @@
 """Taylor steps along many arcs of orbit, eight at a time, in double precision (theory.md, eq. 8).
 
 `taylor_kernels` and `variation_kernels` compute the series, and `flow_lane_kernels` keeps the records. This
-file chooses the steps and takes them. States and variations are summed with a *compensation*, which holds what
-rounding has left out of them. A step's length h is in the lane's `unit` of time, its fastest time scale.
+file chooses the steps and takes them. States and variations are summed with a *compensation*, which holds
+what rounding has left out of them. A step's length h is in the lane's `unit` of time, its fastest time scale.
 
 A variation's part along the flow, a shift in time, grows without bound in a close encounter and would swamp
-the rest of it. So along a whole arc that part is taken out at each step, and travels as a number: the *delay*.
+the rest of it. So along a whole arc that part is taken out at each step, and travels as a number: the
+*delay*.
 """
 
 from typing import Any
@@ -163,7 +164,7 @@ def _radius_of_convergence(last_but_one: float, last: float) -> float:
 
 @inner
 def _spend_time(left: FloatArray, lane: int, allowed: float) -> tuple[float, bool]:
-    """Take the next step off the time `left`. Return its length, at most `allowed`, and whether it is the last."""
+    """Take a step of at most `allowed` off the time `left`. Return its length, and whether it is the last."""
     remaining = left[0, lane] + left[1, lane]
     is_last = remaining <= allowed
     # Two even steps at the end: a sliver would spoil the conditioning of the Morse count.
@@ -184,8 +185,8 @@ def advance(
 ) -> bool:
     """Carry `states`, (arcs, 2, bodies, 3), forward in place, and fill the `output`.
 
-    Return False if some bodies collide. In each round, every lane takes one step. A lane takes up the next arc
-    when it has finished one, and lanes never affect each other.
+    Return False if some bodies collide. In each round, every lane takes one step. A lane takes up the next
+    arc when it has finished one, and lanes never affect each other.
 
     The calls that differ only in `spatial` compile to two copies, so that the plane does no work for z.
     """

@@ -144,7 +144,7 @@ def add_step_to_piece(
 def take_samples(
     motion: FloatArray, lanes: Lanes, lane: int, output: Output, time: float, unit: float
 ) -> None:
-    """Take the samples that fall in the next step, which begins at `time`. The last step takes all the rest."""
+    """Take the samples that fall in the next step, which begins at `time`. The last step takes the rest."""
     arc = lanes.arc[lane]
     for place in range(output.places[arc] + lanes.samples[lane], output.places[arc + 1]):
         h = (output.wanted[place] - time) / unit
@@ -177,7 +177,7 @@ def _least_within_step(series: FloatArray, h: float) -> float:
 
 @inner
 def add_to_totals(system: System, pairs: FloatArray, lanes: Lanes, units: Any, totals: FloatArray) -> None:
-    """Add every lane's next step to the integral of the potential, and to the search for the least distance."""
+    """Add every lane's next step to the integral of the potential, and update the least distance."""
     for pair in range(len(system.first)):
         integrals = splat(0.0)
         for k in range(ORDER - 2, -1, -1):

@@ -1,4 +1,9 @@
-"""The pair potential on arrays of configurations, each (..., bodies, dim). See theory.md, eq. 1."""
+"""The potential U and its derivatives, in plain NumPy (theory.md, eq. 1).
+
+U is the sum over the pairs of m m' / r^exponent, and so is positive. Here r^2 is the squared distance plus
+the square of the softening, and the masses include the factor G. `positions` is always (..., bodies, dim):
+any number of configurations, each of which gets its own result.
+"""
 
 from functools import lru_cache
 
@@ -10,85 +15,99 @@ from equiloop.symmetry.problem import Problem
 
 @lru_cache(maxsize=16)
 def pairs(bodies: int) -> tuple[IntArray, IntArray]:
-    """The first and the second body of each pair."""
+    """Return the first and the second body of each pair, in the order (0, 1), (0, 2), ..., (1, 2), ..."""
     first, second = np.triu_indices(bodies, 1)
     return first, second
 
 
 def pair_distances(positions: FloatArray) -> FloatArray:
-    """(..., pairs), in the order of `pairs`."""
+    """Return the distances with no softening, (..., pairs), in the order of `pairs`."""
     i, j = pairs(positions.shape[-2])
     gaps = positions[..., i, :] - positions[..., j, :]
     return np.sqrt(np.einsum("...a,...a->...", gaps, gaps))
 
 
 def _separations(problem: Problem, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """x_i - x_j and its softened square, which is infinite where i = j."""
+    """Return x_i - x_j, (..., i, j, dim), and r^2, (..., i, j).
+
+    r^2 is infinite where i = j, so that no body acts on itself.
+    """
     gaps = positions[..., :, None, :] - positions[..., None, :, :]
     squares = np.einsum("...a,...a->...", gaps, gaps) + problem.softening**2
     return gaps, squares + np.diag(np.full(problem.bodies, np.inf))
 
 
-def potential(problem: Problem, positions: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-    """With `weights`, each body's potential in the field of the others counts by them, not by its mass."""
-    _, squares = _separations(problem, positions)
-    weights = problem.mass_array if weights is None else weights
-    return squares ** (-problem.exponent / 2) @ problem.mass_array @ weights / 2
-
-
 def _pulls(problem: Problem, squares: FloatArray, masses: FloatArray | float) -> FloatArray:
-    """The acceleration towards each of the `masses`, over its distance."""
+    """Return the acceleration towards each of the `masses`, divided by its distance, given r^2."""
     return problem.exponent * masses * squares ** (-problem.exponent / 2 - 1)
 
 
+def potential(problem: Problem, positions: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """Return U; or given `weights`, the same with each attracted body's mass replaced by its weight."""
+    if weights is None:
+        weights = problem.mass_array
+    _, squares = _separations(problem, positions)
+    at_each_body = squares ** (-problem.exponent / 2) @ problem.mass_array
+    return at_each_body @ weights / 2
+
+
 def accelerations(problem: Problem, positions: FloatArray) -> FloatArray:
+    """Return the bodies' inertial accelerations, (..., bodies, dim)."""
     gaps, squares = _separations(problem, positions)
     return -np.einsum("...ij,...ija->...ia", _pulls(problem, squares, problem.mass_array), gaps)
 
 
 def accelerations_per_mass(problem: Problem, positions: FloatArray) -> FloatArray:
-    """(..., i, j, dim): that of body i, for each unit of G times body j's mass."""
+    """Return the acceleration of body i for each unit of G times the mass of body j, (..., i, j, dim)."""
     gaps, squares = _separations(problem, positions)
-    return -_pulls(problem, squares, 1.0)[..., None] * gaps
+    return -_pulls(problem, squares, masses=1.0)[..., None] * gaps
 
 
 def tidal_rates(problem: Problem, positions: FloatArray) -> FloatArray:
-    """(..., i, j): how strongly body j pulls on body i, over their distance."""
-    return _pulls(problem, _separations(problem, positions)[1], problem.mass_array)
+    """Return the acceleration of body i by body j over their distance, (..., i, j): a squared frequency."""
+    _, squares = _separations(problem, positions)
+    return _pulls(problem, squares, problem.mass_array)
 
 
 def weighted_hessian(problem: Problem, positions: FloatArray) -> FloatArray:
-    """The Hessian of U in the coordinates sqrt(m) x, (..., bodies * dim, bodies * dim)."""
-    n, dim, masses = problem.bodies, problem.dim, problem.mass_array
+    """Return the Hessian of U in the coordinates sqrt(m) x, (..., bodies * dim, bodies * dim)."""
+    bodies, dim = problem.bodies, problem.dim
+    mass_products = np.outer(problem.mass_array, problem.mass_array)
     gaps, squares = _separations(problem, positions)
-    pulls = problem.exponent * np.outer(masses, masses) * squares ** (-problem.exponent / 2 - 1)
+    pulls = _pulls(problem, squares, mass_products)
     radial = gaps[..., :, None] * gaps[..., None, :] / squares[..., None, None]
+    # Block (i, j) is the pair's tidal tensor. Moving all bodies together changes nothing, so rows sum to
+    # zero.
     blocks = pulls[..., None, None] * (np.eye(dim) - (problem.exponent + 2) * radial)
-    blocks[..., range(n), range(n), :, :] = -blocks.sum(axis=-3)
-    blocks /= np.sqrt(np.outer(masses, masses))[:, :, None, None]
-    return blocks.swapaxes(-3, -2).reshape(*positions.shape[:-2], n * dim, n * dim)
+    blocks[..., range(bodies), range(bodies), :, :] = -blocks.sum(axis=-3)
+    blocks /= np.sqrt(mass_products)[:, :, None, None]
+    return blocks.swapaxes(-3, -2).reshape(*positions.shape[:-2], bodies * dim, bodies * dim)
 
 
 def timescales(problem: Problem, positions: FloatArray) -> FloatArray:
-    """The shortest free-fall time of any pair, up to a constant."""
+    """Return the shortest time in which any pair, on a circular orbit at its distance, turns by a radian."""
     i, j = pairs(problem.bodies)
     squares = pair_distances(positions) ** 2 + problem.softening**2
-    masses = problem.exponent * (problem.mass_array[i] + problem.mass_array[j])
-    attracted = masses > 0
-    return np.sqrt((squares[..., attracted] ** (problem.exponent / 2 + 1) / masses[attracted]).min(axis=-1))
+    strengths = problem.exponent * (problem.mass_array[i] + problem.mass_array[j])
+    attracted = strengths > 0
+    squared_times = squares[..., attracted] ** (problem.exponent / 2 + 1) / strengths[attracted]
+    return np.sqrt(squared_times.min(axis=-1))
 
 
 def energies(problem: Problem, states: FloatArray) -> FloatArray:
-    """In the inertial frame; `states` is (..., 2, bodies, dim)."""
+    """Return the energy in the inertial frame, times G, of each state, (..., 2, bodies, dim)."""
     kinetic = (states[..., 1, :, :] ** 2).sum(axis=-1) @ problem.mass_array / 2
     return kinetic - potential(problem, states[..., 0, :, :])
 
 
 def energy(problem: Problem, state: FloatArray) -> float:
+    """Return the energy in the inertial frame, times G, of one state."""
     return float(energies(problem, state))
 
 
 def angular_momentum(problem: Problem, state: FloatArray) -> float:
-    """The size of the angular momentum in the inertial frame."""
-    moments = (state[0].T * problem.mass_array) @ state[1]
+    """Return the size of the angular momentum in the inertial frame, times G, of one state."""
+    positions, velocities = state
+    moments = (positions.T * problem.mass_array) @ velocities
+    # The antisymmetric part holds each component twice.
     return float(np.linalg.norm(moments - moments.T) / np.sqrt(2))

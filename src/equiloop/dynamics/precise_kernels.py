@@ -3,9 +3,9 @@
 The numbers are those of `limb_kernels`: each is known by its address in one `table`, and arithmetic goes
 through the accumulator `sums`. A row of the table is a series, with term k at place k, unless said otherwise.
 
-Fixed point needs terms near 1. So the series are in the time t / span, where the *span* is a lower bound on the
-radius of convergence, and each pair has its own unit of length. A step is an eighth of the span. Term k then
-counts for 3 k bits less, and is computed with that many fewer.
+Fixed point needs terms near 1. So the series are in the time t / span, where the *span* is about the least
+that the radius of convergence can be, and each pair has its own unit of length. A step is an eighth of the
+span. Term k then counts for 3 k bits less, and is computed with that many fewer.
 
 A pair has the series of its gap g = x_i - x_j, the square s = g^2 and the pull p = s^(-3/2). The recurrence
 for p is s (2 t p') + p (3 t s') = 0.
@@ -108,7 +108,7 @@ def _timescales(system: System, table: FloatArray) -> Any:
 
 @inner
 def _set_units(system: System, sums: FloatArray, table: FloatArray, pair: int, scales: FloatArray) -> None:
-    """Store a pair's SCALE and its two bodies' factors, for the next step. `scales`, (8,), is scratch space."""
+    """Store a pair's SCALE and its two bodies' factors for the next step. `scales` is scratch space."""
     limbs = table.shape[1]
     numbers = address(table, _pair_row(system, pair) + PAIR_NUMBERS, 0)
     square = _squared_gap(system, table, pair, POSITION)

@@ -4,8 +4,10 @@ from typing import Any
 from equiloop.dynamics.default import default_flow
 from equiloop.dynamics.flow import RoughArcs, Sections
 from equiloop.dynamics.precision import RoughPrecision
+from equiloop.dynamics.scan_lane_kernels import Bounds
 
 Ends = RoughArcs
+Bounds.steps = property(lambda bounds: bounds.step_limit)  # type: ignore[attr-defined]
 
 
 class Scan:

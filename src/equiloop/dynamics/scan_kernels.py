@@ -1,8 +1,8 @@
 """Taylor steps of low order along very many arcs, eight at a time, for a search (theory.md, eq. 26).
 
 Unlike in `flow_kernels`, an arc that fails ends alone, and its variations travel in its own lane.
-`scan_lane_kernels` defines spreads, sections and delays, and `taylor_kernels` the series. A step's length h is
-in the lane's `unit` of time, its fastest time scale.
+`scan_lane_kernels` defines spreads, sections and delays, and `taylor_kernels` the series. A step's length h
+is in the lane's `unit` of time, its fastest time scale.
 
 In a close encounter, a step's error is small only beside the pair's huge kinetic energy. So each step scales
 the velocities to restore the energy, which removes the part of the error that would last.
@@ -185,7 +185,7 @@ def _step_variations(
 
 @inner
 def _stop_at_minimum(u1: float, u2: float, u3: float, h: float) -> tuple[float, int]:
-    """Return the step h, cut short at a minimum of the cubic u1 t + u2 t^2 + u3 t^3, and the cubic's trend."""
+    """Return the step h, cut short at a minimum of the cubic u1 t + u2 t^2 + u3 t^3, and its trend."""
     if not u1 < 0:
         return h, RISING
     slope_at_end = u1 + (2 * u2 + 3 * u3 * h) * h

@@ -90,7 +90,7 @@ class TaylorFlow:
         flow = copy(self)
         flow.problem = problem
         flow._system = system_of(problem)
-        if problem.masses == self.problem.masses:
+        if problem.masses == self.problem.masses and problem.G == self.problem.G:
             return flow
         return flow.with_weights(body_weights(problem))
 

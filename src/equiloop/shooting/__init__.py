@@ -1,1 +1,1 @@
-"""Orbits from the flow: one boundary-value problem, its corrector, and closing a user's orbit."""
+"""Periodic orbits by multiple shooting: one boundary-value problem, and its one corrector."""

@@ -1,13 +1,23 @@
-"""The boundary-value problem for a periodic orbit, by multiple shooting (theory.md, eq. 9 to 11)."""
+"""The boundary-value problem for a periodic orbit, by multiple shooting (theory.md, eq. 9 to 11).
+
+A *mesh* gives the states at some times, its *nodes*. An *arc* is the solution from one node to the time of
+the next, and its *mismatch* is its end less that next node. A *shot* is a mesh with its arcs integrated.
+
+Of the problem's group, r shifts time, s reflects it, and the *kernel* leaves it alone. A mesh spans one time
+shift by r. With an s, the first half of that is a fundamental domain, and the second half is its mirror
+image.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Self, cast
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.frames import REVERSAL
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.coordinates import ScaledCoordinates, independent_directions
 from equiloop.shooting.cyclic import CyclicSystem
@@ -17,6 +27,8 @@ from equiloop.symmetry.spaces import free_rotations
 
 # Keeps Newton's step finite along families of orbits, such as Kepler's ellipses.
 LEAST_DAMPING = 1e-9
+# A node within this share of a fundamental domain's end is at that end, wherever rounding has put it.
+DOMAIN_END_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +40,11 @@ class Step:
 
     @property
     def length(self) -> float:
+        """The largest change of any one unknown."""
         return float(max(np.abs(self.nodes).max(), np.abs(self.scalars).max(initial=0)))
 
     def at_most(self, longest: float) -> Step:
+        """Return this step, scaled down if its length is above `longest`."""
         return self * (longest / max(self.length, longest))
 
     def __add__(self, other: Step) -> Step:
@@ -44,15 +58,15 @@ class Step:
 class BoundaryValueProblem:
     """Find the nodes, and the `free` scalars, for which a mesh's arcs join up.
 
-    If `equivariant`, the whole group is imposed and one fundamental domain is integrated. Otherwise
-    only r is, over a whole time shift: stability needs the variations that break the rest.
+    If `equivariant`, the whole group is imposed and one fundamental domain is integrated. Otherwise only r
+    is, over a whole time shift: stability needs the variations that break the rest.
     """
 
     free: tuple[Unknown, ...] = ()
     equivariant: bool = True
 
     def first_shot(self, mesh: Mesh, flow: Flow) -> Shot:
-        """Integrate the arcs with the `flow`, in coordinates that are fitted to the mesh."""
+        """Return the mesh's shot, in coordinates fitted to it. `flow` may be that of another problem."""
         if flow.problem is not mesh.problem:
             flow = flow.for_problem(mesh.problem)
         return self.shoot(mesh, ScaledCoordinates.fitting(flow, mesh.nodes))
@@ -60,78 +74,105 @@ class BoundaryValueProblem:
     def shoot(
         self,
         mesh: Mesh,
-        coordinates: ScaledCoordinates | None = None,
+        coordinates: ScaledCoordinates | None = None,  # TRANSITIONAL: None
         step_safety: float = 1.0,
         like: Shot | None = None,
     ) -> Shot:
-        """Integrate the arcs. With a time reflection, the mesh must begin at time 0.
+        """Integrate the arcs with the flow of the `coordinates`, and return the shot.
 
-        A shot `like` a nearby one borrows its derivatives, and so integrates no variations.
+        With a time reflection, the mesh must begin at time 0. A shot `like` a nearby one borrows its
+        derivatives, and so integrates no variations.
         """
-        coordinates = coordinates or ScaledCoordinates.fitting(Flow(mesh.problem), mesh.nodes)  # TRANSITIONAL
+        coordinates = coordinates or ScaledCoordinates.fitting(mesh.new_flow(), mesh.nodes)  # TRANSITIONAL
         group = mesh.problem.group
-        reversible = self.equivariant and group.s is not None
-        if reversible:
+        imposes_reflection = self.equivariant and group.s is not None
+        if imposes_reflection:
             mesh = _first_half(mesh)
-        nodes = mesh.nodes.copy()
-        durations = np.diff(mesh.times, append=mesh.span / 2) if reversible else mesh.durations
-
-        # The group confines the first node, and with a reflection the last end, to a subspace.
-        conditions = [self._phase_conditions(coordinates, nodes)]
-        if self.equivariant and group.order > group.shifts:
-            allowed = _projector(coordinates, group.s)
-            nodes[0] = coordinates.states(allowed @ coordinates.vectors(nodes[0]))
-            conditions.append(np.eye(coordinates.size) - allowed)
-        mesh = replace(mesh, nodes=nodes)
-
-        if like:
-            ends, matrices = coordinates.flow.ends(nodes, durations), like.transition_matrices
-            border = like.jacobian.border.copy()
+            durations = np.diff(mesh.times, append=mesh.span / 2)
         else:
+            durations = mesh.durations
+
+        nodes, conditions = self._with_first_node_held(mesh.nodes, coordinates)
+        # Whoever later samples the orbit between its nodes must use the flow that closed it.
+        mesh = replace(mesh, nodes=nodes, flow_factory=coordinates.flow.factory)
+        if like is None:
             ends, matrices = coordinates.propagate(nodes, durations, step_safety)
             border = self._border(mesh, coordinates, durations, ends)
-        if reversible:
-            allowed = _projector(coordinates, group.mirrors[1])
-            target, wrap = coordinates.states(coordinates.vectors(ends[-1:]) @ allowed.T), 0 * allowed
-            factors = matrices.copy()
-            factors[-1] -= allowed @ factors[-1]
-            border[-1] -= allowed @ border[-1]
-            mesh = _with_second_half(mesh, target)
         else:
-            target, wrap, factors = group.r.apply(nodes[:1]), coordinates.shift, matrices
-        mismatches = coordinates.vectors(ends - np.concatenate([nodes[1:], target]))
-        jacobian = CyclicSystem(factors, border, wrap, np.vstack(conditions))
+            ends = coordinates.flow.ends(nodes, durations)
+            matrices = like.transition_matrices
+            border = like.jacobian.border
+
+        if imposes_reflection:
+            # The last arc must end on a state that the reflection r s fixes. Its target is the nearest one.
+            projector = _projector(coordinates, group.mirrors[1])
+            last_target = coordinates.states(coordinates.vectors(ends[-1:]) @ projector.T)
+            factors = _without_last_part_along(projector, matrices)
+            border = _without_last_part_along(projector, border)
+            jacobian = CyclicSystem(factors, border, 0 * projector, conditions)
+            mesh = _with_second_half(mesh, last_target)
+        else:
+            # The last arc must end on r's image of the first node.
+            last_target = group.r.apply(nodes[:1])
+            jacobian = CyclicSystem(matrices, border, coordinates.shift, conditions)
+        mismatches = coordinates.vectors(ends - np.concatenate([nodes[1:], last_target]))
         return Shot(self, mesh, coordinates, matrices, mismatches, jacobian)
 
     def reusing(self, shot: Shot) -> Shot:
-        """Another problem's shot over a whole time shift, as one of this problem with r alone."""
+        """Return another problem's shot as a shot of this one, without integrating its arcs again.
+
+        That shot must cover a whole time shift, and this problem must impose r alone.
+        """
         mesh, coordinates = shot.mesh, shot.coordinates
         border = self._border(mesh, coordinates, mesh.durations, mesh.targets)
         conditions = self._phase_conditions(coordinates, mesh.nodes)
-        return replace(
-            shot, equations=self, jacobian=replace(shot.jacobian, border=border, conditions=conditions)
-        )
+        jacobian = replace(shot.jacobian, border=border, conditions=conditions)
+        return replace(shot, equations=self, jacobian=jacobian)
+
+    def _with_first_node_held(
+        self, nodes: FloatArray, coordinates: ScaledCoordinates
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the nodes, with the first moved to where the group allows, and conditions on its step.
+
+        The conditions are rows that must vanish on the step: the phase conditions, and those that keep the
+        node among the states that the kernel and s fix.
+        """
+        group = coordinates.problem.group
+        nodes = nodes.copy()
+        conditions = [self._phase_conditions(coordinates, nodes)]
+        has_more_than_r = group.order > group.shifts
+        if self.equivariant and has_more_than_r:
+            projector = _projector(coordinates, group.s)
+            nodes[0] = coordinates.states(projector @ coordinates.vectors(nodes[0]))
+            conditions.append(np.eye(coordinates.size) - projector)
+        return nodes, np.vstack(conditions)
 
     def _border(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
+        """Return the derivatives of the arcs' `ends` by the free scalars, (arcs, size, scalars)."""
         border = np.zeros((len(durations), coordinates.size, len(self.free)))
         for column, unknown in enumerate(self.free):
             border[..., column] = unknown.derivative(mesh, coordinates, durations, ends)
         return border
 
     def _phase_conditions(self, coordinates: ScaledCoordinates, nodes: FloatArray) -> FloatArray:
-        """Rows that keep a step of the first node across the rotations and the time shift (eq. 10)."""
+        """Return the rows that keep the first node from sliding along a continuous symmetry (eq. 10).
+
+        Those are the rotations that commute with the imposed group, and the shift in time.
+        """
         group = coordinates.problem.group
         imposed = group.generators if self.equivariant else [group.r]
-        rotations, timed = free_rotations(coordinates.problem, imposed), self.equivariant and group.s
-        if timed and not len(rotations):
+        rotations = free_rotations(coordinates.problem, imposed)
+        reflection_fixes_time = self.equivariant and group.s is not None
+        if reflection_fixes_time and len(rotations) == 0:
             return np.zeros((0, coordinates.size))
         fields = coordinates.symmetry_fields(nodes, rotations)
-        if timed:
-            fields = fields[..., :-1]  # The reflection fixes the origin of time.
-        # Holding one node is enough, and keeps the matrix sparse.
-        return independent_directions(fields)[: coordinates.size].T * np.sqrt(len(nodes))
+        if reflection_fixes_time:
+            fields = fields[..., :-1]
+        # Holding one node is enough, and keeps the matrix sparse. The factor gives the rows a length near 1.
+        at_first_node = independent_directions(fields)[: coordinates.size]
+        return at_first_node.T * np.sqrt(len(nodes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +184,7 @@ class Shot:
     coordinates: ScaledCoordinates
     transition_matrices: FloatArray  # (arcs, size, size)
     mismatches: FloatArray  # (arcs, size): each arc's end, less where it should be
-    jacobian: CyclicSystem
+    jacobian: CyclicSystem  # the mismatches' derivative by a step
 
     @property
     def flow(self) -> Flow:
@@ -156,20 +197,26 @@ class Shot:
         return float(np.sqrt((self.mismatches**2).sum(axis=1).max()))
 
     def newton_step(self, damping: float = LEAST_DAMPING) -> Step:
-        """The least-squares step that is shortest, given the `damping` (eq. 11)."""
-        return Step(*self.jacobian.solve(-self.mismatches, damping))
+        """Return the damped least-squares step that removes the mismatches to first order (eq. 11)."""
+        nodes, scalars = self.jacobian.solve(-self.mismatches, damping)
+        return Step(nodes, scalars)
 
-    def moved(self, step: Step, step_safety: float = 1.0) -> Shot:
-        """The shot from the changed nodes and scalars. It raises `CollisionError` if an arc collides."""
-        mesh = self._after(step)
-        return self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), step_safety)
+    def moved(self, step: Step, step_safety: float = 1.0) -> Self:
+        """Return the shot from the changed nodes and scalars. It raises `CollisionError` if an arc collides.
+
+        A subclass that is ever moved gives its own method, which returns its own kind of shot.
+        """
+        mesh = self._mesh_after(step)
+        shot = self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), step_safety)
+        return cast(Self, shot)
 
     def moved_by_chord(self, step: Step) -> Shot:
-        """The same, with this shot's derivatives."""
-        mesh = self._after(step)
+        """Return what `moved` does, but with this shot's derivatives, as the chord method takes them."""
+        mesh = self._mesh_after(step)
         return self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), like=self)
 
-    def _after(self, step: Step) -> Mesh:
+    def _mesh_after(self, step: Step) -> Mesh:
+        """Return the mesh with the step added to its free scalars, and to the nodes that begin its arcs."""
         nodes = self.mesh.nodes.copy()
         nodes[: len(step.nodes)] += self.coordinates.states(step.nodes)
         mesh = replace(self.mesh, nodes=nodes)
@@ -179,24 +226,33 @@ class Shot:
 
 
 def _projector(coordinates: ScaledCoordinates, reflection: Generator | None) -> FloatArray:
-    """Onto the states that the kernel fixes, and a time `reflection` too."""
-    matrix = np.mean([coordinates.matrix(element) for element in coordinates.problem.group.kernel], axis=0)
-    if reflection:
-        matrix = (matrix + coordinates.matrix(reflection, reverses_time=True) @ matrix) / 2
-    return matrix
+    """Return the projector on the states that the kernel fixes, and that a time `reflection` fixes too."""
+    kernel = coordinates.problem.group.kernel
+    on_kernel = np.mean([coordinates.matrix(element) for element in kernel], axis=0)
+    if reflection is None:
+        return on_kernel
+    return (on_kernel + coordinates.matrix(reflection, reverses_time=True) @ on_kernel) / 2
+
+
+def _without_last_part_along(projector: FloatArray, derivatives: FloatArray) -> FloatArray:
+    """Return the arcs' derivatives, less the part of the last one that moves its end along the subspace."""
+    derivatives = derivatives.copy()
+    derivatives[-1] -= projector @ derivatives[-1]
+    return derivatives
 
 
 def _first_half(mesh: Mesh) -> Mesh:
+    """Return the mesh with only the nodes before the middle of its time shift."""
     if mesh.times[0] != 0:
         raise ValueError("a mesh with a time reflection must begin at time 0")
-    # A node at the domain's end is no unknown, wherever rounding puts it.
-    inside = mesh.times < mesh.span / 2 * (1 - 1e-12)
+    inside = mesh.times < mesh.span / 2 * (1 - DOMAIN_END_TOLERANCE)
     return replace(mesh, times=mesh.times[inside], nodes=mesh.nodes[inside])
 
 
 def _with_second_half(half: Mesh, middle: FloatArray) -> Mesh:
-    """The mesh over a whole time shift, from its first half and the state in the `middle`."""
-    mirrored = half.problem.group.mirrors[1].apply(half.nodes[:0:-1])
-    mirrored[:, 1] *= -1
-    times = np.concatenate([half.times, [half.span / 2], half.span - half.times[:0:-1]])
-    return replace(half, times=times, nodes=np.concatenate([half.nodes, middle, mirrored]))
+    """Return the mesh over a whole time shift, from its first half and the state in the `middle`."""
+    # All nodes but the first are mirrored. Its image is the first node of the next time shift.
+    mirrored_nodes = half.problem.group.mirrors[1].apply(half.nodes[:0:-1]) * REVERSAL
+    mirrored_times = half.span - half.times[:0:-1]
+    times = np.concatenate([half.times, [half.span / 2], mirrored_times])
+    return replace(half, times=times, nodes=np.concatenate([half.nodes, middle, mirrored_nodes]))

@@ -1,108 +1,168 @@
-"""Coordinates on phase space in which an orbit has size 1, and the flow and its symmetries in them."""
+"""Coordinates on phase space in which an orbit has size 1, and the flow and its symmetries in them.
+
+A *state* is (2, bodies, dim), and a *vector* is its coordinates. The *field* of a continuous symmetry, a
+rotation or the shift in time, is the vector along which that symmetry moves a state.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.backend.memory import padded
+from equiloop.backend.memory import LANES
 from equiloop.dynamics import potential
-from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.flow import Flow, Propagation
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 
-# Symmetries stand in for variations only where their fields are this independent: rounding errors
+# Fields stand in for variations only where their least singular value is above this, since rounding errors
 # grow by its inverse.
-INDEPENDENT = 0.03
-# Two symmetries' fields count as one when they are this close to parallel, as the time shift and
-# the rotation are on a circular orbit. Either choice then errs by about its square or 1e-12 over it.
+INDEPENDENT_FIELDS = 0.03
+# Two fields count as one when they are this close to parallel, as those of the time shift and the rotation
+# are on a circular orbit. Either choice then errs by about its square or by 1e-12 over it.
 PARALLEL_FIELDS = 1e-4
 PARALLEL = PARALLEL_FIELDS  # TRANSITIONAL
-# Those of the group's elements, with or without a reversal of time, that have been asked for.
-Matrices = dict[tuple[Generator, bool], FloatArray]
+
+
+class _FieldBasis(NamedTuple):
+    """The singular value decomposition of the fields at each arc's start: fields / lengths = U S V^T."""
+
+    lengths: FloatArray  # (arcs, 1, fields): scales a long field down to length 1
+    axes: FloatArray  # (arcs, size, size): U, whose first columns span the fields
+    singular_values: FloatArray  # (arcs, fields): S
+    mixtures: FloatArray  # (arcs, fields, fields): V^T
 
 
 class ScaledCoordinates:
-    """Jacobi coordinates over a `length` and a `speed`. A state is a vector of `size` of them."""
+    """A flow's Jacobi coordinates, divided by a `length` and a `speed`. A vector has `size` of them."""
 
-    def __init__(self, flow: Flow, length: float, speed: float, matrices: Matrices | None = None) -> None:
-        self._matrices = {} if matrices is None else matrices
-        self.flow, self.problem, self.length, self.speed = flow, flow.problem, length, speed
+    def __init__(self, flow: Flow, length: float, speed: float) -> None:
+        self.flow = flow
+        self.problem = flow.problem
+        self.length = length
+        self.speed = speed
         self.size = 2 * flow.jacobi.size
         self.units = np.repeat([length, speed], flow.jacobi.size)
-        self.shift = self.matrix(self.problem.group.r)
+        self._known_matrices: dict[tuple[Generator, bool], FloatArray] = {}
 
     @staticmethod
     def fitting(flow: Flow, states: FloatArray) -> ScaledCoordinates:
-        """With the typical size of some `states`, and the speed of escape from them."""
+        """Return coordinates whose units are the typical size of some `states`, and their escape speed."""
         positions = flow.jacobi.reduced(states)[:, : flow.jacobi.size]
         length = np.sqrt((positions**2).sum(axis=1).mean())
         speed = np.sqrt(2 * potential.potential(flow.problem, states[:, 0], flow.jacobi.weights).mean())
         # Powers of two, so that nearby orbits share their coordinates exactly.
-        return ScaledCoordinates(flow, *2.0 ** np.rint(np.log2([length, speed])))
+        length, speed = 2.0 ** np.rint(np.log2([length, speed]))
+        return ScaledCoordinates(flow, length, speed)
 
     def for_problem(self, problem: Problem) -> ScaledCoordinates:
-        """The same units, for a nearby problem."""
+        """Return coordinates with the same units, for a nearby problem."""
         if problem is self.problem:
             return self
-        flow = self.flow.for_problem(problem)
-        return ScaledCoordinates(
-            flow, self.length, self.speed, self._matrices if flow.jacobi is self.flow.jacobi else None
-        )
+        coordinates = ScaledCoordinates(self.flow.for_problem(problem), self.length, self.speed)
+        if coordinates.flow.jacobi is self.flow.jacobi:
+            coordinates._known_matrices = self._known_matrices
+        return coordinates
+
+    @property
+    def shift(self) -> FloatArray:
+        """The matrix of r, the element of the group that shifts time."""
+        return self.matrix(self.problem.group.r)
 
     def matrix(self, element: Generator, reverses_time: bool = False) -> FloatArray:
-        """How an element of the group acts on states."""
-        if (element, reverses_time) not in self._matrices:
-            half, on_positions = self.size // 2, self.flow.jacobi.restricted(element.operator())
-            matrix = self._matrices[element, reverses_time] = np.zeros((self.size, self.size))
+        """Return how an element of the group acts on vectors, (size, size). Do not write to the result."""
+        key = (element, reverses_time)
+        if key not in self._known_matrices:
+            on_positions = self.flow.jacobi.restricted(element.operator())
+            half = self.size // 2
+            matrix = np.zeros((self.size, self.size))
             matrix[:half, :half] = on_positions
             matrix[half:, half:] = -on_positions if reverses_time else on_positions
-        return self._matrices[element, reverses_time]
+            self._known_matrices[key] = matrix
+        return self._known_matrices[key]
 
     def vectors(self, states: FloatArray) -> FloatArray:
+        """Return the vectors, (..., size), of states, (..., 2, bodies, dim)."""
         return self.flow.jacobi.reduced(states) / self.units
 
     def states(self, vectors: FloatArray) -> FloatArray:
+        """Return the centred states, (..., 2, bodies, dim), of vectors, (..., size)."""
         return self.flow.jacobi.expanded(vectors * self.units)
 
     def symmetry_fields(self, states: FloatArray, rotations: FloatArray) -> FloatArray:
-        """The fields of `rotations` and, last, of a time shift by length / speed: (states, size, fields)."""
+        """Return the fields at each state, (states, size, rotations + 1).
+
+        The first are those of the `rotations`, which are antisymmetric matrices. The last is that of a shift
+        in inertial time by length / speed.
+        """
+        fields = [states @ generator.T for generator in rotations]
         rates = np.stack([states[:, 1], potential.accelerations(self.problem, states[:, 0])], axis=1)
-        fields = [states @ turn.T for turn in rotations] + [rates * (self.length / self.speed)]
+        fields.append(rates * (self.length / self.speed))
         return self.vectors(np.stack(fields, axis=1)).swapaxes(1, 2)
 
-    def propagate(
-        self, states: FloatArray, durations: FloatArray, step_safety: float = 1.0
-    ) -> tuple[FloatArray, FloatArray]:
-        """The end state and the state-transition matrix of each arc.
+    def propagate(self, states: FloatArray, durations: FloatArray, step_safety: float = 1.0) -> Propagation:
+        """Return each arc's end, as a state, and its state-transition matrix in these coordinates.
 
-        The flow carries a symmetry's field to the same field, so only the other variations need
-        integrating. For three bodies in space that leaves 8 of 12, which fill just one vector.
+        The flow carries a symmetry's field to the same field, so only the other variations need integrating.
+        For three bodies in space that leaves 8 of 12, which the integrator carries in one block.
         """
-        ends, matrices = np.empty_like(states), np.empty((len(states), self.size, self.size))
-        rotations, quick = free_rotations(self.problem), np.zeros(len(states), dtype=bool)
-        known = len(rotations) + 1
-        if not self.problem.omega and self.size - known == padded(self.size - known) > 0:
-            fields = self.symmetry_fields(states, rotations)
-            lengths = np.maximum(np.linalg.norm(fields, axis=1, keepdims=True), 1.0)
-            axes, sizes, mixtures = np.linalg.svd(fields / lengths)
-            quick = sizes[:, -1] > INDEPENDENT
-        if quick.any():
-            axes, along = axes[quick], axes[quick][..., known:] * self.units[:, None]
-            ends[quick], others = self.flow.propagate(states[quick], durations[quick], step_safety, along)
-            end_fields = self.symmetry_fields(ends[quick], rotations)
-            carried = end_fields / lengths[quick] @ mixtures[quick].swapaxes(1, 2)
-            images = np.concatenate([carried / sizes[quick, None], others / self.units[:, None]], axis=2)
-            matrices[quick] = images @ axes.swapaxes(1, 2)
-        if not quick.all():
-            ends[~quick], whole = self.flow.propagate(states[~quick], durations[~quick], step_safety)
-            matrices[~quick] = whole * self.units / self.units[:, None]
-        return ends, matrices
+        rotations = free_rotations(self.problem)
+        other_variations = self.size - (len(rotations) + 1)
+        saves_a_block = other_variations > 0 and other_variations % LANES == 0
+        if self.problem.omega != 0 or not saves_a_block:
+            return self._propagate_all(states, durations, step_safety)
+
+        fields = self.symmetry_fields(states, rotations)
+        lengths = np.maximum(np.linalg.norm(fields, axis=1, keepdims=True), 1.0)
+        basis = _FieldBasis(lengths, *np.linalg.svd(fields / lengths))
+        independent = basis.singular_values[:, -1] > INDEPENDENT_FIELDS
+        ends = np.empty_like(states)
+        matrices = np.empty((len(states), self.size, self.size))
+        if independent.any():
+            chosen_basis = _FieldBasis(*(part[independent] for part in basis))
+            ends[independent], matrices[independent] = self._propagate_across_fields(
+                states[independent], durations[independent], step_safety, rotations, chosen_basis
+            )
+        if not independent.all():
+            rest = ~independent
+            ends[rest], matrices[rest] = self._propagate_all(states[rest], durations[rest], step_safety)
+        return Propagation(ends, matrices)
+
+    def _propagate_all(self, states: FloatArray, durations: FloatArray, step_safety: float) -> Propagation:
+        """Integrate every variation."""
+        ends, matrices = self.flow.propagate(states, durations, step_safety)
+        return Propagation(ends, matrices * self.units / self.units[:, None])
+
+    def _propagate_across_fields(
+        self,
+        states: FloatArray,
+        durations: FloatArray,
+        step_safety: float,
+        rotations: FloatArray,
+        basis: _FieldBasis,
+    ) -> Propagation:
+        """Integrate only the axes that are orthogonal to the fields. The fields give the rest."""
+        field_count = len(rotations) + 1
+        across = basis.axes[..., field_count:] * self.units[:, None]
+        ends, across_images = self.flow.propagate(states, durations, step_safety, along=across)
+        # The first axes are (fields / lengths) V / S, and so their images are the same with the fields at the
+        # end.
+        end_fields = self.symmetry_fields(ends, rotations)
+        along_images = (
+            end_fields / basis.lengths @ basis.mixtures.swapaxes(1, 2) / basis.singular_values[:, None]
+        )
+        images = np.concatenate([along_images, across_images / self.units[:, None]], axis=2)
+        return Propagation(ends, images @ basis.axes.swapaxes(1, 2))
 
 
 def independent_directions(fields: FloatArray) -> FloatArray:
-    """Orthonormal columns that span some `fields`, (nodes, size, fields), taken over all nodes at once."""
+    """Return orthonormal columns, (nodes * size, rank), that span `fields`, (nodes, size, fields).
+
+    Each field is taken over all the nodes at once, as one long vector.
+    """
     nodes, size, count = fields.shape
     directions, lengths, _ = np.linalg.svd(fields.reshape(nodes * size, count), full_matrices=False)
-    return directions[:, lengths > PARALLEL * lengths.max(initial=0)]
+    return directions[:, lengths > PARALLEL_FIELDS * lengths.max(initial=0)]

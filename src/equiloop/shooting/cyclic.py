@@ -1,13 +1,34 @@
-"""Damped least squares on a bordered cycle of blocks, by orthogonal elimination (Wright, SIAM J. Sci.
-Stat. Comput. 13, 1992). Unlike the normal equations, it does not square the condition number.
+"""Damped least squares on a bordered cycle of blocks: the linear algebra of multiple shooting.
+
+The method is orthogonal elimination, one node after another (Wright, SIAM J. Sci. Stat. Comput. 13, 1992).
+Its cost is in proportion to the number of arcs, and unlike the normal equations it does not square the
+condition number. The unknowns z[0] and p enter the last equation as well as the first. They are called
+*shared*, and are eliminated last.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from equiloop.arrays import FloatArray
+
+# LAPACK factorises in blocks only if it has this much workspace for each column.
+QR_WORKSPACE = 64
+
+
+class _Columns(NamedTuple):
+    """Where the unknowns are among the columns of the rows that eliminate z[j]."""
+
+    own: slice  # z[j]
+    following: slice  # z[j + 1]
+    shared: slice  # z[0] and p
+    right: slice  # the right sides
+
+    @staticmethod
+    def of(size: int, sides: int) -> "_Columns":
+        return _Columns(slice(size), slice(size, 2 * size), slice(2 * size, -sides), slice(-sides, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,57 +44,96 @@ class CyclicSystem:
     conditions: FloatArray  # (any, size)
 
     def times(self, z: FloatArray, p: FloatArray) -> FloatArray:
-        """The left sides, (arcs, size)."""
-        later = np.concatenate([z[1:], z[:1] @ self.wrap.T])
-        return (self.factors @ z[..., None])[..., 0] + self.border @ p - later
+        """Return the left sides of the arcs' equations, (arcs, size)."""
+        following = np.concatenate([z[1:], z[:1] @ self.wrap.T])
+        return (self.factors @ z[..., None])[..., 0] + self.border @ p - following
 
     def solve(self, right: FloatArray, damping: float) -> tuple[FloatArray, FloatArray]:
-        """The z and p with the least sum of squared residuals plus damping^2 (|z|^2 + |p|^2)."""
+        """Return the z and p with the least sum of squared residuals plus damping^2 (|z|^2 + |p|^2)."""
         z, p = self.solve_near(right[..., None], damping)
         return z[..., 0], p[..., 0]
 
     def solve_near(
         self, right: FloatArray, damping: float, anchors: tuple[FloatArray, FloatArray] | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """The same for several right sides, along a last axis. Each is damped towards its own z and p."""
-        (arcs, size, scalars), sides = self.border.shape, right.shape[-1]
-        near_z, near_p = anchors or (np.zeros_like(right), np.zeros((scalars, sides)))
-        # z[0] and p enter the last equation as well as the first, so they are eliminated last.
-        shared = size + scalars
-        own, later, last, given = (
-            slice(size),
-            slice(size, 2 * size),
-            slice(2 * size, -sides),
-            slice(-sides, None),
-        )
-        # A window's columns are z[j], z[j + 1], z[0] with p, and the right sides. Its rows are equation j,
-        # the triangle that is left of the earlier equations, and the damping of z[j].
-        left_over = slice(size, 2 * size + shared)
-        blank = np.zeros((3 * size + shared, 2 * size + shared + sides), order="F")
-        blank[own, later], blank[-size:, own] = -np.eye(size), damping * np.eye(size)
-        upper = np.triu(np.ones((size + shared, size + shared + sides)))
-        earlier, eliminated = np.zeros_like(upper), []
-        earlier[own] = np.hstack([-np.eye(size), self.factors[0], self.border[0], right[0]])
-        for j in range(1, arcs):
-            window = blank.copy(order="F")
-            window[own, own], window[own, given] = self.factors[j], right[j]
-            window[own, 3 * size : -sides], window[-size:, given] = self.border[j], damping * near_z[j]
-            window[left_over, own], window[left_over, 2 * size :] = earlier[:, own], earlier[:, size:]
-            triangle = dgeqrf(window, lwork=64 * window.shape[1], overwrite_a=True)[0]
-            eliminated.append(triangle[own].copy())
-            earlier = triangle[left_over, size:] * upper
+        """Return what `solve` does for several right sides, which have a last axis, as the results do.
 
-        closing = np.zeros((len(earlier) + len(self.conditions) + shared, shared + sides))
-        closing[: len(earlier)] = earlier[:, size:]
-        closing[: len(earlier), own] += earlier[:, own] @ self.wrap
-        closing[len(earlier) : -shared, own] = self.conditions
-        closing[-shared:] = damping * np.hstack([np.eye(shared), np.vstack([near_z[0], near_p])])
-        triangle = dgeqrf(closing)[0]
-        first = dtrtrs(triangle[:shared, :shared], triangle[:shared, given])[0]
+        The damping draws each solution towards its `anchors`, a z and a p, which are zero unless given.
+        """
+        arcs, size, scalars = self.border.shape
+        sides = right.shape[-1]
+        if anchors is None:
+            anchors = np.zeros_like(right), np.zeros((scalars, sides))
+        anchor_z, anchor_p = anchors
+        columns = _Columns.of(size, sides)
+        pivot_rows, remainder = self._eliminate_nodes(right, damping, anchor_z, columns)
+        shared = self._solve_shared(remainder, damping, np.vstack([anchor_z[0], anchor_p]))
 
+        # Substitute back, from the last node to the second.
         z = np.empty((arcs + 1, size, sides))
-        z[0], z[arcs] = first[own], self.wrap @ first[own]
+        z[0] = shared[:size]
+        z[arcs] = self.wrap @ shared[:size]
         for j in range(arcs - 1, 0, -1):
-            rows = eliminated[j - 1]
-            z[j] = dtrtrs(rows[:, own], rows[:, given] - rows[:, later] @ z[j + 1] - rows[:, last] @ first)[0]
-        return z[:arcs], first[size:]
+            rows = pivot_rows[j]
+            known = (
+                rows[:, columns.right]
+                - rows[:, columns.following] @ z[j + 1]
+                - rows[:, columns.shared] @ shared
+            )
+            z[j] = dtrtrs(rows[:, columns.own], known)[0]
+        return z[:arcs], shared[size:]
+
+    def _eliminate_nodes(
+        self, right: FloatArray, damping: float, anchor_z: FloatArray, columns: _Columns
+    ) -> tuple[dict[int, FloatArray], FloatArray]:
+        """Eliminate z[1], z[2], ... in turn, each by the QR factorisation of the rows in which it occurs.
+
+        Return the triangular rows that determine each z[j]; and the remainder, which is what is left of all
+        the equations. Its columns are z[arcs], the shared unknowns and the right sides.
+        """
+        arcs, size, scalars = self.border.shape
+        sides = right.shape[-1]
+        shared_count = size + scalars
+        scalar_columns = slice(3 * size, -sides)
+        # z[j] occurs in three groups of rows.
+        equation_rows = slice(size)
+        remainder_rows = slice(size, 2 * size + shared_count)
+        damping_rows = slice(-size, None)
+
+        template = np.zeros((3 * size + shared_count, 2 * size + shared_count + sides), order="F")
+        template[equation_rows, columns.following] = -np.eye(size)
+        template[damping_rows, columns.own] = damping * np.eye(size)
+        # LAPACK leaves its reflectors below the diagonal, and this clears them.
+        upper_triangle = np.triu(np.ones((size + shared_count, size + shared_count + sides)))
+
+        remainder = np.zeros_like(upper_triangle)
+        remainder[:size] = np.hstack([-np.eye(size), self.factors[0], self.border[0], right[0]])
+        pivot_rows = {}
+        for j in range(1, arcs):
+            rows = template.copy(order="F")
+            rows[equation_rows, columns.own] = self.factors[j]
+            rows[equation_rows, scalar_columns] = self.border[j]
+            rows[equation_rows, columns.right] = right[j]
+            rows[remainder_rows, columns.own] = remainder[:, :size]
+            rows[remainder_rows, 2 * size :] = remainder[:, size:]
+            rows[damping_rows, columns.right] = damping * anchor_z[j]
+            triangle = dgeqrf(rows, lwork=QR_WORKSPACE * rows.shape[1], overwrite_a=True)[0]
+            pivot_rows[j] = triangle[equation_rows].copy()
+            remainder = triangle[remainder_rows, size:] * upper_triangle
+        return pivot_rows, remainder
+
+    def _solve_shared(self, remainder: FloatArray, damping: float, anchor: FloatArray) -> FloatArray:
+        """Return z[0] and p, stacked, from the remainder, the conditions and their own damping."""
+        size = len(self.wrap)
+        shared_count, sides = anchor.shape
+        remainder_rows = slice(len(remainder))
+        condition_rows = slice(len(remainder), -shared_count)
+        damping_rows = slice(-shared_count, None)
+
+        rows = np.zeros((len(remainder) + len(self.conditions) + shared_count, shared_count + sides))
+        rows[remainder_rows] = remainder[:, size:]
+        rows[remainder_rows, :size] += remainder[:, :size] @ self.wrap  # z[arcs] is wrap z[0].
+        rows[condition_rows, :size] = self.conditions
+        rows[damping_rows] = damping * np.hstack([np.eye(shared_count), anchor])
+        triangle = dgeqrf(rows)[0][:shared_count]
+        return dtrtrs(triangle[:, :shared_count], triangle[:, shared_count:])[0]

@@ -17,19 +17,26 @@ from equiloop.symmetry.problem import rotation_generator
 
 
 class Unknown(Protocol):
+    """A scalar that a step may change. It adds one column to the Jacobian."""
+
     def changed(self, mesh: Mesh, change: float) -> Mesh:
-        """The mesh with this scalar changed, and the same states at its nodes."""
+        """Return the mesh with this scalar changed, and the same states at its nodes."""
 
     def derivative(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
-        """How the change moves the `ends` of the mesh's first few arcs, (arcs, size)."""
+        """Return the derivative by this scalar of the `ends` of the mesh's first few arcs, (arcs, size)."""
 
 
-def _turning_and_moving(coordinates: ScaledCoordinates, states: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The fields of a turn by one radian about the z axis, and of a unit of inertial time."""
-    fields = coordinates.symmetry_fields(states, rotation_generator(coordinates.problem.dim)[None])
-    return fields[..., 0], fields[..., 1] * (coordinates.speed / coordinates.length)
+def _rotation_and_time_fields(
+    coordinates: ScaledCoordinates, states: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return how the states move per radian about the z axis, and per unit of time in the inertial frame."""
+    about_z = rotation_generator(coordinates.problem.dim)
+    fields = coordinates.symmetry_fields(states, about_z[None])
+    per_radian = fields[..., 0]
+    per_time = fields[..., 1] * (coordinates.speed / coordinates.length)
+    return per_radian, per_time
 
 
 @dataclass(frozen=True)
@@ -37,24 +44,30 @@ class Period:
     """The period's logarithm. The nodes keep their fractions of it, and the frame its angular velocity."""
 
     def changed(self, mesh: Mesh, change: float) -> Mesh:
+        """Return the mesh with all its times stretched by exp(change)."""
         factor = float(np.exp(change))
         return replace(mesh, period=mesh.period * factor, times=mesh.times * factor)
 
     def derivative(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
-        turning, moving = _turning_and_moving(coordinates, ends)
-        return durations[:, None] * (moving - mesh.problem.omega * turning)
+        """Return each arc's duration times the velocity of its end, as seen in the rotating frame."""
+        per_radian, per_time = _rotation_and_time_fields(coordinates, ends)
+        return durations[:, None] * (per_time - mesh.problem.omega * per_radian)
 
 
 @dataclass(frozen=True)
 class Rotation:
-    """The angle omega T by which the orbit has turned about the z axis after a period."""
+    """The angle omega T by which the orbit has rotated about the z axis after a period."""
 
     def changed(self, mesh: Mesh, change: float) -> Mesh:
-        return replace(mesh, problem=replace(mesh.problem, omega=mesh.problem.omega + change / mesh.period))
+        """Return the mesh in a frame that rotates by `change` radians more in a period."""
+        omega = mesh.problem.omega + change / mesh.period
+        return replace(mesh, problem=replace(mesh.problem, omega=omega))
 
     def derivative(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
-        return -durations[:, None] / mesh.period * _turning_and_moving(coordinates, ends)[0]
+        """Return how each end falls behind the frame, by its arc's share of the extra angle."""
+        per_radian, _ = _rotation_and_time_fields(coordinates, ends)
+        return -durations[:, None] / mesh.period * per_radian
