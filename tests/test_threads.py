@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import equiloop
-from equiloop.closing.closing import close_state
+from equiloop.closing.state import close_state
 
 from support import PUBLISHED, lagrange, lowest, problem, published_state
 

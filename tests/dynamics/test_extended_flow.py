@@ -2,8 +2,8 @@ import mpmath
 import numpy as np
 import pytest
 
-from equiloop.dynamics.extended_flow import advanced
-from equiloop.dynamics.precise_flow import PreciseFlow
+from equiloop.dynamics.default import default_flow
+from equiloop.dynamics.precision import EXTENDED, MultiplePrecision
 from equiloop.symmetry.problem import Problem
 
 
@@ -32,8 +32,11 @@ def test_a_state_and_its_variation_follow_keplers_ellipse_to_25_digits(dim):
 
         start = truth(3)
         high = start.astype(float)
-        parts = np.array([high, (start - high).astype(float)])[:, None]
-        high, low = advanced(Problem("", 2, dim, (0.5, 0.5)), parts, np.array([5.0]), np.ones(1))[:, 0]
+        state, variation = np.stack([high, (start - high).astype(float)], axis=1)[:, :, None]
+        flow = default_flow(Problem("", 2, dim, (0.5, 0.5)))
+        end = flow.ends(state, np.array([5.0]), EXTENDED)
+        image = flow.carry_variations(state, variation, np.array([5.0]), EXTENDED)
+        high, low = np.concatenate([end, image], axis=1)
         assert np.abs(truth(8) - high - low).max() < 1e-25
 
 
@@ -41,10 +44,13 @@ def test_a_state_and_its_variation_follow_keplers_ellipse_to_25_digits(dim):
 def test_the_precise_flow_follows_keplers_ellipse_to_the_bits_asked_for(dim, eccentricity, bits):
     with mpmath.workprec(500):
         eccentricity = mpmath.mpf(eccentricity)
-        rest, start = state_at(3, eccentricity, dim), 0.0
-        flow = PreciseFlow(Problem("", 2, dim, (0.5, 0.5)), rest.astype(float)[None])
+        rest = state_at(3, eccentricity, dim)[None]
+        flow = default_flow(Problem("", 2, dim, (0.5, 0.5)))
+        precision = MultiplePrecision.fitting(flow.problem, rest.astype(float), bits)
+        start = precision.from_doubles(np.zeros(rest.shape))
         for _ in range(8):
-            start, rest = flow.plus(start, rest.astype(float)[None]), rest - rest.astype(float)
-        limbs = flow.ends(start, np.array([5.0]), bits)[:, 0] * flow.units
+            start = precision.plus(start, rest.astype(float))
+            rest = rest - rest.astype(float)
+        limbs = flow.ends(start, np.array([5.0]), precision)[:, 0] * precision.units
         miss = state_at(8, eccentricity, dim) - np.frompyfunc(mpmath.mpf, 1, 1)(limbs).sum(axis=0)
         assert np.abs(miss).max() < mpmath.mpf(2) ** (25 - bits)

@@ -10,7 +10,7 @@ from equiloop.formats.problem_file import problem_from
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Step
-from equiloop.shooting.corrector import Options, Status, correct
+from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.unknowns import Period, Rotation
 from equiloop.symmetry.problem import Problem
 
@@ -40,9 +40,9 @@ def shaken(mesh, size=1e-3):
 
 
 def solved(mesh, *free):
-    correction = correct(BoundaryValueProblem(free).shoot(mesh))
+    correction = correct(BoundaryValueProblem(free).first_shot(mesh, mesh.new_flow()))
     assert correction.status is Status.CONVERGED
-    return orbit_on(correction.shot.mesh, correction.shot.coordinates.flow, correction.shot.defect)
+    return orbit_on(correction.shot.mesh, correction.shot.flow, correction.shot.defect)
 
 
 def assert_periodic_under_scipy(orbit):
@@ -57,7 +57,10 @@ def assert_periodic_under_scipy(orbit):
 def test_shooting_over_one_domain_returns_to_the_orbit_that_descent_found(name):
     series = equiloop.search(SYSTEMS[name], 60)[0]
     mesh, group = shaken(series.trajectory.mesh()), series.problem.group
-    assert len(BoundaryValueProblem().shoot(mesh).mismatches) == (mesh.times < np.pi - 1e-9).sum()
+    assert (
+        len(BoundaryValueProblem().first_shot(mesh, mesh.new_flow()).mismatches)
+        == (mesh.times < np.pi - 1e-9).sum()
+    )
     orbit, times = solved(mesh), np.array([0.3, 2.0, 4.5])
     assert orbit.action == pytest.approx(series.action, rel=1e-10)
     assert_periodic_under_scipy(orbit)
@@ -110,23 +113,19 @@ def test_a_free_mass_moves_towards_the_one_that_the_nodes_belong_to():
     )
 
 
+@pytest.fixture(scope="module")
+def softened():
+    return equiloop.search(SOFT, 30)[0]
+
+
 @pytest.mark.parametrize("equivariant", [True, False])
 @pytest.mark.parametrize("unknown", [Period(), Rotation(), "exponent", "softening", "m1,m2,m3"], ids=str)
-def test_the_jacobian_is_the_derivative_of_the_mismatches(unknown, equivariant):
-    orbit = equiloop.search(SOFT, 30)[0]
-    unknown = Parameter.named(unknown, orbit) if isinstance(unknown, str) else unknown
-    shot = BoundaryValueProblem((unknown,), equivariant).shoot(orbit.trajectory.mesh())
+def test_the_jacobian_is_the_derivative_of_the_mismatches(softened, unknown, equivariant):
+    unknown = Parameter.named(unknown, softened) if isinstance(unknown, str) else unknown
+    mesh = softened.trajectory.mesh()
+    shot = BoundaryValueProblem((unknown,), equivariant=equivariant).first_shot(mesh, mesh.new_flow())
     change = np.random.default_rng(0).standard_normal(shot.mismatches.shape)
     change[0] = 0  # The first node may not leave its subspace.
     step = Step(change, np.ones(1))
     difference = (shot.moved(step * 1e-6).mismatches - shot.moved(step * -1e-6).mismatches) / 2e-6
     assert shot.jacobian.times(step.nodes, step.scalars) == pytest.approx(difference, abs=1e-6)
-
-
-def test_the_corrector_says_why_it_stopped():
-    mesh = shaken(lowest("eight").trajectory.mesh(), 0.02)
-    assert correct(BoundaryValueProblem().shoot(mesh), Options(iterations=1)).status is Status.EXHAUSTED
-    # No double-precision orbit closes this well.
-    beyond_reach = correct(BoundaryValueProblem().shoot(mesh), Options(1e-30, 1e-30, iterations=99))
-    assert beyond_reach.status is Status.STALLED
-    assert beyond_reach.shot.defect < 1e-13

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy
 
-from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.default import default_flow
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.shooting.cyclic import CyclicSystem
 from equiloop.symmetry.problem import Problem
@@ -32,7 +32,7 @@ def test_the_bordered_cyclic_solver_agrees_with_dense_least_squares(arcs, scalar
 def test_arcs_are_right_whether_or_not_symmetries_stand_in_for_variations():
     """On the circular triangle the time shift is a rotation, so there they must not."""
     system, rng = Problem("", 3, 3, (1.0, 2.0, 0.5)), np.random.default_rng(0)
-    circle, flow = lagrange(system.masses, 3), Flow(system)
+    circle, flow = lagrange(system.masses, 3), default_flow(system)
     nodes = flow.jacobi.expanded(2 * rng.standard_normal((3, 12)))
     nodes[1] = circle.positions(0.0), circle.velocities(0.0)
     coordinates = ScaledCoordinates.fitting(flow, nodes)

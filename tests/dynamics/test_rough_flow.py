@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 
-from equiloop.dynamics.scan import Scan
-from equiloop.dynamics.scan_kernels import ARRIVED, COLLIDED, ESCAPED, EXHAUSTED, Bounds
+from equiloop.dynamics.default import default_flow
+from equiloop.dynamics.endings import ArcEnding
+from equiloop.dynamics.precision import RoughPrecision
 from equiloop.symmetry.problem import Problem
 
 from support import integrated, plain_accelerations, plain_potential, published_state
 
-BOUNDS = Bounds(step_share=0.1, steps=10_000, potential=1.0, deepest=1e8, widest=1e4)
+ROUGH = RoughPrecision(
+    step_share=0.1, step_limit=10_000, typical_potential=1.0, collision_potential=1e8, escape_spread=1e4
+)
 TWO = Problem("", 2, 2)
 
 
@@ -25,7 +28,7 @@ def test_ends_and_their_variations_agree_with_scipy(bodies, dim, physics):
     rng = np.random.default_rng(bodies + dim)
     system = Problem("", bodies, dim, tuple(rng.uniform(0.5, 2, bodies)), **physics)
     state, variations = rng.normal(size=(2, bodies, dim)), rng.normal(size=(3, 2, bodies, dim))
-    ends = Scan(system).ends(state[None], np.array([1.5]), variations, BOUNDS)
+    ends = default_flow(system).scan(state[None], np.array([1.5]), variations, ROUGH)
     true = np.array([integrated(system, *(state + 1e-30j * each), [1.5])[0] for each in variations])
     x, v = ends.states[0]
     flow = np.stack([v, plain_accelerations(x, system.masses, **physics)])
@@ -38,7 +41,7 @@ def test_an_encounter_at_a_millionth_leaves_the_period_and_its_derivative_right(
     # A stretch of the ellipse by 1 + e, with speeds as Kepler's law wants, makes the period 1.5 e longer.
     state, period = ellipse(1e-6), np.pi * np.sqrt(2)
     stretch = state * np.array([1, -0.5])[:, None, None]
-    ends = Scan(TWO).ends(state[None], np.array([period]), stretch[None], BOUNDS)
+    ends = default_flow(TWO).scan(state[None], np.array([period]), stretch[None], ROUGH)
     assert ends.states[0] == pytest.approx(state, abs=1e-6)
     flow = np.stack([state[1], plain_accelerations(state[0], TWO.masses)])
     whole = ends.variations[0, 0] + ends.delays[0, 0] * flow
@@ -48,21 +51,35 @@ def test_an_encounter_at_a_millionth_leaves_the_period_and_its_derivative_right(
 def test_an_arc_that_fails_ends_alone():
     fall, flight = ellipse(0.0), ellipse(1.0) * np.array([1, 30])[:, None, None]
     tight = ellipse(1.0) * np.array([1e-4, 100])[:, None, None]
-    states, scan = np.array([fall, flight, tight, ellipse(0.5)] * 5), Scan(TWO)
-    ends = scan.ends(states, np.full(20, 10.0), states[:0], BOUNDS)
-    assert ends.endings.tolist() == [COLLIDED, ESCAPED, EXHAUSTED, ARRIVED] * 5
-    alone = scan.ends(states[3:4], np.array([10.0]), states[:0], BOUNDS)
+    states = np.array([fall, flight, tight, ellipse(0.5)] * 5)
+    flow = default_flow(TWO)
+    ends = flow.scan(states, np.full(20, 10.0), states[:0], ROUGH)
+    assert (
+        ends.endings.tolist()
+        == [ArcEnding.COLLIDED, ArcEnding.ESCAPED, ArcEnding.EXHAUSTED, ArcEnding.ARRIVED] * 5
+    )
+    alone = flow.scan(states[3:4], np.array([10.0]), states[:0], ROUGH)
     assert (ends.states[3::4] == alone.states).all()
+    assert np.isnan(flow.ends(states, np.full(20, 10.0), ROUGH)[:4, 0, 0, 0]).tolist() == [
+        True,
+        True,
+        True,
+        False,
+    ]
 
 
 def test_sections_are_the_minima_of_the_potential_as_far_as_there_is_room():
     system, x, v, period = published_state("butterfly")
     times = np.linspace(0, 0.9 * period, 4000)
-    values = plain_potential(integrated(system, x, v, times)[:, 0], system.masses)
-    minima = times[1:-1][(values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])]
-    scan, arc = Scan(system), (np.array([[x, v]]), times[-1:], BOUNDS)
-    found = scan.sections(*arc, room=100)
+    flow = default_flow(system)
+    arc = (np.array([[x, v]]), times[-1:], ROUGH)
+    found = flow.sections(*arc, room=100)
     later = found.times > 1e-3
+    # One integration by SciPy gives both the grid and the sections.
+    all_times, places = np.unique(np.append(times, found.times[later]), return_inverse=True)
+    on_grid, at_sections = np.split(integrated(system, x, v, all_times)[places], [len(times)])
+    values = plain_potential(on_grid[:, 0], system.masses)
+    minima = times[1:-1][(values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])]
     assert found.times[later] == pytest.approx(minima, abs=0.01)
-    assert found.states[later] == pytest.approx(integrated(system, x, v, found.times[later]), abs=1e-6)
-    assert len(scan.sections(*arc, room=2).times) == 2 < len(minima)
+    assert found.states[later] == pytest.approx(at_sections, abs=1e-6)
+    assert len(flow.sections(*arc, room=2).times) == 2 < len(minima)
