@@ -1,4 +1,7 @@
-"""The files of a store, in a folder or in one zip file. None stays open, so any number of stores can be."""
+"""Reading the files of a store, which lie in a folder or in one zip file.
+
+No file stays open between reads, so that any number of stores can be open at once.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,7 @@ from typing import IO, Any, Protocol
 from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore
 
+# The system's errors that mean that a path leads to no file.
 _NO_SUCH_FILE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ELOOP)
 
 
@@ -22,13 +26,20 @@ class BrokenArchiveError(Exception):
 
 
 class Container(Protocol):
-    """Names are relative to the store, with forward slashes."""
+    """Whatever holds the files of one store."""
 
     def read(self, name: str) -> bytes | None:
-        """None if there is no such file."""
+        """Return a file's bytes, or None if there is no such file. `name` is like "action/c/0"."""
+
+
+def container_at(path: Path) -> Container:
+    """Return the container at `path`. Nothing is read yet, and the path need not exist."""
+    return Archive(path) if path.is_file() else Folder(path)
 
 
 class Folder:
+    """A store's files in a folder."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
 
@@ -41,7 +52,7 @@ class Folder:
             raise
 
 
-class _Handle:
+class _ReopenedFile:
     """Stands for whichever `file` is open now, so that a `ZipFile` can keep its index between reads."""
 
     file: IO[bytes]
@@ -51,15 +62,50 @@ class _Handle:
 
 
 class Archive:
-    """The store's files lie at the top, or in one folder, as they do when a user has zipped a store."""
+    """A store's files in a zip file. They lie at its top, or in one folder, as when a user zips a store."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._handle: Any = _Handle()
+        self._reopened: Any = _ReopenedFile()
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            member = self._zip_file.getinfo(self._prefix + name)
+        except KeyError:
+            return None
+        with self._opened():
+            return self._zip_file.read(member)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of all its members, whether or not they belong to the store."""
+        return self._zip_file.namelist()
+
+    @cached_property
+    def _zip_file(self) -> zipfile.ZipFile:
+        """The index of the members. It can read them only within `_opened`."""
+        with self._opened():
+            return zipfile.ZipFile(self._reopened)
+
+    @cached_property
+    def _prefix(self) -> str:
+        """The one folder in which the store's files lie, such as "orbits.zarr/", or "" for the top."""
+        if "zarr.json" in self.names:
+            return ""
+        zarr_folders = [
+            name.removesuffix("zarr.json")
+            for name in self.names
+            if PurePosixPath(name).parts[1:] == ("zarr.json",)
+        ]
+        if len(zarr_folders) == 1 and f"{zarr_folders[0]}orbit/zarr.json" in self.names:
+            return zarr_folders[0]
+        return ""
 
     @contextmanager
     def _opened(self) -> Iterator[None]:
-        with self._path.open("rb") as self._handle.file:
+        """Open the file for the block, and turn any sign of damage to it into a `BrokenArchiveError`."""
+        with self._path.open("rb") as file:
+            self._reopened.file = file
             try:
                 yield
             except OSError as error:
@@ -73,48 +119,17 @@ class Archive:
                     raise error.__context__ from None
                 raise BrokenArchiveError from None
 
-    @cached_property
-    def _index(self) -> zipfile.ZipFile:
-        with self._opened():
-            return zipfile.ZipFile(self._handle)
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Of all its members, whether or not they belong to the store."""
-        return self._index.namelist()
-
-    @cached_property
-    def _root(self) -> str:
-        folders = [name.removesuffix("zarr.json") for name in self.names if _is_second_level_json(name)]
-        wrapped = "zarr.json" not in self.names and len(folders) == 1
-        return folders[0] if wrapped and f"{folders[0]}orbit/zarr.json" in self.names else ""
-
-    def read(self, name: str) -> bytes | None:
-        try:
-            member = self._index.getinfo(self._root + name)
-        except KeyError:
-            return None
-        with self._opened():
-            return self._index.read(member)
-
-
-def _is_second_level_json(name: str) -> bool:
-    return PurePosixPath(name).parts[1:] == ("zarr.json",)
-
-
-def container_at(path: Path) -> Container:
-    return Archive(path) if path.is_file() else Folder(path)
-
 
 def pack(folder: Path, archive: Path) -> None:
-    """The chunks are compressed already, so the zip file only holds them."""
+    """Put a store's files into a new zip file. It does not compress them, since the chunks are already."""
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
     with zipfile.ZipFile(archive, "w", strict_timestamps=False) as packed:
-        for file in sorted(filter(Path.is_file, folder.rglob("*"))):
+        for file in files:
             packed.write(file, file.relative_to(folder))
 
 
-class _Buffers(dict[str, Any]):
-    """Reads each file when Zarr asks for it, and keeps none."""
+class _FilesOnDemand(dict[str, Any]):
+    """A dictionary of a container's files that reads each one when it is asked for, and keeps none."""
 
     def __init__(self, container: Container) -> None:
         self._container = container
@@ -127,5 +142,8 @@ class _Buffers(dict[str, Any]):
 
 
 def for_zarr(container: Container) -> MemoryStore:
-    """Zarr gets no path: it takes some for URLs, and it keeps a zip file open."""
-    return MemoryStore(_Buffers(container), read_only=True)
+    """Return the container in a form that Zarr can read.
+
+    Zarr is given no path, because it takes some paths for URLs, and because it would keep a zip file open.
+    """
+    return MemoryStore(_FilesOnDemand(container), read_only=True)

@@ -1,6 +1,8 @@
-"""Reading text as people save it, and writing files so that nothing is lost."""
+"""Paths, and writing files and folders so that a kill or a full disk loses nothing.
 
-import codecs
+Whatever is written goes first to a *draft* with a hidden name, which takes the real name once it is whole.
+"""
+
 import ctypes
 import errno
 import glob
@@ -9,94 +11,61 @@ import re
 import shutil
 import sys
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from equiloop.errors import EquiloopError, suggestion
 
 PathLike = str | os.PathLike[str]
-Stamp = tuple[int, int]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # What file browsers, NFS and Snakemake leave in a folder, unasked.
 _LITTER = re.compile(
     r"\.DS_Store|\._.*|Icon\r|Thumbs\.db|desktop\.ini|\.directory|\.nfs[0-9a-f]+|\.snakemake_timestamp", re.I
 )
+# A file is suggested for a mistyped name only if it is this alike, since a folder has many similar names.
+_LEAST_LIKENESS = 0.8
+# A hidden name repeats at most so many characters of the real one, to stay within the system's limit.
+_LONGEST_REPEATED_NAME = 100
+# So many random hexadecimal digits keep apart the drafts of different runs.
+_RANDOM_DIGITS = 8
+# Two constants of Linux's renameat2; see rename(2).
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """The file's text, with plain line ends. Messages do not name the file: callers do."""
+class Stamp(NamedTuple):
+    """It changes whenever a file or a folder is replaced or touched."""
+
+    inode: int
+    modified_ns: int
+
+
+def stamp(path: Path) -> Stamp | None:
+    """Return the stamp of whatever lies at `path`, or None if nothing does."""
     try:
-        with open(path, "rb") as file:
-            data = b"" if (too_large := os.fstat(file.fileno()).st_size > limit) else file.read(limit + 1)
-    except OSError as error:
-        similar = similar_file(Path(path)) if isinstance(error, FileNotFoundError) else ""
-        raise EquiloopError(f"cannot read the file ({error.strerror}). {similar}Check the path.") from None
-    if too_large or len(data) > limit:
-        raise EquiloopError(
-            f"the file is larger than the limit of {limit // 2**20} MB. Split it or shorten it."
-        )
-    text = _decoded(data, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise EquiloopError(
-            f"the file is not text: line {line} has a zero byte. Save it as plain text, in UTF-8."
-        )
-    # The fences that come along with text copied from a web page or a chat.
-    return re.sub(r"^```\w*$", "", text, flags=re.MULTILINE) if "```" in text else text
-
-
-def read_filled_text(path: PathLike, limit: int) -> str:
-    """`read_text`, for a file that means nothing when it is empty."""
-    text = read_text(path, limit)
-    if not text.strip():
-        raise EquiloopError("the file is empty. Check that whatever wrote it has finished, or save it again.")
-    return text
-
-
-def _decoded(data: bytes, path: PathLike) -> str:
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    head = data[:400]
-    if not encodings and 4 * head.count(0) > len(head):
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    # Bytes that are not UTF-8 can only be in names and comments, so a guess changes no number.
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not encoding.startswith("utf"):
-            message = (
-                f"{path} is not in UTF-8, and was read as {encoding}. If names look wrong, save it in UTF-8."
-            )
-            warnings.warn(message, UnicodeWarning, stacklevel=1)
-        return text
-    raise EquiloopError("the file's encoding is broken. Save it again, in UTF-8.")
+        status = path.stat()
+    except OSError:
+        return None
+    return Stamp(status.st_ino, status.st_mtime_ns)
 
 
 def contents(folder: Path) -> list[Path]:
-    """What a user would miss in a folder."""
+    """Return the entries of a folder that a user would miss, which leaves out other programs' litter."""
     return [path for path in folder.iterdir() if not _LITTER.fullmatch(path.name)]
 
 
 def similar_file(path: Path) -> str:
-    """The `suggestion` for a path that leads nowhere."""
+    """Return a sentence that suggests a similar name for a path that leads nowhere, or else ""."""
     try:
-        return suggestion(path.name, os.listdir(path.parent), least=0.8)
+        return suggestion(path.name, os.listdir(path.parent), least=_LEAST_LIKENESS)
     except OSError:
         return ""
 
 
 def followed(path: Path) -> Path:
-    """Where a write to `path` should go: to the end of any symbolic links."""
+    """Return where a write to `path` should go, which is the end of any symbolic links."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise EquiloopError(f"{path}: this is a device or a pipe. Give the name of a file or a folder.")
     target = Path(os.path.realpath(path))
@@ -105,16 +74,13 @@ def followed(path: Path) -> Path:
     return target
 
 
-def stamp(path: Path) -> Stamp | None:
-    """This changes whenever the file or folder is replaced or touched. None if there is nothing at `path`."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_mtime_ns
+def hidden_sibling(path: Path, prefix: str = "", suffix: str = "") -> Path:
+    """Return a path beside `path`, with a name like .<prefix><name><suffix>."""
+    return path.with_name(f".{prefix}{path.name[-_LONGEST_REPEATED_NAME:]}{suffix}")
 
 
 def require_free(path: Path, force: bool) -> None:
+    """Raise an error if something lies at `path`, unless `force` allows it to be replaced."""
     if followed(path).exists() and not force:
         raise EquiloopError(
             f"{path}: this already exists. Choose another name, or pass --force to replace it."
@@ -123,7 +89,7 @@ def require_free(path: Path, force: bool) -> None:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Errors from a write, such as a full disk, name no file by themselves."""
+    """Put `path` into any `OSError` of the block that names no file, as that of a full disk does not."""
     try:
         yield
     except OSError as error:
@@ -131,49 +97,73 @@ def naming(path: Path) -> Iterator[None]:
         raise
 
 
+def write_text(path: Path, text: str) -> None:
+    """Write a text file in UTF-8. Any file at `path` stays until the new one is whole."""
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
 @contextmanager
 def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
-    """A draft path that takes the place of `path` only if the block succeeds.
+    """Give the path of a draft, a file or a folder, that takes the place of `path` if the block succeeds.
 
     The draft lies beside `path`, or in a folder `scratch` that the caller clears away.
     """
     path = followed(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft, old = (
-        path.with_name(f".{role}-{uuid.uuid4().hex[:8]}-{path.name[-100:]}") for role in ("draft", "old")
-    )
-    if scratch:
+    draft = hidden_sibling(path, prefix=f"draft-{_random_digits()}-")
+    if scratch is not None:
         draft = scratch / draft.name
+    aside = hidden_sibling(path, prefix=f"old-{_random_digits()}-")
     try:
         with naming(path):
             yield draft
             # Otherwise a crash of the machine could leave the new name on files that are still empty.
             for part in (*draft.rglob("*"), draft):
                 _sync(part)
-        if not (draft.is_dir() and path.exists()):
-            draft.replace(path)
-        elif not _exchanged(draft, path):
-            path.rename(old)
-            draft.replace(path)
+        _move_into_place(draft, path, aside)
         _sync(path.parent)
-        _remove(old)
+        _remove(aside)
     finally:
+        # This is the unfinished draft after a failure, and the old folder after an exchange.
         _remove(draft)
 
 
-def _exchanged(first: Path, second: Path) -> bool:
-    """Swap two folders in one step, so that a kill finds one of them in place. Not every file system can."""
-    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE, of Linux's rename(2)
-    call = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return bool(call and call(here, os.fsencode(first), here, os.fsencode(second), exchange) == 0)
-
-
 def set_aside(path: Path) -> Path | None:
-    """The folder that `replacing` had moved away from `path` when it was killed."""
-    return next(path.parent.glob(f".old-????????-{glob.escape(path.name[-100:])}"), None)
+    """Return the old folder that `replacing` had moved away from `path` when it was killed, if any."""
+    any_digits = "?" * _RANDOM_DIGITS
+    name = glob.escape(path.name[-_LONGEST_REPEATED_NAME:])
+    return next(path.parent.glob(f".old-{any_digits}-{name}"), None)
+
+
+def _random_digits() -> str:
+    return uuid.uuid4().hex[:_RANDOM_DIGITS]
+
+
+def _move_into_place(draft: Path, path: Path, aside: Path) -> None:
+    """Give the draft the name `path`, in one step if possible. An old folder ends at `draft` or `aside`."""
+    # A rename replaces a file, but not a folder that holds anything.
+    needs_room = draft.is_dir() and path.exists()
+    if not needs_room:
+        draft.replace(path)
+    elif not _exchanged(draft, path):
+        path.rename(aside)
+        draft.replace(path)
+
+
+def _exchanged(first: Path, second: Path) -> bool:
+    """Try to swap two folders in one step, and say whether that worked. Not every file system can."""
+    if sys.platform != "linux":
+        return False
+    renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
+    if renameat2 is None:
+        return False
+    status: int = renameat2(_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE)
+    return status == 0
 
 
 def _sync(path: Path) -> None:
+    """Wait until a file's bytes, or a folder's list of names, are on the disk."""
     try:
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -187,16 +177,22 @@ def _sync(path: Path) -> None:
 
 
 def _remove(path: Path) -> None:
+    """Remove a file or a whole folder, if there is one."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+# TRANSITIONAL
+def read_text(path: PathLike, limit: int) -> str:
+    from equiloop.formats import text
+
+    return text.read_text(path, limit)
 
 
-def hidden_sibling(path: Path, prefix: str = "", suffix: str = "") -> Path:
-    return path.with_name(f".{prefix}{path.name[-100:]}{suffix}")
+# TRANSITIONAL
+def read_filled_text(path: PathLike, limit: int) -> str:
+    from equiloop.formats import text
+
+    return text.read_filled_text(path, limit)

@@ -1,4 +1,7 @@
-"""Checksums that show damage to a store, but pass over what other programs harmlessly do to it."""
+"""Checksums that show damage to a store, but pass over what other programs harmlessly do to it.
+
+A store's attributes hold a checksum of each of its files. The *seal* is a checksum of those attributes.
+"""
 
 import json
 import zlib
@@ -6,31 +9,42 @@ from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
-_ALWAYS = ("format", "format_version", "package_version", "problems", "searches", "checksums")
-_SOMETIMES = ("request", "analysis", "failed", "family", "unfinished")
+# The attributes that the seal covers: those of every store, and those that only some stores have.
+_REQUIRED_ATTRIBUTES = ("format", "format_version", "package_version", "problems", "searches", "checksums")
+_OPTIONAL_ATTRIBUTES = ("request", "analysis", "failed", "family", "unfinished")
 
 
 def checksum(data: bytes) -> str:
+    """Return the CRC-32 of the bytes, as eight hexadecimal digits."""
     return f"{zlib.crc32(data):08x}"
 
 
 def seal(attributes: Mapping[str, Any]) -> str:
+    """Return the checksum of some attributes, whatever their order."""
     return checksum(json.dumps(attributes, sort_keys=True).encode())
 
 
 def sealed_part(attributes: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The attributes that the seal covers, less the user's own; None if any of those was altered."""
-    optional = [key for key in _SOMETIMES if key in attributes]
-    for count in range(len(optional), -1, -1):
-        for chosen in combinations(optional, count):
-            ours = {key: attributes.get(key) for key in (*_ALWAYS, *chosen)}
-            if seal(ours) == attributes.get("seal"):
-                return ours | {"seal": attributes["seal"]}
+    """Return the attributes that equiloop wrote, without a user's own, or None if one of them was altered.
+
+    A user may have added an attribute with the name of an optional one. So each subset of those is tried,
+    the largest first, until one gives the seal.
+    """
+    present = [name for name in _OPTIONAL_ATTRIBUTES if name in attributes]
+    for count in range(len(present), -1, -1):
+        for subset in combinations(present, count):
+            candidate = {name: attributes.get(name) for name in (*_REQUIRED_ATTRIBUTES, *subset)}
+            if seal(candidate) == attributes.get("seal"):
+                return candidate | {"seal": attributes["seal"]}
     return None
 
 
 def is_intact(name: str, data: bytes, expected: str) -> bool:
-    """An array's description may have gained a user's attributes, or other line ends."""
+    """Say whether the file `name`, with these bytes, is as it was written with the `expected` checksum.
+
+    An array's description, zarr.json, may have gained a user's attributes or other line ends. It counts as
+    intact if it has the checksum once it is written out again without them.
+    """
     if checksum(data) == expected:
         return True
     if not name.endswith("zarr.json"):

@@ -1,4 +1,7 @@
-"""Locks that keep two runs apart. The system frees one when its process dies, even by force."""
+"""Locks on files, which keep two runs apart. The system frees a lock when its process dies, even by force.
+
+A lock's holder may write a *note* into its file, which tells any run that would have to wait what it does.
+"""
 
 import os
 import sys
@@ -9,21 +12,22 @@ from typing import IO
 
 
 def locked(path: Path) -> IO[bytes]:
-    """An open file that holds a lock until it is closed. This waits for any other holder."""
+    """Wait for the lock on `path`, and return an open file that holds it until it is closed."""
 
-    def say_waiting(_: str) -> None:
+    def say_waiting(note: str) -> None:
         print(f"Waiting for another run that is working in {path.parent}.", file=sys.stderr)
 
-    return _acquired(path, say_waiting)
+    return _acquire(path, say_waiting)
 
 
 @contextmanager
 def locked_with_note(path: Path, note: str, before_waiting: Callable[[str], None]) -> Iterator[None]:
-    """Hold a lock whose file tells other runs the `note`, and is removed afterwards.
+    """Hold the lock on `path` during the block, with the `note` in its file. The file is removed afterwards.
 
-    If another run holds the lock, `before_waiting` hears its note, and may raise an error so as not to wait.
+    If another run holds the lock, `before_waiting` is called with that run's note. It may raise an error so
+    as not to wait.
     """
-    with _acquired(path, before_waiting) as file:
+    with _acquire(path, before_waiting) as file:
         try:
             # On a full disk the note stays empty, which only makes the others wait.
             with suppress(OSError):
@@ -35,9 +39,10 @@ def locked_with_note(path: Path, note: str, before_waiting: Callable[[str], None
                 path.unlink()
 
 
-def _acquired(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
+def _acquire(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
+    """Return the file at `path`, open and locked. Where nothing can be locked, warn and return it unlocked."""
     while True:
-        file = _opened(path)
+        file = _open_lock_file(path)
         try:
             if not _lock(file, before_waiting):
                 print(
@@ -49,13 +54,14 @@ def _acquired(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
         except BaseException:
             file.close()
             raise
-        # The run that we waited for has removed its file, and a third run may have made a new one.
-        if _is_at(file, path):
+        if _is_still_at(file, path):
             return file
+        # The run that this one waited for has removed the file, and a third run may have made a new one.
         file.close()
 
 
-def _opened(path: Path) -> IO[bytes]:
+def _open_lock_file(path: Path) -> IO[bytes]:
+    """Open the file for writing if that is allowed, and make it if it is missing."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         return path.open("a+b", buffering=0)
@@ -66,7 +72,8 @@ def _opened(path: Path) -> IO[bytes]:
         return path.open("rb", buffering=0)
 
 
-def _is_at(file: IO[bytes], path: Path) -> bool:
+def _is_still_at(file: IO[bytes], path: Path) -> bool:
+    """Say whether `path` still leads to this open file."""
     try:
         return os.path.samestat(os.fstat(file.fileno()), path.stat())
     except FileNotFoundError:
@@ -74,21 +81,24 @@ def _is_at(file: IO[bytes], path: Path) -> bool:
 
 
 def _lock(file: IO[bytes], before_waiting: Callable[[str], None]) -> bool:
-    """False if the file system has no locks."""
+    """Lock an open file, waiting for any other holder. Return False if the system has no locks here."""
     try:
         import fcntl
     except ImportError:
         return False
-    # Some cluster file systems have only the second kind of lock, and some have neither.
-    for lock in (fcntl.flock, fcntl.lockf):
+
+    def lock_with(system_call: Callable[[IO[bytes], int], object]) -> None:
         try:
-            try:
-                lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                file.seek(0)
-                before_waiting(file.read().decode(errors="replace"))
-                lock(file, fcntl.LOCK_EX)
-        except OSError:
-            continue
-        return True
+            system_call(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            # Another run holds it.
+            file.seek(0)
+            before_waiting(file.read().decode(errors="replace"))
+            system_call(file, fcntl.LOCK_EX)
+
+    # Some cluster file systems have only the second kind of lock, and some have neither.
+    for system_call in (fcntl.flock, fcntl.lockf):
+        with suppress(OSError):
+            lock_with(system_call)
+            return True
     return False

@@ -1,4 +1,8 @@
-"""Handing out work to whichever rank is free, in plain messages, which every MPI and network carry.
+"""Handing out items of work to whichever rank is free.
+
+Rank 0 holds all the items in a *deck*. Another rank asks it for some number of items, and gets a *hand* of at
+most that many. An empty hand tells it to stop. Only plain messages are used, which every MPI library and
+network carry.
 
 Rank 0 works too, so a thread of its own answers the others: an MPI library makes no progress between calls.
 """
@@ -14,76 +18,104 @@ from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
-# Seconds between looks for a message: by rank 0, whose work each look interrupts, and by a waiting rank.
-DEALER_PAUSE, WAITING_PAUSE = 0.003, 0.0003
-# A rank asks for about this many seconds of work, so that it waits 1% of its time. With many ranks it asks
-# for more, so that rank 0 has 2 ms for each request.
-HAND_SECONDS, SECONDS_PER_REQUEST = 0.3, 0.002
+# Seconds between rank 0's looks for a request. Each look interrupts its own work.
+_DEALER_PAUSE = 0.003
+# Seconds between a waiting rank's looks for its hand.
+_WAITING_PAUSE = 0.0003
+# A rank asks for about so many seconds of work, so that it waits 1% of its time.
+_HAND_SECONDS = 0.3
+# With many ranks each asks for more, so that rank 0 has so many seconds for each request.
+_SECONDS_PER_REQUEST = 0.002
+# A hand holds at most about this fraction of one rank's share of the items left, so all finish together.
+_HANDS_PER_SHARE = 4
+# Some items take a hundred times as long as their neighbours, so a hand grows by at most this factor.
+_MOST_GROWTH = 2
 
 
 class Deck(Generic[T]):
-    """Rank 0's items, numbered and in order. `count` is how many there are."""
+    """The `count` items that rank 0 deals to so many `ranks`, numbered and in order. Threads may share it."""
 
     def __init__(self, items: Iterable[T], count: int, ranks: int) -> None:
-        self._items, self._left, self._ranks = enumerate(items), count, ranks
+        self._numbered_items = enumerate(items)
+        self._left = count
+        self._ranks = ranks
         self._lock = threading.Lock()
 
     def take(self, wanted: int) -> list[tuple[int, T]]:
-        """Hands shrink towards the end, so that the ranks finish together."""
+        """Remove and return the next items with their numbers: those `wanted`, or fewer towards the end."""
         with self._lock:
-            hand = list(islice(self._items, min(wanted, 1 + self._left // (4 * self._ranks))))
+            largest_hand = 1 + self._left // (_HANDS_PER_SHARE * self._ranks)
+            hand = list(islice(self._numbered_items, min(wanted, largest_hand)))
             self._left -= len(hand)
             return hand
 
 
-def _serve(communicator: Any, deck: Deck[T], stop: threading.Event) -> None:
-    """Until every other rank has been given an empty hand."""
-    playing = communicator.size - 1
-    while playing and not stop.is_set():
-        if (message := communicator.improbe()) is None:
-            time.sleep(DEALER_PAUSE)
-            continue
-        rank, wanted = message.recv()
-        hand = deck.take(wanted)
-        communicator.send(hand, rank)
-        playing -= not hand
-
-
-def dealt_by_root(communicator: Any, deck: Deck[T], enough: Callable[[], bool]) -> Iterator[tuple[int, T]]:
-    """Rank 0's own share."""
+def share_of_root(communicator: Any, deck: Deck[T], enough: Callable[[], bool]) -> Iterator[tuple[int, T]]:
+    """Yield rank 0's own items, until none is left or it has had `enough`. Meanwhile deal to the others."""
     from mpi4py import MPI
 
     stop = threading.Event()
     if MPI.Query_thread() < MPI.THREAD_SERIALIZED:
         # This library may not be called from a second thread, so rank 0 only deals.
-        _serve(communicator, deck, stop)
+        _deal(communicator, deck, stop)
         return
     with ThreadPoolExecutor(1) as thread:
-        serving = thread.submit(_serve, communicator, deck, stop)
+        dealing = thread.submit(_deal, communicator, deck, stop)
+
+        def dealing_has_failed() -> bool:
+            return dealing.done() and dealing.exception() is not None
+
         try:
-            while not (serving.done() and serving.exception()) and (hand := deck.take(1)):
+            while not dealing_has_failed():
+                hand = deck.take(1)
+                if not hand:
+                    break
                 yield hand[0]
                 if enough():
                     break
-            serving.result()
+            # This waits until all the others have been told to stop, or raises the thread's error.
+            dealing.result()
         finally:
             stop.set()
 
 
-def dealt_to_other(communicator: Any, enough: Callable[[], bool]) -> Iterator[tuple[int, Any]]:
-    wanted, seconds = 1, max(HAND_SECONDS, SECONDS_PER_REQUEST * communicator.size)
-    while True:
-        communicator.send((communicator.rank, wanted), 0)
-        while (message := communicator.improbe(0)) is None:
-            time.sleep(WAITING_PAUSE)
-        hand, started = message.recv(), time.monotonic()
+def _deal(communicator: Any, deck: Deck[T], stop: threading.Event) -> None:
+    """Answer the other ranks' requests until each has been given an empty hand, or `stop` is set."""
+    working_ranks = communicator.size - 1
+    while working_ranks > 0 and not stop.is_set():
+        request = communicator.improbe()
+        if request is None:
+            time.sleep(_DEALER_PAUSE)
+            continue
+        rank, wanted = request.recv()
+        hand = deck.take(wanted)
+        communicator.send(hand, rank)
         if not hand:
-            return
+            working_ranks -= 1
+
+
+def share_of_other_rank(communicator: Any, enough: Callable[[], bool]) -> Iterator[tuple[int, Any]]:
+    """Yield the items that rank 0 deals to this rank, until none is left or it has had `enough`."""
+    target_seconds = max(_HAND_SECONDS, _SECONDS_PER_REQUEST * communicator.size)
+    hand = _ask_for_hand(communicator, wanted=1)
+    while hand:
+        started = time.monotonic()
         for item in hand:
             yield item
             if enough():
-                wanted = 0
-                break
-        else:
-            # Some items take a hundred times as long as their neighbours, so a hand at most doubles.
-            wanted = int(len(hand) * seconds / max(time.monotonic() - started, seconds / 2)) or 1
+                # Rank 0 counts this rank as finished once it has sent it an empty hand.
+                _ask_for_hand(communicator, wanted=0)
+                return
+        # The next hand should last for the target time, at the pace of this one.
+        seconds = max(time.monotonic() - started, target_seconds / _MOST_GROWTH)
+        hand = _ask_for_hand(communicator, wanted=max(1, int(len(hand) * target_seconds / seconds)))
+
+
+def _ask_for_hand(communicator: Any, wanted: int) -> list[tuple[int, Any]]:
+    """Ask rank 0 for some items, and sleep until they come. A blocking receive would keep a core busy."""
+    communicator.send((communicator.rank, wanted), dest=0)
+    while True:
+        reply = communicator.improbe(source=0)
+        if reply is not None:
+            return reply.recv()
+        time.sleep(_WAITING_PAUSE)

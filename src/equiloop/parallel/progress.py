@@ -12,36 +12,48 @@ from tqdm import tqdm
 
 from equiloop.parallel.world import World
 
+# The bar appears only after so many seconds, so that quick work prints nothing.
+_DELAY = 2
+# The fewest seconds between two drawings of the bar: on a terminal, and in a log, which keeps every one.
+_TERMINAL_INTERVAL = 0.2
+_LOG_INTERVAL = 10.0
+# Seconds between the updates that keep the bar's clock going.
+_TICK = 1.0
+
 
 @contextmanager
 def progress(
     world: World, total: int | None, unit: str, shown: bool, position: Callable[[], int] | None = None
 ) -> Iterator[tqdm[Any]]:
-    """It appears only for work that lasts, and redraws rarely when it goes to a log.
+    """Give a bar that counts up to `total`. It is drawn on rank 0 if `shown`, and nowhere otherwise.
 
-    A bar with a `position` moves by itself, as one that counts seconds must.
+    The caller updates the bar. If a function gives its `position`, as for one that counts seconds, it moves
+    by itself.
     """
-    interval, hidden = 0.2 if sys.stderr.isatty() else 10.0, not shown or world.rank > 0
+    is_hidden = not shown or world.rank > 0
+    interval = _TERMINAL_INTERVAL if sys.stderr.isatty() else _LOG_INTERVAL
     with tqdm(
         total=total,
         unit=unit,
-        disable=hidden,
-        delay=2,
+        disable=is_hidden,
+        delay=_DELAY,
         mininterval=interval,
         miniters=0,
         smoothing=0,
         leave=False,
     ) as bar:
-        over = threading.Event()
+        finished = threading.Event()
 
-        def tick() -> None:
-            while not hidden and not over.wait(1.0):
-                bar.update(position() - bar.n if position else 0)
+        def keep_ticking() -> None:
+            while not is_hidden and not finished.wait(_TICK):
+                # Even an update by nothing draws the time anew.
+                advance = 0 if position is None else position() - bar.n
+                bar.update(advance)
 
-        clock = threading.Thread(target=tick, daemon=True)
-        clock.start()
+        ticker = threading.Thread(target=keep_ticking, daemon=True)
+        ticker.start()
         try:
             yield bar
         finally:
-            over.set()
-            clock.join()
+            finished.set()
+            ticker.join()

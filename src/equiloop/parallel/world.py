@@ -1,4 +1,8 @@
-"""The MPI ranks of a run. Without a launcher there is one, and MPI is never loaded."""
+"""The MPI ranks of a run, which together are its *world*. Rank 0 is also called the root.
+
+Without a launcher there is one rank, and MPI is never loaded. Every rank must call the same methods of the
+world in the same order, since most of them wait for the others.
+"""
 
 from __future__ import annotations
 
@@ -6,35 +10,58 @@ import hashlib
 import socket
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from equiloop.errors import EquiloopError
 
 T = TypeVar("T")
 
+# Seconds between a rank's looks at whether the others have reached a barrier.
+_BARRIER_PAUSE = 0.002
+
 
 class SharedError(EquiloopError):
     """An error that every rank raises, so that all can leave in good order."""
 
 
+@dataclass
+class _Effort:
+    """How much one rank did of some shared work."""
+
+    done: int = 0  # the sum of the sizes of its items
+    busy_seconds: float = 0.0
+    total_seconds: float = 0.0  # with the time that it waited
+
+
 class World:
+    """The ranks of an MPI `communicator`, or without one, this process alone."""
+
     def __init__(self, communicator: Any = None) -> None:
         self._communicator = communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
-        # Of this rank's last share of work: its items, the seconds spent on them, and all the seconds.
-        self._effort = 0, 0.0, 0.0
+        self._last_effort = _Effort()
 
     @staticmethod
     def launched(expected: int | None = None) -> World:
-        """The world that the launcher started, checked against what it was asked for."""
+        """Return the world that the launcher started, and check its size.
+
+        `expected` is the number of ranks that the user named. If that is 1, no launcher is looked for.
+        """
         from equiloop.parallel import launchers
 
-        started = 1 if expected == 1 else launchers.ranks_started()
-        communicator = None if started == 1 else launchers.joined(started, patient=expected is not None)
-        world, asked = World(communicator), expected or started
-        if asked and world.size != asked:
+        if expected == 1:
+            return World()
+        started = launchers.ranks_started()
+        communicator = None
+        if started != 1:
+            communicator = launchers.join_world(started, wait_forever=expected is not None)
+        world = World(communicator)
+        asked = expected or started
+        if asked is not None and world.size != asked:
             raise EquiloopError(
                 f"the launcher was asked for {asked} ranks, but this MPI world has {world.size}: the "
                 "launcher does not match the MPI library. Use the mpiexec beside equiloop, or "
@@ -42,81 +69,107 @@ class World:
             )
         if communicator is None or expected:
             return world
-        # Tasks that were given different commands each do their own.
-        commands = communicator.allgather(hashlib.sha256(repr(sys.argv[1:]).encode()).digest())
-        return World(communicator.Split(commands.index(commands[world.rank])))
+        return world._ranks_with_same_command()
+
+    def _ranks_with_same_command(self) -> World:
+        """Return the world of the ranks that were given this one's arguments. Others do their own work."""
+        own_command = hashlib.sha256(repr(sys.argv[1:]).encode()).digest()
+        first_rank_with_it = self._communicator.allgather(own_command).index(own_command)
+        return World(self._communicator.Split(first_rank_with_it))
 
     def wait(self) -> None:
-        """A barrier that sleeps, and so leaves the cores to the ranks that still work."""
+        """Wait until all ranks are here. It sleeps, and so leaves the cores to the ranks that still work."""
         if self.size > 1:
-            request = self._communicator.Ibarrier()
-            while not request.Test():
-                time.sleep(0.002)
+            barrier = self._communicator.Ibarrier()
+            while not barrier.Test():
+                time.sleep(_BARRIER_PAUSE)
 
     def on_root(self, work: Callable[[], T]) -> T:
         """Do `work` on rank 0, and give every rank its result or its error."""
         if self.size == 1:
             return work()
-        outcome: tuple[Any, str | None] = None, None
+        result: Any = None
+        error_message = None
         if self.rank == 0:
             try:
-                outcome = work(), None
+                result = work()
             except EquiloopError as error:
-                outcome = None, str(error)
+                error_message = str(error)
         self.wait()
-        result, message = self._communicator.bcast(outcome)
-        if message is not None:
-            raise SharedError(message)
+        result, error_message = self._communicator.bcast((result, error_message))
+        if error_message is not None:
+            raise SharedError(error_message)
         return result
 
     def gathered(self, items: list[T]) -> list[T]:
-        """On rank 0, the items of all ranks."""
-        parts = self._communicator.gather(items) if self.size > 1 else [items]
-        return [item for part in parts or () for item in part]
+        """Return the items of all ranks on rank 0, and an empty list on the others."""
+        if self.size == 1:
+            return list(items)
+        items_by_rank = self._communicator.gather(items)
+        if self.rank > 0:
+            return []
+        return [item for own_items in items_by_rank for item in own_items]
 
     def shared(
         self,
         items: Iterable[T],
         count: int,
         enough: Callable[[], bool] = lambda: False,
-        size: Callable[[T], int] = lambda _: 1,
+        size: Callable[[T], int] = lambda item: 1,
     ) -> Iterator[tuple[int, T]]:
-        """Rank 0's `count` items with their numbers, each to whichever rank is free first, in order.
+        """Yield this rank's share of the `count` items that rank 0 gives, each with its number.
 
-        After each, a rank asks whether it has had `enough`. An item counts as `size` in the `efforts`.
+        The items go out in order, each to whichever rank is free first. After each item, a rank stops if it
+        has had `enough`. `size` says how much an item counts in the `efforts`.
         """
-        from equiloop.parallel.dealing import Deck, dealt_by_root, dealt_to_other
-
-        share: Iterator[tuple[int, T]] = enumerate(items)
-        if self.size > 1:
-            deck, others = Deck(items, count, self.size), self._communicator
-            share = dealt_to_other(others, enough) if self.rank else dealt_by_root(others, deck, enough)
-        done, busy, began = 0, 0.0, time.monotonic()
-        for item in share:
-            started = time.monotonic()
-            yield item
-            done, busy = done + size(item[1]), busy + time.monotonic() - started
-            if self.size == 1 and enough():
-                break
+        effort = _Effort()
+        share = self._own_share(items, count, enough)
+        began = time.monotonic()
+        for number, item in share:
+            item_began = time.monotonic()
+            yield number, item
+            effort.done += size(item)
+            effort.busy_seconds += time.monotonic() - item_began
         self.wait()
-        self._effort = done, busy, time.monotonic() - began
+        effort.total_seconds = time.monotonic() - began
+        self._last_effort = effort
+
+    def _own_share(self, items: Iterable[T], count: int, enough: Callable[[], bool]) -> Iterator[tuple[int, T]]:
+        from equiloop.parallel.dealing import Deck, share_of_other_rank, share_of_root
+
+        if self.size == 1:
+            return _all_until_enough(items, enough)
+        if self.rank == 0:
+            return share_of_root(self._communicator, Deck(items, count, self.size), enough)
+        return share_of_other_rank(self._communicator, enough)
 
     def efforts(self, unit: str) -> list[str]:
-        """On rank 0, a line for each host: how much of the last shared work its ranks did."""
-        hosts: dict[str, list[tuple[int, float, float]]] = {}
-        for host, effort in self.gathered([(socket.gethostname(), self._effort)]):
-            hosts.setdefault(host, []).append(effort)
+        """Return on rank 0 a line for each host, which says how much of the last shared work its ranks did."""
+        efforts_by_host: dict[str, list[_Effort]] = defaultdict(list)
+        for host, effort in self.gathered([(socket.gethostname(), self._last_effort)]):
+            efforts_by_host[host].append(effort)
         lines = []
-        for host, ranks in hosts.items():
-            done, busy, seconds = map(sum, zip(*ranks, strict=True))
-            if seconds:
+        for host, efforts in efforts_by_host.items():
+            done = sum(effort.done for effort in efforts)
+            busy_seconds = sum(effort.busy_seconds for effort in efforts)
+            total_seconds = sum(effort.total_seconds for effort in efforts)
+            ranks = "1 rank" if len(efforts) == 1 else f"{len(efforts)} ranks"
+            if total_seconds > 0:
                 lines.append(
-                    f"{host}: {len(ranks)} rank{'s' * (len(ranks) > 1)} did {done:,} {unit} in {busy:.1f} s "
-                    f"of work, and waited for {seconds - busy:.1f} s."
+                    f"{host}: {ranks} did {done:,} {unit} in {busy_seconds:.1f} s of work, "
+                    f"and waited for {total_seconds - busy_seconds:.1f} s."
                 )
         return lines
 
     def abort(self, code: int) -> None:
-        """End every rank: those that wait for this one would hang otherwise."""
+        """End every rank with this exit code. Those that wait for this one would otherwise hang."""
         if self.size > 1:
             self._communicator.Abort(code)
+
+
+def _all_until_enough(items: Iterable[T], enough: Callable[[], bool]) -> Iterator[tuple[int, T]]:
+    """Yield the share of a rank that works alone."""
+    for number, item in enumerate(items):
+        yield number, item
+        if enough():
+            return

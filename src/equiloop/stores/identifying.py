@@ -1,46 +1,37 @@
-"""Which orbit of a store another orbit is. The table narrows it down, and the motions decide."""
+"""The table of the command `identify`: for each given orbit, the orbit of a store that it is.
+
+A row of a user's file is first *closed*, which means that the exactly periodic orbit near it is found. That
+orbit is then looked up with a `Finder`. A state that does not close to a stored orbit gets a second chance,
+and is looked up as it stands.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from equiloop.closing.readings import is_lost
+from equiloop.closing.state import is_too_unstable_to_close
 from equiloop.errors import CollisionError, EquiloopError
-from equiloop.formats.candidate import Candidate
-from equiloop.formats.inputs import status_of
-from equiloop.formats.store import Store
-from equiloop.orbit.likeness import (
-    NEAR,
-    PERIOD_FITS,
-    SAME,
-    SAME_PHYSICS,
-    Glimpse,
-    Shape,
-    Units,
-    are_one,
-    distance,
-    system_traits,
-)
+from equiloop.formats.input_records import InputRecord, Samples, StateRow
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.progress import progress
 from equiloop.parallel.world import World
-from equiloop.stores.sources import OF_ORBIT, Source, each_row
+from equiloop.stores.blocks import each_row
+from equiloop.stores.closing import status_of
+from equiloop.stores.finder import ON_ORBIT, Match
+from equiloop.stores.finder import Finder as Finder  # TRANSITIONAL
+from equiloop.stores.sources import Source
 from equiloop.symmetry.problem import Problem
 
-# A state that cannot be closed is a stored orbit's if it lies this near it, and its period fits as well.
-ON_ORBIT = 1e-8
 # A row with at most so many bodies usually closes in less than a second.
-QUICK_BODIES = 12
-_UNLIKE = "the store has no orbit with these masses and this potential."
-_LOST = (
+_QUICK_BODIES = 12
+_NO_SUCH_SYSTEM = "the store has no orbit with these masses and this potential."
+_TOO_UNSTABLE = (
     "the row is too unstable to close from one state, and was not found by its state and period. "
     "Give its shortest period, or samples."
 )
@@ -52,170 +43,123 @@ class Identity:
 
     orbit: str = ""
     name: str = ""
-    status: str = "converged"
+    status: str = "converged"  # how closing ended; empty if the row was not closed
     match: str = ""
     match_name: str = ""
     multiple: float | None = None
     distance: float = math.nan
     message: str = ""
 
-
-class Finder:
-    """A store's orbits by their period and angular momentum, which are made free of scale."""
-
-    def __init__(self, path: Path) -> None:
-        self.store = store = Store(path, lazily=True)
-        rows = store.read(OF_ORBIT)
-        self._rows = rows = rows[rows.path_length > 0]
-        # As plain data, since building thousands of groups would take seconds.
-        problems = store.attributes["problems"]
-        self._traits = [
-            system_traits(each["masses"], each["exponent"], each["softening"]) for each in problems
-        ]
-        self.body_counts = {len(each["masses"]) for each in problems}
-        physics = np.array([(sum(each["masses"]), each.get("G", 1.0), each["exponent"]) for each in problems])
-        mass, gravity, exponent = physics.reshape(-1, 3)[rows.problem].T
-        units = Units.of(mass, gravity, exponent, (rows.action_period / rows.period).to_numpy())
-        self._periods = rows.period.to_numpy() / units.time
-        self._spins = units.spin(rows.angular_momentum.to_numpy(), mass)
-
-    def rows_like(self, problem: Problem) -> Any:
-        """The places of the rows with the problem's bodies and potential."""
-        own = system_traits(problem.masses, problem.exponent, problem.softening)
-        numbers = np.flatnonzero([len(each) == len(own) for each in self._traits])
-        theirs = np.reshape([self._traits[number] for number in numbers], (-1, len(own)))
-        alike = np.isclose(theirs, own, rtol=SAME_PHYSICS, atol=0).all(axis=1)
-        return np.flatnonzero(np.isin(self._rows.problem, numbers[alike]))
-
-    def _candidates(self, shape: Shape) -> list[tuple[int, float]]:
-        """Rows, each with how often the orbit would run through it; the shortest first."""
-        orbit = shape.orbit
-        places = self.rows_like(orbit.problem)
-        spin = shape.units.spin(orbit.angular_momentum, sum(orbit.problem.masses))
-        places = places[np.abs(self._spins[places] - spin) < NEAR * shape.size]
-        ratios = self._periods[places] / shape.period
-        if shape.rigid:
-            # In a suitable frame a rigid rotation has any period.
-            places = places[np.abs(self._spins[places] - spin) < SAME * spin]
-            fits = {int(place): shape.period / self._periods[place] for place in places}
-        else:
-            fits = {}
-            for count in shape.repeats() if len(places) else ():
-                whole = np.rint(ratios * count)
-                good = np.abs(ratios * count - whole) < PERIOD_FITS * whole
-                fits |= dict(zip(places[good].tolist(), (count / whole[good]).tolist(), strict=True))
-        fits = {place: round(x) if abs(x - round(x)) < PERIOD_FITS * x else x for place, x in fits.items()}
-        return sorted(fits.items(), key=lambda fit: (not isinstance(fit[1], int), -fit[1]))
-
-    def identity(self, orbit: Orbit) -> Identity:
-        shape, found = Shape(orbit), []
-        for place, multiple in self._candidates(shape):
-            cells = self._rows.iloc[place].to_dict()
-            gap = distance(shape, Shape(self.store.orbit_with(cells)), multiple)
-            found.append((gap, cells, multiple))
-        nearest = min((gap for gap, _, _ in found), default=np.inf)
-        if nearest > SAME:
-            near = [cells["orbit"] for gap, cells, _ in found if gap == nearest < np.inf]
-            remark = f"it is not {near[0]}, but comes within {nearest:.1e} of it." if near else ""
-            return Identity(message=remark)
-        # Of the repeats and copies of the nearest orbit, the first.
-        gap, cells, multiple = next(each for each in found if each[0] < min(10 * nearest + 1e-8, SAME))
-        return Identity(match=cells["orbit"], match_name=cells["name"], multiple=multiple, distance=gap)
-
-    def through(self, row: Candidate) -> Identity | None:
-        """The one stored orbit that passes through a row's state, and has its period or a whole part of it.
-
-        Where errors grow too much in that period, closing fails, or ends on an orbit that shadows this one.
-        """
-        if row.problem is None or row.state is None or not Glimpse.suits(row.problem, row.state):
-            return None
-        glimpse, found = Glimpse(row.problem, row.state, row.period), []
-        for place, multiple in self._candidates(glimpse):
-            fits = abs(multiple * self._periods[place] / glimpse.period - 1) < ON_ORBIT
-            if fits and isinstance(multiple, int):
-                cells = self._rows.iloc[place].to_dict()
-                shape = Shape(self.store.orbit_with(cells))
-                if (gap := distance(glimpse, shape, multiple)) < ON_ORBIT:
-                    found.append((gap, cells, multiple, shape))
-        if not found:
-            return None
-        (gap, cells, multiple, shape), *others = found
-        if not all(are_one(other, shape, multiple / times) for _, _, times, other in others):
-            return None
-        remark = (
-            f"the row does not close to {cells['orbit']}, but has its state and its period to {ON_ORBIT:.0e}."
-        )
+    @staticmethod
+    def of(match: Match) -> Identity:
         return Identity(
-            match=cells["orbit"], match_name=cells["name"], multiple=multiple, distance=gap, message=remark
+            match=match.identifier, match_name=match.name, multiple=match.multiple, distance=match.distance
         )
 
-
-def _is_surely_absent(problem: Problem, row: Candidate | None, finder: Finder) -> bool:
-    """Whether the masses and the potential decide. Closing the row would show if assumed masses are wrong."""
-    if row and row.masses_assumed:
-        return problem.bodies not in finder.body_counts
-    return not len(finder.rows_like(problem))
-
-
-def _identity(source: Source, cells: Mapping[str, Any], finder: Finder, close_absent: bool) -> Identity:
-    problem = source.problem(cells["problem"])
-    row = None if source.store else source.candidates[cells["place"]]
-    absent = problem is not None and _is_surely_absent(problem, row, finder)
-    if problem is not None and absent:
-        if not close_absent:
-            return Identity(status="", message=_UNLIKE)
-        if row is None or source.orbits:
-            return Identity(message=_UNLIKE)
-        # Closing cannot change the answer. It only fills the status, which is not worth minutes.
-        if problem.bodies > QUICK_BODIES:
-            return Identity(status="", message=_UNLIKE)
-
-    if row and row.problem and row.state is not None and is_lost(row.problem, row.state, row.period):
-        found = Identity(status="not periodic", message=_LOST)
-    else:
-        try:
-            orbit = source.orbit(cells)
-        except EquiloopError as error:
-            if source.store:
-                raise
-            found = Identity(status=status_of(error), message=str(error))
-        else:
-            found = finder.identity(orbit)
-            remarks = [orbit.message if row else "", found.message]
-            found = replace(found, message=" Also, ".join(filter(None, remarks)))
-    if absent:
-        return replace(found, message=" Also, ".join(filter(None, [found.message, _UNLIKE])))
-    with suppress(CollisionError):
-        if row and not found.match:
-            found = finder.through(row) or found
-    return found
+    def with_remark(self, remark: str) -> Identity:
+        """Return this row with one more sentence at the end of its message."""
+        return replace(self, message=" Also, ".join(text for text in (self.message, remark) if text))
 
 
 def identities(
     source: Source, finder: Finder, world: World | None = None, shown: bool = False, close_absent: bool = True
 ) -> pd.DataFrame:
-    """Every rank calls this, and rank 0 gets a row for each of the source's, in order.
+    """Return a table with an `Identity` for each row of the source, in order. `shown` shows the progress.
 
-    A file's row whose masses the store lacks is closed only if it has few bodies, and never without
-    `close_absent`. If it is not closed, it has no status.
+    Every rank calls this, and only rank 0 gets the answers. A file's row whose masses the store lacks needs
+    no closing. With `close_absent` it is closed all the same, to fill its status, if it has few bodies.
     """
-    world, labels = world or World(), source.labels()
-    work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"]) if world.rank == 0 else []
-    found = []
+    world = world or World()
+    work = []
+    if world.rank == 0:
+        work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"])
+    own_answers = []
     with progress(world, len(work), " orbits", shown) as bar, np.errstate(all="ignore"):
         for number, cells in world.shared(work, len(work)):
-            found.append((cells["place"], _identity(source, cells, finder, close_absent)))
+            identity = _identify_row(source, cells, finder, close_absent=close_absent)
+            own_answers.append((cells["place"], identity))
             bar.update(number + 1 - bar.n)
-    results = dict(world.gathered(found))
-    rows = [
-        replace(
-            results.get(place) or Identity(status=row.status, message=row.message),
-            orbit=row.orbit,
-            name=row.name,
-        )
-        for place, row in enumerate(labels)
-    ]
-    frame = pd.DataFrame(map(vars, rows), columns=list(vars(Identity())))
-    whole = all(isinstance(row.multiple, int | None) for row in rows)
-    multiples = pd.Series([row.multiple for row in rows], dtype="Int64" if whole else object)
-    return frame.assign(multiple=multiples)
+    return _table(source, dict(world.gathered(own_answers)))
+
+
+def _table(source: Source, answers: Mapping[int, Identity]) -> pd.DataFrame:
+    """Return the table of all the source's rows, given the answers by place."""
+    rows = []
+    for place, label in enumerate(source.labels()):
+        # A stored row that holds no orbit has no answer, and keeps the reason that the store gives.
+        answer = answers.get(place, Identity(status=label.status, message=label.message))
+        rows.append(replace(answer, orbit=label.orbit, name=label.name))
+    table = pd.DataFrame([vars(row) for row in rows], columns=[field.name for field in fields(Identity)])
+    multiples = [row.multiple for row in rows]
+    has_fraction = any(isinstance(multiple, float) for multiple in multiples)
+    return table.assign(multiple=pd.Series(multiples, dtype=object if has_fraction else "Int64"))
+
+
+def _identify_row(
+    source: Source, cells: Mapping[str, Any], finder: Finder, *, close_absent: bool
+) -> Identity:
+    """Return the answer for the source's row with these cells."""
+    problem = source.problem(cells["problem"])
+    record = source.record(cells["place"])
+    if problem is not None and _store_lacks_system(finder, problem, record):
+        is_orbit_already = record is None
+        if close_absent and is_orbit_already:
+            return Identity(message=_NO_SUCH_SYSTEM)
+        # Closing cannot change the answer. It only fills the status, which is not worth minutes.
+        if close_absent and problem.bodies <= _QUICK_BODIES:
+            return _by_closed_orbit(source, cells, finder).with_remark(_NO_SUCH_SYSTEM)
+        return Identity(status="", message=_NO_SUCH_SYSTEM)
+
+    answer = _by_closed_orbit(source, cells, finder)
+    if not answer.match and isinstance(record, StateRow):
+        return _by_state_and_period(record, finder) or answer
+    return answer
+
+
+def _store_lacks_system(finder: Finder, problem: Problem, record: InputRecord | None) -> bool:
+    """Say whether the masses and the potential alone show that the store does not have the orbit."""
+    if isinstance(record, Samples) and record.masses_assumed:
+        # Only closing would show whether the assumed masses are right.
+        return not finder.has_bodies(problem.bodies)
+    return not finder.has_system(problem)
+
+
+def _by_closed_orbit(source: Source, cells: Mapping[str, Any], finder: Finder) -> Identity:
+    """Close the row if it needs that, and look its orbit up. If it does not close, say why."""
+    if source.store is not None:
+        return _look_up(source.orbit(cells), finder, closing_note="")
+    record = source.record(cells["place"])
+    if isinstance(record, StateRow) and is_too_unstable_to_close(record.problem, record.state, record.period):
+        return Identity(status="not periodic", message=_TOO_UNSTABLE)
+    try:
+        orbit = source.orbit(cells)
+    except EquiloopError as error:
+        return Identity(status=status_of(error), message=str(error))
+    return _look_up(orbit, finder, closing_note=orbit.message)
+
+
+def _look_up(orbit: Orbit, finder: Finder, closing_note: str) -> Identity:
+    """Return the stored orbit that this one is. If there is none, mention any that comes near."""
+    match = finder.nearest(orbit)
+    if match is None:
+        return Identity(message=closing_note)
+    if match.is_same_orbit:
+        return Identity.of(match).with_remark(closing_note)
+    near_miss = f"it is not {match.identifier}, but comes within {match.distance:.1e} of it."
+    return Identity(message=closing_note).with_remark(near_miss)
+
+
+def _by_state_and_period(row: StateRow, finder: Finder) -> Identity | None:
+    """Return the stored orbit that has the row's state and period, if there is one.
+
+    Where errors grow too much in one period, closing fails, or ends on an orbit that shadows the right one.
+    """
+    try:
+        match = finder.through_state(row.problem, row.state, row.period)
+    except CollisionError:
+        return None
+    if match is None:
+        return None
+    return Identity.of(match).with_remark(
+        f"the row does not close to {match.identifier}, but has its state and its period to {ON_ORBIT:.0e}."
+    )

@@ -1,13 +1,17 @@
-"""What an analysis reads: a store, of which no rank holds the table, a user's file, or orbits in memory."""
+"""The input of a command that works on orbits: a store, a user's file, or orbits in memory.
+
+A `Source` presents all three alike, as numbered rows. A row's *place* is its number, and its *cells* are what
+one rank sends to another so that the other can work on that row.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import os
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,10 +19,10 @@ import numpy as np
 import pandas as pd
 
 from equiloop.errors import EquiloopError, InputWarning, listed, located, quoted, suggestion
-from equiloop.formats.candidate import Candidate
 from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
 from equiloop.formats.files import PathLike
-from equiloop.formats.inputs import read_candidates
+from equiloop.formats.input_records import InputRecord
+from equiloop.formats.inputs import read_records
 from equiloop.formats.message import MESSAGE_PARTS
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
@@ -26,21 +30,27 @@ from equiloop.formats.store_paths import is_store
 from equiloop.orbit.orbit import Orbit
 from equiloop.stores.blocks import each_row as each_row  # TRANSITIONAL
 from equiloop.stores.blocks import rows_of as rows_of  # TRANSITIONAL
+from equiloop.stores.closing import close_record
 from equiloop.stores.naming import digest
 from equiloop.symmetry.problem import PHYSICS, Problem
 
 # The columns from which a stored orbit is built.
-OF_ORBIT = [
+ORBIT_COLUMNS = [
     *("orbit", "name", "status", "problem", "path_kind", "path_offset", "path_length"),
     *(*MEASURES, *EXTRA_MEASURES, "hits", "period_moved", "multiple", "message", *MESSAGE_PARTS, *FINDINGS),
 ]
-# Those from which its proof is checked again.
-_OF_CHECK = ["certificate_offset", "certificate_length", "proof_radius"]
+# The columns from which its proof is checked again.
+_CERTIFICATE_COLUMNS = ["certificate_offset", "certificate_length", "proof_radius"]
+# The options that supply what a user's file leaves out.
 INPUT_OPTIONS = ("masses", "period", *PHYSICS)
+# Hexadecimal digits in the key of a stored row. Journals hold these keys, so the length must not change.
+_KEY_LENGTH = 32
+
 Input: TypeAlias = Path | tuple[Orbit, ...]
 
 
 def as_input(given: PathLike | Orbit | Iterable[Orbit]) -> Input:
+    """Return what a user gave to a public function as a path or a tuple of orbits, or raise an error."""
     if isinstance(given, str | os.PathLike):
         return Path(given)
     orbits = tuple(given) if isinstance(given, Iterable) else (given,)
@@ -48,143 +58,6 @@ def as_input(given: PathLike | Orbit | Iterable[Orbit]) -> Input:
         if not isinstance(each, Orbit):
             raise EquiloopError(f"{quoted(each)} is no Orbit. Give one path, an orbit, or a list of orbits.")
     return orbits
-
-
-class Source:
-    """`identity` is a hash of the whole input. `places`, once set, narrows a store's `rows` to those."""
-
-    def __init__(
-        self,
-        given: Input,
-        masses: tuple[float, ...] | None,
-        period: float | None,
-        physics: Mapping[str, float],
-        verify: bool = True,
-    ) -> None:
-        self.path = given if isinstance(given, Path) else "the orbits given"
-        self.orbits: tuple[Orbit, ...] = () if isinstance(given, Path) else given
-        self.store = Store(given, verify) if isinstance(given, Path) and is_store(given) else None
-        self.candidates: list[Candidate] = []
-        self.places: Sequence[int] | None = None
-        self._problem_keys: dict[int, str] = {}
-        if isinstance(given, Path) and self.store is None:
-            self.candidates = read_candidates(given, masses, period, **physics)
-            self.identity = hashlib.sha256(
-                given.read_bytes() + given.stem.encode(errors="replace")
-            ).hexdigest()
-        elif masses or period or physics:
-            holder = "a store" if self.store else "an Orbit"
-            raise EquiloopError(
-                f"{self.path}: {holder} has its own masses, periods and potential. Drop those options."
-            )
-        elif self.store:
-            self.identity = self.store.attributes["seal"]
-        else:
-            self.candidates = [
-                Candidate(each.name, each.problem, partial(replace, each)) for each in self.orbits
-            ]
-            content = hashlib.sha256()
-            for each in self.orbits:
-                content.update(repr((each, each.name, each.problem.digest, each.period)).encode())
-                content.update(each.trajectory.flattened().tobytes())
-            self.identity = content.hexdigest()
-
-    def rows(self) -> Iterator[pd.DataFrame]:
-        """In blocks, the rows that may hold an orbit: each one's `place`, and the cells that `orbit` needs.
-
-        Reading is fastest by `path_offset`.
-        """
-        if self.store is None:
-            places = np.arange(len(self.candidates))
-            yield pd.DataFrame({"place": places, "path_offset": places, "problem": places})
-            return
-        for block in self.store.blocks([*OF_ORBIT, *_OF_CHECK, "start"]):
-            wanted = self.places is None or block.index.isin(self.places)
-            if len(block := block[(block.path_length > 0) & wanted]):
-                yield block.assign(place=block.index)
-
-    def key(self, cells: Mapping[str, Any]) -> str:
-        """A hash of all that work on this row depends on, by which finished work is recognised."""
-        if self.store is None:
-            return f"{self.identity}-{cells['place']}"
-        about = (
-            self._problem_key(cells["problem"]),
-            cells["path_kind"],
-            cells["message"],
-            [float(cells[name]).hex() for name in MEASURES],
-            self.is_critical(cells["place"]),
-        )
-        path = self.store.values("path", cells["path_offset"], cells["path_length"])
-        return hashlib.sha256(repr(about).encode() + path.tobytes()).hexdigest()[:32]
-
-    def former_key(self, cells: Mapping[str, Any]) -> str:
-        """The key of versions up to 0.7, where it can be trusted; otherwise nothing.
-
-        It is the identifier and the action. These fix a loop that a search found, but not one from a file.
-        """
-        if self.store is None or cells["start"] < 0:
-            return ""
-        return f"{cells['orbit']}-{float(cells['action']).hex()}"
-
-    def _problem_key(self, number: int) -> str:
-        """From the plain data, since building thousands of groups would take seconds."""
-        assert self.store is not None
-        if number not in self._problem_keys:
-            self._problem_keys[number] = digest(self.store.attributes["problems"][number] | {"name": ""})
-        return self._problem_keys[number]
-
-    def is_critical(self, place: int) -> bool:
-        """Whether the row lies on an event of a family."""
-        family = self.store.family if self.store else None
-        return family is not None and place in family["critical"]
-
-    def problem(self, number: int) -> Problem | None:
-        """That of a row with this cell `problem`; None for a bad row."""
-        return self.store.problem(number) if self.store else self.candidates[number].problem
-
-    def labels(self) -> Iterator[StoredRow]:
-        """Every row's identifier, name and bodies; and in a store, its status and message."""
-        if self.store:
-            cells = each_row(self.store.blocks(["orbit", "name", "bodies", "status", "message"]))
-            return map(StoredRow.stored, cells)
-        return (
-            StoredRow(orbit=name, name=each.name, bodies=each.problem.bodies if each.problem else None)
-            for name, each in zip(self.identifiers(), self.candidates, strict=True)
-        )
-
-    def identifiers(self) -> list[str]:
-        """Of the rows that may hold an orbit, in the table's order."""
-        if self.store is None:
-            own = [orbit.id for orbit in self.orbits]
-            distinct = own and all(own) and len(set(own)) == len(own)
-            return own if distinct else [f"input-{place}" for place in range(1, len(self.candidates) + 1)]
-        rows = self.store.table[self.store.table.path_length > 0]
-        return list((rows if self.store.family else rows.sort_values("action", kind="stable")).orbit)
-
-    def chosen(self, name: str | None) -> Orbit:
-        """By its identifier, or by a name that only one row has; by default the table's first."""
-        if self.store:
-            if name is not None:
-                return self.store.find(name)
-            if not (identifiers := self.identifiers()):
-                raise EquiloopError(f"{self.path}: the store holds no orbit. Search with more starts.")
-            return self.store.find(identifiers[0])
-        names = [candidate.name for candidate in self.candidates]
-        places = [place for place, each in enumerate(names) if name in (None, f"input-{place + 1}", each)]
-        if not places or (name is not None and len(places) > 1):
-            raise EquiloopError(
-                f"{self.path}: {len(places) or 'no'} rows are named {quoted(name)}. "
-                f"{'' if places else suggestion(name, names)}"
-                f"Give one of {listed(names)}, or input-N for the Nth row."
-            )
-        with located(f"{self.path}: {names[places[0]]}"):
-            orbit = self.candidates[places[0]].close()
-        if orbit.message:
-            warnings.warn(f"{self.path}: {orbit.name}: {orbit.message}", InputWarning, stacklevel=2)
-        return replace(orbit, id=f"input-{places[0] + 1}")
-
-    def orbit(self, cells: Mapping[str, Any]) -> Orbit:
-        return self.store.orbit_with(cells) if self.store else self.candidates[cells["place"]].close()
 
 
 def open_source(
@@ -195,4 +68,239 @@ def open_source(
     *,
     verify: bool = True,
 ) -> Source:
-    return Source(given, masses, period, physics, verify)
+    """Open the input. Only a user's file takes `masses`, a `period` or `physics`, where it leaves them out.
+
+    With `verify`, a store's checksums are checked.
+    """
+    source: Source
+    if not isinstance(given, Path):
+        source = _OrbitSource(given)
+    elif is_store(given):
+        source = _StoreSource(Store(given, verify=verify))
+    else:
+        return _FileSource(given, read_records(given, masses, period, **physics))
+    if masses or period or physics:
+        holder = "an Orbit" if source.store is None else "a store"
+        raise EquiloopError(
+            f"{source.path}: {holder} has its own masses, periods and potential. Drop those options."
+        )
+    return source
+
+
+class Source(ABC):
+    """Numbered rows, each of which may hold an orbit."""
+
+    path: Path | str  # what messages call the input
+    identity: str  # a hash of the whole input
+    store: Store | None = None  # if the input is a store
+    orbits: tuple[Orbit, ...] = ()  # if the input is orbits in memory
+    places: Sequence[int] | None = None  # once set, it narrows a store's `rows` to those at these places
+
+    @abstractmethod
+    def rows(self) -> Iterator[pd.DataFrame]:
+        """Yield, in blocks, the cells of the rows that may hold an orbit.
+
+        Among them are `place`, `problem` and `path_offset`. Orbits are read fastest in the order of the last.
+        """
+
+    @abstractmethod
+    def orbit(self, cells: Mapping[str, Any]) -> Orbit:
+        """Return the orbit of the row with these cells. A file's row is closed here, which may raise."""
+
+    @abstractmethod
+    def problem(self, number: int) -> Problem | None:
+        """Return the problem of the rows with this cell `problem`, or None for a row that was unreadable."""
+
+    @abstractmethod
+    def labels(self) -> Iterator[StoredRow]:
+        """Yield every row's identifier, name and number of bodies; and from a store its status and message."""
+
+    @abstractmethod
+    def identifiers(self) -> list[str]:
+        """Return the identifiers of the rows that may hold an orbit, in the order in which a table has them."""
+
+    @abstractmethod
+    def chosen(self, name: str | None) -> Orbit:
+        """Return the orbit with this identifier, or the only one of this name; for None, the table's first."""
+
+    @abstractmethod
+    def key(self, cells: Mapping[str, Any]) -> str:
+        """Return a hash of all that work on this row depends on, by which finished work is recognised."""
+
+    def former_key(self, cells: Mapping[str, Any]) -> str:
+        """Return the key that versions up to 0.7 gave this row, if it can be trusted, and otherwise ""."""
+        return ""
+
+    def is_critical(self, place: int) -> bool:
+        """Say whether the row lies on an event of a family, such as a bifurcation."""
+        return False
+
+    def record(self, place: int) -> InputRecord | None:
+        """Return what a user's file says in this row, or None if the row is an orbit already."""
+        return None
+
+
+class _StoreSource(Source):
+    """The rows of a store. They are read in blocks, so that no rank need hold the whole table."""
+
+    store: Store
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.path = store.path
+        self.identity = store.attributes["seal"]
+        self._problem_keys: dict[int, str] = {}
+
+    def rows(self) -> Iterator[pd.DataFrame]:
+        for block in self.store.blocks([*ORBIT_COLUMNS, *_CERTIFICATE_COLUMNS, "start"]):
+            block = block[block.path_length > 0]
+            if self.places is not None:
+                block = block[block.index.isin(self.places)]
+            if len(block) > 0:
+                yield block.assign(place=block.index)
+
+    def orbit(self, cells: Mapping[str, Any]) -> Orbit:
+        return self.store.orbit_with(cells)
+
+    def problem(self, number: int) -> Problem:
+        return self.store.problem(number)
+
+    def labels(self) -> Iterator[StoredRow]:
+        blocks = self.store.blocks(["orbit", "name", "bodies", "status", "message"])
+        return map(StoredRow.stored, each_row(blocks))
+
+    def identifiers(self) -> list[str]:
+        rows = self.store.table[self.store.table.path_length > 0]
+        # A family's table runs along its branches, and any other is sorted by action.
+        if not self.store.family:
+            rows = rows.sort_values("action", kind="stable")
+        return list(rows.orbit)
+
+    def chosen(self, name: str | None) -> Orbit:
+        if name is not None:
+            return self.store.find(name)
+        identifiers = self.identifiers()
+        if not identifiers:
+            raise EquiloopError(f"{self.path}: the store holds no orbit. Search with more starts.")
+        return self.store.find(identifiers[0])
+
+    def key(self, cells: Mapping[str, Any]) -> str:
+        description = (
+            self._problem_key(cells["problem"]),
+            cells["path_kind"],
+            cells["message"],
+            [float(cells[name]).hex() for name in MEASURES],
+            self.is_critical(cells["place"]),
+        )
+        path = self.store.values("path", cells["path_offset"], cells["path_length"])
+        return hashlib.sha256(repr(description).encode() + path.tobytes()).hexdigest()[:_KEY_LENGTH]
+
+    def former_key(self, cells: Mapping[str, Any]) -> str:
+        # It is the identifier and the action. These fix a loop that a search found, but not one from a file.
+        is_from_search = cells["start"] >= 0
+        if not is_from_search:
+            return ""
+        return f"{cells['orbit']}-{float(cells['action']).hex()}"
+
+    def is_critical(self, place: int) -> bool:
+        family = self.store.family
+        return family is not None and place in family["critical"]
+
+    def _problem_key(self, number: int) -> str:
+        """Return a hash of a problem without its name. Its group is not built, since there may be thousands."""
+        if number not in self._problem_keys:
+            self._problem_keys[number] = digest(self.store.attributes["problems"][number] | {"name": ""})
+        return self._problem_keys[number]
+
+
+class _ListSource(Source):
+    """Rows that every rank holds in a list. Each has a problem of its own, whose number is the row's place."""
+
+    _items: Sequence[InputRecord | Orbit]
+
+    def rows(self) -> Iterator[pd.DataFrame]:
+        places = np.arange(len(self._items))
+        yield pd.DataFrame({"place": places, "path_offset": places, "problem": places})
+
+    def problem(self, number: int) -> Problem | None:
+        return self._items[number].problem
+
+    def labels(self) -> Iterator[StoredRow]:
+        for identifier, item in zip(self.identifiers(), self._items, strict=True):
+            bodies = None if item.problem is None else item.problem.bodies
+            yield StoredRow(orbit=identifier, name=item.name, bodies=bodies)
+
+    def identifiers(self) -> list[str]:
+        return [_input_identifier(place) for place in range(len(self._items))]
+
+    def chosen(self, name: str | None) -> Orbit:
+        place = self._place_named(name)
+        with located(f"{self.path}: {self._items[place].name}"):
+            orbit = self.orbit({"place": place})
+        if orbit.message:
+            warnings.warn(f"{self.path}: {orbit.name}: {orbit.message}", InputWarning, stacklevel=2)
+        return replace(orbit, id=_input_identifier(place))
+
+    def key(self, cells: Mapping[str, Any]) -> str:
+        return f"{self.identity}-{cells['place']}"
+
+    def _place_named(self, name: str | None) -> int:
+        """Return the place of the one row with this name or identifier; for None, the first."""
+        names = [item.name for item in self._items]
+        if name is None and names:
+            return 0
+        places = [place for place, own in enumerate(names) if name in (own, _input_identifier(place))]
+        if len(places) == 1:
+            return places[0]
+        if places:
+            cause = f"{len(places)} rows are named {quoted(name)}. "
+        else:
+            cause = f"no rows are named {quoted(name)}. {suggestion(name, names)}"
+        raise EquiloopError(f"{self.path}: {cause}Give one of {listed(names)}, or input-N for the Nth row.")
+
+
+class _FileSource(_ListSource):
+    """The rows of a user's file, which are closed only when their orbits are asked for."""
+
+    _items: Sequence[InputRecord]
+
+    def __init__(self, path: Path, records: Sequence[InputRecord]) -> None:
+        self.path = path
+        self._items = records
+        # The file's name counts too, since an orbit may take its own from it.
+        self.identity = hashlib.sha256(path.read_bytes() + path.stem.encode(errors="replace")).hexdigest()
+
+    def orbit(self, cells: Mapping[str, Any]) -> Orbit:
+        return close_record(self.record(cells["place"]))
+
+    def record(self, place: int) -> InputRecord:
+        return self._items[place]
+
+
+class _OrbitSource(_ListSource):
+    """Orbits that a program has given."""
+
+    def __init__(self, orbits: tuple[Orbit, ...]) -> None:
+        self.path = "the orbits given"
+        self.orbits = orbits
+        self._items = orbits
+        content = hashlib.sha256()
+        for orbit in orbits:
+            content.update(repr((orbit, orbit.name, orbit.problem.digest, orbit.period)).encode())
+            content.update(orbit.trajectory.flattened().tobytes())
+        self.identity = content.hexdigest()
+
+    def orbit(self, cells: Mapping[str, Any]) -> Orbit:
+        return self.orbits[cells["place"]]
+
+    def identifiers(self) -> list[str]:
+        """The orbits keep their own identifiers, if each has one and no two are equal."""
+        own = [orbit.id for orbit in self.orbits]
+        if all(own) and len(set(own)) == len(own):
+            return own
+        return super().identifiers()
+
+
+def _input_identifier(place: int) -> str:
+    """Return the identifier of a row that has none of its own: input-1 for the first."""
+    return f"input-{place + 1}"
