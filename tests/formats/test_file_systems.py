@@ -109,6 +109,7 @@ def test_a_run_says_when_it_has_no_lock_at_all(tmp_path, monkeypatch, lacking, w
     assert ("cannot be locked" in run(*SEARCH, tmp_path / "s.zarr").err) == warns
 
 
+@pytest.mark.slow
 def test_serial_use_needs_neither_fcntl_nor_mpi(tmp_path):
     script = (
         "import sys; sys.modules.update(fcntl=None, mpi4py=None); "

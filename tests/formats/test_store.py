@@ -1,16 +1,22 @@
+"""Stores and journals on disk: their documented format, damage, and writing them back."""
+
 import json
 import shutil
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray
 import zarr
 
 import equiloop
+from equiloop.formats.growing import CHUNK
 from equiloop.formats.journal import Journal
-from equiloop.formats.store import CHUNK, Store, writing
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import as_stored, writing
 
 from support import PROBLEMS, refusal, run
 
@@ -84,13 +90,21 @@ def test_a_store_is_replaced_only_on_request_and_another_folder_never(copy, tmp_
 
 def test_ragged_values_come_back_across_chunks(analysed, tmp_path):
     pieces = np.split(np.arange(3.5 * CHUNK), [5, CHUNK, CHUNK, 2 * CHUNK + 9, 2 * CHUNK + 20])
-    with writing(tmp_path / "s.zarr", False) as writer:
+    with writing(tmp_path / "s.zarr", force=False) as writer:
         places = [writer.append("path", piece) for piece in pieces]
         writer.finish(Store(analysed).read(["orbit"]), [])
     store = Store(tmp_path / "s.zarr")
     assert all(
         np.array_equal(store.values("path", *place.values()), piece)
         for place, piece in zip(places, pieces, strict=True)
+    )
+
+
+def test_a_table_kept_in_memory_is_the_table_that_a_store_gives_back(analysed):
+    store = Store(analysed)
+    given = store.read().drop(columns=["motion_dim", "scaled_period", "rotation"])
+    pd.testing.assert_frame_equal(
+        as_stored(given, store.problems, partial(store.values, "path")), store.table
     )
 
 

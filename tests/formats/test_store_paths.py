@@ -30,6 +30,7 @@ def error_of(path):
     return caught.value
 
 
+@pytest.mark.slow
 def test_zipped_stores_merge_without_each_keeping_a_file_open(tmp_path):
     for first in range(8):
         run(*SEARCH, 1, "--first", first, "--quiet", "--out", tmp_path / f"{first}.zarr")
@@ -39,6 +40,7 @@ def test_zipped_stores_merge_without_each_keeping_a_file_open(tmp_path):
     assert equiloop.table(tmp_path / "all.zarr", by="group").starts.tolist() == [8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("packed", [False, True])
 def test_a_sound_store_is_not_blamed_when_the_system_has_no_files_left(analysed, tmp_path, packed):
     program = """

@@ -67,6 +67,7 @@ def test_other_work_for_the_same_store_is_refused_at_once_even_with_force(tmp_pa
     assert sorted(tmp_path.iterdir()) == [link, out]
 
 
+@pytest.mark.slow
 def test_two_merges_into_one_store_keep_both_their_parts(tmp_path):
     stores = [tmp_path / f"{seed}.zarr" for seed in (1, 2, 3)]
     for seed, store in enumerate(stores, 1):
@@ -76,6 +77,7 @@ def test_two_merges_into_one_store_keep_both_their_parts(tmp_path):
     assert equiloop.table(stores[0], "group").starts.tolist() == [2 + 20 + 200]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis_first", [True, False])
 def test_a_store_that_grows_beside_its_analysis_keeps_both(tmp_path, searched, analysis_first):
     store = tmp_path / "s.zarr"
@@ -89,12 +91,14 @@ def test_a_store_that_grows_beside_its_analysis_keeps_both(tmp_path, searched, a
     assert (after.verdict[before] != "").all()
 
 
+@pytest.mark.slow
 def test_the_same_search_waits_and_then_adds_its_further_starts(tmp_path, searched):
     out = tmp_path / "s.zarr"
     run_beside((*OPPOSITE, "--starts", 200, "--out", out), (*OPPOSITE, "--starts", 300, "--out", out))
     assert equiloop.table(out).equals(equiloop.table(searched))
 
 
+@pytest.mark.slow
 def test_a_finished_search_leaves_a_growth_of_its_store_alone(tmp_path):
     """It neither waits, nor is refused, nor clears the journal away."""
     out = tmp_path / "s.zarr"
@@ -105,6 +109,7 @@ def test_a_finished_search_leaves_a_growth_of_its_store_alone(tmp_path):
     assert equiloop.table(out, "group").starts.tolist() == [300]
 
 
+@pytest.mark.slow
 def test_a_store_that_is_replaced_while_it_is_read_is_not_mixed_with_its_successor(tmp_path, searched):
     store, out = shutil.copytree(searched, tmp_path / "s.zarr"), tmp_path / "analysed.zarr"
     with pytest.raises(AssertionError, match="replaced the store while it was read"):  # noqa: SIM117

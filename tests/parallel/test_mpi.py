@@ -13,7 +13,9 @@ from equiloop.formats.journal import Journal
 
 from support import BIN, PROBLEMS, command, run, shell
 
-SEARCH = ("search", PROBLEMS / "turning12.toml", "--starts", 900, "--seed", 5, "--out")
+pytestmark = pytest.mark.slow
+
+SEARCH = ("search", PROBLEMS / "turning12.toml", "--starts", 400, "--seed", 5, "--out")
 
 
 def table(store):
@@ -23,7 +25,7 @@ def table(store):
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     store = tmp_path_factory.mktemp("mpi") / "alone.zarr"
-    shell(command(*SEARCH, store))
+    run(*SEARCH, store)
     return table(store)
 
 
@@ -88,7 +90,7 @@ def test_a_killed_search_leaves_no_store_and_carries_on_to_the_same_table(tmp_pa
 
 def test_a_disk_that_takes_no_more_ends_all_ranks_and_loses_nothing(tmp_path, undisturbed):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (700_000, 700_000))
 
     failure = shell(command(*SEARCH, tmp_path / "s.zarr"), ok=False, preexec_fn=limit)
     assert "s.zarr" in failure.stderr

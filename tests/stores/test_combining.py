@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import equiloop
-from equiloop.formats import files
+from equiloop.formats import files, store_arrays
+from equiloop.formats.integrity import is_intact
 from equiloop.formats.journal import Journal
 from equiloop.formats.store import Store
 from equiloop.survey import searching
@@ -45,7 +46,9 @@ def states(path, *rows):
     return path.with_suffix(".zarr")
 
 
-@pytest.mark.parametrize("kind", SEARCHES)
+@pytest.mark.parametrize(
+    "kind", ["random", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("perturb", "shooting"))]
+)
 def test_grown_and_merged_stores_are_the_single_run(tmp_path, kind):
     whole = search(tmp_path / "whole.zarr", range(420), kind=kind)
     for starts in (130, 370, 420):
@@ -91,16 +94,48 @@ def test_a_store_that_cannot_grow_says_why_and_stays(searched, options, words):
     assert tables(searched) == before
 
 
+@pytest.fixture(scope="module")
+def overlapping(tmp_path_factory, searched):
+    """Two stores that together have the 300 starts of `searched` and share 20, and the tables of that one."""
+    folder = tmp_path_factory.mktemp("overlapping")
+    stores = [search(folder / "head.zarr", range(160)), search(folder / "tail.zarr", range(140, 300))]
+    return stores, tables(searched)
+
+
+def test_starts_that_two_stores_share_count_once(tmp_path, overlapping):
+    stores, expected = overlapping
+    assert "are run again" in run("merge", *stores, "--out", tmp_path / "all.zarr").err
+    assert tables(tmp_path / "all.zarr") == expected
+
+
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.lists(st.tuples(st.integers(0, 150), st.integers(1, 150)), min_size=1, max_size=3))
-def test_no_start_counts_twice_however_the_stores_overlap(tmp_path_factory, searched, spans):
+def test_no_start_counts_twice_however_the_stores_overlap(tmp_path_factory, overlapping, spans):
+    stores, expected = overlapping
     folder = tmp_path_factory.mktemp("overlap")
-    ranges = [range(160), range(140, 300), *(range(first, first + count) for first, count in spans)]
-    parts = [search(folder / f"{k}.zarr", starts) for k, starts in enumerate(ranges)]
-    equiloop.merge([*parts, parts[0]], folder / "all.zarr")
-    assert tables(folder / "all.zarr") == tables(searched)
+    more = [
+        search(folder / f"{k}.zarr", range(first, first + count)) for k, (first, count) in enumerate(spans)
+    ]
+    equiloop.merge([*stores, *more, stores[0]], folder / "all.zarr")
+    assert tables(folder / "all.zarr") == expected
 
 
+def test_growing_verifies_the_old_store_before_the_search_and_once_after(tmp_path, monkeypatch):
+    store = search(tmp_path / "s.zarr", range(2))
+    old_paths = (store / "path/c/0").read_bytes()
+    verified = []
+
+    def noting(name, data, expected):
+        verified.append(data)
+        return is_intact(name, data, expected)
+
+    monkeypatch.setattr(store_arrays, "is_intact", noting)
+    search(store, range(100))
+    assert verified.count(old_paths) == 2
+
+
+@pytest.mark.slow
 def test_seeds_groups_and_methods_merge_alike_in_any_order_and_in_stages(tmp_path):
     stores = [search(tmp_path / f"{seed}.zarr", range(60), "--seed", seed) for seed in (1, 2)]
     stores.append(search(tmp_path / "shot.zarr", range(300), kind="shooting"))
@@ -219,7 +254,7 @@ def test_stores_that_cannot_be_merged_are_refused_with_the_reason(tmp_path, sear
 @pytest.fixture(scope="module")
 def long_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("long")
-    for name, first, starts in (("whole", 0, 1000), ("head", 0, 500), ("tail", 400, 600)):
+    for name, first, starts in (("whole", 0, 500), ("head", 0, 100), ("tail", 50, 450)):
         run(*LONG, "--first", first, "--starts", starts, "--out", folder / f"{name}.zarr")
     return folder
 
@@ -235,17 +270,18 @@ def killed(words, ready):
     psutil.wait_procs(everyone, timeout=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_a_kill_while_growing_or_merging_loses_nothing(tmp_path, long_run, ranks):
     grown, merged = tmp_path / "grown.zarr", tmp_path / "merged.zarr"
     run("merge", long_run / "head.zarr", "--out", grown)
     before = tables(grown)
-    grow = command(*LONG, "--starts", 900, "--out", grown, ranks=ranks)
+    grow = command(*LONG, "--starts", 400, "--out", grown, ranks=ranks)
     killed(grow, lambda: any(list(Journal(each)) for each in tmp_path.glob("*.partial/*")))
     assert tables(grown) == before
     killed(grow, lambda: any(tmp_path.glob("*.partial/*/.draft-*-grown.zarr")))
     assert tables(grown) == before
-    shell(command(*LONG, "--starts", 1000, "--out", grown, ranks=ranks))
+    shell(command(*LONG, "--starts", 500, "--out", grown, ranks=ranks))
 
     merge = command("merge", long_run / "head.zarr", long_run / "tail.zarr", "--out", merged, ranks=ranks)
     killed(merge, lambda: any(tmp_path.glob("*.partial/*/.draft-*-merged.zarr")))

@@ -81,6 +81,7 @@ def with_cells(store, out, **cells):
     return out
 
 
+@pytest.mark.slow
 def test_a_proof_that_another_copy_contradicts_is_checked_again(eight, tmp_path):
     true = equiloop.table(eight / "proved.zarr").proof_radius[0]
     for number in range(4):  # The stores' seals decide which copy comes first.
@@ -112,6 +113,7 @@ def test_a_decided_analysis_is_kept_rather_than_an_undecided_one(eight, tmp_path
     ]
 
 
+@pytest.mark.slow
 def test_a_search_counts_keplers_ellipses_once_but_no_analysis_of_one_is_dropped(tmp_path):
     system = problem_from({"bodies": 2, "dim": 2, "s": {"rho": "diag(1, -1)", "sigma": "()"}})
     found, analysed = ([tmp_path / f"{kind}{k}.zarr" for k in (0, 1)] for kind in ("found", "analysed"))
@@ -148,6 +150,7 @@ class Model:
         self.facts = held
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_any_sequence_of_commands_keeps_every_orbit_analysis_and_proof(tmp_path, seed):
     rng, history = np.random.default_rng(seed), []

@@ -46,6 +46,7 @@ def test_keplers_ellipses_count_as_one_family():
     assert sum(abs(orbit.action / orbits[0].action - 1) < 1e-9 for orbit in orbits) <= 2
 
 
+@pytest.mark.slow
 def test_different_orbits_with_nearly_equal_actions_stay_apart():
     space = problem_from({"bodies": 3, "dim": 3, "r": {"rho": "-Id", "sigma": "()"}})
     twins = [
@@ -65,11 +66,12 @@ def test_rows_join_the_first_with_their_system_and_signature(labels):
     assert leaders(keys[:, 0], signatures).tolist() == [labels.index(label) for label in labels]
 
 
+@pytest.mark.slow
 def test_the_chance_of_a_new_orbit_predicts_the_next_starts(tmp_path):
     system, settings = family("choreography", 9, 2)[0], Settings(strategy="random")
+    coverage = []
     for starts in (1500, 2000):
-        search_to_store(Searcher(system, settings), Budget(range(starts)), tmp_path / f"{starts}.zarr")
-    before, after = (
-        equiloop.table(tmp_path / f"{starts}.zarr", by="group").iloc[0] for starts in (1500, 2000)
-    )
+        search_to_store(Searcher(system, settings), Budget(range(starts)), tmp_path / "grown.zarr")
+        coverage.append(equiloop.table(tmp_path / "grown.zarr", by="group").iloc[0])
+    before, after = coverage
     assert (after.orbits - before.orbits) / 500 == pytest.approx(before.chance_new, rel=0.5)

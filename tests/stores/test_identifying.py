@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import equiloop
+from equiloop.symmetry.families import family
 
 from disguises import disguised
 from support import (
@@ -63,13 +64,21 @@ def test_a_disguised_orbit_is_found_just_if_the_store_has_it(tmp_path_factory, h
         assert (row["status"], row["match"], row["multiple"]) == ("converged", *expected)
 
 
-def test_a_state_too_unstable_to_close_is_known_by_its_state_and_period(tmp_path):
-    rng, (known, unknown) = np.random.default_rng(3), equiloop.search(problem("turning12"), 30)[-2:]
-    assert equiloop.floquet(known).max ** 5 > 1e40
-    rows = [disguised(orbit, rng, 5) for orbit in (known, unknown)]
+@pytest.mark.parametrize("repeats", [6, 15])
+def test_a_state_too_unstable_to_close_is_known_by_its_state_and_period(tmp_path, repeats):
+    """A chain of four. Many bodies would break up into tight binaries, which take minutes to follow."""
+    rng = np.random.default_rng(3)
+    unknown, known = equiloop.search(family("choreography", 4, 2)[0], 60)[-2:]
+    assert equiloop.floquet(known).max ** 15 > 1e40
+    rows = [disguised(known, rng, repeats), disguised(unknown, rng, repeats)]
     rows.append(rows[0] | {"period": rows[0]["period"] * (1 + 1e-6)})
     found = identified(tmp_path, rows, stored(tmp_path, [known]))
-    assert [(row["match"], row["multiple"]) for row in found] == [(known.id, 5), (None, None), (None, None)]
+    assert [(row["match"], row["multiple"]) for row in found] == [
+        (known.id, repeats),
+        (None, None),
+        (None, None),
+    ]
+    assert "has its state and its period" in found[0]["message"]
 
 
 def test_the_group_and_the_strategy_that_found_it_do_not_matter(tmp_path, searched):
@@ -108,10 +117,12 @@ def test_a_store_with_only_a_repeat_gives_a_fraction(tmp_path):
     assert [(row["match"], row["multiple"]) for row in rows] == [("input-1", k) for k in (0.5, 1.5, 2)]
 
 
+@pytest.mark.slow
 def test_near_neighbours_are_not_confused(tmp_path):
     """Just past a pitchfork, the eight and its branch have all but the same action."""
+    eight = equiloop.search(replace(problem("eight"), exponent=1.34), 20)[0]
     equiloop.follow(
-        lowest("eight"), vary="exponent", to=1.35, at=1.34243, depth=1, out=tmp_path / "f.zarr", morse=False
+        eight, vary="exponent", to=1.345, at=1.34243, depth=1, out=tmp_path / "f.zarr", morse=False
     )
     pair = [each for each in equiloop.read_orbits(tmp_path / "f.zarr") if each.problem.exponent == 1.34243][
         :2
@@ -149,20 +160,27 @@ def test_kepler_ellipses_of_one_action_and_other_masses_are_told_apart(tmp_path)
     assert "no orbit with these masses" in rows[3]["message"]
 
 
-def test_a_row_that_does_not_close_is_undecided_and_ranks_agree(tmp_path):
-    store = stored(tmp_path, [lowest("eight")])
-    (tmp_path / "mine.csv").write_text(
-        "\n".join([EIGHT_HEADER, EIGHT_ROW.replace("0.43236573", "0.1"), "bad,1", EIGHT_ROW])
-    )
-    words = ("identify", tmp_path / "mine.csv", "--in", store)
-    done = run(*words)
+@pytest.fixture
+def mixed_lookup(tmp_path):
+    """The command that looks up a row that does not close, an unreadable one, and the eight."""
+    rows = [EIGHT_ROW.replace("0.43236573", "0.1"), "bad,1", EIGHT_ROW]
+    (tmp_path / "mine.csv").write_text("\n".join([EIGHT_HEADER, *rows]))
+    return "identify", tmp_path / "mine.csv", "--in", stored(tmp_path, [lowest("eight")])
+
+
+@pytest.mark.slow
+def test_two_ranks_identify_as_one_does(mixed_lookup):
+    assert shell(command(*mixed_lookup, ranks=2)).stdout == run(*mixed_lookup).out
+
+
+def test_a_row_that_does_not_close_is_undecided(tmp_path, mixed_lookup):
+    done = run(*mixed_lookup)
     assert "1 orbit; not in it: 0 orbits; undecided, since no orbit was closed: 2 rows." in done.err
-    rows = run_json(*words, "--json")
+    rows = run_json(*mixed_lookup, "--json")
     assert [(row["status"], row["match"]) for row in rows][1:] == [
         ("invalid", None),
         ("converged", lowest("eight").id),
     ]
-    assert shell(command(*words, ranks=2)).stdout == done.out
     assert "no store here" in refusal("identify", tmp_path / "mine.csv", "--in", tmp_path / "none.zarr")
 
 
@@ -173,6 +191,7 @@ def test_a_damaged_path_is_noticed_when_it_is_read(tmp_path):
         equiloop.identify(lowest("eight"), tmp_path / "s.zarr")
 
 
+@pytest.mark.slow
 def test_published_orbits_are_found_in_a_search_and_in_their_own_catalogue(reference, tmp_path):
     run(
         "search",
@@ -201,6 +220,7 @@ def test_published_orbits_are_found_in_a_search_and_in_their_own_catalogue(refer
         assert table.match.tolist() == [orbit.id for orbit in orbits]
 
 
+@pytest.mark.slow
 def test_a_row_whose_masses_the_store_lacks_is_answered_without_closing_it(tmp_path, searched):
     """Closing these 200 bodies, which are on no orbit, would take minutes."""
     rng, row = np.random.default_rng(0), {"period": 10.0}

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from equiloop.formats.columns import MEASURES, SIGNATURE
-from equiloop.formats.store import Store, writing
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import writing
 from equiloop.stores import database
 from equiloop.stores.merging import merge_parts
 from equiloop.stores.parts import Part
@@ -27,7 +28,7 @@ def test_made_up_sightings_merge_to_the_orbits_that_they_were_made_from(tmp_path
     sources = [tmp_path / f"{k}.zarr" for k in range(3)]
     for k, source in enumerate(sources):
         part = seen.iloc[k::3].assign(problem=0, multiple=1, path_kind="series", path_length=2)
-        with writing(source, False) as writer:
+        with writing(source, force=False) as writer:
             writer.append("path", np.repeat(part.start.to_numpy(float), 2))
             writer.finish(part.assign(path_offset=2 * np.arange(len(part))), [problem("eight")])
     merge_parts(list(map(Part, sources)), tmp_path / "all.zarr")

@@ -41,6 +41,7 @@ def ellipse(speed):
     return cells | {"period": 4 * np.pi * (4 - speed**2) ** -1.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("moth", "moth_normalised"), ("softened", "softened_larger")])
 def test_one_orbit_in_other_units_is_one_row(reference, tmp_path, names):
     assert len(merged(tmp_path, *(reference / f"faults/{name}.csv" for name in names))) == 1
@@ -59,6 +60,7 @@ def test_orbits_with_a_very_light_body_or_in_a_rotating_frame_are_joined_with_th
     assert len(merged(tmp_path, [light, turning], rows)) == 3
 
 
+@pytest.mark.slow
 def test_the_lagrange_points_on_either_side_of_an_asteroid_are_two_orbits(tmp_path):
     """To first order they lie a Hill radius from it, which is 3e-6 of the orbit's size."""
     hill = (1e-16 / 3) ** (1 / 3)
@@ -68,6 +70,7 @@ def test_the_lagrange_points_on_either_side_of_an_asteroid_are_two_orbits(tmp_pa
     assert len(merged(tmp_path, inner, [*outer, *inner])) == 2
 
 
+@pytest.mark.slow
 def test_a_relative_orbit_keeps_its_multiple_and_finds_its_primitive(reference, tmp_path):
     once = [pd.read_csv(reference / "users/relative.csv", comment="#").iloc[0].to_dict() | {"name": "once"}]
     twice = [once[0] | {"name": "twice", "period": 2 * once[0]["period"]}]
@@ -92,6 +95,7 @@ def test_another_orbit_with_the_identifier_of_a_search_gets_one_of_its_own(tmp_p
     assert table.set_index("orbit").name[lowest("eight").id] == lowest("eight").name
 
 
+@pytest.mark.slow
 def test_two_seeds_orbits_are_joined_across_the_ends_of_blocks(tmp_path, monkeypatch):
     stores = [tmp_path / f"{seed}.zarr" for seed in (1, 2, 3)]
     for seed, store in enumerate(stores, 1):

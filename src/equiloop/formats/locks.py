@@ -40,7 +40,7 @@ def locked_with_note(path: Path, note: str, before_waiting: Callable[[str], None
 
 
 def _acquire(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
-    """Return the file at `path`, open and locked. Where nothing can be locked, warn and return it unlocked."""
+    """Return the file at `path`, open and locked. Where there are no locks, warn and do without."""
     while True:
         file = _open_lock_file(path)
         try:

@@ -134,7 +134,9 @@ class World:
         effort.total_seconds = time.monotonic() - began
         self._last_effort = effort
 
-    def _own_share(self, items: Iterable[T], count: int, enough: Callable[[], bool]) -> Iterator[tuple[int, T]]:
+    def _own_share(
+        self, items: Iterable[T], count: int, enough: Callable[[], bool]
+    ) -> Iterator[tuple[int, T]]:
         from equiloop.parallel.dealing import Deck, share_of_other_rank, share_of_root
 
         if self.size == 1:
@@ -144,7 +146,7 @@ class World:
         return share_of_other_rank(self._communicator, enough)
 
     def efforts(self, unit: str) -> list[str]:
-        """Return on rank 0 a line for each host, which says how much of the last shared work its ranks did."""
+        """Return on rank 0 a line for each host, on how much of the last shared work its ranks did."""
         efforts_by_host: dict[str, list[_Effort]] = defaultdict(list)
         for host, effort in self.gathered([(socket.gethostname(), self._last_effort)]):
             efforts_by_host[host].append(effort)

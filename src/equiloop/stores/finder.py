@@ -172,7 +172,9 @@ class Finder:
         return Shape(self.store.orbit_with(cells))
 
     def _match(self, place: int, multiple: float, distance: float) -> Match:
-        return Match(str(self._rows["orbit"].iat[place]), str(self._rows["name"].iat[place]), multiple, distance)
+        return Match(
+            str(self._rows["orbit"].iat[place]), str(self._rows["name"].iat[place]), multiple, distance
+        )
 
 
 def _whole_if_nearly(multiple: float) -> float:

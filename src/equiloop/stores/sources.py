@@ -113,15 +113,15 @@ class Source(ABC):
 
     @abstractmethod
     def labels(self) -> Iterator[StoredRow]:
-        """Yield every row's identifier, name and number of bodies; and from a store its status and message."""
+        """Yield every row's identifier, name and number of bodies; from a store, also status and message."""
 
     @abstractmethod
     def identifiers(self) -> list[str]:
-        """Return the identifiers of the rows that may hold an orbit, in the order in which a table has them."""
+        """Return the identifiers of the rows that may hold an orbit, in the order of a printed table."""
 
     @abstractmethod
     def chosen(self, name: str | None) -> Orbit:
-        """Return the orbit with this identifier, or the only one of this name; for None, the table's first."""
+        """Return the orbit with this identifier, or the only one of this name; for None, the first."""
 
     @abstractmethod
     def key(self, cells: Mapping[str, Any]) -> str:
@@ -207,14 +207,14 @@ class _StoreSource(Source):
         return family is not None and place in family["critical"]
 
     def _problem_key(self, number: int) -> str:
-        """Return a hash of a problem without its name. Its group is not built, since there may be thousands."""
+        """Return a hash of a problem without its name, from its plain data. Building a group is slow."""
         if number not in self._problem_keys:
             self._problem_keys[number] = digest(self.store.attributes["problems"][number] | {"name": ""})
         return self._problem_keys[number]
 
 
 class _ListSource(Source):
-    """Rows that every rank holds in a list. Each has a problem of its own, whose number is the row's place."""
+    """Rows that every rank holds in a list. Each has its own problem, whose number is the row's place."""
 
     _items: Sequence[InputRecord | Orbit]
 
