@@ -11,11 +11,10 @@ from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError
 from equiloop.version import __version__
 
 if TYPE_CHECKING:
-    from equiloop.api import analyse, identify, prove
+    from equiloop.api import analyse, follow, identify, prove
     from equiloop.formats.exports import export
     from equiloop.formats.problem_file import read_problem
     from equiloop.orbit.orbit import Orbit
-    from equiloop.report.family import follow
     from equiloop.report.pictures import plot
     from equiloop.report.tables import table
     from equiloop.stability.floquet.multipliers import Floquet, floquet
@@ -38,31 +37,33 @@ __all__ = [
     "negative_directions", "plot", "polish", "prove", "read_orbits", "read_problem", "search", "table",
 ]  # fmt: skip
 
+# The module from which each name is loaded. The imports above say the same to type checkers.
 _HOMES = {
+    "api": ("analyse", "follow", "identify", "prove"),
     "formats.exports": ("export",),
     "formats.problem_file": ("read_problem",),
-    "report.family": ("follow",),
+    "orbit.orbit": ("Orbit",),
     "report.pictures": ("plot",),
     "report.tables": ("table",),
-    "variational.approximation": ("Approximation", "polish"),
-    "orbit.orbit": ("Orbit",),
     "stability.floquet.multipliers": ("Floquet", "floquet"),
-    "stability.morse.inertia": ("Inertia",),
-    "stability.morse.indices": ("Morse", "morse"),
-    "api": ("analyse", "identify", "prove"),
-    "stability.morse.directions": ("negative_directions",),
     "stability.floquet.vectors": ("floquet_vectors", "monodromy"),
-    "survey.reading": ("read_orbits",),
+    "stability.morse.directions": ("negative_directions",),
+    "stability.morse.indices": ("Morse", "morse"),
+    "stability.morse.inertia": ("Inertia",),
     "survey.merging": ("merge",),
+    "survey.reading": ("read_orbits",),
     "survey.search_in_memory": ("search",),
     "symmetry.catalogue": ("catalogue",),
     "symmetry.problem": ("Problem",),
     "symmetry.properties": ("GroupProperties", "group_properties"),
+    "variational.approximation": ("Approximation", "polish"),
 }
 
+# A type checker that saw this function would accept any misspelt name.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        """Load a public name on its first use."""
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"equiloop.{home}"), name)

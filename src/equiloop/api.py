@@ -12,15 +12,20 @@ from typing import Any
 
 import pandas as pd
 
+from equiloop.continuation.request import Request
+from equiloop.errors import EquiloopError
 from equiloop.formats.files import PathLike
 from equiloop.formats.memory_store import MemoryStore
 from equiloop.formats.store import Store
+from equiloop.limits import STEP, STEPS
 from equiloop.orbit.orbit import Orbit
+from equiloop.report.escaping import one_line
 from equiloop.report.tables import by_orbit, by_orbit_in_memory
 from equiloop.stores.identifying import Finder, identities
 from equiloop.stores.options import Options
 from equiloop.stores.sources import INPUT_OPTIONS, as_input
 from equiloop.survey.analysis import analyse_in_memory, analyse_to_store
+from equiloop.survey.following import FOLLOWING_OPTIONS, follow_in_memory, follow_to_store
 from equiloop.survey.proofs import prove_in_memory, prove_to_store
 
 
@@ -71,6 +76,44 @@ def prove(
         return _table_in(prove_in_memory(given, chosen))
     prove_to_store(given, Path(out), chosen, force=force)
     return _table_at(out)
+
+
+def follow(
+    source: PathLike | Orbit,
+    orbit: str | None = None,
+    *,
+    vary: str | Sequence[str],
+    to: float,
+    at: float | Sequence[float] = (),
+    depth: int = 0,
+    out: PathLike | None = None,
+    force: bool = False,
+    step: float = STEP,
+    max_steps: int = STEPS,
+    **options: Any,
+) -> pd.DataFrame:
+    """Follow the family of an `Orbit`, or of the `orbit` of a store or a file, and return its table.
+
+    With `out`, the members stay in that store. `options` are masses, period, exponent, softening, omega,
+    out_of_plane and morse. All mean what they do for `equiloop follow`.
+    """
+    request = Request.checked(vary=vary, to=to, at=at, depth=depth, step=step, max_steps=max_steps)
+    chosen = Options.named(options, FOLLOWING_OPTIONS)
+    start = _start_of_family(source, orbit, chosen)
+    place = one_line(start.name)
+    if out is None:
+        return _table_in(follow_in_memory(start, request, chosen, place=place))
+    follow_to_store(start, request, Path(out), chosen, place=place, force=force, shown=False)
+    return _table_at(out)
+
+
+def _start_of_family(source: PathLike | Orbit, name: str | None, options: Options) -> Orbit:
+    """Return the `Orbit` that was given, or the one of this `name` in a store or a file."""
+    if not isinstance(source, Orbit):
+        return options.source(Path(source)).chosen(name)
+    if name or options.masses or options.period or options.physics:
+        raise EquiloopError("an Orbit has its own name, masses, period and potential. Drop those arguments.")
+    return source
 
 
 def _table_at(out: PathLike) -> pd.DataFrame:

@@ -22,7 +22,7 @@ def tables_agree(function, source, folder, monkeypatch, **options):
         patch.setattr(zarr, "create_group", refuse)
         patch.setattr(tempfile, "mkdtemp", refuse)
         in_memory = function(source, **options)
-    stored = function(source, folder / f"{function.__name__}.zarr", **options)
+    stored = function(source, out=folder / f"{function.__name__}.zarr", **options)
     pd.testing.assert_frame_equal(in_memory, stored, check_exact=True, check_index_type=True)
     return in_memory
 
@@ -53,10 +53,20 @@ def test_orbits_and_their_store_each_give_one_table(tmp_path, monkeypatch):
     assert again.morse_domain.notna().all()
 
 
+@pytest.mark.parametrize("function", [equiloop.analyse, equiloop.prove])
+def test_bad_input_raises_one_error(function, tmp_path):
+    messages = set()
+    for out in (None, tmp_path / "out.zarr"):
+        with pytest.raises(equiloop.EquiloopError, match="Drop those options") as raised:
+            function(lagrange([1, 2, 3]), out, period=3.0)
+        messages.add(str(raised.value))
+    assert len(messages) == 1
+
+
 @pytest.mark.slow
 def test_a_family_and_its_proofs_each_give_one_table(tmp_path, monkeypatch):
-    equiloop.follow(lowest("eight"), vary="exponent", to=0.999, out=tmp_path / "family.zarr")
-    proved = tables_agree(equiloop.prove, tmp_path / "family.zarr", tmp_path, monkeypatch)
+    tables_agree(equiloop.follow, lowest("eight"), tmp_path, monkeypatch, vary="exponent", to=0.999)
+    proved = tables_agree(equiloop.prove, tmp_path / "follow.zarr", tmp_path, monkeypatch)
     analysed = tables_agree(equiloop.analyse, tmp_path / "prove.zarr", tmp_path, monkeypatch)
     assert {"branch", "proved"} <= set(analysed)
     assert analysed.message.tolist() == proved.message.tolist()

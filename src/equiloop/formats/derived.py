@@ -81,9 +81,6 @@ def message_column(table: pd.DataFrame) -> NDArray[Any]:
         remarks = table[name].to_numpy(dtype=object, na_value="")
         for row in np.flatnonzero(remarks != ""):
             messages[row] = joined(messages[row], remarks[row])
-    if "note" not in table and "message" in table:  # TRANSITIONAL
-        given = table.message.to_numpy(dtype=object, na_value="")
-        return np.where(given != "", given, messages)
     return messages
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.formats.columns import EXTRA_MEASURES, FINDINGS, MEASURES
-from equiloop.formats.migration import split_released_message
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.orbit.mesh import Mesh
@@ -63,9 +62,6 @@ def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> StoredOrbi
     if problem.name != row.name:
         problem = replace(problem, name=row.name)
     read_trajectory = _TRAJECTORY_READERS[row.path_kind]
-    parts = row.message_parts
-    if parts.message() != row.message:  # TRANSITIONAL
-        parts = split_released_message("converged", row.message)
     return StoredOrbit(
         problem,
         read_trajectory(problem, row.period, np.array(path)),
@@ -82,7 +78,7 @@ def orbit_from(problem: Problem, row: StoredRow, path: FloatArray) -> StoredOrbi
         period_moved=row.period_moved,
         multiple=row.multiple or 1,
         message=row.message,
-        stored_parts=parts,
+        stored_parts=row.message_parts,
         **{name: getattr(row, name) for name in FINDINGS},
     )
 
@@ -100,7 +96,6 @@ def proof_record(proof: Proof) -> Record:
     )
     if proof.failure is not None:
         row = replace(row, proof_remark=proof.failure.sentence(), proof_failure=proof.failure.kind.value)
-        row = replace(row, message=row.proof_remark)  # TRANSITIONAL
     if proof.certificate is None:
         return Record(row)
     return Record(row, {"certificate": proof.certificate.flattened()})

@@ -29,7 +29,6 @@ class RowUpdate(NamedTuple):
     def of(record: Record) -> RowUpdate:
         # Earlier releases may read the journal too, and they expect a whole message in every entry.
         message = record.row.message_parts.message()
-        message = message or record.row.message  # TRANSITIONAL
         return RowUpdate(record.row.filled() | {"message": message}, record.arrays, record.omega)
 
     def save(self, journal: Journal, key: str) -> None:

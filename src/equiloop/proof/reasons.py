@@ -19,10 +19,6 @@ from equiloop.limits import (
 from equiloop.proof.trusted.conditions import Condition
 from equiloop.symmetry.problem import Problem
 
-# TRANSITIONAL
-TOO_LARGE = "Too large to prove: "
-REJECTED = "The stored proof fails: "
-
 
 class FailureKind(StrEnum):
     """The values of the column `proof_failure`. Stores hold them, so they must not change."""

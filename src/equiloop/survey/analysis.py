@@ -17,11 +17,10 @@ from equiloop.formats.store import Store
 from equiloop.parallel.claims import claiming
 from equiloop.parallel.world import World
 from equiloop.stores.naming import digest
-from equiloop.stores.options import Options as Options  # TRANSITIONAL alias
+from equiloop.stores.options import Options
 from equiloop.stores.sources import Input, Source
 from equiloop.stores.stability import Announce, stability_record
 from equiloop.stores.versions import is_outdated
-from equiloop.survey.reading import read_orbits as read_orbits  # TRANSITIONAL
 from equiloop.survey.rowwise import RunOptions, Task, closed_orbit, work_in_memory, work_to_store
 from equiloop.version import ANALYSIS_VERSION
 
@@ -36,6 +35,7 @@ def analyse_to_store(
     given: Input,
     out: Path,
     options: Options,
+    *,
     force: bool = False,
     world: World | None = None,
     shown: bool = False,

@@ -85,7 +85,7 @@ def _whole_search(problem: Problem, settings: dict[str, Any], starts: int) -> Pi
     return Piece(key, problem_text(problem), settings, first=0, last=starts)
 
 
-def write_catalogue(bodies: int, dim: int, max_order: int, coercive: bool, out: Path) -> None:
+def write_catalogue(bodies: int, dim: int, max_order: int, *, coercive: bool, out: Path) -> None:
     """Write the catalogue's groups to a file, shuffled so that any first few are a fair sample."""
     groups = entries(bodies, dim, max_order, coercive=coercive)
     shuffled = sorted(groups, key=lambda entry: entry.name[-_NAME_HASH_LENGTH:])

@@ -35,6 +35,7 @@ def prove_to_store(
     given: Input,
     out: Path,
     options: Options,
+    *,
     force: bool = False,
     world: World | None = None,
     shown: bool = False,

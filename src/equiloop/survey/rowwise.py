@@ -23,7 +23,7 @@ from equiloop.formats.records import Record, orbit_record
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store_writer import writing
 from equiloop.formats.stored_orbit import message_parts_of
-from equiloop.formats.updates import RowUpdate, placed_table
+from equiloop.formats.updates import RowUpdate
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.claims import Claim
 from equiloop.parallel.progress import progress
@@ -117,14 +117,6 @@ def work_to_store(source: Source, task: Task, claim: Claim, world: World, option
         unsaved = run.do_share(count)
         world.on_root(lambda: run.write(claim.out, unsaved))
     return True
-
-
-def save(journal: Journal, key: str, record: Record) -> None:  # TRANSITIONAL
-    RowUpdate.of(record).save(journal, key)
-
-
-def stored_cells(entries: Mapping[int, Any], writer: Any) -> pd.DataFrame:  # TRANSITIONAL
-    return placed_table(((row, RowUpdate.from_entry(entry)) for row, entry in entries.items()), writer)
 
 
 class _Run:

@@ -67,6 +67,7 @@ def search_to_store(
     strategy: Strategy,
     budget: Budget,
     out: Path,
+    *,
     force: bool = False,
     world: World | None = None,
     shown: bool = False,
