@@ -10,8 +10,7 @@ import pytest
 import equiloop
 from equiloop.formats.problem_file import problem_from
 from equiloop.variational.action_kernels import hessian_product
-from equiloop.variational.approximation import DISCRETISATIONS, discretise
-from equiloop.variational.discretisation import unfolded
+from equiloop.variational.approximation import DISCRETISATIONS, discretise, unfolded
 
 from support import PROBLEMS, plain_accelerations, plain_potential, problem, shell
 

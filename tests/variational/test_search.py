@@ -10,6 +10,7 @@ from equiloop.symmetry.families import family
 from equiloop.variational import starts
 from equiloop.variational.approximation import refine_path
 from equiloop.variational.descent_kernels import descend, newton
+from equiloop.variational.random_streams import RandomStreams
 from equiloop.variational.search import STRATEGIES, Searcher, Settings
 from equiloop.variational.sines import Sines
 
@@ -33,7 +34,7 @@ def test_the_least_choreography_is_the_regular_polygon(bodies, exponent):
 
 @pytest.mark.parametrize("seed", [0, 1, 2**32 - 1, 2**32, 2**63 - 1])
 def test_a_start_has_numpys_random_numbers_for_its_seed_and_number(seed):
-    streams = starts.Streams(seed)
+    streams = RandomStreams(seed)
     for start in (0, 1, 77, 10**9, 2 * 10**9):
         ours, numpys = streams.of(start), np.random.default_rng([seed, start])
         assert (
@@ -168,7 +169,7 @@ def test_other_documented_actions_are_collisions_between_the_nodes_of_the_quadra
     times = np.linspace(0, np.pi, 50)
     basis = Sines(system, 24, (times, np.convolve(np.diff(times), [0.5, 0.5])))
     for k in range(4000):
-        z = starts.balanced(
+        z = starts.at_best_size(
             basis, starts.noise(basis, rng) if k % 4 < 2 else rng.standard_normal(basis.size) * basis.live
         )
         value, error = basis.iterate(newton if k % 2 else descend, z, 1e-8)

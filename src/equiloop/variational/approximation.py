@@ -1,8 +1,14 @@
-"""Critical points of the action in the paper's two discretisations."""
+"""Going between an orbit and the critical point of a discretised action that approximates it.
+
+Berti et al. report the actions and indices of such critical points, for a line plus sines and for points.
+`polish` finds the one near an orbit, and `refine_path` finds the orbit near one.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +19,31 @@ from equiloop.limits import MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem, require_standard
 from equiloop.variational.descent_kernels import descend, newton
-from equiloop.variational.discretisation import Discretisation, Method, Positions, unfolded
-from equiloop.variational.fourier import Fourier, Points
-from equiloop.variational.refinement import FINAL_GRADIENT, Loop, RefinementLevels
+from equiloop.variational.discretisation import Discretisation, Positions
+from equiloop.variational.fourier import Fourier, Points, domains_per_shift
+from equiloop.variational.refinement import FINAL_GRADIENT, FINE_LEVEL, Loop, RefinementLevels
 from equiloop.variational.sines import Sines
 
 DISCRETISATIONS = ("fourier", "sines", "points")
 DEFAULT_SIZES = {"fourier": 48, "sines": 24, "points": 100}
-# The ripple of a discretisation along the time shift can be too flat for Newton's method to follow.
+
+# A discretisation breaks the symmetry under time shifts, so its action has a slight ripple as an orbit's
+# origin of time moves. That ripple can be too flat for Newton's method to follow. So a loop counts as a
+# critical point if its gradient is below this share of its norm.
 CRITICAL_GRADIENT = 1e-6
-# Time shifts from which Newton's method looks for a saddle of that ripple, and descent for
-# the lowest of its few troughs.
-SADDLE_PHASES, MINIMUM_PHASES = 48, 12
-# A discrete critical point that is further than this from an orbit, relative to the orbit's size,
-# is not an approximation of it.
-FARTHEST = 0.25
+# A descent goes this far down the ripple before Newton's method takes over.
+RIPPLE_DESCENT_GRADIENT = 1e-10
+# The number of origins of time from which Newton's method looks for a saddle on the ripple.
+SADDLE_PHASES = 48
+# The number from which descents look for the lowest of its few troughs.
+MINIMUM_PHASES = 12
+# An iteration has left the orbit if it changes the action, or the loop's norm, by more than these shares.
+MOST_ACTION_CHANGE = 2e-3
+MOST_NORM_CHANGE = 0.02
+# A path that is further than this from an orbit, relative to its size, is not an approximation of it.
+FARTHEST_APPROXIMATION = 0.25
+# That distance is measured at this many times.
+COMPARED_TIMES = 65
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,100 +55,145 @@ class Approximation:
     size: int
     action: float
     gradient_norm: float
-    _domain: Positions = field(repr=False)
+    _domain: Positions = field(repr=False)  # the path on the fundamental domain
 
     @property
     def period(self) -> float:
+        """The period, which is the problem's own."""
         return self.problem.period
 
     def positions(self, times: ArrayLike) -> FloatArray:
-        """The positions in the problem's frame, (*times.shape, bodies, dim)."""
+        """Return the positions in the problem's frame, (*times.shape, bodies, dim)."""
         times = np.asarray(times, dtype=float)
-        return unfolded(self.problem, self._domain)(times.ravel()).reshape(*times.shape, -1, self.problem.dim)
+        positions = unfolded(self.problem, self._domain)(times.ravel())
+        return positions.reshape(*times.shape, -1, self.problem.dim)
+
+
+class _CriticalPoint(NamedTuple):
+    action: float
+    z: FloatArray
+
+
+def unfolded(problem: Problem, on_domain: Positions) -> Positions:
+    """Return the path at all times that the symmetry makes from a path on [0, pi]."""
+    group = problem.group
+    time_shift = problem.period / group.shifts
+
+    def positions(times: FloatArray) -> FloatArray:
+        shifts, remainders = np.divmod(times % problem.period, time_shift)
+        # With a time reflection, the second half of a time shift is the mirror image of the first.
+        mirrored = remainders > np.pi
+        x = np.array(on_domain(np.where(mirrored, time_shift - remainders, remainders)))
+        if group.s:
+            x[mirrored] = group.mirrors[1].apply(x[mirrored])
+        for shift in range(int(shifts.max(initial=0))):
+            x[shifts > shift] = group.r.apply(x[shifts > shift])
+        return x
+
+    return positions
 
 
 def require_discretisation(name: str, size: int | None) -> None:
+    """Raise an error unless `name` is a discretisation, and `size`, if given, is within its limits."""
     require_choice("discretisation", name, DISCRETISATIONS)
     if size is not None:
-        require_within(f"the size for {name}", size, 2, MAX_SINES if name == "sines" else MAX_MODES)
+        largest = MAX_SINES if name == "sines" else MAX_MODES
+        require_within(f"the size for {name}", size, 2, largest)
 
 
 def discretise(problem: Problem, name: str, size: int) -> Discretisation:
-    """`size` counts the sines or the steps on [0, pi], or the harmonics of the period."""
+    """Return a discretisation with `size` sines, or steps on [0, pi], or harmonics of the period."""
     require_discretisation(name, size)
-    if name == "fourier":
-        terms = -(-size // problem.group.shifts)
-        steps = 8 * max(2, terms // 2)
-        return Fourier(problem, steps, terms * (1 if problem.s else 2) / steps)
-    return Sines(problem, size) if name == "sines" else Points(problem, size)
+    if name == "sines":
+        return Sines(problem, size)
+    if name == "points":
+        return Points(problem, size)
+    # The grid has about four steps for each harmonic of a time shift, so that only truncation matters.
+    harmonics_per_shift = math.ceil(size / problem.group.shifts)
+    steps = 8 * max(2, harmonics_per_shift // 2)
+    band = 2 * harmonics_per_shift / (steps * domains_per_shift(problem))
+    return Fourier(problem, steps, band)
 
 
 def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None) -> Approximation:
     """Solve for `orbit` again in a discretisation: by default the paper's, a line plus 24 sines."""
     require_discretisation(discretisation, size)
-    problem, size = orbit.problem, size or DEFAULT_SIZES[discretisation]
-    if not np.isclose(orbit.period, problem.period):
+    if not np.isclose(orbit.period, orbit.problem.period):
         raise EquiloopError(
             "only an orbit with a fundamental domain [0, pi] can be polished. Give one from a search."
         )
-    require_standard(problem)
-    return _least(orbit, discretisation, size, [0.0])
+    require_standard(orbit.problem)
+    return _lowest_approximation(orbit, discretisation, size or DEFAULT_SIZES[discretisation], phases=[0.0])
 
 
 def polish_over_phases(orbit: Orbit, discretisation: str, size: int) -> Approximation:
-    """As `polish`, with the origin of time that gives the least action, wherever the orbit's own is."""
-    return _least(orbit, discretisation, size, _phases(orbit.problem, MINIMUM_PHASES))
+    """Do as `polish`, but with the origin of time that gives the least action, whatever the orbit's own."""
+    return _lowest_approximation(orbit, discretisation, size, _phases(orbit.problem, MINIMUM_PHASES))
 
 
 def _phases(problem: Problem, count: int) -> list[float]:
-    """Origins of time within a fundamental domain. A time reflection fixes the origin."""
-    return [0.0] if problem.s else [np.pi * k / count for k in range(count)]
+    """Return evenly spaced origins of time within a fundamental domain. A time reflection allows only 0."""
+    if problem.s:
+        return [0.0]
+    return [np.pi * k / count for k in range(count)]
 
 
-def _least(orbit: Orbit, discretisation: str, size: int, phases: list[float]) -> Approximation:
+def _lowest_approximation(orbit: Orbit, discretisation: str, size: int, phases: list[float]) -> Approximation:
+    """Return the lowest discrete critical point that the orbit leads to, with its time shifted by `phases`."""
     problem = orbit.problem
     basis = discretise(problem, discretisation, size)
-    # A discretisation makes the action ripple along the time shift. A minimum rolls to the ripple's
-    # bottom. A saddle would roll away, so Newton's method alone looks for it from many phases.
-    found = [each for phase in phases for each in _critical(basis, orbit, phase, (descend, newton))]
+    # A minimum rolls down to the bottom of the ripple.
+    found = _critical_points(basis, orbit, phases, descend_first=True)
     if not found:
-        phases = _phases(problem, SADDLE_PHASES)
-        found = [each for phase in phases for each in _critical(basis, orbit, phase, (newton,))]
+        # A saddle rolls away, so Newton's method alone looks for it, from many phases.
+        found = _critical_points(basis, orbit, _phases(problem, SADDLE_PHASES), descend_first=False)
     if not found:
         raise NotPeriodicError(
             f"{discretisation} of size {size} has no critical point near this orbit. Raise the size."
         )
-    action, z = min(found, key=lambda each: each[0])
-    gradient = float(np.linalg.norm(basis.action(z)[1]))
-    return Approximation(problem, discretisation, size, action, gradient, basis.path(z))
+    action, z = min(found, key=lambda point: point.action)
+    _, gradient = basis.action(z)
+    return Approximation(problem, discretisation, size, action, float(np.linalg.norm(gradient)), basis.path(z))
 
 
-def _critical(
-    basis: Discretisation, orbit: Orbit, phase: float, methods: tuple[Method, ...]
-) -> list[tuple[float, FloatArray]]:
-    """The action and variables of the critical point near the shifted orbit, if there is one."""
-    start = basis.fit(lambda times: orbit.positions(times + phase))
-    z = start.copy()
-    for method in methods:
-        action, error = basis.iterate(method, z, 1e-10 if method is descend else FINAL_GRADIENT)
-    return [(action, z)] if error < CRITICAL_GRADIENT and _same_shape(basis, start, z) else []
+def _critical_points(
+    basis: Discretisation, orbit: Orbit, phases: list[float], *, descend_first: bool
+) -> list[_CriticalPoint]:
+    """Iterate from the orbit at each of the `phases`, and return the critical points that stayed near it."""
+    found = []
+    for phase in phases:
+        start = _fit_shifted(basis, orbit, phase)
+        z = start.copy()
+        if descend_first:
+            basis.iterate(descend, z, RIPPLE_DESCENT_GRADIENT)
+        action, error = basis.iterate(newton, z, FINAL_GRADIENT)
+        if error < CRITICAL_GRADIENT and _stayed_near(basis, start, z):
+            found.append(_CriticalPoint(action, z))
+    return found
 
 
-def _same_shape(basis: Discretisation, before: FloatArray, after: FloatArray) -> bool:
-    """Whether the action and the size stayed; a drift along the symmetries changes neither."""
-    drop = basis.action(before)[0] / basis.action(after)[0] - 1
-    return abs(drop) < 2e-3 and abs(np.linalg.norm(after) / np.linalg.norm(before) - 1) < 0.02
+def _fit_shifted(basis: Discretisation, orbit: Orbit, phase: float) -> FloatArray:
+    """Return the variables of the orbit with its origin of time moved to `phase`."""
+    return basis.fit(lambda times: orbit.positions(times + phase))
+
+
+def _stayed_near(basis: Discretisation, before: FloatArray, after: FloatArray) -> bool:
+    """Say whether a loop kept its action and its norm. A drift along the symmetries changes neither."""
+    action_change = basis.action(before)[0] / basis.action(after)[0] - 1
+    norm_change = float(np.linalg.norm(after) / np.linalg.norm(before)) - 1
+    return abs(action_change) < MOST_ACTION_CHANGE and abs(norm_change) < MOST_NORM_CHANGE
 
 
 def refine_path(problem: Problem, path: Positions) -> tuple[Orbit, float]:
-    """The orbit near a path on [0, pi], and how far it lies from the path, relative to its size."""
-    levels, level = RefinementLevels(problem), 4
-    loop = levels.resolve(levels.basis(level).fit(path), level, newton)
+    """Return the orbit near a path on [0, pi], and its distance from the path, relative to the path's size."""
+    levels = RefinementLevels(problem)
+    loop = levels.resolve(levels.basis(FINE_LEVEL).fit(path), FINE_LEVEL, newton)
     finished = levels.finish(loop) if isinstance(loop, Loop) else None
-    if finished:
-        times = np.linspace(0, np.pi, 65)
+    if finished is not None:
+        orbit, _ = finished
+        times = np.linspace(0, np.pi, COMPARED_TIMES)
         given = path(times)
-        moved = float(np.abs(finished[0].positions(times) - given).max() / np.abs(given).max())
-        if moved < FARTHEST:
-            return finished[0], moved
+        distance = float(np.abs(orbit.positions(times) - given).max() / np.abs(given).max())
+        if distance < FARTHEST_APPROXIMATION:
+            return orbit, distance
     raise NotPeriodicError("no orbit lies near this path. It may be an artefact of a coarse quadrature.")

@@ -1,91 +1,185 @@
-"""Whole descents in compiled code: L-BFGS to a minimum, Newton-MINRES to any critical point.
+"""Two ways to a critical point of the action: L-BFGS to a minimum, and Newton-MINRES to any.
 
-Both work in place on z, the loop in coordinates in which the Hessian is near the identity (theory.md,
-eq. 6). `work`, (WORK_ROWS, len(z)), is scratch space. They return the action, the norm of the gradient
-relative to that of z, and their cost in gradients and Hessian products. They stop when that norm is below
-`tolerance`, and give up when the cost reaches `budget`, |z| passes `reach`, or the action is below `floor`.
+Both work in place on z, the loop in variables in which the Hessian is near the identity (theory.md, eq. 6).
+`work`, (WORK_ROWS, len(z)), is scratch space. Both return three numbers:
+
+- the action;
+- the *error*, which is the norm of the gradient divided by that of z;
+- the *cost*, which is the number of gradients and Hessian products that were computed.
+
+They stop when the error is below `tolerance`. They give up when the cost reaches `budget`, when |z| passes
+`escape_size`, or when the action is below `action_floor`. At a collision the error is NaN, so the tests are
+written as `not error > tolerance`, which then stops too.
 """
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.backend.compiled import inner, kernel
+from equiloop.backend.memory import LANES
 from equiloop.backend.vectors import load, store
-from equiloop.variational.action_kernels import Model, dot, evaluate, prepare_hessian, prepared_product
+from equiloop.variational.action_kernels import (
+    Model,
+    dot,
+    evaluate,
+    prepare_hessian,
+    prepared_hessian_product,
+)
 
 # The number of past steps from which L-BFGS builds its inverse Hessian.
-MEMORY = 6
-WORK_ROWS = 2 * MEMORY + 4
-# Relative to |z|. A longer step can carry two bodies through each other between grid points.
-MAX_STEP = 0.1
+LBFGS_HISTORY = 6
+WORK_ROWS = 2 * LBFGS_HISTORY + 4
+# The longest step of a descent, relative to |z|. A longer one can carry two bodies through each other
+# between the points of the grid.
+LONGEST_DESCENT_STEP = 0.1
 # Armijo's condition: a step must gain this share of what the gradient promises.
 SUFFICIENT_DECREASE = 1e-4
-# The action cannot tell two paths apart below this relative difference.
-ROUNDING = 1e-14
-BACKTRACKS = 12
+# Rounding hides a relative change of the action that is smaller than this.
+ACTION_ROUNDING = 1e-14
+# How many lengths a descent tries in one direction. Each is from a tenth to a half of the one before.
+DESCENT_TRIALS = 12
+LEAST_BACKTRACK = 0.1
+MOST_BACKTRACK = 0.5
+
+# The radius of the trust region of Newton's method, relative to |z|.
+NEWTON_RADIUS = 2 * LONGEST_DESCENT_STEP
+# How many lengths Newton's method tries in one direction, and the ratio of each to the one before.
+NEWTON_TRIALS = 6
+NEWTON_BACKTRACK = 0.3
+# The linear solve may leave a share of the gradient, the forcing term. For fast convergence it is the square
+# root of the error, within these bounds.
+LEAST_FORCING = 1e-4
+MOST_FORCING = 0.1
+# Solving to less than this share of the tolerance would be wasted.
+SOLVE_MARGIN = 0.3
+# Along a curved valley a good step can raise a small gradient before the next step removes it. So below
+# this error, a step may raise the gradient by the factor that follows.
+VALLEY_ERROR = 1e-3
+VALLEY_RISE = 10.0
+# A step that leaves more than this share of the gradient has stalled. Only so many stalls are allowed.
+STALLED_SHARE = 0.97
+MOST_NEWTON_STALLS = 8
 
 
 @inner
 def _combine(out: FloatArray, a: float, x: FloatArray, b: float, y: FloatArray) -> None:
-    for i in range(out.size // 8):
+    """Set out = a x + b y. `out` may be x or y."""
+    for i in range(out.size // LANES):
         store(out, i, a * load(x, i) + b * load(y, i))
+
+
+@inner
+def _rescale(out: FloatArray, a: float, x: FloatArray) -> None:
+    """Set out = a x. `out` may be x."""
+    _combine(out, a, x, 0.0, x)
+
+
+@inner
+def _lbfgs_direction(
+    step: FloatArray,
+    gradient: FloatArray,
+    moves: FloatArray,
+    changes: FloatArray,
+    curvatures: FloatArray,
+    shares: FloatArray,
+    stored: int,
+    scale: float,
+) -> None:
+    """Set `step` to minus the approximate inverse Hessian times the gradient, by the two-loop recursion.
+
+    Past step number k is in row k % LBFGS_HISTORY of three arrays: the `moves` of z, the `changes` of the
+    gradient, and the `curvatures`, which are their scalar products. `stored` steps were recorded in all. The
+    first guess at the inverse Hessian is `scale` times the identity. `shares` is scratch space.
+    """
+    _rescale(step, -1.0, gradient)
+    for age in range(min(stored, LBFGS_HISTORY)):
+        k = (stored - 1 - age) % LBFGS_HISTORY
+        shares[k] = dot(moves[k], step) / curvatures[k]
+        _combine(step, 1.0, step, -shares[k], changes[k])
+    _rescale(step, scale, step)
+    for number in range(max(stored - LBFGS_HISTORY, 0), stored):
+        k = number % LBFGS_HISTORY
+        _combine(step, 1.0, step, shares[k] - dot(changes[k], step) / curvatures[k], moves[k])
+
+
+@inner
+def _backtracked(length: float, slope: float, rise: float) -> float:
+    """Return the length to try after a step of `length` changed the action by `rise` and was rejected.
+
+    It is the lowest point of the parabola with that rise and the initial `slope`, within bounds.
+    """
+    share = -0.5 * slope * length / (rise - slope * length)
+    if share > LEAST_BACKTRACK:
+        return length * min(share, MOST_BACKTRACK)
+    return length * LEAST_BACKTRACK
 
 
 @kernel
 def descend(
-    model: Model, z: FloatArray, work: FloatArray, tolerance: float, budget: int, reach: float, floor: float
+    model: Model,
+    z: FloatArray,
+    work: FloatArray,
+    tolerance: float,
+    budget: int,
+    escape_size: float,
+    action_floor: float,
 ) -> tuple[float, float, int]:
-    """L-BFGS (Nocedal, Math. Comp. 35, 1980)."""
-    gradient, step, trial, slope = work[0], work[1], work[2], work[3]
-    moves, changes = work[4 : 4 + MEMORY], work[4 + MEMORY :]
-    curvatures, shares = np.empty(MEMORY), np.empty(MEMORY)
+    """Move z down to a minimum of the action by L-BFGS (Nocedal, Math. Comp. 35, 1980)."""
+    gradient, step, trial, trial_gradient = work[0], work[1], work[2], work[3]
+    moves = work[4 : 4 + LBFGS_HISTORY]
+    changes = work[4 + LBFGS_HISTORY :]
+    curvatures = np.empty(LBFGS_HISTORY)
+    shares = np.empty(LBFGS_HISTORY)
+    stored = 0
+    scale = 1.0
+
     action = evaluate(model, z, gradient)
-    cost, stored, scale = 1, 0, 1.0
+    cost = 1
     while True:
         size = np.sqrt(dot(z, z))
         error = np.sqrt(dot(gradient, gradient)) / size
-        if not error > tolerance or cost >= budget or size > reach or action < floor:
+        giving_up = cost >= budget or size > escape_size or action < action_floor
+        if giving_up or not error > tolerance:
             return action, error, cost
-        # The two-loop recursion, over the stored moves of z and changes of the gradient.
-        _combine(step, -1.0, gradient, 0.0, gradient)
-        for age in range(min(stored, MEMORY)):
-            k = (stored - 1 - age) % MEMORY
-            shares[k] = dot(moves[k], step) / curvatures[k]
-            _combine(step, 1.0, step, -shares[k], changes[k])
-        _combine(step, scale, step, 0.0, step)
-        for number in range(max(stored - MEMORY, 0), stored):
-            k = number % MEMORY
-            _combine(step, 1.0, step, shares[k] - dot(changes[k], step) / curvatures[k], moves[k])
-        rate = dot(gradient, step)
-        length = min(1.0, MAX_STEP * size / np.sqrt(dot(step, step)))
-        value, accepted = action, False
-        for _ in range(BACKTRACKS):
+
+        # Search along the L-BFGS direction for a length that meets Armijo's condition.
+        _lbfgs_direction(step, gradient, moves, changes, curvatures, shares, stored, scale)
+        slope = dot(gradient, step)
+        length = min(1.0, LONGEST_DESCENT_STEP * size / np.sqrt(dot(step, step)))
+        trial_action = action
+        accepted = False
+        for _ in range(DESCENT_TRIALS):
             _combine(trial, 1.0, z, length, step)
-            value = evaluate(model, trial, slope)
+            trial_action = evaluate(model, trial, trial_gradient)
             cost += 1
-            accepted = value <= action * (1 + ROUNDING) + SUFFICIENT_DECREASE * length * rate
+            accepted = trial_action <= action * (1 + ACTION_ROUNDING) + SUFFICIENT_DECREASE * length * slope
             if accepted:
                 break
-            # Back to the least point of the parabola through what is known, within bounds.
-            parabola = -0.5 * rate * length / (value - action - rate * length)
-            length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
+            length = _backtracked(length, slope, trial_action - action)
+
         if not accepted:
             if stored == 0:
+                # Even steepest descent failed. Evaluating again leaves the model's positions at z.
                 return evaluate(model, z, gradient), error, cost
-            stored, scale = 0, 1.0
+            # Forget the past steps, and try steepest descent.
+            stored = 0
+            scale = 1.0
             continue
-        curvature = length * (dot(slope, step) - rate)
+
+        curvature = length * (dot(trial_gradient, step) - slope)
         if curvature > 0:
-            k = stored % MEMORY
-            _combine(moves[k], length, step, 0.0, step)
-            _combine(changes[k], 1.0, slope, -1.0, gradient)
-            curvatures[k], scale = curvature, curvature / dot(changes[k], changes[k])
+            k = stored % LBFGS_HISTORY
+            _rescale(moves[k], length, step)
+            _combine(changes[k], 1.0, trial_gradient, -1.0, gradient)
+            curvatures[k] = curvature
+            scale = curvature / dot(changes[k], changes[k])
             stored += 1
         else:
-            # The path is on a ridge or running away: stride out.
+            # The loop is on a ridge or running away, so take longer steps.
             scale *= 2.0
-        _combine(z, 1.0, trial, 0.0, trial)
-        gradient, slope, action = slope, gradient, value
+        _rescale(z, 1.0, trial)
+        gradient, trial_gradient = trial_gradient, gradient
+        action = trial_action
 
 
 @inner
@@ -98,70 +192,104 @@ def _minres(
     radius: float,
     budget: int,
 ) -> int:
-    """Solve H step = -gradient (Paige and Saunders, 1975) to a residual `goal`, within `radius`.
+    """Solve H step = -gradient by MINRES (Paige and Saunders, 1975), and return the cost.
 
-    Stopping early keeps the null directions out of the step: they enter the Krylov space last.
-    H is the Hessian along `model.positions`, which `evaluate` fills as it gives the gradient.
+    H is the Hessian at `model.positions`, which `evaluate` fills as it gives the gradient. The iteration
+    stops when the residual is below `goal` or the step is longer than `radius`. Stopping early keeps the null
+    directions out of the step, since they enter the Krylov space last.
     """
-    # Three Lanczos vectors, and the last two search directions, each with its Givens rotation.
-    before, now, after, older, old = work[0], work[1], work[2], work[3], work[4]
+    # Three consecutive Lanczos vectors. In their basis H is tridiagonal, with the entries alpha and beta.
+    previous, current, following = work[0], work[1], work[2]
+    beta = 0.0
+    # The last two search directions, and the last two Givens rotations, which make that matrix triangular.
+    older, old = work[3], work[4]
+    cos_older = cos_old = 1.0
+    sin_older = sin_old = 0.0
+
     residual = np.sqrt(dot(gradient, gradient))
-    _combine(now, -1.0 / residual, gradient, 0.0, gradient)
-    for array in (before, older, old, step):
-        _combine(array, 0.0, gradient, 0.0, gradient)
-    beta, cos_older, cos_old, sin_older, sin_old = 0.0, 1.0, 1.0, 0.0, 0.0
+    _rescale(current, -1.0 / residual, gradient)
+    for array in (previous, older, old, step):
+        _rescale(array, 0.0, gradient)
     prepare_hessian(model, model.positions)
     for cost in range(1, budget + 1):
-        prepared_product(model, model.positions, now, after)
-        alpha = dot(now, after)
-        _combine(after, 1.0, after, -alpha, now)
-        _combine(after, 1.0, after, -beta, before)
-        following = np.sqrt(dot(after, after))
+        # Take one step of Lanczos's recurrence.
+        prepared_hessian_product(model, model.positions, current, following)
+        alpha = dot(current, following)
+        _combine(following, 1.0, following, -alpha, current)
+        _combine(following, 1.0, following, -beta, previous)
+        next_beta = np.sqrt(dot(following, following))
+
+        # Rotate the new column of the tridiagonal matrix, which leaves three entries in the triangle.
         pivot = cos_old * alpha - cos_older * sin_old * beta
-        diagonal = np.sqrt(pivot * pivot + following * following)
-        above = sin_old * alpha + cos_older * cos_old * beta
-        _combine(older, -sin_older * beta / diagonal, older, -above / diagonal, old)
-        _combine(older, 1.0, older, 1.0 / diagonal, now)
-        cos_older, sin_older, cos_old, sin_old = cos_old, sin_old, pivot / diagonal, following / diagonal
-        _combine(step, 1.0, step, cos_old * residual, older)
+        diagonal = np.sqrt(pivot * pivot + next_beta * next_beta)
+        one_above = sin_old * alpha + cos_older * cos_old * beta
+        two_above = sin_older * beta
+        cos_older, sin_older = cos_old, sin_old
+        cos_old, sin_old = pivot / diagonal, next_beta / diagonal
+
+        # The new search direction takes the place of the older one. Move along it.
+        _combine(older, -two_above / diagonal, older, -one_above / diagonal, old)
+        _combine(older, 1.0, older, 1.0 / diagonal, current)
+        older, old = old, older
+        _combine(step, 1.0, step, cos_old * residual, old)
         residual *= -sin_old
         if not abs(residual) > goal or dot(step, step) > radius * radius:
             return cost
-        _combine(after, 1.0 / following, after, 0.0, after)
-        before, now, after, older, old, beta = now, after, before, old, older, following
+
+        _rescale(following, 1.0 / next_beta, following)
+        previous, current, following = current, following, previous
+        beta = next_beta
     return budget
 
 
 @kernel
 def newton(
-    model: Model, z: FloatArray, work: FloatArray, tolerance: float, budget: int, reach: float, floor: float
+    model: Model,
+    z: FloatArray,
+    work: FloatArray,
+    tolerance: float,
+    budget: int,
+    escape_size: float,
+    action_floor: float,
 ) -> tuple[float, float, int]:
-    """Damped inexact Newton steps that reduce the norm of the gradient."""
-    gradient, step, trial, slope = work[0], work[1], work[2], work[3]
+    """Move z to a critical point of any index, by damped inexact Newton steps that reduce the gradient."""
+    gradient, step, trial, trial_gradient = work[0], work[1], work[2], work[3]
     action = evaluate(model, z, gradient)
-    norm, cost, stalls = np.sqrt(dot(gradient, gradient)), 1, 0
+    norm = np.sqrt(dot(gradient, gradient))
+    cost = 1
+    stalls = 0
     while True:
         size = np.sqrt(dot(z, z))
-        if not norm > tolerance * size or cost >= budget or size > reach or action < floor or stalls > 8:
-            return action, norm / size, cost
-        # The share of the gradient that the linear solve may leave. It shrinks, for fast convergence.
-        forcing = min(0.1, max(np.sqrt(norm / size), 1e-4))
-        goal, radius = max(forcing * norm, 0.3 * tolerance * size), 2 * MAX_STEP * size
+        error = norm / size
+        giving_up = cost >= budget or size > escape_size or action < action_floor
+        if giving_up or stalls > MOST_NEWTON_STALLS or not norm > tolerance * size:
+            return action, error, cost
+
+        forcing = min(MOST_FORCING, max(np.sqrt(error), LEAST_FORCING))
+        goal = max(forcing * norm, SOLVE_MARGIN * tolerance * size)
+        radius = NEWTON_RADIUS * size
         cost += _minres(model, gradient, step, work[4:], goal, radius, budget - cost)
+
+        # Search along Newton's step for a length at which the gradient is small enough.
+        allowed_norm = norm if norm > VALLEY_ERROR * size else norm * VALLEY_RISE
         length = min(1.0, radius / np.sqrt(dot(step, step)))
-        value, reached = action, norm
-        # Along a curved valley a good step can raise a small gradient before the next removes it.
-        allowed = norm * (1.0 if norm > 1e-3 * size else 10.0)
-        for _ in range(BACKTRACKS // 2):
+        trial_action = action
+        trial_norm = norm
+        for _ in range(NEWTON_TRIALS):
             _combine(trial, 1.0, z, length, step)
-            value = evaluate(model, trial, slope)
-            reached = np.sqrt(dot(slope, slope))
+            trial_action = evaluate(model, trial, trial_gradient)
+            trial_norm = np.sqrt(dot(trial_gradient, trial_gradient))
             cost += 1
-            if reached < allowed:
+            if trial_norm < allowed_norm:
                 break
-            length *= 0.3
-        if not reached < allowed:
-            return evaluate(model, z, gradient), norm / size, cost
-        stalls += reached > 0.97 * norm
-        _combine(z, 1.0, trial, 0.0, trial)
-        gradient, slope, action, norm = slope, gradient, value, reached
+            length *= NEWTON_BACKTRACK
+        if not trial_norm < allowed_norm:
+            # No length will do. Evaluating again leaves the model's positions at z.
+            return evaluate(model, z, gradient), error, cost
+
+        if trial_norm > STALLED_SHARE * norm:
+            stalls += 1
+        _rescale(z, 1.0, trial)
+        gradient, trial_gradient = trial_gradient, gradient
+        action = trial_action
+        norm = trial_norm

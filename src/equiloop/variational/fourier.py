@@ -1,162 +1,246 @@
-"""The two discretisations on an even time grid: Fourier series, and points."""
+"""The two discretisations on an even time grid: Fourier series, and points.
+
+An equivariant loop is a sum of independent components, each a fixed direction times a complex function of
+time, its *signal* (theory.md, eq. 5). Here a signal is a sum of exponentials. If the period holds c time
+shifts, the symmetry allows only every c-th harmonic, from the component's own residue on.
+"""
 
 from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
-from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.backend.compiled import with_fixed_type
-from equiloop.backend.memory import LANES, aligned
+from equiloop.backend.memory import LANES, aligned, aligned_zeros, padded
 from equiloop.orbit.series import Series, leading_bodies
 from equiloop.symmetry.adapted_basis import adapted_basis
 from equiloop.symmetry.problem import Problem
 from equiloop.variational import action_kernels
-from equiloop.variational.discretisation import BUDGET, Discretisation, Positions, in_lanes
+from equiloop.variational.discretisation import EVALUATION_BUDGET, Discretisation, Positions, in_lanes
 from equiloop.variational.refinement_kernels import Level
 from equiloop.variational.transform_kernels import Grid
 
+# A series uses this share of the frequencies that its grid can hold. The rest limits aliasing.
+USUAL_BAND = 0.75
+# The tail of a series begins at this share of its highest frequency.
+TAIL_START = 0.75
 
-class _Periodic(Discretisation):
-    """Signals that are sums of exponentials. Terms come slowest first, so that z keeps its
-    meaning when it is padded with zeros for a finer discretisation."""
 
-    def _lay_out(self, problem: Problem, steps: int, terms: int) -> None:
-        """Take `steps` time steps per fundamental domain and `terms` exponentials per component."""
-        adapted, group = adapted_basis(problem), problem.group
-        self.steps, self.terms = steps, terms
-        self._parts = 1 if group.s else 2
-        self._cycle = steps * (2 if group.s else 1)  # time steps in one shift by r
+def domains_per_shift(problem: Problem) -> int:
+    """Return how many fundamental domains make one time shift: two with a time reflection, or else one."""
+    return 2 if problem.s else 1
+
+
+class _Exponentials(Discretisation):
+    """A discretisation whose signals are sums of exponentials.
+
+    The terms come slowest first, so that z keeps its meaning when it is padded with zeros for a finer series.
+    """
+
+    def _choose_terms(self, problem: Problem, steps: int, terms: int) -> None:
+        """Take `steps` time steps in the fundamental domain, and `terms` exponentials for each component."""
+        adapted = adapted_basis(problem)
+        shifts = problem.group.shifts
+        self.steps = steps
+        self.terms = terms
+        # A time reflection makes the coefficients real. Otherwise each has a real and an imaginary part.
+        self._parts = 1 if problem.s else 2
+        self._steps_per_shift = steps * domains_per_shift(problem)
+        # The whole cycles that each term makes in a time shift: 0, -1, 1, -2, 2, ...
         order = np.arange(terms)
-        self._waves = np.where(order % 2, -(order + 1) // 2, order // 2)
-        self._harmonics = self._waves[:, None] * group.shifts + adapted.residues
-        self._turns = self._harmonics / group.shifts
-        self._rates = self._harmonics * 2 * np.pi / problem.period + adapted.drifts
+        self._wave_numbers = np.where(order % 2 == 1, -(order + 1) // 2, order // 2)
+        # These three are (terms, components).
+        self._harmonics = self._wave_numbers[:, None] * shifts + adapted.residues
+        self._cycles_per_shift = self._harmonics / shifts
+        self._inertial_rates = self._harmonics * 2 * np.pi / problem.period + adapted.drifts
 
-    def _norms(self, problem: Problem, kept: FloatArray, standing: FloatArray) -> FloatArray:
-        """Squared norms, (terms, components, parts). `standing` marks terms that equal their conjugate."""
+    def _squared_norms(
+        self, problem: Problem, kept: NDArray[np.bool_], self_conjugate: NDArray[np.bool_]
+    ) -> FloatArray:
+        """Return the squared L2 norms of the basis functions, (terms, components, parts), or 0 if unused.
+
+        Both masks are (terms, components). A term is `self_conjugate` if it is real at all times of the grid.
+        """
+        # For each component, this is 1 where the real or the imaginary part of its signal moves the bodies.
         uses = adapted_basis(problem).uses
-        real = uses.sum(axis=1) == 1
-        # A real signal needs the positive frequencies only.
-        kept = kept * (~real | (self._turns >= 0))
-        moving = np.where(real, 0.5, 1.0)[:, None]
-        return (np.pi * kept[..., None] * np.where(standing[..., None], uses, moving))[..., : self._parts]
+        one_part_moves = uses.sum(axis=1) == 1
+        # Such a signal is as good as real, so its negative frequencies would repeat the positive ones.
+        repeated = one_part_moves & (self._cycles_per_shift < 0)
+        oscillating = np.where(one_part_moves, 0.5, 1.0)[:, None]
+        mean_squares = np.where(self_conjugate[..., None], uses, oscillating)
+        used = kept & ~repeated
+        return np.where(used[..., None], np.pi * mean_squares, 0.0)[..., : self._parts]
 
     def _grid(self, width: int) -> Grid:
-        adapted, cycle = adapted_basis(self.problem), self._cycle
-        length = cycle // LANES & -(cycle // LANES) if cycle % LANES == 0 else 1
-        passes = -(-cycle // (LANES * length))
-        offset = self.times[0] * self.steps / np.pi
-        lanes = (np.arange(passes * LANES) + offset) / cycle
-        phases = np.exp(2j * np.pi * self._waves[:, None] * lanes)
-        fractions = (np.arange(len(self.times)) + offset) / cycle
-        twists = np.exp(2j * np.pi * adapted.residues[:, None] / self.problem.group.shifts * fractions)
-        reversal = np.zeros(1, dtype=np.int64)
-        while len(reversal) < length:
-            reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
-        angles, bins = 2 * np.pi * np.arange(length // 2) / length, reversal[self._waves % length]
+        adapted = adapted_basis(self.problem)
+        samples = self._steps_per_shift
+        fft_length = _fft_length(samples)
+        blocks_per_bin = padded(samples, LANES * fft_length) // (LANES * fft_length)
+        bins = _bit_reversal(fft_length)[self._wave_numbers % fft_length]
+        root_angles = 2 * np.pi * np.arange(fft_length // 2) / fft_length
+
+        # The times of the samples, as fractions of a time shift. The grid may begin half a step after 0.
+        first_step = self.times[0] * self.steps / np.pi
+        in_first_bin = (np.arange(blocks_per_bin * LANES) + first_step) / samples
+        in_domain = (np.arange(len(self.times)) + first_step) / samples
+        phases = np.exp(2j * np.pi * self._wave_numbers[:, None] * in_first_bin)
+        twists = np.exp(2j * np.pi * adapted.residues[:, None] / self.problem.group.shifts * in_domain)
         return Grid(
             terms=self.terms,
             components=len(adapted),
             parts=self._parts,
             width=width,
             blocks=len(self.times) // LANES,
-            length=length,
-            passes=passes,
+            fft_length=fft_length,
+            blocks_per_bin=blocks_per_bin,
             scales=self.scales,
             bins=bins,
             by_bin=np.argsort(bins, kind="stable"),
-            bin_starts=np.append(0, np.cumsum(np.bincount(bins, minlength=length))),
+            bin_starts=np.append(0, np.cumsum(np.bincount(bins, minlength=fft_length))),
             phases=aligned(in_lanes(phases).swapaxes(0, 1)),
-            roots=np.stack([np.cos(angles), np.sin(angles)], axis=-1),
+            roots=np.stack([np.cos(root_angles), np.sin(root_angles)], axis=-1),
             twists=aligned(in_lanes(twists).swapaxes(0, 1)),
             table=np.zeros((0, 0, 0, 2, LANES)),
-            signals=aligned(np.zeros((length * passes, width, LANES))),
+            signals=aligned_zeros(fft_length * blocks_per_bin, width, LANES),
         )
 
 
-class Fourier(_Periodic):
+def _fft_length(samples: int) -> int:
+    """Return the largest power of two of equal runs of whole vectors that the samples make, or else 1."""
+    length = 1
+    while samples % (2 * length * LANES) == 0:
+        length *= 2
+    return length
+
+
+def _bit_reversal(length: int) -> IntArray:
+    """Return the numbers below `length`, a power of two, each with its binary digits reversed."""
+    reversal = np.zeros(1, dtype=np.int64)
+    while len(reversal) < length:
+        reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
+    return reversal
+
+
+class Fourier(_Exponentials):
     """A Fourier series over the whole period, and the midpoint rule with `steps` steps on [0, pi].
 
-    `band` is the share of the grid's frequencies that the series uses.
+    `band` is the share of the grid's frequencies that the series uses. `modes` is its number of harmonics.
     """
 
-    def __init__(self, problem: Problem, steps: int, band: float = 0.75) -> None:
-        self._lay_out(problem, steps, 2 * round(band * steps * (1 if problem.s else 0.5)))
-        norms = self._norms(problem, np.abs(self._turns) < self.terms / 2, self._turns == 0)
-        rates = np.broadcast_to(self._rates[..., None], norms.shape)
-        times = (np.arange(steps) + 0.5) * np.pi / steps
-        super().__init__(problem, times, np.full(steps, np.pi / steps), rates, norms)
-        self.modes = self.terms * problem.group.shifts // 2
-        self._per_term = len(adapted_basis(problem)) * self._parts
+    def __init__(self, problem: Problem, steps: int, band: float = USUAL_BAND) -> None:
+        highest_wave_number = round(band * steps * domains_per_shift(problem) / 2)
+        self._choose_terms(problem, steps, terms=2 * highest_wave_number)
+        cycles = self._cycles_per_shift
+        norms = self._squared_norms(
+            problem, kept=np.abs(cycles) < highest_wave_number, self_conjugate=cycles == 0
+        )
+        frequencies = np.broadcast_to(self._inertial_rates[..., None], norms.shape)
+        midpoints = (np.arange(steps) + 0.5) * np.pi / steps
+        super().__init__(problem, midpoints, np.full(steps, np.pi / steps), frequencies, norms)
+        self.modes = highest_wave_number * problem.group.shifts
+        self._variables_per_term = len(adapted_basis(problem)) * self._parts
 
     def resized(self, z: FloatArray) -> FloatArray:
-        """The variables of a coarser series, as those of this one."""
+        """Return the variables of a coarser series as those of this one."""
         finer = np.zeros(self.size)
         finer[: len(z)] = z
         return finer
 
-    def tail(self, z: FloatArray, first: float = 0.75, last: float = 1.0) -> float:
-        """The norm of the part of z between two fractions of the band."""
-        begin, end = self._between(first, last)
-        return float(np.sqrt(z[begin:end] @ z[begin:end]))
+    def tail(self, z: FloatArray, start: float = TAIL_START) -> float:
+        """Return the norm of the part of z whose frequencies are above the share `start` of the highest."""
+        fast = z[self._variables_below(start) : self._variables_below(1.0)]
+        return float(np.sqrt(fast @ fast))
 
-    def _between(self, first: float, last: float) -> list[int]:
-        return [round(share * self.terms / 2) * 2 * self._per_term for share in (first, last)]
+    def _variables_below(self, share: float) -> int:
+        """Return the number of variables whose frequencies are below this share of the highest."""
+        wave_number = round(share * self.terms / 2)
+        return 2 * wave_number * self._variables_per_term
 
     def as_level(self) -> Level:
-        first, last = self._between(0.75, 1.0)
-        return with_fixed_type(
-            Level(self.model, self._work, self.steps, first, last, self.escape_size, BUDGET)
+        """Return this series in the form that the kernel `climb` takes."""
+        level = Level(
+            model=self.model,
+            work=self._work,
+            steps=self.steps,
+            tail_first=self._variables_below(TAIL_START),
+            tail_last=self._variables_below(1.0),
+            escape_size=self.escape_size,
+            budget=EVALUATION_BUDGET,
         )
+        return with_fixed_type(level)
 
     def defect(self, z: FloatArray) -> float:
-        """The largest defect of Newton's equations on this grid, over the largest force."""
+        """Return the largest defect of Newton's equations on this grid, divided by the largest force."""
         return action_kernels.newton_defect(self.model, z, z * self.frequencies**2)
 
     @cached_property
-    def _leaders(self) -> ComplexArray:
-        """(components, leading bodies * dim): where each signal puts the leading bodies."""
+    def _to_leading_bodies(self) -> ComplexArray:
+        """The matrix, (components, leading bodies * dim), from signals to positions.
+
+        A `Series` stores only the leading bodies, from which the symmetry gives the others.
+        """
         problem = self.problem
         directions = adapted_basis(problem).directions.reshape(problem.bodies, problem.dim, -1)
-        places = directions / np.sqrt(problem.mass_array)[:, None, None]
-        return places[leading_bodies(problem)].reshape(-1, places.shape[-1]).T
+        positions = directions / np.sqrt(problem.mass_array)[:, None, None]
+        return positions[leading_bodies(problem)].reshape(-1, positions.shape[-1]).T
 
     def series(self, z: FloatArray) -> Series:
-        values = (z * self.scales)[: self.terms * self._per_term]
-        amplitudes = (values if self._parts == 1 else values.view(complex)).reshape(self.terms, -1)
-        middle = self.modes + self.problem.group.shifts
-        by_component = np.zeros((2 * middle + 1, amplitudes.shape[1]), dtype=complex)
-        np.put_along_axis(by_component, self._harmonics + middle, amplitudes, axis=0)
-        both = by_component @ self._leaders
-        curves = both[middle : middle + self.modes] + both[middle : middle - self.modes : -1].conj()
+        """Return the loop z as a trajectory: a Fourier series of the bodies' positions."""
+        coefficients = (z * self.scales)[: self.terms * self._variables_per_term]
+        if self._parts == 2:
+            coefficients = coefficients.view(complex)
+        by_term = coefficients.reshape(self.terms, -1)
+
+        # Harmonic k goes to row zero + k.
+        zero = self.modes + self.problem.group.shifts
+        by_harmonic = np.zeros((2 * zero + 1, by_term.shape[1]), dtype=complex)
+        np.put_along_axis(by_harmonic, self._harmonics + zero, by_term, axis=0)
+        two_sided = by_harmonic @ self._to_leading_bodies
+
+        # Only the real part counts, so harmonic -k can join harmonic k. That counts the constant twice.
+        curves = two_sided[zero : zero + self.modes] + two_sided[zero : zero - self.modes : -1].conj()
         curves[0] = curves[0].real / 2
         return Series(self.problem, self.problem.period, curves.reshape(self.modes, -1, self.problem.dim))
 
     def path(self, z: FloatArray) -> Positions:
+        """Return the loop z as a function of time."""
         return self.series(z).positions
 
 
-class Points(_Periodic):
-    """The paper's point discretisation: `steps` differences and the trapezoidal rule on [0, pi].
+class Points(_Exponentials):
+    """The point discretisation of Berti et al.: `steps` differences and the trapezoidal rule on [0, pi].
 
-    Discrete exponentials diagonalise the differences, so they serve as the basis. In a rotating
-    frame the differences are those of the inertial positions.
+    Discrete exponentials diagonalise the differences, so they serve as the basis. In a rotating frame the
+    differences are those of the inertial positions.
     """
 
     def __init__(self, problem: Problem, steps: int) -> None:
-        self._lay_out(problem, steps, steps * (2 if problem.s else 1) + 2)
-        half, step = self._cycle / 2, np.pi / steps
-        kept = (-half < self._turns) & (self._turns <= half)
-        norms = self._norms(problem, kept, (self._turns == 0) | (self._turns == half))
-        rates = np.broadcast_to(2 / step * np.sin(self._rates * step / 2)[..., None], norms.shape)
-        weights = np.full(steps + 1 if problem.s else steps, step)
+        # With two terms to spare, every component has all the frequencies that the grid can tell apart.
+        self._choose_terms(problem, steps, terms=steps * domains_per_shift(problem) + 2)
+        cycles = self._cycles_per_shift
+        nyquist = self._steps_per_shift / 2
+        norms = self._squared_norms(
+            problem,
+            kept=(-nyquist < cycles) & (cycles <= nyquist),
+            self_conjugate=(cycles == 0) | (cycles == nyquist),
+        )
+        step = np.pi / steps
+        # A finite difference multiplies the size of each exponential by this, in place of its rate.
+        difference_rates = 2 / step * np.sin(self._inertial_rates * step / 2)
+        frequencies = np.broadcast_to(difference_rates[..., None], norms.shape)
         if problem.s:
+            weights = np.full(steps + 1, step)
             weights[[0, -1]] /= 2
-        super().__init__(problem, np.arange(len(weights)) * step, weights, rates, norms)
+        else:
+            # The point at pi is the image of that at 0, which takes both half weights.
+            weights = np.full(steps, step)
+        super().__init__(problem, np.arange(len(weights)) * step, weights, frequencies, norms)
 
     def path(self, z: FloatArray) -> Positions:
-        nodes = self.positions(z)
+        """Return the polygon through the points of the loop z, as a function of the times from 0 to pi."""
+        points = self.positions(z)
         if not self.problem.s:
-            nodes = np.concatenate([nodes, self.problem.group.r.apply(nodes[:1])])
-        return scipy.interpolate.make_interp_spline(np.linspace(0, np.pi, self.steps + 1), nodes, k=1)
+            points = np.concatenate([points, self.problem.group.r.apply(points[:1])])
+        return scipy.interpolate.make_interp_spline(np.linspace(0, np.pi, self.steps + 1), points, k=1)

@@ -1,17 +1,23 @@
-"""What becomes of each start. Start k depends on the problem, the settings and k, and nothing else."""
+"""The search for orbits as critical points of the action: what becomes of each numbered start.
+
+A start takes its first loop, solves for a critical point on finer and finer Fourier series, and is then
+either recognised as an orbit already found or polished into a new one. Starts come in *walks* of a hundred.
+With the strategy "perturb", a start may build on the earlier ones of its walk. So start k depends on the
+problem, the settings and k, and on nothing else.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.errors import EquiloopError, require_choice
+from equiloop.errors import require_choice
 from equiloop.limits import MAX_MODES, require_within
 from equiloop.orbit.memory import Memory
 from equiloop.orbit.orbit import Orbit
@@ -19,7 +25,6 @@ from equiloop.orbit.results import Outcome, Result, Walks
 from equiloop.orbit.signature import ROUGH_TOLERANCES, TOLERANCES, signature
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
-from equiloop.variational import starts
 from equiloop.variational.approximation import (
     CRITICAL_GRADIENT,
     DEFAULT_SIZES,
@@ -28,36 +33,35 @@ from equiloop.variational.approximation import (
 )
 from equiloop.variational.descent_kernels import descend, newton
 from equiloop.variational.discretisation import Discretisation, Method
-from equiloop.variational.refinement import MAX_ORBIT_RESIDUAL, Loop, RefinementLevels
+from equiloop.variational.first_loops import FirstLoop, FirstLoops, Population
+from equiloop.variational.refinement import FINE_LEVEL, MAX_ORBIT_RESIDUAL, Loop, RefinementLevels
+from equiloop.variational.starts import Samples
 from equiloop.window import Window
 
 TARGETS = ("minima", "saddles", "all")
 STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
 
-# Starts come in walks of this length.
-WALK = 100
-# With perturb, a walk opens with this many random descents, to have a choice of minima to perturb.
-OPENING = 15
-# Rare minima lie high and near each other, so parents are drawn from the top: rank = u^PARENT_BIAS.
-PARENT_BIAS = 0.02
-# Perturbations' sizes, relative to the loop's: to reach another minimum, and around a given start.
-KICKS = (0.3, 0.8)
-GENTLE_KICKS = (0.02, 0.3)
-# A coarse grid loses the orbits with close encounters, so this share of starts begins on a fine one.
-FINE_SHARE, FINE_LEVEL = 0.125, 4
-# Random starts are made ahead, up to about this many doubles.
-PREPARED = 2**18
+STARTS_PER_WALK = 100
+# In the discretisation that the user chose, a start is solved well beyond what counts as a critical point.
+CHOSEN_BASIS_GRADIENT = CRITICAL_GRADIENT / 100
+# A discrete critical point that is an artefact slides on to another orbit as it is refined. Its action says
+# something about the orbit only if the two differ by less than this share.
+RELATED_ACTION_CHANGE = 1e-2
+# On the finest level, an orbit with a larger residual has only just passed, and may fail from another start.
+REPEATABLE_RESIDUAL = MAX_ORBIT_RESIDUAL / 10
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of a search on the action. They are those of `equiloop.search`."""
+
     seed: int = 1
     target: str = "minima"
     strategy: str = "random"
     discretisation: str = "fourier"
     size: int | None = None
     max_modes: int = MAX_MODES
-    start_from: Orbit | starts.Samples | None = field(default=None, repr=False)
+    start_from: Orbit | Samples | None = field(default=None, repr=False)
     action: Window | None = None
 
     def __post_init__(self) -> None:
@@ -67,168 +71,192 @@ class Settings:
         require_choice("target", self.target, TARGETS)
         require_choice("strategy", self.strategy, STRATEGIES)
 
+    @property
+    def chooses_basis(self) -> bool:
+        """Whether each start is solved in a discretisation of the user's choice before it is refined."""
+        return self.discretisation != "fourier" or self.size is not None
+
+    @property
+    def perturbs_minima(self) -> bool:
+        """Whether starts perturb the minima that their walk has found. A given loop takes precedence."""
+        return self.strategy == "perturb" and self.start_from is None
+
     def described(self) -> dict[str, object]:
-        """The settings as plain data, for a store."""
-        given = self.start_from
-        origin = (
-            f"{given.name} {given.id} {given.action!r}"
-            if isinstance(given, Orbit)
-            else given and given.digest
-        )
-        data = {**vars(self), "start_from": origin}
-        # Without a window the key is left out, so that unfinished searches are still recognised.
-        window = data.pop("action")
-        if self.strategy == "perturb" and not origin and (self.size or self.discretisation != "fourier"):
-            # Unlike the searches that lack this key, which had random starts and must not be carried on.
+        """Return the settings as plain data. A store keeps them, to recognise a search that is carried on."""
+        data = {**vars(self), "start_from": _name_of_loop(self.start_from)}
+        del data["action"]
+        if self.perturbs_minima and self.chooses_basis:
+            # Stored searches without this key had random starts, and must not be carried on.
             data["perturbs_in_basis"] = True
-        return data | ({"action": [window.low, window.high]} if window else {})
+        # Without a window the key is left out, as it is in the stores of releases that had no windows.
+        if self.action is not None:
+            data["action"] = [self.action.low, self.action.high]
+        return data
+
+
+def _name_of_loop(loop: Orbit | Samples | None) -> str | None:
+    """Return a text that identifies the loop from which a search starts, if there is one."""
+    if loop is None:
+        return None
+    if isinstance(loop, Orbit):
+        return f"{loop.name} {loop.id} {loop.action!r}"
+    return loop.digest
+
+
+class _Solution(NamedTuple):
+    """Where a start's iteration ended."""
+
+    end: Loop | Outcome  # a resolved critical point, or the reason that there is none
+    discrete_action: float = math.nan  # its action in the discretisation that the user chose, if any
 
 
 class Searcher:
-    """Descents and Newton iterations on the action. It is a `survey.strategies.Strategy`."""
+    """Runs descents and Newton iterations on the action. It is a `survey.strategies.Strategy`."""
 
-    walks = Walks(WALK, WALK)
+    walks = Walks(STARTS_PER_WALK, STARTS_PER_WALK)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         require_no_collision(problem)
-        self.problem, self.settings = problem, settings
-        self.levels = RefinementLevels(problem, settings.max_modes)
-        self._memory, self._streams = Memory(ROUGH_TOLERANCES, TOLERANCES), starts.Streams(settings.seed)
+        self.problem = problem
+        self.settings = settings
+        self._levels = RefinementLevels(problem, settings.max_modes)
+        self._memory = Memory(ROUGH_TOLERANCES, TOLERANCES)
+
         # A window changes no start, so an orbit has the same identifier with and without one.
         identity = problem.digest, replace(settings, action=None).described()
-        self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
-        # The discretisation that the user chose, in which each start is solved before it is refined.
+        self._identifier_prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
+
         self._chosen_basis: Discretisation | None = None
-        if settings.discretisation != "fourier" or settings.size:
+        if settings.chooses_basis:
             size = settings.size or DEFAULT_SIZES[settings.discretisation]
             self._chosen_basis = discretise(problem, settings.discretisation, size)
-        self._origin = self._given_start()
+        self._first_loops = FirstLoops(self._levels, self._chosen_basis, settings.seed)
+
+        # The loop at or near which all starts begin, if there is one.
+        self._given: FirstLoop | None = None
+        if settings.start_from is not None:
+            self._given = self._first_loops.fitted(settings.start_from)
+        elif settings.strategy in ("circular", "perturbed-circular"):
+            self._given = self._first_loops.circular()
 
     def identifier(self, start: int) -> str:
-        """The name of the orbit that `start` is the first to find."""
-        return f"{self._prefix}-{start}"
+        """Return the name of the orbit that `start` is the first to find."""
+        return f"{self._identifier_prefix}-{start}"
 
     def described(self) -> dict[str, object]:
+        """Return the settings as plain data, for a store."""
         return self.settings.described()
 
     def run(self, first: int, last: int) -> Iterator[Result]:
-        """The results of starts first, ..., last - 1."""
+        """Yield the results of the starts first, ..., last - 1."""
         self._memory.begin(first, last)
-        minima: dict[float, FloatArray] = {}
-        descents, fresh = 0, dict[int, tuple[int, FloatArray]]()
-        walking = self._origin is None and self.settings.strategy == "perturb"
-        for start in range(first - first % WALK if walking else first, last):
-            if start % WALK == 0:
-                minima, descents = {}, 0
-            saddle = self.settings.target == "saddles" or (self.settings.target == "all" and start % 2)
-            breeding = walking and not saddle
-            parents = (
-                [minima[action] for action in sorted(minima)] if breeding and descents >= OPENING else []
-            )
-            # Any minimum of a walk may become a parent, so there none is dropped before it is resolved.
-            window = None if breeding else self.settings.action
-            if parents or self._origin is not None:
-                level, z = self._kicked(start, parents)
+        if self.settings.perturbs_minima:
+            return self._perturbing_starts(first, last)
+        return (self._independent_start(start, last) for start in range(first, last))
+
+    def _independent_start(self, start: int, last: int) -> Result:
+        """Return the result of a start that depends on no other. The run ends before the start `last`."""
+        if self._given is None:
+            first_loop = self._random_loop(start, last)
+        elif self._begins_exactly_on_given(start):
+            first_loop = FirstLoop(self._given.level, self._given.z.copy())
+        else:
+            first_loop = self._first_loops.near_given(start, self._given)
+        method = newton if self._seeks_saddle(start) else descend
+        solution = self._solve(first_loop, method, self.settings.action)
+        return self._result(start, start, solution)
+
+    def _perturbing_starts(self, first: int, last: int) -> Iterator[Result]:
+        """Yield the results of starts whose descents may begin near the minima of their own walk.
+
+        If `first` lies within a walk, the walk's earlier descents are done again to find those minima.
+        """
+        population = Population(self._levels)
+        for start in range(_first_of_walk(first), last):
+            if start == _first_of_walk(start):
+                population = Population(self._levels)
+            if self._seeks_saddle(start):
+                if start >= first:
+                    yield self._independent_start(start, last)
+                continue
+
+            if population.has_parents():
+                walk = _first_of_walk(start)
+                first_loop = self._first_loops.near_parent(start, population)
             else:
-                if start not in fresh:
-                    fresh = self._random(range(start, min(start - start % WALK + WALK, last)))
-                level, z = fresh[start]
-            loop, discrete = self._attempt(z, level, newton if saddle else descend, window)
-            if isinstance(loop, Loop) and breeding:
-                descents += 1
-                minima.setdefault(
-                    float(f"{loop.action:.6e}"), loop.z[: self.levels.basis(FINE_LEVEL).size].copy()
-                )
+                walk = start
+                first_loop = self._random_loop(start, last)
+            # Any minimum may become a parent, so no window drops it before it is resolved.
+            solution = self._solve(first_loop, descend, window=None)
+            if isinstance(solution.end, Loop):
+                population.add(solution.end)
             if start >= first:
-                walk = start - start % WALK if parents else start
-                if isinstance(loop, Loop):
-                    yield self._verified(start, walk, loop, discrete)
-                else:
-                    yield Result(start, walk, loop)
+                yield self._result(start, walk, solution)
 
-    def _given_start(self) -> FloatArray | None:
-        basis, orbit = self._chosen_basis or self.levels.basis(FINE_LEVEL), self.settings.start_from
-        if orbit:
-            if orbit.positions(np.zeros(1)).shape[1:] != (self.problem.bodies, self.problem.dim):
-                raise EquiloopError(
-                    "the orbit to start from has other bodies or dim than the problem. Give one that matches."
-                )
-            z = basis.fit(lambda times: orbit.positions(times * orbit.period / self.problem.period))
-        elif "circular" in self.settings.strategy:
-            z = starts.circular(basis)
-        else:
-            return None
-        if not z @ (basis.kinetic * z) > 0:
-            raise EquiloopError("no part of the given start has this problem's symmetry. Use random starts.")
-        return starts.balanced(basis, z)
+    def _seeks_saddle(self, start: int) -> bool:
+        """Say whether a start uses Newton's method. With the target "all", every second one does."""
+        if self.settings.target == "all":
+            return start % 2 == 1
+        return self.settings.target == "saddles"
 
-    def _random(self, some: range) -> dict[int, tuple[int, FloatArray]]:
-        """The first starts' levels and loops. NumPy makes many small loops in little more time than one."""
-        levels = {level: self._chosen_basis or self.levels.basis(level) for level in (0, FINE_LEVEL)}
-        draws: dict[int, dict[int, starts.Draw]] = defaultdict(dict)
-        for start in some[: 1 + PREPARED // levels[FINE_LEVEL].size]:
-            rng = self._streams.of(start)
-            level = FINE_LEVEL if rng.random() < FINE_SHARE else 0
-            draws[level][start] = starts.Draw.of(levels[level], rng)
-        made: dict[int, tuple[int, FloatArray]] = {}
-        for level, drawn in draws.items():
-            loops = starts.balanced(levels[level], starts.noises(levels[level], list(drawn.values())))
-            made |= {start: (level, z) for start, z in zip(drawn, loops, strict=True)}
-        return made
+    def _begins_exactly_on_given(self, start: int) -> bool:
+        """Say whether a start takes the given loop as it is, with no perturbation."""
+        if self.settings.start_from is not None:
+            return start == 0
+        return self.settings.strategy == "circular"
 
-    def _kicked(self, start: int, parents: list[FloatArray]) -> tuple[int, FloatArray]:
-        """A start's level and loop, near the given one or else near one of the `parents`."""
-        rng = self._streams.of(start)
-        level = FINE_LEVEL if rng.random() < FINE_SHARE or self._origin is not None else 0
-        basis = self._chosen_basis or self.levels.basis(level)
-        if self._origin is not None:
-            given = self.settings.start_from is not None
-            exact = start == 0 if given else self.settings.strategy == "circular"
-            return level, starts.kicked(
-                basis, self._origin, rng, 0.0 if exact else rng.uniform(*GENTLE_KICKS)
-            )
-        parent, fine = parents[int(len(parents) * rng.random() ** PARENT_BIAS)], self.levels.basis(FINE_LEVEL)
-        if self._chosen_basis:
-            parent = basis.fit(fine.path(fine.resized(parent)))
-        else:
-            parent = self.levels.basis(level).resized(parent[: basis.size])
-        return level, starts.kicked(basis, parent, rng, rng.uniform(*KICKS))
+    def _random_loop(self, start: int, last: int) -> FirstLoop:
+        """Return a start's random loop, and prepare those of the rest of its walk within the run."""
+        end_of_walk = _first_of_walk(start) + STARTS_PER_WALK
+        return self._first_loops.random(start, prepare_until=min(end_of_walk, last))
 
-    def _attempt(
-        self, z: FloatArray, level: int, method: Method, window: Window | None
-    ) -> tuple[Loop | Outcome, float]:
-        """The resolved loop, and its action in the discretisation that the user chose."""
-        if not (basis := self._chosen_basis):
-            return self.levels.resolve(z, level, method, window), np.nan
-        action, _ = basis.iterate(method, z, CRITICAL_GRADIENT / 100)
-        if not np.isfinite(action):
-            return Outcome.COLLIDED, action
-        loop = self.levels.resolve(
-            self.levels.basis(FINE_LEVEL).fit(basis.path(z)), FINE_LEVEL, method, window
-        )
-        # A discrete minimum that is an artefact slides on to another orbit, and says nothing of it.
-        related = isinstance(loop, Loop) and abs(action / loop.action - 1) < 1e-2
-        return loop, action if related else np.nan
+    def _solve(self, first_loop: FirstLoop, method: Method, window: Window | None) -> _Solution:
+        """Follow a first loop, which is overwritten, to a critical point of the action."""
+        level, z = first_loop
+        basis = self._chosen_basis
+        if basis is None:
+            return _Solution(self._levels.resolve(z, level, method, window))
 
-    def _verified(self, start: int, walk: int, loop: Loop, discrete: float) -> Result:
+        discrete_action, _ = basis.iterate(method, z, CHOSEN_BASIS_GRADIENT)
+        if not np.isfinite(discrete_action):
+            return _Solution(Outcome.COLLIDED)
+        as_series = self._levels.basis(FINE_LEVEL).fit(basis.path(z))
+        end = self._levels.resolve(as_series, FINE_LEVEL, method, window)
+        if isinstance(end, Loop) and abs(discrete_action / end.action - 1) < RELATED_ACTION_CHANGE:
+            return _Solution(end, discrete_action)
+        return _Solution(end)
+
+    def _result(self, start: int, walk: int, solution: _Solution) -> Result:
+        """Turn a start's solution into its result: a failure, an orbit already found, or a new orbit."""
+        loop = solution.end
+        if not isinstance(loop, Loop):
+            return Result(start, walk, loop)
         window = self.settings.action
-        if window and window.excludes(loop.action, loop.doubt):
+        if window is not None and window.excludes(loop.action, loop.uncertainty):
             return Result(start, walk, Outcome.OUTSIDE)
         known = self._memory.recall(self._signature(loop))
-        if known:
+        if known is not None:
             return Result(start, walk, known.outcome, known.signature, known.multiple)
-        finished = self.levels.finish(loop)
+
+        finished = self._levels.finish(loop)
         if finished is None:
             return Result(start, walk, Outcome.UNRESOLVED)
         orbit, polished = finished
-        if window and window.excludes(orbit.action):
+        if window is not None and window.excludes(orbit.action):
             return Result(start, walk, Outcome.OUTSIDE)
-        orbit = replace(orbit, id=self.identifier(start), action_discrete=discrete)
+        orbit = replace(orbit, id=self.identifier(start), action_discrete=solution.discrete_action)
         result = Result.found(start, walk, orbit, polished.averages)
-        # An orbit that only just passes on the finest level may fail from another start.
-        if polished.level < self.levels.top or orbit.residual < MAX_ORBIT_RESIDUAL / 10:
+        # A later start may skip the polish only if its own would surely succeed too.
+        if polished.level < self._levels.top or orbit.residual < REPEATABLE_RESIDUAL:
             self._memory.add(self._signature(polished), result)
         return result
 
     def _signature(self, loop: Loop) -> FloatArray:
-        return signature(self.problem, self.problem.period, loop.action / math.pi, loop.averages)
+        """Return the numbers by which a loop is recognised, whatever its rotation, phase and labelling."""
+        mean_lagrangian = loop.action / math.pi
+        return signature(self.problem, self.problem.period, mean_lagrangian, loop.averages)
+
+
+def _first_of_walk(start: int) -> int:
+    """Return the number of the first start of the walk that holds `start`."""
+    return start - start % STARTS_PER_WALK

@@ -1,112 +1,148 @@
-"""The paper's discretisation by a line plus sines: x0 + (x1 - x0) t / pi + sum of A_k sin(k t)."""
+"""The discretisation of Berti et al. by a line plus sines: x0 + (x1 - x0) t / pi + the sum of A_k sin(k t).
+
+An equivariant loop is a sum of independent components, each a fixed direction times a complex function of
+time, its *signal* (theory.md, eq. 5). Each signal is expanded in this way on [0, pi].
+"""
 
 import numpy as np
 import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.backend.memory import LANES, aligned, padded
+from equiloop.backend.memory import LANES, aligned, aligned_zeros
 from equiloop.symmetry.adapted_basis import adapted_basis
 from equiloop.symmetry.problem import Problem
-from equiloop.variational.discretisation import Discretisation, Positions, in_lanes
+from equiloop.variational.discretisation import Discretisation, Positions, in_lanes, padded_times
 from equiloop.variational.transform_kernels import Grid
 
 # Enough for the quadrature error to stay below the truncation error on the paper's figure 9.
 NODES_PER_SINE = 8
+# With very few sines it is the potential that needs the nodes.
+FEWEST_GAUSS_NODES = 64
+# The basis functions have sizes near 1. One that stays below this is zero, but for rounding.
+VANISHING_FUNCTION = 1e-9
 
 
 def line_and_sines(count: int, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Values and slopes, (count + 2, times), of the functions that multiply x0, A_1, ..., x1."""
+    """Return the values and the slopes, (count + 2, times), of the functions that multiply x0, A_1, ..., x1."""
     k = np.arange(1, count + 1)[:, None]
-    slope = np.full_like(times, 1 / np.pi)
-    return (
-        np.vstack([1 - times / np.pi, np.sin(k * times), times / np.pi]),
-        np.vstack([-slope, k * np.cos(k * times), slope]),
-    )
+    line_slope = np.full_like(times, 1 / np.pi)
+    values = np.vstack([1 - times / np.pi, np.sin(k * times), times / np.pi])
+    slopes = np.vstack([-line_slope, k * np.cos(k * times), line_slope])
+    return values, slopes
 
 
 def sine_path(coefficients: FloatArray) -> Positions:
-    """The path on [0, pi] whose `coefficients`, (count + 2, bodies, dim), are x0, A_1, ..., x1."""
+    """Return the path on [0, pi] whose `coefficients`, (count + 2, bodies, dim), are x0, A_1, ..., x1."""
     count = len(coefficients) - 2
-    return lambda times: np.tensordot(line_and_sines(count, times)[0], coefficients, (0, 0))
+
+    def positions(times: FloatArray) -> FloatArray:
+        values, _ = line_and_sines(count, times)
+        return np.tensordot(values, coefficients, (0, 0))
+
+    return positions
 
 
 def gauss_rule(nodes: int) -> tuple[FloatArray, FloatArray]:
-    """Gauss-Legendre times and weights on [0, pi]."""
+    """Return the times and the weights of the Gauss-Legendre rule on [0, pi]."""
     points, weights = scipy.special.roots_legendre(nodes)
     return (points + 1) * np.pi / 2, weights * np.pi / 2
 
 
 class Sines(Discretisation):
-    """`count` sines, with the potential integrated by Gauss's rule, or on `rule`'s times and weights."""
+    """A line plus `count` sines. The potential is integrated by Gauss's rule, or by the given `rule`.
+
+    A rule is a pair of times and weights. The line is not orthogonal to the sines, so the basis functions are
+    those sums of them that diagonalise both the L2 norm and the kinetic energy.
+    """
 
     def __init__(
         self, problem: Problem, count: int, rule: tuple[FloatArray, FloatArray] | None = None
     ) -> None:
         self.count = count
-        times, weights = gauss_rule(NODES_PER_SINE * max(count, 8))
-        rule = rule or (times, weights)
-        samples = line_and_sines(
-            count, np.pad(rule[0], (0, padded(len(rule[0])) - len(rule[0])), mode="edge")
-        )[0]
+        gauss_times, gauss_weights = gauss_rule(max(NODES_PER_SINE * count, FEWEST_GAUSS_NODES))
+        times, weights = rule or (gauss_times, gauss_weights)
+        gauss_values, gauss_slopes = line_and_sines(count, gauss_times)
+        grid_values, _ = line_and_sines(count, padded_times(times))
+
         adapted = adapted_basis(problem)
         terms = 2 * count + 2
-        self._table = np.zeros((terms, len(adapted), samples.shape[1]), dtype=complex)
-        rates, norms = np.zeros((2, terms, len(adapted)))
+        self._table = np.zeros((terms, len(adapted), grid_values.shape[1]), dtype=complex)
+        frequencies = np.zeros((terms, len(adapted)))
+        norms = np.zeros((terms, len(adapted)))
         for component, uses in enumerate(adapted.uses):
-            angle = 2 * np.pi * adapted.residues[component] / problem.group.shifts
-            values, slopes, sampled = (
-                _admissible(functions, angle, bool(problem.s), uses)
-                for functions in (*line_and_sines(count, times), samples)
-            )
-            kept = np.abs(values).max(axis=1) > 1e-9
-            values, slopes = values[kept], (slopes + 1j * adapted.drifts[component] * values)[kept]
-            kinetic, mass = (((f * weights) @ f.conj().T).real for f in (slopes, values))
-            squares, vectors = scipy.linalg.eigh(kinetic, mass)
-            self._table[: len(values), component] = np.sqrt(np.pi) * vectors.T @ sampled[kept]
-            rates[: len(values), component] = np.sqrt(np.abs(squares))
-            norms[: len(values), component] = np.pi
-        super().__init__(problem, *rule, rates, norms)
+            shift_phase = 2 * np.pi * adapted.residues[component] / problem.group.shifts
+            values = _equivariant_signals(problem, gauss_values, shift_phase, uses)
+            slopes = _equivariant_signals(problem, gauss_slopes, shift_phase, uses)
+            on_grid = _equivariant_signals(problem, grid_values, shift_phase, uses)
+            inertial_slopes = slopes + 1j * adapted.drifts[component] * values
+
+            nonzero = np.abs(values).max(axis=1) > VANISHING_FUNCTION
+            kinetic = _products(inertial_slopes[nonzero], gauss_weights)
+            mass = _products(values[nonzero], gauss_weights)
+            squared_frequencies, modes = scipy.linalg.eigh(kinetic, mass)
+
+            used = len(modes)
+            self._table[:used, component] = np.sqrt(np.pi) * modes.T @ on_grid[nonzero]
+            frequencies[:used, component] = np.sqrt(np.abs(squared_frequencies))
+            norms[:used, component] = np.pi
+        super().__init__(problem, times, weights, frequencies, norms)
 
     def _grid(self, width: int) -> Grid:
-        terms, count, samples = self._table.shape
-        unused = np.zeros((0, 0, 2, LANES))
+        terms, components, samples = self._table.shape
+        no_indices = np.zeros(0, dtype=np.int64)
+        no_vectors = np.zeros((0, 0, 2, LANES))
         return Grid(
             terms=terms,
-            components=count,
+            components=components,
             parts=1,
             width=width,
             blocks=samples // LANES,
-            length=0,
-            passes=0,
+            fft_length=0,
+            blocks_per_bin=0,
             scales=self.scales,
-            bins=np.zeros(0, dtype=np.int64),
-            by_bin=np.zeros(0, dtype=np.int64),
-            bin_starts=np.zeros(0, dtype=np.int64),
-            phases=unused,
+            bins=no_indices,
+            by_bin=no_indices,
+            bin_starts=no_indices,
+            phases=no_vectors,
             roots=np.zeros((0, 2)),
-            twists=unused,
+            twists=no_vectors,
             table=aligned(in_lanes(self._table)),
-            signals=aligned(np.zeros((samples // LANES, width, LANES))),
+            signals=aligned_zeros(samples // LANES, width, LANES),
         )
 
     def coefficients(self, z: FloatArray) -> FloatArray:
-        """x0, A_1, ..., x1 as (count + 2, bodies, dim)."""
+        """Return x0, A_1, ..., x1 of the loop z, as (count + 2, bodies, dim)."""
         positions = self.positions(z)
-        basis = line_and_sines(self.count, self.times[: self.samples])[0].T
-        flat = np.linalg.lstsq(basis, positions.reshape(len(basis), -1), rcond=None)[0]
+        values, _ = line_and_sines(self.count, self.times[: self.samples])
+        flat = np.linalg.lstsq(values.T, positions.reshape(self.samples, -1), rcond=None)[0]
         return flat.reshape(-1, *positions.shape[1:])
 
     def path(self, z: FloatArray) -> Positions:
+        """Return the loop z as a function of the times from 0 to pi."""
         return sine_path(self.coefficients(z))
 
 
-def _admissible(functions: FloatArray, angle: float, mirrored: bool, uses: FloatArray) -> ComplexArray:
-    """A real basis of the signals that meet one component's conditions at the domain's ends."""
+def _products(signals: ComplexArray, weights: FloatArray) -> FloatArray:
+    """Return the real L2 products of some signals, (signals, times), under a quadrature's `weights`."""
+    return ((signals * weights) @ signals.conj().T).real
+
+
+def _equivariant_signals(
+    problem: Problem, functions: FloatArray, shift_phase: float, uses: FloatArray
+) -> ComplexArray:
+    """Return a real basis of the signals that meet one component's conditions at the ends of the domain.
+
+    `functions` are the values or the slopes from `line_and_sines`. The component's signal gains the angle
+    `shift_phase` over a time shift. `uses` says by 1 or 0 whether its real and its imaginary part move any
+    body. A part that does not is set to zero, so some of the signals may vanish.
+    """
     start, sines, end = functions[0], functions[1:-1], functions[-1]
-    if mirrored:
-        lines = [start + 0j, np.exp(0.5j * angle) * end]
+    if problem.s:
+        # The two time reflections make the signal real at 0, and give it half the phase at pi.
+        lines = [start + 0j, np.exp(0.5j * shift_phase) * end]
     else:
-        line = start + np.exp(1j * angle) * end
+        # The value at 0 is free, and decides that at pi.
+        line = start + np.exp(1j * shift_phase) * end
         lines = [line, 1j * line]
-    basis = np.vstack([*lines, sines, 1j * sines])
-    return uses[0] * basis.real + 1j * uses[1] * basis.imag
+    signals = np.vstack([*lines, sines, 1j * sines])
+    return uses[0] * signals.real + 1j * uses[1] * signals.imag

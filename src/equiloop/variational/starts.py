@@ -1,4 +1,7 @@
-"""Where a descent begins. Every start is the variables z of a coarse Fourier series."""
+"""The loops from which a descent can begin: noise, a perturbed loop, a turning polygon, or a user's samples.
+
+A loop is given by its variables z in some discretisation, which is called the `basis` here.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -13,119 +16,155 @@ from equiloop.errors import EquiloopError
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.action_kernels import evaluate_each
 from equiloop.variational.discretisation import Discretisation, Positions
-from equiloop.variational.seed_kernels import seed_words
 
 # This share of the noise has a narrow band of frequencies, which gives loops that wind evenly.
 # In the choreography of twelve it finds half as many minima again as a broad spectrum does.
-NARROW_SHARE = 0.7
-PCG_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
-
-
-class Streams:
-    """For each start, the random numbers of `default_rng([seed, start])`, which takes longer to make than a
-    small start takes to descend. One generator serves all, so a start's numbers last until the next's.
-    """
-
-    def __init__(self, seed: int) -> None:
-        self._words = [seed % 2**32, *([seed >> 32] if seed >> 32 else [])]
-        self._generator = np.random.Generator(np.random.PCG64(0))
-        self._state = self._generator.bit_generator.state
-
-    def of(self, start: int) -> np.random.Generator:
-        a, b, c, d = seed_words(np.array([*self._words, start]))
-        # PCG's own seeding (O'Neill, 2014): two steps of the recurrence, with the seed added between them.
-        increment = ((c << 64 | d) << 1 | 1) % 2**128
-        state = ((increment + (a << 64 | b)) * PCG_MULTIPLIER + increment) % 2**128
-        self._generator.bit_generator.state = {**self._state, "state": {"state": state, "inc": increment}}
-        return self._generator
+NARROW_BAND_SHARE = 0.7
+# A polygon replaces a slower one only if its equivariant share is larger by this, so rounding breaks no tie.
+POLYGON_ADVANTAGE = 0.01
 
 
 class Draw(NamedTuple):
-    """The random numbers of one loop of noise: three for its envelope, and one for each coefficient."""
+    """The random numbers of one loop of noise."""
 
+    # Three uniform numbers. They choose the kind of envelope, its place among the frequencies, and its shape.
     envelope: FloatArray
+    # One normal number for each variable.
     normals: FloatArray
 
     @staticmethod
     def of(basis: Discretisation, rng: np.random.Generator) -> "Draw":
+        """Draw the numbers of one loop in this basis."""
         return Draw(rng.random(3), rng.standard_normal(basis.size))
 
 
-def _norms(z: FloatArray) -> FloatArray:
-    return np.sqrt(np.vecdot(z, z))[..., None]
-
-
 def noises(basis: Discretisation, draws: Sequence[Draw]) -> FloatArray:
-    """A row of Gaussian coefficients of unit norm for each draw, under an envelope whose shape is random too.
+    """Return a loop of unit norm for each draw, (draws, basis.size): Gaussian noise under a random envelope.
 
-    Slow modes are damped: left alone they make one large circle, or carry the bodies apart.
+    Both kinds of envelope damp the slow modes. Left alone, those make one large circle or carry the bodies
+    apart.
     """
-    numbers, z = map(np.array, zip(*draws, strict=True))
-    # The envelope is most of the cost, and many coefficients share a frequency.
-    rates, places = basis.distinct_frequencies
-    narrow, envelopes = numbers[:, 0] < NARROW_SHARE, np.empty((len(z), len(rates)))
-    _, centre, shape = numbers[narrow].T[..., None]
-    offsets = (rates - (0.65 + 0.4 * centre)) / (0.25 + 0.15 * shape)
-    envelopes[narrow] = 1 / (1 + (offsets * offsets) ** 3) + 1e-3 / (1 + rates * rates)
-    _, centre, shape = numbers[~narrow].T[..., None]
-    rates = rates / (0.7 * _powers(3.5, centre))
-    envelopes[~narrow] = (rates + 0.02) ** 2 / (1 + rates * rates) ** (1.75 + 1.5 * shape)
-    z = z * envelopes[:, places] * basis.live
-    return z / _norms(z)
+    kinds, places, shapes = np.array([draw.envelope for draw in draws]).T
+    narrow = kinds < NARROW_BAND_SHARE
+    broad = ~narrow
+    # The envelope is most of the cost, and many variables share a frequency.
+    frequencies, frequency_of_variable = basis.distinct_frequencies
+    envelopes = np.empty((len(draws), len(frequencies)))
+    envelopes[narrow] = _narrow_envelopes(frequencies, places[narrow, None], shapes[narrow, None])
+    envelopes[broad] = _broad_envelopes(frequencies, places[broad, None], shapes[broad, None])
+
+    loops = np.array([draw.normals for draw in draws]) * envelopes[:, frequency_of_variable]
+    loops = np.where(basis.live, loops, 0.0)
+    return loops / _norms(loops)
 
 
-def _powers(base: FloatArray | float, exponent: FloatArray | float) -> FloatArray:
-    """Rounded as Python's are. NumPy's differ on some processors, and a last bit can change a start's end."""
+def _narrow_envelopes(frequencies: FloatArray, places: FloatArray, shapes: FloatArray) -> FloatArray:
+    """Return flat-topped peaks near the frequency 1, above a faint background. The ranges are empirical.
+
+    `places` and `shapes` are (loops, 1), uniform between 0 and 1. The result is (loops, frequencies).
+    """
+    centres = 0.65 + 0.4 * places
+    half_widths = 0.25 + 0.15 * shapes
+    offsets = (frequencies - centres) / half_widths
+    background = 1e-3 / (1 + frequencies * frequencies)
+    return 1 / (1 + (offsets * offsets) ** 3) + background
+
+
+def _broad_envelopes(frequencies: FloatArray, places: FloatArray, shapes: FloatArray) -> FloatArray:
+    """Return envelopes that rise up to a corner frequency and then fall as a power. The ranges are empirical.
+
+    `places` and `shapes` are (loops, 1), uniform between 0 and 1. The result is (loops, frequencies).
+    """
+    corners = 0.7 * _portable_power(3.5, places)
+    decays = 1.75 + 1.5 * shapes
+    relative = frequencies / corners
+    return (relative + 0.02) ** 2 / (1 + relative * relative) ** decays
+
+
+def _norms(loops: FloatArray) -> FloatArray:
+    """Return the norm of each row, as a column."""
+    return np.sqrt(np.vecdot(loops, loops))[..., None]
+
+
+def _portable_power(base: FloatArray | float, exponent: FloatArray | float) -> FloatArray:
+    """Return base ** exponent as Python rounds it.
+
+    NumPy's rounding differs between processors, and a last bit can change where a start ends.
+    """
     return np.frompyfunc(pow, 2, 1)(base, exponent).astype(float)
 
 
 def noise(basis: Discretisation, rng: np.random.Generator) -> FloatArray:
+    """Return one random loop of unit norm."""
     return noises(basis, [Draw.of(basis, rng)])[0]
 
 
-def balanced(basis: Discretisation, z: FloatArray) -> FloatArray:
-    """The multiple of z, or of each of its rows, with the least action, for a homogeneous potential."""
-    exponent, loops = basis.problem.exponent, np.atleast_2d(z)
+def at_best_size(basis: Discretisation, z: FloatArray) -> FloatArray:
+    """Return the multiple of the loop z, or of each of its rows, that has the least action.
+
+    Scaling a loop by s turns its action K + U into s^2 K + s^(-exponent) U, if there is no softening.
+    """
+    exponent = basis.problem.exponent
+    loops = np.atleast_2d(z)
     # Start near the right size, so that softening and extreme masses do not mislead the estimate.
     loops = loops * (basis.natural_size / _norms(loops))
     kinetic = np.vecdot(loops, basis.kinetic * loops) / 2
     potential = evaluate_each(basis.model, loops) - kinetic
-    sound = (kinetic > 0) & (potential > 0) & (potential < np.inf)
-    loops[sound] *= _powers(exponent * potential[sound] / (2 * kinetic[sound]), 1 / (exponent + 2))[:, None]
+    scalable = (kinetic > 0) & (potential > 0) & (potential < np.inf)
+    virial_ratios = exponent * potential[scalable] / (2 * kinetic[scalable])
+    loops[scalable] *= _portable_power(virial_ratios, 1 / (exponent + 2))[:, None]
     return loops.reshape(z.shape)
 
 
-def kicked(basis: Discretisation, z: FloatArray, rng: np.random.Generator, size: float) -> FloatArray:
-    """z plus noise of `size` times its norm."""
+def perturbed(basis: Discretisation, z: FloatArray, rng: np.random.Generator, size: float) -> FloatArray:
+    """Return the loop z plus noise of `size` times its norm."""
     return z + size * np.sqrt(z @ z) * noise(basis, rng)
 
 
 def circular(basis: Discretisation) -> FloatArray:
-    """The equivariant part of the slowest turning regular polygon that the group best allows."""
+    """Return the equivariant part of a turning regular polygon, with one body on each corner.
+
+    Several rates and phases are tried. The slowest polygon of which the symmetry keeps the most is chosen.
+    """
     problem = basis.problem
+    # With these weights, the squared norm of a whole polygon of unit radius is 1.
+    weights = basis.norms * basis.scales**2 / (np.pi * problem.mass_array.sum())
     best: FloatArray = np.zeros(basis.size)
     best_share = 0.0
-    weights = basis.norms * basis.scales**2 / (np.pi * problem.mass_array.sum())
     for harmonic in range(1, 2 * problem.group.domains + 1):
         for sense in (1, -1):
+            rate = sense * harmonic * 2 * np.pi / problem.period
             for phase in (0.0, np.pi / 2, np.pi / problem.bodies):
-                z = basis.fit(_polygon(problem, sense * harmonic * 2 * np.pi / problem.period, phase))
+                z = basis.fit(_turning_polygon(problem, rate, phase))
                 share = z @ (weights * z)
-                if share > best_share + 0.01 and np.isfinite(basis.action(z)[0]):
-                    best, best_share = z, share
+                if share > best_share + POLYGON_ADVANTAGE and _avoids_collision(basis, z):
+                    best = z
+                    best_share = share
     return best
 
 
-def _polygon(problem: Problem, rate: float, phase: float) -> Positions:
+def _avoids_collision(basis: Discretisation, z: FloatArray) -> bool:
+    """Say whether the loop z has a finite action."""
+    action, _ = basis.action(z)
+    return bool(np.isfinite(action))
+
+
+def _turning_polygon(problem: Problem, rate: float, phase: float) -> Positions:
+    """Return the path of a regular polygon of unit radius that turns about the z axis at this `rate`."""
+
     def positions(times: FloatArray) -> FloatArray:
         angles = rate * times[:, None] + 2 * np.pi * np.arange(problem.bodies) / problem.bodies + phase
-        return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)[..., : problem.dim]
+        in_space = np.stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)], axis=-1)
+        return in_space[..., : problem.dim]
 
     return positions
 
 
 class Samples:
-    """A loop through some positions, (times, bodies, dim), evenly spaced over its period."""
+    """A loop through a user's positions, (times, bodies, dim), which are evenly spaced over its period.
+
+    Like an `Orbit`, it has a `period` and a function `positions` of time. `digest` identifies it in a store.
+    """
 
     period = 1.0
 
@@ -138,6 +177,5 @@ class Samples:
             )
         self.digest = hashlib.sha256(values.tobytes()).hexdigest()[:16]
         closed = np.concatenate([values, values[:1]])
-        self.positions = scipy.interpolate.CubicSpline(
-            np.linspace(0, 1, len(closed)), closed, bc_type="periodic"
-        )
+        times = np.linspace(0, self.period, len(closed))
+        self.positions = scipy.interpolate.CubicSpline(times, closed, bc_type="periodic")

@@ -1,8 +1,15 @@
-"""From coefficients to signals on the time grid, and the adjoint.
+"""The transform from a loop's variables z to its signals on the time grid, and its transpose.
 
-Signals lie in `grid.signals` as (blocks, 2 * components, 8): eight consecutive times to a vector.
-Sample j = a W + b of an FFT grid, with W = 8 * passes, comes from folding the modes onto
-`length` bins with the phase of b, and one FFT over a whose entries are whole vectors.
+An equivariant loop is a sum of independent components (theory.md, eq. 5). A *signal* is the complex function
+of time that belongs to one component, sampled on the grid. Samples are stored in *blocks* of eight
+consecutive times, one time to each lane of a vector. A complex number takes two vectors, the real part first.
+
+Sines are summed directly, from a table of their values. Exponentials are summed by an FFT whose entries are
+whole vectors. With W = 8 * blocks_per_bin, write the number of a sample as a W + b. Then the three steps are:
+
+1. Fold: add each term, times its phase at the sample b, to the bin of its frequency modulo `fft_length`.
+2. Transform over a, by radix-2 butterflies (Cooley and Tukey, Math. Comp. 19, 1965).
+3. Twist: multiply each component by the slow exponential that gives it its phase over one time shift.
 """
 
 from typing import NamedTuple
@@ -11,153 +18,214 @@ import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import inner
+from equiloop.backend.memory import LANES
 from equiloop.backend.vectors import load, splat, store, total
 
 
 class Grid(NamedTuple):
-    """Coefficients are ordered (terms, components, parts). An empty `table` selects the FFT."""
+    """The tables of one transform. The variables z are ordered as (terms, components, parts).
 
-    terms: int
-    components: int
-    parts: int
-    width: int  # vectors in a block
-    blocks: int  # blocks that cover the fundamental domain
-    length: int
-    passes: int
-    scales: FloatArray  # coefficient of the signal per unit of z
-    bins: IntArray  # (terms,) bit-reversed FFT bin
-    by_bin: IntArray  # (terms,) the terms, in the order of their bins
-    bin_starts: IntArray  # (length + 1,) where each bin's terms begin there
-    phases: FloatArray  # (passes, terms, 2, 8)
-    roots: FloatArray  # (length / 2, 2)
-    twists: FloatArray  # (blocks, components, 2, 8)
-    table: FloatArray  # (terms, components, blocks, 2, 8)
-    signals: FloatArray
-
-
-@inner
-def _twist(grid: Grid, sign: float) -> None:
-    u, twists = grid.signals, grid.twists
-    for block in range(grid.blocks):
-        for component in range(grid.components):
-            at, factor = block * grid.width + 2 * component, 2 * (block * grid.components + component)
-            c, s = load(twists, factor), load(twists, factor + 1) * sign
-            re, im = load(u, at), load(u, at + 1)
-            store(u, at, re * c - im * s)
-            store(u, at + 1, re * s + im * c)
-
-
-@inner
-def _butterflies(grid: Grid, half: int, adjoint: bool) -> None:
-    u, row = grid.signals, grid.passes * grid.width
-    stride = grid.length // (2 * half)
-    for k in range(half):
-        c, s = splat(grid.roots[k * stride, 0]), splat(grid.roots[k * stride, 1])
-        for group in range(stride):
-            first = (2 * half * group + k) * row
-            for pair in range(row // 2):
-                a = first + 2 * pair
-                b = a + half * row
-                ar, ai, br, bi = load(u, a), load(u, a + 1), load(u, b), load(u, b + 1)
-                if adjoint:
-                    dr, di = ar - br, ai - bi
-                    ar, ai, br, bi = ar + br, ai + bi, dr * c + di * s, di * c - dr * s
-                else:
-                    dr, di = br * c - bi * s, br * s + bi * c
-                    ar, ai, br, bi = ar + dr, ai + di, ar - dr, ai - di
-                store(u, a, ar)
-                store(u, a + 1, ai)
-                store(u, b, br)
-                store(u, b + 1, bi)
-
-
-@inner
-def _fold(grid: Grid, z: FloatArray, imaginary: bool) -> None:
-    """Fill every bin with its terms times their phases. Each sum stays in registers until it is complete.
-
-    Indices are unsigned, which spares Numba's check for negative ones.
+    A grid has either a `table` for the direct sum, or the arrays from `bins` to `twists` for the FFT. The
+    others are empty.
     """
-    u, scales, phases, parts = grid.signals, grid.scales, grid.phases, 1 + imaginary
-    for number in range(grid.length):
-        for turn in range(grid.passes):
-            first = (number * grid.passes + turn) * grid.width
-            for component in range(grid.components):
-                re = im = splat(0.0)
-                for place in range(grid.bin_starts[number], grid.bin_starts[number + 1]):
-                    term = np.uint64(grid.by_bin[np.uint64(place)])
-                    phase = 2 * (turn * grid.terms + np.int64(term))
-                    i = np.uint64((np.int64(term) * grid.components + component) * parts)
-                    c, s, value = load(phases, phase), load(phases, phase + 1), z[i] * scales[i]
-                    re, im = re + value * c, im + value * s
-                    if imaginary:
-                        value = z[i + np.uint64(1)] * scales[i + np.uint64(1)]
-                        re, im = re - value * s, im + value * c
-                store(u, first + 2 * component, re)
-                store(u, first + 2 * component + 1, im)
-            for spare in range(2 * grid.components, grid.width):
-                store(u, first + spare, 0.0)
 
-
-@inner
-def _unfold(grid: Grid, out: FloatArray, imaginary: bool) -> None:
-    """Add the transpose of `_fold`."""
-    u, scales, phases, parts = grid.signals, grid.scales, grid.phases, 1 + imaginary
-    for turn in range(grid.passes):
-        for term in range(grid.terms):
-            phase, first = 2 * (turn * grid.terms + term), (grid.bins[term] * grid.passes + turn) * grid.width
-            c, s = load(phases, phase), load(phases, phase + 1)
-            for component in range(grid.components):
-                at, i = first + 2 * component, np.uint64((term * grid.components + component) * parts)
-                re, im = load(u, at), load(u, at + 1)
-                out[i] += scales[i] * total(re * c + im * s)
-                if imaginary:
-                    out[i + np.uint64(1)] += scales[i + np.uint64(1)] * total(im * c - re * s)
+    terms: int  # basis functions for each component
+    components: int
+    parts: int  # 1 if the coefficients are real, 2 if they are complex
+    width: int  # vectors in a block: two for each component, and some padding
+    blocks: int  # blocks that cover the fundamental domain
+    fft_length: int  # the number of bins, a power of two
+    blocks_per_bin: int
+    scales: FloatArray  # the coefficient of a signal for each unit of z
+    bins: IntArray  # (terms,): each term's bin, in bit-reversed order
+    by_bin: IntArray  # (terms,): the terms, sorted by their bins
+    bin_starts: IntArray  # (fft_length + 1,): where each bin's terms begin in `by_bin`
+    phases: FloatArray  # (blocks_per_bin, terms, 2, 8): each term at the first W samples
+    roots: FloatArray  # (fft_length / 2, 2): the roots of unity
+    twists: FloatArray  # (blocks, components, 2, 8): the slow exponentials
+    table: FloatArray  # (terms, components, blocks, 2, 8): each basis function at each sample
+    signals: FloatArray  # (at least blocks, width, 8): the output
 
 
 @inner
 def synthesise(grid: Grid, z: FloatArray) -> None:
-    u, scales, table = grid.signals, grid.scales, grid.table
-    if table.size:
-        for at in range(u.size // 8):
-            store(u, at, 0.0)
-        for i in range(grid.terms * grid.components):
-            value = splat(z[i] * scales[i])
-            for block in range(grid.blocks):
-                at, entry = block * grid.width + 2 * (i % grid.components), 2 * (i * grid.blocks + block)
-                store(u, at, load(u, at) + value * load(table, entry))
-                store(u, at + 1, load(u, at + 1) + value * load(table, entry + 1))
+    """Fill `grid.signals` with the signals of the loop z."""
+    if grid.table.size > 0:
+        _sum_table(grid, z)
         return
+    # With a constant argument, each call is compiled without the test in its inner loop.
     if grid.parts == 2:
-        _fold(grid, z, True)
+        _fold(grid, z, is_complex=True)
     else:
-        _fold(grid, z, False)
+        _fold(grid, z, is_complex=False)
     half = 1
-    while half < grid.length:
-        _butterflies(grid, half, half < 0)
+    while half < grid.fft_length:
+        _butterflies(grid, half)
         half *= 2
     _twist(grid, 1.0)
 
 
 @inner
 def add_adjoint(grid: Grid, out: FloatArray) -> None:
-    """Add the transpose of `synthesise`, applied to the signals, to `out`."""
-    u, scales, table = grid.signals, grid.scales, grid.table
-    if table.size:
-        for i in range(grid.terms * grid.components):
-            value = splat(0.0)
-            for block in range(grid.blocks):
-                at, entry = block * grid.width + 2 * (i % grid.components), 2 * (i * grid.blocks + block)
-                value += load(u, at) * load(table, entry) + load(u, at + 1) * load(table, entry + 1)
-            out[i] += scales[i] * total(value)
+    """Apply the transpose of `synthesise` to `grid.signals`, which it overwrites, and add that to `out`."""
+    if grid.table.size > 0:
+        _add_table_adjoint(grid, out)
         return
-    for at in range(grid.blocks * grid.width, u.size // 8):
-        store(u, at, 0.0)
+    # The FFT covers a whole time shift. Its samples beyond the fundamental domain have no weight.
+    for at in range(grid.blocks * grid.width, grid.signals.size // LANES):
+        store(grid.signals, at, 0.0)
     _twist(grid, -1.0)
-    half = grid.length // 2
-    while half:
-        _butterflies(grid, half, half > 0)
+    half = grid.fft_length // 2
+    while half > 0:
+        _adjoint_butterflies(grid, half)
         half //= 2
     if grid.parts == 2:
-        _unfold(grid, out, True)
+        _add_fold_adjoint(grid, out, is_complex=True)
     else:
-        _unfold(grid, out, False)
+        _add_fold_adjoint(grid, out, is_complex=False)
+
+
+@inner
+def _sum_table(grid: Grid, z: FloatArray) -> None:
+    """Fill the signals with the sum of the tabulated basis functions, times their coefficients."""
+    signals = grid.signals
+    table = grid.table
+    for at in range(signals.size // LANES):
+        store(signals, at, 0.0)
+    for i in range(grid.terms * grid.components):
+        coefficient = splat(z[i] * grid.scales[i])
+        component = i % grid.components
+        for block in range(grid.blocks):
+            at = block * grid.width + 2 * component
+            entry = 2 * (i * grid.blocks + block)
+            store(signals, at, load(signals, at) + coefficient * load(table, entry))
+            store(signals, at + 1, load(signals, at + 1) + coefficient * load(table, entry + 1))
+
+
+@inner
+def _add_table_adjoint(grid: Grid, out: FloatArray) -> None:
+    """Add the transpose of `_sum_table` to `out`: the signals' product with each basis function."""
+    signals = grid.signals
+    table = grid.table
+    for i in range(grid.terms * grid.components):
+        product = splat(0.0)
+        component = i % grid.components
+        for block in range(grid.blocks):
+            at = block * grid.width + 2 * component
+            entry = 2 * (i * grid.blocks + block)
+            product += load(signals, at) * load(table, entry) + load(signals, at + 1) * load(table, entry + 1)
+        out[i] += grid.scales[i] * total(product)
+
+
+@inner
+def _fold(grid: Grid, z: FloatArray, is_complex: bool) -> None:
+    """Fill every bin with its terms times their phases. Each sum stays in registers until it is complete.
+
+    Indices are unsigned, which spares Numba's check for negative ones.
+    """
+    signals = grid.signals
+    scales = grid.scales
+    parts = 2 if is_complex else 1
+    for bin_number in range(grid.fft_length):
+        for block in range(grid.blocks_per_bin):
+            first = (bin_number * grid.blocks_per_bin + block) * grid.width
+            for component in range(grid.components):
+                real = imag = splat(0.0)
+                for place in range(grid.bin_starts[bin_number], grid.bin_starts[bin_number + 1]):
+                    term = grid.by_bin[np.uint64(place)]
+                    phase = 2 * (block * grid.terms + term)
+                    cos, sin = load(grid.phases, phase), load(grid.phases, phase + 1)
+                    i = np.uint64((term * grid.components + component) * parts)
+                    coefficient = z[i] * scales[i]
+                    real += coefficient * cos
+                    imag += coefficient * sin
+                    if is_complex:
+                        i += np.uint64(1)
+                        coefficient = z[i] * scales[i]
+                        real -= coefficient * sin
+                        imag += coefficient * cos
+                store(signals, first + 2 * component, real)
+                store(signals, first + 2 * component + 1, imag)
+            for padding in range(2 * grid.components, grid.width):
+                store(signals, first + padding, 0.0)
+
+
+@inner
+def _add_fold_adjoint(grid: Grid, out: FloatArray, is_complex: bool) -> None:
+    """Add the transpose of `_fold` to `out`: each term's bin, times the conjugate of its phase."""
+    signals = grid.signals
+    scales = grid.scales
+    parts = 2 if is_complex else 1
+    for block in range(grid.blocks_per_bin):
+        for term in range(grid.terms):
+            first = (grid.bins[term] * grid.blocks_per_bin + block) * grid.width
+            phase = 2 * (block * grid.terms + term)
+            cos, sin = load(grid.phases, phase), load(grid.phases, phase + 1)
+            for component in range(grid.components):
+                at = first + 2 * component
+                real, imag = load(signals, at), load(signals, at + 1)
+                i = np.uint64((term * grid.components + component) * parts)
+                out[i] += scales[i] * total(real * cos + imag * sin)
+                if is_complex:
+                    i += np.uint64(1)
+                    out[i] += scales[i] * total(imag * cos - real * sin)
+
+
+@inner
+def _butterflies(grid: Grid, half: int) -> None:
+    """Do one stage of the FFT: bins a and b, `half` apart, become a + w b and a - w b for a root w."""
+    signals = grid.signals
+    bin_width = grid.blocks_per_bin * grid.width
+    groups = grid.fft_length // (2 * half)
+    for k in range(half):
+        cos, sin = splat(grid.roots[k * groups, 0]), splat(grid.roots[k * groups, 1])
+        for group in range(groups):
+            first = (2 * half * group + k) * bin_width
+            for entry in range(bin_width // 2):
+                a = first + 2 * entry
+                b = a + half * bin_width
+                a_real, a_imag = load(signals, a), load(signals, a + 1)
+                b_real, b_imag = load(signals, b), load(signals, b + 1)
+                wb_real = b_real * cos - b_imag * sin
+                wb_imag = b_real * sin + b_imag * cos
+                store(signals, a, a_real + wb_real)
+                store(signals, a + 1, a_imag + wb_imag)
+                store(signals, b, a_real - wb_real)
+                store(signals, b + 1, a_imag - wb_imag)
+
+
+@inner
+def _adjoint_butterflies(grid: Grid, half: int) -> None:
+    """Apply the transpose of `_butterflies`: bins a and b become a + b and (a - b) / w."""
+    signals = grid.signals
+    bin_width = grid.blocks_per_bin * grid.width
+    groups = grid.fft_length // (2 * half)
+    for k in range(half):
+        cos, sin = splat(grid.roots[k * groups, 0]), splat(grid.roots[k * groups, 1])
+        for group in range(groups):
+            first = (2 * half * group + k) * bin_width
+            for entry in range(bin_width // 2):
+                a = first + 2 * entry
+                b = a + half * bin_width
+                a_real, a_imag = load(signals, a), load(signals, a + 1)
+                b_real, b_imag = load(signals, b), load(signals, b + 1)
+                gap_real = a_real - b_real
+                gap_imag = a_imag - b_imag
+                store(signals, a, a_real + b_real)
+                store(signals, a + 1, a_imag + b_imag)
+                store(signals, b, gap_real * cos + gap_imag * sin)
+                store(signals, b + 1, gap_imag * cos - gap_real * sin)
+
+
+@inner
+def _twist(grid: Grid, sign: float) -> None:
+    """Multiply the signals by `grid.twists`, or by their conjugates if `sign` is -1."""
+    signals = grid.signals
+    for block in range(grid.blocks):
+        for component in range(grid.components):
+            twist = 2 * (block * grid.components + component)
+            cos, sin = load(grid.twists, twist), load(grid.twists, twist + 1) * sign
+            at = block * grid.width + 2 * component
+            real, imag = load(signals, at), load(signals, at + 1)
+            store(signals, at, real * cos - imag * sin)
+            store(signals, at + 1, real * sin + imag * cos)

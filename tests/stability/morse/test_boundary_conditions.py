@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import equiloop
 from equiloop.stability.morse import boundary_conditions
 from equiloop.stability.morse.boundary_conditions import Ends, Joint, JointCounter
-from equiloop.stability.morse.joining_kernels import count_negatives
+from equiloop.stability.morse.hermitian_kernels import count_negatives
 from equiloop.symmetry.families import family
 
 CHARACTERS = np.exp(2j * np.pi * np.arange(4) / 7)

@@ -12,7 +12,7 @@ import scipy
 from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
-from equiloop.stability.morse.joining_kernels import count_negatives
+from equiloop.stability.morse.hermitian_kernels import count_negatives
 
 # Up to this size, eight matrices at once fit the cache, and that is faster than LAPACK on one at a time.
 SMALL = 48

@@ -15,7 +15,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
 from equiloop.dynamics.potential import weighted_hessian
-from equiloop.stability.morse.sturm_kernels import condense
+from equiloop.stability.morse.chain_kernels import condense
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.discretisation import Positions
 from equiloop.variational.sines import gauss_rule, line_and_sines
