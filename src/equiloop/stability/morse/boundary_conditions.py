@@ -1,11 +1,20 @@
-"""Closing a domain's form into a loop, and counting its negative eigenvalues (theory.md, eq. 20)."""
+"""Imposing a boundary condition on the form of a fundamental domain, and counting its negative eigenvalues.
+
+`domain_forms.py` reduces the second variation to a symmetric matrix on the variations at the domain's two
+ends. A boundary condition writes both in terms of fewer *unknowns*, and leaves a Hermitian matrix on those.
+Its negative eigenvalues are the second term of the count in theory.md, eq. 20.
+
+Over the period there is one such matrix for each *character* chi, the root of unity by which a class of
+variations is multiplied over one time shift (eq. 17). A value of lambda is called a *shift*.
+"""
 
 from __future__ import annotations
 
 import bisect
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -14,110 +23,174 @@ from numpy.typing import NDArray
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.stability.morse.hermitian_kernels import count_negatives
 
-# Up to this size, eight matrices at once fit the cache, and that is faster than LAPACK on one at a time.
-SMALL = 48
+# For forms up to this size, eight matrices at once fit the cache, which is faster than LAPACK on each alone.
+LARGEST_BATCHED_FORM = 48
+# The block size for which LAPACK's factorisation is given room.
+LAPACK_BLOCK = 64
+# The two ends of a domain, in their order in a form.
+START, END = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """Two maps from unknowns to the variations at a domain's start and its end."""
+    """Two matrices, which take unknowns to the variation at a domain's start and to that at its end."""
 
     start: NDArray[Any]
     end: NDArray[Any]
 
     @cached_property
-    def _maps(self) -> list[NDArray[Any] | None]:
-        """None for the identity, and real where they can be: both spare products."""
-        maps = [each if each.imag.any() else each.real.copy() for each in (self.start, self.end)]
-        return [None if np.array_equal(each, np.eye(len(each))) else each for each in maps]
+    def _maps(self) -> tuple[NDArray[Any] | None, NDArray[Any] | None]:
+        """The two matrices in the form in which they are cheapest to apply."""
+        return _simplified(self.start), _simplified(self.end)
 
     def block(self, forms: FloatArray, row: int, column: int) -> NDArray[Any]:
-        """Of the forms on the unknowns, where 0 is the start and 1 the end."""
-        m, left, right = len(self.start), self._maps[row], self._maps[column]
+        """Return one block of the `forms`, (shifts, 2 m, 2 m), on the unknowns. Each index is START or END."""
+        m = len(self.start)
         block = forms[:, row * m : (row + 1) * m, column * m : (column + 1) * m]
-        block = block if right is None else block @ right
-        return block if left is None else left.conj().T @ block
+        left, right = self._maps[row], self._maps[column]
+        if right is not None:
+            block = block @ right
+        if left is not None:
+            block = left.conj().T @ block
+        return block
+
+
+def _simplified(matrix: NDArray[Any]) -> NDArray[Any] | None:
+    """Return None for the identity, and any other matrix as a real one if it has no imaginary part."""
+    if np.array_equal(matrix, np.eye(len(matrix))):
+        return None
+    return matrix if matrix.imag.any() else matrix.real.copy()
+
+
+class Matrices(NamedTuple):
+    """The matrix of the character chi is plain + chi twisted + the conjugate transpose of chi twisted.
+
+    Both are (shifts, unknowns, unknowns). Only the lower triangle of `plain` is sure to be filled.
+    """
+
+    plain: ComplexArray
+    twisted: ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
-    """The blocks of the `characters` that share a space. Each stands for `weights` of them.
+class BoundaryCondition:
+    """How the ends of a domain are joined, for some `characters` that share their space of unknowns.
 
-    With one piece, the end's unknowns are chi times the start's, unless the ends are `apart`. A second piece
-    is the mirror image of the first: it has the same unknowns, and its start is multiplied by chi.
+    Each character stands for as many as its entry in `weights`: two if its conjugate is left out. There are
+    three kinds of condition:
+
+    - The variation at the end is chi times an image of that at the start.
+    - With `independent_ends`, each end has unknowns of its own. That is so between two time reflections.
+    - With `mirrored` ends too, a second domain, the mirror image of the first, completes the time shift. It has
+      the same unknowns, but those of the start are multiplied by chi.
     """
 
-    pieces: tuple[Ends, ...]
+    ends: Ends
     characters: ComplexArray
     weights: IntArray
-    apart: bool = False
+    independent_ends: bool = False
+    mirrored: Ends | None = None
 
-    def matrices(self, forms: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """A block's lower triangle is that of the first, plus chi times the second and its adjoint."""
-        first, k = self.pieces[0], self.pieces[0].start.shape[1]
-        if len(self.pieces) == 1 and not self.apart:
-            plain = first.block(forms, 0, 0) + first.block(forms, 1, 1)
-            return plain.astype(complex), first.block(forms, 0, 1).astype(complex)
-        size = k + first.end.shape[1]
+    def matrices(self, forms: FloatArray) -> Matrices:
+        """Return the `forms`, (shifts, 2 m, 2 m), restricted to the unknowns."""
+        ends = self.ends
+        if not self.independent_ends:
+            plain = ends.block(forms, START, START) + ends.block(forms, END, END)
+            return Matrices(plain.astype(complex), ends.block(forms, START, END).astype(complex))
+
+        # The first k unknowns are those of the start.
+        k = ends.start.shape[1]
+        size = k + ends.end.shape[1]
         plain, twisted = np.zeros((2, len(forms), size, size), dtype=complex)
-        for piece, coupled in zip(self.pieces, (plain, twisted), strict=False):
-            plain[:, :k, :k] += piece.block(forms, 0, 0)
-            plain[:, k:, k:] += piece.block(forms, 1, 1)
-            coupled[:, k:, :k] = piece.block(forms, 1, 0)
-        return plain, twisted
+        plain[:, :k, :k] = ends.block(forms, START, START)
+        plain[:, k:, k:] = ends.block(forms, END, END)
+        plain[:, k:, :k] = ends.block(forms, END, START)
+        if self.mirrored is not None:
+            plain[:, :k, :k] += self.mirrored.block(forms, START, START)
+            plain[:, k:, k:] += self.mirrored.block(forms, END, END)
+            twisted[:, k:, :k] = self.mirrored.block(forms, END, START)
+        return Matrices(plain, twisted)
 
 
-class JointCounter:
-    """The negative eigenvalues of a joint's blocks at any lambda.
+class _Counted(NamedTuple):
+    """What was found at one shift: the number of the form's poles below it, and each character's count."""
 
-    Between two poles of the form, a block only loses height as lambda rises. So one that has the same count
-    on both sides of a new lambda has it there too, which spares most large blocks.
+    poles: int
+    counts: IntArray
+
+
+class NegativeCounter:
+    """Counts the negative eigenvalues of a domain's form under one boundary condition, at any shifts.
+
+    Between two poles of the form, each character's matrix only falls as the shift rises. So a character that
+    has the same count on both sides of a new shift has it there too. For large matrices the counts are
+    remembered, which spares most of the factorisations.
     """
 
-    def __init__(self, joint: Joint) -> None:
-        self._joint = joint
-        self._shifts: list[float] = []
-        self._known: list[tuple[float, IntArray]] = []  # at each shift: the poles below it, and the counts
+    def __init__(self, condition: BoundaryCondition) -> None:
+        self._condition = condition
+        self._sorted_shifts: list[float] = []
+        self._counted: list[_Counted] = []  # in the same order
 
-    def count(self, shifts: FloatArray, poles: FloatArray, forms: FloatArray) -> IntArray:
-        joint = self._joint
-        if forms.shape[1] <= SMALL:
-            return joint.weights @ count_negatives(*joint.matrices(forms), joint.characters)
+    def count(self, shifts: FloatArray, poles: IntArray, forms: FloatArray) -> IntArray:
+        """Return the number of negative eigenvalues at each shift, summed over the characters.
+
+        `forms` is (shifts, 2 m, 2 m), and `poles` is the number of the form's poles below each shift.
+        """
+        condition = self._condition
+        if forms.shape[1] <= LARGEST_BATCHED_FORM:
+            plain, twisted = condition.matrices(forms)
+            return condition.weights @ count_negatives(plain, twisted, condition.characters)
         totals = np.zeros(len(shifts), dtype=np.int64)
-        for k in np.argsort(shifts)[_ends_first(len(shifts))]:
-            totals[k] = joint.weights @ self._pruned(shifts[k], poles[k], forms[k])
+        for k in np.argsort(shifts)[_bisection_order(len(shifts))]:
+            totals[k] = condition.weights @ self._count_by_character(shifts[k], poles[k], forms[k])
         return totals
 
-    def _pruned(self, shift: float, poles: float, form: FloatArray) -> IntArray:
-        place, characters = bisect.bisect(self._shifts, shift), self._joint.characters
-        counts = np.full(len(characters), -1)
-        if 0 < place < len(self._shifts):
-            (poles_below, below), (poles_above, above) = self._known[place - 1 : place + 1]
-            if poles_below == poles == poles_above:
-                counts = np.where(below == above, below, -1)
-        if (counts < 0).any():
-            (plain,), (twisted,) = self._joint.matrices(form[None])
-            for k in np.flatnonzero(counts < 0):
-                turned = characters[k] * twisted
-                counts[k] = _negatives(plain + turned + turned.conj().T)
-        self._shifts.insert(place, shift)
-        self._known.insert(place, (poles, counts))
+    def _count_by_character(self, shift: float, poles: int, form: FloatArray) -> IntArray:
+        """Return each character's count at one shift, and factorise only where the neighbours leave it open."""
+        characters = self._condition.characters
+        place = bisect.bisect(self._sorted_shifts, shift)
+        counts = np.zeros(len(characters), dtype=np.int64)
+        undecided = np.arange(len(characters))
+        if 0 < place < len(self._counted):
+            below, above = self._counted[place - 1], self._counted[place]
+            if below.poles == poles == above.poles:
+                counts = below.counts.copy()
+                undecided = np.flatnonzero(below.counts != above.counts)
+
+        if len(undecided) > 0:
+            matrices = self._condition.matrices(form[None])
+            for k in undecided:
+                turned = characters[k] * matrices.twisted[0]
+                counts[k] = _negative_eigenvalues(matrices.plain[0] + turned + turned.conj().T)
+        self._sorted_shifts.insert(place, shift)
+        self._counted.insert(place, _Counted(poles, counts))
         return counts
 
 
-def _ends_first(count: int) -> list[int]:
-    """The numbers below `count`: the first and the last, and then the middle of every gap."""
-    order, gaps = sorted({0, count - 1}), [(0, count - 1)]
-    for low, high in gaps:
+def _bisection_order(count: int) -> list[int]:
+    """Return the numbers below `count`: the first and the last, and then the middle of every gap in turn."""
+    order = sorted({0, count - 1})
+    gaps = deque([(0, count - 1)])
+    while gaps:
+        low, high = gaps.popleft()
         if high - low > 1:
-            order.append((low + high) // 2)
-            gaps += [(low, order[-1]), (order[-1], high)]
+            middle = (low + high) // 2
+            order.append(middle)
+            gaps.extend([(low, middle), (middle, high)])
     return order
 
 
-def _negatives(matrix: ComplexArray) -> int:
-    """From the lower triangle, by Bunch and Kaufman. Each two-by-two pivot has one negative eigenvalue."""
-    if not matrix.size:
+def _negative_eigenvalues(matrix: ComplexArray) -> int:
+    """Return the number of negative eigenvalues of a Hermitian matrix, from its lower triangle.
+
+    It is that of the pivots in the factorisation of Bunch and Kaufman, which overwrites the matrix.
+    """
+    if matrix.size == 0:
         return 0
-    factors, pivots, _ = scipy.linalg.lapack.zhetrf(matrix.T, lwork=64 * len(matrix), overwrite_a=True)
-    return int((factors.diagonal().real[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2)
+    room = LAPACK_BLOCK * len(matrix)
+    factors, pivots, _ = scipy.linalg.lapack.zhetrf(matrix.T, lwork=room, overwrite_a=True)
+    # LAPACK marks both rows of a two-by-two pivot by negative numbers. It has one eigenvalue of each sign.
+    single_pivots = factors.diagonal().real[pivots > 0]
+    double_pivots = np.count_nonzero(pivots < 0) // 2
+    return int(np.count_nonzero(single_pivots < 0) + double_pivots)

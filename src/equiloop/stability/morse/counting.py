@@ -1,102 +1,194 @@
-"""The number of eigenvalues of the second variation below any lambda, in each discretisation.
+"""Counting the second variation's eigenvalues below any lambda, from its form on one fundamental domain.
 
-Over the period, the Hessian splits by the characters chi of the time shift: into the variations
-with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum (theory.md, eq. 17).
+There are two counts. That *on the domain* is over the variations with the problem's whole symmetry. That *over
+the period* is over all periodic variations. These split by the characters chi of the time shift, into the
+classes with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum (theory.md, eq. 17).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.frames import JacobiCoordinates
-from equiloop.stability.morse.boundary_conditions import Ends, Joint, JointCounter
-from equiloop.stability.morse.domain_forms import FormOn
+from equiloop.stability.morse.boundary_conditions import BoundaryCondition, Ends, NegativeCounter
+from equiloop.stability.morse.domain_forms import Form, FormOnBasis
+from equiloop.stability.morse.spectrum import Count
 from equiloop.symmetry.elements import ElementSet, Generator, rotation
 from equiloop.symmetry.problem import Problem
-from equiloop.symmetry.spaces import (
-    centred_basis,
-    eigenspaces,
-    fixed_part,
-    kernel_basis,
-)
-
-Count = Callable[[FloatArray], IntArray]
+from equiloop.symmetry.spaces import centred_basis, eigenspaces, fixed_part, kernel_basis
 
 
 @dataclass(frozen=True)
 class Counts:
+    """One discretisation's functions that count eigenvalues, on the domain and over the period."""
+
     domain: Count
     period: Count
 
 
+class Character(NamedTuple):
+    """The root of unity exp(2 pi i q / order), where `order` is that of the generator r."""
+
+    q: int
+    order: int
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it is 1 or -1, and so its own conjugate."""
+        return 2 * self.q % self.order == 0
+
+    @property
+    def weight(self) -> int:
+        """The number of characters that it stands for, with its conjugate."""
+        return 1 if self.is_real else 2
+
+
 def order_of_r(problem: Problem) -> int:
+    """Return the least power of the generator r that moves no body and turns no axis."""
     return len(ElementSet(Generator.identity(problem.bodies, problem.dim), [problem.group.r]))
 
 
-def characters_of(order: int) -> list[tuple[int, int]]:
-    """Each character exp(2 pi i q / order) up to conjugation, with the number that it stands for."""
-    return [(q, 1 if 2 * q % order == 0 else 2) for q in range(order // 2 + 1)]
+def characters_up_to_conjugation(order: int) -> list[Character]:
+    """Return the characters of this order on the upper half of the unit circle."""
+    return [Character(q, order) for q in range(order // 2 + 1)]
 
 
-def from_form(problem: Problem, domain: float, form_on: FormOn) -> Counts:
-    """Counts from the form on one fundamental domain, of length `domain`."""
+def counts_from_form(problem: Problem, duration: float, form_on: FormOnBasis) -> Counts:
+    """Return the two counts, given the form of one fundamental domain and its `duration`."""
+    conditions = _boundary_conditions(problem, problem.omega * duration)
+    all_variations = np.eye(len(conditions.kernel_fixed))
+    return Counts(
+        domain=_LoopCount(form_on, conditions.kernel_fixed, [conditions.on_domain], domains=1),
+        period=_LoopCount(form_on, all_variations, conditions.over_period, domains=problem.group.domains),
+    )
 
-    def counter(basis: FloatArray, copies: int, joints: list[Joint]) -> Count:
-        """The loop is `copies` domains long."""
-        form, counters = cache(lambda: form_on(basis)), list(map(JointCounter, joints))
 
-        def count(shifts: FloatArray) -> IntArray:
-            held, matrices = form()(shifts)
-            return (held * copies).astype(np.int64) + sum(
-                each.count(shifts, held, matrices) for each in counters
-            )
+class _LoopCount:
+    """The count of theory.md, eq. 20, on a loop of so many `domains`, for the variations in a `basis`."""
 
-        return count
+    def __init__(
+        self, form_on: FormOnBasis, basis: FloatArray, conditions: list[BoundaryCondition], domains: int
+    ) -> None:
+        self._form_on = form_on
+        self._basis = basis
+        self._counters = [NegativeCounter(condition) for condition in conditions]
+        self._domains = domains
 
-    fixed, on_domain, on_period = _joints(problem, problem.omega * domain)
-    whole = np.eye(len(fixed))
-    return Counts(counter(fixed, 1, [on_domain]), counter(whole, problem.group.domains, on_period))
+    @cached_property
+    def _form(self) -> Form:
+        """The domain's form, which is built only if some count is asked for."""
+        return self._form_on(self._basis)
+
+    def __call__(self, shifts: FloatArray) -> IntArray:
+        """Return the number of eigenvalues below each shift."""
+        with_ends_held, end_forms = self._form(shifts)
+        counts = with_ends_held * self._domains
+        for counter in self._counters:
+            counts += counter.count(shifts, with_ends_held, end_forms)
+        return counts
+
+
+class _Conditions(NamedTuple):
+    """A problem's boundary conditions. Variations are in Jacobi coordinates."""
+
+    kernel_fixed: FloatArray  # a basis of the variations that the group's kernel fixes
+    on_domain: BoundaryCondition  # in that basis
+    over_period: list[BoundaryCondition]  # on all variations
 
 
 @lru_cache(maxsize=16)
-def _joints(problem: Problem, angle: float) -> tuple[FloatArray, Joint, list[Joint]]:
-    """The variations that the kernel fixes, their joint, and those of all variations over the period.
+def _boundary_conditions(problem: Problem, angle: float) -> _Conditions:
+    """Return the boundary conditions of a problem whose frame turns by `angle` in one domain.
 
-    Unknowns are in the problem's frame, which turns by `angle` in a domain.
+    The unknowns are in the rotating frame, and the forms in the inertial one.
     """
-    jacobi, group, centred = JacobiCoordinates(problem), problem.group, centred_basis(problem)
-    whole: FloatArray = np.eye(jacobi.size)
-    shift, turn = jacobi.restricted(group.r.operator()), whole
-    if angle:
-        turn = jacobi.restricted(np.kron(np.eye(problem.bodies), rotation(angle, problem.dim)))
-    fixed = centred.T @ kernel_basis(problem) if len(group.kernel) > 1 else whole
-    if group.s:
-        start, end = (centred.T @ fixed_part(kernel_basis(problem), [mirror]) for mirror in group.mirrors)
-    else:
-        start, end = fixed, shift @ fixed
-    ends = Ends(fixed.T @ start, fixed.T @ turn @ end)
-    on_domain = Joint((ends,), np.ones(1, dtype=complex), np.ones(1, dtype=np.int64), apart=bool(group.s))
+    jacobi = JacobiCoordinates(problem)
+    identity: FloatArray = np.eye(jacobi.size)
+    frame_turn = identity
+    if angle != 0:
+        frame_turn = jacobi.restricted(np.kron(np.eye(problem.bodies), rotation(angle, problem.dim)))
+    kernel_fixed = identity
+    if len(problem.group.kernel) > 1:
+        kernel_fixed = centred_basis(problem).T @ kernel_basis(problem)
+    return _Conditions(
+        kernel_fixed,
+        _equivariant_condition(jacobi, kernel_fixed, frame_turn),
+        _periodic_conditions(jacobi, frame_turn),
+    )
 
-    order, c = order_of_r(problem), group.shifts
-    # y has the period just when chi^c r^c y = y.
-    spaces = eigenspaces(np.linalg.matrix_power(shift, c), whole, order // c) if order > c else {0: whole}
-    on_period = []
-    for label, space in spaces.items():
-        blocks = [(q, weight) for q, weight in characters_of(order) if -q % (order // c) == label]
-        if not blocks:
-            continue
+
+def _equivariant_condition(
+    jacobi: JacobiCoordinates, kernel_fixed: FloatArray, frame_turn: FloatArray
+) -> BoundaryCondition:
+    """Return the condition for the variations that have the whole symmetry, in the basis `kernel_fixed`."""
+    problem = jacobi.problem
+    group = problem.group
+    if group.s:
+        # Each end must be fixed by the time reflection there.
+        start, end = (
+            centred_basis(problem).T @ fixed_part(kernel_basis(problem), [mirror]) for mirror in group.mirrors
+        )
+    else:
+        # The end is the image of the start under r.
+        start = kernel_fixed
+        end = jacobi.restricted(group.r.operator()) @ kernel_fixed
+    return BoundaryCondition(
+        Ends(kernel_fixed.T @ start, kernel_fixed.T @ frame_turn @ end),
+        characters=np.ones(1, dtype=complex),
+        weights=np.ones(1, dtype=np.int64),
+        independent_ends=group.s is not None,
+    )
+
+
+def _periodic_conditions(jacobi: JacobiCoordinates, frame_turn: FloatArray) -> list[BoundaryCondition]:
+    """Return the conditions for all the classes of periodic variations."""
+    group = jacobi.problem.group
+    r = jacobi.restricted(group.r.operator())
+    conditions = []
+    for space, characters in _spaces_and_characters(jacobi.problem, r):
+        weights = np.array([character.weight for character in characters])
+        values = np.exp(2j * np.pi * np.array([character.q for character in characters]) / characters[0].order)
+        # Rounding would give 1 and -1 an imaginary part.
+        values = np.where([character.is_real for character in characters], values.real, values)
         if group.s:
-            # The second half of the shift is the mirror image of the first.
+            # The second half of the time shift is the mirror image of the first.
             mirror = jacobi.restricted(group.mirrors[1].operator()).T
-            pieces = [Ends(space, turn @ space), Ends(mirror @ shift @ space, turn @ mirror @ space)]
+            first = Ends(space, frame_turn @ space)
+            second = Ends(mirror @ r @ space, frame_turn @ mirror @ space)
+            conditions.append(BoundaryCondition(first, values, weights, independent_ends=True, mirrored=second))
         else:
-            pieces = [Ends(space, turn @ shift @ space)]
-        numbers, weights = np.array(blocks).T
-        characters = np.exp(2j * np.pi * numbers / order)
-        on_period.append(Joint(tuple(pieces), np.where(weights == 1, characters.real, characters), weights))
-    return fixed, on_domain, on_period
+            conditions.append(BoundaryCondition(Ends(space, frame_turn @ r @ space), values, weights))
+    return conditions
+
+
+def _spaces_and_characters(problem: Problem, r: FloatArray) -> list[tuple[NDArray[Any], list[Character]]]:
+    """Return each eigenspace of r^c with the characters whose periodic variations lie in it.
+
+    A variation y of the class chi has the period, which is c time shifts, just when chi^c r^c y = y. In most
+    problems r^c is the identity, so there is one space for all the characters.
+    """
+    shifts = problem.group.shifts
+    order = order_of_r(problem)
+    order_of_power = order // shifts
+    identity = np.eye(len(r))
+    spaces: dict[int, NDArray[Any]] = {0: identity}
+    if order_of_power > 1:
+        spaces = eigenspaces(np.linalg.matrix_power(r, shifts), identity, order_of_power)
+
+    found = []
+    for label, space in spaces.items():
+        # On this space r^c is exp(2 pi i label / order_of_power).
+        characters = [
+            character
+            for character in characters_up_to_conjugation(order)
+            if (character.q + label) % order_of_power == 0
+        ]
+        if characters:
+            found.append((space, characters))
+    return found

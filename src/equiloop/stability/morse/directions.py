@@ -1,4 +1,7 @@
-"""Where the action falls: the second variation's negative eigenfunctions (theory.md, eq. 17)."""
+"""The directions in which the action falls: the second variation's eigenfunctions with negative eigenvalues.
+
+Counting gives no eigenvectors, so these come from the dense Hessian in a Fourier basis (theory.md, eq. 17).
+"""
 
 from __future__ import annotations
 
@@ -12,73 +15,94 @@ from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.errors import EquiloopError, require_choice
 from equiloop.limits import MAX_DENSE_HESSIAN
 from equiloop.orbit.orbit import Orbit
-from equiloop.stability.morse.fourier_hessian import FourierHessian
+from equiloop.stability.morse.fourier_hessian import Block, FourierHessian
 from equiloop.stability.morse.indices import morse
+from equiloop.stability.morse.levels import FEWEST_HARMONICS_PER_SHIFT, doubling_sizes
 
 # The harmonics double until no eigenvalue moves by this share. The last error is then far smaller still.
-CONVERGED = 1e-4
+EIGENVALUE_CONVERGENCE = 1e-4
+# The potential's Hessian varies faster than the positions do, and so gets this many times their samples.
+TIDAL_OVERSAMPLING = 4
 
 
 class NegativeDirections(NamedTuple):
+    """The negative eigenvalues of the second variation, lowest first, and the eigenfunction of each."""
+
     eigenvalues: FloatArray
     directions: FloatArray
 
 
-class _Mode(NamedTuple):
+class _Eigenfunction(NamedTuple):
     """The real part of the sum of terms[:, j] exp(2 pi i harmonics[j] t / T), in coordinates sqrt(m) x."""
 
     eigenvalue: float
     harmonics: IntArray
     terms: ComplexArray
 
+    def at(self, orbit: Orbit, times: FloatArray) -> FloatArray:
+        """Return the displacements of the orbit's bodies at some times, (times, bodies * dim)."""
+        waves = np.exp(2j * np.pi * np.outer(times / orbit.period, self.harmonics))
+        root_masses = np.sqrt(np.repeat(orbit.problem.masses, orbit.problem.dim))
+        return (waves @ self.terms.T).real / root_masses
+
 
 def negative_directions(orbit: Orbit, times: ArrayLike, over: str = "period") -> NegativeDirections:
-    """As many eigenvalues as the Morse index, lowest first, and their eigenfunctions at `times`.
+    """Return as many eigenvalues as the Morse index, lowest first, and their eigenfunctions at `times`.
 
     `directions` is (index, *times.shape, bodies, dim). They are orthonormal in the time average of the sum of
     m y . z. `over` is "period" for all loops, or "domain" for those with the problem's symmetry.
     """
     require_choice("space of loops", over, ("period", "domain"))
-    inertia, problem, wanted = getattr(morse(orbit), over), orbit.problem, np.asarray(times, dtype=float)
+    indices = morse(orbit)
+    inertia = indices.domain if over == "domain" else indices.period
+    wanted = np.asarray(times, dtype=float)
     if not inertia.settled:
         raise EquiloopError("the Morse index is not settled, so its directions are undecided.")
-    modes = _converged(orbit, over, inertia.index) if inertia.index else []
-    directions = np.empty((len(modes), wanted.size, problem.bodies * problem.dim))
-    for number, mode in enumerate(modes):
-        waves = np.exp(2j * np.pi * np.outer(wanted.ravel() / orbit.period, mode.harmonics))
-        directions[number] = (waves @ mode.terms.T).real / np.sqrt(np.repeat(problem.masses, problem.dim))
-    shape = (len(modes), *wanted.shape, problem.bodies, problem.dim)
-    return NegativeDirections(np.array([mode.eigenvalue for mode in modes]), directions.reshape(shape))
+
+    functions = _converged_eigenfunctions(orbit, over, inertia.index) if inertia.index > 0 else []
+    eigenvalues = np.array([function.eigenvalue for function in functions])
+    directions = np.array([function.at(orbit, wanted.ravel()) for function in functions])
+    shape = (len(functions), *wanted.shape, orbit.problem.bodies, orbit.problem.dim)
+    return NegativeDirections(eigenvalues, directions.reshape(shape))
 
 
-def _converged(orbit: Orbit, over: str, index: int) -> list[_Mode]:
+def _converged_eigenfunctions(orbit: Orbit, over: str, index: int) -> list[_Eigenfunction]:
+    """Return the lowest `index` eigenfunctions, from the first basis that agrees with one half its size."""
     problem = orbit.problem
-    shifts, size = problem.group.shifts, (problem.bodies - 1) * problem.dim
-    most, earlier = (MAX_DENSE_HESSIAN // size - 1) // 2, np.zeros(0)
-    for per_shift in (most >> k for k in range(12, -1, -1) if most >> k >= 8 or k < 2):
+    shifts = problem.group.shifts
+    coordinates = (problem.bodies - 1) * problem.dim
+    most_per_shift = (MAX_DENSE_HESSIAN // coordinates - 1) // 2
+    coarser_values = np.zeros(0)
+    for per_shift in doubling_sizes(FEWEST_HARMONICS_PER_SHIFT, most_per_shift):
         harmonics = per_shift * shifts
-        samples = 2 * harmonics + 4 * orbit.trajectory.samples_needed()
-        hessian = FourierHessian(problem, orbit.positions, orbit.period, harmonics, samples)
-        modes = sorted(_negative(hessian, over), key=lambda mode: mode.eigenvalue)[:index]
-        values = np.array([mode.eigenvalue for mode in modes])
-        if len(values) == len(earlier) == index and np.allclose(values, earlier, rtol=CONVERGED, atol=0):
-            return modes
-        earlier = values
+        extra_samples = 2 * harmonics + TIDAL_OVERSAMPLING * orbit.trajectory.samples_needed()
+        hessian = FourierHessian(problem, orbit.positions, orbit.period, harmonics, extra_samples)
+        blocks = [hessian.on_domain()] if over == "domain" else hessian.over_period()
+        negative = [function for block in blocks for function in _negative_eigenfunctions(block)]
+        # A null eigenvalue may come out slightly negative, so only the lowest are taken.
+        functions = sorted(negative, key=lambda function: function.eigenvalue)[:index]
+
+        values = np.array([function.eigenvalue for function in functions])
+        both_have_all = len(values) == len(coarser_values) == index
+        if both_have_all and np.allclose(values, coarser_values, rtol=EIGENVALUE_CONVERGENCE, atol=0):
+            return functions
+        coarser_values = values
     raise EquiloopError(
-        f"{most * shifts:,} harmonics do not resolve the negative directions: an encounter is too close, "
-        "or an eigenvalue too near 0. `morse` still gives the index and the lowest eigenvalues."
+        f"{most_per_shift * shifts:,} harmonics do not resolve the negative directions: an encounter is too "
+        "close, or an eigenvalue too near 0. `morse` still gives the index and the lowest eigenvalues."
     )
 
 
-def _negative(hessian: FourierHessian, over: str) -> list[_Mode]:
-    modes = []
-    for block in [hessian.on_domain()] if over == "domain" else hessian.on_period():
-        values, vectors = scipy.linalg.eigh(block.matrix, subset_by_value=(-np.inf, 0.0))
-        for value, vector in zip(values, vectors.T, strict=True):
-            if block.real is None:
-                # With its conjugate block, each eigenfunction makes two real ones.
-                factors, terms = [np.sqrt(2), np.sqrt(2) * 1j], block.axes * vector
-            else:
-                factors, terms = [1.0], block.axes * (block.real @ vector)
-            modes += [_Mode(float(value), block.harmonics, factor * terms) for factor in factors]
-    return modes
+def _negative_eigenfunctions(block: Block) -> list[_Eigenfunction]:
+    """Return the real eigenfunctions of one block whose eigenvalues are negative."""
+    functions = []
+    values, vectors = scipy.linalg.eigh(block.matrix, subset_by_value=(-np.inf, 0.0))
+    for value, vector in zip(values.tolist(), vectors.T, strict=True):
+        if block.real_sums is None:
+            # With its conjugate, a complex eigenfunction makes two real ones: its real and imaginary parts.
+            terms = np.sqrt(2) * (block.axes * vector)
+            functions.append(_Eigenfunction(value, block.harmonics, terms))
+            functions.append(_Eigenfunction(value, block.harmonics, 1j * terms))
+        else:
+            functions.append(_Eigenfunction(value, block.harmonics, block.axes * (block.real_sums @ vector)))
+    return functions

@@ -1,70 +1,72 @@
-"""Morse indices, nullities and the lowest eigenvalues of the second variation, with error control."""
+"""An orbit's Morse indices, nullities and lowest eigenvalues, with a check of their error.
+
+The Morse index is the number of negative eigenvalues of the action's second variation. It is given *on the
+domain*, for the variations with the problem's symmetry, and *over the period*, for all periodic variations.
+Each discretisation, or *level*, is checked against a coarser one, and `inertia.py` says when that settles it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
-from equiloop.limits import MAX_DENSE_HESSIAN, MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability.linearisation import Linearisation
-from equiloop.stability.morse import domain_forms
-from equiloop.stability.morse.counting import Counts, from_form
+from equiloop.stability.morse.band import TRIAL_WIDTHS
+from equiloop.stability.morse.counting import Counts, counts_from_form
 from equiloop.stability.morse.degeneracy import TrivialNullity, trivial_nullity
 from equiloop.stability.morse.elements import exact_elements
-from equiloop.stability.morse.fourier_hessian import FourierHessian
-from equiloop.stability.morse.inertia import BANDS, Inertia, NearZero, inertia_of
+from equiloop.stability.morse.inertia import Inertia, NearZero, inertia_of
+from equiloop.stability.morse.levels import CountedLevel, levels_of
 from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
 from equiloop.stability.morse.spectrum import Spectrum
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.approximation import Approximation, require_discretisation
 
-# An orbit's residual moves the eigenvalues by up to this many times itself.
-RESIDUAL_NOISE = 3.0
+# An orbit's residual moves the eigenvalues by up to this many times itself, relative to the squared frequency.
+NOISE_PER_RESIDUAL = 3.0
 # A degenerate orbit's null vector may vanish at both ends of the domain. The form then has a pole at zero,
-# whose rounding hides the other eigenvalues below the square root of the rounding unit.
-DEGENERATE_BAND = 1e-7
-# Refinement stops at dense matrices of this size, which take seconds, and at this much memory.
-DENSE_REFINEMENT = 3200
-CHAIN_BYTES = 2**28
+# whose rounding hides the other eigenvalues below the square root of the rounding unit. So on such an orbit
+# the band of null eigenvalues is no narrower than this share of the squared frequency.
+NARROWEST_DEGENERATE_BAND = 1e-7
+# The count on the domain has about the errors of that over the period. The search for its band begins this
+# many times below the period's.
+DOMAIN_BAND_RATIO = 10
 
 
 @dataclass(frozen=True)
 class Morse:
+    """The second variation's inertia on the domain and over the period, and the level that gave them."""
+
     domain: Inertia
     period: Inertia
     discretisation: str
     size: int | None
 
 
-class _Level(NamedTuple):
-    size: int | None
-    counts: Counts
-
-
 def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size: int | None = None) -> Morse:
-    """The Morse index over equivariant loops and over all loops of the period.
+    """Return the Morse index over the equivariant loops, and over all loops of the period.
 
-    By default the elements are exact solutions of the variational equation, which follow close
-    encounters. `discretisation` may be "fourier", "sines" or "points". Without a `size`, it is
-    refined until the index is settled or the limits are reached.
+    By default the elements are exact solutions of the variational equation, which follow close encounters.
+    `discretisation` may be "fourier", "sines" or "points". Without a `size`, it is refined until the index is
+    settled or the limits are reached. An approximation has its own discretisation and size as defaults.
     """
-    require_masses(orbit.problem)
-    if isinstance(orbit, Approximation) and discretisation is None:
-        discretisation, size = orbit.discretisation, size or orbit.size
+    _require_masses(orbit.problem)
     if discretisation is not None:
-        require_discretisation(discretisation, size)
-        return _settled(orbit, discretisation, _levels(orbit, discretisation, size), trivial_nullity(orbit))
+        return _in_discretisation(orbit, discretisation, size)
+    if isinstance(orbit, Approximation):
+        return _in_discretisation(orbit, orbit.discretisation, size or orbit.size)
     if size is not None:
         raise EquiloopError("a size needs a discretisation. Choose fourier, sines or points.")
-    assert isinstance(orbit, Orbit)
     return morse_of(orbit, Linearisation(orbit.trajectory.mesh()))
 
 
-def require_masses(problem: Problem) -> None:
+def _require_masses(problem: Problem) -> None:
+    """Raise an error if a body has no mass."""
     if 0 in problem.masses:
         raise EquiloopError(
             f"body {problem.masses.index(0) + 1} has no mass, so the action does not depend on its path and "
@@ -72,73 +74,80 @@ def require_masses(problem: Problem) -> None:
         )
 
 
+def _in_discretisation(orbit: Orbit | Approximation, discretisation: str, size: int | None) -> Morse:
+    """Return the indices in a discretisation of the user's choice."""
+    require_discretisation(discretisation, size)
+    levels = levels_of(orbit, discretisation, size)
+    return _refine_until_settled(orbit.problem, discretisation, levels, trivial_nullity(orbit))
+
+
 def morse_of(orbit: Orbit, linearisation: Linearisation, degenerate: bool = False) -> Morse:
-    """By exact elements along the orbit's `linearisation`. A `degenerate` orbit is at a bifurcation."""
+    """Return the indices by exact elements along the orbit's `linearisation`.
+
+    `degenerate` says that the orbit is known to lie at a bifurcation, and so has further null directions.
+    """
     mesh = linearisation.mesh
-    require_masses(mesh.problem)
-    domain = mesh.period / mesh.problem.group.domains
+    problem = mesh.problem
+    _require_masses(problem)
     nullity = trivial_nullity(orbit)
-    nullity = nullity._replace(degenerate=nullity.degenerate or degenerate)
-    if mesh.problem.group.order == 1:
-        # Users start at a symmetric moment, where a trivial variation may vanish. With the ends held
-        # there, it would give the form a pole at zero.
+    if degenerate:
+        nullity = nullity._replace(degenerate=True)
+    if problem.group.order == 1:
+        # Users start at a symmetric moment, where a trivial variation may vanish. With the ends held there,
+        # it would give the form a pole at zero. A third of the way round is no such moment.
         mesh = mesh.from_node(len(mesh.nodes) // 3)
-    # Only two levels: their error near zero is rounding, which shorter elements would raise.
-    coarse, fine, noise = exact_elements(mesh, nullity.scale)
-    levels = (_Level(None, from_form(mesh.problem, domain, form)) for form in (coarse, fine))
-    noise += RESIDUAL_NOISE * orbit.residual * nullity.scale
+
+    # There are only two levels. Their error near zero is rounding, which shorter elements would raise.
+    elements = exact_elements(mesh, nullity.scale)
+    duration = mesh.period / problem.group.domains
+    forms = (elements.coarse, elements.fine)
+    levels = (CountedLevel(None, counts_from_form(problem, duration, form)) for form in forms)
+
+    noise = elements.noise + NOISE_PER_RESIDUAL * orbit.residual * nullity.scale
+    # The domain and the period may both ask for the same small eigenvalues.
     resolve = cache(partial(small_eigenvalues, linearisation, nullity.scale))
-    return _settled(orbit, "segments", levels, nullity, noise=noise, resolve=resolve)
+    return _refine_until_settled(orbit.problem, "segments", levels, nullity, noise, resolve)
 
 
-def _settled(
-    orbit: Orbit | Approximation, name: str, levels: Iterator[_Level], nullity: TrivialNullity, **known: Any
+class _Spectra(NamedTuple):
+    """One level's eigenvalues on the domain and over the period."""
+
+    domain: Spectrum
+    period: Spectrum
+
+    @staticmethod
+    def of(counts: Counts, scale: float) -> _Spectra:
+        """Return the spectra that some `counts` give, for an orbit with the squared frequency `scale`."""
+        return _Spectra(Spectrum(counts.domain, scale), Spectrum(counts.period, scale))
+
+
+def _refine_until_settled(
+    problem: Problem,
+    discretisation: str,
+    levels: Iterator[CountedLevel],
+    nullity: TrivialNullity,
+    noise: float = 0.0,
+    resolve: Callable[[int], FloatArray | None] | None = None,
 ) -> Morse:
-    """Go through the `levels` until one is confirmed by the one before. `known` are fields of `NearZero`."""
+    """Return the indices of the first level that the one before it confirms, or else those of the last.
+
+    `NearZero` explains `noise` and `resolve`.
+    """
     scale = nullity.scale
-    zero = NearZero(scale, nullity.period, nullity.degenerate, **known)
-    least_band = DEGENERATE_BAND if nullity.degenerate else BANDS[0]
-    first = next(levels).counts
-    coarse_domain, coarse_period = Spectrum(first.domain, scale), Spectrum(first.period, scale)
-    for size, counts in levels:
-        fine_domain, fine_period = Spectrum(counts.domain, scale), Spectrum(counts.period, scale)
-        domain = period = inertia_of(fine_period, coarse_period, zero, least_band * scale)
-        if orbit.problem.group.order > 1:
-            on_domain = replace(zero, trivial=nullity.domain)
-            domain = inertia_of(fine_domain, coarse_domain, on_domain, period.band / 10)
-        result, coarse_domain, coarse_period = Morse(domain, period, name, size), fine_domain, fine_period
+    over_period = NearZero(scale, nullity.period, nullity.degenerate, noise, resolve)
+    on_domain = replace(over_period, trivial=nullity.domain)
+    narrowest_band = NARROWEST_DEGENERATE_BAND if nullity.degenerate else TRIAL_WIDTHS[0]
+
+    coarse = _Spectra.of(next(levels).counts, scale)
+    for level in levels:
+        fine = _Spectra.of(level.counts, scale)
+        period = inertia_of(fine.period, coarse.period, over_period, narrowest_band * scale)
+        if problem.group.order == 1:
+            # With no symmetry, the domain is the period.
+            domain = period
+        else:
+            domain = inertia_of(fine.domain, coarse.domain, on_domain, period.band / DOMAIN_BAND_RATIO)
         if domain.settled and period.settled:
             break
-    return result
-
-
-def _levels(orbit: Orbit | Approximation, name: str, size: int | None) -> Iterator[_Level]:
-    """Two or more discretisations, each finer than the last."""
-    problem, path = orbit.problem, orbit.positions
-    domain, m = orbit.period / problem.group.domains, (problem.bodies - 1) * problem.dim
-    c = problem.group.shifts
-    first, largest = {
-        "fourier": (8 * c, min(MAX_MODES, DENSE_REFINEMENT * c // (2 * m))),
-        "sines": (16, min(MAX_SINES, DENSE_REFINEMENT // m)),
-        "points": (256, min(MAX_MODES, CHAIN_BYTES // (32 * m * m))),
-    }[name]
-    sizes = (
-        [size // 2, size]
-        if size
-        else [largest >> k for k in range(12, -1, -1) if largest >> k >= first or k < 2]
-    )
-    if name == "sines":
-        require_within("the size of the Hessian", m * sizes[-1], 1, MAX_DENSE_HESSIAN)
-    if name == "points":
-        require_within("the number of points", sizes[-1], 2, max(2, 4 * CHAIN_BYTES // (32 * m * m)))
-    for level in sizes:
-        if name == "fourier":
-            samples = 2 * level + 256 * problem.group.domains
-            counts = FourierHessian(problem, path, orbit.period, level, samples).counts()
-        elif name == "sines":
-            counts = from_form(
-                problem, domain, domain_forms.sines(problem, path, domain, level, 3 * level + 400)
-            )
-        else:
-            counts = from_form(problem, domain, domain_forms.points(problem, path, domain, level))
-        yield _Level(level, counts)
+        coarse = fine
+    return Morse(domain, period, discretisation, level.size)

@@ -1,26 +1,45 @@
-"""Index and nullity from counts of eigenvalues, with a band of doubt around zero (theory.md, eq. 21)."""
+"""The Morse index and the nullity, from counts of the second variation's eigenvalues (theory.md, eq. 21).
+
+The index is the number of negative eigenvalues, and the nullity that of the zero ones. A computed eigenvalue
+is never exactly zero, so both are counted against the *band*: an interval around zero that is wide enough to
+hold the errors. What lies below the band is negative, and what lies above it is positive.
+
+The band always holds the *trivial* eigenvalues, which the time shift and the rotations make zero. The index
+is *settled* if whatever else it holds can be explained. `inertia_of` lists the cases.
+
+Eigenvalues are numbered by their *rank*, from 0 for the lowest.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.stability.morse.band import choose_band, tightest_half_width
 from equiloop.stability.morse.spectrum import Spectrum
 
-# Half-widths that the band of null eigenvalues may take, relative to the orbit's squared frequency.
-BANDS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
-SPARSE_BANDS = 10.0 ** np.arange(-4, 1)
-# Eigenvalues that only a degenerate family explains count as null inside a band this narrow.
-NARROW_BAND = 1e-5
-# Relative tolerances: for the two eigenvalues in the tables, and for the other `LOWEST`.
-PRECISE, ROUGH = 1e-5, 1e-3
-LOWEST = 6
-# A coarser level confirms an eigenvalue if it has it within this factor.
-CONFIRMATION = 1.7
+# On an orbit of a degenerate family, further eigenvalues count as null if the band's half-width is at most
+# this share of the squared frequency. A wider band could hide one that is merely small.
+WIDEST_DEGENERATE_BAND = 1e-5
+# An unsettled index is reported with a band of at least this share, if the band that was chosen is as wide.
+UNSETTLED_BAND = 10 * WIDEST_DEGENERATE_BAND
+# Another method's value for an eigenvalue in the band is believed if it is within so many half-widths of
+# zero. A larger value must belong to some other eigenvalue.
+FURTHEST_RESOLVED = 2
+# Such values are good to a few per cent, and so are given to this many digits.
+RESOLVED_DIGITS = 2
+# The lowest eigenvalue and the negative one nearest zero are columns of the tables. They are located to this
+# relative error, and given to this many digits.
+TABLE_TOLERANCE = 1e-5
+TABLE_DIGITS = 6
+# `Inertia.lowest` lists up to so many eigenvalues, more roughly.
+MOST_LISTED = 6
+LISTED_TOLERANCE = 1e-3
+LISTED_DIGITS = 3
 
 
 class Doubt(Enum):
@@ -35,16 +54,16 @@ class Doubt(Enum):
 
 @dataclass(frozen=True)
 class Inertia:
-    """The spectrum on one space of loops, in the mass-weighted L2 norm.
+    """The spectrum of the second variation on one space of loops, in the mass-weighted L2 norm.
 
-    Eigenvalues within `band` of zero count as null. Unless `settled`, the counts are only
-    those of the discretisation, and the true ones may differ.
+    Eigenvalues within `band` of zero count as null. Unless `settled`, the counts are only those of the
+    discretisation, and the true ones may differ.
     """
 
     index: int
     nullity: int
     eigenvalue_min: float
-    max_negative: float | None
+    max_negative: float | None  # the negative eigenvalue nearest zero, if there is one
     settled: bool
     band: float
     lowest: tuple[float, ...]
@@ -55,99 +74,122 @@ class Inertia:
 class NearZero:
     """What is known of the eigenvalues near zero before they are counted."""
 
-    scale: float  # the orbit's squared frequency
-    trivial: int  # how many are zero by symmetry
-    degenerate: bool  # whether others may be zero too
-    noise: float = 0.0  # counts mean nothing closer to zero than this
-    resolve: Callable[[int], FloatArray | None] = lambda count: None  # the others, by another method
+    # The orbit's squared frequency, beside which an eigenvalue is small or not.
+    scale: float
+    # How many eigenvalues are zero by symmetry.
+    trivial: int
+    # Whether the orbit is of a kind on which others may be exactly zero too.
+    degenerate: bool
+    # How far rounding and the orbit's own error can move an eigenvalue near zero.
+    noise: float = 0.0
+    # A more accurate method, if there is one. Given a number, it returns that many non-trivial eigenvalues
+    # nearest zero, or None if it cannot find their signs.
+    resolve: Callable[[int], FloatArray | None] | None = None
 
 
 def inertia_of(fine: Spectrum, coarse: Spectrum, zero: NearZero, least_band: float) -> Inertia:
-    """The `fine` spectrum's inertia, checked against the `coarse` one."""
-    # `_band` triples the least width, so the band covers the noise.
-    band, confirmed = _band(fine, coarse, zero, max(least_band, 0.35 * zero.noise))
-    index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
-    extra = beyond - index - zero.trivial  # in the band, but not zero by symmetry
-    small: FloatArray = np.zeros(0)
-    doubt = _doubt_in_band(confirmed, band >= zero.noise, extra)
-    all_null = zero.degenerate and band <= NARROW_BAND * zero.scale
-    if doubt is None and extra and not all_null:
-        found = zero.resolve(extra)
-        if found is not None and np.abs(found).max() < 2 * band:
-            small = found
-        else:
-            doubt = Doubt.WIDE_BAND if zero.degenerate else Doubt.SMALL_EIGENVALUE
-    if doubt is not None:
-        # Report the discretisation's own counts, with only the trivial eigenvalues as null.
-        band = _tightest(fine, zero.trivial, min(band, max(10 * NARROW_BAND * zero.scale, zero.noise)), band)
-        index, beyond = sorted(fine.below(np.array([-band, band])).tolist())
-    # The band's eigenvalues by rank. The resolved ones are good to a few per cent.
-    inside = np.sort(np.pad(small, (0, beyond - index - len(small))))
-    values = {rank: float(f"{value:.2g}") for rank, value in enumerate(inside, index)}
-    index += int((small < 0).sum())
-    # Past the first positive eigenvalue, only negative ones are sure to exist in a small basis.
-    ranks = range(min(LOWEST, beyond + 1))
-    wanted = dict.fromkeys(ranks, ROUGH) | dict.fromkeys({0, max(index - 1, 0)}, PRECISE)
-    values |= fine.locate({rank: error for rank, error in wanted.items() if rank not in values}, band)
-    lowest = tuple(float(f"{values[rank]:.3g}") for rank in ranks)
-    least, nearest = (float(f"{values[rank]:.6g}") for rank in (0, max(index - 1, 0)))
-    band = float(np.abs(small).min(initial=2 * band) / 2)
-    nullity = len(inside) - len(small)
-    return Inertia(index, nullity, least, nearest if index else None, doubt is None, band, lowest, doubt)
+    """Return the index and nullity of the `fine` discretisation, checked against the `coarse` one.
 
-
-def _doubt_in_band(confirmed: bool, holds_noise: bool, extra: int) -> Doubt | None:
-    if not holds_noise:
-        return Doubt.ROUNDING
-    if not confirmed:
-        return Doubt.UNCONFIRMED
-    if extra < 0:
-        return Doubt.TRIVIAL_MISSING
-    return None
-
-
-def _band(fine: Spectrum, coarse: Spectrum, zero: NearZero, least: float) -> tuple[float, bool]:
-    """A half-width that holds the errors near zero, and whether the eigenvalues next to it are sure.
-
-    The trivial eigenvalues are exactly zero, so the width that holds them measures the error.
+    The search for the band's half-width begins at `least_band`.
     """
-    least = min(max(least, BANDS[0] * zero.scale), BANDS[-2] * zero.scale)
-    few = np.append(least * np.array([1.0, 3.0, 30.0]), SPARSE_BANDS * zero.scale)
-    every = np.append(least, (BANDS * zero.scale)[BANDS * zero.scale > 1.5 * least])
-    # Where the noise is known to be small, a few widths show whether anything is amiss.
-    for widths in (few, every) if zero.noise > 0 and few[2] < few[3] else (every,):
-        below = fine.below(np.append(widths, -widths))
-        inside = below[: len(widths)] - below[len(widths) :]
-        # Widths that miss a trivial eigenvalue, or at which rounding makes the counts fall.
-        short = np.flatnonzero((inside < zero.trivial) | (inside > np.append(inside[1:], inside[-1])))
-        if not len(short):
-            break
-    band = 3 * float(widths[min(short[-1] + 1, len(widths) - 1) if len(short) else 0])
-    for _ in range(8):
-        index, beyond = fine.below(np.array([-band, band])).tolist()
-        # An eigenvalue next to the band is trusted only if the coarser level has it too.
-        ranks = [rank for rank in (index - 1, max(beyond, index)) if rank >= 0]
-        neighbours = fine.locate(dict.fromkeys(ranks, 0.2), band)
-        doubtful = _unconfirmed(coarse, neighbours)
-        if not doubtful:
-            break
-        band = 1.5 * min(doubtful)
-    return band, not doubtful
+    band, confirmed = choose_band(fine, coarse, zero.trivial, zero.noise, least_band)
+    others_in_band = len(fine.ranks_within(band)) - zero.trivial
+
+    # First, the cases in which the band itself cannot be trusted.
+    holds_noise = band >= zero.noise
+    if not holds_noise:
+        return _unsettled(fine, band, zero, Doubt.ROUNDING)
+    if not confirmed:
+        return _unsettled(fine, band, zero, Doubt.UNCONFIRMED)
+    if others_in_band < 0:
+        return _unsettled(fine, band, zero, Doubt.TRIVIAL_MISSING)
+
+    # The usual case: the band holds the trivial eigenvalues and nothing else.
+    if others_in_band == 0:
+        return _with_all_in_band_null(fine, band)
+
+    # It holds others, and they are zero because the orbit lies in a family such as Kepler's ellipses.
+    if zero.degenerate and band <= WIDEST_DEGENERATE_BAND * zero.scale:
+        return _with_all_in_band_null(fine, band)
+
+    # It holds others, which are small but not zero, and a more accurate method finds their signs.
+    resolved = _resolve_others(zero, others_in_band, band)
+    if resolved is not None:
+        return _with_resolved_eigenvalues(fine, band, resolved)
+
+    # It holds others, which nothing explains.
+    if zero.degenerate:
+        return _unsettled(fine, band, zero, Doubt.WIDE_BAND)
+    return _unsettled(fine, band, zero, Doubt.SMALL_EIGENVALUE)
 
 
-def _tightest(fine: Spectrum, known: int, narrow: float, wide: float) -> float:
-    """About the least half-width, from `narrow` to `wide`, that holds the `known` eigenvalues."""
-    widths = np.geomspace(narrow, wide, 24)
-    enough = fine.below(widths) - fine.below(-widths) >= known
-    return float(widths[enough.argmax()]) if enough.any() else wide
+def _resolve_others(zero: NearZero, count: int, band: float) -> FloatArray | None:
+    """Return the band's `count` non-trivial eigenvalues by the more accurate method, or None if it fails."""
+    if zero.resolve is None:
+        return None
+    values = zero.resolve(count)
+    if values is None:
+        return None
+    belong_to_band = np.abs(values).max() < FURTHEST_RESOLVED * band
+    return values if belong_to_band else None
 
 
-def _unconfirmed(coarse: Spectrum, values: dict[int, float]) -> list[float]:
-    """The sizes of those eigenvalues, given by rank, that the `coarse` spectrum does not have."""
-    ends = np.sort(np.outer(list(values.values()), [1 / CONFIRMATION, CONFIRMATION]))
-    counts = coarse.below(ends.ravel()).reshape(-1, 2).tolist()
-    return [
-        abs(value)
-        for (rank, value), (low, high) in zip(values.items(), counts, strict=True)
-        if not low <= rank < high
-    ]
+def _with_all_in_band_null(spectrum: Spectrum, band: float) -> Inertia:
+    """Return the settled inertia in which every eigenvalue within the band is zero."""
+    nullity = len(spectrum.ranks_within(band))
+    return _inertia(spectrum, band, in_band=np.zeros(nullity))
+
+
+def _with_resolved_eigenvalues(spectrum: Spectrum, band: float, resolved: FloatArray) -> Inertia:
+    """Return the settled inertia in which the band holds the `resolved` eigenvalues, and otherwise zeros."""
+    nullity = len(spectrum.ranks_within(band)) - len(resolved)
+    inertia = _inertia(spectrum, band, in_band=np.sort(np.append(resolved, np.zeros(nullity))))
+    # The band that is reported holds the null eigenvalues alone.
+    return replace(inertia, band=float(np.abs(resolved).min() / 2))
+
+
+def _unsettled(spectrum: Spectrum, band: float, zero: NearZero, doubt: Doubt) -> Inertia:
+    """Return the discretisation's own counts, marked as unsettled for the reason `doubt`.
+
+    The band is first narrowed as far as the noise and the trivial eigenvalues allow.
+    """
+    narrowest = min(band, max(UNSETTLED_BAND * zero.scale, zero.noise))
+    narrowed = tightest_half_width(spectrum, zero.trivial, narrowest, band)
+    return replace(_with_all_in_band_null(spectrum, narrowed), settled=False, doubt=doubt)
+
+
+def _inertia(spectrum: Spectrum, band: float, in_band: FloatArray) -> Inertia:
+    """Return a settled inertia, given the values that the band's eigenvalues are taken to have, lowest first.
+
+    Those outside the band that are reported are located by bisection.
+    """
+    band_ranks = spectrum.ranks_within(band)
+    index = band_ranks.start + int(np.count_nonzero(in_band < 0))
+    nullity = int(np.count_nonzero(in_band == 0))
+
+    # The list ends with the first eigenvalue above the band, since a small basis may have no more.
+    listed_ranks = range(min(MOST_LISTED, band_ranks.stop + 1))
+    tolerances = dict.fromkeys(listed_ranks, LISTED_TOLERANCE)
+    tolerances[0] = TABLE_TOLERANCE
+    if index > 0:
+        tolerances[index - 1] = TABLE_TOLERANCE
+
+    outside_band = {rank: tolerance for rank, tolerance in tolerances.items() if rank not in band_ranks}
+    eigenvalues = spectrum.locate(outside_band, band)
+    for rank, value in zip(band_ranks, in_band.tolist(), strict=True):
+        eigenvalues[rank] = _rounded(value, RESOLVED_DIGITS)
+
+    return Inertia(
+        index=index,
+        nullity=nullity,
+        eigenvalue_min=_rounded(eigenvalues[0], TABLE_DIGITS),
+        max_negative=_rounded(eigenvalues[index - 1], TABLE_DIGITS) if index > 0 else None,
+        settled=True,
+        band=band,
+        lowest=tuple(_rounded(eigenvalues[rank], LISTED_DIGITS) for rank in listed_ranks),
+    )
+
+
+def _rounded(value: float, digits: int) -> float:
+    """Return the value rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")

@@ -1,0 +1,139 @@
+"""Choosing the band: the interval around zero in which a computed eigenvalue has no sign (theory.md, eq. 21).
+
+The *trivial* eigenvalues, which the time shift and the rotations give, are exactly zero. So the half-width
+that is needed to hold them measures the error of the count. The band is a few times that. It is then widened
+until a coarser discretisation confirms the nearest eigenvalue on each side of it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.stability.morse.spectrum import Spectrum
+
+# The half-widths that are tried, relative to the orbit's squared frequency. Each is sqrt(10) times the last.
+TRIAL_WIDTHS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
+# The band is this many times the half-width that holds the errors, which is about one step among those.
+BAND_FACTOR = 3
+# So if the first half-width tried is this share of the noise, the band covers the noise.
+NOISE_SHARE = 0.35
+# A trial half-width within this factor of the first would only repeat it.
+DISTINCT_WIDTH_RATIO = 1.5
+# Where the noise is known to be small, a few half-widths show whether anything is amiss: these multiples of
+# the first, and these shares of the squared frequency.
+QUICK_MULTIPLES = np.array([1.0, BAND_FACTOR, 10 * BAND_FACTOR])
+QUICK_WIDTHS = 10.0 ** np.arange(-4, 1)
+
+# The eigenvalues next to the band are located to this relative error.
+NEIGHBOUR_TOLERANCE = 0.2
+# The coarser discretisation confirms one if its own, of the same rank, is within this factor of it.
+CONFIRMATION_FACTOR = 1.7
+# The band takes in an eigenvalue that is not confirmed by growing to this many times its size.
+WIDENING_FACTOR = 1.5
+# After so many widenings the two discretisations are taken to disagree.
+MOST_WIDENINGS = 8
+# `tightest_half_width` tries this many half-widths, which fill whole vectors.
+TIGHTENING_TRIALS = 24
+
+
+class Band(NamedTuple):
+    """The band's half-width, and whether the eigenvalues next to it were confirmed."""
+
+    half_width: float
+    confirmed: bool
+
+
+def choose_band(fine: Spectrum, coarse: Spectrum, trivial: int, noise: float, least: float) -> Band:
+    """Return the band of the `fine` spectrum, which should have `trivial` eigenvalues that are zero.
+
+    `noise` is how far rounding is known to move an eigenvalue, or 0 if that is unknown. No half-width below
+    `least` is tried.
+    """
+    first_width = max(least, NOISE_SHARE * noise, TRIAL_WIDTHS[0] * fine.scale)
+    # At least one trial half-width must remain above it.
+    first_width = min(first_width, TRIAL_WIDTHS[-2] * fine.scale)
+
+    if noise > 0 and _passes_quick_check(fine, trivial, first_width):
+        error = float(first_width)
+    else:
+        error = _least_sound_width(fine, trivial, first_width)
+    return _widened_until_confirmed(fine, coarse, BAND_FACTOR * error)
+
+
+def _passes_quick_check(spectrum: Spectrum, trivial: int, first_width: float) -> bool:
+    """Say whether a few counts show that the first half-width already holds the errors."""
+    narrow = first_width * QUICK_MULTIPLES
+    wide = QUICK_WIDTHS * spectrum.scale
+    noise_is_small = narrow[-1] < wide[0]
+    return bool(noise_is_small) and _last_unsound(spectrum, trivial, np.append(narrow, wide)) is None
+
+
+def _least_sound_width(spectrum: Spectrum, trivial: int, first_width: float) -> float:
+    """Return the least trial half-width from which on all counts are sound, or else the widest."""
+    trials = TRIAL_WIDTHS * spectrum.scale
+    widths = np.append(first_width, trials[trials > DISTINCT_WIDTH_RATIO * first_width])
+    last_unsound = _last_unsound(spectrum, trivial, widths)
+    if last_unsound is None:
+        return float(widths[0])
+    return float(widths[min(last_unsound + 1, len(widths) - 1)])
+
+
+def _last_unsound(spectrum: Spectrum, trivial: int, widths: FloatArray) -> int | None:
+    """Return the place of the last of some rising half-widths whose count must be wrong, if there is one.
+
+    A count is wrong if it misses a trivial eigenvalue, or if a wider interval holds fewer eigenvalues, which
+    only rounding can cause.
+    """
+    counts = spectrum.within(widths)
+    misses_trivial = counts < trivial
+    next_is_lower = np.append(counts[1:] < counts[:-1], False)
+    unsound = np.flatnonzero(misses_trivial | next_is_lower)
+    return int(unsound[-1]) if len(unsound) > 0 else None
+
+
+def _widened_until_confirmed(fine: Spectrum, coarse: Spectrum, half_width: float) -> Band:
+    """Widen the band until the `coarse` spectrum has the nearest eigenvalue on each side of it too."""
+    for _ in range(MOST_WIDENINGS):
+        neighbours = _neighbours(fine, half_width)
+        unconfirmed = _unconfirmed(coarse, neighbours)
+        if not unconfirmed:
+            return Band(half_width, confirmed=True)
+        half_width = WIDENING_FACTOR * min(abs(value) for value in unconfirmed)
+    return Band(half_width, confirmed=False)
+
+
+def _neighbours(spectrum: Spectrum, half_width: float) -> dict[int, float]:
+    """Return the nearest eigenvalue below the band, if there is one, and the nearest above, by their ranks."""
+    below_band, up_to_top = spectrum.below(np.array([-half_width, half_width])).tolist()
+    tolerances = {}
+    if below_band > 0:
+        tolerances[below_band - 1] = NEIGHBOUR_TOLERANCE
+    # Rounding can make the count at the band's top the smaller of the two.
+    tolerances[max(below_band, up_to_top)] = NEIGHBOUR_TOLERANCE
+    return spectrum.locate(tolerances, half_width)
+
+
+def _unconfirmed(coarse: Spectrum, eigenvalues: dict[int, float]) -> list[float]:
+    """Return those of the `eigenvalues`, given by rank, that the `coarse` spectrum does not have."""
+    factors = [1 / CONFIRMATION_FACTOR, CONFIRMATION_FACTOR]
+    intervals = np.sort(np.outer(list(eigenvalues.values()), factors))
+    counts = coarse.below(intervals.ravel()).reshape(-1, 2).tolist()
+    unconfirmed = []
+    for (rank, value), (below_start, below_end) in zip(eigenvalues.items(), counts, strict=True):
+        coarse_ranks_in_interval = range(below_start, below_end)
+        if rank not in coarse_ranks_in_interval:
+            unconfirmed.append(value)
+    return unconfirmed
+
+
+def tightest_half_width(spectrum: Spectrum, count: int, narrowest: float, widest: float) -> float:
+    """Return about the least half-width between the two bounds that holds `count` eigenvalues.
+
+    If none does, it returns the `widest`.
+    """
+    widths = np.geomspace(narrowest, widest, TIGHTENING_TRIALS)
+    sufficient = widths[spectrum.within(widths) >= count]
+    return float(sufficient[0]) if len(sufficient) > 0 else widest
