@@ -1,118 +1,134 @@
-"""An orbit's state-transition matrices, evaluated several times to show their error."""
+"""An orbit's state-transition matrices, evaluated several times to show their error.
+
+An evaluation is a `Shot`: the orbit's arcs over one time shift, integrated with their variations. There are up
+to three. Two are those before and after a Newton step, which differ by the orbit's error as Newton's method
+sees it. The third has noise of the size of the mismatches added. Each also takes other integration steps,
+because truncation errors have one sign and add up.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from equiloop.arrays import FloatArray
-from equiloop.dynamics.flow import Flow
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
-from equiloop.shooting.coordinates import ScaledCoordinates
-from equiloop.shooting.extended import closed_with_neighbours
-from equiloop.shooting.unknowns import Rotation, Unknown
+from equiloop.shooting.unknowns import Rotation
+from equiloop.stability.thirty_digits import ExtendedOrbits
 
-# An error estimate is SAFETY times the largest change among the evaluations, and a number differs from
-# zero when it is MARGIN times its estimate. theory.md derives both from eq. 15.
-SAFETY, MARGIN = 10.0, 5.0
+# The integration steps of the second and the third evaluation shrink by these factors.
+CORRECTED_STEP_SAFETY = 0.9
+NOISY_STEP_SAFETY = 0.8
+# At the floor of rounding, a Newton step can make an orbit worse. The corrected orbit counts as the better one
+# unless its defect is this many times the given one's.
+HARMFUL_DEFECT_RATIO = 3
+# A smaller defect than this is luck in the rounding.
+LEAST_MEANINGFUL_DEFECT = 1e-15
+
+
+class _Ranked(NamedTuple):
+    """The shots before and after one Newton step."""
+
+    better: Shot
+    worse: Shot
 
 
 class Linearisation:
-    """The work that an orbit's Floquet and Morse analyses share, each part done when first needed."""
+    """The work that an orbit's Floquet and Morse analyses share. Each part is done when it is first needed.
+
+    If the `shot` that found the mesh is given, its flow is used, and its arcs too if it has them all.
+    """
 
     def __init__(self, mesh: Mesh, shot: Shot | None = None) -> None:
-        """The `shot` that found the mesh lends its flow, and its arcs if it has them all."""
-        self.mesh, self.flow = mesh, shot.coordinates.flow if shot else Flow(mesh.problem)
-        self._shot = shot
-        self._first_two: tuple[Shot, Shot] | None = None
-        self._third: Shot | None = None
-        self._over_period: Linearisation | None = None
-        self._extended: tuple[Shot, FloatArray] | None = None
+        self.mesh = mesh
+        self.flow = mesh.new_flow() if shot is None else shot.flow
+        self._finding_shot = shot
 
     @cached_property
     def given(self) -> Shot:
-        """The mesh's own arcs."""
-        # Where the rotation peaks along a family, a step that held it would go far along the family.
+        """The arcs of the mesh as it was given. Of its symmetries, only the time shift is imposed."""
         problem = self.mesh.problem
-        free = (Rotation(),) if problem.omega and problem.group.order == 1 else ()
-        if self._shot is None:
-            return _shoot(self.mesh, self.flow, free)
-        equations = BoundaryValueProblem(free, equivariant=False)
-        return (
-            equations.shoot(self.mesh, self._shot.coordinates) if problem.s else equations.reusing(self._shot)
-        )
+        # Where the rotation peaks along a family, a Newton step that held it would go far along the family.
+        rotation_is_free = problem.omega != 0 and problem.group.order == 1
+        equations = BoundaryValueProblem((Rotation(),) if rotation_is_free else (), equivariant=False)
+        if self._finding_shot is None:
+            return equations.first_shot(self.mesh, self.flow)
+        if problem.s:
+            # With a time reflection, that shot has only the first half of the arcs.
+            return equations.shoot(self.mesh, self._finding_shot.coordinates)
+        return equations.reusing(self._finding_shot)
 
-    def _before_and_after(self) -> tuple[Shot, Shot]:
-        """Of one Newton step, the better first."""
-        if self._first_two is None:
-            given = self.given
-            moved = given.moved(given.newton_step(), step_safety=0.9)
-            # At the rounding floor, a Newton step can make the orbit worse.
-            self._first_two = (moved, given) if moved.defect < 3 * given.defect else (given, moved)
-        return self._first_two
+    @cached_property
+    def _ranked(self) -> _Ranked:
+        """The given shot, and that after one Newton step."""
+        given = self.given
+        corrected = given.moved(given.newton_step(), step_safety=CORRECTED_STEP_SAFETY)
+        if corrected.defect < HARMFUL_DEFECT_RATIO * given.defect:
+            return _Ranked(better=corrected, worse=given)
+        return _Ranked(better=given, worse=corrected)
+
+    @cached_property
+    def _noisy(self) -> Shot:
+        """The better shot after a further Newton step, with noise of the size of its defect."""
+        better = self._ranked.better
+        noise = np.random.default_rng(0).standard_normal(better.mismatches.shape) * _meaningful_defect(better)
+        noise_per_node = noise / np.sqrt(noise.shape[1])
+        step = better.newton_step()
+        step += Step(noise_per_node, np.zeros_like(step.scalars))
+        return _without_free_scalars(better.moved(step, step_safety=NOISY_STEP_SAFETY))
 
     def best(self) -> Shot:
-        return _held(self._before_and_after()[0])
+        """Return the evaluation from which results are taken."""
+        return _without_free_scalars(self._ranked.better)
 
     def other(self) -> Shot:
-        return _held(self._before_and_after()[1])
+        """Return the evaluation on the other side of the Newton step."""
+        return _without_free_scalars(self._ranked.worse)
 
     def noisy(self) -> Shot:
-        if self._third is None:
-            best = self._before_and_after()[0]
-            noise = np.random.default_rng(0).standard_normal(best.mismatches.shape) * _floored(best.defect)
-            step = best.newton_step()
-            step += Step(noise / np.sqrt(noise.shape[1]), 0 * step.scalars)
-            self._third = _held(best.moved(step, step_safety=0.8))
-        return self._third
+        """Return the evaluation with added noise."""
+        return self._noisy
 
     def shots(self) -> tuple[Shot, Shot, Shot]:
-        """Three evaluations, the best first.
-
-        They differ by the orbit's error as Newton's method sees it, by noise of the size of its
-        mismatches, and in their steps: truncation errors have one sign and add up.
-        """
+        """Return all three evaluations, the best first."""
         return self.best(), self.other(), self.noisy()
 
     def gain(self) -> float:
-        """How many times better than the `other` shot the `best` one closes."""
-        best, other = self._before_and_after()
-        return other.defect / _floored(best.defect)
+        """Return how many times better the `best` shot closes than the `other` one."""
+        return self._ranked.worse.defect / _meaningful_defect(self._ranked.better)
 
     def over_period(self) -> Linearisation:
-        """The linearisation of the same orbit over its whole period, with no symmetry imposed."""
+        """Return the linearisation of the same orbit over its whole period, with no symmetry imposed."""
         if self.mesh.problem.group.order == 1:
             return self
-        self._over_period = self._over_period or Linearisation(self.mesh.over_period())
-        return self._over_period
+        return self._without_group
 
-    def extended(self) -> tuple[Shot, FloatArray]:
-        """A shot over the whole period, and its nodes closed in 30 digits, with those of nearby orbits."""
-        if self._extended is None:
-            shot = self.best()
-            if self.mesh.problem.group.order > 1:
-                whole = shot.mesh.over_period()
-                shot = _shoot(whole, Flow(whole.problem))
-            self._extended = shot, closed_with_neighbours(shot)
+    @cached_property
+    def _without_group(self) -> Linearisation:
+        return Linearisation(self.mesh.over_period())
+
+    def extended(self) -> ExtendedOrbits:
+        """Return the best evaluation over the whole period, closed in 30 digits, with its neighbours."""
         return self._extended
 
-
-def _floored(defect: float) -> float:
-    """A smaller mismatch is luck in the rounding."""
-    return max(defect, 1e-15)
-
-
-def _shoot(mesh: Mesh, flow: Flow, free: tuple[Unknown, ...] = ()) -> Shot:
-    return BoundaryValueProblem(free, equivariant=False).shoot(
-        mesh, ScaledCoordinates.fitting(flow, mesh.nodes)
-    )
+    @cached_property
+    def _extended(self) -> ExtendedOrbits:
+        shot = self.best()
+        if self.mesh.problem.group.order > 1:
+            shot = BoundaryValueProblem(equivariant=False).first_shot(shot.mesh.over_period(), self.flow)
+        return ExtendedOrbits(shot)
 
 
-def _held(shot: Shot) -> Shot:
-    """The same shot, with no free scalar."""
+def _meaningful_defect(shot: Shot) -> float:
+    """Return the shot's defect, but no less than rounding can be trusted to give."""
+    return max(shot.defect, LEAST_MEANINGFUL_DEFECT)
+
+
+def _without_free_scalars(shot: Shot) -> Shot:
+    """Return the same arcs as a shot in which only the nodes can change, and not the frame's rotation."""
     if not shot.equations.free:
         return shot
     jacobian = replace(shot.jacobian, border=shot.jacobian.border[..., :0])

@@ -153,7 +153,9 @@ def _lowest_approximation(orbit: Orbit, discretisation: str, size: int, phases: 
         )
     action, z = min(found, key=lambda point: point.action)
     _, gradient = basis.action(z)
-    return Approximation(problem, discretisation, size, action, float(np.linalg.norm(gradient)), basis.path(z))
+    return Approximation(
+        problem, discretisation, size, action, float(np.linalg.norm(gradient)), basis.path(z)
+    )
 
 
 def _critical_points(

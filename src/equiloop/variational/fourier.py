@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.backend.compiled import with_fixed_type
 from equiloop.backend.memory import LANES, aligned, aligned_zeros, padded
-from equiloop.orbit.series import Series, leading_bodies
+from equiloop.orbit.series import Series
 from equiloop.symmetry.adapted_basis import adapted_basis
+from equiloop.symmetry.leaders import leading_bodies
 from equiloop.symmetry.problem import Problem
 from equiloop.variational import action_kernels
 from equiloop.variational.discretisation import EVALUATION_BUDGET, Discretisation, Positions, in_lanes

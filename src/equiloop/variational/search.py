@@ -22,7 +22,7 @@ from equiloop.limits import MAX_MODES, require_within
 from equiloop.orbit.memory import Memory
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.results import Outcome, Result, Walks
-from equiloop.orbit.signature import ROUGH_TOLERANCES, TOLERANCES, signature
+from equiloop.orbit.signature import ROUGH_SIGNATURE_TOLERANCES, SIGNATURE_TOLERANCES, signature
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.variational.approximation import (
@@ -120,7 +120,7 @@ class Searcher:
         self.problem = problem
         self.settings = settings
         self._levels = RefinementLevels(problem, settings.max_modes)
-        self._memory = Memory(ROUGH_TOLERANCES, TOLERANCES)
+        self._memory = Memory(ROUGH_SIGNATURE_TOLERANCES, SIGNATURE_TOLERANCES)
 
         # A window changes no start, so an orbit has the same identifier with and without one.
         identity = problem.digest, replace(settings, action=None).described()

@@ -1,4 +1,10 @@
-"""Floquet multipliers with an error estimate, after removing the trivial ones (theory.md, eq. 12 to 15)."""
+"""An orbit's Floquet multipliers, with an estimate of their errors and a verdict (theory.md, eq. 12 to 15).
+
+The multipliers are the eigenvalues of the monodromy matrix, which carries a variation once round the orbit. The
+*trivial* ones, which the symmetries give, are removed first and put back exactly at the end. The others are
+handled as logarithms, since they can pass the range of doubles. They are computed from several evaluations of
+the orbit, whose differences show the error, and again in more digits if that leaves the verdict in doubt.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +13,46 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
-from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.dynamics.extended_flow import has_extended_flow
-from equiloop.dynamics.precise_flow import has_precise_flow
+from equiloop.dynamics.precision import ExtendedPrecision, MultiplePrecision
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.boundary_value import Shot
-from equiloop.stability.floquet.passive import PassiveBlock, passive_bodies, without
-from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy, PreciseMonodromy
-from equiloop.stability.floquet.products import log_distances
+from equiloop.stability.error_estimate import ERROR_PER_CHANGE
+from equiloop.stability.floquet.passive import passive_blocks, passive_bodies, primaries_of
+from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy, Monodromy, PreciseMonodromy
 from equiloop.stability.floquet.reduction import Reduction
-from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
+from equiloop.stability.floquet.verdict import (
+    Verdict,
+    are_isolated,
+    errors_from_changes,
+    verdict_of,
+    worst_verdict,
+)
+from equiloop.stability.linearisation import Linearisation
 
 # The relative error that each arc adds to a multiplier, even where the evaluations agree.
-ROUNDING = 1e-14
-# Multipliers that coincide cannot be shown to lie on the unit circle, only to lie this near it.
-ON_CIRCLE = 1e-6
+ROUNDING_PER_ARC = 1e-14
+# A multiplier is real if the angle of its root is within this of a real one's, which is rounding alone.
+REAL_AXIS_ANGLE = 10 * ROUNDING_PER_ARC
 # An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
 NEARLY_JORDAN = 1e-9
-# One comparison with a shot that is this many times worse fails as rarely as two with equals do.
-DWARFING = 100.0
+# If the best evaluation closes this many times better than the other, their one difference fails to cover the
+# error as rarely as two differences between equals do.
+DECISIVE_GAIN = 100.0
+# Multipliers are sorted by the logarithms of their sizes to this many decimals, so rounding parts no equals.
+SORTING_DECIMALS = 7
 
 
 @dataclass(frozen=True, eq=False)
 class Floquet:
-    """`multipliers` holds all 2 d n, largest first, and `errors` their estimated absolute errors."""
+    """An orbit's linear stability.
+
+    `max` is the largest size of a multiplier, and `error` its estimated error. `verdict` is "stable",
+    "unstable" or "undecided". `multipliers` holds all 2 d n, largest first, and `errors` their estimated
+    absolute errors, which are zero for the trivial ones.
+    """
 
     max: float
     error: float
@@ -43,141 +61,165 @@ class Floquet:
     errors: FloatArray = field(repr=False)
 
 
+class _Estimate(NamedTuple):
+    """The non-trivial multipliers of one reduction, as the logarithms of their roots, and those's errors."""
+
+    logs: ComplexArray
+    errors: FloatArray
+    reduction: Reduction
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.logs, self.errors)
+
+
 def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
-    """The linear stability of an orbit; with `out_of_plane`, of a planar one in space."""
+    """Return the linear stability of an orbit. With `out_of_plane`, a planar one may be perturbed in space."""
     mesh = orbit.trajectory.mesh()
     return floquet_of(Linearisation(in_space(mesh) if out_of_plane else mesh))
 
 
 def in_space(mesh: Mesh) -> Mesh:
-    """The same mesh with a z coordinate."""
+    """Return the same motion in three dimensions. A planar one gets z = 0."""
     if mesh.problem.dim == 3:
         return mesh
     nodes = np.pad(mesh.nodes, ((0, 0), (0, 0), (0, 0), (0, 1)))
     return replace(mesh, problem=mesh.problem.in_space(), nodes=nodes)
 
 
-def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArray, int]:
-    """The logarithms of some roots of the multipliers that are not trivial, and which roots they are.
+def floquet_of(linearisation: Linearisation, more_digits: bool = True) -> Floquet:
+    """Return the linear stability of the orbit that was linearised.
 
-    They come from one evaluation, and so have no error estimate.
+    No number of digits decides on an orbit at a bifurcation, so `more_digits` may be declined.
+    """
+    passive = passive_bodies(linearisation.mesh)
+    if passive:
+        return _with_passive_bodies(linearisation.over_period(), passive, more_digits=more_digits)
+    return _of_interacting_bodies(linearisation, more_digits=more_digits)
+
+
+def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArray, int]:
+    """Return the logarithms of the p-th roots of the non-trivial multipliers, and the number p.
+
+    They come from one evaluation, and so are cheap but have no error estimate.
     """
     passive = passive_bodies(linearisation.mesh)
     if not passive:
         reduction = Reduction(linearisation.given)
         return reduction.log_multipliers(linearisation.given), reduction.power
     whole = linearisation.over_period()
-    primaries = Linearisation(without(whole.mesh, passive)).given
-    reduction = Reduction(primaries)
-    blocks = [PassiveBlock(whole.given, body, list(passive), not reduction.with_flow) for body in passive]
-    logs = [reduction.log_multipliers(primaries), *(block.log_multipliers(whole.given) for block in blocks)]
+    primaries = Linearisation(primaries_of(whole.mesh, passive))
+    logs = [Reduction(primaries.given).log_multipliers(primaries.given)]
+    for block in passive_blocks(whole.given, passive, primaries.mesh).values():
+        logs.append(block.log_multipliers(whole.given))
     return np.concatenate(logs), 1
 
 
-def floquet_of(linearisation: Linearisation, more_digits: bool = True) -> Floquet:
-    """No number of digits decides on an orbit at a bifurcation, so `more_digits` may be declined."""
-    passive = passive_bodies(linearisation.mesh)
-    if not passive:
-        return _interacting(linearisation, more_digits)
-    # The variational equation is block triangular, so the spectrum is that of its diagonal blocks.
-    linearisation = linearisation.over_period()
-    primaries = Linearisation(without(linearisation.mesh, passive))
-    parts, rigid = [_interacting(primaries, more_digits)], not Reduction(primaries.best()).with_flow
-    for body, influence in passive.items():
-        block = PassiveBlock(linearisation.best(), body, list(passive), rigid)
-        logs, errors = _evaluated(linearisation, block.log_multipliers)
-        errors += SAFETY * influence * len(linearisation.mesh.nodes)
-        parts.append(_result(logs, errors, 1, block.trivial_multipliers()))
-    verdict = min((part.verdict for part in parts), key=["unstable", "undecided", "stable"].index)
-    values, bounds = zip(*((part.multipliers, part.errors) for part in parts), strict=True)
-    return _ordered(verdict, np.concatenate(values), np.concatenate(bounds))
-
-
-def _interacting(linearisation: Linearisation, more_digits: bool) -> Floquet:
-    """In double precision, and then in more digits while the verdict is in doubt."""
-    problem, reduction = linearisation.mesh.problem, Reduction(linearisation.best())
-    best = _Spectrum(*_evaluated(linearisation, reduction.log_multipliers), reduction)
-    # Multipliers that nearly coincide may hide a growth that more digits would show, and rounding decides
-    # whether they pass for stable here. One orbit must have one verdict.
-    coinciding = np.any(~_alone(best.logs, best.errors) & (best.errors > NEARLY_JORDAN))
-    doubtful = best.verdict == "undecided" or (best.verdict == "stable" and coinciding)
-    if more_digits and has_extended_flow(problem) and doubtful:
-        best = _finer(best, ExtendedMonodromy(linearisation))
-    if more_digits and has_precise_flow(problem) and best.verdict == "undecided":
-        best = _finer(best, PreciseMonodromy.of(linearisation))
-    return _result(best.logs, best.errors, best.reduction.power, best.reduction.trivial_multipliers())
-
-
-class _Spectrum(NamedTuple):
-    logs: ComplexArray
-    errors: FloatArray
-    reduction: Reduction
-
-    @property
-    def verdict(self) -> str:
-        return _verdict(self.logs, self.errors)
-
-
-def _finer(known: _Spectrum, monodromy: ExtendedMonodromy | PreciseMonodromy | None) -> _Spectrum:
-    """The spectrum with the smaller error, whatever its verdict."""
-    if monodromy is None:
-        return known
-    logs, *nearby = monodromy.log_multipliers()
-    errors = _changes(logs, nearby) + ROUNDING
-    better = errors.max() < known.reduction.power * known.errors.max()
-    return _Spectrum(logs, errors, monodromy.reduction) if better else known
-
-
-def _evaluated(
-    linearisation: Linearisation, spectrum: Callable[[Shot], ComplexArray]
-) -> tuple[ComplexArray, FloatArray]:
-    """The logarithms of some multipliers, and their errors."""
-    logs, other = spectrum(linearisation.best()), spectrum(linearisation.other())
-    floor = ROUNDING * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
-    errors = _changes(logs, [other])
-    # The first difference may already dwarf any that a third evaluation could show (theory.md, eq. 15).
-    sure = linearisation.gain() > DWARFING and _verdict(logs, errors + floor) == "unstable"
-    if sure and np.all((errors > floor) & (errors < NEARLY_JORDAN)):
-        return logs, errors + SAFETY * floor
-    return logs, _changes(logs, [other, spectrum(linearisation.noisy())]) + floor
-
-
-def _changes(logs: ComplexArray, others: list[ComplexArray]) -> FloatArray:
-    """The error estimate: from other evaluations, and from the pairing of mu with 1 / mu (eq. 15)."""
-    distances = [log_distances(logs, other) for other in (*others, -logs)]
-    return SAFETY * np.max([each[scipy.optimize.linear_sum_assignment(each)] for each in distances], axis=0)
-
-
-def _verdict(logs: ComplexArray, errors: FloatArray) -> str:
-    growth = np.abs(logs.real)
-    # Near a Jordan block the error is itself noisy, so an instability must stand well clear of it.
-    if np.any(growth > np.maximum(MARGIN * errors, np.minimum(MARGIN**3 * errors, ON_CIRCLE))):
-        return "unstable"
-    on_circle = (growth <= errors) & (_alone(logs, errors) | (growth + errors < ON_CIRCLE))
-    return "stable" if on_circle.all() else "undecided"
-
-
-def _alone(logs: ComplexArray, errors: FloatArray) -> NDArray[np.bool_]:
-    """A multiplier off the circle has a mirror image in it. One with no neighbour is its own image."""
-    gaps = log_distances(logs, logs) + np.diag(np.full(len(logs), np.inf))
-    return np.all(gaps > MARGIN * (errors[:, None] + errors), axis=1) & (errors < 1e-2)
-
-
-def _result(logs: ComplexArray, errors: FloatArray, power: int, trivial: ComplexArray) -> Floquet:
-    """`logs` are those of the multipliers' `power`-th roots."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = np.exp(power * logs)
-        values.imag[np.abs(values.imag) < ROUNDING * power * 10 * np.abs(values)] = 0.0
-        bounds = np.concatenate([np.abs(values) * np.expm1(power * errors), np.zeros(len(trivial))])
-    return _ordered(_verdict(logs, errors), np.concatenate([values, trivial]), bounds)
-
-
-def _ordered(verdict: str, values: ComplexArray, bounds: FloatArray) -> Floquet:
-    with np.errstate(over="ignore", invalid="ignore"):
-        sizes = np.abs(values)
-        error = float((sizes + bounds).max() - sizes.max())
-    order = np.lexsort((-values.imag, -np.round(np.log(np.maximum(sizes, 1e-300)), 7)))
-    return Floquet(float(sizes.max()), error, verdict, values[order], bounds[order])
-
-
 free_logs = nontrivial_log_multipliers  # TRANSITIONAL
+
+
+def _with_passive_bodies(whole: Linearisation, passive: dict[int, float], *, more_digits: bool) -> Floquet:
+    """Return the stability of an orbit with no group, as that of its primaries and of each passive body.
+
+    `passive` gives each such body's share in the pull on the others.
+    """
+    primaries = Linearisation(primaries_of(whole.mesh, passive))
+    parts = [_of_interacting_bodies(primaries, more_digits=more_digits)]
+    for body, block in passive_blocks(whole.best(), passive, primaries.mesh).items():
+        logs, errors = _logs_and_errors(whole, block.log_multipliers)
+        # The body's pull is left out on every arc.
+        errors += ERROR_PER_CHANGE * passive[body] * len(whole.mesh.nodes)
+        parts.append(_from_logs(logs, errors, block.trivial_multipliers(), power=1))
+    return _sorted_result(
+        worst_verdict(part.verdict for part in parts),
+        np.concatenate([part.multipliers for part in parts]),
+        np.concatenate([part.errors for part in parts]),
+    )
+
+
+def _of_interacting_bodies(linearisation: Linearisation, *, more_digits: bool) -> Floquet:
+    """Return the stability in double precision, or in 30 and then 45 digits while the verdict is in doubt."""
+    reduction = Reduction(linearisation.best())
+    logs, errors = _logs_and_errors(linearisation, reduction.log_multipliers)
+    estimate = _Estimate(logs, errors, reduction)
+
+    flow = linearisation.flow
+    if more_digits and flow.supports(ExtendedPrecision) and _needs_thirty_digits(estimate):
+        estimate = _more_accurate(estimate, ExtendedMonodromy(linearisation))
+    if more_digits and flow.supports(MultiplePrecision) and estimate.verdict is Verdict.UNDECIDED:
+        monodromy = PreciseMonodromy.of(linearisation)
+        if monodromy is not None:
+            estimate = _more_accurate(estimate, monodromy)
+
+    trivial = estimate.reduction.trivial_multipliers()
+    return _from_logs(estimate.logs, estimate.errors, trivial, estimate.reduction.power)
+
+
+def _needs_thirty_digits(estimate: _Estimate) -> bool:
+    """Say whether the verdict of double precision is undecided, or could depend on rounding.
+
+    Multipliers that nearly coincide may hide a growth that more digits would show. Rounding then decides whether
+    they pass for stable, and one orbit must have one verdict.
+    """
+    verdict = estimate.verdict
+    if verdict is Verdict.STABLE:
+        coinciding = ~are_isolated(estimate.logs, estimate.errors)
+        return bool(np.any(coinciding & (estimate.errors > NEARLY_JORDAN)))
+    return verdict is Verdict.UNDECIDED
+
+
+def _more_accurate(known: _Estimate, monodromy: Monodromy) -> _Estimate:
+    """Return the estimate from a `monodromy` in more digits if its error is the smaller, whatever its verdict."""
+    logs, *along_neighbours = monodromy.log_multipliers()
+    errors = errors_from_changes(logs, along_neighbours) + ROUNDING_PER_ARC
+    # The known errors are those of roots, and the new ones those of the multipliers themselves.
+    if errors.max() < known.reduction.power * known.errors.max():
+        return _Estimate(logs, errors, monodromy.reduction)
+    return known
+
+
+def _logs_and_errors(
+    linearisation: Linearisation, log_multipliers: Callable[[Shot], ComplexArray]
+) -> tuple[ComplexArray, FloatArray]:
+    """Return what `log_multipliers` gives on the best evaluation, and its errors from one or two others."""
+    logs = log_multipliers(linearisation.best())
+    other = log_multipliers(linearisation.other())
+    floor = ROUNDING_PER_ARC * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
+    errors = errors_from_changes(logs, [other])
+
+    # This difference may already be far above any that a third evaluation could show (theory.md, eq. 15).
+    two_evaluations_suffice = (
+        linearisation.gain() > DECISIVE_GAIN
+        and verdict_of(logs, errors + floor) is Verdict.UNSTABLE
+        and np.all((errors > floor) & (errors < NEARLY_JORDAN))
+    )
+    if two_evaluations_suffice:
+        return logs, errors + ERROR_PER_CHANGE * floor
+    noisy = log_multipliers(linearisation.noisy())
+    return logs, errors_from_changes(logs, [other, noisy]) + floor
+
+
+def _from_logs(logs: ComplexArray, errors: FloatArray, trivial: ComplexArray, power: int) -> Floquet:
+    """Return the result, from the `trivial` multipliers and the logarithms of the others' `power`-th roots."""
+    # A multiplier past the largest double becomes infinite. The verdict comes from its logarithm.
+    with np.errstate(over="ignore", invalid="ignore"):
+        multipliers = np.exp(power * logs)
+        are_real = np.abs(multipliers.imag) < REAL_AXIS_ANGLE * power * np.abs(multipliers)
+        multipliers.imag[are_real] = 0.0
+        absolute_errors = np.abs(multipliers) * np.expm1(power * errors)
+    return _sorted_result(
+        verdict_of(logs, errors),
+        np.concatenate([multipliers, trivial]),
+        np.concatenate([absolute_errors, np.zeros(len(trivial))]),
+    )
+
+
+def _sorted_result(verdict: Verdict, multipliers: ComplexArray, errors: FloatArray) -> Floquet:
+    """Return the result with the largest multiplier first, and equal sizes by falling imaginary part."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = np.abs(multipliers)
+        error_of_largest = float((sizes + errors).max() - sizes.max())
+    # The floor keeps the logarithm finite where a multiplier has underflowed.
+    log_sizes = np.round(np.log(np.maximum(sizes, 1e-300)), SORTING_DECIMALS)
+    order = np.lexsort((-multipliers.imag, -log_sizes))
+    return Floquet(float(sizes.max()), error_of_largest, verdict.value, multipliers[order], errors[order])

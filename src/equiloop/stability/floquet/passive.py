@@ -1,7 +1,12 @@
-"""The multipliers of bodies that are too light to move the others (theory.md, eq. 31)."""
+"""The multipliers of *passive* bodies, which are too light to move the others, the *primaries*.
+
+The variational equation is then block triangular. So the multipliers are those of the primaries alone, and those
+of each passive body in the primaries' given field (theory.md, eq. 31).
+"""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,79 +14,108 @@ import numpy as np
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
+from equiloop.orbit.rigidity import is_rigid
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.coordinates import PARALLEL
+from equiloop.shooting.coordinates import PARALLEL_FIELDS
 from equiloop.stability.floquet.products import log_eigenvalues
 from equiloop.symmetry.spaces import free_rotations
 
 # A body is passive if its share in the pull on any other is below this. Its own integral is then lost in the
 # rounding of the energy, while leaving out its pull errs by no more than closing the orbit does.
-PASSIVE = 1e-11
+PASSIVE_SHARE = 1e-11
+# The primaries turn rigidly if their distances vary by less than this share. That is twice the eccentricity
+# below which their time shift counts as a rotation.
+RIGID_PRIMARIES = 2 * PARALLEL_FIELDS
 
 
 def passive_bodies(mesh: Mesh) -> dict[int, float]:
-    """Each one's number, and its greatest share in the pull on another body."""
+    """Return the number of each passive body, with its greatest share in the pull on another body."""
     masses = mesh.problem.mass_array
     # Most problems have no such body, and need no look at the orbit.
-    if masses.min() > PASSIVE * masses.max():
+    if masses.min() > PASSIVE_SHARE * masses.max():
         return {}
     _, positions = mesh.over_period().quadrature()
-    rates = potential.tidal_rates(mesh.problem, positions)
-    shares = (rates / rates.sum(axis=-1, keepdims=True)).max(axis=(0, 1))
-    return {body: share for body, share in enumerate(shares.tolist()) if share < PASSIVE}
+    pulls = potential.tidal_rates(mesh.problem, positions)
+    shares = (pulls / pulls.sum(axis=-1, keepdims=True)).max(axis=(0, 1))
+    return {body: share for body, share in enumerate(shares.tolist()) if share < PASSIVE_SHARE}
 
 
-def without(mesh: Mesh, bodies: dict[int, float]) -> Mesh:
-    """The motion of the other bodies, from a mesh with no group."""
-    masses = np.delete(mesh.problem.masses, list(bodies))
+def primaries_of(mesh: Mesh, passive: Collection[int]) -> Mesh:
+    """Return the motion of the bodies that are not `passive`, from a mesh with no group."""
+    masses = np.delete(mesh.problem.masses, list(passive))
     problem = replace(mesh.problem, bodies=len(masses), masses=tuple(masses))
-    return replace(mesh, problem=problem, nodes=np.delete(mesh.nodes, list(bodies), axis=2))
+    return replace(mesh, problem=problem, nodes=np.delete(mesh.nodes, list(passive), axis=2))
+
+
+def passive_blocks(shot: Shot, passive: Collection[int], primaries: Mesh) -> dict[int, PassiveBlock]:
+    """Return the block of each `passive` body, from a shot with no group and the motion of its `primaries`."""
+    rigid = is_rigid(primaries, RIGID_PRIMARIES)
+    return {body: PassiveBlock(shot, body, passive, primaries_are_rigid=rigid) for body in passive}
 
 
 class PassiveBlock:
     """The variations of one `body` among the `passive` ones, in the given field of the primaries.
 
-    If those turn `rigid`ly, the body has Jacobi's integral and a time shift of its own. Their two trivial
-    multipliers are removed, unless the body turns rigidly with them.
+    If the primaries turn rigidly, the body has Jacobi's integral and a time shift of its own. Their two trivial
+    multipliers are removed, unless the body turns rigidly with them and so has no motion to shift.
     """
 
-    def __init__(self, shot: Shot, body: int, passive: list[int], rigid: bool) -> None:
-        problem, coordinates = shot.mesh.problem, shot.coordinates
-        self._body, self._primaries = body, np.delete(np.arange(problem.bodies), passive)
-        # The body's own position and velocity, in the coordinates' units, as vectors; and back.
-        self._units = np.array([coordinates.length, coordinates.speed])[:, None]
-        self._units /= np.sqrt(coordinates.flow.jacobi.weights[body])
-        displaced = np.zeros((2 * problem.dim, *shot.mesh.nodes.shape[1:]))
-        displaced[:, :, body] = np.eye(2 * problem.dim).reshape(-1, 2, problem.dim) * self._units
-        self._embedding = coordinates.vectors(displaced).T
-        self._projection = self._own(coordinates.states(np.eye(coordinates.size))).T
-        self._moves = rigid and bool(np.linalg.norm(self._time_shifts(shot), axis=1).max() > PARALLEL)
+    def __init__(self, shot: Shot, body: int, passive: Collection[int], *, primaries_are_rigid: bool) -> None:
+        problem = shot.mesh.problem
+        coordinates = shot.coordinates
+        self._body = body
+        self._primaries = np.delete(np.arange(problem.bodies), list(passive))
+        # The units of the body's own position and velocity, in which it counts as in the shot's coordinates.
+        weight = coordinates.flow.jacobi.weights[body]
+        self._units = np.array([coordinates.length, coordinates.speed])[:, None] / np.sqrt(weight)
 
-    def _own(self, states: FloatArray) -> FloatArray:
+        # The matrices from the body's own position and velocity to the shot's coordinates, and back.
+        own_size = 2 * problem.dim
+        displacements = np.zeros((own_size, *shot.mesh.nodes.shape[1:]))
+        displacements[:, :, body] = np.eye(own_size).reshape(-1, 2, problem.dim) * self._units
+        self._embedding = coordinates.vectors(displacements).T
+        self._projection = self._own_part(coordinates.states(np.eye(coordinates.size))).T
+
+        self._has_trivial_pair = primaries_are_rigid and self._moves_among_primaries(shot)
+
+    def _own_part(self, states: FloatArray) -> FloatArray:
+        """Return the body's position and velocity in each of the `states`, as (states, 2 dim) in its units."""
         return (states[:, :, self._body] / self._units).reshape(len(states), -1)
 
-    def _time_shifts(self, shot: Shot) -> FloatArray:
-        """At each node, the body's motion in the frame that turns with the primaries."""
-        problem, coordinates = shot.mesh.problem, shot.coordinates
-        rotations = free_rotations(replace(problem, omega=0.0))
-        fields = coordinates.states(coordinates.symmetry_fields(shot.mesh.nodes, rotations).swapaxes(1, 2))
-        shifts = []
-        for *turns, flow in fields:
-            moved = np.array([turn[0, self._primaries].ravel() for turn in turns]).T
-            spin = np.linalg.lstsq(moved, flow[0, self._primaries].ravel(), rcond=PARALLEL)[0]
-            shifts.append(flow - np.tensordot(spin, turns, 1))
-        return self._own(np.array(shifts))
+    def _moves_among_primaries(self, shot: Shot) -> bool:
+        """Say whether the body moves in the frame that turns with the primaries."""
+        return bool(np.linalg.norm(self._time_shift_field(shot), axis=1).max() > PARALLEL_FIELDS)
+
+    def _time_shift_field(self, shot: Shot) -> FloatArray:
+        """Return the rate of change of the body's state in the frame of the primaries, (nodes, 2 dim)."""
+        coordinates = shot.coordinates
+        all_rotations = free_rotations(replace(shot.mesh.problem, omega=0.0))
+        fields = coordinates.states(
+            coordinates.symmetry_fields(shot.mesh.nodes, all_rotations).swapaxes(1, 2)
+        )
+        relative_rates = []
+        for *rotation_fields, rate in fields:
+            # Find the angular velocity that best explains the primaries' velocities, and subtract its field.
+            turned = np.array([field[0, self._primaries].ravel() for field in rotation_fields]).T
+            velocities = rate[0, self._primaries].ravel()
+            angular_velocity = np.linalg.lstsq(turned, velocities, rcond=PARALLEL_FIELDS)[0]
+            relative_rates.append(rate - np.tensordot(angular_velocity, rotation_fields, 1))
+        return self._own_part(np.array(relative_rates))
 
     def log_multipliers(self, shot: Shot) -> ComplexArray:
-        """Those that are not trivial."""
+        """Return the logarithms of the body's non-trivial multipliers, from one evaluation."""
         factors = self._projection @ shot.transition_matrices @ self._embedding
-        if self._moves:
-            shifts = self._time_shifts(shot)
-            velocities, accelerations = np.hsplit(shifts, 2)
-            removed = np.stack([shifts, np.hstack([-accelerations, velocities])], axis=-1)
-            bases = np.linalg.qr(removed, mode="complete")[0][..., 2:]
-            factors = np.roll(bases, -1, axis=0).swapaxes(1, 2) @ factors @ bases
+        if self._has_trivial_pair:
+            # As in eq. 13, keep what is orthogonal to the time shift and to the gradient of Jacobi's integral.
+            field = self._time_shift_field(shot)
+            velocities, accelerations = np.hsplit(field, 2)
+            gradient = np.hstack([-accelerations, velocities])
+            complete_bases, _ = np.linalg.qr(np.stack([field, gradient], axis=-1), mode="complete")
+            at_starts = complete_bases[..., 2:]
+            at_ends = np.roll(at_starts, -1, axis=0)
+            factors = at_ends.swapaxes(1, 2) @ factors @ at_starts
         return log_eigenvalues(list(factors))
 
     def trivial_multipliers(self) -> ComplexArray:
-        return np.ones(2 if self._moves else 0, dtype=complex)
+        """Return the multipliers that were removed: two ones, or none."""
+        return np.ones(2 if self._has_trivial_pair else 0, dtype=complex)

@@ -1,11 +1,17 @@
-"""Multipliers in 30 or 45 digits, for the orbits that double precision leaves undecided.
+"""The monodromy matrix in 30 or 45 digits, for the orbits that double precision leaves undecided.
 
-Resonant orbits of high order have a pair of multipliers extremely close to 1, and nearly in a
-Jordan block, so an error of 1e-9 in the monodromy matrix already moves them by 1e-4.
+Resonant orbits of high order have a pair of multipliers extremely close to 1, and nearly in a Jordan block, so an
+error of 1e-9 in the monodromy matrix already moves them by 1e-4.
+
+The matrix is computed along the closed orbit, which has the number 0, and along one or two *neighbours* that
+differ from it by about its error. The flow gives each long number as a sum of doubles, along an array's first
+axis. The linear algebra is done by mpmath, on NumPy arrays of its numbers.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import mpmath
@@ -13,145 +19,176 @@ import numpy as np
 from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.dynamics.extended_flow import advanced
-from equiloop.dynamics.precise_flow import PreciseFlow
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.precise import Pass, affordable_bits, passes
+from equiloop.shooting.corrector import Status
+from equiloop.shooting.precise import PreciseShot, affordable_bits, close_precisely
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.stability.linearisation import Linearisation
+from equiloop.stability.thirty_digits import CLOSED_ORBIT
 
-# Half as many again as the 106 of the flow, so that the linear algebra adds no error.
-BITS = 160
-# Along the orbit and along its two neighbours, so that their truncation errors differ too.
-STEP_SAFETIES = (1.0, 0.95, 0.9)
-# Finite differences along the orbit and its neighbour are of these sizes, about half the bits of their flow.
-NUDGES, PRECISE_BITS = (2.0**-83, 2.0**-81), 154
-# Their orbit is closed to this.
-CLOSED = 1e-27
+# An array of mpmath's numbers.
+LongArray = NDArray[Any]
+
+# Half as many again as the 106 bits of the flow in 30 digits, so that the linear algebra adds no error.
+LINEAR_ALGEBRA_BITS = 160
+# The accuracy of the flow from which finite differences are taken: about 46 digits.
+DIFFERENCE_BITS = 154
+# The sizes of those differences along the orbit and along its neighbour. They take about half the bits.
+DIFFERENCE_SIZES = (2.0**-83, 2.0**-81)
+# For them the orbit is closed to this mismatch, which is below their own error.
+DIFFERENCE_CLOSURE = 1e-27
 
 
-class _Monodromy:
-    """The monodromy matrix over the whole period, along an orbit and some neighbours within its error.
+class Monodromy(ABC):
+    """The monodromy matrix over the whole period, along so many `orbits`: the closed one and its neighbours.
 
-    Coordinates are relative to the last body, and so need no irrational basis.
-    The reduced basis is orthonormal in `_units`, powers of two in which the orbit has size 1.
+    Its coordinates are the positions and then the velocities relative to the last body. Unlike Jacobi's, they
+    need no irrational basis. `first_node` is the closed orbit's first state, as a sum along its first axis.
     """
 
     def __init__(self, shot: Shot, first_node: FloatArray, orbits: int) -> None:
-        """`first_node` is a sum along its first axis."""
-        self.mesh, self.reduction, self._orbits = shot.mesh, Reduction(shot), orbits
+        self.mesh = shot.mesh
+        self.reduction = Reduction(shot)
+        self._orbits = orbits
         # A context of its own, since mpmath's usual one has one precision for all threads.
         self.context = mpmath.MPContext()
-        self.context.prec = BITS
+        self.context.prec = LINEAR_ALGEBRA_BITS
+        # The units of length and speed, (2, 1, 1), are powers of two in which the orbit has about the size 1.
         sizes = np.abs(shot.mesh.nodes).max(axis=(0, 2, 3))
         self._units = 2.0 ** np.rint(np.log2(sizes))[:, None, None]
-        self._basis = self._reduced_basis(self._joined(first_node))
+        self._basis = self._reduced_basis(self._summed(first_node))
+
+    @abstractmethod
+    def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
+        """Return some variations of the first node one period later, each carried along the orbit of its number.
+
+        They and the result are (parts, variations, 2, bodies, dim), to be summed along the first axis.
+        """
 
     def log_multipliers(self) -> list[ComplexArray]:
-        """Those that are not trivial, along the orbit and along each of its neighbours."""
-        basis, along = self._basis, np.repeat(range(self._orbits), self._basis.shape[1])
-        units = np.repeat(self._units, len(basis) // 2)[:, None]
-        ends = (basis / units).T @ self.times(np.tile(basis * units, self._orbits), along.tolist())
-        return [self._log_eigenvalues(each) for each in np.hsplit(ends, self._orbits)]
+        """Return the logarithms of the non-trivial multipliers, along the orbit and along each neighbour."""
+        size, reduced_size = self._basis.shape
+        units = np.repeat(self._units, size // 2)[:, None]
+        # The basis is carried along all the orbits at once, since the flow follows eight variations as one.
+        columns = np.tile(self._basis * units, self._orbits)
+        orbit_numbers = np.repeat(range(self._orbits), reduced_size).tolist()
+        reduced = (self._basis / units).T @ self.times(columns, orbit_numbers)
+        return [self._log_eigenvalues(matrix) for matrix in np.hsplit(reduced, self._orbits)]
 
-    def times(self, columns: NDArray[Any], along: list[int]) -> NDArray[Any]:
-        """The matrix times `columns`, each `along` the orbit (0) or a neighbour."""
-        problem, runs, high = self.mesh.problem, columns.shape[1], columns.astype(float)
-        parts = np.stack([high.T, (columns - high).astype(float).T])
-        variations = np.zeros((2, runs, 2, problem.bodies, problem.dim))
-        variations[..., :-1, :] = parts.reshape(2, runs, 2, problem.bodies - 1, problem.dim)
-        ends = self._joined(self._carried(variations, along))
-        return (ends[:, :, :-1] - ends[:, :, -1:]).reshape(runs, -1).T
+    def times(self, columns: LongArray, orbit_numbers: Sequence[int]) -> LongArray:
+        """Return the monodromy matrix times `columns`, each along the orbit of its number."""
+        problem = self.mesh.problem
+        count = columns.shape[1]
+        high = columns.astype(float)
+        low = (columns - high).astype(float)
+        # The last body is not varied.
+        variations = np.zeros((2, count, 2, problem.bodies, problem.dim))
+        variations[..., :-1, :] = np.stack([high.T, low.T]).reshape(2, count, 2, -1, problem.dim)
+        ends = self._summed(self._carried_over_period(variations, orbit_numbers))
+        return _relative_to_last_body(ends).reshape(count, -1).T
 
-    def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:
-        """Over a period. They and the result are sums along their first axes."""
-        raise NotImplementedError
-
-    def _log_eigenvalues(self, matrix: NDArray[Any]) -> ComplexArray:
+    def _log_eigenvalues(self, matrix: LongArray) -> ComplexArray:
+        """Return the logarithms of a matrix's eigenvalues, rounded to doubles."""
         values = self.context.eig(self.context.matrix(matrix.tolist()), right=False)
         return np.array([complex(self.context.log(value)) for value in values])
 
-    def _joined(self, parts: FloatArray) -> NDArray[Any]:
-        """High and low parts, along the first axis, as multiple-precision numbers."""
+    def _summed(self, parts: FloatArray) -> LongArray:
+        """Return the sums of some doubles along their first axis, as long numbers."""
         return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(parts)).sum(axis=0)
 
-    def _reduced_basis(self, state: NDArray[Any]) -> NDArray[Any]:
-        """`Reduction`'s space at the first node, in multiple precision."""
-        problem, reduction = self.mesh.problem, self.reduction
-        masses = np.array([self.context.mpf(mass) for mass in problem.mass_array])
+    def _reduced_basis(self, state: LongArray) -> LongArray:
+        """Return columns, orthonormal in the units, that span the space of the `Reduction` at a `state`.
+
+        That space is orthogonal to the gradients of the integrals, and to the symmetries' fields that keep them.
+        """
+        masses = np.array([self.context.mpf(mass) for mass in self.mesh.problem.mass_array])
         state = state - (masses @ state / masses.sum())[:, None]
-        fields = [state @ turn.T for turn in reduction.rotations]
-        if reduction.with_flow:
-            gaps = state[0] - state[0][:, None]
-            squares = (gaps**2).sum(axis=-1) + problem.softening**2 + np.eye(problem.bodies)
-            fields.append(np.stack([state[1], (gaps * (masses / squares**1.5)[..., None]).sum(axis=1)]))
-        shifts = list(fields)
-        if reduction.kept < len(reduction.rotations):
-            moments = (state[0].T * masses) @ state[1]
-            shifts[: len(reduction.rotations)] = [state @ (moments - moments.T)]
-        gradients = [
-            (np.stack([-field[1], field[0]]) * masses[:, None] * self._units)[:, :-1] for field in fields
-        ]
-        relative = [(field[:, :-1] - field[:, -1:]) / self._units for field in shifts]
-        parts = [part.ravel() / np.abs(part).max() for part in gradients + relative]
-        removed = self.context.matrix([part.tolist() for part in parts]).T
-        return np.array(self.context.qr(removed)[0][:, removed.cols :].tolist())
+        positions, velocities = state
+
+        rotation_fields = [state @ generator.T for generator in self.reduction.rotations]
+        time_shift_fields = []
+        if self.reduction.removes_time_shift:
+            time_shift_fields.append(np.stack([velocities, self._accelerations(positions, masses)]))
+        if self.reduction.has_axis:
+            # The angular momentum, as an antisymmetric matrix, generates the rotation about itself.
+            moments = (positions.T * masses) @ velocities
+            divided_out = [state @ (moments - moments.T), *time_shift_fields]
+        else:
+            divided_out = rotation_fields + time_shift_fields
+
+        removed = []
+        for displacement, velocity_change in rotation_fields + time_shift_fields:
+            # The gradient of an integral is the symplectic conjugate of its symmetry's field.
+            gradient = np.stack([-velocity_change, displacement]) * masses[:, None] * self._units
+            removed.append(gradient[:, :-1])
+        removed += [_relative_to_last_body(field) / self._units for field in divided_out]
+
+        columns = self.context.matrix([(part.ravel() / np.abs(part).max()).tolist() for part in removed]).T
+        complete_basis, _ = self.context.qr(columns)
+        return np.array(complete_basis[:, columns.cols :].tolist())
+
+    def _accelerations(self, positions: LongArray, masses: LongArray) -> LongArray:
+        """Return the bodies' accelerations under Newton's law, the only one that has a flow in more digits."""
+        problem = self.mesh.problem
+        separations = positions - positions[:, None]
+        # The identity spares a division by zero where a body meets itself, at the separation 0.
+        squares = (separations**2).sum(axis=-1) + problem.softening**2 + np.eye(problem.bodies)
+        return np.asarray((separations * (masses / squares**1.5)[..., None]).sum(axis=1))
 
 
-class ExtendedMonodromy(_Monodromy):
-    """In about 30 digits, from the variational equation."""
+def _relative_to_last_body(states: LongArray) -> LongArray:
+    """Return states, (..., bodies, dim), as those of all bodies but the last, seen from that one."""
+    return np.asarray(states[..., :-1, :] - states[..., -1:, :])
+
+
+class ExtendedMonodromy(Monodromy):
+    """The monodromy matrix in about 30 digits, from the variational equation."""
 
     def __init__(self, linearisation: Linearisation) -> None:
-        shot, self._nodes = linearisation.extended()
-        super().__init__(shot, self._nodes[0, :, 0], len(STEP_SAFETIES))
+        self._extended = linearisation.extended()
+        nodes = self._extended.nodes
+        super().__init__(self._extended.shot, first_node=nodes[CLOSED_ORBIT, :, 0], orbits=len(nodes))
 
-    def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:
-        nodes, states = self._nodes[along].swapaxes(0, 1), np.stack([variations, variations], axis=2)
-        for node, duration in enumerate(self.mesh.durations):
-            states[:, :, 0] = nodes[:, :, node]
-            durations = np.full(len(along), duration)
-            states = advanced(self.mesh.problem, states, durations, np.take(STEP_SAFETIES, along))
-        return states[:, :, 1]
+    def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
+        return self._extended.carried_over_period(variations, orbit_numbers)
 
 
-class PreciseMonodromy(_Monodromy):
-    """In about 45 digits, from finite differences."""
+class PreciseMonodromy(Monodromy):
+    """The monodromy matrix from finite differences of the flow in about 45 digits, with one neighbour."""
 
     @staticmethod
     def of(linearisation: Linearisation) -> PreciseMonodromy | None:
-        """None if the orbit takes too long to follow, or does not close."""
+        """Close the orbit in enough digits. Return None if it takes too long to follow, or does not close."""
         shot = linearisation.over_period().best()
-        flow = PreciseFlow(shot.mesh.problem, shot.mesh.nodes)
-        if affordable_bits(shot, flow) < PRECISE_BITS:
+        if affordable_bits(shot) < DIFFERENCE_BITS:
             return None
-        for latest in passes(shot, flow):
-            if latest.steady or np.abs(latest.mismatches).max() < CLOSED:
-                return PreciseMonodromy(shot, flow, latest)
+        closing = close_precisely(shot, goal=DIFFERENCE_CLOSURE)
+        # On a resonant torus the closing stalls, at a force that no step removes.
+        if closing.status in (Status.CONVERGED, Status.STALLED):
+            return PreciseMonodromy(closing.shot)
         return None
 
-    def __init__(self, shot: Shot, flow: PreciseFlow, closed: Pass) -> None:
+    def __init__(self, closed: PreciseShot) -> None:
+        self._flow = closed.flow
+        self._precision = closed.precision.with_bits(DIFFERENCE_BITS)
         noise = np.random.default_rng(0).standard_normal(closed.mismatches.shape)
-        change = shot.coordinates.states(noise * np.abs(closed.mismatches).mean())
-        self._flow, self._nodes = flow, np.stack([closed.nodes, flow.plus(closed.nodes, change)], axis=1)
-        self._ends = np.stack(
-            [flow.ends(self._nodes[:, k], shot.mesh.durations, PRECISE_BITS) for k in (0, 1)], axis=1
-        )
-        super().__init__(shot, closed.nodes[:, 0] * flow.units, 2)
+        change = closed.coordinates.states(noise * np.abs(closed.mismatches).mean())
+        orbits = [closed.nodes, self._precision.plus(closed.nodes, change)]
+        ends = [self._flow.ends(nodes, closed.mesh.durations, self._precision) for nodes in orbits]
+        # Both are (limbs, orbits, arcs, 2, bodies, dim).
+        self._starts = np.stack(orbits, axis=1)
+        self._ends = np.stack(ends, axis=1)
+        super().__init__(closed, first_node=closed.nodes[:, 0] * self._precision.units, orbits=len(orbits))
 
-    def _carried(self, variations: FloatArray, along: list[int]) -> FloatArray:
-        flow, nudges = self._flow, np.take(NUDGES, along)[:, None, None, None]
-        changes = flow.plus(flow.plus(0.0, nudges * variations[0]), nudges * variations[1])
-        for node, duration in enumerate(self.mesh.durations):
-            starts = flow.plus(self._nodes[:, along, node] + changes, 0 * variations[0])
-            ends = flow.ends(starts, np.full(len(along), duration), PRECISE_BITS)
-            changes = flow.minus(ends, self._ends[:, along, node])
-        return changes * flow.units / nudges
-
-
-def extended_jumps(linearisation: Linearisation, variations: FloatArray, along: int) -> FloatArray:
-    """Each node's variation, carried over its arc `along` the orbit or a neighbour, less the next node's."""
-    shot, orbits = linearisation.extended()
-    states = np.stack([orbits[along], np.stack([variations, 0 * variations])], axis=2)
-    step_safeties = np.full(len(variations), STEP_SAFETIES[along])
-    high, low = advanced(shot.mesh.problem, states, shot.mesh.durations, step_safeties)[:, :, 1]
-    return (high - np.roll(variations, -1, axis=0)) + low
+    def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
+        precision = self._precision
+        numbers = list(orbit_numbers)
+        sizes = np.take(DIFFERENCE_SIZES, numbers)[:, None, None, None]
+        high, low = variations
+        differences = precision.plus(precision.from_doubles(sizes * high), sizes * low)
+        for arc, duration in enumerate(self.mesh.durations):
+            # Adding zero carries what has overflowed each limb of the sum.
+            starts = precision.plus(self._starts[:, numbers, arc] + differences, np.zeros_like(high))
+            ends = self._flow.ends(starts, np.full(len(numbers), duration), precision)
+            differences = precision.minus(ends, self._ends[:, numbers, arc])
+        return differences * precision.units / sizes

@@ -6,26 +6,30 @@ import numpy as np
 
 from equiloop.arrays import ComplexArray, FloatArray
 
-# Factors are multiplied out up to this norm, which costs the small eigenvalues its square in
-# accuracy, and beyond it only to keep the eigenproblem within one of the sizes that follow.
+# Factors are multiplied out up to this norm, which costs the small eigenvalues its square in accuracy.
 LARGEST_FACTOR = 100.0
-LARGEST_PROBLEM = 150
+# The norm may grow to this if the eigenproblem would otherwise be too large.
+LARGEST_FORCED_FACTOR = 1e4
+# It is too large if it has more rows than this, and more factors than the number that follows.
+LARGEST_EIGENPROBLEM = 150
 FEW_FACTORS = 10
 
 
 def log_eigenvalues(factors: Sequence[FloatArray]) -> ComplexArray:
-    """The logarithms of the eigenvalues of factors[-1] ... factors[0].
+    """Return the logarithms of the eigenvalues of factors[-1] ... factors[0].
 
-    The block-cyclic matrix of N factors has as eigenvalues all N-th roots of the product's, and
-    roots stay within a range that double precision can hold.
+    The block-cyclic matrix of N factors has as eigenvalues all N-th roots of the product's, and roots stay
+    within a range that double precision can hold.
     """
-    size, limit = len(factors[0]), LARGEST_FACTOR
+    size = len(factors[0])
     if size == 0:
         return np.zeros(0, dtype=complex)
-    groups = _grouped(factors, limit)
-    while len(groups) > max(FEW_FACTORS, LARGEST_PROBLEM / size) and limit < 1e4:
+    limit = LARGEST_FACTOR
+    groups = _multiplied_out(factors, limit)
+    while len(groups) > max(FEW_FACTORS, LARGEST_EIGENPROBLEM / size) and limit < LARGEST_FORCED_FACTOR:
         limit *= 10
-        groups = _grouped(factors, limit)
+        groups = _multiplied_out(factors, limit)
+
     count = len(groups)
     cyclic = np.zeros((count, size, count, size))
     for j, group in enumerate(groups):
@@ -33,15 +37,11 @@ def log_eigenvalues(factors: Sequence[FloatArray]) -> ComplexArray:
     roots = np.linalg.eigvals(cyclic.reshape(count * size, -1)).astype(complex)
     if count == 1:
         return np.log(roots)
-    # One root of each eigenvalue lies in any sector of angle 2 pi / N. Put its edge in a gap.
-    sector, angles = 2 * np.pi / count, np.angle(roots)
-    folded = np.sort(angles % sector)
-    gaps = np.diff(folded, append=folded[0] + sector)
-    edge = folded[gaps.argmax()] + gaps.max() / 2
-    return count * np.log(roots[np.argsort((angles - edge) % (2 * np.pi))[:size]])
+    return count * np.log(_one_root_of_each(roots, count))
 
 
-def _grouped(factors: Sequence[FloatArray], limit: float) -> list[FloatArray]:
+def _multiplied_out(factors: Sequence[FloatArray], limit: float) -> list[FloatArray]:
+    """Return fewer factors with the same product. Neighbours are multiplied while no entry passes `limit`."""
     groups = [factors[0]]
     for factor in factors[1:]:
         product = factor @ groups[-1]
@@ -52,7 +52,23 @@ def _grouped(factors: Sequence[FloatArray], limit: float) -> list[FloatArray]:
     return groups
 
 
+def _one_root_of_each(roots: ComplexArray, count: int) -> ComplexArray:
+    """Given all the `count`-th roots of some numbers, return one root of each number.
+
+    Any sector of the angle 2 pi / count holds one of each. Its edge is put in the widest gap between the roots,
+    so that rounding moves none across it.
+    """
+    sector = 2 * np.pi / count
+    angles = np.angle(roots)
+    folded = np.sort(angles % sector)
+    gaps = np.diff(folded, append=folded[0] + sector)
+    edge = folded[gaps.argmax()] + gaps.max() / 2
+    from_edge = np.argsort((angles - edge) % (2 * np.pi))
+    return roots[from_edge[: len(roots) // count]]
+
+
 def log_distances(first: ComplexArray, second: ComplexArray) -> FloatArray:
-    """The relative distances between two sets of numbers that are given by their logarithms."""
+    """Return the relative distances, (first, second), between numbers that are given by their logarithms."""
     gaps = first[:, None] - second
-    return np.hypot(gaps.real, (gaps.imag + np.pi) % (2 * np.pi) - np.pi)
+    angle_gaps = (gaps.imag + np.pi) % (2 * np.pi) - np.pi
+    return np.hypot(gaps.real, angle_gaps)

@@ -1,4 +1,8 @@
-"""The monodromy matrix and its eigenvectors, in the coordinates that docs/python.md describes."""
+"""The monodromy matrix and its eigenvectors, in the coordinates that docs/python.md describes.
+
+A user's state is the positions in the problem's frame and then their time derivatives, each flattened. The
+arcs are integrated in scaled Jacobi coordinates, which have inertial velocities and no centre of mass.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,6 @@ import scipy
 from numpy.typing import ArrayLike
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import frame_rotation
 from equiloop.errors import EquiloopError
 from equiloop.orbit.mesh import Mesh
@@ -20,94 +23,132 @@ from equiloop.symmetry.problem import Problem, rotation_generator
 
 # Inverse iteration is shifted this far off each multiplier. Multipliers that are equal then differ from the
 # shift alike, rounding aside, so that random starts give independent vectors.
-OFFSET = 1e-11
+INVERSE_ITERATION_OFFSET = 1e-11
+# So near an eigenvalue, this many iterations reach the accuracy of the matrices.
+VECTOR_ITERATIONS = 2
 
 
 class FloquetVectors(NamedTuple):
+    """The non-trivial multipliers, and the variation that each one multiplies over a period."""
+
     multipliers: ComplexArray
     vectors: ComplexArray
 
 
 class _Arcs:
-    """The state-transition matrices between `times` from 0 to the period, among them those `wanted`."""
+    """An orbit's whole period, cut at its nodes and at any `extra_times`.
 
-    def __init__(self, orbit: Orbit, out_of_plane: bool, wanted: FloatArray) -> None:
+    Attributes:
+        times: the cuts, from 0 to the period.
+        matrices: the state-transition matrix from each cut to the next, in scaled coordinates.
+        to_state, from_state: the matrices from scaled coordinates to a user's state, and back.
+    """
+
+    def __init__(self, orbit: Orbit, extra_times: FloatArray, *, out_of_plane: bool) -> None:
         mesh: Mesh = orbit.trajectory.mesh()
-        mesh = (in_space(mesh) if out_of_plane else mesh).over_period()
-        self.problem = problem = mesh.problem
-        self.times = np.unique(np.concatenate([[0.0, mesh.period], mesh.times % mesh.period, wanted]))
-        states = mesh.states(self.times[:-1])
-        coordinates = ScaledCoordinates.fitting(Flow(problem), states)
-        self.matrices = coordinates.propagate(states, np.diff(self.times))[1]
-        size, shape = 2 * problem.bodies * problem.dim, (2, problem.bodies, problem.dim)
-        # Between the scaled coordinates, which have no centre of mass, and a flattened state.
-        self.expand = (
-            _carrying(problem, -1) @ coordinates.states(np.eye(coordinates.size)).reshape(-1, size).T
-        )
-        self.reduce = coordinates.vectors(np.eye(size).reshape(-1, *shape)).T @ _carrying(problem, 1)
+        if out_of_plane:
+            mesh = in_space(mesh)
+        mesh = mesh.over_period()
+        problem = mesh.problem
+        self.problem = problem
+
+        self.times = np.unique(np.concatenate([[0.0, mesh.period], mesh.times % mesh.period, extra_times]))
+        starts = mesh.states(self.times[:-1])
+        coordinates = ScaledCoordinates.fitting(mesh.new_flow(), starts)
+        _, self.matrices = coordinates.propagate(starts, np.diff(self.times))
+
+        size = 2 * problem.bodies * problem.dim
+        unit_states = np.eye(size).reshape(size, 2, problem.bodies, problem.dim)
+        to_inertial_state = coordinates.states(np.eye(coordinates.size)).reshape(-1, size).T
+        self.to_state = _to_frame_velocities(problem) @ to_inertial_state
+        self.from_state = coordinates.vectors(unit_states).T @ _to_inertial_velocities(problem)
 
 
-def _carrying(problem: Problem, sign: int) -> FloatArray:
-    """Adds the frame's own velocity to a flattened state, or takes it away."""
-    turn = np.kron(np.eye(problem.bodies), rotation_generator(problem.dim))
-    return np.eye(2 * len(turn)) + np.kron([[0, 0], [sign * problem.omega, 0]], turn)
+def _to_inertial_velocities(problem: Problem) -> FloatArray:
+    """Return the matrix that adds the frame's own velocity to a flattened state."""
+    return _adding_rotation(problem, problem.omega)
+
+
+def _to_frame_velocities(problem: Problem) -> FloatArray:
+    """Return the matrix that takes the frame's own velocity from a flattened state."""
+    return _adding_rotation(problem, -problem.omega)
+
+
+def _adding_rotation(problem: Problem, rate: float) -> FloatArray:
+    """Return the matrix that adds to a flattened state the velocities of a rotation about z at this `rate`."""
+    generator = np.kron(np.eye(problem.bodies), rotation_generator(problem.dim))
+    return np.eye(2 * len(generator)) + np.kron([[0, 0], [rate, 0]], generator)
 
 
 def monodromy(orbit: Orbit, out_of_plane: bool = False) -> FloatArray:
-    """The derivative of the state after one period by the state at time 0, (2 n d, 2 n d).
+    """Return the derivative of the state after one period by the state at time 0, (2 n d, 2 n d).
 
     A state is `orbit.positions(t)` and then `orbit.velocities(t)`, each flattened.
     """
-    arcs = _Arcs(orbit, out_of_plane, np.zeros(0))
-    problem, product = arcs.problem, arcs.reduce
+    arcs = _Arcs(orbit, extra_times=np.zeros(0), out_of_plane=out_of_plane)
+    product = arcs.from_state
     for matrix in arcs.matrices:
         product = matrix @ product
-    # The centre of mass moves in a straight line, and carries every body along.
-    centre = np.tile(problem.mass_array / problem.mass_array.sum(), (problem.bodies, 1))
-    drift = np.kron([[1, orbit.period], [0, 1]], np.kron(centre, frame_rotation(problem, orbit.period).T))
-    return arcs.expand @ product + _carrying(problem, -1) @ drift @ _carrying(problem, 1)
+    return arcs.to_state @ product + _centre_of_mass_part(arcs.problem, orbit.period)
+
+
+def _centre_of_mass_part(problem: Problem, period: float) -> FloatArray:
+    """Return the part of the monodromy matrix by which the centre of mass drifts, and every body with it."""
+    to_centre = np.tile(problem.mass_array / problem.mass_array.sum(), (problem.bodies, 1))
+    in_turned_frame = np.kron(to_centre, frame_rotation(problem, period).T)
+    drift = np.kron([[1, period], [0, 1]], in_turned_frame)
+    return _to_frame_velocities(problem) @ drift @ _to_inertial_velocities(problem)
 
 
 def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = False) -> FloquetVectors:
-    """The multipliers that are not trivial, largest first, and the variation that each one multiplies.
+    """Return the multipliers that are not trivial, largest first, and the variation that each one multiplies.
 
-    `vectors` is (multipliers, *times.shape, 2, bodies, dim): the change of the positions and of the
-    velocities, at `times` from 0 to the period. It has length 1 at time 0, and is real for a real multiplier.
+    `vectors` is (multipliers, *times.shape, 2, bodies, dim): the change of the positions and of the velocities,
+    at `times` from 0 to the period. It has length 1 at time 0, and is real for a real multiplier.
     """
     wanted = np.asarray(times, dtype=float)
     if not np.all((wanted >= 0) & (wanted <= orbit.period)):
         raise EquiloopError(f"a time lies outside the period. Give times from 0 to {orbit.period:.9g}.")
-    result, arcs = floquet(orbit, out_of_plane), _Arcs(orbit, out_of_plane, wanted.ravel())
+    result = floquet(orbit, out_of_plane=out_of_plane)
+    # Only the trivial multipliers are exact.
     multipliers = result.multipliers[result.errors != 0]
     if not np.all(np.isfinite(multipliers) & (multipliers != 0)):
         raise EquiloopError("the multipliers are past the range of doubles. Use the orbit's primitive.")
-    places, rng = np.searchsorted(arcs.times, wanted.ravel()), np.random.default_rng(0)
-    vectors = np.empty((len(multipliers), len(places), len(arcs.expand)), dtype=complex)
+
+    arcs = _Arcs(orbit, wanted.ravel(), out_of_plane=out_of_plane)
+    wanted_cuts = np.searchsorted(arcs.times, wanted.ravel())
+    rng = np.random.default_rng(0)
+    vectors = np.empty((len(multipliers), wanted.size, len(arcs.to_state)), dtype=complex)
     for number, multiplier in enumerate(multipliers):
-        along = _solution(arcs, multiplier, rng) @ arcs.expand.T
-        largest = along[0, np.abs(along[0]).argmax()]
-        along *= abs(largest) / largest
-        if not multiplier.imag:
-            along.imag = 0.0
-        vectors[number] = along[places] / np.linalg.norm(along[0])
+        solution = _floquet_solution(arcs, multiplier, rng) @ arcs.to_state.T
+        # Choose the phase that makes the largest entry at time 0 real and positive.
+        largest = solution[0, np.abs(solution[0]).argmax()]
+        solution *= abs(largest) / largest
+        if multiplier.imag == 0:
+            solution.imag = 0.0
+        vectors[number] = solution[wanted_cuts] / np.linalg.norm(solution[0])
     shape = (len(multipliers), *wanted.shape, 2, arcs.problem.bodies, arcs.problem.dim)
     return FloquetVectors(multipliers, vectors.reshape(shape))
 
 
-def _solution(arcs: _Arcs, multiplier: complex, rng: np.random.Generator) -> ComplexArray:
-    """At each of the arcs' times. With the growth shared among the arcs, as in theory.md, eq. 14, a
-    multiplier far below the largest gets its vector to full accuracy too.
+def _floquet_solution(arcs: _Arcs, multiplier: complex, rng: np.random.Generator) -> ComplexArray:
+    """Return the variation that grows by `multiplier` over a period, at each cut, (cuts, size).
+
+    By Floquet's theorem it is an exponential times a periodic part, and inverse iteration finds that part on all
+    arcs at once. With the growth shared among the arcs, as in theory.md, eq. 14, even a multiplier far below the
+    largest gets its vector to full accuracy.
     """
     count, size, _ = arcs.matrices.shape
-    growth = np.exp((np.log(multiplier) + OFFSET) * arcs.times / arcs.times[-1])
-    onward = scipy.sparse.coo_array(
-        (growth[1:] / growth[:-1], (np.arange(count), (np.arange(count) + 1) % count))
-    )
-    cyclic = scipy.sparse.block_diag(list(arcs.matrices)) - scipy.sparse.kron(onward, scipy.sparse.eye(size))
+    growth = np.exp((np.log(multiplier) + INVERSE_ITERATION_OFFSET) * arcs.times / arcs.times[-1])
+    # Each arc's matrix takes the periodic part at its start to that at the next, times the arc's growth.
+    starts = np.arange(count)
+    to_next = scipy.sparse.coo_array((growth[1:] / growth[:-1], (starts, (starts + 1) % count)))
+    cyclic = scipy.sparse.block_diag(list(arcs.matrices)) - scipy.sparse.kron(to_next, scipy.sparse.eye(size))
     solve = scipy.sparse.linalg.splu(scipy.sparse.csc_array(cyclic)).solve
+
+    # This converges to the smallest singular vector, which is defined even for a multiple multiplier.
     periodic = rng.standard_normal(count * size).astype(complex)
-    for _ in range(2):
-        # The smallest singular vector, which is defined even where the multiplier is a multiple one.
+    for _ in range(VECTOR_ITERATIONS):
         periodic = solve(solve(periodic / np.linalg.norm(periodic), trans="H"))
     periodic = periodic.reshape(count, size)
     return np.concatenate([periodic, periodic[:1]]) * growth[:, None] / np.linalg.norm(periodic[0])

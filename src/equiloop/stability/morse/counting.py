@@ -153,7 +153,9 @@ def _periodic_conditions(jacobi: JacobiCoordinates, frame_turn: FloatArray) -> l
     conditions = []
     for space, characters in _spaces_and_characters(jacobi.problem, r):
         weights = np.array([character.weight for character in characters])
-        values = np.exp(2j * np.pi * np.array([character.q for character in characters]) / characters[0].order)
+        values = np.exp(
+            2j * np.pi * np.array([character.q for character in characters]) / characters[0].order
+        )
         # Rounding would give 1 and -1 an imaginary part.
         values = np.where([character.is_real for character in characters], values.real, values)
         if group.s:
@@ -161,7 +163,9 @@ def _periodic_conditions(jacobi: JacobiCoordinates, frame_turn: FloatArray) -> l
             mirror = jacobi.restricted(group.mirrors[1].operator()).T
             first = Ends(space, frame_turn @ space)
             second = Ends(mirror @ r @ space, frame_turn @ mirror @ space)
-            conditions.append(BoundaryCondition(first, values, weights, independent_ends=True, mirrored=second))
+            conditions.append(
+                BoundaryCondition(first, values, weights, independent_ends=True, mirrored=second)
+            )
         else:
             conditions.append(BoundaryCondition(Ends(space, frame_turn @ r @ space), values, weights))
     return conditions

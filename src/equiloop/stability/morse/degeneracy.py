@@ -1,4 +1,8 @@
-"""The null directions of the second variation that are known before any eigenvalue is computed."""
+"""The null directions of the second variation that are known before any eigenvalue is computed.
+
+Rotating an orbit, or shifting its time, leaves its action alone. The variations that do so are the *trivial* null
+directions. An orbit is *degenerate* if it lies in a family that gives it others.
+"""
 
 from typing import NamedTuple
 
@@ -8,68 +12,90 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics.frames import body_weights
 from equiloop.dynamics.potential import pair_distances
 from equiloop.orbit.orbit import Orbit
-from equiloop.shooting.coordinates import PARALLEL
+from equiloop.orbit.phases import generic_phases
+from equiloop.orbit.rigidity import keeps_shape
+from equiloop.shooting.coordinates import PARALLEL_FIELDS
 from equiloop.symmetry.problem import rotation_generator
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import Approximation
 
-# Fractions of the period that no symmetry maps to each other.
-SCATTERED = np.arange(1, 65) * 0.6180339887498949 % 1
-
-
-def _tolerance(orbit: Orbit | Approximation) -> float:
-    """A truncated path is circular, or keeps its shape, only to its own accuracy."""
-    return PARALLEL if isinstance(orbit, Orbit) else 0.05
+# The orbit is judged at this many times, which no symmetry relates.
+SAMPLED_TIMES = 64
+# A truncated path is circular, or keeps its shape, only to its own accuracy, which is taken as this share.
+APPROXIMATION_TOLERANCE = 0.05
+# Its velocities are central differences over this share of the period.
+VELOCITY_STEP = 1e-7
 
 
 class TrivialNullity(NamedTuple):
-    """How many null directions the time shift and the rotations give."""
+    """The number of an orbit's trivial null directions, and what else is known of its spectrum beforehand."""
 
-    scale: float  # the orbit's squared frequency, against which an eigenvalue is small
-    domain: int
-    period: int
-    degenerate: bool  # whether the orbit is of a kind that has others
+    scale: float  # the orbit's squared frequency, beside which an eigenvalue is small or not
+    domain: int  # the number among the variations with the problem's symmetry
+    period: int  # the number among all periodic variations
+    degenerate: bool  # whether the orbit is of a kind that has other null directions too
 
 
-def _scattered(orbit: Orbit | Approximation) -> tuple[FloatArray, FloatArray]:
-    """The positions at those times, and their derivatives."""
-    times, step = orbit.period * SCATTERED, 1e-7 * orbit.period
+def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
+    """Count the independent variations that the rotations and the time shift make of an orbit."""
+    problem = orbit.problem
+    tolerance = PARALLEL_FIELDS if isinstance(orbit, Orbit) else APPROXIMATION_TOLERANCE
+    positions, velocities = _sampled(orbit)
+    root_weights = np.sqrt(body_weights(problem))[:, None]
+    x = positions * root_weights
+    v = velocities * root_weights
+
+    # The median, since one sample in a close encounter would swamp a mean.
+    squared_speed = np.median((v**2).sum(axis=(1, 2)))
+    squared_size = (x**2).sum(axis=(1, 2)).mean()
+    scale = squared_speed / squared_size + problem.omega**2
+
+    # Each variation has about the size of x. On a circular orbit the time shift is one of the rotations.
+    time_shift = v / np.sqrt(scale)
+    over_period = [x @ generator.T for generator in free_rotations(problem)]
+    over_period.append(time_shift)
+    on_domain = [x @ generator.T for generator in free_rotations(problem, problem.group.generators)]
+    if problem.s is None:
+        # A time reflection would fix the origin of time.
+        on_domain.append(time_shift)
+
+    negligible = float(tolerance * np.linalg.norm(x))
+    return TrivialNullity(
+        scale=float(scale),
+        domain=_rank(on_domain, negligible),
+        period=_rank(over_period, negligible),
+        degenerate=_may_be_degenerate(orbit, positions, tolerance),
+    )
+
+
+def _sampled(orbit: Orbit | Approximation) -> tuple[FloatArray, FloatArray]:
+    """Return the positions in the problem's frame at some generic times, and their time derivatives."""
+    times = orbit.period * generic_phases(SAMPLED_TIMES)
     if isinstance(orbit, Orbit):
-        x, inertial = orbit.trajectory.states(times).swapaxes(0, 1)
-        return x, inertial - orbit.problem.omega * x @ rotation_generator(orbit.problem.dim).T
+        positions, inertial_velocities = orbit.trajectory.states(times).swapaxes(0, 1)
+        frame_velocities = orbit.problem.omega * positions @ rotation_generator(orbit.problem.dim).T
+        return positions, inertial_velocities - frame_velocities
+    step = VELOCITY_STEP * orbit.period
     before, after = orbit.positions([times - step, times + step])
     return (before + after) / 2, (after - before) / (2 * step)
 
 
-def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
+def _rank(variations: list[FloatArray], negligible: float) -> int:
+    """Return how many of the variations are independent, if singular values up to `negligible` are zero."""
+    if not variations:
+        return 0
+    return int(np.linalg.matrix_rank(np.reshape(variations, (len(variations), -1)), negligible))
+
+
+def _may_be_degenerate(orbit: Orbit | Approximation, positions: FloatArray, tolerance: float) -> bool:
+    """Say whether the orbit is of a kind that has exact null directions besides the trivial ones."""
     problem = orbit.problem
-    positions, velocities = _scattered(orbit)
-    roots = np.sqrt(body_weights(problem))[:, None]
-    x, v = positions * roots, velocities * roots
-    # The median, since one sample in a close encounter would swamp a mean.
-    scale = np.median((v**2).sum(axis=(1, 2))) / (x**2).sum(axis=(1, 2)).mean() + problem.omega**2
-    least = _tolerance(orbit) * np.linalg.norm(x)
-
-    def rank(rotations: FloatArray, shifting: bool) -> int:
-        fields = [(x @ turn.T).ravel() for turn in rotations]
-        if shifting:
-            fields.append(v.ravel() / np.sqrt(scale))
-        return int(np.linalg.matrix_rank(np.array(fields), least)) if fields else 0
-
-    on_domain = rank(free_rotations(problem, problem.group.generators), problem.s is None)
-    on_period = rank(free_rotations(problem), True)
-    return TrivialNullity(float(scale), on_domain, on_period, _may_be_degenerate(orbit, positions))
-
-
-def _may_be_degenerate(orbit: Orbit | Approximation, positions: FloatArray) -> bool:
-    """Whether the orbit is of a kind that has exact null directions besides the trivial ones.
-
-    Orbits that keep their shape lie in families such as Kepler's ellipses. At exponent 2, orbits
-    can be dilated. A frame that makes whole turns in a period lets them be tilted.
-    """
-    problem = orbit.problem
-    turns = problem.omega * orbit.period / (2 * np.pi)
-    if problem.exponent == 2 or (problem.dim == 3 and turns and abs(turns - round(turns)) < PARALLEL):
+    if problem.exponent == 2:
+        # Under this force an orbit can be dilated.
         return True
-    distances = pair_distances(positions)
-    return bool(np.ptp(distances / distances.mean(axis=1, keepdims=True), axis=0).max() < _tolerance(orbit))
+    turns = problem.omega * orbit.period / (2 * np.pi)
+    if problem.dim == 3 and turns != 0 and abs(turns - round(turns)) < PARALLEL_FIELDS:
+        # A frame that makes whole turns in a period lets the orbit be tilted.
+        return True
+    # An orbit that keeps its shape lies in a family such as Kepler's ellipses.
+    return keeps_shape(pair_distances(positions), tolerance)

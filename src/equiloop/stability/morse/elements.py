@@ -1,4 +1,11 @@
-"""An orbit cut into elements that solve the variational equation exactly (theory.md, eq. 18, 22 and 32)."""
+"""An orbit cut into elements that solve the variational equation exactly (theory.md, eq. 18, 22 and 32).
+
+An *element* is an arc that is too short to hold a conjugate point. Its *stiffness* is the second variation of a
+solution on it, as a matrix on the displacements of its two ends. Elements in a row make a *chain*.
+
+At lambda = 0 a chain has no error but rounding. That is its *noise*, and it grows quickly as an encounter gets
+closer. So where the noise is too large, `encounters.py` makes one element of each close encounter.
+"""
 
 from __future__ import annotations
 
@@ -13,165 +20,159 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow, Pieces, Steps
 from equiloop.dynamics.frames import body_weights, in_frame
 from equiloop.orbit.mesh import Mesh
-from equiloop.stability.linearisation import SAFETY
-from equiloop.stability.morse.domain_forms import Form, FormOn, chain, chain_form, on_ends
+from equiloop.stability.error_estimate import ERROR_PER_CHANGE
+from equiloop.stability.morse import encounters
+from equiloop.stability.morse.domain_forms import FormOnBasis, chain
+from equiloop.stability.morse.encounters import JoinedChain
 from equiloop.symmetry.problem import Problem
 
 # The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
-ELEMENT = 0.3
-# Elements move the time shift's eigenvalue by up to about 15 of the rounding units in `_Noise`.
-NOISE = 30 * 2.0**-53
-# Encounters become single elements where the noise would be above this, relative to the squared frequency.
+LONGEST_ELEMENT = 0.3
+# A node within this share of the domain's end begins the next domain, wherever rounding has put it.
+DOMAIN_END_ROUNDING = 1e-12
+# The factor of eq. 22: thirty rounding units, which is twice the most that has been measured.
+ELEMENT_ROUNDING = 30 * 2.0**-53
+# Encounters become single elements where the noise would be above this share of the squared frequency.
 TOLERABLE_NOISE = 1e-7
-# An encounter lasts while the time scale is below this share of its median, but no longer than so many of
-# those time scales: a tight binary is none.
-ENCOUNTER, LONGEST_ENCOUNTER = 2e-3, 10.0
-# Its form is linear in lambda up to this over its duration squared. The short elements count from there on,
-# or from so many times their noise.
-LINEAR, CLEAR_OF_NOISE = 0.03, 1e3
-# The short elements' count of an encounter's conjugate points holds if their form is right to this share.
-AGREEMENT = 1e-2
+# The two chains go through an encounter with steps that shrink by these factors, so that their errors differ.
+COARSE_STEP_SAFETY = 1.0
+FINE_STEP_SAFETY = 0.9
+# The short elements take over from those of the encounters where lambda is this many times their noise.
+CLEAR_OF_NOISE = 1e3
 
 
 class Elements(NamedTuple):
     """A coarse chain and one twice as fine, and how far rounding can move their eigenvalues near zero."""
 
-    coarse: FormOn
-    fine: FormOn
+    coarse: FormOnBasis
+    fine: FormOnBasis
     noise: float
 
 
-class _Encounter(NamedTuple):
-    pieces: slice
-    stiffness: FloatArray
-
-
 def exact_elements(mesh: Mesh, scale: float, arcs: slice = slice(None)) -> Elements:
-    """On the fundamental domain that begins at the first node, or on some of its `arcs`.
+    """Return the chains on the fundamental domain that begins at the first node, or on some of its `arcs`.
 
     `scale` is the orbit's squared frequency.
     """
     problem = mesh.problem
-    offsets = mesh.times - mesh.times[0]
-    inside = np.flatnonzero(offsets < mesh.period / problem.group.domains * (1 - 1e-12))[arcs]
-    nodes, durations = in_frame(problem, mesh.nodes[inside], -offsets[inside]), mesh.durations[inside]
-    flow = Flow(replace(problem, omega=0.0), weights=problem.mass_array)
-    pieces = flow.short_arcs(nodes, durations, ELEMENT)
+    times = mesh.times - mesh.times[0]
+    domain_end = mesh.period / problem.group.domains * (1 - DOMAIN_END_ROUNDING)
+    chosen = np.flatnonzero(times < domain_end)[arcs]
+    durations = mesh.durations[chosen]
+    # The forms are in the inertial frame, and in the canonical coordinates that the masses give.
+    inertial_nodes = in_frame(problem, mesh.nodes[chosen], -times[chosen])
+    flow = mesh.flow_factory(replace(problem, omega=0.0)).with_weights(problem.mass_array)
+
+    pieces = flow.short_arcs(inertial_nodes, durations, LONGEST_ELEMENT)
+    stiffness = _stiffness(pieces.matrices)
     noise = _Noise(problem, pieces.steps, durations)
-    lengths, stiffness = pieces.lengths, _stiffness(pieces.matrices)
-    short = Elements(_doubled(pieces.matrices, lengths), chain(stiffness, lengths, False), noise.total())
+    short = Elements(_chain_of_pairs(pieces), chain(stiffness, pieces.lengths), noise.of_rounding())
     if short.noise < TOLERABLE_NOISE * scale:
         return short
-
-    runs = _encounters(pieces)
-    if not runs:
+    joined = _with_joined_encounters(short, flow, pieces, stiffness, noise)
+    if joined is None:
         return short
-    starts = pieces.states[[run.start for run in runs]]
-    spans = np.array([lengths[run].sum() for run in runs])
-    # The two chains take other steps through the encounters, so that their errors differ.
-    rough, exact = (_stiffness(flow.propagate(starts, spans, safety)[1]) for safety in (1.0, 0.9))
-    sound = [_agrees(stiffness[run], lengths[run], whole) for run, whole in zip(runs, exact, strict=True)]
-    switch = min(LINEAR / spans[sound].max() ** 2, CLEAR_OF_NOISE * short.noise) if any(sound) else 0.0
-    if switch < SAFETY * short.noise:
-        return short
-    runs, times = list(compress(runs, sound)), np.cumsum(lengths) - lengths
-    coarse, fine = (
-        _with_encounters(form, stiffness, lengths, list(map(_Encounter, runs, wholes[sound])), switch)
-        for form, wholes in ((short.coarse, rough), (short.fine, exact))
-    )
-    left = noise.total(skipped=[(times[run.start], times[run.stop]) for run in runs])
-    left += SAFETY * noise.of_errors(starts[sound], (rough - exact)[sound])
-    return Elements(coarse, fine, max(left, TOLERABLE_NOISE * scale))
-
-
-class _Noise:
-    """How far errors in the elements can move an eigenvalue (eq. 22).
-
-    An element's stiffness is about 1 / h. In a close encounter h is tiny, and the time shift, whose
-    displacement is the velocity, is large.
-    """
-
-    def __init__(self, problem: Problem, arcs: list[Steps], durations: FloatArray) -> None:
-        starts = np.cumsum(durations) - durations
-        self._weights = body_weights(problem)
-        self._times = np.concatenate([start + arc.times for start, arc in zip(starts, arcs, strict=True)])
-        squares = self._squared_speeds(np.concatenate([arc.states for arc in arcs]))
-        self._norm = float(squares @ np.diff(self._times, append=durations.sum())) or np.inf
-        self._by_step = NOISE * squares / np.concatenate([arc.timescales for arc in arcs]) / self._norm
-
-    def _squared_speeds(self, states: FloatArray) -> FloatArray:
-        return (states[:, 1] ** 2).sum(axis=-1) @ self._weights
-
-    def total(self, skipped: Sequence[tuple[float, float]] = ()) -> float:
-        """From the rounding in short elements, outside some spans of time."""
-        counted = np.searchsorted(np.ravel(skipped), self._times) % 2 == 0
-        return float(self._by_step[counted].sum())
-
-    def of_errors(self, starts: FloatArray, errors: FloatArray) -> float:
-        """From those errors in the forms of elements that begin at `starts`."""
-        return float(2 * self._squared_speeds(starts) @ np.linalg.norm(errors, 2, axis=(1, 2))) / self._norm
-
-
-def _encounters(pieces: Pieces) -> list[slice]:
-    """The runs of pieces that are close encounters, but for those at the ends of the domain."""
-    lengths, order = pieces.lengths, np.argsort(pieces.timescales)
-    median = pieces.timescales[order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]]
-    edges = np.flatnonzero(np.diff(pieces.timescales < ENCOUNTER * median, prepend=False, append=False))
-    return [
-        slice(first, last)
-        for first, last in edges.reshape(-1, 2).tolist()
-        if 0 < first < last < len(lengths)
-        and lengths[first:last].sum() < LONGEST_ENCOUNTER * ENCOUNTER * median
-    ]
+    return joined._replace(noise=max(joined.noise, TOLERABLE_NOISE * scale))
 
 
 def _stiffness(matrices: FloatArray) -> FloatArray:
-    """The second variation of a solution, in terms of its two ends (eq. 18)."""
+    """Return the stiffness of each element from its state-transition matrix, both (elements, 2 m, 2 m).
+
+    This is eq. 18, made exactly symmetric. The matrix has the blocks [[a, b], [c, d]].
+    """
     m = matrices.shape[1] // 2
-    inverse, halves = np.linalg.inv(matrices[:, :m, m:]) / 2, np.zeros_like(matrices)
-    halves[:, :m, :m], halves[:, m:, m:] = inverse @ matrices[:, :m, :m], matrices[:, m:, m:] @ inverse
-    halves[:, :m, m:] = -2 * inverse
-    return halves + halves.swapaxes(1, 2)
+    a, b, d = matrices[:, :m, :m], matrices[:, :m, m:], matrices[:, m:, m:]
+    half_inverse = np.linalg.inv(b) / 2
+    half = np.zeros_like(matrices)
+    half[:, :m, :m] = half_inverse @ a
+    half[:, :m, m:] = -2 * half_inverse
+    half[:, m:, m:] = d @ half_inverse
+    return half + half.swapaxes(1, 2)
 
 
-def _doubled(matrices: FloatArray, lengths: FloatArray) -> FormOn:
-    even = len(lengths) // 2 * 2
-    doubled = np.concatenate([matrices[1::2] @ matrices[:even:2], matrices[even:]])
-    return chain(_stiffness(doubled), np.add.reduceat(lengths, np.arange(0, len(lengths), 2)), lumped=False)
+def _chain_of_pairs(pieces: Pieces) -> FormOnBasis:
+    """Return the chain in which each element is two pieces long. An odd piece at the end stays as it is."""
+    matrices = pieces.matrices
+    paired = len(matrices) // 2 * 2
+    products = np.concatenate([matrices[1:paired:2] @ matrices[0:paired:2], matrices[paired:]])
+    lengths = np.add.reduceat(pieces.lengths, np.arange(0, len(matrices), 2))
+    return chain(_stiffness(products), lengths)
 
 
-def _agrees(stiffness: FloatArray, lengths: FloatArray, whole: FloatArray) -> bool:
-    """Whether short elements have an encounter's `whole` form, and it is far from a conjugate point."""
-    duration = lengths.sum()
-    counts, forms = chain_form(stiffness, lengths, False)(np.array([-LINEAR, 0.0, LINEAR]) / duration**2)
-    errors = np.abs(forms - whole).max(axis=(1, 2)) * duration
-    return bool(np.ptp(counts) == 0 and errors[1] < AGREEMENT and errors.max() < 10 * LINEAR)
+def _with_joined_encounters(
+    short: Elements, flow: Flow, pieces: Pieces, stiffness: FloatArray, noise: _Noise
+) -> Elements | None:
+    """Return the `short` chains with one element for each close encounter, or None if that does not help."""
+    lengths = pieces.lengths
+    runs = encounters.find_encounters(pieces)
+    if not runs:
+        return None
+    starts = pieces.states[[run.start for run in runs]]
+    durations = np.array([lengths[run].sum() for run in runs])
+    coarse = _stiffness(flow.propagate(starts, durations, COARSE_STEP_SAFETY).matrices)
+    fine = _stiffness(flow.propagate(starts, durations, FINE_STEP_SAFETY).matrices)
+
+    usable = [
+        encounters.can_be_joined(stiffness[run], lengths[run], whole)
+        for run, whole in zip(runs, fine, strict=True)
+    ]
+    if not any(usable):
+        return None
+    runs = list(compress(runs, usable))
+    starts, durations, coarse, fine = starts[usable], durations[usable], coarse[usable], fine[usable]
+
+    # The single elements hold for small lambda, and the short ones above their noise. The two must overlap.
+    largest_shift = min(encounters.linear_range(durations.max()), CLEAR_OF_NOISE * short.noise)
+    if largest_shift < ERROR_PER_CHANGE * short.noise:
+        return None
+
+    piece_times = np.cumsum(lengths) - lengths
+    encounter_times = [(piece_times[run.start], piece_times[run.stop]) for run in runs]
+    remaining_noise = noise.of_rounding(skipped=encounter_times)
+    remaining_noise += ERROR_PER_CHANGE * noise.of_errors(starts, coarse - fine)
+    return Elements(
+        JoinedChain(short.coarse, stiffness, lengths, runs, coarse, largest_shift).on,
+        JoinedChain(short.fine, stiffness, lengths, runs, fine, largest_shift).on,
+        remaining_noise,
+    )
 
 
-def _with_encounters(
-    short: FormOn, stiffness: FloatArray, lengths: FloatArray, encounters: list[_Encounter], switch: float
-) -> FormOn:
-    """Each encounter is one element for lambda up to `switch`. Beyond it, the `short` elements count."""
+class _Noise:
+    """How far errors in the elements can move an eigenvalue near zero (eq. 22).
 
-    def on(basis: FloatArray) -> Form:
-        elements, spans = on_ends(stiffness, basis).copy(), lengths.copy()
-        masses, kept, hidden = np.zeros_like(elements), np.ones(len(lengths), dtype=bool), 0.0
-        for pieces, whole in encounters:
-            first, duration = pieces.start, lengths[pieces].sum()
-            shift = LINEAR / duration**2
-            counts, forms = chain_form(elements[pieces], lengths[pieces], False)(np.array([-shift, shift]))
-            elements[first], masses[first] = on_ends(whole, basis), (forms[0] - forms[1]) / (2 * shift)
-            spans[first], kept[first + 1 : pieces.stop], hidden = duration, False, hidden + counts[0]
-        near, far = chain_form(elements[kept], spans[kept], False, masses[kept]), short(basis)
+    It is judged on the time shift, whose displacement is the velocity. An element's stiffness is about one over its
+    length. In a close encounter that length is tiny just where the velocity is large.
+    """
 
-        def form(shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
-            counts, forms = np.empty(len(shifts)), np.empty((len(shifts), *elements.shape[1:]))
-            small = np.abs(shifts) <= switch
-            for chosen, count in ((small, near), (~small, far)):
-                if chosen.any():
-                    counts[chosen], forms[chosen] = count(shifts[chosen])
-            return counts + hidden * small, forms
+    def __init__(self, problem: Problem, arcs: list[Steps], durations: FloatArray) -> None:
+        """`arcs` holds the integrator's steps along arcs of these `durations`, which follow each other."""
+        self._weights = body_weights(problem)
+        arc_starts = np.cumsum(durations) - durations
+        self._step_times = np.concatenate(
+            [start + arc.times for start, arc in zip(arc_starts, arcs, strict=True)]
+        )
+        step_lengths = np.diff(self._step_times, append=durations.sum())
+        timescales = np.concatenate([arc.timescales for arc in arcs])
+        squared_speeds = self._squared_speeds(np.concatenate([arc.states for arc in arcs]))
 
-        return form
+        self._squared_norm = float(squared_speeds @ step_lengths)
+        if self._squared_norm == 0:
+            # Bodies at rest have no time shift, and so none of this noise.
+            self._squared_norm = np.inf
+        self._noise_by_step = ELEMENT_ROUNDING * squared_speeds / timescales / self._squared_norm
 
-    return on
+    def _squared_speeds(self, states: FloatArray) -> FloatArray:
+        """Return the weighted sum of the bodies' squared speeds in each state."""
+        return (states[:, 1] ** 2).sum(axis=-1) @ self._weights
+
+    def of_rounding(self, skipped: Sequence[tuple[float, float]] = ()) -> float:
+        """Return the noise from rounding in the short elements, outside the `skipped` intervals of time."""
+        # A time lies outside all the intervals if an even number of their ends comes before it.
+        outside = np.searchsorted(np.ravel(skipped), self._step_times) % 2 == 0
+        return float(self._noise_by_step[outside].sum())
+
+    def of_errors(self, starts: FloatArray, errors: FloatArray) -> float:
+        """Return the noise from `errors` in the stiffness of some elements, which begin at the states `starts`."""
+        # Both ends of an element move, at about the same speed.
+        squared_displacements = 2 * self._squared_speeds(starts)
+        return float(squared_displacements @ np.linalg.norm(errors, 2, axis=(1, 2))) / self._squared_norm

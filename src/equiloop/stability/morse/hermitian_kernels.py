@@ -46,7 +46,9 @@ def count_negatives(plain: ComplexArray, twisted: ComplexArray, characters: Comp
 
 
 @inner
-def _fill_lane(batch: FloatArray, lane: int, plain: ComplexArray, twisted: ComplexArray, chi: complex) -> None:
+def _fill_lane(
+    batch: FloatArray, lane: int, plain: ComplexArray, twisted: ComplexArray, chi: complex
+) -> None:
     """Write the lower triangle of plain + chi twisted + (chi twisted)* into one lane of the batch."""
     for i in range(len(batch)):
         for j in range(i + 1):

@@ -1,7 +1,9 @@
-"""The eigenvalue of an orbit on a resonant torus, however small (theory.md, eq. 34).
+"""The eigenvalue of an orbit on a resonant torus, however small it is (theory.md, eq. 34).
 
-Such a torus is nearly made of periodic orbits. The action varies along it by an amount that falls
-exponentially with the order of the resonance, and the eigenvalue is its curvature.
+Such a torus is nearly made of periodic orbits. The action varies along it by an amount that falls exponentially
+with the order of the resonance, and the eigenvalue is its curvature. The action's slope along the torus is the
+*force*: the mismatches that remain when a displaced orbit has been closed in every other direction. It is measured
+in up to 100 digits, on both sides of the orbit.
 """
 
 from __future__ import annotations
@@ -9,41 +11,52 @@ from __future__ import annotations
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.precise_flow import PreciseFlow
 from equiloop.errors import CollisionError
 from equiloop.shooting.boundary_value import Shot, Step
-from equiloop.shooting.extended import THIRTY_DIGITS
-from equiloop.shooting.precise import passes
+from equiloop.shooting.corrector import Status
+from equiloop.shooting.extended import STIFF_DAMPING
+from equiloop.shooting.precise import close_precisely
 
-# How far each node moves along the torus, relative to the orbit's size. The orbits on it are rarely nearer
-# to each other than 1e-4, and the one that the slope belongs to may be so many of these steps away.
-DISPLACEMENT, FURTHEST = 3e-6, 30
-# The least cosine between the force and the direction that it must have.
-ALIGNED = 0.3
+# How far each node moves along the torus, relative to the orbit's size. The periodic orbits on it are rarely
+# nearer to each other than 1e-4.
+TORUS_DISPLACEMENT = 3e-6
+# The orbit at which the force vanishes may be up to so many of those displacements away.
+FURTHEST_ZERO = 30
+# The least cosine between the change of the force and the direction that it must have.
+LEAST_ALIGNMENT = 0.3
 
 
-def jumps_along(shot: Shot, field: FloatArray) -> FloatArray | None:
-    """The mismatches' derivative along a nearly closed `field`, once the orbit has relaxed across it.
+def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | None:
+    """Return the derivative of the force along a `variation` that nearly closes. Both are (nodes, size).
 
-    None if it is too small to measure, or if no periodic orbit lies near the shot.
+    This is what the variation's jumps at the nodes would be in exact arithmetic. Returns None if the force is too
+    small to measure, or if no periodic orbit lies near the shot.
     """
-    flow, step = PreciseFlow(shot.mesh.problem, shot.mesh.nodes), DISPLACEMENT * np.sqrt(len(field))
-    step /= np.linalg.norm(field)
-    ahead = _force(shot, flow, step * field)
-    behind = None if ahead is None else _force(shot, flow, -step * field)
-    if ahead is None or behind is None:
+    step = TORUS_DISPLACEMENT * np.sqrt(len(variation)) / np.linalg.norm(variation)
+    ahead = _force(shot, step * variation)
+    if ahead is None:
         return None
-    change, normal = ahead - behind, shot.coordinates.flow.jacobi.conjugate(np.roll(field, -1, axis=0))
-    near = np.linalg.norm(ahead + behind) < FURTHEST * np.linalg.norm(change)
-    aligned = abs(np.vdot(change, normal)) > ALIGNED * np.linalg.norm(change) * np.linalg.norm(normal)
-    return change / (2 * step) if near and aligned else None
+    behind = _force(shot, -step * variation)
+    if behind is None:
+        return None
+
+    change = ahead - behind
+    vanishes_nearby = np.linalg.norm(ahead + behind) < FURTHEST_ZERO * np.linalg.norm(change)
+    # By symplecticity, the one mismatch that no step removes is the conjugate of the variation at the arcs' ends.
+    expected = shot.flow.jacobi.conjugate(np.roll(variation, -1, axis=0))
+    least_overlap = LEAST_ALIGNMENT * np.linalg.norm(change) * np.linalg.norm(expected)
+    aligned = abs(np.vdot(change, expected)) > least_overlap
+    if vanishes_nearby and aligned:
+        return np.asarray(change / (2 * step))
+    return None
 
 
-def _force(shot: Shot, flow: PreciseFlow, displacement: FloatArray) -> FloatArray | None:
-    """The mismatches that no step across the torus removes."""
+def _force(shot: Shot, displacement: FloatArray) -> FloatArray | None:
+    """Move the nodes, and return the mismatches that no step across the torus removes, if they can be measured."""
     try:
-        shot = shot.moved(Step(displacement))
-        shot = shot.moved(shot.newton_step(THIRTY_DIGITS.stiff_damping))
-        return next((each.mismatches for each in passes(shot, flow) if each.steady), None)
+        displaced = shot.moved(Step(displacement))
+        relaxed = displaced.moved(displaced.newton_step(STIFF_DAMPING))
+        closing = close_precisely(relaxed)
     except CollisionError:
         return None
+    return closing.shot.mismatches if closing.status is Status.STALLED else None

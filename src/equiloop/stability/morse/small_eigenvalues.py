@@ -1,136 +1,224 @@
 """Eigenvalues of the second variation that are too near zero for the count to give their signs.
 
-Each belongs to a solution of the variational equation that nearly closes. Multiple shooting finds
-it far more accurately than short elements can, and its Rayleigh quotient is the eigenvalue
-(theory.md, eq. 23).
+Each belongs to a solution of the variational equation that nearly closes. Multiple shooting finds it far more
+accurately than short elements can, and its Rayleigh quotient is the eigenvalue (theory.md, eq. 23).
+
+Such a *variation* is given at the nodes of a shot, as (nodes, size). Its *jumps* are each arc's end less the next
+node's value. Several variations are iterated together. Their *Gram matrix* holds their mass-weighted L2 products.
 """
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from equiloop.arrays import FloatArray
-from equiloop.dynamics.extended_flow import has_extended_flow
-from equiloop.dynamics.precise_flow import has_precise_flow
+from equiloop.arrays import FloatArray, IntArray
+from equiloop.dynamics.precision import ExtendedPrecision, MultiplePrecision
 from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.coordinates import independent_directions
-from equiloop.shooting.extended import THIRTY_DIGITS
-from equiloop.stability.floquet.precise_monodromy import extended_jumps
-from equiloop.stability.linearisation import MARGIN, SAFETY, Linearisation
-from equiloop.stability.morse.resonant_torus import jumps_along
+from equiloop.shooting.extended import STIFF_DAMPING
+from equiloop.stability.error_estimate import ERROR_PER_CHANGE, SIGNIFICANCE_MARGIN
+from equiloop.stability.linearisation import Linearisation
+from equiloop.stability.morse.resonant_torus import jumps_along_torus
+from equiloop.stability.thirty_digits import CLOSED_ORBIT, FIRST_NEIGHBOUR, ExtendedOrbits
 from equiloop.symmetry.spaces import free_rotations
 
-# Inverse iteration keeps a direction whose mismatch is at rounding level from swamping the others.
-DAMPING = 1e-12
-# Evaluations that differ by more, relative to the squared frequency, have failed to converge.
+# This damping keeps a variation whose jumps are at the level of rounding from swamping the others.
+INVERSE_ITERATION_DAMPING = 1e-12
+# From random variations, so many inverse iterations nearly settle the space that they span.
+FIRST_ITERATIONS = 3
+# They adapt to a slightly changed orbit in so many.
+ADAPTING_ITERATIONS = 2
+# Evaluations that differ by more than this share of the squared frequency have failed to converge. A smaller
+# spread is rounding, which more digits can remove.
 ROUNDING_SPREAD = 1e-5
-# The relative size of a finite difference between two orbits.
-NUDGE = 1e-8
+# A variation between the nodes is the finite difference of two orbits that are this far apart.
+VARIATION_STEP = 1e-8
 # Inverse iteration is left out beyond this many nodes x (phase dimension)^3 x eigenvalues: about a minute.
-MOST_WORK = 2e10
+MOST_ITERATION_WORK = 2e10
+
+
+class _Subspace(NamedTuple):
+    """Some variations, (count, nodes, size), that span the space of the small eigenvalues, and their products."""
+
+    variations: FloatArray
+    gram: FloatArray
 
 
 def small_eigenvalues(linearisation: Linearisation, scale: float, count: int) -> FloatArray | None:
-    """Over the period, the `count` nearest zero that are not trivial; None unless each is clear of
-    its error. `scale` is the orbit's squared frequency.
+    """Return the `count` non-trivial eigenvalues over the period that are nearest zero, lowest first.
+
+    Returns None unless the sign of each is sure. `scale` is the orbit's squared frequency.
     """
     linearisation = linearisation.over_period()
-    mesh = linearisation.mesh
-    nodes, size = len(mesh.nodes), 2 * linearisation.flow.jacobi.size
-    if nodes * size**3 * count > MOST_WORK or count >= size:
+    flow = linearisation.flow
+    nodes = len(linearisation.mesh.nodes)
+    size = 2 * flow.jacobi.size
+    if count >= size or nodes * size**3 * count > MOST_ITERATION_WORK:
         return None
+
+    # First, in double precision. Each evaluation iterates once more, so slow convergence shows as error too.
     shots = linearisation.shots()
-    fields: FloatArray = np.random.default_rng(0).standard_normal((count, nodes, size))
-    for _ in range(3):
-        fields = _nearer_closed(shots[0], fields)
-    gram, values = _gram(shots[0], fields), []
+    subspace = _first_subspace(shots[0], count)
+    evaluations = []
     for shot in shots:
-        # Each evaluation iterates once more, so a slow convergence shows as error too.
-        fields, gram = _iterated(shot, fields, gram)
-        jumps = np.array([shot.jacobian.times(field, np.zeros(0)) for field in fields])
-        values.append(_quotients(shot, fields, jumps, gram))
-    if _clear(values).all():
-        return values[0]
-    if np.ptp(values, axis=0).max() < ROUNDING_SPREAD * scale and has_extended_flow(mesh.problem):
-        finer = _in_thirty_digits(linearisation, fields, gram)
-        if _clear(finer).all():
+        subspace = _iterated(shot, subspace)
+        evaluations.append(_eigenvalues(shot, subspace, _jumps(shot, subspace.variations)))
+    sure = _have_sure_signs(evaluations)
+    if sure.all():
+        return evaluations[0]
+
+    # If only rounding hides the signs, in 30 digits.
+    converged = np.ptp(evaluations, axis=0).max() < ROUNDING_SPREAD * scale
+    if converged and flow.supports(ExtendedPrecision):
+        finer = _in_thirty_digits(linearisation.extended(), subspace)
+        if _have_sure_signs(finer).all():
             return finer[0]
-    unclear = np.flatnonzero(~_clear(values))
-    if len(unclear) > 1 or not has_precise_flow(mesh.problem):
+
+    # A single eigenvalue that is too small even for that may belong to a resonant torus.
+    unsure = np.flatnonzero(~sure)
+    if len(unsure) > 1 or not flow.supports(MultiplePrecision):
         return None
-    mixture = scipy.linalg.eigh(_form(shots[-1], fields, jumps), gram)[1][:, unclear[0]]
-    field = _nearer_closed(shots[0], np.tensordot(mixture, fields, 1)[None])
-    precise = jumps_along(shots[0], field[0])
-    if precise is None:
+    on_torus = _along_torus(shots[0], _eigenfunction(shots[-1], subspace, unsure[0]))
+    if on_torus is None:
         return None
-    values[0][unclear] = _quotients(shots[0], field, precise[None], _gram(shots[0], field))
-    return values[0]
+    eigenvalues = evaluations[0]
+    eigenvalues[unsure[0]] = on_torus
+    return eigenvalues
 
 
-def _clear(values: list[FloatArray]) -> NDArray[np.bool_]:
-    return np.abs(values[0]) > MARGIN * SAFETY * np.abs(np.array(values) - values[0]).max(axis=0)
+def _have_sure_signs(evaluations: list[FloatArray]) -> NDArray[np.bool_]:
+    """Say for each eigenvalue of the first evaluation whether the others show it to be clear of zero."""
+    best = evaluations[0]
+    largest_changes = np.abs(np.array(evaluations) - best).max(axis=0)
+    return np.abs(best) > SIGNIFICANCE_MARGIN * ERROR_PER_CHANGE * largest_changes
 
 
-def _in_thirty_digits(linearisation: Linearisation, fields: FloatArray, gram: FloatArray) -> list[FloatArray]:
-    """The quotients are stationary, so the fields need only half the digits of their jumps."""
-    shot, orbits = linearisation.extended()
-    coordinates, values = shot.coordinates, []
-    high_parts = orbits[0, 0]
-    shot = shot.moved(Step(coordinates.vectors(high_parts - shot.mesh.nodes)))
-    for _ in range(2):
-        fields, gram = _iterated(shot, fields, gram)
-    # The first round only refines the fields.
-    for along in (0, 0, 1):
-        jumps = np.array([extended_jumps(linearisation, coordinates.states(z), along) for z in fields])
-        jumps = coordinates.vectors(jumps)
-        values.append(_quotients(shot, fields, jumps, gram))
-        fields = fields + [shot.jacobian.solve(-each, THIRTY_DIGITS.stiff_damping)[0] for each in jumps]
-    return values[:0:-1]
+def _in_thirty_digits(orbits: ExtendedOrbits, subspace: _Subspace) -> list[FloatArray]:
+    """Return two evaluations of the eigenvalues from jumps in 30 digits, the more refined first.
 
-
-def _nearer_closed(shot: Shot, fields: FloatArray) -> FloatArray:
-    """One inverse iteration on orthonormal `fields`, (count, nodes, 2 * size).
-
-    By symplecticity, the mismatches that are hardest to remove are the conjugates of such fields.
+    The quotients are stationary, so the variations themselves need only the digits of a double.
     """
-    targets = np.roll(shot.coordinates.flow.jacobi.conjugate(fields), -1, axis=1)
-    solved = np.array([shot.jacobian.solve(-each, DAMPING)[0].ravel() for each in targets])
-    return np.linalg.qr(solved.T)[0].T.reshape(fields.shape)
+    coordinates = orbits.shot.coordinates
+    high_parts, _ = orbits.nodes[CLOSED_ORBIT]
+    shot = orbits.shot.moved(Step(coordinates.vectors(high_parts - orbits.shot.mesh.nodes)))
+    for _ in range(ADAPTING_ITERATIONS):
+        subspace = _iterated(shot, subspace)
+
+    def jumps_along(orbit_number: int, variations: FloatArray) -> FloatArray:
+        jumps = [orbits.jumps(coordinates.states(variation), orbit_number) for variation in variations]
+        return coordinates.vectors(np.array(jumps))
+
+    evaluations = []
+    jumps = jumps_along(CLOSED_ORBIT, subspace.variations)
+    for orbit_number in (CLOSED_ORBIT, FIRST_NEIGHBOUR):
+        # Remove what can be removed of the last jumps, and measure them again.
+        corrections = [shot.jacobian.solve(-each, STIFF_DAMPING)[0] for each in jumps]
+        subspace = subspace._replace(variations=subspace.variations + corrections)
+        jumps = jumps_along(orbit_number, subspace.variations)
+        evaluations.append(_eigenvalues(shot, subspace, jumps))
+    return evaluations[::-1]
 
 
-def _iterated(shot: Shot, fields: FloatArray, gram: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The next fields and their products, once the space that they span has nearly settled."""
-    later = _nearer_closed(shot, fields)
-    mixture = np.einsum("ajk,bjk->ab", later, fields)
-    return later, mixture @ gram @ mixture.T
+def _along_torus(shot: Shot, variation: FloatArray) -> float | None:
+    """Return the eigenvalue of a variation that leads along a resonant torus, or None if it cannot be found."""
+    variations = _inverse_iteration(shot, variation[None])
+    jumps = jumps_along_torus(shot, variations[0])
+    if jumps is None:
+        return None
+    line = _Subspace(variations, _gram_matrix(shot, variations))
+    return float(_eigenvalues(shot, line, jumps[None])[0])
 
 
-def _form(shot: Shot, fields: FloatArray, jumps: FloatArray) -> FloatArray:
-    """Only the jumps count in the second variation, since the fields solve the equation between nodes."""
-    coordinates = shot.coordinates
-    form = np.einsum("ajk,bjk->ab", coordinates.flow.jacobi.conjugate(np.roll(fields, -1, axis=1)), jumps)
-    return (form + form.T) / 2 * coordinates.length * coordinates.speed
+def _first_subspace(shot: Shot, count: int) -> _Subspace:
+    """Return about the `count` variations that close best, by inverse iteration from random ones."""
+    variations: FloatArray = np.random.default_rng(0).standard_normal((count, *shot.mismatches.shape))
+    for _ in range(FIRST_ITERATIONS):
+        variations = _inverse_iteration(shot, variations)
+    return _Subspace(variations, _gram_matrix(shot, variations))
 
 
-def _quotients(shot: Shot, fields: FloatArray, jumps: FloatArray, gram: FloatArray) -> FloatArray:
-    return scipy.linalg.eigvalsh(_form(shot, fields, jumps), gram)
+def _inverse_iteration(shot: Shot, variations: FloatArray) -> FloatArray:
+    """Return orthonormal variations that close better than the given ones.
+
+    By symplecticity, the jumps that are hardest to remove are the conjugates of the variations that close best.
+    So solving for such jumps magnifies those variations.
+    """
+    jumps = np.roll(shot.flow.jacobi.conjugate(variations), -1, axis=1)
+    solved = np.array([shot.jacobian.solve(-each, INVERSE_ITERATION_DAMPING)[0].ravel() for each in jumps])
+    orthonormal, _ = np.linalg.qr(solved.T)
+    return orthonormal.T.reshape(variations.shape)
 
 
-def _gram(shot: Shot, fields: FloatArray) -> FloatArray:
-    """The fields' mass-weighted L2 products, once the symmetries' fields are taken out of them."""
-    mesh, flow = shot.mesh, shot.coordinates.flow
-    steps = flow.steps(mesh.nodes, mesh.durations)
-    arcs = np.repeat(np.arange(len(steps)), [len(each.times) for each in steps])
+def _iterated(shot: Shot, subspace: _Subspace) -> _Subspace:
+    """Return the subspace after one more inverse iteration.
+
+    It has nearly settled, so the new variations are mixtures of the old, and the Gram matrix follows from that.
+    """
+    variations = _inverse_iteration(shot, subspace.variations)
+    mixture = np.einsum("ajk,bjk->ab", variations, subspace.variations)
+    return _Subspace(variations, mixture @ subspace.gram @ mixture.T)
+
+
+def _jumps(shot: Shot, variations: FloatArray) -> FloatArray:
+    """Return the jumps of each variation along the shot's arcs, in double precision."""
+    no_scalars = np.zeros(0)
+    return np.array([shot.jacobian.times(variation, no_scalars) for variation in variations])
+
+
+def _second_variation(shot: Shot, variations: FloatArray, jumps: FloatArray) -> FloatArray:
+    """Return the second variation as a matrix on the variations: the numerator of eq. 23.
+
+    Between the nodes they solve the variational equation, so only their jumps count.
+    """
+    conjugates = shot.flow.jacobi.conjugate(np.roll(variations, -1, axis=1))
+    form = np.einsum("ajk,bjk->ab", conjugates, jumps)
+    return (form + form.T) / 2 * shot.coordinates.length * shot.coordinates.speed
+
+
+def _eigenvalues(shot: Shot, subspace: _Subspace, jumps: FloatArray) -> FloatArray:
+    """Return the eigenvalues of the second variation on a subspace whose variations have these `jumps`."""
+    return scipy.linalg.eigvalsh(_second_variation(shot, subspace.variations, jumps), subspace.gram)
+
+
+def _eigenfunction(shot: Shot, subspace: _Subspace, rank: int) -> FloatArray:
+    """Return the variation in a subspace that belongs to its eigenvalue of this `rank`, counted from 0."""
+    form = _second_variation(shot, subspace.variations, _jumps(shot, subspace.variations))
+    _, mixtures = scipy.linalg.eigh(form, subspace.gram)
+    return np.tensordot(mixtures[:, rank], subspace.variations, 1)
+
+
+def _gram_matrix(shot: Shot, variations: FloatArray) -> FloatArray:
+    """Return the variations' mass-weighted L2 products, once the rotations and the time shift are taken out."""
+    mesh = shot.mesh
+    symmetry_fields = shot.coordinates.symmetry_fields(mesh.nodes, free_rotations(mesh.problem))
+    trivial = independent_directions(symmetry_fields).T.reshape(-1, *variations.shape[1:])
+
+    arcs, times, lengths = _midpoint_rule(shot)
+    root_weights = np.sqrt(np.outer(lengths, mesh.problem.mass_array))[..., None]
+    orbit = shot.flow.sample(mesh.nodes, arcs, times)
+    curves = []
+    for variation in (*trivial, *variations):
+        nearby_nodes = mesh.nodes + VARIATION_STEP * shot.coordinates.states(variation)
+        displacements = (shot.flow.sample(nearby_nodes, arcs, times) - orbit)[:, 0]
+        curves.append((displacements * root_weights).ravel() / VARIATION_STEP)
+
+    # The triangle's last block belongs to what is orthogonal to the trivial variations.
+    triangle = np.asarray(np.linalg.qr(np.transpose(curves), mode="r"))
+    remainder = triangle[len(trivial) :, len(trivial) :]
+    return remainder.T @ remainder
+
+
+def _midpoint_rule(shot: Shot) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Return, for each of the integrator's steps, its arc, the time of its middle within that, and its length."""
+    durations = shot.mesh.durations
+    steps = shot.flow.steps(shot.mesh.nodes, durations)
+    arcs = np.repeat(np.arange(len(steps)), [len(arc.times) for arc in steps])
+    starts = np.concatenate([arc.times for arc in steps])
     lengths = np.concatenate(
-        [np.diff(each.times, append=end) for each, end in zip(steps, mesh.durations, strict=True)]
+        [np.diff(arc.times, append=end) for arc, end in zip(steps, durations, strict=True)]
     )
-    middles = np.concatenate([each.times for each in steps]) + lengths / 2
-    symmetries = shot.coordinates.symmetry_fields(mesh.nodes, free_rotations(mesh.problem))
-    known = independent_directions(symmetries).T.reshape(-1, *fields.shape[1:])
-    base, curves = flow.sample(mesh.nodes, arcs, middles), []
-    roots = np.sqrt(np.outer(lengths, mesh.problem.mass_array))[..., None]
-    for field in (*known, *fields):
-        change = flow.sample(mesh.nodes + NUDGE * shot.coordinates.states(field), arcs, middles) - base
-        curves.append((change[:, 0] * roots).ravel() / NUDGE)
-    triangle = np.asarray(np.linalg.qr(np.transpose(curves), mode="r"))[len(known) :, len(known) :]
-    return triangle.T @ triangle
+    return arcs, starts + lengths / 2, lengths
