@@ -1,9 +1,9 @@
 """An orbit's state-transition matrices, evaluated several times to show their error.
 
-An evaluation is a `Shot`: the orbit's arcs over one time shift, integrated with their variations. There are up
-to three. Two are those before and after a Newton step, which differ by the orbit's error as Newton's method
-sees it. The third has noise of the size of the mismatches added. Each also takes other integration steps,
-because truncation errors have one sign and add up.
+An evaluation is a `Shot`: the orbit's arcs over one time shift, integrated with their variations. There are
+up to three. Two are those before and after a Newton step, which differ by the orbit's error as Newton's
+method sees it. The third has noise of the size of the mismatches added. Each also takes other integration
+steps, because truncation errors have one sign and add up.
 """
 
 from __future__ import annotations
@@ -22,8 +22,8 @@ from equiloop.stability.thirty_digits import ExtendedOrbits
 # The integration steps of the second and the third evaluation shrink by these factors.
 CORRECTED_STEP_SAFETY = 0.9
 NOISY_STEP_SAFETY = 0.8
-# At the floor of rounding, a Newton step can make an orbit worse. The corrected orbit counts as the better one
-# unless its defect is this many times the given one's.
+# At the floor of rounding, a Newton step can make an orbit worse. The corrected orbit counts as the better
+# one unless its defect is this many times the given one's.
 HARMFUL_DEFECT_RATIO = 3
 # A smaller defect than this is luck in the rounding.
 LEAST_MEANINGFUL_DEFECT = 1e-15

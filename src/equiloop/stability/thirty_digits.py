@@ -24,7 +24,8 @@ STEP_SAFETIES = (1.0, 0.95, 0.9)
 class ExtendedOrbits:
     """Three orbits over the whole period: the closed one, and two that differ from it by about its error.
 
-    `shot` is the orbit in double precision, with no group. `nodes` is (3, high and low, arcs, 2, bodies, dim).
+    `shot` is the orbit in double precision, with no group. `nodes` is (3, high and low, arcs, 2, bodies,
+    dim).
     """
 
     def __init__(self, shot: Shot) -> None:
@@ -32,7 +33,7 @@ class ExtendedOrbits:
         self.nodes = closed_with_neighbours(shot)
 
     def carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
-        """Return some variations of the first node one period later, each carried along the orbit of its number.
+        """Carry some variations of the first node over a period, each along the orbit of its number.
 
         They and the result are (high and low, variations, 2, bodies, dim).
         """

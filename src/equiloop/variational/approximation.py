@@ -139,7 +139,7 @@ def _phases(problem: Problem, count: int) -> list[float]:
 
 
 def _lowest_approximation(orbit: Orbit, discretisation: str, size: int, phases: list[float]) -> Approximation:
-    """Return the lowest discrete critical point that the orbit leads to, with its time shifted by `phases`."""
+    """Return the lowest discrete critical point near the orbit, with its time shifted by the `phases`."""
     problem = orbit.problem
     basis = discretise(problem, discretisation, size)
     # A minimum rolls down to the bottom of the ripple.
@@ -187,7 +187,7 @@ def _stayed_near(basis: Discretisation, before: FloatArray, after: FloatArray) -
 
 
 def refine_path(problem: Problem, path: Positions) -> tuple[Orbit, float]:
-    """Return the orbit near a path on [0, pi], and its distance from the path, relative to the path's size."""
+    """Return the orbit near a path on [0, pi], and its distance from the path, relative to its size."""
     levels = RefinementLevels(problem)
     loop = levels.resolve(levels.basis(FINE_LEVEL).fit(path), FINE_LEVEL, newton)
     finished = levels.finish(loop) if isinstance(loop, Loop) else None

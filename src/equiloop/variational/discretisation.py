@@ -44,9 +44,9 @@ STRIP_ROWS = 4
 class Discretisation(ABC):
     """A finite basis of equivariant loops, and a quadrature rule for the potential.
 
-    Arrays are padded to whole vectors of eight doubles. The entries of z that are not `live` are such padding,
-    and stay zero. An instance owns the kernels' scratch space, so give each thread its own. No call depends on
-    an earlier one.
+    Arrays are padded to whole vectors of eight doubles. The entries of z that are not `live` are such
+    padding, and stay zero. An instance owns the kernels' scratch space, so give each thread its own. No call
+    depends on an earlier one.
     """
 
     def __init__(

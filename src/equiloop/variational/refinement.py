@@ -125,7 +125,7 @@ class RefinementLevels:
                 return Loop(level, z, action, Averages(*averages), uncertainty)
 
     def _give_to_kernel(self, level: int) -> None:
-        """Add a level to the kernel's list. Most problems never need the finest, so each waits until asked."""
+        """Add a level to the kernel's list. Most problems never need the finest, so none is built early."""
         built = self.basis(level).as_level()
         place = np.count_nonzero(self._places != NOT_BUILT)
         if place == 0:
@@ -178,7 +178,7 @@ class RefinementLevels:
         return orbit, Loop(level, z, action, basis.time_averages(z))
 
     def _expected_final_level(self, level: int, z: FloatArray) -> int:
-        """Return the level on which the tail of z would be negligible, if its spectrum decays exponentially."""
+        """Return the level on which the tail of z is negligible, if its spectrum decays exponentially."""
         basis = self.basis(level)
         size = math.sqrt(z @ z)
         if basis.tail(z, UPPER_BAND_START) < NEGLIGIBLE_UPPER_BAND * size:

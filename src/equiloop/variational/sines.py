@@ -23,7 +23,7 @@ VANISHING_FUNCTION = 1e-9
 
 
 def line_and_sines(count: int, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the values and the slopes, (count + 2, times), of the functions that multiply x0, A_1, ..., x1."""
+    """Return the values and slopes, (count + 2, times), of the functions that multiply x0, A_1, ..., x1."""
     k = np.arange(1, count + 1)[:, None]
     line_slope = np.full_like(times, 1 / np.pi)
     values = np.vstack([1 - times / np.pi, np.sin(k * times), times / np.pi])

@@ -1,9 +1,10 @@
 """An orbit's Floquet multipliers, with an estimate of their errors and a verdict (theory.md, eq. 12 to 15).
 
-The multipliers are the eigenvalues of the monodromy matrix, which carries a variation once round the orbit. The
-*trivial* ones, which the symmetries give, are removed first and put back exactly at the end. The others are
-handled as logarithms, since they can pass the range of doubles. They are computed from several evaluations of
-the orbit, whose differences show the error, and again in more digits if that leaves the verdict in doubt.
+The multipliers are the eigenvalues of the monodromy matrix, which carries a variation once round the orbit.
+The *trivial* ones, which the symmetries give, are removed first and put back exactly at the end. The others
+are handled as logarithms, since they can pass the range of doubles. They are computed from several
+evaluations of the orbit, whose differences show the error, and again in more digits if that leaves the
+verdict in doubt.
 """
 
 from __future__ import annotations
@@ -62,7 +63,7 @@ class Floquet:
 
 
 class _Estimate(NamedTuple):
-    """The non-trivial multipliers of one reduction, as the logarithms of their roots, and those's errors."""
+    """The non-trivial multipliers of one reduction, as the logarithms of their roots, with errors."""
 
     logs: ComplexArray
     errors: FloatArray
@@ -74,7 +75,7 @@ class _Estimate(NamedTuple):
 
 
 def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
-    """Return the linear stability of an orbit. With `out_of_plane`, a planar one may be perturbed in space."""
+    """Return the linear stability of an orbit. With `out_of_plane`, a planar one is perturbed in space."""
     mesh = orbit.trajectory.mesh()
     return floquet_of(Linearisation(in_space(mesh) if out_of_plane else mesh))
 
@@ -158,8 +159,8 @@ def _of_interacting_bodies(linearisation: Linearisation, *, more_digits: bool) -
 def _needs_thirty_digits(estimate: _Estimate) -> bool:
     """Say whether the verdict of double precision is undecided, or could depend on rounding.
 
-    Multipliers that nearly coincide may hide a growth that more digits would show. Rounding then decides whether
-    they pass for stable, and one orbit must have one verdict.
+    Multipliers that nearly coincide may hide a growth that more digits would show. Rounding then decides
+    whether they pass for stable, and one orbit must have one verdict.
     """
     verdict = estimate.verdict
     if verdict is Verdict.STABLE:
@@ -169,7 +170,7 @@ def _needs_thirty_digits(estimate: _Estimate) -> bool:
 
 
 def _more_accurate(known: _Estimate, monodromy: Monodromy) -> _Estimate:
-    """Return the estimate from a `monodromy` in more digits if its error is the smaller, whatever its verdict."""
+    """Return the `known` estimate or that of a `monodromy` in more digits, whichever has less error."""
     logs, *along_neighbours = monodromy.log_multipliers()
     errors = errors_from_changes(logs, along_neighbours) + ROUNDING_PER_ARC
     # The known errors are those of roots, and the new ones those of the multipliers themselves.
@@ -200,7 +201,7 @@ def _logs_and_errors(
 
 
 def _from_logs(logs: ComplexArray, errors: FloatArray, trivial: ComplexArray, power: int) -> Floquet:
-    """Return the result, from the `trivial` multipliers and the logarithms of the others' `power`-th roots."""
+    """Return the result, from the `trivial` multipliers and the `logs` of the others' `power`-th roots."""
     # A multiplier past the largest double becomes infinite. The verdict comes from its logarithm.
     with np.errstate(over="ignore", invalid="ignore"):
         multipliers = np.exp(power * logs)

@@ -1,7 +1,7 @@
 """The multipliers of *passive* bodies, which are too light to move the others, the *primaries*.
 
-The variational equation is then block triangular. So the multipliers are those of the primaries alone, and those
-of each passive body in the primaries' given field (theory.md, eq. 31).
+The variational equation is then block triangular. So the multipliers are those of the primaries alone, and
+those of each passive body in the primaries' given field (theory.md, eq. 31).
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ def primaries_of(mesh: Mesh, passive: Collection[int]) -> Mesh:
 
 
 def passive_blocks(shot: Shot, passive: Collection[int], primaries: Mesh) -> dict[int, PassiveBlock]:
-    """Return the block of each `passive` body, from a shot with no group and the motion of its `primaries`."""
+    """Return the block of each `passive` body, from a shot with no group and its `primaries`."""
     rigid = is_rigid(primaries, RIGID_PRIMARIES)
     return {body: PassiveBlock(shot, body, passive, primaries_are_rigid=rigid) for body in passive}
 
@@ -56,8 +56,8 @@ def passive_blocks(shot: Shot, passive: Collection[int], primaries: Mesh) -> dic
 class PassiveBlock:
     """The variations of one `body` among the `passive` ones, in the given field of the primaries.
 
-    If the primaries turn rigidly, the body has Jacobi's integral and a time shift of its own. Their two trivial
-    multipliers are removed, unless the body turns rigidly with them and so has no motion to shift.
+    If the primaries turn rigidly, the body has Jacobi's integral and a time shift of its own. Their two
+    trivial multipliers are removed, unless the body turns rigidly with them and so has no motion to shift.
     """
 
     def __init__(self, shot: Shot, body: int, passive: Collection[int], *, primaries_are_rigid: bool) -> None:
@@ -79,7 +79,7 @@ class PassiveBlock:
         self._has_trivial_pair = primaries_are_rigid and self._moves_among_primaries(shot)
 
     def _own_part(self, states: FloatArray) -> FloatArray:
-        """Return the body's position and velocity in each of the `states`, as (states, 2 dim) in its units."""
+        """Return the body's own position and velocity in some `states`, (states, 2 dim), in its units."""
         return (states[:, :, self._body] / self._units).reshape(len(states), -1)
 
     def _moves_among_primaries(self, shot: Shot) -> bool:
@@ -106,7 +106,8 @@ class PassiveBlock:
         """Return the logarithms of the body's non-trivial multipliers, from one evaluation."""
         factors = self._projection @ shot.transition_matrices @ self._embedding
         if self._has_trivial_pair:
-            # As in eq. 13, keep what is orthogonal to the time shift and to the gradient of Jacobi's integral.
+            # As in eq. 13, keep what is orthogonal to the time shift and to the gradient of Jacobi's
+            # integral.
             field = self._time_shift_field(shot)
             velocities, accelerations = np.hsplit(field, 2)
             gradient = np.hstack([-accelerations, velocities])

@@ -1,7 +1,7 @@
 """The monodromy matrix in 30 or 45 digits, for the orbits that double precision leaves undecided.
 
-Resonant orbits of high order have a pair of multipliers extremely close to 1, and nearly in a Jordan block, so an
-error of 1e-9 in the monodromy matrix already moves them by 1e-4.
+Resonant orbits of high order have a pair of multipliers extremely close to 1, and nearly in a Jordan block,
+so an error of 1e-9 in the monodromy matrix already moves them by 1e-4.
 
 The matrix is computed along the closed orbit, which has the number 0, and along one or two *neighbours* that
 differ from it by about its error. The flow gives each long number as a sum of doubles, along an array's first
@@ -60,7 +60,7 @@ class Monodromy(ABC):
 
     @abstractmethod
     def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
-        """Return some variations of the first node one period later, each carried along the orbit of its number.
+        """Carry some variations of the first node over a period, each along the orbit of its number.
 
         They and the result are (parts, variations, 2, bodies, dim), to be summed along the first axis.
         """
@@ -99,7 +99,8 @@ class Monodromy(ABC):
     def _reduced_basis(self, state: LongArray) -> LongArray:
         """Return columns, orthonormal in the units, that span the space of the `Reduction` at a `state`.
 
-        That space is orthogonal to the gradients of the integrals, and to the symmetries' fields that keep them.
+        That space is orthogonal to the gradients of the integrals, and to the symmetries' fields that keep
+        them.
         """
         masses = np.array([self.context.mpf(mass) for mass in self.mesh.problem.mass_array])
         state = state - (masses @ state / masses.sum())[:, None]
@@ -128,7 +129,7 @@ class Monodromy(ABC):
         return np.array(complete_basis[:, columns.cols :].tolist())
 
     def _accelerations(self, positions: LongArray, masses: LongArray) -> LongArray:
-        """Return the bodies' accelerations under Newton's law, the only one that has a flow in more digits."""
+        """Return the bodies' accelerations under Newton's law, the only one with a flow in more digits."""
         problem = self.mesh.problem
         separations = positions - positions[:, None]
         # The identity spares a division by zero where a body meets itself, at the separation 0.

@@ -55,8 +55,8 @@ def _multiplied_out(factors: Sequence[FloatArray], limit: float) -> list[FloatAr
 def _one_root_of_each(roots: ComplexArray, count: int) -> ComplexArray:
     """Given all the `count`-th roots of some numbers, return one root of each number.
 
-    Any sector of the angle 2 pi / count holds one of each. Its edge is put in the widest gap between the roots,
-    so that rounding moves none across it.
+    Any sector of the angle 2 pi / count holds one of each. Its edge is put in the widest gap between the
+    roots, so that rounding moves none across it.
     """
     sector = 2 * np.pi / count
     angles = np.angle(roots)

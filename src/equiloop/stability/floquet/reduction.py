@@ -1,10 +1,10 @@
 """Removing the trivial multipliers, which the symmetries and their integrals give (theory.md, eq. 13).
 
 Each continuous symmetry, a rotation or the time shift, has a *field*: the variation that it makes of each
-state. It also has an integral, the angular momentum or the energy. Together they put two multipliers in a Jordan
-block, where an error would move them by its square root. So the state-transition matrices are restricted to the
-variations that keep the integrals, modulo the fields that do so too (Meyer, Hall and Offin, Introduction to
-Hamiltonian Dynamical Systems and the N-Body Problem).
+state. It also has an integral, the angular momentum or the energy. Together they put two multipliers in a
+Jordan block, where an error would move them by its square root. So the state-transition matrices are
+restricted to the variations that keep the integrals, modulo the fields that do so too (Meyer, Hall and Offin,
+Introduction to Hamiltonian Dynamical Systems and the N-Body Problem).
 """
 
 import numpy as np
@@ -111,7 +111,7 @@ class Reduction:
         return self._coordinates.vectors(np.cross(axes[:, None, None, :], mesh.nodes))[..., None]
 
     def log_multipliers(self, shot: Shot) -> ComplexArray:
-        """Return the logarithms of the `power`-th roots of the non-trivial multipliers, from one evaluation."""
+        """Return the logarithms of the `power`-th roots of the shot's non-trivial multipliers."""
         at_starts = self._bases(shot.mesh)
         first = at_starts[0]
         # The last arc ends on the image of the first node under r.

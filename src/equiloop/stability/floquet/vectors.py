@@ -75,7 +75,7 @@ def _to_frame_velocities(problem: Problem) -> FloatArray:
 
 
 def _adding_rotation(problem: Problem, rate: float) -> FloatArray:
-    """Return the matrix that adds to a flattened state the velocities of a rotation about z at this `rate`."""
+    """Return the matrix that adds to a flattened state the velocities of a turn about z at this `rate`."""
     generator = np.kron(np.eye(problem.bodies), rotation_generator(problem.dim))
     return np.eye(2 * len(generator)) + np.kron([[0, 0], [rate, 0]], generator)
 
@@ -103,8 +103,8 @@ def _centre_of_mass_part(problem: Problem, period: float) -> FloatArray:
 def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = False) -> FloquetVectors:
     """Return the multipliers that are not trivial, largest first, and the variation that each one multiplies.
 
-    `vectors` is (multipliers, *times.shape, 2, bodies, dim): the change of the positions and of the velocities,
-    at `times` from 0 to the period. It has length 1 at time 0, and is real for a real multiplier.
+    `vectors` is (multipliers, *times.shape, 2, bodies, dim): the change of the positions and of the
+    velocities, at `times` from 0 to the period. It has length 1 at time 0, and is real for a real multiplier.
     """
     wanted = np.asarray(times, dtype=float)
     if not np.all((wanted >= 0) & (wanted <= orbit.period)):
@@ -134,9 +134,9 @@ def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = F
 def _floquet_solution(arcs: _Arcs, multiplier: complex, rng: np.random.Generator) -> ComplexArray:
     """Return the variation that grows by `multiplier` over a period, at each cut, (cuts, size).
 
-    By Floquet's theorem it is an exponential times a periodic part, and inverse iteration finds that part on all
-    arcs at once. With the growth shared among the arcs, as in theory.md, eq. 14, even a multiplier far below the
-    largest gets its vector to full accuracy.
+    By Floquet's theorem it is an exponential times a periodic part, and inverse iteration finds that part on
+    all arcs at once. With the growth shared among the arcs, as in theory.md, eq. 14, even a multiplier far
+    below the largest gets its vector to full accuracy.
     """
     count, size, _ = arcs.matrices.shape
     growth = np.exp((np.log(multiplier) + INVERSE_ITERATION_OFFSET) * arcs.times / arcs.times[-1])

@@ -106,7 +106,7 @@ def _widened_until_confirmed(fine: Spectrum, coarse: Spectrum, half_width: float
 
 
 def _neighbours(spectrum: Spectrum, half_width: float) -> dict[int, float]:
-    """Return the nearest eigenvalue below the band, if there is one, and the nearest above, by their ranks."""
+    """Return the nearest eigenvalue below the band, if any, and the nearest above, by their ranks."""
     below_band, up_to_top = spectrum.below(np.array([-half_width, half_width])).tolist()
     tolerances = {}
     if below_band > 0:

@@ -44,7 +44,7 @@ class Ends:
         return _simplified(self.start), _simplified(self.end)
 
     def block(self, forms: FloatArray, row: int, column: int) -> NDArray[Any]:
-        """Return one block of the `forms`, (shifts, 2 m, 2 m), on the unknowns. Each index is START or END."""
+        """Return a block of `forms`, (shifts, 2 m, 2 m), on the unknowns. Each index is START or END."""
         m = len(self.start)
         block = forms[:, row * m : (row + 1) * m, column * m : (column + 1) * m]
         left, right = self._maps[row], self._maps[column]
@@ -81,8 +81,8 @@ class BoundaryCondition:
 
     - The variation at the end is chi times an image of that at the start.
     - With `independent_ends`, each end has unknowns of its own. That is so between two time reflections.
-    - With `mirrored` ends too, a second domain, the mirror image of the first, completes the time shift. It has
-      the same unknowns, but those of the start are multiplied by chi.
+    - With `mirrored` ends too, a second domain, the mirror image of the first, completes the time shift. It
+      has the same unknowns, but those of the start are multiplied by chi.
     """
 
     ends: Ends
@@ -147,7 +147,7 @@ class NegativeCounter:
         return totals
 
     def _count_by_character(self, shift: float, poles: int, form: FloatArray) -> IntArray:
-        """Return each character's count at one shift, and factorise only where the neighbours leave it open."""
+        """Return each character's count at one shift. Only those that its neighbours leave open cost work."""
         characters = self._condition.characters
         place = bisect.bisect(self._sorted_shifts, shift)
         counts = np.zeros(len(characters), dtype=np.int64)

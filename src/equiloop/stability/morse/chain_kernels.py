@@ -5,7 +5,8 @@ blocks of size m. Gaussian elimination goes along the chain and counts its negat
 vector holds one value of lambda, which is also called a shift.
 
 Only three nodes matter at a time. Their symmetric matrix is the *front*, (3 m, 3 m, 8), of which the lower
-triangle is kept. Its rows are those of the node to eliminate, of the next node, and of the chain's first node.
+triangle is kept. Its rows are those of the node to eliminate, of the next node, and of the chain's first
+node.
 """
 
 from typing import Any

@@ -1,8 +1,8 @@
 """Counting the second variation's eigenvalues below any lambda, from its form on one fundamental domain.
 
-There are two counts. That *on the domain* is over the variations with the problem's whole symmetry. That *over
-the period* is over all periodic variations. These split by the characters chi of the time shift, into the
-classes with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum (theory.md, eq. 17).
+There are two counts. That *on the domain* is over the variations with the problem's whole symmetry. That
+*over the period* is over all periodic variations. These split by the characters chi of the time shift, into
+the classes with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum (theory.md, eq. 17).
 """
 
 from __future__ import annotations

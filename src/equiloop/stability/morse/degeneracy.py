@@ -1,7 +1,7 @@
 """The null directions of the second variation that are known before any eigenvalue is computed.
 
-Rotating an orbit, or shifting its time, leaves its action alone. The variations that do so are the *trivial* null
-directions. An orbit is *degenerate* if it lies in a family that gives it others.
+Rotating an orbit, or shifting its time, leaves its action alone. The variations that do so are the *trivial*
+null directions. An orbit is *degenerate* if it lies in a family that gives it others.
 """
 
 from typing import NamedTuple

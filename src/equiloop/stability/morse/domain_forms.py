@@ -5,8 +5,8 @@ ends, and let the interior relax to where that is stationary. What is left is a 
 Sylvester's law of inertia, this form and the number of eigenvalues below lambda with both ends held together
 count the eigenvalues under any boundary condition (Wittrick and Williams, 1971; eq. 20).
 
-A value of lambda is called a *shift*. All forms are in the inertial frame, and in Jacobi coordinates. They can
-be restricted to the m columns of a `basis`, such as the variations that the group's kernel fixes.
+A value of lambda is called a *shift*. All forms are in the inertial frame, and in Jacobi coordinates. They
+can be restricted to the m columns of a `basis`, such as the variations that the group's kernel fixes.
 """
 
 from collections.abc import Callable
@@ -78,7 +78,7 @@ def points(problem: Problem, path: Positions, duration: float, steps: int) -> Fo
 
 
 def sines(problem: Problem, path: Positions, duration: float, count: int, nodes: int) -> FormOnBasis:
-    """Return the form of a domain of this `duration`, for a line plus `count` sines and so many Gauss `nodes`."""
+    """Return the form of a domain of this `duration`, for a line plus `count` sines, by Gauss's rule."""
     angles, weights = gauss_rule(nodes)
     time_per_angle = duration / np.pi
     tidal = _tidal_matrices(problem, path, angles * time_per_angle)

@@ -1,10 +1,10 @@
 """An orbit cut into elements that solve the variational equation exactly (theory.md, eq. 18, 22 and 32).
 
-An *element* is an arc that is too short to hold a conjugate point. Its *stiffness* is the second variation of a
-solution on it, as a matrix on the displacements of its two ends. Elements in a row make a *chain*.
+An *element* is an arc that is too short to hold a conjugate point. Its *stiffness* is the second variation of
+a solution on it, as a matrix on the displacements of its two ends. Elements in a row make a *chain*.
 
-At lambda = 0 a chain has no error but rounding. That is its *noise*, and it grows quickly as an encounter gets
-closer. So where the noise is too large, `encounters.py` makes one element of each close encounter.
+At lambda = 0 a chain has no error but rounding. That is its *noise*, and it grows quickly as an encounter
+gets closer. So where the noise is too large, `encounters.py` makes one element of each close encounter.
 """
 
 from __future__ import annotations
@@ -140,8 +140,8 @@ def _with_joined_encounters(
 class _Noise:
     """How far errors in the elements can move an eigenvalue near zero (eq. 22).
 
-    It is judged on the time shift, whose displacement is the velocity. An element's stiffness is about one over its
-    length. In a close encounter that length is tiny just where the velocity is large.
+    It is judged on the time shift, whose displacement is the velocity. An element's stiffness is about one
+    over its length. In a close encounter that length is tiny just where the velocity is large.
     """
 
     def __init__(self, problem: Problem, arcs: list[Steps], durations: FloatArray) -> None:
@@ -172,7 +172,7 @@ class _Noise:
         return float(self._noise_by_step[outside].sum())
 
     def of_errors(self, starts: FloatArray, errors: FloatArray) -> float:
-        """Return the noise from `errors` in the stiffness of some elements, which begin at the states `starts`."""
+        """Return the noise from `errors` in the stiffness of elements that begin at the states `starts`."""
         # Both ends of an element move, at about the same speed.
         squared_displacements = 2 * self._squared_speeds(starts)
         return float(squared_displacements @ np.linalg.norm(errors, 2, axis=(1, 2))) / self._squared_norm

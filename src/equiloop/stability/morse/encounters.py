@@ -1,8 +1,8 @@
-"""Making one element of each close encounter, to escape the rounding of its many short ones (theory.md, eq. 32).
+"""One element for each close encounter, to escape the rounding of many short ones (theory.md, eq. 32).
 
 The motion across an encounter is regular, so its state-transition matrix gives an accurate stiffness at
-lambda = 0. The short elements still supply two things: how that stiffness changes with lambda, and the number of
-conjugate points that the encounter hides. A value of lambda is called a *shift*, and a *run* is a slice of
+lambda = 0. The short elements still supply two things: how that stiffness changes with lambda, and the number
+of conjugate points that the encounter hides. A value of lambda is called a *shift*, and a *run* is a slice of
 consecutive short elements.
 """
 
@@ -57,7 +57,7 @@ def _median_timescale(pieces: Pieces) -> float:
 
 
 def can_be_joined(stiffness: FloatArray, lengths: FloatArray, whole: FloatArray) -> bool:
-    """Say whether an encounter's short elements agree with the stiffness of the `whole`, far from any pole."""
+    """Say whether an encounter's short elements agree with the `whole` one's stiffness, far from a pole."""
     duration = lengths.sum()
     shift = linear_range(duration)
     conjugate_points, forms = chain_form(stiffness, lengths)(np.array([-shift, 0.0, shift]))
@@ -71,7 +71,7 @@ def can_be_joined(stiffness: FloatArray, lengths: FloatArray, whole: FloatArray)
 
 @dataclass(frozen=True, eq=False)
 class JoinedChain:
-    """A chain in which each encounter is one element for small shifts. For larger ones the `short` chain counts."""
+    """A chain in which each encounter is one element for small shifts. Larger ones use the `short` chain."""
 
     short: FormOnBasis
     stiffness: FloatArray  # of the short elements

@@ -1,9 +1,9 @@
 """The second variation as dense matrices in a Fourier basis.
 
-The time shift commutes with the second variation, which therefore splits into one block for each character chi:
-the variations with y(t + T / c) = chi r y(t) (theory.md, eq. 17). A block's basis consists of *terms*, each an
-eigenvector of r, its *axis*, times a harmonic exp(i k w t) with w = 2 pi / T. Coordinates are sqrt(m) x, in the
-problem's own frame.
+The time shift commutes with the second variation, which therefore splits into one block for each character
+chi: the variations with y(t + T / c) = chi r y(t) (theory.md, eq. 17). A block's basis consists of *terms*,
+each an eigenvector of r, its *axis*, times a harmonic exp(i k w t) with w = 2 pi / T. Coordinates are sqrt(m)
+x, in the problem's own frame.
 """
 
 from __future__ import annotations
@@ -28,8 +28,8 @@ from equiloop.variational.discretisation import Positions
 class Block(NamedTuple):
     """The Hessian on one class of variations, whose term j is axes[:, j] exp(i harmonics[j] w t).
 
-    For a real character, the `matrix` is real, and belongs to the sums of terms in the columns of `real_sums`.
-    For any other it belongs to the terms themselves, and the block stands for its conjugate too.
+    For a real character, the `matrix` is real, and belongs to the sums of terms in the columns of
+    `real_sums`. For any other it belongs to the terms themselves, and the block stands for its conjugate too.
     """
 
     matrix: NDArray[Any]

@@ -27,7 +27,8 @@ from equiloop.stability.morse.spectrum import Spectrum
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.approximation import Approximation, require_discretisation
 
-# An orbit's residual moves the eigenvalues by up to this many times itself, relative to the squared frequency.
+# An orbit's residual moves the eigenvalues by up to this many times itself, relative to the squared
+# frequency.
 NOISE_PER_RESIDUAL = 3.0
 # A degenerate orbit's null vector may vanish at both ends of the domain. The form then has a pole at zero,
 # whose rounding hides the other eigenvalues below the square root of the rounding unit. So on such an orbit

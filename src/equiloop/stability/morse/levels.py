@@ -40,7 +40,7 @@ class CountedLevel(NamedTuple):
 
 
 def doubling_sizes(smallest: int, largest: int) -> list[int]:
-    """Return rising sizes that end with `largest`, each half the next: two, and all others from `smallest` on."""
+    """Return sizes that double up to `largest`: at least two, and all that are no less than `smallest`."""
     sizes = [largest // 2, largest]
     while sizes[0] // 2 >= smallest:
         sizes.insert(0, sizes[0] // 2)
@@ -48,7 +48,7 @@ def doubling_sizes(smallest: int, largest: int) -> list[int]:
 
 
 def levels_of(orbit: Orbit | Approximation, discretisation: str, size: int | None) -> Iterator[CountedLevel]:
-    """Yield two or more levels, each finer than the last. If a `size` is given, they are its half and itself."""
+    """Yield two or more levels, each finer than the last. Given a `size`, they are its half and itself."""
     levels = {"fourier": _fourier_levels, "sines": _sine_levels, "points": _point_levels}[discretisation]
     return levels(orbit, size)
 

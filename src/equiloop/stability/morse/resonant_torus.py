@@ -1,9 +1,9 @@
 """The eigenvalue of an orbit on a resonant torus, however small it is (theory.md, eq. 34).
 
-Such a torus is nearly made of periodic orbits. The action varies along it by an amount that falls exponentially
-with the order of the resonance, and the eigenvalue is its curvature. The action's slope along the torus is the
-*force*: the mismatches that remain when a displaced orbit has been closed in every other direction. It is measured
-in up to 100 digits, on both sides of the orbit.
+Such a torus is nearly made of periodic orbits. The action varies along it by an amount that falls
+exponentially with the order of the resonance, and the eigenvalue is its curvature. The action's slope along
+the torus is the *force*: the mismatches that remain when a displaced orbit has been closed in every other
+direction. It is measured in up to 100 digits, on both sides of the orbit.
 """
 
 from __future__ import annotations
@@ -29,8 +29,8 @@ LEAST_ALIGNMENT = 0.3
 def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | None:
     """Return the derivative of the force along a `variation` that nearly closes. Both are (nodes, size).
 
-    This is what the variation's jumps at the nodes would be in exact arithmetic. Returns None if the force is too
-    small to measure, or if no periodic orbit lies near the shot.
+    This is what the variation's jumps at the nodes would be in exact arithmetic. Returns None if the force is
+    too small to measure, or if no periodic orbit lies near the shot.
     """
     step = TORUS_DISPLACEMENT * np.sqrt(len(variation)) / np.linalg.norm(variation)
     ahead = _force(shot, step * variation)
@@ -42,7 +42,8 @@ def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | None:
 
     change = ahead - behind
     vanishes_nearby = np.linalg.norm(ahead + behind) < FURTHEST_ZERO * np.linalg.norm(change)
-    # By symplecticity, the one mismatch that no step removes is the conjugate of the variation at the arcs' ends.
+    # By symplecticity, the one mismatch that no step removes is the conjugate of the variation at the arcs'
+    # ends.
     expected = shot.flow.jacobi.conjugate(np.roll(variation, -1, axis=0))
     least_overlap = LEAST_ALIGNMENT * np.linalg.norm(change) * np.linalg.norm(expected)
     aligned = abs(np.vdot(change, expected)) > least_overlap
@@ -52,7 +53,7 @@ def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | None:
 
 
 def _force(shot: Shot, displacement: FloatArray) -> FloatArray | None:
-    """Move the nodes, and return the mismatches that no step across the torus removes, if they can be measured."""
+    """Move the nodes, and return the mismatches that no step across the torus removes, or else None."""
     try:
         displaced = shot.moved(Step(displacement))
         relaxed = displaced.moved(displaced.newton_step(STIFF_DAMPING))

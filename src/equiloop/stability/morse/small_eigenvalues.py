@@ -3,8 +3,9 @@
 Each belongs to a solution of the variational equation that nearly closes. Multiple shooting finds it far more
 accurately than short elements can, and its Rayleigh quotient is the eigenvalue (theory.md, eq. 23).
 
-Such a *variation* is given at the nodes of a shot, as (nodes, size). Its *jumps* are each arc's end less the next
-node's value. Several variations are iterated together. Their *Gram matrix* holds their mass-weighted L2 products.
+Such a *variation* is given at the nodes of a shot, as (nodes, size). Its *jumps* are each arc's end less the
+next node's value. Several variations are iterated together. Their *Gram matrix* holds their mass-weighted L2
+products.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ MOST_ITERATION_WORK = 2e10
 
 
 class _Subspace(NamedTuple):
-    """Some variations, (count, nodes, size), that span the space of the small eigenvalues, and their products."""
+    """Some variations, (count, nodes, size), near the wanted eigenfunctions, and their Gram matrix."""
 
     variations: FloatArray
     gram: FloatArray
@@ -124,7 +125,7 @@ def _in_thirty_digits(orbits: ExtendedOrbits, subspace: _Subspace) -> list[Float
 
 
 def _along_torus(shot: Shot, variation: FloatArray) -> float | None:
-    """Return the eigenvalue of a variation that leads along a resonant torus, or None if it cannot be found."""
+    """Return the eigenvalue of a variation that leads along a resonant torus, or None on failure."""
     variations = _inverse_iteration(shot, variation[None])
     jumps = jumps_along_torus(shot, variations[0])
     if jumps is None:
@@ -144,8 +145,8 @@ def _first_subspace(shot: Shot, count: int) -> _Subspace:
 def _inverse_iteration(shot: Shot, variations: FloatArray) -> FloatArray:
     """Return orthonormal variations that close better than the given ones.
 
-    By symplecticity, the jumps that are hardest to remove are the conjugates of the variations that close best.
-    So solving for such jumps magnifies those variations.
+    By symplecticity, the jumps that are hardest to remove are the conjugates of the variations that close
+    best. So solving for such jumps magnifies those variations.
     """
     jumps = np.roll(shot.flow.jacobi.conjugate(variations), -1, axis=1)
     solved = np.array([shot.jacobian.solve(-each, INVERSE_ITERATION_DAMPING)[0].ravel() for each in jumps])
@@ -156,7 +157,8 @@ def _inverse_iteration(shot: Shot, variations: FloatArray) -> FloatArray:
 def _iterated(shot: Shot, subspace: _Subspace) -> _Subspace:
     """Return the subspace after one more inverse iteration.
 
-    It has nearly settled, so the new variations are mixtures of the old, and the Gram matrix follows from that.
+    It has nearly settled, so the new variations are mixtures of the old, and the Gram matrix follows from
+    that.
     """
     variations = _inverse_iteration(shot, subspace.variations)
     mixture = np.einsum("ajk,bjk->ab", variations, subspace.variations)
@@ -192,7 +194,7 @@ def _eigenfunction(shot: Shot, subspace: _Subspace, rank: int) -> FloatArray:
 
 
 def _gram_matrix(shot: Shot, variations: FloatArray) -> FloatArray:
-    """Return the variations' mass-weighted L2 products, once the rotations and the time shift are taken out."""
+    """Return the variations' mass-weighted L2 products, modulo the rotations and the time shift."""
     mesh = shot.mesh
     symmetry_fields = shot.coordinates.symmetry_fields(mesh.nodes, free_rotations(mesh.problem))
     trivial = independent_directions(symmetry_fields).T.reshape(-1, *variations.shape[1:])
@@ -213,7 +215,7 @@ def _gram_matrix(shot: Shot, variations: FloatArray) -> FloatArray:
 
 
 def _midpoint_rule(shot: Shot) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Return, for each of the integrator's steps, its arc, the time of its middle within that, and its length."""
+    """Return, for each integration step, its arc, the time of its middle in that arc, and its length."""
     durations = shot.mesh.durations
     steps = shot.flow.steps(shot.mesh.nodes, durations)
     arcs = np.repeat(np.arange(len(steps)), [len(arc.times) for arc in steps])
