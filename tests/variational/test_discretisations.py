@@ -1,6 +1,6 @@
 """One suite for the three discretisations, with the compiled kernels checked against plain NumPy."""
 
-import os
+import json
 import sys
 from dataclasses import replace
 
@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import equiloop
+from equiloop.backend import cache
+from equiloop.variational.fourier import Fourier
 from equiloop.formats.problem_file import problem_from
 from equiloop.variational.action_kernels import hessian_product
 from equiloop.variational.approximation import DISCRETISATIONS, discretise, unfolded
@@ -92,15 +94,32 @@ def test_the_compiled_defect_is_that_of_newtons_equations():
     assert basis.defect(z) == pytest.approx(expected, rel=1e-6)
 
 
+# The action alone takes every step that depends on the processor: wide vectors, fused products and the
+# inverse square root. The descents that call it would take several times as long to compile.
+ACTION_SCRIPT = """
+import json, sys
+import numpy as np
+import equiloop
+from equiloop.backend import cache
+from equiloop.variational.fourier import Fourier
+
+z = np.array(json.load(sys.stdin))
+action, gradient = Fourier(equiloop.read_problem(sys.argv[1]), 32).action(z)
+json.dump({"action": action, "gradient": gradient.tolist(), "cache": cache.CACHE_FOLDER}, sys.stdout)
+"""
+
+
+@pytest.mark.slow
 def test_kernels_for_a_processor_without_wide_vectors_agree_and_have_their_own_cache():
-    script = (
-        "import equiloop, sys; from equiloop.backend import cache;"
-        "print(equiloop.search(equiloop.read_problem(sys.argv[1]), 20)[0].action, cache.CACHE_FOLDER)"
-    )
-    words = [sys.executable, "-c", script, os.fspath(PROBLEMS / "eight.toml")]
-    native, generic = (shell(words, env=env).stdout.split() for env in ({}, {"NUMBA_CPU_NAME": "generic"}))
-    assert float(generic[0]) == pytest.approx(float(native[0]), rel=1e-13)
-    assert generic[1] != native[1]
+    basis = Fourier(problem("spatial3"), 32)
+    z = smooth(basis)
+    action, gradient = basis.action(z)
+    words = [sys.executable, "-c", ACTION_SCRIPT, PROBLEMS / "spatial3.toml"]
+    done = shell(words, env={"NUMBA_CPU_NAME": "generic"}, input=json.dumps(z.tolist()))
+    generic = json.loads(done.stdout)
+    assert generic["action"] == pytest.approx(action, rel=1e-13)
+    assert np.abs(generic["gradient"] - gradient).max() < 1e-12 * np.abs(gradient).max()
+    assert generic["cache"] != cache.CACHE_FOLDER
 
 
 @pytest.mark.parametrize(("name", "size", "order"), [("sines", 12, 3), ("points", 40, 2)])

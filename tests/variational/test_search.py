@@ -146,6 +146,7 @@ def test_a_search_in_a_papers_discretisation_gives_both_actions(name, sign):
         ("non_trivial_kert", [17.9761]),
     ],
 )
+@pytest.mark.slow
 def test_symorb_inputs_lead_to_their_documented_orbits(reference, name, actions):
     found = np.array(
         [
@@ -162,6 +163,7 @@ def test_symorb_inputs_lead_to_their_documented_orbits(reference, name, actions)
     ("name", "action", "gap"),
     [("non_trivial_kert", 20.7990, 1e-4), ("3d_cyclic", 11.3125, 2e-3), ("D6", 7.5973, 2e-2)],
 )
+@pytest.mark.slow
 def test_other_documented_actions_are_collisions_between_the_nodes_of_the_quadrature(
     reference, name, action, gap
 ):

@@ -1,5 +1,5 @@
-import sys
 from dataclasses import replace
+from functools import cache
 
 import mpmath
 import numpy as np
@@ -11,15 +11,28 @@ from scipy.optimize import brentq
 
 import equiloop
 from equiloop.closing.closing import close_state
-from equiloop.dynamics import extended_flow
-from equiloop.formats.inputs import read_candidates
+from equiloop.dynamics.precision import ExtendedPrecision, MultiplePrecision
+from equiloop.dynamics.taylor_flow import TaylorFlow
+from equiloop.formats.inputs import read_records
+from equiloop.stores.closing import close_record
 from equiloop.formats.problem_file import problem_from
+from equiloop.stability.floquet import multipliers
+from equiloop.stability.floquet.verdict import Verdict
 from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
 from equiloop.stability.floquet.products import log_eigenvalues
 from equiloop.stability.linearisation import Linearisation
 from equiloop.symmetry.families import family
 
 from support import lagrange, linearised, lowest, plain_monodromy, problem, published_state
+
+
+@cache
+def records_by_name(path):
+    return {record.name: record for record in read_records(path)}
+
+
+def published(reference, file, name):
+    return close_record(records_by_name(reference / f"three_body/{file}.csv")[name])
 
 
 def routh(masses):
@@ -62,7 +75,7 @@ def test_lagrange_is_stable_just_below_rouths_ratio(beta, verdict):
 
 
 def test_a_jordan_block_beyond_the_reach_of_extended_precision_is_undecided(monkeypatch):
-    monkeypatch.setattr(extended_flow, "MOST_BODIES", 2)
+    monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: False)
     assert equiloop.floquet(lagrange_at(1.0)).verdict == "undecided"
 
 
@@ -114,6 +127,7 @@ def test_a_polygon_grows_as_fast_per_turn_in_a_rotating_frame():
     assert np.log(turning.max) / 0.3 == pytest.approx(np.log(still.max) / 0.4, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(reference):
     (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
     result = equiloop.floquet(orbit)
@@ -173,10 +187,9 @@ def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
         ("free_fall", {"F13(0.6,0.8,1)": "unstable"}),
     ],
 )
+@pytest.mark.slow
 def test_published_orbits_close_through_their_encounters_and_get_a_verdict(reference, file, verdicts):
-    orbits = {
-        c.name: c.close() for c in read_candidates(reference / f"three_body/{file}.csv") if c.name in verdicts
-    }
+    orbits = {name: published(reference, file, name) for name in verdicts}
     assert {name: equiloop.floquet(orbit).verdict for name, orbit in orbits.items()} == verdicts
     assert max(orbit.moved for orbit in orbits.values()) < 1e-6
 
@@ -187,9 +200,9 @@ def test_a_spatial_orbit_grows_as_slowly_as_heyoka_finds_in_quadruple_precision(
     assert abs(result.max - 1 - 4.4419662e-8) < result.error < 1e-8
 
 
+@pytest.mark.slow
 def test_growth_beyond_its_own_error_is_never_called_stable(reference):
-    rows = read_candidates(reference / "three_body/unequal_mass.csv")
-    result = equiloop.floquet(next(row for row in rows if row.name == "II.C156(0.75)").close())
+    result = equiloop.floquet(published(reference, "unequal_mass", "II.C156(0.75)"))
     assert result.error < result.max - 1 < 1e-6
     assert result.verdict != "stable"
 
@@ -205,14 +218,15 @@ def test_growth_beyond_its_own_error_is_never_called_stable(reference):
         ("O26(1.3)", 9.9257596e-4),
     ],
 )
+@pytest.mark.slow
 def test_slow_growth_lies_within_its_error_of_an_independent_integration(reference, name, growth):
     """The values are heyoka's, from benchmarks/quadruple.py. These orbits are published as stable."""
-    rows = read_candidates(reference / "three_body/spatial.csv")
-    result = equiloop.floquet(next(row for row in rows if row.name == name).close())
+    result = equiloop.floquet(published(reference, "spatial", name))
     assert result.verdict == "unstable"
     assert abs(result.max - 1 - growth) < result.error
 
 
+@pytest.mark.slow
 def test_errors_in_thirty_digits_cover_the_change_under_rotation_and_relabelling(reference):
     row = pd.read_csv(reference / "three_body/unequal_mass.csv", index_col="name").loc["I.A78(0.75)"]
     state = np.array([[[row[kind + axis + body] for axis in "xy"] for body in "123"] for kind in ("", "v")])
@@ -239,7 +253,6 @@ def test_every_multiplier_of_a_kepler_orbit_is_one(dim, eccentricity):
 def test_the_error_estimate_in_thirty_digits_is_the_same_whatever_the_verdict(monkeypatch):
     orbit = close_state(*published_state("O49(0.6)"))
     errors = equiloop.floquet(orbit).errors
-    module = sys.modules["equiloop.stability.floquet.multipliers"]
-    monkeypatch.setattr(module, "_verdict", lambda *_: "undecided")
-    monkeypatch.setattr(module, "has_precise_flow", lambda _: False)
+    monkeypatch.setattr(multipliers, "verdict_of", lambda *_: Verdict.UNDECIDED)
+    monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: precision is ExtendedPrecision)
     assert equiloop.floquet(orbit).errors.tolist() == errors.tolist()

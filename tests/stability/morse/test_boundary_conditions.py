@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import equiloop
 from equiloop.stability.morse import boundary_conditions
-from equiloop.stability.morse.boundary_conditions import Ends, Joint, JointCounter
+from equiloop.stability.morse.boundary_conditions import BoundaryCondition, Ends, NegativeCounter
 from equiloop.stability.morse.hermitian_kernels import count_negatives
 from equiloop.symmetry.families import family
 
@@ -28,9 +28,11 @@ def test_eight_lanes_count_as_lapack_does(seed, size, count, sparse):
 
 @given(seed=st.integers(0, 10**6))
 def test_pruning_changes_no_count_of_a_form_that_falls_between_its_poles(seed):
-    rng, m, weights = np.random.default_rng(seed), boundary_conditions.SMALL // 2 + 1, np.array([1, 2, 2, 2])
+    rng = np.random.default_rng(seed)
+    m = boundary_conditions.LARGEST_BATCHED_FORM // 2 + 1
+    weights = np.array([1, 2, 2, 2])
     level, pole = rng.standard_normal((2 * m, 2 * m)), 3 * rng.standard_normal(2 * m)
-    counter = JointCounter(Joint((Ends(np.eye(m), np.eye(m)),), CHARACTERS, weights))
+    counter = NegativeCounter(BoundaryCondition(Ends(np.eye(m), np.eye(m)), CHARACTERS, weights))
     for shifts in rng.uniform(-0.3, 0.3, (3, 8)):
         forms = np.array([level + level.T - s * np.eye(2 * m) + np.outer(pole, pole) / s for s in shifts])
         joins = [np.vstack([np.eye(m), chi * np.eye(m)]) for chi in CHARACTERS]
@@ -41,7 +43,7 @@ def test_pruning_changes_no_count_of_a_form_that_falls_between_its_poles(seed):
 def test_a_polygon_has_one_index_whichever_way_its_blocks_are_counted(monkeypatch):
     orbit, results = equiloop.search(family("choreography", 15, 2)[0], 1, strategy="circular")[0], []
     for small in (0, 1000):
-        monkeypatch.setattr(boundary_conditions, "SMALL", small)
+        monkeypatch.setattr(boundary_conditions, "LARGEST_BATCHED_FORM", small)
         results.append(equiloop.morse(orbit).period)
     pruned, whole = results
     assert (pruned.index, pruned.nullity) == (whole.index, whole.nullity)

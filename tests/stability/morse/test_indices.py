@@ -7,12 +7,14 @@ from scipy.stats import ortho_group
 
 import equiloop
 from equiloop.closing.closing import close_samples, close_state
-from equiloop.formats.inputs import read_candidates
+from equiloop.formats.inputs import read_records
+from equiloop.stores.closing import close_record
 from equiloop.formats.problem_file import problem_from
 from equiloop.shooting import precise
 from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
 from equiloop.stability.morse import elements
-from equiloop.stability.morse import small_eigenvalues as near_null
+from equiloop.dynamics.precision import MultiplePrecision
+from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.stability.morse.degeneracy import trivial_nullity
 from equiloop.stability.morse.domain_forms import chain
 from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
@@ -110,6 +112,7 @@ def test_a_kepler_circle_run_three_times_has_gordons_index():
 
 @pytest.mark.parametrize("change", ["none", "moved", "rounded"])
 @pytest.mark.parametrize("figure", range(1, 10))
+@pytest.mark.slow
 def test_the_papers_orbits_as_samples_give_the_reference_values(reference, figure, change):
     expected = (
         pd.read_csv(reference / "paper.csv").query("source == 'converged'").set_index("figure").loc[figure]
@@ -148,13 +151,14 @@ def test_inverse_iteration_gives_the_eights_small_eigenvalues_on_each_side_of_a_
 
 @pytest.fixture(scope="module")
 def spatial(reference):
-    return {each.name: each for each in read_candidates(reference / "three_body/spatial.csv")}
+    return {each.name: each for each in read_records(reference / "three_body/spatial.csv")}
 
 
 @pytest.mark.parametrize("name", ["O17(0.3)", "O31(0.4)", "O73(0.7)", "O250(1.3)", "O264(1.0)"])
+@pytest.mark.slow
 def test_tiny_eigenvalues_keep_their_signs_when_an_orbit_is_turned_relabelled_and_shifted(spatial, name):
     """Only the time shift and the three rotations are null, however near zero others come."""
-    orbit, order = spatial[name].close(), [2, 0, 1]
+    orbit, order = close_record(spatial[name]), [2, 0, 1]
     turn, time = ortho_group.rvs(3, random_state=0), 0.37 * orbit.period
     system = Problem("", 3, 3, tuple(orbit.problem.mass_array[order]))
     x, v = orbit.positions(time)[order] @ turn, orbit.velocities(time)[order] @ turn
@@ -175,7 +179,7 @@ def test_the_index_of_an_orbit_with_close_encounters_has_the_parity_of_hills_for
 @pytest.fixture(scope="module")
 def planar(reference):
     files = (reference / f"three_body/{name}_mass.csv" for name in ("equal", "unequal"))
-    return {candidate.name: candidate for file in files for candidate in read_candidates(file)}
+    return {record.name: record for file in files for record in read_records(file)}
 
 
 def turned_and_relabelled(orbit):
@@ -186,8 +190,9 @@ def turned_and_relabelled(orbit):
 
 
 @pytest.mark.parametrize("name", ["I.B38(0.5)", "I.B2(8)"])
+@pytest.mark.slow
 def test_encounters_at_a_few_millionths_leave_the_index_settled_with_hills_parity(planar, name):
-    orbit = planar[name].close()
+    orbit = close_record(planar[name])
     first, second = (equiloop.morse(each).period for each in (orbit, turned_and_relabelled(orbit)))
     assert orbit.min_distance < 1e-5
     assert (first.settled, second.settled, first.nullity, second.index) == (True, True, 2, first.index)
@@ -195,8 +200,9 @@ def test_encounters_at_a_few_millionths_leave_the_index_settled_with_hills_parit
     assert (-1) ** first.index * bordered_determinant(orbit) > 0
 
 
+@pytest.mark.slow
 def test_single_elements_for_encounters_give_the_eigenvalues_of_short_ones(planar, monkeypatch):
-    orbit = planar["I.B169"].close()
+    orbit = close_record(planar["I.B169"])
     merged = equiloop.morse(orbit).period
     monkeypatch.setattr(elements, "TOLERABLE_NOISE", np.inf)
     short = equiloop.morse(orbit).period
@@ -206,25 +212,28 @@ def test_single_elements_for_encounters_give_the_eigenvalues_of_short_ones(plana
     assert merged.lowest == pytest.approx(short.lowest, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_the_force_along_a_torus_gives_the_eigenvalue_of_the_rayleigh_quotient(planar, monkeypatch):
-    linearisation = linearised(planar["I.B73"].close())
-    quotient = near_null.small_eigenvalues(linearisation, 1.0, 1)
-    monkeypatch.setattr(near_null, "has_extended_flow", lambda _: False)
-    assert near_null.small_eigenvalues(linearisation, 1.0, 1) == pytest.approx(quotient, rel=0.02, abs=0)
+    linearisation = linearised(close_record(planar["I.B73"]))
+    quotient = small_eigenvalues(linearisation, 1.0, 1)
+    monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: precision is MultiplePrecision)
+    assert small_eigenvalues(linearisation, 1.0, 1) == pytest.approx(quotient, rel=0.02, abs=0)
     assert 0 < quotient[0] < 1e-17
 
 
+@pytest.mark.slow
 def test_an_eigenvalue_far_below_thirty_digits_is_the_same_in_other_axes(planar):
-    orbit = planar["I.A37(0.5)"].close()
+    orbit = close_record(planar["I.A37(0.5)"])
     first, second = (equiloop.morse(each).period for each in (orbit, turned_and_relabelled(orbit)))
     assert (first.settled, second.settled, first.nullity, second.index) == (True, True, 2, first.index)
     assert -1e-33 < first.max_negative < 0
     assert second.max_negative == pytest.approx(first.max_negative, rel=0.1, abs=0)
 
 
+@pytest.mark.slow
 def test_an_eigenvalue_too_small_for_the_work_allowed_leaves_the_index_unsettled(planar, monkeypatch):
     monkeypatch.setattr(precise, "MOST_WORK", 1e11)
-    assert not equiloop.morse(planar["I.A37(0.5)"].close()).period.settled
+    assert not equiloop.morse(close_record(planar["I.A37(0.5)"])).period.settled
 
 
 @pytest.mark.parametrize("m", range(1, 9))
