@@ -9,10 +9,10 @@ import pytest
 
 import equiloop
 from equiloop.backend import cache
-from equiloop.variational.fourier import Fourier
 from equiloop.formats.problem_file import problem_from
 from equiloop.variational.action_kernels import hessian_product
 from equiloop.variational.approximation import DISCRETISATIONS, discretise, unfolded
+from equiloop.variational.fourier import Fourier
 
 from support import PROBLEMS, plain_accelerations, plain_potential, problem, shell
 

@@ -194,8 +194,7 @@ def newton_defect(model: Model, z: FloatArray, deceleration: FloatArray) -> floa
 def measure(model: Model, z: FloatArray) -> tuple[float, AverageValues]:
     """Return the fastest angular rate of any pair along the loop z, and the loop's time averages.
 
-    A pair's rate is that of a circular orbit at its distance. `orbit.signature.Averages` defines the
-    averages.
+    A pair's rate is that of a circular orbit at its distance. See `orbit.signature.Averages` for the rest.
     """
     fill_positions(model, z)
     pairs = model.pairs

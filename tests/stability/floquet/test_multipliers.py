@@ -10,17 +10,17 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import equiloop
-from equiloop.closing.closing import close_state
-from equiloop.dynamics.precision import ExtendedPrecision, MultiplePrecision
+from equiloop.closing.state import close_state
+from equiloop.dynamics.precision import ExtendedPrecision
 from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.formats.inputs import read_records
-from equiloop.stores.closing import close_record
 from equiloop.formats.problem_file import problem_from
 from equiloop.stability.floquet import multipliers
-from equiloop.stability.floquet.verdict import Verdict
 from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
 from equiloop.stability.floquet.products import log_eigenvalues
+from equiloop.stability.floquet.verdict import Verdict
 from equiloop.stability.linearisation import Linearisation
+from equiloop.stores.closing import close_record
 from equiloop.symmetry.families import family
 
 from support import lagrange, linearised, lowest, plain_monodromy, problem, published_state

@@ -6,18 +6,19 @@ import pytest
 from scipy.stats import ortho_group
 
 import equiloop
-from equiloop.closing.closing import close_samples, close_state
+from equiloop.closing.samples import close_samples
+from equiloop.closing.state import close_state
+from equiloop.dynamics.precision import MultiplePrecision
+from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.formats.inputs import read_records
-from equiloop.stores.closing import close_record
 from equiloop.formats.problem_file import problem_from
 from equiloop.shooting import precise
 from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
 from equiloop.stability.morse import elements
-from equiloop.dynamics.precision import MultiplePrecision
-from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.stability.morse.degeneracy import trivial_nullity
 from equiloop.stability.morse.domain_forms import chain
 from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
+from equiloop.stores.closing import close_record
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import DISCRETISATIONS

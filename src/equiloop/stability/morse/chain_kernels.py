@@ -4,9 +4,8 @@ On the nodes of a chain, the second variation less lambda times the squared norm
 blocks of size m. Gaussian elimination goes along the chain and counts its negative pivots. Each lane of a
 vector holds one value of lambda, which is also called a shift.
 
-Only three nodes matter at a time. Their symmetric matrix is the *front*, (3 m, 3 m, 8), of which the lower
-triangle is kept. Its rows are those of the node to eliminate, of the next node, and of the chain's first
-node.
+Only three nodes matter at a time. Their symmetric matrix is the *front*, (3 m, 3 m, 8). Its rows are those of
+the node to eliminate, of the next node, and of the chain's first node. Only its lower triangle is kept.
 """
 
 from typing import Any
