@@ -57,12 +57,22 @@ def test_the_action_is_the_kinetic_integral_plus_the_quadrature_of_the_potential
     assert basis.action(z)[0] - basis.weights @ values == pytest.approx(kinetic, rel=2e-5)
 
 
-def test_the_gradient_and_hessian_are_the_actions_derivatives(basis):
+def test_the_gradient_is_the_actions_derivative(basis):
     z, v, h = smooth(basis), smooth(basis, 1), 1e-6
-    (above, slope_above), (below, slope_below) = basis.action(z + h * v), basis.action(z - h * v)
-    gradient, product = basis.action(z)[1], np.empty(basis.size)
-    hessian_product(basis.model, basis.model.positions, v, product)
+    above, _ = basis.action(z + h * v)
+    below, _ = basis.action(z - h * v)
+    _, gradient = basis.action(z)
     assert (above - below) / (2 * h) == pytest.approx(gradient @ v, rel=1e-5)
+
+
+@pytest.mark.slow  # No search calls this kernel on its own, so on a new machine it has to be compiled.
+def test_the_hessian_is_the_gradients_derivative(basis):
+    z, v, h = smooth(basis), smooth(basis, 1), 1e-6
+    _, slope_above = basis.action(z + h * v)
+    _, slope_below = basis.action(z - h * v)
+    basis.action(z)  # This leaves the positions of z in the model.
+    product = np.empty(basis.size)
+    hessian_product(basis.model, basis.model.positions, v, product)
     assert np.abs((slope_above - slope_below) / (2 * h) - product).max() < 1e-5 * np.abs(product).max()
 
 

@@ -140,6 +140,7 @@ def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(re
         assert np.any(gaps <= result.errors)
 
 
+@pytest.mark.slow
 def test_two_evaluations_cover_the_error_of_clearly_unstable_orbits(monkeypatch):
     thirds, noisy, spared = [], Linearisation.noisy, 0
     monkeypatch.setattr(Linearisation, "noisy", lambda self: thirds.append(self) or noisy(self))
