@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import equiloop
-from equiloop.closing.closing import close_state
+from equiloop.closing.state import close_state
 from equiloop.formats.growing import CHUNK
 from equiloop.formats.integrity import seal
 from equiloop.formats.store import Store, writing

@@ -48,7 +48,7 @@ def test_in_a_rotating_frame_repeats_count_only_up_to_a_rotation():
     assert count_repeats(mesh, up_to_rotation=True) == 3
 
 
-@pytest.mark.parametrize("period", [0.5, 2.0, 3.0, 4.0, 10.0])
+@pytest.mark.parametrize("period", [0.5, 3.0, 5.0, 2 * np.pi, 10.0])
 def test_a_relative_equilibrium_is_no_repeat_whatever_its_period(period):
     assert count_repeats(triangle_on_ellipses(0.0, period, omega=1.0), up_to_rotation=True) == 1
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.stats import ortho_group
 
-from equiloop.closing.closing import close_state
+from equiloop.closing.state import close_state
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.state_maps import AllowedMaps
 from equiloop.orbit.symmetries import SymmetryFinder, group_symmetries, is_choreography

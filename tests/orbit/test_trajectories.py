@@ -8,7 +8,7 @@ import pytest
 
 import equiloop
 from equiloop import merge
-from equiloop.closing.closing import close_state
+from equiloop.closing.state import close_state
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Result, Walks
 from equiloop.orbit.signature import SIGNATURE_TOLERANCES, Averages

@@ -212,11 +212,6 @@ class Mesh:
         times = np.unique(np.append(times % self.period, 0.0))
         return times / self.period, self.positions(times)
 
-    def multiplicity(self, turning: bool = False) -> int:  # TRANSITIONAL
-        from equiloop.orbit.repeats import count_repeats
-
-        return count_repeats(self, up_to_rotation=turning)
-
 
 def _outline_size(steps: int, most: int) -> int:
     """Return how many points to draw of an orbit with so many steps, when about `most` were asked for.

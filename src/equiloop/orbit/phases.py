@@ -4,6 +4,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 
+# The golden ratio, modulo 1.
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 
 

@@ -85,6 +85,3 @@ def _clock_rates(problem: Problem, states: FloatArray) -> FloatArray:
     distances = np.hypot(potential.pair_distances(positions), problem.softening)[:, attracted]
     speeds = potential.pair_distances(velocities)[:, attracted]
     return np.maximum((speeds / distances).max(axis=1), 1 / potential.timescales(problem, positions))
-
-
-Progress = EncounterClock  # TRANSITIONAL

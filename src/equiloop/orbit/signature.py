@@ -108,9 +108,3 @@ def system_key(problem: Problem) -> str:
 
 # TRANSITIONAL
 TOLERANCES, ROUGH_TOLERANCES = SIGNATURE_TOLERANCES, ROUGH_SIGNATURE_TOLERANCES
-
-
-def multiplicity(trajectory: Trajectory) -> int:  # TRANSITIONAL
-    from equiloop.orbit.repeats import count_repeats
-
-    return count_repeats(trajectory)

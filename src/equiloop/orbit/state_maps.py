@@ -109,7 +109,7 @@ def _preimages(
     bodies, dim = source.shape[1:]
     products = basis @ basis.T
     allowance = ERROR_MARGIN * tolerance
-    choices = [np.zeros((0, dim))]
+    choices: list[FloatArray] = [np.zeros((0, dim))]
     for k, place in enumerate(places):
         half, body = divmod(place, bodies)
         options = source[half, labels == labels[body]]

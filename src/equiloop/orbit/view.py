@@ -44,7 +44,7 @@ def symmetric_view(times: FloatArray, positions: FloatArray, *, keep_z: bool = F
     # Each point counts by the time until the next one and since the last.
     intervals = np.diff(times, append=times[0] + 1)
     weights = np.repeat(intervals + np.roll(intervals, 1), bodies)
-    axes = np.eye(dim)
+    axes: FloatArray = np.eye(dim)
     flat = True
     if dim == 3:
         moments, principal_axes = np.linalg.eigh(points.T * weights @ points)
