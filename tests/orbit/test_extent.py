@@ -17,7 +17,8 @@ import equiloop
 from equiloop.closing.state import close_state
 from equiloop.formats.growing import CHUNK
 from equiloop.formats.integrity import seal
-from equiloop.formats.store import Store, writing
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import writing
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.series import Series
 from equiloop.symmetry.problem import Problem
@@ -156,7 +157,7 @@ def test_rows_get_their_own_dimension_from_paths_in_any_chunk(tmp_path):
             cells |= {"problem": choice, "period": trajectory.period, "path_kind": trajectory.kind}
             yield pd.DataFrame([cells | {"orbit": "o"}, {"orbit": "failed"}])
 
-    with writing(tmp_path / "s.zarr", False) as writer:
+    with writing(tmp_path / "s.zarr", force=False) as writer:
         writer.finish(blocks(writer), [orbit.problem for orbit in orbits])
     stored = Store(tmp_path / "s.zarr").read(["motion_dim"]).motion_dim
     assert stored.tolist() == [cell for choice in choices for cell in (2 + choice, -1)]

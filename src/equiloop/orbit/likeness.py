@@ -30,11 +30,11 @@ PERIOD_TOLERANCE = 3e-6
 # The bodies of two orbits are matched by their distances at so many times.
 _PROBES = 8
 # So many Gauss-Newton steps take a time from the grid of an outline to rounding.
-_REFINEMENTS = 6
+_GAUSS_NEWTON_STEPS = 6
 # A period is cut into so many parts, and refined times in the same part count once.
 _TIME_RESOLUTION = 1e6
-# Added to a divisor that is 0 where no distance changes.
-_TINY = 1e-300
+# This keeps a step finite where no distance changes.
+_LEAST_DIVISOR = 1e-300
 
 
 def system_traits(masses: Sequence[float], exponent: float, softening: float) -> FloatArray:
@@ -158,12 +158,12 @@ def _refined_times(shape: Shape, target: FloatArray, times: FloatArray) -> tuple
     Returns the new times, and the largest miss of a distance at each.
     """
     longest_step = np.diff(shape.times).max()
-    for _ in range(_REFINEMENTS):
+    for _ in range(_GAUSS_NEWTON_STEPS):
         distances, rates = shape.at(times)
         order = np.argsort(distances, axis=1)
         misses = target - np.take_along_axis(distances, order, axis=1)
         rates = np.take_along_axis(rates, order, axis=1)
-        steps = (rates * misses).sum(axis=1) / ((rates**2).sum(axis=1) + _TINY)
+        steps = (rates * misses).sum(axis=1) / ((rates**2).sum(axis=1) + _LEAST_DIVISOR)
         times = times + np.clip(steps, -longest_step, longest_step)
     return times, np.abs(misses).max(axis=1)
 
