@@ -65,6 +65,7 @@ def test_grown_and_merged_stores_are_the_single_run(tmp_path, kind):
     assert not list(tmp_path.glob("*.partial"))
 
 
+@pytest.mark.slow
 def test_growing_runs_only_the_new_starts_and_keeps_the_analyses(tmp_path, monkeypatch, searched, analysed):
     store, walked, walk = search(tmp_path / "s.zarr", range(2)), [], searching.walk
     run("analyse", store, "--out", store, "--force")
@@ -183,6 +184,7 @@ def test_the_same_start_of_two_seeds_is_two_walks(tmp_path):
     ].values.tolist() == [[2, 1, 0]]
 
 
+@pytest.mark.slow
 def test_a_merge_keeps_each_analysis_with_its_multipliers(tmp_path, searched, analysed):
     other = search(tmp_path / "other.zarr", range(40), "--seed", 9)
     run("merge", other, searched, analysed, "--out", tmp_path / "all.zarr")
@@ -218,6 +220,7 @@ def test_users_orbits_merge_with_each_other_and_with_searches(tmp_path):
         assert equiloop.table(tmp_path / name, "group").stable.tolist() == [1]
 
 
+@pytest.mark.slow
 def test_released_stores_grow_merge_and_identify(tmp_path):
     shutil.unpack_archive(ROOT / "tests/released/0fd13d7.zip", tmp_path)
     old, closed = tmp_path / "analysed.zarr", tmp_path / "closed.zarr"

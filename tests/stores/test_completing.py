@@ -50,7 +50,9 @@ def test_the_proof_and_the_analysis_of_one_loop_are_both_kept(eight, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("proved", "analysed"), [("mine-", ""), ("", "mine-")])
+@pytest.mark.parametrize(
+    ("proved", "analysed"), [("mine-", ""), pytest.param("", "mine-", marks=pytest.mark.slow)]
+)
 def test_a_proof_keeps_its_loop_and_that_loop_is_analysed(eight, tmp_path, proved, analysed):
     """The file's eight has another period, and no group. So its index on the domain is another."""
     stores = eight / f"{proved}proved.zarr", eight / f"{analysed}analysed.zarr"
@@ -93,6 +95,7 @@ def test_a_proof_that_another_copy_contradicts_is_checked_again(eight, tmp_path)
     assert equiloop.prove(tmp_path / "all.zarr").proved.all()
 
 
+@pytest.mark.slow
 def test_a_proof_that_was_refuted_does_not_come_back(tmp_path):
     """The release that made this store proved an orbit whose bodies meet."""
     shutil.unpack_archive(ROOT / "tests/proof/softened-aff1029.zip", tmp_path)

@@ -53,7 +53,7 @@ def halved(tmp_path_factory):
     return orbits, stored(tmp_path_factory.mktemp("halved"), orbits[::2])
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_disguised_orbit_is_found_just_if_the_store_has_it(tmp_path_factory, halved, seed):
     (orbits, store), rng, folder = halved, np.random.default_rng(seed), tmp_path_factory.mktemp("disguised")
     assert len(orbits) > 10

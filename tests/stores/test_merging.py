@@ -14,7 +14,7 @@ from equiloop.stores.parts import Part
 from support import problem
 
 
-@pytest.mark.parametrize("actions", [5, 3000])
+@pytest.mark.parametrize("actions", [pytest.param(5, marks=pytest.mark.slow), 3000])
 def test_made_up_sightings_merge_to_the_orbits_that_they_were_made_from(tmp_path, monkeypatch, actions):
     monkeypatch.setattr(database, "BLOCK_VECTORS", 1)
     rng, records = np.random.default_rng(actions), 9000

@@ -52,6 +52,7 @@ def test_kepler_ellipses_are_joined_just_if_their_eccentricities_agree(tmp_path)
     assert len(table) == 3
 
 
+@pytest.mark.slow
 def test_orbits_with_a_very_light_body_or_in_a_rotating_frame_are_joined_with_their_disguises(tmp_path):
     rng = np.random.default_rng(0)
     light, other = lagrange([1, 0.01, 1e-9]), lagrange([1, 0.01, 2e-9])
@@ -80,6 +81,7 @@ def test_a_relative_orbit_keeps_its_multiple_and_finds_its_primitive(reference, 
     assert (table.rotation != 0).all()
 
 
+@pytest.mark.slow
 def test_a_repeated_ellipse_is_no_repeat_of_another_ellipse(tmp_path):
     twice = ellipse(1.2) | {"period": 2 * ellipse(1.2)["period"]}
     table = merged(tmp_path, [ellipse(1.0)], [twice])

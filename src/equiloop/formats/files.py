@@ -79,7 +79,7 @@ def hidden_sibling(path: Path, prefix: str = "", suffix: str = "") -> Path:
     return path.with_name(f".{prefix}{path.name[-_LONGEST_REPEATED_NAME:]}{suffix}")
 
 
-def require_free(path: Path, force: bool) -> None:
+def require_free(path: Path, *, force: bool) -> None:
     """Raise an error if something lies at `path`, unless `force` allows it to be replaced."""
     if followed(path).exists() and not force:
         raise EquiloopError(

@@ -37,12 +37,6 @@ from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.symmetry.problem import Problem
 
 # isort: split
-from equiloop.formats.growing import CHUNK as CHUNK  # TRANSITIONAL
-from equiloop.formats.store_paths import is_store as is_store  # TRANSITIONAL
-from equiloop.formats.store_paths import partial_folder as partial_folder  # TRANSITIONAL
-from equiloop.formats.store_writer import Rows as Rows  # TRANSITIONAL
-from equiloop.formats.store_writer import StoreWriter as StoreWriter  # TRANSITIONAL
-from equiloop.formats.store_writer import packing as packing  # TRANSITIONAL
 from equiloop.formats.store_writer import writing as writing  # TRANSITIONAL
 
 
@@ -75,7 +69,7 @@ class Store:
     `table` and the methods that take a row's place keep the whole table in memory. The others do not.
     """
 
-    def __init__(self, path: PathLike, verify: bool = True, lazily: bool = False) -> None:
+    def __init__(self, path: PathLike, *, verify: bool = True, lazily: bool = False) -> None:
         self.path = Path(path)
         self._arrays = StoreArrays(self.path, verify=verify, lazily=lazily)
         self.attributes = self._arrays.attributes

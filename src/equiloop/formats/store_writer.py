@@ -43,7 +43,7 @@ def writing(path: Path, force: bool, scratch: Path | None = None) -> Iterator[St
     With `force` it may replace another store. A name that ends in .zip gets a zip file. The draft is kept
     in the folder `scratch`, or else beside `path`.
     """
-    require_room(path, force)
+    require_room(path, force=force)
     if is_zip_name(path) and not path.is_dir():
         with packing(path, scratch) as writer:
             yield writer

@@ -23,7 +23,7 @@ _TICK = 1.0
 
 @contextmanager
 def progress(
-    world: World, total: int | None, unit: str, shown: bool, position: Callable[[], int] | None = None
+    world: World, total: int | None, unit: str, *, shown: bool, position: Callable[[], int] | None = None
 ) -> Iterator[tqdm[Any]]:
     """Give a bar that counts up to `total`. It is drawn on rank 0 if `shown`, and nowhere otherwise.
 

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 from equiloop.formats.files import contents
 from equiloop.formats.journal import Journal
 from equiloop.formats.locks import locked
-from equiloop.formats.store import Store
 from equiloop.formats.store_paths import partial_folder, require_room
 from equiloop.parallel.claims import Claim
 from equiloop.parallel.world import World
@@ -93,7 +92,7 @@ def _is_needed(claim: Claim, work: Work) -> bool:
     if _holds_result(claim, work) and not work.redo:
         return False
     if not work.owned_by_workflow:
-        require_room(claim.out, work.force)
+        require_room(claim.out, force=work.force)
     return True
 
 
@@ -108,23 +107,3 @@ def _remove_journal(folder: Path) -> None:
     with suppress(OSError):
         if not contents(folder.parent):
             shutil.rmtree(folder.parent)
-
-
-# TRANSITIONAL
-def store_at(out: Path, damage_is_error: bool) -> Store | None:
-    return Claim(out, ExitStack()).sound_store(damage_is_error=damage_is_error)
-
-
-# TRANSITIONAL
-def workspace(
-    claim: Claim,
-    request: str,
-    force: bool,
-    world: World,
-    keep: Path | None = None,
-    redo: bool = False,
-    packed: bool = False,
-    name: str | None = None,
-) -> AbstractContextManager[Journal | None]:
-    work = Work(request, force=force, redo=redo, owned_by_workflow=packed, cache=keep, journal_name=name)
-    return workspace_for(claim, work, world)

@@ -216,19 +216,3 @@ def _require_repeatable(gap: StoredStarts) -> None:
             f"split. Run its search with --first {gap.starts.start} --starts {len(gap.starts)}, and "
             "merge that store as well."
         )
-
-
-# TRANSITIONAL
-def merge_to_store(
-    paths: Any, out: Path, force: bool = False, world: Any = None, shown: bool = False
-) -> None:
-    from equiloop.survey import merging
-
-    merging.merge_to_store(paths, out, force=force, world=world, shown=shown)
-
-
-# TRANSITIONAL
-def merge(stores: Any, out: Any, *, force: bool = False) -> None:
-    from equiloop.survey import merging
-
-    merging.merge(stores, out, force=force)

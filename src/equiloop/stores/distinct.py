@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.formats.columns import SIGNATURE
 from equiloop.orbit.signature import SIGNATURE_TOLERANCES, system_key
-from equiloop.stores.sightings import NOBODY, SEVERAL_WALKS, walk_counts
-from equiloop.stores.sightings import FoundBy as FoundBy
+from equiloop.stores.sightings import NOBODY, SEVERAL_WALKS, FoundBy, walk_counts
 from equiloop.symmetry.problem import Problem
 
 # These columns choose the record that stands for an orbit, the first column first. It is the one with the
@@ -33,8 +32,6 @@ def distinct(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     Only records with the same cell `system` are compared. The table gains the column `primitive`: for a
     repeat, the identifier of the row that runs through the same orbit once, if there is such a row.
     """
-    if "shooting" in records:  # TRANSITIONAL
-        records = records.assign(found_by=records.shooting.astype(np.int64))
     records = labelled(records)
     table, sightings = one_row_each(records.assign(seen_by=records.problem, seen_with=records.found_by))
     identifier_by_label = table[table.multiple == 1].set_index("label").orbit

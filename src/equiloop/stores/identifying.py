@@ -62,7 +62,12 @@ class Identity:
 
 
 def identities(
-    source: Source, finder: Finder, world: World | None = None, shown: bool = False, close_absent: bool = True
+    source: Source,
+    finder: Finder,
+    world: World | None = None,
+    *,
+    shown: bool = False,
+    close_absent: bool = True,
 ) -> pd.DataFrame:
     """Return a table with an `Identity` for each row of the source, in order. `shown` shows the progress.
 
@@ -74,7 +79,7 @@ def identities(
     if world.rank == 0:
         work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"])
     own_answers = []
-    with progress(world, len(work), " orbits", shown) as bar, np.errstate(all="ignore"):
+    with progress(world, len(work), " orbits", shown=shown) as bar, np.errstate(all="ignore"):
         for number, cells in world.shared(work, len(work)):
             identity = _identify_row(source, cells, finder, close_absent=close_absent)
             own_answers.append((cells["place"], identity))

@@ -33,9 +33,7 @@ from equiloop.stores.completing import ALREADY_WRITTEN, Completer
 from equiloop.stores.database import Database, scratch_database
 from equiloop.stores.distinct import in_order_of_preference, one_row_each
 from equiloop.stores.loops import Loops
-from equiloop.stores.notes import analysis_notes as analysis_notes  # TRANSITIONAL
 from equiloop.stores.notes import joined_batches
-from equiloop.stores.notes import settings_of as settings_of  # TRANSITIONAL
 from equiloop.stores.parts import IDENTIFIER_HASH_DIGITS, Part, records_of
 from equiloop.stores.sameness import LABELLED_RECORDS, drop_labels, label_records
 from equiloop.stores.selecting import copy_ragged

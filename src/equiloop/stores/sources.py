@@ -28,8 +28,7 @@ from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.formats.store_paths import is_store
 from equiloop.orbit.orbit import Orbit
-from equiloop.stores.blocks import each_row as each_row  # TRANSITIONAL
-from equiloop.stores.blocks import rows_of as rows_of  # TRANSITIONAL
+from equiloop.stores.blocks import each_row
 from equiloop.stores.closing import close_record
 from equiloop.stores.naming import digest
 from equiloop.symmetry.problem import PHYSICS, Problem

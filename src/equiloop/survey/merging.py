@@ -33,7 +33,7 @@ def merge(stores: Sequence[PathLike], out: PathLike, *, force: bool = False) -> 
 
 
 def merge_to_store(
-    paths: Sequence[Path], out: Path, force: bool = False, world: World | None = None, shown: bool = False
+    paths: Sequence[Path], out: Path, *, force: bool = False, world: World | None = None, shown: bool = False
 ) -> None:
     """Merge the stores at `paths` into the store `out`. With `shown`, print the progress.
 
