@@ -191,9 +191,6 @@ class RefinementLevels:
         return level
 
 
-RESIDUAL = MAX_ORBIT_RESIDUAL  # TRANSITIONAL
-
-
 def _allowed_steps(problem: Problem, max_modes: int) -> list[int]:
     """Return the time steps of the coarsest level, and of each finer one with up to `max_modes` harmonics."""
     multiple = 1 + int(abs(problem.omega) / OMEGA_PER_STEP_MULTIPLE)

@@ -116,9 +116,6 @@ def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArr
     return np.concatenate(logs), 1
 
 
-free_logs = nontrivial_log_multipliers  # TRANSITIONAL
-
-
 def _with_passive_bodies(whole: Linearisation, passive: dict[int, float], *, more_digits: bool) -> Floquet:
     """Return the stability of an orbit with no group, as that of its primaries and of each passive body.
 
