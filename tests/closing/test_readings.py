@@ -11,6 +11,8 @@ from scipy.stats import special_ortho_group
 import equiloop
 from equiloop.closing.samples import close_samples
 from equiloop.closing.state import close_state
+from equiloop.formats.inputs import read_records
+from equiloop.stores.closing import close_record
 
 from support import PUBLISHED, integrated, lagrange, lowest, plain_monodromy, published_state, run, run_json
 
@@ -32,6 +34,7 @@ HALO_STATE = (
     2.1402191450057586,
 )
 KNOWN = [*COLLINEAR, "eight", "butterfly", "O49(0.6)", "halo", "Lagrange", "spatial4"]
+COSTLY = ("Hénon 3", "butterfly", "O49(0.6)")
 
 
 @cache
@@ -107,7 +110,9 @@ def check_comes_back(orbit, verdict, rng, path):
     return True
 
 
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in COSTLY else name for name in KNOWN]
+)
 def test_a_known_orbit_comes_back_as_itself_with_its_verdict_or_is_refused(name, tmp_path):
     orbit, rng = known(name), np.random.default_rng(KNOWN.index(name))
     verdict = equiloop.floquet(orbit).verdict
@@ -164,13 +169,18 @@ def test_a_found_frame_and_g_survive_a_store_a_second_analysis_and_an_export(tmp
     run("report", tmp_path / "first.zarr", "--out", tmp_path / "gallery")
 
 
+@cache
+def halo_multipliers_by_scipy():
+    return np.linalg.eigvals(plain_monodromy(known("halo")))
+
+
 @pytest.mark.parametrize("mass", [0, 1e-25, 1e-12, 1e-10, 1e-9])
 @pytest.mark.parametrize("first", [False, True])
 def test_multipliers_tend_to_those_of_scipys_restricted_problem_as_the_mass_falls(mass, first):
     order = [2, 0, 1] if first else [0, 1, 2]
     system = replace(HALO, masses=tuple(np.array([1 - MU, MU, mass])[order]))
     orbit = close_state(system, HALO_STATE[0][order], HALO_STATE[1][order], HALO_STATE[2])
-    result, true = equiloop.floquet(orbit), np.linalg.eigvals(plain_monodromy(known("halo")))
+    result, true = equiloop.floquet(orbit), halo_multipliers_by_scipy()
     assert result.verdict == "stable"
     gaps = np.abs(true - result.multipliers[:, None])
     assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 1e-4
@@ -233,8 +243,9 @@ def test_a_restricted_problem_without_its_frame_is_told_to_add_omega():
         close_state(replace(HALO, omega=0), *HALO_STATE[:2], 3.0)
 
 
+@pytest.mark.slow
 def test_too_few_digits_for_an_unstable_orbit_are_named(reference, tmp_path):
-    orbit = equiloop.read_orbits(reference / "users/simo.csv")[13]
+    orbit = close_record(read_records(reference / "users/simo.csv")[13])
     path = write_row(tmp_path / "row.csv", orbit.problem.masses, *inertial_state(orbit), orbit.period, 6)
     with pytest.raises(equiloop.NotPeriodicError, match="do not determine an orbit"):
         equiloop.read_orbits(path)
@@ -254,7 +265,9 @@ def test_samples_name_their_masses_or_that_they_end_too_soon():
         close_samples(THREE, sparse / (2 * np.pi), known("eight").positions(sparse))
 
 
-@pytest.mark.parametrize("name", ["eight", "spatial4", "choreography12"])
+@pytest.mark.parametrize(
+    "name", ["eight", "spatial4", pytest.param("choreography12", marks=pytest.mark.slow)]
+)
 def test_samples_with_smooth_errors_of_half_a_percent_converge(name):
     orbit, rng = lowest(name), np.random.default_rng(3)
     times = np.arange(300) / 300 * orbit.period

@@ -11,6 +11,8 @@ import equiloop
 
 from support import integrated, refusal, run, run_json
 
+pytestmark = pytest.mark.slow
+
 ROTATIONS = [0.06738312, 0.0738341, -0.00568985, -2.71881258, 0.60982623]
 # Simó's frequencies of the eight, in turns.
 EIGHT_TURNS = [0.00842272, 0.29809253]
@@ -177,10 +179,22 @@ def test_brouckes_first_state_returns_after_two_pi_and_not_after_the_listed_peri
     assert np.abs(ends[0] - state).max() < 1e-6 < 1e-4 < np.abs(ends[1] - state).max()
 
 
+@pytest.mark.parametrize("analysed", ["as given", "disguised"], indirect=True)
 def test_one_orbit_has_one_verdict_at_5_digits_and_at_15(analysed):
     rows = analysed("digits.csv")
     assert rows.verdict.tolist() == ["stable", "stable"]
     assert rows.scaled_period[0] == pytest.approx(rows.scaled_period[1], rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::equiloop.errors.InputWarning")
+def test_python_closes_those_two_rows_to_the_very_states_that_the_command_does(reference, tmp_path):
+    # The verdict of this orbit takes 45 digits and many seconds, and depends on nothing but the orbit.
+    path = reference / "users/digits.csv"
+    for orbit in equiloop.read_orbits(path):
+        by_command, by_python = tmp_path / f"{orbit.id} command.csv", tmp_path / f"{orbit.id} python.csv"
+        run("export", path, orbit.id, "--as", "state", "--out", by_command)
+        equiloop.export(orbit, by_python, "state")
+        assert by_python.read_text() == by_command.read_text()
 
 
 def test_simos_choreographies_close_without_turning(analysed):

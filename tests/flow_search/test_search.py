@@ -29,7 +29,7 @@ def holds(orbits, period, tolerance=3e-7):
     return any(abs(orbit.scaled_period / period - 1) < tolerance for orbit in orbits)
 
 
-@pytest.mark.parametrize("seed", [None, 1])
+@pytest.mark.parametrize("seed", [pytest.param(None, marks=pytest.mark.slow), 1])
 def test_simos_shortest_choreographies_are_found_in_any_axes(seed):
     orbits = shoot(isosceles() if seed is None else conjugated(isosceles(), seed), 40, 1024)
     assert all(holds(orbits, period) for period in SIMO)
@@ -39,6 +39,7 @@ def test_simos_shortest_choreographies_are_found_in_any_axes(seed):
     assert max(orbit.scaled_period for orbit in orbits) <= 40
 
 
+@pytest.mark.slow
 def test_the_eight_and_its_neighbour_stay_two_though_their_periods_agree_to_six_digits():
     orbits = shoot(EULER, 25, 1024)
     twins = [orbit for orbit in orbits if abs(orbit.scaled_period / SIMO[0] - 1) < 1e-6]
@@ -69,10 +70,16 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+# One for each way in which the search fixes the scale or relates the two ends of the domain.
+QUICK_CASES = ("the inverse cube", "a softening", "a rotating frame", "unlike ends", "no reversal, in space")
+
+
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK_CASES else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
+)
 def test_orbits_have_the_problems_period_and_group_and_solve_its_equations(name):
     system, max_period = CASES[name]
-    orbits, times = shoot(system, max_period), np.linspace(0.1, 3, 7)
+    orbits, times = shoot(system, max_period, 256), np.linspace(0.1, 3, 7)
     assert orbits
     for orbit in sorted(orbits, key=lambda orbit: -orbit.min_distance)[:: 1 + len(orbits) // 2]:
         assert orbit.period == system.period
@@ -84,7 +91,15 @@ def test_orbits_have_the_problems_period_and_group_and_solve_its_equations(name)
         assert worst_miss(orbit, 8) < 1e-7
 
 
-@pytest.mark.parametrize("physics", [{}, {"exponent": 1.5}, {"softening": 0.1}, {"omega": 0.05}])
+@pytest.mark.parametrize(
+    "physics",
+    [
+        {},
+        pytest.param({"exponent": 1.5}, marks=pytest.mark.slow),
+        pytest.param({"softening": 0.1}, marks=pytest.mark.slow),
+        pytest.param({"omega": 0.05}, marks=pytest.mark.slow),
+    ],
+)
 def test_shooting_finds_an_orbit_of_descent_with_the_same_action(physics):
     system = replace(isosceles(), **physics)
     second = equiloop.search(system, 60)[1]
@@ -119,7 +134,7 @@ def test_a_start_gives_the_same_whatever_came_before_it():
 
 
 def test_a_window_keeps_just_the_orbits_inside_it():
-    every, inside = shoot(isosceles(), 30), shoot(isosceles(), 30, action=(5.5, 9))
+    every, inside = shoot(isosceles(), 30, 256), shoot(isosceles(), 30, 256, action=(5.5, 9))
     kept = [(orbit.id, orbit.hits) for orbit in every if 5.5 <= orbit.action <= 9]
     assert [(orbit.id, orbit.hits) for orbit in inside] == kept
     assert 0 < len(kept) < len(every)

@@ -28,9 +28,13 @@ def analysis(path, data, *options):
     return run_json("analyse", path, "--json", *options)
 
 
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return analysis(tmp_path_factory.mktemp("csv") / "clean.csv", CLEAN)
+
+
 @pytest.mark.parametrize("form", SAVED)
-def test_a_table_as_people_save_it_gives_the_clean_result(tmp_path, form):
-    clean = analysis(tmp_path / "clean.csv", CLEAN)
+def test_a_table_as_people_save_it_gives_the_clean_result(tmp_path, clean, form):
     assert clean[0]["verdict"] == "stable"
     assert analysis(tmp_path / "saved.csv", SAVED[form]) == clean
 

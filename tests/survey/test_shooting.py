@@ -3,11 +3,13 @@
 import json
 import subprocess
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import rebound
 
 import equiloop
 from equiloop.formats.journal import Journal
@@ -17,6 +19,8 @@ from equiloop.formats.store import Store
 from support import PROBLEMS, command, isosceles, refusal, run, run_json, shell
 
 SHOOT = ("--strategy", "shooting", "--max-period", 50)
+# Most orbits agree with REBOUND to 1e-12, but one whose bodies pass within 1e-4 only to 2e-8.
+REBOUND_TOLERANCE = 2e-7
 
 
 def text(store):
@@ -49,7 +53,63 @@ def test_repeats_are_marked_and_name_their_primitive(shot):
     periods = table.scaled_period[repeats.primitive].to_numpy() * repeats.multiple.to_numpy()
     assert repeats.scaled_period.to_numpy() == pytest.approx(periods, rel=1e-9)
     assert table.scaled_period.to_numpy() == pytest.approx(table.period * table.energy.abs() ** 1.5)
-    assert table.residual.max() < 5e-10
+
+
+def rebound_simulation(positions, velocities):
+    simulation = rebound.Simulation()
+    for (x, y), (vx, vy) in zip(positions, velocities, strict=True):
+        simulation.add(m=1.0, x=x, y=y, vx=vx, vy=vy)
+    # Not IAS15, which shortens its step without end where a body feels no force, as at the eight's crossing.
+    simulation.integrator = "bs"
+    simulation.integrator.eps_rel = 1e-13
+    simulation.integrator.eps_abs = 1e-13
+    return simulation
+
+
+def miss_under_rebound(orbit, pieces=12):
+    """How far REBOUND ends from a choreography of three unit masses, at worst, relative to its size.
+
+    Most orbits are too unstable to follow in one go, so a third of the period is cut into pieces, away from
+    the encounters. After the last piece, each body must be where the one before or after it began.
+    """
+    third = orbit.period / 3
+    times = ((np.arange(20 * pieces) + 0.37) * third / (20 * pieces)).reshape(pieces, 20)
+    positions = orbit.positions(times)
+    closest = np.linalg.norm(positions - np.roll(positions, 1, axis=2), axis=3).min(axis=2)
+    times = times[range(pieces), closest.argmax(axis=1)]
+    states = np.stack([orbit.positions(times), orbit.velocities(times)], axis=1)
+    sizes = np.abs(states).max(axis=(0, 2, 3))[:, None, None]
+
+    ends = []
+    for state, duration in zip(states, np.diff(times, append=times[0] + third), strict=True):
+        simulation = rebound_simulation(*state)
+        simulation.integrate(duration)
+        ends.append(
+            [[(p.x, p.y) for p in simulation.particles], [(p.vx, p.vy) for p in simulation.particles]]
+        )
+    along = np.abs((ends[:-1] - states[1:]) / sizes).max()
+    around = min(np.abs((ends[-1] - np.roll(states[0], shift, axis=1)) / sizes).max() for shift in (1, -1))
+    return max(along, around)
+
+
+def test_every_orbit_found_is_a_choreography_under_rebound_with_the_energy_in_its_row(shot):
+    orbits = equiloop.read_orbits(shot)
+    assert len(orbits) > 20
+    for orbit in orbits:
+        assert miss_under_rebound(orbit) < REBOUND_TOLERANCE
+        start = rebound_simulation(orbit.positions(0.37), orbit.velocities(0.37))
+        assert start.energy() == pytest.approx(orbit.energy, rel=1e-8)
+
+
+@pytest.mark.parametrize("fault", ["period", "states"])
+def test_rebound_notices_an_orbit_that_is_wrong_by_a_millionth(shot, fault):
+    for orbit in equiloop.read_orbits(shot)[::3]:
+        mesh = orbit.trajectory.mesh()
+        if fault == "period":
+            mesh = replace(mesh, period=mesh.period * (1 + 1e-6))
+        else:
+            mesh = replace(mesh, nodes=mesh.nodes * (1 + 1e-6))
+        assert miss_under_rebound(replace(orbit, trajectory=mesh)) > REBOUND_TOLERANCE
 
 
 def test_the_orbits_are_analysed_exported_and_drawn(file, tmp_path):
@@ -65,6 +125,7 @@ def test_the_orbits_are_analysed_exported_and_drawn(file, tmp_path):
     run("report", tmp_path / "a.zarr", "--out", tmp_path / "gallery")
 
 
+@pytest.mark.slow
 def test_a_search_killed_on_two_ranks_carries_on_with_three_to_the_table_of_one(file, shot, tmp_path):
     words = ("search", file, *SHOOT, "--starts", 3000, "--out", tmp_path / "s.zarr")
     with subprocess.Popen(command(*words, ranks=2), stderr=subprocess.DEVNULL) as launcher:
@@ -80,9 +141,14 @@ def test_a_search_killed_on_two_ranks_carries_on_with_three_to_the_table_of_one(
     assert text(tmp_path / "s.zarr") == text(shot)
 
 
-@pytest.mark.parametrize(("options", "ranks"), [(SHOOT, 2), (("--strategy", "perturb"), 2), ((), None)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("options", "ranks"), [(SHOOT, 2), (("--strategy", "perturb"), 2), ((), 1)])
 def test_the_starts_that_the_minutes_allowed_repeat_the_search(file, tmp_path, options, ranks):
-    shell(command("search", file, *options, "--minutes", 0.02, "--out", tmp_path / "timed.zarr", ranks=ranks))
+    words = ("search", file, *options, "--minutes", 0.01, "--out", tmp_path / "timed.zarr")
+    if ranks == 1:
+        run(*words)
+    else:
+        shell(command(*words, ranks=ranks))
     (batch,) = Store(tmp_path / "timed.zarr").searches
     run("search", file, *options, "--starts", batch["starts"], "--out", tmp_path / "counted.zarr")
     assert text(tmp_path / "timed.zarr") == text(tmp_path / "counted.zarr")
@@ -145,6 +211,7 @@ def test_a_longer_search_finds_more_where_the_estimate_says_so(file, shot, tmp_p
     assert json.loads(run("table", shot, "--by", "period", "--format", "json").out)[-1]["period_to"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["isosceles", "euler"])
 def test_no_range_that_lacks_a_published_orbit_is_said_to_level_off(reference, tmp_path, name):
     if name == "isosceles":
