@@ -255,9 +255,3 @@ class StateFitter:
             if fit and self._is_credible(fit):
                 return fit.period
         return None
-
-
-def is_lost(problem: Problem, state: FloatArray, period: float) -> bool:  # TRANSITIONAL
-    from equiloop.closing.state import is_too_unstable_to_close
-
-    return is_too_unstable_to_close(problem, state, period)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from equiloop.errors import EquiloopError, quoted
-from equiloop.formats.files import read_filled_text
 from equiloop.formats.numerals import as_numeral
+from equiloop.formats.text import read_filled_text
 from equiloop.formats.workbooks import refuse_workbook
 
 # The header is looked for in this many lines, below any titles and comments.

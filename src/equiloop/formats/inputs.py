@@ -102,28 +102,3 @@ def _names_one_body(columns: list[str]) -> bool:
     coordinates = [column for column in columns if re.fullmatch(r"v?[xyz][0-9]*", column)]
     body_numbers = {column.lstrip("vxyz") for column in coordinates}
     return len(coordinates) > 1 and len(body_numbers) == 1
-
-
-def read_candidates(path, masses=None, period=None, **physics):  # type: ignore[no-untyped-def]  # TRANSITIONAL
-    from functools import partial
-
-    from equiloop.formats.candidate import Candidate
-    from equiloop.stores.closing import close_record
-
-    return [
-        Candidate(
-            each.name,
-            each.problem,
-            partial(close_record, each),
-            getattr(each, "state", None),
-            getattr(each, "period", 0.0),
-            getattr(each, "masses_assumed", False),
-        )
-        for each in read_records(path, masses, period, **physics)
-    ]
-
-
-def status_of(error: EquiloopError) -> str:  # TRANSITIONAL
-    from equiloop.stores import closing
-
-    return closing.status_of(error)

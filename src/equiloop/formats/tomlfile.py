@@ -5,7 +5,8 @@ import tomllib
 from typing import Any
 
 from equiloop.errors import EquiloopError
-from equiloop.formats.files import PathLike, read_filled_text
+from equiloop.formats.files import PathLike
+from equiloop.formats.text import read_filled_text
 from equiloop.limits import MAX_TOML_BYTES
 
 # The parser's cost is quadratic in the depth of a dotted key, so a deeper one is refused unread.
