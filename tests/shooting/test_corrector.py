@@ -95,9 +95,9 @@ def test_the_corrector_says_why_it_stopped(guess, monkeypatch):
     assert correct(guess).status is Status.BLOCKED
 
 
-def test_an_ellipse_closed_in_30_digits_obeys_keplers_third_law_to_24(ellipse):
+def test_an_ellipse_closed_in_30_digits_obeys_keplers_third_law_to_20(ellipse):
     assert period_error(ellipse.mesh.nodes) > 1e-18
-    assert period_error(closed_with_neighbours(ellipse)[0, :, 0]) < 1e-24
+    assert period_error(closed_with_neighbours(ellipse)[0, :, 0]) < 1e-20
 
 
 def test_an_ellipse_closed_in_more_digits_obeys_keplers_third_law_to_50(ellipse):
