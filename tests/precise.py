@@ -19,14 +19,17 @@ def exact(ball):
 
 
 def midpoints(values):
+    """The midpoints of an array of complex balls."""
     return np.frompyfunc(lambda ball: mp.mpc(exact(ball.real), exact(ball.imag)), 1, 1)(values)
 
 
 def norm(values):
+    """The Euclidean norm of all the values together."""
     return mp.sqrt(sum(abs(value) ** 2 for value in np.ravel(values)))
 
 
 def angles(count):
+    """So many evenly spaced phases of a period."""
     return [2 * mp.pi * point / count for point in range(count)]
 
 
@@ -40,16 +43,18 @@ def value_at(series, angle, derivative=0):
 
 
 def coefficient(samples, k):
+    """The Fourier coefficient of harmonic k, from evenly spaced samples."""
     waves = [mp.expj(-k * angle) for angle in angles(len(samples))]
     return sum(sample * wave for sample, wave in zip(samples, waves, strict=True)) / len(samples)
 
 
 def pair_potential(strength, exponent, softening):
+    """A pair's potential, as a function of its separation."""
     return lambda z: strength * ((z * z).sum() + mp.mpf(softening) ** 2) ** (-mp.mpf(exponent) / 2)
 
 
 def derivative(function):
-    """Its last axis is that of the variable."""
+    """The function's derivative by central differences. Its last axis is that of the variable."""
 
     def differenced(z):
         steps = np.eye(len(z), dtype=int) * STEP
@@ -70,6 +75,7 @@ class Truth:
         self.derivatives = cache(self._derivatives)
 
     def velocity(self, series):
+        """The series of the inertial velocity, in the rotating frame's axes."""
         rates = np.array([1j * k * self.frequency for k in range(len(series))])
         return series * rates[:, None, None] + series @ self.turn.T
 
@@ -80,6 +86,7 @@ class Truth:
         return norm(samples) ** 2 / len(self.angles)
 
     def norm(self, series, nu):
+        """The Sobolev norm: the root mean square of the velocity and of nu times the loop."""
         parts = (self.mean_square(self.samples(each)) for each in (self.velocity(series), series * nu))
         return mp.sqrt(sum(parts))
 
@@ -100,10 +107,12 @@ class Truth:
         return np.array(results)
 
     def action(self):
+        """The time average of the Lagrangian."""
         kinetic = self.mean_square(self.samples(self.velocity(self.series))) / 2
         return kinetic + self.derivatives(0).sum() / len(self.angles)
 
     def residual(self):
+        """The force less the acceleration, at each time."""
         acceleration = self.samples(self.velocity(self.velocity(self.series)))
         return self.derivatives(1).reshape(acceleration.shape) - acceleration
 

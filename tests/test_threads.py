@@ -52,6 +52,7 @@ def test_analyses_on_threads_give_the_serial_results_to_the_last_bit():
     assert_threads_agree([*tasks, lambda: equiloop.polish(lowest("eight")).action])
 
 
+@pytest.mark.slow
 def test_threads_write_the_same_stores(tmp_path, searched):
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(lambda name: equiloop.analyse(searched, tmp_path / name), "abc"))

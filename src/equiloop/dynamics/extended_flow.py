@@ -3,8 +3,6 @@
 Every array of states or variations here is (high and low, arcs, 2, bodies, dim).
 """
 
-from typing import Any
-
 import numpy as np
 
 from equiloop.arrays import FloatArray
@@ -69,12 +67,3 @@ def _advanced(
             raise CollisionError("two bodies come too close to follow in extended precision.")
     results = blocks.transpose(np.argsort(kernel_axes)).reshape(in_space.shape)
     return results[:, :count, ..., : system.dim]
-
-
-has_extended_flow = can_follow  # TRANSITIONAL
-
-
-def advanced(problem: Problem, states: Any, durations: Any, step_safeties: Any) -> FloatArray:  # TRANSITIONAL
-    from equiloop.dynamics.taylor_flow import system_of
-
-    return _advanced(system_of(problem), states, durations, ExtendedPrecision(step_safeties))

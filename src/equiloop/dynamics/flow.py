@@ -11,7 +11,7 @@ which has been handed none, asks `default.default_flow` for one.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.frames import JacobiCoordinates
@@ -84,15 +84,6 @@ class Flow(Protocol):
 
     Except in rough precision, a method raises `CollisionError` if it cannot follow an arc to its end.
     """
-
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:  # TRANSITIONAL
-        from equiloop.dynamics.default import default_flow
-
-        if cls is not Flow:
-            return object.__new__(cls)
-        flow = default_flow(arguments[0])
-        weights = arguments[1] if len(arguments) > 1 else keywords.get("weights")
-        return flow if weights is None else flow.with_weights(weights)
 
     @property
     def problem(self) -> Problem:

@@ -38,10 +38,6 @@ def angles_about_z(first: FloatArray, second: FloatArray) -> FloatArray:
     return np.angle(products.sum(axis=(-2, -1)))
 
 
-turned = rotated_about_z  # TRANSITIONAL
-turn_between = angles_about_z  # TRANSITIONAL
-
-
 def in_frame(problem: Problem, states: FloatArray, times: FloatArray) -> FloatArray:
     """Return inertial states in the frame's axes at their `times`, as a new array.
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -100,6 +100,7 @@ def _new_table(rows: int, limbs: int, terms: int) -> FloatArray:
 
 @cache
 def _constants() -> _Constants:
+    """Return the constants for every order that `MOST_BITS` needs. Do not write to them."""
     orders = range(MOST_BITS // STEP_BITS + 1)
     return _Constants(
         fractions=_reciprocals(k + 1 for k in orders),
@@ -114,25 +115,10 @@ def _reciprocals(denominators: Iterable[int]) -> FloatArray:
 
 
 def _limbs_of(value: Fraction) -> list[float]:
+    """Return a fraction as its limbs, rounded after the last."""
     limbs = []
     for unit in LIMB_UNITS.tolist():
         limb = round(value / Fraction(unit)) * unit
         limbs.append(limb)
         value -= Fraction(limb)
     return limbs
-
-
-has_precise_flow = can_follow  # TRANSITIONAL
-
-
-class PreciseFlow:  # TRANSITIONAL
-    def __init__(self, problem: Problem, states: FloatArray) -> None:
-        from equiloop.dynamics.default import default_flow
-
-        self._flow, precision = default_flow(problem), MultiplePrecision.fitting(problem, states)
-        self._precision, self.units = precision, precision.units
-        self.plus: Any = precision.plus
-        self.minus, self.rounded = precision.minus, precision.rounded
-
-    def ends(self, starts: FloatArray, durations: FloatArray, bits: int) -> FloatArray:
-        return self._flow.ends(starts, durations, self._precision.with_bits(bits))

@@ -66,6 +66,7 @@ def _starting_arcs(
 
 
 def _empty_sections(system: System, room: int) -> SectionArrays:
+    """Return arrays with room for so many minima of the potential."""
     return SectionArrays(
         arcs=np.empty(room, dtype=np.int64),
         times=np.empty(room),

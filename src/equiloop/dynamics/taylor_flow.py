@@ -1,7 +1,8 @@
 """The `Flow` by Taylor series in physical time (Jorba and Zou, Exp. Math. 14, 2005; theory.md, eq. 8).
 
-`flow.Flow` says what each public method returns. This file lays out the arrays for the kernel of double
-precision, and passes the other precisions on to `rough_flow`, `extended_flow` and `precise_flow`.
+An *arc* is given by its first state, (2, bodies, dim), and its duration. `flow.Flow` describes the public
+methods in full. This file lays out the arrays for the kernel of double precision, and passes the other
+precisions on to `rough_flow`, `extended_flow` and `precise_flow`.
 
 The kernel works in the inertial frame, and always with three axes. It keeps variations as *tangents*,
 (arcs, blocks, 2, bodies, 3, 8): blocks of eight, which it carries along in one vector.
@@ -40,6 +41,7 @@ from equiloop.symmetry.problem import Problem
 # Room for the most steps allowed may be set aside up to this size, which spares counting them first.
 SPARE_BYTES = 2**25
 
+# Each arc as one piece, and no output but its end.
 _WHOLE_ARCS = with_fixed_type(StepControl(LONGEST_TAYLOR_STEP, step_safety=1.0, piece=np.inf))
 _NO_OUTPUT = with_fixed_type(
     Output(
@@ -56,6 +58,8 @@ _NO_OUTPUT = with_fixed_type(
 
 
 class _Advanced(NamedTuple):
+    """What every run of the kernel gives."""
+
     ends: FloatArray  # (arcs, 2, bodies, 3), in the inertial frame
     piece_counts: IntArray  # (arcs,)
 
@@ -81,9 +85,11 @@ class TaylorFlow:
 
     @property
     def factory(self) -> FlowFactory:
+        """Makes new Taylor flows, with scratch arrays of their own."""
         return type(self)
 
     def for_problem(self, problem: Problem) -> TaylorFlow:
+        """Return another problem's flow. It shares the scratch arrays and the coordinates where they fit."""
         scratch_fits = problem.bodies == self.problem.bodies and problem.dim == self.problem.dim
         if not scratch_fits:
             return type(self)(problem)
@@ -95,12 +101,14 @@ class TaylorFlow:
         return flow.with_weights(body_weights(problem))
 
     def with_weights(self, weights: FloatArray) -> TaylorFlow:
+        """Return the same flow, with Jacobi coordinates for these `weights` of the bodies."""
         flow = copy(self)
         flow.jacobi = JacobiCoordinates(self.problem, weights)
         vars(flow).pop("_identity", None)  # It was cached for the old coordinates.
         return flow
 
     def supports(self, precision: type[Precision]) -> bool:
+        """Return whether the kernel of that precision serves this problem."""
         if precision is ExtendedPrecision:
             return extended_flow.can_follow(self.problem)
         if precision is MultiplePrecision:
@@ -108,6 +116,7 @@ class TaylorFlow:
         return True
 
     def ends(self, states: FloatArray, durations: FloatArray, precision: Precision = DOUBLE) -> FloatArray:
+        """Return the states at the ends of the arcs, from the kernel of that `precision`."""
         match precision:
             case DoublePrecision():
                 return in_frame(self.problem, self._advance(states, durations, _WHOLE_ARCS).ends, durations)
@@ -131,6 +140,7 @@ class TaylorFlow:
         step_safety: float = 1.0,
         along: FloatArray | None = None,
     ) -> Propagation:
+        """Return the arcs' ends and state-transition matrices, or those matrices times variations `along`."""
         problem = self.problem
         tangents = self._identities(len(states)) if along is None else self._tangents(along)
         control = StepControl(LONGEST_TAYLOR_STEP, step_safety, np.inf)
@@ -142,6 +152,7 @@ class TaylorFlow:
         return Propagation(in_frame(problem, ends, durations), self._matrices(tangents))
 
     def sample(self, states: FloatArray, arcs: IntArray, times: FloatArray) -> FloatArray:
+        """Return, for each k, the state at `times[k]` after the start of the arc numbered `arcs[k]`."""
         # The kernel wants the times arc by arc, and increasing within each.
         order = np.lexsort((times, arcs))
         wanted = times[order].astype(float)
@@ -153,6 +164,7 @@ class TaylorFlow:
         return in_frame(self.problem, samples[np.argsort(order)], times)
 
     def totals(self, states: FloatArray, durations: FloatArray) -> Totals:
+        """Return the time integral of the potential, and the closest approach, over all the arcs."""
         totals = np.array([0.0, np.inf])
         self._advance(states, durations, _WHOLE_ARCS, totals=totals)
         potential_integral, least_square = totals
@@ -177,6 +189,7 @@ class TaylorFlow:
         return steps
 
     def short_arcs(self, states: FloatArray, durations: FloatArray, longest: float) -> Pieces:
+        """Return the arcs cut into pieces at most `longest` time scales long, each with its own matrix."""
         steps = self.steps(states, durations, longest)
         # A piece has at least one step, so a row for each step is room enough.
         places = np.cumsum([0, *(len(arc.times) for arc in steps)])
@@ -195,17 +208,20 @@ class TaylorFlow:
     def carry_variations(
         self, states: FloatArray, variations: FloatArray, durations: FloatArray, precision: ExtendedPrecision
     ) -> FloatArray:
+        """Return one variation of each arc's start, carried to its end in 30 digits."""
         self._require(precision)
         return extended_flow.carry_variations(self._system, states, variations, durations, precision)
 
     def scan(
         self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
     ) -> RoughArcs:
+        """Return how and where each arc ends in rough precision, with the images of some `variations`."""
         return rough_flow.scan(self._system, self._terms, states, durations, variations, precision)
 
     def sections(
         self, states: FloatArray, durations: FloatArray, precision: RoughPrecision, room: int
     ) -> Sections:
+        """Return the first `room` minima of the potential along the arcs, in rough precision."""
         return rough_flow.sections(self._system, self._terms, states, durations, precision, room)
 
     def _require(self, precision: Precision) -> None:

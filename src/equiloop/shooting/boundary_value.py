@@ -74,7 +74,7 @@ class BoundaryValueProblem:
     def shoot(
         self,
         mesh: Mesh,
-        coordinates: ScaledCoordinates | None = None,  # TRANSITIONAL: None
+        coordinates: ScaledCoordinates,
         step_safety: float = 1.0,
         like: Shot | None = None,
     ) -> Shot:
@@ -83,7 +83,6 @@ class BoundaryValueProblem:
         With a time reflection, the mesh must begin at time 0. A shot `like` a nearby one borrows its
         derivatives, and so integrates no variations.
         """
-        coordinates = coordinates or ScaledCoordinates.fitting(mesh.new_flow(), mesh.nodes)  # TRANSITIONAL
         group = mesh.problem.group
         imposes_reflection = self.equivariant and group.s is not None
         if imposes_reflection:

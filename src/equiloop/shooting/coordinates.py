@@ -24,7 +24,6 @@ INDEPENDENT_FIELDS = 0.03
 # Two fields count as one when they are this close to parallel, as those of the time shift and the rotation
 # are on a circular orbit. Either choice then errs by about its square or by 1e-12 over it.
 PARALLEL_FIELDS = 1e-4
-PARALLEL = PARALLEL_FIELDS  # TRANSITIONAL
 
 
 class _FieldBasis(NamedTuple):

@@ -31,8 +31,6 @@ DAMPING_FALL = 10
 # Above this damping, a step is less than a ten-thousandth of a gradient step.
 MOST_DAMPING = 100
 
-LONGEST_STEP = TRUST_RADIUS  # TRANSITIONAL
-
 ShotT = TypeVar("ShotT", bound=Shot)
 
 
@@ -113,6 +111,7 @@ class LevenbergMarquardt(Generic[ShotT]):
         self._last_step_blocked = False
 
     def stop(self, shot: ShotT) -> Status | None:
+        """Stop at the goal or at the rounding floor, or when the damping has grown beyond use."""
         at_rounding_floor = self._last_step_stalled and shot.defect < self._options.tolerance
         if shot.defect < self._options.goal or at_rounding_floor:
             return Status.CONVERGED
@@ -121,6 +120,7 @@ class LevenbergMarquardt(Generic[ShotT]):
         return None
 
     def step(self, shot: ShotT) -> ShotT:
+        """Return the trial shot if it is better, and otherwise this one again. Adapt the damping."""
         try:
             trial = self.trial(shot)
         except EquiloopError:

@@ -28,6 +28,7 @@ class _Columns(NamedTuple):
 
     @staticmethod
     def of(size: int, sides: int) -> "_Columns":
+        """Return the layout for nodes of this `size`, and so many right sides."""
         return _Columns(slice(size), slice(size, 2 * size), slice(2 * size, -sides), slice(-sides, None))
 
 

@@ -1,5 +1,9 @@
 """Closing an orbit in about 30 digits, with the Jacobian of double precision.
 
+A *shot* is an orbit's nodes with the arcs between them integrated, and its *mismatches* are the gaps between
+those arcs. A *flat* direction is one along which they hardly change. To *relax* a shot is to remove its
+mismatches across such directions only.
+
 Every shot here is of a mesh with no group, since a group's matrices have only 16 digits. Its flow must
 support `ExtendedPrecision`, whose numbers have a high and a low part.
 """
@@ -7,7 +11,6 @@ support `ExtendedPrecision`, whose numbers have a high and a low part.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import Self
 
 import numpy as np
@@ -24,8 +27,6 @@ STIFF_DAMPING = 1e-5
 EXTENDED_FLOOR = 1e-24
 # Along a flat direction the inexact Jacobian converges only linearly, so even a small gain is no stall.
 _OPTIONS = Options(goal=1e-20, stall=0.7, iterations=9, least_damping=1e-11)
-
-THIRTY_DIGITS = SimpleNamespace(stiff_damping=STIFF_DAMPING)  # TRANSITIONAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class _RelaxingAfterEachStep(LevenbergMarquardt[ExtendedShot]):
     """A step along a flat direction raises the mismatches across it, so it is judged only once relaxed."""
 
     def trial(self, shot: ExtendedShot) -> ExtendedShot:
+        """Return the shot after one damped step and a relaxation."""
         trial = shot.moved(self.damped_step(shot).at_most(TRUST_RADIUS))
         return relaxed(trial, STIFF_DAMPING, EXTENDED_FLOOR)
 

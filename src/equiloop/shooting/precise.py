@@ -1,5 +1,8 @@
 """Closing an orbit in up to 100 digits, across its nearly flat directions (theory.md, eq. 34).
 
+A *shot* is an orbit's nodes with the arcs between them integrated. A *mismatch* is an arc's end less the next
+node, and the *defect* is the largest of them, relative to the orbit's size.
+
 The method is iterative refinement. Only the mismatches are computed in multiple precision. The steps that
 remove them come from a Jacobian of doubles, so each step gains a limited number of digits, and each
 integration needs only that many more bits than the last.
@@ -14,9 +17,7 @@ Every shot here is of a mesh with no group. Its flow must support `MultiplePreci
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class PreciseShot(Shot):
         return defect * FORCE_AGREEMENT**2 >= 2.0**-self.precision.bits
 
 
-def affordable_bits(shot: Shot, _: Any = None) -> int:  # TRANSITIONAL: the second argument
+def affordable_bits(shot: Shot) -> int:
     """Return the most bits with which one integration of the shot's arcs stays within `MOST_WORK`."""
     mesh = shot.mesh
     steps = sum(len(arc.times) for arc in shot.flow.steps(mesh.nodes, mesh.durations))
@@ -105,6 +106,7 @@ class _IterativeRefinement:
         self._expected_mismatches: FloatArray | None = None
 
     def stop(self, shot: PreciseShot) -> Status | None:
+        """Stop when the mismatches are too small to measure, are only the force, or are below the goal."""
         if not shot.can_resolve(shot.defect):
             return Status.UNRESOLVED
         if self._only_the_force_is_left(shot):
@@ -114,6 +116,7 @@ class _IterativeRefinement:
         return None
 
     def step(self, shot: PreciseShot) -> PreciseShot | Status:
+        """Return the shot after one relaxing step, or UNRESOLVED if its mismatches could not be measured."""
         is_first = self._steps_taken == 0
         if self._steps_taken == 1:
             # The first step gave the nodes all the digits of a double, so the Jacobian can have them too.
@@ -142,18 +145,3 @@ class _IterativeRefinement:
         if expected is None:
             return False
         return bool(np.linalg.norm(shot.mismatches - expected) < FORCE_AGREEMENT * np.linalg.norm(expected))
-
-
-@dataclass  # TRANSITIONAL
-class Pass:
-    nodes: FloatArray
-    mismatches: FloatArray
-    steady: bool
-
-
-def passes(shot: Shot, _: Any) -> Iterator[Pass]:  # TRANSITIONAL
-    for goal in (1e-27, 0.0):
-        result = close_precisely(shot, goal)
-        if result.status not in (Status.CONVERGED, Status.STALLED):
-            return
-        yield Pass(result.shot.nodes, result.shot.mismatches, result.status is Status.STALLED)

@@ -63,9 +63,11 @@ class _OnLinearModel:
         self._previous_defect: float | None = None
 
     def stop(self, shot: Shot) -> Status | None:
+        """Stop at the floor, or after a step that gained little."""
         return _verdict(shot.defect, self._previous_defect, self._floor)
 
     def step(self, shot: Shot) -> Shot:
+        """Record a damped step, and return the shot with the mismatches predicted after it."""
         step = shot.newton_step(self._damping)
         self.steps.append(step)
         self._previous_defect = shot.defect
@@ -82,10 +84,12 @@ class _OnIntegratedArcs(Generic[ShotT]):
         self._expected_defect = 0.0
 
     def stop(self, shot: ShotT) -> Status | None:
+        """Stop at the floor, near what the model expected, or after a step that gained little."""
         # Within twice what the model could not remove, a further step has nothing to gain.
         return _verdict(shot.defect, self._previous_defect, max(self._floor, 2 * self._expected_defect))
 
     def step(self, shot: ShotT) -> ShotT:
+        """Return the shot after a relaxing step, and remember what was expected of it."""
         prediction = relaxing_step(shot, self._damping, self._floor)
         self._previous_defect = shot.defect
         self._expected_defect = prediction.expected.defect
