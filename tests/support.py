@@ -150,18 +150,18 @@ def plain_accelerations(x, masses, exponent=1.0, softening=0.0):
 
 
 def integrated(system, positions, velocities, times):
-    """SciPy's solution in the problem's frame, (times, 2, bodies, dim)."""
+    """SciPy's solution in the problem's frame, (times, 2, ..., bodies, dim). Leading axes hold several states."""
     turn = np.zeros((system.dim, system.dim))
     turn[0, 1], turn[1, 0] = system.omega, -system.omega
 
     def slope(_, flat):
-        x, v = flat.reshape(2, system.bodies, system.dim)
+        x, v = flat.reshape(2, *np.shape(positions))
         pull = plain_accelerations(x, system.masses, system.exponent, system.softening)
         return np.concatenate([v, pull - 2 * v @ turn - x @ turn @ turn]).ravel()
 
-    start = np.concatenate([positions, velocities]).ravel()
+    start = np.ravel([positions, velocities])
     solution = solve_ivp(slope, (0, times[-1]), start, "DOP853", t_eval=times, rtol=1e-13, atol=1e-13)
-    return solution.y.T.reshape(len(times), 2, system.bodies, system.dim)
+    return solution.y.T.reshape(len(times), 2, *np.shape(positions))
 
 
 def worst_miss(orbit, pieces=32):
@@ -182,7 +182,8 @@ def plain_monodromy(orbit):
     """By the complex step through SciPy's integrator."""
     start = np.array([orbit.positions(0.0), orbit.velocities(0.0)])
     nudged = start + 1e-30j * np.eye(start.size).reshape(-1, *start.shape)
-    return np.array([integrated(orbit.problem, *y, [orbit.period])[0].imag.ravel() * 1e30 for y in nudged]).T
+    ends = integrated(orbit.problem, nudged[:, 0], nudged[:, 1], [orbit.period])[0].swapaxes(0, 1)
+    return ends.imag.reshape(start.size, -1).T * 1e30
 
 
 def linearised(orbit):
