@@ -13,24 +13,29 @@ from timing import compare, per_call
 import heyoka
 import numpy as np
 
-from equiloop.dynamics.scan import Scan
-from equiloop.dynamics.scan_kernels import ARRIVED
-from equiloop.flow_search.halves import Halves
+from equiloop.dynamics.default import default_flow
+from equiloop.dynamics.endings import ArcEnding
+from equiloop.flow_search.arc_sampling import SAMPLING_STEP_SHARE
+from equiloop.flow_search.initial_states import InitialStates
 from equiloop.flow_search.joining import STAGES
-from equiloop.flow_search.launches import Launches
-from equiloop.flow_search.meeting import STEP_SHARE
+from equiloop.flow_search.two_arcs import TwoArcProblem
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
 r, s = Generator.of(np.eye(2), [1, 2, 0]), Generator.of(np.diag([1, -1]), [0, 2, 1])
-halves = Halves(Problem("", 3, 2, r=r, s=s), 110)
-scan, coordinates = Scan(halves.problem), halves.coordinates
-states = coordinates.states(Launches(halves, 0).random(4000, np.random.default_rng(0)))
-directions = coordinates.states(halves.bases[0].T)
-arrived = scan.ends(states, np.full(len(states), halves.arc), directions[:0], halves.bounds(STEP_SHARE, 4.5))
-states = states[arrived.endings == ARRIVED][:1024]
-durations = np.full(len(states), halves.arc)
-truth = coordinates.flow.ends(states, durations)
+two_arcs = TwoArcProblem(default_flow(Problem("", 3, 2, r=r, s=s)), 110)
+flow, coordinates = two_arcs.flow, two_arcs.coordinates
+states = coordinates.states(InitialStates(two_arcs, 0).random(4000, np.random.default_rng(0)))
+directions = coordinates.states(two_arcs.bases[0].T)
+arrived = flow.scan(
+    states,
+    np.full(len(states), two_arcs.arc_duration),
+    directions[:0],
+    two_arcs.rough_precision(SAMPLING_STEP_SHARE, 4.5),
+)
+states = states[arrived.endings == ArcEnding.ARRIVED][:1024]
+durations = np.full(len(states), two_arcs.arc_duration)
+truth = flow.ends(states, durations)
 
 
 def error(ends):
@@ -57,19 +62,19 @@ def theirs(batch):
         batch.state[:] = fresh
         batch.state[:12] = states[first : first + width].reshape(width, 12).T
         batch.set_time(0.0)
-        batch.propagate_until(halves.arc)
+        batch.propagate_until(two_arcs.arc_duration)
         ends[first : first + width] = batch.state[:12].T
     batch.state[:] = fresh
     return ends.reshape(states.shape)
 
 
 print("| arcs | equiloop, µs | heyoka, µs | ratio |\n|---|---|---|---|")
-for varied, share in ((False, STEP_SHARE), (True, STAGES[0][0])):
-    bounds = halves.bounds(share, 100.0)
-    ours = partial(scan.ends, states, durations, directions[: len(directions) * varied], bounds)
+for varied, share in ((False, SAMPLING_STEP_SHARE), (True, STAGES[0].step_share)):
+    precision = two_arcs.rough_precision(share, 100.0)
+    ours = partial(flow.scan, states, durations, directions[: len(directions) * varied], precision)
     our_error = error(ours().states)
     if not varied:
-        ours = partial(scan.sections, states, durations, bounds, 100 * len(states))
+        ours = partial(flow.sections, states, durations, precision, 100 * len(states))
     # The tightest tolerance at which heyoka is still less accurate, which favours it.
     errors = {10.0**-k: error(theirs(integrator(4, 10.0**-k, False))) for k in range(4, 11)}
     tolerance = min(each for each in errors if errors[each] >= our_error)

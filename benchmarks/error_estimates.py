@@ -11,19 +11,22 @@ import numpy as np
 
 import equiloop
 from equiloop.dynamics import extended_flow
-from equiloop.formats.inputs import read_candidates
-from equiloop.stability.floquet.extended import ExtendedMonodromy
+from equiloop.formats.inputs import read_records
+from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
 from equiloop.stability.linearisation import Linearisation
+from equiloop.stores.closing import close_record
 
 
 def main(path, count="20", *names):
-    candidates = [each for each in read_candidates(path) if not names or each.name in names]
-    random.Random(0).shuffle(candidates)
-    # So that floquet() shows what double precision says by itself.
-    extended_flow.MOST_BODIES, shares = 0, []
-    for candidate in candidates:
-        orbit = candidate.close()
+    records = [each for each in read_records(path) if not names or each.name in names]
+    random.Random(0).shuffle(records)
+    most_bodies, shares = extended_flow.MOST_BODIES, []
+    for record in records:
+        orbit = close_record(record)
+        # So that floquet() shows what double precision says by itself.
+        extended_flow.MOST_BODIES = 0
         result = equiloop.floquet(orbit)
+        extended_flow.MOST_BODIES = most_bodies
         if result.max > 1.01 and not names:
             continue
         truth = np.exp(ExtendedMonodromy(Linearisation(orbit.trajectory)).log_multipliers()[0])
@@ -31,7 +34,7 @@ def main(path, count="20", *names):
         gaps = np.abs(result.multipliers[free, None] - truth).min(axis=1)
         shares.append((gaps / result.errors[free]).max())
         print(
-            f"{candidate.name:14} {result.verdict:9} growth {result.max - 1:7.1e} +- {result.error:7.1e},"
+            f"{record.name:14} {result.verdict:9} growth {result.max - 1:7.1e} +- {result.error:7.1e},"
             f" in 30 digits {np.abs(truth).max() - 1:8.1e}; true error / estimate {shares[-1]:.2f}",
             flush=True,
         )

@@ -19,7 +19,7 @@ import numpy as np
 import equiloop
 from equiloop.backend.compiled import kernel
 from equiloop.dynamics import pair_kernels
-from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.default import default_flow
 from equiloop.symmetry.families import family
 from equiloop.variational import action_kernels
 from equiloop.variational.fourier import Fourier
@@ -139,7 +139,7 @@ def gradients(peer):
 
 def monodromy(peer):
     system = problem("eight")
-    orbit, flow = equiloop.search(system, 20)[0], Flow(system)
+    orbit, flow = equiloop.search(system, 20)[0], default_flow(system)
     shift = np.kron(np.eye(2), flow.jacobi.restricted(system.group.r.operator()))
     mirror = np.kron(np.diag([1, -1]), flow.jacobi.restricted(system.group.mirrors[1].operator()))
     form = np.kron([[0, 1], [-1, 0]], np.eye(flow.jacobi.size))

@@ -19,11 +19,11 @@ from pathlib import Path
 import numpy as np
 
 import equiloop
-from equiloop.formats.remarks import Remarks
 from equiloop.formats.store import Store
-from equiloop.orbit.series import Series, leading_bodies
+from equiloop.orbit.series import Series
 from equiloop.proof.proving import prove_orbit
 from equiloop.survey.proofs import drawn
+from equiloop.symmetry.leaders import leading_bodies
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
 MOST_SECONDS, MOST_MEGABYTES = 3, 2000
@@ -59,7 +59,7 @@ def measure(make, *arguments):
     started = time.process_time()
     proof = prove_orbit(orbit)
     seconds = time.process_time() - started
-    assert proof.index_period == equiloop.morse(orbit).period.index, proof.message
+    assert proof.index_period == equiloop.morse(orbit).period.index, proof.failure
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return proof.certificate.curves.shape[1], seconds, seconds / analysis, megabytes
 
@@ -100,7 +100,7 @@ def survey(path):
     for space in ("domain", "period"):
         same = (table[f"proved_morse_{space}"] == table[f"morse_{space}"]).dropna()
         print(f"Of all {len(same)} indices proved and computed on the {space}, {(~same).sum()} differ.")
-    for remark, count in Counter(Remarks.of(message).proof[:110] for message in rows.message).most_common():
+    for remark, count in Counter(remark[:110] for remark in rows.proof_remark).most_common():
         print(count, remark)
 
 

@@ -17,7 +17,8 @@ import pandas as pd
 
 import equiloop
 from equiloop.formats.columns import MEASURES, SIGNATURE
-from equiloop.formats.store import Store, writing
+from equiloop.formats.store import Store
+from equiloop.formats.store_writer import writing
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
 BIN = Path(sys.executable).parent
@@ -40,8 +41,11 @@ merge_parts([Part(Path(name)) for name in sys.argv[2:]], Path(sys.argv[1]))
 ANALYSE = """
 import sys
 import equiloop
-from equiloop.survey import analysis as a
-a._analysed = lambda *_: a.Record(a.StoredRow(status="converged", verdict="undecided"))
+from equiloop.formats.records import Record
+from equiloop.formats.rows import StoredRow
+from equiloop.survey import analysis
+assert analysis._analyse_row
+analysis._analyse_row = lambda *_: Record(StoredRow(status="converged", verdict="undecided"))
 equiloop.analyse(*sys.argv[1:])
 """
 

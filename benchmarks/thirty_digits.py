@@ -9,17 +9,18 @@ import sys
 import numpy as np
 
 import equiloop
-from equiloop.formats.inputs import read_candidates
-from equiloop.stability.floquet.extended import PreciseMonodromy
+from equiloop.dynamics import precise_flow
+from equiloop.formats.inputs import read_records
+from equiloop.stability.floquet.precise_monodromy import PreciseMonodromy
 from equiloop.stability.linearisation import Linearisation
+from equiloop.stores.closing import close_record
 
-floquet = sys.modules[equiloop.floquet.__module__]
 # So that floquet() stops at 30 digits.
-floquet.has_precise_flow = lambda problem: False
-candidates, shares = read_candidates(sys.argv[1]), []
-random.Random(0).shuffle(candidates)
-for candidate in candidates:
-    orbit = candidate.close()
+precise_flow.can_follow = lambda problem: False
+records, shares = read_records(sys.argv[1]), []
+random.Random(0).shuffle(records)
+for record in records:
+    orbit = close_record(record)
     result = equiloop.floquet(orbit)
     # Multipliers near a Jordan block, where the estimate matters and is least sure.
     doubtful = (result.errors > 1e-9) & (np.abs(result.multipliers - 1) < 1e-4)
@@ -28,7 +29,7 @@ for candidate in candidates:
         truth = np.exp(monodromy.log_multipliers()[0])
         gaps = np.abs(result.multipliers[doubtful, None] - truth).min(axis=1)
         shares.append((gaps / result.errors[doubtful]).max())
-        print(f"{candidate.name:14} {result.verdict:9} true error / estimate {shares[-1]:.2f}", flush=True)
+        print(f"{record.name:14} {result.verdict:9} true error / estimate {shares[-1]:.2f}", flush=True)
     if len(shares) == int(sys.argv[2] if sys.argv[2:] else 15):
         break
 print(f"true error / estimate: median {np.median(shares):.2f}, largest {max(shares):.2f}")

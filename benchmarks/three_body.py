@@ -14,21 +14,22 @@ import numpy as np
 import pandas as pd
 
 import equiloop
-from equiloop.formats.inputs import read_candidates, status_of
+from equiloop.formats.inputs import read_records
+from equiloop.stores.closing import close_record, status_of
 
 COLUMNS = (
     "name,status,verdict,floquet_max,floquet_error,min_distance,moved,seconds,morse_seconds,settled,warned"
 )
 
 
-def measure(candidate):
+def measure(record):
     started = time.process_time()
     try:
-        orbit = candidate.close()
+        orbit = close_record(record)
         result = equiloop.floquet(orbit)
     except equiloop.EquiloopError as error:
         return [
-            candidate.name,
+            record.name,
             status_of(error),
             "",
             "",
@@ -42,7 +43,7 @@ def measure(candidate):
     settled = equiloop.morse(orbit).period.settled
     numbers = [result.max, result.error, orbit.min_distance, orbit.moved, judged - started]
     numbers += [time.process_time() - judged, settled, bool(orbit.message)]
-    return [candidate.name, "converged", result.verdict, *numbers]
+    return [record.name, "converged", result.verdict, *numbers]
 
 
 def summarise(source, order, table):
@@ -73,12 +74,12 @@ def main():
         source, target = options.folder / f"{name}.csv", options.out / f"{name}.csv"
         if not target.exists():
             target.write_text(COLUMNS + "\n")
-        candidates = read_candidates(source)
-        order = np.random.default_rng(0).permutation(len(candidates))
-        measure(candidates[0])  # loads the compiled code
+        records = read_records(source)
+        order = np.random.default_rng(0).permutation(len(records))
+        measure(records[0])  # loads the compiled code
         with target.open("a", buffering=1) as file:
             for row in order[len(pd.read_csv(target)) : options.rows]:
-                csv.writer(file).writerow(measure(candidates[row]))
+                csv.writer(file).writerow(measure(records[row]))
         summarise(source, order, pd.read_csv(target))
 
 

@@ -150,7 +150,7 @@ def plain_accelerations(x, masses, exponent=1.0, softening=0.0):
 
 
 def integrated(system, positions, velocities, times):
-    """SciPy's solution in the problem's frame, (times, 2, ..., bodies, dim). Leading axes hold several states."""
+    """SciPy's solution in the problem's frame, (times, 2, ..., bodies, dim). It may be of several states."""
     turn = np.zeros((system.dim, system.dim))
     turn[0, 1], turn[1, 0] = system.omega, -system.omega
 
