@@ -88,7 +88,9 @@ def test_stored_proofs_are_checked_and_stored_claims_are_not_believed(proved, se
     assert not equiloop.prove(bare).proved.any()
 
 
-@pytest.mark.parametrize(("array", "place"), [("certificate", 11 + 12), ("path", 12)])
+@pytest.mark.parametrize(
+    ("array", "place"), [("certificate", 11 + 12), pytest.param("path", 12, marks=pytest.mark.slow)]
+)
 def test_one_altered_coefficient_fails_the_check_and_spares_the_other_rows(proved, tmp_path, array, place):
     altered = rewritten(proved, tmp_path / "altered.zarr", array, place, 1e-8)
     done = run("prove", altered, "--json", "--out", tmp_path / "checked.zarr", ok=False)
@@ -98,6 +100,7 @@ def test_one_altered_coefficient_fails_the_check_and_spares_the_other_rows(prove
     assert equiloop.prove(tmp_path / "checked.zarr").proved.all()
 
 
+@pytest.mark.slow
 def test_an_output_that_is_there_already_is_checked_too(analysed, proved, tmp_path):
     altered = rewritten(proved, tmp_path / "altered.zarr", "certificate", 23, 1e-8)
     assert "The stored proof fails" in run("prove", analysed, "--out", altered, ok=False).err
@@ -105,6 +108,7 @@ def test_an_output_that_is_there_already_is_checked_too(analysed, proved, tmp_pa
     assert equiloop.table(altered).proved.all()
 
 
+@pytest.mark.slow
 def test_proofs_survive_an_analysis_and_a_merge(searched, proved, tmp_path):
     equiloop.prove(searched, tmp_path / "first.zarr")
     equiloop.analyse(tmp_path / "first.zarr", tmp_path / "then.zarr")

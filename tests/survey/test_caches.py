@@ -39,6 +39,7 @@ def test_a_loop_that_was_moved_does_not_get_the_proof_of_the_orbit(tmp_path):
     assert equiloop.table(tmp_path / "scaled-proved.zarr").proof_radius[0] > away
 
 
+@pytest.mark.slow
 def test_two_loops_with_one_identifier_and_action_each_get_their_own_analysis(tmp_path):
     """Lagrange's triangle is stable if 27 (m1 m2 + m2 m3 + m3 m1) < (m1 + m2 + m3)^2 (Routh, 1875)."""
     stable, unstable = lagrange([1, 0.01, 0.01]), lagrange([1, 0.1, 0.1])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -45,9 +45,9 @@ class Record:
         omega = self.omega if other.omega is None else other.omega
         return Record(self.row | other.row, self.arrays | other.arrays, omega)
 
-    def with_cells(self, **cells: object) -> Record:
+    def with_cells(self, **cells: Any) -> Record:
         """Return this record with some cells replaced, even by empty ones."""
-        return replace(self, row=StoredRow(**(vars(self.row) | cells)))
+        return replace(self, row=replace(self.row, **cells))
 
 
 def orbit_record(orbit: Orbit) -> Record:

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -78,12 +78,12 @@ class Row:
     @classmethod
     def kinds(cls) -> dict[str, Kind]:
         """Return the kind of each column, in their order."""
-        return dict(_kinds_of(cls))
+        return dict(_kinds_of(cast(type, cls)))
 
     @classmethod
     def stored(cls, cells: Mapping[str, Any]) -> Self:
         """Make a row from cells as a store holds them. Cells of other columns are passed over."""
-        kinds = _kinds_of(cls)
+        kinds = _kinds_of(cast(type, cls))
         return cls(**{name: _from_store(cells[name], kind) for name, kind in kinds.items() if name in cells})
 
     def filled(self) -> dict[str, Any]:
@@ -142,12 +142,12 @@ class StoredRow(ProofRow, FamilyRow):
 
 
 @cache
-def _kinds_of(row_type: type[Row]) -> Mapping[str, Kind]:
+def _kinds_of(row_type: type) -> Mapping[str, Kind]:
     """Return the kind of each column, which follows from the annotation of its field."""
     return MappingProxyType({field.name: _KIND_OF_ANNOTATION[str(field.type)] for field in fields(row_type)})
 
 
-def _from_store(cell: Any, kind: Kind) -> str | float | int | bool | None:
+def _from_store(cell: Any, kind: Kind) -> Any:
     """Return a store's cell as a plain Python value."""
     if kind is TEXT:
         return str(cell)

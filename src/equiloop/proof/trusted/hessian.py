@@ -194,7 +194,7 @@ class Hessian:
         root_masses = self.loop.symmetry.root_masses
         # By body, coordinate and axis.
         positions = self.axes.vectors.reshape(len(root_masses), -1, len(self.axes.labels))
-        rows = []
+        rows: list[Balls] = []
         for (i, j), members in self.loop.classes.items():
             separations = positions[i] / root_masses[i] - positions[j] / root_masses[j]
             for left in len(members) * separations.conj():
