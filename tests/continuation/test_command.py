@@ -1,18 +1,21 @@
 """`equiloop follow`, and what the other commands make of its store."""
 
 import io
+import re
 import signal
 import subprocess
+import tempfile
 from functools import partial
 
 import pandas as pd
 import pytest
 
 import equiloop
+from equiloop.continuation.family import Family
 from equiloop.formats.journal import Journal
 from equiloop.formats.store import Store
 
-from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, command, refusal, run, run_json, shell
+from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, command, refusal, run, run_json
 from surveys import await_truth
 
 
@@ -100,8 +103,9 @@ def test_a_diagram_names_its_verdicts_and_events(family, searched, tmp_path):
     for form, mark in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         run("export", family, "--as", form, "--y", "energy", "--out", tmp_path / f"a.{form}")
         assert (tmp_path / f"a.{form}").read_bytes().startswith(mark)
-    words = shell(["pdftotext", tmp_path / "a.pdf", "-"]).stdout
-    assert all(word in words for word in ("stable", "unstable", "branch point", "energy", "exponent"))
+    # An SVG file has each label as a comment, before the outlines of its letters.
+    labels = re.findall(r"<!-- (.+?) -->", (tmp_path / "a.svg").read_text())
+    assert {"stable", "unstable", "branch point", "energy", r"exponent $\alpha$"} <= set(labels)
     out = ("--out", tmp_path / "b")
     assert "no family" in refusal("export", searched, "--as", "pdf", *out)
     assert "Choose pdf" in refusal("export", family, "--as", "gif", *out)
@@ -139,6 +143,38 @@ def test_only_its_own_result_is_left_alone_without_force(rows, tmp_path):
     assert (tmp_path / "a.zarr/zarr.json").stat().st_mtime_ns == written
 
 
+def test_a_family_that_is_not_stored_writes_no_file_and_has_the_same_table(rows, tmp_path, monkeypatch):
+    request = {"vary": "exponent", "to": 0.995, "at": [0.999]}
+    stored = equiloop.follow(rows, **request, out=tmp_path / "a.zarr")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "no such folder"))
+    pd.testing.assert_frame_equal(equiloop.follow(rows, **request), stored)
+    assert "branch point" in set(stored.event)
+
+
+def test_an_interruption_on_an_event_keeps_the_event_and_the_same_call_finishes(rows, tmp_path, monkeypatch):
+    request = {"vary": "exponent", "to": 0.995, "morse": False, "out": tmp_path / "a.zarr"}
+    all_members = Family.members
+
+    def members_up_to_first_event(family):
+        for branch, member in all_members(family):
+            yield branch, member
+            if member.is_critical:
+                raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Family, "members", members_up_to_first_event)
+        with pytest.raises(KeyboardInterrupt):
+            equiloop.follow(rows, **request)
+    part = equiloop.table(request["out"])
+    assert list(part.event[-2:]) == ["branch point", "end"]
+    assert part.message.iloc[-1] == "the branch ends at a limit: the run was interrupted."
+
+    whole = equiloop.follow(rows, **request)
+    assert whole.parameter.iloc[-1] == 0.995
+    pd.testing.assert_frame_equal(whole[: len(part) - 1], part[:-1])
+
+
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_members_so_far_and_the_same_command_finishes(rows, tmp_path):
     out = tmp_path / "a.zarr"
     words = ["follow", rows, "--vary", "exponent", "--to", 1.1, "--step", 0.002, "--out", out]

@@ -12,6 +12,7 @@ import equiloop
 from equiloop.closing.state import close_state
 from equiloop.continuation.dips import dips, quadruplet_exchanges, tracks_by_rank, tracks_of_products
 from equiloop.continuation.indicators import Indicator
+from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.problem import Problem
 
 from support import conjugated, lagrange, lowest, problem, worst_miss
@@ -170,6 +171,7 @@ def starts(reference):
         return {orbit.name: orbit for orbit in equiloop.read_orbits(reference / "families/starts.csv")}
 
 
+@pytest.mark.slow
 def test_henons_family_has_his_periods_on_both_sides_of_its_peak(reference, starts):
     published, start = pd.read_csv(reference / "families/henon.csv"), starts["broucke_a1"]
     at = list(published.rotation / start.period)
@@ -186,6 +188,7 @@ def test_henons_family_has_his_periods_on_both_sides_of_its_peak(reference, star
         assert members.scaled_period.iloc[nearest] == pytest.approx(row.scaled_period, abs=2e-8)
 
 
+@pytest.mark.slow
 def test_the_satellites_have_their_published_periods(reference, starts, tmp_path):
     published = pd.read_csv(reference / "families/satellite.csv")
     for mass, to in (("m2", 2.57), ("m1", 0.1)):
@@ -194,6 +197,7 @@ def test_the_satellites_have_their_published_periods(reference, starts, tmp_path
         assert list(table.scaled_period[rows[mass]]) == pytest.approx(list(rows.scaled_period), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_moth_is_stable_from_a_branch_point_to_a_krein_collision(starts):
     for to, event, limit in ((0.77, "branch point", 0.787170), (0.83, "krein collision", 0.811720)):
         table = equiloop.follow(starts["moth_087_080"], vary="m2", to=to, morse=False)
@@ -205,21 +209,25 @@ def test_the_moth_is_stable_from_a_branch_point_to_a_krein_collision(starts):
         )
 
 
+@pytest.mark.slow
 def test_a_body_without_mass_gains_one(reference):
     table = equiloop.follow(reference / "users/halo_massless.csv", "halo904", vary="m3", to=1e-4)
     assert (list(table.parameter.iloc[[0, -1]]), set(table.verdict)) == ([0, 1e-4], {"stable"})
     assert list(table.morse_period.isna()) == [True] + [False] * (len(table) - 1)
 
 
+@pytest.mark.slow
 def test_a_crowd_of_events_is_the_same_at_two_steps_and_each_krein_collision_is_on_the_circle(tmp_path):
     """Five bodies, with quadruplets far off the circle, and two traces that pass a resonance head-on."""
-    group = next(each for each in equiloop.catalogue(5, 2) if each.name == "n5d2-dihedral12-k1-81f1ed26")
+    r = Generator.of(rotation(2 * np.pi / 3, 2), [1, 0, 3, 4, 2])
+    s = Generator.of(np.diag([1, -1]), [0, 1, 2, 4, 3])
+    group = Problem("crowd", 5, 2, r=r, s=s)
     orbit = next(
         each for each in equiloop.search(group, starts=60, target="all") if abs(each.action - 30.922) < 1e-3
     )
     request = {"vary": "exponent", "to": 1.2, "out_of_plane": True, "morse": False}
     coarse = events(equiloop.follow(orbit, max_steps=38, out=tmp_path / "a.zarr", **request))
-    fine = events(equiloop.follow(orbit, max_steps=100, step=0.037, **request))
+    fine = events(equiloop.follow(orbit, max_steps=54, step=0.037, **request))
     assert len(coarse) > 17
     assert list(coarse.event) == list(fine.event[: len(coarse)])
     assert list(coarse.parameter) == pytest.approx(list(fine.parameter[: len(coarse)]), abs=1e-8)

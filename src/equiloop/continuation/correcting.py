@@ -20,7 +20,7 @@ DEFECT_TOLERANCE = Options().tolerance
 # An iteration that has not stalled is not yet on its floor, and succeeds only below this.
 DEFECT_TOLERANCE_WITHOUT_STALL = 30 * DEFECT_GOAL
 
-# A good prediction needs three or four steps. The rest are for nearly flat directions.
+# A good prediction needs about two steps. The rest are for nearly flat directions.
 NEWTON_STEP_LIMIT = 9
 # A Newton step of this length is about the orbit's own size, so the iteration has diverged.
 DIVERGENT_STEP = 5 * TRUST_RADIUS

@@ -61,8 +61,9 @@ class Member:
 def member_at(point: Point, reported: Problem, event: Event | None = None) -> Member:
     """Return the member at a point of the curve, as an orbit with the group of the problem `reported`."""
     problem = point.parameter.problem_at(reported, point.value)
-    if point.mesh.problem.s is None:
-        problem = replace(problem, s=None)  # The branch may have dropped its time reflection.
+    has_dropped_reflection = reported.s is not None and point.mesh.problem.s is None
+    if has_dropped_reflection:
+        problem = replace(problem, s=None)
     mesh = with_group(point.mesh, problem)
 
     # With a smaller group the mesh has more arcs, so its residual is measured anew.

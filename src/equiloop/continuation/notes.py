@@ -107,11 +107,11 @@ def _describe_group(problem: Problem) -> str:
         if role == "r":
             text += f" after T/{group.shifts}"
         generators.append(text)
-    kind = "a choreography" if _is_choreography(problem) else "not a choreography"
+    kind = "a choreography" if _forces_choreography(problem) else "not a choreography"
     return f"a group of order {group.order}, {kind}: {', '.join(generators)}"
 
 
-def _is_choreography(problem: Problem) -> bool:
+def _forces_choreography(problem: Problem) -> bool:
     """Return whether some time shift permutes all bodies in one cycle and leaves space as it is."""
     identity = np.eye(problem.dim)
     return any(

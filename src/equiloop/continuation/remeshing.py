@@ -35,7 +35,8 @@ def has_outgrown_mesh(point: Point, meshed_for: Point) -> bool:
     if _amplification(point) > LARGEST_AMPLIFICATION_GROWTH * _amplification(meshed_for):
         return True
     ratios = np.append(
-        point.metric.timescales / meshed_for.metric.timescales, _size(point) / _size(meshed_for)
+        point.metric.timescales / meshed_for.metric.timescales,
+        _largest_coordinate(point) / _largest_coordinate(meshed_for),
     )
     return bool(np.abs(np.log(ratios)).max() > np.log(LARGEST_DRIFT))
 
@@ -45,7 +46,7 @@ def _amplification(point: Point) -> float:
     return np.abs(point.shot.transition_matrices).max()
 
 
-def _size(point: Point) -> float:
+def _largest_coordinate(point: Point) -> float:
     """Return the largest coordinate of any body at any node."""
     return np.abs(point.mesh.nodes[:, 0]).max()
 

@@ -37,7 +37,7 @@ FAR_FROM_REAL_AXIS = 1.0
 NEAR_UNIT_CIRCLE = 3
 # Logarithms of multipliers are cut off here, so that products of traces do not overflow.
 LARGEST_LOGARITHM = 100
-# Near +1 the trivial multipliers disturb the others, so that indicator's band is this many times wider.
+# Near +1 a pair lies beside the trivial multipliers, so that indicator gets a band this many times wider.
 PLUS_ONE_BAND_FACTOR = 100
 
 

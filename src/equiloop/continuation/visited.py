@@ -141,11 +141,11 @@ def _invariants(point: Point) -> FloatArray:
     angular_momentum = 0.0
     if allowed.rotating:
         size = np.sqrt(sum_of_squares @ time_weights / pair_weights.sum())
-        angular_momentum = _scaled_angular_momentum(point, size)
+        angular_momentum = _relative_angular_momentum(point, size)
     return np.append(np.log(averages), [angular_momentum, point.coordinate])
 
 
-def _scaled_angular_momentum(point: Point, size: float) -> float:
+def _relative_angular_momentum(point: Point, size: float) -> float:
     """Return the angular momentum about z, over that of all the mass on a circular orbit of this `size`."""
     problem = point.mesh.problem
     positions, velocities = point.mesh.nodes[0]
