@@ -10,6 +10,7 @@ from equiloop.errors import EquiloopError
 from equiloop.formats.store import Store
 from equiloop.survey.batches import Job
 from equiloop.survey.plan import Failure, Plan
+from equiloop.survey.plan_file import jobs_folder
 
 # If no group could be searched, the error gives the causes of so many.
 _MOST_CAUSES = 3
@@ -25,7 +26,7 @@ def gather(plan_file: Path, out: Path) -> None:
     parts = []
     failures_by_group = {}
     for name, places in plan["jobs"].items():
-        job = Job(plan_file.parent / "jobs", name)
+        job = Job(jobs_folder(plan_file), name)
         pieces = job.pieces()
         problem_of_piece = completed_pieces(job)
         problems = []
