@@ -67,7 +67,7 @@ def test_a_mesh_knows_how_often_it_runs_through_its_orbit(times):
 @pytest.mark.parametrize("name", ["pentagons", "spatial4"])
 def test_the_kernels_averages_and_closest_approach_agree_with_numpy(name):
     orbit, basis = lowest(name), Fourier(problem(name), 128)
-    averages = basis.averages(basis.fit(orbit.positions))[0]
+    averages = basis.time_averages(basis.fit(orbit.positions))
     assert averages == pytest.approx(Averages.along(orbit.trajectory), rel=1e-10)
     x = orbit.trajectory.even_positions(20_000)
     distances = [np.linalg.norm(x[:, i] - x[:, j], axis=1).min() for i in range(x.shape[1]) for j in range(i)]

@@ -18,8 +18,7 @@ from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.potential import pairs
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.phases import generic_phases
-from equiloop.orbit.shape import NEAR_MOTION, SAME_MOTION, InitialArc, Shape
-from equiloop.orbit.shape import Units as Units  # TRANSITIONAL
+from equiloop.orbit.shape import NEAR_MOTION, SAME_MOTION, Shape
 from equiloop.symmetry.problem import Problem
 
 # Masses, exponents and softening lengths that agree this well, relatively, are one: seven typed digits.
@@ -216,8 +215,3 @@ def _by_bodies(by_pairs: NDArray[Any], bodies: int) -> NDArray[Any]:
     tables[..., first, second] = by_pairs
     tables[..., second, first] = by_pairs
     return tables
-
-
-# TRANSITIONAL
-SAME, NEAR, PERIOD_FITS, Glimpse = SAME_MOTION, NEAR_MOTION, PERIOD_TOLERANCE, InitialArc
-are_one, are_one_system, distance = are_same_motion, are_same_system, motion_distance

@@ -12,8 +12,7 @@ import scipy
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh, choose_nodes
-from equiloop.symmetry.leaders import followers_of
-from equiloop.symmetry.leaders import leading_bodies as leading_bodies  # TRANSITIONAL
+from equiloop.symmetry.leaders import followers_of, leading_bodies
 from equiloop.symmetry.problem import Problem, rotation_generator
 
 # An outline of `most` points has chords within (CHORD_SCALE / most)^2 of the orbit's size from its curves:

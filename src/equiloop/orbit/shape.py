@@ -59,9 +59,6 @@ class Units(NamedTuple):
         """Return the angular momentum per unit of the total `mass`, in these units."""
         return angular_momentum * self.time / (mass * self.length**2)
 
-    def spin(self, angular_momentum: Any, mass: Any) -> Any:  # TRANSITIONAL
-        return self.specific_angular_momentum(angular_momentum, mass)
-
 
 class Shape:
     """An orbit's mutual distances as functions of time. All its lengths and times are in its `units`."""
@@ -138,9 +135,6 @@ class Shape:
             counts = returning_counts(self.distances_at, start, self.period, counts, NEAR_MOTION * self.size)
         return counts
 
-    def repeats(self) -> IntArray:  # TRANSITIONAL
-        return self.possible_repeats()
-
 
 class InitialArc(Shape):
     """The shape of the motion just after a state that is said to have some period.
@@ -173,8 +167,6 @@ class InitialArc(Shape):
         That needs a homogeneous potential, and an energy of the sign that periodic orbits have.
         """
         return problem.softening == 0 and potential.energy(problem, state) * (problem.exponent - 2) > 0
-
-    suits = is_possible  # TRANSITIONAL
 
     @cached_property
     def times(self) -> FloatArray:

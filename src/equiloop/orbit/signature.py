@@ -104,7 +104,3 @@ def system_key(problem: Problem) -> str:
     scale = (problem.G * total, problem.softening) if problem.softening != 0 else ()
     frame = (abs(problem.omega), problem.period) if problem.omega != 0 else ()
     return repr((shares, float(problem.exponent), scale, frame))
-
-
-# TRANSITIONAL
-TOLERANCES, ROUGH_TOLERANCES = SIGNATURE_TOLERANCES, ROUGH_SIGNATURE_TOLERANCES
