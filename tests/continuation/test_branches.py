@@ -79,7 +79,7 @@ def test_two_branches_that_are_no_choreographies_leave_the_eight_at_its_first_br
     ]
 
 
-@pytest.mark.parametrize("step", [0.1, 0.03])
+@pytest.mark.parametrize("step", [0.1, pytest.param(0.03, marks=pytest.mark.slow)])
 def test_a_branch_that_crosses_the_eight_finds_it_although_its_index_stays(below, step):
     store, table = below
     (side,) = members(store, table, (table.branch > 0) & (table.parameter == 0.95))
@@ -186,6 +186,7 @@ def test_a_period_doubling_leads_to_orbits_of_twice_the_period(tmp_path):
         assert worst_miss(orbit, 16) < 1e-10
 
 
+@pytest.mark.slow
 def test_marchals_family_leads_from_lagranges_triangle_to_the_eight():
     table = equiloop.follow(
         ROOT / "config/orbits/triangle.csv", vary="omega", to=0, depth=1, step=0.3, morse=False

@@ -51,6 +51,7 @@ def family(rows):
     return store
 
 
+@pytest.mark.slow
 def test_a_warning_that_all_members_share_is_said_once_and_hides_no_event(tmp_path):
     # A body without mass rests at L4, and so no member has a Morse index.
     (tmp_path / "trojan.csv").write_text(

@@ -49,7 +49,7 @@ def test_lagranges_triangle_passes_minus_one_and_loses_stability_where_routh_say
     assert list(others.verdict == "stable") == [beta([1, mass, third]) < 1 for mass in others.parameter]
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_lagranges_triangle_on_an_ellipse_has_meyer_and_schmidts_limits(dim, tmp_path):
     """Their series in the eccentricity e. Every point of a Kepler ellipse is conjugate to its return."""
     circle, e = lagrange([1, 0.015, 0.002], dim), 0.002
@@ -67,7 +67,7 @@ def test_lagranges_triangle_on_an_ellipse_has_meyer_and_schmidts_limits(dim, tmp
     assert found[2] == pytest.approx(expected[2], abs=1e-8)
 
 
-@pytest.mark.parametrize("step", [1.0, 0.1])
+@pytest.mark.parametrize("step", [1.0, pytest.param(0.1, marks=pytest.mark.slow)])
 def test_every_resonance_of_a_circular_orbit_is_found_however_many_a_step_holds(step):
     """Under 1 / r^a the radial frequency is sqrt(2 - a) times the angular one."""
     table = equiloop.follow(binary(12, exponent=0.9), vary="exponent", to=1.9, step=step, morse=False)
@@ -76,6 +76,7 @@ def test_every_resonance_of_a_circular_orbit_is_found_however_many_a_step_holds(
     assert list(events(table).event) == ["period doubling" if k % 2 else "branch point" for k in halves]
 
 
+@pytest.mark.slow
 def test_a_tilted_copy_of_an_orbit_is_no_bifurcation():
     """In space the tilts have the multipliers exp(+-i omega T), which pass -1 and +1 on the way."""
     flat, spatial = (
@@ -139,6 +140,7 @@ def test_the_eights_index_changes_at_its_two_branch_points():
     assert "fold" not in set(table.event)
 
 
+@pytest.mark.slow
 def test_events_depend_on_neither_the_step_the_direction_the_axes_nor_the_labels():
     turned = conjugated(problem("eight"), 3)
     end = equiloop.search(equiloop.Problem("", 3, 2, exponent=1.5, r=turned.r, s=turned.s), starts=20)[0]

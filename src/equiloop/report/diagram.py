@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMS = FIGURE_FORMS  # TRANSITIONAL
-
 # The columns that a diagram may show as its height, with their labels. Unlike `action`, they do not depend on
 # a branch's group.
 HEIGHTS = {

@@ -2,23 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence  # TRANSITIONAL
-from pathlib import Path  # TRANSITIONAL
 from typing import Any
 
 import pandas as pd
 
 from equiloop.continuation.event_kinds import END_CELL
 from equiloop.continuation.request import Request
-from equiloop.errors import EquiloopError, listed
-from equiloop.formats.files import PathLike
+from equiloop.errors import listed
 from equiloop.formats.store import Store
-from equiloop.limits import STEP, STEPS
-from equiloop.orbit.orbit import Orbit
-from equiloop.report.escaping import one_line
-from equiloop.report.tables import by_orbit, by_orbit_in_memory
-from equiloop.stores.options import Options
-from equiloop.survey.following import FOLLOWING_OPTIONS, follow_in_memory, follow_to_store
 
 # With at most this many lines of each kind, the summary fits on a screen.
 MOST_NOTE_LINES = 40
@@ -91,50 +82,3 @@ def _closing_line(members: pd.DataFrame, store: Store) -> str:
     branches = "1 branch" if branch_count == 1 else f"{branch_count} branches"
     verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in members.verdict.value_counts().items())
     return f"Wrote {store.path}: {branches}; {verdicts}."
-
-
-# TRANSITIONAL: it moves to api.py.
-def follow(
-    source: PathLike | Orbit,
-    orbit: str | None = None,
-    *,
-    vary: str | Sequence[str],
-    to: float,
-    at: float | Sequence[float] = (),
-    depth: int = 0,
-    out: PathLike | None = None,
-    force: bool = False,
-    step: float = STEP,
-    max_steps: int = STEPS,
-    **options: Any,
-) -> pd.DataFrame:
-    """Follow the family of an `Orbit`, or of the `orbit` of a store or a file, and return its table.
-
-    With `out`, the members stay in that store. `options` are masses, period, exponent, softening, omega,
-    out_of_plane and morse. All mean what they do for `equiloop follow`.
-    """
-    request = Request.checked(vary=vary, to=to, at=at, depth=depth, step=step, max_steps=max_steps)
-    chosen = Options.named(options, FOLLOWING_OPTIONS)
-    start = _start_of_family(source, orbit, chosen)
-    place = one_line(start.name)
-    if out is None:
-        return _table_in(follow_in_memory(start, request, chosen, place=place))
-    follow_to_store(start, request, Path(out), chosen, place=place, force=force, shown=False)
-    return _table_at(out)
-
-
-def _start_of_family(source: PathLike | Orbit, name: str | None, options: Options) -> Orbit:
-    """Return the `Orbit` that was given, or the one of this `name` in a store or a file."""
-    if not isinstance(source, Orbit):
-        return options.source(Path(source)).chosen(name)
-    if name or options.masses or options.period or options.physics:
-        raise EquiloopError("an Orbit has its own name, masses, period and potential. Drop those arguments.")
-    return source
-
-
-def _table_at(out: PathLike) -> pd.DataFrame:
-    return by_orbit(Store(out, verify=False), sort=False)
-
-
-def _table_in(memory: Any) -> pd.DataFrame:
-    return by_orbit_in_memory(memory.table, in_family=True)
