@@ -90,7 +90,7 @@ def test_a_killed_search_leaves_no_store_and_carries_on_to_the_same_table(tmp_pa
 
 def test_a_disk_that_takes_no_more_ends_all_ranks_and_loses_nothing(tmp_path, undisturbed):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (700_000, 700_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
 
     failure = shell(command(*SEARCH, tmp_path / "s.zarr"), ok=False, preexec_fn=limit)
     assert "s.zarr" in failure.stderr
