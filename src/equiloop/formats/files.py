@@ -189,10 +189,3 @@ def read_text(path: PathLike, limit: int) -> str:
     from equiloop.formats import text
 
     return text.read_text(path, limit)
-
-
-# TRANSITIONAL
-def read_filled_text(path: PathLike, limit: int) -> str:
-    from equiloop.formats import text
-
-    return text.read_filled_text(path, limit)

@@ -36,9 +36,6 @@ from equiloop.formats.store_arrays import StoreArrays
 from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.symmetry.problem import Problem
 
-# isort: split
-from equiloop.formats.store_writer import writing as writing  # TRANSITIONAL
-
 
 class Batch(TypedDict):
     """Consecutive starts of one search, as an entry of the attribute `searches`.

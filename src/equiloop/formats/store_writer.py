@@ -37,7 +37,7 @@ PathReader: TypeAlias = Callable[[int, int], FloatArray]
 
 
 @contextmanager
-def writing(path: Path, force: bool, scratch: Path | None = None) -> Iterator[StoreWriter]:
+def writing(path: Path, *, force: bool, scratch: Path | None = None) -> Iterator[StoreWriter]:
     """Give a writer whose store takes the name `path` if the block succeeds.
 
     With `force` it may replace another store. A name that ends in .zip gets a zip file. The draft is kept
