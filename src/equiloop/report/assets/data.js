@@ -1,91 +1,70 @@
-// Loading the table and the orbits. Users' text only ever reaches the page as textContent.
+// Loading the data that report/gallery.py writes: scripts that call receiveTable and receiveOrbits.
+//
+// A "row" has a few of the store's columns, under their own names, with null for an empty cell. Its `place` is
+// its index in gallery.rows, and its `slot` says where in the files its "orbit" is. An orbit has every column,
+// and the details of report/gallery_orbits.py.
 "use strict";
 
+// `about` holds what is true of the whole gallery, such as whether it shows a family.
 const gallery = { rows: [], about: null };
-const scripts = new Map();
-const batches = new Map();
+const loadingByFile = new Map();
+const orbitsByFileNumber = new Map();
 
-const byId = (id) => document.getElementById(id);
-
-function element(tag, text, className) {
-  const node = document.createElement(tag);
-  if (text !== undefined) node.textContent = text;
-  if (className) node.className = className;
-  return node;
-}
-
-const option = (label, value) => Object.assign(element("option", label), { value });
-
-// A paragraph with nothing to say is hidden.
-function say(id, text) {
-  byId(id).textContent = text;
-  byId(id).hidden = !text;
-}
-
-function shown(value, digits = 6) {
-  if (value === null || value === undefined) return "–";
-  if (typeof value !== "number") return value;
-  const size = Math.abs(value);
-  const plain = size === 0 || (size >= 1e-3 && size < 1e6);
-  return (plain ? String(+value.toPrecision(digits)) : value.toExponential(digits - 1)).replace(/^-/, "−");
-}
-
-// It never fails: the caller looks for what the script should have brought.
-function loadScript(source) {
-  if (!scripts.has(source)) {
-    scripts.set(source, new Promise((done) => {
-      document.head.append(Object.assign(element("script"), { src: source, onload: done, onerror: done }));
-    }));
+// Loads a script once. The promise never fails, so the caller must look for what the script should have brought.
+function loadScript(file) {
+  if (!loadingByFile.has(file)) {
+    const loading = new Promise((resolve) => {
+      document.head.append(element("script", { src: file, onload: resolve, onerror: resolve }));
+    });
+    loadingByFile.set(file, loading);
   }
-  return scripts.get(source);
+  return loadingByFile.get(file);
 }
 
-// The table comes as text, which a browser parses much faster than a script.
-function receiveTable(text, about) {
-  const columns = JSON.parse(text);
+// table.js calls this, with the columns as JSON. Then the page can start.
+function receiveTable(columnsText, about) {
+  const columns = JSON.parse(columnsText);
   gallery.about = about;
   gallery.rows = columns.orbit.map((_, place) => ({ place }));
   for (const [name, column] of Object.entries(columns)) {
+    // A column with few distinct words lists each once, and has a code for each row.
     const cells = column.words ? column.codes.map((code) => column.words[code]) : column;
-    gallery.rows.forEach((row, place) => { row[name] = cells[place]; });
+    for (const row of gallery.rows) row[name] = cells[row.place];
   }
   startPages();
 }
 
-function unpacked(text, Kind) {
-  return new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+// Each file in orbits/ calls this.
+function receiveOrbits(fileNumber, orbits) {
+  orbitsByFileNumber.set(fileNumber, orbits);
 }
 
-function receiveOrbits(number, orbits) {
-  batches.set(number, orbits);
-}
-
-// Null if its file is missing, damaged or from another gallery. The page then says so.
+// Returns a row's orbit. If its file is missing, damaged or from another gallery, says so and returns null.
 async function loadOrbit(row) {
-  const number = Math.floor(row.slot / gallery.about.perFile);
-  const file = `orbits/${number}.js`;
+  const fileNumber = Math.floor(row.slot / gallery.about.perFile);
+  const file = `orbits/${fileNumber}.js`;
   await loadScript(file);
-  const orbit = batches.get(number)?.[row.slot % gallery.about.perFile];
-  if (orbit?.orbit !== row.orbit) {
+  const orbit = orbitsByFileNumber.get(fileNumber)?.[row.slot % gallery.about.perFile];
+  const isThisRowsOrbit = orbit?.orbit === row.orbit;
+  if (!isThisRowsOrbit) {
     reportMissing(file);
     return null;
   }
-  if (typeof orbit.points === "string") {
-    orbit.points = unpacked(orbit.points, Int16Array);
-    orbit.count = orbit.points.length / (orbit.bodies * orbit.dim);
-    orbit.times = unpacked(orbit.times, Float32Array);
-  }
+  if (typeof orbit.points === "string") decodeCurves(orbit);
   return orbit;
 }
 
-const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-const titleOf = (row) => (row.figure ? `Figure ${row.figure}: ${row.name}` : row.name);
+// Afterwards `times` has the samples' fractions of the period, and `points` is (samples, bodies, dim), flattened.
+function decodeCurves(orbit) {
+  orbit.times = new Float32Array(bytesFromBase64(orbit.times));
+  orbit.points = new Int16Array(bytesFromBase64(orbit.points));
+}
 
-// What an orbit is called, by the dimension that its motion fills.
-const MOTIONS = { 1: "collinear", 2: "planar", 3: "spatial" };
+function bytesFromBase64(text) {
+  return Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
+}
 
-function placeOf(row) {
-  const space = row.dim === 2 ? "the plane" : "space";
-  if (row.motion_dim === row.dim) return `${row.bodies} bodies in ${space}`;
-  return `${row.bodies} bodies ${row.motion_dim === 1 ? "on a line" : "in a plane"}, analysed in ${space}`;
+// A repeat runs several times through a shorter orbit, its primitive. A family's rows do not say, and count as none.
+function isRepeat(row) {
+  return row.multiple > 1;
 }

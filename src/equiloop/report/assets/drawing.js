@@ -1,140 +1,148 @@
-// An orbit on a canvas, at one moment and from one direction.
+// An orbit on a canvas: small and still on a card, or large and moving on the stage of its own page.
+// geometry.js says what views and curves are. A "phase" is a share of the period.
 "use strict";
 
+// The width of a canvas that the browser has not laid out yet, in CSS pixels.
+const FALLBACK_WIDTH = 240;
+// A light body's dot is no smaller than this share of the heaviest one's.
+const SMALLEST_DOT = 0.45;
+// An arrow's distance ahead of its body, and its size, in radii of the heaviest body's dot.
+const ARROW_LEAD = 3;
+const ARROW_SIZE = 1.1;
+// The directions of an arrowhead's corners from its middle, in radians from the direction of motion.
+const ARROW_CORNERS = [0, 2.4, -2.4];
+// The search for an arrow's place goes along the curve in steps of this share of a sample.
+const ARROW_SEARCH_STEP = 0.125;
+
+// The stage's curves as an image, with the orbit and the view that they show.
+let stageBackdrop = null;
+
 // Orbits come turned to their axes of symmetry. One that leaves its plane is seen from a little above it.
-const firstView = (orbit) => (orbit.flat ? { yaw: 0, pitch: 0 } : { yaw: 0.25, pitch: 1.05 });
-
-// Every point on the canvas, as x and y. An orbit that cannot be turned there fills it.
-function projected(orbit, view, size, turnable) {
-  const { points, dim } = orbit;
-  const [cy, sy, cp, sp] = [Math.cos(view.yaw), Math.sin(view.yaw), Math.cos(view.pitch), Math.sin(view.pitch)];
-  const seen = (x, y, z) => [cy * x - sy * y, cp * (sy * x + cy * y) + sp * z];
-  const places = new Float32Array((2 * points.length) / dim);
-  const [low, high] = [[Infinity, Infinity], [-Infinity, -Infinity]];
-  let radius = 0;
-  for (let at = 0; at < points.length; at += dim) {
-    const z = dim === 3 ? points[at + 2] : 0;
-    radius = Math.max(radius, points[at] ** 2 + points[at + 1] ** 2 + z ** 2);
-    seen(points[at], points[at + 1], z).forEach((value, axis) => {
-      places[(2 * at) / dim + axis] = value;
-      low[axis] = Math.min(low[axis], value);
-      high[axis] = Math.max(high[axis], value);
-    });
-  }
-  radius = Math.sqrt(radius);
-  const centre = turnable ? [0, 0] : [(low[0] + high[0]) / 2, (low[1] + high[1]) / 2];
-  const scale = (0.93 * size) / (turnable ? 2 * radius : Math.max(high[0] - low[0], high[1] - low[1]));
-  const onCanvas = (value, axis) => size / 2 + (axis ? -scale : scale) * (value - centre[axis]);
-  places.forEach((value, at) => { places[at] = onCanvas(value, at % 2); });
-  return { places, radius, project: (...point) => seen(...point).map(onCanvas) };
+function firstView(orbit) {
+  return orbit.flat ? { yaw: 0, pitch: 0 } : { yaw: 0.25, pitch: 1.05 };
 }
 
-// The cubic from one sample to the next whose slopes come from their neighbours (Catmull and Rom, 1974).
-// A tangent is no longer than a third of its chord, so an uneven spacing makes no loop.
-function segment(place, sample) {
-  const [before, from, to, after] = [-1, 0, 1, 2].map((offset) => place(sample + offset));
-  const chord = Math.hypot(to[0] - from[0], to[1] - from[1]);
-  const handle = (at, back, ahead) => {
-    const share = chord / 3 / (chord + Math.hypot(at[0] - back[0], at[1] - back[1]) || 1);
-    return [at[0] + share * (ahead[0] - back[0]), at[1] + share * (ahead[1] - back[1])];
-  };
-  return [from, handle(from, before, to), handle(to, after, from), to];
+function canTurn(orbit) {
+  return orbit.dim === 3;
 }
 
-function along(cubic, share) {
-  const weights = [(1 - share) ** 3, 3 * share * (1 - share) ** 2, 3 * share ** 2 * (1 - share), share ** 3];
-  return [0, 1].map((axis) => cubic.reduce((sum, point, k) => sum + weights[k] * point[axis], 0));
+function drawOnCard(canvas, orbit) {
+  const size = clearAndFit(canvas);
+  const context = canvas.getContext("2d");
+  const { curves } = projection(orbit, firstView(orbit), size, { turnable: false });
+  context.lineWidth = 1.1 * pixelRatio();
+  drawCurves(context, curves, orbit.times.length);
+  drawBodies(context, curves, orbit, 0);
 }
 
-// An arrowhead on a body's curve, `lead` pixels ahead of where it is.
-function drawArrow(context, place, moment, count, lead, length) {
-  const at = (when) => along(segment(place, Math.floor(when)), when % 1);
-  const here = at(moment);
-  let last = here;
-  for (let when = moment; when < moment + count / 2; when += 0.125) {
-    const next = at(when);
-    if (Math.hypot(next[0] - here[0], next[1] - here[1]) > lead) {
-      const angle = Math.atan2(next[1] - last[1], next[0] - last[0]);
-      context.beginPath();
-      for (const corner of [0, 2.4, -2.4]) {
-        context.lineTo(next[0] + length * Math.cos(angle + corner), next[1] + length * Math.sin(angle + corner));
-      }
-      context.closePath();
-      context.stroke();
-      context.fill();
-      return;
-    }
-    last = next;
-  }
+// Only the bodies are drawn for each frame. The curves are kept until the orbit, the view or the size changes.
+function drawOnStage(canvas, orbit, phase, view) {
+  const size = clearAndFit(canvas);
+  const isCurrent = stageBackdrop?.orbit === orbit && stageBackdrop.view === view && stageBackdrop.image.width === size;
+  if (!isCurrent) stageBackdrop = backdropFor(orbit, view, size);
+  const context = canvas.getContext("2d");
+  context.drawImage(stageBackdrop.image, 0, 0);
+  drawBodies(context, stageBackdrop.curves, orbit, phase);
 }
 
-function drawAxes(context, project, length, ratio) {
+// Draws all that stays still while the bodies move onto an image of its own.
+function backdropFor(orbit, view, size) {
+  const { curves, radius, project } = projection(orbit, view, size, { turnable: canTurn(orbit) });
+  const image = element("canvas", { width: size, height: size });
+  const context = image.getContext("2d");
+  context.lineWidth = 1.5 * pixelRatio();
+  if (canTurn(orbit)) drawAxes(context, project, radius);
+  drawCurves(context, curves, orbit.times.length);
+  return { orbit, view, image, curves };
+}
+
+// Returns how many of the screen's pixels go into a CSS pixel.
+function pixelRatio() {
+  return window.devicePixelRatio || 1;
+}
+
+// Clears a square canvas, and gives it one pixel for each of the screen's. Returns its size in those.
+function clearAndFit(canvas) {
+  const size = Math.round((canvas.clientWidth || FALLBACK_WIDTH) * pixelRatio());
+  canvas.width = size;
+  canvas.height = size;
+  return size;
+}
+
+function colourOf(body) {
+  const { colours } = gallery.about;
+  return colours[body % colours.length];
+}
+
+function drawAxes(context, project, length) {
   context.strokeStyle = "#d5dae1";
   context.fillStyle = "#7b8492";
-  context.font = `italic ${13 * ratio}px Georgia, serif`;
-  ["x", "y", "z"].forEach((name, axis) => {
-    const end = [0, 1, 2].map((k) => (k === axis ? length : 0));
+  context.font = `italic ${13 * pixelRatio()}px Georgia, serif`;
+  const ends = { x: project(length, 0, 0), y: project(0, length, 0), z: project(0, 0, length) };
+  for (const [name, end] of Object.entries(ends)) {
     context.beginPath();
     context.moveTo(...project(0, 0, 0));
-    context.lineTo(...project(...end));
+    context.lineTo(...end);
     context.stroke();
-    context.fillText(name, ...project(...end));
-  });
+    context.fillText(name, ...end);
+  }
 }
 
-// What stays still while the bodies move is kept, until the orbit, the view or the size changes.
-function backdrop(canvas, orbit, view, size, ratio, large) {
-  const kept = canvas.backdrop;
-  if (kept?.orbit === orbit && kept.view === view && kept.image.width === size) return kept;
-  const { count, bodies } = orbit;
-  const turnable = large && orbit.dim === 3;
-  const { places, radius, project } = projected(orbit, view, size, turnable);
-  const curves = Array.from({ length: bodies }, (_, body) => (sample) => {
-    const at = 2 * (((sample + count) % count) * bodies + body);
-    return [places[at], places[at + 1]];
-  });
-  const image = large ? Object.assign(element("canvas"), { width: size, height: size }) : canvas;
-  const context = image.getContext("2d");
-  context.lineWidth = (large ? 1.5 : 1.1) * ratio;
+function drawCurves(context, curves, samples) {
   context.lineJoin = "round";
-  if (turnable) drawAxes(context, project, radius, ratio);
-  curves.forEach((place, body) => {
+  curves.forEach((curve, body) => {
     context.beginPath();
-    context.moveTo(...place(0));
-    for (let sample = 0; sample < count; sample++) {
-      const [, first, second, to] = segment(place, sample);
-      context.bezierCurveTo(first[0], first[1], second[0], second[1], to[0], to[1]);
+    context.moveTo(...curve(0));
+    for (let sample = 0; sample < samples; sample++) {
+      const [, first, second, end] = cubicFrom(curve, sample);
+      context.bezierCurveTo(first[0], first[1], second[0], second[1], end[0], end[1]);
     }
     context.strokeStyle = colourOf(body);
     context.stroke();
   });
-  canvas.backdrop = large ? { orbit, view, image, curves } : null;
-  return { image, curves };
 }
 
-const colourOf = (body) => gallery.about.colours[body % gallery.about.colours.length];
-
-function drawOrbit(canvas, orbit, phase = 0, view = firstView(orbit)) {
-  const ratio = window.devicePixelRatio || 1;
-  const size = Math.round((canvas.clientWidth || 240) * ratio);
-  const large = canvas.id === "stage";
-  canvas.width = canvas.height = size;
-  const context = canvas.getContext("2d");
-  const { times, count, masses } = orbit;
-  const { image, curves } = backdrop(canvas, orbit, view, size, ratio, large);
-  if (large) context.drawImage(image, 0, 0);
-  const sample = Math.max(0, times.findLastIndex((time) => time <= phase));
-  const share = (phase - times[sample]) / ((times[sample + 1] ?? 1) - times[sample]) || 0;
-  const unit = Math.min(8 * ratio, Math.max(4 * ratio, size / 50));
+// Draws each body as a dot whose volume shows its mass, with an arrow ahead of it.
+function drawBodies(context, curves, orbit, phase) {
+  const moment = momentAt(orbit, phase);
+  const heaviest = Math.max(...orbit.masses);
+  // A fiftieth of the canvas, but from 4 to 8 CSS pixels.
+  const largestRadius = Math.min(8 * pixelRatio(), Math.max(4 * pixelRatio(), context.canvas.width / 50));
   context.strokeStyle = "white";
-  context.lineWidth = ratio;
-  curves.forEach((place, body) => {
+  context.lineWidth = pixelRatio();
+  curves.forEach((curve, body) => {
     context.fillStyle = colourOf(body);
-    drawArrow(context, place, sample + share, count, 3 * unit, 1.1 * unit);
-    const radius = Math.max(0.45, Math.cbrt(masses[body] / Math.max(...masses))) * unit;
+    const arrow = placeAhead(curve, moment, orbit.times.length, ARROW_LEAD * largestRadius);
+    if (arrow) drawArrowhead(context, arrow, ARROW_SIZE * largestRadius);
+    const radius = Math.max(SMALLEST_DOT, Math.cbrt(orbit.masses[body] / heaviest)) * largestRadius;
     context.beginPath();
-    context.arc(...along(segment(place, sample), share), radius, 0, 2 * Math.PI);
+    context.arc(...pointOnCurve(curve, moment), radius, 0, 2 * Math.PI);
     context.fill();
     context.stroke();
   });
+}
+
+// Returns the first point of the curve that is `lead` pixels from where the body is, and the direction there.
+// Returns null if the body hardly moves within half of the samples.
+function placeAhead(curve, moment, samples, lead) {
+  const body = pointOnCurve(curve, moment);
+  let previous = body;
+  for (let later = moment; later < moment + samples / 2; later += ARROW_SEARCH_STEP) {
+    const point = pointOnCurve(curve, later);
+    if (distanceBetween(point, body) > lead) {
+      return { point, angle: Math.atan2(point[1] - previous[1], point[0] - previous[0]) };
+    }
+    previous = point;
+  }
+  return null;
+}
+
+function drawArrowhead(context, { point, angle }, size) {
+  context.beginPath();
+  for (const corner of ARROW_CORNERS) {
+    context.lineTo(point[0] + size * Math.cos(angle + corner), point[1] + size * Math.sin(angle + corner));
+  }
+  context.closePath();
+  context.stroke();
+  context.fill();
 }

@@ -1,92 +1,125 @@
-// Which rows the search box and the filters leave, and in what order.
+// Which rows the search box and the filters leave, and in what order. data.js says what a row is.
 "use strict";
 
+// Each filter is a menu whose id is the column that it tests.
 const FILTERS = ["name", "bodies", "motion_dim", "verdict", "morse_period"];
-const plainNames = new Map();
+const ASCENDING = 1;
+const DESCENDING = -1;
+// Many rows share each name, so it is simplified only once.
+const simplifiedNames = new Map();
 
-// Empty cells go last, whichever way the rest is sorted.
-function compare(a, b, sign = 1) {
-  if (a === null || b === null) return (a === null) - (b === null);
-  return sign * (typeof a === "string" ? a.localeCompare(b) : a - b);
+// Compares two cells for sorting. Empty cells go last in either direction.
+function compareCells(first, second, direction = ASCENDING) {
+  if (first === null && second === null) return 0;
+  if (first === null) return 1;
+  if (second === null) return -1;
+  const difference = typeof first === "string" ? first.localeCompare(second) : first - second;
+  return direction * difference;
 }
 
-// A cell as its filter and the address spell it.
-function choiceOf(name, cell) {
+// Returns a cell as its filter and the address spell it.
+function filterValueOf(column, cell) {
   if (cell === null) return "not known";
-  return name === "motion_dim" ? MOTIONS[cell] : String(cell);
+  return column === "motion_dim" ? MOTIONS[cell] : String(cell);
 }
 
+// Gives each filter the values that its column has in this gallery.
 function fillFilters() {
-  for (const name of FILTERS) {
-    const cells = [...new Set(gallery.rows.map((row) => row[name]))].sort((a, b) => compare(a, b));
-    const choices = cells.map((cell) => choiceOf(name, cell));
-    byId(name).append(option("all", ""), ...choices.map((choice) => option(choice, choice)));
+  for (const column of FILTERS) {
+    const cells = [...new Set(gallery.rows.map((row) => row[column]))].sort(compareCells);
+    const values = cells.map((cell) => filterValueOf(column, cell));
+    byId(column).append(optionElement("all", ""), ...values.map((value) => optionElement(value, value)));
   }
 }
 
-// The order of the table's own rows.
-function sortFirstBy(label) {
-  byId("sort").prepend(option(label, "place"));
+// Offers the order of the table's own rows under this label, and makes it the default.
+function sortByTableOrder(label) {
+  byId("sort").prepend(optionElement(label, "place"));
   byId("sort").value = "place";
 }
 
-// Without capitals, accents or hyphens, so that "Figure-Eight" finds "figure eight", and "henon" finds "Hénon".
-function plainText(text) {
-  return text.toLowerCase().normalize("NFD").replace(/[\u0300-\u036f]/g, "").replace(/[-_\u2010-\u2015]/g, " ");
+// Drops capitals, accents and hyphens, so that "Figure-Eight" finds "figure eight", and "henon" finds "Hénon".
+function simplified(text) {
+  const accents = /[\u0300-\u036f]/g;
+  const hyphens = /[-_\u2010-\u2015]/g;
+  return text.toLowerCase().normalize("NFD").replace(accents, "").replace(hyphens, " ");
 }
 
-// Many rows share each name.
-function plainName(row) {
+// Returns the row's title and any event, simplified.
+function searchableName(row) {
   const name = `${titleOf(row)} ${row.event ?? ""}`;
-  if (!plainNames.has(name)) plainNames.set(name, plainText(name));
-  return plainNames.get(name);
+  if (!simplifiedNames.has(name)) simplifiedNames.set(name, simplified(name));
+  return simplifiedNames.get(name);
 }
 
-function propertiesOf(row) {
-  return [
-    row.verdict,
-    MOTIONS[row.motion_dim],
-    row.choreography && "choreography",
-    row.choreography && "choreographies",
-    row.proved && "proved",
-    row.multiple > 1 && "repeats",
-    row.warned && "warnings",
-  ].filter(Boolean);
+// Returns the words by which the search finds a row, besides its name and its identifier.
+function keywordsOf(row) {
+  const keywords = [];
+  if (row.verdict) keywords.push(row.verdict);
+  if (row.motion_dim in MOTIONS) keywords.push(MOTIONS[row.motion_dim]);
+  if (row.choreography) keywords.push("choreography", "choreographies");
+  if (row.proved) keywords.push("proved");
+  if (isRepeat(row)) keywords.push("repeats");
+  if (row.warned) keywords.push("warnings");
+  return keywords;
 }
 
-// A property must begin with the word, or "stable" would find the unstable orbits too.
-function hasWord(row, { typed, plain }) {
-  return plainName(row).includes(plain)
-    || row.orbit.toLowerCase().includes(typed)
-    || propertiesOf(row).some((property) => property.startsWith(typed));
+// A keyword must begin with the word, or "stable" would find the unstable orbits too.
+function hasWord(row, word) {
+  return searchableName(row).includes(word.simplified)
+    || row.orbit.toLowerCase().includes(word.typed)
+    || keywordsOf(row).some((keyword) => keyword.startsWith(word.typed));
 }
 
-// Each word must occur, but a whole identifier, "figure 1" or "branch 1" means just that.
-function searched(rows, text) {
-  if (!text) return rows;
-  const isExact = (row) => row.orbit.toLowerCase() === text
-    || (row.figure && `figure ${row.figure}` === text)
-    || (gallery.about.family && `branch ${row.branch}` === text);
-  const exact = rows.filter(isExact);
-  if (exact.length) return exact;
-  const words = text.split(/\s+/).map((typed) => ({ typed, plain: plainText(typed) }));
-  return rows.filter((row) => words.every((word) => hasWord(row, word)));
+// Returns whether the whole text is the row's identifier, or says "figure 1" or "branch 1" of it.
+function isNamedExactly(row, text) {
+  if (row.orbit.toLowerCase() === text) return true;
+  if (row.figure && `figure ${row.figure}` === text) return true;
+  return Boolean(gallery.about.family) && `branch ${row.branch}` === text;
 }
 
-// The `matching` rows in their order; the `primitive` ones; and how many `repeats` match, shown or not.
-function selection() {
+// Returns the rows that the search box names exactly, or if there are none, those that have each of its words.
+function searchedRows() {
   const text = byId("search").value.trim().toLowerCase();
-  const chosen = FILTERS.map((name) => [name, byId(name).value]).filter(([, choice]) => choice);
-  const onlyProved = byId("only-proved").checked;
-  const rows = searched(gallery.rows, text)
-    .filter((row) => chosen.every(([name, choice]) => choiceOf(name, row[name]) === choice))
-    .filter((row) => row.proved || !onlyProved);
-  const primitive = rows.filter((row) => !(row.multiple > 1));
-  // Where only repeats match, as for a repeat's identifier, hiding them would hide the answer.
-  const withRepeats = byId("repeats").checked || !primitive.length;
+  if (text === "") return gallery.rows;
+  const exact = gallery.rows.filter((row) => isNamedExactly(row, text));
+  if (exact.length > 0) return exact;
+  const words = text.split(/\s+/).map((typed) => ({ typed, simplified: simplified(typed) }));
+  return gallery.rows.filter((row) => words.every((word) => hasWord(row, word)));
+}
+
+function filteredRows(rows) {
+  let kept = rows;
+  for (const column of FILTERS) {
+    const wanted = byId(column).value;
+    if (wanted !== "") kept = kept.filter((row) => filterValueOf(column, row[column]) === wanted);
+  }
+  if (byId("only-proved").checked) kept = kept.filter((row) => row.proved);
+  return kept;
+}
+
+// Returns the rows in the chosen order, in which a minus puts the highest first. The action breaks ties.
+function sortedRows(rows) {
   const order = byId("sort").value;
-  const [key, sign] = order.startsWith("-") ? [order.slice(1), -1] : [order, 1];
-  const matching = (withRepeats ? rows : primitive)
-    .sort((a, b) => compare(a[key], b[key], sign) || compare(a.action, b.action));
-  return { matching, primitive, repeats: rows.length - primitive.length, withRepeats };
+  const direction = order.startsWith("-") ? DESCENDING : ASCENDING;
+  const column = order.replace(/^-/, "");
+  return [...rows].sort((first, second) => {
+    const byColumn = compareCells(first[column], second[column], direction);
+    return byColumn !== 0 ? byColumn : compareCells(first.action, second.action);
+  });
+}
+
+// Returns the `matching` rows, which get cards, in their order; the `primitive` rows that match; the number of
+// `repeats` that match; and whether those are among the cards.
+function selectRows() {
+  const rows = filteredRows(searchedRows());
+  const primitive = rows.filter((row) => !isRepeat(row));
+  // Where only repeats match, as for a repeat's identifier, hiding them would hide the answer.
+  const showsRepeats = byId("repeats").checked || primitive.length === 0;
+  return {
+    matching: sortedRows(showsRepeats ? rows : primitive),
+    primitive,
+    repeats: rows.length - primitive.length,
+    showsRepeats,
+  };
 }

@@ -1,163 +1,167 @@
-// The list: its headline, the cards, and the plot of action against multiplier.
+// The list of orbits: its headline, its controls, and a card for each row. data.js says what a row is.
 "use strict";
 
-const PAGE = 24;
-const MOST_SVG_POINTS = 2000;
-const MOST_GL_POINTS = 25000;
-const MARKERS = {
-  unstable: { color: "#e69f00", symbol: "diamond" },
-  undecided: { color: "#555555", symbol: "x" },
-  stable: { color: "#0072b2", symbol: "circle" },
-};
-// `choices` are the values of the controls for which the `matching` rows were selected.
-const overview = { matching: [], choices: null, drawing: [] };
+const CARDS_PER_PAGE = 24;
+// The plotting library is large, so it waits this long for the browser to put the cards on the screen.
+const PLOT_DELAY_MILLISECONDS = 200;
+// A multiplier below this would look like 1 with a card's usual three digits.
+const BARELY_UNSTABLE = 1.01;
 
-async function drawCard(canvas, row) {
-  const orbit = await loadOrbit(row);
-  if (orbit) drawOrbit(canvas, orbit);
-  else canvas.replaceWith(element("span", "Its data file is missing or damaged.", "warned"));
-}
+// The `matching` rows were selected for these `controlValues`. `cardDrawings` has a promise for each card's picture.
+const overview = { matching: [], controlValues: null, cardDrawings: [] };
 
-function card(row) {
+// Returns a row's card, which is a link to its page. The picture follows when its file has loaded.
+function cardFor(row) {
   const { family } = gallery.about;
-  const link = Object.assign(element("a", undefined, "card"), { href: linkTo(row) });
   const canvas = element("canvas");
-  const multiplier = row.verdict === "unstable" ? `, |μ| = ${shown(row.floquet_max, row.floquet_max < 1.01 ? 7 : 3)}` : "";
-  link.append(
+  const card = element("a", { className: "card", href: linkTo(row) });
+  card.append(
     canvas,
-    element("strong", family ? memberTitle(row) : titleOf(row)),
-    element("code", row.orbit),
-    element("span", (family ? `branch ${row.branch} · ` : "") + placeOf(row)),
-    element("span", `action ${shown(row.action)} · index ${shown(row.morse_period)}`),
-    element("span", (row.verdict ?? "not analysed") + multiplier, row.verdict),
+    textElement("strong", family ? memberTitle(row) : titleOf(row)),
+    textElement("code", row.orbit),
+    textElement("span", family ? `branch ${row.branch} · ${bodiesAndSpace(row)}` : bodiesAndSpace(row)),
+    textElement("span", `action ${cellText(row.action)} · index ${cellText(row.morse_period)}`),
+    textElement("span", verdictText(row), row.verdict ?? ""),
   );
-  if (row.warned) link.append(element("span", "has a warning", "warned"));
-  if (row.multiple > 1) link.append(element("span", `repeat × ${row.multiple}`, "badge"));
-  if (row.proved) link.append(element("span", "proved", "badge proved"));
-  overview.drawing.push(drawCard(canvas, row));
-  return link;
+  if (row.warned) card.append(textElement("span", "has a warning", "warned"));
+  if (isRepeat(row)) card.append(textElement("span", `repeat × ${row.multiple}`, "badge"));
+  if (row.proved) card.append(textElement("span", "proved", "badge proved"));
+  overview.cardDrawings.push(loadAndDraw(canvas, row));
+  return card;
 }
 
-// At least so many, in whole pages. The browser's history keeps their number, for a reload.
+function verdictText(row) {
+  if (row.verdict !== "unstable") return row.verdict ?? "not analysed";
+  const digits = row.floquet_max < BARELY_UNSTABLE ? 7 : 3;
+  return `unstable, |μ| = ${cellText(row.floquet_max, digits)}`;
+}
+
+async function loadAndDraw(canvas, row) {
+  const orbit = await loadOrbit(row);
+  if (orbit) drawOnCard(canvas, orbit);
+  else canvas.replaceWith(textElement("span", "Its data file is missing or damaged.", "warned"));
+}
+
+// Adds whole pages of cards until there are at least so many, or no more rows.
 function showCards(count) {
   const grid = byId("grid");
-  grid.append(...overview.matching.slice(grid.children.length, PAGE * Math.ceil(count / PAGE)).map(card));
+  const wanted = CARDS_PER_PAGE * Math.ceil(count / CARDS_PER_PAGE);
+  grid.append(...overview.matching.slice(grid.children.length, wanted).map(cardFor));
   byId("more").hidden = grid.children.length === overview.matching.length;
-  if (grid.children.length > PAGE) history.replaceState({ cards: grid.children.length }, "");
+  // The browser's history keeps their number, so that a reload shows as many.
+  if (grid.children.length > CARDS_PER_PAGE) history.replaceState({ cards: grid.children.length }, "");
 }
 
-function showMore() {
+// Adds a page of cards, and moves the keyboard's focus to the first of them.
+function showMoreCards() {
   const cards = byId("grid").children;
-  const before = cards.length;
-  showCards(before + PAGE);
-  cards[before].focus({ preventScroll: true });
+  const shownBefore = cards.length;
+  showCards(shownBefore + CARDS_PER_PAGE);
+  cards[shownBefore].focus({ preventScroll: true });
 }
 
-function mapFigure() {
-  const crowded = overview.matching.length > MOST_SVG_POINTS && element("canvas").getContext("webgl");
-  const largest = overview.matching.reduce((most, row) => Math.max(most, row.floquet_max), 1);
-  // Stable orbits differ only by rounding, and an axis that fitted them would show nothing else.
-  const decades = Math.max(1, Math.log10(largest));
-  const traces = Object.entries(MARKERS).map(([verdict, marker]) => {
-    const all = overview.matching.filter((row) => row.verdict === verdict);
-    const stride = Math.ceil(all.length / (crowded ? MOST_GL_POINTS : MOST_SVG_POINTS));
-    const rows = all.filter((_, k) => k % stride === 0);
-    return {
-      type: crowded ? "scattergl" : "scatter",
-      name: stride > 1 ? `${verdict} (1 in ${stride})` : verdict,
-      x: rows.map((row) => row.action),
-      y: rows.map((row) => row.floquet_max),
-      customdata: rows.map((row) => row.place),
-      text: rows.map((row) => row.orbit),
-      hovertemplate: "%{text}<br>action %{x:.6g}<br>multiplier %{y:.4g}<extra></extra>",
-      mode: "markers",
-      marker: { ...marker, size: overview.matching.length > 300 ? 5 : 9, opacity: 0.85 },
-    };
-  });
-  const layout = {
-    margin: { l: 60, r: 10, t: 25, b: 40 },
-    showlegend: true,
-    xaxis: { title: { text: "action" }, zeroline: false },
-    yaxis: {
-      title: { text: "largest multiplier" },
-      type: "log",
-      range: [-0.08 * decades, 1.08 * decades],
-      dtick: zoomOf("y") ? undefined : Math.ceil(decades / 5),
-      exponentformat: "power",
-    },
-  };
-  return { traces, layout };
-}
-
-// The plotting library is large, so it loads after the grid is on the screen.
-async function showPlotSoon() {
-  await Promise.allSettled(overview.drawing);
+// Shows a family's diagram, or else the map, once the cards are drawn.
+async function showPlotAfterCards() {
+  await Promise.allSettled(overview.cardDrawings);
   setTimeout(() => {
-    if (gallery.about.family) showPlot(byId("diagram"), () => byId("height").value, diagramFigure);
-    else if (!byId("map-panel").hidden) showPlot(byId("map"), () => overview.choices, mapFigure);
-  }, 200);
+    if (gallery.about.family) {
+      showPlot(byId("diagram"), diagramFigure, () => byId("height").value);
+    } else if (!byId("map-panel").hidden) {
+      showPlot(byId("map"), () => mapFigure(overview.matching), () => overview.controlValues);
+    }
+  }, PLOT_DELAY_MILLISECONDS);
 }
 
-function headline({ matching, primitive, repeats, withRepeats }) {
+// Returns words such as "3 of 40 primitive orbits, 1 stable; 2 repeats hidden", for a result of selectRows.
+function headline({ matching, primitive, repeats, showsRepeats }) {
   const { family, leftOut } = gallery.about;
-  const [rows, noun] = family ? [matching, "member"] : [primitive, "primitive orbit"];
-  const total = gallery.rows.filter((row) => family || !(row.multiple > 1)).length;
-  const stable = rows.filter((row) => row.verdict === "stable").length;
-  const proved = rows.filter((row) => row.proved).length;
-  return [
-    (rows.length < total ? `${rows.length.toLocaleString("en")} of ` : "") + counted(total, noun)
-      + (rows.some((row) => row.verdict) ? `, ${stable.toLocaleString("en")} stable` : "")
-      + (proved ? `, ${proved.toLocaleString("en")} proved` : ""),
-    !family && repeats && `${counted(repeats, "repeat")} ${withRepeats ? "shown too" : "hidden"}`,
-    leftOut && `${counted(leftOut, "row")} of the store without an orbit`,
-  ].filter(Boolean).join("; ");
+  const parts = [];
+  if (family) {
+    parts.push(countsText(matching, gallery.rows.length, "member"));
+  } else {
+    const allPrimitive = gallery.rows.filter((row) => !isRepeat(row));
+    parts.push(countsText(primitive, allPrimitive.length, "primitive orbit"));
+    if (repeats > 0) parts.push(`${counted(repeats, "repeat")} ${showsRepeats ? "shown too" : "hidden"}`);
+  }
+  if (leftOut > 0) parts.push(`${counted(leftOut, "row")} of the store without an orbit`);
+  return parts.join("; ");
 }
 
-// The cards stay while the controls do, so the list is as it was left on return from an orbit.
+// Says how many of the total these rows are, and how many of them are stable and proved.
+function countsText(rows, total, noun) {
+  let text = counted(total, noun);
+  if (rows.length < total) text = `${countText(rows.length)} of ${text}`;
+  const someAreAnalysed = rows.some((row) => row.verdict);
+  if (someAreAnalysed) text += `, ${countText(rows.filter((row) => row.verdict === "stable").length)} stable`;
+  const proved = rows.filter((row) => row.proved).length;
+  if (proved > 0) text += `, ${countText(proved)} proved`;
+  return text;
+}
+
+// Selects the rows again if a control has changed. Otherwise the cards stay, so that on return from an orbit the
+// list is as it was left.
 function applyControls() {
-  const choices = JSON.stringify(CONTROLS.filter((id) => id !== "height").map(controlValue));
-  if (choices === overview.choices) return;
-  const selected = selection();
-  Object.assign(overview, { choices, matching: selected.matching, drawing: [] });
-  byId("count").textContent = headline(selected);
-  byId("no-match").hidden = selected.matching.length > 0 || gallery.rows.length === 0;
+  // The diagram's height selects no rows.
+  const controlValues = JSON.stringify(CONTROLS.filter((id) => id !== "height").map(controlValue));
+  if (controlValues === overview.controlValues) return;
+  const selection = selectRows();
+  overview.controlValues = controlValues;
+  overview.matching = selection.matching;
+  overview.cardDrawings = [];
+  byId("count").textContent = headline(selection);
+  byId("no-match").hidden = selection.matching.length > 0 || gallery.rows.length === 0;
   byId("grid").replaceChildren();
 }
 
 function showOverview() {
   document.title = "Periodic orbits · equiloop";
-  [...byId("grid").children].forEach((link, place) => { link.href = linkTo(overview.matching[place]); });
-  showCards(history.state?.cards ?? PAGE);
-  showPlotSoon();
+  // A card's link holds the whole address, whose zoom may have changed since the card was made.
+  [...byId("grid").children].forEach((card, place) => { card.href = linkTo(overview.matching[place]); });
+  showCards(history.state?.cards ?? CARDS_PER_PAGE);
+  showPlotAfterCards();
 }
 
-function controlChanged(id) {
-  // A zoom means nothing once the plot shows other numbers. A family's diagram shows all its members.
-  let zoom = {};
-  if (id === "height") zoom = { y: null };
-  else if (!gallery.about.family && id !== "sort") zoom = { x: null, y: null };
-  changeView({ ...changeFor(id), ...zoom });
+// Records a control's new value in the address. A zoom is dropped once the plot shows other numbers.
+function handleControlChange(id) {
+  const changes = addressChangeFor(id);
+  // A family's diagram shows all its members, whatever the filters.
+  const changesPoints = !gallery.about.family && id !== "sort";
+  if (id === "height") {
+    changes.y = null;
+  } else if (changesPoints) {
+    changes.x = null;
+    changes.y = null;
+  }
+  changeListView(changes);
 }
 
 function clearFilters() {
-  changeView(Object.fromEntries(["search", ...FILTERS, "only-proved"].map((id) => [id, null])));
+  const ids = ["search", ...FILTERS, "only-proved"];
+  changeListView(Object.fromEntries(ids.map((id) => [id, null])));
   byId("search").focus();
 }
 
-function startOverview() {
-  const { family, figures } = gallery.about;
+// Offers only the controls and the plot that mean something for this gallery, and sets their defaults.
+function fitControlsToGallery() {
+  const isFamily = Boolean(gallery.about.family);
+  const isPaper = gallery.about.figures;
   fillFilters();
-  byId("map-panel").hidden = Boolean(family) || gallery.rows.every((row) => row.floquet_max === null);
-  if (family) startFamily();
-  if (figures) sortFirstBy("figure");
-  // A family or a paper is shown whole, and so is a store with nothing but repeats.
-  const repeats = gallery.rows.filter((row) => row.multiple > 1).length;
-  byId("repeats").checked = Boolean(family) || figures || repeats === gallery.rows.length;
-  byId("repeats").parentElement.hidden = !repeats;
+  if (isFamily) startFamily();
+  if (isPaper) sortByTableOrder("figure");
+  byId("map-panel").hidden = isFamily || gallery.rows.every((row) => row.floquet_max === null);
+  byId("repeats").checked = isFamily || isPaper || gallery.rows.every(isRepeat);
+  byId("repeats").parentElement.hidden = !gallery.rows.some(isRepeat);
   byId("only-proved").parentElement.hidden = !gallery.rows.some((row) => row.proved);
-  rememberFirstValues();
-  for (const id of CONTROLS) byId(id).addEventListener(id === "search" ? "input" : "change", () => controlChanged(id));
+}
+
+function startOverview() {
+  fitControlsToGallery();
+  rememberDefaultValues();
+  for (const id of CONTROLS) {
+    // The search box answers each keystroke.
+    byId(id).addEventListener(id === "search" ? "input" : "change", () => handleControlChange(id));
+  }
   byId("controls").onsubmit = (event) => event.preventDefault();
   byId("clear").onclick = clearFilters;
-  byId("more").onclick = showMore;
+  byId("more").onclick = showMoreCards;
 }

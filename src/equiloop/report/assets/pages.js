@@ -1,68 +1,81 @@
-// Showing the page that the address names: the list, or one orbit.
+// Showing the page that the address names: the list of overview.js, or one orbit's page of detail.js.
 "use strict";
 
 // On return to the list, up to so many cards are added to reach that of the orbit which was open.
-const MOST_CARDS_ADDED = 10 * PAGE;
-// The row that is open, and how the list was left.
-const visit = { row: null, scroll: 0, fromCard: false };
+const MOST_CARDS_ADDED = 10 * CARDS_PER_PAGE;
+// The `row` that is open, how far the list was scrolled when it was left, and whether it was left by a card.
+const visit = { row: null, listScroll: 0, cameFromCard: false };
 
 function openOrbit(row, orbit) {
-  const fromList = !byId("overview").hidden;
-  if (fromList) {
-    visit.scroll = window.scrollY;
-    visit.fromCard = document.activeElement.matches(".card");
+  const comesFromList = !byId("overview").hidden;
+  if (comesFromList) {
+    visit.listScroll = window.scrollY;
+    visit.cameFromCard = document.activeElement.matches(".card");
   }
   visit.row = row;
   byId("overview").hidden = true;
   byId("detail").hidden = false;
   showOrbit(row, orbit);
-  if (fromList) byId("title").focus();
+  if (comesFromList) byId("title").focus();
   window.scrollTo(0, 0);
 }
 
-// The keyboard goes on from the card of the orbit that was open.
-function restorePlaceInList() {
-  const cards = byId("grid").children;
-  const place = overview.matching.indexOf(visit.row);
-  if (visit.fromCard && place < cards.length + MOST_CARDS_ADDED) showCards(place + 1);
-  window.scrollTo(0, visit.scroll);
-  (cards[place] ?? byId("heading")).focus({ preventScroll: true });
-  if (visit.fromCard) cards[place]?.scrollIntoView({ block: "nearest" });
-}
-
 function openList() {
-  const returning = byId("overview").hidden;
-  setPlaying(false);
+  const comesFromOrbit = byId("overview").hidden;
+  pause();
   byId("detail").hidden = true;
   byId("overview").hidden = false;
   showOverview();
-  if (returning) restorePlaceInList();
+  if (comesFromOrbit) restorePlaceInList();
 }
 
+// Scrolls back to where the list was left, and lets the keyboard go on from the card of the orbit that was open.
+function restorePlaceInList() {
+  const cards = byId("grid").children;
+  const place = overview.matching.indexOf(visit.row);
+  const isWithinReach = place < cards.length + MOST_CARDS_ADDED;
+  if (visit.cameFromCard && isWithinReach) showCards(place + 1);
+  window.scrollTo(0, visit.listScroll);
+  const card = cards[place];
+  if (!card) {
+    byId("heading").focus({ preventScroll: true });
+    return;
+  }
+  card.focus({ preventScroll: true });
+  if (visit.cameFromCard) card.scrollIntoView({ block: "nearest" });
+}
+
+// Makes the page show what the address says, with a notice of any part of it that this gallery cannot follow.
 async function followAddress() {
-  const { hash } = location;
-  const refused = setControlsFromAddress();
+  const followedAddress = location.hash;
+  const ignoredParts = setControlsFromAddress();
   applyControls();
-  const wanted = address().get("orbit");
-  const row = wanted && gallery.rows.find((each) => each.orbit === wanted);
-  say("notice", [
-    wanted && !row && `This gallery has no orbit ${wanted}.`,
-    ...refused.map((part) => `This gallery does not offer ${part}, so that part of the address is ignored.`),
-  ].filter(Boolean).join(" "));
-  const orbit = row && await loadOrbit(row);
-  if (hash !== location.hash) return;
+  const identifier = addressParts().get("orbit");
+  const row = identifier ? gallery.rows.find((each) => each.orbit === identifier) : undefined;
+
+  const notices = [];
+  if (identifier && !row) notices.push(`This gallery has no orbit ${identifier}.`);
+  for (const part of ignoredParts) {
+    notices.push(`This gallery does not offer ${part}, so that part of the address is ignored.`);
+  }
+  setParagraph("notice", notices.join(" "));
+
+  const orbit = row ? await loadOrbit(row) : null;
+  // The reader may have gone elsewhere while the orbit loaded.
+  if (location.hash !== followedAddress) return;
   if (orbit) openOrbit(row, orbit);
   else openList();
 }
 
-// A change within the list takes the place of the present address, so that Back need not undo each keystroke.
-function changeView(changes) {
+// Changes some parts of the list's address. It replaces the present one, so that Back need not undo each keystroke.
+function changeListView(changes) {
   history.replaceState(null, "", addressWith({ ...changes, orbit: null }));
   followAddress();
 }
 
 function startPages() {
   startOverview();
+  startDetail();
   window.addEventListener("hashchange", followAddress);
   followAddress();
 }
