@@ -17,7 +17,7 @@ from pathlib import Path
 FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
 # Marionette's default. Nothing else listens in the namespace.
 PORT = 2828
-PATIENCE = 120
+TIMEOUT_SECONDS = 120
 ISOLATED = [
     *("unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])),
     *("sh", "-c", 'ip link set lo up && exec "$@"', "sh"),
@@ -25,7 +25,7 @@ ISOLATED = [
 
 
 def why_unavailable():
-    """Nothing, if Firefox can run."""
+    """Return why Firefox cannot run here, or "" if it can."""
     if not FIREFOX:
         return "needs Firefox on the path"
     if not shutil.which("unshare") or subprocess.run([*ISOLATED, "true"], capture_output=True).returncode:
@@ -47,7 +47,7 @@ class Firefox:
         return self.command("ExecuteScript", script=f"return {expression}", args=[])
 
     def expect(self, expression, wanted):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         while (found := self.value(expression)) != wanted and time.monotonic() < deadline:
             time.sleep(0.05)
         assert found == wanted
@@ -74,10 +74,10 @@ def firefox(home):
 
 
 def _connect():
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while True:
         try:
-            return socket.create_connection(("127.0.0.1", PORT), timeout=PATIENCE)
+            return socket.create_connection(("127.0.0.1", PORT), timeout=TIMEOUT_SECONDS)
         except ConnectionRefusedError:
             if time.monotonic() > deadline:
                 raise

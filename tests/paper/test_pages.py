@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -10,6 +11,7 @@ from equiloop.formats.store import Store
 from equiloop.paper import pages
 from equiloop.paper.matching import match
 from equiloop.paper.printed import read_printed
+from equiloop.paper.results import read_matches, write_matches
 
 from support import PROBLEMS, ROOT, run
 
@@ -17,11 +19,15 @@ HEADER = (ROOT / "config/paper.csv").read_text().splitlines()[1]
 EULER = "2,opposite,10.9365,6.77e-11,1,-5.5278,3,-13.9510,5.8982e4"
 
 
-@pytest.fixture
-def matched(tmp_path, searched, analysed):
+@pytest.fixture(scope="module")
+def matched(tmp_path_factory, searched, analysed):
+    """The match for one line of printed values."""
+    printed = tmp_path_factory.mktemp("paper") / "printed.csv"
+
+    @cache
     def matched(line, found=searched, shortlist=analysed):
-        (tmp_path / "printed.csv").write_text(f"{HEADER}\n{line}\n")
-        return match(*read_printed(tmp_path / "printed.csv"), Store(found), Store(shortlist))
+        printed.write_text(f"{HEADER}\n{line}\n")
+        return match(*read_printed(printed), Store(found), Store(shortlist))
 
     return matched
 
@@ -33,6 +39,12 @@ def test_printed_values_keep_their_digits_and_agreement_is_stated(matched):
         words in text for words in ("-13.9510 ", "5.8982e4 ", "every printed value", "chosen as the last")
     )
     assert "misprint" not in text
+
+
+def test_a_match_survives_the_file_between_two_steps(matched, tmp_path):
+    write_matches(tmp_path / "matches.json", [matched(EULER)])
+    restored = read_matches(tmp_path / "matches.json")
+    assert pages.paper_latex(restored) == pages.paper_latex([matched(EULER)])
 
 
 def test_the_last_body_follows_the_printed_value(matched):

@@ -17,9 +17,15 @@ import equiloop
 from equiloop.report.choosing import Choice
 from equiloop.report.terminal import Column, fitted
 
-from support import EIGHT_HEADER, EIGHT_ROW, PROBLEMS, ROOT, command, refusal, run, run_json
+from support import EIGHT_HEADER, EIGHT_ROW, ROOT, command, lowest, refusal, run, run_json
 
 STORE = ROOT / "results/published/survey/stable.zarr"
+
+
+@pytest.fixture(scope="module")
+def published():
+    """The whole table of the `STORE`."""
+    return equiloop.table(STORE)
 
 
 @pytest.mark.parametrize(
@@ -39,18 +45,25 @@ STORE = ROOT / "results/published/survey/stable.zarr"
         (["morse_period=2 or 6"], "morse_period in (2, 6)"),
     ],
 )
-def test_a_filter_keeps_the_rows_that_pandas_does(conditions, query):
-    whole = equiloop.table(STORE)
-    wanted = whole.query(query, engine="python").orbit.tolist()
-    assert 0 < len(wanted) < len(whole)
+def test_a_filter_keeps_the_rows_that_pandas_does(published, conditions, query):
+    wanted = published.query(query, engine="python").orbit.tolist()
+    assert 0 < len(wanted) < len(published)
     words = [word for condition in conditions for word in ("--where", condition)]
-    assert [row["orbit"] for row in run_json("table", STORE, *words, "--format", "json")] == wanted
-    assert equiloop.table(STORE, where=conditions).orbit.tolist() == wanted
+    printed = run("table", STORE, *words, "--columns", "orbit", "--format", "csv").out
+    assert printed.split() == ["orbit", *wanted]
+    assert Choice(where=conditions).rows(published).orbit.tolist() == wanted
 
 
-def test_sorting_limits_and_columns_work_in_every_format():
+def test_json_and_python_get_the_rows_that_a_filter_keeps(published):
+    wanted = published.query("bodies == 4 and hits > 2").orbit.tolist()
+    records = run_json("table", STORE, "--where", "bodies=4", "--where", "hits>2", "--format", "json")
+    assert [record["orbit"] for record in records] == wanted
+    assert equiloop.table(STORE, where=["bodies=4", "hits>2"]).orbit.tolist() == wanted
+
+
+def test_sorting_limits_and_columns_work_in_every_format(published):
     words = ("table", STORE, "--sort", "-bodies,hits", "--limit", 3, "--columns", "hits,orbit")
-    wanted = equiloop.table(STORE).sort_values(["bodies", "hits"], ascending=[False, True])[:3]
+    wanted = published.sort_values(["bodies", "hits"], ascending=[False, True])[:3]
     assert (
         pd.read_csv(io.StringIO(run(*words, "--format", "csv").out)).values.tolist()
         == wanted[["hits", "orbit"]].values.tolist()
@@ -83,11 +96,11 @@ def test_a_bad_condition_is_refused(condition, words):
 
 
 @pytest.mark.parametrize("written", [",".join, " or ".join, "\n".join, str, lambda x: ", ".join(x).upper()])
-def test_a_list_of_identifiers_keeps_those_orbits(written):
-    everything = equiloop.table(STORE).orbit.tolist()
+def test_a_list_of_identifiers_keeps_those_orbits(published, written):
+    everything = published.orbit.tolist()
     wanted = everything[:3]
-    assert equiloop.table(STORE, where=f"orbit={written(wanted)}").orbit.tolist() == wanted
-    assert equiloop.table(STORE, where=f"orbit!={written(wanted)}").orbit.tolist() == everything[3:]
+    assert Choice(f"orbit={written(wanted)}").rows(published).orbit.tolist() == wanted
+    assert Choice(f"orbit!={written(wanted)}").rows(published).orbit.tolist() == everything[3:]
 
 
 def test_a_name_as_it_is_typed_comes_before_other_readings(tmp_path):
@@ -143,8 +156,7 @@ def test_a_column_that_was_never_filled_is_refused_with_the_command_that_fills_i
 
 
 def test_a_family_says_that_it_records_no_multiple(tmp_path):
-    eight = equiloop.search(equiloop.read_problem(PROBLEMS / "eight.toml"), 20)[0]
-    equiloop.follow(eight, vary="exponent", to=1.002, out=tmp_path / "family.zarr", morse=False)
+    equiloop.follow(lowest("eight"), vary="exponent", to=1.002, out=tmp_path / "family.zarr", morse=False)
     assert "A family does not record it" in refusal(
         "table", tmp_path / "family.zarr", "--where", "multiple=1"
     )
@@ -199,22 +211,23 @@ def on_terminal(width, *words):
     return text[:-1].decode().splitlines()
 
 
-def test_a_table_fits_its_terminal_and_a_pipe_gets_every_column():
+def test_a_table_fits_its_terminal_and_a_pipe_gets_every_column(published):
     lines, piped = on_terminal(80, "table", STORE), run("table", STORE, "--limit", 3).out.split("\n")[0]
     assert max(map(len, lines)) <= 80 < len(piped)
     assert {"orbit", "action", "verdict", "morse_period"} <= set(lines[0].split())
-    assert lines[2].split()[0] == equiloop.table(STORE).orbit[0]
+    assert lines[2].split()[0] == published.orbit[0]
     assert all(name in " ".join(lines) for name in piped.replace("|", "").split() if name != "status")
     lines = on_terminal(60, "table", STORE, "--columns", "all")
     assert max(map(len, lines)) <= 60
-    assert set(equiloop.table(STORE)) <= set(" ".join(lines).split())
+    assert set(published) <= set(" ".join(lines).split())
 
 
 @given(st.text("a 轨", max_size=70), st.integers(20, 120), st.booleans())
-def test_a_name_of_wide_letters_fits_too(name, width, all_wanted):
+def test_a_name_of_wide_letters_fits_too(name, width, keep_all):
     columns = [
         Column("orbit", ["12345678-9"], False),
         Column("name", [name], False),
         Column("action", ["1.25"], True),
     ]
-    assert max(len(line) - 1 + line.count("轨") for line in fitted(columns, width, all_wanted)) <= width
+    lines = fitted(columns, width, keep_all_columns=keep_all)
+    assert max(len(line) - 1 + line.count("轨") for line in lines) <= width

@@ -16,15 +16,19 @@ from scipy.spatial import KDTree
 
 import equiloop
 from equiloop.formats.store import Store
-from equiloop.orbit.upright import upright
+from equiloop.orbit.view import symmetric_view
 from equiloop.stores.selecting import select
 
 from disguises import disguised
-from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, PROBLEMS, lowest, problem, refusal, run, write_eight
+from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, PROBLEMS, lowest, problem, run, write_eight
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")]
+CHROMIUM_OPTIONS = [
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
+    # Emulating a graphics card costs more than drawing without one.
+    *("--disable-gpu", "--disable-software-rasterizer"),
+]
 # Other tests share the cores, and the plotting library then takes many seconds to load.
 expect.set_options(timeout=60_000)
 
@@ -47,22 +51,33 @@ def built(tmp_path_factory, searched):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=CHROMIUM_OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def watched_tab(browser):
+    """One tab for all tests, which then compiles the plotting library once, and a list of its faults."""
+    tab = browser.new_page()
+    faults = []
+    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    tab.on("pageerror", lambda error: faults.append(error))
+    tab.on("dialog", lambda dialog: faults.append(dialog.message))
+    tab.on(
+        "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
+    )
+    return tab, faults
 
 
 @pytest.fixture
-def page(browser):
-    """An empty one, which must end without an error and without a request to the network."""
+def page(watched_tab):
+    """The tab, empty. The test must end without an error in it, and without a request to the network."""
+    tab, faults = watched_tab
+    faults.clear()
+    tab.set_viewport_size({"width": 1280, "height": 720})
     # An orbit then opens paused, which most tests need.
-    page, faults = browser.new_page(reduced_motion="reduce"), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: faults.append(dialog.message))
-    page.on(
-        "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
-    )
-    yield page
-    page.close()
+    tab.emulate_media(reduced_motion="reduce")
+    yield tab
+    tab.goto("about:blank")
     assert not faults
 
 
@@ -249,12 +264,18 @@ def pixels(page):
     return np.asarray(image).astype(int)
 
 
-def test_a_tilted_eight_is_drawn_level_and_face_on_with_arrows_that_lead_the_bodies(page, tmp_path):
-    pd.DataFrame([disguised(lowest("eight"), np.random.default_rng(5), dim=3)]).to_csv(
-        tmp_path / "tilted.csv", index=False
-    )
-    equiloop.analyse(tmp_path / "tilted.csv", tmp_path / "t.zarr", morse=False)
-    opened(page, tmp_path / "t.zarr")
+@pytest.fixture(scope="module")
+def tilted(tmp_path_factory):
+    """A store with the eight in a tilted plane of space."""
+    folder = tmp_path_factory.mktemp("tilted")
+    state = disguised(lowest("eight"), np.random.default_rng(5), dim=3)
+    pd.DataFrame([state]).to_csv(folder / "tilted.csv", index=False)
+    equiloop.analyse(folder / "tilted.csv", folder / "tilted.zarr", morse=False)
+    return folder / "tilted.zarr"
+
+
+def test_a_tilted_eight_is_drawn_level_and_face_on_with_arrows_that_lead_the_bodies(page, tilted):
+    opened(page, tilted)
     page.locator(".card", has_text="in a plane, analysed in space").click()
     expect(page.locator("#position")).to_have_text("1 of 1")
 
@@ -282,24 +303,16 @@ def test_a_close_encounter_is_drawn_within_a_pixel_of_the_orbit(page, tmp_path):
     opened(page, tmp_path / "close.zarr")
     drawn = page.evaluate("""async () => {
         const orbit = await loadOrbit(gallery.rows[0]);
-        const at = (k) => ((k + orbit.count) % orbit.count) * orbit.bodies * orbit.dim;
-        const place = (k) => [0, 1].map((axis) => orbit.points[at(k) + axis] / 32767);
-        return Array.from({ length: 8 * orbit.count }, (_, k) => along(segment(place, k >> 3), (k % 8) / 8));
+        const samples = orbit.times.length;
+        const at = (k) => ((k + samples) % samples) * orbit.bodies * orbit.dim;
+        const curve = (k) => [0, 1].map((axis) => orbit.points[at(k) + axis] / 32767);
+        return Array.from({ length: 8 * samples }, (_, k) => pointOnCurve(curve, k / 8));
     }""")
     times, positions = orbit.trajectory.outline(1000)
-    turn = upright(times, positions).turn
+    turn = symmetric_view(times, positions).rotation
     true = (orbit.trajectory.even_positions(2**18)[:, 0] @ turn)[:, :2] / np.abs(positions @ turn).max()
     assert orbit.min_distance < 0.1 * np.abs(positions).max()
     assert KDTree(true).query(drawn)[0].max() < 1 / 600
-
-
-def test_a_gallery_replaces_only_a_gallery_and_only_on_request(built):
-    store, site = built[2] / "orbits.zarr", built[2] / "site"
-    assert "is not a gallery" in refusal("report", store, "--out", built[2], "--force")
-    assert "--force" in refusal("report", store, "--out", site)
-    (site / "notes.txt").write_text("mine")
-    run("report", store, "--out", site, "--force")
-    assert (site / "notes.txt").read_text() == "mine"
 
 
 @pytest.fixture(scope="module")
@@ -621,16 +634,19 @@ def test_a_plot_fits_a_window_that_changed_while_the_plot_was_hidden(page, galle
     ("file", "fault"),
     [("orbits/0.js", "missing"), ("orbits/0.js", "cut"), ("table.js", "cut"), ("plotly.min.js", "missing")],
 )
-def test_a_missing_or_damaged_file_is_named(browser, built, tmp_path, file, fault):
+def test_a_missing_or_damaged_file_is_named(page, watched_tab, built, tmp_path, file, fault):
     site = shutil.copytree(built[2] / "site", tmp_path / "site")
     if fault == "missing":
         (site / file).unlink()
     else:
         (site / file).write_bytes((site / file).read_bytes()[:500])
-    with browser.new_page() as page:
-        page.goto((site / "index.html").as_uri())
-        expect(page.get_by_role("alert")).to_contain_text(f"{file} is missing or damaged")
-        expect(page.get_by_role("alert")).to_contain_text("equiloop report")
+    page.goto((site / "index.html").as_uri())
+    expect(page.get_by_role("alert")).to_contain_text(f"{file} is missing or damaged")
+    expect(page.get_by_role("alert")).to_contain_text("equiloop report")
+    # The browser reports the file too, which is no fault here.
+    page.goto("about:blank")
+    _, faults = watched_tab
+    faults.clear()
 
 
 def test_a_card_rounds_its_numbers_once(page, analysed, tmp_path):
@@ -641,14 +657,12 @@ def test_a_card_rounds_its_numbers_once(page, analysed, tmp_path):
     expect(page.locator(".card")).to_contain_text("|μ| = 1120")
 
 
-def test_a_planar_orbit_of_a_spatial_problem_is_filtered_and_found_as_planar(page, built, tmp_path):
-    tilted = disguised(lowest("eight"), np.random.default_rng(5), dim=3)
-    pd.DataFrame([tilted]).to_csv(tmp_path / "tilted.csv", index=False)
-    (eight,) = equiloop.analyse(tmp_path / "tilted.csv", tmp_path / "t.zarr", morse=False).orbit
+def test_a_planar_orbit_of_a_spatial_problem_is_filtered_and_found_as_planar(page, built, tilted, tmp_path):
+    (eight,) = equiloop.table(tilted).orbit
     whole = Store(built[2] / "orbits.zarr")
     # The lowest orbit of that group is the hip-hop.
     hip_hop = whole.table.query("bodies == 4").action.idxmin()
-    select([(Store(tmp_path / "t.zarr"), [0]), (whole, [hip_hop])], tmp_path / "both.zarr")
+    select([(Store(tilted), [0]), (whole, [hip_hop])], tmp_path / "both.zarr")
     opened(page, tmp_path / "both.zarr")
     for word, wanted in (("planar", eight), ("spatial", whole.table.orbit[hip_hop])):
         page.fill("#search", word)

@@ -87,6 +87,7 @@ def test_a_name_stays_text_in_csv_and_markdown(nasty):
     assert expected[NASTY_NAMES.index(name)] in run("table", store).out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext"
 )

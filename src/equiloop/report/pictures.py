@@ -52,12 +52,18 @@ def _save_animation(orbit: Orbit, path: Path) -> None:
     # The figure is laid out once, so that the axes stay still from frame to frame.
     canvas.draw()
     figure.set_layout_engine("none")
+    # Only the dots move, so all else is drawn once, as a background.
+    for dot in dots:
+        dot.set_animated(True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
 
     frames = []
     for positions in orbit.trajectory.even_positions(_FRAMES_PER_PERIOD) @ view_of(orbit.trajectory):
+        canvas.restore_region(background)
         for dot, position in zip(dots, positions, strict=True):
             _move_dot(dot, position)
-        canvas.draw()
+            figure.draw_artist(dot)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     first, *others = frames
     with replacing(path) as draft:

@@ -75,16 +75,19 @@ function showRepeat(orbit) {
   byId("repeat").hidden = !isRepeat(orbit);
   if (!isRepeat(orbit)) return;
   const primitive = gallery.rows.find((row) => row.orbit === orbit.primitive);
-  const shorter = primitive ? element("a", { textContent: primitive.orbit, href: linkTo(primitive) }) : "a shorter orbit";
+  let shorter = "a shorter orbit";
+  if (primitive) shorter = element("a", { textContent: primitive.orbit, href: linkTo(primitive) });
   byId("repeat").replaceChildren(`A repeat: it runs ${orbit.multiple} times through `, shorter, ".");
 }
 
 function showMorseIndices(orbit) {
   const indexText = (index, settled) => (settled === false ? `${index ?? ""} not settled` : index);
   const listText = (values) => (values.length > 0 ? values.map((value) => cellText(value, 3)).join(", ") : null);
+  const onDomain = indexText(orbit.morse_domain, orbit.settled_domain);
+  const overPeriod = indexText(orbit.morse_period, orbit.settled_period);
   fillTable(byId("morse"), [
     ["", "Fundamental domain", "Period"],
-    ["Morse index", indexText(orbit.morse_domain, orbit.settled_domain), indexText(orbit.morse_period, orbit.settled_period)],
+    ["Morse index", onDomain, overPeriod],
     ["Nullity", orbit.nullity_domain, orbit.nullity_period],
     ["Lowest eigenvalues", listText(orbit.lowest_domain), listText(orbit.lowest_period)],
   ]);

@@ -53,8 +53,12 @@ function multiplierTrace(values, radii, offCircle) {
 
 function multiplierLayout(radii) {
   const reach = 1.1 * Math.max(1, ...radii);
-  const axis = { range: [-reach, reach], tickvals: [-1, 1], showgrid: false, zerolinecolor: "#dde1e7", fixedrange: true };
-  const unitCircle = { type: "circle", x0: -1, y0: -1, x1: 1, y1: 1, layer: "below", line: { color: "#7b8492", width: 1 } };
+  const axis = {
+    range: [-reach, reach], tickvals: [-1, 1], showgrid: false, zerolinecolor: "#dde1e7", fixedrange: true,
+  };
+  const unitCircle = {
+    type: "circle", x0: -1, y0: -1, x1: 1, y1: 1, layer: "below", line: { color: "#7b8492", width: 1 },
+  };
   return {
     margin: { l: 40, r: 10, t: 5, b: 35 },
     font: PLOT_FONT,
