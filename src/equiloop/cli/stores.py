@@ -9,7 +9,8 @@ from equiloop.cli.process import ExitCode
 from equiloop.formats.store import Store
 from equiloop.report.rendering import as_json, as_page
 from equiloop.report.summary import identity_summary, merge_summary
-from equiloop.stores.identifying import Finder, identities
+from equiloop.stores.finder import Finder
+from equiloop.stores.identifying import identities
 from equiloop.stores.sources import INPUT_OPTIONS
 from equiloop.survey.merging import merge_to_store
 

@@ -10,7 +10,7 @@ import jsonschema
 import yaml
 
 from equiloop.errors import EquiloopError, located, quoted, suggestion
-from equiloop.formats.files import read_text
+from equiloop.formats.text import read_text
 from equiloop.limits import MAX_BODIES, MAX_TOML_BYTES, positive, whole_or_none
 from equiloop.symmetry.values import number
 from equiloop.window import Window

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from equiloop.parallel.world import World
-from equiloop.stores.identifying import Finder, identities
+from equiloop.stores.finder import Finder
+from equiloop.stores.identifying import identities
 from equiloop.stores.options import Options
 
 # After the catalogue's name and the row's number of bodies, these are columns of `equiloop identify`.

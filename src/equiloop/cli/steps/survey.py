@@ -42,7 +42,7 @@ def survey_search(world: World, marker: str) -> None:
 
 def survey_merge(plan_file: str, found_json: str) -> None:
     """Merge the stores of a plan's jobs."""
-    from equiloop.survey.plan import gather
+    from equiloop.survey.gathering import gather
 
     gather(Path(plan_file), Path(found_json).parent)
 
