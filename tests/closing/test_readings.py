@@ -34,7 +34,7 @@ HALO_STATE = (
     2.1402191450057586,
 )
 KNOWN = [*COLLINEAR, "eight", "butterfly", "O49(0.6)", "halo", "Lagrange", "spatial4"]
-COSTLY = ("Hénon 3", "butterfly", "O49(0.6)")
+COSTLY = ("Hénon 3", "butterfly", "O49(0.6)", "halo", "spatial4")
 
 
 @cache
@@ -119,6 +119,7 @@ def test_a_known_orbit_comes_back_as_itself_with_its_verdict_or_is_refused(name,
     assert sum(check_comes_back(orbit, verdict, rng, tmp_path / "row.csv") for _ in range(12)) >= 10
 
 
+@pytest.mark.slow
 def test_a_relative_orbit_returns_turned_under_scipy_and_has_its_monodromys_multipliers():
     orbit = known("Hénon 30")
     start = np.array(inertial_state(orbit))
@@ -155,6 +156,7 @@ def test_a_repeated_period_fills_in_the_multiple(tmp_path, name, times):
     assert (row["multiple"], row["period_moved"]) == (times, 0)
 
 
+@pytest.mark.slow
 def test_a_found_frame_and_g_survive_a_store_a_second_analysis_and_an_export(tmp_path):
     orbit = known("Hénon 30")
     write_row(tmp_path / "row.csv", [0.25] * 3, *inertial_state(orbit), 1.01 * orbit.period, G=4)

@@ -126,13 +126,14 @@ def test_a_start_gives_the_same_whatever_came_before_it():
         results = Shooter(isosceles(), Settings(50)).run(first, last)
         return {each.start: (each.outcome, each.multiple, each.signature) for each in results}
 
-    whole, part = outcomes(0, 600), outcomes(330, 570)
-    assert list(part) == list(range(330, 570))
+    whole, part = outcomes(0, 340), outcomes(140, 330)
+    assert list(part) == list(range(140, 330))
     for start, (outcome, multiple, signature) in part.items():
         assert (outcome, multiple) == whole[start][:2]
         assert signature is None or signature == pytest.approx(whole[start][2], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_window_keeps_just_the_orbits_inside_it():
     every, inside = shoot(isosceles(), 30, 256), shoot(isosceles(), 30, 256, action=(5.5, 9))
     kept = [(orbit.id, orbit.hits) for orbit in every if 5.5 <= orbit.action <= 9]

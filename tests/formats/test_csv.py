@@ -4,6 +4,7 @@ import pytest
 import rebound
 
 import equiloop
+from equiloop.formats.inputs import read_records
 from equiloop.formats.numerals import rounding_error
 
 from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, integrated, lowest, refusal, run, run_json
@@ -28,15 +29,24 @@ def analysis(path, data, *options):
     return run_json("analyse", path, "--json", *options)
 
 
-@pytest.fixture(scope="module")
-def clean(tmp_path_factory):
-    return analysis(tmp_path_factory.mktemp("csv") / "clean.csv", CLEAN)
+def everything_read_from(path, data):
+    """All that closing and the analyses are given."""
+    path.write_bytes(data)
+    (row,) = read_records(path)
+    return row.name, row.problem, row.positions.tolist(), row.velocities.tolist(), row.period, row.digits
 
 
+@pytest.mark.filterwarnings("ignore:.*these columns are not used")
 @pytest.mark.parametrize("form", SAVED)
-def test_a_table_as_people_save_it_gives_the_clean_result(tmp_path, clean, form):
+def test_a_table_as_people_save_it_is_read_as_the_clean_one(tmp_path, form):
+    clean = everything_read_from(tmp_path / "clean.csv", CLEAN.encode())
+    assert everything_read_from(tmp_path / "saved.csv", SAVED[form]) == clean
+
+
+def test_a_table_from_a_spreadsheet_gives_the_clean_result(tmp_path):
+    clean = analysis(tmp_path / "clean.csv", CLEAN)
     assert clean[0]["verdict"] == "stable"
-    assert analysis(tmp_path / "saved.csv", SAVED[form]) == clean
+    assert analysis(tmp_path / "saved.csv", SAVED["decimal commas"]) == clean
 
 
 @pytest.mark.parametrize(

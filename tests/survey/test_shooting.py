@@ -112,6 +112,7 @@ def test_rebound_notices_an_orbit_that_is_wrong_by_a_millionth(shot, fault):
         assert miss_under_rebound(replace(orbit, trajectory=mesh)) > REBOUND_TOLERANCE
 
 
+@pytest.mark.slow
 def test_the_orbits_are_analysed_exported_and_drawn(file, tmp_path):
     run("search", file, *SHOOT[:3], 20, "--starts", 300, "--out", tmp_path / "s.zarr")
     run("analyse", tmp_path / "s.zarr", "--out", tmp_path / "a.zarr")
@@ -179,6 +180,7 @@ def test_an_interrupted_search_has_only_the_time_that_is_left(file, tmp_path, mo
     assert Store(tmp_path / "s.zarr").searches[0]["starts"] == 100
 
 
+@pytest.mark.slow
 def test_an_orbit_of_both_methods_is_one_row_which_stays_that_of_descent(shot, descended, tmp_path):
     equiloop.merge([shot, descended], tmp_path / "both.zarr")
     both, first, second = (equiloop.table(store) for store in (tmp_path / "both.zarr", descended, shot))
@@ -190,6 +192,7 @@ def test_an_orbit_of_both_methods_is_one_row_which_stays_that_of_descent(shot, d
     assert counts.to_dict() == {"descent": len(first), "shooting": len(second)}
 
 
+@pytest.mark.slow
 def test_descent_claims_no_completeness_however_rarely_it_finds_a_new_orbit(file, descended, shot, tmp_path):
     (group,) = run_json("table", descended, "--by", "group", "--format", "json")
     assert group["chance_new"] < 0.01
@@ -201,6 +204,7 @@ def test_descent_claims_no_completeness_however_rarely_it_finds_a_new_orbit(file
     assert "Descent cannot see" in run("search", file, "--out", tmp_path / "s.zarr").err
 
 
+@pytest.mark.slow
 def test_a_longer_search_finds_more_where_the_estimate_says_so(file, shot, tmp_path):
     summary = run("search", file, *SHOOT, "--starts", 1024, "--out", tmp_path / "s.zarr").err
     assert "Shooting cannot see" in summary
