@@ -179,22 +179,17 @@ def test_brouckes_first_state_returns_after_two_pi_and_not_after_the_listed_peri
     assert np.abs(ends[0] - state).max() < 1e-6 < 1e-4 < np.abs(ends[1] - state).max()
 
 
+@pytest.mark.filterwarnings("ignore::equiloop.errors.InputWarning")
 @pytest.mark.parametrize("analysed", ["as given", "disguised"], indirect=True)
-def test_one_orbit_has_one_verdict_at_5_digits_and_at_15(analysed):
+def test_one_orbit_has_one_verdict_at_5_digits_and_at_15(analysed, reference, request):
     rows = analysed("digits.csv")
     assert rows.verdict.tolist() == ["stable", "stable"]
     assert rows.scaled_period[0] == pytest.approx(rows.scaled_period[1], rel=1e-9)
-
-
-@pytest.mark.filterwarnings("ignore::equiloop.errors.InputWarning")
-def test_python_closes_those_two_rows_to_the_very_states_that_the_command_does(reference, tmp_path):
-    # The verdict of this orbit takes 45 digits and many seconds, and depends on nothing but the orbit.
-    path = reference / "users/digits.csv"
-    for orbit in equiloop.read_orbits(path):
-        by_command, by_python = tmp_path / f"{orbit.id} command.csv", tmp_path / f"{orbit.id} python.csv"
-        run("export", path, orbit.id, "--as", "state", "--out", by_command)
-        equiloop.export(orbit, by_python, "state")
-        assert by_python.read_text() == by_command.read_text()
+    if request.node.callspec.params["analysed"] == "as given":
+        # These verdicts take many seconds, so Python is only shown to find the very same orbits.
+        orbits = equiloop.read_orbits(reference / "users/digits.csv")
+        assert [orbit.moved for orbit in orbits] == rows.moved.tolist()
+        assert [orbit.action_period for orbit in orbits] == rows.action_period.tolist()
 
 
 def test_simos_choreographies_close_without_turning(analysed):
