@@ -46,6 +46,11 @@ class Linearisation:
         self.mesh = mesh
         self.flow = mesh.new_flow() if shot is None else shot.flow
         self._finding_shot = shot
+        # These are cached by hand. In Python 3.11 a `cached_property` makes all threads wait for each other.
+        self._ranked: _Ranked | None = None
+        self._noisy: Shot | None = None
+        self._without_group: Linearisation | None = None
+        self._extended: ExtendedOrbits | None = None
 
     @cached_property
     def given(self) -> Shot:
@@ -61,35 +66,34 @@ class Linearisation:
             return equations.shoot(self.mesh, self._finding_shot.coordinates)
         return equations.reusing(self._finding_shot)
 
-    @cached_property
-    def _ranked(self) -> _Ranked:
-        """The given shot, and that after one Newton step."""
-        given = self.given
-        corrected = given.moved(given.newton_step(), step_safety=CORRECTED_STEP_SAFETY)
-        if corrected.defect < HARMFUL_DEFECT_RATIO * given.defect:
-            return _Ranked(better=corrected, worse=given)
-        return _Ranked(better=given, worse=corrected)
-
-    @cached_property
-    def _noisy(self) -> Shot:
-        """The better shot after a further Newton step, with noise of the size of its defect."""
-        better = self._ranked.better
-        noise = np.random.default_rng(0).standard_normal(better.mismatches.shape) * _meaningful_defect(better)
-        noise_per_node = noise / np.sqrt(noise.shape[1])
-        step = better.newton_step()
-        step += Step(noise_per_node, np.zeros_like(step.scalars))
-        return _without_free_scalars(better.moved(step, step_safety=NOISY_STEP_SAFETY))
+    def _around_newton_step(self) -> _Ranked:
+        """Return the given shot and that after one Newton step, ranked by how well they close."""
+        if self._ranked is None:
+            given = self.given
+            corrected = given.moved(given.newton_step(), step_safety=CORRECTED_STEP_SAFETY)
+            if corrected.defect < HARMFUL_DEFECT_RATIO * given.defect:
+                self._ranked = _Ranked(better=corrected, worse=given)
+            else:
+                self._ranked = _Ranked(better=given, worse=corrected)
+        return self._ranked
 
     def best(self) -> Shot:
         """Return the evaluation from which results are taken."""
-        return _without_free_scalars(self._ranked.better)
+        return _without_free_scalars(self._around_newton_step().better)
 
     def other(self) -> Shot:
         """Return the evaluation on the other side of the Newton step."""
-        return _without_free_scalars(self._ranked.worse)
+        return _without_free_scalars(self._around_newton_step().worse)
 
     def noisy(self) -> Shot:
-        """Return the evaluation with added noise."""
+        """Return the best evaluation after a further Newton step, with noise of the size of its defect."""
+        if self._noisy is None:
+            better = self._around_newton_step().better
+            normals = np.random.default_rng(0).standard_normal(better.mismatches.shape)
+            noise = normals * _meaningful_defect(better) / np.sqrt(normals.shape[1])
+            step = better.newton_step()
+            step += Step(noise, np.zeros_like(step.scalars))
+            self._noisy = _without_free_scalars(better.moved(step, step_safety=NOISY_STEP_SAFETY))
         return self._noisy
 
     def shots(self) -> tuple[Shot, Shot, Shot]:
@@ -98,28 +102,25 @@ class Linearisation:
 
     def gain(self) -> float:
         """Return how many times better the `best` shot closes than the `other` one."""
-        return self._ranked.worse.defect / _meaningful_defect(self._ranked.better)
+        better, worse = self._around_newton_step()
+        return worse.defect / _meaningful_defect(better)
 
     def over_period(self) -> Linearisation:
         """Return the linearisation of the same orbit over its whole period, with no symmetry imposed."""
         if self.mesh.problem.group.order == 1:
             return self
+        if self._without_group is None:
+            self._without_group = Linearisation(self.mesh.over_period())
         return self._without_group
-
-    @cached_property
-    def _without_group(self) -> Linearisation:
-        return Linearisation(self.mesh.over_period())
 
     def extended(self) -> ExtendedOrbits:
         """Return the best evaluation over the whole period, closed in 30 digits, with its neighbours."""
+        if self._extended is None:
+            shot = self.best()
+            if self.mesh.problem.group.order > 1:
+                shot = BoundaryValueProblem(equivariant=False).first_shot(shot.mesh.over_period(), self.flow)
+            self._extended = ExtendedOrbits(shot)
         return self._extended
-
-    @cached_property
-    def _extended(self) -> ExtendedOrbits:
-        shot = self.best()
-        if self.mesh.problem.group.order > 1:
-            shot = BoundaryValueProblem(equivariant=False).first_shot(shot.mesh.over_period(), self.flow)
-        return ExtendedOrbits(shot)
 
 
 def _meaningful_defect(shot: Shot) -> float:

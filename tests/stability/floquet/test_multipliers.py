@@ -16,7 +16,7 @@ from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.formats.inputs import read_records
 from equiloop.formats.problem_file import problem_from
 from equiloop.stability.floquet import multipliers
-from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
+from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy, PreciseMonodromy
 from equiloop.stability.floquet.products import log_eigenvalues
 from equiloop.stability.floquet.verdict import Verdict
 from equiloop.stability.linearisation import Linearisation
@@ -128,9 +128,10 @@ def test_a_polygon_grows_as_fast_per_turn_in_a_rotating_frame():
 
 
 @pytest.mark.slow
-def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(reference):
+def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(reference, monkeypatch):
     (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
     result = equiloop.floquet(orbit)
+    monkeypatch.setattr("equiloop.dynamics.extended_flow.MOST_BODIES", orbit.problem.bodies)
     assert all(np.abs(result.multipliers * value - 1).min() < 1e-6 for value in result.multipliers)
     logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
     # Thirty digits in one product hold the large multipliers; their inverses are the small ones.
@@ -157,6 +158,12 @@ def test_two_evaluations_cover_the_error_of_clearly_unstable_orbits(monkeypatch)
 def test_extended_precision_gives_the_closed_form_to_rounding():
     logs = ExtendedMonodromy(linearised(lagrange([1, 1, 1]))).log_multipliers()[0]
     assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
+
+
+@pytest.mark.slow
+def test_finite_differences_in_45_digits_give_the_closed_form_to_rounding():
+    for logs in PreciseMonodromy.of(linearised(lagrange([1, 1, 1]))).log_multipliers():
+        assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
 
 
 @given(seed=st.integers(0, 1000))

@@ -8,8 +8,6 @@ from scipy.stats import ortho_group
 import equiloop
 from equiloop.closing.samples import close_samples
 from equiloop.closing.state import close_state
-from equiloop.dynamics.precision import MultiplePrecision
-from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.formats.inputs import read_records
 from equiloop.formats.problem_file import problem_from
 from equiloop.shooting import precise
@@ -206,6 +204,8 @@ def test_single_elements_for_encounters_give_the_eigenvalues_of_short_ones(plana
     orbit = close_record(planar["I.B169"])
     merged = equiloop.morse(orbit).period
     monkeypatch.setattr(elements, "TOLERABLE_NOISE", np.inf)
+    # Only the short elements' own counts are compared, so nothing need look into their wide band.
+    monkeypatch.setattr("equiloop.stability.morse.indices.small_eigenvalues", lambda *_: None)
     short = equiloop.morse(orbit).period
     assert merged.band < short.band / 10
     assert merged.index == short.index
@@ -217,7 +217,11 @@ def test_single_elements_for_encounters_give_the_eigenvalues_of_short_ones(plana
 def test_the_force_along_a_torus_gives_the_eigenvalue_of_the_rayleigh_quotient(planar, monkeypatch):
     linearisation = linearised(close_record(planar["I.B73"]))
     quotient = small_eigenvalues(linearisation, 1.0, 1)
-    monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: precision is MultiplePrecision)
+    # Two evaluations that disagree leave the signs open in thirty digits, so the torus has to decide.
+    disagreeing = [np.ones(1), -np.ones(1)]
+    monkeypatch.setattr(
+        "equiloop.stability.morse.small_eigenvalues._in_thirty_digits", lambda *_: disagreeing
+    )
     assert small_eigenvalues(linearisation, 1.0, 1) == pytest.approx(quotient, rel=0.02, abs=0)
     assert 0 < quotient[0] < 1e-17
 

@@ -8,7 +8,7 @@ the classes with y(t + T / c) = chi r y(t). Conjugate characters have the same s
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,14 +79,12 @@ class _LoopCount:
         self._basis = basis
         self._counters = [NegativeCounter(condition) for condition in conditions]
         self._domains = domains
-
-    @cached_property
-    def _form(self) -> Form:
-        """The domain's form, which is built only if some count is asked for."""
-        return self._form_on(self._basis)
+        self._form: Form | None = None  # built only if some count is asked for
 
     def __call__(self, shifts: FloatArray) -> IntArray:
         """Return the number of eigenvalues below each shift."""
+        if self._form is None:
+            self._form = self._form_on(self._basis)
         with_ends_held, end_forms = self._form(shifts)
         counts = with_ends_held * self._domains
         for counter in self._counters:
