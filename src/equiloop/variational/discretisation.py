@@ -147,9 +147,6 @@ class Discretisation(ABC):
         _, values = action_kernels.measure(self.model, z)
         return Averages(*values)
 
-    def averages(self, z: FloatArray) -> tuple[Averages]:  # TRANSITIONAL
-        return (self.time_averages(z),)
-
     def action(self, z: FloatArray) -> tuple[float, FloatArray]:
         """Return the action of the loop z over the fundamental domain, and its gradient."""
         gradient = np.empty(self.size)
