@@ -100,7 +100,8 @@ def survey(path):
     for space in ("domain", "period"):
         same = (table[f"proved_morse_{space}"] == table[f"morse_{space}"]).dropna()
         print(f"Of all {len(same)} indices proved and computed on the {space}, {(~same).sum()} differ.")
-    for remark, count in Counter(remark[:110] for remark in rows.proof_remark).most_common():
+    remarks = store.table.proof_remark[drawn(store, 200, 1)]
+    for remark, count in Counter(remark[:110] for remark in remarks).most_common():
         print(count, remark)
 
 
