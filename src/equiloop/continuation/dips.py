@@ -22,7 +22,7 @@ DIP_SHARE = 0.5
 # A straight line foretells a trace's course only roughly, so it is drawn this many steps ahead.
 STEPS_AHEAD = 1.5
 # A sample for two traces that meet stays between these fractions, since the step's ends are sampled anyway.
-MEETING_RANGE = (0.1, 0.9)
+HEAD_ON_FRACTIONS = (0.1, 0.9)
 # This guards a division against values that are all zero.
 TINY = 1e-300
 
@@ -123,7 +123,7 @@ def head_on_meetings(earlier: Traces, earlier_fraction: float, present: Traces) 
     share_a_resonance = passes_upwards.T @ passes_downwards
     for rising, falling in np.argwhere(share_a_resonance):
         meeting = (traces[falling] - traces[rising]) / (rates[rising] - rates[falling])
-        meetings.append(float(np.clip(meeting, *MEETING_RANGE)))
+        meetings.append(float(np.clip(meeting, *HEAD_ON_FRACTIONS)))
     return meetings
 
 

@@ -21,8 +21,8 @@ from equiloop.orbit.symmetries import group_symmetries
 from equiloop.symmetry.elements import cycles
 from equiloop.symmetry.problem import Problem
 
-# Matrices that are found from an orbit's states are good to this.
-MATRIX_TOLERANCE = 1e-6
+# A matrix is described as another within this distance, since those found from an orbit are no more exact.
+DESCRIPTION_TOLERANCE = 1e-6
 
 
 class Note(Protocol):
@@ -132,7 +132,7 @@ def _is_one_cycle(permutation: Sequence[int]) -> bool:
 
 
 def _is_close(first: FloatArray, second: FloatArray) -> bool:
-    return np.allclose(first, second, atol=MATRIX_TOLERANCE)
+    return np.allclose(first, second, atol=DESCRIPTION_TOLERANCE)
 
 
 def _describe_matrix(matrix: FloatArray) -> str:
@@ -147,7 +147,7 @@ def _describe_matrix(matrix: FloatArray) -> str:
     axes = dim - 2
     if np.linalg.det(matrix) > 0:
         return f"{_turns_with_cosine((trace - axes) / 2)} of a turn"
-    if abs(trace - axes) < MATRIX_TOLERANCE:
+    if abs(trace - axes) < DESCRIPTION_TOLERANCE:
         return "a reflection"
     return f"{_turns_with_cosine((trace + axes) / 2)} of a turn with a reflection"
 

@@ -24,7 +24,7 @@ from equiloop.continuation.stencil import STANDOFF, Stencil
 # Roots are found to this length along the curve.
 ROOT_TOLERANCE = 1e-11
 # A value below this share of the band is pure noise.
-NOISE_SHARE = 0.1
+PURE_NOISE_SHARE = 0.1
 # A value that is only noise does not grow to this many bands within a step. One that does has a true root.
 STEEP_RISE = 1e3
 # The two values next to zero may meet there if their gap falls to this share of its size at the step's ends.
@@ -145,7 +145,7 @@ def _in_bands(indicator: Indicator, rank: int) -> float:
 def _is_noise_at_one_end(before: Indicator, after: Indicator, rank: int) -> bool:
     """Return whether a value only grows out of the noise, or fades into it, and so has passed no zero."""
     sizes = [_in_bands(before, rank), _in_bands(after, rank)]
-    return min(sizes) < NOISE_SHARE and max(sizes) < STEEP_RISE
+    return min(sizes) < PURE_NOISE_SHARE and max(sizes) < STEEP_RISE
 
 
 def _value(sampler: Sampler, key: IndicatorKey, rank: int, fraction: float) -> float:
