@@ -1,4 +1,4 @@
-"""Targets: tables (the default), report, survey, survey_report, proofs, atlas, atlas_report, families and stability_map."""
+"""The targets that users ask for. The rules that make their files are in workflow/rules/."""
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/paper.smk"
@@ -7,11 +7,13 @@ include: "workflow/rules/atlas.smk"
 include: "workflow/rules/families.smk"
 
 
+# The paper's tables.
 rule tables:
     default_target: True
     input: rules.paper_tables.output
 
 
+# The gallery of the paper's orbits.
 rule report:
     input: "results/paper/gallery/index.html"
 
@@ -24,6 +26,7 @@ rule survey_report:
     input: rules.survey_tables.output, "results/survey/gallery/index.html"
 
 
+# The survey's tables. Asking for this target makes `final_store` give them the store with proofs.
 rule proofs:
     input: rules.survey_tables.output
 

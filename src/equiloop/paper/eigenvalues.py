@@ -133,7 +133,7 @@ def over_period(problem: Problem, path: Positions, last: int) -> float:
     potential_spectrum = _potential_spectrum(coordinates, path)
     rng = np.random.default_rng(0)
     previous = math.nan
-    vectors = np.zeros((0, _BLOCK_SIZE))
+    vectors: FloatArray = np.zeros((0, _BLOCK_SIZE))
     for harmonics in _HARMONICS_PER_DOMAIN:
         hessian = _PeriodicHessian(coordinates, potential_spectrum, harmonics * problem.group.domains)
         values, vectors = _lowest_eigenpairs(hessian, vectors, rng)

@@ -117,7 +117,7 @@ def _doubts(frame: pd.DataFrame, tried: dict[Condition, Hits], *, nothing_kept: 
         return ["--where: the table has no rows to choose from."]
     messages = []
     for condition, hits in tried.items():
-        causes = []
+        causes: list[str | None] = []
         if hits.unknown:
             causes.append(unmatched.why_unknown(condition, hits.unknown, frame[condition.column]))
         elif nothing_kept and not hits.rows.any():
