@@ -1,5 +1,0 @@
-"""TRANSITIONAL."""
-
-from equiloop.closing.distances import NEGLIGIBLE_DISTANCE
-
-NEGLIGIBLE = NEGLIGIBLE_DISTANCE
