@@ -57,7 +57,7 @@ POLISHED_GRADIENT = 3e-13
 # The third is the floor that rounding sets, for when that missed the residual.
 FINAL_GRADIENT = 2e-14
 # Newton's method finds the time of the closest approach from the nearest sample in this many evaluations.
-APPROACH_ITERATIONS = 3
+SERIES_APPROACH_ITERATIONS = 3
 
 _FAILURES: dict[int, Outcome] = {
     Ending.COLLIDED: Outcome.COLLIDED,
@@ -214,7 +214,7 @@ def _closest_approach(grid: Fourier, z: FloatArray, series: Series) -> float:
     time = grid.times[sample]
     longest_step = np.pi / grid.steps
     least_square = np.inf
-    for _ in range(APPROACH_ITERATIONS):
+    for _ in range(SERIES_APPROACH_ITERATIONS):
         r, v, a = (derivatives @ (np.exp(rates * time)[:, None] * separation)).real
         least_square = min(least_square, r @ r)
         # Half the first and half the second derivative of the squared distance.

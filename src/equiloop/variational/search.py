@@ -38,7 +38,7 @@ from equiloop.variational.refinement import FINE_LEVEL, MAX_ORBIT_RESIDUAL, Loop
 from equiloop.variational.starts import Samples
 from equiloop.window import Window
 
-TARGETS = ("minima", "saddles", "all")
+SEARCH_TARGETS = ("minima", "saddles", "all")
 STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
 
 STARTS_PER_WALK = 100
@@ -68,7 +68,7 @@ class Settings:
         require_within("the seed", self.seed, 0, 2**63 - 1)
         require_within("max_modes", self.max_modes, 1, MAX_MODES)
         require_discretisation(self.discretisation, self.size)
-        require_choice("target", self.target, TARGETS)
+        require_choice("target", self.target, SEARCH_TARGETS)
         require_choice("strategy", self.strategy, STRATEGIES)
 
     @property

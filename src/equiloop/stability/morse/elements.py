@@ -20,6 +20,7 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow, Pieces, Steps
 from equiloop.dynamics.frames import body_weights, in_frame
 from equiloop.orbit.mesh import Mesh
+from equiloop.shooting.boundary_value import DOMAIN_END_TOLERANCE
 from equiloop.stability.error_estimate import ERROR_PER_CHANGE
 from equiloop.stability.morse import encounters
 from equiloop.stability.morse.domain_forms import FormOnBasis, chain
@@ -28,8 +29,6 @@ from equiloop.symmetry.problem import Problem
 
 # The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
 LONGEST_ELEMENT = 0.3
-# A node within this share of the domain's end begins the next domain, wherever rounding has put it.
-DOMAIN_END_ROUNDING = 1e-12
 # The factor of eq. 22: thirty rounding units, which is twice the most that has been measured.
 ELEMENT_ROUNDING = 30 * 2.0**-53
 # Encounters become single elements where the noise would be above this share of the squared frequency.
@@ -56,7 +55,7 @@ def exact_elements(mesh: Mesh, scale: float, arcs: slice = slice(None)) -> Eleme
     """
     problem = mesh.problem
     times = mesh.times - mesh.times[0]
-    domain_end = mesh.period / problem.group.domains * (1 - DOMAIN_END_ROUNDING)
+    domain_end = mesh.period / problem.group.domains * (1 - DOMAIN_END_TOLERANCE)
     chosen = np.flatnonzero(times < domain_end)[arcs]
     durations = mesh.durations[chosen]
     # The forms are in the inertial frame, and in the canonical coordinates that the masses give.

@@ -17,7 +17,7 @@ from equiloop.dynamics.flow import Pieces
 from equiloop.stability.morse.domain_forms import EndForms, Form, FormOnBasis, chain_form, restricted_to
 
 # An encounter lasts while the time scale is below this share of its median.
-ENCOUNTER_SHARE = 2e-3
+JOINED_TIMESCALE_SHARE = 2e-3
 # It lasts for no more than so many of those time scales. A tight binary lasts longer, and is no encounter.
 LONGEST_ENCOUNTER = 10.0
 # Its form is linear in the shift up to this number over its squared duration.
@@ -37,12 +37,12 @@ def find_encounters(pieces: Pieces) -> list[slice]:
     """Return the runs of pieces that are close encounters, but for those at the ends of the domain."""
     lengths = pieces.lengths
     median = _median_timescale(pieces)
-    close = pieces.timescales < ENCOUNTER_SHARE * median
+    close = pieces.timescales < JOINED_TIMESCALE_SHARE * median
     starts_and_stops = np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2)
     runs = []
     for start, stop in starts_and_stops.tolist():
         inside_domain = start > 0 and stop < len(lengths)
-        brief = lengths[start:stop].sum() < LONGEST_ENCOUNTER * ENCOUNTER_SHARE * median
+        brief = lengths[start:stop].sum() < LONGEST_ENCOUNTER * JOINED_TIMESCALE_SHARE * median
         if inside_domain and brief:
             runs.append(slice(start, stop))
     return runs
