@@ -163,6 +163,7 @@ def test_steps_with_borrowed_derivatives_find_the_same_members_and_events(monkey
     assert list(borrowed.action) == pytest.approx(list(own.action), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_seven_bodies_are_followed_with_one_mass_changed(tmp_path):
     angles, radius = (
         2 * np.pi * np.arange(7) / 7,

@@ -83,6 +83,7 @@ def test_a_table_runs_along_each_branch(family):
     assert "| branch point |" in run("table", family).out
 
 
+@pytest.mark.slow
 def test_an_analysis_keeps_the_family_and_confirms_it(family, tmp_path):
     run("analyse", family, "--out", tmp_path / "again.zarr")
     first, again = equiloop.table(family), equiloop.table(tmp_path / "again.zarr")

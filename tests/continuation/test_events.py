@@ -109,7 +109,7 @@ def test_a_quadruplet_that_takes_anothers_place_is_probed_for():
     assert not list(quadruplet_exchanges({0.0: first, 1.0: first + 0.2}, 1e-9))
 
 
-@pytest.mark.parametrize("body", ["m1", "m2"])
+@pytest.mark.parametrize("body", ["m1", pytest.param("m2", marks=pytest.mark.slow)])
 def test_the_eight_folds_in_one_mass(body):
     """The value is AUTO-07p's."""
     table = equiloop.follow(lowest("eight"), vary=body, to=1.1, max_steps=8)
