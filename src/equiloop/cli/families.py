@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from equiloop.cli.main import say
 from equiloop.cli.options import analysis_options
+from equiloop.cli.printing import say
 from equiloop.continuation.request import Request
 from equiloop.formats.store import Store
 from equiloop.report.escaping import one_line
