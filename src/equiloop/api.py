@@ -21,7 +21,8 @@ from equiloop.limits import STEP, STEPS
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.escaping import one_line
 from equiloop.report.tables import by_orbit, by_orbit_in_memory
-from equiloop.stores.identifying import Finder, identities
+from equiloop.stores.finder import Finder
+from equiloop.stores.identifying import identities
 from equiloop.stores.options import Options
 from equiloop.stores.sources import INPUT_OPTIONS, as_input
 from equiloop.survey.analysis import analyse_in_memory, analyse_to_store

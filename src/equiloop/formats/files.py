@@ -182,10 +182,3 @@ def _remove(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
-
-
-# TRANSITIONAL
-def read_text(path: PathLike, limit: int) -> str:
-    from equiloop.formats import text
-
-    return text.read_text(path, limit)

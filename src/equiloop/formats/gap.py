@@ -14,7 +14,8 @@ from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
 from equiloop.limits import MAX_GROUP_ORDER
 from equiloop.symmetry.elements import Generator, cycles, rotation
-from equiloop.symmetry.expressions import ARITHMETIC, Permutation, evaluate, integer, real
+from equiloop.symmetry.expressions import ARITHMETIC, evaluate, integer, real
+from equiloop.symmetry.permutations import Permutation
 
 # A number is written as an exact expression if it is this near to one, which allows only for rounding.
 EXACT_FORM_TOLERANCE = 1e-12

@@ -28,10 +28,6 @@ class View(NamedTuple):
     rotation: FloatArray  # `positions @ rotation` is the same orbit, turned without a reflection
     flat: bool  # whether the curves lie in one plane
 
-    @property
-    def turn(self) -> FloatArray:  # TRANSITIONAL
-        return self.rotation
-
 
 def symmetric_view(times: FloatArray, positions: FloatArray, *, keep_z: bool = False) -> View:
     """Return the view in which a mirror line of the curves is level or upright.

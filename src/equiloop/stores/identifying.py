@@ -23,8 +23,7 @@ from equiloop.parallel.progress import progress
 from equiloop.parallel.world import World
 from equiloop.stores.blocks import each_row
 from equiloop.stores.closing import status_of
-from equiloop.stores.finder import ON_ORBIT, Match
-from equiloop.stores.finder import Finder as Finder  # TRANSITIONAL
+from equiloop.stores.finder import ON_ORBIT, Finder, Match
 from equiloop.stores.sources import Source
 from equiloop.symmetry.problem import Problem
 

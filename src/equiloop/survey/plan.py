@@ -185,9 +185,3 @@ def _take_out(starts: range, gaps: list[range]) -> bool:
             gaps[place : place + 1] = [rest for rest in (before, after) if len(rest) > 0]
             return True
     return False
-
-
-def gather(plan_file: Path, out: Path) -> None:  # TRANSITIONAL
-    from equiloop.survey import gathering
-
-    gathering.gather(plan_file, out)

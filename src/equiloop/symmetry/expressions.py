@@ -20,8 +20,7 @@ import numpy as np
 
 from equiloop.errors import EquiloopError, quoted
 from equiloop.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
-from equiloop.symmetry.permutations import Permutation as Permutation  # TRANSITIONAL
-from equiloop.symmetry.permutations import parse_cycles
+from equiloop.symmetry.permutations import Permutation, parse_cycles
 
 # The largest power or whole argument. It is far above the order of any group that is allowed.
 MAX_POWER = 10_000
