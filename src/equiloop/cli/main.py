@@ -5,7 +5,6 @@ from importlib import import_module
 
 from equiloop.cli.interrupts import heed_interrupts
 from equiloop.cli.parser import COMMANDS, parse
-from equiloop.cli.printing import say
 from equiloop.cli.process import CARRY_ON, import_for_good, limit_threads, run_guarded
 from equiloop.parallel.world import World
 

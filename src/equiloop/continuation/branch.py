@@ -122,7 +122,7 @@ class Branch:
         if self._is_main:
             values.append(self._settings.start)  # There the branch may close into a loop.
 
-        members = []
+        members: list[Member] = []
         for stop in stops_within(step.interval, step.events, dict.fromkeys(values)):
             if stop.event is not None and self._is_left_to_last_member(stop.event):
                 continue

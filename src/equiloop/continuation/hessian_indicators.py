@@ -113,7 +113,7 @@ def _blocks(condensed: CondensedHessian, mesh: Mesh, jacobi: JacobiCoordinates) 
     frame_turn = np.kron(np.eye(problem.bodies), frame_rotation(problem, mesh.span))
     first_to_last = jacobi.restricted(frame_turn @ problem.group.r.operator())
     constant, coupling = condensed.closed_up(first_to_last)
-    characters = np.exp(1j * np.pi * np.arange(shifts + 1) / shifts)[:, None, None]
+    characters: ComplexArray = np.exp(1j * np.pi * np.arange(shifts + 1) / shifts)[:, None, None]
     return constant + characters * coupling + characters.conj() * coupling.T
 
 

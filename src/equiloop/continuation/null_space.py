@@ -80,7 +80,7 @@ class NullSpace:
 
         # Starting from the whole space, each subspace is cut down by one more symmetry in every possible way.
         # The list grows while it is being read.
-        subspaces = [np.eye(self._basis.shape[-1])]
+        subspaces: list[FloatArray] = [np.eye(self._basis.shape[-1])]
         smallest = []
         for subspace in subspaces:
             parts = _fixed_parts(subspace, actions)

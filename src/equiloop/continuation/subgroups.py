@@ -41,15 +41,15 @@ class AmountOfSymmetry(NamedTuple):
     """How symmetric an orbit is. Of two such pairs, the greater belongs to the more symmetric orbit."""
 
     is_rigid: bool  # whether it is a relative equilibrium
-    count: int  # of its symmetries, without a relative equilibrium's time shifts
+    symmetries: int  # how many, without a relative equilibrium's time shifts
 
 
 def amount_of_symmetry(point: Point, tolerance: float = SYMMETRY_TOLERANCE) -> AmountOfSymmetry:
     """Count the symmetries of a point's orbit, among those that its whole family could have."""
     finder = SymmetryFinder(point.mesh, point.parameter.allowed_maps(point.mesh.problem), tolerance)
     if finder.is_rigid():
-        return AmountOfSymmetry(is_rigid=True, count=len(finder.symmetries(rigid_shifts=1)))
-    return AmountOfSymmetry(is_rigid=False, count=len(finder.symmetries()))
+        return AmountOfSymmetry(is_rigid=True, symmetries=len(finder.symmetries(rigid_shifts=1)))
+    return AmountOfSymmetry(is_rigid=False, symmetries=len(finder.symmetries()))
 
 
 def has_gained_symmetry(bifurcation: Point, since: Point) -> bool:

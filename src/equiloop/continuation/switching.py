@@ -42,7 +42,7 @@ FIRST_AMPLITUDE = 0.01
 # If that fails, each further attempt goes a third as far.
 AMPLITUDES = FIRST_AMPLITUDE / 3.0 ** np.arange(5)
 # A corrected point belongs to the bifurcation only if it moved by less than this many amplitudes.
-LARGEST_CORRECTION = 4
+MOST_AMPLITUDES_MOVED = 4
 # A branch is vertical if the parameter's coordinate changes by less than this over the first amplitude.
 VERTICAL_CHANGE = 3e-9
 # Where no symmetry picks a line among the null vectors, this many random directions are tried.
@@ -167,7 +167,7 @@ class _Junction:
 
             guessed_nodes = guess.nodes[: len(free_nodes(point.shot))]
             distance = point.metric.norm(point.unknowns - np.append(guessed_nodes, self._point.coordinate))
-            if distance < LARGEST_CORRECTION * amplitude and lowest < point.value < highest:
+            if distance < MOST_AMPLITUDES_MOVED * amplitude and lowest < point.value < highest:
                 found = point
                 if not self._passes_over_requested_value(point):
                     break

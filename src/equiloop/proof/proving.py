@@ -56,7 +56,7 @@ _WORST_STARTING_ACCURACY = 0.1
 # It converges quadratically, so it needs few steps, and one that gains less than this factor has met
 # rounding.
 _MOST_NEWTON_STEPS = 6
-_LEAST_NEWTON_GAIN = 3
+_LEAST_GAIN_OF_CENTRE = 3
 # No step is taken from a loop this accurate. Nor does one follow a step that reached the second accuracy.
 _ACCURATE_ALREADY = 2 * _ACCURACY_IN_DOUBLES
 _ACCURATE_AFTER_STEP = 30 * _ACCURACY_IN_DOUBLES
@@ -192,7 +192,7 @@ class _Attempt:
                 series = trial
                 residual = trial_residual
 
-            is_converging = miss > _LEAST_NEWTON_GAIN * trial_miss
+            is_converging = miss > _LEAST_GAIN_OF_CENTRE * trial_miss
             if not is_converging or trial_miss < _ACCURATE_AFTER_STEP * sketch.rms_acceleration(series):
                 break
         return series

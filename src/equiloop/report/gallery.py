@@ -40,7 +40,7 @@ _LISTED_COLUMNS = (
 _FAMILY_COLUMNS = ("branch", "parameter", "event", *(name for name in HEIGHTS if name not in _LISTED_COLUMNS))
 # The significant digits in table.js. A card shows at most 7, but a family's diagram can zoom in on members
 # that are 1e-9 apart.
-_LISTED_DIGITS = 8
+_TABLE_DIGITS = 8
 _FAMILY_DIGITS = 15
 
 
@@ -125,7 +125,7 @@ def _write_table_file(store: Store, table: pd.DataFrame, path: Path) -> None:
         "leftOut": len(store.table) - len(table),
         "figures": "figure" in table,
     }
-    digits = _LISTED_DIGITS
+    digits = _TABLE_DIGITS
     if store.family is not None:
         about["family"] = _about_family(store, store.family)
         digits = _FAMILY_DIGITS

@@ -25,12 +25,10 @@ from equiloop.survey.batches import Job, Piece, Sizes, packed
 from equiloop.symmetry.catalogue import Entry, entries
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
-from equiloop.symmetry.spaces import kernel_basis
+from equiloop.symmetry.spaces import RANK_TOLERANCE, kernel_basis
 
 # The name of a catalogue's group ends in a hash of so many characters.
 _NAME_HASH_LENGTH = 8
-# The singular values of part of an orthonormal basis are rounding errors, or else far above this.
-_RANK_TOLERANCE = 1e-6
 
 
 class Failure(TypedDict):
@@ -138,7 +136,7 @@ def _fills_its_space(problem: Problem) -> bool:
     by_body = kernel_basis(problem).reshape(problem.bodies, problem.dim, -1)
     # Each column is a direction in which some body may lie.
     directions = by_body.swapaxes(0, 1).reshape(problem.dim, -1)
-    return bool(np.linalg.matrix_rank(directions, _RANK_TOLERANCE) == problem.dim)
+    return bool(np.linalg.matrix_rank(directions, RANK_TOLERANCE) == problem.dim)
 
 
 def planned(searches: Sequence[Piece], failed: list[Failure], sizes: Sizes, folder: Path) -> Plan:
