@@ -1,4 +1,9 @@
-"""What stopped the starts of a search that found no orbit, and what to try next."""
+"""What stopped the starts of a search that found no orbit, and what to try next.
+
+A *start* is one first guess of a search. *Descent* takes it to a critical point of the action, and *shooting*
+integrates arcs from it and tries to join them into an orbit. The outcome OUTSIDE means that a start led
+beyond what the user asked for: the window of --action, or the scaled period T |E|^(3/2) of --max-period.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -37,7 +42,7 @@ def advice(settings: Mapping[str, Any], counts: Mapping[str, int]) -> str:
 
 
 def _on_longest_period(settings: Mapping[str, Any], *, reached_orbits: bool) -> str:
-    """Suggest a longer period for shooting. `reached_orbits` says if it found some outside its limits."""
+    """Suggest a longer period for shooting. `reached_orbits` says if any start had the outcome OUTSIDE."""
     longest = settings["max_period"]
     remedy = f"a longer --max-period, such as {2 * longest:.6g}"
     if not reached_orbits:

@@ -22,11 +22,19 @@ from equiloop.survey.rounds import Round
 def write_pages(store: Store, last: Round, compared: pd.DataFrame, folder: Path) -> None:
     """Write summary.md and pictures.md, with its pictures, into the folder.
 
-    `last` is the round that ended the search, and `compared` is the table of `catalogues.compare`.
+    `last` is the round that ended the search. `compared` is the table of `catalogues.compare`, with a row
+    for each row of a published catalogue. These of its columns are used:
+
+    - `catalogue`: the name of the catalogue's file.
+    - `bodies`: the row's number of bodies.
+    - `status`: "converged" if the row was *closed*, that is, refined to an exactly periodic orbit. Otherwise
+      it says how that failed, or is "" if it was not tried, since the atlas has no orbit with those masses.
+    - `match`: the identifier of the same orbit in the atlas, or "" if none was found.
     """
     orbits = by_orbit(store)
     primitives = orbits[orbits.multiple == 1].sort_values("scaled_period", kind="stable")
-    # A catalogue may hold an orbit of which the atlas has only a repeat. That marks no primitive one.
+    # A row's match may be a repeat, which runs through an orbit several times. Such a match does not make
+    # any primitive orbit listed.
     primitives = primitives.assign(
         listed=primitives.orbit.isin(compared.match), stable=primitives.verdict == "stable"
     )
@@ -80,7 +88,10 @@ def _catalogues_section(primitives: pd.DataFrame, compared: pd.DataFrame) -> str
 
 
 def _table_of_counts(heading: str, columns: dict[str, pd.Series]) -> str:
-    """Return a Markdown table with a row for each value in the `columns`, and how often each one has it."""
+    """Return a Markdown table with one row per distinct value, and one column of counts per Series.
+
+    The values stand in the first column, under the `heading`. The keys of `columns` head the others.
+    """
     counts = pd.DataFrame({title: values.value_counts() for title, values in columns.items()})
     counts = counts.fillna(0).astype(int).sort_index()
     return markdown_table(counts.rename_axis(heading).reset_index())

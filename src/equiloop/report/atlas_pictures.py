@@ -1,4 +1,10 @@
-"""An atlas's page of pictures: sheets of its stable orbits, and of those that are in no catalogue."""
+"""An atlas's page of pictures: sheets of its stable orbits, and of those that are in no catalogue.
+
+An *atlas* is a survey whose orbits are compared with published catalogues. A *sheet* is one PNG file with a
+grid of orbits. Only *primitive* orbits are drawn: those that are traversed once in their period. In the
+tables here, `name` is the name of an orbit's symmetry group, `dim` is the dimension of that group's space,
+and `motion_dim` is the dimension that the motion really fills.
+"""
 
 from __future__ import annotations
 
@@ -93,7 +99,8 @@ def _stable_to_draw(rows: pd.DataFrame) -> pd.DataFrame:
 def _unlisted_to_draw(store: Store, rows: pd.DataFrame) -> pd.DataFrame:
     """Pick short orbits that are in no catalogue, are not on the sheet of stable ones, and are not rigid."""
     unlisted = rows[~rows.listed].drop(_stable_to_draw(rows).index, errors="ignore")
-    # The last number of an orbit's signature is its pulsation.
+    # The last number of an orbit's signature (orbit/signature.py) is log(<I^2> / <I>^2), for the moment of
+    # inertia I. That is the pulsation meant here.
     pulsation = store.table.signature_4[unlisted.index]
     candidates = unlisted[pulsation > _LEAST_PULSATION].iloc[:_UNLISTED_CANDIDATES]
     return _from_each_group_in_turn(candidates).iloc[:_UNLISTED_PICTURES]

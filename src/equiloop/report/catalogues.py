@@ -10,16 +10,18 @@ from equiloop.stores.finder import Finder
 from equiloop.stores.identifying import identities
 from equiloop.stores.options import Options
 
-# After the catalogue's name and the row's number of bodies, these are columns of `equiloop identify`.
+# After the catalogue's name and the row's number of bodies, these are columns of `equiloop identify`, which
+# `stores.identifying.Identity` holds. `match` is the identifier of the store's orbit, or "" if there is none.
 COMPARISON_COLUMNS = ["catalogue", "name", "bodies", "status", "match", "multiple", "distance"]
 
 
 def compare(catalogues: Sequence[Path], store: Path, world: World) -> pd.DataFrame | None:
-    """Look up each catalogue's rows in the store. Every rank calls this, and rank 0 gets the table."""
+    """Look up each catalogue's rows in the store. Every MPI rank calls this; only rank 0 gets the table."""
     finder = Finder(store)
     frames = []
     for path in catalogues:
         source = Options().shared_source(path, world)
+        # A row with masses that the store lacks is not refined to an orbit first, and gets an empty status.
         frame = identities(source, finder, world, shown=True, close_absent=False)
         bodies = pd.array([row.bodies for row in source.labels()])
         frames.append(frame.assign(catalogue=path.name, bodies=bodies))

@@ -36,6 +36,7 @@ class Choice:
         sort_keys = _split_names(self.sort)
         if sort_keys:
             frame = _sorted(frame, sort_keys)
+        # --limit has no bound of its own, and borrows that on the number of a search's starts.
         if self.limit is not None:
             require_within("--limit", self.limit, 0, MAX_STARTS)
         return frame.iloc[: self.limit]
@@ -83,6 +84,7 @@ def _filtered(frame: pd.DataFrame, filters: Sequence[str]) -> pd.DataFrame:
 
     Each condition is tried on the whole table, so that what a warning says of it is true of the store.
     """
+    # Within one --where, "or" separates alternatives, and each of those is some conditions joined by "and".
     tried: dict[Condition, Hits] = {}
     kept = pd.Series(True, frame.index)
     for text in filters:
@@ -112,7 +114,10 @@ def _try_condition(typed: str, frame: pd.DataFrame) -> tuple[Condition, Hits]:
 
 
 def _doubts(frame: pd.DataFrame, tried: dict[Condition, Hits], *, nothing_kept: bool) -> list[str]:
-    """Return a message for each reason why the rows kept may differ from those that the user meant."""
+    """Return a message for each reason why the rows kept may differ from those that the user meant.
+
+    `tried` has, for each condition, the rows that meet it and any names in it that no row has.
+    """
     if frame.empty:
         return ["--where: the table has no rows to choose from."]
     messages = []

@@ -1,4 +1,8 @@
-"""Which cells of a column meet one condition of `--where`."""
+"""Which cells of a column meet one condition of `--where`.
+
+A condition is a column, a sign and a value, as in `action<20` (where_syntax.py). The sign `~` means
+"contains". The value after `=`, `!=` or `~` may be a list, of which a cell needs to match only one item.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +32,7 @@ _VOCABULARIES = {
 
 @dataclass(frozen=True)
 class Hits:
-    """A flag for each of the `rows`, and the names or identifiers in the condition that no row has."""
+    """Whether each of the `rows` meets a condition, and the `unknown` names in it, which no row has."""
 
     rows: pd.Series
     unknown: list[str] = field(default_factory=list)
@@ -112,8 +116,8 @@ def _cell_value(word: str, column: str, cells: pd.Series) -> bool | float | str:
 def _named(value: str, cells: pd.Series) -> Hits:
     """Find the cells that hold one of the listed names, in any letter case.
 
-    A name may hold a comma, and two names may differ only in case. So the value is read as a list only if
-    no cell has it as a whole, and the case is ignored only if no cell has the case that was typed.
+    A name may hold a comma, so the value is read as a list only if no cell has it as a whole. Two names may
+    differ only in case, so the case is ignored only if no cell has the case that was typed.
     """
     spellings: dict[str, list[str]] = {}
     for text in held_values(cells):
@@ -135,5 +139,5 @@ def _named(value: str, cells: pd.Series) -> Hits:
 
 
 def _false_where_unknown(answers: pd.Series) -> pd.Series:
-    """Return plain flags. Pandas leaves the answer empty where a cell was."""
+    """Return plain flags, with False where pandas left the answer empty because the cell was empty."""
     return answers.fillna(False).astype(bool)

@@ -1,8 +1,14 @@
 """The tables by group and by period, which say how completely a store's groups were searched.
 
-A search cuts its starts into *walks*, which are independent of each other. A store's *sightings* say, for
-each problem and orbit, whether one walk found the orbit or several did. The orbits that a single walk
-found tell how many are still unfound. docs/methods.md says what these estimates can tell.
+A search tries many first guesses, its *starts*, and cuts them into *walks*, which are independent of each
+other. A store's *sightings* say, for each problem and orbit, whether one walk found the orbit or several did.
+The orbits that a single walk found tell how many are still unfound. docs/methods.md says what these estimates
+can tell.
+
+A *problem* is a symmetry group with its masses and potential, so a row of the table by group is one problem.
+`store.searches` lists *batches*: each is some consecutive starts of one search, with its settings and the
+number of starts that ended in each outcome. Periods here are scaled, as T |E|^(3/2), so that they do not
+depend on an orbit's size.
 """
 
 from __future__ import annotations
@@ -32,14 +38,14 @@ class Method(StrEnum):
 
 
 class Coverage(StrEnum):
-    """How well a range of periods was searched. None says "complete", since no search can know that."""
+    """How well a range of periods was searched. No value says "complete": a search cannot know that."""
 
-    BLIND = "blind"
-    NOT_SEARCHED = "not searched"
+    BLIND = "blind"  # the method is descent, which cannot see most orbits of any period
+    NOT_SEARCHED = "not searched"  # the range lies beyond the longest period that was sought
     NONE_FOUND = "none found"
-    GROWING = "growing"
-    LEVELLING_OFF = "levelling off"
-    UNDECIDED = "undecided"
+    GROWING = "growing"  # more than _GROWING_SHARE of its orbits were found by one walk alone
+    LEVELLING_OFF = "levelling off"  # at most that share were
+    UNDECIDED = "undecided"  # it has too few orbits to tell those two apart
 
 
 # What each method cannot find, however many starts it has.
@@ -100,7 +106,7 @@ def _searches_by_problem(store: Store) -> dict[int, list[Batch]]:
 
 def _outcomes_by_problem(store: Store) -> pd.DataFrame:
     """Count each problem's starts, and those that ended in each outcome."""
-    # Only a search with a window or a longest period has the count "outside".
+    # Only a search with a window on the action, or with a longest period, has the count "outside".
     searches = pd.DataFrame([{"outside": 0} | batch for batch in store.searches])
     return searches.groupby("problem")[["starts", *map(str, Outcome)]].sum()
 
@@ -202,7 +208,10 @@ def _period_ranges(longest: float) -> list[tuple[float, float]]:
 
 
 def _coverage(method: Method, orbits: int, found_once: int, *, searched: bool) -> Coverage:
-    """Judge one range of periods, in which the method found so many `orbits`."""
+    """Judge one range of periods, in which the method found so many `orbits`.
+
+    `found_once` of them were found by a single walk. `searched` says whether shooting sought such periods.
+    """
     if method is Method.DESCENT:
         return Coverage.BLIND
     if not searched:
@@ -212,6 +221,6 @@ def _coverage(method: Method, orbits: int, found_once: int, *, searched: bool) -
     if found_once > _GROWING_SHARE * orbits:
         return Coverage.GROWING
     if _GROWING_SHARE * orbits < 1:
-        # Among so few orbits, even one more would be a larger share than that.
+        # Among so few orbits, even a single one that was found once would exceed _GROWING_SHARE.
         return Coverage.UNDECIDED
     return Coverage.LEVELLING_OFF

@@ -1,4 +1,10 @@
-"""A family's bifurcation diagram, and a map of stability over two parameters."""
+"""A family's bifurcation diagram, and a map of stability over two parameters.
+
+A *family* is a store of orbits, its *members*, that were continued in one parameter along one or more
+*branches*. An *event* is a bifurcation or a change of stability, and a member's `landmark` is the name of its
+event, "end" at the end of a branch, or "". A *verdict* is "stable", "unstable" or "undecided", and a *run* is
+consecutive members that share one (ranges.py). A *form* is a file format, such as "pdf".
+"""
 
 from __future__ import annotations
 
@@ -83,12 +89,14 @@ _DOTS_PER_INCH = 200
 def default_height(store: Store) -> str:
     """Return the column that a family's diagram shows unless the user chooses another.
 
-    Branches leave with nearly the same period and action, but their closest approaches part at once.
+    Near a branch point the branches have nearly the same period and action, so their lines would overlap.
+    Their closest approaches differ at once.
     """
     return "min_distance" if _has_several_branches(store) else "scaled_period"
 
 
 def _has_several_branches(store: Store) -> bool:
+    """Return whether the store is a family with side branches. Its `origins` has an entry for each branch."""
     return store.family is not None and len(store.family["origins"]) > 1
 
 
@@ -159,7 +167,11 @@ def _number_branches(axes: Axes, members: pd.DataFrame, column: str) -> None:
 
 
 def save_map(ranges: pd.DataFrame, across: str, vary: str, path: Path, form: str) -> None:
-    """Draw a `ranges_table`: at each value of `across` a line along `vary`, thick where it is stable."""
+    """Draw a `ranges_table`: at each value of `across` a line along `vary`, thick where it is stable.
+
+    `ranges` comes from `ranges.ranges_table`. `vary` names the parameter in which each family was followed,
+    and `across` the one that differs from family to family.
+    """
     figure = _new_figure(height_in_inches=4.6)
     axes = figure.subplots()
     followed_style: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 1}

@@ -1,4 +1,9 @@
-"""The summary that `equiloop follow` prints when it has finished."""
+"""The summary that `equiloop follow` prints when it has finished.
+
+A family's rows are its *members*: orbits at successive values of the parameter, whose name is `vary`. A
+member's `event` names any bifurcation at which it lies, its `note` says what the continuation met there, and
+its `analysis_remark` is any warning from the analysis of its stability.
+"""
 
 from __future__ import annotations
 

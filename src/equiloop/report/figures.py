@@ -10,7 +10,7 @@ from equiloop.formats.files import replacing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# For each form, the metadata that keeps the date out of the file.
+# For each form, or file format, the metadata that keeps the date out of the file.
 _WITHOUT_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 FIGURE_FORMS = tuple(_WITHOUT_DATE)
 

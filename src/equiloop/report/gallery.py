@@ -3,6 +3,9 @@
 Browsers let a page on disk load scripts but not data, so the data is written as scripts that call the
 functions of assets/data.js. table.js has a few columns of every row, for the cards, filters and plots. The
 files orbits/0.js, orbits/1.js ... have all the details of a few orbits each, and are loaded when needed.
+
+A *card* is one orbit's entry in the page's list. A row's *place* is its number in the store. A *family* is a
+store of orbits that were continued in a parameter, and its gallery has a bifurcation diagram too.
 """
 
 import json
@@ -78,7 +81,9 @@ def _gallery_rows(store: Store) -> pd.DataFrame:
     frame = by_orbit(store)
     if store.family is not None:
         frame["event"] = landmarks(store)
+    # `path_length` counts the numbers stored for a row's orbit, so it is 0 in a row without one.
     frame = frame[store.table.path_length[frame.index] > 0]
+    # Only the store of the paper's orbits has this column: the number of each one's figure in the paper.
     if "figure" in store.columns:
         frame = frame.assign(figure=store.table.figure).sort_values("figure")
     return frame
@@ -97,7 +102,8 @@ def _write_orbit_files(store: Store, frame: pd.DataFrame, folder: Path) -> pd.Da
 
     `slot` numbers the orbits through all the files. `choreography` and `warned` are flags, as 0 or 1.
     """
-    # Repeats are hidden at first. The orbits after the first cards follow in the order that reads fastest.
+    # The page at first hides repeats, which run through an orbit `multiple` times, so none is a first card.
+    # The other orbits follow in the order in which the store is fastest to read.
     first_cards = frame.index[frame.multiple.fillna(1) == 1][:_FIRST_CARDS].tolist()
     places = list(dict.fromkeys([*first_cards, *store.rows_with_orbits()]))
     records = json_records(frame.loc[places], store)
@@ -135,7 +141,11 @@ def _write_table_file(store: Store, table: pd.DataFrame, path: Path) -> None:
 
 
 def _about_family(store: Store, family: FamilyNotes) -> dict[str, Any]:
-    """Return what assets/family.js needs to draw the bifurcation diagram."""
+    """Return what assets/family.js needs to draw the bifurcation diagram.
+
+    That is the parameter's name, the columns that may be plotted against it and the one shown first, the
+    symbol of each kind of event, and the runs of consecutive rows that share a verdict on stability.
+    """
     return {
         "vary": family["vary"],
         "heights": HEIGHTS,
@@ -190,7 +200,7 @@ def _write_page(folder: Path) -> None:
 
 
 def _keep_users_files(old: Path, new: Path) -> None:
-    """Copy into the new gallery whatever the old one's folder has under another name."""
+    """Copy from the old gallery's folder each file or folder whose name the new gallery does not use."""
     for path in old.iterdir():
         copy = new / path.name
         if copy.exists():

@@ -41,6 +41,7 @@ class OrbitDetails:
             "choreography": is_choreography(orbit.trajectory, orbit.multiple),
             **self._remarks(place),
             "state": state_text(orbit),
+            # The lowest eigenvalues of the action's Hessian, on the fundamental domain and over the period.
             "lowest_domain": self._store.ragged("lowest_domain", place).tolist(),
             "lowest_period": self._store.ragged("lowest_period", place).tolist(),
         }
@@ -51,7 +52,8 @@ class OrbitDetails:
         note = table.note.iat[place]
         warning = table.analysis_remark.iat[place]
         if self._store.family is None:
-            # A member's note describes an event. Any other comes from closing the orbit, and is a warning.
+            # In a family, a note describes an event such as a fold. In any other store it comes from
+            # refining a user's input to a periodic orbit, and is a warning.
             warning = joined(note, warning)
             note = ""
         return {"note": note, "warning": warning, "proof_note": table.proof_remark.iat[place]}
@@ -61,6 +63,8 @@ def _curves(orbit: Orbit) -> dict[str, Any]:
     """Return the orbit's points, turned to its axes of symmetry, and their times as fractions of the period.
 
     The points are (times, bodies, dim) integers of 16 bits, scaled so that the largest fills their range.
+
+    `flat` says whether the curves lie in one plane.
     """
     times, positions = orbit.trajectory.outline(_MOST_POINTS)
     view = symmetric_view(times, positions, keep_z=orbit.problem.omega != 0)

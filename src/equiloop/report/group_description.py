@@ -1,4 +1,8 @@
-"""A symmetry group in words, as `equiloop group` prints it."""
+"""A symmetry group in words, as `equiloop group` prints it.
+
+The group's *kernel* is the subgroup that leaves time alone. The period consists of `domains` fundamental
+domains, each pi long. A *start* is one first guess of a search.
+"""
 
 import textwrap
 

@@ -1,4 +1,9 @@
-"""The phrases that the summaries of commands, surveys and atlases share."""
+"""The phrases that the summaries of commands, surveys and atlases share.
+
+A *start* is one first guess of a search, and a search's *window* is the range of the action that --action
+allows. Each `batch` in `store.searches` has the settings of some consecutive starts. A *verdict* says whether
+an orbit is linearly stable.
+"""
 
 from collections.abc import Mapping
 

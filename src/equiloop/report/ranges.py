@@ -1,7 +1,12 @@
 """The parts of a family that share a verdict, and the table of its ranges of stability.
 
-A member is *critical* if it lies on an event. Stability can change there, so its own verdict means nothing,
-and it belongs to the parts on both of its sides.
+A *family* is a store of orbits, its *members*, that were continued in one parameter along one or more
+branches. A member's *verdict* is "stable", "unstable" or "undecided". A member is *critical* if it lies on an
+*event*: a bifurcation, or a pair of multipliers that passes +1. Stability can change there, so its own
+verdict means nothing, and it belongs to the parts on both of its sides.
+
+The workflow follows an orbit in up to two directions of the parameter. Each is a *leg*, with a store and a
+target value of its own.
 """
 
 from __future__ import annotations
@@ -45,6 +50,7 @@ def runs_of(store: Store) -> list[Run]:
     assert store.family is not None
     members = _members(store)
     runs = []
+    # A branch's origin is the row from which it leaves, or None if it leaves from none.
     for branch, origin in enumerate(store.family["origins"]):
         rows = members.index[members.branch == branch].tolist()
         if origin is not None and members.event[origin] != EventKind.PERIOD_DOUBLING.cell:
@@ -93,7 +99,12 @@ def _runs_along(members: pd.DataFrame) -> list[Run]:
 
 
 def ranges_table(families: Sequence[FollowedFamily]) -> pd.DataFrame:
-    """Return a row for each range of stability on each family's first branch, or one row if it has none."""
+    """Return a row for each range of stability on each family's first branch, or one row if it has none.
+
+    `stable_from` and `stable_to` bound the range, and `from_event` and `to_event` say what ends it there.
+    `followed_from` and `followed_to` bound the whole branch. In a map of stability, `across` is the value of
+    the second parameter, which is fixed along each family.
+    """
     rows = [row for family in families for row in _rows_of_family(family)]
     return pd.DataFrame(rows, columns=list(_RANGES_TABLE_COLUMNS))
 

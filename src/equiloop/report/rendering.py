@@ -35,12 +35,15 @@ def json_records(frame: pd.DataFrame, store: Store | None = None) -> Iterator[di
     """Yield each row as a dictionary of values that JSON can hold.
 
     For a table by orbit, give the `store` that it came from, and each record has the multipliers too.
+
+    The frame's index must then hold each row's `place`, which is its number in the store.
     """
     names = list(frame.columns)
     for place, *cells in frame.itertuples():
         items = list(zip(names, map(json_value, cells), strict=True))
         if store is not None:
-            # Keys keep their order from release to release, and these once came last, after the message.
+            # Keys keep their order from release to release, so these go right after the message, and before
+            # any newer columns.
             after_message = names.index("message") + 1
             items[after_message:after_message] = _multiplier_items(store, place)
         yield dict(items)
@@ -72,6 +75,7 @@ def as_csv(frame: pd.DataFrame) -> Iterator[str]:
     """Yield CSV with every digit of each number. A table with no rows still has its header."""
     for first in range(0, max(len(frame), 1), _CSV_ROWS_PER_PIECE):
         rows = frame.iloc[first : first + _CSV_ROWS_PER_PIECE]
+        # A spreadsheet must not run a user's text as a formula.
         safe_texts = {
             name: rows[name].map(spreadsheet_text, na_action="ignore")
             for name in _FREE_TEXT_COLUMNS

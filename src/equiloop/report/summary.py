@@ -1,4 +1,10 @@
-"""The sentences with which the commands search, analyse, merge, identify and prove sum up their work."""
+"""The sentences with which the commands search, analyse, merge, identify and prove sum up their work.
+
+A *start* is one first guess of a search. An orbit is *primitive* if it is traversed once in its period, so
+that its `multiple` is 1. A *verdict* says whether it is linearly stable. A Morse index is counted either on
+the *domain*, among the symmetric paths on the group's fundamental domain of time, or over the *period*, among
+all loops.
+"""
 
 from collections import Counter
 from pathlib import Path
@@ -110,7 +116,8 @@ def merge_summary(store: Store) -> str:
 def identity_summary(frame: pd.DataFrame, store: Path) -> str:
     """Say how many rows of the table of `identify` are orbits of the store, and how many are not."""
     found = int((frame.match != "").sum())
-    # A row has no status if the store has no orbit with its masses. That decides it, with no closing.
+    # The status says whether the row could be closed, that is, refined to an exactly periodic orbit. It is
+    # empty if that was not tried, since the store has no orbit with the row's masses. Such a row is absent.
     undecided = int((~frame.status.isin(["converged", ""])).sum())
     absent = len(frame) - found - undecided
     sentence = f"In {store}: {counted_orbits(found)}; not in it: {counted_orbits(absent)}"
@@ -139,7 +146,7 @@ def proof_summary(orbits: pd.DataFrame) -> str:
 
     wrong_on_domain = attempted.proved_morse_domain != attempted.morse_domain
     wrong_over_period = attempted.proved_morse_period != attempted.morse_period
-    # A comparison is empty where either index is.
+    # Where either index is missing, the comparison is empty, and does not count as wrong.
     wrong = list(attempted.orbit[(wrong_on_domain | wrong_over_period).fillna(False)])
     if wrong:
         sentences.append(f"The computed index is wrong for {listed(wrong)}: trust the proved one.")

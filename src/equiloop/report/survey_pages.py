@@ -1,5 +1,6 @@
 """What a survey leaves beside its store: CSV tables, a store of the stable orbits, and a summary.
 
+A *survey* searches many symmetry groups, each from many first guesses, its *starts*.
 A *primitive* orbit is traversed once in its period. A *repeat* runs through a primitive one several times.
 """
 
@@ -125,7 +126,11 @@ def _chances_of_new_orbits(store: Store, searched: pd.DataFrame) -> str:
 
 
 def _orbits_by_method(sightings: pd.DataFrame) -> str:
-    """Say how many orbits each method alone found, and how many both did."""
+    """Say how many orbits each method alone found, and how many both did.
+
+    `sightings` has a row for each orbit and each group that found it. Its `row` is the orbit's, and its
+    `descent_walks` or `shooting_walks` is 0 unless that method found the orbit.
+    """
     descent = set(sightings.row[sightings.descent_walks > 0])
     shooting = set(sightings.row[sightings.shooting_walks > 0])
     return (

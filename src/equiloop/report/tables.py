@@ -1,4 +1,8 @@
-"""The tables of a store: by orbit, by group and by period, as data frames or as text."""
+"""The tables of a store: by orbit, by group and by period, as data frames or as text.
+
+A *page* is a table for people to read, as Markdown, as LaTeX or in a terminal. A *family* is a store of
+orbits that were continued in a parameter. docs/conventions.md says what each column means.
+"""
 
 from __future__ import annotations
 
@@ -85,7 +89,7 @@ def _whole_table(store: Store, by: str) -> pd.DataFrame:
 
 
 def by_orbit(store: Store, sort: bool = True) -> pd.DataFrame:
-    """Return a store's table by orbit. Its index holds each row's place in the store.
+    """Return a store's table by orbit. Its index holds each row's place, or number, in the store.
 
     With `sort`, the lowest action comes first. A family always keeps its order along each branch.
     """
@@ -109,6 +113,7 @@ def by_orbit_in_memory(stored: pd.DataFrame, *, in_family: bool = False) -> pd.D
 
 def _public_columns(*, in_family: bool, with_proofs: bool) -> dict[str, tuple[Any, Any]]:
     """Return the columns of a table by orbit, in order, each with the way in which it is stored."""
+    # PUBLIC has the columns of every table. OF_FAMILY has those and a family's own, such as `branch`.
     kinds = OF_FAMILY if in_family else PUBLIC
     if with_proofs:
         kinds = kinds | OF_PROOF

@@ -19,7 +19,8 @@ _BY_IMPORTANCE = (
 )
 # Text in these columns may be cut, down to this width. An identifier never is, since users copy it.
 _NARROWEST_CUT = {"name": 12, "match_name": 12, "message": 20, "blind_to": 40}
-# A name tells more than the numbers that rank after it, so it may take this much more room before they do.
+# A name tells more than the numbers after it in _BY_IMPORTANCE, so it may widen by this much beyond its
+# narrowest cut before they get any room.
 _EXTRA_WIDTH_OF_NAME = 20
 # The spaces between two columns.
 _GAP = 2

@@ -1,4 +1,7 @@
-"""Why a condition finds no rows. An empty table looks like an answer, so it never comes without a reason."""
+"""Why a condition of `--where` finds no rows.
+
+An empty table looks like an answer, so it never comes without a reason.
+"""
 
 from __future__ import annotations
 
@@ -50,6 +53,7 @@ def _filled_by(column: str) -> _FilledBy | None:
     if column in ("max_negative_domain", "max_negative_period"):
         # An orbit of index 0 has no negative eigenvalue, so these may be empty after an analysis too.
         return None
+    # PUBLIC has the columns of every table by orbit, and OF_FAMILY has those and a family's own.
     if column in ANALYSIS and column in PUBLIC:
         return _FilledBy.MORSE_ANALYSIS
     if column in OF_PROOF:
@@ -74,7 +78,7 @@ def require_column(column: str, known: list[str]) -> None:
 
 def require_filled(column: str, frame: pd.DataFrame) -> None:
     """Refuse a question about a column that the work which fills it has not yet reached."""
-    # A family may well have no event, so there an empty column is an answer.
+    # A family may well have no bifurcation, so an empty column such as its `event` is a true answer.
     needs_work = _filled_by(column) not in (None, _FilledBy.CONTINUATION)
     if needs_work and is_unfilled(column, frame):
         raise EquiloopError(why_unfilled(column))
