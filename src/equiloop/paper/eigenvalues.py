@@ -6,6 +6,10 @@ last, and differs from the eigenvalues of stability/morse/, although both count 
 
 With M the mass matrix, W the rotating frame's angular velocity and H(t) the Hessian of the potential, the
 second variation along y is the integral of (y' + W y) . M (y' + W y) + y . H y.
+
+The *fundamental domain* is the interval of time from 0 to pi, whose images under the symmetry group fill the
+period. The group's *kernel* leaves time alone, `r` is its time shift, and `s` is its time reflection, if it
+has one. A `path` is a function from times to positions, (times, bodies, dim).
 """
 
 import math
@@ -27,8 +31,8 @@ _HARMONICS_PER_DOMAIN = (8, 16, 32, 64, 128, 256)
 # The eigenvalue has settled when the next size moves it by less than this, or by less than this share of
 # itself. That is a tenth of what the paper's digits resolve.
 _SETTLED_CHANGE = 1e-5
-# A truncated path has corners, so the trapezoidal rule is only of second order. This many samples leave an
-# error of about _SETTLED_CHANGE.
+# A path of finitely many sines has corners where two domains meet, so the trapezoidal rule is only of second
+# order. This many samples leave an error of about _SETTLED_CHANGE.
 _SAMPLES_PER_DOMAIN = 1024
 # Symmetry doubles eigenvalues, so the iteration carries two pairs of vectors.
 _BLOCK_SIZE = 4
@@ -75,8 +79,8 @@ class _Coordinates:
 def on_domain(problem: Problem, path: Positions, last: int, sines: int) -> float:
     """Return the lowest eigenvalue on the fundamental domain, along `path`, with this `last` body.
 
-    The basis is that of a line plus so many `sines`, whose coefficients are x0, A_1, ..., x1. Bodies are
-    counted from 0.
+    The basis is that of a line plus so many `sines`. Its coefficients are the line's start x0, the sines'
+    amplitudes A_1, A_2, ..., and the line's end x1. Bodies are counted from 0.
     """
     coordinates = _Coordinates(problem, last)
     mass = coordinates.mass
@@ -226,7 +230,10 @@ def _lowest_eigenpairs(
 
 
 def unlike_bodies(problem: Problem) -> list[int]:
-    """Return one body of each set that the group exchanges. Over the period, a set has one eigenvalue."""
+    """Return one body of each set that the group exchanges.
+
+    Over the period, the eigenvalue is the same whichever body of a set is the last.
+    """
     # Each pass hands the lowest label one step further through a set, which has at most all the bodies.
     lowest_in_set = np.arange(problem.bodies)
     for _ in range(problem.bodies):

@@ -1,7 +1,8 @@
 """Choosing the body that the paper took as its last, on which its eigenvalues depend (eigenvalues.py).
 
 The paper does not say which it was, so each is tried, and the one that comes nearest the printed value is
-kept. A `space` is "domain" or "period". A *truncated* path is an orbit solved in the paper's discretisation.
+kept. A `space` says which variations count: "domain" for the symmetric ones on the group's fundamental domain
+of time, and "period" for all loops. A *truncated* path is an orbit solved in the paper's discretisation.
 """
 
 from __future__ import annotations
@@ -56,7 +57,7 @@ def choose_last_body(
     others = sorted(value for body, value in values.items() if body != last)
     choice = LastBodyChoice(last_body=last + 1, value=values[last], others=others)
 
-    # A time reflection fixes where the fundamental domain starts.
+    # A time reflection `s` fixes where the fundamental domain starts. Without one, it may start anywhere.
     if space == "domain" and orbit.problem.s is None:
         choice = replace(choice, origins=_range_over_time_origins(orbit, last))
     if is_printed and not figure.agrees(quantity, choice.value):
@@ -67,6 +68,7 @@ def choose_last_body(
 def _eigenvalues_by_last_body(space: str, truncated: Approximation) -> dict[int, float]:
     """Return the eigenvalue along the truncated path for each choice of last body with which it settles."""
     problem = truncated.problem
+    # Over the period, bodies that the group exchanges give the same value, so one of each such set is enough.
     bodies = range(problem.bodies) if space == "domain" else eigenvalues.unlike_bodies(problem)
     values = {last: _eigenvalue(problem, space, truncated.positions, last, PAPER_SINES) for last in bodies}
     return {last: value for last, value in values.items() if math.isfinite(value)}

@@ -3,6 +3,9 @@
 The paper's values belong to paths of a line plus 24 sines, and not to true orbits. So each candidate has two
 rows: `converged` for the orbit itself, and `sine24` for the *truncated* path, which is that orbit solved in
 the paper's discretisation. It is the second that should agree with the paper.
+
+A *figure* is one of the paper's figures, with the values printed for its orbit. Its "multiplier" is the
+largest modulus of the Floquet multipliers. A `place` is the number of a row in a store.
 """
 
 from __future__ import annotations
@@ -43,7 +46,7 @@ class Match:
     problem: dict[str, Any]
     # The path of the store with the analysed orbits.
     store: str
-    # The search's number of starts, its strategies, and its `window_phrase`.
+    # The search's number of first guesses, its strategies, and in words any range of the action that it kept.
     starts: int
     strategies: list[str]
     window: str
@@ -53,7 +56,8 @@ class Match:
     converged: PaperRow
     # The orbit's row in the store, or None if it was not found.
     place: int | None = None
-    # For the eigenvalue on the "domain" and over the "period", where there is one.
+    # The body taken as the last (last_body.py) for the eigenvalue on the "domain" and for that over the
+    # "period", where there is one.
     choices: dict[str, LastBodyChoice] = field(default_factory=dict)
     # Whether the orbit is the figure's only if the paper misprints its action or its multiplier.
     misprinted: bool = False
@@ -146,6 +150,8 @@ def _candidate(not_found: Match, analysed: Store, place: int) -> Match | None:
     """Return the match with this row's orbit, or None if neither its action nor its multiplier can fit.
 
     The cheap tests come first, since the truncated path and its eigenvalues are slow to compute.
+
+    `not_found` is the figure's match without an orbit, which this fills in.
     """
     figure = not_found.figure
     converged = _paper_row(analysed, place)
@@ -177,7 +183,8 @@ def _has_action_and_multiplier(candidate: Match) -> bool:
     """Return whether the candidate's truncated path has both the printed action and multiplier."""
     figure = candidate.figure
     sine24 = candidate.sine24
-    # Where the sines do not resolve the orbit, their multiplier depends on the paper's quadrature too.
+    # Where the sines do not resolve the orbit, their multiplier depends on the paper's quadrature too. So the
+    # tolerance grows by half the change that truncation makes in our multiplier.
     slack = np.nan_to_num(abs(sine24.floquet_max - candidate.converged.floquet_max) / 2)
     return figure.agrees(ACTION, sine24.action) and figure.agrees(MULTIPLIER, sine24.floquet_max, slack)
 
@@ -206,6 +213,7 @@ def _truncated_row(converged: PaperRow, truncated: Approximation) -> PaperRow:
         dim=converged.dim,
         motion_dim=converged.motion_dim,
     )
+    # `|` lays the cells of the truncated path's Morse indices over the row.
     return row | morse_record(morse(truncated)).row
 
 
@@ -215,7 +223,8 @@ def _last_body_choices(
     """Choose the last body for each of the paper's two eigenvalues that the truncated path has."""
     choices = {}
     for space, index in [("domain", sine24.morse_domain), ("period", sine24.morse_period)]:
-        # Like the paper, give none where the index is 0: the lowest eigenvalue is then a null one's error.
+        # Like the paper, give none where the index is 0. The lowest eigenvalue is then one that should be
+        # zero, so its value would be mere error.
         if index is None or index == 0:
             continue
         choice = choose_last_body(figure, space, orbit, truncated)

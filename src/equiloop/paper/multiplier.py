@@ -1,4 +1,8 @@
-"""The paper's own multiplier: the raw monodromy along a path that only approximates an orbit."""
+"""The paper's own multiplier: the raw monodromy along a path that only approximates an orbit.
+
+The symmetry group's generator `r` shifts time by the period over `group.shifts`, and also moves and relabels
+the bodies. So only one such shift has to be integrated.
+"""
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -21,7 +25,7 @@ def multiplier_along(path: Approximation) -> float:
     group = path.problem.group
     jacobi = JacobiCoordinates(path.problem)
     # Each time shift repeats the one before, moved by r. So with A the propagator over the first, and R the
-    # orthogonal matrix of r, the monodromy is R^n (R^T A)^n.
+    # orthogonal matrix of r, the monodromy over n shifts is R^n (R^T A)^n.
     r_matrix = np.kron(np.eye(2), jacobi.restricted(group.r.operator()))
     one_shift = r_matrix.T @ _propagator_over_one_shift(path, jacobi)
     power = np.linalg.matrix_power
@@ -47,7 +51,8 @@ def _propagator_over_one_shift(path: Approximation, jacobi: JacobiCoordinates) -
         return np.concatenate([position_rates, momentum_rates]).ravel()
 
     flat_matrix = np.eye(2 * size).ravel()
-    # The path has a corner at each end of a fundamental domain, so each domain is integrated by itself.
+    # A shift spans one fundamental domain of length pi, or two if the group has a time reflection. The path
+    # has a corner at each end of a domain, so each is integrated by itself.
     for domain in range(problem.group.domains // problem.group.shifts):
         span = (domain * np.pi, (domain + 1) * np.pi)
         solution = solve_ivp(derivative, span, flat_matrix, method="DOP853", **_INTEGRATION_TOLERANCES)

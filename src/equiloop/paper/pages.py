@@ -1,7 +1,8 @@
 """The paper's table as a data frame, as Markdown and as LaTeX.
 
 Each figure has values from three *sources*: `printed` in the paper, `sine24` for our orbit in the paper's
-discretisation, and `converged` for the orbit itself.
+discretisation of a line plus 24 sines, and `converged` for the orbit itself. A `Match` holds all three for
+one figure.
 """
 
 from collections.abc import Sequence
@@ -106,11 +107,12 @@ def paper_frame(matches: Sequence[Match]) -> pd.DataFrame:
 
 
 def _cell(match: Match, source: str, column: str) -> str:
-    """Return one value as text. A printed one keeps the paper's digits."""
+    """Return one value as text. A printed one keeps the paper's digits, which `numerals` holds."""
     if source != "printed" or column not in match.figure.numerals:
         return cell_text(column, getattr(match.rows[source], column))
     if column in ("max_negative_domain", "max_negative_period"):
-        # The paper's "max negative eigenvalue" is not what these columns mean in our rows.
+        # The paper's "max negative eigenvalue" is the lowest one, and is shown as `paper_eigenvalue_...`.
+        # In our rows, these columns hold the negative eigenvalue nearest 0.
         return ""
     return match.figure.numerals[column]
 

@@ -10,7 +10,11 @@ from equiloop.variational.approximation import polish
 
 
 def polished_table(orbit: Orbit, discretisation: str, size: int | None) -> pd.DataFrame:
-    """Solve for the orbit in a discretisation, and return one row with the paper's values of that path."""
+    """Solve for the orbit in a discretisation, and return one row with the paper's values of that path.
+
+    `discretisation` is "sines", "points" or "fourier". `size` counts the sines or steps on the fundamental
+    domain, or the harmonics of the period, and is None for the default.
+    """
     path = polish(orbit, discretisation, size)
     indices = morse_record(morse(path)).row
     row = {

@@ -48,7 +48,7 @@ class Quantity:
 # The paper prints four decimals, sometimes cut and sometimes rounded, and does not give its quadrature.
 ACTION = Quantity("action", "the action", absolute_tolerance=1e-4)
 MULTIPLIER = Quantity("floquet_max", "the multiplier", absolute_tolerance=1e-4, relative_tolerance=1e-4)
-# By space.
+# The paper's "max negative eigenvalue" in each space.
 EIGENVALUES = {
     space: Quantity(f"paper_eigenvalue_{space}", words, absolute_tolerance=2e-4, relative_tolerance=1e-4)
     for space, words in [
@@ -73,7 +73,10 @@ _NUMERAL_COLUMNS = (
 
 @dataclass(frozen=True)
 class Figure:
-    """One of the paper's figures. `problem` names a file in config/problems, and `numerals` go by column."""
+    """One of the paper's figures.
+
+    `problem` names a file in config/problems. `numerals` has each printed value under its column's name.
+    """
 
     number: int
     problem: str

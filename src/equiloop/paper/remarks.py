@@ -1,4 +1,9 @@
-"""The sentences of the paper's pages. Each follows from the matches, or is left out."""
+"""The sentences of the paper's pages. Each follows from the matches, or is left out.
+
+A *match* holds one figure's printed values and two rows of ours: `converged` for the orbit itself, and
+`sine24` for the *truncated* path, which is that orbit solved in the paper's discretisation. The paper's
+coordinates leave out the *last* body, and its eigenvalues depend on which that is (last_body.py).
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The files of the paper's workflow: the matches that pass between its steps, and the finished tables."""
+"""The files of the paper's workflow: the matches that pass between its steps, and the finished tables.
+
+A *match* holds the values printed for one of the paper's figures, and those of the orbit that we found for
+it. Its `place` is that orbit's row in its store, or None if none was found.
+"""
 
 import json
 from collections.abc import Sequence
