@@ -1,4 +1,9 @@
-"""The command `equiloop follow`."""
+"""The command `equiloop follow`.
+
+It continues an orbit in one parameter. The orbits along the way are the *members* of its *family*.
+`arguments.world`, which cli/main.py adds, stands for the MPI ranks, or for this process alone. Its `on_root`
+does some work on rank 0, and gives every rank the result or the error.
+"""
 
 from argparse import Namespace
 
@@ -28,12 +33,14 @@ def _follow_and_summarise(arguments: Namespace) -> None:
     )
     options = analysis_options(arguments, FOLLOWING_OPTIONS)
     orbit = options.source(arguments.input).chosen(arguments.orbit)
+    # Error messages begin with this.
     place = f"{arguments.input}: {one_line(orbit.name)}"
     out = arguments.out
     shown = not arguments.quiet
     try:
         follow_to_store(orbit, request, out, options, place=place, force=arguments.force, shown=shown)
     except KeyboardInterrupt:
+        # An interrupted run may have left a store that is marked as unfinished.
         if unfinished_request(out) is not None:
             say(f"The members so far are in {out}.")
         raise

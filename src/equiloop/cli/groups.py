@@ -28,6 +28,7 @@ def catalogue(arguments: Namespace) -> None:
     folder = arguments.out
     if folder.exists() and not folder.is_dir():
         raise EquiloopError(f"{folder}: this is a file. Give a folder.")
+    # A family here is a named series of groups, such as the choreographies, and not a family of orbits.
     if arguments.family:
         problems = family(arguments.family, arguments.bodies, arguments.dim)
     else:

@@ -17,7 +17,11 @@ _GRACE_SECONDS = 1.0
 
 
 def heed_interrupts(message: str) -> None:
-    """From now on, Ctrl-C ends the process even inside a kernel. Journals survive that as they do a kill."""
+    """From now on, let Ctrl-C end the process even inside a kernel, where it prints this `message`.
+
+    Nothing is cleared up then. The journals, in which commands keep finished work, survive that as they
+    survive a kill.
+    """
     # The signal may be ignored on purpose, as it is for a script's background jobs.
     if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return

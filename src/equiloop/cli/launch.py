@@ -77,7 +77,8 @@ def _job_words(
     try:
         return _launcher_words(launcher, ranks, command, environment)
     except LauncherError as error:
-        # On a cluster there was no trial. A launcher that the user chose is then not passed over.
+        # On a cluster there was no trial, so a fault first shows here. If the user chose this launcher, the
+        # job fails rather than run without it.
         if launcher != _DEFAULT_LAUNCHER:
             sys.exit(f"equiloop: {error}")
         _warn(f"this job has one rank, because {error}")
@@ -102,7 +103,7 @@ def _launcher_words(
 
 def _launcher_environment() -> dict[str, str]:
     """Return the environment in which a launcher runs. What the user has set wins over the defaults here."""
-    # The whole workflow may run under srun, whose marks would confuse the new ranks.
+    # The whole workflow may run under srun. The variables that mark it as a rank would confuse the new ranks.
     inherited = {name: value for name, value in os.environ.items() if not _marks_a_rank(name)}
     defaults = {}
     if OWN_ALLOCATION not in inherited:
@@ -124,7 +125,7 @@ def _marks_a_rank(variable: str) -> bool:
 
 
 def _start_two_ranks(launcher: str) -> None:
-    """Have two ranks join one world, as those of a job would, or raise a `LauncherError`."""
+    """Have two ranks join one MPI communicator, as those of a job would, or raise a `LauncherError`."""
     environment = _launcher_environment()
     command = [sys.executable, "-m", "equiloop.cli.steps", "join_world"]
     words = _launcher_words(launcher, "2", command, environment)

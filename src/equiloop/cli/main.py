@@ -14,7 +14,8 @@ _RESUMABLE_COMMANDS = ("search", "analyse", "follow", "merge", "prove", "run")
 
 def main(words: list[str] | None = None) -> int:
     """Run the command in these words, by default the process's own, and return its exit code."""
-    # A caller that passes the words owns the process, so its signals and garbage collector are left alone.
+    # If a caller passes the words, the process is that caller's, and its signals and garbage collector are
+    # left alone.
     owns_process = words is None
     limit_threads()
     arguments = parse(words)
@@ -24,6 +25,7 @@ def main(words: list[str] | None = None) -> int:
         # Only this command's module is loaded, so that a light command starts quickly.
         load = import_for_good if owns_process else import_module
         module = load(f"equiloop.cli.{COMMANDS[arguments.command].module}")
+        # This is how a command gets its MPI ranks. Without MPI, the world is this process alone.
         arguments.world = world
         return getattr(module, arguments.command)(arguments)
 

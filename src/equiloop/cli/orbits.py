@@ -1,4 +1,9 @@
-"""The commands search, analyse and polish."""
+"""The commands search, analyse and polish.
+
+A *start* is one first guess of a search. A *store* is the Zarr folder in which a command keeps its orbits.
+`arguments.world`, which cli/main.py adds, stands for the MPI ranks, or for this process alone. Its `on_root`
+does some work on rank 0, and gives every rank the result or the error.
+"""
 
 import sys
 import tempfile
@@ -43,6 +48,7 @@ def _checked_search(arguments: Namespace) -> tuple[Problem, Settings, Budget]:
     """Read and check all that a search needs. One rank does this, so that each message appears once."""
     problem = read_problem(arguments.problem)
     budget = Budget.of(arguments.starts, arguments.minutes, arguments.first)
+    # Each setting of a search by descent of the action has an argument of the same name.
     given = {field.name: getattr(arguments, field.name) for field in fields(descent.Settings)}
     if arguments.start_from:
         given["start_from"] = _orbit_to_start_from(arguments.start_from)

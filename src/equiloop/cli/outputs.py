@@ -1,6 +1,9 @@
 """The commands that show a store: table, export and report.
 
 `table` must start quickly, so the others import Numba and matplotlib only when they run.
+
+A *store* is the Zarr folder in which a command keeps its orbits. A *form* is what `export --as` writes: a
+kind of data such as "samples", or a picture's format such as "pdf".
 """
 
 import sys
@@ -47,6 +50,7 @@ def export(arguments: Namespace) -> None:
     else:
         form = arguments.form
         _check_suffix(arguments.out, form)
+    # This takes a lock, and refuses if another run is writing the same file.
     with writing_alone(arguments.out):
         if arguments.orbit is None:
             _export_diagram(arguments, form)

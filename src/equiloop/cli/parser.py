@@ -110,6 +110,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     lacks_orbit = hasattr(arguments, "orbit") and arguments.orbit is None
     if lacks_orbit and len(unknown) == 1 and not unknown[0].startswith("-"):
         arguments.orbit = unknown.pop()
+    # `run` leaves the options that it does not know to Snakemake.
     if unknown and arguments.command != "run":
         _refuse_unknown(command_parsers[arguments.command], unknown)
     arguments.words = words

@@ -1,4 +1,7 @@
-"""The process of a command or of a workflow's step: its threads, its imports, and how it ends."""
+"""The process of a command or of a workflow's step: its threads, its imports, and how it ends.
+
+A `World` stands for the MPI ranks that share the work, or for this process alone.
+"""
 
 import errno
 import gc
@@ -56,6 +59,7 @@ def run_guarded(
     """Do the work and return its exit code. An error that a user can mend is printed as one line.
 
     `parallel` work joins the ranks of any MPI launcher, and fails unless there are as many as `ranks` says.
+    `on_interrupt` is what to say after Ctrl-C.
     """
     _print_in_utf8()
     world = World()

@@ -1,4 +1,8 @@
-"""The command prove."""
+"""The command prove.
+
+A *store* is the Zarr folder in which a command keeps its orbits. `arguments.world`, which cli/main.py adds,
+stands for the MPI ranks, or for this process alone.
+"""
 
 import sys
 import tempfile
@@ -21,6 +25,7 @@ from equiloop.survey.proofs import prove_to_store
 def prove(arguments: Namespace) -> int:
     """Prove the input's orbits, and print their table or keep it in a store. Every rank calls this."""
     world = arguments.world
+    # Only the options that supply what a user's file leaves out, such as the masses, apply to a proof.
     options = analysis_options(arguments, INPUT_OPTIONS)
     # Without --out the table still goes through a store, so that a large one need not fit in memory.
     with tempfile.TemporaryDirectory() as scratch:
@@ -57,7 +62,11 @@ def _show_proofs(arguments: Namespace, store: Store) -> None:
 
 
 def _exit_code(store: Store) -> int:
-    """Fail if a stored proof is rejected, or if every row is refused. An attempt that fails is no error."""
+    """Fail if a stored proof is rejected, or if every row is refused. An attempt that fails is no error.
+
+    A proof is rejected if the input store holds it and it fails when it is checked again. A row is refused if
+    it is invalid, or its problem is beyond the limits on proofs.
+    """
     rows = store.read(["status", "proof_failure"])
     some_rejected = (rows.proof_failure == FailureKind.REJECTED).any()
     refused = (rows.status == "invalid") | (rows.proof_failure == FailureKind.TOO_LARGE)

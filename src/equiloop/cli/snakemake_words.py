@@ -47,7 +47,7 @@ def _without_own_options(words: list[str]) -> list[str]:
 
 
 def _with_targets_first(words: list[str]) -> list[str]:
-    """Move our targets to the front. After an option such as --config, one would count as a further value."""
+    """Move our targets to the front. After an option such as --config, one would be read as its value."""
     targets = []
     others = []
     for previous, word in pairwise(["", *words]):

@@ -1,4 +1,9 @@
-"""The commands that compare stores: merge and identify."""
+"""The commands that compare stores: merge and identify.
+
+A *store* is the Zarr folder in which a command keeps its orbits. `arguments.world`, which cli/main.py adds,
+stands for the MPI ranks, or for this process alone. Its `on_root` does some work on rank 0, and gives every
+rank the result or the error.
+"""
 
 import sys
 from argparse import Namespace
@@ -31,6 +36,7 @@ def identify(arguments: Namespace) -> int:
     The command fails if every row of the input is invalid.
     """
     world = arguments.world
+    # Only the options that supply what a user's file leaves out, such as the masses, apply here.
     options = analysis_options(arguments, INPUT_OPTIONS)
 
     def check_store() -> None:

@@ -18,6 +18,7 @@ from equiloop.formats.config import CONFIG_FILE, read_config
 from equiloop.formats.locks import locked
 from equiloop.survey.plan_file import failure_messages, is_current_plan
 
+# A survey searches many symmetry groups. Its plan packs those searches into jobs.
 SURVEY_PLAN = Path("work/survey/plan.json")
 # With this environment variable, the rules make a survey's tables from the jobs that have finished.
 FINISHED_ONLY = "EQUILOOP_FINISHED_ONLY"
@@ -71,7 +72,8 @@ def run(arguments: Namespace) -> int:
     is_survey = any(word in _SURVEY_TARGETS for word in words)
     code = _run_snakemake(command + words, is_survey=is_survey)
 
-    # These groups got no job, as when a problem file is broken, so Snakemake knows nothing of them.
+    # The plan lists the groups that got no job, as when a problem file is broken. Snakemake knows nothing of
+    # those failures.
     failures = failure_messages(SURVEY_PLAN) if is_survey else []
     for message in failures:
         say(f"equiloop: {message}")

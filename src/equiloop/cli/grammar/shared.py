@@ -23,7 +23,7 @@ def add_choice(
 
 
 def add_store(parser: ArgumentParser) -> None:
-    """Add the store that the command reads."""
+    """Add the store, a Zarr folder of orbits, that the command reads."""
     parser.add_argument("store", type=Path, metavar="STORE")
 
 

@@ -1,4 +1,9 @@
-"""The inputs and parameters of workflow/rules/paper.smk."""
+"""The inputs and parameters of workflow/rules/paper.smk.
+
+The search for each of the paper's problems has numbered first guesses, its *starts*, and is cut into
+*batches* of consecutive ones. Each batch is a job, which writes a store, and beside it an empty *marker* file
+that is the job's output for Snakemake.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +25,7 @@ class PaperRules:
         return self._search_settings(wildcards)["ranks"]
 
     def search_flags(self, wildcards: Any) -> list[str]:
-        """Return the options of `equiloop search` for the batch of starts from `first` up to `last`."""
+        """Return the options of `equiloop search` for the batch of starts from `first` to `last` - 1."""
         search = self._search_settings(wildcards)
         values = {
             "--seed": self.settings["seed"],

@@ -3,6 +3,10 @@
 A survey has one *plan*, which packs its searches into jobs. An atlas is a survey with a plan for each of its
 *rounds*. Plans are Snakemake's checkpoints: asking for one that is not yet made raises an exception, upon
 which Snakemake makes it and calls the function again. The wildcard `survey` is "survey" or "atlas".
+
+A job's *marker* is the file that Snakemake takes for its output, and lies beside the job's store. A
+*catalogue* lists the symmetry groups for a number of bodies and a dimension, but a *published* catalogue
+lists orbits. A *request* is the JSON in which a rule passes its settings to a step of cli/steps/.
 """
 
 import itertools
@@ -67,7 +71,8 @@ class SurveyRules:
         atlas = self.settings["atlas"]
         groups = {"groups": self._atlas_group_counts(), "files": _problem_files(atlas)}
         request = groups | _searches_request(atlas, atlas["seed"])
-        # The first round does not depend on the aim, so a new aim does not repeat it.
+        # The aim says when the atlas stops. The first round does not depend on it, so a new aim does not
+        # repeat that round.
         if wildcards.round != "1":
             request["aim"] = {key: atlas[key] for key in ("orbits", "rounds", "least_yield")}
         return json.dumps(request)
@@ -96,7 +101,7 @@ class SurveyRules:
         atlas = self.settings["atlas"]
         counts = {}
         for key, count in atlas["groups"].items():
-            # The schema allows only keys such as n3d2.
+            # The schema allows only keys such as n3d2, for 3 bodies in 2 dimensions.
             _, bodies, _, dim = key
             if count > 0:
                 counts[_catalogue_file(atlas, bodies, dim)] = count

@@ -1,4 +1,9 @@
-"""The steps of workflow/rules/atlas.smk."""
+"""The steps of workflow/rules/atlas.smk.
+
+An *atlas* is a survey of many symmetry groups that goes on in *rounds*, each of which adds searches, and
+whose orbits are then compared with published catalogues. A round is kept as a JSON file. `orbits_json` is the
+file zarr.json inside the atlas's store.
+"""
 
 import json
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""The step of workflow/rules/families.smk."""
+"""The step of workflow/rules/families.smk.
+
+A *family* is an orbit continued in one parameter, `vary`. A *map of stability* has a family for each value of
+a second parameter, `across`.
+"""
 
 import json
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""The steps of workflow/rules/paper.smk. `printed_csv` is config/paper.csv, and `problem` is a name in it."""
+"""The steps of workflow/rules/paper.smk. `printed_csv` is config/paper.csv, and `problem` is a name in it.
+
+A parameter that ends in `_json` is the file zarr.json inside a store. The store `found` has all the orbits of
+a problem's search, `near` has those whose action is near that of one of the paper's figures, and `analysed`
+has the latter with their stability. A `place` is the number of a row in a store.
+"""
 
 from pathlib import Path
 
@@ -10,7 +15,11 @@ from equiloop.stores.selecting import select
 
 
 def shortlist(printed_csv: str, problem: str, found_json: str, near_json: str, *markers: str) -> None:
-    """Merge a problem's batches into one store, and copy the rows near a figure's into another."""
+    """Merge a problem's batches into one store, and copy the rows near a figure's into another.
+
+    A batch is some consecutive starts of the search. Each of the `markers` is an empty file that says that a
+    batch is finished, and lies beside that batch's store.
+    """
     from equiloop.stores.merging import merge_parts
     from equiloop.stores.parts import Part
 

@@ -1,4 +1,9 @@
-"""The steps of workflow/rules/survey.smk. An atlas uses its searches and its merge too."""
+"""The steps of workflow/rules/survey.smk. An atlas uses its searches and its merge too.
+
+A *survey* searches many symmetry groups, which it takes from *catalogues*: lists of the groups for a number
+of bodies and a dimension. Its *plan* packs the searches into jobs. A parameter that ends in `_json` is the
+file zarr.json inside a store.
+"""
 
 import json
 from pathlib import Path
@@ -35,7 +40,7 @@ def survey_plan(out: str, request_text: str, slots: str, *catalogues: str) -> No
 
 
 def survey_search(world: World, marker: str) -> None:
-    """Run the job that has this marker."""
+    """Run one job of the plan. `marker` is the path of the file that will say that the job is done."""
     jobs = import_for_good("equiloop.survey.jobs")
     jobs.run_job(Job(folder=Path(marker).parent, name=Path(marker).stem), world)
 
