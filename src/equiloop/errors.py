@@ -1,4 +1,7 @@
-"""The errors that users see. Each message names the place, the cause and the remedy."""
+"""The errors that users see. Each message names the place, the cause and the remedy.
+
+A *store* is the Zarr folder in which a command keeps its orbits.
+"""
 
 import difflib
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -39,30 +42,34 @@ def located(place: object) -> Iterator[None]:
 
 
 def quoted(value: object, width: int = 60) -> str:
-    """Users' text, made short and printable for a one-line message."""
+    """Return a user's value as a message quotes it: printable, on one line, and at most `width` long."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
 def encodable(text: str) -> str:
-    """With "?" for each byte of a file's name that is not UTF-8, so that the text can be written anywhere."""
+    """Return the text with "?" for each byte of a file's name that is not UTF-8, so it can be written out."""
     return text.encode(errors="replace").decode()
 
 
 def listed(values: Sequence[object], most: int = 8) -> str:
-    """Several of them, each `quoted`."""
+    """Return the first `most` values, each `quoted`, with commas between them and a count of any others."""
     more = f" and {len(values) - most} more" if len(values) > most else ""
     return ", ".join(map(quoted, values[:most])) + more
 
 
 def suggestion(typed: object, known: Iterable[str], least: float = 0.6) -> str:
-    """A sentence and a space that offer the likest word; empty if none has the `least` likeness."""
+    """Return "Did you mean ...? " with the `known` word that is most like the `typed` one.
+
+    The result is empty if no word has the `least` similarity, on difflib's scale from 0 to 1.
+    """
     spellings = {word.lower(): word for word in known}
     close = difflib.get_close_matches(str(typed).lower()[:100], spellings, 1, least)
     return f"Did you mean {quoted(spellings[close[0]])}? " if close else ""
 
 
 def require_choice(what: str, typed: object, known: Collection[str]) -> None:
+    """Refuse a `typed` word that is not `known`. `what` is the message's noun for it, such as "column"."""
     if typed not in known:
         raise EquiloopError(
             f"there is no {what} {quoted(typed)}. {suggestion(typed, known)}Choose from {', '.join(known)}."
