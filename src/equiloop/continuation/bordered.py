@@ -3,8 +3,11 @@
 With the parameter free, the boundary-value problem has one more unknown than equations, so its solutions
 form a curve. Confining Newton's method to a plane that cuts the curve picks one of them (Keller, 1977).
 
-The *unknowns* of a shot are one flat array: the states at the nodes whose arcs are integrated, and last the
-parameter's coordinate. A direction is a change of them. A `Step` holds the same in scaled coordinates.
+A *shot* is an orbit's nodes with the arcs between them integrated. Its *mismatches* are the gaps between
+those arcs, and its *defect* is the largest, relative to the orbit's size. Its *unknowns* are one flat array:
+the states at the nodes whose arcs are integrated, and last the parameter's *coordinate*, which is its
+rescaled value (`parameter.py`). A direction is a change of them. A `Step` holds the same in scaled
+coordinates, in which the orbit has size 1.
 """
 
 from __future__ import annotations

@@ -1,14 +1,19 @@
 """One branch of a family: its members in order, and the reason why it ends.
 
-The `Stepper` supplies steps along the curve, each with its events. This module makes members of them, and
-ends the branch in one of these cases:
+A branch is a curve of periodic orbits. Its *members* are the orbits that get a row in the family's table, and
+its *events* are the points where it folds, bifurcates or changes its stability. The `Stepper` supplies steps
+along the curve, each with its events. This module makes members of them, and ends the branch in one of these
+cases:
 
 - the parameter reaches the target, or a bound behind the start;
 - the branch arrives at an orbit that the family has visited before, or at the tip of a pitchfork;
-- the parameter stops changing;
+- the parameter stops changing along the curve, which is then called *vertical*;
 - no step closes, or a limit of `stopping.py` is reached.
 
 Branch 0, the main one, passes through the user's orbit. The others leave bifurcations.
+
+The parameter's *value* is the user's number, such as a mass. Its *coordinate* is the same on the scale in
+which steps are measured, which for a mass is nearly logarithmic (`parameter.py`).
 """
 
 from __future__ import annotations
@@ -37,7 +42,8 @@ from equiloop.continuation.subgroups import has_gained_symmetry
 from equiloop.continuation.visited import Landmark, Visited
 from equiloop.errors import EquiloopError
 
-# An event lies on a value of the parameter if their coordinates differ by less than events are located to.
+# An event counts as lying on a value of the parameter if their coordinates differ by less than this, which
+# allows for the error with which events are located.
 COINCIDENCE = 1e-9
 
 
@@ -61,6 +67,7 @@ class Branch:
             return
         if self._is_main:
             self._visited.add_start(first.point)
+        # The stepper watches the bodies' closest approach, so as not to step over a collision.
         stepper = Stepper(
             first.point, closest_approach(first.orbit), self._settings, may_start_on_event=self._is_main
         )
@@ -79,6 +86,7 @@ class Branch:
 
             self._visited.add_interval(self._number, step.interval)
             for member in self._up_to_known_orbit(candidates):
+                # If the start itself lies on an event, that event's member replaces the plain one.
                 replaces_first = latest is first and member.event is not None and member.event.is_on_start
                 if not replaces_first:
                     yield latest
@@ -107,7 +115,13 @@ class Branch:
         return None, []
 
     def _bounds_by_value(self) -> dict[float, Bound]:
-        """Return the values of the parameter at which this branch ends."""
+        """Return the values of the parameter at which this branch ends.
+
+        A branch may head away from the target, so there is a second bound, `settings.behind`, on the other
+        side of the start. If the caller requested that bound, it ends every branch. Otherwise it is the
+        target's mirror image about the start, and ends only the side branches. The main branch may pass it,
+        and still reach the target after another fold.
+        """
         settings = self._settings
         bounds = {settings.target: Bound.TARGET}
         if settings.is_behind_requested:
@@ -118,6 +132,7 @@ class Branch:
 
     def _members_of(self, step: TrialStep) -> list[Member]:
         """Return the members within a step and at its end. They stop early if the branch reaches a bound."""
+        # `at` holds the values of the parameter at which the user wants a member.
         values = [*self._settings.at, *self._bounds]
         if self._is_main:
             values.append(self._settings.start)  # There the branch may close into a loop.
@@ -152,7 +167,13 @@ class Branch:
         raise StepRejectedError
 
     def _with_new_warning(self, member: Member, step: TrialStep) -> Member:
-        """Return the member with a note if the step's events are in doubt. Each note is given only once."""
+        """Return the member with a note if the step's events are in doubt. Each note is given only once.
+
+        Events are found from the changes of sign of some numbers, such as the eigenvalues of the action's
+        Hessian. SIGN_HIDDEN says that more of them are within rounding of zero than in the first step.
+        DEGENERATE says that an eigenvalue stays zero, as it does among Kepler's ellipses. It is not given
+        after SIGN_HIDDEN, when such a zero may be only rounding.
+        """
         if step.hides_new_signs:
             warning = Remark.SIGN_HIDDEN
         elif step.is_degenerate and not self._warnings_given:
@@ -172,6 +193,8 @@ class Branch:
                 yield member.as_last(self._ending_at(landmark))
                 return
             if self._is_tip_of_pitchfork(member):
+                # The tip gets two rows. A last row shows "end" in place of its event, so another row must
+                # name the branch point.
                 yield _as_branch_point(member)
                 yield member.as_last(endings.Pitchfork())
                 return
@@ -179,9 +202,10 @@ class Branch:
                 yield member
 
     def _earlier_visit(self, member: Member) -> Landmark | None:
-        """Return the family's earlier visit to this member's orbit, if there was one.
+        """Return the family's earlier visit to this member's orbit, if any. A new bifurcation is recorded.
 
-        Branches can meet only at bifurcations, and a loop without any closes at the start.
+        Branches can meet only at bifurcations: events with a positive `nullity`, the number of the Hessian's
+        eigenvalues that pass zero there. A loop without any closes at the start.
         """
         event = member.event
         if event is not None and event.nullity > 0 and not event.is_on_start:
@@ -227,7 +251,11 @@ def _as_branch_point(tip: Member) -> Member:
 
 
 def _noting_dropped_reflection(member: Member, previous: Member) -> Member:
-    """Return the member, with a note if it is the first whose group has no time reflection."""
+    """Return the member, with a note if it is the first whose group has no time reflection.
+
+    `problem.s` is the group's time reflection. It pins a node of multiple shooting to the moment about which
+    it reflects, so the stepper drops it if a close encounter develops there.
+    """
     if previous.orbit.problem.s is not None and member.orbit.problem.s is None:
         return member.with_note(Remark.REFLECTION_DROPPED)
     return member

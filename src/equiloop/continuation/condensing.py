@@ -1,5 +1,8 @@
 """The Hessian of the action over one time shift, condensed to one node or two (theory.md, eq. 20 and 36).
 
+The orbit's *mesh* holds its states at some times, the *nodes*. It spans one *time shift*: the part of the
+period after which the orbit repeats, up to a symmetry.
+
 To condense a quadratic form is to eliminate the variations between the nodes, which leaves a small matrix on
 the nodes: a Schur complement. The whole form's number of negative eigenvalues is that of the small matrix
 plus that of the eliminated part (Wittrick and Williams, 1971).
@@ -42,6 +45,7 @@ class CondensedHessian(NamedTuple):
         """Return the terms of eq. 36 that have no character chi, and the one that chi multiplies.
 
         The variation at the last end is chi times the matrix `first_to_last` times that at the first node.
+        Here chi is a root of unity, which picks one block of the Hessian.
         """
         size = len(first_to_last)
         free_size = size * len(self.forms)
@@ -63,6 +67,8 @@ def condense(mesh: Mesh, squared_frequency: float, size: int) -> CondensedHessia
 
     That form has a pole where the node is conjugate to its own return, as it is all along a family of Kepler
     ellipses. A second node is then kept too.
+
+    `squared_frequency` is the orbit's typical one, which sets the scale of the form's entries.
     """
     on_one_node = _condense_to(mesh, [0], squared_frequency, size)
     frequency = max(math.sqrt(squared_frequency), 1 / mesh.span)
@@ -92,6 +98,8 @@ def _condense_to(mesh: Mesh, kept: list[int], squared_frequency: float, size: in
     hidden_negatives = 0
     forms = []
     for first, last in pairwise([*kept, None]):
+        # Elements are short arcs on which the variational equation is solved exactly. Eliminating their
+        # joints gives the number of negative eigenvalues eliminated, and the form on the two ends.
         elements = exact_elements(mesh, squared_frequency, slice(first, last))
         counts, matrices = elements.fine(all_variations)(no_shift)
         hidden_negatives += int(counts[0])

@@ -1,8 +1,11 @@
 """Correcting a guess onto a family's curve: two step rules for the loop of `shooting.corrector`.
 
-Both stay within a plane that cuts the curve. A shot's *defect* is its largest mismatch, relative to the
-orbit's size. They give up early, since a shorter step along the family is a better remedy than more
-iterations.
+Both stay within a plane that cuts the curve. They give up early, since a shorter step along the family is a
+better remedy than more iterations.
+
+A *mesh* holds an orbit's states at some times, and a *shot* is a mesh with the arcs between them integrated.
+Its *defect* is the largest gap between those arcs, relative to the orbit's size. A direction is *flat* if the
+gaps hardly change along it. A *chord step* is a Newton step with the Jacobian of an earlier shot.
 """
 
 from __future__ import annotations
@@ -15,7 +18,8 @@ from equiloop.shooting.corrector import TRUST_RADIUS, Options, Status, iterate
 
 # The defect at which the iteration usually stops: the rounding floor of a smooth orbit.
 DEFECT_GOAL = 3e-13
-# Close encounters raise the floor. An iteration that has stalled on it succeeds below this, as in closing.
+# Close encounters raise the floor. An iteration that has stalled on it succeeds below this, as it does in
+# `shooting.corrector`.
 DEFECT_TOLERANCE = Options().tolerance
 # An iteration that has not stalled is not yet on its floor, and succeeds only below this.
 DEFECT_TOLERANCE_WITHOUT_STALL = 30 * DEFECT_GOAL

@@ -1,7 +1,10 @@
 """Points of a family's curve, and the measure of length along it (theory.md, eq. 35).
 
-A point's *unknowns* are one flat array: the states at the nodes whose arcs are integrated, and last the
-parameter's coordinate. Tangents and other directions are changes of the unknowns, with the same shape.
+An orbit is held as a *mesh*: its states at some times, the *nodes* of multiple shooting. A *shot* is a mesh
+with the arcs between its nodes integrated. The parameter's *value* is the user's number, and its *coordinate*
+is a rescaling in which a change of 1 is large: asinh(mass / unit) for a mass (`parameter.py`). A point's
+*unknowns* are one flat array: the states at the nodes whose arcs are integrated, and last the parameter's
+coordinate. Tangents and other directions are changes of the unknowns, with the same shape.
 
 Each function that finds a point corrects a guess within a plane, and returns None if that fails.
 """
@@ -41,7 +44,7 @@ class Metric:
 
     def __init__(self, shot: Shot) -> None:
         self._shot = shot
-        # That of the fastest pair of bodies, at each free node.
+        # The time scale of the fastest pair of bodies, at each free node.
         self.timescales = potential.timescales(shot.mesh.problem, free_nodes(shot)[:, 0])
         count = len(self.timescales)
         median = np.sort(self.timescales)[count // 2]
@@ -56,6 +59,7 @@ class Metric:
 
     def _weighted(self, change: FloatArray) -> FloatArray:
         """Return a change in coordinates in which the metric is Euclidean."""
+        # `as_step` gives the nodes' changes in units of the orbit's size and speed, one row for each node.
         return np.append(as_step(self._shot, change).nodes * self._weights[:, None], change[-1])
 
 
@@ -93,7 +97,7 @@ class Point:
 
     @cached_property
     def linearisation(self) -> Linearisation:
-        """The flow's derivatives along the orbit, which the indicators and the member's analysis share."""
+        """The flow's derivatives along the orbit, shared by the search for bifurcations and the analysis."""
         return Linearisation(self.mesh, self.shot)
 
     def reversed(self) -> Point:
@@ -104,7 +108,7 @@ class Point:
         """Return the point in the plane through some unknowns `guess`, at right angles to a `direction`.
 
         It has this point's node times, and its tangent is the one nearest to the direction. The corrector
-        aims at the defect `goal`.
+        aims at the defect `goal`: the largest gap between the arcs, relative to the orbit's size.
         """
         value = self.parameter.value_at(float(guess[-1]))
         return self._corrected(guess, value, PlaneAcross(direction), direction, goal)
@@ -125,6 +129,7 @@ class Point:
         nodes[: len(guessed_nodes)] = guessed_nodes
         try:
             mesh = self.parameter.mesh_at(replace(self.mesh, nodes=nodes), value)
+            # Unlike `correct_within`, this reuses our shot's units, and for many bodies its derivatives.
             closed = correct_near(self.shot, mesh, plane, goal)
         except EquiloopError:
             return None
@@ -171,7 +176,10 @@ def _first_shot(mesh: Mesh, parameter: Parameter) -> Shot:
 
 
 def _point_at(closed: Shot, parameter: Parameter, rough_direction: FloatArray) -> Point:
-    """Return the point of a shot that closes, with the unit tangent that is nearest to a direction."""
+    """Return the point of a shot that closes, with the unit tangent that is nearest to a direction.
+
+    The linear system for the tangent is damped, so it is never singular.
+    """
     metric = Metric(closed)
     direction = direction_of_curve(closed, rough_direction)
     return Point(closed, parameter, metric, tangent=direction / metric.norm(direction))

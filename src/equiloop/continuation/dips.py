@@ -1,8 +1,13 @@
 """Where to look for two events that undo each other within one step.
 
-An indicator that passes zero and returns between two samples has the same signs at both. The functions here
-suggest where a further sample would show that. Places are fractions of the step: 0 is its first point, 1 its
-last, and the point before the step has a negative fraction.
+An *indicator* is a list of numbers whose zeros are a family's events. One that passes zero and returns
+between two samples has the same signs at both. The functions here suggest where a further sample would show
+that. Places are fractions of the step: 0 is its first point, 1 its last, and the point before the step has a
+negative fraction.
+
+A value's *rank* is its place in rising order, and an indicator's *band* is the distance from zero within
+which a sign is noise. A *trace* is mu + 1 / mu for a pair of Floquet multipliers. It is complex if they
+belong to a *quadruplet*: four multipliers on neither the unit circle nor the real axis.
 """
 
 from __future__ import annotations
@@ -113,6 +118,7 @@ def head_on_meetings(earlier: Traces, earlier_fraction: float, present: Traces) 
     traces = present.values.real[is_real]
     rates = ((present.values - earlier.values).real / -earlier_fraction)[is_real]
 
+    # The traces are taken over a part of the period, which holds `power` such parts.
     resonances = 2 * np.cos(np.pi * np.arange(present.power + 1) / present.power)[:, None]
     # These three are (resonances, traces).
     passes = (traces - resonances) * (traces + STEPS_AHEAD * rates - resonances) < 0

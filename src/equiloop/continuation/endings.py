@@ -1,4 +1,7 @@
-"""The reasons why a branch ends. Each is a record, which becomes a sentence when the table is written."""
+"""The reasons why a branch ends. Each is a record, which becomes a sentence when the table is written.
+
+A branch is one curve of a family of orbits, and its *members* are the orbits that get a row in the table.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,7 @@
 """The kinds of event on a family, and what the column `event` of its table holds.
 
-Reports import this module, so it loads nothing numerical.
+A branch's *members* are its orbits that get a row in that table. Reports import this module, so it loads
+nothing numerical.
 """
 
 from enum import Enum

@@ -1,6 +1,12 @@
 """Turning the indicators' roots into events: folds, branch points, period doublings and Krein collisions.
 
-One event may be a root of several indicators, and some roots are no event at all.
+An *indicator* is a list of numbers along a family, such as the eigenvalues of the action's Hessian, and a
+*root* is where one of them passes zero (`indicators.py`). One event may be a root of several indicators, and
+some roots are no event at all.
+
+An *interval* is the piece of the curve that one step spans, and a place on it is a *fraction*, from 0 to 1. A
+*trace* is mu + 1 / mu for a pair of Floquet multipliers. It is complex if they belong to a *quadruplet*: four
+multipliers on neither the unit circle nor the real axis.
 """
 
 from __future__ import annotations
@@ -20,7 +26,8 @@ from equiloop.continuation.trace_indicators import in_quadruplets, traces_of
 
 # Roots of one kind that are this near along the curve are one event.
 SAME_EVENT_DISTANCE = 1e-7
-# The multipliers place a root at +1 less exactly. Within this length of a fold or a branch point, it is that.
+# The multipliers place a root at +1 less exactly. One within this length of a fold or a branch point is taken
+# to be that event.
 PLUS_ONE_DISTANCE = 1e-5
 # At a pitchfork an eigenvalue only touches zero, which rounding can split into two roots this far apart.
 TOUCHING_DISTANCE = STANDOFF / 5
@@ -126,6 +133,7 @@ def _bifurcations(kind: EventKind, roots: list[Root], interval: Interval) -> lis
     events = []
     for cluster in _clusters(roots, interval):
         first = cluster[0]
+        # A root counts twice if its block of the Hessian has a conjugate block with the same eigenvalues.
         nullity = sum(root.key.copies for root in cluster)
         if _tilts_are_null(first.point, kind):
             nullity -= TILTS
@@ -182,6 +190,7 @@ def _angle_of_collision(root: Root, interval: Interval) -> float | None:
     trace = origins[np.argmin(np.abs(origins.imag) / quadruplets.imag)].real
     if abs(trace) > 2:
         return None
+    # The trace is taken over a part of the period, which holds `power` such parts.
     angle_over_period = power * np.arccos(trace / 2)
     return float(np.arccos(np.cos(angle_over_period)) / (2 * np.pi))
 
@@ -191,7 +200,8 @@ def _passages_through_plus_one(
 ) -> list[Event]:
     """Return an event wherever a pair of multipliers passes +1 away from all of the `bifurcations`.
 
-    That happens where the angular momentum peaks, for one. With the rotation held, nothing branches there.
+    That happens, for example, where the angular momentum peaks. The frame's rotation is prescribed, and not
+    the angular momentum, so nothing branches there.
     """
     return [
         Event(EventKind.PLUS_ONE, root.fraction, root.point)

@@ -1,4 +1,8 @@
-"""A family: the branch through an orbit, the branches that leave its bifurcations, and so on."""
+"""A family: the branch through an orbit, the branches that leave its bifurcations, and so on.
+
+A branch is a curve of periodic orbits along which a parameter varies. Its *members* are the orbits that get a
+row in the family's table, and a member's *notes* become that row's message.
+"""
 
 from __future__ import annotations
 
@@ -93,6 +97,7 @@ class Family:
         """Return whether a waiting branch starts on one that the family has followed."""
         if branch.origin is None:
             return False
+        # Siblings leave the same bifurcation. Near it they look alike, even if their symmetries differ.
         siblings = []
         if branch.start.is_told_apart_by_symmetry:
             siblings = [number for number, origin in enumerate(self.origins) if origin == branch.origin]

@@ -1,12 +1,16 @@
 """The indicators that come from the Hessian of the action (theory.md, eq. 36).
 
-The group's generator r shifts time by T / c. On the loops of twice the period, the Hessian splits into one
-block for each character chi = exp(i pi k / c), by which that time shift multiplies a variation. Even k give
-the loops of the period, whose zero eigenvalues are folds and branch points. Odd k give the loops that change
-sign after a period, whose zero eigenvalues are period doublings. Blocks k and 2 c - k have the same
-eigenvalues, so k runs from 0 to c.
+An *indicator* is a list of numbers whose zeros are a family's bifurcations. The generator r of the orbit's
+symmetry group shifts time by T / c, where T is the period and c is `shifts` in the code. On the loops of
+twice the period, the Hessian splits into one block for each character chi = exp(i pi k / c), by which that
+time shift multiplies a variation. Even k give the loops of the period, whose zero eigenvalues are folds and
+branch points. Odd k give the loops that change sign after a period, whose zero eigenvalues are period
+doublings. Blocks k and 2 c - k have the same eigenvalues, so k runs from 0 to c.
 
 The trivial variations, a time shift and the rotations, are null all along a family and are projected out.
+
+Each block is *condensed*: the variations are eliminated except at one or two *nodes*, the states that the
+orbit's *mesh* holds. That leaves a small matrix (`condensing.py`).
 """
 
 from __future__ import annotations
@@ -83,7 +87,8 @@ def _key_of_block(block: int, shifts: int) -> IndicatorKey:
 def _with_time_shift_only(mesh: Mesh) -> Mesh:
     """Return the orbit with r as its only symmetry, and with a mass for every body.
 
-    The blocks need r^c to be the identity. If it is another element of the kernel, r is dropped too.
+    The blocks need r^c to be the identity. If it is another element of the kernel, the subgroup that leaves
+    time alone, r is dropped too.
     """
     group = mesh.problem.group
     if not group.r.has_order(group.shifts):

@@ -19,7 +19,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 
-# A number has a sure sign if it is this many times its estimated noise.
+# A number has a sure sign if its size is at least this many times its estimated noise.
 SIGN_MARGIN = 30.0
 
 
@@ -38,7 +38,7 @@ class IndicatorKind(Enum):
 
 
 class IndicatorKey(NamedTuple):
-    """Names one of a point's indicators. The Hessian has one for each of its blocks.
+    """Names one of a point's indicators. The action's Hessian has one for each of its blocks.
 
     If the group has c time shifts in a period, block k holds the variations that a time shift multiplies by
     the character exp(i pi k / c).
@@ -58,7 +58,11 @@ SYMMETRIC_BLOCK_KEY = IndicatorKey(IndicatorKind.PERIODIC, block=0)
 
 @dataclass(frozen=True, eq=False)
 class Indicator:
-    """One indicator at one point of a family."""
+    """One indicator at one point of a family.
+
+    The Hessian is reduced to a small matrix by eliminating most variations. The `values` are then that
+    matrix's eigenvalues, and the *hidden* negative ones belong to the eliminated part.
+    """
 
     values: FloatArray
     band: float  # a value this near to zero has no sure sign

@@ -1,4 +1,8 @@
-"""The piece of a family's curve that one step spans, and the points within it."""
+"""The piece of a family's curve that one step spans, and the points within it.
+
+A point is a periodic orbit. Its *unknowns* are one flat array: its states at the nodes of multiple shooting,
+and the family's parameter. Its *defect* is the largest gap between its arcs, relative to its size.
+"""
 
 from __future__ import annotations
 
@@ -82,7 +86,8 @@ class Interval:
     def jumps_at(self, fraction: float) -> bool:
         """Return whether the known points next to a fraction lie on different curves.
 
-        An indicator then changes sign there without passing zero.
+        An indicator, a number whose zeros are the family's events, then changes sign there without passing
+        zero.
         """
         below = max((known for known in self._points if known < fraction), default=fraction)
         above = min((known for known in self._points if known > fraction), default=fraction)

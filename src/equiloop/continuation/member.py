@@ -34,7 +34,7 @@ class Member:
 
     @property
     def is_critical(self) -> bool:
-        """Whether it lies on an event, so that some eigenvalue or multiplier is undecidable."""
+        """Whether it lies on an event, where the type of some eigenvalue or multiplier cannot be decided."""
         return self.event is not None
 
     @property
@@ -59,7 +59,11 @@ class Member:
 
 
 def member_at(point: Point, reported: Problem, event: Event | None = None) -> Member:
-    """Return the member at a point of the curve, as an orbit with the group of the problem `reported`."""
+    """Return the member at a point of the curve, as an orbit with the group of the problem `reported`.
+
+    A point's *mesh* holds its states at the nodes of multiple shooting, under the group that the corrector
+    imposes. If that group has lost its time reflection `s`, the reported group loses it too.
+    """
     problem = point.parameter.problem_at(reported, point.value)
     has_dropped_reflection = reported.s is not None and point.mesh.problem.s is None
     if has_dropped_reflection:

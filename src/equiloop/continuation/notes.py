@@ -1,7 +1,7 @@
 """What the continuation has to say about a member, and the `message` that is made of it.
 
-A note is a record that can put itself into a sentence. Besides those here, each `events.Event` and each
-`endings.Ending` is a note.
+A *member* is an orbit that gets a row in the family's table. A note is a record that can put itself into a
+sentence. Besides those here, each `events.Event` and each `endings.Ending` is a note.
 """
 
 from __future__ import annotations
@@ -97,7 +97,11 @@ class BranchBegins:
 
 
 def _describe_group(problem: Problem) -> str:
-    """Return the order and the generators of a problem's group, in words."""
+    """Return the order and the generators of a problem's group, in words.
+
+    Each generator is a matrix and a permutation of the bodies. Its `role` is its name in the problem: r, for
+    example, is the one that shifts time.
+    """
     group = problem.group
     if group.order == 1:
         return "no symmetry"

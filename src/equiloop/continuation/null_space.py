@@ -1,7 +1,10 @@
 """The Hessian's null vectors at a bifurcation, and how the orbit's symmetries act on them.
 
-A null vector is a periodic solution of the variational equation, so it is found as one of the Jacobian of
-multiple shooting over the whole period. It is held as its values at the nodes, in scaled coordinates.
+A null vector is a periodic solution of the variational equation, so it is also a null vector of the Jacobian
+of multiple shooting over the whole period, and is found as such. It is held as its values at the nodes, in
+coordinates in which the orbit has size 1. The *trivial* null vectors are the shift in time and the rotations.
+
+A *mesh* holds the orbit's states at the nodes, and a *shot* is a mesh with the arcs between them integrated.
 """
 
 from __future__ import annotations
@@ -21,7 +24,8 @@ from equiloop.symmetry.spaces import free_rotations
 
 # Inverse iteration is damped by this, and a singular value of the Jacobian below it is zero.
 NULL_SINGULAR_VALUE = 1e-7
-# So is one within this factor of the largest that the event says must be zero.
+# A singular value also counts as zero if it is at most this many times the largest of those that must be zero
+# at the bifurcation.
 NULL_SPREAD = 3
 # The other singular values are far above the damping, so a few inverse iterations remove their vectors.
 INVERSE_ITERATIONS = 3
@@ -115,6 +119,7 @@ def _symmetric_mesh(mesh: Mesh, symmetries: list[Symmetry]) -> Mesh:
     """Return the orbit over its whole period, with node times that all the `symmetries` permute."""
     shifts = len({symmetry.shift for symmetry in symmetries if not symmetry.reverses})
     reflections = [symmetry for symmetry in symmetries if symmetry.reverses]
+    # A reflection takes t to shift * T - t, and so fixes the time shift * T / 2.
     if reflections:
         in_one_shift = node_times(mesh, shifts, reflections[0].shift / 2 * mesh.period, mirrored=True)
     else:

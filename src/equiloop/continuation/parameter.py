@@ -3,6 +3,9 @@
 Users see its *value*. Steps are measured in its *coordinate*, in which a change of 1 is large. For omega that
 is the angle through which the frame turns in a period. For the others it is the inverse sinh of the value
 over a small unit: a logarithm that can also reach zero.
+
+Omega is the angular velocity of the frame. A *mesh* holds an orbit's states at the *nodes* of multiple
+shooting, and an *arc* is the solution from one node to the next.
 """
 
 from __future__ import annotations
@@ -42,7 +45,7 @@ class Parameter:
     """A family's parameter. It is a `shooting.unknowns.Unknown`, so the corrector can solve for it."""
 
     name: str  # a field of `Problem`, or masses such as "m2,m3"
-    unit: float  # of the value, in the coordinate
+    unit: float  # the value is divided by this on the way to its coordinate
     lowest: float
     highest: float
     bodies: tuple[int, ...] = ()  # those whose common mass varies, counted from 0
@@ -141,6 +144,7 @@ class Parameter:
             difference = ends_after(step) - ends_after(-step)
         else:
             step = -DIFFERENCE_STEP if has_room_below else DIFFERENCE_STEP
+            # The one-sided difference of second order.
             difference = 4 * ends_after(step) - ends_after(2 * step) - 3 * ends
         # The scaled coordinates stay those of the present masses, since they ignore a shift of all bodies.
         return coordinates.vectors(difference) / (2 * step)

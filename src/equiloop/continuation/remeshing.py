@@ -1,4 +1,9 @@
-"""Choosing an orbit's nodes, and choosing them anew when it has changed shape along its family."""
+"""Choosing an orbit's nodes, and choosing them anew when it has changed shape along its family.
+
+A *mesh* holds the orbit's states at the *nodes* of multiple shooting, over one *time shift*: the part of the
+period after which a symmetry repeats the orbit. The *time scale* at a node is that of the fastest pair of
+bodies. The *defect* is the largest gap between the arcs that join the nodes, relative to the orbit's size.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +29,8 @@ ENCOUNTER_TIMESCALE_SHARE = 1e-2
 HARMFUL_DEFECT = 3e-12
 # The tangent is carried over to new nodes by a finite difference over this length of the curve.
 TANGENT_DIFFERENCE = 1e-7
-# A slope is known to about that length, so the sign of a product of two means nothing below its square.
+# A slope, the parameter's derivative along the curve, is known to about that length. So the sign of a product
+# of two slopes means nothing below its square.
 LEAST_SLOPE_PRODUCT = TANGENT_DIFFERENCE**2
 # If one node would do, a second is put at this share of the rest, where no symmetry can fix it.
 GOLDEN_SECTION = 0.381966
@@ -52,7 +58,10 @@ def _largest_coordinate(point: Point) -> float:
 
 
 def reflection_is_in_encounter(point: Point) -> bool:
-    """Return whether the time reflection pins a node so deep in an encounter that rounding it does harm."""
+    """Return whether the time reflection pins a node so deep in an encounter that rounding it does harm.
+
+    The time reflection is `problem.s`. It forces a node onto each moment about which it reflects.
+    """
     mesh = point.mesh
     if mesh.problem.s is None or point.linearisation.given.defect < HARMFUL_DEFECT:
         return False
@@ -98,7 +107,7 @@ def with_new_nodes(mesh: Mesh) -> Mesh:
 
 
 def node_times(mesh: Mesh, shifts: int, start: float, *, mirrored: bool) -> FloatArray:
-    """Return at least two good times for nodes, in the period over `shifts` that begins at `start`.
+    """Return at least two good times for nodes, within a span of period / `shifts` that begins at `start`.
 
     If `mirrored`, they are symmetric about the middle of that span, and include its start and its middle.
     """

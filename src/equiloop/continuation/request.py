@@ -1,4 +1,8 @@
-"""What a user asks of a family, and the settings that follow from that once the orbit is known."""
+"""What a user asks of a family, and the settings that follow from that once the orbit is known.
+
+A family's orbits lie on curves, its *branches*, along which one parameter varies. Its *members* are the
+orbits that get a row in the table.
+"""
 
 from __future__ import annotations
 
@@ -96,6 +100,7 @@ class Request:
         """
         if self.behind is not None:
             return self.behind
+        # Distances are taken in the parameter's coordinate, which for a mass is nearly its logarithm.
         mirrored_target = parameter.value_at(2 * parameter.coordinate(start) - parameter.coordinate(self.to))
         candidates = [mirrored_target, *self.at]
         if self.to > start:

@@ -1,8 +1,13 @@
 """Finding where the indicators pass zero within one step of a family.
 
+An *indicator* is a list of numbers whose zeros are the family's events, such as the eigenvalues of a block of
+the action's Hessian. A *key* names one indicator. A value's *rank* is its place in rising order, and the
+*band* is the distance from zero within which its sign is noise.
+
 A place on the step is a fraction, from 0 at its first point to 1 at its last. Between two samples whose
-numbers of negative values differ, the value of each rank in between changes sign. Brent's method finds
-where. Near a branch point the corrector is singular, so there a `Stencil` interpolates from both sides.
+numbers of negative values differ, the value of each rank between those two numbers changes sign. Brent's
+method finds where. Near a branch point the corrector is singular, so there a `Stencil` interpolates from both
+sides.
 """
 
 from __future__ import annotations
@@ -129,6 +134,7 @@ def _sign_changes(sampler: Sampler, key: IndicatorKey, samples: dict[float, Indi
         for rank in range(fewer, more):
             if _is_noise_at_one_end(before, after, rank):
                 continue
+            # A value that is zero on a branch's first point belongs to `roots_at_start`, or to no event.
             is_at_branch_start = sampler.begins_branch and left == 0 and _in_bands(before, rank) <= 1
             if is_at_branch_start:
                 continue
@@ -161,6 +167,7 @@ def _locate(sampler: Sampler, key: IndicatorKey, rank: int, left: float, right: 
         return _locate_fold(sampler, key, rank, left, right)
 
     fraction = _bracketed_root(sampler, key, rank, left, right)
+    # `copies` is 1 for a block of the Hessian whose character is real.
     if key.kind.is_of_hessian and key.copies == 1:
         # Another branch may cross here with all the imposed symmetry, which makes the corrector singular.
         interpolated = _interpolated_root(sampler, key, fraction)

@@ -1,6 +1,9 @@
 """Evaluating the indicators at the points of one step, at enough of them to see every change of sign.
 
-A place on the step is a fraction: 0 is its first point, 1 its last, and earlier points are negative.
+An *indicator* is a list of numbers whose zeros are the family's events (`indicators.py`). They come from the
+parameter's *slope* along the curve, from the action's Hessian, and from the *traces* mu + 1 / mu of the pairs
+of Floquet multipliers. A place on the step is a fraction: 0 is its first point, 1 its last, and earlier
+points are negative.
 """
 
 from __future__ import annotations
@@ -96,6 +99,7 @@ class Sampler:
         self.lasting_zeros = {key: min(first[key].zeros, self.last[key].zeros) for key in first.all_keys()}
 
         self._evaluated = {0.0: first, 1.0: self.last}
+        # The fractions at which two traces are due to pass each other. Two events may cancel there.
         self._head_on_meetings: list[float] = []
         if previous is not None:
             fraction = -previous.length / interval.length

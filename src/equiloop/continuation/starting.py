@@ -1,8 +1,12 @@
 """The first point of a family, at the user's orbit.
 
-Two groups matter. The members are *reported* with the user's group, or the part of it that survives a change
-of the parameter. The corrector *imposes* all the symmetry that the orbit is found to have, which is cheaper
-and keeps it on the symmetric branch at a bifurcation.
+Two groups matter. The members, the orbits in the family's table, are *reported* with the user's group, or the
+part of it that survives a change of the parameter. The corrector *imposes* all the symmetry that the orbit is
+found to have, which is cheaper and keeps it on the symmetric branch at a bifurcation.
+
+A group consists of a *kernel*, which leaves time alone, a generator r that shifts time, and perhaps a time
+reflection s. A *mesh* holds an orbit's states at the nodes of multiple shooting, and its problem holds the
+group. A *rigid* orbit is a relative equilibrium.
 """
 
 from __future__ import annotations
@@ -28,7 +32,8 @@ from equiloop.orbit.symmetries import Symmetry, SymmetryFinder, group_symmetries
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
-# In space, a frame that begins to rotate tilts the orbit. The tangent is taken after a turn by this angle.
+# In space, a frame that begins to rotate tilts the orbit. So the tangent is taken a little further on, where
+# the frame turns by about this angle in a period.
 FIRST_FRAME_TURN = 1e-4
 # The angular momentum lies along z if the rest of it is below this share of the bodies' m |x| |v|.
 ALIGNMENT_TOLERANCE = 1e-8

@@ -1,7 +1,11 @@
 """Placing an event by interpolation between points a little way off.
 
-Where two branches cross, the corrector is singular, and the condensed Hessian may have a pole. So the event's
-place and its orbit are both taken from cubics through four points of the curve, two on each side.
+Where two branches cross, the corrector is singular, and the action's Hessian, once reduced to a small matrix,
+may have a pole. So the event's place and its orbit are both taken from cubics through four points of the
+curve, two on each side.
+
+A place on a step's *interval* is a *fraction*, from 0 to 1. A point's *unknowns* are its states at the nodes
+of multiple shooting, and the parameter. Its *defect* is the largest relative gap between its arcs.
 """
 
 from __future__ import annotations

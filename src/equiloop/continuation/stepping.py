@@ -2,6 +2,11 @@
 
 A step predicts the next point from the last few tangents, corrects it onto the curve, and finds the events
 in between. The caller then accepts it, or has the next attempt shortened.
+
+*Events* are folds, bifurcations and changes of stability. They are found as the zeros of *indicators*, such
+as the eigenvalues of the action's Hessian. A *trace* is mu + 1 / mu for a pair of Floquet multipliers. A
+point's *unknowns* are its states at the nodes of multiple shooting, and last the parameter's *coordinate*, a
+rescaling of its value. The *slope* is that coordinate's derivative along the curve.
 """
 
 from __future__ import annotations
@@ -51,7 +56,8 @@ LARGEST_EXCESS = 2
 IDEAL_TRACE_MOVE = 0.5
 # A step goes at most this share of the way to a collision.
 SHARE_OF_WAY_TO_COLLISION = 0.5
-# Steps are shorter than this share of the longest near a narrow pitchfork, where they can change branch.
+# Near a narrow pitchfork steps become short, and can hop onto the other branch. So those shorter than this
+# share of the longest are checked for a gain of symmetry.
 SHORT_STEP_SHARE = 1 / 4
 
 
@@ -79,7 +85,8 @@ class TrialStep:
 class Stepper:
     """Steps along a branch from the point `start`, whose bodies come as near as `closest_approach`.
 
-    Call `attempt`, and then either `accept` or `shorten`.
+    Call `attempt`, and then either `accept` or `shorten`. If `may_start_on_event`, the first step also looks
+    for events on the start itself.
     """
 
     def __init__(
@@ -125,6 +132,7 @@ class Stepper:
         if self._may_start_on_event and self._previous is None:
             roots = roots_at_start(sampler) + roots
 
+        # A lasting zero is a value of an indicator that is within rounding of zero at both ends of the step.
         zeros = sum(sampler.lasting_zeros.values())
         hides_new_signs = self._zeros_of_first_step is not None and zeros > self._zeros_of_first_step
         return TrialStep(interval, events_of(roots, interval), sampler, excess, hides_new_signs)
@@ -194,6 +202,7 @@ class Stepper:
 
         Towards a collision, the square root of the closest approach falls evenly along the curve.
         """
+        # How far that root fell in this step, over what is left of it.
         fall_over_remainder = math.sqrt(self._closest_approach / closest_approach) - 1
         if fall_over_remainder > 0:
             return SHARE_OF_WAY_TO_COLLISION * interval.length / fall_over_remainder

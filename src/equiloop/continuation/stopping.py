@@ -1,6 +1,7 @@
 """The limits at which a branch stops short of its target: a collision, an escape, lost accuracy or length.
 
-Each is judged by comparing the latest member with the branch's first.
+Each is judged by comparing the latest *member*, an orbit reported on the branch, with the first. An orbit's
+*residual* is the largest gap between its arcs of multiple shooting, relative to its size.
 """
 
 from __future__ import annotations

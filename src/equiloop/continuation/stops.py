@@ -1,4 +1,9 @@
-"""The points within one step that become members: its events, and the values that the user asked for."""
+"""The points within one step that become members: its events, and the values that the user asked for.
+
+A *member* is an orbit that gets a row in the family's table, and an *event* is a fold, a bifurcation or a
+change of stability. A place on the step's *interval* is a *fraction*, from 0 at its first point to 1 at its
+last.
+"""
 
 from __future__ import annotations
 

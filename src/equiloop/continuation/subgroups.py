@@ -3,6 +3,10 @@
 A problem's group has three parts: a kernel, whose elements act at each instant; a generator r, which comes
 with a shift of time; and perhaps a generator s, which reflects time about 0. A *phase* is a time as a
 fraction of the period.
+
+A `Symmetry` has a `shift`, which is a phase. It takes the time t to shift * T + t, and is then called
+*forward*; or if it `reverses` time, to shift * T - t. A *mesh* holds an orbit's states at the *nodes* of
+multiple shooting, over one time shift of r. A *rigid* orbit is a relative equilibrium.
 """
 
 from __future__ import annotations
@@ -60,8 +64,8 @@ def has_gained_symmetry(bifurcation: Point, since: Point) -> bool:
 def subgroup_of(problem: Problem, symmetries: list[Symmetry]) -> Subgroup:
     """Return the problem with a group of `symmetries` in place of its own, or with as much of it as can be.
 
-    A problem's r cannot repeat the same loop within the period. If the shortest time shift would, the next
-    is tried, and so on.
+    A problem's r may not make the orbit repeat itself exactly within the period. If the shortest time shift
+    would, the next shortest is tried, and so on.
     """
     forward = [symmetry for symmetry in symmetries if not symmetry.reverses]
     kernel = _kernel_generators(problem, forward)

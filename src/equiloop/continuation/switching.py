@@ -1,8 +1,13 @@
 """Branch switching: the first points of the branches that leave a branch point or a period doubling.
 
-The orbit's symmetries act on the Hessian's null vectors there. Each line of null vectors that a subgroup
-fixes has a branch with that subgroup, by the equivariant branching lemma (Golubitsky, Stewart and Schaeffer,
-1988). The orbit is moved a little way along each such line, and corrected with that subgroup imposed.
+The orbit's symmetries act on the null vectors of the action's Hessian there. Each line of null vectors that a
+subgroup fixes has a branch with that subgroup, by the equivariant branching lemma (Golubitsky, Stewart and
+Schaeffer, 1988). The orbit is moved a little way along each such line, and corrected with that subgroup
+imposed.
+
+A *mesh* holds an orbit's states at the *nodes* of multiple shooting. The parameter's *coordinate* is its
+value on the scale in which steps are measured, and the *slope* is that coordinate's rate of change. A *rigid*
+orbit is a relative equilibrium. The *kernel* consists of the symmetries that leave time alone.
 """
 
 from __future__ import annotations
@@ -152,6 +157,7 @@ class _Junction:
         over one, it is the nearest.
         """
         parameter = self._settings.parameter
+        # A new branch may begin only between these values of the parameter.
         lowest, highest = self._settings.window
         found = None
         for amplitude in AMPLITUDES:
@@ -203,6 +209,7 @@ class _Junction:
         identity = Generator.identity(self._mesh.problem.bodies, self._mesh.problem.dim)
         orders = [len(ElementSet(identity, [element])) for element in kernel]
 
+        # The shifts must divide each harmonic's period by the order of each element.
         shifts = math.lcm(2, *orders) * math.lcm(*harmonics[harmonics > 0].tolist())
         is_affordable = shifts * len(kernel) <= 2 * MAX_GROUP_ORDER
         return shifts if is_affordable else 2

@@ -1,8 +1,9 @@
 """The indicators that come from the Floquet multipliers (theory.md, eq. 37).
 
-Multipliers come in pairs mu and 1 / mu, and a pair's trace is mu + 1 / mu. It lies in [-2, 2] if the pair is
-on the unit circle, and is real outside that range if the pair is on the real axis. A quadruplet, which is
-on neither, has two complex conjugate traces.
+An *indicator* is a list of numbers whose zeros are a family's events. Its *band* is the distance from zero
+within which a sign is noise. Multipliers come in pairs mu and 1 / mu, and a pair's trace is mu + 1 / mu. It
+lies in [-2, 2] if the pair is on the unit circle, and is real outside that range if the pair is on the real
+axis. A quadruplet, which is on neither, has two complex conjugate traces.
 """
 
 from __future__ import annotations
@@ -44,7 +45,8 @@ PLUS_ONE_BAND_FACTOR = 100
 class Traces(NamedTuple):
     """The traces of the pairs that are not trivial, sorted by their real parts.
 
-    They are taken over one time shift of the group, so they belong to the multipliers' `power`-th roots.
+    They are taken over one time shift of the symmetry group, and a period holds `power` of those. So they
+    belong to the multipliers' `power`-th roots.
     """
 
     values: ComplexArray
@@ -87,6 +89,7 @@ def largest_move(first: ComplexArray, second: ComplexArray) -> float:
 
 def trace_indicators(traces: Traces, shot: Shot) -> dict[IndicatorKey, Indicator]:
     """Return the indicators for a pair at +1 and for Krein collisions. The orbit's `shot` gives the noise."""
+    # The defect is the largest gap between the arcs of multiple shooting, which the flow amplifies.
     amplified_defect = shot.defect * float(np.abs(shot.transition_matrices).max())
     band = SIGN_MARGIN * (LEAST_TRACE_NOISE + amplified_defect)
 

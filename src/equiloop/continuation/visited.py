@@ -1,4 +1,9 @@
-"""Recognising an orbit that a family has passed through before, in whatever axes and with whatever labels."""
+"""Recognising an orbit that a family has passed through before, in whatever axes and with whatever labels.
+
+Orbits are compared by a few *invariants*, numbers that do not depend on the axes or on the bodies' order. An
+*interval* is the piece of a branch that one step spans. A cubic interpolates it, and a place on it is a
+*fraction*, from 0 to 1. The parameter's *coordinate* is its value on the scale in which steps are measured.
+"""
 
 from __future__ import annotations
 
@@ -118,8 +123,9 @@ def _invariants(point: Point) -> FloatArray:
     """Return six numbers that neither the family's symmetries nor a repeat of the orbit change.
 
     They are the logarithms of four time averages of the mutual distances, the angular momentum in a rotating
-    frame, and the parameter's coordinate. Unlike an orbit's signature, they tell a body whose mass varies
-    from its equals, and one sense of the frame's rotation from the other.
+    frame, and the parameter's coordinate. Unlike an orbit's signature, by which it is recognised outside a
+    family, they tell a body whose mass varies from its equals, and one sense of the frame's rotation from the
+    other.
     """
     mesh = point.mesh
     problem = mesh.problem
