@@ -4,8 +4,11 @@ A *mesh* gives the states at some times, its *nodes*. An *arc* is the solution f
 the next, and its *mismatch* is its end less that next node. A *shot* is a mesh with its arcs integrated.
 
 Of the problem's group, r shifts time, s reflects it, and the *kernel* leaves it alone. A mesh spans one time
-shift by r. With an s, the first half of that is a fundamental domain, and the second half is its mirror
-image.
+shift by r. With an s, the first half of that is a fundamental domain, from which the symmetries give the
+whole orbit, and the second half is its mirror image.
+
+*Scaled coordinates* are those in which the orbit has size 1, and a state has `size` of them. The *free
+scalars* are further unknowns, such as the period. Their columns in the Jacobian are its *border*.
 """
 
 from __future__ import annotations
@@ -81,7 +84,7 @@ class BoundaryValueProblem:
         """Integrate the arcs with the flow of the `coordinates`, and return the shot.
 
         With a time reflection, the mesh must begin at time 0. A shot `like` a nearby one borrows its
-        derivatives, and so integrates no variations.
+        derivatives, and so integrates no variations. The integrator's steps are multiplied by `step_safety`.
         """
         group = mesh.problem.group
         imposes_reflection = self.equivariant and group.s is not None
@@ -108,6 +111,7 @@ class BoundaryValueProblem:
             last_target = coordinates.states(coordinates.vectors(ends[-1:]) @ projector.T)
             factors = _without_last_part_along(projector, matrices)
             border = _without_last_part_along(projector, border)
+            # The last arc does not lead back to the first node, so the matrix that closes the cycle is 0.
             jacobian = CyclicSystem(factors, border, 0 * projector, conditions)
             mesh = _with_second_half(mesh, last_target)
         else:
@@ -168,7 +172,7 @@ class BoundaryValueProblem:
             return np.zeros((0, coordinates.size))
         fields = coordinates.symmetry_fields(nodes, rotations)
         if reflection_fixes_time:
-            fields = fields[..., :-1]
+            fields = fields[..., :-1]  # The last is that of the shift in time.
         # Holding one node is enough, and keeps the matrix sparse. The factor gives the rows a length near 1.
         at_first_node = independent_directions(fields)[: coordinates.size]
         return at_first_node.T * np.sqrt(len(nodes))

@@ -1,7 +1,8 @@
 """Coordinates on phase space in which an orbit has size 1, and the flow and its symmetries in them.
 
-A *state* is (2, bodies, dim), and a *vector* is its coordinates. The *field* of a continuous symmetry, a
-rotation or the shift in time, is the vector along which that symmetry moves a state.
+A *state* is the positions and the velocities, (2, bodies, dim), and a *vector* is its coordinates. The
+*field* of a continuous symmetry, a rotation or the shift in time, is the vector along which that symmetry
+moves a state.
 """
 
 from __future__ import annotations
@@ -22,7 +23,8 @@ from equiloop.symmetry.spaces import free_rotations
 # grow by its inverse.
 INDEPENDENT_FIELDS = 0.03
 # Two fields count as one when they are this close to parallel, as those of the time shift and the rotation
-# are on a circular orbit. Either choice then errs by about its square or by 1e-12 over it.
+# are on a circular orbit. At this angle, taking them as one errs by about its square, and taking them as two
+# by about 1e-12 over it.
 PARALLEL_FIELDS = 1e-4
 
 
@@ -106,7 +108,8 @@ class ScaledCoordinates:
         """Return each arc's end, as a state, and its state-transition matrix in these coordinates.
 
         The flow carries a symmetry's field to the same field, so only the other variations need integrating.
-        For three bodies in space that leaves 8 of 12, which the integrator carries in one block.
+        For three bodies in space that leaves 8 of 12, which the integrator carries in one block of `LANES`.
+        Its steps are multiplied by `step_safety`.
         """
         rotations = free_rotations(self.problem)
         other_variations = self.size - (len(rotations) + 1)

@@ -1,8 +1,9 @@
 """The corrector: the one Newton loop on a shot, and its usual step rule (theory.md, eq. 11).
 
 `iterate` is the loop. A `StepRule` tells it how to get from one shot to the next, and when to stop. `correct`
-runs it with the rule of Levenberg and Marquardt. A shot's *defect* is its largest mismatch, relative to the
-orbit's size.
+runs it with the rule of Levenberg and Marquardt. A *shot* is an orbit's nodes with the arcs between them
+integrated. A *mismatch* is an arc's end less the next node, and the *defect* is the largest of them, relative
+to the orbit's size. A direction is *flat* if the mismatches hardly change along it.
 """
 
 from __future__ import annotations
@@ -19,8 +20,8 @@ TRUST_RADIUS = 0.2
 # The least damping is a share of the defect, so that convergence stays quadratic. A small share follows
 # nearly flat directions far.
 DAMPING_SHARE = 1e-3
-# A free scalar makes a family, along which the Jacobian has a false singular value of the defect's order.
-# Hiding that takes a larger share.
+# If a scalar such as the period is also unknown, the solutions form a family. Along it the Jacobian has a
+# false singular value of the defect's order, and hiding that takes a larger share.
 DAMPING_SHARE_WITH_FREE_SCALARS = 0.1
 # The share is taken of at most this defect, so that a poor guess can still take long steps.
 LARGEST_DAMPED_DEFECT = 1e-2

@@ -2,8 +2,9 @@
 
 The method is orthogonal elimination, one node after another (Wright, SIAM J. Sci. Stat. Comput. 13, 1992).
 Its cost is in proportion to the number of arcs, and unlike the normal equations it does not square the
-condition number. The unknowns z[0] and p enter the last equation as well as the first. They are called
-*shared*, and are eliminated last.
+condition number. The unknowns are z[j], the change of the state at node j, and p, that of some scalars such
+as the period. Of these, z[0] and p enter the last equation as well as the first. They are called *shared*,
+and are eliminated last.
 """
 
 from dataclasses import dataclass

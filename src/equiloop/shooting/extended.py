@@ -1,11 +1,11 @@
 """Closing an orbit in about 30 digits, with the Jacobian of double precision.
 
 A *shot* is an orbit's nodes with the arcs between them integrated, and its *mismatches* are the gaps between
-those arcs. A *flat* direction is one along which they hardly change. To *relax* a shot is to remove its
-mismatches across such directions only.
+those arcs. The *defect* is the largest of them, relative to the orbit's size. A *flat* direction is one along
+which they hardly change. To *relax* a shot is to remove its mismatches across such directions only.
 
-Every shot here is of a mesh with no group, since a group's matrices have only 16 digits. Its flow must
-support `ExtendedPrecision`, whose numbers have a high and a low part.
+The nodes here span the whole period, and no symmetry is imposed, since a symmetry's matrices have only 16
+digits. The shot's flow must support `ExtendedPrecision`, whose numbers have a high and a low part.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _OPTIONS = Options(goal=1e-20, stall=0.7, iterations=9, least_damping=1e-11)
 
 @dataclass(frozen=True, eq=False)
 class ExtendedShot(Shot):
-    """A shot whose nodes and mismatches have 30 digits. Its mesh and Jacobian stay as they were at first."""
+    """A shot whose nodes and mismatches have 30 digits. Its Jacobian and `mesh` stay those of doubles."""
 
     nodes: FloatArray  # (high and low, arcs, 2, bodies, dim)
 

@@ -11,7 +11,9 @@ An orbit on a resonant torus has a direction that is too flat for the Jacobian t
 leave it alone. The mismatch that remains along it is the *force*: the gradient of the action along the
 torus, which can be smaller than 1e-50.
 
-Every shot here is of a mesh with no group. Its flow must support `MultiplePrecision`.
+The nodes here span the whole period, and no symmetry is imposed. A shot's `mesh` holds them as doubles, with
+their times. Its flow must support `MultiplePrecision`, which stores a number as a sum of doubles, its
+*limbs*.
 """
 
 from __future__ import annotations
@@ -32,8 +34,10 @@ from equiloop.shooting.relaxation import relaxing_step
 BEST_CONTRACTION = 1e-13
 # The same for the first step, whose Jacobian has the errors of an integration in double precision.
 FIRST_CONTRACTION = 1e-7
-# The first mismatches are measured to this: they are about 1e-13, and the first step can use 7 digits.
-FIRST_ACCURACY = FIRST_CONTRACTION * BEST_CONTRACTION
+# An orbit that closes in double precision has mismatches of about this size.
+FIRST_MISMATCH = 1e-13
+# The first mismatches are measured to this, since the first step can use 7 of their digits.
+FIRST_ACCURACY = FIRST_CONTRACTION * FIRST_MISMATCH
 # If a later step expects to leave more than this share of the defect, what it leaves is taken for the force.
 FORCE_SHARE = 1e-7
 # The force is measured to this share of itself, since its derivative is found by differences.
@@ -42,7 +46,7 @@ FORCE_ACCURACY = 1e-7
 FORCE_AGREEMENT = 2e-3
 # Hides the singular values that are due to the rounding of an exact Jacobian to doubles.
 EXACT_JACOBIAN_DAMPING = 2e-7
-# At 6 or more digits a step, this many reach the last of 100.
+# From the 13 digits of the start, at 6 or more digits a step, this many reach the last of 100.
 MOST_PRECISE_STEPS = 15
 # The work of one integration is taken as (its steps in double precision) (pairs of bodies) bits^WORK_POWER.
 WORK_POWER = 3.3
@@ -71,7 +75,11 @@ class PreciseShot(Shot):
         return replace(self, transition_matrices=matrices, jacobian=replace(self.jacobian, factors=matrices))
 
     def can_resolve(self, defect: float) -> bool:
-        """Return whether the bits suffice, with some to spare, to recognise a force of this size."""
+        """Return whether the bits suffice, with some to spare, to recognise a force of this size.
+
+        Recognising it takes an accuracy of `FORCE_AGREEMENT` times its size. The second such factor is the
+        margin.
+        """
         return defect * FORCE_AGREEMENT**2 >= 2.0**-self.precision.bits
 
 
@@ -98,7 +106,11 @@ def close_precisely(shot: Shot, goal: float = 0.0) -> Correction[PreciseShot]:
 
 
 class _IterativeRefinement:
-    """The `StepRule` that relaxes the shot on its linear model, and measures the result in more bits."""
+    """The `StepRule` that relaxes the shot on its linear model, and measures the result in more bits.
+
+    To *relax* is to take damped least-squares steps. They remove the mismatches except along the flat
+    directions, whose singular values are below the damping.
+    """
 
     def __init__(self, goal: float) -> None:
         self._goal = goal
@@ -121,7 +133,10 @@ class _IterativeRefinement:
         if self._steps_taken == 1:
             # The first step gave the nodes all the digits of a double, so the Jacobian can have them too.
             shot = shot.with_exact_jacobian()
+        # The first Jacobian has larger errors, so it takes more damping to hide them.
         damping = STIFF_DAMPING if is_first else EXACT_JACOBIAN_DAMPING
+        # Steps on the linear model are added up until it predicts a defect below `floor`, or they gain
+        # little.
         prediction = relaxing_step(shot, damping, floor=BEST_CONTRACTION * shot.defect)
 
         # The linear model does not know the Jacobian's errors, which limit what the step really gains.

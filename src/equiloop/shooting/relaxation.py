@@ -1,5 +1,8 @@
 """Step rules for mismatches that have many more digits than their Jacobian (theory.md, eq. 11 and 34).
 
+A *shot* is an orbit's nodes with the arcs between them integrated. A *mismatch* is an arc's end less the next
+node, and the *defect* is the largest of them, relative to the orbit's size.
+
 Near a resonant orbit the Jacobian has singular values that are smaller than its own errors. Along these
 *flat* directions Newton's step means nothing. To *relax* a shot is to remove its mismatches across them
 only, by steps whose damping hides the Jacobian's errors.

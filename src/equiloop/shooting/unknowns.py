@@ -1,6 +1,8 @@
 """The scalars that a boundary-value problem may solve for, besides its nodes.
 
-Each has a unit in which a change of 1 is large, so that one damping suits them and the nodes.
+The *nodes* are an orbit's states at some times, which a *mesh* holds, and an *arc* is the solution from one
+node to the next. Each scalar has a unit in which a change of 1 is large, so that one damping suits them and
+the nodes.
 """
 
 from __future__ import annotations
@@ -25,7 +27,10 @@ class Unknown(Protocol):
     def derivative(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
     ) -> FloatArray:
-        """Return the derivative by this scalar of the `ends` of the mesh's first few arcs, (arcs, size)."""
+        """Return the derivative by this scalar of the `ends` of the mesh's first few arcs, (arcs, size).
+
+        `durations` has an entry for each of those arcs. The result is in the scaled `coordinates`.
+        """
 
 
 def _rotation_and_time_fields(
