@@ -44,7 +44,7 @@ def test_the_series_of_the_motion_are_those_of_picards_iteration(dim, physics):
     output = Output(
         places=np.arange(2),
         counts=np.zeros(1, dtype=np.int64),
-        wanted=np.zeros(0),
+        sample_times=np.zeros(0),
         samples=np.zeros((0, 2, 3, 3)),
         pieces=np.zeros((1, 2)),
         states=np.zeros((0, 2, 3, 3)),

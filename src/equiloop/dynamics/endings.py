@@ -1,4 +1,7 @@
-"""The ways in which an arc of a search can end. The kernels use these too, so this file imports nothing."""
+"""The ways in which an arc of a search can end. The kernels use these too, so this file imports nothing.
+
+An *arc* is a piece of a solution. A search follows many of them in *rough precision*, to 4 to 8 digits.
+"""
 
 from enum import IntEnum
 

@@ -1,6 +1,7 @@
 """The Taylor flow in about 30 digits: the arrays that `extended_kernels` works on.
 
-Every array of states or variations here is (high and low, arcs, 2, bodies, dim).
+An *arc* is a piece of a solution. Each number is the sum of two doubles, its high and its low part. Every
+array of states or variations here is (high and low, arcs, 2, bodies, dim).
 """
 
 import numpy as np
@@ -15,12 +16,13 @@ from equiloop.dynamics.taylor_kernels import System
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
 
-# The eigenvalues that follow are found by mpmath, whose time grows as the cube of this.
+# The stability analysis finds the eigenvalues of this flow's matrices with mpmath, whose time grows as the
+# cube of the number of bodies.
 MOST_BODIES = 6
 
 
 def can_follow(problem: Problem) -> bool:
-    """Return whether the kernel serves the problem. It has no general powers, and no sines for a frame."""
+    """Return whether the kernel serves the problem: Newton's exponent, no rotating frame, and few bodies."""
     return problem.exponent == 1 and problem.omega == 0 and problem.bodies <= MOST_BODIES
 
 
@@ -47,7 +49,8 @@ def _advanced(
 ) -> FloatArray:
     """Follow the arcs eight at a time.
 
-    `starts` and the result are (high and low, arcs, the state and perhaps a variation, 2, bodies, dim).
+    Eight arcs make a *block*, and each has one *lane* of the processor's vectors. `starts` and the result are
+    (high and low, arcs, the state and perhaps a variation, 2, bodies, dim).
     """
     count = len(durations)
     step_safeties = np.full(count, precision.step_safety, dtype=float)

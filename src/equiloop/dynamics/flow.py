@@ -1,8 +1,15 @@
 """The one interface to the flow of Newton's equations and their variations (theory.md, eq. 1, 4 and 8).
 
-An *arc* is a piece of a solution, given by its first state and its duration. A state is (2, bodies, dim), as
-in `frames`, so the `states` of some arcs are (arcs, 2, bodies, dim) and their `durations` are (arcs,). A
-*variation* is an infinitesimal change of a state. A *time scale* is that of the fastest pair of bodies.
+An *arc* is a piece of a solution, given by its first state and its duration. A state is the positions and the
+velocities, (2, bodies, dim). Unless it is called inertial, it is written in the axes of the problem's
+rotating frame, as in `frames`. The `states` of some arcs are (arcs, 2, bodies, dim) and their `durations` are
+(arcs,). A *variation* is an infinitesimal change of a state. A *time scale* is that of the fastest pair of
+bodies.
+
+Matrices are in Jacobi coordinates, without the centre of mass: a state has 2 (bodies - 1) dim *coordinates*.
+
+*Rough precision* is for searches. It uses doubles, but with long steps that give only 4 to 8 digits. It
+*gives up* an arc whose bodies come too close, move too far apart, or need too many steps.
 
 Whatever integrates is handed a `Flow`, and derives from it any other that it needs. Only an entry point,
 which has been handed none, asks `default.default_flow` for one.
@@ -58,18 +65,23 @@ class RoughArcs(NamedTuple):
     """Where some arcs of a search end, in the inertial frame.
 
     A variation's whole image is its row of `variations` plus the vector field times its delay. The two are
-    kept apart because a shift in time is huge in a close encounter, and would swamp the rest.
+    kept apart because a shift in time is huge in a close encounter, and would swamp the rest. The *spread* is
+    the sum over the pairs of m m' r^2. Its time average is one of the numbers by which a search tells orbits
+    apart. It is accumulated only if there are variations.
     """
 
     states: FloatArray  # (arcs, 2, bodies, dim)
     variations: FloatArray  # (arcs, variations, 2, bodies, dim)
     delays: FloatArray  # (arcs, variations)
-    spreads: FloatArray  # (arcs,): the time integral of the sum of m m' r^2; zero without variations
+    spreads: FloatArray  # (arcs,): the time integral of the spread; zero without variations
     endings: IntArray  # (arcs,): each one's `ArcEnding`. Unless that is ARRIVED, the rest means nothing.
 
 
 class Sections(NamedTuple):
-    """The points at which some arcs pass a minimum of the potential, in any order."""
+    """The points at which some arcs pass a minimum of the potential, in any order.
+
+    The potential is the positive U, so at a minimum the bodies are far apart.
+    """
 
     arcs: IntArray  # (points,): the arc that each is on
     times: FloatArray  # (points,): counted from that arc's start
@@ -91,7 +103,11 @@ class Flow(Protocol):
 
     @property
     def jacobi(self) -> JacobiCoordinates:
-        """The coordinates of the state-transition matrices. A new flow's have the `body_weights`."""
+        """The coordinates of the state-transition matrices.
+
+        They are orthonormal for some *weights* of the bodies. A new flow's weights are the masses, except
+        that very light bodies count for more, so that their errors still show (`frames.body_weights`).
+        """
 
     @property
     def factory(self) -> FlowFactory:
@@ -104,7 +120,10 @@ class Flow(Protocol):
         """
 
     def with_weights(self, weights: FloatArray) -> Flow:
-        """Return the same flow, with Jacobi coordinates for these `weights` of the bodies."""
+        """Return the same flow, with Jacobi coordinates for these `weights` of the bodies.
+
+        With the masses as weights, for example, the coordinates are canonical.
+        """
 
     def supports(self, precision: type[Precision]) -> bool:
         """Return whether this problem can be followed in that kind of precision. Double always can."""
@@ -112,7 +131,9 @@ class Flow(Protocol):
     def ends(self, states: FloatArray, durations: FloatArray, precision: Precision = DOUBLE) -> FloatArray:
         """Return the states at the ends of the arcs. They and `states` are in the format of the `precision`.
 
-        In rough precision, an arc that is given up ends on NaN.
+        That is (arcs, 2, bodies, dim) in double and in rough precision. Extended and multiple precision add a
+        first axis, over which each number is a sum: its high and low parts, or its limbs (`precision.py`). In
+        rough precision, an arc that is given up ends on NaN.
         """
 
     # In double precision.
@@ -126,9 +147,10 @@ class Flow(Protocol):
     ) -> Propagation:
         """Return the ends of the arcs, and their state-transition matrices in `jacobi` coordinates.
 
-        Steps shrink by the factor `step_safety`, which changes the truncation error and so reveals it.
-        Given the variations `along`, (arcs, coordinates, a multiple of 8), the result holds the matrices'
-        products with them instead, which may cost less.
+        The steps' lengths are multiplied by `step_safety`, such as 0.9, which changes the truncation error
+        and so reveals it. Given the variations `along`, (arcs, coordinates, columns), the result holds the
+        matrices' products with them instead, which may cost less. The number of columns must be a multiple of
+        8, since variations are carried eight at a time.
         """
 
     def sample(self, states: FloatArray, arcs: IntArray, times: FloatArray) -> FloatArray:
@@ -160,10 +182,14 @@ class Flow(Protocol):
     ) -> RoughArcs:
         """Return how and where each arc ends, with the images of some `variations`.
 
-        Those are (variations, 2, bodies, dim), and the same for every arc. An arc that fails ends alone.
+        Those are (variations, 2, bodies, dim), and the same for every arc. An arc that is given up does not
+        stop the others.
         """
 
     def sections(
         self, states: FloatArray, durations: FloatArray, precision: RoughPrecision, room: int
     ) -> Sections:
-        """Return the first `room` minima of the potential that the arcs pass before they end or fail."""
+        """Return the minima of the potential U that the arcs pass before they end or are given up.
+
+        At most `room` are returned, over all the arcs together: the first that the integrator comes upon.
+        """

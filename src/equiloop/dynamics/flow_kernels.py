@@ -1,8 +1,16 @@
 """Taylor steps along many arcs of orbit, eight at a time, in double precision (theory.md, eq. 8).
 
+An *arc* is a piece of a solution. The processor works on vectors of eight numbers, whose places are the
+*lanes*. For the states, each lane holds another arc. For the variations, the lanes hold eight variations of
+one arc, which make a *block*.
+
 `taylor_kernels` and `variation_kernels` compute the series, and `flow_lane_kernels` keeps the records. This
 file chooses the steps and takes them. States and variations are summed with a *compensation*, which holds
 what rounding has left out of them. A step's length h is in the lane's `unit` of time, its fastest time scale.
+
+`motion[k, body, axis, lane]` is term k of the positions' Taylor series in the time t / unit. So `motion[1]`
+is the velocity times unit, and 2 `motion[2]` is the acceleration times unit^2. States and variations are not
+scaled in this way.
 
 A variation's part along the flow, a shift in time, grows without bound in a close encounter and would swamp
 the rest of it. So along a whole arc that part is taken out at each step, and travels as a number: the
@@ -157,9 +165,12 @@ def _restore_delays(
 
 
 @inner
-def _radius_of_convergence(last_but_one: float, last: float) -> float:
-    """Return it in time scales, by the root test on the squares of the gaps' last two terms."""
-    return np.exp(-0.5 * max(np.log(last_but_one) / (ORDER - 1), np.log(last) / ORDER))
+def _radius_of_convergence(last_but_one_squared: float, last_squared: float) -> float:
+    """Return it in time scales, by the root test on the last two terms of the pairs' separations.
+
+    Each argument is the largest square of that term over the pairs, relative to the pair's squared distance.
+    """
+    return np.exp(-0.5 * max(np.log(last_but_one_squared) / (ORDER - 1), np.log(last_squared) / ORDER))
 
 
 @inner
@@ -167,7 +178,8 @@ def _spend_time(left: FloatArray, lane: int, allowed: float) -> tuple[float, boo
     """Take a step of at most `allowed` off the time `left`. Return its length, and whether it is the last."""
     remaining = left[0, lane] + left[1, lane]
     is_last = remaining <= allowed
-    # Two even steps at the end: a sliver would spoil the conditioning of the Morse count.
+    # The arc ends with two even steps, and never with a sliver. The Morse index is counted from elements made
+    # of these steps (`stability.morse.elements`), and a very short element is ill-conditioned.
     length = remaining if is_last else min(allowed, remaining / 2)
     left[0, lane], left[1, lane] = _two_sum(left[0, lane], left[1, lane], -length)
     return length, is_last
@@ -185,13 +197,16 @@ def advance(
 ) -> bool:
     """Carry `states`, (arcs, 2, bodies, 3), forward in place, and fill the `output`.
 
-    Return False if some bodies collide. In each round, every lane takes one step. A lane takes up the next
-    arc when it has finished one, and lanes never affect each other.
+    An array of the `output` that is empty is not wanted, and its work is skipped. No step is more than
+    `control.longest` time scales long. Return False if some bodies collide. In each round, every lane takes
+    one step. A lane takes up the next arc when it has finished one, and lanes never affect each other.
 
     The calls that differ only in `spatial` compile to two copies, so that the plane does no work for z.
     """
     spatial = system.dim == 3
     has_variations = len(output.tangents) > 0
+    # A *piece* is a run of steps over which variations are carried before they start afresh. If its length is
+    # unlimited, each arc is one piece, and `output.tangents` has one row for each arc.
     with_delays = control.piece == np.inf
     lanes_used = min(LANES, len(states))
     for lane in range(LANES):
@@ -211,8 +226,8 @@ def advance(
             expand_tidal_tensors(system, terms, lanes_used, spatial=True)
         elif has_variations:
             expand_tidal_tensors(system, terms, lanes_used, spatial=False)
-        last_but_one_terms = largest_term(system, terms, ORDER - 1)
-        last_terms = largest_term(system, terms, ORDER)
+        last_but_one_squares = largest_term(system, terms, ORDER - 1)
+        last_squares = largest_term(system, terms, ORDER)
 
         # Lane by lane, choose the step, record it, and carry the variations over it.
         for lane in range(LANES):
@@ -221,7 +236,7 @@ def advance(
             lanes.h[lane] = 0.0
             if arc == NO_ARC or lanes.stage[lane] != UNDER_WAY:
                 continue
-            radius = _radius_of_convergence(in_lane(last_but_one_terms, lane), in_lane(last_terms, lane))
+            radius = _radius_of_convergence(in_lane(last_but_one_squares, lane), in_lane(last_squares, lane))
             allowed = control.step_safety * unit * min(DOUBLE_STEP_SHARE * radius, control.longest)
             moves_the_clock = allowed > SMALLEST_STEP * durations[arc]
             if lanes.steps[lane] == MAX_STEPS or not moves_the_clock:
@@ -232,7 +247,7 @@ def advance(
             if is_last:
                 lanes.stage[lane] = IN_LAST_STEP
             piece = add_step_to_piece(lanes, lane, control, output, length, unit)
-            if len(output.wanted) > 0:
+            if len(output.sample_times) > 0:
                 take_samples(terms.motion, lanes, lane, output, time, unit)
             if has_variations:
                 blocks = output.tangents[piece]
@@ -250,6 +265,8 @@ def advance(
         # Hand in the arcs that have ended, and begin others in their lanes.
         for lane in range(lanes_used):
             arc = lanes.arc[lane]
+            # An arc waits one round after its last step. That round expands the series at its end, which give
+            # `_restore_delays` the direction of the flow there.
             if lanes.stage[lane] == IN_LAST_STEP:
                 lanes.stage[lane] = AT_END
             elif arc != NO_ARC and lanes.stage[lane] == AT_END:

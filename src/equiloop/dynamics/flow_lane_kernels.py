@@ -55,8 +55,8 @@ class Output(NamedTuple):
 
     places: IntArray  # (arcs + 1,): where each arc's samples, or its pieces, begin
     counts: IntArray  # (arcs,): its number of pieces
-    wanted: FloatArray  # the times at which to sample, increasing within each arc
-    samples: FloatArray  # (wanted, 2, bodies, 3): the states at those times
+    sample_times: FloatArray  # (samples,): increasing within each arc
+    samples: FloatArray  # (samples, 2, bodies, 3): the states at those times
     pieces: FloatArray  # (pieces, 2): each one's length, and the time scale at its start
     states: FloatArray  # (pieces, 2, bodies, 3): the states at their starts
     tangents: FloatArray  # (pieces, blocks, 2, bodies, 3, 8): variations, carried over their piece in place
@@ -147,7 +147,7 @@ def take_samples(
     """Take the samples that fall in the next step, which begins at `time`. The last step takes the rest."""
     arc = lanes.arc[lane]
     for place in range(output.places[arc] + lanes.samples[lane], output.places[arc + 1]):
-        h = (output.wanted[place] - time) / unit
+        h = (output.sample_times[place] - time) / unit
         if h > lanes.h[lane] and lanes.stage[lane] != IN_LAST_STEP:
             break
         for body in range(motion.shape[1]):

@@ -1,6 +1,8 @@
 """The Taylor flow in up to 100 digits: the table of numbers that `precise_kernels` works on.
 
-States are in the format of `MultiplePrecision`, (LIMBS, arcs, 2, bodies, dim).
+States are in the format of `MultiplePrecision`, (LIMBS, arcs, 2, bodies, dim): each number is a sum of
+doubles, its *limbs*. An *arc* is a piece of a solution. The kernel follows a *block* of eight arcs at once,
+one in each *lane* of the processor's vectors.
 """
 
 from __future__ import annotations
@@ -42,7 +44,7 @@ class _Constants(NamedTuple):
 
 
 def can_follow(problem: Problem) -> bool:
-    """Return whether the kernel serves the problem. It has the limits of 30 digits, and no softening."""
+    """Return whether the kernel serves the problem: one that `extended_flow` serves, with no softening."""
     return extended_flow.can_follow(problem) and problem.softening == 0
 
 

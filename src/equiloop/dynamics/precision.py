@@ -7,8 +7,9 @@
 | `ExtendedPrecision` | about 30  | (2, ...): a high part and a low part      |
 | `MultiplePrecision` | up to 100 | (LIMBS, ...): the limbs, in scaled units  |
 
-In the last two formats a number is the sum along the first axis. The formats belong to no integrator, so
-states are converted, added and subtracted by the methods here.
+An *arc* is a piece of a solution. In the last two formats a number is the sum along the first axis, and a
+*limb* is one term of that sum. The formats belong to no integrator, so states are converted, added and
+subtracted by the methods here.
 """
 
 from __future__ import annotations
@@ -23,7 +24,8 @@ from equiloop.symmetry.problem import Problem
 
 # The most bits after the point in multiple precision: 100 digits.
 MOST_BITS = 333
-# One limb is before the point, and a product loses two. Close encounters cost some bits more.
+# The limbs beyond those that the bits need: one is before the point, and a product loses the last two. Close
+# encounters cost some bits more.
 SPARE_LIMBS = 3
 LIMBS = MOST_BITS // BITS + 1 + SPARE_LIMBS
 # Limb k of a number is a whole multiple of LIMB_UNITS[k].
@@ -50,7 +52,7 @@ class DoublePrecision:
 class ExtendedPrecision:
     """About 30 digits, in double-double numbers (Dekker, Numer. Math. 18, 1971)."""
 
-    # The steps shrink by this factor, which is one number or one for each arc.
+    # The steps' lengths are multiplied by this, which is one number or one for each arc.
     step_safety: float | FloatArray = 1.0
 
     def from_doubles(self, states: FloatArray) -> FloatArray:

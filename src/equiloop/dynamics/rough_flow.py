@@ -1,6 +1,8 @@
 """The Taylor flow in rough precision: the arrays that `scan_kernels` fills (theory.md, eq. 26).
 
-Everything here is in the inertial frame. The kernels' states always have three axes.
+Rough precision gives 4 to 8 digits, for the many *arcs*, or pieces of solutions, that a search follows. A
+*section* is a point at which an arc passes a minimum of the potential. Everything here is in the inertial
+frame. The kernels' states have x, y and z even in a planar problem.
 """
 
 import numpy as np

@@ -4,8 +4,11 @@ An *arc* is given by its first state, (2, bodies, dim), and its duration. `flow.
 methods in full. This file lays out the arrays for the kernel of double precision, and passes the other
 precisions on to `rough_flow`, `extended_flow` and `precise_flow`.
 
-The kernel works in the inertial frame, and always with three axes. It keeps variations as *tangents*,
-(arcs, blocks, 2, bodies, 3, 8): blocks of eight, which it carries along in one vector.
+The kernel works in the inertial frame, and always with x, y and z. It keeps variations as *tangents*, (arcs,
+blocks, 2, bodies, 3, 8): blocks of eight, which it carries along in one vector.
+
+A *piece* is a run of steps over which variations are carried before they start afresh. A *time scale* is that
+of the fastest pair of bodies.
 """
 
 from __future__ import annotations
@@ -47,7 +50,7 @@ _NO_OUTPUT = with_fixed_type(
     Output(
         places=np.zeros(0, dtype=np.int64),
         counts=np.zeros(0, dtype=np.int64),
-        wanted=np.zeros(0),
+        sample_times=np.zeros(0),
         samples=np.zeros((0, 2, 0, 3)),
         pieces=np.zeros((0, 2)),
         states=np.zeros((0, 2, 0, 3)),
@@ -155,12 +158,14 @@ class TaylorFlow:
         """Return, for each k, the state at `times[k]` after the start of the arc numbered `arcs[k]`."""
         # The kernel wants the times arc by arc, and increasing within each.
         order = np.lexsort((times, arcs))
-        wanted = times[order].astype(float)
+        sorted_times = times[order].astype(float)
         sampled_arcs, first_places = np.unique(arcs[order], return_index=True)
         places = np.append(first_places, len(order))
-        last_times = wanted[places[1:] - 1]
+        last_times = sorted_times[places[1:] - 1]
         samples = np.empty((len(times), 2, self.problem.bodies, 3))
-        self._advance(states[sampled_arcs], last_times, _WHOLE_ARCS, places, wanted=wanted, samples=samples)
+        self._advance(
+            states[sampled_arcs], last_times, _WHOLE_ARCS, places, sample_times=sorted_times, samples=samples
+        )
         return in_frame(self.problem, samples[np.argsort(order)], times)
 
     def totals(self, states: FloatArray, durations: FloatArray) -> Totals:
@@ -237,7 +242,11 @@ class TaylorFlow:
         places: IntArray | None = None,
         **outputs: Any,
     ) -> _Advanced:
-        """Run the kernel, which also fills the arrays given as `outputs`. See `Output`."""
+        """Run the kernel, which also fills the arrays given as `outputs`. See `Output`.
+
+        `places` gives the row of those arrays at which each arc's samples or pieces begin. By default each
+        arc has one row.
+        """
         count = len(starts)
         ends = np.zeros((count, 2, self.problem.bodies, 3))
         ends[..., : self.problem.dim] = starts
