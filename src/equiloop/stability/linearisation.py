@@ -1,9 +1,13 @@
 """An orbit's state-transition matrices, evaluated several times to show their error.
 
-An evaluation is a `Shot`: the orbit's arcs over one time shift, integrated with their variations. There are
-up to three. Two are those before and after a Newton step, which differ by the orbit's error as Newton's
-method sees it. The third has noise of the size of the mismatches added. Each also takes other integration
-steps, because truncation errors have one sign and add up.
+The orbit is given as a *mesh*: its states at some times, the *nodes*, over one *time shift*, after which the
+symmetry repeats the motion. An *arc* is the solution from one node to the next, its *mismatch* is its end
+less that next node, and the *defect* is the largest mismatch. A *flow* is the integrator.
+
+An *evaluation* is a `Shot`: the mesh with its arcs and their variations integrated. There are up to three.
+Two are those before and after a Newton step, which differ by the orbit's error as Newton's method sees it.
+The third has noise of the size of the mismatches added. Each also takes other integration steps, because
+truncation errors have one sign and add up.
 """
 
 from __future__ import annotations
@@ -19,7 +23,7 @@ from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
 from equiloop.shooting.unknowns import Rotation
 from equiloop.stability.thirty_digits import ExtendedOrbits
 
-# The integration steps of the second and the third evaluation shrink by these factors.
+# The integration steps of the second and the third evaluation are multiplied by these factors.
 CORRECTED_STEP_SAFETY = 0.9
 NOISY_STEP_SAFETY = 0.8
 # At the floor of rounding, a Newton step can make an orbit worse. The corrected orbit counts as the better
@@ -56,7 +60,8 @@ class Linearisation:
     def given(self) -> Shot:
         """The arcs of the mesh as it was given. Of its symmetries, only the time shift is imposed."""
         problem = self.mesh.problem
-        # Where the rotation peaks along a family, a Newton step that held it would go far along the family.
+        # The frame's rotation may peak along a family of orbits. A Newton step that kept it fixed would there
+        # go far along the family, so it is an unknown where there is no symmetry.
         rotation_is_free = problem.omega != 0 and problem.group.order == 1
         equations = BoundaryValueProblem((Rotation(),) if rotation_is_free else (), equivariant=False)
         if self._finding_shot is None:
@@ -132,5 +137,6 @@ def _without_free_scalars(shot: Shot) -> Shot:
     """Return the same arcs as a shot in which only the nodes can change, and not the frame's rotation."""
     if not shot.equations.free:
         return shot
+    # The `border` holds the Jacobian's columns for the unknowns other than the nodes.
     jacobian = replace(shot.jacobian, border=shot.jacobian.border[..., :0])
     return replace(shot, equations=replace(shot.equations, free=()), jacobian=jacobian)

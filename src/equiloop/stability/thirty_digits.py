@@ -1,6 +1,9 @@
 """An orbit closed in 30 digits, with two neighbours that show its error, and the variations along them.
 
 A number in 30 digits is the sum of a high and a low double, which are stacked along an array's first axis.
+
+The orbit is given as in multiple shooting: by its states at some times, the *nodes*, and the *arcs* from each
+to the next. It is *closed* when the arcs join up. A `Shot` is such a set of arcs, integrated.
 """
 
 from __future__ import annotations
@@ -16,16 +19,16 @@ from equiloop.shooting.extended import closed_with_neighbours
 
 # The numbers of the closed orbit itself, and of its first neighbour.
 CLOSED_ORBIT, FIRST_NEIGHBOUR = 0, 1
-# The steps along the orbit and its two neighbours shrink by these factors, so that their truncation errors
-# differ too.
+# The integration steps along the orbit and its two neighbours are multiplied by these factors, so that their
+# truncation errors differ too.
 STEP_SAFETIES = (1.0, 0.95, 0.9)
 
 
 class ExtendedOrbits:
     """Three orbits over the whole period: the closed one, and two that differ from it by about its error.
 
-    `shot` is the orbit in double precision, with no group. `nodes` is (3, high and low, arcs, 2, bodies,
-    dim).
+    `shot` is the orbit in double precision, with no symmetry imposed. `nodes` is
+    (3, high and low, arcs, 2, bodies, dim), where the 2 is positions and velocities.
     """
 
     def __init__(self, shot: Shot) -> None:

@@ -5,6 +5,11 @@ The *trivial* ones, which the symmetries give, are removed first and put back ex
 are handled as logarithms, since they can pass the range of doubles. They are computed from several
 evaluations of the orbit, whose differences show the error, and again in more digits if that leaves the
 verdict in doubt.
+
+An *evaluation*, or `Shot`, is one integration of the orbit and its variations, in short *arcs* between the
+states of a `Mesh`. If the orbit's symmetry repeats the motion p times in a period, the monodromy matrix is
+usually the p-th `power` of the matrix of one such part. The logarithms are then those of the multipliers'
+p-th *roots*. *Passive* bodies are too light to move the others, the *primaries*, and are treated apart.
 """
 
 from __future__ import annotations
@@ -39,10 +44,12 @@ ROUNDING_PER_ARC = 1e-14
 REAL_AXIS_ANGLE = 10 * ROUNDING_PER_ARC
 # An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
 NEARLY_JORDAN = 1e-9
-# If the best evaluation closes this many times better than the other, their one difference fails to cover the
-# error as rarely as two differences between equals do.
+# Errors usually come from three evaluations. Two can suffice if the best one closes this many times better
+# than the other: their one difference then fails to cover the error as rarely as two differences between
+# equally good evaluations do.
 DECISIVE_GAIN = 100.0
-# Multipliers are sorted by the logarithms of their sizes to this many decimals, so rounding parts no equals.
+# Multipliers are sorted by the logarithms of their sizes to this many decimals, so that sizes which differ
+# only by rounding count as equal.
 SORTING_DECIMALS = 7
 
 
@@ -91,7 +98,8 @@ def in_space(mesh: Mesh) -> Mesh:
 def floquet_of(linearisation: Linearisation, more_digits: bool = True) -> Floquet:
     """Return the linear stability of the orbit that was linearised.
 
-    No number of digits decides on an orbit at a bifurcation, so `more_digits` may be declined.
+    With `more_digits`, a doubtful verdict is computed again in 30 and 45 digits. At a bifurcation no number
+    of digits decides it, so a caller may turn that off.
     """
     passive = passive_bodies(linearisation.mesh)
     if passive:
@@ -117,7 +125,7 @@ def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArr
 
 
 def _with_passive_bodies(whole: Linearisation, passive: dict[int, float], *, more_digits: bool) -> Floquet:
-    """Return the stability of an orbit with no group, as that of its primaries and of each passive body.
+    """Return the stability of an orbit with no symmetry, as that of its primaries and of each passive body.
 
     `passive` gives each such body's share in the pull on the others.
     """

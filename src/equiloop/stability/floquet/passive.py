@@ -2,6 +2,10 @@
 
 The variational equation is then block triangular. So the multipliers are those of the primaries alone, and
 those of each passive body in the primaries' given field (theory.md, eq. 31).
+
+A *mesh* gives the orbit's states at some times, its *nodes*. A *shot* is a mesh with the state-transition
+matrix from each node to the next, in scaled coordinates. It has *no group* if it covers the whole period,
+with no symmetry imposed. A symmetry's *field* is the variation that it makes of each state.
 """
 
 from __future__ import annotations
@@ -24,7 +28,7 @@ from equiloop.symmetry.spaces import free_rotations
 # rounding of the energy, while leaving out its pull errs by no more than closing the orbit does.
 PASSIVE_SHARE = 1e-11
 # The primaries turn rigidly if their distances vary by less than this share. That is twice the eccentricity
-# below which their time shift counts as a rotation.
+# below which shifting their time counts as the same as rotating them.
 RIGID_PRIMARIES = 2 * PARALLEL_FIELDS
 
 
@@ -106,8 +110,8 @@ class PassiveBlock:
         """Return the logarithms of the body's non-trivial multipliers, from one evaluation."""
         factors = self._projection @ shot.transition_matrices @ self._embedding
         if self._has_trivial_pair:
-            # As in eq. 13, keep what is orthogonal to the time shift and to the gradient of Jacobi's
-            # integral.
+            # As in theory.md, eq. 13, keep what is orthogonal to the time shift's field and to the gradient
+            # of Jacobi's integral.
             field = self._time_shift_field(shot)
             velocities, accelerations = np.hsplit(field, 2)
             gradient = np.hstack([-accelerations, velocities])

@@ -6,6 +6,11 @@ so an error of 1e-9 in the monodromy matrix already moves them by 1e-4.
 The matrix is computed along the closed orbit, which has the number 0, and along one or two *neighbours* that
 differ from it by about its error. The flow gives each long number as a sum of doubles, along an array's first
 axis. The linear algebra is done by mpmath, on NumPy arrays of its numbers.
+
+The *flow* is the integrator. A *shot* gives the orbit as in multiple shooting: by its states at some times,
+the *nodes*, and the integrated *arcs* between them. To *close* it is to remove the *mismatches*, the gaps
+between each arc's end and the next node. The `Reduction` is the space of variations without the trivial
+multipliers.
 """
 
 from __future__ import annotations
@@ -164,7 +169,8 @@ class PreciseMonodromy(Monodromy):
         if affordable_bits(shot) < DIFFERENCE_BITS:
             return None
         closing = close_precisely(shot, goal=DIFFERENCE_CLOSURE)
-        # On a resonant torus the closing stalls, at a force that no step removes.
+        # A resonant torus is nearly made of periodic orbits. There the closing stalls, at a tiny mismatch
+        # that no step removes, and the orbit is still used.
         if closing.status in (Status.CONVERGED, Status.STALLED):
             return PreciseMonodromy(closing.shot)
         return None
@@ -176,7 +182,7 @@ class PreciseMonodromy(Monodromy):
         change = closed.coordinates.states(noise * np.abs(closed.mismatches).mean())
         orbits = [closed.nodes, self._precision.plus(closed.nodes, change)]
         ends = [self._flow.ends(nodes, closed.mesh.durations, self._precision) for nodes in orbits]
-        # Both are (limbs, orbits, arcs, 2, bodies, dim).
+        # Both are (limbs, orbits, arcs, 2, bodies, dim). The limbs are the doubles that sum to a long number.
         self._starts = np.stack(orbits, axis=1)
         self._ends = np.stack(ends, axis=1)
         super().__init__(closed, first_node=closed.nodes[:, 0] * self._precision.units, orbits=len(orbits))

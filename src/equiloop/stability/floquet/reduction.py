@@ -5,6 +5,11 @@ state. It also has an integral, the angular momentum or the energy. Together the
 Jordan block, where an error would move them by its square root. So the state-transition matrices are
 restricted to the variations that keep the integrals, modulo the fields that do so too (Meyer, Hall and Offin,
 Introduction to Hamiltonian Dynamical Systems and the N-Body Problem).
+
+A *mesh* gives the orbit's states at some times, its *nodes*, and a *shot* adds the state-transition matrix of
+each *arc* from one node to the next. They cover T / c, one *time shift* of the orbit's discrete symmetry,
+over which the generator r turns and relabels the bodies: x(t + T / c) = r x(t). In the code, c is
+`group.shifts`.
 """
 
 import numpy as np

@@ -2,6 +2,9 @@
 
 A user's state is the positions in the problem's frame and then their time derivatives, each flattened. The
 arcs are integrated in scaled Jacobi coordinates, which have inertial velocities and no centre of mass.
+
+An *arc* is a short stretch of the orbit. The arcs begin at the *nodes*, the times at which the orbit's `Mesh`
+holds its states.
 """
 
 from __future__ import annotations

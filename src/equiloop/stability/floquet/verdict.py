@@ -2,6 +2,9 @@
 
 Multipliers are given by their logarithms, so all errors and distances here are relative. The real part of a
 logarithm is the multiplier's *growth*, which is zero on the unit circle.
+
+An *evaluation* is one computation of all the multipliers. Several, with different rounding and truncation
+errors, show how accurate they are. The *trivial* multipliers, which the symmetries give, have been removed.
 """
 
 from __future__ import annotations
@@ -55,7 +58,8 @@ def verdict_of(logs: ComplexArray, errors: FloatArray) -> Verdict:
     if np.any(significant & beyond_jordan_noise):
         return Verdict.UNSTABLE
 
-    # A multiplier off the circle has a mirror image in it. An isolated one can only be its own image.
+    # A multiplier mu off the unit circle has a partner 1 / conj(mu), its mirror image in the circle. If mu
+    # touches the circle and no other multiplier is near, it is its own partner, and so lies on the circle.
     touches_circle = growth <= errors
     held_to_circle = are_isolated(logs, errors) | (growth + errors < ON_CIRCLE)
     if np.all(touches_circle & held_to_circle):

@@ -3,6 +3,10 @@
 The *trivial* eigenvalues, which the time shift and the rotations give, are exactly zero. So the half-width
 that is needed to hold them measures the error of the count. The band is a few times that. It is then widened
 until a coarser discretisation confirms the nearest eigenvalue on each side of it.
+
+The eigenvalues are those of the action's second variation. A `Spectrum` knows them only by *counts* of how
+many lie below a given value, and its `scale` is the orbit's squared frequency. An eigenvalue's *rank* is its
+place, from 0 for the lowest. A count is *sound* unless it must be wrong, as `_last_unsound` explains.
 """
 
 from __future__ import annotations
@@ -18,7 +22,7 @@ from equiloop.stability.morse.spectrum import Spectrum
 TRIAL_WIDTHS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
 # The band is this many times the half-width that holds the errors, which is about one step among those.
 BAND_FACTOR = 3
-# So if the first half-width tried is this share of the noise, the band covers the noise.
+# The first half-width tried is at least this share of the noise. BAND_FACTOR times it then covers the noise.
 NOISE_SHARE = 0.35
 # A trial half-width within this factor of the first would only repeat it.
 DISTINCT_WIDTH_RATIO = 1.5
@@ -35,7 +39,7 @@ CONFIRMATION_FACTOR = 1.7
 WIDENING_FACTOR = 1.5
 # After so many widenings the two discretisations are taken to disagree.
 MOST_WIDENINGS = 8
-# `tightest_half_width` tries this many half-widths, which fill whole vectors.
+# `tightest_half_width` tries this many half-widths: a multiple of the eight that are counted at once.
 TIGHTENING_TRIALS = 24
 
 

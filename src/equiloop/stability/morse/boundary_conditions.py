@@ -4,8 +4,14 @@
 ends. A boundary condition writes both in terms of fewer *unknowns*, and leaves a Hermitian matrix on those.
 Its negative eigenvalues are the second term of the count in theory.md, eq. 20.
 
-Over the period there is one such matrix for each *character* chi, the root of unity by which a class of
-variations is multiplied over one time shift (eq. 17). A value of lambda is called a *shift*.
+The *fundamental domain* is the interval of time from which the orbit's symmetry gives the whole period. A
+*time shift*, after which the motion repeats, is one such domain, or two if the symmetry reflects time. Over
+the period there is one matrix for each *character* chi, the root of unity by which a class of variations is
+multiplied over one time shift (eq. 17).
+
+Eigenvalues are counted below some value lambda, which is called a *shift*, as in linear algebra. The *form*
+is the symmetric matrix at one shift, with m coordinates at each end. Its *poles* are the shifts that are
+eigenvalues when both ends are held at zero.
 """
 
 from __future__ import annotations

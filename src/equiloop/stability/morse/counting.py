@@ -1,5 +1,10 @@
 """Counting the second variation's eigenvalues below any lambda, from its form on one fundamental domain.
 
+The *fundamental domain* is the interval of time from which the symmetry gives the whole orbit. The *form* is
+the second variation reduced to that interval's two ends (domain_forms.py). Of the symmetry group, the
+*kernel* does not act on time, r shifts time by T / c, and s, if there is one, reflects it. In the code c is
+`group.shifts`, while a plain `shifts` is usually some values of lambda.
+
 There are two counts. That *on the domain* is over the variations with the problem's whole symmetry. That
 *over the period* is over all periodic variations. These split by the characters chi of the time shift, into
 the classes with y(t + T / c) = chi r y(t). Conjugate characters have the same spectrum (theory.md, eq. 17).
@@ -85,6 +90,7 @@ class _LoopCount:
         """Return the number of eigenvalues below each shift."""
         if self._form is None:
             self._form = self._form_on(self._basis)
+        # The eigenvalues with both ends held at zero count once in each domain. The ends add the rest.
         with_ends_held, end_forms = self._form(shifts)
         counts = with_ends_held * self._domains
         for counter in self._counters:

@@ -21,9 +21,10 @@ from equiloop.variational.approximation import Approximation
 
 # The orbit is judged at this many times, which no symmetry relates.
 SAMPLED_TIMES = 64
-# A truncated path is circular, or keeps its shape, only to its own accuracy, which is taken as this share.
+# An `Approximation`, the critical point of a discretised action, is circular or keeps its shape only to its
+# own accuracy, which is taken as this share.
 APPROXIMATION_TOLERANCE = 0.05
-# Its velocities are central differences over this share of the period.
+# The velocities of an `Approximation` are central differences over this share of the period.
 VELOCITY_STEP = 1e-7
 
 
@@ -55,8 +56,8 @@ def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
     over_period = [x @ generator.T for generator in free_rotations(problem)]
     over_period.append(time_shift)
     on_domain = [x @ generator.T for generator in free_rotations(problem, problem.group.generators)]
+    # A time reflection s fixes the origin of time, so only without one is a shift in time allowed.
     if problem.s is None:
-        # A time reflection would fix the origin of time.
         on_domain.append(time_shift)
 
     negligible = float(tolerance * np.linalg.norm(x))

@@ -1,6 +1,10 @@
 """The directions in which the action falls: the second variation's eigenfunctions with negative eigenvalues.
 
 Counting gives no eigenvectors, so these come from the dense Hessian in a Fourier basis (theory.md, eq. 17).
+
+That Hessian splits into *blocks*, one for each way in which a variation can behave over a *time shift*: the
+part of the period after which the orbit's symmetry repeats the motion. `group.shifts` is the number of those
+in a period.
 """
 
 from __future__ import annotations
@@ -49,8 +53,9 @@ class _Eigenfunction(NamedTuple):
 def negative_directions(orbit: Orbit, times: ArrayLike, over: str = "period") -> NegativeDirections:
     """Return as many eigenvalues as the Morse index, lowest first, and their eigenfunctions at `times`.
 
-    `directions` is (index, *times.shape, bodies, dim). They are orthonormal in the time average of the sum of
-    m y . z. `over` is "period" for all loops, or "domain" for those with the problem's symmetry.
+    `directions` is (index, *times.shape, bodies, dim). They are orthonormal, where the product of two
+    directions y and z is the time average of the sum over the bodies of m y . z. `over` is "period" for all
+    loops, or "domain" for those with the problem's symmetry.
     """
     require_choice("space of loops", over, ("period", "domain"))
     indices = morse(orbit)

@@ -5,8 +5,13 @@ ends, and let the interior relax to where that is stationary. What is left is a 
 Sylvester's law of inertia, this form and the number of eigenvalues below lambda with both ends held together
 count the eigenvalues under any boundary condition (Wittrick and Williams, 1971; eq. 20).
 
+The *fundamental domain* is the interval of time from which the symmetry gives the whole orbit. It may be cut
+into short *elements*, which make a *chain*. An element's *stiffness* is its own form on its two ends at
+lambda = 0.
+
 A value of lambda is called a *shift*. All forms are in the inertial frame, and in Jacobi coordinates. They
-can be restricted to the m columns of a `basis`, such as the variations that the group's kernel fixes.
+can be restricted to the m columns of a `basis`, such as the variations that keep the symmetries which hold at
+every instant.
 """
 
 from collections.abc import Callable
@@ -58,7 +63,7 @@ def chain(stiffness: FloatArray, lengths: FloatArray, *, lumped: bool = False) -
 
 
 def _tidal_matrices(problem: Problem, path: Positions, times: FloatArray) -> FloatArray:
-    """Return the matrix W of the variational equation at each time, in the inertial frame (eq. 4)."""
+    """Return W of the variational equation y'' = W y at each time, in the inertial frame (eq. 4)."""
     positions = path(times)
     if problem.omega != 0:
         positions = np.array(
@@ -78,7 +83,10 @@ def points(problem: Problem, path: Positions, duration: float, steps: int) -> Fo
 
 
 def sines(problem: Problem, path: Positions, duration: float, count: int, nodes: int) -> FormOnBasis:
-    """Return the form of a domain of this `duration`, for a line plus `count` sines, by Gauss's rule."""
+    """Return the form of a domain of this `duration`, for a line plus `count` sines, by Gauss's rule.
+
+    The rule has so many `nodes`.
+    """
     angles, weights = gauss_rule(nodes)
     time_per_angle = duration / np.pi
     tidal = _tidal_matrices(problem, path, angles * time_per_angle)

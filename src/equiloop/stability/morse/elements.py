@@ -5,6 +5,11 @@ a solution on it, as a matrix on the displacements of its two ends. Elements in 
 
 At lambda = 0 a chain has no error but rounding. That is its *noise*, and it grows quickly as an encounter
 gets closer. So where the noise is too large, `encounters.py` makes one element of each close encounter.
+
+Here lambda is the value below which eigenvalues are counted. A chain covers the *fundamental domain*, from
+which the symmetry gives the whole orbit. The orbit comes as a *mesh*: its states at some times, the *nodes*,
+with an *arc* from each to the next. The integrator, or *flow*, cuts the arcs into *pieces*, which are the
+short elements.
 """
 
 from __future__ import annotations
@@ -33,7 +38,8 @@ LONGEST_ELEMENT = 0.3
 ELEMENT_ROUNDING = 30 * 2.0**-53
 # Encounters become single elements where the noise would be above this share of the squared frequency.
 TOLERABLE_NOISE = 1e-7
-# The two chains go through an encounter with steps that shrink by these factors, so that their errors differ.
+# Through an encounter, the two chains' integration steps are multiplied by these, so that their errors
+# differ.
 COARSE_STEP_SAFETY = 1.0
 FINE_STEP_SAFETY = 0.9
 # The short elements take over from those of the encounters where lambda is this many times their noise.
@@ -58,7 +64,8 @@ def exact_elements(mesh: Mesh, scale: float, arcs: slice = slice(None)) -> Eleme
     domain_end = mesh.period / problem.group.domains * (1 - DOMAIN_END_TOLERANCE)
     chosen = np.flatnonzero(times < domain_end)[arcs]
     durations = mesh.durations[chosen]
-    # The forms are in the inertial frame, and in the canonical coordinates that the masses give.
+    # The forms are in the inertial frame, and in the canonical coordinates that the masses give. Negated
+    # times make `in_frame` turn the nodes from the rotating axes back to the inertial ones.
     inertial_nodes = in_frame(problem, mesh.nodes[chosen], -times[chosen])
     flow = mesh.flow_factory(replace(problem, omega=0.0)).with_weights(problem.mass_array)
 
@@ -139,8 +146,9 @@ def _with_joined_encounters(
 class _Noise:
     """How far errors in the elements can move an eigenvalue near zero (eq. 22).
 
-    It is judged on the time shift, whose displacement is the velocity. An element's stiffness is about one
-    over its length. In a close encounter that length is tiny just where the velocity is large.
+    It is judged on one null vector: the variation that shifts the orbit in time, whose displacement is the
+    velocity. An element's stiffness is about one over its length. In a close encounter that length is tiny
+    just where the velocity is large.
     """
 
     def __init__(self, problem: Problem, arcs: list[Steps], durations: FloatArray) -> None:

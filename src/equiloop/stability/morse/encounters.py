@@ -1,5 +1,11 @@
 """One element for each close encounter, to escape the rounding of many short ones (theory.md, eq. 32).
 
+The Morse index comes from counting the second variation's eigenvalues below some value lambda. For that the
+orbit is cut into a *chain* of short *elements*, which the integrator calls *pieces* (elements.py). An
+element's *form* is the second variation, less lambda times the squared norm, as a matrix on its two ends. Its
+*stiffness* is that form at lambda = 0. The form has a *pole* where lambda is an eigenvalue with both ends
+held.
+
 The motion across an encounter is regular, so its state-transition matrix gives an accurate stiffness at
 lambda = 0. The short elements still supply two things: how that stiffness changes with lambda, and the number
 of conjugate points that the encounter hides. A value of lambda is called a *shift*, and a *run* is a slice of
@@ -16,7 +22,7 @@ from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Pieces
 from equiloop.stability.morse.domain_forms import EndForms, Form, FormOnBasis, chain_form, restricted_to
 
-# An encounter lasts while the time scale is below this share of its median.
+# An encounter lasts while the time scale, that of the fastest pair, is below this share of its median.
 JOINED_TIMESCALE_SHARE = 2e-3
 # It lasts for no more than so many of those time scales. A tight binary lasts longer, and is no encounter.
 LONGEST_ENCOUNTER = 10.0

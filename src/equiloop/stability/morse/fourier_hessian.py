@@ -1,9 +1,12 @@
 """The second variation as dense matrices in a Fourier basis.
 
-The time shift commutes with the second variation, which therefore splits into one block for each character
-chi: the variations with y(t + T / c) = chi r y(t) (theory.md, eq. 17). A block's basis consists of *terms*,
-each an eigenvector of r, its *axis*, times a harmonic exp(i k w t) with w = 2 pi / T. Coordinates are sqrt(m)
-x, in the problem's own frame.
+The orbit's symmetry gives x(t + T / c) = r x(t), where the generator r turns and relabels the bodies, and c
+is `group.shifts`. This *time shift* commutes with the second variation, which therefore splits into one block
+for each *character* chi, a root of unity: the variations with y(t + T / c) = chi r y(t) (theory.md, eq. 17).
+
+A block's basis consists of *terms*. Each is an eigenvector of r, its *axis*, times a harmonic exp(i k w t)
+with w = 2 pi / T. Coordinates are sqrt(m) x, in the problem's own frame. A *mirror* is the group's time
+reflection s, with x(-t) = s x(t).
 """
 
 from __future__ import annotations
@@ -87,6 +90,7 @@ class FourierHessian:
         problem = self._problem
         spaces = eigenspaces(problem.group.r.operator(), basis, self._order)
         axes = np.hstack(list(spaces.values()))
+        # r multiplies an axis by exp(2 pi i label / order).
         axis_labels = np.concatenate([[label] * space.shape[1] for label, space in spaces.items()])
 
         # Over a time shift, a harmonic's phase must grow by that of chi plus that of the axis under r. All

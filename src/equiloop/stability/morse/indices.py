@@ -3,6 +3,12 @@
 The Morse index is the number of negative eigenvalues of the action's second variation. It is given *on the
 domain*, for the variations with the problem's symmetry, and *over the period*, for all periodic variations.
 Each discretisation, or *level*, is checked against a coarser one, and `inertia.py` says when that settles it.
+
+The *domain* is the fundamental domain: the interval of time from which the symmetry gives the whole orbit. An
+eigenvalue counts as null if it lies in the *band*, an interval around zero that holds the errors. The
+*trivial* null directions are those that rotate the orbit or shift its time. By default the orbit is cut into
+short *elements*, and the second variation is reduced to a *form* on the domain's two ends (elements.py,
+domain_forms.py).
 """
 
 from __future__ import annotations
@@ -94,8 +100,9 @@ def morse_of(orbit: Orbit, linearisation: Linearisation, degenerate: bool = Fals
     if degenerate:
         nullity = nullity._replace(degenerate=True)
     if problem.group.order == 1:
-        # Users start at a symmetric moment, where a trivial variation may vanish. With the ends held there,
-        # it would give the form a pole at zero. A third of the way round is no such moment.
+        # Users often start an orbit at a symmetric moment, where a trivial variation may vanish. With the
+        # ends held there, it would give the form a pole at zero. So begin a third of the way round, which is
+        # no such moment.
         mesh = mesh.from_node(len(mesh.nodes) // 3)
 
     # There are only two levels. Their error near zero is rounding, which shorter elements would raise.

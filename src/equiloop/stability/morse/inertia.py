@@ -8,6 +8,8 @@ The band always holds the *trivial* eigenvalues, which the time shift and the ro
 is *settled* if whatever else it holds can be explained. `inertia_of` lists the cases.
 
 Eigenvalues are numbered by their *rank*, from 0 for the lowest.
+
+A `Spectrum` gives the eigenvalues of one discretisation, that is, in one finite basis of variations.
 """
 
 from __future__ import annotations
@@ -25,7 +27,8 @@ from equiloop.stability.morse.spectrum import Spectrum
 # On an orbit of a degenerate family, further eigenvalues count as null if the band's half-width is at most
 # this share of the squared frequency. A wider band could hide one that is merely small.
 WIDEST_DEGENERATE_BAND = 1e-5
-# An unsettled index is reported with a band of at least this share, if the band that was chosen is as wide.
+# The band of an unsettled index is narrowed before it is reported, but not to a half-width below this share
+# of the squared frequency.
 UNSETTLED_BAND = 10 * WIDEST_DEGENERATE_BAND
 # Another method's value for an eigenvalue in the band is believed if it is within so many half-widths of
 # zero. A larger value must belong to some other eigenvalue.
@@ -45,7 +48,7 @@ LISTED_DIGITS = 3
 class Doubt(Enum):
     """Why an index is not settled."""
 
-    UNCONFIRMED = auto()  # a coarser level has other eigenvalues next to the band
+    UNCONFIRMED = auto()  # a coarser discretisation disagrees on the eigenvalues next to the band
     ROUNDING = auto()  # the band cannot be made wide enough to hold the noise
     TRIVIAL_MISSING = auto()  # the band lacks an eigenvalue that symmetry makes zero
     WIDE_BAND = auto()  # a degenerate family may explain the others in the band, but it is too wide to tell
@@ -92,82 +95,85 @@ def inertia_of(fine: Spectrum, coarse: Spectrum, zero: NearZero, least_band: flo
 
     The search for the band's half-width begins at `least_band`.
     """
-    band, confirmed = choose_band(fine, coarse, zero.trivial, zero.noise, least_band)
-    others_in_band = len(fine.ranks_within(band)) - zero.trivial
+    half_width, confirmed = choose_band(fine, coarse, zero.trivial, zero.noise, least_band)
+    others_in_band = len(fine.ranks_within(half_width)) - zero.trivial
 
     # First, the cases in which the band itself cannot be trusted.
-    holds_noise = band >= zero.noise
+    holds_noise = half_width >= zero.noise
     if not holds_noise:
-        return _unsettled(fine, band, zero, Doubt.ROUNDING)
+        return _unsettled(fine, half_width, zero, Doubt.ROUNDING)
     if not confirmed:
-        return _unsettled(fine, band, zero, Doubt.UNCONFIRMED)
+        return _unsettled(fine, half_width, zero, Doubt.UNCONFIRMED)
     if others_in_band < 0:
-        return _unsettled(fine, band, zero, Doubt.TRIVIAL_MISSING)
+        return _unsettled(fine, half_width, zero, Doubt.TRIVIAL_MISSING)
 
     # The usual case: the band holds the trivial eigenvalues and nothing else.
     if others_in_band == 0:
-        return _with_all_in_band_null(fine, band)
+        return _with_all_in_band_null(fine, half_width)
 
     # It holds others, and they are zero because the orbit lies in a family such as Kepler's ellipses.
-    if zero.degenerate and band <= WIDEST_DEGENERATE_BAND * zero.scale:
-        return _with_all_in_band_null(fine, band)
+    if zero.degenerate and half_width <= WIDEST_DEGENERATE_BAND * zero.scale:
+        return _with_all_in_band_null(fine, half_width)
 
     # It holds others, which are small but not zero, and a more accurate method finds their signs.
-    resolved = _resolve_others(zero, others_in_band, band)
+    resolved = _resolve_others(zero, others_in_band, half_width)
     if resolved is not None:
-        return _with_resolved_eigenvalues(fine, band, resolved)
+        return _with_resolved_eigenvalues(fine, half_width, resolved)
 
     # It holds others, which nothing explains.
     if zero.degenerate:
-        return _unsettled(fine, band, zero, Doubt.WIDE_BAND)
-    return _unsettled(fine, band, zero, Doubt.SMALL_EIGENVALUE)
+        return _unsettled(fine, half_width, zero, Doubt.WIDE_BAND)
+    return _unsettled(fine, half_width, zero, Doubt.SMALL_EIGENVALUE)
 
 
-def _resolve_others(zero: NearZero, count: int, band: float) -> FloatArray | None:
+def _resolve_others(zero: NearZero, count: int, half_width: float) -> FloatArray | None:
     """Return the band's `count` non-trivial eigenvalues by the more accurate method, or None if it fails."""
     if zero.resolve is None:
         return None
     values = zero.resolve(count)
     if values is None:
         return None
-    belong_to_band = np.abs(values).max() < FURTHEST_RESOLVED * band
+    belong_to_band = np.abs(values).max() < FURTHEST_RESOLVED * half_width
     return values if belong_to_band else None
 
 
-def _with_all_in_band_null(spectrum: Spectrum, band: float) -> Inertia:
+def _with_all_in_band_null(spectrum: Spectrum, half_width: float) -> Inertia:
     """Return the settled inertia in which every eigenvalue within the band is zero."""
-    nullity = len(spectrum.ranks_within(band))
-    return _inertia(spectrum, band, in_band=np.zeros(nullity))
+    nullity = len(spectrum.ranks_within(half_width))
+    return _inertia(spectrum, half_width, in_band=np.zeros(nullity))
 
 
-def _with_resolved_eigenvalues(spectrum: Spectrum, band: float, resolved: FloatArray) -> Inertia:
+def _with_resolved_eigenvalues(spectrum: Spectrum, half_width: float, resolved: FloatArray) -> Inertia:
     """Return the settled inertia in which the band holds the `resolved` eigenvalues, and otherwise zeros."""
-    nullity = len(spectrum.ranks_within(band)) - len(resolved)
-    inertia = _inertia(spectrum, band, in_band=np.sort(np.append(resolved, np.zeros(nullity))))
+    nullity = len(spectrum.ranks_within(half_width)) - len(resolved)
+    inertia = _inertia(spectrum, half_width, in_band=np.sort(np.append(resolved, np.zeros(nullity))))
     # The band that is reported holds the null eigenvalues alone.
     return replace(inertia, band=float(np.abs(resolved).min() / 2))
 
 
-def _unsettled(spectrum: Spectrum, band: float, zero: NearZero, doubt: Doubt) -> Inertia:
+def _unsettled(spectrum: Spectrum, half_width: float, zero: NearZero, doubt: Doubt) -> Inertia:
     """Return the discretisation's own counts, marked as unsettled for the reason `doubt`.
 
-    The band is first narrowed as far as the noise and the trivial eigenvalues allow.
+    The band is first narrowed as far as it still holds the trivial eigenvalues. It stays at least as wide as
+    the noise, and as the share UNSETTLED_BAND of the squared frequency, unless it was narrower already.
     """
-    narrowest = min(band, max(UNSETTLED_BAND * zero.scale, zero.noise))
-    narrowed = tightest_half_width(spectrum, zero.trivial, narrowest, band)
+    floor = max(UNSETTLED_BAND * zero.scale, zero.noise)
+    narrowest = min(half_width, floor)
+    narrowed = tightest_half_width(spectrum, zero.trivial, narrowest, half_width)
     return replace(_with_all_in_band_null(spectrum, narrowed), settled=False, doubt=doubt)
 
 
-def _inertia(spectrum: Spectrum, band: float, in_band: FloatArray) -> Inertia:
+def _inertia(spectrum: Spectrum, half_width: float, in_band: FloatArray) -> Inertia:
     """Return a settled inertia, given the values that the band's eigenvalues are taken to have, lowest first.
 
     Those outside the band that are reported are located by bisection.
     """
-    band_ranks = spectrum.ranks_within(band)
+    band_ranks = spectrum.ranks_within(half_width)
     index = band_ranks.start + int(np.count_nonzero(in_band < 0))
     nullity = int(np.count_nonzero(in_band == 0))
 
-    # The list ends with the first eigenvalue above the band, since a small basis may have no more.
+    # List the eigenvalues only up to the first above the band. A discretisation has only as many eigenvalues
+    # as basis functions, so a coarse one may have no further ones to locate.
     listed_ranks = range(min(MOST_LISTED, band_ranks.stop + 1))
     tolerances = dict.fromkeys(listed_ranks, LISTED_TOLERANCE)
     tolerances[0] = TABLE_TOLERANCE
@@ -175,7 +181,7 @@ def _inertia(spectrum: Spectrum, band: float, in_band: FloatArray) -> Inertia:
         tolerances[index - 1] = TABLE_TOLERANCE
 
     outside_band = {rank: tolerance for rank, tolerance in tolerances.items() if rank not in band_ranks}
-    eigenvalues = spectrum.locate(outside_band, band)
+    eigenvalues = spectrum.locate(outside_band, half_width)
     for rank, value in zip(band_ranks, in_band.tolist(), strict=True):
         eigenvalues[rank] = _rounded(value, RESOLVED_DIGITS)
 
@@ -185,7 +191,7 @@ def _inertia(spectrum: Spectrum, band: float, in_band: FloatArray) -> Inertia:
         eigenvalue_min=_rounded(eigenvalues[0], TABLE_DIGITS),
         max_negative=_rounded(eigenvalues[index - 1], TABLE_DIGITS) if index > 0 else None,
         settled=True,
-        band=band,
+        band=half_width,
         lowest=tuple(_rounded(eigenvalues[rank], LISTED_DIGITS) for rank in listed_ranks),
     )
 

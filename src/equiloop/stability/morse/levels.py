@@ -1,6 +1,10 @@
 """The second variation in a discretisation of the user's choice, at sizes that double: its *levels*.
 
 Each level's eigenvalues are checked against those of the level before it, so there are always at least two.
+
+The orbit's symmetry repeats the motion after one *time shift*, of which a period has `group.shifts`. The
+*fundamental domain*, from which it gives the whole orbit, is one time shift, or half of one if it reflects
+time.
 """
 
 from __future__ import annotations
@@ -21,7 +25,8 @@ FEWEST_SINES = 16
 FEWEST_POINTS = 256
 # Refinement stops at dense matrices of this size, which take seconds.
 LARGEST_REFINED_MATRIX = 3200
-# For points it stops when their elements take this much memory. A size that the user gives may take more.
+# For points it stops when the matrices of all the time steps take this much memory. A size that the user
+# gives may take up to the second limit.
 MOST_REFINED_CHAIN_BYTES = 2**28
 MOST_CHAIN_BYTES = 2**30
 # The quadrature must follow the orbit as well as the basis. For that it gets this many more samples in each

@@ -4,6 +4,10 @@ Such a torus is nearly made of periodic orbits. The action varies along it by an
 exponentially with the order of the resonance, and the eigenvalue is its curvature. The action's slope along
 the torus is the *force*: the mismatches that remain when a displaced orbit has been closed in every other
 direction. It is measured in up to 100 digits, on both sides of the orbit.
+
+A *shot* gives the orbit as in multiple shooting: by its states at some times, the *nodes*, and the integrated
+*arcs* between them. A *mismatch* is an arc's end less the next node, and to *close* the orbit is to remove
+the mismatches. A variation's *jumps* are the same differences for a solution of the variational equation.
 """
 
 from __future__ import annotations
@@ -56,6 +60,7 @@ def _force(shot: Shot, displacement: FloatArray) -> FloatArray | None:
     """Move the nodes, and return the mismatches that no step across the torus removes, or else None."""
     try:
         displaced = shot.moved(Step(displacement))
+        # The damping keeps this step from moving along the torus, where the Jacobian is nearly singular.
         relaxed = displaced.moved(displaced.newton_step(STIFF_DAMPING))
         closing = close_precisely(relaxed)
     except CollisionError:

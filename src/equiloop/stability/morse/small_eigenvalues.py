@@ -3,9 +3,13 @@
 Each belongs to a solution of the variational equation that nearly closes. Multiple shooting finds it far more
 accurately than short elements can, and its Rayleigh quotient is the eigenvalue (theory.md, eq. 23).
 
-Such a *variation* is given at the nodes of a shot, as (nodes, size). Its *jumps* are each arc's end less the
-next node's value. Several variations are iterated together. Their *Gram matrix* holds their mass-weighted L2
-products.
+A *shot* gives the orbit by its states at some times, the *nodes*, and the integrated *arcs* between them. A
+*variation* is given at those nodes, as (nodes, size), where the size is the dimension of the phase space. Its
+*jumps* are each arc's end less the next node's value. Several variations are iterated together. Their *Gram
+matrix* holds their mass-weighted L2 products.
+
+The *trivial* eigenvalues, which rotations and shifts in time make zero, are left out. The others are computed
+on several *evaluations*, shots of the same orbit with different errors, to see whether their signs are sure.
 """
 
 from __future__ import annotations
