@@ -2,6 +2,11 @@
 
 Berti et al. report the actions and indices of such critical points, for a line plus sines and for points.
 `polish` finds the one near an orbit, and `refine_path` finds the orbit near one.
+
+The *fundamental domain* is the times from 0 to pi, from which the problem's symmetry gives the whole loop.
+The generator `r` maps the bodies over one *time shift*, which is one such domain, or two if there is a time
+reflection `s`. A `basis` is a discretisation, z is a loop's scaled coefficients in it, and a *phase* is a
+choice of the origin of time.
 """
 
 from __future__ import annotations
@@ -27,9 +32,9 @@ from equiloop.variational.sines import Sines
 DISCRETISATIONS = ("fourier", "sines", "points")
 DEFAULT_SIZES = {"fourier": 48, "sines": 24, "points": 100}
 
-# A discretisation breaks the symmetry under time shifts, so its action has a slight ripple as an orbit's
-# origin of time moves. That ripple can be too flat for Newton's method to follow. So a loop counts as a
-# critical point if its gradient is below this share of its norm.
+# The exact action is the same for every origin of time. A discretised one is not: it has a slight ripple as
+# the origin moves. That ripple can be too flat for Newton's method to follow. So a loop counts as a critical
+# point if its gradient is below this share of its norm.
 CRITICAL_GRADIENT = 1e-6
 # A descent goes this far down the ripple before Newton's method takes over.
 RIPPLE_DESCENT_GRADIENT = 1e-10
@@ -85,6 +90,7 @@ def unfolded(problem: Problem, on_domain: Positions) -> Positions:
         mirrored = remainders > np.pi
         x = np.array(on_domain(np.where(mirrored, time_shift - remainders, remainders)))
         if group.s:
+            # `mirrors[1]` is r s, the reflection about the time pi.
             x[mirrored] = group.mirrors[1].apply(x[mirrored])
         for shift in range(int(shifts.max(initial=0))):
             x[shifts > shift] = group.r.apply(x[shifts > shift])
@@ -116,7 +122,7 @@ def discretise(problem: Problem, name: str, size: int) -> Discretisation:
 
 
 def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None) -> Approximation:
-    """Solve for `orbit` again in a discretisation: by default the paper's, a line plus 24 sines."""
+    """Solve for `orbit` again in a discretisation: by default that of Berti et al., a line plus 24 sines."""
     require_discretisation(discretisation, size)
     if not np.isclose(orbit.period, orbit.problem.period):
         raise EquiloopError(

@@ -1,8 +1,14 @@
 """What the three discretisations of the action share: Fourier series, sines and points.
 
-Each writes an equivariant loop as a sum of basis functions that are orthogonal both in the L2 norm and in the
-kinetic energy. The loop's *variables* z are its coefficients, scaled so that the action's Hessian is near the
-identity on the fast modes (theory.md, eq. 6). The fundamental domain is always the times from 0 to pi.
+Each writes an *equivariant* loop, one with the problem's symmetry, as a sum of basis functions that are
+orthogonal both in the L2 norm and in the kinetic energy. The loop's *variables* z are its coefficients,
+scaled so that the action's Hessian is near the identity on the fast modes (theory.md, eq. 6). The action is
+taken over the *fundamental domain*, from which the symmetry gives the whole loop. That is always the times
+from 0 to pi.
+
+The *kernels* are the compiled functions of the modules *_kernels.py. They work on *blocks* of eight
+consecutive times, held in *vectors* of eight doubles, or *lanes*. They first turn z into *signals*, the
+complex amplitudes of the loop along some fixed directions, and then those into positions.
 """
 
 from abc import ABC, abstractmethod
@@ -35,7 +41,8 @@ ADDED_SQUARED_FREQUENCY = 0.1
 ESCAPE_RATIO = 25.0
 # The most gradients and Hessian products in one run of a method: ten times what a descent usually takes.
 EVALUATION_BUDGET = 1500
-# Hessian products share the tidal factors of up to this many pairs times blocks: 2 MB, which a cache holds.
+# The tidal factors give a pair's Hessian of the potential at one block of times. They are kept from one
+# Hessian product to the next if pairs times blocks is at most this: 2 MB, which a cache holds.
 MOST_KEPT_TIDAL_FACTORS = 2**14
 # The kernels' matrix product works on this many rows at a time.
 STRIP_ROWS = 4
@@ -136,6 +143,7 @@ class Discretisation(ABC):
 
         The method stops when the second is below `tolerance`, and gives up if the bodies escape.
         """
+        # The action is positive, so this floor never stops the method.
         action_floor = 0.0
         action, error, _ = method(
             self.model, z, self._work, tolerance, EVALUATION_BUDGET, self.escape_size, action_floor
@@ -143,7 +151,7 @@ class Discretisation(ABC):
         return action, error
 
     def time_averages(self, z: FloatArray) -> Averages:
-        """Return the time averages from which the signature of the loop z is made."""
+        """Return the time averages along the loop z, by which `orbit.signature` identifies it."""
         _, values = action_kernels.measure(self.model, z)
         return Averages(*values)
 
@@ -202,7 +210,8 @@ def _natural_size(problem: Problem) -> float:
 def _distinct_pairs(problem: Problem) -> Pairs:
     """Return one pair of bodies from each set of pairs that the group's kernel permutes.
 
-    All pairs of a set are equally far apart at every time, so one stands for them all.
+    The kernel here is the subgroup that does not act on time. So all pairs of a set are equally far apart at
+    every time, and one stands for them all.
     """
     n = problem.bodies
     first, second = np.triu_indices(n, 1)

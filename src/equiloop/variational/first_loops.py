@@ -1,7 +1,12 @@
 """The loop from which each numbered start of a search begins, and the refinement level on which it does.
 
-A start is random noise, or a perturbation of one given loop, or a perturbation of a *parent*: a minimum that
-an earlier start found. Its random numbers depend on the seed and on its own number alone.
+A *start* is one attempt to find an orbit. It begins from random noise, or a perturbation of one given loop,
+or a perturbation of a *parent*: a minimum that an earlier start of the same walk found. A *walk* is a run of
+consecutive starts that may build on each other. A start's random numbers depend on the seed and on its own
+number alone.
+
+The *levels* are Fourier series on finer and finer grids (refinement.py), and a loop's *variables* z are its
+scaled coefficients. Its *best size* is the multiple of it that has the least action.
 """
 
 from __future__ import annotations
@@ -25,8 +30,9 @@ FINE_START_SHARE = 0.125
 MOST_PREPARED_DOUBLES = 2**18
 # A population is used only after this many descents have reached a minimum, so that there is a choice.
 OPENING_DESCENTS = 15
-# Rare minima lie high and near each other, so parents are drawn from the top. For a uniform number u, the
-# parent lies at the share u^PARENT_BIAS of the way from the lowest minimum to the highest.
+# Rare minima have high actions and lie near each other, so parents are mostly drawn from the highest. For a
+# uniform number u, the parent lies at the share u^PARENT_BIAS of the way from the lowest minimum to the
+# highest.
 PARENT_BIAS = 0.02
 # The range of a perturbation's size, relative to the loop's. That of a parent must reach another minimum.
 PARENT_PERTURBATIONS = (0.3, 0.8)
@@ -42,7 +48,7 @@ class FirstLoop(NamedTuple):
 
 
 class Population:
-    """The distinct minima that the descents of one walk have reached, each cut off at the fine level."""
+    """The distinct minima that one walk's descents have reached, with the harmonics up to FINE_LEVEL."""
 
     def __init__(self, levels: RefinementLevels) -> None:
         self._levels = levels
@@ -57,7 +63,7 @@ class Population:
         self._by_action.setdefault(action, minimum.z[:fine_size].copy())
 
     def has_parents(self) -> bool:
-        """Say whether the walk's opening of random descents is over."""
+        """Say whether enough descents have reached a minimum for parents to be drawn."""
         return self._descents >= OPENING_DESCENTS
 
     def draw_parent(self, rng: np.random.Generator) -> FloatArray:
@@ -127,7 +133,8 @@ class FirstLoops:
     def near_given(self, start: int, given: FirstLoop) -> FirstLoop:
         """Return a perturbation of a loop that `fitted` or `circular` made."""
         rng = self._streams.of(start)
-        # The first number of every stream is that for the level, which here is the given loop's.
+        # Every start spends its first random number on the level. Here the given loop's level is used
+        # instead.
         _draw_level(rng)
         size = rng.uniform(*GIVEN_PERTURBATIONS)
         return FirstLoop(given.level, starts.perturbed(self._basis(given.level), given.z, rng, size))

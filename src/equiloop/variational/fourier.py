@@ -1,8 +1,14 @@
 """The two discretisations on an even time grid: Fourier series, and points.
 
-An equivariant loop is a sum of independent components, each a fixed direction times a complex function of
-time, its *signal* (theory.md, eq. 5). Here a signal is a sum of exponentials. If the period holds c time
-shifts, the symmetry allows only every c-th harmonic, from the component's own residue on.
+A loop with the problem's symmetry is a sum of independent components, each a fixed direction times a complex
+function of time, its *signal* (theory.md, eq. 5). Here a signal is a sum of exponentials, and the loop's
+*variables* z are their scaled coefficients. If the symmetry repeats the motion after T / c, a *time shift*, a
+signal has only the harmonics that are congruent modulo c to the component's own *residue*.
+
+In the code, c is `group.shifts`, `group.r` is the map of the bodies over a time shift, and `problem.s` is the
+time reflection, if there is one. The grid covers the *fundamental domain*, the times from 0 to pi, which is
+one time shift, or half of one if there is a time reflection. transform_kernels.py explains the tables of a
+`Grid`.
 """
 
 from functools import cached_property
@@ -52,7 +58,7 @@ class _Exponentials(Discretisation):
         # The whole cycles that each term makes in a time shift: 0, -1, 1, -2, 2, ...
         order = np.arange(terms)
         self._wave_numbers = np.where(order % 2 == 1, -(order + 1) // 2, order // 2)
-        # These three are (terms, components).
+        # These three are (terms, components). The `drifts` are what a rotating frame adds to a frequency.
         self._harmonics = self._wave_numbers[:, None] * shifts + adapted.residues
         self._cycles_per_shift = self._harmonics / shifts
         self._inertial_rates = self._harmonics * 2 * np.pi / problem.period + adapted.drifts
@@ -62,7 +68,8 @@ class _Exponentials(Discretisation):
     ) -> FloatArray:
         """Return the squared L2 norms of the basis functions, (terms, components, parts), or 0 if unused.
 
-        Both masks are (terms, components). A term is `self_conjugate` if it is real at all times of the grid.
+        Both masks are (terms, components). Only the `kept` terms can be used. A term is `self_conjugate` if
+        it is real at all times of the grid.
         """
         # For each component, this is 1 where the real or the imaginary part of its signal moves the bodies.
         uses = adapted_basis(problem).uses
@@ -109,7 +116,7 @@ class _Exponentials(Discretisation):
 
 
 def _fft_length(samples: int) -> int:
-    """Return the largest power of two of equal runs of whole vectors that the samples make, or else 1."""
+    """Return the largest power of two that splits the samples into equal runs of whole vectors, or else 1."""
     length = 1
     while samples % (2 * length * LANES) == 0:
         length *= 2
@@ -160,7 +167,7 @@ class Fourier(_Exponentials):
         return 2 * wave_number * self._variables_per_term
 
     def as_level(self) -> Level:
-        """Return this series in the form that the kernel `climb` takes."""
+        """Return this series in the form that `refinement_kernels.climb` takes."""
         level = Level(
             model=self.model,
             work=self._work,

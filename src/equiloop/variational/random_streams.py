@@ -1,4 +1,7 @@
-"""The random numbers of each start, which depend on the search's seed and the start's number alone."""
+"""The random numbers of each start, which depend on the search's seed and the start's number alone.
+
+A *start* is one numbered attempt of a search to find an orbit.
+"""
 
 import numpy as np
 

@@ -2,6 +2,11 @@
 
 There are two stages. `resolve` finds the critical point well enough to tell which orbit it is. `finish` is
 needed only for a new orbit: it polishes the loop until Newton's equations hold.
+
+A loop is given by its *variables* z, the scaled coefficients of a level's series. Its *tail* is the part of z
+in the top quarter of the frequencies, and shows how well the series resolves it. Time steps are counted in
+the *fundamental domain*, the times from 0 to pi, from which the symmetry gives the whole loop. The *kernel*
+is the compiled function `refinement_kernels.climb`, which does the first stage.
 """
 
 from __future__ import annotations
@@ -37,8 +42,8 @@ LEVEL_STEPS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536,
 COARSEST_LEVEL = 0
 # A loop that may have close encounters begins on this level, since a coarser one would lose them.
 FINE_LEVEL = 4
-# A fast frame moves the slowest inertial motion to high harmonics. So each level gets as many steps again for
-# each so much of omega.
+# A fast frame moves the slowest inertial motion to high harmonics. So every level's steps are multiplied by
+# 1 + floor(|omega| / this).
 OMEGA_PER_STEP_MULTIPLE = 3
 
 # A loop is an orbit if it misses Newton's equations by no more than this share of the largest force. It is
@@ -104,15 +109,19 @@ class RefinementLevels:
     ) -> Loop | Outcome:
         """Return the critical point that z, on this `level`, leads to, or the reason that there is none.
 
-        The point is known well enough to recognise it. The work stops early if its action is sure to be
-        outside the `window`.
+        `method` is `descend` for a minimum, or `newton` for any critical point. The point is known well
+        enough to recognise it. The work stops early if its action is sure to be outside the `window`, the
+        range of actions that is wanted.
         """
         bounds = (-math.inf, math.inf) if window is None else (float(window.low), float(window.high))
         descending = method is descend
         level = min(level, self.top)
+        # The number of levels on which some pair of bodies turned too far in one time step.
         unresolved_turns = 0
         progress = (level, unresolved_turns, COARSE_GRADIENT)
         while True:
+            # The kernel also returns when it needs a level that has not been built, and then goes on from
+            # there.
             if self._places[level] == NOT_BUILT:
                 self._give_to_kernel(level)
             ending, z, progress, action, uncertainty, averages = refinement_kernels.climb(
@@ -185,6 +194,7 @@ class RefinementLevels:
             return level
         # The floor keeps the logarithm finite.
         tail = max(basis.tail(z) / size, 1e-300)
+        # With exponential decay, the logarithm of the tail is proportional to the number of steps.
         needed_steps = basis.steps * math.log(FINAL_TAIL) / math.log(tail)
         while level < self.top and self._steps[level] < needed_steps:
             level += 1

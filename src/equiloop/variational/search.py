@@ -1,9 +1,13 @@
 """The search for orbits as critical points of the action: what becomes of each numbered start.
 
-A start takes its first loop, solves for a critical point on finer and finer Fourier series, and is then
-either recognised as an orbit already found or polished into a new one. Starts come in *walks* of a hundred.
-With the strategy "perturb", a start may build on the earlier ones of its walk. So start k depends on the
-problem, the settings and k, and on nothing else.
+A *start* is one attempt to find an orbit. It takes its first loop, solves for a critical point on finer and
+finer Fourier series, the *levels*, and is then either recognised as an orbit already found or polished into a
+new one. Consecutive starts are grouped into *walks* of a hundred. With the strategy "perturb", a start may
+build on the earlier ones of its walk. So start k depends on the problem, the settings and k, and on nothing
+else.
+
+A *window* is the range of actions that the user wants, `Settings.action`. A *store* is the saved result of a
+search, which a later run may extend.
 """
 
 from __future__ import annotations
@@ -113,6 +117,7 @@ class _Solution(NamedTuple):
 class Searcher:
     """Runs descents and Newton iterations on the action. It is a `survey.strategies.Strategy`."""
 
+    # The shortest and the longest length: all walks are equally long.
     walks = Walks(STARTS_PER_WALK, STARTS_PER_WALK)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -120,6 +125,7 @@ class Searcher:
         self.problem = problem
         self.settings = settings
         self._levels = RefinementLevels(problem, settings.max_modes)
+        # The orbits found so far, by their signatures.
         self._memory = Memory(ROUGH_SIGNATURE_TOLERANCES, SIGNATURE_TOLERANCES)
 
         # A window changes no start, so an orbit has the same identifier with and without one.
@@ -227,7 +233,10 @@ class Searcher:
         return _Solution(end)
 
     def _result(self, start: int, walk: int, solution: _Solution) -> Result:
-        """Turn a start's solution into its result: a failure, an orbit already found, or a new orbit."""
+        """Turn a start's solution into its result: a failure, an orbit already found, or a new orbit.
+
+        `walk` is the first start of the walk if this start built on earlier ones, or else the start itself.
+        """
         loop = solution.end
         if not isinstance(loop, Loop):
             return Result(start, walk, loop)
@@ -253,6 +262,7 @@ class Searcher:
 
     def _signature(self, loop: Loop) -> FloatArray:
         """Return the numbers by which a loop is recognised, whatever its rotation, phase and labelling."""
+        # The action is that of the fundamental domain, the times from 0 to pi.
         mean_lagrangian = loop.action / math.pi
         return signature(self.problem, self.problem.period, mean_lagrangian, loop.averages)
 

@@ -1,7 +1,12 @@
 """The discretisation of Berti et al. by a line plus sines: x0 + (x1 - x0) t / pi + the sum of A_k sin(k t).
 
-An equivariant loop is a sum of independent components, each a fixed direction times a complex function of
-time, its *signal* (theory.md, eq. 5). Each signal is expanded in this way on [0, pi].
+A loop with the problem's symmetry is a sum of independent components, each a fixed direction times a complex
+function of time, its *signal* (theory.md, eq. 5). Each signal is expanded in this way on [0, pi], the
+*fundamental domain*, from which the symmetry gives the rest of the loop. The loop's *variables* z are the
+scaled coefficients.
+
+A *time shift* is the time after which the symmetry repeats the motion. It is one fundamental domain, or two
+if the problem has a time reflection, `problem.s`.
 """
 
 import numpy as np
@@ -14,7 +19,7 @@ from equiloop.symmetry.problem import Problem
 from equiloop.variational.discretisation import Discretisation, Positions, in_lanes, padded_times
 from equiloop.variational.transform_kernels import Grid
 
-# Enough for the quadrature error to stay below the truncation error on the paper's figure 9.
+# Enough for the quadrature error to stay below the truncation error on figure 9 of Berti et al.
 NODES_PER_SINE = 8
 # With very few sines it is the potential that needs the nodes.
 FEWEST_GAUSS_NODES = 64
@@ -74,6 +79,7 @@ class Sines(Discretisation):
             values = _equivariant_signals(problem, gauss_values, shift_phase, uses)
             slopes = _equivariant_signals(problem, gauss_slopes, shift_phase, uses)
             on_grid = _equivariant_signals(problem, grid_values, shift_phase, uses)
+            # The `drifts` are what a rotating frame adds to each frequency.
             inertial_slopes = slopes + 1j * adapted.drifts[component] * values
 
             nonzero = np.abs(values).max(axis=1) > VANISHING_FUNCTION
@@ -81,6 +87,7 @@ class Sines(Discretisation):
             mass = _products(values[nonzero], gauss_weights)
             squared_frequencies, modes = scipy.linalg.eigh(kinetic, mass)
 
+            # A component may have fewer functions than `terms`. The rest keep the norm 0, as padding.
             used = len(modes)
             self._table[:used, component] = np.sqrt(np.pi) * modes.T @ on_grid[nonzero]
             frequencies[:used, component] = np.sqrt(np.abs(squared_frequencies))

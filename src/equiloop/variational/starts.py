@@ -1,6 +1,8 @@
 """The loops from which a descent can begin: noise, a perturbed loop, a turning polygon, or a user's samples.
 
-A loop is given by its variables z in some discretisation, which is called the `basis` here.
+A loop is given by its variables z, its scaled coefficients in some discretisation, which is called the
+`basis` here. Every such loop is *equivariant*: it has the problem's symmetry. An *envelope* gives the size of
+the noise at each frequency.
 """
 
 import hashlib
@@ -17,10 +19,11 @@ from equiloop.symmetry.problem import Problem
 from equiloop.variational.action_kernels import evaluate_each
 from equiloop.variational.discretisation import Discretisation, Positions
 
-# This share of the noise has a narrow band of frequencies, which gives loops that wind evenly.
-# In the choreography of twelve it finds half as many minima again as a broad spectrum does.
+# This share of the random loops has a narrow band of frequencies, which gives loops that wind evenly. Among
+# the choreographies of twelve bodies it finds half as many minima again as a broad spectrum does.
 NARROW_BAND_SHARE = 0.7
-# A polygon replaces a slower one only if its equivariant share is larger by this, so rounding breaks no tie.
+# A polygon replaces a slower one only if the share of its squared norm that has the symmetry is larger by
+# this much. So rounding never decides between two that tie.
 POLYGON_ADVANTAGE = 0.01
 
 
@@ -54,6 +57,7 @@ def noises(basis: Discretisation, draws: Sequence[Draw]) -> FloatArray:
     envelopes[broad] = _broad_envelopes(frequencies, places[broad, None], shapes[broad, None])
 
     loops = np.array([draw.normals for draw in draws]) * envelopes[:, frequency_of_variable]
+    # The entries that are not `live` are padding, and must stay zero.
     loops = np.where(basis.live, loops, 0.0)
     return loops / _norms(loops)
 

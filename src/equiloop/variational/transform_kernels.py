@@ -1,15 +1,35 @@
 """The transform from a loop's variables z to its signals on the time grid, and its transpose.
 
-An equivariant loop is a sum of independent components (theory.md, eq. 5). A *signal* is the complex function
-of time that belongs to one component, sampled on the grid. Samples are stored in *blocks* of eight
-consecutive times, one time to each lane of a vector. A complex number takes two vectors, the real part first.
+A loop x(t) with the problem's symmetry is a sum of independent *components* (theory.md, eq. 5):
 
-Sines are summed directly, from a table of their values. Exponentials are summed by an FFT whose entries are
-whole vectors. With W = 8 * blocks_per_bin, write the number of a sample as a W + b. Then the three steps are:
+    sqrt(m) x(t) = Re sum_j d_j u_j(t).
 
-1. Fold: add each term, times its phase at the sample b, to the bin of its frequency modulo `fft_length`.
-2. Transform over a, by radix-2 butterflies (Cooley and Tukey, Math. Comp. 19, 1965).
-3. Twist: multiply each component by the slow exponential that gives it its phase over one time shift.
+Each d_j is a fixed complex direction in configuration space. Its complex amplitude u_j(t), sampled on the
+grid, is the component's *signal*. The variables z are the signals' scaled coefficients in some basis.
+
+The symmetry repeats the motion c times in a period, each time turned or relabelled, and one such interval is
+a *time shift*. The grid covers the *fundamental domain*, from which the symmetry gives the whole loop. That
+is one time shift, or its first half if the symmetry also reflects time.
+
+In the discretisation by a line plus sines (sines.py), a signal is summed directly from a table of the basis
+functions. In those by Fourier series and by points (fourier.py), it is a sum of exponentials:
+
+    u(tau) = exp(2 pi i q tau / c) * sum_k coefficient_k exp(2 pi i k tau).
+
+Here tau runs from 0 to 1 over a time shift, and k is a term's whole wave number. The first factor is the
+*slow exponential*, whose whole number q, below c, belongs to the component.
+
+That sum is done by an FFT with `fft_length` entries, called *bins*, each of which holds W samples. Write the
+number of a sample as `run * W + offset`, with 0 <= run < fft_length and 0 <= offset < W. The steps are:
+
+1. Fold: add each term, times its phase at each offset, to the bin of its wave number modulo `fft_length`.
+2. Transform from bins to runs, by radix-2 butterflies (Cooley and Tukey, Math. Comp. 19, 1965).
+3. Twist: multiply each component by its slow exponential.
+
+Samples are stored in *blocks* of eight consecutive times, so W = 8 * blocks_per_bin. A *vector* is eight
+doubles, its *lanes*, one for each of those times. A complex number takes two vectors, the real part first.
+`load` and `store` ignore an array's shape, and count whole vectors from its start. `splat` copies a number
+to all lanes, and `total` sums the lanes.
 """
 
 from typing import NamedTuple
@@ -26,7 +46,7 @@ class Grid(NamedTuple):
     """The tables of one transform. The variables z are ordered as (terms, components, parts).
 
     A grid has either a `table` for the direct sum, or the arrays from `bins` to `twists` for the FFT. The
-    others are empty.
+    others are empty. With a table the coefficients are real, so `parts` is 1.
     """
 
     terms: int  # basis functions for each component
@@ -92,6 +112,7 @@ def _sum_table(grid: Grid, z: FloatArray) -> None:
     table = grid.table
     for at in range(signals.size // LANES):
         store(signals, at, 0.0)
+    # With a table `parts` is 1, so z has one entry for each term and component.
     for i in range(grid.terms * grid.components):
         coefficient = splat(z[i] * grid.scales[i])
         component = i % grid.components
