@@ -1,10 +1,14 @@
 """The symmetry-adapted basis, in which an equivariant loop is a sum of independent components.
 
-In mass-weighted coordinates an equivariant loop is a sum of terms Re(b u(t)) (theory.md, eq. 5). Each
-direction b is fixed by the kernel and is an eigenvector of r, so its signal u only gains a phase over one
-time shift. With c time shifts in a period and the eigenvalue exp(2 pi i q / c), u has only the harmonics that
-are congruent to q modulo c. With an s, b is chosen so that u has real Fourier coefficients. In a rotating
-frame b is circularly polarised, which keeps the kinetic energy diagonal.
+A loop x(t) is *equivariant* if it has the problem's symmetry. The *kernel* fixes x at every time, the
+generator r gives x(t + T / c) = r x(t), where T / c is one *time shift*, and the time reflection s, if there
+is one, gives x(-t) = s x(t). In the code, c is `group.shifts`.
+
+In mass-weighted coordinates such a loop is a sum of *components* Re(b u(t)) (theory.md, eq. 5). Each
+*direction* b is fixed by the kernel and is an eigenvector of r, so its *signal* u only gains a phase over one
+time shift. If the eigenvalue is exp(2 pi i q / c), u has only the harmonics that are congruent to the
+*residue* q modulo c. With an s, b is chosen so that u has real Fourier coefficients. In a rotating frame b is
+circularly polarised, which keeps the kinetic energy diagonal.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,14 @@
 """A point group times the symmetric group S_n, with its elements as whole numbers.
 
-The catalogue's groups are subgroups of such an ambient group. Numbering the elements turns a product into a
-look-up in two small tables, which NumPy does for thousands of elements at once.
+The *catalogue* (catalogue.py) lists all the symmetry groups of n equal masses, up to some order. Its groups
+are subgroups of such an *ambient* group. Numbering the elements turns a product into a look-up in two small
+tables, which NumPy does for thousands of elements at once.
+
+An element g is an orthogonal matrix rho with a permutation sigma. It acts on a configuration x by
+
+    (g x)_i = rho x_sigma(i).
+
+The product a b applies b first. So its matrix is rho_a rho_b, but its permutation is sigma_b(sigma_a(i)).
 """
 
 from __future__ import annotations
@@ -19,12 +26,13 @@ from equiloop.symmetry.elements import ElementSet, Generator
 
 # The number of the identity: among the matrices, among the permutations, and among the elements.
 IDENTITY = 0
-# Traces are multiplied by this and rounded, so that equal ones compare equal. The names of the catalogue's
-# groups depend on it.
+# Traces are multiplied by this and rounded, so that equal ones compare equal. The name of each group in the
+# catalogue holds a hash of its rounded traces, so a change here renames the groups.
 _TRACE_SCALE = 1e4
 # Sums of the point group's matrices that agree this well are equal but for rounding.
 _EQUAL_SUMS = 1e-9
-# Random codes of the elements are below this, so that a sum over a group does not overflow.
+# Random codes of the elements are below this, so that a plain sum of up to 128 of them does not overflow.
+# Longer or weighted sums wrap round. That does no harm, since all these sums serve only as hashes.
 _CODE_LIMIT = 2**56
 
 
@@ -32,7 +40,7 @@ class SymmetricGroup(NamedTuple):
     """All the permutations of n bodies, numbered in lexicographic order."""
 
     sigmas: IntArray  # (n!, n)
-    products: IntArray  # (n!, n!): the number of the product of two, composed as `Generator` does
+    products: IntArray  # (n!, n!): entry [a, b] is the number of i -> sigma_b(sigma_a(i))
 
     @staticmethod
     def of(bodies: int) -> SymmetricGroup:
@@ -123,10 +131,15 @@ class Ambient:
         sigma_part = element % self._sigma_count
         matrix_parts = self._matrix_conjugates(element - sigma_part).take(self._matrix_of.take(by))
         sigma_parts = self._sigma_conjugates(sigma_part).take(self._sigma_of.take(by))
+        # The two parts are m n! and p, so their sum is the element's number.
         return matrix_parts + sigma_parts
 
     def class_representatives(self, candidates: IntArray, kernel: IntArray, by: IntArray) -> Iterator[int]:
-        """Yield the first of each class of `candidates`, modulo `kernel` and conjugation by `by`."""
+        """Yield the first of each class of `candidates`, modulo `kernel` and conjugation by `by`.
+
+        `kernel` is the subgroup that does not act on time, and every element of `by` must normalise it. The
+        class of a candidate x consists of all g x g^-1 k, with g in `by` and k in `kernel`.
+        """
         unseen = self.mask(candidates)
         while len(candidates) > 0:
             chosen = int(candidates[0])
@@ -142,9 +155,12 @@ class Ambient:
         """
         sigma_parts = self._sigma_of[group]
         matrix_parts = group - sigma_parts
-        # Each row holds one factor of all the group's elements, after one conjugation.
+        # Conjugating by a matrix changes only the matrix parts, and by a permutation only the permutation
+        # parts. `turned`, (matrices, group), holds the first after each matrix, and `relabelled`,
+        # (n!, group), the second after each permutation.
         turned = np.transpose([self._matrix_conjugates(part) for part in matrix_parts.tolist()])
         relabelled = np.transpose([self._sigma_conjugates(part) for part in sigma_parts.tolist()])
+        # An element's number is m n! + p, so a row of the one plus a row of the other is a conjugate group.
         conjugates = self._distinct_rows(turned)[:, None] + self._distinct_rows(relabelled)
         conjugates = conjugates.reshape(-1, len(group))
         least = self._random_codes[conjugates].sum(axis=1).argmin()
@@ -153,6 +169,7 @@ class Ambient:
     def _distinct_rows(self, rows: IntArray) -> IntArray:
         """Return one of each set of equal rows of elements, which a hash tells apart."""
         odd_weights = np.arange(1, 2 * rows.shape[1], 2)
+        # This sum may wrap round, which does no harm to a hash.
         hashes = (self._random_codes.take(rows) * odd_weights).sum(axis=1)
         _, first_of_each = np.unique(hashes, return_index=True)
         return rows[first_of_each]

@@ -8,6 +8,9 @@ over all choices of generators.
 
 A group's elements are the numbers 0, 1, ..., of which 0 is the identity. The names in the catalogue hold a
 hash of the form, so any change to the form renames the groups.
+
+The *kernel* is the subgroup that does not act on time, r shifts time, and s reflects it. Each element has an
+orthogonal matrix rho and a permutation sigma of the bodies.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Named families of symmetry groups, for any number of bodies."""
+"""Named families of symmetry groups, for any number of bodies.
+
+A group is given by its generators: those of the `kernel` hold at every instant, x(t) = k x(t), `r` shifts
+time by a fraction of the period, and `s` reverses it. Each is a matrix with a permutation of the bodies.
+"""
 
 from collections.abc import Iterator
 

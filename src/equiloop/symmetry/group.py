@@ -2,6 +2,9 @@
 
 The kernel acts at each instant: x(t) = k x(t). The time shift gives x(t + T / c) = r x(t), where T is the
 period, and the time reflection gives x(-t) = s x(t).
+
+Generators may be typed to a few digits. That *typing error* shows as a `mismatch` between their products and
+the elements that those should equal, and is removed here.
 """
 
 from __future__ import annotations
@@ -48,7 +51,7 @@ class Group:
 
     @cached_property
     def mirrors(self) -> list[Generator]:
-        """The elements that fix the configurations at the two ends of the fundamental domain, if any do."""
+        """The time reflections about the start and the end of the fundamental domain: s and r s, or none."""
         return [] if self.s is None else [self.s, self.r @ self.s]
 
 

@@ -1,7 +1,8 @@
 """Which bodies a group makes follow which others.
 
-The kernel and the time shift r exchange bodies. Within each set of bodies that they exchange, all run along
-copies of one curve, turned and delayed. The lowest-numbered body of a set is its leading body.
+The group's kernel, which does not act on time, and its time shift r exchange bodies. Within each set of
+bodies that they exchange, all run along copies of one curve, turned and delayed. The lowest-numbered body of
+a set is its leading body.
 """
 
 from __future__ import annotations
@@ -71,6 +72,7 @@ def _followers_of_leader(problem: Problem, leader: int, curve: int) -> dict[int,
         for generator, delay in generators_and_delays:
             image = generator.sigma[body]
             if image not in reached:
+                # The symmetry says that x_body(t + delay T / c) = rho x_image(t). Solve it for x_image.
                 matrix = generator.matrix.T @ follower.matrix
                 reached[image] = _Follower(curve, matrix, follower.delay + delay)
                 queue.append(image)

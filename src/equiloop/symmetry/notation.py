@@ -1,4 +1,8 @@
-"""Generators in the notation of problem files, such as rho = "R(2pi/5)" and sigma = "(1,2,3)"."""
+"""Generators in the notation of problem files, such as rho = "R(2pi/5)" and sigma = "(1,2,3)".
+
+A generator of a symmetry group is an orthogonal matrix rho with a permutation sigma of the bodies. Its *role*
+is "kernel" if it does not act on time, "r" if it shifts time, or "s" if it reflects time.
+"""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias

@@ -113,7 +113,10 @@ class Problem:
 
     @property
     def period(self) -> float:
-        """The period of the loops in a variational search, which makes each fundamental domain pi long."""
+        """The period of the loops in a variational search, which makes each fundamental domain pi long.
+
+        A fundamental domain is an interval of time from which the symmetry gives the whole loop.
+        """
         return self.group.domains * math.pi
 
     @cached_property
@@ -123,7 +126,7 @@ class Problem:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of everything but the name. Stores and journals hold it, so its recipe must not change."""
+        """A hash of everything but the name. Saved results hold it, so its recipe must not change."""
         generators = []
         for role, generator in self.roles():
             rho = np.round(generator.matrix, _DIGEST_DECIMALS) + 0.0  # Adding 0 turns -0.0 into 0.0.

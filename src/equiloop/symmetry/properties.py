@@ -2,6 +2,10 @@
 
 The action is coercive if it grows without bound as an equivariant loop moves out to infinity, and then it has
 a minimum. The rotating circle property ensures that a minimiser has no collision.
+
+A loop is *equivariant* if it has the group's symmetry. The group's *kernel* does not act on time, r shifts
+time by T / c, and s, if there is one, reflects it. With an s, the group's two *mirrors* are the reflections
+about the ends of the *fundamental domain*, the interval from which the symmetry gives the whole loop.
 """
 
 from collections.abc import Sequence
@@ -54,13 +58,14 @@ def is_coercive(problem: Problem) -> bool:
     if problem.omega == 0:
         fixed = fixed_part(kernel_basis(problem), problem.group.generators)
         return fixed.shape[1] == 0
-    # Harmonic k of a component has the inertial frequency 2 pi k / T + drift, where k = residue + j c for any
-    # whole number j. It stands still if the j that makes this 0 is whole.
+    # The loop is a sum of independent components (adapted_basis.py). Harmonic k of one has the inertial
+    # frequency 2 pi k / T + drift, where the drift comes from the frame's rotation, and k = residue + j c for
+    # any whole number j. The component can stand still if the j that makes this frequency 0 is whole.
     basis = adapted_basis(problem)
     minus_j = (basis.drifts * problem.period / (2 * np.pi) + basis.residues) / problem.group.shifts
     stands_still = np.abs(minus_j - np.rint(minus_j)) < RANK_TOLERANCE
     if problem.s is not None:
-        # The coefficients are real, so a constant signal moves the bodies only through its real part.
+        # The coefficients are real, so a constant amplitude moves the bodies only through its real part.
         stands_still &= basis.uses[:, 0] > 0
     return not stands_still.any()
 

@@ -53,7 +53,10 @@ def fixed_part(basis: NDArray[Any], generators: Iterable[Generator]) -> NDArray[
 
 @lru_cache(maxsize=64)
 def kernel_basis(problem: Problem) -> FloatArray:
-    """Return a basis of the centred configurations that the kernel fixes, where equivariant loops lie."""
+    """Return a basis of the centred configurations that the kernel fixes, where equivariant loops lie.
+
+    The kernel is the part of the group that does not act on time, so it fixes such a loop at every instant.
+    """
     return fixed_part(centred_basis(problem), problem.group.kernel_generators)
 
 
