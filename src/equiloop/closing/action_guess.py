@@ -4,6 +4,9 @@ Older codes truncate a Fourier series. Its positions can be within a percent of 
 are wrong in every encounter. Newton's method on the action needs the positions alone, so it is used here,
 on Fourier series with ever more terms. The "tail" of a series is the share of its norm that lies in the top
 quarter of its frequencies.
+
+A "mesh" is the guess for multiple shooting: a few states along the orbit, from each of which an arc is
+integrated. A "grid" is the evenly spaced times at which the action of a Fourier series is evaluated.
 """
 
 from __future__ import annotations
@@ -23,13 +26,14 @@ from equiloop.variational.descent_kernels import newton
 from equiloop.variational.fourier import Fourier
 from equiloop.variational.refinement_kernels import COARSE_GRADIENT, RESOLVED_GRADIENT, RESOLVED_TAIL
 
-# The first grid of times has this many steps in the shortest free-fall or fly-by time of the samples,
+# The first grid has this many steps in the shortest time scale of the samples. That is the least time in
+# which any pair would turn by a radian, on a circular orbit at its distance.
 STEPS_PER_TIMESCALE = 2.0
-# and at least this many in all.
+# The first grid has at least this many steps in all.
 FEWEST_GRID_STEPS = 64
-# To bound the time spent on samples that lead nowhere, no grid has more steps than this,
+# To bound the time spent on samples that lead nowhere, no grid has more steps than this.
 MOST_GRID_STEPS = 2**14
-# or more steps times pairs of bodies than this.
+# Nor may its steps times the pairs of bodies exceed this.
 MOST_PAIR_STEPS = 2**19
 # Relative to the mean mass. The action does not determine the path of a lighter body.
 LIGHTEST_BODY = 1e-12
@@ -46,6 +50,7 @@ def mesh_from_action(
     """
     # The action's variables need a period of pi, and suit masses near 1.
     time_unit = period / np.pi
+    # `mass_array` holds G times the masses. So G is part of this unit, and the scaled problem has G = 1.
     mass_unit = problem.mass_array.mean()
     length_unit = (mass_unit * time_unit**2) ** (1 / (problem.exponent + 2))
     if problem.mass_array.min() < LIGHTEST_BODY * mass_unit or abs(problem.omega) * time_unit > MAX_OMEGA:
@@ -73,9 +78,12 @@ def mesh_from_action(
 
 
 def _critical_mesh(problem: Problem, loop: Callable[[FloatArray], FloatArray], steps: int) -> Mesh | None:
-    """Return a mesh along the critical point near a loop of period pi, or None if Newton's method fails.
+    """Return a mesh along the critical point near a loop of period pi, or None if none is found.
 
     The grid begins with so many `steps`, and is doubled until it resolves the orbit or reaches its limit.
+    The series on the finest grid is returned even if it is unresolved, since it is only a guess. The result
+    is None if Newton's method fails on any grid. It is also None, with no attempt, if the first grid is
+    already past the limit.
     """
     pairs = problem.bodies * (problem.bodies - 1) // 2
     most_steps = min(MOST_GRID_STEPS, MOST_PAIR_STEPS // pairs)
@@ -85,6 +93,8 @@ def _critical_mesh(problem: Problem, loop: Callable[[FloatArray], FloatArray], s
         coefficients = basis.fit(loop) if coefficients is None else basis.resized(coefficients)
         _, gradient = basis.iterate(newton, coefficients, RESOLVED_GRADIENT)  # changes them in place
         tail = basis.tail(coefficients) / np.linalg.norm(coefficients)
+        # The tail measures the error of truncating the series, so a coarse series is allowed a gradient as
+        # large as that. The test is negated so that a gradient of NaN fails too.
         if not gradient < max(FAILED_GRADIENT, tail):
             return None
         is_finest = 2 * steps > most_steps

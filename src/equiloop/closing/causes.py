@@ -1,7 +1,11 @@
 """The reasons for which closing refuses an input. `messages.py` words them, with a remedy for each.
 
-Distances are relative to the orbit's size. A cause that a wrong G would explain holds the G that was used,
-and the usual `units` in which the input would make sense, if there are any.
+Closing corrects a user's approximate state or samples to a periodic orbit. Distances are relative to the
+orbit's size. A pair's time scale is the time in which it would turn by a radian on a circular orbit at its
+present distance.
+
+A cause that a wrong G would explain holds the G that was used, and the usual `units` in which the input would
+make sense, if there are any.
 """
 
 from __future__ import annotations
@@ -40,7 +44,7 @@ class PeriodTooLong:
     """A state's period is too long to integrate."""
 
     timescales: float  # the period, in time scales of the whole system
-    limit: float
+    limit: float  # the longest period allowed, in the same unit
     G: float
     units: UnitSystem | None
 
@@ -74,8 +78,8 @@ class LastingEncounter:
 class TooFewDigits:
     """A state's motion is so unstable that many orbits fit its digits."""
 
-    error_growth: float  # in half a period
-    rounding_bound: float
+    error_growth: float  # the factor by which an error grows in half a period
+    rounding_bound: float  # the most that rounding to the digits given can have moved the state
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,8 @@ class WrongPeriod:
 class NoReturn:
     """A state's motion does not come back to it."""
 
-    miss: float  # after one period and the best rotation
-    periods_searched: float
+    miss: float  # its distance from the state after one period, once it is rotated to fit best
+    periods_searched: float  # for how many of the given periods a return was sought
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ class WrongForces:
 class IncompletePeriod:
     """The motion through the last samples does not lead back to the first."""
 
-    miss: float  # after the best rotation
+    miss: float  # the distance that remains after the rotation that fits best
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,12 @@
 """Tests that show, without the corrector, that an input cannot be closed.
 
-A state is (2, bodies, dim), as in `dynamics.frames`. A pair's time scale is its free-fall or fly-by time.
+To close an input is to correct it to a periodic orbit. The corrector does that by multiple shooting: it
+integrates arcs between states along the orbit, and removes the mismatches at their ends. A "shot" is such a
+set of integrated arcs.
+
+A state is (2, bodies, dim), as in `dynamics.frames`. A pair's time scale is the time in which it would turn
+by a radian on a circular orbit at its present distance. That of the whole system is the like for the total
+mass at the greatest distance between two bodies.
 """
 
 from __future__ import annotations
@@ -22,7 +28,7 @@ from equiloop.symmetry.problem import Problem
 # In time scales of the whole system. A longer period would need more steps than an arc may take.
 LONGEST_PERIOD = 1e5
 # In time scales of the fastest pair. In less time than this, any state nearly returns to itself.
-SHORTEST_PERIOD = 0.02
+SHORTEST_PERIOD_IN_TIMESCALES = 0.02
 # In softening lengths. Mismatches are measured against the speed of escape, so a smaller oscillation at the
 # bottom of a softened potential would always seem to close.
 SMALLEST_EXTENT = 1e-4
@@ -52,6 +58,7 @@ def obstacle_to_closing(problem: Problem, state: FloatArray, period: float) -> c
     potential_energy = float(potential.potential(problem, positions))
     kinetic_share = (potential.energy(problem, state) + potential_energy) / potential_energy
     # Each of the causes below most often comes from units in which G is not 1.
+    # The kinetic share goes as 1 / G, so these are the bounds on a G that would make it a usual one.
     units = likely_units(problem, kinetic_share, kinetic_share / LEAST_USUAL_KINETIC_SHARE)
 
     # By the virial theorem, a periodic orbit has a negative energy if the exponent is below 2.
@@ -64,7 +71,7 @@ def obstacle_to_closing(problem: Problem, state: FloatArray, period: float) -> c
         return causes.PeriodTooLong(slow_timescales, LONGEST_PERIOD, problem.G, units)
 
     fast_timescales = period / float(potential.timescales(problem, positions))
-    if fast_timescales < SHORTEST_PERIOD:
+    if fast_timescales < SHORTEST_PERIOD_IN_TIMESCALES:
         return causes.PeriodTooShort(fast_timescales, problem.G, units)
     return None
 
@@ -74,6 +81,7 @@ def find_collision(
 ) -> causes.Collision | causes.LastingEncounter:
     """Return which bodies collide within half a period of a state, and when. The `flow` is inertial."""
     problem = flow.problem
+    # The motion before the state is followed forwards, from the state with its velocities reversed.
     for direction, start in ((1, state), (-1, state * REVERSAL)):
         if _advanced(flow, start, period / 2) is not None:
             continue

@@ -34,7 +34,12 @@ def explained_distance(rounding_bound: float) -> float:
 
 
 def state_rounding_bound(digits: Digits, coordinates: ScaledCoordinates) -> float:
-    """Return the rounding bound of a state, in the norm of the scaled `coordinates`."""
+    """Return the rounding bound of a state, in the norm of the scaled `coordinates`.
+
+    `digits` holds the largest rounding errors of the input. Its `physics` is the relative error of the masses
+    and G, which is added as it is.
+    """
+    # The norm is a weighted sum of squares over the bodies and the axes, and every term may have the error.
     total_weight = coordinates.flow.jacobi.weights.sum() * coordinates.problem.dim
     error_per_component = np.hypot(digits.position / coordinates.length, digits.velocity / coordinates.speed)
     return float(np.sqrt(total_weight) * error_per_component) + digits.physics

@@ -1,4 +1,13 @@
-"""A periodic orbit that has been fitted to a user's input, and the `Orbit` that it becomes."""
+"""A periodic orbit that has been fitted to a user's input, and the `Orbit` that it becomes.
+
+The orbit comes from multiple shooting. A "mesh" holds states along the orbit, its nodes, and an arc is the
+motion from one node to the next. A "shot" is a mesh whose arcs have been integrated.
+
+Two distances say how exact the input is, both relative to the orbit's size. `rounding_bound` is the most that
+rounding to the digits given can have moved the input. `explained` is the greatest distance from the orbit
+that is put down to rounding: that bound with a margin, and never less than a small floor (see
+`distances.explained_distance`).
+"""
 
 from __future__ import annotations
 
@@ -24,6 +33,8 @@ class Fit:
 
     shot: Shot
     distance: float
+    # Set if the input fits only in another frame than the one that it names: for example, if it gives a
+    # rotating frame, but its velocities turn out to be inertial ones.
     reinterpretation: FrameReinterpreted | None = None
 
     @property
@@ -43,13 +54,17 @@ class Fit:
     def change_worth_noting(self, explained: float) -> float:
         """Return the least change of the period or the rotation that gets a note.
 
-        Those two are no more exact than the input is: its distance from the orbit, or the `explained`
-        distance if that is greater. The change is in radians, or relative to the period.
+        Those two are no more exact than the input is. The input's error is taken to be its distance from the
+        orbit, or the distance that its rounding explains, if that is greater. The change is in radians for
+        the rotation, and relative for the period.
         """
         return WARNING_FACTOR * max(explained, self.distance)
 
     def frame_notes(self, given: Problem, explained: float) -> list[Note]:
-        """Return the notes on the orbit's frame. A rotation gets none if the input named no frame."""
+        """Return the notes on how the orbit's frame differs from that of the `given` problem.
+
+        A change of omega gets no note if the input named no rotating frame.
+        """
         notes: list[Note] = []
         if self.reinterpretation:
             notes.append(self.reinterpretation)

@@ -22,7 +22,9 @@ from equiloop.symmetry.problem import Problem, rotation_generator
 
 
 class _Resolution(NamedTuple):
-    longest_step: float  # relative
+    """A standard for how densely the samples must lie to give accelerations."""
+
+    longest_step: float  # the longest relative step that is allowed
     scale_digits: int  # how many digits of the samples' scale such steps give
 
 
@@ -31,6 +33,7 @@ RESOLUTIONS = (_Resolution(longest_step=0.3, scale_digits=6), _Resolution(longes
 # Samples with shorter relative steps are thinned out, since these would only magnify their rounding.
 SHORTEST_RELATIVE_STEP = 0.02
 # But they are not thinned out to fewer than this, which leaves polynomials on several parts of the orbit.
+# Each polynomial is fitted to `STENCIL` consecutive samples.
 FEWEST_THINNED_SAMPLES = 4 * STENCIL
 # To bound the memory, they are also thinned out until the forces of all pairs take about this many numbers.
 MOST_FORCE_NUMBERS = 2e6
@@ -41,7 +44,8 @@ LEAST_RESOLVED_SHARE = 0.3
 MAX_MISFIT = 0.25
 # Other masses are named only if they also leave a share that is smaller by this factor.
 BETTER_MASSES_FACTOR = 10.0
-# A scale that is off by more than this puts any orbit out of reach, with room for the scale's own error.
+# An orbit must lie within `MAX_DISTANCE` of the samples, relative to its size. So none can if their scale is
+# off by more than this, which leaves room for the scale's own error.
 MAX_SCALE_ERROR = 1.5 * MAX_DISTANCE
 # The G of a usual system of units is named if it is within this share of the G that fits.
 UNITS_TOLERANCE = 0.03
@@ -91,7 +95,8 @@ def _comparison(problem: Problem, accelerations: _Accelerations, scale_digits: i
     def virial(of_accelerations: FloatArray) -> FloatArray:
         return np.asarray(np.einsum("i,kia,kia->", problem.mass_array, positions, of_accelerations))
 
-    # The virial, the sum of m x . a, is smooth and has one sign, so it gives the strength robustly.
+    # The strength is the factor on the predicted accelerations that makes them match the measured ones.
+    # The virial, the sum of m x . a, is smooth and has one sign, so it gives that factor robustly.
     strength = float(virial(measured) / virial(predicted))
     misfit = float(np.linalg.norm(measured - strength * predicted) / np.linalg.norm(measured))
     scale = None

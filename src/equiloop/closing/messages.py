@@ -1,4 +1,9 @@
-"""The one place where closing's notes and causes become the sentences that users read."""
+"""The one place where closing's notes and causes become the sentences that users read.
+
+Closing corrects a user's approximate state or samples to a periodic orbit. A note says what had to be changed
+on the way, and a cause says why the input was refused. "The row" is the row of the user's table that gave the
+input, and each row gets a status in the table of results.
+"""
 
 from __future__ import annotations
 
@@ -68,6 +73,7 @@ def _note_text(note: notes.Note) -> str:
 
 def _cause_text(cause: causes.Cause) -> str:
     if isinstance(cause, causes.AtRest):
+        # The extent is how far the bodies get from their centre, as a fraction of the softening length.
         return (
             f"the bodies keep within {cause.extent:.0e} of the softening, and so are at rest "
             "as far as closing can tell. Give the softening in the units of the positions."

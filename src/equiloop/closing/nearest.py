@@ -1,7 +1,11 @@
 """Finding the orbit nearest to a user's state, where periodic orbits form a family (theory.md, eq. 30).
 
-With a free period or rotation they always do, and the corrector ends on an arbitrary member. A shot is a
-mesh whose arcs have been integrated; those here all join up. Distances are relative to the orbit's size.
+With a free period or rotation they always do, and the corrector (Newton's method for multiple shooting) ends
+on an arbitrary member of the family.
+
+A mesh holds states along an orbit, its nodes, and an arc is the motion from one node to the next. A shot is a
+mesh whose arcs have been integrated, and its mismatches are the gaps at the arcs' ends. In the shots of a
+family those gaps are closed. Distances are relative to the orbit's size.
 """
 
 from __future__ import annotations
@@ -37,6 +41,7 @@ class DistanceFromState:
         coordinates = guess.coordinates
         self._first_node = guess.mesh.nodes[0]
 
+        # The directions in which the rotations and a shift in time move the state, one in each row.
         symmetry_fields = coordinates.symmetry_fields(state[None], rotations)[0].T
         lengths = np.maximum(np.linalg.norm(symmetry_fields, axis=1, keepdims=True), 1.0)
         # The distance is the norm of this matrix times the difference at the first node.
@@ -55,6 +60,7 @@ class DistanceFromState:
         # step that begins by moving that node to the guess's, where the distance is 0.
         first_part = np.zeros_like(shot.mismatches)
         first_part[0] = self._offset(shot)
+        # A step's scalars are its changes of the period and the rotation, where those are free.
         no_scalars = np.zeros(len(shot.equations.free))
 
         weighted_metric = DISTANCE_WEIGHT * self._metric / np.linalg.norm(self._metric, 2)

@@ -1,6 +1,7 @@
 """What closing had to change or assume in order to find an orbit. `messages.py` words these notes.
 
-Distances are relative to the orbit's size.
+Closing corrects a user's approximate state, samples or path to a periodic orbit. Distances are relative to
+the orbit's size.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ class FurtherThanRounding:
     """The orbit is much further from the input than the input's digits explain."""
 
     distance: float
-    rounding_bound: float
+    rounding_bound: float  # the most that rounding to the digits given can have moved the input
 
 
 @dataclass(frozen=True)

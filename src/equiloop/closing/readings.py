@@ -9,7 +9,9 @@ in turn, until the distance to the orbit found is one that the rounding of the i
 3. The period is somewhat different.
 4. The orbit closes after a rotation, with the given period or with a different one.
 
-Distances are relative to the orbit's size, and states are (2, bodies, dim).
+The corrector is Newton's method for multiple shooting. The "defect" of its guess is the largest gap between
+the end of one arc and the start of the next. A "return" is a time at which the motion nearly comes back to
+its state, perhaps rotated. Distances are relative to the orbit's size, and states are (2, bodies, dim).
 """
 
 from __future__ import annotations
@@ -37,7 +39,8 @@ from equiloop.shooting.unknowns import Period, Rotation, Unknown
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 
-# A reading that changes what the input says must fit the state this well, unless its digits are fewer.
+# A reading that changes what the input says must give an orbit within this distance of the state, or within
+# the distance that the state's rounding explains, if that is greater.
 MAX_DISTANCE_IF_CHANGED = 1e-4
 # Such a reading is not worth the corrector's time if its first guess has a greater defect than this.
 MAX_DEFECT_IF_CHANGED = 3 * MAX_MISS
@@ -131,7 +134,8 @@ class StateFitter:
         # An axis that was found is only as exact as the state, so tilting it counts as no distance either.
         frame = self._inertial_problem if Rotation() in reading.free else reading.problem
         distance = DistanceFromState(guess, reading.state, free_rotations(frame))
-        # A free period or rotation is only determined at the very nearest orbit.
+        # A free period or rotation varies along a family of orbits, so only the very nearest orbit fixes it.
+        # With neither free, any orbit within the rounding of the state will do.
         near_enough = 0.0 if reading.free else self.explained
         shot = nearest_in_family(correction.shot, distance, near_enough)
         return Fit(shot, distance.to(shot), reading.reinterpretation)
@@ -166,7 +170,8 @@ class StateFitter:
     def _other_readings(self, *, given_state_is_usable: bool) -> Iterator[Reading]:
         """Yield readings 2 to 4 of the list above. Those that change the least come first."""
         given = self._given
-        # The readings whose states are tried with other periods and rotations.
+        # The readings whose states are tried with other periods and rotations. The given state is unusable
+        # if it collides, or if its energy or time scale rules out an orbit.
         originals = [given] if given_state_is_usable else []
         if given.problem.omega != 0:
             note = FrameReinterpreted(inertial_velocities=True)

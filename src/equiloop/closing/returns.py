@@ -2,6 +2,10 @@
 
 States are (2, bodies, dim). The motion is always followed about half a period forwards and half a period
 backwards. An error then grows by only the square root of what it would grow by over a whole period.
+
+A mesh is a guess for multiple shooting: states along the motion, its nodes, with an arc from each to the
+next. A "return" is a time at which the motion nearly repeats itself, and its "miss" is the distance that
+remains.
 """
 
 from __future__ import annotations
@@ -24,7 +28,8 @@ MAX_MISS = 0.3
 AS_GOOD_FACTOR = 10.0
 # and so is any that misses by less than this, which the search for a minimum does not resolve.
 AS_GOOD_MISS = 1e-6
-# The reference state is taken between these fractions of a period before the user's state.
+# `ReturnFinder` compares the motion with a reference state, which it takes between these fractions of a
+# period before the user's state.
 REFERENCE_RANGE = (0.3, 0.55)
 # The search for returns first tries this many times within each step of the integrator.
 TIMES_PER_STEP = 4
@@ -47,7 +52,8 @@ class Return(NamedTuple):
 def mesh_through(flow: Flow, state: FloatArray, period: float) -> Mesh:
     """Return a mesh of one period along the motion through a state. Its arcs join up except at mid-period."""
     ahead, behind = _steps_both_ways(flow, state, period / 2)
-    # The motion behind the state stands for the second half of the period. Both begin with the state itself.
+    # The motion behind the state stands for the second half of the period. It is put in the order of time,
+    # and its copy of the state itself is left out.
     second_half = slice(None, 0, -1)
     elapsed = np.concatenate([ahead.times, behind.times[second_half]])
     timescales = np.concatenate([ahead.timescales, behind.timescales[second_half]])
@@ -94,6 +100,7 @@ class ReturnFinder:
         _, behind = _steps_both_ways(self._flow, state, earliest * period)
         # If one step spans the whole range, the last step's start has to do.
         in_range = np.flatnonzero(behind.times <= max(-latest * period, behind.times[-1]))
+        # The longest time scale marks the state that is furthest from a close encounter.
         slowest = in_range[behind.timescales[in_range].argmax()]
         self._reference_time = float(behind.times[slowest])  # negative
         self._reference_state = behind.states[slowest]

@@ -2,6 +2,8 @@
 
 Such an orbit returns to its state rotated. A problem's frame rotates about the z axis, so an orbit that
 rotates about another axis needs new coordinate axes too.
+
+A `Return` describes how the motion comes back: after which period, and rotated by which matrix.
 """
 
 from __future__ import annotations
@@ -23,6 +25,8 @@ LEAST_ANGULAR_MOMENTUM = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class RotatingFrame:
+    """A frame that rotates uniformly about its own z axis."""
+
     problem: Problem  # with the frame's angular velocity as its omega
     axes: FloatArray  # (dim, dim): each row is an axis of the frame at time 0, in the input's coordinates
 
@@ -85,7 +89,8 @@ def _angle_about_z(rotation: FloatArray) -> float:
 def _with_whole_turns_of(given_angle: float, angle: float) -> float:
     """Return `angle` plus the whole turns of the `given_angle`, if the two then nearly agree.
 
-    Whole turns make no difference to a return, so a frame that was nearly right keeps its own.
+    A return gives its angle only up to whole turns. If the input's omega was nearly right, the result should
+    stay near that omega, and so it takes the input's number of turns.
     """
     turns = np.rint((given_angle - angle) / (2 * np.pi))
     if abs(given_angle - angle - 2 * np.pi * turns) < MAX_DISTANCE:

@@ -4,7 +4,9 @@
 2. The same states in another rotating frame, if the samples' end meets their start only after a rotation.
 3. The critical point of the action near the samples, for samples too rough to give states.
 
-The corrector closes each guess by multiple shooting. Distances are relative to the orbit's size.
+The corrector closes each guess by multiple shooting. A guess is a mesh: states along the orbit, its nodes,
+with an arc of the motion from each to the next. A "return" says when the motion comes back to the first
+sample, with which rotation, and by what distance it misses. Distances are relative to the orbit's size.
 """
 
 from __future__ import annotations
@@ -115,7 +117,11 @@ class SampleFitter:
         return [from_motion] if from_times == from_motion else [from_motion, from_times]
 
     def _corrected(self, guess: Mesh, axes: FloatArray, free: tuple[Unknown, ...] = ()) -> Fit | None:
-        """Return the fit that the corrector makes of a guess on the given `axes`, or None if it fails."""
+        """Return the fit that the corrector makes of a guess on the given `axes`, or None if it fails.
+
+        The rows of `axes` are the guess's axes in the samples' coordinates. `free` lists what the corrector
+        may change besides the nodes.
+        """
         try:
             correction = correct(BoundaryValueProblem(free).first_shot(guess, self._flow))
         except CollisionError:

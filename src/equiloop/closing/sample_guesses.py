@@ -1,6 +1,10 @@
 """First guesses from sampled positions: the state at a sample, and the period.
 
-A state is (2, bodies, dim). A time scale is the free-fall or fly-by time of the fastest pair of bodies.
+A state is (2, bodies, dim). A pair's time scale is the time in which it would turn by a radian on a circular
+orbit at its present distance, and that of a sample is the shortest of any pair.
+
+A sample's velocities are first estimated from a polynomial. They are then "aimed": corrected until the motion
+from the sample passes through a later one.
 """
 
 from __future__ import annotations
@@ -32,7 +36,8 @@ MOST_AIMING_ITERATIONS = 8
 VELOCITY_WEIGHT = 0.03
 # The last sample repeats the first, and so gives the period, if it is this near, relative to their size.
 REPEATED_SAMPLE_DISTANCE = 1e-7
-# For rough samples it is enough that it is nearer than this share of the last step's length.
+# With rough samples, the last one repeats the first if their distance is below this share of the distance
+# between the last two samples.
 REPEATED_SAMPLE_STEP_SHARE = 0.25
 # The search for the period tries this many times on each of its grids.
 PERIOD_GRID_POINTS = 65
@@ -40,7 +45,8 @@ PERIOD_GRID_POINTS = 65
 PERIOD_GRID_NARROWING = 16
 # So many grids give the period to about 1e-11 of a step between samples.
 PERIOD_GRIDS = 9
-# Relative to the samples' duration. Earlier trial periods are moved up, since the flow only runs forwards.
+# The motion from a late sample is continued for at least this share of the samples' duration. The flow only
+# runs forwards, so a trial period that ends before that sample is treated as ending just after it.
 SHORTEST_EXTRAPOLATION = 1e-9
 
 

@@ -2,6 +2,13 @@
 
 Throughout, `times` is (samples,) and increases, and `positions` is (samples, bodies, dim), in the problem's
 frame. Distances are relative to the orbit's size.
+
+A pair's time scale is the time in which it would turn by a radian on a circular orbit at its present
+distance.
+
+Positions that are slightly too large or too small for their times are accepted, with a note, as long as an
+orbit lies within `MAX_DISTANCE` of them as they are. A greater error of scale is never corrected: the samples
+are refused, and the error names the factor that would fit, if that can be found.
 """
 
 from __future__ import annotations
@@ -12,7 +19,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.closing import causes
-from equiloop.closing.checks import SHORTEST_PERIOD, lack_of_motion
+from equiloop.closing.checks import SHORTEST_PERIOD_IN_TIMESCALES, lack_of_motion
 from equiloop.closing.distances import (
     MAX_DISTANCE,
     MUCH_NEARER,
@@ -38,7 +45,7 @@ from equiloop.symmetry.problem import Problem
 FEWEST_SAMPLES = 8
 # In time scales of the fastest pair, which goes round more than once in a longer step.
 LONGEST_SAMPLE_STEP = 10.0
-# Samples whose end misses their start by more than this are no inexact period, but part of one.
+# Samples whose end misses their start by more than this are taken to cover only part of a period.
 INCOMPLETE_PERIOD_MISS = 10 * MAX_DISTANCE
 # The forces do not give the scale of the samples more exactly than this.
 SCALE_RESOLUTION = MAX_DISTANCE / 10
@@ -64,6 +71,9 @@ def close_samples(
 
     Without a `period`, that of the samples themselves is found. A given one is corrected if the samples' own
     fits them far better. If no orbit is near, this raises a `NotPeriodicError` that names the cause.
+
+    `digits` holds the largest rounding error of each kind of number in the input. It decides how far the
+    orbit may lie from the samples without a note.
     """
     times = times - times[0]
     positions = centred(problem, positions)
@@ -95,7 +105,10 @@ def _corrects_period(fit: Fit, with_given_period: _Closed | causes.Cause, given_
 def _close(
     flow: Flow, times: FloatArray, positions: FloatArray, period: float | None, digits: Digits
 ) -> _Closed | causes.Cause:
-    """Return the orbit near centred samples from time 0 on, or why there is none. A `period` is held."""
+    """Return the orbit near centred samples from time 0 on, or why there is none.
+
+    A given `period` is kept fixed. With None, the samples' own is found.
+    """
     problem = flow.problem
     if period is not None:
         within_period = times < period * (1 + PERIOD_END_TOLERANCE)
@@ -107,9 +120,11 @@ def _close(
     at_rest = lack_of_motion(problem, np.abs(positions).max())
     if at_rest:
         return at_rest
-    forces = compare_with_forces(problem, times, positions)
-    if forces and forces.obstacle:
-        return forces.obstacle
+    # This is None if the samples are too sparse to give accelerations. Its `obstacle`, if any, says that the
+    # accelerations fit other masses, or another scale of the positions.
+    comparison = compare_with_forces(problem, times, positions)
+    if comparison and comparison.obstacle:
+        return comparison.obstacle
     wrong_time_scale = _wrong_time_scale(problem, times, positions)
     if wrong_time_scale:
         return wrong_time_scale
@@ -119,15 +134,17 @@ def _close(
     fitter = SampleFitter(flow, times, positions, period, explained)
     fit = fitter.best_fit()
     if fit and fit.is_near_input:
-        return _Closed(fit, _notes(problem, fit, forces, rounding_bound))
+        return _Closed(fit, _notes(problem, fit, comparison, rounding_bound))
 
-    # The forces alone cannot tell the scale of samples that follow them badly, but an orbit can.
-    if forces and forces.scale is not None and abs(forces.scale - 1) > MAX_DISTANCE:
-        rescaled_fit = SampleFitter(flow, times, forces.scale * positions, period, explained).best_fit()
+    # No orbit is near, so what follows only looks for the cause. `comparison.scale` is the factor on the
+    # positions that fits the forces best. It is unreliable for samples that follow the forces badly, so it is
+    # blamed only if an orbit lies near the rescaled samples, and that orbit then gives the factor.
+    if comparison and comparison.scale is not None and abs(comparison.scale - 1) > MAX_DISTANCE:
+        rescaled_fit = SampleFitter(flow, times, comparison.scale * positions, period, explained).best_fit()
         if rescaled_fit and rescaled_fit.distance < WARNING_FACTOR * MAX_DISTANCE:
             scale = np.linalg.norm(rescaled_fit.shot.mesh.positions(times)) / np.linalg.norm(positions)
             return wrong_scale(problem, float(scale), FITTED_SCALE_DIGITS)
-    return _cause_of_failure(forces, fit, fitter.least_miss)
+    return _cause_of_failure(comparison, fit, fitter.least_miss)
 
 
 def _wrong_time_scale(
@@ -136,12 +153,14 @@ def _wrong_time_scale(
     """Return a cause if the bodies would hardly move over all the samples, or go round between two."""
     steps = np.diff(times) / potential.timescales(problem, positions[1:])
     median_step = float(np.median(steps))
-    if steps.sum() < SHORTEST_PERIOD or median_step > LONGEST_SAMPLE_STEP:
+    if steps.sum() < SHORTEST_PERIOD_IN_TIMESCALES or median_step > LONGEST_SAMPLE_STEP:
         return causes.WrongTimeScale(median_step, problem.G)
     return None
 
 
-def _notes(problem: Problem, fit: Fit, forces: ForceComparison | None, rounding_bound: float) -> list[Note]:
+def _notes(
+    problem: Problem, fit: Fit, comparison: ForceComparison | None, rounding_bound: float
+) -> list[Note]:
     """Return the notes on a fit's frame and on its distance from the samples."""
     notes = fit.frame_notes(problem, explained_distance(rounding_bound))
     distance_note = fit.distance_note(rounding_bound)
@@ -150,26 +169,26 @@ def _notes(problem: Problem, fit: Fit, forces: ForceComparison | None, rounding_
     notes.append(distance_note)
     # The scale is worth naming if it accounts for at least half of the distance.
     if (
-        forces
-        and forces.scale is not None
-        and abs(forces.scale - 1) > max(fit.distance / 2, SCALE_RESOLUTION)
+        comparison
+        and comparison.scale is not None
+        and abs(comparison.scale - 1) > max(fit.distance / 2, SCALE_RESOLUTION)
     ):
-        notes.append(ScaleCorrected(forces.scale))
+        notes.append(ScaleCorrected(comparison.scale))
     return notes
 
 
-def _cause_of_failure(forces: ForceComparison | None, far_fit: Fit | None, miss: float) -> causes.Cause:
+def _cause_of_failure(comparison: ForceComparison | None, far_fit: Fit | None, miss: float) -> causes.Cause:
     """Return why no orbit was found near the samples.
 
-    `forces` is None for sparse samples. `far_fit` is the nearest orbit that was found, if any. `miss` is how
-    far the samples' end misses their start, and is infinite if the motion from their end collides.
+    `comparison` is None for sparse samples. `far_fit` is the nearest orbit that was found, if any. `miss` is
+    how far the samples' end misses their start, and is infinite if the motion from their end collides.
     """
-    if forces and forces.misfit > MAX_MISFIT:
-        return causes.WrongForces(forces.misfit)
-    if forces and INCOMPLETE_PERIOD_MISS < miss < np.inf:
+    if comparison and comparison.misfit > MAX_MISFIT:
+        return causes.WrongForces(comparison.misfit)
+    if comparison and INCOMPLETE_PERIOD_MISS < miss < np.inf:
         return causes.IncompletePeriod(miss)
     if far_fit:
         return causes.TooFar(far_fit.distance)
-    if forces is None:
+    if comparison is None:
         return causes.SparseSamples()
-    return causes.InexactSamples(forces.misfit)
+    return causes.InexactSamples(comparison.misfit)

@@ -1,4 +1,8 @@
-"""Closing a path that is given as a sine series over one fundamental domain, as SymOrb.jl gives it."""
+"""Closing a path that is given as a sine series over one fundamental domain, as SymOrb.jl gives it.
+
+A fundamental domain is the interval of time from which the problem's symmetry group gives the whole orbit. To
+close the path is to correct it to an exact periodic orbit.
+"""
 
 from __future__ import annotations
 

@@ -19,7 +19,8 @@ from equiloop.symmetry.problem import Problem
 
 # An error that grows by this factor in half a period uses up even 13 good digits.
 HOPELESS_GROWTH = 1e11
-# That has happened if the two halves of the period also miss each other by this share of the orbit's size.
+# The digits count as used up if, besides, the motions half a period forwards and half a period backwards
+# miss each other by this share of the orbit's size.
 HOPELESS_DEFECT = 0.03
 
 
@@ -30,6 +31,9 @@ def close_state(
 
     `positions` and `velocities` are (bodies, dim), in the problem's frame. If no orbit is near, this raises
     a `NotPeriodicError` or a `CollisionError` that names the cause.
+
+    `digits` holds the largest rounding error of each kind of number in the input. It decides how far the
+    orbit may lie from the state without a note.
     """
     fitter = StateFitter(default_flow(problem), positions, velocities, period, digits)
     fit = fitter.best_fit()
@@ -49,8 +53,9 @@ def close_state(
 def is_too_unstable_to_close(problem: Problem, state: FloatArray, period: float) -> bool:
     """Return whether the motion from a state, (2, bodies, dim), has left any orbit within half a period.
 
-    `close_state` would then try every reading of the state, for minutes, and could only fail or end on
-    another orbit. A state that it would refuse at once, for another cause, gives False.
+    `close_state` would then try other periods and frames for the state (see `readings`), for minutes, and
+    could only fail or end on another orbit. A state that it would refuse at once, for another cause, gives
+    False.
     """
     if obstacle_to_closing(problem, state, period):
         return False
