@@ -1,8 +1,9 @@
 """Drawing the arcs of one generation of a search: random starts, each followed along the flow.
 
-There is one set of arcs for each side, 0 and 1, of the fundamental domain (see `two_arcs`). A motion is cut
-at every minimum of the potential, where the bodies are furthest from any encounter, so one start gives
-several arcs. The ends on side 1 have their velocities reversed, so that two arcs meet where their ends agree.
+The fundamental domain is the interval of time from which the problem's group gives the whole orbit. There is
+one set of arcs for each of its ends, called sides 0 and 1 (see `two_arcs`). A motion is cut at every minimum
+of the potential, taken positive, where the bodies are furthest from any encounter. So one start gives several
+arcs. The ends on side 1 have their velocities reversed, so that two arcs meet where their ends agree.
 
 Some starts are "offspring": perturbations of the starts of orbits already found, which are their "parents".
 Random arcs shadow an orbit the less often the more unstable it is. But orbits share pieces, so offspring
@@ -32,7 +33,8 @@ LARGEST_BATCH = 2048
 OFFSPRING_SHARE = 0.85
 # In a largest batch each parent has at most this many offspring, so that a few orbits do not take over.
 OFFSPRING_PER_PARENT = 20
-# Further than any two states are apart, in scaled coordinates.
+# In `coupled_arcs`, each end gets one more coordinate, its label: the number of its start times this. That is
+# further than any two states are apart, in scaled coordinates.
 LABEL_SPACING = 1e3
 # Ends within this distance of each other have the same label. Those without labels always are.
 SAME_LABEL_DISTANCE = LABEL_SPACING / 2
@@ -61,8 +63,10 @@ class ArcSampler:
     def independent_arcs(self, parents: FloatArray, wanted: int) -> tuple[Arcs, Arcs]:
         """Return arcs for a group with a time reflection, where any arc may meet any of the other side.
 
-        Each arc is rotated so that its end has the standard orientation.
+        Each arc is rotated so that its end has the standard orientation (see `orientation`). Ends that
+        differ only by a rotation then agree.
         """
+        # The matrix of a symmetry that takes the starts of side 0 to those of side 1, if the group has one.
         side_map = self._two_arcs.side_map
         if side_map is None:
             first = self._batches_of_arcs(0, parents, wanted // 2)
@@ -138,6 +142,7 @@ class ArcSampler:
         """Return the arcs from the starts to each minimum of the potential, and the row of each start."""
         coordinates = self._two_arcs.coordinates
         durations = np.full(len(starts), self._two_arcs.arc_duration)
+        # The most minima that the integrator can record, for all the starts together.
         room = len(starts) * (1 + self._precision.step_limit // STEPS_PER_MINIMUM)
         minima = self._two_arcs.flow.sections(coordinates.states(starts), durations, self._precision, room)
         return Arcs(starts[minima.arcs], minima.times, coordinates.vectors(minima.states)), minima.arcs

@@ -1,6 +1,9 @@
 """Arrays of arcs and of pairs of arcs. An arc is a piece of the flow.
 
 States are vectors of `size` numbers, in the coordinates of a `two_arcs.TwoArcProblem`.
+
+A pair has one arc from each end of the fundamental domain: the interval of time from which the problem's
+symmetry group gives the whole orbit.
 """
 
 from __future__ import annotations

@@ -3,6 +3,10 @@
 States are rows, (count, size), in the coordinates of a `TwoArcProblem`: positions and then velocities.
 Energies are in units of the mean potential of the orbits sought. By the virial theorem, such an orbit has
 the energy exponent / 2 - 1.
+
+An arc starts at one end, or "side", of the fundamental domain: the interval of time from which the problem's
+group gives the whole orbit. The group's generator r shifts time, and s, if there is one, reflects it. The
+"scaled period" is the period of an orbit's copy at a standard energy.
 """
 
 from __future__ import annotations
@@ -21,8 +25,8 @@ from equiloop.symmetry.spaces import RANK_TOLERANCE
 CLOSE_ENCOUNTER_SHARE = 0.5
 # Their separation shrinks by a uniform random number to this power, which favours the closest encounters.
 CLOSE_ENCOUNTER_POWER = 1.5
-# The least and the greatest size of a perturbation. Its logarithm is uniform, since the distance to the next
-# orbit depends on how unstable that is.
+# The least and the greatest size of a perturbation of a known orbit's start. Its logarithm is uniform, since
+# the distance to the next orbit depends on how unstable that is.
 PERTURBATION_RANGE = (0.003, 0.12)
 
 
@@ -35,6 +39,7 @@ class InitialStates:
 
     def __init__(self, two_arcs: TwoArcProblem, side: int) -> None:
         self._two_arcs = two_arcs
+        # Orthonormal columns that span the states which the group allows on this side.
         self._basis = two_arcs.bases[side]
         self._exponent = two_arcs.problem.exponent
         self._unsoftened_problem = replace(two_arcs.problem, softening=0.0)
@@ -60,7 +65,7 @@ class InitialStates:
         return states
 
     def perturbed(self, parents: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Return a state near each of the `parents`."""
+        """Return a state near each of the `parents`, which are the starts of orbits already found."""
         smallest, largest = PERTURBATION_RANGE
         sizes = np.exp(rng.uniform(np.log(smallest), np.log(largest), (len(parents), 1)))
         states = parents + sizes * self._normal_deviates(len(parents), rng)

@@ -7,6 +7,9 @@ landed. The predictor step goes on along it, as far as a step limit allows.
 
 The length of a step is how far it moves a start or an end, in units of a typical orbit's size. The constants
 were tuned on three bodies.
+
+Two arcs meet if they end at the same positions with opposite velocities, and they then make an orbit (see
+`two_arcs`). The pairs go through two stages of iterations, the second with a more exact integrator.
 """
 
 from __future__ import annotations
@@ -32,7 +35,7 @@ class Stage(NamedTuple):
 
 # Most pairs fail in the first stage, which is cheap. After the second, an orbit is good to about 1e-9.
 STAGES = (Stage(step_share=0.2, goal=1e-2), Stage(step_share=0.1, goal=1e-5))
-# In each stage. Few pairs that need more would ever meet.
+# Few pairs that need more iterations than this would ever meet.
 ITERATIONS_PER_STAGE = 25
 # A cautious length for the first predictor step, when nothing is known of the path's curvature.
 FIRST_PREDICTOR_LENGTH = 0.04
@@ -46,7 +49,8 @@ PREDICTOR_CHANGE_RANGE = (0.3, 2)
 HOPELESS_DISTANCE = 1.5
 # or when this many iterations have failed to shorten it.
 MOST_SETBACKS = 3
-# Least squares can settle where the arcs do not meet. They meet if the residual is below this many goals.
+# Least squares can settle where the arcs do not meet. They count as meeting only if the residual is below
+# this many times the stage's `goal`.
 RESIDUAL_PER_GOAL = 3
 
 
@@ -55,7 +59,8 @@ class JoinedPairs:
     """Pairs after Newton's method."""
 
     pairs: ArcPairs
-    # Each an `ArcEnding`: ARRIVED if the arcs meet, EXHAUSTED if Newton's method failed, or why an arc did.
+    # An `ArcEnding` for each pair: ARRIVED if the arcs meet, EXHAUSTED if Newton's method failed, or else the
+    # reason for which one of its arcs could not be integrated.
     endings: IntArray
     mean_spreads: FloatArray  # the time average of the sum of m m' r^2 over the pairs of bodies
 

@@ -1,5 +1,9 @@
 """The equations that make two arcs meet, linearised for many pairs at once (theory.md, eq. 28).
 
+One arc starts from each end, or "side", of the fundamental domain: the interval of time from which the
+problem's group gives the whole orbit (see `two_arcs`). A state is a vector of `size` numbers, and the "basis"
+of a side spans the states from which its arcs may start.
+
 The unknowns of a step are the change of each arc's start, within the basis of its side, and last the change
 of the second arc's duration. Without a time reflection the two starts share their unknowns.
 
@@ -25,7 +29,7 @@ from equiloop.flow_search.two_arcs import TwoArcProblem
 
 # Added to the diagonal of the normal equations. It keeps a step finite along families of orbits.
 ABSOLUTE_DAMPING = 1e-10
-# So is this share of their trace, which covers their rounding where the arcs are very unstable.
+# This share of their trace is added too. It covers their rounding where the arcs are very unstable.
 RELATIVE_DAMPING = 1e-15
 # Two Newton iterations on the energy alone remove its error of second order in a step.
 ENERGY_CORRECTIONS = 2
@@ -34,7 +38,8 @@ ENERGY_CORRECTIONS = 2
 class MatchingEquations:
     """The equations at some `pairs` of arcs, which are integrated in a rough `precision`.
 
-    `residuals` is (pairs, equations). It means nothing for a pair whose `endings` is not ARRIVED.
+    A rough precision is that of the search's fast integrator, which takes long steps and gives up on costly
+    arcs. `residuals` is (pairs, equations). It means nothing for a pair whose `endings` is not ARRIVED.
     """
 
     def __init__(self, two_arcs: TwoArcProblem, pairs: ArcPairs, precision: RoughPrecision) -> None:
@@ -97,12 +102,14 @@ class MatchingEquations:
             self._jacobians[:, row, columns] -= end.delays / two_arcs.time_unit
         self._jacobians[:, row, -1] = 1
         if two_arcs.softened:
-            # Such an orbit cannot be rescaled afterwards, so its domain must already last pi.
+            # Such an orbit cannot be rescaled afterwards, so its domain must already last pi, as that of
+            # every orbit of a search does.
             self.residuals[:, row] = (self._pairs.total_durations - np.pi) / two_arcs.time_unit
 
     def _phase_conditions(self, first_starts: FloatArray) -> FloatArray:
         """Return the rows, (pairs, conditions, unknowns of the first start), of the phase conditions."""
         two_arcs = self._two_arcs
+        # The directions in which each allowed rotation, and then a shift in time, moves the first start.
         fields = two_arcs.coordinates.symmetry_fields(first_starts, two_arcs.rotations)
         if two_arcs.reversible:
             fields = fields[..., :-1]  # The last is the shift in time, which a time reflection already fixes.

@@ -1,8 +1,13 @@
 """Meeting in the middle: choosing the pairs of arcs that are worth Newton's method (theory.md, eq. 28).
 
-An arc is a piece of the flow. One arc starts from each end of the fundamental domain, and the two make an
-orbit if they meet head-on (see `two_arcs`). With a time reflection any two such arcs may meet, so N arcs give
-N^2 pairs. An error also grows along each arc by only the square root of what it would along both.
+An arc is a piece of the flow. The fundamental domain is the interval of time from which the problem's
+symmetry group gives the whole orbit. One arc starts from each end, or "side", of it, the second running
+backwards. The two make an orbit if they meet: if they end at the same positions with opposite velocities (see
+`two_arcs`).
+
+With a time reflection in the group any two such arcs may meet, so N arcs give N^2 pairs. Without one, a start
+on one side fixes that on the other, so the arcs are "coupled": only those from one start may meet. In both
+cases an error grows along each arc by only the square root of what it would along both.
 
 The search goes in generations. Each one
 
@@ -28,10 +33,10 @@ from equiloop.flow_search.pairing import nearest_pairs
 from equiloop.flow_search.two_arcs import TwoArcProblem
 from equiloop.orbit.scaling import scaled_period
 
-# The width of a cell of the grid,
+# The width of a cell of the grid, in a problem with few degrees of freedom.
 CELL_WIDTH = 0.2
-# where the starts of a pair have up to this many degrees of freedom. With more, the cells are wider, so
-# that there are no more of them.
+# If the starts of a pair have more degrees of freedom than this, the cells are made wider, so that their
+# number does not grow.
 CELL_DIMENSIONS = 6
 # No one width suits all orbits, so each population shrinks its cells by a random factor from this to 1.
 LEAST_CELL_FACTOR = 0.6
@@ -53,8 +58,8 @@ class Population:
     """
 
     def __init__(self, two_arcs: TwoArcProblem, step_limit: float, rng: np.random.Generator) -> None:
-        size = two_arcs.coordinates.size
-        grid_dimensions = 2 * size + 1  # A pair is placed by its two starts and its duration.
+        state_length = two_arcs.coordinates.size
+        grid_dimensions = 2 * state_length + 1  # A pair is placed by its two starts and its duration.
         self._two_arcs = two_arcs
         # The next three draw random numbers, so their order is part of what a seed means.
         self._orientation = StandardOrientation(two_arcs, rng)
@@ -65,7 +70,7 @@ class Population:
         # The cell of each pair that has been handed out.
         self._tried_cells: IntArray = np.zeros(0, dtype=np.int64)
         # Of the distinct orbits, in the order found: their starts, and the cells of their periods.
-        self._orbit_starts: FloatArray = np.zeros((0, 2, size))
+        self._orbit_starts: FloatArray = np.zeros((0, 2, state_length))
         self._orbit_period_cells: IntArray = np.zeros(0, dtype=np.int64)
         # Their `_grid_points`, for each way round in which they can be found.
         self._orbit_points: FloatArray = np.zeros((0, grid_dimensions))
@@ -76,6 +81,8 @@ class Population:
         with np.errstate(all="ignore"):
             first, second = self._new_arcs(arc_count)
             pairs_sought = PAIR_SURPLUS * most_pairs
+            # The end of a coupled arc has one more coordinate, a label of its start. This limit on the gap
+            # admits only ends with the same label. It excludes none of the arcs that have no labels.
             pairs = nearest_pairs(self._two_arcs, first, second, pairs_sought, SAME_LABEL_DISTANCE)
             points = self._grid_points(pairs)
             cells = self._grid.cells(points)
@@ -108,6 +115,7 @@ class Population:
         retired = int(RETIRED_PARENT_SHARE * len(self._orbit_starts))
         parents = self._orbit_starts[retired:]
         if not self._two_arcs.reversible:
+            # These are not thinned out, since their labels put arcs from different starts in different cells.
             return self._sampler.coupled_arcs(parents, count)
         first, second = self._sampler.independent_arcs(parents, count)
         return self._one_arc_per_cell(first), self._one_arc_per_cell(second)
@@ -121,7 +129,7 @@ class Population:
         return arcs[first_in_each_cell(self._grid.cells(points))]
 
     def _grid_points(self, pairs: ArcPairs) -> FloatArray:
-        """Return where each pair lies on the grid, (pairs, 2 size + 1), in cell widths.
+        """Return where each pair lies on the grid, (pairs, grid dimensions), in cell widths.
 
         The coordinates are both starts, rotated so that the first has the standard orientation, and then the
         total duration. Pairs that differ only by a rotation therefore lie at the same point.
@@ -141,7 +149,11 @@ class Population:
         return np.asarray(distances)
 
     def _period_cells(self, orbits: ArcPairs) -> IntArray:
-        """Return a hash of each orbit's scaled period, which is the same for periods within `SAME_PERIOD`."""
+        """Return a hash of each orbit's scaled period, which is its period at a standard energy.
+
+        The periods are put in cells of relative width `SAME_PERIOD`. Two copies of an orbit agree far better
+        than that, and so almost always share a cell.
+        """
         exponent = self._two_arcs.problem.exponent
         if exponent == 2:
             # Every orbit then has the energy 0. The search fixes their size, so the period alone will do.
@@ -149,12 +161,14 @@ class Population:
         else:
             energies = np.abs(self._two_arcs.energies(orbits.starts[:, 0]))
         log_periods = np.log(scaled_period(exponent, orbits.total_durations, energies))
+        # The grid also takes points with fewer coordinates than it has dimensions.
         return self._grid.cells(log_periods[:, None] / SAME_PERIOD)
 
 
 def _widest_cell(two_arcs: TwoArcProblem) -> float:
     """Return the width of a cell for a problem, before a population shrinks it at random."""
-    # On each side, the orientation and the energy are no degrees of freedom.
+    # The columns of a side's basis span the states from which its arcs may start. Of those dimensions, the
+    # energy takes one, and so does each generator of the rotations that commute with the group.
     fixed_per_side = len(two_arcs.rotations) + 1
     degrees_of_freedom = sum(basis.shape[1] - fixed_per_side for basis in two_arcs.bases)
     return float(CELL_WIDTH ** (CELL_DIMENSIONS / max(degrees_of_freedom, CELL_DIMENSIONS)))

@@ -21,6 +21,8 @@ class StandardOrientation:
     """
 
     def __init__(self, two_arcs: TwoArcProblem, rng: np.random.Generator) -> None:
+        # The generators of the allowed rotations, (count, dim, dim), and the diagonals of the allowed
+        # reflections in the axes, (count, dim).
         self._rotations = two_arcs.rotations
         self._axis_signs = two_arcs.axis_signs
         self._dim = two_arcs.problem.dim

@@ -2,6 +2,10 @@
 
 The search uses a k-d tree, and takes approximate nearest neighbours in the sense of Arya and others
 (J. ACM 45, 1998).
+
+An arc is a piece of the flow. The two arcs of a pair start from the two ends of the fundamental domain, the
+interval of time from which the problem's group gives the whole orbit. If their ends agree, they make an orbit
+(see `two_arcs`).
 """
 
 from __future__ import annotations
@@ -37,12 +41,12 @@ def nearest_pairs(
     """Return about the `wanted` number of pairs whose ends are nearest, nearest first.
 
     Each of the `first` arcs gets one partner among the `second`. The pair counts only if its ends are within
-    `max_gap`, and if its two arcs together may make a fundamental domain.
+    `max_gap`, and if its two arcs together last about as long as the domain of an orbit sought may.
     """
     first_points = first.ends
     second_points = second.ends
     if two_arcs.softened:
-        # The period is held, so the two arcs must also meet at the same time.
+        # With a softening the period is fixed, so the two durations must also add up to the domain's.
         first_points = np.column_stack([first_points, first.durations / two_arcs.time_unit])
         second_times = two_arcs.longest_domain - second.durations
         second_points = np.column_stack([second_points, second_times / two_arcs.time_unit])
@@ -65,7 +69,8 @@ def nearest_pairs(
         # The radius is widened, since the slack also makes the tree pass over partners just inside it.
         radius = min(radius, (1 + NEIGHBOUR_SLACK / 2) * pilot_gaps[wanted_in_pilot])
 
-    # In the order of a tree of their own, the queries find their part of the other tree in the cache.
+    # A k-d tree of the queries themselves sorts them so that neighbours follow each other. Consecutive
+    # queries then visit the same part of the other tree, which is still in the processor's cache.
     query_order = scipy.spatial.cKDTree(first_points, QUERY_GROUP, balanced_tree=False).indices
     matches = matches_of(query_order, radius)
     nearest = np.argsort(matches.gaps, kind="stable")[: MOST_EXCESS * wanted]

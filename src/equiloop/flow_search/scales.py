@@ -2,6 +2,9 @@
 
 The scaled period is the period times a power of the energy, which makes it the same for every size of an
 orbit (theory.md, eq. 27). A configuration has size 1 if its moment of inertia about its centre of mass is 1.
+
+The fundamental domain is the interval of time from which the problem's group gives the whole orbit. The
+dynamical time is an orbit's size over its speed.
 """
 
 import numpy as np
@@ -37,7 +40,8 @@ def sum_of_mass_products(problem: Problem) -> float:
 def energy_per_potential(exponent: float) -> float:
     """Return the `energy_scale` of a periodic orbit whose mean potential is 1.
 
-    By the virial theorem, its mean kinetic energy is exponent / 2.
+    By the virial theorem, its mean kinetic energy is exponent / 2. So its energy is that less 1, and its mean
+    Lagrangian is that plus 1. The scale is |E|, or the mean potential if the exponent is 2.
     """
     return float(energy_scale(exponent, exponent / 2 - 1, exponent / 2 + 1))
 
@@ -61,7 +65,7 @@ def require_searchable_period(problem: Problem, max_period: float) -> None:
 def _scaled_period_per_dynamical_time(problem: Problem) -> float:
     """Return the scaled period of a typical orbit whose fundamental domain lasts one dynamical time.
 
-    The dynamical time is an orbit's size over its speed. Extreme masses may make the result infinite.
+    Extreme masses may make the result infinite.
     """
     alpha = problem.exponent
     # Any size gives the same result. With this one, the bodies are about 1 from their centre.

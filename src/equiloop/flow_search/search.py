@@ -3,6 +3,9 @@
 A "start" is one pair of arcs that nearly meet, which is joined by Newton's method and then verified. Starts
 are grouped in "walks". Each walk has its own random numbers and its own `meeting.Population`, whose
 generations supply the pairs. So start k depends on the problem, the settings and k, and on nothing else.
+
+An arc is a piece of the flow, and two that meet make an orbit (see `two_arcs`). A generation is one round of
+drawing arcs and pairing them. The scaled period is the period of an orbit's copy at a standard energy.
 """
 
 from __future__ import annotations
@@ -40,8 +43,9 @@ ARCS_PER_START = 60
 MOST_ARC_COORDINATES = 4_000_000
 # To bound it too, pairs are joined in batches whose Jacobians have about this many numbers.
 JACOBIAN_NUMBERS_PER_BATCH = 2**15
-# Walks take turns in how many steps they allow an arc, as multiples of those of an arc without close
-# encounters. A low limit spares the cost of encounters and tight binaries, and leaves more to other orbits.
+# The most steps of the integrator that an arc may take, as a multiple of those of an arc without close
+# encounters. Successive walks use these limits in turn. A low limit spares the cost of encounters and tight
+# binaries, and leaves more of the walk's starts to other orbits.
 STEP_LIMITS = (4.5, 2.2, 10.0, 2.2)
 # Newton's method may lead an arc into a closer encounter, so it gets this many times the walk's limit.
 JOINING_STEP_ALLOWANCE = 3.0
@@ -89,6 +93,7 @@ class _MetArcs(NamedTuple):
 class Shooter:
     """The search by shooting in one problem. It is a `survey.strategies.Strategy`."""
 
+    # The number of starts in the first walks, and the number up to which it doubles in later ones.
     walks = Walks(256, 65_536)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -140,7 +145,8 @@ class Shooter:
 
         walk_length = len(self.walks.starts(walk_number))
         generation_size = min(walk_length // FEWEST_GENERATIONS, LARGEST_GENERATION)
-        # A matrix product may round a row according to its place, so the batches must always be the same.
+        # A matrix product may round a row differently according to its place in the batch. For results to be
+        # reproducible, the batches must therefore be the same in every run.
         batch_size = 1 + JACOBIAN_NUMBERS_PER_BATCH // self._two_arcs.coordinates.size**2
 
         for _ in range(walk_length // generation_size):

@@ -1,4 +1,4 @@
-"""A periodic orbit as two arcs that meet head-on, and the states from which they start (theory.md, eq. 28).
+"""A periodic orbit as two arcs that meet, and the states from which they start (theory.md, eq. 28).
 
 An arc is a piece of the flow. A fundamental domain is the interval of time from which the problem's group
 gives the whole orbit; the group's generator r shifts time, and s, if there is one, reflects it. One arc
@@ -9,6 +9,9 @@ at the same positions with opposite velocities. The two ends are called sides 0 
 - Without one, the first starts anywhere, and the second starts on r's image of the same state.
 
 Everything here is in the inertial frame. The rotation of the problem's frame is made part of r.
+
+The group's kernel is its subgroup that does not act on time. The scaled period is the period of an orbit's
+copy at a standard energy, so it is the same for every size of the orbit.
 """
 
 from __future__ import annotations
@@ -41,10 +44,11 @@ from equiloop.symmetry.spaces import free_rotations, null_space
 COLLISION_POTENTIAL = 1e6
 # In units of the orbit's size, how far from the others a body may be without having to fall back.
 BOUND_EXTENT = 3
-# With a softening the period fixes no scale. Arcs then try scaled periods down to this share of the longest.
+# With a softening the period is fixed, and orbits of different sizes have different scaled periods. Arcs then
+# try scaled periods down to this share of the longest.
 SHORTEST_PERIOD_SHARE = 0.02
-# In time units, how far an arc runs past the middle of the longest domain, to reach a minimum of the
-# potential, where arcs are compared.
+# In time units (a typical size over a typical speed), how far an arc runs past the middle of the longest
+# domain, to reach a minimum of the potential, where arcs are compared.
 ARC_OVERLAP = 2.5
 # In time units, how much too long a pair of arcs may be, since Newton's method changes its duration.
 DURATION_ALLOWANCE = 0.2
@@ -120,10 +124,12 @@ class TwoArcProblem:
 
     def _set_symmetries(self) -> None:
         group = self.problem.group
+        # `group.shifts` is the number of times that r must be applied to make up a period.
         shift_time = self.problem.period / group.shifts
         self.shift = self._frame_rotation(shift_time) @ group.r
 
         first_basis = self._fixed_states(group.s)
+        # The matrix that makes each start of an orbit into a start on the other side, if the group has one.
         self._side_exchange: FloatArray | None = None
         if group.s is None:
             self.side_map = self.coordinates.matrix(self.shift, reverses_time=True)
@@ -185,6 +191,7 @@ class TwoArcProblem:
         extent = BOUND_EXTENT + (self.longest_domain / self.time_unit) ** size_exponent
         if self.softened:
             extent /= SHORTEST_PERIOD_SHARE**size_exponent
+        # The spread is the sum of m m' r^2 over the pairs of bodies. An arc has escaped beyond this one.
         escape_spread = sum(problem.masses) * (extent * self.coordinates.length) ** 2
 
         time_units = 1 + self.arc_duration / self.time_unit

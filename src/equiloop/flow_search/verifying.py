@@ -2,6 +2,10 @@
 
 The search's integrator is rough. So the arcs only give the first guess for multiple shooting with the
 accurate one, and nothing counts as an orbit until that has converged.
+
+That guess is a mesh: states along the orbit, its nodes, with a short arc from each to the next. The two arcs
+of the search span a fundamental domain, the interval of time from which the problem's group gives the whole
+orbit. The problem's own period is the one that makes the domain last pi.
 """
 
 from __future__ import annotations
