@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#555555")
-# The points of an outline that is drawn, and of one that only gives the view.
+# About how many points are taken along an orbit to draw it, and to choose the direction it is seen from.
 _DRAWN_POINTS = 4000
 _VIEW_POINTS = 1000
 # The diameters, in points, of the heaviest body's dot and of the smallest dot.
@@ -45,7 +45,8 @@ def draw(
 ) -> list[Any]:
     """Draw each body's curve, with a dot where it starts, and return the dots.
 
-    The orbit is first turned by the `rotation`, if any. With `arrows`, each curve shows its direction.
+    `ax` is a flat or three-dimensional matplotlib axes. The orbit is first turned by the `rotation`, if any,
+    as `positions @ rotation`. With `arrows`, each curve shows its direction.
     """
     dim = 3 if ax.name == "3d" else 2
     _, positions = trajectory.outline(_DRAWN_POINTS)

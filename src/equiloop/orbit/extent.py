@@ -4,7 +4,8 @@ It is the dimension of the least linear space that holds every body at all times
 the inertial frame. A rotating frame would not do: in it a line that turns stands still, and a tilted plane
 sweeps out space.
 
-Nothing here integrates, so a table needs no compiled code.
+A trajectory is stored as a `Series`, its Fourier coefficients, or as a `Mesh`, some states along it (its
+nodes). Nothing here integrates, so a table of stored orbits can be read without compiled code.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from equiloop.symmetry.problem import Problem
 FLAT = 1e-6
 # An orbit that keeps its shape, such as Lagrange's, has a null direction out of its plane which is no
 # rotation (that of Marchal's family P12). Along it the residual is the cube of the height, so an orbit that
-# is verified to 5e-10 may be this far from its plane. Descent leaves it about 7e-5 away.
+# is verified to 5e-10 may be this far from its plane. Minimising the action leaves it about 7e-5 away.
 NEARLY_FLAT = 1e-3
 # The fractions of the period at which a series is sampled.
 _SERIES_PHASES = generic_phases(16)
@@ -86,9 +87,12 @@ def _spread_of_mesh(mesh: Mesh) -> _Spread:
 def _spread_of_series(series: Series) -> _Spread:
     """Measure a series by some positions of its leading bodies, and their images under the group.
 
-    It always gets the wider allowance. A series comes from a search, which often ends on an orbit that keeps
-    its shape. A truly spatial orbit that is so thin lies just beside a branch point, where a family has
-    members but a search has no reason to land.
+    The leading bodies are those whose curves the series stores. The group's time shift r and its kernel,
+    which does not act on time, give the other bodies.
+
+    A series always gets the wider allowance, `NEARLY_FLAT`, because it comes from a search, which often ends
+    on an orbit that keeps its shape. A truly spatial orbit that is so thin lies just beside the point where
+    its family branches off a planar one, and a search has no reason to land there.
     """
     problem = series.problem
     curves = series.curves

@@ -1,4 +1,10 @@
-"""An orbit's action, integrals and closest approach, from a mesh that closes."""
+"""An orbit's action, integrals and closest approach, from a mesh that closes.
+
+A mesh holds states along the orbit, its nodes. An arc is the motion from one node to the next, and the mesh
+closes if each arc ends on its target, the next node. The arcs cover one time shift of the symmetry group, and
+a period has `group.shifts` of those. The action is reported over one fundamental domain, of which a period
+has `group.domains`.
+"""
 
 import numpy as np
 

@@ -4,6 +4,10 @@ Orbits are compared by their `Shape`: the distances between their bodies, as fun
 the frame, the orientation and the scale. What is left to find is a time shift, a direction of time and a
 relabelling of the bodies. The shift is found by looking along the second orbit for the distances that the
 first has at its landmark, a time that is easy to recognise.
+
+Of each `Shape`, `times` resolve the motion, `span` is the time over which it is known, and `size` is a
+typical distance. Motions are the same if their distances agree to `SAME_MOTION` of that size. Those that
+differ by more than `NEAR_MOTION` of it are not compared further.
 """
 
 from __future__ import annotations
@@ -28,7 +32,7 @@ SAME_PHYSICS = 1e-6
 PERIOD_TOLERANCE = 3e-6
 # The bodies of two orbits are matched by their distances at so many times.
 _PROBES = 8
-# So many Gauss-Newton steps take a time from the grid of an outline to rounding.
+# So many Gauss-Newton steps refine one of a shape's `times` until only rounding errors are left.
 _GAUSS_NEWTON_STEPS = 6
 # A period is cut into so many parts, and refined times in the same part count once.
 _TIME_RESOLUTION = 1e6
@@ -64,7 +68,10 @@ def are_copies(first: Orbit, second: Orbit) -> bool:
 
 
 def are_same_motion(first: Shape, second: Shape, multiple: float) -> bool:
-    """Return whether the first orbit is the second, run through `multiple` times. They are of one system."""
+    """Return whether the first orbit is the second, run through `multiple` times.
+
+    Their problems must already have passed `are_same_system`.
+    """
     periods_fit = abs(first.period / (multiple * second.period) - 1) < PERIOD_TOLERANCE
     return periods_fit and motion_distance(first, second, multiple) <= SAME_MOTION
 
@@ -143,7 +150,10 @@ def _times_like_landmark(first: Shape, second: Shape) -> FloatArray:
 
 
 def _times_passing_near(shape: Shape, target: FloatArray, allowance: float) -> FloatArray:
-    """Return those of the shape's `times` from which its sorted distances may reach `target` in one step."""
+    """Return those of the shape's `times` at which its sorted distances are near `target`.
+
+    They are near if they miss it by no more than they change to a neighbouring time, plus `allowance`.
+    """
     along = shape.sorted_distances
     misses = np.linalg.norm(along - target, axis=1)
     step_ahead = np.linalg.norm(np.roll(along, -1, axis=0) - along, axis=1)

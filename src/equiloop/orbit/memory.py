@@ -1,4 +1,8 @@
-"""The orbits that a search has verified, so that it recognises one before the costly polish."""
+"""The orbits that a search has verified, so that it recognises one that it finds again.
+
+That spares the costly polish: the final refinement and verification of an orbit. A search makes numbered
+attempts, its "starts", and each of them gives a `Result`.
+"""
 
 import bisect
 import operator
@@ -18,7 +22,7 @@ class _Entry(NamedTuple):
 
 
 class Memory:
-    """Results, looked up by a key: a few numbers of the orbit, such as its signature.
+    """Results, looked up by a key: a few numbers of the orbit, such as its `signature.signature`.
 
     A key that is looked up may be off by the tolerances `rough`, one for each number. Two keys that agree to
     the tolerances `exact` belong to one orbit. The entries are kept in the order of their keys' first number,

@@ -1,7 +1,8 @@
 """A trajectory given by some of its states and the flow between them, as in multiple shooting.
 
 The given states are the nodes, and the motion from one node to the next is an arc. The time scale of a
-configuration is the shortest free-fall time of any pair of bodies, so it is short in a close encounter.
+configuration is the shortest time in which any pair of bodies would turn by a radian, on a circular orbit at
+its distance. So it is short in a close encounter.
 """
 
 from __future__ import annotations
@@ -25,16 +26,17 @@ if TYPE_CHECKING:
 ARC_LENGTH = 3.0
 # An orbit that would need more nodes gets longer arcs instead.
 MAX_NODES = 64
-# Nodes avoid the closest encounters: this share of the time.
+# Nodes avoid the closest encounters, meaning this share of the time in which the time scale is shortest.
 ENCOUNTER_SHARE = 0.15
-# A time scale counts as an encounter's only below this share of the threshold. That keeps every time of a
-# circular orbit, whose time scales differ only by rounding.
+# That share sets a threshold on the time scale, and a moment is avoided only below this fraction of it. So no
+# moment of a circular orbit is avoided, although its time scales differ by rounding.
 _ENCOUNTER_MARGIN = 0.9
-# A sampled series is complete when its last quarter is this far below its largest term.
+# A Fourier series of samples is complete when its last quarter is this far below its largest term.
 SERIES_TAIL = 1e-12
 # The number of modes that is tried first. It doubles until the series is complete.
 _FIRST_MODES = 32
-# A step spans a sixth of the radius of convergence, so this many Gauss points integrate to rounding.
+# A step of the Taylor integrator spans a sixth of the radius of convergence, so this many Gauss points in
+# each step integrate to rounding.
 GAUSS_POINTS = 6
 # Evenly spaced samples resolve an arc if it has about this many.
 _SAMPLES_PER_ARC = 100
@@ -77,8 +79,9 @@ def _default_flow(problem: Problem) -> Flow:
 class Mesh:
     """A `Trajectory` given by the states `nodes`, (nodes, 2, bodies, dim), at increasing `times`.
 
-    The nodes cover only one time shift of the group, whose generator r gives the rest of the period. So the
-    last arc ends on r's image of the first node. The methods that `Trajectory` lists are described there.
+    The generator r of the problem's symmetry group shifts time by the period over `group.shifts`. The nodes
+    cover only one such shift, and r gives the rest of the period. So the last arc ends on r's image of the
+    first node. The methods that `Trajectory` lists are described there.
     """
 
     kind: ClassVar[str] = "mesh"

@@ -25,7 +25,7 @@ class Orbit:
 
     problem: Problem = field(repr=False)
     trajectory: Trajectory = field(repr=False)  # for the package's own use
-    action: float  # over one fundamental domain
+    action: float  # over one fundamental domain: the part of the period from which the group gives the rest
     energy: float
     angular_momentum: float
     min_distance: float  # the closest approach of any two bodies
@@ -37,7 +37,7 @@ class Orbit:
     action_discrete: float = math.nan  # the action in the discretisation that was searched first
     id: str = ""
     period_moved: float = math.nan  # the period over the one that a user gave, less 1
-    multiple: int = 1  # how many times it runs through its primitive orbit
+    multiple: int = 1  # how many times it runs through its primitive orbit, the one of least period
     message: str = ""  # what the user should know about how it was found
 
     @property

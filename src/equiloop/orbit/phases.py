@@ -9,8 +9,10 @@ _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 
 
 def generic_phases(count: int) -> FloatArray:
-    """Return `count` phases that no symmetry maps to each other, and that keep step with no harmonic.
+    """Return `count` phases that no symmetry maps to each other, and at which no harmonic is aliased.
 
-    They are the multiples of the golden ratio modulo 1, so the first few are already spread evenly.
+    They are the multiples of the golden ratio modulo 1, so the first few are already spread evenly. The ratio
+    is irrational, so no harmonic completes a whole number of cycles from one phase to the next, as some would
+    on an evenly spaced grid.
     """
     return np.arange(1, count + 1) * _GOLDEN_RATIO % 1

@@ -2,6 +2,9 @@
 
 The primitive orbit is the same motion with its least period. A trajectory that runs through it k times is
 back at its start after the k-th part of its period.
+
+A trajectory is a `Series`, its Fourier coefficients, or a `Mesh`, some states along it (its nodes) and the
+flow between them.
 """
 
 from __future__ import annotations
@@ -20,7 +23,7 @@ from equiloop.orbit.trajectory import Trajectory
 # Refined orbits leave harmonics that should vanish well below this share of the largest.
 SILENT_HARMONIC = 1e-7
 # A motion has returned when it is this near its start, relative to its size: a thousand times the
-# mismatch that closing may leave.
+# mismatch that may be left when a user's input is corrected to a periodic orbit.
 RETURN_TOLERANCE = 1e-6
 # A motion that seems to have returned at every time is rigid to this tolerance.
 _RIGID_TOLERANCE = 10 * RETURN_TOLERANCE
@@ -77,6 +80,7 @@ def _count_returns(mesh: Mesh, align: Callable[[FloatArray], FloatArray]) -> int
     def observe(times: FloatArray) -> FloatArray:
         return align(mesh.states(times) / units)
 
+    # A mesh covers one time shift of the symmetry group, and a period has `shifts` of those.
     steps = len(mesh.step_times) * mesh.problem.group.shifts
     counts = np.arange(1, max(1, steps // _FEWEST_STEPS) + 1)
     returning = returning_counts(observe, mesh.times[0], mesh.period, counts, RETURN_TOLERANCE)

@@ -56,7 +56,7 @@ class Outcome(StrEnum):
     COLLIDED = "collided"
     ESCAPED = "escaped"
     UNRESOLVED = "unresolved"
-    OUTSIDE = "outside"
+    OUTSIDE = "outside"  # of the range of actions or periods that the search was asked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +66,17 @@ class Result:
     start: int
     walk: int  # the start itself if it is independent of all others, else the first of its walk
     outcome: Outcome
-    signature: FloatArray | None = None  # of the primitive orbit
+    # Five numbers that identify the primitive orbit, which is the same motion with its least period.
+    signature: FloatArray | None = None
     multiple: int = 1  # how many times the orbit runs through its primitive orbit
     orbit: Orbit | None = None  # None if the start failed, or if an earlier result already gave the orbit
 
     @staticmethod
     def found(start: int, walk: int, orbit: Orbit, averages: Averages | None = None) -> Result:
-        """Return the result of a start that ended on `orbit`. A search may have the `averages` already."""
+        """Return the result of a start that ended on `orbit`.
+
+        `averages` are the time averages from which its signature is made. They are computed unless given.
+        """
         if averages is None:
             averages = Averages.along(orbit.trajectory)
         multiple = count_repeats(orbit.trajectory)

@@ -18,7 +18,7 @@ from equiloop.orbit.phases import generic_phases
 if TYPE_CHECKING:
     from equiloop.orbit.trajectory import Trajectory
 
-# So many generic phases show nearly the whole range of any distance that oscillates.
+# So many unevenly spaced times show nearly the whole range of any distance that oscillates.
 _SAMPLES = 8
 
 

@@ -25,9 +25,10 @@ _PAIRS_AT_ONCE = 2**20
 class EncounterClock:
     """A clock that runs fast in an orbit's close encounters, like Sundman's regularised time.
 
-    Its rate is the largest relative speed of a pair over that pair's distance, and no less than the inverse
-    of the shortest free-fall time. So while it advances by s, no pair turns by more than s radians, and no
-    distance changes by more than a factor exp(s). `total` is its advance in one period.
+    Its rate is the largest relative speed of a pair over that pair's distance, and no less than the angular
+    velocity that any pair would have on a circular orbit at its distance. So while it advances by s, no pair
+    turns by more than s radians, and no distance changes by more than a factor exp(s). `total` is its advance
+    in one period.
     """
 
     def __init__(self, trajectory: Trajectory) -> None:
@@ -37,7 +38,8 @@ class EncounterClock:
         blocks = np.array_split(times, 1 + len(times) * mesh.problem.bodies**2 // _PAIRS_AT_ONCE)
         rates = np.concatenate([_clock_rates(mesh.problem, mesh.states(block)) for block in blocks])
         advances = np.diff(times) * (rates[:-1] + rates[1:]) / 2  # by the trapezoidal rule
-        # A table of the clock's readings over one time shift of the group, after which the rate repeats.
+        # A table of the clock's readings over one time shift of the symmetry group, after which the rate
+        # repeats. A period has `group.shifts` of those.
         self._start = times[0]
         self._times = times - times[0]
         self._readings = np.append(0.0, np.cumsum(advances))

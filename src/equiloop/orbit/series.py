@@ -15,8 +15,9 @@ from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.symmetry.leaders import followers_of, leading_bodies
 from equiloop.symmetry.problem import Problem, rotation_generator
 
-# An outline of `most` points has chords within (CHORD_SCALE / most)^2 of the orbit's size from its curves:
-# under a pixel with 4,000, and near enough for a spline with 1,000.
+# An outline is a polygon of about `most` points along the curves. Its chords stray from them by no more than
+# (CHORD_SCALE / most)^2 of the orbit's size: under a pixel with 4,000 points, and near enough for a spline
+# with 1,000.
 CHORD_SCALE = 60.0
 # Even where the curves are straight, an outline is as dense as if it had this share of `most` points.
 _SPARSEST_OUTLINE = 1 / 16
@@ -28,8 +29,11 @@ _TERMS_AT_ONCE = 2**20
 class Series:
     """A `Trajectory` given by x(t) = Re sum of c_k exp(2 pi i k t / period).
 
-    `curves` holds c_k only for the leading bodies, (modes, leading bodies, dim). The group gives the others:
-    see `symmetry.leaders`. The methods that `Trajectory` lists are described there.
+    The symmetry group may make several bodies run along copies of one curve. The first of them is their
+    leading body, and the others follow it (see `symmetry.leaders`). `curves` holds c_k only for the leading
+    bodies, (modes, leading bodies, dim). The group's "time shift" is the period over `group.shifts`.
+
+    The methods that `Trajectory` lists are described there.
     """
 
     kind: ClassVar[str] = "series"
@@ -125,7 +129,10 @@ class Series:
         return kept / count, positions[kept]
 
     def mesh(self) -> Mesh:
-        """Choose the nodes among evenly spaced states, and add one at each end of a fundamental domain."""
+        """Choose the nodes among evenly spaced states, and add one at each end of a fundamental domain.
+
+        A fundamental domain is the interval of time from which the group gives the whole orbit.
+        """
         group = self.problem.group
         # About one sample for each mode. A domain gets an even number of them, and at least eight.
         per_domain = 2 * (len(self.curves) // (2 * group.domains) + 4)

@@ -2,6 +2,8 @@
 
 The distances are the same in every frame, rotating or not, and as functions of time they determine the
 motion (Albouy and Chenciner, Invent. Math. 131, 1998). `orbit.likeness` compares orbits by them.
+
+An orbit's primitive orbit is the same motion with its least period.
 """
 
 from __future__ import annotations
@@ -27,15 +29,15 @@ SAME_MOTION = 1e-5
 NEAR_MOTION = 2e-3
 # An orbit that is known only by a state is taken to run through its primitive orbit at most so many times.
 MOST_REPEATS = 100
-# An orbit's size counts as at most so many times the mean distance of its closest pair. `SAME_MOTION` is then
-# at most 1% of that distance, which tells apart the orbits on either side of an asteroid.
+# An orbit's size counts as at most so many times the mean distance of its closest pair. `SAME_MOTION` of the
+# size is then at most 1% of that distance, which tells apart the orbits on either side of an asteroid.
 _TIGHT_PAIR = 1e3
 # About so many times are compared over a whole period, and exactly so many along an initial arc.
 _POINTS_PER_PERIOD = 1500
 _POINTS_PER_ARC = 32
 # Each run through a primitive orbit takes at least so many of those times.
 _FEWEST_POINTS_PER_REPEAT = 3
-# The fractions of the known time span from which a shape's size and landmark are taken.
+# The fractions of a shape's `span` at which it is sampled, to measure its `size` and choose its `landmark`.
 _SAMPLE_PHASES = generic_phases(24)
 
 

@@ -2,7 +2,7 @@
 
 They are time averages of functions that rotations, reflections and relabellings leave alone, made
 free of scale. Averages ignore time shifts and reversal, and are the same for every multiple of an
-orbit, so the first number is the action over the primitive period.
+orbit, so the first number is the action over the primitive period, which is the least one.
 
 Below, U is the potential, taken positive. S is the sum over pairs of m m' r^2, which is the total mass times
 the moment of inertia. The product U S^(exponent / 2) depends on the shape of a configuration but not on its
@@ -21,17 +21,19 @@ from equiloop.orbit.trajectory import Trajectory
 from equiloop.symmetry.problem import Problem
 
 SIGNATURE_LENGTH = 5
-# The action's error is the square of the orbit's; the other numbers carry the orbit's own error,
-# which a nearly flat direction of the action magnifies.
+# How far each number may differ between two signatures of one orbit. The action's error is the square of the
+# orbit's. The other numbers carry the orbit's own error, which a nearly flat direction of the action
+# magnifies.
 SIGNATURE_TOLERANCES = np.array([2e-11, 1e-5, 1e-5, 1e-5, 1e-5])
-# The same, for a loop that is resolved but not yet polished.
+# The same, for a loop whose series resolves it but which has not yet had its final refinement.
 ROUGH_SIGNATURE_TOLERANCES = np.array([5e-9, 5e-4, 5e-4, 5e-4, 5e-4])
 # The configurational measure counts as constant if its relative variance is below this. A variance is the
 # square of an amplitude, so this allows for an orbit that is 3e-6 off.
 _CONSTANT_MEASURE = 1e-11
 # A Kepler ellipse counts as a circle if the relative variance of S, about 2 e^2, is below this.
 _CIRCULAR = 1e-6
-# The values that stand in a signature for the pulsation of a circle, and for that of every other ellipse.
+# The last number of a signature is the pulsation: the mean of S^2 over the square of the mean of S. These
+# values stand for that of a circle, and for that of every other Kepler ellipse.
 _CIRCLE_PULSATION = 1.0
 _ELLIPSE_PULSATION = 2.0
 

@@ -3,6 +3,8 @@
 A state is (2, bodies, dim): the positions and the velocities. A map is a `Generator`, which is an orthogonal
 matrix rho and a permutation sigma. The search first guesses rho from a few independent vectors of the state,
 then reads sigma off the bodies that land on each other, and at last fits rho to all the bodies.
+
+Each body has a "label", a number that it shares with exactly those bodies with which it may be exchanged.
 """
 
 from __future__ import annotations
@@ -20,7 +22,8 @@ from equiloop.symmetry.problem import Problem, frame_error
 # A distance or a scalar product adds up the errors of several coordinates, so a test on one allows this many
 # times the tolerance of a coordinate.
 ERROR_MARGIN = 10
-# A fitted matrix keeps the rotating frame if its `frame_error` is below this. One that flips it has 2.
+# A fitted matrix is a symmetry of the rotating frame if its `frame_error` is below this. One that gives the
+# frame the wrong sense of rotation has the error 2.
 _FRAME_TOLERANCE = 1e-3
 # Two fitted matrices with the same permutation are one map if no entry differs by more than this. Distinct
 # ones differ by a reflection.

@@ -4,6 +4,8 @@ A symmetry is a map of space and of the bodies' labels, with a shift or a revers
 orbit as it is. The solution through a state is unique, so a map that takes one state of the orbit to another
 is a symmetry of the whole orbit. The finder therefore compares single states. It finds the group in the form
 that a problem has it: the kernel, which does not act on time; the shortest time shift r; and a reversal s.
+
+T is the period. The orbit is held as a mesh: some states along it, its nodes, and the flow between them.
 """
 
 from __future__ import annotations
@@ -35,7 +37,10 @@ _TRACE_DECIMALS = 3
 
 
 class Symmetry(NamedTuple):
-    """x(shift T + t) = element x(t); or if it `reverses` time, x(shift T - t) = element x(t)."""
+    """x(shift T + t) = element x(t); or if it `reverses` time, x(shift T - t) = element x(t).
+
+    The `element` is an orthogonal matrix with a permutation of the bodies. The `shift` is a fraction of T.
+    """
 
     element: Generator
     shift: float
@@ -198,8 +203,8 @@ def _nearness_to_identity(element: Generator) -> tuple[float, int]:
 def is_choreography(trajectory: Trajectory, repeats: int = 1) -> bool:
     """Return whether all the bodies follow one curve, at equal intervals of time.
 
-    The trajectory runs through its primitive orbit `repeats` times. Only one known time shift is in question,
-    so this compares a few positions, and is cheap enough to ask of every orbit in a store.
+    The trajectory's period is `repeats` times its least period. Only one known time shift is in question, so
+    this compares a few positions, and is cheap enough to ask of every orbit that a search has stored.
     """
     bodies = trajectory.problem.bodies
     phases = (generic_phases(3)[:, None] + np.arange(bodies) / bodies) % 1

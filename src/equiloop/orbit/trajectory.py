@@ -1,4 +1,7 @@
-"""What stores, signatures, pictures and analyses may ask of a periodic motion."""
+"""What stores, signatures, pictures and analyses may ask of a periodic motion.
+
+A store is a saved table of orbits, and a signature is a few time averages that identify an orbit.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,10 @@ if TYPE_CHECKING:
 
 
 class Trajectory(Protocol):
-    """A periodic motion. A `Series` suits a smooth one, and a `Mesh` one with close encounters.
+    """A periodic motion.
+
+    A `Series`, which holds Fourier coefficients, suits a smooth one. A `Mesh`, which holds some states and
+    integrates between them, suits one with close encounters.
 
     Positions are in the problem's frame, which may rotate. A state holds those positions and the inertial
     velocities, written in the same axes, as in `dynamics.frames`.
@@ -52,7 +58,11 @@ class Trajectory(Protocol):
         """
 
     def quadrature(self) -> tuple[FloatArray, FloatArray]:
-        """Return weights and positions that give the time average of any function that the group keeps."""
+        """Return weights and positions that give the time average of a function as a weighted sum.
+
+        The function must be invariant under the problem's symmetry group, since the positions may cover only
+        part of the period.
+        """
 
     def outline(self, most: int) -> tuple[FloatArray, FloatArray]:
         """Return fractions of the period and the positions there, for a picture of about `most` points."""

@@ -32,8 +32,9 @@ class View(NamedTuple):
 def symmetric_view(times: FloatArray, positions: FloatArray, *, keep_z: bool = False) -> View:
     """Return the view in which a mirror line of the curves is level or upright.
 
-    `times` and `positions` are a trajectory's `outline`. In space the axis of symmetry, or else the thinnest
-    direction, becomes z. With `keep_z`, as a rotating frame needs, the orbit is only turned about z.
+    `times` and `positions` are a trajectory's `outline`: increasing fractions of the period, and the
+    positions there, (times, bodies, dim). In space the axis of symmetry, or else the thinnest direction,
+    becomes z. With `keep_z`, as a rotating frame needs, the orbit is only turned about z.
     """
     bodies, dim = positions.shape[1:]
     points = positions.reshape(-1, dim)
@@ -68,7 +69,8 @@ def _with_special_axis_last(moments: FloatArray, principal_axes: FloatArray) -> 
 def _level_direction(points: ComplexArray, weights: FloatArray) -> float:
     """Return the angle of the new x axis: along a mirror line or across it, whichever is the longer side."""
     moments = _angular_moments(points, weights)
-    # About a mirror line every moment is real, so the real parts of their squares add up to the most.
+    # With angles measured from a mirror line every moment is real, so the real parts of their squares add up
+    # to the most. One FFT gives that sum for every direction of the line.
     mirror_line = np.pi * np.fft.fft(moments**2, MIRROR_DIRECTIONS).real.argmax() / MIRROR_DIRECTIONS
     elongation_along_line = (moments[2] * np.exp(-2j * mirror_line)).real
     if elongation_along_line > EQUAL_MOMENTS:
