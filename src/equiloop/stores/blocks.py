@@ -28,7 +28,8 @@ def in_whole_groups(
 ) -> Iterator[pd.DataFrame]:
     """Yield the same rows in blocks that never cut a group of consecutive rows in two.
 
-    For each row of a block but the last, `ends_group` says whether the next row begins another group.
+    `ends_group` takes a block of n rows and returns n - 1 flags: whether the row after each begins a new
+    group.
     """
     unfinished_group = None
     for block in blocks:

@@ -1,8 +1,11 @@
 """Planning a merge of users' stores: whether they can be joined, and which of their starts count.
 
-Two stores may hold some of the same starts of one search, and no start may count twice. A store keeps only
-the sum of the hits that a problem's starts made on each orbit. So the hits of one problem in one store count
-whole, or not at all. Where they cannot count, the starts that no other store has must be run again.
+A search makes numbered attempts, its *starts*, and an orbit's *hits* are the starts that ended on it. A store
+lists its starts in *batches* of consecutive numbers.
+
+Two stores may hold some of the same starts of one search, and no start may count twice. But a store does not
+say which starts hit an orbit, only how many did for each problem. So the hits of one problem in one store
+count whole, or not at all. Where they cannot count, the starts that no other store has must be run again.
 """
 
 from __future__ import annotations
@@ -46,9 +49,10 @@ class StoredStarts:
 
     @property
     def search(self) -> tuple[str, str]:
-        """A key that is equal where starts with the same number are the same start.
+        """A key for the search. Where it is equal, starts with the same number are the same attempt.
 
-        The window changes no start, and nor does the problem's name, so the key leaves both out.
+        The window only decides which results are kept, and the problem's name changes nothing. So the key
+        leaves both out.
         """
         return self.problem.digest, json.dumps(self.settings | {"action": None}, sort_keys=True)
 
@@ -84,7 +88,7 @@ def plan_merge(paths: Sequence[Path]) -> MergePlan:
         _refuse_family(store)
         rows = store.read(["path_length", "signature_0"])
         _warn_of_empty_rows(store, int((rows.path_length <= 0).sum()))
-        # Only a search gives its rows signatures.
+        # Only a search gives its rows signatures (`orbit/signature.py`), so a row without one is a user's.
         if rows.signature_0.isna().any():
             stores_of_given_orbits += 1
     # Every file's rows are called input-1, input-2 and so on.
@@ -171,7 +175,8 @@ def _without(starts: range, removed: range) -> list[range]:
 def _contributions(stores: Sequence[Store]) -> list[_Contribution]:
     contributions = []
     for store_number, store in enumerate(stores):
-        # A selection of rows names its searches, but has lost their sightings and their other orbits.
+        # A store of selected rows (`selecting.py`) names its searches, but has lost their other orbits and
+        # their sightings, the table of each problem's hits.
         if store.sightings_in_blocks() is None:
             continue
         by_problem = defaultdict(list)

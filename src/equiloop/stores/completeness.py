@@ -1,6 +1,12 @@
 """How complete the results of a stored row are. Of several copies of an orbit, a merge keeps the fullest.
 
-Each function takes rows as a store holds them, where an empty number is -1, and returns one value per row.
+An *analysis* gives a row its Floquet multipliers, with their *verdict* of stable, unstable or undecided, and
+usually two Morse indices. The index on the *domain* is taken among the loops that have the orbit's symmetry,
+and the index over the *period* among all periodic loops. The flags `settled_domain` and `settled_period` are
+1 if that index can be trusted, 0 if it cannot, and -1 if none was computed.
+
+Each function takes rows as a store holds them, where an empty count or flag is -1 and an empty text is "".
+It returns one value per row.
 """
 
 from __future__ import annotations
@@ -24,7 +30,7 @@ class AnalysisExtent(IntEnum):
 
 
 class ProofExtent(IntEnum):
-    """How much has been proved of a row. There is a Morse index on the domain, and one over the period."""
+    """How much has been proved of a row: that its orbit exists, and then one or both Morse indices."""
 
     NOTHING = 0
     EXISTENCE = 1
@@ -46,7 +52,7 @@ def analysis_extents(rows: pd.DataFrame, *, outdated: bool) -> IntArray:
     if "verdict" not in rows:
         return extents
     has_multipliers = rows.verdict != ""
-    # This cell is filled whenever the indices were sought, even if they did not settle.
+    # This flag is 0 or 1 whenever the indices were computed, even if they cannot be trusted.
     has_indices = has_multipliers & (rows.settled_period >= 0)
     if outdated:
         extents[has_multipliers] = AnalysisExtent.OUTDATED_MULTIPLIERS
@@ -70,6 +76,7 @@ def decided_counts(rows: pd.DataFrame) -> IntArray:
 def proof_extents(rows: pd.DataFrame) -> IntArray:
     """Return each row's `ProofExtent`."""
     extents = np.full(len(rows), ProofExtent.NOTHING)
+    # A merge always reads `proved`, but the proof's other columns only if some store has results.
     if "proof_radius" not in rows:
         return extents
     exists = rows.proved == ProofOutcome.PROVED

@@ -1,11 +1,15 @@
 """Giving a merged row the results of the other copies of its orbit.
 
-Every result belongs to one loop of one problem. A merged row has the loop of the copy with the fullest proof,
-so a proof never moves. An analysis moves only between *twins*, which are copies with the very same loop:
-another loop may have another group, scale or dimension. If only such a loop was analysed, the row's own is
-analysed too. If a twin disagrees with the row about the proof, the proof is checked again.
+The copies are the merge's records (`parts.py`), and those of one orbit have one `label`. Each has a *loop*,
+the very trajectory that its store holds. Two loops of one orbit may differ in their symmetry group, scale or
+dimension, so a result holds only for the loop on which it was computed. Copies with the very same loop are
+called *twins*.
 
-The copies are the merge's records, which `parts.py` describes.
+- A merged row has the loop of the copy with the fullest proof, so a proof never needs to be copied.
+- A fuller analysis is copied from a twin. If only another loop has one, the row's own loop is analysed.
+- If a twin disagrees with the row about the proof, the proof is checked again.
+
+*Ragged* values are those of which each row has its own number, such as its Floquet multipliers.
 """
 
 from __future__ import annotations
@@ -112,7 +116,7 @@ class Completer:
 
     def _checked_proof(self, row: Cells) -> Cells:
         """Check the row's stored proof, prove its loop anew if that does not hold, and return the cells."""
-        # Only those who prove wait for Arb to load.
+        # Imported here, so that only a run that proves waits for Arb, the ball arithmetic, to load.
         from equiloop.proof.proving import check_orbit, prove_orbit
 
         orbit = self.loops.orbit(row)
@@ -133,6 +137,7 @@ class Completer:
 def _copies_that_matter(rows: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     """Return the records that may change their row, with that row's place in the column `row`."""
     records = records.assign(row=pd.Index(rows.label).get_indexer(records.label))
+    # For each record, the cells of the merged row that it belongs to.
     their_rows = rows[["analysis_extent", "proved", "proof_radius"]].iloc[records.row].set_axis(records.index)
     fuller_analysis = records.analysis_extent > their_rows.analysis_extent
     other_outcome = (records.proved != ProofOutcome.NOT_TRIED) & (records.proved != their_rows.proved)

@@ -1,7 +1,8 @@
 """The results that a merge drops, because the merged row has a different result in their place.
 
-Copies of one orbit can rightly differ in their verdict or their Morse indices: these depend on the symmetry
-group and on the dimension. A row has room for one result of each kind, so the user is told of the others.
+Copies of one orbit can rightly differ in their verdict on stability or in their Morse indices: these depend
+on the symmetry group and on the dimension. A row has room for one result of each kind, so the user is told of
+the others.
 """
 
 from __future__ import annotations
@@ -46,7 +47,10 @@ class Conflicts:
     examples: list[_Conflict] = field(default_factory=list)
 
     def add(self, rows: pd.DataFrame, copies: pd.DataFrame, problems: Sequence[Problem]) -> None:
-        """Note the conflicts between some merged rows and their `copies`, which have the same `label`."""
+        """Note the conflicts between some merged rows and their `copies` in the stores that were merged.
+
+        A row and its copies have the same `label`. A copy's cell `problem` is a place among the `problems`.
+        """
         their_rows = rows.set_index("label").loc[copies.label].set_axis(copies.index)
         differs = pd.DataFrame(
             {

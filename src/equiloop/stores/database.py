@@ -47,7 +47,8 @@ class Database:
     def blocks(self, query: str, table: str | None = None) -> Iterator[pd.DataFrame]:
         """Yield the result of a query in blocks of rows. Other statements may run in between.
 
-        If the query reads a `table` to which no rows were ever added, name it: there are then no blocks.
+        A table exists only once `add` has been called for it. If the query reads one that may not exist,
+        name it as `table`: there are then no blocks, instead of an error.
         """
         if table is not None and not self.has(table):
             return
@@ -63,7 +64,7 @@ class Database:
 @contextmanager
 def scratch_database(folder: Path) -> Iterator[Database]:
     """Give an empty database that spills into a new folder inside `folder`, and leaves nothing behind."""
-    # Only those who need a database wait for DuckDB to load.
+    # Imported here, so that only a run that needs a database waits for DuckDB to load.
     import duckdb
 
     with _spill_folder(folder) as spill:
@@ -74,7 +75,8 @@ def scratch_database(folder: Path) -> Iterator[Database]:
             "autoinstall_known_extensions": False,
             "python_enable_replacements": False,
         }
-        # From version 2 DuckDB has a second pool, which `threads` does not limit. Version 1 refuses the key.
+        # From version 2 DuckDB has a second pool of threads, which `threads` does not limit. Version 1
+        # refuses the setting for it.
         major_version = int(duckdb.__version__.split(".")[0])
         if major_version >= 2:
             settings["async_threads"] = 0

@@ -1,8 +1,12 @@
 """Telling orbits apart by their signatures, and reducing the records of each orbit to one row.
 
-A *record* says that some starts of one search ended on an orbit. It has that orbit's *signature*
-(`orbit/signature.py`), and its `multiple`, which is how often it runs through its *primitive* orbit within
-its period. Records get the same `label` if they are one orbit. `sightings.py` explains hits and walks.
+A *record* says that some starts (attempts) of one search ended on an orbit. It has that orbit's *signature*:
+five numbers that no symmetry or change of scale alters (`orbit/signature.py`). It also has its `multiple`,
+which is how often it runs through its *primitive* orbit, the one of least period. Records get the same
+`label` if they are one orbit.
+
+A record's *hits* are the number of its starts, and its *walks* are the independent stretches of starts that
+those lie in. A *sighting* sums both for one orbit and one problem; see `sightings.py`.
 """
 
 from __future__ import annotations
@@ -20,8 +24,9 @@ from equiloop.symmetry.problem import Problem
 # These columns choose the record that stands for an orbit, the first column first. It is the one with the
 # fullest proof, then with the fullest and most decided analysis, and then one whose proof was at least tried.
 _PREFER_HIGHEST = ("proof_extent", "analysis_extent", "decided_count", "proved")
-# Next comes one by descent before one by shooting, then the one of the plainest problem, and then the one
-# from the earliest start. The last two columns only break ties.
+# Next comes one by descent before one by shooting, then the one of the first problem (a merge lists planar
+# and less symmetric ones first), and then the one from the earliest start. The last two columns only break
+# ties.
 _PREFER_LOWEST = ("found_by", "problem", "start", "walk_offset", "serial")
 PREFERENCE = (*_PREFER_HIGHEST, *_PREFER_LOWEST)
 
@@ -29,8 +34,9 @@ PREFERENCE = (*_PREFER_HIGHEST, *_PREFER_LOWEST)
 def distinct(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the distinct orbits among some searches' records, and their sightings, as `one_row_each` does.
 
-    Only records with the same cell `system` are compared. The table gains the column `primitive`: for a
-    repeat, the identifier of the row that runs through the same orbit once, if there is such a row.
+    The caller numbers the records in a column `system`, and only those with the same number are compared.
+    The table gains the column `primitive`: for a row whose multiple is above 1, the identifier of the row
+    that runs through the same orbit once, if there is such a row.
     """
     records = labelled(records)
     table, sightings = one_row_each(records.assign(seen_by=records.problem, seen_with=records.found_by))
@@ -106,7 +112,7 @@ def one_row_each(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     A record's hits and walks are those of the problem `seen_by` and the method `seen_with`. In the table,
     `hits` is their sum, `groups` counts the problems that found the orbit, and the walks are those of the
-    row's own search. These cells are empty, or -1, where no such start counts.
+    row's own problem and method. These cells hold -1, a store's empty value, where no such start counts.
     """
     table = records.drop_duplicates("label").sort_values("action", kind="stable", ignore_index=True)
     totals = _totals_by_method(records, rows=pd.Index(table.label).get_indexer(records.label))

@@ -1,8 +1,11 @@
 """Looking an orbit up in a store. The table's numbers narrow the rows down, and the motions decide.
 
-Periods and angular momenta are compared in each orbit's own `Units`, so that its scale does not matter. An
-orbit's *multiple* is how often it runs through the stored orbit. It is a fraction if the store holds only a
-repeat of the orbit.
+The numbers are the period and the angular momentum. They are compared in each orbit's own `Units`, so that
+its scale does not matter. Motions are compared by their `Shape`: the distances between the bodies, as
+functions of time.
+
+An orbit's *multiple* is how often it runs through the stored orbit. It is a fraction if the store holds only
+a repeat of the orbit: 1/2 if the stored row runs through it twice.
 """
 
 from __future__ import annotations
@@ -27,8 +30,9 @@ from equiloop.orbit.shape import NEAR_MOTION, SAME_MOTION, InitialArc, Shape, Un
 from equiloop.stores.sources import ORBIT_COLUMNS
 from equiloop.symmetry.problem import Problem
 
-# A state that cannot be closed belongs to a stored orbit if it lies this near it, and its period fits as
-# well. That is far stricter than `SAME_MOTION`, since only a short arc of the motion is compared.
+# A state that cannot be *closed*, or refined to a periodic orbit, belongs to a stored orbit if it lies this
+# near it and its period fits as closely. That is far stricter than `SAME_MOTION`, the tolerance for whole
+# orbits, since only a short arc of the motion is compared.
 ON_ORBIT = 1e-8
 # The repeats and copies of one stored orbit are all as near to a given orbit, up to their own errors. So a
 # row ties with the nearest if its distance is within this factor, or is larger by only this much.
@@ -56,7 +60,7 @@ class Finder:
     def __init__(self, path: Path) -> None:
         self.store = Store(path, lazily=True)
         rows = self.store.read(ORBIT_COLUMNS)
-        # A *place* below is one among these rows.
+        # These rows hold an orbit. A *place* below is a position among them, and not in the whole store.
         self._rows = rows[rows.path_length > 0]
 
         # The problems stay plain data, since building thousands of groups would take seconds.
@@ -98,7 +102,7 @@ class Finder:
         return next(match for match in matches if match.is_same_orbit and match.distance < tie_limit)
 
     def through_state(self, problem: Problem, state: FloatArray, period: float) -> Match | None:
-        """Return the stored orbit that passes through the state, and has this period or a whole part of it.
+        """Return the stored orbit that passes through the state, and of whose period this is a multiple.
 
         This needs no closing, so it works where errors grow too much in one period. It returns None if there
         is no such orbit, or if two different ones fit. `state` is (2, bodies, dim).
@@ -117,6 +121,7 @@ class Finder:
                 found.append((self._match(place, multiple, distance), shape))
         if not found:
             return None
+        # Several rows may fit, as long as all are copies or repeats of one orbit.
         (first, first_shape), *others = found
         for other, other_shape in others:
             if not are_same_motion(other_shape, first_shape, first.multiple / other.multiple):
@@ -145,7 +150,8 @@ class Finder:
     def _multiples_that_fit(self, shape: Shape, places: IntArray) -> dict[int, float]:
         """Return the multiple for each of the `places` whose period fits the shape's.
 
-        It fits if both are whole numbers of runs through one primitive orbit.
+        It fits if both periods are whole multiples of one shorter or equal period, after which the shape's
+        distances seem to repeat. `own_runs` and `stored_runs` are those two whole numbers.
         """
         multiples: dict[int, float] = {}
         if len(places) == 0:

@@ -70,12 +70,14 @@ def identities(
 ) -> pd.DataFrame:
     """Return a table with an `Identity` for each row of the source, in order. `shown` shows the progress.
 
-    Every rank calls this, and only rank 0 gets the answers. A file's row whose masses the store lacks needs
-    no closing. With `close_absent` it is closed all the same, to fill its status, if it has few bodies.
+    Every MPI rank calls this, and only rank 0 gets the answers. If the store has no orbit with the masses and
+    the potential of a file's row, that row cannot match, and needs no closing. With `close_absent` it is
+    closed all the same, to fill its status, if it has few bodies.
     """
     world = world or World()
     work = []
     if world.rank == 0:
+        # Orbits are read fastest in the order in which they are stored.
         work = sorted(each_row(source.rows()), key=lambda cells: cells["path_offset"])
     own_answers = []
     with progress(world, len(work), " orbits", shown=shown) as bar, np.errstate(all="ignore"):
@@ -87,7 +89,7 @@ def identities(
 
 
 def _table(source: Source, answers: Mapping[int, Identity]) -> pd.DataFrame:
-    """Return the table of all the source's rows, given the answers by place."""
+    """Return the table of all the source's rows, given the answers by their rows' numbers."""
     rows = []
     for place, label in enumerate(source.labels()):
         # A stored row that holds no orbit has no answer, and keeps the reason that the store gives.

@@ -1,6 +1,8 @@
 """The orbits that a merge's records stand for, read from their stores as they are needed.
 
-A record (see `parts.py`) holds only cells. Its loop stays in the ragged array `path` of its own store.
+A record (see `parts.py`) holds only the cells of a stored row. Its *loop*, the numbers of its trajectory,
+stays in the array `path` of its own store. That array is *ragged*: the values of all rows lie end to end, and
+the cells `path_offset` and `path_length` locate one row's.
 """
 
 from __future__ import annotations
@@ -32,8 +34,9 @@ _MOST_OPEN_STORES = 4
 class Loops:
     """Reads the ragged values and the orbits of records.
 
-    A record's cell `source` is a place among the `parts`, and its `problem` one among the merged `problems`.
-    `store(source)` returns that part's store. Temporary files go in the folder `scratch`.
+    The `parts` are the stores that are merged. A record's cell `source` is an index into them, and its cell
+    `problem` an index into the merged `problems`. `store(source)` returns that part's store, opened.
+    Temporary files go in the folder `scratch`.
     """
 
     def __init__(self, parts: Sequence[Part], problems: Sequence[Problem], scratch: Path) -> None:

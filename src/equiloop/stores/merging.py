@@ -1,9 +1,13 @@
 """Merging stores into one store of distinct orbits, in a fixed amount of memory.
 
+The stores that go in are the merge's *parts*. A *sighting* says how many attempts (*hits*) of one problem's
+search ended on one row. A *ragged* array, such as the orbits' paths, has its own number of values for each
+row, and is stored apart from the table.
+
 The work is done in a scratch database, which spills to disk. Each step leaves a table there:
 
 1. `records` gets a record for each sighting of each row of each store (`parts.py`).
-2. The records of one orbit get one label (`sameness.py`).
+2. The records of one orbit get one number, their *label* (`sameness.py`).
 3. `orbits` gets one row for each label, with the results of all its copies (`completing.py`), and
    `sightings` gets the hits that each problem's search made on it.
 4. `copied` gets the same rows as `orbits`, once their ragged arrays are in the new store.
@@ -134,12 +138,14 @@ def _plainness(problem: Problem) -> tuple[int, int, str, str]:
 def _carried_columns(filled_columns: set[str], *, all_searched: bool) -> list[str]:
     """Return the columns to read from the parts. `all_searched` says whether each problem has a search."""
     columns = list(_ALWAYS_CARRIED)
-    # A search's row has the name of its problem, but a user's orbit, which closing `moved`, has its own.
+    # A search's row has the name of its problem, but a user's orbit has its own. Only a user's orbit fills
+    # the column `moved`: how far it was moved to make it exactly periodic.
     may_hold_users_orbits = not all_searched or "moved" in filled_columns
     if may_hold_users_orbits:
         columns.append("name")
     columns += [name for name in _CARRIED_IF_PRESENT if name in filled_columns]
-    # The writer makes the message anew from its parts. The other two travel with the results.
+    # The writer makes `message` anew from three remarks: the `note`, and those of the analysis and the proof.
+    # The last two are among the result columns.
     if "message" in filled_columns:
         columns.append("note")
     if "verdict" in filled_columns or "proved" in filled_columns:
@@ -148,7 +154,7 @@ def _carried_columns(filled_columns: set[str], *, all_searched: bool) -> list[st
 
 
 def _schema(names: Iterable[str]) -> str:
-    """Return the SQL that declares these columns. Those that no store has are whole numbers."""
+    """Return the SQL that declares these columns. The merge's own columns are all whole numbers."""
     sql_types = {COUNT: "BIGINT", REAL: "DOUBLE", FLAG: "TINYINT"}
     kinds = {name: COLUMNS.get(name, COUNT) for name in names}
     return ", ".join(f'"{name}" {sql_types.get(kind, "VARCHAR")}' for name, kind in kinds.items())
@@ -193,7 +199,8 @@ def _sortable_sightings(sightings: pd.DataFrame, rows: pd.DataFrame) -> pd.DataF
     """Return the sightings of a block of rows, in a form from which the rows' final places will follow.
 
     A row's place is not known until all blocks are sorted. So each sighting gets its row's cells of the
-    `_ROW_ORDER`, as by_action and so on, and a row with no sighting gets a blank one, to be counted.
+    `_ROW_ORDER`, as by_action and so on, and can be sorted as the rows are. `_merged_sightings` then finds
+    the places by counting the rows that go by. So that it misses none, a row with no sighting gets a blank.
     """
     unsighted = pd.DataFrame({"row": rows.index.difference(sightings.row)})
     blanks = unsighted.reindex(columns=sightings.columns, fill_value=NOBODY)
@@ -218,7 +225,8 @@ def _copy_ragged_arrays(database: Database, loops: Loops, writer: StoreWriter) -
     database.run("DROP TABLE IF EXISTS orbits")
 
 
-# An orbit from Python keeps its identifier, so a changed one may clash with a search's row. It gains a hash.
+# An orbit that is given from Python keeps its identifier. If the user has changed the orbit, two different
+# rows may then have one identifier. The user's row gains a hash.
 _RENAME_CLASHES = f"""
     UPDATE copied SET orbit = orbit || '-' || left(md5(origin::VARCHAR), {IDENTIFIER_HASH_DIGITS})
     WHERE found_by = {FoundBy.USER.value} AND orbit IN (

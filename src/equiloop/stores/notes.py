@@ -1,4 +1,8 @@
-"""What the attributes of a merged store say about the searches and the analyses that went into it."""
+"""What the attributes of a merged store say about the searches and the analyses that went into it.
+
+A search makes numbered attempts, its *starts*. The attribute `searches` lists them in *batches*: each has
+consecutive starts of one search, that search's settings, and the number of starts with each `Outcome`.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +22,8 @@ _DEFINING_OPTIONS = ("out_of_plane", "discretisation", "size")
 def analysis_notes(stores: Sequence[Store]) -> dict[str, Any]:
     """Return the attributes that a store needs if it keeps the analyses of these stores.
 
-    They are the options that all the analyses share, and the version of the oldest analysis. There are none
-    if no store was analysed. Analyses whose columns mean different things raise an error.
+    They are the options that all the analyses share, and the version of the oldest analysis. The result is
+    empty if no store was analysed. Analyses whose columns mean different things raise an error.
     """
     analysed = [store for store in stores if "verdict" in store.columns]
     if not analysed:
@@ -60,7 +64,7 @@ def joined_batches(batches: Sequence[Batch]) -> list[Batch]:
     """Return the batches in order, where those that carry on from each other have become one."""
     joined: list[Any] = []
     for batch in sorted(batches, key=lambda batch: (_search_of(batch), batch["first"])):
-        # A piece's number has a meaning only in the store of a survey's job.
+        # `piece` says which of a survey job's searches this was, and means nothing outside that job's store.
         entry: dict[str, Any] = {key: value for key, value in batch.items() if key != "piece"}
         if joined and _carries_on(joined[-1], entry):
             previous = joined[-1]

@@ -61,7 +61,10 @@ class Options:
         return open_source(given, self.masses, self.period, self.physics, verify=verify)
 
     def shared_source(self, given: Input, world: World) -> Source:
-        """Open the input on every rank. Rank 0 goes first and verifies it, so bad input is reported once."""
+        """Open the input on every MPI rank.
+
+        Rank 0 goes first and verifies it, so that bad input is reported once.
+        """
         opened_on_root: list[Source] = []
         world.on_root(lambda: opened_on_root.append(self.source(given)))
         if world.rank == 0:

@@ -1,5 +1,10 @@
 """The first step of a merge: reading each of its stores, called its *parts*, as a table of *records*.
 
+A store is a table on disk with one orbit in each row. A row's *loop* is the very trajectory that is stored,
+as `path_length` numbers in the store's array "path". A search finds loops from numbered attempts, its
+*starts*, either by descent of the action or by shooting. The starts that ended on an orbit are its *hits*,
+and a *walk* is a stretch of starts that depends on no others. `sightings.py` says how these are counted.
+
 A record is a row of a store, together with one problem and method whose search found that row. It has the
 row's cells, and these further ones, by which the merge joins the copies of an orbit and chooses among them:
 
@@ -7,13 +12,16 @@ row's cells, and these further ones, by which the merge joins the copies of an o
 - `seen_by` and `seen_with` are the problem and the method whose starts made this record's `hits`.
 - `walk_offset` is a number for the row's search, which keeps its walks apart from those of other searches.
 - `analysis_extent`, `decided_count` and `proof_extent` say how complete the row's results are.
-- `origin` says with which other records this one may be joined by its signature alone.
+- `origin` is a hash. Records with one origin are taken for one orbit as soon as their *signatures* agree:
+  five numbers that no symmetry or change of scale alters (`orbit/signature.py`).
 
-An orbit's *signature* is five numbers that no symmetry or change of scale alters (`orbit/signature.py`). A
-search takes all its orbits with one signature for one orbit, and a merge must do the same to the stores of
-one search. So the origin of a row is its search. But distinct orbits can share a signature, as Kepler's
-ellipses do, and joining them would lose the results of one. So a row with an analysis or a proof has its own
-loop as its origin, which only exact copies share. So has a user's orbit, which belongs to no search.
+There are two kinds of origin:
+
+- Usually it is the row's search. A search tells its own orbits apart by their signatures alone, and a merge
+  of the stores of one search must do the same.
+- For a row with an analysis or a proof, it is the row's own loop, which only exact copies share. Distinct
+  orbits can have one signature, as Kepler's ellipses do, and joining them would lose the results of one.
+  A user's orbit has this kind of origin too, since it belongs to no search.
 """
 
 from __future__ import annotations
@@ -28,7 +36,7 @@ import numpy as np
 import pandas as pd
 
 from equiloop.arrays import IntArray
-from equiloop.formats.attributes import replaced
+from equiloop.formats.attributes import replaced as replaced_store_error
 from equiloop.formats.columns import SIGNATURE
 from equiloop.formats.store import Store
 from equiloop.orbit.orbit import Orbit
@@ -66,14 +74,14 @@ class Part:
     counted: Collection[int] | None = None
     # Whether identifiers such as input-1 gain a hash of their orbit, because another part has them too.
     renames_inputs: bool = False
-    # The seal that the store had when the merge was planned, if it is known.
+    # The store's *seal*, a checksum of all its contents, when the merge was planned. None if it is not known.
     seal: str | None = None
 
     def open(self, *, verify: bool = False) -> Store:
         """Open the store. Raise an error if another one has taken its place since the merge was planned."""
         store = Store(self.path, verify=verify)
         if self.seal is not None and self.seal != store.attributes["seal"]:
-            raise replaced(self.path)
+            raise replaced_store_error(self.path)
         return store
 
 
@@ -95,7 +103,8 @@ def records_of(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
 
 
 def _kept_rows(rows: pd.DataFrame, part: Part) -> pd.DataFrame:
-    """Return the rows of the problems that are kept, without any that did not close to an orbit."""
+    """Return the rows of the problems that are kept, without those in which no periodic orbit was found."""
+    # A signature is enough without a stored loop: by it, the row's hits can go to another copy of its orbit.
     stands_for_orbit = (rows.path_length > 0) | rows.signature_0.notna()
     rows = rows[stands_for_orbit]
     if part.kept is not None:
@@ -151,6 +160,7 @@ def _signature_cells(orbit: Orbit) -> dict[str, float]:
     # Closing may have found more repeats than are counted here: those that return only up to a rotation.
     multiple = max(orbit.multiple, count_repeats(orbit.trajectory))
     primitive_period = orbit.period / multiple
+    # `action_period` is the action over the whole period.
     mean_lagrangian = orbit.action_period / orbit.period
     numbers = signature(orbit.problem, primitive_period, mean_lagrangian, Averages.along(orbit.trajectory))
     return dict(zip(SIGNATURE, numbers, strict=True)) | {"multiple": multiple}

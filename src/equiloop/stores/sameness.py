@@ -1,13 +1,17 @@
 """Deciding which of a merge's records are one orbit, and giving those one *label*. It takes two steps.
 
-1. Records with one `origin` are joined by their signatures (`parts.py` defines these terms). That is how a
-   search joins its orbits, so the stores of one search merge into the store of one long run.
+1. Records with one `origin` are joined by their signatures. That is how a search joins its orbits, so the
+   stores of one search merge into the store of one long run.
 2. One record stands for each label, and is called its *motion*. Motions of different origins are joined if
    their bodies' distances agree at all times, as in `identify`. That test is slow, so it is made only on a
    *shortlist*: the motions with nearly the same signature and angular momentum.
 
 The steps leave two tables in the merge's database. `labels` has each record's label from the first step, and
 `joined` has the `leader` that each label joined in the second.
+
+A record is a copy of a stored row. Its origin is its search or its own trajectory (`parts.py`). Its signature
+is five numbers that no symmetry or change of scale alters, of which the first is from the action. Its
+`multiple` is how often it runs through its orbit of least period, and it is a *repeat* if that is above 1.
 """
 
 from __future__ import annotations
@@ -36,7 +40,7 @@ _SHORTLIST_TOLERANCES = {
     # The logarithm of the scale-free action over the whole period. It changes at most twice as fast as the
     # period that `identify` compares.
     "scaled_action": 2 * PERIOD_TOLERANCE,
-    # The others are a hundred times as wide as the test of the motions.
+    # The other tolerances are far wider than that with which the motions themselves are compared.
     "specific_angular_momentum": NEAR_MOTION,
     # The signature's last number is left out, since it jumps between nearly circular ellipses.
     **dict.fromkeys(SIGNATURE[1:-1], NEAR_MOTION),
@@ -79,7 +83,7 @@ def _label_by_signature(database: Database, loops: Loops) -> None:
     query = f"SELECT {', '.join(sorted(columns))} FROM records ORDER BY origin, signature_0"
     first_label = 0
     for block in in_whole_groups(database.blocks(query), ends_group=differs_from_next):
-        # Only records with the same `system` are compared.
+        # `labelled` compares only records with the same `system`, which here stands for the origin.
         origin_numbers, _ = pd.factorize(block.origin)
         block = labelled(block.assign(system=origin_numbers), first_label)
         first_label = int(max(block.label.max(), block.primitive_label.max())) + 1
@@ -131,6 +135,7 @@ def _leading_labels(motions: pd.DataFrame, may_lead: NDArray[np.bool_], loops: L
     """Return, for each motion, the label of the first that `may_lead` and is the same orbit, or its own.
 
     In turn, each motion that has joined no other takes all later ones of its shortlist that are the same.
+    `may_lead` is false for the motions whose shortlist may go on in the next block.
     """
     labels = motions.label.to_numpy()
     origins = motions.origin.to_numpy()

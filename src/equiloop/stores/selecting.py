@@ -1,4 +1,8 @@
-"""Copying some rows of some stores into a new store."""
+"""Copying some rows of some stores into a new store.
+
+A row's *place* is its number in its store. A *ragged* array, such as `path`, holds the values of all rows end
+to end, and the columns `<name>_offset` and `<name>_length` locate one row's. It is stored in *chunks*.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,8 @@ from equiloop.symmetry.problem import Problem
 def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path, **columns: Sequence[int]) -> None:
     """Write a store with the rows at the given places of each store, and with any further `columns`.
 
-    It names the problems and the searches of those rows, but has no sightings. It replaces a store at `out`.
+    It names the problems and the searches of those rows, but has no sightings, the table of how often each
+    problem's search found each row. It replaces a store at `out`.
     """
     tables = []
     problems: list[Problem] = []

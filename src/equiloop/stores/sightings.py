@@ -1,13 +1,18 @@
 """Who found each row of a store, in a form that a merge can add up across stores.
 
-A search runs numbered *starts*, in independent runs of consecutive starts that are called *walks*. A
-*sighting* says that the search of one problem ended on one row: from how many starts (its *hits*), and in how
-many walks by descent and by shooting. Only the difference between one walk and several matters, since the
+A search makes numbered attempts, its *starts*, by one of two methods. *Descent* lowers the action from a
+first guess of a loop, and *shooting* joins arcs of the flow. Consecutive starts are grouped into *walks*. A
+start may build on earlier ones of its walk, but different walks are independent.
+
+A *sighting* says that the search of one problem ended on one row: from how many starts (its *hits*), and in
+how many walks by descent and by shooting. Only the difference between one walk and several matters, since the
 orbits that were found just once tell how many are still to be found.
 
-A row's cells `walk_first` and `walk_last` hold the first and the last walk that found it. When rows are
-merged, the least first and the greatest last are kept, and they differ just if several walks found the orbit.
-For that to hold across searches, each search is given a range of walk numbers of its own.
+A merge works on *records*: copies of a row, one for each problem and method that sighted it. A record's cells
+`walk_first` and `walk_last` stand for the first and the last walk that found it. When records are merged, the
+least first and the greatest last are kept, and they differ just if several walks found the orbit. For that to
+hold across searches, each search is given a range of walk numbers of its own. The merged store keeps the
+numbers without their ranges, so there it is the sightings that say whether there were several walks.
 """
 
 from __future__ import annotations
@@ -132,8 +137,10 @@ def _records_of_method(rows: pd.DataFrame, sightings: pd.DataFrame, method: Foun
     sightings = sightings.reset_index(drop=True)
     records = rows.loc[sightings.row].reset_index(drop=True)
 
-    # A row has the walk numbers of its own search alone. Any other search that sighted it borrows those
-    # numbers, but in a further range, so that its walks are not taken for the same ones.
+    # A row stores walk numbers only for its own search: that of its own problem, by the method that found it.
+    # A sighting by another problem or method has none, so it reuses the row's. They are moved up by some
+    # whole ranges, so that they are not taken for the same walks. That could reach the range of yet another
+    # search, but hardly ever does, since a hash scatters the searches over 2^30 ranges.
     is_own_search = (sightings.problem == records.problem) & (records.found_by == method)
     ranges_further = np.where(is_own_search, 0, sightings.problem + 1)
     offset = records.walk_offset + ranges_further * _WALKS_PER_SEARCH
@@ -141,7 +148,8 @@ def _records_of_method(rows: pd.DataFrame, sightings: pd.DataFrame, method: Foun
     last = offset + records.walk_last.clip(lower=0)
 
     # The sighting knows whether there were several walks, and the two numbers must differ just if so.
-    # Moved by a whole range, a number differs here but is the same again in the merged store.
+    # If they are equal, the last is moved up by a whole range. `walks_within_search` takes that off again,
+    # so no made-up number reaches the merged store.
     distinct_last = np.where(last == first, last + _WALKS_PER_SEARCH, last)
     has_several_walks = sightings[WALKS_COLUMN[method]] > 1
     return records.assign(

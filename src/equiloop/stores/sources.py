@@ -1,7 +1,10 @@
 """The input of a command that works on orbits: a store, a user's file, or orbits in memory.
 
 A `Source` presents all three alike, as numbered rows. A row's *place* is its number, and its *cells* are what
-one rank sends to another so that the other can work on that row.
+one MPI rank sends to another so that the other can work on that row. A file's row only approximates an orbit,
+and must be *closed*: refined until it is exactly periodic.
+
+Finished work on a row is kept on disk in a *journal*, under the row's *key*, so that it need not be repeated.
 """
 
 from __future__ import annotations
@@ -38,7 +41,7 @@ ORBIT_COLUMNS = [
     *("orbit", "name", "status", "problem", "path_kind", "path_offset", "path_length"),
     *(*MEASURES, *EXTRA_MEASURES, "hits", "period_moved", "multiple", "message", *MESSAGE_PARTS, *FINDINGS),
 ]
-# The columns from which its proof is checked again.
+# The columns from which a stored orbit's proof is checked again.
 _CERTIFICATE_COLUMNS = ["certificate_offset", "certificate_length", "proof_radius"]
 # The options that supply what a user's file leaves out.
 INPUT_OPTIONS = ("masses", "period", *PHYSICS)
@@ -147,7 +150,7 @@ class _StoreSource(Source):
     def __init__(self, store: Store) -> None:
         self.store = store
         self.path = store.path
-        self.identity = store.attributes["seal"]
+        self.identity = store.attributes["seal"]  # a checksum of the whole store
         self._problem_keys: dict[int, str] = {}
 
     def rows(self) -> Iterator[pd.DataFrame]:
@@ -195,7 +198,8 @@ class _StoreSource(Source):
         return hashlib.sha256(repr(description).encode() + path.tobytes()).hexdigest()[:_KEY_LENGTH]
 
     def former_key(self, cells: Mapping[str, Any]) -> str:
-        # It is the identifier and the action. These fix a loop that a search found, but not one from a file.
+        # That key is the identifier and the action. These determine an orbit that a search found, but not
+        # one from a file. Only a search's row has a `start`, the number of the attempt that found it.
         is_from_search = cells["start"] >= 0
         if not is_from_search:
             return ""

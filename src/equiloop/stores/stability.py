@@ -41,11 +41,12 @@ def stability_record(
 ) -> Record:
     """Analyse an orbit. Return the cells of its row, with a remark that explains any that stay empty.
 
-    A `critical` orbit lies on an event of its family, so some eigenvalue or multiplier is known to be
-    undecidable, and no effort is spent on it. A caller that has linearised the flow along the orbit already
-    can give a function that returns that `linearisation`.
+    A `critical` orbit lies on an event of its family, such as a fold or a bifurcation. So some eigenvalue or
+    multiplier is known to be undecidable, and no effort is spent on it. A caller that has linearised the flow
+    along the orbit already can give a function that returns that `linearisation`.
     """
-    # The two analyses share it. It is made on first use, since making it may fail like any other step.
+    # The two analyses share the linearisation. It is made on first use, inside the `try` below, since making
+    # it may fail like any other step.
     shared = linearisation or cache(lambda: Linearisation(orbit.trajectory.mesh()))
     steps = {Analysis.FLOQUET: _floquet_cells}
     if options.morse:
@@ -71,6 +72,7 @@ def _floquet_cells(
 ) -> tuple[Record, EmptyCellReason | None]:
     """Return the cells of the Floquet multipliers, and the reason if one has no value."""
     if options.out_of_plane and orbit.problem.dim == 2:
+        # The planar orbit is put into three dimensions, where it can be perturbed out of its plane.
         linearisation = Linearisation(in_space(orbit.trajectory.mesh()))
     else:
         linearisation = shared()
@@ -86,7 +88,8 @@ def _morse_cells(
         result = morse(orbit, options.discretisation, options.size)
     else:
         linearisation = shared()
-        # The index on the domain depends on the group, and a caller's linearisation may have another.
+        # The index on the fundamental domain depends on the symmetry group, and a caller's linearisation may
+        # have been made with another group.
         if linearisation.mesh.problem != orbit.problem:
             linearisation = Linearisation(orbit.trajectory.mesh())
         result = morse_of(orbit, linearisation, degenerate=critical)

@@ -1,7 +1,7 @@
 """Comparing the versions of equiloop that wrote stores and journals."""
 
-# The last version that corrected some analyses and left the others alone. A change to all of them raises
-# ANALYSIS_VERSION instead.
+# The last version that corrected the analyses of some orbits, and left the others alone. A change to all of
+# them raises `version.ANALYSIS_VERSION` instead, after which no earlier analysis is reused.
 CORRECTED_IN = "0.4.0"
 
 
