@@ -1,4 +1,7 @@
-"""The Floquet and Morse analyses of every orbit of a store, of a user's file or of a list."""
+"""The Floquet and Morse analyses of every orbit of a store, of a user's file or of a list.
+
+The results go into a table in memory or into a *store*, its form on disk. `rowwise.py` shares out the rows.
+"""
 
 from __future__ import annotations
 
@@ -71,13 +74,14 @@ def _analysis_task(source: Source, options: Options) -> Task:
 
 def _analyse_row(source: Source, options: Options, cells: Mapping[str, Any], announce: Announce) -> Record:
     """Return the new cells of one row: its analysis, or why it holds no orbit."""
+    # To close a row of a user's file is to find the exactly periodic orbit that it approximates.
     announce("closing")
     orbit, record = closed_orbit(source, cells)
     if orbit is None:
         return record
     critical = source.is_critical(cells["place"])
     analysis = stability_record(orbit, options, critical=critical, announce=announce)
-    # The remark of an earlier analysis goes, even if this one has none.
+    # The remark of an earlier analysis is cleared, even if this one has none to put in its place.
     return record.with_cells(analysis_remark="") | analysis
 
 

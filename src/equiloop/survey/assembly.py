@@ -1,4 +1,9 @@
-"""Putting a source's rows together with the results of work on them, as the rows of a new store."""
+"""Putting a source's rows together with the results of work on them, as the rows of a new store.
+
+A *source* is a store, a user's file or a list of orbits, and a row's *place* is its number there. The result
+of work on a row is an *update*: some new cells, and values for the *ragged* arrays, such as the Floquet
+multipliers, of which each row has its own number.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ from equiloop.formats.updates import RowUpdate, placed_table
 from equiloop.stores.sources import Source
 from equiloop.symmetry.problem import Problem
 
-# Results of work, each after its row's place in the source, in rising order of those places.
+# Pairs of a row's place and its update, in rising order of the places.
 Updates: TypeAlias = Iterable[tuple[int, RowUpdate]]
 
 # The results of this many rows are in memory at once. It divides the number of rows in a store's chunk.
@@ -66,6 +71,7 @@ def _rows_of_store(
     next_number, next_updates = next(updates_by_block, no_more)
     for number, block in enumerate(_blocks_of(store, kept)):
         if number == next_number:
+            # This writes the updates' ragged values. Their cells win, and the block fills in all the others.
             block = placed_table(next_updates, writer).combine_first(block)
             next_number, next_updates = next(updates_by_block, no_more)
         yield block
@@ -92,6 +98,7 @@ def _rows_of_input(source: Source, updates: Updates, writer: AnyWriter) -> tuple
             row = replace(row, hits=StoredOrbit.of(source.orbits[place]).hits)
         problem = source.problem(place)
         if problem is not None:
+            # The orbit may have turned out periodic in a frame that rotates at another rate than was given.
             if update.omega is not None:
                 problem = replace(problem, omega=update.omega)
             if problem.digest not in number_of_digest:

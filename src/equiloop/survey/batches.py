@@ -1,8 +1,8 @@
 """How a survey's starts are packed into jobs. The workflow imports this, so it loads nothing heavy.
 
-A *piece* is some consecutive starts of one group's search. A *job* is a list of pieces, which one set of
-ranks runs into one store. Searches are cut into pieces only at the multiples of a number of starts, the
-*batch*.
+A survey searches many symmetry groups, each from numbered attempts that are called *starts*. A *piece* is
+some consecutive starts of one group's search. A *job* is a list of pieces, which one set of MPI ranks runs
+into one store. Searches are cut into pieces only at the multiples of a number of starts, the *batch*.
 """
 
 from __future__ import annotations
@@ -16,8 +16,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-# The batch of a search by shooting, which takes some minutes. It is a whole number of walks, since a job that
-# took part of a walk would still have to follow all its arcs.
+# The batch of a search by shooting, which takes some minutes. It is a whole number of *walks*, the stretches
+# in which later starts build on earlier ones: a job that began within a walk would have to run it from its
+# beginning.
 SHOOTING_BATCH = 2**18
 
 
@@ -54,7 +55,10 @@ class Job(NamedTuple):
 
     @property
     def partial_request(self) -> str:
-        """The `request` of the job's store if some search failed. Otherwise that is the job's name."""
+        """The attribute `request` of the job's store, if some search failed.
+
+        That attribute names the work that a store holds. In a complete store it is the job's name.
+        """
         return f"part of {self.name}"
 
     def pieces(self) -> list[Piece]:
@@ -76,7 +80,7 @@ class Job(NamedTuple):
 class Sizes(NamedTuple):
     """How large jobs are to be."""
 
-    batch: int  # of a search by descent
+    batch: int  # the starts in a batch of a search by descent of the action
     job: int  # about the most starts that a job has
     slots: int  # how many jobs can run at once
 
@@ -89,7 +93,10 @@ def batches(starts: range, size: int) -> list[range]:
 
 
 def packed(pieces: Sequence[Piece], sizes: Sizes) -> list[list[Piece]]:
-    """Return jobs of about equal size for the pieces, as many as will fill every slot equally often."""
+    """Return jobs of about equal size for the pieces.
+
+    Their number is a multiple of the slots, so that none stands idle, unless there are too few batches.
+    """
     if not pieces:
         return []
     total = sum(len(piece.starts) for piece in pieces)
@@ -101,8 +108,8 @@ def packed(pieces: Sequence[Piece], sizes: Sizes) -> list[list[Piece]]:
 def _cut(piece: Piece, starts_per_job: int, sizes: Sizes) -> list[Piece]:
     """Cut a piece into parts of as many whole batches as a job has room for.
 
-    They are kept that long because starts that run together recognise each other's orbits, and so polish
-    fewer.
+    The parts are kept that long because starts that run together recognise each other's orbits. An orbit that
+    is recognised need not be refined to full accuracy again.
     """
     batch = SHOOTING_BATCH if piece.settings["strategy"] == "shooting" else sizes.batch
     size = batch * max(1, starts_per_job // batch)

@@ -3,8 +3,8 @@
 Each orbit's family is followed in up to two legs, down to the lowest value asked for and up to the highest.
 Each leg has a store of its own, so a run that is stopped keeps those it has finished.
 
-Every rank calls the public functions. Only rank 0 reads the input and gets the results, so on the other
-ranks the lists of starts, tasks and results are empty.
+Every MPI rank calls the public functions. Only rank 0 reads the input and gets the results, so on the other
+ranks the lists of starts (the orbits that families begin from), tasks and results are empty.
 """
 
 from __future__ import annotations
@@ -69,7 +69,10 @@ class _Outcome(NamedTuple):
 
 
 def follow_chosen(world: World, section: Mapping[str, Any], folder: Path) -> list[FollowedFamily]:
-    """Follow the orbits that the config's `section` called `families` chooses, into stores in `folder`."""
+    """Follow the orbits that the config's `section` called `families` chooses, into stores in `folder`.
+
+    Each family varies the section's parameter `vary`, over the range `between`.
+    """
     starts: list[_Start] = []
     world.on_root(lambda: starts.extend(_chosen_starts(section)))
     return _follow_all(world, starts, _request(section, section["vary"]), section["between"], folder)
@@ -114,7 +117,8 @@ def _chosen_starts(section: Mapping[str, Any]) -> list[_Start]:
         try:
             orbit = source.chosen(name)
         except EquiloopError as error:
-            # A row that does not close raises one of the subclasses, and stops no other family.
+            # An unknown name is a mistake in the config, and ends the run. A row that cannot be refined to a
+            # periodic orbit raises a subclass of the error, and stops no other family.
             is_unknown_name = name not in identifiers and type(error) is EquiloopError
             if is_unknown_name:
                 raise
@@ -190,7 +194,10 @@ def _follow_all(
 
 
 def _leg_requests(request: Request, start: float, values: Sequence[float]) -> list[Request]:
-    """Return a request for each direction in which some of the `values` lie from the `start`."""
+    """Return a request for each direction in which some of the `values` lie from the `start`.
+
+    A branch may turn back. A request's `behind` then stops it at the other end of the range.
+    """
     lowest = min(start, *values)
     highest = max(start, *values)
     if lowest == highest:

@@ -1,4 +1,9 @@
-"""Following one family and analysing each of its members, into a store or in memory."""
+"""Following one family and analysing each of its members, into a store or in memory.
+
+A *family* is the curve of periodic orbits that one orbit traces as a parameter varies, with any branches that
+leave it. Its *members* are the orbits along it that get a row. An *event* is a special point, such as a fold
+or a bifurcation. A *journal* keeps finished analyses on disk, and a *digest* is a hash that names some work.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +48,7 @@ IDENTIFIER_LENGTH = 8
 
 
 def follow_in_memory(orbit: Orbit, request: Request, options: Options, *, place: str) -> MemoryStore:
-    """Follow an orbit's family, and write no file. An error in the request is reported at `place`."""
+    """Follow an orbit's family, and write no file. An error about the request begins with `place`."""
     family, request_digest = _prepare(orbit, request, options, place)
     table = _FamilyTable(family, request_digest)
     analyses = []
@@ -59,7 +64,7 @@ def follow_in_memory(orbit: Orbit, request: Request, options: Options, *, place:
 def follow_to_store(
     orbit: Orbit, request: Request, out: Path, options: Options, *, place: str, force: bool, shown: bool
 ) -> None:
-    """Follow an orbit's family into the store `out`. An error in the request is reported at `place`.
+    """Follow an orbit's family into the store `out`. An error about the request begins with `place`.
 
     On Ctrl-C the store gets the members so far. The next run retraces the curve, and takes their analyses
     from the journal. With `force` another store may be replaced, and if `shown` there is a progress bar.
@@ -92,6 +97,7 @@ def unfinished_request(out: Path) -> str | None:
 def _prepare(orbit: Orbit, request: Request, options: Options, place: str) -> tuple[Family, str]:
     """Return the family, ready to be followed, and a digest of all that its members depend on."""
     if options.out_of_plane and orbit.problem.dim == 2:
+        # The planar orbit is put into three dimensions, where it can be perturbed out of its plane.
         mesh = in_space(orbit.trajectory.mesh())
         orbit = replace(orbit, problem=mesh.problem, trajectory=mesh)
     request_digest = digest(
@@ -108,7 +114,10 @@ def _fingerprint(orbit: Orbit) -> str:
 
 
 def _journal_key(member: Member) -> str:
-    """Return the name of a member's analysis in the journal. That of an orbit on an event is different."""
+    """Return the name of a member's analysis in the journal.
+
+    A critical member, such as one on an event, is analysed differently, so the name says whether it is one.
+    """
     return f"{_fingerprint(member.orbit)}-{member.is_critical}"
 
 

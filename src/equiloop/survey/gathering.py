@@ -1,4 +1,8 @@
-"""Merging the stores of a survey's jobs into one. `batches.py` defines pieces and jobs."""
+"""Merging the stores of a survey's jobs into one.
+
+A *piece* is some consecutive starts of one symmetry group's search, and a *job* runs a list of pieces into
+one store (`batches.py`). A piece's *place* is its position in that list.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ _MOST_CAUSES = 3
 
 def gather(plan_file: Path, out: Path) -> None:
     """Merge the plan's completed pieces into the store `out`, and list the failed groups there."""
-    # Merging loads the compiler, for which the rounds of an atlas need not wait.
+    # Imported here, since merging loads the compiler. `rounds.py` uses this module, and need not wait for it.
     from equiloop.stores.merging import merge_parts
     from equiloop.stores.parts import Part
 
@@ -51,8 +55,8 @@ def gather(plan_file: Path, out: Path) -> None:
 def completed_pieces(job: Job, *, verify_paths: bool = True) -> dict[int, int]:
     """Map the place of each piece that a job's store holds in full to the number of its problem there.
 
-    The store's checksums are verified, though those of its paths only with `verify_paths`. A damaged store is
-    removed, so that the next run repeats the job, and an error is raised.
+    The store's checksums are verified, though those of the orbits' trajectories only with `verify_paths`. A
+    damaged store is removed, so that the next run repeats the job, and an error is raised.
     """
     if not job.store.is_file():
         return {}

@@ -1,6 +1,10 @@
 """Running one job of a survey: many searches, shared among one set of ranks, into one store.
 
-The job has a search for each of its pieces (see `batches.py`), and the piece's place is that search's number.
+A job is a list of *pieces*, each of which is some consecutive starts (attempts) of one symmetry group's
+search; see `batches.py`. A search's number is its piece's position in that list.
+
+The ranks share the starts in *walks*, stretches that depend on no others. What a walk finds is saved as
+*tallies* in the job's *journal* on disk, so that an interrupted job can carry on.
 """
 
 from __future__ import annotations
@@ -64,6 +68,7 @@ def _walks_left(job: Job, searches: list[Search], journal: Journal) -> list[tupl
             _report_failure(number, error)
             continue
         usable.append(number)
+        # Where versions up to 0.4 kept this search's results.
         old_folder = job.folder.parent / "groups" / piece.key
         _adopt_old_batches(old_folder, strategy, search.gaps(tallies[number]), journal, number)
 
@@ -91,6 +96,7 @@ def _adopt_old_batches(
         if store is not None:
             save_store_as_tally(store, journal, number)
         else:
+            # Such a journal holds one search, whose number is 0.
             for tally in saved_tallies(Journal(partial_folder(path) / request))[0]:
                 tally.copy_to(journal, number)
 

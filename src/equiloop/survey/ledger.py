@@ -1,13 +1,14 @@
 """Which rows of a source have their result in a journal, and which are left to do.
 
-A row's *key* is a hash of all that work on it depends on. A journal's entry has that key after a prefix,
-which names the work. There may be millions of rows, so they are matched in a scratch database, with these
-tables:
+A *source* is a store, a user's file or a list of orbits. A *journal* keeps finished work on disk, as one
+*entry* for each row. A row's *key* is a hash of all that work on it depends on. A journal's entry has that
+key after a prefix, which names the work. There may be millions of rows, so they are matched in a scratch
+database, with these tables:
 
-- `rows` has the source's rows, each with its `key`, and with the `former_key` that versions up to 0.7 gave
-it. - `entries` has the `key` of each usable entry, its place (`file`, `start`), and whether it is `older`:
-made by a
-  version of which some results no longer stand.
+- `rows` has the source's rows. Each has its number `place`, its `key`, and the `former_key` that versions
+  up to 0.7 gave it.
+- `entries` has the `key` of each usable entry, where it lies in the journal (`file`, `start`), and whether
+  it is `older`: made by a version of which some results are no longer valid (`reuse.py`).
 """
 
 from __future__ import annotations
@@ -72,7 +73,7 @@ class Ledger:
         source = self._source
         for block in source.rows():
             database.add("unkeyed", block)
-        # A key needs the row's path, and paths are read fastest in the order of their storage.
+        # A key needs the row's path, its stored trajectory. Paths are read fastest in the order of storage.
         for block in database.blocks("SELECT * FROM unkeyed ORDER BY path_offset", "unkeyed"):
             keys = [(source.key(cells), source.former_key(cells)) for cells in rows_of(block)]
             database.add("rows", block.join(pd.DataFrame(keys, block.index, ["key", "former_key"])))

@@ -1,7 +1,10 @@
 """The command `merge`: the distinct orbits of several stores, as one store.
 
-`stores/combining.py` plans the merge, and `stores/merging.py` carries it out. In between, this module runs
-again those starts whose hits cannot be taken from any one store.
+`stores/combining.py` plans the merge, and `stores/merging.py` carries it out.
+
+A store says how many of a search's attempts, or *starts*, ended on each orbit, but not which ones. So if two
+stores share only some of their starts, their counts cannot be added. Between planning and merging, this
+module runs again the starts that would otherwise go uncounted.
 """
 
 from __future__ import annotations

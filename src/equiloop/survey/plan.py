@@ -1,4 +1,8 @@
-"""Which groups a survey searches, and in which jobs. `batches.py` defines pieces and jobs.
+"""Which symmetry groups a survey searches, and in which jobs.
+
+A search makes numbered attempts, its *starts*. A *piece* is some consecutive starts of one search, and a
+*job* runs a list of pieces into one store (`batches.py`). The *catalogue* lists the groups for a number of
+bodies and a dimension (`symmetry/catalogue.py`).
 
 Jobs are named by a hash of their work. So users' names never reach a shell, and after a change to one group
 or to the budget every job that is still wanted keeps its name and its results.
@@ -53,7 +57,8 @@ class Searches(NamedTuple):
     # The settings of each method, or None if the survey does not use it.
     descent: dict[str, Any] | None
     shooting: dict[str, Any] | None
-    # The longest scaled period for shooting: one for all groups, or one for each number of bodies.
+    # The longest scaled period for shooting, which under Newton's law is T |E|^(3/2). There is one for all
+    # groups, or one for each number of bodies.
     max_period: float | dict[str, float] | None
     # The number of starts of each method.
     descents: int
@@ -86,6 +91,7 @@ def _whole_search(problem: Problem, settings: dict[str, Any], starts: int) -> Pi
 def write_catalogue(bodies: int, dim: int, max_order: int, *, coercive: bool, out: Path) -> None:
     """Write the catalogue's groups to a file, shuffled so that any first few are a fair sample."""
     groups = entries(bodies, dim, max_order, coercive=coercive)
+    # The order of the hashes is as good as random, and the same in every run.
     shuffled = sorted(groups, key=lambda entry: entry.name[-_NAME_HASH_LENGTH:])
     write_text(out, json.dumps([entry.data() for entry in shuffled]))
 
@@ -95,7 +101,8 @@ def first_searches(
 ) -> tuple[list[Piece], list[Failure]]:
     """Return the whole searches of a survey, and the groups that cannot be searched.
 
-    The groups are so many from each file that `write_catalogue` wrote, and those of some problem `files`.
+    `catalogues` maps each file that `write_catalogue` wrote to the number of groups to take from it. The
+    groups of the problem `files` are searched too.
     """
     groups: list[Problem | Path] = []
     for path, count in catalogues.items():
@@ -126,13 +133,16 @@ def _sample(catalogue: Path, count: int) -> Iterator[Problem]:
     """Yield the first `count` problems of a catalogue's file, but none that a lower dimension has."""
     problems = (Entry.restored(data).problem() for data in json.loads(catalogue.read_text()))
     for problem in islice(filter(_fills_its_space, problems), count):
-        # Each is read back from the text of its problem file, so that `equiloop search` on that finds the
-        # same.
+        # Each is read back from the text of its problem file, so that `equiloop search` on that file finds
+        # the same orbits.
         yield problem_from(tomllib.loads(problem_text(problem)))
 
 
 def _fills_its_space(problem: Problem) -> bool:
-    """Return whether the group's kernel lets the bodies leave every line and plane."""
+    """Return whether the group lets the bodies use all the problem's dimensions.
+
+    Its *kernel*, the elements that leave time alone, may confine them to a line or a plane.
+    """
     by_body = kernel_basis(problem).reshape(problem.bodies, problem.dim, -1)
     # Each column is a direction in which some body may lie.
     directions = by_body.swapaxes(0, 1).reshape(problem.dim, -1)
@@ -144,6 +154,7 @@ def planned(searches: Sequence[Piece], failed: list[Failure], sizes: Sizes, fold
 
     The pieces of each new job are written to that folder.
     """
+    # For each search, the ranges of its starts that no job has yet.
     gaps_by_key = {search.key: [search.starts] for search in searches}
     jobs: dict[str, list[int]] = defaultdict(list)
     for job in _begun_jobs(folder):

@@ -1,4 +1,9 @@
-"""Proofs for every orbit of a store, of a user's file or of a list. A stored proof is checked again."""
+"""Proofs for every orbit of a store, of a user's file or of a list. A stored proof is checked again.
+
+A proof is computer-assisted: it shows that a true periodic orbit lies within `proof_radius` of the computed
+one. Its *certificate* is the data that a store keeps so that the proof can be checked again. A row's *place*
+is its number, and a *request* is a hash that names the work which a store holds.
+"""
 
 from __future__ import annotations
 
@@ -75,8 +80,9 @@ def _check_in_place(
 
 def _proof_task(source: Source, options: Options) -> Task:
     store = source.store
-    # A row's key does not cover its certificate, which may have changed since an earlier check. So the checks
-    # of a store with proofs are reused for that very store alone.
+    # Finished work on a row is reused if the row's key, a hash of its orbit, is the same. That key does not
+    # cover the certificate, which may have changed since an earlier check. So for a store with proofs the
+    # prefix includes the store's identity, and the checks are reused for that very store alone.
     has_proofs = store is not None and "certificate_length" in store.columns
     key_prefix = digest("prove", __version__, asdict(options), source.identity if has_proofs else None)
     return Task(
@@ -90,12 +96,13 @@ def _proof_task(source: Source, options: Options) -> Task:
 
 def _prove_row(source: Source, cells: Mapping[str, Any], announce: Announce) -> Record:
     """Return the new cells of one row: what is proved of its orbit, or why it holds none."""
-    # Only those who prove wait for Arb to load.
+    # Imported here, so that only a run that proves waits for Arb, the ball arithmetic, to load.
     from equiloop.proof.proving import check_orbit, prove_orbit
 
     store = source.store
     problem = source.problem(cells["problem"])
-    # Closing an input that is too large to prove could take long, and would be of no use.
+    # A file's row must first be closed, or refined to a periodic orbit. For one that is too large to prove,
+    # that could take long, and would be of no use.
     if store is None and problem is not None:
         refusal = limit_exceeded(problem)
         if refusal is not None:
@@ -113,14 +120,15 @@ def _prove_row(source: Source, cells: Mapping[str, Any], announce: Announce) -> 
     else:
         announce("proving")
         proof = prove_orbit(orbit)
-    # The remark of an earlier proof goes, even if this one has none.
+    # The remark of an earlier proof is cleared, even if this one has none to put in its place.
     return record.with_cells(proof_remark="", proof_failure="") | proof_record(proof)
 
 
 def drawn(store: Store, count: int, seed: int) -> list[int]:
     """Return the places of `count` rows drawn at random.
 
-    Each orbit's lot is a hash of its identifier, so a store that gains orbits keeps most of its sample.
+    They are those whose identifiers have the lowest hashes, so a store that gains some orbits keeps most of
+    its sample.
     """
     lots = store.read(["orbit"]).orbit.map(lambda identifier: digest(seed, identifier))
     return lots.sort_values().index[:count].tolist()

@@ -19,7 +19,8 @@ def read_orbits(
 ) -> list[StoredOrbit]:
     """Return the orbits of a store, or those of a user's file once they are closed, in the order of the rows.
 
-    A row that does not close raises, and one whose orbit has a `message` warns.
+    To close a file's row is to find the exactly periodic orbit that it approximates. If there is none, this
+    raises an error. If closing has something to report, the orbit's `message`, this warns.
     `physics` may give the exponent, softening and omega of a CSV file.
     """
     options = Options.named({"masses": masses, "period": period, **physics}, INPUT_OPTIONS)

@@ -1,6 +1,8 @@
 """Which analyses in a journal can stand, though an earlier version of equiloop made them.
 
-An entry of the journal *stands* if today's analysis would give the same cells. The others are analysed again.
+A *journal* keeps finished analyses on disk, as one entry for each orbit. An entry *stands* if today's
+analysis would give the same cells. The others are analysed again. The versions that got some orbits wrong
+are called *outdated* (`stores/versions.py`).
 """
 
 from __future__ import annotations
@@ -63,9 +65,13 @@ def _had_known_fault(cells: Mapping[str, Any], problem: Problem) -> bool:
 
 
 def _is_clear_cut(cells: Mapping[str, Any]) -> bool:
-    """Say whether the verdict and the indices are sure, and closing left the orbit where it was given."""
+    """Say whether the verdict on stability and the Morse indices are sure, and the orbit is as it was given.
+
+    The cell `moved` says how far a user's input had to be moved to make it exactly periodic.
+    """
     if cells["verdict"] == "undecided":
         return False
+    # An error above `NEARLY_JORDAN` may come from multipliers that coincide, as in a Jordan block.
     has_accurate_multipliers = cells.get("floquet_error", math.inf) < NEARLY_JORDAN
     verdict_is_sure = cells["verdict"] == "unstable" or has_accurate_multipliers
     indices_are_settled = cells.get("settled_period", True) and cells.get("settled_domain", True)

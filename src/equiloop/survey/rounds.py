@@ -1,9 +1,11 @@
 """The rounds of an atlas, a survey that goes on until it has enough orbits.
 
-Each round doubles the starts of the searches that still yield new orbits. A search's *yield* is the chance
-that its next start finds a new one. By Good and Turing's estimate (Good, 1953), that is the number of orbits
-which it found just once, over its number of starts. Only *primitive* orbits count: those that repeat no
-shorter one.
+Each round doubles the starts (attempts) of the searches that still yield new orbits. A search's *yield* is
+the chance that its next start finds a new one. By Good and Turing's estimate (Good, 1953), that is the number
+of orbits which it found just once, its *singletons*, over its number of starts. Only *primitive* orbits
+count: those that repeat no shorter one.
+
+A `Piece` is some consecutive starts of one search, and a `Job` runs a list of pieces (`batches.py`).
 """
 
 from __future__ import annotations
@@ -119,7 +121,8 @@ def worth_doubling(starts: IntArray, singletons: IntArray, lacking: int, aim: Ai
 def _count_orbits(plan: Plan, searches: Sequence[Piece], folder: Path) -> tuple[int, IntArray]:
     """Return the number of distinct primitive orbits, and each search's number of singletons.
 
-    A singleton is an orbit that only one walk has found, among all the walks of all the searches.
+    A singleton is an orbit that only one walk has found, among all the walks of all the searches. A *walk*
+    is a stretch of starts that depends on no others, so finds within one walk count as one.
     """
     number_of_key = {search.key: number for number, search in enumerate(searches)}
     parts = [
@@ -131,6 +134,7 @@ def _count_orbits(plan: Plan, searches: Sequence[Piece], folder: Path) -> tuple[
     systems = system_numbers([problem_from(tomllib.loads(search.problem)) for search in searches])
     # Each search counts as a problem of its own here, so the methods need not be told apart.
     table, sightings = distinct(found.assign(system=systems[found.problem], found_by=FoundBy.DESCENT))
+    # There is a sighting for each orbit and search that found it, and `groups` counts those searches.
     by_one_search = table.groups.to_numpy()[sightings.row] == 1
     singletons = sightings[by_one_search & (sightings.walks == 1)]
     return len(table), np.bincount(singletons.problem, minlength=len(searches))

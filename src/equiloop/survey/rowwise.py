@@ -1,7 +1,8 @@
 """Doing one task, such as an analysis or a proof, on every orbit of a source.
 
-`work_to_store` shares the rows among the ranks, keeps each result in a journal so that an interrupted run can
-carry on, and writes a store. `work_in_memory` does the same work in one process, and touches no file.
+A *source* is a store, a user's file or a list of orbits. `work_to_store` shares its rows among the MPI ranks,
+keeps each result on disk in a *journal* so that an interrupted run can carry on, and writes a store.
+`work_in_memory` does the same work in one process, and touches no file.
 """
 
 from __future__ import annotations
@@ -42,8 +43,9 @@ from equiloop.survey.ledger import Ledger
 class Task:
     """Work that is to be done on each row of a source.
 
-    `work` takes the row's cells, and returns the new ones. What it returns is kept for good as a fact about
-    the orbit, so a bug or a lack of memory must raise instead.
+    `work` takes the row's cells, and a function to which it names each of its steps for the progress bar. It
+    returns the new cells. Those are kept for good as facts about the orbit, so a bug or a lack of memory must
+    raise instead.
     """
 
     work: Callable[[Mapping[str, Any], Announce], Record]
@@ -66,18 +68,21 @@ class RunOptions:
     redo: bool = False  # whether to do the work even if the output holds its result already
     shown: bool = False  # whether there is a progress bar
     cache: Path | None = None  # a folder whose results are reused, and which keeps the new ones
-    # Without this, results travel to rank 0 in messages, so that no other rank needs to see the output.
+    # Whether each rank writes its results to the journal as it goes. If not, they travel to rank 0 in
+    # messages at the end, so that no other rank needs to see the output's file system.
     resumable: bool = True
 
 
 def closed_orbit(source: Source, cells: Mapping[str, Any]) -> tuple[Orbit | None, Record]:
     """Return a row's orbit, and the cells that a new store needs for it.
 
-    An orbit from a user's file is closed first. If that fails, the orbit is None and the cells say why.
+    A row of a user's file is first *closed*: refined to an exactly periodic orbit. If that fails, the orbit
+    is None and the cells say why.
     """
     try:
         orbit = source.orbit(cells)
     except StoreError:
+        # A damaged store is no fact about this orbit, so it ends the run.
         raise
     except EquiloopError as error:
         return None, Record(StoredRow(status=status_of(error), note=str(error)))
@@ -97,7 +102,7 @@ def work_in_memory(source: Source, task: Task) -> MemoryStore:
 
 
 def rows_as_stored(source: Source) -> Iterator[dict[str, Any]]:
-    """Yield the cells of the source's rows in the order of their paths, which is the fastest to read."""
+    """Yield the cells of the source's rows as their orbits lie on disk, which is the fastest to read."""
     blocks = list(source.rows())
     if blocks:
         yield from rows_of(pd.concat(blocks).sort_values("path_offset", kind="stable"))
@@ -120,7 +125,7 @@ def work_to_store(source: Source, task: Task, claim: Claim, world: World, option
 
 
 class _Run:
-    """The steps of `work_to_store`, in their order. Only rank 0 has a ledger."""
+    """The steps of `work_to_store`, in their order. Only rank 0 has a ledger of the rows that are done."""
 
     def __init__(
         self, source: Source, task: Task, journal: Journal, world: World, options: RunOptions

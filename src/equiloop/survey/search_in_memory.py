@@ -1,4 +1,7 @@
-"""`equiloop.search`: a search of one problem in this process, whose orbits are returned as a list."""
+"""`equiloop.search`: a search of one problem in this process, whose orbits are returned as a list.
+
+A search makes numbered attempts, its *starts*. An orbit's `hits` are the number of starts that ended on it.
+"""
 
 from __future__ import annotations
 
@@ -60,6 +63,7 @@ def search(
         if clock.expired():
             break
 
+    # There is only one search, so every sighting of an orbit belongs to problem number 0.
     table, _ = distinct_in([searcher], tally.frame().assign(problem=0))
     orbits = tally.orbits_by_start()
     return [

@@ -1,5 +1,9 @@
 """Searching one problem from many starts, shared among the ranks, into a store.
 
+A *start* is one numbered attempt. The MPI ranks share the starts in *walks*, stretches that depend on no
+others. What a walk finds is saved as *tallies* in a *journal* on disk, from which the store is written at the
+end. A run's *claim* is its turn to write that store (`parallel/claims.py`).
+
 A store that holds the first starts of a search *grows* when more are asked for: only the new starts are run,
 and their orbits are merged into it.
 """
@@ -102,8 +106,8 @@ class _TargetStore:
         self._force = force
         self.request = request_for(strategy, budget)
         if budget.minutes is None:
-            # Searches that differ only in their number of starts share a journal, so its name leaves that
-            # out.
+            # Searches that differ only in their number of starts share a journal. So its name is the request
+            # with 0 in place of the end of the starts.
             self.journal_name = request_for(strategy, Budget(range(budget.starts.start, 0)))
         else:
             self.journal_name = self.request
@@ -140,7 +144,7 @@ class _TargetStore:
         return self._starts_to_grow_from(store)
 
     def _starts_to_grow_from(self, store: Store | None) -> int:
-        """Return the same, judging by the search that the store describes and not by its request."""
+        """Return how many of the budget's first starts a store has, judging by the search that it lists."""
         if store is None or not _is_one_search(store):
             return 0
         if not self._has_same_problem(store) or self._differing_options(store):
@@ -193,7 +197,10 @@ class _TargetStore:
 
 
 def _is_one_search(store: Store) -> bool:
-    """Return whether a store is the result of one search, with the sightings that growing it needs."""
+    """Return whether a store is the result of one search, and can grow.
+
+    For that it needs its *sightings*, the table of how often the search found each orbit.
+    """
     return len(store.searches) == 1 and store.sightings_in_blocks() is not None
 
 
@@ -203,6 +210,7 @@ def _run_missing_starts(
     """Run the starts that the journal lacks. Rank 0 gets the first start of each rank's latest walk."""
     starts = budget.starts
     # Only rank 0 deals out walks, so only it needs to know what is done.
+    # The journal holds one search, whose number is 0.
     done = saved_tallies(journal, starts)[0] if world.rank == 0 else []
     seconds_spent = world.on_root(lambda: max((tally.seconds for tally in done), default=0.0))
     clock = Clock(budget.minutes, seconds_spent)
@@ -235,7 +243,7 @@ def _run_missing_starts(
 
 
 def _unbroken(journal: Journal, budget: Budget, latest_walks: list[int], out: Path) -> list[SavedTally]:
-    """Return the journal's tallies up to the first start that time did not allow.
+    """Return the journal's tallies up to the first start that is missing, as one may be when time ran out.
 
     It is an error if rank 0 cannot see the other ranks' work, as when each has a disk of its own. To notice
     that, each rank's latest walk is looked for, by its first start.

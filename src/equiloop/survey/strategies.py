@@ -18,7 +18,7 @@ from equiloop.window import Window
 
 
 class Strategy(Protocol):
-    """A way from numbered starts to orbits, of either kind of trajectory."""
+    """A way from numbered starts to orbits, by descent or by shooting."""
 
     problem: Problem
     # How the starts fall into walks: runs of consecutive starts that depend on no others.
@@ -38,7 +38,10 @@ Settings: TypeAlias = descent.Settings | shooting.Settings
 
 
 def settings_from(strategy: str, max_period: float | None, **options: Any) -> Settings:
-    """Return the settings of the named strategy. `options` are the other fields of a descent's settings."""
+    """Return the settings of the named strategy. `options` are the other fields of a descent's settings.
+
+    `max_period` is for shooting alone. It bounds the scaled period, which under Newton's law is T |E|^(3/2).
+    """
     require_choice("strategy", strategy, (*descent.STRATEGIES, "shooting"))
     if strategy == "shooting":
         return _shooting_settings(max_period, options)

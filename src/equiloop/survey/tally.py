@@ -1,8 +1,11 @@
 """What some consecutive starts of a search found, in memory and in a journal.
 
-A *tally* counts the starts by their outcome, and has one *sighting* for each orbit that any of them reached.
-In a journal, a tally is one entry. Its values are a row of numbers for each sighting, and then the sightings'
-paths. Several searches may share a journal, and each entry has the number of its search.
+A *start* is one numbered attempt of a search. A *tally* counts the starts by their outcome, and has one
+*sighting* for each orbit that any of them reached.
+
+A *journal* keeps finished work on disk, and there a tally is one entry. Its values are a row of numbers for
+each sighting, and then the sightings' *paths*, which are their trajectories as flat arrays. Several searches
+may share a journal, and each entry has the number of its search.
 """
 
 from __future__ import annotations
@@ -32,14 +35,15 @@ _ROW_COLUMNS = [*_WHOLE_NUMBERS, *SIGNATURE, *_ORBIT_MEASURES]
 class Sighting:
     """The starts of one tally that reached one orbit. The fields mean what a store's columns do."""
 
-    start: int
+    start: int  # the first that reached it
+    # The first and the last walk that reached it. A walk is a stretch of starts that depends on no others.
     walk_first: int
     walk_last: int
-    multiple: int
-    signature: FloatArray
+    multiple: int  # how often it runs through its orbit of least period
+    signature: FloatArray  # five numbers that identify it up to symmetry and scale
     # None if the search recognised the orbit as one that an earlier tally has.
     orbit: Orbit | None
-    hits: int = 1
+    hits: int = 1  # how many starts reached it
 
     def path(self) -> FloatArray:
         return np.zeros(0) if self.orbit is None else self.orbit.trajectory.flattened()
@@ -131,7 +135,8 @@ class SavedTally:
             first=header["first"],
             last=header["last"],
             outcomes=header["outcomes"],
-            # The releases whose journals lack these two had only series, and no limit on time.
+            # Journals of early releases lack these two keys. All their paths are series, and they had no
+            # limit on time.
             path_kinds=header.get("kinds", ["series"] * header["rows"]),
             seconds=float(header.get("seconds", 0.0)),
         )

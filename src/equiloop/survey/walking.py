@@ -1,7 +1,9 @@
 """Running a search piece by piece into a journal, and writing a store from that journal.
 
-A *walk* is a run of consecutive starts that depends on no other, so it is the unit of work that ranks share.
-Its results reach the journal as one *tally* or more; see `tally.py`.
+A search makes numbered attempts, its *starts*. A *walk* is a stretch of consecutive starts that depends on no
+other, so it is the unit of work that MPI ranks share. Its results reach the *journal*, which keeps finished
+work on disk, as one *tally* or more. A tally has a *sighting* for each orbit that its starts reached; see
+`tally.py`.
 """
 
 from __future__ import annotations
@@ -47,8 +49,8 @@ class Clock:
 class Search:
     """Some starts of one strategy.
 
-    A strategy gathers scratch space as it runs, and a job has many searches. So a rank calls `build` for a
-    strategy to run, and drops it afterwards.
+    A strategy takes up more memory as it runs, and a survey's job has many searches. So a rank calls `build`
+    to get a strategy of its own to run, and drops that afterwards.
     """
 
     build: Callable[[], Strategy]
@@ -150,7 +152,7 @@ def write_searches(writer: StoreWriter, searches: Sequence[FinishedSearch], requ
 
 
 def _copy_paths(table: pd.DataFrame, tallies: list[SavedTally], writer: StoreWriter) -> IntArray:
-    """Copy each row's path from its tally to the store, in the journal's order. Return the new offsets."""
+    """Copy each row's path, its trajectory, from its tally to the store. Return the paths' new offsets."""
     offsets = table.path_offset.to_numpy().copy()
     locations = table[["tally", "path_offset", "path_length"]].sort_values(["tally", "path_offset"])
     for row, tally, offset, length in locations.itertuples():
