@@ -1,9 +1,10 @@
 """Only one run at a time may write a store. A run's *claim* is its turn to do so, kept by a lock.
 
-When a second run names the same store, there are three cases:
+A store is the folder or file of results that `--out` names. When a second run names the same store, there are
+three cases:
 
-- It builds on that store, as `merge C X --out C` and a growing search do. It waits, and reads the store only
-  then, so that it keeps what the first run added.
+- It builds on that store, as `merge C X --out C` does, or a search that adds more starts to its own earlier
+  result. It waits, and reads the store only then, so that it keeps what the first run added.
 - It asks for the same work. It waits, and then finds the work done.
 - It asks for other work. It is refused, even with --force, since one of the two results would be lost.
 
@@ -40,7 +41,7 @@ class Claim:
         self.held = False
         self._locks = locks
         self._waited = False
-        self._first_stamp = stamp(out)
+        self._first_stamp = stamp(out)  # its inode and time of last change, or None if there is no store
         self._verified_store: Store | None = None
 
     def wait_for_turn(self) -> None:
@@ -49,12 +50,15 @@ class Claim:
 
     def take_for(self, work: str) -> None:
         """Take the lock for the named work. Wait for a run that does the same work, and refuse any other."""
-        # The other run's note is empty for an instant after it has taken the lock.
+        # The other run's work has no name for an instant, between its taking the lock and writing the file.
         self._take(work, may_wait_for=lambda other_work: other_work in (work, ""))
 
     @property
     def overtaken(self) -> bool:
-        """Whether another run wrote the store while this one waited. No --force was meant for that result."""
+        """Whether another run wrote the store while this one waited.
+
+        The user cannot have known of that result, so --force must not overwrite it.
+        """
         return self._waited and stamp(self.out) != self._first_stamp
 
     def refusal(self) -> EquiloopError:
@@ -74,8 +78,9 @@ class Claim:
             return self._verified_store
         self._verified_store = None
         try:
-            self._verified_store = Store(self.out)
+            self._verified_store = Store(self.out)  # Opening it verifies its checksums.
         except StoreError:
+            # There is a store, but it is damaged, in a newer format, or was replaced as it was read.
             if damage_is_error:
                 raise
         except EquiloopError:
@@ -112,6 +117,7 @@ def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator
 
         def wait_if_building() -> None:
             is_input = any(isinstance(each, Path) and _is_same_path(each, out) for each in inputs)
+            # If its folder is missing, there is no store to read, and taking the lock would make that folder.
             if is_input and followed(out).parent.is_dir():
                 claim.wait_for_turn()
 
@@ -123,7 +129,8 @@ def claiming(out: Path, world: World, inputs: Sequence[object] = ()) -> Iterator
 def writing_alone(out: Path) -> Iterator[None]:
     """Hold the lock on an exported file or a gallery, and refuse to start if another run holds it."""
     with ExitStack() as locks:
-        # No other run's work has this name, so this run waits for none.
+        # No other run's work has this name, so this run gives up if the holder has named its work. If the
+        # lock's file is still empty, this run waits instead, and goes ahead once the lock is free.
         Claim(out, locks).take_for(uuid.uuid4().hex)
         yield
 

@@ -26,7 +26,7 @@ _WAITING_PAUSE = 0.0003
 _HAND_SECONDS = 0.3
 # With many ranks each asks for more, so that rank 0 has so many seconds for each request.
 _SECONDS_PER_REQUEST = 0.002
-# A hand holds at most about this fraction of one rank's share of the items left, so all finish together.
+# One rank's share of the items left makes at least about so many hands, so that all ranks finish together.
 _HANDS_PER_SHARE = 4
 # Some items take a hundred times as long as their neighbours, so a hand grows by at most this factor.
 _MOST_GROWTH = 2
@@ -51,7 +51,10 @@ class Deck(Generic[T]):
 
 
 def share_of_root(communicator: Any, deck: Deck[T], enough: Callable[[], bool]) -> Iterator[tuple[int, T]]:
-    """Yield rank 0's own items, until none is left or it has had `enough`. Meanwhile deal to the others."""
+    """Yield rank 0's own items, until none is left or it has had `enough`. Meanwhile deal to the others.
+
+    `enough` is asked after each item, and returns True if this rank is to stop, as when its time is up.
+    """
     from mpi4py import MPI
 
     stop = threading.Event()
@@ -83,7 +86,7 @@ def _deal(communicator: Any, deck: Deck[T], stop: threading.Event) -> None:
     """Answer the other ranks' requests until each has been given an empty hand, or `stop` is set."""
     working_ranks = communicator.size - 1
     while working_ranks > 0 and not stop.is_set():
-        request = communicator.improbe()
+        request = communicator.improbe()  # the next message, or at once None if there is none
         if request is None:
             time.sleep(_DEALER_PAUSE)
             continue

@@ -3,6 +3,9 @@
 A *launcher*, such as mpiexec or Slurm's srun, starts the ranks and tells them of each other. It does so by
 one of two protocols, PMI or PMIx, and leaves variables in the environment. Child processes inherit those
 variables, but the launcher's connection serves only the first process that uses it.
+
+The *world* is the set of ranks that work together. In Slurm, one call of srun is a *step*, and each process
+that it starts is a *task*.
 """
 
 from __future__ import annotations
@@ -49,6 +52,7 @@ def ranks_started() -> int | None:
     if mpiexec_size is not None:
         return mpiexec_size
 
+    # Here PMI_FD can only name a connection that this process cannot use, since a live one was found above.
     connection_is_spent = "PMI_FD" in os.environ or not _claim_pmix()
     if connection_is_spent:
         if pmi_size is not None and pmi_size > 1:
@@ -70,7 +74,8 @@ def ranks_started() -> int | None:
 def join_world(ranks: int | None, *, wait_forever: bool) -> Any:
     """Start MPI, and return the communicator of the `ranks` that the launcher started.
 
-    Below a script in a Slurm step, the process ends if the others do not join in time, unless `wait_forever`.
+    If srun started a script, which then started this process, the other tasks may never run equiloop. The
+    process then ends if they do not join in time, unless `wait_forever`.
     """
     _choose_library()
     try:

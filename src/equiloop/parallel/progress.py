@@ -27,8 +27,8 @@ def progress(
 ) -> Iterator[tqdm[Any]]:
     """Give a bar that counts up to `total`. It is drawn on rank 0 if `shown`, and nowhere otherwise.
 
-    The caller updates the bar. If a function gives its `position`, as for one that counts seconds, it moves
-    by itself.
+    Usually the caller updates the bar. With `position`, a function that returns how far the work has come,
+    the bar moves by itself. That serves for a bar that counts seconds.
     """
     is_hidden = not shown or world.rank > 0
     interval = _TERMINAL_INTERVAL if sys.stderr.isatty() else _LOG_INTERVAL

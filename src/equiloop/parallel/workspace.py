@@ -1,6 +1,8 @@
 """Deciding whether a run has work to do, and giving it a journal in which that work survives a kill.
 
-The journal lies in a folder NAME.partial beside the store NAME, and is removed once the store is written.
+A *journal* is a folder to which each rank appends its finished pieces of work. It lies in a folder
+NAME.partial beside the store NAME, which is the run's output, and is removed once the store is written.
+A run's *claim* is its turn to write that store, kept by a lock (`claims.py`).
 """
 
 from __future__ import annotations
@@ -68,6 +70,7 @@ def _prepare_folder(claim: Claim, work: Work, locks: ExitStack) -> Path | None:
         locks.enter_context(locked(work.cache / "lock"))
         return work.cache
     folder = own_folder
+    # The shared journal is used, unless this request has begun one under its own name.
     if work.journal_name is not None and not own_folder.exists():
         folder = own_folder.with_name(work.journal_name)
     folder.mkdir(parents=True, exist_ok=True)
@@ -77,7 +80,7 @@ def _prepare_folder(claim: Claim, work: Work, locks: ExitStack) -> Path | None:
 def _claim_if_needed(claim: Claim, work: Work) -> bool:
     """Say whether there is work to do. If there is, the claim's lock is held on return."""
     if not claim.held:
-        # This first answer needs no lock, and so no waiting and no right to write.
+        # Finding that the work is done needs no lock, and so neither waiting nor the right to write.
         if not _is_needed(claim, work):
             return False
         claim.take_for(work.request)

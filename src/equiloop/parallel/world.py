@@ -1,7 +1,7 @@
 """The MPI ranks of a run, which together are its *world*. Rank 0 is also called the root.
 
-Without a launcher there is one rank, and MPI is never loaded. Every rank must call the same methods of the
-world in the same order, since most of them wait for the others.
+Without a launcher, such as mpiexec or srun, there is one rank, and MPI is never loaded. Every rank must call
+the same methods of the world in the same order, since most of them wait for the others.
 """
 
 from __future__ import annotations
@@ -67,6 +67,7 @@ class World:
                 "launcher does not match the MPI library. Use the mpiexec beside equiloop, or "
                 "srun --mpi=pmi2. To run alone, add --ranks 1."
             )
+        # A user who named the number of ranks gets all of them, whatever their arguments.
         if communicator is None or expected:
             return world
         return world._ranks_with_same_command()
@@ -119,8 +120,9 @@ class World:
     ) -> Iterator[tuple[int, T]]:
         """Yield this rank's share of the `count` items that rank 0 gives, each with its number.
 
-        The items go out in order, each to whichever rank is free first. After each item, a rank stops if it
-        has had `enough`. `size` says how much an item counts in the `efforts`.
+        The items go out in order, each to whichever rank is free first. After each item a rank calls
+        `enough`, and stops if that returns True. `size` says how much an item counts in the report that
+        `efforts` makes. Only rank 0's `items` and `count` are used.
         """
         effort = _Effort()
         share = self._own_share(items, count, enough)
