@@ -1,7 +1,9 @@
 """The public functions that join several packages. Each takes files, stores or orbits, and returns a table.
 
-Without `out`, they keep their results in memory and write nothing. They run in the calling process alone,
-even if that is one rank of an MPI program.
+A *store* is a Zarr folder or zip file of orbits, as the commands write it. `out` names a store for the
+results, and `force` lets it replace another store that is there. Without `out`, the functions keep their
+results in memory and write nothing. They run in the calling process alone, even if that is one rank of an MPI
+program.
 """
 
 from __future__ import annotations
@@ -95,13 +97,17 @@ def follow(
 ) -> pd.DataFrame:
     """Follow the family of an `Orbit`, or of the `orbit` of a store or a file, and return its table.
 
+    The parameter `vary` goes from the orbit's own value towards `to`, and the family gets a member at each
+    of the values `at`. `depth` is how many times in a row it may switch to another branch. `step` is the
+    longest step along a branch, and `max_steps` limits their number.
+
     With `out`, the members stay in that store. `options` are masses, period, exponent, softening, omega,
     out_of_plane and morse. All mean what they do for `equiloop follow`.
     """
     request = Request.checked(vary=vary, to=to, at=at, depth=depth, step=step, max_steps=max_steps)
     chosen = Options.named(options, FOLLOWING_OPTIONS)
     start = _start_of_family(source, orbit, chosen)
-    place = one_line(start.name)
+    place = one_line(start.name)  # what an error's message begins with
     if out is None:
         return _table_in(follow_in_memory(start, request, chosen, place=place))
     follow_to_store(start, request, Path(out), chosen, place=place, force=force, shown=False)
