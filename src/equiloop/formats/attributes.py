@@ -1,4 +1,8 @@
-"""Reading a store's attributes, or saying why a path has none: it is no store, unfinished or damaged."""
+"""Reading a store's attributes, or saying why a path has none: it is no store, unfinished or damaged.
+
+A *store* is a table of orbits in the Zarr format, in a folder or a zip file (see `store.py`). Its
+*attributes* are the metadata in its top zarr.json. One of them, the *seal*, is a checksum of the others.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from equiloop.formats.integrity import sealed_part
 from equiloop.formats.store_paths import partial_folder, was_a_packed_store
 from equiloop.formats.workbooks import refuse_workbook
 
-# A change that an earlier reader of a store would get wrong needs a higher number.
+# Raise this with any change to the format that an earlier release would misread.
 FORMAT_VERSION = 1
 _CARRY_ON = (
     "If the command that makes it is still running, wait for it. Otherwise run it again, and it carries on."
@@ -62,6 +66,7 @@ def _group_attributes(path: Path, container: Container) -> dict[str, Any]:
     attributes = None if text is None else _parsed_attributes(text)
     if attributes is not None and attributes.get("format") == "equiloop":
         return attributes
+    # Every store has the column `orbit`, so its array tells a broken store from something that is no store.
     has_columns = container.read("orbit/zarr.json") is not None
     if has_columns and text is None:
         raise StoreError(
@@ -90,6 +95,7 @@ def _why_no_store(path: Path) -> str:
     if path.is_dir() and path.suffix == ".partial":
         return f"this is the unfinished work for {path.stem}, and no store yet. {_CARRY_ON}"
     if not path.exists():
+        # Replacing a store may take two renames, between which the old one has a hidden name.
         old = set_aside(path)
         if old is not None:
             return (

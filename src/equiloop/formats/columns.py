@@ -1,7 +1,11 @@
 """The columns of a store, grouped by what they hold. `rows.py` declares the columns themselves.
 
-A *ragged* array holds a different number of values for each row, such as its path or its multipliers. It is
-stored flat, and the columns `<name>_offset` and `<name>_length` say where each row's values are.
+A *store* is a table on disk with one row per orbit. A column's *kind* is its stored type, together with the
+value that marks an empty cell. docs/conventions.md says what each column means.
+
+A *ragged* array holds a different number of values for each row, such as its multipliers or its *path*, the
+numbers that define its trajectory. It is stored flat, and the columns `<name>_offset` and `<name>_length` say
+where each row's values are.
 """
 
 from collections.abc import Iterable
@@ -9,13 +13,14 @@ from collections.abc import Iterable
 from equiloop.formats.rows import COUNT, REAL, FamilyRow, Kind, ProofRow, Row, StoredRow
 from equiloop.orbit.signature import SIGNATURE_LENGTH
 
-# The columns of every table by orbit, with their kinds.
+# The columns that users see in every table that has a row per orbit, with their kinds.
 PUBLIC = Row.kinds()
 # All the columns of a family's table, the public ones among them.
 OF_FAMILY = FamilyRow.kinds()
 # The columns that proofs add to a table.
 OF_PROOF = {name: kind for name, kind in ProofRow.kinds().items() if name not in PUBLIC}
-# Columns keep their places from release to release, so these follow those of families and proofs too.
+# Public columns that come at the very end of a table, after even those of families and proofs, so that no
+# other column changes its position from one release to the next.
 LAST = ("motion_dim",)
 
 # The columns that are attributes of every `Orbit`.
@@ -40,6 +45,8 @@ FINDINGS = (
 # The numbers by which a merge recognises an orbit; see orbit/signature.py.
 SIGNATURE = [f"signature_{place}" for place in range(SIGNATURE_LENGTH)]
 
+# The ragged arrays that an analysis writes: Floquet multipliers, and the lowest eigenvalues of the action's
+# second variation on the fundamental domain and over the period.
 ANALYSIS_ARRAYS = ("multipliers", "lowest_domain", "lowest_period")
 RAGGED = ("path", *ANALYSIS_ARRAYS, "certificate")
 
@@ -66,7 +73,8 @@ ANALYSIS = [
 # The same for a proof.
 PROOF = [*OF_PROOF, "proof_remark", "proof_failure", *_locating(["certificate"])]
 
-# The columns of a store's second table, which says which problem's search found which row.
+# The columns of a store's second table, which says which problem's search found which row: from how many
+# starts (`hits`), and in how many *walks*, which are independent runs of consecutive starts.
 SIGHTINGS = ("row", "problem", "hits", "walks", "descent_walks", "shooting_walks")
 
 # The invariants that do not change when an orbit is rescaled.

@@ -24,7 +24,10 @@ _TOP_PLACE = "at the top"
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML 1.1 reads 10:20 as a number in base 60, 620. This loader leaves it as the text of a window."""
+    """A loader that leaves 10:20 as text, since here it is a *window*: a range of the action.
+
+    YAML 1.1 would read it as a number in base 60, 620.
+    """
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
         if kind is yaml.ScalarNode and ":" in value:
@@ -33,7 +36,11 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Return this folder's config, with `overrides` laid over it and the schema's defaults under it."""
+    """Return the working directory's config.
+
+    Each value comes from `overrides` if it is there, or else from the files, or else from the schema's
+    default.
+    """
     schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
     atlas_schema = schema["properties"].pop("atlas")
     overrides = dict(overrides or {})
@@ -92,6 +99,7 @@ def _remedy(fault: Any) -> str:
 
 
 def _require_period_for_shooting(place: str, search: dict[str, Any]) -> None:
+    """Refuse the settings of a `search` if it uses shooting and has no `max_period`."""
     shoots = search["strategy"] == "shooting" or search.get("shooting_starts", 0) > 0
     if shoots and not search.get("max_period"):
         raise EquiloopError(
@@ -134,7 +142,11 @@ def _completed_section(section: dict[Any, Any], schema: dict[str, Any], keys: tu
 
 
 def _in_own_format(value: Any, name: str, place: str) -> str | float | dict[str, float]:
-    """Check and convert a value whose `format` in the schema is "window", "period" or "periods"."""
+    """Check and convert a value whose `format` in the schema has this `name`.
+
+    A "window" is a range of the action, and a "period" a positive number. "periods" is either one period, or
+    one for each number of bodies.
+    """
     if name == "window":
         with located(place):
             return str(Window.of(value))

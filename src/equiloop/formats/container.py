@@ -1,4 +1,4 @@
-"""Reading the files of a store, which lie in a folder or in one zip file.
+"""Reading the files of a store (a table of orbits in the Zarr format), which lie in a folder or a zip file.
 
 No file stays open between reads, so that any number of stores can be open at once.
 """
@@ -29,7 +29,10 @@ class Container(Protocol):
     """Whatever holds the files of one store."""
 
     def read(self, name: str) -> bytes | None:
-        """Return a file's bytes, or None if there is no such file. `name` is like "action/c/0"."""
+        """Return a file's bytes, or None if there is no such file. Zarr gives the `name`.
+
+        For example, "action/c/0" is the first chunk of the array `action`.
+        """
 
 
 def container_at(path: Path) -> Container:
@@ -97,6 +100,7 @@ class Archive:
             for name in self.names
             if PurePosixPath(name).parts[1:] == ("zarr.json",)
         ]
+        # Every store has the column `orbit`, which tells it from other Zarr data.
         if len(zarr_folders) == 1 and f"{zarr_folders[0]}orbit/zarr.json" in self.names:
             return zarr_folders[0]
         return ""
@@ -114,14 +118,14 @@ class Archive:
                     raise BrokenArchiveError from None
                 raise
             except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-                # While zipfile seeks the index, it reports the system's errors as its own.
+                # While zipfile looks for the index, it reports the system's errors as its own.
                 if isinstance(error.__context__, OSError):
                     raise error.__context__ from None
                 raise BrokenArchiveError from None
 
 
 def pack(folder: Path, archive: Path) -> None:
-    """Put a store's files into a new zip file. It does not compress them, since the chunks are already."""
+    """Put a store's files into a new zip file. They are not compressed, since Zarr has done that."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     with zipfile.ZipFile(archive, "w", strict_timestamps=False) as packed:
         for file in files:

@@ -124,7 +124,7 @@ def _split(lines: list[str], separator: str) -> list[str]:
 
 
 def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> Iterator[CsvRow]:
-    """Yield the rows of data from `lines[first]` on. Comments, rules and repeated headers are passed over."""
+    """Yield the rows of data from `lines[first]` on. Skip comments, ruled lines and repeated headers."""
     # Separators at the end of the header add columns without a name, which a row need not fill.
     width = max(index for index, column in enumerate(columns) if column) + 1
     for line_number, row_lines in _lines_by_row(lines, first):
@@ -141,6 +141,7 @@ def _rows(lines: list[str], first: int, separator: str, columns: list[str]) -> I
         if _starts_comment(filled[0]) and not has_quoted_name:
             continue
 
+        # Cells beyond the last column are a fault, unless they are a comment at the end of the line.
         extra = [cell for cell in cells[len(columns) :] if cell]
         has_too_many = bool(extra) and not extra[0].startswith(_COMMENT_MARKS)
         # Spaces cannot mark an empty cell, so there is no telling which one a short row lacks.
@@ -169,7 +170,7 @@ def _lines_until_quotes_close(lines: list[str]) -> int:
 
 
 def _is_blank_or_rule(filled: list[str]) -> bool:
-    """Return whether a row's filled cells hold nothing but a rule, such as Markdown's ---|:--:."""
+    """Return whether a row has no filled cell, or only a ruled line such as Markdown's ---|:--:."""
     return all(set(cell) <= set("-=:") for cell in filled)
 
 

@@ -1,6 +1,8 @@
 """The columns that follow from a row's other cells and its path.
 
-A store's writer fills them. A store from before one of them existed gets it when it is read.
+A *store* is a table on disk with one row per orbit, and a row's *path* is the numbers that define its
+trajectory. A store's writer fills these columns. If an earlier release wrote the store without one of them,
+it is computed as the store is read. Throughout, a row's cell `problem` is an index into `problems`.
 """
 
 from __future__ import annotations
@@ -25,9 +27,12 @@ MOTION_FROM = ["problem", "period", "path_kind", "path_offset", "path_length"]
 
 
 def scaled_columns(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str, FloatArray]:
-    """Return the columns `DERIVED`: the scaled period and angular momentum, and the frame's rotation."""
+    """Return the scaled period and angular momentum, and the angle by which the frame turns in a period.
+
+    The scaled values do not depend on the orbit's size: T |E|^(3/2) and |L| |E|^(1/2) in Newton's problem.
+    """
     cells = table.reindex(columns=DERIVED_FROM).astype(float)
-    # A row without a problem has the number -1, and so takes the last line here, which is empty.
+    # A row without a problem has the number -1, and so picks the NaNs at the end of this array.
     physics = np.array([*((each.exponent, each.G, each.omega) for each in problems), [np.nan] * 3])
     exponent, gravity, omega = physics[_counts(table, "problem")].T
     period = cells.period.to_numpy()
@@ -46,7 +51,8 @@ def motion_dims(
 ) -> IntArray:
     """Return the column `motion_dim`, the dimension of the space that each row's motion fills.
 
-    Cells that `table` has already are kept. `path_at(offset, length)` returns part of the array of paths.
+    Cells that `table` has already are kept, and a row without an orbit gets -1, the empty cell.
+    `path_at(offset, length)` returns a slice of the array in which all the rows' paths lie end to end.
     """
     dims = _counts(table, "motion_dim")
     problem_numbers = _counts(table, "problem")
@@ -65,7 +71,7 @@ def motion_dims(
         return dims
     periods = table.period.to_numpy()
     path_kinds = table.path_kind.to_numpy()
-    # In the order of storage, so that each chunk is read once.
+    # In the order of storage, so that each of that array's files is read once.
     for row in others[np.argsort(offsets[others])]:
         path = path_at(int(offsets[row]), int(lengths[row]))
         dims[row] = motion_dimension(problems[problem_numbers[row]], periods[row], path_kinds[row], path)

@@ -1,4 +1,4 @@
-"""Why an analysis left some cells of a row empty.
+"""Why the Floquet or Morse analysis of an orbit left some cells of its row in a table empty.
 
 Each reason is a record or an enum. `analysis_remark` turns them into the sentences of the row's message.
 """
@@ -61,8 +61,8 @@ class Overflow(Enum):
 class IndexUndecided:
     """One Morse index or both are missing. Each field is None if that index was found."""
 
-    on_domain: Doubt | None
-    over_period: Doubt | None
+    on_domain: Doubt | None  # why there is no index among the loops with the problem's symmetry
+    over_period: Doubt | None  # why there is none among all loops of the period
 
     def sentence(self) -> str:
         if self.on_domain is not None and self.on_domain is self.over_period:

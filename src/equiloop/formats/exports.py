@@ -20,7 +20,8 @@ from equiloop.symmetry.problem import OWN_PHYSICS
 
 DATA_FORMS = ("samples", "state", "coefficients", "symorb")
 _ADAPTIVE = "adaptive"
-# Even a circle gets this many samples in each fundamental domain, so that a plot of them looks smooth.
+# Even a circle gets this many samples in each fundamental domain, so that a plot of them looks smooth. That
+# domain is the part of the period from which the symmetry group generates the rest of the orbit.
 _FEWEST_SAMPLES_PER_DOMAIN = 64
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -125,6 +126,7 @@ def _sample_count(orbit: Orbit, given: int | str | None) -> int:
 def _even_samples(orbit: Orbit, count: int) -> tuple[FloatArray, FloatArray]:
     """Return evenly spaced times without the period's end, and the positions (times, bodies, dim)."""
     times = np.arange(count) * orbit.period / count
+    # The clock's advance between two times bounds the angle, in radians, by which any pair of bodies turns.
     if EncounterClock(orbit.trajectory).longest_step(times) > RESOLVED_STEP:
         _warn_unresolved(
             f"{count:,} evenly spaced samples", "Pass --samples adaptive for times that follow the motion."
@@ -135,7 +137,7 @@ def _even_samples(orbit: Orbit, count: int) -> tuple[FloatArray, FloatArray]:
 def _adaptive_samples(orbit: Orbit) -> tuple[FloatArray, FloatArray]:
     """Return times that crowd into the close encounters, and the positions (times, bodies, dim).
 
-    A reader could not infer the period from uneven times, so the last one is the period.
+    The period could not be inferred from uneven times, so the last time is the period itself.
     """
     clock = EncounterClock(orbit.trajectory)
     fewest = _FEWEST_SAMPLES_PER_DOMAIN * orbit.problem.group.domains

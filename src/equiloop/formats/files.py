@@ -36,7 +36,7 @@ _RENAME_EXCHANGE = 2
 
 
 class Stamp(NamedTuple):
-    """It changes whenever a file or a folder is replaced or touched."""
+    """The identity and age of a file or a folder, which change whenever it is replaced or touched."""
 
     inode: int
     modified_ns: int
@@ -89,7 +89,7 @@ def require_free(path: Path, *, force: bool) -> None:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Put `path` into any `OSError` of the block that names no file, as that of a full disk does not."""
+    """Add `path` to any `OSError` from the block that names no file, such as the error of a full disk."""
     try:
         yield
     except OSError as error:
@@ -114,11 +114,12 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     draft = hidden_sibling(path, prefix=f"draft-{_random_digits()}-")
     if scratch is not None:
         draft = scratch / draft.name
+    # Where an old folder goes to make room for the draft, if the two cannot be swapped in one step.
     aside = hidden_sibling(path, prefix=f"old-{_random_digits()}-")
     try:
         with naming(path):
             yield draft
-            # Otherwise a crash of the machine could leave the new name on files that are still empty.
+            # Flush before renaming, or a crash of the machine could leave the name on files that are empty.
             for part in (*draft.rglob("*"), draft):
                 _sync(part)
         _move_into_place(draft, path, aside)

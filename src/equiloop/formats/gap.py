@@ -2,6 +2,9 @@
 
 Nothing here runs GAP. An expression is evaluated by `symmetry.expressions`, with those functions of GAP and
 of symorb that such files use. That evaluator passes every number as a complex one, and names in lower case.
+
+An element of a group is a matrix rho, which acts on space, with a permutation sigma of the bodies. The
+group's *kernel* is the subgroup that leaves time alone.
 """
 
 from collections.abc import Sequence
@@ -19,8 +22,8 @@ from equiloop.symmetry.permutations import Permutation
 
 # A number is written as an exact expression if it is this near to one, which allows only for rounding.
 EXACT_FORM_TOLERANCE = 1e-12
-# A sine is the cosine of an angle that is a quarter of a turn away, so its denominator may be four times
-# the order of its rotation.
+# A matrix's entry is written as cos(2 pi p / q), and this is the largest q. A sine is the cosine of an angle
+# that is a quarter of a turn away, so q may be four times the order of the rotation.
 LARGEST_DENOMINATOR = 4 * MAX_GROUP_ORDER
 
 
@@ -30,7 +33,7 @@ def read_gap(text: str, bodies: int, dim: int) -> Any:
     A group is returned as the list of its generators, each a tuple of a matrix and a permutation.
     """
     names = {
-        "trivialkertau": lambda size: [],
+        "trivialkertau": lambda size: [],  # the kernel that has no generators
         "groupwithgenerators": _generator_list,
         "group": _generator_list,
         "tuple": tuple,
@@ -45,8 +48,8 @@ def read_gap(text: str, bodies: int, dim: int) -> Any:
         "sin2piover": lambda order: complex(np.sin(_angle_of_order(order))),
         "e": lambda order: complex(np.exp(1j * _angle_of_order(order))),  # a root of unity
         "sqrt": ARITHMETIC["sqrt"],
-        "er": ARITHMETIC["sqrt"],
-        "nob": complex(bodies),
+        "er": ARITHMETIC["sqrt"],  # GAP's other name for a square root
+        "nob": complex(bodies),  # the number of bodies
         "dim": complex(dim),
     }
     return evaluate(text, names)

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 
-# The values in a chunk: a megabyte of doubles. Readers count on it, so it is part of the store's format.
+# The values in a chunk: a megabyte of doubles. Reading relies on it, so it is part of the file format.
 CHUNK = 2**17
 # Three times as fast as the default level on our doubles, and 2% larger.
 _COMPRESSOR = ZstdCodec(level=-1)
@@ -65,7 +65,7 @@ class GrowingArray:
         self._dtype = object if kind is str else kind
         self._dimension = dimension
         self._empty = empty
-        # While this holds, the values are only counted.
+        # As long as every value so far is the `empty` one, the values are counted and not kept.
         self._is_all_empty = empty is not None
         self._array: Any = None
         # The values after the last full chunk.
@@ -114,7 +114,7 @@ class GrowingArray:
         self._unwritten = [values[len(ready) :].copy()]
         self._create_if_new(len(ready))
         end = self.length - left_over
-        # Zarr visits every chunk when an array changes its size. So it doubles, and `close` cuts it back.
+        # Zarr visits every chunk when an array changes its size. So double the size; `close` cuts it back.
         if end > self._array.shape[0]:
             self._array.resize((2 * end,))
         self._array[end - len(ready) : end] = ready

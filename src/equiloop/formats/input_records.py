@@ -1,7 +1,8 @@
 """What a user's file says about each orbit in it.
 
 A record holds the file's numbers as they are. Whether they describe a periodic orbit is found out later,
-by `stores.closing.close_record`. Every record has a `name` and a `problem`.
+by `stores.closing.close_record`. Every record has a `name`, and a `problem` with the masses, the potential
+and the frame. Where there are `digits`, they bound the rounding errors of the file's numbers.
 """
 
 from __future__ import annotations
@@ -30,7 +31,10 @@ class StateRow:
 
     @property
     def state(self) -> FloatArray:
-        """The centred state, (2, bodies, dim), in the convention of `dynamics.frames`."""
+        """The positions and the inertial velocities about the centre of mass, (2, bodies, dim).
+
+        Both are written in the axes of the problem's frame, which may rotate.
+        """
         return state_from(self.problem, self.positions, self.velocities)
 
 
@@ -49,7 +53,10 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class SymOrbPath:
-    """A result of SymOrb.jl: a path over one fundamental domain, as a straight line plus a sine series."""
+    """A result of SymOrb.jl: a path over one fundamental domain, as a straight line plus a sine series.
+
+    That domain is the part of the period from which the symmetry group generates the rest of the orbit.
+    """
 
     name: str
     problem: Problem

@@ -1,4 +1,8 @@
-"""Reading a user's own orbits: a table of states, a table of samples, or a result of SymOrb.jl."""
+"""Reading a user's own orbits: a table of states, a table of samples, or a result of SymOrb.jl.
+
+A table of *states* has one orbit to a row, given by its initial conditions and its period. A table of
+*samples* has the positions along one orbit, with one time to a row.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ from equiloop.limits import MAX_CSV_BYTES
 
 # A line is the header if it names at least this many coordinates or velocities, such as x1 and vy2.
 FEWEST_COORDINATE_COLUMNS = 3
-# They must also be one in this many of its cells, which a long line of prose that mentions them is not.
+# At least one in this many of its cells must be such a name, which rules out long prose that mentions a few.
 MOST_CELLS_PER_COORDINATE = 50
 
 _ONE_BODY_MESSAGE = (

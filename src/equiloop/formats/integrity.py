@@ -1,6 +1,7 @@
 """Checksums that show damage to a store, but pass over what other programs harmlessly do to it.
 
-A store's attributes hold a checksum of each of its files. The *seal* is a checksum of those attributes.
+A *store* is a table of orbits in the Zarr format. Its *attributes*, the metadata in its top zarr.json, hold a
+checksum of each of its other files. The *seal* is a checksum of those attributes.
 """
 
 import json
@@ -43,7 +44,7 @@ def is_intact(name: str, data: bytes, expected: str) -> bool:
     """Say whether the file `name`, with these bytes, is as it was written with the `expected` checksum.
 
     An array's description, zarr.json, may have gained a user's attributes or other line ends. It counts as
-    intact if it has the checksum once it is written out again without them.
+    intact if it matches the checksum once it is written out afresh, with no attributes and plain line ends.
     """
     if checksum(data) == expected:
         return True

@@ -21,7 +21,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.formats.files import naming
 
-# The bytes of the header, the bytes of the values, and the checksum. Everything is little-endian.
+# The header's size and the values' size, both in bytes, and the checksum. Everything is little-endian.
 _PREFIX = struct.Struct("<QQI")
 _DOUBLE = np.dtype("<f8")
 

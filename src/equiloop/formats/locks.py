@@ -1,6 +1,7 @@
 """Locks on files, which keep two runs apart. The system frees a lock when its process dies, even by force.
 
-A lock's holder may write a *note* into its file, which tells any run that would have to wait what it does.
+A lock's holder may write a *note* into its file, to tell any run that finds it locked what the holder is
+doing.
 """
 
 import os
@@ -40,7 +41,10 @@ def locked_with_note(path: Path, note: str, before_waiting: Callable[[str], None
 
 
 def _acquire(path: Path, before_waiting: Callable[[str], None]) -> IO[bytes]:
-    """Return the file at `path`, open and locked. Where there are no locks, warn and do without."""
+    """Return the file at `path`, open and locked. Where there are no locks, warn and do without.
+
+    `before_waiting` is called with the holder's note each time that the lock is found to be held.
+    """
     while True:
         file = _open_lock_file(path)
         try:
@@ -68,7 +72,7 @@ def _open_lock_file(path: Path) -> IO[bytes]:
     except PermissionError:
         if not path.exists():
             raise
-        # The file is a colleague's. It can be locked all the same, though it takes no note.
+        # The file is another user's. It can be locked all the same, though no note can be written into it.
         return path.open("rb", buffering=0)
 
 
@@ -96,7 +100,7 @@ def _lock(file: IO[bytes], before_waiting: Callable[[str], None]) -> bool:
             before_waiting(file.read().decode(errors="replace"))
             system_call(file, fcntl.LOCK_EX)
 
-    # Some cluster file systems have only the second kind of lock, and some have neither.
+    # Some cluster file systems have only `lockf`, and some have neither.
     for system_call in (fcntl.flock, fcntl.lockf):
         with suppress(OSError):
             lock_with(system_call)

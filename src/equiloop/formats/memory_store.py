@@ -1,4 +1,7 @@
-"""A stand-in for a store that is written only so that its table can be read back."""
+"""A store in memory, for results that are wanted only as a table and need not be written to disk.
+
+`store.py` describes a real store, with its table of orbits and its ragged arrays.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +17,10 @@ from equiloop.symmetry.problem import Problem
 
 
 class MemoryStore:
-    """It is filled like a `StoreWriter`. After `finish`, it has the `table` and `family` of a `Store`.
+    """A stand-in for a `StoreWriter`. After `finish`, it has the `table` and `family` of a `Store`.
 
-    Of the ragged arrays it keeps only the paths, from which the column `motion_dim` is derived.
+    A *ragged* array has its own number of values for each row. Of those arrays only the paths are kept, which
+    define the rows' trajectories, because the column `motion_dim` is derived from them.
     """
 
     def __init__(self) -> None:

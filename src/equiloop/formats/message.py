@@ -1,7 +1,8 @@
-"""The parts of a row's `message`.
+"""The parts of the `message` in an orbit's row of a table.
 
-Closing an orbit, analysing it and proving it may each have something to tell the user. A store keeps each
-remark in a column of its own, so that a new analysis or proof replaces its own remark and leaves the others.
+Closing an orbit (refining a user's approximate one until it is periodic), analysing it and proving it may
+each have something to tell the user. A store, which is the table on disk, keeps each remark in a column of
+its own, so that a new analysis or proof replaces its own remark and leaves the others.
 Tables do not show those columns. They show `message`, which is the remarks one after another.
 """
 

@@ -1,5 +1,8 @@
 """Reading the stores and journals of earlier releases, which kept a row's `message` but not its parts.
 
+A *store* is a table of orbits on disk, and a *journal* keeps the finished rows of a run that is under way.
+`message.py` describes the parts: a note, the analysis's remark and the proof's remark.
+
 This is the only code that looks for words in a message. The words are those that the earlier releases wrote,
 so they stay as they are here, even if the messages of today change.
 """
@@ -52,7 +55,7 @@ def _cut_at_first(text: str, openings: Iterable[str]) -> tuple[str, str]:
 
 
 def lacks_message_parts(names: Collection[str]) -> bool:
-    """Return whether a store with these columns, or a journal's entry with these cells, needs splitting."""
+    """Return whether a store's columns, or the cells of a journal's entry, have a message but no parts."""
     return "message" in names and not any(part in names for part in MESSAGE_PARTS)
 
 
@@ -67,7 +70,7 @@ def parts_of_messages(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def journal_cells(header: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the filled cells of a journal's entry, with the parts of its message, whoever wrote it."""
+    """Return the filled cells of a journal's entry, with its message's parts, whichever release wrote it."""
     cells = dict(header["cells"])
     if lacks_message_parts(cells) and cells["message"]:
         parts = split_released_message(cells["status"], cells["message"])

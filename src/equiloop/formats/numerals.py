@@ -8,7 +8,8 @@ import math
 import re
 from collections.abc import Sequence
 
-# Longer text is not examined, so that a huge cell costs no time. A double written out in full is shorter.
+# Text of this many characters or more is no numeral, and is never matched against `_NUMERAL`, which would be
+# slow on a huge cell. A double's 17 digits, written without an exponent, take fewer characters.
 LONGEST_NUMERAL = 400
 # A number with no more significant digits than this, such as 0.5 or -1, was more likely chosen than rounded.
 CHOSEN_DIGITS = 3
@@ -31,7 +32,11 @@ _EXPONENT_WITHOUT_LETTER = re.compile(r"(\.[0-9]+)([-+][0-9]{3})$")
 
 
 def as_numeral(text: str) -> str | None:
-    """Return the numeral that some text stands for, or None if the text is no finite number."""
+    """Return the numeral that some text stands for, or None if the text is no finite number.
+
+    A comma is always a decimal comma, never a separator of thousands. So "1,000" stands for 1.000, and
+    "1,000.5" is no number.
+    """
     if _is_numeral(text):
         return text
     text = text.translate(_FULL_WIDTH_TO_ASCII).lower().translate(_TO_PYTHON)

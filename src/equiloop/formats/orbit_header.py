@@ -16,13 +16,13 @@ from equiloop.errors import EquiloopError
 from equiloop.symmetry.problem import OWN_PHYSICS, Problem, require_size
 
 _BODY_COLUMN = re.compile(r"(v?[xyz]|m)([0-9]{1,6})")
-# The endings of the columns of a body with the number 0.
+# A column with one of these endings belongs to a body 0, which is refused: bodies are numbered from 1.
 _BODY_ZERO = ("x0", "y0", "z0", "m0")
 
 
 @dataclass(frozen=True)
 class InputOptions:
-    """Values given beside a file. They supply what the file lacks, and must not contradict it."""
+    """Options such as --masses. They supply what the file lacks, and must not contradict it."""
 
     masses: Sequence[float] | None
     period: float | None
@@ -60,6 +60,7 @@ class Header:
 
         has_velocities = bool(quantities & {"vx", "vy", "vz"})
         self.holds_samples = not has_velocities or self._looks_like_samples()
+        # A table of states may call its period T, which in normal form is "t".
         calls_period_t = not self.holds_samples and "period" not in columns and "t" in columns
         self.period_column = "t" if calls_period_t else "period"
 

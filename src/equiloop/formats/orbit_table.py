@@ -1,4 +1,9 @@
-"""Reading the rows of a user's table of states or of samples. `orbit_header` describes the columns."""
+"""Reading the rows of a user's table of states or of samples. `orbit_header` describes the columns.
+
+A table of *states* has one orbit to a row, given by its initial conditions and its period. A table of
+*samples* has the positions along one orbit, with one time to a row. An *option*, such as --masses, supplies
+what the table lacks. A *numeral* is a number as text, whose digits show how far it may have been rounded.
+"""
 
 from __future__ import annotations
 
@@ -175,6 +180,7 @@ def _state_digits(header: Header, row: CsvRow, problem: Problem, positions: Floa
     """Return the rounding errors that the digits of a row of states allow."""
     position_numerals = [row.numeral(column) for column in header.position_columns]
     velocity_numerals = [row.numeral(column) for column in header.velocity_columns]
+    # The precision to which the row was written, which also stands in for that of short numbers like 0.5.
     usual_digits = max(FEWEST_STATE_DIGITS, *map(significant_digits, position_numerals + velocity_numerals))
 
     def absolute_error(column: str) -> float:
@@ -187,6 +193,7 @@ def _state_digits(header: Header, row: CsvRow, problem: Problem, positions: Floa
         if error == 0:
             return 0.0
         # Whoever computed the state to `usual_digits` knew the masses and the frame at least as well.
+        # So the error is capped at the largest relative error of a number with that many digits.
         return min(error / abs(row.number(column)), 5 * 10.0**-usual_digits)
 
     # The inertial velocities include the frame's own motion, and so the error of omega.

@@ -1,5 +1,8 @@
 """Reading and writing problem files, and problems as the plain data that such a file or a store holds.
 
+A *problem* gives the bodies' masses, the potential, the frame's rotation and a symmetry group. A *store* is a
+table of orbits on disk, which records the problem of each.
+
 A generator of a problem's group is an orthogonal matrix `rho` and a permutation `sigma` of the bodies. Its
 role is `r` if it shifts time, `s` if it reflects time, and `kernel` if it leaves time alone.
 """
@@ -29,7 +32,7 @@ MATRIX_DECIMALS = 15
 
 
 def read_problem(path: PathLike) -> Problem:
-    """Read a problem file, ours or SymOrb.jl's."""
+    """Read a problem file, ours or SymOrb.jl's. Refuse masses or an omega that a search cannot take."""
     with located(path):
         data = tomlfile.read_toml(path)
         if symorb.recognises(data):
@@ -81,7 +84,7 @@ def _generator_data(generator: Generator) -> dict[str, Any]:
 
 
 def stored_problem(data: dict[str, Any]) -> Problem:
-    """Return the problem of which this is the `problem_data`. Unlike a problem file, that may hold a G."""
+    """Return the problem for which `problem_data` gave this data. Unlike a problem file, it may hold a G."""
     problem = problem_from({key: value for key, value in data.items() if key != "G"})
     if "G" in data:
         return replace(problem, G=data["G"])
@@ -124,7 +127,8 @@ def _matrix_text(matrix: FloatArray) -> str:
 def matrix_expression(matrix: FloatArray) -> str | None:
     """Return an orthogonal matrix in the notation of problem files, such as "-Id" or "diag(R(pi/3), -1)".
 
-    The result is None unless the matrix is diagonal, or acts on the xy-plane by a rational angle.
+    The result is None unless the matrix is diagonal, or rotates or reflects the xy-plane with an angle that
+    is a rational multiple of pi.
     """
     signs = np.rint(np.diag(matrix)).astype(int).tolist()
     if _agree_to_rounding(matrix, np.diag(signs)):

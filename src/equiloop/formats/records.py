@@ -1,4 +1,9 @@
-"""Turning an orbit, an analysis or a proof into its part of a store's row, and a row back into an orbit."""
+"""Turning an orbit, an analysis or a proof into its part of a store's row, and a row back into an orbit.
+
+A *store* is a table on disk with one row per orbit. Beside its cells, a row has values in *ragged arrays*,
+where each row has its own number of them. One such array is `path`, which holds the trajectory: either as a
+Fourier `Series`, or as a `Mesh`, the states at the nodes of multiple shooting.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +46,7 @@ class Record:
     omega: float | None = None  # the rotation rate of the frame in which a user's orbit was found to close
 
     def __or__(self, other: Record) -> Record:
-        """Return this record, with whatever the other has laid over it."""
+        """Return the two records joined. Where both have a value, the other's is taken."""
         omega = self.omega if other.omega is None else other.omega
         return Record(self.row | other.row, self.arrays | other.arrays, omega)
 
@@ -51,7 +56,7 @@ class Record:
 
 
 def orbit_record(orbit: Orbit) -> Record:
-    """Return the orbit's measures and its path."""
+    """Return the orbit's path, and its action, period, energy and other such numbers."""
     measures = {name: getattr(orbit, name) for name in (*MEASURES, *EXTRA_MEASURES)}
     row = StoredRow(path_kind=orbit.trajectory.kind, period_moved=orbit.period_moved, **measures)
     return Record(row, {"path": orbit.trajectory.flattened()})
@@ -111,8 +116,10 @@ def floquet_record(result: Floquet) -> Record:
 def morse_record(result: Morse) -> Record:
     """Return the Morse indices on the fundamental domain and over the period, where they can be reported."""
     record = Record(StoredRow(settled_domain=result.domain.settled, settled_period=result.period.settled))
-    # An unsettled count by exact elements has lost its digits. That of a discretisation which the user asked
-    # for is still that discretisation's own count.
+    # A count is *settled* if it can be trusted. The default method, "segments", uses exact solutions of the
+    # variational equation as finite elements, and if its count is unsettled it is left out. In a
+    # discretisation that the user asked for, even an unsettled count is reported, as that discretisation's
+    # own.
     by_exact_elements = result.discretisation == "segments"
     for space, inertia in (("domain", result.domain), ("period", result.period)):
         if inertia.settled or not by_exact_elements:
@@ -121,7 +128,10 @@ def morse_record(result: Morse) -> Record:
 
 
 def _inertia_record(space: str, inertia: Inertia) -> Record:
-    """Return the count of eigenvalues on one `space` of loops, which is "domain" or "period"."""
+    """Return the count of eigenvalues on one `space` of loops, which is "domain" or "period".
+
+    The first has the loops with the problem's symmetry, and the second all loops of the period.
+    """
     cells = {
         f"morse_{space}": inertia.index,
         f"nullity_{space}": inertia.nullity,

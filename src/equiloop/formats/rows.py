@@ -1,7 +1,7 @@
 """One orbit's row of a table, as a record with a field for each column.
 
 docs/conventions.md says what each column means. A cell may be empty. A `Row` then has None, NaN or "", and a
-store, whose columns are plain arrays, has the `empty` value of the column's `Kind`.
+*store*, the table on disk, has the `empty` value of the column's `Kind`, since its columns are plain arrays.
 """
 
 from __future__ import annotations
@@ -91,7 +91,7 @@ class Row:
         return {name: value for name, value in vars(self).items() if not _is_empty(value)}
 
     def __or__(self, other: Row) -> Self:
-        """Return this row, with the other's filled cells laid over it."""
+        """Return a copy of this row, in which the other's filled cells replace its own."""
         return type(self)(**(vars(self) | other.filled()))
 
 
@@ -120,16 +120,18 @@ class ProofRow(Row):
 class StoredRow(ProofRow, FamilyRow):
     """A row with the columns that a store has and tables do not show.
 
-    The offsets into its ragged arrays are not among them: the store's writer fills those. It fills `message`
-    too, from the message's parts.
+    The columns that locate the row's values in the store's arrays of trajectories, multipliers and so on are
+    not among them: the store's writer fills those. It fills `message` too, from the message's parts.
+
+    A search runs numbered *starts*, in independent runs of consecutive starts that are called *walks*.
     """
 
-    problem: int | None = None  # a place in the store's list of problems
+    problem: int | None = None  # an index into the store's list of problems
     start: int | None = None  # the number of the search's start that gave the stored loop
     walk_first: int | None = None  # the first and the last walk of the search that found the orbit
     walk_last: int | None = None
-    path_kind: str = ""  # the `kind` of the stored trajectory
-    figure: int | None = None  # in the paper
+    path_kind: str = ""  # "series" for Fourier coefficients, or "mesh" for the nodes of multiple shooting
+    figure: int | None = None  # the orbit's figure in Berti et al. (arXiv:2511.17234)
     # See `MessageParts`.
     note: str = ""
     analysis_remark: str = ""

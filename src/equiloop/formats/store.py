@@ -4,10 +4,13 @@ A store holds four things.
 
 - A table with one row per orbit, of which each column is a Zarr array. A row's *place* is its number there.
 - *Ragged arrays*, such as `path` and `multipliers`, in which each row has its own number of values. The
-  values of all rows lie end to end, and the columns `path_offset` and `path_length` locate one row's.
+  values of all rows lie end to end, and the columns `path_offset` and `path_length` locate one row's. A
+  row's *path* is the numbers that define its trajectory, such as its Fourier coefficients.
 - The *sightings*, which say how often the search of each problem found each row.
 - Attributes: the problems, the searches, a checksum of each file, and a *seal*, which is a checksum of the
   other attributes and so identifies the whole store.
+
+Zarr keeps each array in *chunks*: files of a fixed number of consecutive values.
 """
 
 from __future__ import annotations
@@ -40,28 +43,32 @@ from equiloop.symmetry.problem import Problem
 class Batch(TypedDict):
     """Consecutive starts of one search, as an entry of the attribute `searches`.
 
-    Further keys hold the search's other settings, and the number of starts with each outcome.
+    A *start* is one numbered attempt to find an orbit. Further keys hold the search's other settings, and the
+    number of starts with each outcome.
     """
 
     problem: int  # a place in the store's list of problems
     first: int  # the number of the first start
     starts: int  # how many starts there were
     strategy: str
-    action: NotRequired[list[float]]  # the window on the action
-    max_period: NotRequired[float]
+    action: NotRequired[list[float]]  # the range of the action to which the search was confined
+    max_period: NotRequired[float]  # in a search by shooting: the longest scaled period that was sought
     piece: NotRequired[int]  # in the store of a survey's job: which of the job's searches this is
 
 
 class FamilyNotes(TypedDict):
     """The attribute `family`. Rows are counted in the store's order, which runs along each branch."""
 
-    vary: str
+    vary: str  # the name of the parameter that varies along the family
     origins: list[int | None]  # the row from which each branch leaves
-    critical: list[int]  # the rows that lie on an event, or where a pair of multipliers passes +1
+    critical: list[int]  # the rows at an event, such as a fold, or where a pair of multipliers passes +1
 
 
 class Store:
-    """A store that is open for reading. `verify` and `lazily` mean what they do for `StoreArrays`.
+    """A store that is open for reading.
+
+    With `verify`, every file is checked against its checksum. That is done at once, except that `lazily` puts
+    off the check of each chunk of the paths until it is read.
 
     `table` and the methods that take a row's place keep the whole table in memory. The others do not.
     """
@@ -167,14 +174,15 @@ class Store:
     def sightings(self) -> pd.DataFrame | None:
         """For each row and each problem whose search found it: the `hits`, and the numbers of walks.
 
-        A number of walks is 2 for two or more. It is None for a store that no search made.
+        The hits are the starts that ended on that orbit. A *walk* is an independent run of consecutive
+        starts, and their number is given as 2 for two or more. A store that no search made gives None.
         """
         if "sighting_row" not in self._arrays.names:
             return None
         return self._read_sightings(slice(None))
 
     def sightings_in_blocks(self) -> Iterator[pd.DataFrame] | None:
-        """Return the `sightings` one chunk at a time, in the order of their rows, or None as it does."""
+        """Return the `sightings` one chunk at a time, in the order of their rows; None if there are none."""
         if "sighting_row" not in self._arrays.names:
             return None
         return map(self._read_sightings, self._arrays.chunk_slices("sighting_row"))
@@ -218,7 +226,7 @@ class Store:
 
     def orbit_with(self, cells: Mapping[str, Any]) -> StoredOrbit:
         """Return the orbit of the row that has these cells."""
-        # Trajectories need the compiler, which takes longer to load than a table takes to print.
+        # Imported late: trajectories need Numba, which takes longer to load than a table takes to print.
         from equiloop.formats.records import orbit_from
 
         row = StoredRow.stored(cells)

@@ -1,5 +1,8 @@
 """The Zarr arrays of a store, guarded against two dangers: damage, and replacement by another run.
 
+A *store* is a table of orbits on disk (see `store.py`). Each of its arrays is kept in files called *chunks*,
+with names like "action/c/0". Its *seal* is a checksum that identifies all its contents.
+
 Files are read by name, and none stays open. So if another store took this one's place, its files would
 pass for this one's. Every read therefore ends with a check that the store is still the same.
 """
@@ -25,8 +28,8 @@ from equiloop.formats.integrity import is_intact
 class StoreArrays:
     """The `attributes` of the store at `path`, the `names` of its arrays, and their values.
 
-    With `verify`, every file is checked against its checksum at once. The orbits' paths are nearly all of
-    a store's bytes, so `lazily` puts off the check of each of their chunks until that chunk is read.
+    With `verify`, every file is checked against its checksum at once. The array `path`, which holds the
+    trajectories, is nearly all of a store's bytes. So `lazily` checks each of its chunks only as it is read.
     """
 
     def __init__(self, path: Path, *, verify: bool, lazily: bool) -> None:
@@ -49,7 +52,7 @@ class StoreArrays:
         return self._array(name).shape[0]
 
     def read(self, name: str, part: slice) -> NDArray[Any]:
-        """Return a slice of an array. The ragged arrays must be read through `chunk` instead."""
+        """Return a slice of an array. Use `chunk` for `path`, since this makes no check that was put off."""
         with self._reading(name):
             return self._array(name)[part]
 
@@ -115,5 +118,5 @@ class StoreArrays:
         self._last_stamp = current_stamp
 
     def _stamp(self) -> Stamp | None:
-        """Return the stamp of the file that holds the attributes."""
+        """Return the inode and the time of last change of the file that holds the attributes."""
         return stamp(self._path / "zarr.json" if self._path.is_dir() else self._path)

@@ -1,4 +1,8 @@
-"""What a path means as a store: whether it names one, and whether a new store may be written there."""
+"""What a path means as a store: whether it names one, and whether a new store may be written there.
+
+A *store* is a table of orbits in the Zarr format (see `store.py`). It is a folder with a zarr.json and a
+subfolder for each array, or the same files *packed* into one zip file.
+"""
 
 from __future__ import annotations
 
@@ -77,6 +81,10 @@ def _holds_only_a_store(path: Path) -> bool:
 
 
 def _is_array_name(name: str) -> bool:
-    """Say whether a store may have an array of this name: a column, a ragged array or one of sightings."""
+    """Say whether a store may have an array of this name.
+
+    It has its table's columns, the *ragged* arrays into which the columns `<name>_offset` point, and the
+    arrays of *sightings*, which say which search found which orbit.
+    """
     is_ragged = f"{name}_offset" in COLUMNS
     return name in COLUMNS or is_ragged or name.startswith("sighting_")

@@ -1,6 +1,8 @@
 """Writing a Zarr store, so that it appears under its name only when it is complete.
 
-`store.py` says what a store holds, and reads one.
+A store holds a table with one row per orbit; *ragged arrays*, such as the trajectories in `path`, in which
+each row has its own number of values; the *sightings*, which say which search found which row; and
+attributes, whose checksum is the *seal*. `store.py` says more, and reads one.
 """
 
 from __future__ import annotations
@@ -40,8 +42,8 @@ PathReader: TypeAlias = Callable[[int, int], FloatArray]
 def writing(path: Path, *, force: bool, scratch: Path | None = None) -> Iterator[StoreWriter]:
     """Give a writer whose store takes the name `path` if the block succeeds.
 
-    With `force` it may replace another store. A name that ends in .zip gets a zip file. The draft is kept
-    in the folder `scratch`, or else beside `path`.
+    With `force` it may replace another store. A name that ends in .zip gets a zip file. Until then the store
+    has a hidden name, in the folder `scratch` or else beside `path`.
     """
     require_room(path, force=force)
     if is_zip_name(path) and not path.is_dir():
@@ -84,6 +86,8 @@ class StoreWriter:
         self, table: Rows, problems: list[Problem], sightings: Rows | None = None, **notes: Any
     ) -> None:
         """Write the columns, the sightings and the attributes, to which the `notes` are added.
+
+        The column `problem` of the table holds indices into `problems`.
 
         If `table` is a generator of blocks, it may `append` each block's ragged values as it makes the block.
         """

@@ -14,16 +14,18 @@ from equiloop.orbit.orbit import Orbit
 class StoredOrbit(Orbit):
     """The orbit that public functions return. The fields mean what the columns of the same names do.
 
-    Only an orbit from an analysed store has a verdict and indices.
+    docs/conventions.md defines those columns. Only an orbit that was read from analysed results has a
+    `verdict` on its linear stability, and Morse indices. The `_domain` fields are for variations with the
+    problem's symmetry, and the `_period` fields for all variations of the period.
     """
 
-    hits: int = 1
+    hits: int = 1  # how many of a search's starts found the orbit
     verdict: str = ""
     floquet_max: float = math.nan
     floquet_error: float = math.nan
     morse_domain: int | None = None
     nullity_domain: int | None = None
-    settled_domain: bool | None = None
+    settled_domain: bool | None = None  # whether that index and nullity can be trusted
     morse_period: int | None = None
     nullity_period: int | None = None
     settled_period: bool | None = None
@@ -38,9 +40,10 @@ class StoredOrbit(Orbit):
 
 
 def message_parts_of(orbit: Orbit) -> MessageParts:
-    """Return the parts of an orbit's message.
+    """Return the parts of an orbit's message: a note on its origin, and the remarks of analysis and proof.
 
-    The message is all a note, unless the orbit came from a store and still has the message that it had there.
+    They are known only if the orbit was read from disk and still has the message that it had there. Any
+    other message counts as a note, in full.
     """
     if isinstance(orbit, StoredOrbit) and orbit.stored_parts.message() == orbit.message:
         return orbit.stored_parts

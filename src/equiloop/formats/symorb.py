@@ -4,6 +4,10 @@ An input file gives a problem. Its group has the kernel `kern`, the time shift `
 and a permutation), and perhaps the time reflection `refV` and `refS`, all in the language GAP. A result file
 adds a `path` over the fundamental domain, from time 0 to pi: the straight line between its ends, plus a
 series of `F` sines. The last body is left out of the path, since the centre of mass is at the origin.
+
+`NOB` is the number of bodies, and `m` their masses. A pair's potential is the product of its masses over the
+`denominator`, an expression in the distance x. In a `Problem`, the time shift is called r and the time
+reflection s; the kernel is the subgroup that leaves time alone.
 """
 
 import difflib
@@ -38,7 +42,8 @@ MISSPELLING_LIKENESS = 0.78
 LETTERS_COMPARED = 50
 # Larger numbers in a path would overflow the powers in the force.
 LARGEST_PATH_NUMBER = 1e30
-# A path's end is compared with its mirror image to this many decimals, which a result always has right.
+# A path's end is compared with its image under a time reflection to this many decimals, which a result
+# always has right.
 MIRROR_DECIMALS = 4
 
 # A potential's denominator is recognised by its values at these distances. The first gives the softening,
@@ -53,9 +58,9 @@ POTENTIAL_DIGITS = 13
 # With them, the values at all the distances must come out right to this share.
 POTENTIAL_TOLERANCE = 1e-10
 
-# An exported path has the fewest of these numbers of sines
+# The numbers of sines that an exported path may have.
 EXPORT_SINE_COUNTS = (24, 48, 96, 192, 384)
-# that follows the orbit to this share of its size.
+# It gets the fewest with which it follows the orbit to this share of its size.
 EXPORT_ACCURACY = 1e-3
 # If even the most sines miss by more than this, the export is refused.
 WORST_EXPORT_ACCURACY = 10 * EXPORT_ACCURACY
@@ -217,7 +222,8 @@ def _path_coefficients(problem: Problem, numbers: FloatArray, sine_count: int) -
 def _with_domain_ending_at(problem: Problem, end: FloatArray) -> Problem:
     """Return the problem with r or with its inverse, whichever has a domain that ends on this configuration.
 
-    With a time reflection the two make the same group, but the domain ends on another of its mirrors.
+    With a time reflection s, both generate the same group. But the configuration at the end of the
+    fundamental domain is fixed by r s, its *mirror*, and that element changes if r is inverted.
     """
     if problem.r is None or problem.s is None:
         return problem
@@ -236,6 +242,7 @@ def result_text(orbit: Orbit) -> str:
     if 0 in problem.masses:
         raise EquiloopError("SymOrb.jl has no massless bodies. Export the orbit's state or samples instead.")
     time_unit = orbit.period / problem.period
+    # Kepler's third law, for a potential of any exponent.
     length_unit = time_unit ** (2 / (problem.exponent + 2))
     coefficients = _sine_coefficients(orbit, time_unit, length_unit)
 

@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # In UTF-16, every second byte of plain text is zero. A file with no mark is taken for UTF-16 if more than
-# this share of so many first bytes are.
+# this share of its first `_INSPECTED_BYTES` are zero.
 _UTF16_ZERO_SHARE = 0.25
 _INSPECTED_BYTES = 400
 _MEGABYTE = 2**20

@@ -31,7 +31,8 @@ _NEEDS_ESCAPE = re.compile(r'["\\\x00-\x1f\x7f]')
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Return a file's keys and values. If it is not valid, it is tried again without typographic quotes."""
     text = read_filled_text(path, MAX_TOML_BYTES)
-    # A key spans no comma or line break, so the dots between two of those bound its depth.
+    # A key such as a.b.c holds no comma or line break, so it has no more dots than the text between two of
+    # those.
     if any(part.count(".") > DEEPEST_KEY for part in re.split(r"[,\n]", text)):
         raise EquiloopError(
             f"a key is nested deeper than the limit of {DEEPEST_KEY}. Use the keys of a problem file."

@@ -1,4 +1,8 @@
-"""The result of work on one row, on its way through a journal into a store."""
+"""The result of work on one row, on its way through a journal into a store.
+
+A *store* is a table on disk with one row per orbit. A *journal* keeps each piece of work as soon as it is
+finished, so that an interrupted run can carry on.
+"""
 
 from __future__ import annotations
 
@@ -21,9 +25,9 @@ if TYPE_CHECKING:
 class RowUpdate(NamedTuple):
     """A `Record` with only its filled cells, as plain data."""
 
-    cells: dict[str, Any]
-    arrays: dict[str, FloatArray]
-    omega: float | None
+    cells: dict[str, Any]  # by column
+    arrays: dict[str, FloatArray]  # the row's values in the store's arrays, such as "path" or "multipliers"
+    omega: float | None  # the rotation rate of the frame in which a user's orbit was found to be periodic
 
     @staticmethod
     def of(record: Record) -> RowUpdate:
@@ -54,7 +58,7 @@ class RowUpdate(NamedTuple):
         return RowUpdate(journal_cells(entry.header), arrays, entry.header.get("omega"))
 
     def placed(self, writer: AnyWriter) -> dict[str, Any]:
-        """Append the arrays to a store. Return the cells, with those that locate the arrays there."""
+        """Append the arrays to a store. Return the cells, and each array's offset and length there."""
         cells = dict(self.cells)
         for name, values in self.arrays.items():
             cells |= writer.append(name, values)
