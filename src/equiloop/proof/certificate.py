@@ -1,7 +1,10 @@
 """The guesses from which a proof can be checked again, and their form in a store (docs/formats.md).
 
-The group's kernel and r carry some bodies' curves to others. Only the *leading* body of each such set is
-kept.
+The chief guess is the *centre*, the Fourier series about which the proof works. The group's kernel (the
+elements that leave time alone) and its time shift r carry some bodies' curves to others. Only the curve of
+the *leading* body of each such set, its lowest-numbered, is kept.
+
+A *ball* is a midpoint and a radius that enclose a number. (P2) is an equation of docs/proofs.md.
 """
 
 from __future__ import annotations
@@ -30,12 +33,13 @@ _DOUBLES_PER_COEFFICIENT = 4
 class Certificate:
     """All the guesses of a proof but the eigenvectors, which are quick to find again."""
 
-    frame: Frame
+    frame: Frame  # the axes in which the group's matrices are known exactly
     nu: float  # the frequency in the norm (P2)
-    grid: Grid
+    grid: Grid  # how the forces along the centre are sampled and bounded
     # The centre's coefficients, each as the sum of two doubles: (2, harmonics, leading bodies, dim).
     curves: ComplexArray
-    # The highest harmonic of the Hessian's finite part, on the domain and over the period; 0 if not known.
+    # The harmonic at which the Hessian is truncated to count its eigenvalues: among the loops with the
+    # group's symmetry, and among all loops of the period. Each is 0 if it is not known.
     top_domain: int = 0
     top_period: int = 0
 
@@ -48,6 +52,7 @@ class Certificate:
         problem = symmetry.problem
         centre = balls(np.zeros((self.curves.shape[1], problem.bodies, problem.dim)))
         for place, body in enumerate(leading_bodies(problem)):
+            # The body's images under the kernel and the powers of r, which include the body itself.
             followers = {k.sigma[power.sigma[body]] for k in symmetry.kernel for power in symmetry.powers}
             centre[:, body] = balls(self.curves[:, :, place]).sum(axis=0) * len(followers)
         return centre

@@ -1,8 +1,14 @@
 """The dominant eigenvectors of one class of the Hessian's finite part, in double precision.
 
-The eigenvalue problem is that of (P18), X v = value diag(d) v, with the reduced weights for d; see
-`trusted.hessian` for the terms. An eigenvalue above 1 there stands for a negative one of the Hessian. Under a
-time reversal each eigenvector is *even* or *odd*, and only the even ones are variations of equivariant loops.
+The action's Hessian splits into symmetry *classes*, each numbered by its `character`. A class's *finite part*
+is its truncation to the low harmonics, and has the form diag(weights) - X. `trusted.hessian` says more, and
+(P15) and the like are equations of docs/proofs.md.
+
+The eigenvalue problem is that of (P18), X v = value diag(d) v. Here d is the *reduced weights*, which are
+lowered to allow for the harmonics that were cut off. An eigenvalue above 1 there stands for a negative one of
+the Hessian. A *gap* is the half-width of an interval about zero that is to hold none of the Hessian's
+eigenvalues but those that symmetry makes zero. Under a time reversal s, each eigenvector is *even* or *odd*,
+and only the even ones are variations of equivariant loops.
 """
 
 from __future__ import annotations
@@ -30,7 +36,7 @@ _MOST_ITERATIONS = 40
 
 
 class Eigenpairs(NamedTuple):
-    """Some eigenvalues of (P18) by falling modulus, and for each of them the rest."""
+    """Some eigenvalues of (P18) by falling modulus. The other fields have an entry or a column for each."""
 
     values: FloatArray
     vectors: ComplexArray  # as columns
@@ -39,7 +45,10 @@ class Eigenpairs(NamedTuple):
     squares_from: FloatArray
 
     def needed_for(self, gap: float) -> int:
-        """Return how many of them (P19) needs for a gap: the squares of the rest must sum to less than 1."""
+        """Return how many of them (P19) needs for a gap.
+
+        There each is divided by 1 - gap, and the squares of those left out must then sum to less than 1.
+        """
         return max(1, int((self.squares_from > SAFETY_FACTOR * (1 - gap) ** 2).sum()))
 
     def first(self, count: int) -> Eigenpairs:
@@ -51,7 +60,8 @@ class Eigenpairs(NamedTuple):
 def dominant_eigenpairs(hessian: Hessian, table: ComplexArray, character: int) -> Eigenpairs:
     """Return as many eigenpairs of a class as the widest gap needs. The vectors have v* diag(d) v = 1.
 
-    `table` is the Hessian's table of X (P15), in double precision.
+    `table` has the entries of X (P15) in double precision, indexed by the difference of two harmonics and by
+    two of the group's basis configurations.
     """
     matrix = _ScaledMatrix(hessian, table, character)
     pairs = _by_subspace_iteration(matrix)
@@ -64,6 +74,7 @@ class _ScaledMatrix:
     def __init__(self, hessian: Hessian, table: ComplexArray, character: int) -> None:
         terms = hessian.terms(character)
         self._terms = terms
+        # d^(-1/2), as a column.
         self.scale = 1 / np.sqrt(hessian.reduced_weights(character).astype(float))[:, None]
         self.size = len(self.scale)
         blocks = table[terms.entries]
@@ -108,7 +119,8 @@ def _by_subspace_iteration(matrix: _ScaledMatrix) -> Eigenpairs:
             basis = _next_basis(matrix, pairs, dimension, rng)
         pairs, residuals = _ritz_pairs(matrix, basis)
         needed = pairs.needed_for(WIDEST_GAP)
-        # In balls, a product holds the vectors and the blocks, each with its transform.
+        # The rigorous count repeats these products in ball arithmetic. That must hold the vectors and the
+        # blocks in memory, each with its Fourier transform.
         require(3 * matrix.size * (needed + matrix.block_size) <= MAX_PROOF_BALLS, Condition.FEW_TERMS)
         if is_whole_space:
             break
@@ -140,7 +152,8 @@ def _ritz_pairs(matrix: _ScaledMatrix, basis: ComplexArray) -> tuple[Eigenpairs,
         values, mixing = np.linalg.eigh(basis.conj().T @ images)
         is_odd = np.zeros(len(values), bool)
     else:
-        # Even vectors are shifted above zero and odd ones below, so that equal eigenvalues cannot mix them.
+        # An even and an odd vector with equal eigenvalues could come out mixed. So add a multiple of the time
+        # reversal, which shifts the even ones' eigenvalues above zero and the odd ones' below.
         shift = 2 * math.sqrt(matrix.sum_of_squares)
         values, mixing = np.linalg.eigh(basis.conj().T @ (images + shift * (matrix.time_reversal @ basis)))
         is_odd = values < 0

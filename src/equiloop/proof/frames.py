@@ -1,8 +1,11 @@
 """Guessing the axes in which a group's matrices are those of a standard point group.
 
 After a rotation, every finite group of orthogonal matrices lies in the symmetry group of a prism, a cube or
-an icosahedron. The axes of that rotation are among those of the group's own elements, so those are tried in
-turn.
+an icosahedron. Those three kinds are the standard *point groups*, whose entries are known exactly, and the
+rotated coordinate axes are the *standard axes*. They are sought among the axes of the group's own elements.
+
+A `Frame` holds both guesses: the rotation, and a number `turns` that is the prism's number of sides, or else
+`CUBE` or `ICOSAHEDRON`. It has nothing to do with a rotating frame of reference.
 """
 
 import math
@@ -20,7 +23,8 @@ from equiloop.symmetry.elements import ElementSet, Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 
-# The exact group's balls are to keep this many bits, comfortably more than a proof works with.
+# The exact group's entries are *balls*, each a midpoint with an error bound. They are to keep this many bits,
+# comfortably more than a proof works with.
 _GROUP_BITS = 160
 # A guess fits this well, so that it is sure to pass the trusted check, which measures in another norm.
 _FIT_TOLERANCE = MATRIX_TOLERANCE / 10
@@ -39,7 +43,7 @@ def exact_symmetry(problem: Problem, frame: Frame) -> Symmetry:
 @lru_cache(maxsize=64)
 def guess_frame(problem: Problem) -> Frame:
     """Return standard axes and a point group for the problem, or raise `Unproved` if none fit."""
-    # The group's action on space alone, as if there were one body.
+    # The group's action on space alone, as if there were one body. A planar problem is first put in space.
     generators = [Generator.of(each.matrix, [0]) for each in problem.in_space().group.generators]
     elements = list(ElementSet(Generator.identity(1, 3), generators))
     matrices = np.array([each.matrix for each in generators])
@@ -88,6 +92,8 @@ def _candidate_z_axes(problem: Problem, directions: list[FloatArray]) -> list[Fl
     if problem.dim == 2 or problem.omega != 0:
         return [own_z_axis]
     candidates = [own_z_axis, *directions]
+    # The infinitesimal rotations that commute with the group, as skew matrices. Each vanishes on its own
+    # axis.
     free = free_rotations(problem, problem.group.generators)
     if len(free) == 1:
         # A proof finds a rotation that commutes with the group only if it is about a standard axis.

@@ -2,7 +2,17 @@
 
 The chief guess is the *centre*, a Fourier series about which the proof works. It is the orbit's own series,
 made exactly equivariant and corrected by Newton's method. Its *accuracy* is the size of its residual in
-Newton's equations, as a share of its acceleration.
+Newton's equations, as a share of its acceleration. The other guesses are:
+
+- the *frame*: standard axes, in which the group's matrices are known exactly;
+- *nu*, the frequency in the norm (P2), whose square is the mean of |velocity|^2 + nu^2 |position|^2;
+- the *grid* of times at which the forces are sampled;
+- the *spectrum*: what is needed to count the eigenvalues of the action's Hessian.
+
+A *certificate* keeps the guesses, so that the proof can be checked again. `trusted` computes in Arb's
+*balls*, each a midpoint and a radius that enclose the true number. A *field* is the direction in which a time
+shift or a rotation moves a loop. A *series* has the Fourier coefficients of sqrt(m) x, (harmonics, bodies,
+dim). docs/proofs.md has the derivation, with (P2) and the other equations.
 """
 
 from __future__ import annotations
@@ -53,17 +63,19 @@ _HELPED_BY_ACCURACY = (Condition.CONTRACTION, Condition.UNIQUENESS, Condition.EI
 _LARGEST_CORRECTION = 1e-3
 # Newton's method is not begun on a loop that is less accurate than this.
 _WORST_STARTING_ACCURACY = 0.1
-# It converges quadratically, so it needs few steps, and one that gains less than this factor has met
-# rounding.
+# It converges quadratically, so it needs few steps.
 _MOST_NEWTON_STEPS = 6
+# A step that shrinks the residual by less than this factor has met rounding, and is the last.
 _LEAST_GAIN_OF_CENTRE = 3
-# No step is taken from a loop this accurate. Nor does one follow a step that reached the second accuracy.
+# No step is taken from a loop this accurate.
 _ACCURATE_ALREADY = 2 * _ACCURACY_IN_DOUBLES
+# A step that reaches this accuracy is the last.
 _ACCURATE_AFTER_STEP = 30 * _ACCURACY_IN_DOUBLES
 
-# Projecting a sound certificate's centre changes its coefficients by less than this share, which is rounding.
+# Projecting a sound certificate's centre on the equivariant loops changes its coefficients by less than this
+# share, which is rounding.
 _PROJECTION_TOLERANCE = 100 * _ACCURACY_IN_DOUBLES
-# A less accurate centre has no chance, and is spared the cost of the count.
+# A less accurate centre has no chance, and is refused before the costly count of eigenvalues.
 _WORST_CENTRE_ACCURACY = 1e-6
 # A certificate's nu must be within this factor of our own guess, or the guesses that follow could overflow.
 _NU_FACTOR = 10
@@ -78,8 +90,8 @@ class Proof:
     failure: ProofFailure | None = None
     radius: float = math.nan  # a true orbit lies within this length of the given one, and no other does
     action: tuple[float, float] = (math.nan, math.nan)  # bounds on its action over the fundamental domain
-    index_domain: int | None = None
-    index_period: int | None = None
+    index_domain: int | None = None  # its Morse index among the loops with the group's symmetry
+    index_period: int | None = None  # and among all loops of its period
     certificate: Certificate | None = None
 
     @property
@@ -134,6 +146,7 @@ class _Attempt:
         self._frame = frame
         # Without its name, the problem shares its cached group with every other orbit of that problem.
         self._symmetry = exact_symmetry(replace(orbit.problem, name=""), frame)
+        # Newton's equations in double precision, from which the guesses are made.
         self._sketch = Sketch(self._symmetry, orbit.period)
         self._equivariant_fields = symmetry_fields(self._symmetry, equivariant=True)
         try:
@@ -271,7 +284,11 @@ class _Attempt:
     def _spectrum(
         self, tidal: TidalTensor, nu: float, top: int, other_nullity: int = 0, *, equivariant: bool
     ) -> Spectrum:
-        """Guess the Hessian's spectrum, whose null vectors are the independent fields and so many others."""
+        """Guess the Hessian's spectrum, on the `equivariant` loops or else on all.
+
+        Its null vectors are the independent fields, and `other_nullity` more. `top` is the first harmonic at
+        which to try truncating it, or 0 if none is known.
+        """
         fields = symmetry_fields(self._symmetry, equivariant=equivariant)
         independent = self._sketch.independent_fields(tidal.loop.series.astype(complex), fields, nu)
         nullity = len(independent) + other_nullity

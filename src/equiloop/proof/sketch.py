@@ -1,8 +1,14 @@
 """Newton's equations in double precision, from which a proof's centre, norm and grid are guessed.
 
-A *series* is as in `trusted.loop`: the Fourier coefficients of sqrt(m) x in the group's standard axes, for
-the harmonics 0, 1, ..., with the shape (harmonics, bodies, dim). As there, one pair stands for each class of
-pairs.
+The *centre* is the approximate orbit about which a proof works. The norm (P2) is the root of the mean of
+|velocity|^2 + nu^2 |position|^2, and its frequency nu is guessed here. The *grid* is the times at which the
+forces are sampled, with a *strip* of complex times in which they are analytic. (P2) and the like are
+equations of docs/proofs.md.
+
+A *series* is as in `trusted.loop`: the Fourier coefficients of sqrt(m) x for the harmonics 0, 1, ..., with
+the shape (harmonics, bodies, dim), in the standard axes where the group's matrices are exact. Pairs of bodies
+that the group's time shift exchanges form a *class*, for which one pair stands. A *field* generates a
+continuous symmetry: it is `TIME_SHIFT`, or the matrix of an infinitesimal rotation.
 """
 
 from __future__ import annotations
@@ -68,10 +74,11 @@ class Sketch:
         self.problem = problem
         self.frequency = 2 * np.pi / period
         self._root_masses = symmetry.root_masses.astype(float)
-        self._frame = symmetry.frame.astype(complex).real
-        self._frame_rotation = problem.omega * symmetry.rotations[0]
+        self._frame = symmetry.frame.astype(complex).real  # the standard axes, as columns
+        self._frame_rotation = problem.omega * symmetry.rotations[0]  # omega J, of the rotating frame
         self._time_reversal = None if symmetry.s is None else symmetry.s.operator().astype(complex)
-        # For each residue of a harmonic modulo the number of time shifts, the axes that it may have.
+        # For each residue of a harmonic modulo the number of time shifts, an orthonormal basis of the
+        # configurations that the group allows as that harmonic's coefficient (P4).
         axes = symmetry.equivariant_axes
         vectors = axes.vectors.astype(complex)
         self._bases = [vectors[:, allowed] for allowed in symmetry.allowed(axes, range(symmetry.shifts))]
@@ -88,6 +95,7 @@ class Sketch:
 
     def from_coefficients(self, coefficients: ComplexArray) -> ComplexArray:
         """Return the series of the loop that has these `Orbit.coefficients`."""
+        # Those give x = Re sum of c_k exp(2 pi i k t / T), so each c_k but c_0 is shared between k and -k.
         series = coefficients @ self._frame * self._root_masses[:, None] / 2
         series[0] = 2 * series[0].real
         return series
@@ -171,6 +179,7 @@ class Sketch:
         times = _sample_count(series)
         separations = self._separations(series, times)
         pulls, squares = self._pulls(separations)
+        # Moving a separation z by u changes the pair's force by radial (z . u) - pulls u.
         radial = (self.problem.exponent + 2) * pulls / squares * separations
         parseval = _parseval_factors(len(series))
         rates = self.frequency * np.arange(len(series))[:, None, None]
@@ -208,7 +217,7 @@ class Sketch:
         return size * to_series(solution)
 
     def harmonics_for(self, series: ComplexArray, accuracy: float) -> int:
-        """Return how many harmonics leave out a tenth of `accuracy`, as a share of the acceleration.
+        """Return how many harmonics it takes for those of the acceleration to decay to `accuracy` / 10.
 
         The harmonics are taken to go on decaying geometrically, at the rate that they show above the noise.
         """
@@ -258,7 +267,8 @@ class Sketch:
         # Bounds on each separation, and on its first two derivatives, along the strip's edge.
         norms = np.linalg.norm(edge_coefficients, axis=-1)
         size, speed, acceleration = (np.abs(harmonics) ** order @ norms for order in range(3))
-        # With this many points, the sag in (P5) takes at most half of the squared distance.
+        # Between two grid points, the squared distance may sag below its sampled values (P5). With this many
+        # points, it loses at most half.
         nearby_size = np.linalg.norm(on_edge, axis=-1) + 2 * np.pi / len(separations) * speed
         points_for_sag = (
             2 * np.pi * math.sqrt(((nearby_size * acceleration + speed**2) / (2 * squares)).max())

@@ -1,6 +1,12 @@
 """Guessing what the count of the Hessian's eigenvalues needs: a finite part, a gap and some trial vectors.
 
-See `trusted.hessian` for the terms. Each low eigenvalue of the Hessian is bracketed in double precision: from
+The *finite part* is the action's Hessian truncated at the harmonic `top`, and the *tail* is the rest. It
+splits into symmetry *classes*, each numbered by its `character`, and in each has the form diag(weights) - X.
+The *reduced* weights are lowered to allow for the tail. A *gap* is the half-width of an interval about zero
+that holds only the eigenvalues that symmetry makes zero. `trusted.hessian` says more, and (P15) and the like
+are equations of docs/proofs.md.
+
+Each low eigenvalue of the Hessian is bracketed in double precision: from
 below by the finite part with its reduced weights, and from above by Rayleigh and Ritz's method. The finite
 part grows until the brackets show a gap about zero.
 """
@@ -23,15 +29,16 @@ from equiloop.proof.trusted.hessian import WIDEST_GAP, Hessian, TidalTensor
 
 # An eigenvalue of the Hessian nearer zero than this cannot be counted with vectors in double precision.
 _UNRESOLVED_EIGENVALUE = 1e-9
-# The proof's radius is inversely proportional to the gap on the domain. So that gap is accepted only once it
-# is this share of the true one. Over the period, any gap will do.
+# The proof's radius is inversely proportional to the gap among the equivariant loops. So that gap is accepted
+# only once it is this share of the true one. Among all loops, any gap will do.
 _LEAST_SHARE_OF_GAP = 0.25
 
 # The finite part's top harmonic grows by this factor after each failed bracketing, and by its root while the
 # tail's bound is too poor to try one.
 _TOP_GROWTH = 1.25
-# That bound is too poor if the tail takes these shares: of any weight, or of one in the lowest third.
+# That bound is too poor if it lowers any weight by this share,
 _MOST_LOSS = 0.5
+# or by this share a weight in the lowest third of the harmonics.
 _MOST_LOSS_OF_LOW_TERMS = 0.1
 
 
@@ -55,10 +62,12 @@ class _ClassSpectrum:
 
     @property
     def lower_bounds(self) -> FloatArray:
+        """The lower ends of the brackets. Vectors that a time reversal negates are not equivariant."""
         return 1 - self.pairs.values[~self.pairs.is_odd]
 
     def trial_vectors(self, gap: float) -> Vectors:
         """Return the vectors for a gap, scaled as (P17) and (P18) need them."""
+        # The directions in which the action falls, whose eigenvalues are certain to lie below the gap.
         is_falling = self.upper_bounds < -gap
         needed = self.pairs.first(self.pairs.needed_for(gap))
         return Vectors(
@@ -75,7 +84,8 @@ def guess_spectrum(
     """Return guesses that show the signs of all the Hessian's eigenvalues but `nullity`, or raise `Unproved`.
 
     The Hessian is that on the `equivariant` loops, or else on all. Its finite part grows from the harmonic
-    `top`, if that is not 0. The places of the independent `fields` are only passed on.
+    `top`, if that is not 0. `fields` says which time shifts and rotations give independent null vectors,
+    and is only passed on into the result.
     """
     if top == 0:
         top = _lowest_useful_top(tidal)
@@ -89,6 +99,7 @@ def guess_spectrum(
         spectra = {
             character: _ClassSpectrum.of(hessian, table, character) for character in hessian.characters
         }
+        # A class may stand for a second one with the same spectrum, and then counts twice.
         with_copies = [spectra[each] for each, copies in hessian.characters.items() for _ in range(copies)]
         gap = _gap_shown(with_copies, nullity, least_share=_LEAST_SHARE_OF_GAP if equivariant else 0.0)
         if gap is not None:
@@ -126,7 +137,10 @@ def _tail_takes_little(hessian: Hessian) -> bool:
 
 
 def _table_in_doubles(hessian: Hessian) -> ComplexArray:
-    """Return X = nu^2 - W of (P15), indexed by the difference of two harmonics and by two axes."""
+    """Return X = nu^2 - W of (P15), where W is the tidal tensor and nu the frequency in the norm.
+
+    It is indexed by the difference of two harmonics, and by two *axes*, the group's basis configurations.
+    """
     axes = len(hessian.axes.labels)
     coefficients = hessian.tidal.coefficients(hessian.widest_difference).astype(complex)
     table = (-coefficients @ hessian.couplings().astype(complex)).reshape(-1, axes, axes)

@@ -78,6 +78,7 @@ def greatest(values: Iterable[arb]) -> arb:
 def decimal_above(value: arb, digits: int) -> float:
     """Return a number of so many `digits` that exceeds `value`, both as a decimal and as a double."""
     require(abs(value) < LARGEST_BOUND, Condition.IN_RANGE)
+    # Two doubles above the ball's upper end. That the result exceeds the ball is verified below.
     guess = math.nextafter(math.nextafter(float(value.upper()), math.inf), math.inf)
     decimal = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(guess)
     require(value < arb(str(decimal)) and value < float(decimal), Condition.IN_RANGE)

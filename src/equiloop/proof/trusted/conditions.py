@@ -1,4 +1,9 @@
-"""The conditions that a proof must verify, and the exception that says which one was not verified."""
+"""The conditions that a proof must verify, and the exception that says which one was not verified.
+
+The *loop* is the approximate orbit, and the Hessian is that of the action there. Its *finite part* is its
+truncation to the low harmonics. A *guess* is an unverified input, computed in double precision, and a
+*certificate* is the guesses that are stored with a proof.
+"""
 
 from enum import Enum, auto
 
@@ -45,7 +50,8 @@ class Unproved(Exception):
 def require(holds: bool, condition: Condition) -> None:
     """Raise `Unproved` unless `holds` is true.
 
-    Arb's comparisons are true only if they hold throughout both balls, and never for a NaN.
+    Proofs compute with Arb's balls, each a midpoint and a radius. A comparison of two is true only if it
+    holds throughout both, and never for a NaN.
     """
     if not holds:
         raise Unproved(condition)

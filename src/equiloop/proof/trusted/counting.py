@@ -3,6 +3,9 @@
 The matrix is never factorised: all that is needed of X is its products with those vectors. Where d > 0, the
 negative eigenvalues are as many as the eigenvalues above 1 of the pencil X v = value diag(d) v.
 `diagonal` is d throughout, with the shape (size,).
+
+The numbers are Arb's *balls*, each a midpoint and a radius that enclose the true value. `length` is the
+Frobenius norm, and (P17) to (P19) are equations of docs/proofs.md.
 """
 
 from typing import NamedTuple
@@ -51,13 +54,14 @@ def eigenvalue_error(diagonal: Balls, trial: Trial, values: Balls) -> arb:
 def nonpositive_at_most(diagonal: Balls, trial: Trial, guesses: Balls, sum_of_squares: arb) -> list[int]:
     """Return the places of the trial vectors whose eigenvalues of the pencil may reach 1 (P19).
 
-    `guesses` are those eigenvalues, and `sum_of_squares` is the sum of the squares of all the pencil's. What
-    the guessed ones leave of that sum shows that no eigenvalue without a trial vector reaches 1.
+    `guesses` has an approximate eigenvalue for each trial vector, and `sum_of_squares` is the sum of the
+    squares of all the pencil's eigenvalues. Taking the guessed ones' squares from that sum must leave less
+    than 1, which shows that no eigenvalue without a trial vector reaches 1.
     """
     require(all(entry > 0 for entry in diagonal), Condition.TAIL_POSITIVE)
     values = balls(guesses, arb)
     error = eigenvalue_error(diagonal, trial, values)
     least_moduli = np.array([(abs(value) - error).lower().max(0) for value in values])
     require(sum_of_squares - squares(least_moduli).sum() < 1, Condition.EIGENVALUES_COUNTED)
-    # For balls, "not below 1" is weaker than "at least 1".
+    # A ball that straddles 1 is neither below 1 nor at least 1. It must be counted, hence the "not".
     return [place for place, value in enumerate(values) if not value + error < 1]

@@ -1,5 +1,9 @@
 """Every guess that the trusted part is handed, and the checks of its type, shape and range.
 
+A *guess* is an input that was computed without rigour, such as the *centre*, the approximate orbit about
+which the proof works. The proof itself computes with *balls*, each a midpoint and a radius that enclose the
+true value. (P2) and (P18) are equations of docs/proofs.md.
+
 The inequalities of a proof refuse a guess with bad values. They cannot refuse one of a bad form: NumPy
 broadcasts an array of the wrong shape, and rounds a ball that is put into an array of doubles, without an
 error. So each guess is checked where it enters, before any other use: in `Symmetry`, `Loop`, `Existence`
@@ -26,7 +30,7 @@ class Frame(NamedTuple):
 
     # The rotation from the standard axes to the problem's, with the scalar part first, and of any length.
     quaternion: tuple[float, ...]
-    # The point group, as a certificate stores it: the sides of a prism about z, or CUBE or ICOSAHEDRON.
+    # The point group: the number of sides of a prism about z, or `symmetry.CUBE` or `symmetry.ICOSAHEDRON`.
     turns: int
 
 
@@ -38,7 +42,10 @@ class Grid(NamedTuple):
 
 
 class Vectors(NamedTuple):
-    """The trial vectors for one symmetry class of variations, as columns, (terms, count)."""
+    """The trial vectors for one symmetry class of variations, as columns, (terms, count).
+
+    A *term* is one Fourier mode of a variation; see `hessian.py`.
+    """
 
     falling: ComplexArray  # directions in which the action falls
     eigenvectors: ComplexArray  # for every eigenvalue of (P18) that is large in modulus
@@ -49,7 +56,9 @@ class Vectors(NamedTuple):
 class Spectrum(NamedTuple):
     """What is needed to count the Hessian's eigenvalues."""
 
-    top: int  # the highest harmonic of the Hessian's finite part
+    top: (
+        int  # the highest harmonic of the Hessian's finite part, the truncation whose eigenvalues are counted
+    )
     gap: float  # only the eigenvalues that symmetry makes zero are to lie within this of zero
     vectors: Sequence[Vectors]  # for each class that is counted
     fields: Sequence[int]  # the symmetries that give independent null vectors, as places in `symmetry_fields`
@@ -84,7 +93,8 @@ def check_grid(grid: Grid) -> None:
 def check_spectrum(spectrum: Spectrum, fields: int, shifts: int) -> None:
     """Check all of a spectrum but its vectors, whose sizes are not known yet.
 
-    There are so many `fields` to choose from, and the group has so many time `shifts` in a period.
+    `fields` is the number of continuous symmetries from which it may choose, and `shifts` the number of the
+    group's time shifts in a period.
     """
     _expect(isinstance(spectrum, Spectrum))
     _expect(_is_whole(spectrum.top, 0, MAX_PROOF_TERMS * shifts))

@@ -1,9 +1,15 @@
 """The action's Hessian at the centre: how many of its eigenvalues lie below zero, and how many near it.
 
-A variation of the centre is a sum of *terms* b exp(2 pi i k t / T), where b is one of the group's axes and k
-a harmonic. The time shift sorts the terms into *classes*, one for each *character*, and the Hessian couples
-no two classes. Within a class its quadratic form is diag(weights) - X, where the weights are the terms'
-squared norms, X = nu^2 - W, and W is the tidal tensor (P15).
+The *centre*, a `Loop`, is the approximate orbit about which the proof works. Eigenvalues are taken in the
+norm (P2), the root of the mean of |velocity|^2 + nu^2 |position|^2. (P2) and the like are equations of
+docs/proofs.md. Numbers are *balls*, each a midpoint and a radius that enclose the true value.
+
+A variation of the centre is a sum of *terms* b exp(2 pi i k t / T), where k is a harmonic and b is an *axis*:
+one of an orthonormal basis of configurations that suits the group (`symmetry.Axes`). The group's generator r
+shifts time by T / shifts. It sorts the terms into *classes*, one for each *character* p: those with
+y(t + T / shifts) = exp(2 pi i p / order of r) r y(t). The Hessian couples no two classes. Within a class its
+quadratic form is diag(weights) - X, where the weights are the terms' squared norms, X = nu^2 - W, and W is
+the tidal tensor (P15).
 
 The terms with |k| <= top make the *finite part*, and the others the *tail*. The Hessian is positive on the
 tail. Eliminating the tail lowers the weights a little (P16), and leaves a matrix whose eigenvalues can be
@@ -60,8 +66,8 @@ class Terms(NamedTuple):
     axes: IntArray
     blocks: IntArray
     places: IntArray  # within the block
-    # Indices into the table (P15) that pick out the blocks of X, (blocks apart, places, places). Negative
-    # numbers of blocks count from the end.
+    # Indices into `Hessian._table` that pick out the blocks of X, (blocks apart, places, places). Negative
+    # numbers of blocks count from the end, as in a discrete Fourier transform.
     entries: tuple[IntArray, IntArray, IntArray]
 
 
@@ -100,6 +106,7 @@ class TidalTensor:
         """
         columns = []
         for tensors, error in self._expansions.values():
+            # Each coefficient, even one beyond those computed, is widened by the whole series' error (P6).
             from_zero = padded(tensors, top + 1)[: top + 1] + acb(arb(0, error), arb(0, error))
             both_signs = np.concatenate([from_zero[:0:-1].conj(), from_zero])
             columns.append(both_signs.reshape(2 * top + 1, -1))
@@ -121,7 +128,7 @@ class Hessian:
         else:
             self.axes = symmetry.all_axes
             self.time_reversal = None
-            classes = len(symmetry.powers)
+            classes = len(symmetry.powers)  # the order of r
 
         # Each character that must be counted, and how many classes have its spectrum: p and -p have the same.
         self.characters: dict[int, int] = {}
@@ -138,6 +145,7 @@ class Hessian:
         """Return the terms of a class's finite part, by rising harmonic."""
         shifts = self.loop.symmetry.shifts
         allowed = self.loop.symmetry.allowed(self.axes, range(-self.top, self.top + 1), character)
+        # For each term, how far its harmonic is above -top, and its axis.
         above_lowest, axes = np.nonzero(allowed)
         # The axes that a block has, and how far above the block's first harmonic each occurs.
         block_axes, offsets = np.nonzero(allowed[:shifts].T)
@@ -161,6 +169,7 @@ class Hessian:
         """Return each term's squared norm (P2)."""
         loop = self.loop
         terms = self.terms(character)
+        # An axis's spin is 1, -1 or 0: the multiple of the frame's rate omega that adds to its frequency.
         spins = balls(self.axes.spins, arb)[terms.axes]
         inertial_rates = balls(terms.harmonics, arb) * loop.frequency + spins * loop.omega
         return squares(inertial_rates) + loop.nu * loop.nu
@@ -190,7 +199,10 @@ class Hessian:
         return self.weights(character) - losses[band_of_term]
 
     def couplings(self) -> Balls:
-        """Return what each entry of the pairs' tensors adds to W between two axes, (entries, axes * axes)."""
+        """Return what each entry of the pairs' tensors adds to W between two axes, (entries, axes * axes).
+
+        One pair of bodies stands for all the `members` that r exchanges with it, and counts that many times.
+        """
         root_masses = self.loop.symmetry.root_masses
         # By body, coordinate and axis.
         positions = self.axes.vectors.reshape(len(root_masses), -1, len(self.axes.labels))
@@ -205,6 +217,7 @@ class Hessian:
     def _table(self) -> Balls:
         """X = nu^2 - W of (P15), indexed by the difference of two harmonics and by two axes."""
         loop = self.loop
+        # An axis with the label j is an eigenvector of r, with the eigenvalue exp(2 pi i j / order of r).
         labels = np.array(self.axes.labels)
         shifts = loop.symmetry.shifts
         order = len(loop.symmetry.powers)
@@ -220,7 +233,7 @@ class Hessian:
         return table.reshape(-1, len(labels), len(labels))
 
     def _time_reversed(self, character: int, vectors: Balls) -> Balls:
-        """Return the images of some columns under y(t) -> s y(-t)."""
+        """Return the images of some columns under y(t) -> s y(-t), where s is the group's time reversal."""
         assert self.time_reversal is not None
         harmonics, axes, *_ = self.terms(character)
         on_axes = product(

@@ -3,7 +3,11 @@
 A *series* is an array (harmonics, bodies, dim) with the Fourier coefficients of a real loop for the harmonics
 0, 1, ... Its coordinates are sqrt(m) x, in the standard axes of the group. Integrals are means over the
 period. D is the time derivative in the inertial frame, and the norm (P2) of a loop y is the root of the mean
-of |Dy|^2 + nu^2 |y|^2.
+of |Dy|^2 + nu^2 |y|^2, where nu is a frequency that each proof chooses. (P2) and the like are equations of
+docs/proofs.md. Numbers are *balls*, each a midpoint and a radius that enclose the true value.
+
+The group's *kernel* leaves time alone, its generator r shifts time by T / shifts, and s, if there is one,
+reverses time. `symmetry.py` defines the standard axes, in which their matrices are known exactly.
 """
 
 from __future__ import annotations
@@ -52,8 +56,9 @@ def mean_square(series: Balls) -> arb:
 class Loop:
     """The centre of a proof, whose `series` is the projection of `centre` on the equivariant loops.
 
-    `centre`, `nu` and `grid` are guesses. Pairs of bodies that the group exchanges contribute equally to
-    every sum. So `pairs` has one `Pair` from each class, and `classes` has the members of that class.
+    `centre`, `nu` and `grid` are guesses, which need not be trusted. Pairs of bodies that the powers of r
+    exchange form a *class*, and contribute equally to every sum. So `pairs` has one `Pair` from each class,
+    and `classes` has the members of that class.
     """
 
     def __init__(self, symmetry: Symmetry, period: float, centre: Balls, nu: float, grid: Grid) -> None:
@@ -90,7 +95,8 @@ class Loop:
         axes = self.symmetry.equivariant_axes
         shifts = self.symmetry.shifts
         flat = series.reshape(len(series), -1).copy()
-        # Which axes a harmonic may have depends only on its residue modulo the number of time shifts.
+        # The `axes` are an orthonormal basis of configurations. Which of them may occur in a harmonic's
+        # coefficient depends only on that harmonic's residue modulo the number of time shifts (P4).
         for residue, allowed in enumerate(self.symmetry.allowed(axes, range(shifts))):
             basis = axes.vectors[:, allowed]
             flat[residue::shifts] = product(product(flat[residue::shifts], basis.conj()), basis.T)
@@ -127,6 +133,7 @@ class Loop:
         """
         check_series(coefficients, *self.series.shape[1:])
         turned = product(coefficients.reshape(-1, coefficients.shape[2]), self.symmetry.frame)
+        # Taking the real part shares each c_k between the harmonics k and -k, and leaves Re c_0 as the mean.
         other = turned.reshape(coefficients.shape) * (self.symmetry.root_masses / 2)[:, None]
         other[0] = other[0] + other[0].conj()
         return self.norm(padded(other, len(self.series)) - padded(self.series, len(other)))
@@ -146,6 +153,7 @@ class Loop:
         total = mean_square(self.velocity(self.series)) / 2
         for pair, members in self.classes.items():
             potential, error = self.pairs[pair].potential()
+            # The harmonic 0 is the mean, and arb(0, error) is the ball of that radius about zero.
             mean_potential = potential[0, 0].real + arb(0, error)
             total += len(members) * mean_potential
         return total
@@ -210,6 +218,7 @@ class Loop:
         # Each harmonic but the first stands for its conjugate too.
         doubled = images * balls([1] + [2] * (len(self.series) - 1))[:, None, None]
         gram = real(product(images.reshape(len(fields), -1).conj(), doubled.reshape(len(fields), -1).T))
+        # The bound is 1 / sqrt(trace of the inverse). If Arb cannot invert, `nonstop` makes it return NaNs.
         inverse = arb_mat(gram.tolist()).inv(nonstop=True)
         trace = np.trace(np.array(inverse.tolist()))
         return 1 / trace.sqrt() if trace > 0 else arb(0)

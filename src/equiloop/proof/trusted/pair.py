@@ -3,7 +3,10 @@
 Time is measured by the angle 2 pi t / T. The pair's separation z is a trigonometric polynomial in that angle,
 and s = z.z + softening^2. The functions of z are sampled on a *grid* of equally spaced angles. What a
 discrete Fourier transform of the samples misses is bounded by their size in a *strip*, the complex angles
-whose imaginary part is at most `grid.strip`. The strip's *edge* is the line where it is just that.
+whose imaginary part is at most `grid.strip`. The strip's *edge* is the line where it equals `grid.strip`.
+
+Numbers are *balls*, each a midpoint and a radius that enclose the true value. (P5) and the like are equations
+of docs/proofs.md.
 """
 
 from __future__ import annotations
@@ -18,8 +21,9 @@ from equiloop.proof.trusted.balls import Balls, balls, least, length, lengths, r
 from equiloop.proof.trusted.conditions import Condition, require
 from equiloop.proof.trusted.guesses import Grid
 
-# For one pair in (P26). Bodies that fly past each other at 1e-10 of their orbit's size take about 120
-# halvings. Bodies that come to rest 1e-5 of it apart take about 1,000, and at 1e-6 they are refused.
+# How many arcs of time `Pair.stays_beyond` may halve to show that two bodies never meet (P26). Bodies that
+# fly past each other at 1e-10 of their orbit's size take about 120 halvings. Bodies that come to rest 1e-5 of
+# it apart take about 1,000, and at 1e-6 they are refused.
 MOST_HALVINGS = 2000
 
 
@@ -69,8 +73,8 @@ def expand(values: Balls, grid: Grid, bound: arb) -> Expansion:
 class Pair:
     """Two bodies with the potential V = strength * s^(-exponent / 2).
 
-    `separation` has the Fourier coefficients of z for the harmonics 0, 1, ..., with the shape (harmonics,
-    dim).
+    `strength` is the product of their masses. V is positive, so its gradient is the force. `separation` has
+    the Fourier coefficients of z for the harmonics 0, 1, ..., with the shape (harmonics, dim).
     """
 
     def __init__(
@@ -101,11 +105,15 @@ class Pair:
     def _on_grid(self, coefficients: Balls) -> Balls:
         """Return a series' values at the grid's points, (points, dim)."""
         spectrum = np.full((self.grid.points, coefficients.shape[1]), acb(0))
+        # The transform's exponent is negative, so the harmonic k goes to the place -k.
         spectrum[-self._harmonics] = coefficients
         return transform(spectrum)
 
     def _derivative_of_z(self, sizes: Balls, order: int) -> arb:
-        """Return a bound on a derivative of z along a line, from the norms of its coefficients there."""
+        """Return a bound on a derivative of z, Z_n of (P5), where n is the `order`.
+
+        `sizes` has the norms of z's coefficients, either at real angles or on the strip's edge.
+        """
         return (sizes * np.abs(self._harmonics).astype(object) ** order).sum()
 
     def size_near_points(self, on_edge: Balls) -> Balls:

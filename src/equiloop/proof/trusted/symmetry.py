@@ -3,7 +3,11 @@
 A problem's group has a *kernel*, the elements that leave time alone; a generator r that shifts time by
 T / shifts; and perhaps a generator s that reverses time. Each acts on space by a matrix rho, and on the
 bodies by a permutation sigma. In *standard axes*, every rho is a member of the symmetry group of a prism, a
-cube or an icosahedron, whose entries are known exactly.
+cube or an icosahedron, whose entries are known exactly. Those three kinds are the *point groups*.
+
+The three standard axes are directions in space. `Axes`, however, are a basis of whole configurations. Numbers
+are *balls*, each a midpoint and a radius that enclose the true value. (P3) and (P4) are equations of
+docs/proofs.md.
 """
 
 from __future__ import annotations
@@ -77,7 +81,10 @@ class Element:
 
 
 def _matrix_key(rho: Balls) -> Hashable:
-    """Return the rounded entries, which two members of a point group share if and only if they are equal."""
+    """Return the rounded entries, which two members of a point group share if and only if they are equal.
+
+    Arb's `unique_fmpz` gives the one integer in a ball, or None if there is not exactly one.
+    """
     rounded = [(entry.real * ENTRY_RESOLUTION + arb(0.5)).floor().unique_fmpz() for entry in rho.ravel()]
     require(all(entry is not None for entry in rounded), Condition.EXACT_GROUP)
     return tuple(map(int, rounded))
@@ -99,7 +106,10 @@ def _generated(unit: Element, generators: Sequence[Element]) -> list[Element]:
 
 
 def point_group(turns: int, dim: int) -> list[Balls]:
-    """Return every matrix of the full symmetry group of a prism, a cube or an icosahedron. See `Frame`."""
+    """Return every matrix of the full symmetry group of a prism, a cube or an icosahedron.
+
+    `turns` is the prism's number of sides, or else `CUBE` or `ICOSAHEDRON`.
+    """
     if 0 < turns <= MOST_SIDES:
         return _prism_group(turns, dim)
     require(dim == 3 and turns in (CUBE, ICOSAHEDRON), Condition.EXACT_GROUP)
@@ -138,6 +148,7 @@ def _rotation(quaternion: Sequence[float]) -> Balls:
 
 def _basis_of_range(projector: Balls) -> list[Balls]:
     """Return an orthonormal basis of the range of an orthogonal projector, by Gram and Schmidt's method."""
+    # A projector's trace is its rank, so the trace's ball must hold exactly one integer.
     rank = np.trace(projector).real.unique_fmpz()
     require(rank is not None, Condition.EXACT_GROUP)
     basis = []
@@ -162,7 +173,7 @@ class Symmetry:
         dim = problem.dim
         self.problem = problem
         self.shifts = group.shifts
-        # They include the constant of gravitation.
+        # The masses include the constant of gravitation.
         self.masses = balls(problem.masses, arb) * arb(problem.G)
         require(all(mass > 0 for mass in self.masses), Condition.POSITIVE_MASSES)
         self.root_masses = np.array([mass.sqrt() for mass in self.masses])
@@ -173,7 +184,7 @@ class Symmetry:
             require(frame.quaternion[1] == frame.quaternion[2] == 0, Condition.EXACT_GROUP)
         rotations = ROTATIONS[:1] if about_z_only else ROTATIONS
         self.rotations = [rotation[:dim, :dim] for rotation in rotations]
-        # Its columns are the standard axes, in the problem's.
+        # The columns of this matrix are the standard axes, in the problem's coordinates.
         self.frame = _rotation(frame.quaternion)[:dim, :dim]
 
         members = point_group(frame.turns, dim)
@@ -182,7 +193,7 @@ class Symmetry:
         r = self._exact(group.r, members)
         self.s = None if group.s is None else self._exact(group.s, members)
         self.kernel = _generated(unit, kernel_generators)
-        self.powers = _generated(unit, [r])
+        self.powers = _generated(unit, [r])  # 1, r, r^2, ..., so their number is the order of r
         self._require_relations(kernel_generators, r)
         if problem.omega != 0:
             self._require_frame_kept([*kernel_generators, r])
@@ -231,7 +242,9 @@ class Symmetry:
             require(self.s.carries(about_z, -about_z), Condition.EXACT_GROUP)
 
     def _axes(self, fixing: list[Element]) -> Axes:
-        """Return the axes of the centred configurations that the group `fixing` fixes.
+        """Return axes that span the configurations which `fixing`, a group, fixes.
+
+        Only configurations with their centre of mass at the origin count.
 
         Each label and spin has an orthogonal projector (P3), whose range its axes span.
         """
@@ -274,7 +287,8 @@ class Symmetry:
     def allowed(self, axes: Axes, harmonics: Sequence[int], character: int = 0) -> NDArray[np.bool_]:
         """Return whether each term b exp(2 pi i k t / T) lies in the class of a character (P4).
 
-        The shape is (harmonics, axes). Equivariant loops have the character 0.
+        The class of the character p has the loops with y(t + T / shifts) = exp(2 pi i p / order of r) r y(t).
+        Equivariant loops have the character 0. The shape is (harmonics, axes).
         """
         order = len(self.powers)
         return (np.array(harmonics)[:, None] * (order // self.shifts) - axes.labels - character) % order == 0

@@ -2,7 +2,12 @@
 
 Shifting an orbit in time, or rotating it, gives another orbit, so the action's Hessian is singular. Newton's
 method is therefore applied on the *slice*: the loops through the centre that are orthogonal to the *fields*,
-which are the directions of those symmetries. Distances are in the norm (P2).
+which are the directions of those symmetries.
+
+The *centre* is the approximate orbit about which the proof works. A *gap* is the half-width of an interval
+about zero that holds only the eigenvalues that symmetry makes zero. Distances are in the norm (P2), the root
+of the mean of |velocity|^2 + nu^2 |position|^2 in the coordinates sqrt(m) x. (P2) and the like are equations
+of docs/proofs.md. An `arb` is a midpoint and a radius that enclose the true value.
 """
 
 from __future__ import annotations
@@ -46,7 +51,8 @@ def action_error(gradient: arb, radius: arb, lipschitz: arb) -> arb:
 class Existence:
     """A collision-free orbit within `radius` of the centre. Making one proves it, or raises `Unproved`.
 
-    `index` is that orbit's Morse index among the equivariant loops.
+    `tidal` has the centre, with bounds on the potential's Hessian along it. `guess` has the gap and the trial
+    vectors, which need not be trusted. `index` is the orbit's Morse index among the equivariant loops.
     """
 
     def __init__(self, tidal: TidalTensor, guess: Spectrum) -> None:
@@ -80,7 +86,9 @@ class Existence:
 
         self.index = count.negative
         self._mean_action = loop.action() + arb(0, action_error(gradient, self.radius, self._lipschitz))
-        # The null space is too small for the fields to be independent, so the orbit turns rigidly.
+        # If fewer fields were chosen than there are, the null space is too small for all to be independent.
+        # Without a time reversal s, the time shift is one of them, and `kepler_nullity` uses that to conclude
+        # that the orbit turns rigidly (P25).
         self._rigid = loop.symmetry.s is None and len(chosen) < len(fields)
 
     def _count(self, guess: Spectrum, *, equivariant: bool) -> Count:
@@ -94,13 +102,14 @@ class Existence:
         return self._loop.peak() / least(self._loop.symmetry.masses).sqrt()
 
     def radius_about(self, given: Balls) -> float:
-        """Return a length within which the loop `given` has this orbit, and no other (P23).
+        """Return a length such that this orbit lies that near the loop `given`, and no other does (P23).
 
         `given` has the Fourier coefficients of an `Orbit`, (harmonics, bodies, dim).
         """
         distance = self._loop.distance(given)
         radius = decimal_above((distance + self.radius) * self.unit_length(), RADIUS_DIGITS)
-        # The factor covers the decimal that the double is printed as.
+        # Any orbit that near to `given` is within `reach` of the centre. The factor 1 + 2^-52 covers the
+        # decimal that `radius` is printed as, which may be slightly larger than the double.
         reach = arb(radius) * (1 + arb(2) ** -52) / self.unit_length() + distance
         require(self._loop.lipschitz(reach) * (reach + self.radius) < 2 * self._gap, Condition.UNIQUENESS)
         return radius
