@@ -68,3 +68,16 @@ def test_the_eight_is_neither_rigid_nor_of_one_shape():
     assert not is_rigid(eight, 0.1)
     assert not keeps_shape(pair_distances(states[:, 0]), 0.1)
     assert not are_homographic_states(states, 0.1)
+
+
+@pytest.mark.parametrize("revolutions", [13, 34, 55, 89, 100])
+def test_a_slight_ellipse_is_not_rigid_however_often_it_is_repeated(revolutions):
+    # The distances vary by twice the eccentricity, which is a fifth more than the tolerance.
+    mesh = triangle_on_ellipses(1.2e-4, period=2 * np.pi * revolutions)
+    assert not is_rigid(mesh, 2e-4)
+
+
+@pytest.mark.parametrize(("repeats", "eccentricity"), [(2, 3e-6), (34, 3e-5), (89, 2e-4)])
+def test_the_repeats_of_a_slight_ellipse_are_counted_in_a_rotating_frame(repeats, eccentricity):
+    mesh = triangle_on_ellipses(eccentricity, period=2 * np.pi * repeats, omega=1.0)
+    assert count_repeats(mesh, up_to_rotation=True) == repeats

@@ -25,8 +25,8 @@ SILENT_HARMONIC = 1e-7
 # A motion has returned when it is this near its start, relative to its size: a thousand times the
 # mismatch that may be left when a user's input is corrected to a periodic orbit.
 RETURN_TOLERANCE = 1e-6
-# A motion that seems to have returned at every time is rigid to this tolerance.
-_RIGID_TOLERANCE = 10 * RETURN_TOLERANCE
+# A motion that is at every time within that tolerance of its start has distances that vary by this share.
+_RIGID_TOLERANCE = 2 * RETURN_TOLERANCE
 # No orbit closes in fewer steps of the integrator.
 _FEWEST_STEPS = 4
 

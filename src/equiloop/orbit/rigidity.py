@@ -13,13 +13,10 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.potential import pair_distances
-from equiloop.orbit.phases import generic_phases
+from equiloop.orbit.phases import incommensurate_phases
 
 if TYPE_CHECKING:
     from equiloop.orbit.trajectory import Trajectory
-
-# So many unevenly spaced times show nearly the whole range of any distance that oscillates.
-_SAMPLES = 8
 
 
 def is_rigid(trajectory: Trajectory, tolerance: float) -> bool:
@@ -28,7 +25,7 @@ def is_rigid(trajectory: Trajectory, tolerance: float) -> bool:
     The tolerance is relative to the largest distance or speed. The speeds reveal a satellite whose orbit is
     too small to show in the distances.
     """
-    states = trajectory.states(trajectory.period * generic_phases(_SAMPLES))
+    states = trajectory.states(trajectory.period * incommensurate_phases())
     distances = pair_distances(states[:, 0])
     speeds = pair_distances(states[:, 1])
     return all(are_constant(values, tolerance * values.max()) for values in (distances, speeds))

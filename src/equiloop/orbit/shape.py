@@ -159,8 +159,8 @@ class InitialArc(Shape):
             residual=np.nan,
         )
         super().__init__(orbit)
-        free_fall_time = float(potential.timescales(problem, state[0]))
-        self.span = min(free_fall_time, period / 4) / self.units.time
+        timescale = float(potential.timescales(problem, state[0]))
+        self.span = min(timescale, period / 4) / self.units.time
 
     @staticmethod
     def is_possible(problem: Problem, state: FloatArray) -> bool:
