@@ -58,6 +58,17 @@ def test_a_small_survey_finds_the_classical_orbits_and_their_verdicts(finished):
 
 
 @pytest.mark.slow
+def test_the_jobs_stores_of_a_finished_survey_may_be_deleted_until_it_is_merged_again(tmp_path, finished):
+    folder = shutil.copytree(finished, tmp_path / "tidied")
+    for store in folder.glob("work/survey/jobs/*.zarr.zip"):
+        store.unlink()
+    assert "Nothing to be done" in shell([*RUN, "--dry-run"], cwd=folder).stdout
+    shutil.rmtree(folder / "work/survey/found.zarr")
+    shutil.rmtree(folder / "results")
+    assert "survey_search" in shell([*RUN, "--dry-run"], cwd=folder).stdout
+
+
+@pytest.mark.slow
 def test_proofs_join_a_surveys_tables_and_stay_there(tmp_path, finished):
     folder = prepared(shutil.copytree(finished, tmp_path / "proved"), proofs=0)
     shell(command("run", "proofs", "--cores", 2), cwd=folder)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from equiloop.cli.rules.shared import Settings, remake_if_present
+from equiloop.cli.rules.shared import Settings, redo_false_markers
 from equiloop.survey.batches import SHOOTING_BATCH, batches
 
 
@@ -51,13 +51,13 @@ class PaperRules:
         """Return the marker of each batch of the problem's starts. One with no store is searched again."""
         search = self._search_settings(wildcards)
         size = SHOOTING_BATCH if search["strategy"] == "shooting" else self.settings["paper"]["batch"]
-        markers = []
+        folder = Path("work/paper", wildcards.problem)
+        markers = {}
         for starts in batches(range(search["starts"]), size):
-            marker = Path(f"work/paper/{wildcards.problem}/{starts.start}-{starts.stop}.searched")
-            if not (marker.with_suffix(".zarr") / "zarr.json").exists():
-                remake_if_present(self.workflow, marker)
-            markers.append(marker)
-        return markers
+            name = f"{starts.start}-{starts.stop}"
+            markers[folder / f"{name}.searched"] = (folder / f"{name}.zarr/zarr.json").exists()
+        redo_false_markers(self.workflow, markers, folder / "found.zarr/zarr.json", Path("config/paper.csv"))
+        return list(markers)
 
     def _search_settings(self, wildcards: Any) -> Settings:
         return self.settings["paper"]["problems"][wildcards.problem]

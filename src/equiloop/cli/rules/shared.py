@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -39,6 +39,27 @@ def remake_if_present(workflow: Any, path: Path) -> None:
     """
     if path.exists():
         workflow.dag.forcefiles.add(str(path))
+
+
+def redo_false_markers(workflow: Any, markers: Mapping[Path, bool], result: Path, source: Path) -> None:
+    """Have Snakemake repeat the jobs that have a marker but no store, if their stores are still needed.
+
+    `markers` says of each job's marker whether its store is there. The stores are needed unless the `result`
+    that is made from them is up to date with the markers and with its other `source`. So a user may delete
+    the stores of a finished run to free the disk.
+    """
+    if _is_up_to_date(result, [source, *markers]):
+        return
+    for marker, has_store in markers.items():
+        if not has_store:
+            remake_if_present(workflow, marker)
+
+
+def _is_up_to_date(result: Path, sources: Iterable[Path]) -> bool:
+    try:
+        return all(source.stat().st_mtime <= result.stat().st_mtime for source in sources)
+    except FileNotFoundError:
+        return False
 
 
 def files_matching(patterns: Iterable[str]) -> list[str]:

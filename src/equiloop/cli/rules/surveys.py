@@ -18,7 +18,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from equiloop.cli.rules.shared import Settings, files_matching, remake_if_present
+from equiloop.cli.rules.shared import Settings, files_matching, redo_false_markers, remake_if_present
 from equiloop.cli.workflow import FINISHED_ONLY, SURVEY_PLAN, home
 from equiloop.survey.plan_file import is_current_plan, planned_jobs
 
@@ -64,7 +64,8 @@ class SurveyRules:
         if wildcards.round == "1":
             return list(catalogues)
         previous = self._round_file(int(wildcards.round) - 1)
-        return [previous, *self._markers_of_plan(previous)]
+        this_round = Path(f"work/atlas/round{wildcards.round}.json")
+        return [previous, *self._markers_of_plan(previous, needed_for=this_round)]
 
     def round_request(self, wildcards: Any) -> str:
         """Return, as JSON, all that a round depends on besides its inputs."""
@@ -135,15 +136,16 @@ class SurveyRules:
         if wildcards.survey == "survey" and FINISHED_ONLY in os.environ:
             markers = [job.file(".done") for job in planned_jobs(Path(plan)) if job.is_done()]
             return [marker for marker in markers if marker.exists()]
-        return self._markers_of_plan(plan)
+        return self._markers_of_plan(plan, needed_for=Path(f"work/{wildcards.survey}/found.zarr/zarr.json"))
 
-    def _markers_of_plan(self, plan: str) -> list[Path]:
-        """Return the marker of each job of a plan. One whose store does not say it is done runs again."""
-        jobs = planned_jobs(Path(plan))
-        for job in jobs:
-            if not job.is_done():
-                remake_if_present(self.workflow, job.file(".done"))
-        return [job.file(".done") for job in jobs]
+    def _markers_of_plan(self, plan: str, needed_for: Path) -> list[Path]:
+        """Return the marker of each job of a plan.
+
+        If the file `needed_for` has to be made, a job runs again unless its store says that it is done.
+        """
+        markers = {job.file(".done"): job.is_done() for job in planned_jobs(Path(plan))}
+        redo_false_markers(self.workflow, markers, needed_for, Path(plan))
+        return list(markers)
 
     def final_store(self, name: str) -> str:
         """Return the zarr.json of the store that the tables and gallery of results/NAME are made from.
