@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from equiloop.api import analyse, follow, identify, prove
     from equiloop.formats.exports import export
     from equiloop.formats.problem_file import read_problem
-    from equiloop.orbit.orbit import Orbit
+    from equiloop.formats.stored_orbit import StoredOrbit as Orbit
     from equiloop.report.pictures import plot
     from equiloop.report.tables import table
     from equiloop.stability.floquet.multipliers import Floquet, floquet
@@ -42,7 +42,7 @@ _HOMES = {
     "api": ("analyse", "follow", "identify", "prove"),
     "formats.exports": ("export",),
     "formats.problem_file": ("read_problem",),
-    "orbit.orbit": ("Orbit",),
+    "formats.stored_orbit": ("Orbit",),
     "report.pictures": ("plot",),
     "report.tables": ("table",),
     "stability.floquet.multipliers": ("Floquet", "floquet"),
@@ -58,6 +58,8 @@ _HOMES = {
     "symmetry.properties": ("GroupProperties", "group_properties"),
     "variational.approximation": ("Approximation", "polish"),
 }
+# The public names that are different in their modules.
+_INTERNAL_NAMES = {"Orbit": "StoredOrbit"}
 
 # A type checker that saw this function would accept any misspelt name.
 if not TYPE_CHECKING:
@@ -66,7 +68,7 @@ if not TYPE_CHECKING:
         """Load a public name on its first use."""
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(import_module(f"equiloop.{home}"), name)
+                return getattr(import_module(f"equiloop.{home}"), _INTERNAL_NAMES.get(name, name))
         raise AttributeError(f"module 'equiloop' has no attribute {name!r}")
 
 

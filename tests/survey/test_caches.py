@@ -57,3 +57,17 @@ def test_a_loop_is_analysed_once_whatever_its_store_and_its_name(tmp_path):
         run("analyse", source, "--cache", tmp_path / "cache", "--out", out)
         assert equiloop.table(out).floquet_max[0] == pytest.approx(1)
     assert len(list(Journal(tmp_path / "cache"))) == 1
+
+
+def test_an_orbit_is_built_and_shown_as_it_was_released():
+    """Work on a list of orbits is kept under a hash of this text, which is that of version 0.7.0."""
+    found = lowest("eight")
+    orbit = equiloop.Orbit(found.problem, found.trajectory, 1.0, 2.0, 3.0, 4.0, 5.0, hits=7, verdict="stable")
+    assert type(found) is equiloop.Orbit
+    assert repr(orbit) == (
+        "Orbit(action=1.0, energy=2.0, angular_momentum=3.0, min_distance=4.0, residual=5.0, "
+        "gradient_norm=nan, moved=nan, action_discrete=nan, hits=7, id='', period_moved=nan, multiple=1, "
+        "message='', verdict='stable', floquet_max=nan, floquet_error=nan, morse_domain=None, "
+        "nullity_domain=None, settled_domain=None, morse_period=None, nullity_period=None, "
+        "settled_period=None)"
+    )

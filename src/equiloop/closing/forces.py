@@ -143,7 +143,8 @@ def _thinning_stride(problem: Problem, positions: FloatArray) -> int:
     affordable = max(FEWEST_THINNED_SAMPLES, int(MOST_FORCE_NUMBERS / problem.bodies**2 / problem.dim))
     stride = max(1, len(positions) // affordable)
     while len(positions) > FEWEST_THINNED_SAMPLES * 2 * stride:
-        if np.median(_relative_steps(positions[::stride])) >= SHORTEST_RELATIVE_STEP:
+        are_too_dense = np.median(_relative_steps(positions[::stride])) < SHORTEST_RELATIVE_STEP
+        if not are_too_dense:
             break
         stride *= 2
     return stride

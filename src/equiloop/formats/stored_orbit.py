@@ -9,10 +9,19 @@ from typing import Any
 from equiloop.formats.message import MessageParts
 from equiloop.orbit.orbit import Orbit
 
+# The fields that `repr` shows, in order. Finished work on a list of orbits is recognised by a hash of that
+# text, so it stays as it was released.
+_SHOWN_FIELDS = (
+    *("action", "energy", "angular_momentum", "min_distance", "residual", "gradient_norm", "moved"),
+    *("action_discrete", "hits", "id", "period_moved", "multiple", "message"),
+    *("verdict", "floquet_max", "floquet_error"),
+    *("morse_domain", "nullity_domain", "settled_domain", "morse_period", "nullity_period", "settled_period"),
+)
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class StoredOrbit(Orbit):
-    """The orbit that public functions return. The fields mean what the columns of the same names do.
+    """The public `equiloop.Orbit`. The fields mean what the columns of the same names do.
 
     docs/conventions.md defines those columns. Only an orbit that was read from analysed results has a
     `verdict` on its linear stability, and Morse indices. The `_domain` fields are for variations with the
@@ -31,6 +40,10 @@ class StoredOrbit(Orbit):
     settled_period: bool | None = None
     # For the package's own use, through `message_parts_of`.
     stored_parts: MessageParts = field(default=MessageParts(), repr=False)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in _SHOWN_FIELDS)
+        return f"Orbit({shown})"
 
     @staticmethod
     def of(orbit: Orbit, **changes: Any) -> StoredOrbit:

@@ -30,6 +30,7 @@ from equiloop.formats.message import MESSAGE_PARTS
 from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.formats.store_paths import is_store
+from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.orbit.orbit import Orbit
 from equiloop.stores.blocks import each_row
 from equiloop.stores.closing import close_record
@@ -289,7 +290,8 @@ class _OrbitSource(_ListSource):
         self._items = orbits
         content = hashlib.sha256()
         for orbit in orbits:
-            content.update(repr((orbit, orbit.name, orbit.problem.digest, orbit.period)).encode())
+            description = (StoredOrbit.of(orbit), orbit.name, orbit.problem.digest, orbit.period)
+            content.update(repr(description).encode())
             content.update(orbit.trajectory.flattened().tobytes())
         self.identity = content.hexdigest()
 
