@@ -81,3 +81,13 @@ def test_a_slight_ellipse_is_not_rigid_however_often_it_is_repeated(revolutions)
 def test_the_repeats_of_a_slight_ellipse_are_counted_in_a_rotating_frame(repeats, eccentricity):
     mesh = triangle_on_ellipses(eccentricity, period=2 * np.pi * repeats, omega=1.0)
     assert count_repeats(mesh, up_to_rotation=True) == repeats
+
+
+def test_the_repeats_of_a_small_oscillation_out_of_the_plane_are_counted():
+    # A massless body that oscillates vertically about L4 has the primaries' period, to first order.
+    corners = np.array([[-0.5, 0, 0], [0.5, 0, 0], [0, np.sqrt(3) / 2, 1e-4]])
+    state = np.array([corners, np.cross([0, 0, 1], corners)])
+    problem = Problem("vertical", 3, 3, masses=(0.5, 0.5, 0.0), omega=1.0)
+    nodes = np.array([state, state * [1, 1, -1]] * 3)
+    mesh = Mesh(problem, 6 * np.pi, np.pi * np.arange(6), nodes)
+    assert count_repeats(mesh, up_to_rotation=True) == 3

@@ -25,8 +25,8 @@ SILENT_HARMONIC = 1e-7
 # A motion has returned when it is this near its start, relative to its size: a thousand times the
 # mismatch that may be left when a user's input is corrected to a periodic orbit.
 RETURN_TOLERANCE = 1e-6
-# A motion that is at every time within that tolerance of its start has distances that vary by this share.
-_RIGID_TOLERANCE = 2 * RETURN_TOLERANCE
+# A motion that seems to have returned at every time is rigid to this tolerance.
+_RIGID_TOLERANCE = 10 * RETURN_TOLERANCE
 # No orbit closes in fewer steps of the integrator.
 _FEWEST_STEPS = 4
 
@@ -43,7 +43,7 @@ def count_repeats(trajectory: Trajectory, *, up_to_rotation: bool = False) -> in
     if isinstance(trajectory, Series):
         return _count_from_harmonics(trajectory)
     mesh = trajectory.mesh()
-    return _count_returns(mesh, lambda states: states)
+    return int(_returning_counts_of(mesh, lambda states: states).max(initial=1))
 
 
 def returning_counts(
@@ -69,8 +69,15 @@ def _count_from_harmonics(series: Series) -> int:
     return max(1, int(np.gcd.reduce(harmonics)))
 
 
-def _count_returns(mesh: Mesh, align: Callable[[FloatArray], FloatArray]) -> int:
-    """Return the largest k for which the state returns after the k-th part of the period.
+def _possible_counts(mesh: Mesh) -> IntArray:
+    """Return 1, 2, ..., up to the most repeats for which the mesh has enough steps."""
+    # A mesh covers one time shift of the symmetry group, and a period has `shifts` of those.
+    steps = len(mesh.step_times) * mesh.problem.group.shifts
+    return np.arange(1, max(1, steps // _FEWEST_STEPS) + 1)
+
+
+def _returning_counts_of(mesh: Mesh, align: Callable[[FloatArray], FloatArray]) -> IntArray:
+    """Return each k for which the state returns after the k-th part of the period.
 
     The states pass through `align` before they are compared with the first of them.
     """
@@ -80,11 +87,7 @@ def _count_returns(mesh: Mesh, align: Callable[[FloatArray], FloatArray]) -> int
     def observe(times: FloatArray) -> FloatArray:
         return align(mesh.states(times) / units)
 
-    # A mesh covers one time shift of the symmetry group, and a period has `shifts` of those.
-    steps = len(mesh.step_times) * mesh.problem.group.shifts
-    counts = np.arange(1, max(1, steps // _FEWEST_STEPS) + 1)
-    returning = returning_counts(observe, mesh.times[0], mesh.period, counts, RETURN_TOLERANCE)
-    return int(returning.max(initial=1))
+    return returning_counts(observe, mesh.times[0], mesh.period, _possible_counts(mesh), RETURN_TOLERANCE)
 
 
 def _count_turned_returns(mesh: Mesh) -> int:
@@ -93,7 +96,9 @@ def _count_turned_returns(mesh: Mesh) -> int:
     def turn_back(states: FloatArray) -> FloatArray:
         return rotated_about_z(states, -angles_about_z(states[0], states))
 
-    count = _count_returns(mesh, turn_back)
-    if count > 1 and is_rigid(mesh, _RIGID_TOLERANCE):
+    returning = _returning_counts_of(mesh, turn_back)
+    always_returns = len(returning) == len(_possible_counts(mesh))
+    # With few possible counts, a true repeat may return at all of them too, but it is not rigid.
+    if always_returns and is_rigid(mesh, _RIGID_TOLERANCE):
         return 1  # A rigid rotation is a turned copy of itself at every time, and has no least period.
-    return count
+    return int(returning.max(initial=1))

@@ -23,7 +23,7 @@ def is_rigid(trajectory: Trajectory, tolerance: float) -> bool:
     """Return whether the mutual distances, and the relative speeds, vary by less than `tolerance`.
 
     The tolerance is relative to the largest distance or speed. The speeds reveal a satellite whose orbit is
-    too small to show in the distances.
+    too small to show in the distances. An oscillation out of the bodies' plane shows only to second order.
     """
     states = trajectory.states(trajectory.period * incommensurate_phases())
     distances = pair_distances(states[:, 0])

@@ -12,6 +12,7 @@ def join_world(world: World) -> None:
 
 def compile_kernels() -> None:
     """Run each kernel once on a small problem, so that the first jobs do not all compile them."""
+    from equiloop.shooting.precise import close_precisely
     from equiloop.stability.linearisation import Linearisation
     from equiloop.symmetry.elements import Generator
 
@@ -23,4 +24,7 @@ def compile_kernels() -> None:
     for planar_or_spatial in (problem, problem.in_space()):
         equiloop.search(planar_or_spatial, starts=1, strategy="shooting", max_period=10)
     equiloop.polish(orbit)
-    Linearisation(orbit.trajectory.mesh()).extended()
+    linearisation = Linearisation(orbit.trajectory.mesh())
+    linearisation.extended()
+    # Any mismatch meets this goal, so the arcs are integrated only once.
+    close_precisely(linearisation.over_period().given, goal=1.0)

@@ -119,7 +119,7 @@ def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArr
     whole = linearisation.over_period()
     primaries = Linearisation(primaries_of(whole.mesh, passive))
     logs = [Reduction(primaries.given).log_multipliers(primaries.given)]
-    for block in passive_blocks(whole.given, passive, primaries.mesh).values():
+    for block in passive_blocks(whole.given, passive, primaries.given).values():
         logs.append(block.log_multipliers(whole.given))
     return np.concatenate(logs), 1
 
@@ -131,7 +131,7 @@ def _with_passive_bodies(whole: Linearisation, passive: dict[int, float], *, mor
     """
     primaries = Linearisation(primaries_of(whole.mesh, passive))
     parts = [_of_interacting_bodies(primaries, more_digits=more_digits)]
-    for body, block in passive_blocks(whole.best(), passive, primaries.mesh).items():
+    for body, block in passive_blocks(whole.best(), passive, primaries.best()).items():
         logs, errors = _logs_and_errors(whole, block.log_multipliers)
         # The body's pull is left out on every arc.
         errors += ERROR_PER_CHANGE * passive[body] * len(whole.mesh.nodes)

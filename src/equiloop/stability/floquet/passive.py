@@ -18,18 +18,15 @@ import numpy as np
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
-from equiloop.orbit.rigidity import is_rigid
 from equiloop.shooting.boundary_value import Shot
 from equiloop.shooting.coordinates import PARALLEL_FIELDS
 from equiloop.stability.floquet.products import log_eigenvalues
+from equiloop.stability.floquet.reduction import Reduction
 from equiloop.symmetry.spaces import free_rotations
 
 # A body is passive if its share in the pull on any other is below this. Its own integral is then lost in the
 # rounding of the energy, while leaving out its pull errs by no more than closing the orbit does.
 PASSIVE_SHARE = 1e-11
-# The primaries turn rigidly if their distances vary by less than this share. That is twice the eccentricity
-# below which shifting their time counts as the same as rotating them.
-RIGID_PRIMARIES = 2 * PARALLEL_FIELDS
 
 
 def passive_bodies(mesh: Mesh) -> dict[int, float]:
@@ -51,9 +48,11 @@ def primaries_of(mesh: Mesh, passive: Collection[int]) -> Mesh:
     return replace(mesh, problem=problem, nodes=np.delete(mesh.nodes, list(passive), axis=2))
 
 
-def passive_blocks(shot: Shot, passive: Collection[int], primaries: Mesh) -> dict[int, PassiveBlock]:
-    """Return the block of each `passive` body, from a shot with no group and its `primaries`."""
-    rigid = is_rigid(primaries, RIGID_PRIMARIES)
+def passive_blocks(shot: Shot, passive: Collection[int], primaries: Shot) -> dict[int, PassiveBlock]:
+    """Return the block of each `passive` body, from a shot with no group and that of its `primaries`."""
+    # The primaries turn rigidly if a shift of their time is a rotation. Their distances would not tell: an
+    # oscillation out of their plane changes those only to second order.
+    rigid = not Reduction(primaries).removes_time_shift
     return {body: PassiveBlock(shot, body, passive, primaries_are_rigid=rigid) for body in passive}
 
 
