@@ -537,7 +537,7 @@ def the_distance_to_true_eigenvalues():
         below(1, counting.eigenvalue_error(diagonal, trial(matrix, vectors[:, [0, 0]]), balls([3, 3], arb)))
 
 
-@checks("counting.nonpositive_at_most")
+@checks("counting.places_reaching_one")
 def the_eigenvalues_that_reach_one():
     for values, guesses, certain in (
         ((3.0, -2.0, 0.9, 0.3, -0.2), (3.0, -2.0, 0.9), True),
@@ -548,7 +548,7 @@ def the_eigenvalues_that_reach_one():
         diagonal, matrix, vectors = pencil(values)
         given = trial(matrix, vectors[:, : len(guesses)])
         with suppress(*[Unproved] * (not certain)):
-            found = counting.nonpositive_at_most(diagonal, given, guesses, arb(sum(np.square(values))))
+            found = counting.places_reaching_one(diagonal, given, guesses, arb(sum(np.square(values))))
             assert len(found) == sum(value >= 1 for value in values)
 
 

@@ -196,4 +196,4 @@ def test_counting_refuses_an_eigenvalue_without_an_eigenvector():
     no_columns = np.empty((2, 0), object)
     trial = counting.Trial(no_columns, no_columns)
     with pytest.raises(Unproved, match="WELL_FORMED_GUESS"):
-        counting.nonpositive_at_most(balls([1, 1], arb), trial, np.array([-1000.0]), arb(13))
+        counting.places_reaching_one(balls([1, 1], arb), trial, np.array([-1000.0]), arb(13))

@@ -23,9 +23,9 @@ ROUNDING_MARGIN = 1.5
 WARNING_FACTOR = 10.0
 # Freeing the period or the frame always fits a little better. So a fit with more freedom is preferred only
 # if it is nearer by this factor,
-MUCH_NEARER = 10.0
+MUCH_NEARER_FACTOR = 10.0
 # or by this one, where something else speaks for it too.
-NEARER = 3.0
+NEARER_FACTOR = 3.0
 
 
 def explained_distance(rounding_bound: float) -> float:

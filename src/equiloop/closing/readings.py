@@ -23,7 +23,12 @@ from dataclasses import dataclass, replace
 from equiloop.arrays import FloatArray
 from equiloop.closing import causes
 from equiloop.closing.checks import error_growth, find_collision, obstacle_to_closing
-from equiloop.closing.distances import MUCH_NEARER, NEARER, explained_distance, state_rounding_bound
+from equiloop.closing.distances import (
+    MUCH_NEARER_FACTOR,
+    NEARER_FACTOR,
+    explained_distance,
+    state_rounding_bound,
+)
 from equiloop.closing.fits import CORRECTABLE_PERIODS, Fit
 from equiloop.closing.nearest import DistanceFromState, nearest_in_family
 from equiloop.closing.notes import FrameReinterpreted
@@ -225,7 +230,7 @@ class StateFitter:
         best_needs_no_rotation = best.omega == 0 and best.distance < MAX_DISTANCE_IF_CHANGED
         if hardly_rotates and best_needs_no_rotation:
             return False
-        factor = NEARER if self._is_explained(fit) else MUCH_NEARER
+        factor = NEARER_FACTOR if self._is_explained(fit) else MUCH_NEARER_FACTOR
         return factor * fit.distance < best.distance
 
     def _cause_of_failure(self, fit_as_given: Fit | None) -> causes.Cause:

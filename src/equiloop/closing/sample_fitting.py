@@ -15,7 +15,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.closing.action_guess import mesh_from_action
-from equiloop.closing.distances import MUCH_NEARER, NEARER, size_of_samples
+from equiloop.closing.distances import MUCH_NEARER_FACTOR, NEARER_FACTOR, size_of_samples
 from equiloop.closing.fits import Fit
 from equiloop.closing.notes import FrameReinterpreted
 from equiloop.closing.returns import MAX_MISS, Return
@@ -75,15 +75,19 @@ class SampleFitter:
         return min(self._plain_return.miss, self._rotated_return.miss)
 
     def best_fit(self) -> Fit | None:
-        """Return the orbit nearest to the samples among those found, however far it is, or None."""
+        """Return the best orbit found, however far it is from the samples, or None.
+
+        That is the nearest, except that a fit in another rotating frame must be nearer by `NEARER_FACTOR`,
+        since freeing the frame always fits a little better.
+        """
         best = None
         if self._plain_return.miss < MAX_MISS:
             best = self._fit_in_given_frame()
 
         is_explained = best is not None and best.distance <= self._explained
-        rotation_helps = MUCH_NEARER * self._rotated_return.miss < self._plain_return.miss
+        rotation_helps = MUCH_NEARER_FACTOR * self._rotated_return.miss < self._plain_return.miss
         if rotation_helps and not is_explained:
-            best = _nearer_of(best, self._fit_in_rotating_frame(self._rotated_return), margin=NEARER)
+            best = _nearer_of(best, self._fit_in_rotating_frame(self._rotated_return), margin=NEARER_FACTOR)
 
         if best is None or not best.is_near_input:
             for period in self._periods_of_rough_samples():
@@ -96,6 +100,8 @@ class SampleFitter:
 
     def _fit_in_rotating_frame(self, motion_return: Return) -> Fit | None:
         """Return the fit of an orbit that closes after about the rotation of this return."""
+        # The *tilt* is the angle between the axis of that rotation and the z axis. A tilt that the samples'
+        # errors could explain is taken as none, and a greater one gets new axes.
         tilt_tolerance = max(self._explained, motion_return.miss)
         frame = frame_of_return(self._problem, self._nodes[0], motion_return, tilt_tolerance)
         nodes = self._seen_from(frame, self._nodes, self._node_times)
@@ -137,10 +143,12 @@ class SampleFitter:
         distance = float(largest_gap / size_of_samples(self._positions))
         if frame.tilted_axis is None:
             return Fit(correction.shot, distance)
+        # The orbit rotates about another axis than the samples' z axis, so the fit has a note that says so.
         return Fit(correction.shot, distance, FrameReinterpreted(rotation_axis=frame.tilted_axis))
 
     def _seen_from(self, frame: RotatingFrame, states: FloatArray, times: FloatArray) -> FloatArray:
         """Return states of the given frame, (times, 2, bodies, dim), as they are in another `frame`."""
+        # `in_frame` rotates by -omega t into a frame, so with the times negated it rotates back out.
         inertial = in_frame(self._problem, states, -times)
         return in_frame(frame.problem, inertial @ frame.axes.T, times)
 

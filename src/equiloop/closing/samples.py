@@ -22,7 +22,7 @@ from equiloop.closing import causes
 from equiloop.closing.checks import SHORTEST_PERIOD_IN_TIMESCALES, lack_of_motion
 from equiloop.closing.distances import (
     MAX_DISTANCE,
-    MUCH_NEARER,
+    MUCH_NEARER_FACTOR,
     WARNING_FACTOR,
     explained_distance,
     samples_rounding_bound,
@@ -99,7 +99,7 @@ def _corrects_period(fit: Fit, with_given_period: _Closed | causes.Cause, given_
         return False
     if not isinstance(with_given_period, _Closed):
         return True
-    return MUCH_NEARER * fit.distance < with_given_period.fit.distance
+    return MUCH_NEARER_FACTOR * fit.distance < with_given_period.fit.distance
 
 
 def _close(

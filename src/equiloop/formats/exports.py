@@ -83,7 +83,11 @@ def state_text(orbit: Orbit) -> str:
 
 
 def _coefficients_text(orbit: Orbit) -> str:
-    """Return CSV with a row for each harmonic: its frequency, and each coordinate's cosine and sine term."""
+    """Return CSV with a row for each harmonic: its frequency, and each coordinate's cosine and sine term.
+
+    Samples and states can be read back as an orbit, and so carry its physics. This form is for export only,
+    and describes just the curve.
+    """
     spectrum = orbit.coefficients()
     # The real part of c exp(i w t) is Re c cos(w t) - Im c sin(w t). Subtracting from 0.0 gives no -0.0.
     terms = np.stack([spectrum.real, 0.0 - spectrum.imag], axis=-1).reshape(len(spectrum), -1)
@@ -163,8 +167,9 @@ def _coordinate_names(orbit: Orbit) -> list[str]:
 
 def _unusual_physics(orbit: Orbit) -> dict[str, float]:
     """Return the orbit's exponent, softening and so on, but only those that differ from Newton's problem."""
-    values = {key: getattr(orbit.problem, key) for key in OWN_PHYSICS}
-    return {key: value for key, value in values.items() if value != OWN_PHYSICS[key]}
+    newtonian_defaults = OWN_PHYSICS  # the parameters that a user's own orbit may set, with their defaults
+    values = {key: getattr(orbit.problem, key) for key in newtonian_defaults}
+    return {key: value for key, value in values.items() if value != newtonian_defaults[key]}
 
 
 def spreadsheet_text(text: str) -> str:

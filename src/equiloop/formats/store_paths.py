@@ -49,7 +49,7 @@ def was_a_packed_store(path: Path) -> bool:
     return path.name.lower().endswith(".zarr.zip") and _ZIP_MARK.startswith(start)
 
 
-def require_room(path: Path, *, force: bool) -> None:
+def require_free_or_replaceable(path: Path, *, force: bool) -> None:
     """Raise an error unless a new store may be written at `path`.
 
     It may take the place of nothing or of an empty folder, and with `force` of another store.

@@ -28,7 +28,7 @@ from equiloop.formats.files import replacing
 from equiloop.formats.growing import GrowingArray
 from equiloop.formats.integrity import checksum, seal
 from equiloop.formats.problem_file import problem_data
-from equiloop.formats.store_paths import is_zip_name, require_room
+from equiloop.formats.store_paths import is_zip_name, require_free_or_replaceable
 from equiloop.symmetry.problem import Problem
 from equiloop.version import __version__
 
@@ -45,7 +45,7 @@ def writing(path: Path, *, force: bool, scratch: Path | None = None) -> Iterator
     With `force` it may replace another store. A name that ends in .zip gets a zip file. Until then the store
     has a hidden name, in the folder `scratch` or else beside `path`.
     """
-    require_room(path, force=force)
+    require_free_or_replaceable(path, force=force)
     if is_zip_name(path) and not path.is_dir():
         with packing(path, scratch) as writer:
             yield writer
@@ -77,7 +77,7 @@ class StoreWriter:
 
     def append(self, name: str, values: FloatArray) -> dict[str, int]:
         """Add values to the ragged array `name`, and return the two cells that locate them there."""
-        array = self._array(name, np.float64, f"{name}_value")
+        array = self._array(name, np.float64, dimension=f"{name}_value")
         offset = array.length
         array.append(values)
         return {f"{name}_offset": offset, f"{name}_length": len(values)}
@@ -109,14 +109,14 @@ class StoreWriter:
 
     def _write_columns(self, table: Rows, problems: list[Problem]) -> None:
         # Even a store with no rows has this column, whose length tells a reader the number of rows.
-        self._array("orbit", str, "orbit")
+        self._array("orbit", str, dimension="orbit")
         for block in _in_blocks(table):
             for name, values in _stored_columns(block, problems, self._path_at):
                 kind, empty = COLUMNS[name]
-                self._array(name, kind, "orbit", empty).append(values)
+                self._array(name, kind, dimension="orbit", empty=empty).append(values)
 
     def _write_sightings(self, sightings: Rows) -> None:
-        arrays = {name: self._array(f"sighting_{name}", np.int64, "sighting") for name in SIGHTINGS}
+        arrays = {name: self._array(f"sighting_{name}", np.int64, dimension="sighting") for name in SIGHTINGS}
         for block in _in_blocks(sightings):
             for name, array in arrays.items():
                 array.append(block[name].to_numpy())
@@ -127,7 +127,10 @@ class StoreWriter:
         return {file.relative_to(self._folder).as_posix(): checksum(file.read_bytes()) for file in files}
 
     def _array(self, name: str, kind: Any, dimension: str, empty: Any = None) -> GrowingArray:
-        """Return the array `name`. The other arguments serve only to make it, on first use."""
+        """Return the array `name`. The other arguments serve only to make it, on first use.
+
+        `kind` is the type of its values, and `dimension` is the name that Zarr gives its one axis.
+        """
         if name not in self._arrays:
             self._arrays[name] = GrowingArray(self._group, name, kind, dimension, empty)
         return self._arrays[name]

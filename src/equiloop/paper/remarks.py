@@ -1,8 +1,14 @@
-"""The sentences of the paper's pages. Each follows from the matches, or is left out.
+"""The sentences of our pages that compare our orbits with *the paper*, Berti et al. (arXiv:2511.17234).
+
+Each sentence follows from the matches, or is left out.
 
 A *match* holds one figure's printed values and two rows of ours: `converged` for the orbit itself, and
 `sine24` for the *truncated* path, which is that orbit solved in the paper's discretisation. The paper's
 coordinates leave out the *last* body, and its eigenvalues depend on which that is (last_body.py).
+
+An index or an eigenvalue belongs to one of two *spaces* of variations. That of the "period" has all loops.
+That of the "domain" has the symmetric ones, which are given on the *fundamental domain*: the part of the
+period from which the symmetry generates the rest.
 """
 
 import math
@@ -16,6 +22,8 @@ from equiloop.report.cells import cell_text
 # The sines do not resolve an orbit if they miss its multiplier by more than this share.
 _UNRESOLVED_MULTIPLIER_ERROR = 0.01
 
+# The paper's eigenvalue depends on the last body in both spaces. On the fundamental domain it also depends on
+# the origin of time.
 TWO_KINDS_OF_EIGENVALUE = (
     "Our eigenvalues are those of the second variation in the mass-weighted L2 norm, and depend on the "
     "orbit alone. The paper's is the lowest of the Hessian matrix in its own coordinates: the unweighted "
@@ -77,6 +85,7 @@ def remark(match: Match) -> str:
     true_index = match.converged.morse_period
     if printed_index is not None and true_index is not None and true_index != printed_index:
         sentences.append(f"Refined, the index over the period is {true_index}, not {printed_index}.")
+    # `space` is "domain" or "period", and `choice` says which body was taken as the last for its eigenvalue.
     for space, choice in match.choices.items():
         sentences.append(_on_last_body(match, EIGENVALUES[space], choice))
         sentences += _on_eigenvalue_spread(EIGENVALUES[space], choice)
@@ -111,17 +120,20 @@ def _our_numeral(match: Match, quantity: Quantity) -> str:
 def _on_missing_orbit(match: Match) -> str:
     """Say that the figure's orbit was not found, and name the nearest orbits that were."""
     opening = f"Not found in {match.starts:,} starts"
+    # Such as " with an action from 5 to 6", with its leading space, or "" if the search kept every action.
+    window_phrase = match.window
     if not match.nearest:
-        return f"{opening}: they gave no orbit{match.window}."
+        return f"{opening}: they gave no orbit{window_phrase}."
     nearest = []
     for row in match.nearest:
-        index = cell_text("", row.morse_period) or "unknown"
-        multiplier = cell_text("", row.floquet_max) or "unknown"
+        # With no column named, a number gets the default format.
+        index = cell_text(column="", cell=row.morse_period) or "unknown"
+        multiplier = cell_text(column="", cell=row.floquet_max) or "unknown"
         nearest.append(
             f"{row.orbit}, with action {row.action:.5f}, index {index} and multiplier {multiplier}"
         )
     return (
-        f"{opening}: none of their orbits{match.window} has both the printed action and the printed "
+        f"{opening}: none of their orbits{window_phrase} has both the printed action and the printed "
         f"multiplier. The nearest orbits in action are {'; '.join(nearest)}."
     )
 
@@ -148,7 +160,10 @@ def _on_agreement(match: Match) -> str:
 
 
 def _on_misprint(match: Match) -> str:
-    """Say which values we take for misprinted, and whether they all have the same wrong digits."""
+    """Say which values we take for misprinted, and whether they have the same wrong digits.
+
+    There are at most two, since a misprint is inferred only in the action and the multiplier (matching.py).
+    """
     differing = match.figure.differing(match.sine24)
     text = (
         "No other orbit found comes as near, so we take this one for the figure's, and "

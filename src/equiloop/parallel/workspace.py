@@ -16,7 +16,7 @@ from pathlib import Path
 from equiloop.formats.files import contents
 from equiloop.formats.journal import Journal
 from equiloop.formats.locks import locked
-from equiloop.formats.store_paths import partial_folder, require_room
+from equiloop.formats.store_paths import partial_folder, require_free_or_replaceable
 from equiloop.parallel.claims import Claim
 from equiloop.parallel.world import World
 
@@ -95,7 +95,7 @@ def _is_needed(claim: Claim, work: Work) -> bool:
     if _holds_result(claim, work) and not work.redo:
         return False
     if not work.owned_by_workflow:
-        require_room(claim.out, force=work.force)
+        require_free_or_replaceable(claim.out, force=work.force)
     return True
 
 

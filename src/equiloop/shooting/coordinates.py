@@ -25,7 +25,7 @@ INDEPENDENT_FIELDS = 0.03
 # Two fields count as one when they are this close to parallel, as those of the time shift and the rotation
 # are on a circular orbit. At this angle, taking them as one errs by about its square, and taking them as two
 # by about 1e-12 over it.
-PARALLEL_FIELDS = 1e-4
+PARALLEL_TOLERANCE = 1e-4
 
 
 class _FieldBasis(NamedTuple):
@@ -167,4 +167,4 @@ def independent_directions(fields: FloatArray) -> FloatArray:
     """
     nodes, size, count = fields.shape
     directions, lengths, _ = np.linalg.svd(fields.reshape(nodes * size, count), full_matrices=False)
-    return directions[:, lengths > PARALLEL_FIELDS * lengths.max(initial=0)]
+    return directions[:, lengths > PARALLEL_TOLERANCE * lengths.max(initial=0)]

@@ -3,6 +3,9 @@
 A *family* is the curve of periodic orbits that one orbit traces as a parameter varies, with any branches that
 leave it. Its *members* are the orbits along it that get a row. An *event* is a special point, such as a fold
 or a bifurcation. A *journal* keeps finished analyses on disk, and a *digest* is a hash that names some work.
+
+A member is *critical* if it lies on an event. Some multiplier, or some eigenvalue of the action's Hessian, is
+then on the border between two types, and the analysis spends no effort on deciding which.
 """
 
 from __future__ import annotations
@@ -72,7 +75,9 @@ def follow_to_store(
     family, request_digest = _prepare(orbit, request, options, place)
     may_replace = force or unfinished_request(out) == request_digest
     work = Work(request_digest, force=may_replace)
-    with claiming(out, World()) as claim, workspace_for(claim, work, World()) as journal:
+    this_process = World()  # A world with no MPI communicator is this process alone.
+    # The claim is a lock on `out`, held while the journal is in use, so that no other run writes that store.
+    with claiming(out, this_process) as claim, workspace_for(claim, work, this_process) as journal:
         if journal is None:
             return  # The store holds this very family already.
         table = _FamilyTable(family, request_digest)
@@ -116,7 +121,8 @@ def _fingerprint(orbit: Orbit) -> str:
 def _journal_key(member: Member) -> str:
     """Return the name of a member's analysis in the journal.
 
-    A critical member, such as one on an event, is analysed differently, so the name says whether it is one.
+    The name says whether the member is critical, since the same orbit then gets another analysis: its
+    multipliers are never recomputed in more digits, and its Hessian is taken to be degenerate.
     """
     return f"{_fingerprint(member.orbit)}-{member.is_critical}"
 
@@ -135,7 +141,8 @@ def _follow_into_journal(
     """Add each member to the table, and its analysis to the journal unless that has it already."""
     analysed = {entry.header["key"] for entry in journal}
     parameter = family.settings.parameter.name
-    with progress(World(), None, " members", shown=shown) as bar, np.errstate(all="ignore"):
+    this_process = World()
+    with progress(this_process, None, " members", shown=shown) as bar, np.errstate(all="ignore"):
         for branch, member in family.members():
             key = _journal_key(member)
             if key not in analysed:
@@ -200,7 +207,10 @@ class _FamilyTable:
         table = []
         for number, (row, analysis) in enumerate(zip(self.rows, analyses, strict=True)):
             cells = replace(row.cells, orbit=f"{self._identifier}-{number}", problem=number)
-            table.append(analysis.placed(writer) | cells.filled())
+            # This appends the analysis's arrays, such as the path, to the store. The cells say where.
+            analysis_cells = analysis.placed(writer)
+            # Only the member's cells that are not empty are laid over those.
+            table.append(analysis_cells | cells.filled())
         problems = [row.problem for row in self.rows]
         writer.finish(pd.DataFrame(table), problems, family=self._family_notes(), **attributes)
 
@@ -210,6 +220,7 @@ class _FamilyTable:
         branches = len({row.cells.branch for row in self.rows})
         return FamilyNotes(
             vary=self._family.settings.parameter.name,
+            # The row of the bifurcation from which each branch leaves. That of the given orbit has none.
             origins=[None if origin is None else origin.member for origin in self._family.origins[:branches]],
             critical=[number for number, row in enumerate(self.rows) if row.is_critical],
         )

@@ -89,17 +89,21 @@ def _whole_search(problem: Problem, settings: dict[str, Any], starts: int) -> Pi
 
 
 def write_catalogue(bodies: int, dim: int, max_order: int, *, coercive: bool, out: Path) -> None:
-    """Write the catalogue's groups to a file, shuffled so that any first few are a fair sample."""
+    """Write the catalogue's groups to a file, shuffled so that any first few are a fair sample.
+
+    With `coercive`, it keeps only the groups under which the action is coercive: it grows without bound as a
+    symmetric loop moves out to infinity.
+    """
     groups = entries(bodies, dim, max_order, coercive=coercive)
     # The order of the hashes is as good as random, and the same in every run.
     shuffled = sorted(groups, key=lambda entry: entry.name[-_NAME_HASH_LENGTH:])
     write_text(out, json.dumps([entry.data() for entry in shuffled]))
 
 
-def first_searches(
+def whole_searches(
     catalogues: Mapping[Path, int], files: Sequence[Path], searches: Searches
 ) -> tuple[list[Piece], list[Failure]]:
-    """Return the whole searches of a survey, and the groups that cannot be searched.
+    """Return a survey's searches, each as one piece with all its starts, and the groups that allow none.
 
     `catalogues` maps each file that `write_catalogue` wrote to the number of groups to take from it. The
     groups of the problem `files` are searched too.
@@ -143,6 +147,7 @@ def _fills_its_space(problem: Problem) -> bool:
 
     Its *kernel*, the elements that leave time alone, may confine them to a line or a plane.
     """
+    # The columns of `kernel_basis` span the configurations that the kernel fixes, where the loops must lie.
     by_body = kernel_basis(problem).reshape(problem.bodies, problem.dim, -1)
     # Each column is a direction in which some body may lie.
     directions = by_body.swapaxes(0, 1).reshape(problem.dim, -1)
@@ -172,7 +177,12 @@ def planned(searches: Sequence[Piece], failed: list[Failure], sizes: Sizes, fold
 
 
 def _begun_jobs(folder: Path) -> list[Job]:
-    """Return the jobs of earlier plans that have results: finished ones first, and then by size."""
+    """Return the jobs of earlier plans that have results: the finished ones, and then the interrupted.
+
+    Within each kind, the job with the longest piece comes first. `planned` goes through them in this order,
+    and takes a piece only if none of its starts is taken yet. So a short piece that came first would shut out
+    a longer one that overlaps it.
+    """
     jobs = [Job(folder, path.stem) for path in sorted(folder.glob("[0-9a-f]*.json"))]
     finished = [job for job in jobs if job.is_done()]
     interrupted = [job for job in jobs if job.file(".zarr.zip.partial").exists() and job not in finished]

@@ -1,4 +1,7 @@
-"""A canonical form for groups of loops, which is equal just for conjugate groups.
+"""A canonical form for the symmetry groups that act on loops, which is equal just for conjugate groups.
+
+Each element acts on time, on space by an orthogonal matrix rho, and on the bodies by a permutation sigma. The
+*kernel* is the subgroup that does not act on time, r shifts time, and s reflects it.
 
 Conjugation here is by O(2) x O(d) x S_n: a change of the origin and direction of time, of the
 axes, and of the labels. Two groups are conjugate when generators can be chosen in each with the
@@ -8,9 +11,6 @@ over all choices of generators.
 
 A group's elements are the numbers 0, 1, ..., of which 0 is the identity. The names in the catalogue hold a
 hash of the form, so any change to the form renames the groups.
-
-The *kernel* is the subgroup that does not act on time, r shifts time, and s reflects it. Each element has an
-orthogonal matrix rho and a permutation sigma of the bodies.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,8 @@ def canonical_form(
 ) -> CanonicalForm:
     """Return the form of the group with this multiplication `table`, kernel, time shift and time reflection.
 
-    `traces` and `sigmas` give each element's rounded trace and its permutation.
+    `traces` and `sigmas` give each element's trace of rho and its permutation. A trace need not be whole, so
+    it comes multiplied by 10,000 and then rounded (ambient.py), which lets equal ones compare equal.
     """
     invariants = [(trace, *_short_cycles(sigma)) for trace, sigma in zip(traces, sigmas, strict=True)]
 
@@ -69,7 +70,8 @@ def _equivalent_generators(
     table: Table, kernel: Sequence[int], r: int, s: int | None
 ) -> tuple[set[int], set[int]]:
     """Return the elements that could serve as r, and those that could serve as s. The identity means none."""
-    powers = [0]  # of r, up to the last that is outside the kernel
+    # The identity, r, r^2 and so on, stopping before the first power of r that is in the kernel again.
+    powers = [0]
     while table[powers[-1]][r] not in kernel:
         powers.append(table[powers[-1]][r])
     shifts = {0}

@@ -70,11 +70,15 @@ class Sines(Discretisation):
         grid_values, _ = line_and_sines(count, padded_times(times))
 
         adapted = adapted_basis(problem)
+        # A signal has at most two lines, `count` real sines and `count` imaginary ones.
         terms = 2 * count + 2
         self._table = np.zeros((terms, len(adapted), grid_values.shape[1]), dtype=complex)
         frequencies = np.zeros((terms, len(adapted)))
         norms = np.zeros((terms, len(adapted)))
+        # `uses` says by 1 or 0 whether the real and the imaginary part of the signal move any body.
         for component, uses in enumerate(adapted.uses):
+            # A period has `shifts` time shifts, and the signal's harmonics all equal its *residue* modulo
+            # that number. So over one time shift the signal gains this angle.
             shift_phase = 2 * np.pi * adapted.residues[component] / problem.group.shifts
             values = _equivariant_signals(problem, gauss_values, shift_phase, uses)
             slopes = _equivariant_signals(problem, gauss_slopes, shift_phase, uses)
@@ -89,32 +93,41 @@ class Sines(Discretisation):
 
             # A component may have fewer functions than `terms`. The rest keep the norm 0, as padding.
             used = len(modes)
+            # Each mode has the L2 norm 1. Times sqrt(pi) it has the mean square 1 on [0, pi], and so the
+            # squared norm pi, which is what `norms` holds.
             self._table[:used, component] = np.sqrt(np.pi) * modes.T @ on_grid[nonzero]
             frequencies[:used, component] = np.sqrt(np.abs(squared_frequencies))
             norms[:used, component] = np.pi
         super().__init__(problem, times, weights, frequencies, norms)
 
     def _grid(self, width: int) -> Grid:
+        """Return the input of the compiled kernels that turn the variables z into signals at the times.
+
+        They work on *blocks* of `LANES` times at once. A block has `width` rows: the real and the imaginary
+        part of each signal, and some padding. Here the kernels multiply z by its `scales` and sum a `table`
+        of the basis functions, with no FFT. So the FFT's fields are zero or empty.
+        """
         terms, components, samples = self._table.shape
         no_indices = np.zeros(0, dtype=np.int64)
         no_vectors = np.zeros((0, 0, 2, LANES))
         return Grid(
             terms=terms,
             components=components,
-            parts=1,
+            parts=1,  # The coefficients are real.
             width=width,
             blocks=samples // LANES,
+            scales=self.scales,
+            table=aligned(in_lanes(self._table)),
+            signals=aligned_zeros(samples // LANES, width, LANES),  # The kernels write their result here.
+            # The rest are the FFT's.
             fft_length=0,
             blocks_per_bin=0,
-            scales=self.scales,
             bins=no_indices,
             by_bin=no_indices,
             bin_starts=no_indices,
             phases=no_vectors,
             roots=np.zeros((0, 2)),
             twists=no_vectors,
-            table=aligned(in_lanes(self._table)),
-            signals=aligned_zeros(samples // LANES, width, LANES),
         )
 
     def coefficients(self, z: FloatArray) -> FloatArray:

@@ -29,7 +29,7 @@ def atlas_round(out: str, request_text: str, slots: str, previous_round: str | N
         group_counts = {Path(catalogue): count for catalogue, count in request["groups"].items()}
         problem_files = [Path(name) for name in request["files"]]
         methods = plan.Searches(**request["searches"])
-        searches, failures = plan.first_searches(group_counts, problem_files, methods)
+        searches, failures = plan.whole_searches(group_counts, problem_files, methods)
         new_round = rounds.first_round(searches, failures, sizes, folder)
     else:
         previous = json.loads(Path(previous_round).read_text())

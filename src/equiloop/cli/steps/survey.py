@@ -32,7 +32,7 @@ def survey_plan(out: str, request_text: str, slots: str, *catalogues: str) -> No
     request = json.loads(request_text)
     group_counts = {Path(catalogue): request["each"] for catalogue in catalogues}
     problem_files = [Path(name) for name in request["files"]]
-    searches, failures = plan.first_searches(
+    searches, failures = plan.whole_searches(
         group_counts, problem_files, plan.Searches(**request["searches"])
     )
     sizes = Sizes(batch=request["batch"], job=request["job"], slots=int(slots))

@@ -38,21 +38,24 @@ def negative_at_least(diagonal: Balls, trial: Trial) -> int:
 def eigenvalue_error(diagonal: Balls, trial: Trial, values: Balls) -> arb:
     """Return a distance within which each of the `values` has its own eigenvalue of the pencil (P18).
 
-    The trial vectors are the approximate eigenvectors, one for each value.
+    The trial vectors are the approximate eigenvectors, one for each value. The caller must have shown that
+    d > 0, since the vectors are measured in the norm sqrt(v* diag(d) v).
     """
     vectors, images = trial
     require(vectors.shape == (len(diagonal), *values.shape), Condition.WELL_FORMED_GUESS)
     weighted = diagonal[:, None] * vectors
     gram = product(vectors.T.conj(), weighted)
-    # No unit combination of the vectors has a smaller squared length.
+    # No unit combination of the vectors has a smaller square in that d-weighted norm.
     least_square = 1 - length(gram - identity(len(values)))
     require(least_square > 0, Condition.EIGENVALUES_COUNTED)
     residuals = images - weighted * values
     return root((squares(residuals).sum(axis=1) / diagonal).sum() / least_square)
 
 
-def nonpositive_at_most(diagonal: Balls, trial: Trial, guesses: Balls, sum_of_squares: arb) -> list[int]:
+def places_reaching_one(diagonal: Balls, trial: Trial, guesses: Balls, sum_of_squares: arb) -> list[int]:
     """Return the places of the trial vectors whose eigenvalues of the pencil may reach 1 (P19).
+
+    Their number is an upper bound on the number of eigenvalues of diag(d) - X that are not positive.
 
     `guesses` has an approximate eigenvalue for each trial vector, and `sum_of_squares` is the sum of the
     squares of all the pencil's eigenvalues. Taking the guessed ones' squares from that sum must leave less

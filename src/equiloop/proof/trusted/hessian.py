@@ -37,7 +37,7 @@ from equiloop.proof.trusted.balls import (
     transform,
 )
 from equiloop.proof.trusted.conditions import Condition, require
-from equiloop.proof.trusted.counting import Trial, negative_at_least, nonpositive_at_most
+from equiloop.proof.trusted.counting import Trial, negative_at_least, places_reaching_one
 from equiloop.proof.trusted.guesses import Vectors, check_vectors
 from equiloop.proof.trusted.loop import Loop, padded
 
@@ -283,5 +283,5 @@ class Hessian:
         falling = Trial(vectors[:, :split], images[:, :split])
         negative = negative_at_least((1 + gap) * self.weights(character), falling)
         eigenvectors = Trial(vectors[:, split:], images[:, split:])
-        reaching_one = nonpositive_at_most(diagonal, eigenvectors, guess.eigenvalues, sum_of_squares)
+        reaching_one = places_reaching_one(diagonal, eigenvectors, guess.eigenvalues, sum_of_squares)
         return Count(negative, nonpositive=len([place for place in reaching_one if not is_odd[place]]))

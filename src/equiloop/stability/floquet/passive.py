@@ -19,13 +19,14 @@ from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.coordinates import PARALLEL_FIELDS
+from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
 from equiloop.stability.floquet.products import log_eigenvalues
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.symmetry.spaces import free_rotations
 
-# A body is passive if its share in the pull on any other is below this. Its own integral is then lost in the
-# rounding of the energy, while leaving out its pull errs by no more than closing the orbit does.
+# A body is passive if its share in the pull on any other is below this. Its Jacobi integral, if it has one,
+# is then lost in the rounding of the total energy. And to leave out its pull errs by no more than the gaps
+# that remain between the arcs of an orbit that was solved numerically.
 PASSIVE_SHARE = 1e-11
 
 
@@ -36,6 +37,8 @@ def passive_bodies(mesh: Mesh) -> dict[int, float]:
     if masses.min() > PASSIVE_SHARE * masses.max():
         return {}
     _, positions = mesh.over_period().quadrature()
+    # A *pull* is the acceleration of one body by another, over their distance. The axes are (times, pulled
+    # body, pulling body).
     pulls = potential.tidal_rates(mesh.problem, positions)
     shares = (pulls / pulls.sum(axis=-1, keepdims=True)).max(axis=(0, 1))
     return {body: share for body, share in enumerate(shares.tolist()) if share < PASSIVE_SHARE}
@@ -68,7 +71,9 @@ class PassiveBlock:
         coordinates = shot.coordinates
         self._body = body
         self._primaries = np.delete(np.arange(problem.bodies), list(passive))
-        # The units of the body's own position and velocity, in which it counts as in the shot's coordinates.
+        # The shot's Jacobi coordinates multiply each body's state by the root of its weight, which is its
+        # mass, raised to a floor for a light body (`body_weights`). They then divide by a length and a speed.
+        # The same scaling gives the units of the body's own position and velocity.
         weight = coordinates.flow.jacobi.weights[body]
         self._units = np.array([coordinates.length, coordinates.speed])[:, None] / np.sqrt(weight)
 
@@ -87,12 +92,18 @@ class PassiveBlock:
 
     def _moves_among_primaries(self, shot: Shot) -> bool:
         """Say whether the body moves in the frame that turns with the primaries."""
-        return bool(np.linalg.norm(self._time_shift_field(shot), axis=1).max() > PARALLEL_FIELDS)
+        # In the body's units the orbit has a size near 1. So this rate is about the angle by which the fields
+        # of the time shift and of the rotation miss being parallel.
+        greatest_rate = np.linalg.norm(self._time_shift_field(shot), axis=1).max()
+        return bool(greatest_rate > PARALLEL_TOLERANCE)
 
     def _time_shift_field(self, shot: Shot) -> FloatArray:
         """Return the rate of change of the body's state in the frame of the primaries, (nodes, 2 dim)."""
         coordinates = shot.coordinates
+        # A rotating frame leaves only the rotation about z free. With omega = 0 we get those about every
+        # axis, since the primaries may turn about any.
         all_rotations = free_rotations(replace(shot.mesh.problem, omega=0.0))
+        # (nodes, rotations + 1, 2, bodies, dim): the field of each rotation, and last that of the time shift.
         fields = coordinates.states(
             coordinates.symmetry_fields(shot.mesh.nodes, all_rotations).swapaxes(1, 2)
         )
@@ -101,18 +112,24 @@ class PassiveBlock:
             # Find the angular velocity that best explains the primaries' velocities, and subtract its field.
             turned = np.array([field[0, self._primaries].ravel() for field in rotation_fields]).T
             velocities = rate[0, self._primaries].ravel()
-            angular_velocity = np.linalg.lstsq(turned, velocities, rcond=PARALLEL_FIELDS)[0]
+            # `rcond` drops a rotation that hardly moves them, such as that about the line on which they lie.
+            angular_velocity = np.linalg.lstsq(turned, velocities, rcond=PARALLEL_TOLERANCE)[0]
             relative_rates.append(rate - np.tensordot(angular_velocity, rotation_fields, 1))
         return self._own_part(np.array(relative_rates))
 
     def log_multipliers(self, shot: Shot) -> ComplexArray:
-        """Return the logarithms of the body's non-trivial multipliers, from one evaluation."""
+        """Return the logarithms of the body's non-trivial multipliers, from this shot's matrices.
+
+        They have no error estimate. For that, a caller compares the results from several shots of one orbit.
+        """
         factors = self._projection @ shot.transition_matrices @ self._embedding
         if self._has_trivial_pair:
             # As in theory.md, eq. 13, keep what is orthogonal to the time shift's field and to the gradient
             # of Jacobi's integral.
             field = self._time_shift_field(shot)
             velocities, accelerations = np.hsplit(field, 2)
+            # An integral's gradient is its field (dq, dp) turned into (-dp, dq). A state has the inertial
+            # velocity, which for one body is the momentum per unit mass, so it serves as p.
             gradient = np.hstack([-accelerations, velocities])
             complete_bases, _ = np.linalg.qr(np.stack([field, gradient], axis=-1), mode="complete")
             at_starts = complete_bases[..., 2:]

@@ -18,7 +18,7 @@ from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.coordinates import PARALLEL_FIELDS
+from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
 from equiloop.stability.floquet.products import log_eigenvalues
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem, rotation_generator
@@ -77,7 +77,7 @@ class Reduction:
         fields = self._coordinates.symmetry_fields(self._mesh.nodes, self.rotations)
         columns = fields.reshape(-1, fields.shape[-1])
         singular_values = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False)
-        return bool(singular_values[-1] > PARALLEL_FIELDS)
+        return bool(singular_values[-1] > PARALLEL_TOLERANCE)
 
     @property
     def _removed_dimensions(self) -> int:

@@ -14,7 +14,7 @@ from equiloop.dynamics.potential import pair_distances
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.phases import generic_phases
 from equiloop.orbit.rigidity import keeps_shape
-from equiloop.shooting.coordinates import PARALLEL_FIELDS
+from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
 from equiloop.symmetry.problem import rotation_generator
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import Approximation
@@ -40,7 +40,7 @@ class TrivialNullity(NamedTuple):
 def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
     """Count the independent variations that the rotations and the time shift make of an orbit."""
     problem = orbit.problem
-    tolerance = PARALLEL_FIELDS if isinstance(orbit, Orbit) else APPROXIMATION_TOLERANCE
+    tolerance = PARALLEL_TOLERANCE if isinstance(orbit, Orbit) else APPROXIMATION_TOLERANCE
     positions, velocities = _sampled(orbit)
     root_weights = np.sqrt(body_weights(problem))[:, None]
     x = positions * root_weights
@@ -95,7 +95,7 @@ def _may_be_degenerate(orbit: Orbit | Approximation, positions: FloatArray, tole
         # Under this force an orbit can be dilated.
         return True
     turns = problem.omega * orbit.period / (2 * np.pi)
-    if problem.dim == 3 and turns != 0 and abs(turns - round(turns)) < PARALLEL_FIELDS:
+    if problem.dim == 3 and turns != 0 and abs(turns - round(turns)) < PARALLEL_TOLERANCE:
         # A frame that makes whole turns in a period lets the orbit be tilted.
         return True
     # An orbit that keeps its shape lies in a family such as Kepler's ellipses.
