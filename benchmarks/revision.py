@@ -18,7 +18,7 @@ import numpy as np
 from workloads import WORKLOADS
 
 ROOT = Path(__file__).resolve().parents[1]
-TURNS = 5
+TURNS = 11
 
 
 class Worker:

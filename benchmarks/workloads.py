@@ -4,9 +4,10 @@ As a program, it reads a workload's name from each line, and answers with the se
 """
 
 import json
-import os
+import resource
 import subprocess
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +21,11 @@ ANALYSIS = ["action", "floquet_max", "morse_domain", "morse_period", "nullity_pe
 
 def problem(name):
     return equiloop.read_problem(CONFIG / f"problems/{name}.toml")
+
+
+def new_store():
+    """A name that no earlier turn has used. A finished store would be taken as it is, and nothing timed."""
+    return Path(tempfile.mkdtemp(dir=".")) / "orbits.zarr"
 
 
 def numbers(table, columns):
@@ -51,7 +57,7 @@ def stores():
 
 
 def descent_of_three():
-    return actions_and_hits(equiloop.search(problem("opposite"), 1000, target="all"))
+    return actions_and_hits(equiloop.search(problem("opposite"), 4000, target="all"))
 
 
 def descent_of_twelve():
@@ -63,11 +69,11 @@ def shooting():
 
 
 def smooth_analyses():
-    return numbers(equiloop.analyse(smooth_orbits(), "analysed.zarr", force=True), ANALYSIS)
+    return numbers(equiloop.analyse(smooth_orbits(), new_store()), ANALYSIS)
 
 
 def close_analyses():
-    return numbers(equiloop.analyse(orbits_with_encounters()[::4], "analysed.zarr", force=True), ANALYSIS)
+    return numbers(equiloop.analyse(orbits_with_encounters()[::4], new_store()), ANALYSIS)
 
 
 def one_orbit_from_python():
@@ -85,18 +91,19 @@ def closing():
 
 def family():
     eight = equiloop.search(problem("eight"), 2)[0]
-    table = equiloop.follow(eight, vary="exponent", to=1.5, out="family.zarr", force=True)
+    table = equiloop.follow(eight, vary="exponent", to=1.5, out=new_store())
     return numbers(table, ["parameter", *ANALYSIS])
 
 
 def proofs():
-    table = equiloop.prove(smooth_orbits()[:4], "proved.zarr", force=True)
+    table = equiloop.prove(smooth_orbits()[:4], new_store())
     return numbers(table, ["proof_radius", "action_lower", "action_upper", "proved_morse_period"])
 
 
 def merging():
-    equiloop.merge([*stores(), *stores()], "merged.zarr", force=True)
-    return numbers(equiloop.table("merged.zarr"), ["action", "multiple"])
+    merged = new_store()
+    equiloop.merge([*stores(), *stores()], merged)
+    return numbers(equiloop.table(merged), ["action", "multiple"])
 
 
 def identifying():
@@ -118,8 +125,8 @@ WORKLOADS = {
 
 
 def processor_seconds():
-    times = os.times()
-    return times.user + times.system + times.children_user + times.children_system
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
 if __name__ == "__main__":
