@@ -6,6 +6,7 @@ It takes the named rows, or a random sample of those within 1% of stability, whe
 
 import random
 import sys
+from unittest.mock import patch
 
 import numpy as np
 
@@ -20,13 +21,12 @@ from equiloop.stores.closing import close_record
 def main(path, count="20", *names):
     records = [each for each in read_records(path) if not names or each.name in names]
     random.Random(0).shuffle(records)
-    most_bodies, shares = extended_flow.MOST_BODIES, []
+    shares = []
     for record in records:
         orbit = close_record(record)
         # So that floquet() shows what double precision says by itself.
-        extended_flow.MOST_BODIES = 0
-        result = equiloop.floquet(orbit)
-        extended_flow.MOST_BODIES = most_bodies
+        with patch.object(extended_flow, "MOST_BODIES", 0):
+            result = equiloop.floquet(orbit)
         if result.max > 1.01 and not names:
             continue
         truth = np.exp(ExtendedMonodromy(Linearisation(orbit.trajectory)).log_multipliers()[0])

@@ -5,6 +5,7 @@ Usage: python benchmarks/thirty_digits.py STATES.csv [ROWS]
 
 import random
 import sys
+from unittest.mock import patch
 
 import numpy as np
 
@@ -15,13 +16,13 @@ from equiloop.stability.floquet.precise_monodromy import PreciseMonodromy
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stores.closing import close_record
 
-# So that floquet() stops at 30 digits.
-precise_flow.can_follow = lambda problem: False
 records, shares = read_records(sys.argv[1]), []
 random.Random(0).shuffle(records)
 for record in records:
     orbit = close_record(record)
-    result = equiloop.floquet(orbit)
+    # So that floquet() stops at 30 digits.
+    with patch.object(precise_flow, "can_follow", return_value=False):
+        result = equiloop.floquet(orbit)
     # Multipliers near a Jordan block, where the estimate matters and is least sure.
     doubtful = (result.errors > 1e-9) & (np.abs(result.multipliers - 1) < 1e-4)
     monodromy = doubtful.any() and PreciseMonodromy.of(Linearisation(orbit.trajectory))

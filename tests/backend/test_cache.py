@@ -12,7 +12,8 @@ from support import ROOT, shell
 SOURCE = ROOT / "src/equiloop"
 MODULES = {
     "flow_kernels.py": "from equiloop.deep.pair_kernels import force\n",
-    "deep/pair_kernels.py": "from equiloop.vectors import (\n    load,\n)\n",
+    "deep/pair_kernels.py": "from equiloop.vectors import (\n    load,\n)\nfrom equiloop.deep import sums\n",
+    "deep/sums.py": "",
     "vectors.py": "",
     "action_kernels.py": "from equiloop.flow_kernels import advance\n",
 }
@@ -24,6 +25,7 @@ MODULES = {
         ("flow_kernels.py", True),
         ("deep/pair_kernels.py", True),
         ("vectors.py", True),
+        ("deep/sums.py", True),
         ("action_kernels.py", False),
     ],
 )

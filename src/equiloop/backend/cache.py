@@ -44,10 +44,14 @@ def sources_of(file: Path, package: Path = _PACKAGE) -> list[Path]:
     sources = [file]
     for source in sources:  # The list grows as the loop finds more.
         for module in _IMPORT.findall(source.read_text(encoding="utf-8")):
-            imported = package / f"{module.replace('.', '/')}.py"
-            if imported not in sources:
-                sources.append(imported)
+            sources += [each for each in _files_of(module, package) if each not in sources]
     return sources
+
+
+def _files_of(module: str, package: Path) -> list[Path]:
+    """A module's file. An import from a subpackage may name any module in it, so that has all its files."""
+    path = package.joinpath(*module.split("."))
+    return sorted(path.glob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
 
 
 def source_digest(file: Path, package: Path = _PACKAGE) -> str:
