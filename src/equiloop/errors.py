@@ -25,7 +25,15 @@ class PeriodLimitError(NotPeriodicError):
 
 
 class StoreError(EquiloopError):
-    """There is a store at the path, but it is damaged, of a newer format, or was replaced as it was read."""
+    """There is a store at the path, but it is damaged, of a newer format, or was replaced as it was read.
+
+    The message is the `finding`, which names the place and the cause, and then the remedy. A caller that
+    knows a better remedy uses the finding alone.
+    """
+
+    def __init__(self, finding: str, remedy: str = "") -> None:
+        super().__init__(f"{finding} {remedy}".rstrip())
+        self.finding = finding
 
 
 class InputWarning(UserWarning):

@@ -28,12 +28,14 @@ _GIVE_A_STORE = "Give the --out of search or analyse."
 
 def damaged(path: Path, cause: str) -> StoreError:
     """Return the error for a store whose files are not as they were written."""
-    return StoreError(f"{path}: the store is damaged: {cause}. Restore it from a copy, or compute it again.")
+    return StoreError(
+        f"{path}: the store is damaged: {cause}.", "Restore it from a copy, or compute it again."
+    )
 
 
 def replaced(path: Path) -> StoreError:
     """Return the error for a store that gave way to another one while it was read."""
-    return StoreError(f"{path}: another run replaced the store while it was read. Run this command again.")
+    return StoreError(f"{path}: another run replaced the store while it was read.", "Run this command again.")
 
 
 def read_attributes(path: Path, container: Container) -> dict[str, Any]:
@@ -52,7 +54,8 @@ def read_attributes(path: Path, container: Container) -> dict[str, Any]:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise StoreError(
             f"{path}: the store has format version {version}, newer than the {FORMAT_VERSION} that this "
-            "equiloop reads. Upgrade equiloop."
+            "equiloop reads.",
+            "Upgrade equiloop.",
         )
     sealed = sealed_part(attributes)
     if sealed is None:
@@ -70,8 +73,9 @@ def _group_attributes(path: Path, container: Container) -> dict[str, Any]:
     has_columns = container.read("orbit/zarr.json") is not None
     if has_columns and text is None:
         raise StoreError(
-            f"{path}: the store's zarr.json is missing. A workflow removes it as it remakes a store: wait "
-            "for that, or run it again. Otherwise the store is damaged: restore it from a copy."
+            f"{path}: the store's zarr.json is missing.",
+            "A workflow removes it as it remakes a store: wait for that, or run it again. "
+            "Otherwise the store is damaged: restore it from a copy.",
         )
     if has_columns and attributes is None:
         raise damaged(path, "its zarr.json cannot be read")

@@ -10,7 +10,7 @@ import json
 import tomllib
 from pathlib import Path
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, StoreError
 from equiloop.formats.store import Store
 from equiloop.survey.batches import Job
 from equiloop.survey.plan import Failure, Plan
@@ -64,9 +64,8 @@ def completed_pieces(job: Job, *, verify_paths: bool = True) -> dict[int, int]:
         store = Store(job.store, lazily=not verify_paths)
     except EquiloopError as error:
         job.store.unlink()
-        # The error's own remedy, which follows its first sentence, is for a store that cannot be made again.
-        place_and_cause, _, _ = str(error).partition(". ")
-        raise EquiloopError(f"{place_and_cause}. Run the survey again, to repeat that job.") from None
+        finding = error.finding if isinstance(error, StoreError) else f"{job.store}: this is not a store."
+        raise EquiloopError(f"{finding} Run the survey again, to repeat that job.") from None
     if store.attributes["request"] not in (job.name, job.partial_request):
         return {}
 
