@@ -1,6 +1,7 @@
 # `make` lists the tasks. Each one sets up .venv first. ARGS goes to Snakemake or to pytest.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLED := .venv/installed
 READY := .venv/ready
 REFERENCE ?= ../shared/reference
 CATALOGUES = "$(REFERENCE)/three_body/*.csv", "$(REFERENCE)/users/simo.csv", "$(REFERENCE)/orbits/*.csv"
@@ -10,12 +11,15 @@ CATALOGUES = "$(REFERENCE)/three_body/*.csv", "$(REFERENCE)/users/simo.csv", "$(
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/  make \1\t\2/p' Makefile | expand -t 20
 
-$(READY): requirements.lock pyproject.toml
+$(INSTALLED): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "equiloop needs Python 3.11 or newer. Run: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	$(BIN)/python -m compileall -q src
+	touch $@
+
+$(READY): $(INSTALLED)
 	$(BIN)/python -m equiloop.cli.steps compile_kernels
 	touch $@
 
@@ -47,7 +51,7 @@ lowest: ## run a short trial on the lowest versions of all dependencies; compile
 	$(PYTHON) .ci/lowest.py install work/lowest
 	$(PYTHON) .ci/lowest.py trial work/lowest
 
-lint: $(READY) ## run ruff and mypy
+lint: $(INSTALLED) ## run ruff and mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -12,8 +12,11 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-# These run whole workflows. Released tests are never edited, so they cannot carry the mark themselves.
+# Released tests are never edited, so the long ones cannot carry the mark themselves.
 SLOW_RELEASED_TESTS = {
+    "test_search_analyse_and_polish_in_each_discretisation",
+    "test_table_export_and_report",
+    "test_follow_and_its_diagrams",
     "test_a_half_finished_folder_carries_on_with_the_starts_that_are_left",
     "test_a_workflow_folder_with_every_key",
     "test_a_workflow_folder_with_every_new_key_and_target",
@@ -23,7 +26,7 @@ SLOW_RELEASED_TESTS = {
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.name in SLOW_RELEASED_TESTS:
+        if item.path.parent.name == "released" and item.originalname in SLOW_RELEASED_TESTS:
             item.add_marker(pytest.mark.slow)
     # The workflows' files take longest. Begun first, they leave no core idle at the end.
     items.sort(key=lambda item: item.path.parent.name != "workflow")

@@ -90,6 +90,7 @@ def read_only(folder):
     return f"mount --bind {folder} {folder} && mount -o remount,bind,ro {folder}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mounts", "cause"),
     [
@@ -103,6 +104,7 @@ def test_a_cache_that_takes_nothing_is_reported_and_a_spare_one_serves(launch, m
     assert launch(mounts) == ("42 cached", "")
 
 
+@pytest.mark.slow
 def test_kernels_run_with_nowhere_to_write(launch):
     out, err = launch(
         f"{read_only('home')} && {read_only('tmp')} && {read_only('/tmp')} && {read_only('/var/tmp')}"
@@ -110,12 +112,13 @@ def test_kernels_run_with_nowhere_to_write(launch):
     assert (out, "cannot be kept" in err) == ("42 compiled", True)
 
 
+@pytest.mark.slow
 def test_a_full_cache_serves_when_it_is_read_only(launch):
     launch()
     assert launch(read_only("home")) == ("42 cached", "")
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("suffix", ["nbi", pytest.param("nbc", marks=pytest.mark.slow)])
 def test_an_empty_file_in_the_cache_is_reported_and_mended(launch, tmp_path, suffix):
     launch()
     (file,) = tmp_path.glob(f"home/**/*.{suffix}")

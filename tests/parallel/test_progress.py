@@ -2,11 +2,14 @@ import re
 import sys
 import time
 
+import pytest
+
 from equiloop.survey import searching
 
 from support import PROBLEMS, run
 
 
+@pytest.mark.slow
 def test_the_bar_of_minutes_counts_on_during_one_long_walk(tmp_path, monkeypatch):
     """The walk lasts until the bar has moved, or for twenty seconds."""
     walk, screens = searching.walk, []
