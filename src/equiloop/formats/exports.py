@@ -71,7 +71,7 @@ def export(
 def state_text(orbit: Orbit) -> str:
     """Return CSV with one row: the orbit's name, masses, initial positions and velocities, and period."""
     cells: dict[str, object] = {"name": spreadsheet_text(orbit.name)}
-    for body, mass in enumerate(orbit.problem.mass_array.tolist(), start=1):
+    for body, mass in enumerate(map(float, orbit.problem.masses), start=1):
         cells[f"m{body}"] = mass
     coordinates = _coordinate_names(orbit)
     cells.update(zip(coordinates, orbit.positions(0.0).ravel().tolist(), strict=True))
