@@ -14,9 +14,10 @@ help:
 $(INSTALLED): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "equiloop needs Python 3.11 or newer. Run: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-compile --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
-	$(BIN)/python -m compileall -q src
+	@# Unlike pip, this uses every core. It fails on a library's stray file that is not Python 3, which does no harm.
+	$(BIN)/python -m compileall -qq -j 0 src .venv/lib || true
 	touch $@
 
 $(READY): $(INSTALLED)

@@ -21,6 +21,7 @@ SLOW_RELEASED_TESTS = {
     "test_a_workflow_folder_with_every_key",
     "test_a_workflow_folder_with_every_new_key_and_target",
 }
+LONGEST = ("tests/workflow/", "tests/test_manual.py", "tests/stores/test_com", "tests/stability/floquet/")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -28,8 +29,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "released" and item.originalname in SLOW_RELEASED_TESTS:
             item.add_marker(pytest.mark.slow)
-    # The workflows' files take longest. Begun first, they leave no core idle at the end.
-    items.sort(key=lambda item: item.path.parent.name != "workflow")
+    # Begun first, the longest files leave no core idle at the end.
+    items.sort(key=lambda item: not any(item.nodeid.startswith(place) for place in LONGEST))
 
 
 @pytest.fixture(scope="session")

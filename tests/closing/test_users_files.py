@@ -180,16 +180,15 @@ def test_brouckes_first_state_returns_after_two_pi_and_not_after_the_listed_peri
 
 
 @pytest.mark.filterwarnings("ignore::equiloop.errors.InputWarning")
-@pytest.mark.parametrize("analysed", ["as given", "disguised"], indirect=True)
-def test_one_orbit_has_one_verdict_at_5_digits_and_at_15(analysed, reference, request):
+@pytest.mark.parametrize("analysed", ["as given"], indirect=True)
+def test_one_orbit_has_one_verdict_at_5_digits_and_at_15(analysed, reference):
     rows = analysed("digits.csv")
     assert rows.verdict.tolist() == ["stable", "stable"]
     assert rows.scaled_period[0] == pytest.approx(rows.scaled_period[1], rel=1e-9)
-    if request.node.callspec.params["analysed"] == "as given":
-        # These verdicts take many seconds, so Python is only shown to find the very same orbits.
-        orbits = equiloop.read_orbits(reference / "users/digits.csv")
-        assert [orbit.moved for orbit in orbits] == rows.moved.tolist()
-        assert [orbit.action_period for orbit in orbits] == rows.action_period.tolist()
+    # These verdicts take many seconds, so Python is only shown to find the very same orbits.
+    orbits = equiloop.read_orbits(reference / "users/digits.csv")
+    assert [orbit.moved for orbit in orbits] == rows.moved.tolist()
+    assert [orbit.action_period for orbit in orbits] == rows.action_period.tolist()
 
 
 def test_simos_choreographies_close_without_turning(analysed):

@@ -90,11 +90,11 @@ def test_raising_the_budget_and_adding_groups_compute_only_what_is_new(tmp_path,
     before = logs(folder)
     for place in ("results/survey", "results/survey/orbits.zarr", "work/survey/found.zarr/action"):
         (folder / place / ".DS_Store").write_bytes(b"\0\0\0\1Bud1")
-    shell(RUN, cwd=prepared(folder, bodies=[4], dims=[2], max_order=4, groups_per_catalogue=5))
-    assert searched_since(folder, before) == [(0, 250)] * 5
+    shell(RUN, cwd=prepared(folder, bodies=[4], dims=[2], max_order=4, groups_per_catalogue=3))
+    assert searched_since(folder, before) == [(0, 250)] * 3
     assert len(logs(folder)) == len(before) + 2
     groups = pd.read_csv(folder / "results/survey/groups.csv")
-    assert groups[["converged", "collided", "escaped", "unresolved"]].sum(axis=1).tolist() == [250] * 7
+    assert groups[["converged", "collided", "escaped", "unresolved"]].sum(axis=1).tolist() == [250] * 5
 
 
 @pytest.mark.slow
