@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/revision.py COMMIT FOLDER [WORKLOAD ...]
 The two take turns, each in a process of its own. The workloads are in workloads.py; by default, all run.
-That takes about five minutes, after the commit's kernels have been compiled.
+That takes about four minutes, after the commit's kernels have been compiled.
 """
 
 from timing import compare  # isort: skip
