@@ -1,22 +1,31 @@
 """The manual's examples: finding them in a page, running them, and comparing what they print.
 
-- A `toml` or `csv` block is a file, which its first line names in a comment.
-- In a `console` block, a line that starts with `$ ` is a command. The lines up to the next command are all
-  that it prints. A command with no such lines only has to succeed.
-- What a `python` block prints is in the `text` block after it.
+A page runs from top to bottom, in a new folder from `equiloop init`.
+
+- A `toml`, `yaml` or `csv` block is a file, which its first line names in a comment.
+- In a `console` block, a line that starts with `$ ` is a command, and a backslash continues it. The lines up
+  to the next command are all that it prints.
+- A `python` block is a whole program. What it prints is in the `text` block after it.
+- An `sh` block is not run. It is only for installing, and for `make`.
 
 In the shown output, `…` stands for any text, or for a number's further digits.
+
+To try a page, run `python tests/manual.py PAGE`. That shows each example whose output is not the page's, and
+copies to docs/pictures each picture that the page shows and its examples draw.
 """
 
 import os
 import pty
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 
-from support import BIN, shell
+from support import BIN, ROOT, run, shell
 
 NUMBER = re.compile(r"(?<![\w.-])-?\d+\.\d+(?:e[-+]?\d+)?(?![\d…]|\.\d)")
 ANY_NUMBER = r"(-?\d+\.\d+(?:e[-+]?\d+)?)"
@@ -24,12 +33,13 @@ ANY_NUMBER = r"(-?\d+\.\d+(?:e[-+]?\d+)?)"
 STEADY_SHARE = Decimal("1e-9")
 END_OF_COMMAND = "-- end of command --"
 PATH = {"PATH": f"{BIN}:/usr/bin:/bin"}
+PICTURES = ROOT / "docs/pictures"
 
 
 @dataclass
 class Example:
     code: str
-    shown: str | None
+    shown: str
     printed: str
 
 
@@ -62,12 +72,31 @@ def _same_number(shown, printed):
     return abs(Decimal(shown) - Decimal(printed)) <= STEADY_SHARE * abs(Decimal(shown))
 
 
+def blocks_of(page):
+    """The kind and the text of each fenced block."""
+    return re.findall(r"^```(\S*)[^\n]*\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+
+
+def pictures_of(page):
+    """The names of the files in docs/pictures that the page shows."""
+    return set(re.findall(r"pictures/([\w-]+\.(?:png|svg|gif))", page))
+
+
+def misprinted(page, folder):
+    """Run the page in the folder, and return the examples that do not print what it shows."""
+    ran = list(examples(page, folder))
+    assert ran
+    return [each for each in ran if not agrees(each.shown, each.printed)]
+
+
 def examples(page, folder):
     """Run the page's blocks in the folder, in order, and give each command and each Python block."""
-    blocks = re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
+    blocks = blocks_of(page)
     for (kind, text), (next_kind, next_text) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
-        if kind in ("toml", "csv"):
-            (folder / text.split()[1]).write_text(text)
+        if kind in ("toml", "yaml", "csv"):
+            path = folder / text.split()[1]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
         elif kind == "console":
             yield from _console_examples(text, folder)
         elif kind == "python":
@@ -77,17 +106,17 @@ def examples(page, folder):
 
 def _console_examples(text, folder):
     """The commands share one shell, so that one can set a variable for the next."""
-    steps = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
+    steps = re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
     script = "".join(f"{command}\necho {END_OF_COMMAND}\n" for command, _ in steps)
     outputs = _in_terminal(script, folder).split(END_OF_COMMAND)[:-1]
     for (command, shown), printed in zip(steps, outputs, strict=True):
-        yield Example(command, shown or None, printed)
+        yield Example(command, shown, printed)
 
 
 def _in_terminal(script, folder):
     """What a terminal shows of a script's output. Tables have another layout in a pipe."""
     ours, theirs = pty.openpty()
-    variables = os.environ | PATH | {"COLUMNS": "120"}
+    variables = os.environ | PATH | {"COLUMNS": "100"}
     streams = {"stdin": subprocess.DEVNULL, "stdout": theirs, "stderr": theirs}
     with subprocess.Popen(["bash", "-ec", script], cwd=folder, env=variables, **streams) as process:
         os.close(theirs)
@@ -106,3 +135,22 @@ def _read_until_closed(terminal):
         except OSError:  # Linux ends a terminal's output with an error.
             pass
     return output
+
+
+def _try_page(path):
+    page = path.read_text()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run("init", folder)
+        wrong = misprinted(page, folder)
+        for picture in pictures_of(page):
+            for drawn in folder.rglob(picture):
+                shutil.copy(drawn, PICTURES / picture)
+    for example in wrong:
+        print(f"{path}: {example.code}\n--- the page shows\n{example.shown}--- it prints\n{example.printed}")
+    return not wrong
+
+
+if __name__ == "__main__":
+    results = [_try_page(Path(name)) for name in sys.argv[1:]]
+    sys.exit(not all(results))

@@ -1,4 +1,4 @@
-"""The rules of docs/layout.md, read off the source."""
+"""The rules of docs/contributing.md, read off the source."""
 
 import ast
 import re
@@ -80,7 +80,7 @@ def test_every_package_has_a_layer_and_a_line_in_the_manual():
     packages = {path.parent.name for path in SOURCE.glob("*/__init__.py")}
     assert packages | {"api"} == set(LAYERS[1:])
     assert (
-        re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/layout.md").read_text(), re.MULTILINE)
+        re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/contributing.md").read_text(), re.MULTILINE)
         == LAYERS[1:]
     )
 
@@ -126,7 +126,7 @@ def test_compiled_code_lives_in_the_files_that_key_the_cache():
 
 
 def test_every_equation_that_the_code_cites_is_in_the_theory():
-    numbered = set(re.findall(r"\\tag\{(\d+)\}", (ROOT / "docs/theory.md").read_text()))
+    numbered = set(re.findall(r"\\tag\{(\d+)\}", (ROOT / "docs/how/theory.md").read_text()))
     citations = re.findall(
         r"eq\. ([\d, andto]+)", " ".join(path.read_text() for path in SOURCE.rglob("*.py"))
     )

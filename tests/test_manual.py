@@ -2,20 +2,14 @@
 
 import pytest
 
-from manual import agrees, examples
+from manual import agrees, misprinted
 from support import ROOT, run
 
 PAGES_WITH_EXAMPLES = [
     pytest.param(page, marks=pytest.mark.slow, id=page.name)
-    for page in sorted((ROOT / "docs").glob("*.md"))
+    for page in sorted((ROOT / "docs").rglob("*.md"))
     if "```console" in page.read_text() or "```python" in page.read_text()
 ]
-
-
-def misprinted(page, folder):
-    ran = list(examples(page, folder))
-    assert ran
-    return [each for each in ran if each.shown is not None and not agrees(each.shown, each.printed)]
 
 
 @pytest.mark.parametrize("page", [pytest.param(ROOT / "README.md", id="README.md"), *PAGES_WITH_EXAMPLES])

@@ -1,4 +1,4 @@
-"""The largest input that equiloop accepts. docs/formats.md lists these for users."""
+"""The largest input that equiloop accepts. docs/reference/limits.md lists these for users."""
 
 import math
 from decimal import Decimal, InvalidOperation

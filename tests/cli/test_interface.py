@@ -33,7 +33,7 @@ def test_a_table_loads_no_compiler(analysed, options):
 
 
 def test_the_reference_page_names_every_public_name_command_and_option():
-    page = (ROOT / "docs/reference.md").read_text()
+    page = (ROOT / "docs/reference/commands.md").read_text()
     assert all(getattr(equiloop, name) and name in page for name in equiloop.__all__)
     for name in re.findall(r"^    (\w+)", run("--help").out, re.MULTILINE):
         assert f"equiloop {name}" in page

@@ -1,7 +1,7 @@
 """The columns of a store, grouped by what they hold. `rows.py` declares the columns themselves.
 
 A *store* is a table on disk with one row per orbit. A column's *kind* is its stored type, together with the
-value that marks an empty cell. docs/conventions.md says what each column means.
+value that marks an empty cell. docs/reference/columns.md says what each column means.
 
 A *ragged* array holds a different number of values for each row, such as its multipliers or its *path*, the
 numbers that define its trajectory. It is stored flat, and the columns `<name>_offset` and `<name>_length` say

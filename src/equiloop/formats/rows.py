@@ -1,7 +1,8 @@
 """One orbit's row of a table, as a record with a field for each column.
 
-docs/conventions.md says what each column means. A cell may be empty. A `Row` then has None, NaN or "", and a
-*store*, the table on disk, has the `empty` value of the column's `Kind`, since its columns are plain arrays.
+docs/reference/columns.md says what each column means. A cell may be empty. A `Row` then has None, NaN or "",
+and a *store*, the table on disk, has the `empty` value of the column's `Kind`, since its columns are plain
+arrays.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Reading a Zarr store. docs/formats.md describes the format, and `store_writer.py` writes it.
+"""Reading a Zarr store. docs/reference/stores.md describes the format, and `store_writer.py` writes it.
 
 A store holds four things.
 

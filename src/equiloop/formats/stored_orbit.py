@@ -23,7 +23,7 @@ _SHOWN_FIELDS = (
 class StoredOrbit(Orbit):
     """The public `equiloop.Orbit`. The fields mean what the columns of the same names do.
 
-    docs/conventions.md defines those columns. Only an orbit that was read from analysed results has a
+    docs/reference/columns.md defines those columns. Only an orbit that was read from analysed results has a
     `verdict` on its linear stability, and Morse indices. The `_domain` fields are for variations with the
     problem's symmetry, and the `_period` fields for all variations of the period.
     """

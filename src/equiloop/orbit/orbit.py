@@ -20,7 +20,7 @@ from equiloop.symmetry.problem import Problem, rotation_generator
 class Orbit:
     """A verified periodic orbit, with the numbers that were measured when it was found.
 
-    docs/conventions.md defines them exactly, as the columns of the same names.
+    docs/reference/columns.md defines them exactly, as the columns of the same names.
     """
 
     problem: Problem = field(repr=False)

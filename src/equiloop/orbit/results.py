@@ -50,7 +50,7 @@ class Walks:
 
 
 class Outcome(StrEnum):
-    """How a start ended. docs/methods.md gives the exact conditions."""
+    """How a start ended. docs/how/searching.md gives the exact conditions."""
 
     CONVERGED = "converged"
     COLLIDED = "collided"

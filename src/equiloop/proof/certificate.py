@@ -1,10 +1,10 @@
-"""The guesses from which a proof can be checked again, and their form in a store (docs/formats.md).
+"""The guesses from which a proof can be checked again, and their form in a store (docs/reference/stores.md).
 
 The chief guess is the *centre*, the Fourier series about which the proof works. The group's kernel (the
 elements that leave time alone) and its time shift r carry some bodies' curves to others. Only the curve of
 the *leading* body of each such set, its lowest-numbered, is kept.
 
-A *ball* is a midpoint and a radius that enclose a number. (P2) is an equation of docs/proofs.md.
+A *ball* is a midpoint and a radius that enclose a number. (P2) is an equation of docs/how/proofs.md.
 """
 
 from __future__ import annotations

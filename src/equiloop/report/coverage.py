@@ -2,8 +2,8 @@
 
 A search tries many first guesses, its *starts*, and cuts them into *walks*, which are independent of each
 other. A store's *sightings* say, for each problem and orbit, whether one walk found the orbit or several did.
-The orbits that a single walk found tell how many are still unfound. docs/methods.md says what these estimates
-can tell.
+The orbits that a single walk found tell how many are still unfound. docs/how/searching.md says what these
+estimates can tell.
 
 A *problem* is a symmetry group with its masses and potential, so a row of the table by group is one problem.
 `store.searches` lists *batches*: each is some consecutive starts of one search, with its settings and the

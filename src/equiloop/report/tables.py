@@ -1,7 +1,7 @@
 """The tables of a store: by orbit, by group and by period, as data frames or as text.
 
 A *page* is a table for people to read, as Markdown, as LaTeX or in a terminal. A *family* is a store of
-orbits that were continued in a parameter. docs/conventions.md says what each column means.
+orbits that were continued in a parameter. docs/reference/columns.md says what each column means.
 """
 
 from __future__ import annotations

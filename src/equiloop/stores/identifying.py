@@ -38,7 +38,7 @@ _TOO_UNSTABLE = (
 
 @dataclass(frozen=True)
 class Identity:
-    """A row of `identify`'s table. docs/conventions.md says what each column means."""
+    """A row of `identify`'s table. docs/reference/columns.md says what each column means."""
 
     orbit: str = ""
     name: str = ""
