@@ -6,7 +6,7 @@ READY := .venv/ready
 REFERENCE ?= ../shared/reference
 CATALOGUES = "$(REFERENCE)/three_body/*.csv", "$(REFERENCE)/users/simo.csv", "$(REFERENCE)/orbits/*.csv"
 
-.PHONY: help setup tables survey proofs atlas report test test-all lowest lint bench bench-all publish lock
+.PHONY: help setup tables survey proofs atlas report docs test test-all lowest lint bench bench-all publish lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/  make \1\t\2/p' Makefile | expand -t 20
@@ -40,6 +40,10 @@ atlas: $(READY) ## build the atlas of config/atlas.yaml in results/atlas; most o
 
 report: $(READY) ## build the gallery of the paper's orbits
 	$(BIN)/equiloop run report $(ARGS)
+
+docs: $(INSTALLED) ## build the manual as a website, at site/index.html; a dead link or any other warning fails
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir work/doctrees docs site
 
 test: $(READY) ## run every package's quick tests, and a small workflow
 	$(BIN)/python -m pytest -m "not slow" $(ARGS)
