@@ -54,6 +54,16 @@ def test_the_pages_of_an_atlas_count_by_the_motion(flat, tmp_path):
     assert "1 of 1 are stable. None is spatial." in (tmp_path / "pictures.md").read_text()
 
 
+def test_a_surveys_summary_counts_the_stable_orbits_without_the_repeats_and_with_them(flat):
+    store = Store(flat[0])
+    eight = by_orbit(store)
+    orbits = pd.concat([eight, eight.assign(multiple=2), eight.assign(multiple=3, verdict="unstable")])
+    summary = survey_summary(store, by_group(store), orbits.reset_index(drop=True))
+    assert "The primitive orbits include 1 stable orbit." in summary
+    assert "Counting the repeats too, the store has 2 stable orbits." in summary
+    assert "|3|2|3|3|1|1|0|0|" in summary.replace(" ", "")
+
+
 def test_a_proof_of_the_eight_gives_its_index_and_no_count_in_its_place(tmp_path):
     run("search", EIGHT, "--starts", 20, "--action", "5:6", "--out", tmp_path / "s.zarr")
     said = run("prove", tmp_path / "s.zarr", "--out", tmp_path / "p.zarr").err

@@ -42,6 +42,7 @@ def survey_summary(store: Store, groups: pd.DataFrame, orbits: pd.DataFrame, tit
         _outcomes(store, searched),
         markdown_table(_starts_by_size(searched)),
         _orbit_counts(store, orbits),
+        _stable_orbits(orbits),
         _spatial_orbits(store, orbits),
         markdown_table(_verdicts_by_size(orbits)),
         _chances_of_new_orbits(store, searched),
@@ -81,6 +82,16 @@ def _orbit_counts(store: Store, orbits: pd.DataFrame) -> str:
     )
 
 
+def _stable_orbits(orbits: pd.DataFrame) -> str:
+    """Say how many orbits are stable with the repeats, as in stable.csv, and without, as in the table."""
+    stable = orbits[orbits.verdict == "stable"]
+    primitive = int((stable.multiple == 1).sum())
+    return (
+        f"The primitive orbits include {counted_orbits(primitive, 'stable')}. "
+        f"Counting the repeats too, the store has {counted_orbits(len(stable), 'stable')}.\n"
+    )
+
+
 def _spatial_orbits(store: Store, orbits: pd.DataFrame) -> str:
     """Say how many primitive orbits are spatial, and introduce the table of verdicts."""
     spatial = orbits[(orbits.multiple == 1) & (orbits.motion_dim == 3)]
@@ -89,7 +100,7 @@ def _spatial_orbits(store: Store, orbits: pd.DataFrame) -> str:
         "An orbit is spatial if its motion fills space (motion\\_dim = 3). A group in space (dim = 3) has "
         f"planar orbits too. The primitive ones include {counted_orbits(len(spatial), 'spatial')}, with "
         f"{counted_orbits(stable, 'stable')} among them. "
-        f"The table's verdicts count the primitive orbits. {verdict_scope(store)}\n"
+        f"The table's verdicts leave out the repeats. {verdict_scope(store)}\n"
     )
 
 
