@@ -3,10 +3,9 @@
 Usage: python benchmarks/survey.py [ranks] [memory] [merge] [analysis] [strategies]
 """
 
-from timing import compare  # isort: skip
+from timing import compare, measured  # isort: skip
 
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -22,11 +21,6 @@ from equiloop.formats.store_writer import writing
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "config/problems"
 BIN = Path(sys.executable).parent
-# A small parent, since a child's peak memory starts from its parent's.
-METER = (
-    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
-    "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-)
 # Doubles in a made-up record's path.
 PATH = 64
 RECORDS = 10**6, 10**7
@@ -48,13 +42,6 @@ assert analysis._analyse_row
 analysis._analyse_row = lambda *_: Record(StoredRow(status="converged", verdict="undecided"))
 equiloop.analyse(*sys.argv[1:])
 """
-
-
-def measured(*words):
-    """Seconds, and the peak megabytes of the largest process."""
-    started = time.perf_counter()
-    peak = subprocess.check_output([sys.executable, "-c", METER, *map(str, words)])
-    return time.perf_counter() - started, int(peak) / 1024
 
 
 def search(folder, name, starts, ranks=1):

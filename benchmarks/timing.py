@@ -2,9 +2,17 @@
 
 import os
 import statistics
+import subprocess
+import sys
 import time
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+# A small parent, since a child's peak memory starts from its parent's.
+METER = (
+    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+    "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def per_call(work, seconds=0.1):
@@ -18,6 +26,13 @@ def per_call(work, seconds=0.1):
         if now - started > seconds:
             return (now - started) / calls
         calls, started = 2 * calls, now
+
+
+def measured(*words, **options):
+    """A command's wall time in seconds, and the peak megabytes of its largest process."""
+    started = time.perf_counter()
+    peak = subprocess.check_output([sys.executable, "-c", METER, *map(str, words)], **options)
+    return time.perf_counter() - started, int(peak) / 1024
 
 
 def spread(values, unit=1.0):
