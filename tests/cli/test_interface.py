@@ -10,6 +10,11 @@ import pytest
 import yaml
 
 import equiloop
+from equiloop.cli.parser import COMMANDS, build_parsers
+from equiloop.cli.snakemake_words import TARGETS
+from equiloop.report.diagram import HEIGHTS
+from equiloop.survey.searching import DEFAULT_STARTS
+from equiloop.variational.approximation import DEFAULT_SIZES
 
 from support import PROBLEMS, ROOT, command, lowest, refusal, run, run_json, shell
 
@@ -32,16 +37,39 @@ def test_a_table_loads_no_compiler(analysed, options):
     assert printed.endswith("False\n")
 
 
-def test_the_reference_page_names_every_public_name_command_and_option():
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_its_row_and_its_section_in_the_reference(name):
     page = (ROOT / "docs/reference/commands.md").read_text()
-    assert all(getattr(equiloop, name) and name in page for name in equiloop.__all__)
-    for name in re.findall(r"^    (\w+)", run("--help").out, re.MULTILINE):
-        assert f"equiloop {name}" in page
-        assert not {
-            option
-            for option in re.findall(r"^  (--[a-z-]+)", run(name, "--help").out, re.MULTILINE)
-            if option not in page
-        }
+    assert f"| [`{name}`](#{name}) |" in page
+    assert f"## {name}\n\n```{{command}} {name}\n```" in page
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_describes_the_command_and_each_argument_with_its_default(name):
+    _, command_parsers = build_parsers()
+    parser = command_parsers[name]
+    printed = " ".join(run(name, "--help").out.split())
+    assert " ".join(parser.description.split()) in printed
+    for argument in parser.arguments:
+        assert argument.help
+        assert argument.help in printed
+        if type(argument.default) in (int, float):
+            assert f"(default: {argument.default:,})" in argument.help
+
+
+def test_help_repeats_the_values_of_modules_that_it_cannot_import():
+    def help_of(name):
+        return " ".join(run(name, "--help").out.split())
+
+    assert f"(default: {DEFAULT_STARTS}," in help_of("search")
+    assert "{sines} sines, {points} steps or {fourier} harmonics".format(**DEFAULT_SIZES) in help_of("polish")
+    assert all(f"'{column}'" in help_of("export") for column in HEIGHTS)
+    assert all(f"'{target}'" in help_of("run") for target in TARGETS)
+
+
+def test_the_line_of_usage_has_only_what_must_be_given():
+    usage = "usage: equiloop follow INPUT [ORBIT] --out STORE --vary NAME --to VALUE [options]\n"
+    assert run("follow", "--help").out.startswith(usage)
 
 
 @pytest.mark.parametrize(

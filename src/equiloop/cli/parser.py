@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn
 
@@ -12,66 +13,77 @@ from equiloop.version import __version__
 
 
 class Command(NamedTuple):
-    """A command is run by the function of its own name in a `module` of this package."""
+    """A command is run by the function of its own name in a `module` of this package.
+
+    `add_arguments` also gives the command its description. `help` is its line in the list of commands.
+    """
 
     module: str
     add_arguments: Callable[[argparse.ArgumentParser], None]
     help: str
 
 
+class HelpSection(NamedTuple):
+    """The arguments under one heading of a command's --help, and any remark that concerns them all."""
+
+    heading: str
+    remark: str
+    arguments: list[argparse.Action]
+
+
 COMMANDS = {
     "search": Command(
         "orbits",
         computing.add_search_arguments,
-        "find the distinct orbits of a symmetry group; also under mpiexec",
+        "find the periodic orbits of a symmetry group",
     ),
     "analyse": Command(
         "orbits",
         computing.add_analyse_arguments,
-        "compute Floquet multipliers and Morse indices; also under mpiexec",
+        "compute Floquet multipliers and Morse indices",
     ),
     "follow": Command(
         "families",
         computing.add_follow_arguments,
-        "follow an orbit's family, and find its folds, branches and changes of stability",
+        "follow an orbit's family, and find its bifurcations",
     ),
     "merge": Command(
         "stores",
         computing.add_merge_arguments,
-        "join stores into one of their distinct orbits",
+        "join several stores of orbits into one",
     ),
     "identify": Command(
         "stores",
         computing.add_identify_arguments,
-        "say which orbit of a store each given orbit is; also under mpiexec",
+        "look up your orbits in a store",
     ),
     "prove": Command(
         "proofs",
         computing.add_prove_arguments,
-        "prove that orbits exist, and their Morse indices; also under mpiexec",
+        "prove that orbits exist, and prove their Morse indices",
     ),
     "table": Command(
         "outputs",
         outputs.add_table_arguments,
-        "print one row per orbit, lowest action first or along a family",
+        "print the orbits of a store",
     ),
     "export": Command(
         "outputs",
         outputs.add_export_arguments,
-        "write one orbit as data, a picture or an animation, or a family's diagram",
+        "write an orbit as data or a picture, or draw a family",
     ),
     "polish": Command(
         "orbits",
         computing.add_polish_arguments,
-        "solve for one orbit again in one of the paper's discretisations",
+        "solve for an orbit again in a coarse discretisation",
     ),
-    "group": Command("groups", groups.add_group_arguments, "show the properties of symmetry groups"),
+    "group": Command("groups", groups.add_group_arguments, "describe the symmetry group of a problem file"),
     "catalogue": Command(
         "groups",
         groups.add_catalogue_arguments,
-        "write a problem file for each group, up to conjugacy",
+        "write a problem file for each symmetry group",
     ),
-    "report": Command("outputs", outputs.add_report_arguments, "build a gallery that opens from disk"),
+    "report": Command("outputs", outputs.add_report_arguments, "build a gallery of a store's orbits"),
     "init": Command("workflow", workflow.add_init_arguments, "set up a workflow folder"),
     "run": Command("workflow", workflow.add_run_arguments, "run the workflow in the current folder"),
 }
@@ -79,10 +91,38 @@ COMMANDS = {
 _SIGNED_OPTIONS = ("--to", "--at", "--omega", "--sort")
 # argparse's own exit code for a bad command line.
 _USAGE_ERROR = 2
+# How a line of usage shows a positional argument, for each value of its `nargs`.
+_POSITIONAL_PATTERNS: dict[int | str | None, str] = {None: "{}", "?": "[{}]", "+": "{}...", "*": "[{}...]"}
 
 
-class _Parser(argparse.ArgumentParser):
+class _Formatter(argparse.HelpFormatter):
+    """A layout of --help that keeps a description's paragraphs, and never breaks an option at a hyphen."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(" ".join(text.split()), width, break_on_hyphens=False)
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        paragraphs = []
+        for paragraph in text.split("\n\n"):
+            lines = self._split_lines(paragraph, width - len(indent))
+            paragraphs.append("\n".join(indent + line for line in lines))
+        return "\n\n".join(paragraphs)
+
+
+class Parser(argparse.ArgumentParser):
     """A parser whose errors take one line, and offer the likeliest word for a mistyped one."""
+
+    @property
+    def arguments(self) -> list[argparse.Action]:
+        """Its positional arguments and its options, in the order in which they were added."""
+        return self._actions
+
+    def sections(self) -> list[HelpSection]:
+        """Return its arguments under the headings that --help gives them."""
+        return [
+            HelpSection(group.title or "", group.description or "", group._group_actions)
+            for group in self._action_groups
+        ]
 
     def error(self, message: str) -> NoReturn:
         sentence = message if message.endswith("?") else f"{message}."
@@ -104,7 +144,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     """
     if words is None:
         words = sys.argv[1:]
-    parser, command_parsers = _build_parsers()
+    parser, command_parsers = build_parsers()
     arguments, unknown = parser.parse_known_args(_with_negative_values_joined(words))
     # argparse fills an optional positional argument only from the words before the first flag.
     lacks_orbit = hasattr(arguments, "orbit") and arguments.orbit is None
@@ -117,20 +157,38 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def _build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
+def build_parsers() -> tuple[Parser, dict[str, Parser]]:
     """Return the parser of the whole command line, and that of each command."""
-    parser = _Parser(
-        prog="equiloop", description="Symmetric periodic orbits of the n-body problem, and their stability."
+    parser = Parser(
+        prog="equiloop",
+        description="Find symmetric periodic orbits of the n-body problem, and study their stability.",
+        epilog="'equiloop COMMAND --help' describes a command and its options.",
+        formatter_class=_Formatter,
     )
     parser.add_argument("--version", action="version", version=f"equiloop {__version__}")
-    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    subparsers = parser.add_subparsers(title="commands", dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
-        sentence = command.help[0].upper() + command.help[1:] + "."
         command_parser = subparsers.add_parser(
-            name, help=command.help, description=sentence, allow_abbrev=False
+            name, help=command.help, formatter_class=_Formatter, allow_abbrev=False
         )
         command.add_arguments(command_parser)
+        command_parser.usage = _short_usage(command_parser)
     return parser, subparsers.choices
+
+
+def _short_usage(parser: Parser) -> str:
+    """Return a line of usage with only the positional arguments and the required options."""
+    positionals = [each for each in parser.arguments if not each.option_strings]
+    options = [each for each in parser.arguments if each.option_strings and each.dest != "help"]
+    words = [parser.prog]
+    for positional in positionals:
+        words.append(_POSITIONAL_PATTERNS[positional.nargs].format(positional.metavar))
+    for option in options:
+        if option.required:
+            words.append(f"{option.option_strings[0]} {option.metavar}")
+    if not all(option.required for option in options):
+        words.append("[options]")
+    return " ".join(words)
 
 
 def _with_negative_values_joined(words: list[str]) -> list[str]:
@@ -145,13 +203,13 @@ def _with_negative_values_joined(words: list[str]) -> list[str]:
     return joined
 
 
-def _refuse_unknown(command_parser: _Parser, unknown: list[str]) -> NoReturn:
+def _refuse_unknown(command_parser: Parser, unknown: list[str]) -> NoReturn:
     """Exit, and if the first unknown word is a flag, offer the likeliest of the command's own."""
     message = f"unrecognised arguments: {' '.join(unknown)}"
     if unknown[0].startswith("-"):
         typed_flag = unknown[0].partition("=")[0]
-        # argparse has no public list of a parser's flags but its line of usage.
-        known_flags = re.findall(r"--[\w-]+", command_parser.format_usage())
+        flags = [flag for argument in command_parser.arguments for flag in argument.option_strings]
+        known_flags = [flag for flag in flags if flag.startswith("--")]
         message = _with_suggestion(message, typed_flag, known_flags)
     command_parser.error(message)
 

@@ -5,37 +5,66 @@ from pathlib import Path
 
 from equiloop.cli.grammar.shared import add_choice, add_json, add_output
 from equiloop.cli.grammar.values import integer
+from equiloop.limits import MAX_CATALOGUE_BODIES, MAX_CATALOGUE_ORDER
 
 
 def add_group_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("problems", type=Path, nargs="+", metavar="PROBLEM")
+    parser.description = """
+        Describe the symmetry group of each problem file. The description gives the group's order and type,
+        and says whether the action is coercive, whether the group forces a collision, and whether it has the
+        rotating circle property. Use it to check a problem file before you search.
+    """
+    parser.add_argument("problems", type=Path, nargs="+", metavar="PROBLEM", help="the problem files")
     add_json(parser)
 
 
 def add_catalogue_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--bodies", type=integer, required=True, metavar="N")
-    parser.add_argument("--dim", type=integer, required=True, metavar="D", help="2 or 3")
-    add_output(parser, "DIR", help="the folder for the problem files")
+    parser.description = """
+        List the symmetry groups of some number of equal masses, and write a problem file for each. Groups
+        that differ only in the axes, the numbering of the bodies, or the origin or direction of time count as
+        one. Each file is ready for 'equiloop search'.
+    """
     parser.add_argument(
+        "--bodies",
+        type=integer,
+        required=True,
+        metavar="N",
+        help=f"the number of bodies. It can be more than {MAX_CATALOGUE_BODIES} only with --family",
+    )
+    parser.add_argument(
+        "--dim", type=integer, required=True, metavar="D", help="2 for the plane, 3 for space"
+    )
+    add_output(parser, "DIR", help="the folder for the problem files")
+
+    section = parser.add_argument_group("which groups")
+    section.add_argument(
         "--max-order",
         type=integer,
         default=12,
         metavar="K",
-        help="the bound on the group's order (default: 12)",
+        help=f"list the groups with at most K elements. K can be up to {MAX_CATALOGUE_ORDER} (default: 12)",
     )
-    parser.add_argument("--coercive", action="store_true", help="only groups whose action is coercive")
-    parser.add_argument(
-        "--rotating-circle", action="store_true", help="only groups with the rotating circle property"
+    section.add_argument(
+        "--coercive",
+        action="store_true",
+        help="keep only the groups whose action is coercive, and therefore has a global minimum",
     )
-    parser.add_argument(
+    section.add_argument(
+        "--rotating-circle",
+        action="store_true",
+        help="keep only the groups with the rotating circle property, whose minima have no collisions",
+    )
+    section.add_argument(
         "--with-collisions",
         action="store_true",
-        help="also groups that force a collision at a time reflection",
+        help="also list the groups that force a collision at the instant about which time is reflected",
     )
     add_choice(
-        parser,
+        section,
         "--family",
         ("choreography", "rings", "hip-hop"),
         default=None,
-        help="a named family instead, of any order",
+        help="write only the groups of one kind, whatever their order. 'choreography' puts all the bodies on "
+        "one curve, with and without a reflection of time. 'rings' keeps them on concentric regular "
+        "polygons. 'hip-hop' keeps an even number of bodies on an antiprism in space",
     )

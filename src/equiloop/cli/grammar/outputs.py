@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser
 
-from equiloop.cli.grammar.shared import add_choice, add_output, add_store
+from equiloop.cli.grammar.shared import ORBIT_HELP, Section, add_choice, add_output, add_store
 from equiloop.cli.grammar.values import count_or_adaptive, integer
 
 # The forms of `export`, each with the suffix of its files.
@@ -19,69 +19,101 @@ EXPORT_SUFFIXES = {
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
+    parser.description = """
+        Print the orbits of a store, one in each row. The lowest action comes first, except that the members
+        of a family keep their order along it. On a terminal the table is fitted to the width. In a pipe or a
+        file it is Markdown, unless you choose another --format.
+    """
     add_store(parser)
     add_choice(
         parser,
         "--format",
         ("md", "csv", "tex", "json"),
         default="md",
-        help="md and tex have the chief columns, csv and json all",
+        help="Markdown, CSV, LaTeX or JSON. 'md' and 'tex' show an orbit's main columns, and 'csv' and "
+        "'json' show them all",
     )
     add_choice(
         parser,
         "--by",
         ("orbit", "group", "period"),
         default="orbit",
-        help="one row per orbit; or the coverage, per group or per range of period",
+        help="what a row stands for. 'group' and 'period' show how thorough the search was, for each "
+        "symmetry group or for each range of the scaled period",
     )
-    parser.add_argument(
+    _add_selection(parser.add_argument_group("which rows and columns"))
+
+
+def _add_selection(section: Section) -> None:
+    section.add_argument(
         "--where",
         action="append",
         default=[],
         metavar="CONDITION",
-        help="keep the rows where it holds, such as verdict=stable, 'action<20' or name~eight; "
-        "bodies=3,4 allows either value, and 'and' and 'or' join conditions",
+        help="keep the rows that meet a condition, such as 'verdict=stable' or 'action<20'. Quote < and > "
+        "from the shell. 'bodies=3,4' allows either value, and 'name~eight' looks for part of a text. Join "
+        "conditions with 'and' or 'or'. If you repeat the option, every condition must hold",
     )
-    parser.add_argument(
+    section.add_argument(
         "--sort",
         action="append",
         default=[],
-        metavar="A,B",
-        help="sort by these columns; a minus in front means highest first",
+        metavar="COLUMN,...",
+        help="sort by these columns, lowest first. A minus, as in '-action', puts the highest first",
     )
-    parser.add_argument(
-        "--columns", action="append", default=[], metavar="A,B", help="print just these columns, or all"
+    section.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="COLUMN,...",
+        help="print these columns, in this order; or 'all'",
     )
-    parser.add_argument("--limit", type=integer, metavar="N", help="print only the first N rows")
+    section.add_argument("--limit", type=integer, metavar="N", help="print only the first N rows")
 
 
 def add_export_arguments(parser: ArgumentParser) -> None:
+    parser.description = """
+        Write one orbit of a store to a file, as data or as a picture. A picture is turned to the orbit's axes
+        of symmetry, while data keep the axes of the store.
+
+        If the store is a family from 'equiloop follow' and you name no orbit, the command draws the family's
+        bifurcation diagram, as 'pdf', 'svg' or 'png'.
+    """
     add_store(parser)
-    parser.add_argument(
-        "orbit",
-        nargs="?",
-        metavar="ORBIT",
-        help="a value from the column 'orbit'; without one, a family's diagram",
-    )
+    parser.add_argument("orbit", nargs="?", metavar="ORBIT", help=ORBIT_HELP)
+    add_output(parser, "FILE", help="the file to write")
     add_choice(
         parser,
         "--as",
         tuple(EXPORT_SUFFIXES),
         dest="form",
         default=None,
-        help="the form (default: the one that the file's suffix names)",
+        help="what to write. Three forms are CSV files: 'samples' has the positions over one period, 'state' "
+        "the initial conditions, and 'coefficients' the Fourier series. 'symorb' is a result file for "
+        "SymOrb.jl. The others are pictures, of which 'gif' is animated. For a picture, the suffix of FILE "
+        "must agree with the form (default: the form that the suffix names; a CSV file needs this option)",
     )
-    add_output(parser, "FILE", help="the file to write")
     parser.add_argument(
         "--samples",
         type=count_or_adaptive,
         metavar="N|adaptive",
-        help="how many evenly spaced samples (default: enough for an orbit without close encounters); "
-        "or adaptive, for times that crowd into the encounters",
+        help="the number of evenly spaced times in a file of samples. 'adaptive' instead crowds the times "
+        "into the close encounters (default: enough even times for an orbit without close encounters)",
     )
-    parser.add_argument("--y", metavar="COLUMN", help="what a family's diagram shows against the parameter")
+    parser.add_argument(
+        "--y",
+        metavar="COLUMN",
+        help="what a family's diagram plots against the parameter: 'scaled_period', "
+        "'scaled_angular_momentum', 'min_distance', 'action_period', 'energy', 'angular_momentum' or "
+        "'floquet_max' (default: 'scaled_period', or 'min_distance' if there are several branches)",
+    )
 
 
 def add_report_arguments(parser: ArgumentParser) -> None:
+    parser.description = """
+        Build a gallery: a web page on which you can search the orbits of a store, watch them move, and read
+        their multipliers and indices. Open 'index.html' in the gallery's folder with a browser. The page
+        needs no server and no network.
+    """
     add_store(parser)
     add_output(parser, "DIR", help="the folder for the gallery")

@@ -1,14 +1,20 @@
 """The arguments that several commands have."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, _ActionsContainer
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 from equiloop.cli.grammar.values import integer, number, numbers
 
+# A command's parser, or the group of its arguments under one heading.
+Section: TypeAlias = _ActionsContainer
+
+ORBIT_HELP = "the orbit's identifier, from the table's column 'orbit'; or its name, if no other orbit has it"
+
 
 def add_choice(
-    parser: ArgumentParser,
+    section: Section,
     flag: str,
     choices: Sequence[str],
     *,
@@ -18,54 +24,74 @@ def add_choice(
 ) -> None:
     """Add an option whose value is one of a few words, in any letter case. Its help names any default."""
     if default is not None:
-        help += f" (default: {default})"
-    parser.add_argument(flag, type=str.lower, choices=choices, default=default, dest=dest, help=help)
+        help += f" (default: '{default}')"
+    section.add_argument(flag, type=str.lower, choices=choices, default=default, dest=dest, help=help)
 
 
 def add_store(parser: ArgumentParser) -> None:
     """Add the store, a Zarr folder of orbits, that the command reads."""
-    parser.add_argument("store", type=Path, metavar="STORE")
+    parser.add_argument("store", type=Path, metavar="STORE", help="the store of orbits to read")
 
 
 def add_input(parser: ArgumentParser) -> None:
-    """Add a store or a user's file of orbits, and the options that supply what such a file leaves out."""
+    """Add the store or the user's file of orbits that the command reads."""
     parser.add_argument(
         "input",
         type=Path,
         metavar="INPUT",
-        help="a store, a CSV file of samples or states, or a SymOrb.jl result",
+        help="a store, a CSV file of initial states or of sampled positions, or a result of SymOrb.jl",
     )
-    parser.add_argument(
-        "--masses", type=numbers, metavar="1,1,2", help="the masses, for a file without them (samples: all 1)"
+
+
+def add_file_options(parser: ArgumentParser) -> None:
+    """Add the options that supply what a user's file leaves out."""
+    section = parser.add_argument_group(
+        "for a CSV file", "These supply what the file leaves out. They may not contradict its columns."
     )
-    parser.add_argument(
-        "--period", type=number, metavar="T", help="the period, for a file without it (samples: inferred)"
+    section.add_argument(
+        "--masses",
+        type=numbers,
+        metavar="M1,M2,...",
+        help="the masses of the bodies, such as '1,1,2' (default for samples: all 1)",
     )
-    for flag, meaning in (
-        ("--exponent", "the exponent of the potential"),
-        ("--softening", "the softening length"),
-        ("--omega", "the omega of the frame"),
-    ):
-        parser.add_argument(flag, type=number, metavar="X", help=f"{meaning}, for a CSV file")
+    section.add_argument(
+        "--period", type=number, metavar="T", help="the period (default for samples: found from the motion)"
+    )
+    section.add_argument(
+        "--exponent",
+        type=number,
+        metavar="X",
+        help="the power of the distance with which the potential falls off (default: 1, Newton's law)",
+    )
+    section.add_argument(
+        "--softening", type=number, metavar="X", help="the softening length of the potential (default: 0)"
+    )
+    section.add_argument(
+        "--omega",
+        type=number,
+        metavar="X",
+        help="the angular velocity, about the z axis, of the frame in which the orbit is given (default: 0)",
+    )
 
 
 def add_output(parser: ArgumentParser, metavar: str, *, help: str, required: bool = True) -> None:
     """Add --out, and --force to let it replace something."""
     parser.add_argument("--out", type=Path, metavar=metavar, required=required, help=help)
-    parser.add_argument("--force", action="store_true", help="replace what is already there")
+    parser.add_argument("--force", action="store_true", help="replace what is already at --out")
 
 
-def add_json(parser: ArgumentParser, *, help: str = "print JSON") -> None:
+def add_json(parser: ArgumentParser, *, help: str = "print the result as JSON") -> None:
     """Add --json."""
     parser.add_argument("--json", action="store_true", help=help)
 
 
 def add_ranks_and_quiet(parser: ArgumentParser) -> None:
     """Add the options of a command that may run for long, and under MPI."""
+    parser.add_argument("--quiet", action="store_true", help="print no progress bar and no summary")
     parser.add_argument(
         "--ranks",
         type=integer,
         metavar="K",
-        help="fail unless the launcher started one world of K ranks; with 1, run alone",
+        help="stop with an error unless 'mpiexec' or 'srun' has started K ranks that work together. With 1, "
+        "the command runs alone under any launcher (default: use whatever ranks there are)",
     )
-    parser.add_argument("--quiet", action="store_true", help="show no progress or summary")
