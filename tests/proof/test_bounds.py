@@ -168,7 +168,7 @@ def test_the_trusted_part_is_small_and_imports_no_guess():
 
 
 def test_every_equation_that_a_proof_cites_is_in_the_manual():
-    numbered = set(re.findall(r"\\tag\{(P\d+)\}", (ROOT / "docs/how/proofs.md").read_text()))
+    numbered = set(re.findall(r"\\tag\{(P\d+)\}", (ROOT / "docs/how/derivation.md").read_text()))
     cited = {
         name for path in TRUSTED.parent.rglob("*.py") for name in re.findall(r"\bP\d+\b", path.read_text())
     }

@@ -4,7 +4,7 @@ The chief guess is the *centre*, the Fourier series about which the proof works.
 elements that leave time alone) and its time shift r carry some bodies' curves to others. Only the curve of
 the *leading* body of each such set, its lowest-numbered, is kept.
 
-A *ball* is a midpoint and a radius that enclose a number. (P2) is an equation of docs/how/proofs.md.
+A *ball* is a midpoint and a radius that enclose a number. (P2) is an equation of docs/how/derivation.md.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 The action's Hessian splits into symmetry *classes*, each numbered by its `character`. A class's *finite part*
 is its truncation to the low harmonics, and has the form diag(weights) - X. `trusted.hessian` says more, and
-(P15) and the like are equations of docs/how/proofs.md.
+(P15) and the like are equations of docs/how/derivation.md.
 
 The eigenvalue problem is that of (P18), X v = value diag(d) v. Here d is the *reduced weights*, which are
 lowered to allow for the harmonics that were cut off. An eigenvalue above 1 there stands for a negative one of

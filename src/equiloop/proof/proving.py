@@ -12,7 +12,7 @@ Newton's equations, as a share of its acceleration. The other guesses are:
 A *certificate* keeps the guesses, so that the proof can be checked again. `trusted` computes in Arb's
 *balls*, each a midpoint and a radius that enclose the true number. A *field* is the direction in which a time
 shift or a rotation moves a loop. A *series* has the Fourier coefficients of sqrt(m) x, (harmonics, bodies,
-dim). docs/how/proofs.md has the derivation, with (P2) and the other equations.
+dim). (P2) and the like are equations of docs/how/derivation.md.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ Each reason is a small record. Its `kind` is for programs, and a store keeps it 
 Its `sentence()` is for people, and becomes part of the column `message`.
 
 A *store* is a table of orbits on disk. A *certificate* is the data that it keeps with a proof, from which the
-proof can be checked again. (P3) and the like are equations of docs/how/proofs.md.
+proof can be checked again. (P3) and the like are equations of docs/how/derivation.md.
 """
 
 from dataclasses import dataclass

@@ -3,7 +3,7 @@
 The *centre* is the approximate orbit about which a proof works. The norm (P2) is the root of the mean of
 |velocity|^2 + nu^2 |position|^2, and its frequency nu is guessed here. The *grid* is the times at which the
 forces are sampled, with a *strip* of complex times in which they are analytic. (P2) and the like are
-equations of docs/how/proofs.md.
+equations of docs/how/derivation.md.
 
 A *series* is as in `trusted.loop`: the Fourier coefficients of sqrt(m) x for the harmonics 0, 1, ..., with
 the shape (harmonics, bodies, dim), in the standard axes where the group's matrices are exact. Pairs of bodies

@@ -4,7 +4,7 @@ The *finite part* is the action's Hessian truncated at the harmonic `top`, and t
 splits into symmetry *classes*, each numbered by its `character`, and in each has the form diag(weights) - X.
 The *reduced* weights are lowered to allow for the tail. A *gap* is the half-width of an interval about zero
 that holds only the eigenvalues that symmetry makes zero. `trusted.hessian` says more, and (P15) and the like
-are equations of docs/how/proofs.md.
+are equations of docs/how/derivation.md.
 
 Each low eigenvalue of the Hessian is bracketed in double precision: from
 below by the finite part with its reduced weights, and from above by Rayleigh and Ritz's method. The finite

@@ -1,4 +1,4 @@
-"""The code that verifies a proof. docs/how/proofs.md derives it; (P1), (P2) ... are its equations.
+"""The code that verifies a proof. docs/how/derivation.md derives it; (P1), (P2) ... are its equations.
 
 A proof takes an approximate orbit, the *centre*, and shows by Newton and Kantorovich's method that a true
 periodic orbit lies near it. Read conditions, balls, guesses, symmetry, pair, loop, counting, hessian and

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 
 class Condition(Enum):
-    """Something that must be shown to hold. The numbers are those of the equations in docs/how/proofs.md."""
+    """Something that must be shown to hold. (P3) and the like are equations of docs/how/derivation.md."""
 
     # Of the input.
     IN_RANGE = auto()  # the period and the bounds are finite doubles

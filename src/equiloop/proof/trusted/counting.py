@@ -5,7 +5,7 @@ negative eigenvalues are as many as the eigenvalues above 1 of the pencil X v = 
 `diagonal` is d throughout, with the shape (size,).
 
 The numbers are Arb's *balls*, each a midpoint and a radius that enclose the true value. `length` is the
-Frobenius norm, and (P17) to (P19) are equations of docs/how/proofs.md.
+Frobenius norm, and (P17) to (P19) are equations of docs/how/derivation.md.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,7 @@
 
 A *guess* is an input that was computed without rigour, such as the *centre*, the approximate orbit about
 which the proof works. The proof itself computes with *balls*, each a midpoint and a radius that enclose the
-true value. (P2) and (P18) are equations of docs/how/proofs.md.
+true value. (P2) and (P18) are equations of docs/how/derivation.md.
 
 The inequalities of a proof refuse a guess with bad values. They cannot refuse one of a bad form: NumPy
 broadcasts an array of the wrong shape, and rounds a ball that is put into an array of doubles, without an

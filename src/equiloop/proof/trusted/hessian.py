@@ -2,7 +2,7 @@
 
 The *centre*, a `Loop`, is the approximate orbit about which the proof works. Eigenvalues are taken in the
 norm (P2), the root of the mean of |velocity|^2 + nu^2 |position|^2. (P2) and the like are equations of
-docs/how/proofs.md. Numbers are *balls*, each a midpoint and a radius that enclose the true value.
+docs/how/derivation.md. Numbers are *balls*, each a midpoint and a radius that enclose the true value.
 
 A variation of the centre is a sum of *terms* b exp(2 pi i k t / T), where k is a harmonic and b is an *axis*:
 one of an orthonormal basis of configurations that suits the group (`symmetry.Axes`). The group's generator r

@@ -4,7 +4,7 @@ A *series* is an array (harmonics, bodies, dim) with the Fourier coefficients of
 0, 1, ... Its coordinates are sqrt(m) x, in the standard axes of the group. Integrals are means over the
 period. D is the time derivative in the inertial frame, and the norm (P2) of a loop y is the root of the mean
 of |Dy|^2 + nu^2 |y|^2, where nu is a frequency that each proof chooses. (P2) and the like are equations of
-docs/how/proofs.md. Numbers are *balls*, each a midpoint and a radius that enclose the true value.
+docs/how/derivation.md. Numbers are *balls*, each a midpoint and a radius that enclose the true value.
 
 The group's *kernel* leaves time alone, its generator r shifts time by T / shifts, and s, if there is one,
 reverses time. `symmetry.py` defines the standard axes, in which their matrices are known exactly.

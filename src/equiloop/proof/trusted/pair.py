@@ -6,7 +6,7 @@ discrete Fourier transform of the samples misses is bounded by their size in a *
 whose imaginary part is at most `grid.strip`. The strip's *edge* is the line where it equals `grid.strip`.
 
 Numbers are *balls*, each a midpoint and a radius that enclose the true value. (P5) and the like are equations
-of docs/how/proofs.md.
+of docs/how/derivation.md.
 """
 
 from __future__ import annotations

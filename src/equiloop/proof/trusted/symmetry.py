@@ -7,7 +7,7 @@ cube or an icosahedron, whose entries are known exactly. Those three kinds are t
 
 The three standard axes are directions in space. `Axes`, however, are a basis of whole configurations. Numbers
 are *balls*, each a midpoint and a radius that enclose the true value. (P3) and (P4) are equations of
-docs/how/proofs.md.
+docs/how/derivation.md.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ which are the directions of those symmetries.
 The *centre* is the approximate orbit about which the proof works. A *gap* is the half-width of an interval
 about zero that holds only the eigenvalues that symmetry makes zero. Distances are in the norm (P2), the root
 of the mean of |velocity|^2 + nu^2 |position|^2 in the coordinates sqrt(m) x. (P2) and the like are equations
-of docs/how/proofs.md. An `arb` is a midpoint and a radius that enclose the true value.
+of docs/how/derivation.md. An `arb` is a midpoint and a radius that enclose the true value.
 """
 
 from __future__ import annotations
