@@ -1,8 +1,42 @@
-"""Symmetric periodic orbits of the n-body problem, with their Floquet multipliers and Morse indices.
+"""Symmetric periodic orbits of the n-body problem, and their stability.
 
-The names listed here are the whole public interface. They load on first use, so that the command
-line starts quickly.
+Describe the bodies and their symmetry as a `Problem`, and `search` for its
+periodic orbits. Or read an orbit of your own from a CSV file with
+`read_orbits`. Then `analyse` gives each orbit's linear stability and Morse
+indices, as a pandas table.
+
+Here is the figure eight, on which three equal masses follow one curve:
+
+>>> import equiloop
+>>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+>>> s = {"rho": "-Id", "sigma": "(2,3)"}
+>>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+>>> orbits = equiloop.search(problem, starts=20)
+>>> eight = orbits[0]
+>>> round(eight.action, 4)
+5.8584
+>>> equiloop.analyse(eight)[["name", "verdict", "morse_period"]]
+    name verdict  morse_period
+0  eight  stable             2
+
+These are the public functions, by task:
+
+- Problems: `read_problem`, `group_properties`, `catalogue`.
+- Finding orbits: `search`, `read_orbits`.
+- Stability: `analyse`, `floquet`, `monodromy`, `floquet_vectors`.
+- Morse indices: `morse`, `negative_directions`, `polish`.
+- Families and proofs: `follow`, `prove`.
+- Stores, which are tables of orbits on disk: `table`, `merge`, `identify`.
+- Files and pictures: `export`, `plot`.
+
+Each has its own help with an example, such as `help(equiloop.search)`. Bad
+input raises an `EquiloopError`, whose message says what to change.
+
+Only the names in `equiloop.__all__` are public, with the attributes that their
+help lists. Everything in the subpackages may change in any release.
 """
+
+# The public names load on first use, so that the command line starts quickly.
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -4,20 +4,77 @@ A *store* is the Zarr folder in which a command keeps its orbits.
 """
 
 import difflib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import ParamSpec, TypeVar
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
 
 
 class EquiloopError(ValueError):
-    """Input or a request that equiloop cannot serve."""
+    """The input is wrong, or equiloop cannot do what was asked.
+
+    The message names the place, the cause and a remedy. This is a subclass of
+    `ValueError`. Catching it also catches `CollisionError` and
+    `NotPeriodicError`.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> try:
+    ...     equiloop.Problem("too flat", bodies=3, dim=1)
+    ... except equiloop.EquiloopError as error:
+    ...     print(error)
+    dim is 1. Give 2 for the plane or 3 for space.
+    """
 
 
 class CollisionError(EquiloopError):
-    """Two bodies meet, or come too close to follow."""
+    """Two bodies collide, or come too close for the integrator to follow.
+
+    `read_orbits` raises this for a state that leads to a collision, and
+    `search` for a symmetry that forces one. It is a subclass of
+    `EquiloopError`.
+
+    Examples
+    --------
+    This symmetry puts bodies 1 and 2 in the same place at all times.
+
+    >>> import equiloop
+    >>> swap = {"rho": "Id", "sigma": "(1,2)"}
+    >>> problem = equiloop.Problem("together", bodies=3, kernel=[swap])
+    >>> try:
+    ...     equiloop.search(problem)
+    ... except equiloop.CollisionError as error:
+    ...     print(error)  # doctest: +ELLIPSIS
+    the symmetry forces a collision of bodies 1 and 2 at all times, ...
+    """
 
 
 class NotPeriodicError(EquiloopError):
-    """No periodic orbit was found near the input."""
+    """No periodic orbit was found near the input.
+
+    `read_orbits` raises this for a state or for samples that do not close into
+    a periodic orbit. `polish` raises it if the discretised action has no
+    critical point near the orbit. It is a subclass of `EquiloopError`.
+
+    Examples
+    --------
+    These two bodies are too fast to stay together.
+
+    >>> import equiloop
+    >>> with open("fast.csv", "w") as file:
+    ...     print("m1,m2,x1,y1,x2,y2,vx1,vy1,vx2,vy2,period", file=file)
+    ...     print("1,1,1,0,-1,0,0,2,0,-2,12", file=file)
+    >>> try:
+    ...     equiloop.read_orbits("fast.csv")
+    ... except equiloop.NotPeriodicError as error:
+    ...     print(error)  # doctest: +ELLIPSIS
+    fast.csv: row 2: ... so the bodies escape. ...
+    """
 
 
 class PeriodLimitError(NotPeriodicError):
@@ -82,3 +139,19 @@ def require_choice(what: str, typed: object, known: Collection[str]) -> None:
         raise EquiloopError(
             f"there is no {what} {quoted(typed)}. {suggestion(typed, known)}Choose from {', '.join(known)}."
         )
+
+
+def checks_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Make a function refuse an unknown keyword with an `EquiloopError` that suggests the nearest one.
+
+    Python itself would raise a `TypeError`, which programs written for earlier releases do not expect.
+    """
+    known = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        for name in keywords:
+            require_choice("option", name, known)
+        return function(*arguments, **keywords)
+
+    return checked

@@ -32,7 +32,43 @@ MATRIX_DECIMALS = 15
 
 
 def read_problem(path: PathLike) -> Problem:
-    """Read a problem file, ours or SymOrb.jl's. Refuse masses or an omega that a search cannot take."""
+    """Read a problem from a TOML file.
+
+    Parameters
+    ----------
+    path : str or path
+        A problem file, whose keys are the parameters of `Problem`, except `G`.
+        It must give `bodies` and `dim`. A file of SymOrb.jl works too.
+
+    Returns
+    -------
+    Problem
+        The problem. If the file gives no name, the problem is named after the
+        file.
+
+    Raises
+    ------
+    EquiloopError
+        If the file cannot be read, has an unknown key, or describes no valid
+        problem. Also if `search` could not take the problem, because a mass is
+        0 or the size of `omega` is above 1000.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> text = '''
+    ... bodies = 3
+    ... dim = 2
+    ... [r]
+    ... rho = "Id"
+    ... sigma = "(1,2,3)"
+    ... '''
+    >>> with open("choreography.toml", "w") as file:
+    ...     print(text, file=file)
+    >>> problem = equiloop.read_problem("choreography.toml")
+    >>> problem.name, problem.bodies
+    ('choreography', 3)
+    """
     with located(path):
         data = tomlfile.read_toml(path)
         if symorb.recognises(data):

@@ -19,13 +19,101 @@ _SHOWN_FIELDS = (
 )
 
 
+# This is the public `equiloop.Orbit`, so its docstring describes the inherited fields too.
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredOrbit(Orbit):
-    """The public `equiloop.Orbit`. The fields mean what the columns of the same names do.
+    """A periodic orbit, with the numbers that describe it.
 
-    docs/reference/columns.md defines those columns. Only an orbit that was read from analysed results has a
-    `verdict` on its linear stability, and Morse indices. The `_domain` fields are for variations with the
-    problem's symmetry, and the `_period` fields for all variations of the period.
+    Get orbits from `search` or `read_orbits`, rather than by calling this
+    class. An orbit cannot be changed. A notebook shows it as a picture.
+
+    The methods `positions`, `velocities` and `coefficients` give the motion.
+    Each attribute but `problem` and `id` has the value of the column with the
+    same name in a table of orbits.
+
+    The attributes from `verdict` onwards are filled only if the orbit was read
+    from an analysed store. Otherwise they are `""`, NaN or None. Call
+    `floquet` or `morse` to compute them for any orbit.
+
+    Attributes
+    ----------
+    problem : Problem
+        The masses, the potential, the frame and the symmetry.
+    id : str
+        The identifier, which tables show in the column `orbit`.
+    name : str
+        The name of the problem, or of the row in your file.
+    period : float
+        The time T after which the motion repeats in the problem's frame.
+    action : float
+        The action over the fundamental domain, the part of the period from
+        which the symmetry gives the rest. An orbit from a CSV file has no
+        symmetry, so its domain is the whole period.
+    action_period : float
+        The action over the whole period.
+    energy : float
+        The energy E in the inertial frame.
+    angular_momentum : float
+        The size L of the angular momentum in the inertial frame.
+    scaled_period, scaled_angular_momentum : float
+        The period and the angular momentum in a form that does not depend on
+        the orbit's size. For Newton's potential they are `T |E|^(3/2) / G` and
+        `L |E|^(1/2) / G`.
+    min_distance : float
+        The closest approach of any two bodies.
+    rotation : float
+        The angle, in radians, by which the frame turns in one period.
+    motion_dim : int
+        The dimension of the space that the motion fills in the inertial frame:
+        1, 2 or 3. A planar orbit has 2, even if `problem.dim` is 3.
+    multiple : int
+        How many times the loop runs through an orbit of shorter period, or 1.
+    hits : int
+        How many starts of the search found this orbit.
+    residual : float
+        The relative error with which the orbit solves Newton's equations.
+    gradient_norm : float
+        The norm of the action's gradient. It is NaN unless the orbit was found
+        as a Fourier series.
+    action_discrete : float
+        The action in the discretisation that you chose for the search, or NaN.
+    moved : float
+        How far the orbit is from the state or samples in your file, as a share
+        of its size. It is NaN for an orbit from a search.
+    period_moved : float
+        The relative change of the period that your file gave. It is NaN for an
+        orbit from a search.
+    message : str
+        Any warning about the orbit or its analysis.
+    verdict : str
+        The linear stability: `"stable"`, `"unstable"` or `"undecided"`.
+    floquet_max, floquet_error : float
+        The largest modulus of a Floquet multiplier, and its estimated error.
+    morse_domain, nullity_domain : int or None
+        The Morse index and the nullity among the loops with the problem's
+        symmetry.
+    morse_period, nullity_period : int or None
+        The Morse index and the nullity among all loops of the same period.
+    settled_domain, settled_period : bool or None
+        Whether each index and its nullity can be trusted.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> round(eight.period, 4), round(eight.energy, 4)
+    (18.8496, -0.6216)
+    >>> eight.verdict
+    ''
+
+    The same orbit has a verdict once it is read from an analysed store.
+
+    >>> table = equiloop.analyse(eight, out="eight.zarr")
+    >>> equiloop.read_orbits("eight.zarr")[0].verdict
+    'stable'
     """
 
     hits: int = 1  # how many of a search's starts found the orbit
@@ -47,7 +135,7 @@ class StoredOrbit(Orbit):
 
     @staticmethod
     def of(orbit: Orbit, **changes: Any) -> StoredOrbit:
-        """Return any orbit as a `StoredOrbit`, with `changes` to some fields."""
+        # For the package's own use: any orbit as a `StoredOrbit`, with `changes` to some fields.
         values = {each.name: getattr(orbit, each.name) for each in fields(orbit)}
         return StoredOrbit(**(values | changes))
 

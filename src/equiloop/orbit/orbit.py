@@ -86,19 +86,102 @@ class Orbit:
         return float(scaling.energy_scale(self.problem.exponent, self.energy, mean_lagrangian))
 
     def positions(self, times: ArrayLike) -> FloatArray:
-        """Return the positions in the problem's frame, (*times.shape, bodies, dim)."""
+        """Return the positions of the bodies at some times.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Any times. They need not lie within the first period.
+
+        Returns
+        -------
+        ndarray of shape (times, bodies, dim)
+            The positions in the problem's frame, which rotates if
+            `problem.omega` is not 0. A single time gives no axis of times, and
+            an array of times of any shape gives its own axes.
+
+        Examples
+        --------
+        >>> import equiloop
+        >>> r = {"rho": "-Id", "sigma": "()"}
+        >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+        >>> triangle = equiloop.search(problem, starts=20)[0]
+        >>> triangle.positions([0.0, 0.5, 1.0, 1.5]).shape
+        (4, 3, 2)
+        >>> import math
+        >>> first, second, third = triangle.positions(0.0)
+        >>> round(math.dist(first, second), 4)  # the cube root of 3
+        1.4422
+        """
         times = np.asarray(times, dtype=float)
         return self.trajectory.positions(times.ravel()).reshape(*times.shape, -1, self.problem.dim)
 
     def velocities(self, times: ArrayLike) -> FloatArray:
-        """Return the time derivatives of `positions`: the velocities seen in the problem's frame."""
+        """Return the velocities of the bodies at some times.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Any times. They need not lie within the first period.
+
+        Returns
+        -------
+        ndarray of shape (times, bodies, dim)
+            The time derivatives of `positions`. In a rotating frame these are
+            the velocities seen in that frame, and not the inertial ones. A
+            single time gives no axis of times, and an array of times of any
+            shape gives its own axes.
+
+        Examples
+        --------
+        A state holds the positions and the velocities at one time.
+
+        >>> import equiloop
+        >>> r = {"rho": "-Id", "sigma": "()"}
+        >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+        >>> triangle = equiloop.search(problem, starts=20)[0]
+        >>> import numpy as np
+        >>> state = np.array([triangle.positions(0.0), triangle.velocities(0.0)])
+        >>> state.shape
+        (2, 3, 2)
+        >>> np.linalg.norm(state[1], axis=1).round(3).tolist()  # the speeds
+        [0.833, 0.833, 0.833]
+        """
         times = np.asarray(times, dtype=float)
         positions, inertial_velocities = self.trajectory.states(times.ravel()).swapaxes(0, 1)
         frame_velocities = self.problem.omega * positions @ rotation_generator(self.problem.dim).T
         return (inertial_velocities - frame_velocities).reshape(*times.shape, -1, self.problem.dim)
 
     def coefficients(self) -> ComplexArray:
-        """Return c, (modes, bodies, dim), with x(t) = Re sum of c[k] exp(2 pi i k t / period)."""
+        """Return the Fourier coefficients of the positions.
+
+        Returns
+        -------
+        complex ndarray of shape (modes, bodies, dim)
+            The coefficients `c[k]` of the harmonics k = 0, 1, 2 and so on. The
+            positions at the time t are the real part of the sum of
+            `c[k] exp(2 pi i k t / period)`. The number of modes depends on the
+            orbit.
+
+        Raises
+        ------
+        EquiloopError
+            If an encounter is so close that 20,000 modes do not resolve it.
+
+        Examples
+        --------
+        The figure eight has no harmonics that are multiples of 3.
+
+        >>> import equiloop
+        >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+        >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+        >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+        >>> eight = equiloop.search(problem, starts=20)[0]
+        >>> import numpy as np
+        >>> curve = eight.coefficients()[:, 0]  # of the first body
+        >>> np.linalg.norm(curve[:5], axis=1).round(2).tolist()
+        [0.0, 2.28, 0.7, 0.0, 0.12]
+        """
         return self.trajectory.coefficients(accuracy=self.residual)
 
     def _repr_png_(self) -> bytes:

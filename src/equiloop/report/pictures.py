@@ -21,10 +21,39 @@ _MILLISECONDS_PER_FRAME = 50
 
 
 def plot(orbit: Orbit, ax: Any = None, upright: bool = False) -> Any:
-    """Draw each body's curve, with a dot where it starts, on matplotlib axes, and return the axes.
+    """Draw an orbit with matplotlib.
 
-    Without `ax`, this opens a new pyplot figure. Flat axes show a spatial orbit from above. With `upright`,
-    the orbit is turned to its axes of symmetry, and arrows show which way the bodies go.
+    Each body's curve is drawn in the problem's frame, with a dot where the
+    body is at time 0.
+
+    Parameters
+    ----------
+    orbit : Orbit
+        The orbit.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. Flat axes show an orbit in space from above. By
+        default a new pyplot figure is made, with three-dimensional axes if the
+        problem is in space.
+    upright : bool, default False
+        Whether to turn the orbit to its axes of symmetry, as the gallery does,
+        and add arrows that show which way the bodies go. By default the
+        picture has the coordinates of `orbit.positions`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> axes = equiloop.plot(eight, upright=True)
+    >>> title = axes.set_title("The figure eight")
+    >>> axes.figure.savefig("eight.png")
     """
     if ax is None:
         # Loading pyplot chooses a backend with windows, which saving a picture must not depend on.

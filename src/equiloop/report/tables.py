@@ -44,10 +44,82 @@ def table(
     columns: Words = (),
     limit: int | None = None,
 ) -> pd.DataFrame:
-    """Return a store's orbits, with the lowest action first, or a family's along each branch.
+    """Read a store as a pandas table.
 
-    By "group" or "period", the table says instead how completely the store was searched. The keywords are
-    the options of `equiloop table`.
+    A store is a table of orbits on disk. The commands write stores, and so
+    does each function that takes `out`. The parameters here take the same text
+    as the options of the command `equiloop table`.
+
+    Parameters
+    ----------
+    store : str or path
+        The store, such as `"orbits.zarr"`.
+    by : {"orbit", "group", "period"}, default "orbit"
+        What each row describes. The tables by group and by period say how
+        completely a search covered its problems. They need a store with the
+        record of a search, as `equiloop search` writes it.
+    where : str or list of str, optional
+        Conditions that a row must meet, such as `"verdict=stable"` or
+        `"action<10 and bodies=3,4"`. A condition is a column, one of `=`,
+        `!=`, `<`, `<=`, `>` and `>=`, and a value. `"name~eight"` looks for
+        part of a text. Join conditions with `and` or `or`. Every text of a
+        list must hold.
+    sort : str or list of str, optional
+        The columns to sort by. A minus in front, as in `"-action"`, sorts from
+        high to low. Empty cells come last.
+    columns : str or list of str, optional
+        The columns to keep, in order, such as `"orbit,action"`. By default all
+        are kept.
+    limit : int, optional
+        The most rows to return. By default there is no limit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows depend on `by`. The manual's reference defines every column.
+
+        - By orbit, there is a row for each orbit, with the columns of
+          `analyse`. The lowest action comes first, but a family stays in order
+          along each branch.
+        - By group, there is a row for each problem. It has the group's
+          properties, the number of `starts` and how they ended, the number of
+          `orbits`, and `chance_new`, the estimated chance that another start
+          finds a new orbit.
+        - By period, there is a row for each problem, method of search and
+          range of the scaled period, from `period_from` to `period_to`. It has
+          the number of `orbits`, and their `coverage`.
+
+    Raises
+    ------
+    EquiloopError
+        If the store is missing or damaged, if a column is unknown, or if a
+        condition cannot be read. Also if a condition tests a column that was
+        never filled, such as `verdict` before an analysis, or if a table by
+        group or period is asked of a store with no search.
+
+    Warns
+    -----
+    UserWarning
+        If `where` keeps no row, and the warning then says why. Also if a name
+        in a condition matches no row, or if empty cells affect `where` or
+        `sort`.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> orbits = equiloop.search(problem, starts=200, target="all")
+    >>> everything = equiloop.analyse(orbits[:3], out="opposite.zarr")
+    >>> equiloop.table(
+    ...     "opposite.zarr",
+    ...     where="verdict=unstable",
+    ...     sort="-action",
+    ...     columns="action,morse_period",
+    ... ).round(4)
+        action  morse_period
+    0  10.9365             3
+    1   9.8022             0
     """
     require_choice("table by", by, ("orbit", "group", "period"))
     choice = Choice(where, sort, columns, limit)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from equiloop.errors import EquiloopError, require_choice
+from equiloop.errors import EquiloopError
 from equiloop.parallel.world import World
 from equiloop.stores.sources import Input, Source, open_source
 from equiloop.symmetry.problem import PHYSICS
@@ -40,16 +39,6 @@ class Options:
         elif self.size is not None:
             raise EquiloopError("a size needs a discretisation. Choose fourier, sines or points.")
 
-    @staticmethod
-    def named(keywords: Mapping[str, Any], allowed: Collection[str] = ()) -> Options:
-        """Make options from a public function's keywords. If some names are `allowed`, no others are."""
-        for name in keywords:
-            require_choice("option", name, allowed or [field.name for field in fields(Options)])
-        values = dict(keywords)
-        if values.get("masses") is not None:
-            values["masses"] = tuple(np.ravel(values["masses"]).tolist())
-        return Options(**values)
-
     @property
     def physics(self) -> dict[str, float]:
         """Those of the exponent, the softening and omega that were given."""
@@ -70,3 +59,11 @@ class Options:
         if world.rank == 0:
             return opened_on_root[0]
         return self.source(given, verify=False)
+
+
+def as_masses(given: ArrayLike | None) -> tuple[float, ...] | None:
+    """Return the masses that a user gave to a public function, in the form that `Options` holds.
+
+    Whole numbers stay whole, since the hash of finished work tells 1 from 1.0.
+    """
+    return None if given is None else tuple(np.ravel(given).tolist())

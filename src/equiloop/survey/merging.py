@@ -26,9 +26,54 @@ from equiloop.survey.strategies import strategy_described
 
 
 def merge(stores: Sequence[PathLike], out: PathLike, *, force: bool = False) -> None:
-    """Write the distinct orbits of some stores, with their analyses, to the store `out`.
+    """Join several stores into one, in which each orbit appears once.
 
-    A start that several stores hold counts once.
+    Two rows are joined if they are the same motion over the same period, in
+    any units, frame or symmetry group. The joined row is analysed if any copy
+    was analysed, and proved if any copy was proved.
+
+    A start of a search counts once, even if several stores hold it. If two
+    stores share only some of their starts, `merge` runs some starts again to
+    count the hits correctly.
+
+    Parameters
+    ----------
+    stores : list of str or path
+        The stores to join. Their order does not matter.
+    out : str or path
+        The store to write. Read it with `table` or `read_orbits`.
+    force : bool, default False
+        Whether to replace a store at `out` that holds other results.
+
+    Raises
+    ------
+    EquiloopError
+        If a store cannot be read, if it holds a family, or if `out` holds
+        other results and `force` is False. Also if the stores were analysed
+        with different values of `out_of_plane`, `discretisation` or `size`, or
+        if their searches overlap in a way that cannot be counted.
+
+    Warns
+    -----
+    UserWarning
+        If rows that hold no orbit are left out. Also if two copies of an orbit
+        have different results, as they may in another group or dimension. The
+        merged row keeps only its own results.
+
+    Examples
+    --------
+    Lagrange's triangle is in both of these stores, and appears once in the
+    result.
+
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> triangle, criss_cross = equiloop.search(problem, starts=20)[:2]
+    >>> first = equiloop.analyse(triangle, out="first.zarr")
+    >>> second = equiloop.analyse([triangle, criss_cross], out="second.zarr")
+    >>> equiloop.merge(["first.zarr", "second.zarr"], "all.zarr")
+    >>> equiloop.table("all.zarr").verdict.tolist()
+    ['unstable', 'stable']
     """
     if isinstance(stores, str | os.PathLike):
         stores = [stores]

@@ -62,11 +62,47 @@ def catalogue(
     coercive: bool = False,
     with_collisions: bool = False,
 ) -> list[Problem]:
-    """Return one problem for each conjugacy class of groups, sorted by order and name.
+    """List the symmetry groups of n equal masses, each as a problem to search.
 
-    With `coercive`, only the groups under which the action is coercive are kept. Kernels that keep two bodies
-    together at all times are always left out. Groups that force a collision at a time reflection are left out
-    unless `with_collisions`.
+    Groups that differ only in the axes, the labels of the bodies, or the
+    origin and direction of time are listed once. A group that keeps two bodies
+    together at all times is never listed.
+
+    Parameters
+    ----------
+    bodies : int
+        The number of bodies, from 2 to 7.
+    dim : {2, 3}
+        2 for the plane, and 3 for space.
+    max_order : int, default 12
+        The largest order of a group, from 1 to 24.
+    coercive : bool, default False
+        Whether to list only the groups that make the action coercive, so that
+        it has a global minimum.
+    with_collisions : bool, default False
+        Whether to list also the groups that force a collision at a time
+        reflection.
+
+    Returns
+    -------
+    list of Problem
+        One problem for each group, sorted by the group's order and then by
+        name. Each has unit masses, Newton's potential and an inertial frame.
+        Its name gives the bodies, the dimension, the group's type and order,
+        the kernel's order, and a hash of the group.
+
+    Raises
+    ------
+    EquiloopError
+        If `bodies`, `dim` or `max_order` is outside its limits.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> for problem in equiloop.catalogue(3, 2, max_order=2, coercive=True):
+    ...     lowest = equiloop.search(problem, starts=20)[0]
+    ...     print(problem.name, round(lowest.action, 4))
+    n3d2-cyclic2-k1-d68e528d 9.8022
     """
     found = entries(bodies, dim, max_order, coercive=coercive, with_collisions=with_collisions)
     return [entry.problem() for entry in found]

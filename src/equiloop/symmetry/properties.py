@@ -25,7 +25,45 @@ from equiloop.symmetry.spaces import RANK_TOLERANCE, fixed_part, kernel_basis, n
 
 @dataclass(frozen=True)
 class GroupProperties:
-    """The facts about a problem's symmetry group."""
+    """The properties of a problem's symmetry group, as `group_properties` returns them.
+
+    The command `equiloop group` prints the same properties.
+
+    Attributes
+    ----------
+    name : str
+        The name of the problem.
+    order : int
+        The number of elements in the group.
+    kernel_order : int
+        The number of elements that do not act on time.
+    type : {"cyclic", "brake", "dihedral"}
+        How the group acts on time. A cyclic group has no time reflection. A
+        brake group has a time reflection but no time shift. A dihedral group
+        has both.
+    coercive : bool
+        Whether the action grows without bound as a symmetric loop moves out to
+        infinity. If so, the action has a global minimum. If not, the bodies
+        may escape during a search.
+    always_collides : bool
+        Whether the symmetry puts two bodies in one place at some time. If so,
+        the problem has no orbit. False is no guarantee: a group may still
+        force a collision, for example by holding two bodies on a line and
+        exchanging them.
+    rotating_circle : bool
+        Whether the group has the rotating circle property of Ferrario and
+        Terracini (Invent. Math. 155, 2004). If so, the minima of the action
+        have no collisions.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> properties = equiloop.group_properties(problem)
+    >>> properties.order, properties.type, properties.coercive
+    (2, 'cyclic', True)
+    """
 
     name: str
     order: int
@@ -37,7 +75,33 @@ class GroupProperties:
 
 
 def group_properties(problem: Problem) -> GroupProperties:
-    """Return the order, type and variational properties of a problem's symmetry group."""
+    """Find the order and type of a symmetry group, and what it implies for a search.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem whose group is examined.
+
+    Returns
+    -------
+    GroupProperties
+        The group's order and type, whether it makes the action coercive, and
+        whether it forces or excludes collisions.
+
+    Examples
+    --------
+    With no symmetry, the bodies can lower the action by moving apart for ever.
+    The figure eight's symmetry prevents that.
+
+    >>> import equiloop
+    >>> equiloop.group_properties(equiloop.Problem("free", bodies=3)).coercive
+    False
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> equiloop.group_properties(problem).coercive
+    True
+    """
     group = problem.group
     return GroupProperties(
         name=problem.name,

@@ -53,7 +53,33 @@ COMPARED_TIMES = 65
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
-    """A critical point of a discretised action. Unlike an orbit, it misses Newton's equations."""
+    """A critical point of a discretised action, as `polish` returns it.
+
+    It lies near an orbit, but does not solve Newton's equations exactly. Pass
+    it to `morse` for its indices in the same discretisation. Its method
+    `positions` gives the loop.
+
+    Attributes
+    ----------
+    action : float
+        The discretised action over the fundamental domain, the times from 0 to
+        pi.
+    gradient_norm : float
+        The norm of that action's gradient, which is nearly 0.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> approximation = equiloop.polish(eight, "sines", size=24)
+    >>> round(approximation.action, 6), approximation.gradient_norm < 1e-6
+    (5.858403, True)
+    >>> equiloop.morse(approximation).period.index
+    2
+    """
 
     problem: Problem = field(repr=False)
     discretisation: str
@@ -68,7 +94,31 @@ class Approximation:
         return self.problem.period
 
     def positions(self, times: ArrayLike) -> FloatArray:
-        """Return the positions in the problem's frame, (*times.shape, bodies, dim)."""
+        """Return the positions of the bodies at some times.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Any times. They need not lie within the first period.
+
+        Returns
+        -------
+        ndarray of shape (times, bodies, dim)
+            The positions in the problem's frame. A single time gives no axis
+            of times, and an array of times of any shape gives its own axes.
+
+        Examples
+        --------
+        >>> import equiloop
+        >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+        >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+        >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+        >>> eight = equiloop.search(problem, starts=20)[0]
+        >>> approximation = equiloop.polish(eight)
+        >>> error = approximation.positions(1.0) - eight.positions(1.0)
+        >>> print(error.shape, abs(error).max() < 1e-3)
+        (3, 2) True
+        """
         times = np.asarray(times, dtype=float)
         positions = unfolded(self.problem, self._domain)(times.ravel())
         return positions.reshape(*times.shape, -1, self.problem.dim)
@@ -122,7 +172,54 @@ def discretise(problem: Problem, name: str, size: int) -> Discretisation:
 
 
 def polish(orbit: Orbit, discretisation: str = "sines", size: int | None = None) -> Approximation:
-    """Solve for `orbit` again in a discretisation: by default that of Berti et al., a line plus 24 sines."""
+    """Solve for an orbit again in a fixed discretisation, to compare with other work.
+
+    Published actions and indices often belong to a truncated loop, and not to
+    the true orbit. This function finds the critical point of such a
+    discretised action near an orbit. It does not make the orbit more accurate.
+    The default is the discretisation of Berti et al. (arXiv:2511.17234): a
+    straight line plus 24 sines.
+
+    Parameters
+    ----------
+    orbit : Orbit
+        An orbit from a search. Its fundamental domain, from which the symmetry
+        gives the whole loop, must be the times from 0 to pi.
+    discretisation : {"sines", "points", "fourier"}, default "sines"
+        The form of the loop: a line plus sines on the fundamental domain,
+        evenly spaced points on that domain, or a Fourier series over the
+        period.
+    size : int, optional
+        The number of sines, time steps or harmonics. The defaults are 24, 100
+        and 48.
+
+    Returns
+    -------
+    Approximation
+        The critical point, with its `action` and `positions`.
+
+    Raises
+    ------
+    NotPeriodicError
+        If the discretised action has no critical point near the orbit. Try a
+        larger `size`.
+    EquiloopError
+        If the orbit's period is not `orbit.problem.period`, as is usual for an
+        orbit from a CSV file. Also if `search` would refuse its problem, or if
+        `size` is outside its limits.
+
+    Examples
+    --------
+    With 24 sines, the figure eight's action is too high in the seventh digit.
+
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> round(eight.action, 6), round(equiloop.polish(eight).action, 6)
+    (5.8584, 5.858403)
+    """
     require_discretisation(discretisation, size)
     if not np.isclose(orbit.period, orbit.problem.period):
         raise EquiloopError(

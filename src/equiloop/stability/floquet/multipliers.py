@@ -55,11 +55,44 @@ SORTING_DECIMALS = 7
 
 @dataclass(frozen=True, eq=False)
 class Floquet:
-    """An orbit's linear stability.
+    """The Floquet multipliers of an orbit and its verdict, as `floquet` returns them.
 
-    `max` is the largest size of a multiplier, and `error` its estimated error. `verdict` is "stable",
-    "unstable" or "undecided". `multipliers` holds all 2 d n, largest first, and `errors` their estimated
-    absolute errors, which are zero for the trivial ones.
+    Attributes
+    ----------
+    verdict : {"stable", "unstable", "undecided"}
+        The orbit's linear stability. It is `"stable"` if every multiplier lies
+        on the unit circle, and `"unstable"` if one lies off it. It is
+        `"undecided"` if the errors are too large to tell. Stability here is
+        spectral: multipliers that coincide may still form a Jordan block.
+    max : float
+        The largest modulus of a multiplier. It is 1, to within `error`, for a
+        stable orbit.
+    error : float
+        The absolute error of `max`. It is an estimate, not a bound.
+    multipliers : complex ndarray of shape (2 * bodies * dim,)
+        All the multipliers, largest modulus first. They include the trivial
+        ones, which the conservation laws and the symmetries of the equations
+        fix.
+    errors : ndarray of shape (2 * bodies * dim,)
+        The estimated absolute error of each multiplier. It is exactly 0 for
+        the trivial ones.
+
+    Examples
+    --------
+    Four of the figure eight's twelve multipliers are not trivial.
+
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> result = equiloop.floquet(eight)
+    >>> for multiplier in result.multipliers[result.errors > 0]:
+    ...     print(f"{multiplier:.4f}")
+    -0.2976+0.9547j
+    0.9986+0.0529j
+    0.9986-0.0529j
+    -0.2976-0.9547j
     """
 
     max: float
@@ -82,7 +115,45 @@ class _Estimate(NamedTuple):
 
 
 def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
-    """Return the linear stability of an orbit. With `out_of_plane`, a planar one is perturbed in space."""
+    """Compute an orbit's Floquet multipliers, and decide whether it is linearly stable.
+
+    The multipliers are the eigenvalues of the monodromy matrix, which carries
+    a small change of the state once round the orbit. They belong to the whole
+    `orbit.period`, in the problem's frame. All perturbations count, whether or
+    not they keep the orbit's symmetry.
+
+    Parameters
+    ----------
+    orbit : Orbit
+        The orbit.
+    out_of_plane : bool, default False
+        Whether to perturb a planar orbit in space, so that `dim` is 3 in the
+        result. It has no effect if the problem is in space already.
+
+    Returns
+    -------
+    Floquet
+        The `verdict`, the largest modulus `max` with its `error`, and all the
+        `multipliers` with their `errors`.
+
+    See Also
+    --------
+    floquet_vectors : The perturbation that belongs to each multiplier.
+    analyse : The stability of many orbits, as a table.
+
+    Examples
+    --------
+    Lagrange's triangle of equal masses is unstable. Its largest multiplier is
+    `exp(pi sqrt(2))`.
+
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> triangle = equiloop.search(problem, starts=20)[0]
+    >>> result = equiloop.floquet(triangle)
+    >>> result.verdict, round(result.max, 3)
+    ('unstable', 85.02)
+    """
     mesh = orbit.trajectory.mesh()
     return floquet_of(Linearisation(in_space(mesh) if out_of_plane else mesh))
 

@@ -1,4 +1,4 @@
-"""The monodromy matrix and its eigenvectors, in the coordinates that docs/python.md describes.
+"""The monodromy matrix and its eigenvectors, in the coordinates of a user's state.
 
 A user's state is the positions in the problem's frame and then their time derivatives, each flattened. The
 arcs are integrated in scaled Jacobi coordinates, which have inertial velocities and no centre of mass.
@@ -84,9 +84,54 @@ def _adding_rotation(problem: Problem, rate: float) -> FloatArray:
 
 
 def monodromy(orbit: Orbit, out_of_plane: bool = False) -> FloatArray:
-    """Return the derivative of the state after one period by the state at time 0, (2 n d, 2 n d).
+    """Compute the monodromy matrix, which carries a small change once round an orbit.
 
-    A state is `orbit.positions(t)` and then `orbit.velocities(t)`, each flattened.
+    A state is the array `[orbit.positions(t), orbit.velocities(t)]`, of shape
+    (2, bodies, dim). In a rotating frame, both its positions and its
+    velocities are those seen in the frame. The matrix acts on the flattened
+    state.
+
+    Parameters
+    ----------
+    orbit : Orbit
+        The orbit.
+    out_of_plane : bool, default False
+        Whether to perturb a planar orbit in space, so that `dim` is 3 in the
+        result. It has no effect if the problem is in space already.
+
+    Returns
+    -------
+    ndarray of shape (2 * bodies * dim, 2 * bodies * dim)
+        The matrix M. A small change `d` of the state at time 0 has become
+        `M @ d` after `orbit.period`. This includes any drift of the centre of
+        mass.
+
+    Notes
+    -----
+    Do not take the multipliers from this matrix. Its rounding errors hide any
+    multiplier that is 1e16 times smaller than the largest. They also move the
+    trivial multipliers, which the conservation laws fix, far more than the
+    others. Use `floquet` for the multipliers and `floquet_vectors` for the
+    eigenvectors, since neither forms the matrix.
+
+    Examples
+    --------
+    Move the first body of Lagrange's triangle along x. If you move the other
+    two in the same way, the whole orbit is merely displaced, and the change
+    comes back unaltered.
+
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> triangle = equiloop.search(problem, starts=20)[0]
+    >>> matrix = equiloop.monodromy(triangle)
+    >>> matrix.shape
+    (12, 12)
+    >>> import numpy as np
+    >>> change = np.zeros((2, 3, 2))
+    >>> change[0, :, 0] = 1  # the positions, of every body, along x
+    >>> np.allclose(matrix @ change.ravel(), change.ravel())
+    True
     """
     arcs = _Arcs(orbit, extra_times=np.zeros(0), out_of_plane=out_of_plane)
     product = arcs.from_state
@@ -104,10 +149,65 @@ def _centre_of_mass_part(problem: Problem, period: float) -> FloatArray:
 
 
 def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = False) -> FloquetVectors:
-    """Return the multipliers that are not trivial, largest first, and the variation that each one multiplies.
+    """Compute the perturbation of an orbit that belongs to each Floquet multiplier.
 
-    `vectors` is (multipliers, *times.shape, 2, bodies, dim): the change of the positions and of the
-    velocities, at `times` from 0 to the period. It has length 1 at time 0, and is real for a real multiplier.
+    Each perturbation v(t) solves the variational equation. After one period T
+    it has been multiplied by its multiplier mu, so that `v(T) = mu v(0)`. A
+    perturbation with `|mu| > 1` points along the orbit's unstable manifold.
+
+    Parameters
+    ----------
+    orbit : Orbit
+        The orbit.
+    times : float or array_like, default 0
+        The times at which you want the vectors, from 0 to `orbit.period`.
+    out_of_plane : bool, default False
+        Whether to perturb a planar orbit in space, so that `dim` is 3 in the
+        result. It has no effect if the problem is in space already.
+
+    Returns
+    -------
+    multipliers : complex ndarray of shape (count,)
+        The multipliers of `floquet` without the trivial ones, largest modulus
+        first. The result is a named tuple of this field and the next.
+    vectors : complex ndarray of shape (count, times, 2, bodies, dim)
+        The perturbation for each multiplier at each time. The axis of length 2
+        holds the change of the positions and then of the velocities, both in
+        the problem's frame. A single time gives no axis of times, and an array
+        of times of any shape gives its own axes.
+
+    Raises
+    ------
+    EquiloopError
+        If a time lies outside the period, or if a multiplier is too large or
+        too small for double precision.
+
+    Notes
+    -----
+    At time 0 each vector has the Euclidean length 1, and its largest entry is
+    real and positive. The vector of a real multiplier has no imaginary part.
+
+    A repeated multiplier gets an arbitrary basis of its eigenspace. A Jordan
+    block, such as that of Kepler's ellipses, has only one eigenvector. Each
+    multiplier of the block gets that same vector.
+
+    Examples
+    --------
+    Over one period, the most unstable perturbation of Lagrange's triangle
+    grows 85 times.
+
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> triangle = equiloop.search(problem, starts=20)[0]
+    >>> times = [0, triangle.period]
+    >>> multipliers, vectors = equiloop.floquet_vectors(triangle, times)
+    >>> vectors.shape
+    (6, 2, 2, 3, 2)
+    >>> import numpy as np
+    >>> first, last = vectors[0]
+    >>> print(f"{np.linalg.norm(first):.2f} {np.linalg.norm(last):.2f}")
+    1.00 85.02
     """
     wanted = np.asarray(times, dtype=float)
     if not np.all((wanted >= 0) & (wanted <= orbit.period)):

@@ -51,11 +51,69 @@ class _Eigenfunction(NamedTuple):
 
 
 def negative_directions(orbit: Orbit, times: ArrayLike, over: str = "period") -> NegativeDirections:
-    """Return as many eigenvalues as the Morse index, lowest first, and their eigenfunctions at `times`.
+    """Compute the directions in which the action falls away from an orbit.
 
-    `directions` is (index, *times.shape, bodies, dim). They are orthonormal, where the product of two
-    directions y and z is the time average of the sum over the bodies of m y . z. `over` is "period" for all
-    loops, or "domain" for those with the problem's symmetry.
+    These are the eigenfunctions of the action's second variation that have
+    negative eigenvalues. There are as many as the Morse index. Moving the loop
+    by a small multiple e of a direction changes `orbit.action_period` by
+    `eigenvalue * e**2 * orbit.period / 2`.
+
+    Parameters
+    ----------
+    orbit : Orbit
+        The orbit.
+    times : float or array_like
+        The times at which you want the directions.
+    over : {"period", "domain"}, default "period"
+        The loops to consider: `"period"` for all loops of the same period, or
+        `"domain"` for those with the problem's symmetry.
+
+    Returns
+    -------
+    eigenvalues : ndarray of shape (index,)
+        The negative eigenvalues, lowest first. The result is a named tuple of
+        this field and the next.
+    directions : ndarray of shape (index, times, bodies, dim)
+        For each eigenvalue, the displacement of the bodies at each time, in
+        the problem's frame. A single time gives no axis of times, and an array
+        of times of any shape gives its own axes.
+
+    Raises
+    ------
+    EquiloopError
+        If the Morse index is not settled, or if a body has no mass. Also if
+        the directions cannot be resolved, because an encounter is too close or
+        an eigenvalue is too near zero.
+
+    Notes
+    -----
+    The directions are orthonormal. The product of two directions y and z is
+    the time average of the sum over the bodies of `m_i y_i . z_i`.
+
+    The sign of each direction is arbitrary, and a repeated eigenvalue gets an
+    arbitrary basis of its eigenspace.
+
+    The directions are computed in a Fourier basis, which is refined until no
+    eigenvalue changes by more than 1e-4 of itself.
+
+    Examples
+    --------
+    Euler's rotating line is a saddle of the action. Step off it along its one
+    symmetric direction, and a descent ends on Lagrange's triangle.
+
+    >>> import equiloop
+    >>> r = {"rho": "-Id", "sigma": "()"}
+    >>> problem = equiloop.Problem("opposite", bodies=3, r=r)
+    >>> euler = equiloop.search(problem, starts=200, target="all")[2]
+    >>> import numpy as np
+    >>> times = np.linspace(0, euler.period, 64, endpoint=False)
+    >>> result = equiloop.negative_directions(euler, times, over="domain")
+    >>> result.directions.shape
+    (1, 64, 3, 2)
+    >>> loop = euler.positions(times) + 0.1 * result.directions[0]
+    >>> (triangle,) = equiloop.search(problem, starts=1, start_from=loop)
+    >>> round(euler.action, 4), round(triangle.action, 4)
+    (10.9365, 9.8022)
     """
     require_choice("space of loops", over, ("period", "domain"))
     indices = morse(orbit)

@@ -47,7 +47,35 @@ DOMAIN_BAND_RATIO = 10
 
 @dataclass(frozen=True)
 class Morse:
-    """The second variation's inertia on the domain and over the period, and the level that gave them."""
+    """The two Morse indices of an orbit, as `morse` returns them.
+
+    Attributes
+    ----------
+    domain : Inertia
+        The index, the nullity and the lowest eigenvalues among the loops with
+        the problem's symmetry. The name refers to the fundamental domain, the
+        part of the period that determines such a loop.
+    period : Inertia
+        The same among all loops of the orbit's period. For an orbit with no
+        symmetry group, such as one from a CSV file, the two are equal.
+    discretisation : {"segments", "fourier", "sines", "points"}
+        The method that gave the result. `"segments"` is the default method.
+    size : int or None
+        The size of that discretisation, or None for `"segments"`.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> result = equiloop.morse(eight)
+    >>> result.domain.index, result.period.index
+    (0, 2)
+    >>> result.discretisation, result.size
+    ('segments', None)
+    """
 
     domain: Inertia
     period: Inertia
@@ -56,11 +84,63 @@ class Morse:
 
 
 def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size: int | None = None) -> Morse:
-    """Return the Morse index over the equivariant loops, and over all loops of the period.
+    """Compute an orbit's Morse indices, with and without its symmetry.
 
-    By default the elements are exact solutions of the variational equation, which follow close encounters.
-    `discretisation` may be "fourier", "sines" or "points". Without a `size`, it is refined until the index is
-    settled or the limits are reached. An approximation has its own discretisation and size as defaults.
+    The Morse index is the number of independent directions in which the action
+    falls. It counts the negative eigenvalues of the action's second variation,
+    so a minimum has the index 0. It is computed among the loops with the
+    problem's symmetry, and among all loops of the same period. The centre of
+    mass stays fixed in both.
+
+    Parameters
+    ----------
+    orbit : Orbit or Approximation
+        The orbit, or a result of `polish`. For a result of `polish`, the
+        defaults are the discretisation and size in which it was polished.
+    discretisation : {"fourier", "sines", "points"}, optional
+        Compute the Morse indices in this basis, for example to compare with
+        published values. By default the orbit is cut into short segments on
+        which the variational equation is solved, and this copes with close
+        encounters.
+    size : int, optional
+        The size of that basis: the harmonics of the period for `"fourier"`,
+        and otherwise the sines or time steps on the fundamental domain. By
+        default it grows until the indices can be trusted, or a limit is
+        reached.
+
+    Returns
+    -------
+    Morse
+        Its `domain` is the result with the symmetry, and its `period` is the
+        result without. Each is an `Inertia`. Check its `settled` before you
+        rely on its `index`.
+
+    Raises
+    ------
+    EquiloopError
+        If a body has no mass, since the action does not depend on such a
+        body's path. Also if `size` is outside its limits, or if an `Orbit` is
+        given a `size` without a `discretisation`.
+
+    See Also
+    --------
+    negative_directions : The directions in which the action falls.
+
+    Examples
+    --------
+    The figure eight is a minimum among the loops with its symmetry, but a
+    saddle among all loops.
+
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> result = equiloop.morse(eight)
+    >>> result.domain.index, result.period.index, result.period.settled
+    (0, 2, True)
+    >>> equiloop.morse(eight, "points", size=200).period.index
+    2
     """
     _require_masses(orbit.problem)
     if discretisation is not None:

@@ -57,10 +57,44 @@ class Doubt(Enum):
 
 @dataclass(frozen=True)
 class Inertia:
-    """The spectrum of the second variation on one space of loops, in the mass-weighted L2 norm.
+    """The Morse index, the nullity and the lowest eigenvalues on one space of loops.
 
-    Eigenvalues within `band` of zero count as null. Unless `settled`, the counts are only those of the
-    discretisation, and the true ones may differ.
+    A `Morse` holds two of these. The eigenvalues are those of the action's
+    second variation, in the mass-weighted L2 norm.
+
+    Attributes
+    ----------
+    index : int
+        The Morse index, which is the number of negative eigenvalues.
+    nullity : int
+        The number of zero eigenvalues. It includes those that come from
+        rotating the orbit or shifting its time.
+    settled : bool
+        Whether `index` and `nullity` can be trusted. If not, they are only the
+        counts in one discretisation, and the true ones may differ.
+    eigenvalue_min : float
+        The lowest eigenvalue.
+    max_negative : float or None
+        The negative eigenvalue nearest to zero, or None if the index is 0.
+    lowest : tuple of float
+        The lowest eigenvalues in rising order, to three digits. There are at
+        most six, and there may be fewer once a positive one is reached.
+    band : float
+        An eigenvalue counts as zero if its size is below this. The band is
+        chosen to hold the numerical errors.
+
+    Examples
+    --------
+    >>> import equiloop
+    >>> r = {"rho": "Id", "sigma": "(1,2,3)"}
+    >>> s = {"rho": "-Id", "sigma": "(2,3)"}
+    >>> problem = equiloop.Problem("eight", bodies=3, r=r, s=s)
+    >>> eight = equiloop.search(problem, starts=20)[0]
+    >>> inertia = equiloop.morse(eight).period
+    >>> inertia.index, inertia.nullity, inertia.settled
+    (2, 2, True)
+    >>> [round(value, 4) for value in inertia.lowest]
+    [-0.0083, -0.0083, 0.0, 0.0, 0.0002]
     """
 
     index: int
