@@ -35,7 +35,7 @@ survey: $(READY) ## run the survey of config/config.yaml into results/survey
 proofs: $(READY) ## prove the survey's stable orbits and a sample of the others, and add that to its tables
 	$(BIN)/equiloop run proofs $(ARGS)
 
-atlas: $(READY) ## build the atlas of config/atlas.yaml in results/atlas; most of an hour on two cores
+atlas: $(READY) ## build the atlas of config/atlas.yaml in results/atlas; this is the longest run
 	$(BIN)/equiloop run atlas $(if $(wildcard $(REFERENCE)),--config 'atlas={compare: [$(CATALOGUES)]}') $(ARGS)
 
 report: $(READY) ## build the gallery of the paper's orbits
@@ -70,8 +70,9 @@ bench: $(READY) .venv-choreo/ready ## race against choreo; building it takes som
 	$(BIN)/python benchmarks/peer.py .venv-choreo/bin/python
 	$(BIN)/python benchmarks/scaling.py
 
-bench-all: bench ## also the surveys' and the published catalogues' benchmarks; about four hours; needs auto-07p and gfortran
-	$(BIN)/python benchmarks/release.py work/release
+bench-all: bench ## also the surveys' and the published catalogues' benchmarks; some hours; needs auto-07p and gfortran
+	rm -rf work/everyday
+	$(BIN)/python benchmarks/everyday.py work/everyday
 	$(BIN)/python benchmarks/survey.py
 	rm -rf work/atlas-bench work/identify
 	$(BIN)/python benchmarks/atlas.py work/atlas-bench

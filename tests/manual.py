@@ -8,7 +8,8 @@ A page runs from top to bottom, in a new folder from `equiloop init`.
 - A `python` block is a whole program. What it prints is in the `text` block after it.
 - An `sh` block is not run. It is only for installing, and for `make`.
 
-In the shown output, `…` stands for any text, or for a number's further digits.
+In the shown output, `…` stands for any text, or for a number's further digits. The width of a table's columns
+does not count. A number below 1e-8 with two digits is the size of an error, and may differ by a factor of 30.
 
 To try a page, run `python tests/manual.py PAGE`. That shows each example whose output is not the page's, and
 copies to docs/pictures each picture that the page shows and its examples draw.
@@ -31,6 +32,8 @@ NUMBER = re.compile(r"(?<![\w.-])-?\d+\.\d+(?:e[-+]?\d+)?(?![\d…]|\.\d)")
 ANY_NUMBER = r"(-?\d+\.\d+(?:e[-+]?\d+)?)"
 # On another kind of processor, a number may differ by this share of itself.
 STEADY_SHARE = Decimal("1e-9")
+ERROR_SIZE = re.compile(r"\d\.\de-(09|[1-9]\d)")
+ERROR_SIZE_FACTOR = 30
 END_OF_COMMAND = "-- end of command --"
 PATH = {"PATH": f"{BIN}:/usr/bin:/bin"}
 PICTURES = ROOT / "docs/pictures"
@@ -53,7 +56,8 @@ def agrees(shown, printed):
 
 
 def _evenly_spaced(text):
-    return " ".join(text.split())
+    """The text with single spaces, and with one length for all the rules under a table's headings."""
+    return re.sub(r"-{3,}", "---", " ".join(text.split()))
 
 
 def _pattern(words):
@@ -69,6 +73,8 @@ def _pattern(words):
 
 
 def _same_number(shown, printed):
+    if ERROR_SIZE.fullmatch(shown):
+        return 1 / ERROR_SIZE_FACTOR < float(printed) / float(shown) < ERROR_SIZE_FACTOR
     return abs(Decimal(shown) - Decimal(printed)) <= STEADY_SHARE * abs(Decimal(shown))
 
 

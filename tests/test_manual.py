@@ -1,21 +1,68 @@
 """The manual's examples run, and print what the manual shows. tests/manual.py has the conventions."""
 
+import re
+import sys
+
 import pytest
 
-from manual import agrees, misprinted
-from support import ROOT, run
+from manual import PICTURES, agrees, blocks_of, misprinted, pictures_of
+from support import ROOT, run, shell
 
-PAGES_WITH_EXAMPLES = [
-    pytest.param(page, marks=pytest.mark.slow, id=page.name)
-    for page in sorted((ROOT / "docs").rglob("*.md"))
-    if "```console" in page.read_text() or "```python" in page.read_text()
+DOCS = ROOT / "docs"
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text()
+    for page in [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+    if not page.is_relative_to(DOCS / "outside")
+}
+# tests/workflow/test_paper.py and test_cluster.py run these, since they do the same long work.
+RUN_WITH_THE_WORKFLOW = {"docs/recipes/paper-tables.md", "docs/recipes/slurm.md"}
+RUN_HERE = [
+    pytest.param(name, marks=[] if name == "README.md" else pytest.mark.slow)
+    for name, page in PAGES.items()
+    if name not in RUN_WITH_THE_WORKFLOW and {"console", "python"} & dict(blocks_of(page)).keys()
 ]
+RECIPES = [name for name in PAGES if name.startswith("docs/recipes/")]
 
 
-@pytest.mark.parametrize("page", [pytest.param(ROOT / "README.md", id="README.md"), *PAGES_WITH_EXAMPLES])
-def test_each_example_prints_what_the_page_shows(tmp_path, page):
+@pytest.mark.parametrize("name", RUN_HERE)
+def test_each_example_prints_what_the_page_shows(tmp_path, name):
     run("init", tmp_path)
-    assert misprinted(page.read_text(), tmp_path) == []
+    assert misprinted(PAGES[name], tmp_path) == []
+    if name in RECIPES:
+        assert pictures_of(PAGES[name]) <= {path.name for path in tmp_path.rglob("*")}
+
+
+@pytest.mark.slow
+def test_the_pictures_of_the_four_ideas_can_be_drawn_again(tmp_path):
+    shell([sys.executable, PICTURES / "draw_concepts.py"], cwd=tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == pictures_of(PAGES["docs/start/concepts.md"])
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_no_example_escapes_the_comparison(name):
+    previous_kind = ""
+    for kind, text in blocks_of(PAGES[name]):
+        if kind == "sh":
+            assert not re.search(r"^(equiloop|mpiexec|srun|python) ", text, re.MULTILINE)
+        elif kind == "text":
+            assert previous_kind == "python"
+        elif kind in ("toml", "yaml", "csv"):
+            assert re.match(r"# \S+\.(toml|yaml|csv)\n", text)
+        else:
+            assert kind in ("console", "python") or kind.startswith("{")
+        assert not re.search(r"(\A|^\$ .*\n)…\n(\$ |\Z)", text, re.MULTILINE), "only dots are shown"
+        previous_kind = kind
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_recipe_has_a_picture_and_is_listed_on_the_first_page(name):
+    assert "![" in PAGES[name]
+    assert f"]({name.removeprefix('docs/')})" in PAGES["docs/index.md"]
+
+
+def test_every_picture_is_on_some_page():
+    shown = set().union(*map(pictures_of, PAGES.values()))
+    assert {path.name for path in PICTURES.glob("*.*") if path.suffix != ".py"} == shown
 
 
 @pytest.mark.parametrize(
@@ -25,6 +72,8 @@ def test_each_example_prints_what_the_page_shows(tmp_path, page):
         ("5.8584… stable", "5.858400081 stable"),
         ("58978.37218 unstable", "58978.37219 unstable"),
         ("3 orbits. …", "3 orbits. Try more starts."),
+        ("a\n--- -----\n1", "a\n---- ---\n1"),
+        ("moved 6.2e-11", "moved 1.3e-10"),
         ("first\n…\nlast", "first\nsecond\nthird\nlast"),
     ],
 )
@@ -41,6 +90,8 @@ def test_spacing_dots_and_a_last_digit_do_not_count(shown, printed):
         ("10.442041039", "10.442047777"),
         ("2 unstable, 1 stable", "1 unstable, 2 stable"),
         ("Wrote a.zarr.", "Warning: one orbit was lost.\nWrote a.zarr."),
+        ("moved 6.2e-11", "moved 6.2e-08"),
+        ("wrong by 7.6e-03", "wrong by 7.7e-03"),
         ("index 2", "index 21"),
     ],
 )
@@ -53,7 +104,7 @@ def test_any_other_difference_counts(shown, printed):
     [
         "```python\nprint(2)\n```\n\n```text\n3\n```",
         "```python\nprint('not shown')\n```",
-        "```console\n$ echo one\n$ echo two\none\n```",
+        "```console\n$ echo one\n$ echo two\ntwo\n```",
     ],
 )
 def test_an_example_is_compared_with_its_own_output(tmp_path, page):
