@@ -9,9 +9,8 @@ from urllib.parse import parse_qs, urlsplit
 import numpy as np
 import pandas as pd
 import pytest
-from firefox import firefox, why_unavailable
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy.spatial import KDTree
 
 import equiloop
@@ -19,18 +18,12 @@ from equiloop.formats.store import Store
 from equiloop.orbit.view import symmetric_view
 from equiloop.stores.selecting import select
 
+from chromium import chromium, faults_of, needs_chromium
 from disguises import disguised
+from firefox import firefox, why_unavailable
 from support import EIGHT_HEADER, EIGHT_ROW, NASTY_NAMES, PROBLEMS, lowest, problem, run, write_eight
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the path")]
-CHROMIUM_OPTIONS = [
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
-    # Emulating a graphics card costs more than drawing without one.
-    *("--disable-gpu", "--disable-software-rasterizer"),
-]
-# Other tests share the cores, and the plotting library then takes many seconds to load.
-expect.set_options(timeout=60_000)
+pytestmark = [pytest.mark.slow, needs_chromium]
 
 
 @pytest.fixture(scope="module")
@@ -50,22 +43,15 @@ def built(tmp_path_factory, searched):
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=CHROMIUM_OPTIONS)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="module")
 def watched_tab(browser):
     """One tab for all tests, which then compiles the plotting library once, and a list of its faults."""
     tab = browser.new_page()
-    faults = []
-    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    tab.on("pageerror", lambda error: faults.append(error))
-    tab.on("dialog", lambda dialog: faults.append(dialog.message))
-    tab.on(
-        "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
-    )
-    return tab, faults
+    return tab, faults_of(tab)
 
 
 @pytest.fixture
