@@ -6,8 +6,10 @@ import shutil
 import subprocess
 
 import pytest
+import yaml
 
-from support import BIN, PROBLEMS, command, run, shell
+from manual import misprinted
+from support import BIN, PROBLEMS, ROOT, command, run, shell
 from surveys import (
     LAUNCHERS,
     RUN,
@@ -46,6 +48,20 @@ def serial(tmp_path_factory):
     folder = prepared(tmp_path_factory.mktemp("cluster") / "serial", **LONGER, analyse_ranks=1)
     shell(RUN, cwd=folder)
     return orbits(folder)
+
+
+def test_the_recipe_prints_what_its_page_shows_and_uses_the_readers_partition(tmp_path):
+    run("init", tmp_path)
+    path = tmp_path / "profiles/slurm/config.yaml"
+    # This Slurm keeps no accounts, so of the recipe's two lines only the partition is filled in.
+    profile = yaml.safe_load(
+        path.read_text().replace("# slurm_partition: compute", "slurm_partition: hidden")
+    )
+    quick_polls = {"slurm-init-seconds-before-status-checks": 1, "seconds-between-status-checks": 1}
+    path.write_text(yaml.safe_dump(profile | quick_polls))
+
+    assert misprinted((ROOT / "docs/recipes/slurm.md").read_text(), tmp_path) == []
+    assert set(slurm_jobs(tmp_path, "%P %T")) == {("hidden", "COMPLETED")}
 
 
 @pytest.mark.parametrize("library", LAUNCHERS)

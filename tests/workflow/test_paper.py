@@ -1,6 +1,10 @@
-"""The paper's tables from nothing, by the real workflow, in a folder with a space in its name."""
+"""The paper's tables from nothing, by the manual's recipe, in a folder with a space in its name.
+
+To try another seed, set the variable EQUILOOP_TEST_SEED.
+"""
 
 import os
+import re
 import shutil
 import sys
 
@@ -11,19 +15,26 @@ import pytest
 import equiloop
 from equiloop.paper.eigenvalues import over_period
 
+from manual import misprinted
 from support import ROOT, command, run, shell
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def recipe(tmp_path_factory):
+    """The folder in which the recipe has run, and the examples that did not print what it shows."""
     folder = tmp_path_factory.mktemp("workflow") / "my tables"
     run("init", folder)
-    shell(
-        command("run", "--cores", 2, "--config", f"seed={os.environ.get('EQUILOOP_TEST_SEED', 1)}"),
-        cwd=folder,
-    )
+    if seed := os.environ.get("EQUILOOP_TEST_SEED"):
+        config = folder / "config/config.yaml"
+        config.write_text(re.sub(r"(?m)^seed: .*", f"seed: {seed}", config.read_text()))
+    return folder, misprinted((ROOT / "docs/recipes/paper-tables.md").read_text(), folder)
+
+
+@pytest.fixture(scope="module")
+def folder(recipe):
+    folder, _ = recipe
     return folder
 
 
@@ -36,6 +47,11 @@ def times(folder):
         path.relative_to(folder).as_posix(): path.stat().st_mtime_ns
         for path in folder.glob("work/paper/*/*.log")
     }
+
+
+def test_the_recipe_prints_what_its_page_shows(recipe):
+    _, wrong_examples = recipe
+    assert wrong_examples == []
 
 
 def test_the_converged_rows_are_the_reference_values(folder, reference):
@@ -110,10 +126,8 @@ def test_the_latex_table_compiles_to_a_page_per_figure(folder):
 
 
 def test_a_second_run_does_nothing_and_an_edit_reruns_only_its_problem(folder):
-    before, words = (
-        times(folder),
-        command("run", "--cores", 2, "--config", f"seed={os.environ.get('EQUILOOP_TEST_SEED', 1)}"),
-    )
+    before = times(folder)
+    words = command("run", "--cores", 2)
     assert "Nothing to be done" in shell(words, cwd=folder).stderr
     file = folder / "config/problems/eight.toml"
     file.write_text(file.read_text().replace("figure eight", "50% a_b & {x}"))

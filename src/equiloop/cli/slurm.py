@@ -45,7 +45,8 @@ def mend_executor() -> None:
         for job in unreported:
             is_forgotten = known_ids is not None and job.external_jobid not in known_ids
             if is_forgotten:
-                # Snakemake then looks for its outputs, and without them counts it as failed.
+                # Snakemake then looks for its outputs, and without them counts it as failed. Whatever Slurm
+                # reports, a search is done only if its store says so (`survey.batches.Job.is_done`).
                 executor.report_job_success(job)
             else:
                 yield job
@@ -105,6 +106,7 @@ def _ids_known_to_slurm(executor: Any) -> set[str] | None:
 def _longest_poll(settings: Any) -> int:
     """Return the longest pause between two polls. A user may ask for a longer one, as some sites demand."""
     first_pause = settings.init_seconds_before_status_checks
+    # A user who asks for exactly the executor's default, 40 s, cannot be told from one who asks for nothing.
     is_executors_default = first_pause == type(settings).init_seconds_before_status_checks
     if is_executors_default:
         return _LONGEST_POLL_SECONDS
