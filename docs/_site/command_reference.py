@@ -12,7 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from equiloop.cli import parser as command_line
-from equiloop.cli.parser import HelpSection, build_parsers
+from equiloop.cli.parser import build_parsers
 
 # What is set as code: text in single quotes, an option, or the name of an argument. An apostrophe within a
 # word opens no quotation.
@@ -39,8 +39,9 @@ class CommandDirective(SphinxDirective):
         parser = command_parsers[name]
         content: list[nodes.Node] = [nodes.literal_block(text=parser.usage, language="text")]
         content += [_paragraph(text) for text in parser.description.split("\n\n")]
-        for section in parser.sections():
-            content += _section(section)
+        # argparse has no public way to list a parser's arguments.
+        for group in parser._action_groups:
+            content += _section(group)
         return content
 
     def _depend_on_the_parser(self) -> None:
@@ -50,14 +51,14 @@ class CommandDirective(SphinxDirective):
             self.env.note_dependency(str(file))
 
 
-def _section(section: HelpSection) -> list[nodes.Node]:
+def _section(group: argparse._ArgumentGroup) -> list[nodes.Node]:
     """Return a heading and the list of its arguments, or nothing if it has no argument but --help."""
-    arguments = [argument for argument in section.arguments if argument.dest != "help"]
+    arguments = [argument for argument in group._group_actions if argument.dest != "help"]
     if not arguments:
         return []
-    content: list[nodes.Node] = [nodes.rubric(text=_capitalised(section.heading))]
-    if section.remark:
-        content.append(_paragraph(section.remark))
+    content: list[nodes.Node] = [nodes.rubric(text=_capitalised(group.title))]
+    if group.description:
+        content.append(_paragraph(group.description))
     content.append(nodes.definition_list("", *map(_entry, arguments), classes=["simple"]))
     return content
 

@@ -50,26 +50,41 @@ def test_help_describes_the_command_and_each_argument_with_its_default(name):
     parser = command_parsers[name]
     printed = " ".join(run(name, "--help").out.split())
     assert " ".join(parser.description.split()) in printed
-    for argument in parser.arguments:
+    for argument in parser._actions:
         assert argument.help
         assert argument.help in printed
         if type(argument.default) in (int, float):
-            assert f"(default: {argument.default:,})" in argument.help
+            assert f"Default: {argument.default:,}" in argument.help
 
 
 def test_help_repeats_the_values_of_modules_that_it_cannot_import():
     def help_of(name):
         return " ".join(run(name, "--help").out.split())
 
-    assert f"(default: {DEFAULT_STARTS}," in help_of("search")
+    assert f"Default: {DEFAULT_STARTS}," in help_of("search")
     assert "{sines} sines, {points} steps or {fourier} harmonics".format(**DEFAULT_SIZES) in help_of("polish")
     assert all(f"'{column}'" in help_of("export") for column in HEIGHTS)
     assert all(f"'{target}'" in help_of("run") for target in TARGETS)
 
 
-def test_the_line_of_usage_has_only_what_must_be_given():
-    usage = "usage: equiloop follow INPUT [ORBIT] --out STORE --vary NAME --to VALUE [options]\n"
-    assert run("follow", "--help").out.startswith(usage)
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_line_of_usage_has_the_positional_arguments_and_the_required_options(name):
+    _, command_parsers = build_parsers()
+    parser = command_parsers[name]
+    expected = ["equiloop", name]
+    for argument in parser._actions:
+        if argument.required or not argument.option_strings:
+            expected += [*argument.option_strings, argument.metavar]
+    assert re.findall(r"[\w-]+", parser.usage.removesuffix("[options]")) == expected
+
+
+# `run` also names some of Snakemake's options.
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "run"])
+def test_help_names_only_options_that_the_command_has(name):
+    _, command_parsers = build_parsers()
+    parser = command_parsers[name]
+    flags = {flag for argument in parser._actions for flag in argument.option_strings}
+    assert set(re.findall(r"--[\w-]+", parser.format_help())) <= flags
 
 
 @pytest.mark.parametrize(

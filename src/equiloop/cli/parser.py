@@ -15,20 +15,12 @@ from equiloop.version import __version__
 class Command(NamedTuple):
     """A command is run by the function of its own name in a `module` of this package.
 
-    `add_arguments` also gives the command its description. `help` is its line in the list of commands.
+    `add_arguments` also gives the command its usage and description. `help` is its line in the list of all.
     """
 
     module: str
     add_arguments: Callable[[argparse.ArgumentParser], None]
     help: str
-
-
-class HelpSection(NamedTuple):
-    """The arguments under one heading of a command's --help, and any remark that concerns them all."""
-
-    heading: str
-    remark: str
-    arguments: list[argparse.Action]
 
 
 COMMANDS = {
@@ -91,8 +83,6 @@ COMMANDS = {
 _SIGNED_OPTIONS = ("--to", "--at", "--omega", "--sort")
 # argparse's own exit code for a bad command line.
 _USAGE_ERROR = 2
-# How a line of usage shows a positional argument, for each value of its `nargs`.
-_POSITIONAL_PATTERNS: dict[int | str | None, str] = {None: "{}", "?": "[{}]", "+": "{}...", "*": "[{}...]"}
 
 
 class _Formatter(argparse.HelpFormatter):
@@ -109,20 +99,8 @@ class _Formatter(argparse.HelpFormatter):
         return "\n\n".join(paragraphs)
 
 
-class Parser(argparse.ArgumentParser):
+class _Parser(argparse.ArgumentParser):
     """A parser whose errors take one line, and offer the likeliest word for a mistyped one."""
-
-    @property
-    def arguments(self) -> list[argparse.Action]:
-        """Its positional arguments and its options, in the order in which they were added."""
-        return self._actions
-
-    def sections(self) -> list[HelpSection]:
-        """Return its arguments under the headings that --help gives them."""
-        return [
-            HelpSection(group.title or "", group.description or "", group._group_actions)
-            for group in self._action_groups
-        ]
 
     def error(self, message: str) -> NoReturn:
         sentence = message if message.endswith("?") else f"{message}."
@@ -157,9 +135,9 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def build_parsers() -> tuple[Parser, dict[str, Parser]]:
+def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
     """Return the parser of the whole command line, and that of each command."""
-    parser = Parser(
+    parser = _Parser(
         prog="equiloop",
         description="Find symmetric periodic orbits of the n-body problem, and study their stability.",
         epilog="'equiloop COMMAND --help' describes a command and its options.",
@@ -172,23 +150,7 @@ def build_parsers() -> tuple[Parser, dict[str, Parser]]:
             name, help=command.help, formatter_class=_Formatter, allow_abbrev=False
         )
         command.add_arguments(command_parser)
-        command_parser.usage = _short_usage(command_parser)
     return parser, subparsers.choices
-
-
-def _short_usage(parser: Parser) -> str:
-    """Return a line of usage with only the positional arguments and the required options."""
-    positionals = [each for each in parser.arguments if not each.option_strings]
-    options = [each for each in parser.arguments if each.option_strings and each.dest != "help"]
-    words = [parser.prog]
-    for positional in positionals:
-        words.append(_POSITIONAL_PATTERNS[positional.nargs].format(positional.metavar))
-    for option in options:
-        if option.required:
-            words.append(f"{option.option_strings[0]} {option.metavar}")
-    if not all(option.required for option in options):
-        words.append("[options]")
-    return " ".join(words)
 
 
 def _with_negative_values_joined(words: list[str]) -> list[str]:
@@ -203,13 +165,13 @@ def _with_negative_values_joined(words: list[str]) -> list[str]:
     return joined
 
 
-def _refuse_unknown(command_parser: Parser, unknown: list[str]) -> NoReturn:
+def _refuse_unknown(command_parser: _Parser, unknown: list[str]) -> NoReturn:
     """Exit, and if the first unknown word is a flag, offer the likeliest of the command's own."""
     message = f"unrecognised arguments: {' '.join(unknown)}"
     if unknown[0].startswith("-"):
         typed_flag = unknown[0].partition("=")[0]
-        flags = [flag for argument in command_parser.arguments for flag in argument.option_strings]
-        known_flags = [flag for flag in flags if flag.startswith("--")]
+        # argparse has no public list of a parser's flags but its help.
+        known_flags = re.findall(r"--[\w-]+", command_parser.format_help())
         message = _with_suggestion(message, typed_flag, known_flags)
     command_parser.error(message)
 

@@ -26,6 +26,7 @@ _DEFAULT_SIZES = "24 sines, 100 steps or 48 harmonics"
 
 
 def add_search_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop search PROBLEM --out STORE [options]"
     parser.description = """
         Search for the periodic orbits that have a given symmetry group. The search makes many numbered
         attempts, called starts, and writes each distinct orbit that it finds to a store, a folder of results.
@@ -52,15 +53,15 @@ def _add_starts(section: Section) -> None:
         "--starts",
         type=integer,
         metavar="N",
-        help="the number of starts (default: 100, or as many as --minutes allows)",
+        help="the number of starts. Default: 100, or as many as --minutes allows",
     )
     section.add_argument(
         "--minutes",
         metavar="M",
-        help="stop after about M minutes, and keep what has been found (default: no limit)",
+        help="stop after about M minutes, and keep what has been found. Default: no limit",
     )
     section.add_argument(
-        "--seed", type=integer, default=1, metavar="S", help="the seed of the random starts (default: 1)"
+        "--seed", type=integer, default=1, metavar="S", help="the seed of the random starts. Default: 1"
     )
     section.add_argument(
         "--first",
@@ -68,7 +69,7 @@ def _add_starts(section: Section) -> None:
         default=0,
         metavar="K",
         help="the number of the first start. Use it to split a search into parts, which 'equiloop merge' can "
-        "join (default: 0)",
+        "join. Default: 0",
     )
 
 
@@ -103,7 +104,7 @@ def _add_aim(section: Section) -> None:
         type=window,
         metavar="LOW:HIGH",
         help="keep only the orbits whose action on the fundamental domain lies in this window. A descent "
-        "stops as soon as it is bound to miss the window, which saves time (default: keep all)",
+        "stops as soon as it is bound to miss the window, which saves time. Default: keep all",
     )
     section.add_argument(
         "--start-from",
@@ -129,19 +130,20 @@ def _add_resolution(section: Section) -> None:
         "--size",
         type=integer,
         metavar="N",
-        help=f"{_SIZE_HELP} (default: 24 sines, 100 steps, or as many harmonics as each orbit needs)",
+        help=f"{_SIZE_HELP}. Default: 24 sines, 100 steps, or as many harmonics as each orbit needs",
     )
     section.add_argument(
         "--max-modes",
         type=integer,
         default=MAX_MODES,
         metavar="N",
-        help=f"give up on a start that needs more than N harmonics, and count it as 'unresolved' "
-        f"(default: {MAX_MODES:,})",
+        help=f"give up on a start that needs more than N harmonics, and count it as 'unresolved'. "
+        f"Default: {MAX_MODES:,}",
     )
 
 
 def add_analyse_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop analyse INPUT [options]"
     parser.description = """
         Compute the Floquet multipliers, the linear stability and the Morse indices of each orbit. An orbit
         from a file is first closed, which means that equiloop finds the exactly periodic orbit next to it.
@@ -178,16 +180,17 @@ def add_analyse_arguments(parser: ArgumentParser) -> None:
         "--discretisation",
         _DISCRETISATIONS,
         default=None,
-        help="count the Morse indices in this discretisation, for example to compare with a paper (default: "
-        "finite elements that solve the variational equation exactly)",
+        help="count the Morse indices in this discretisation, for example to compare with a paper. Default: "
+        "finite elements that solve the variational equation exactly",
     )
     section.add_argument(
-        "--size", type=integer, metavar="N", help=f"{_SIZE_HELP} (default: refine until the indices settle)"
+        "--size", type=integer, metavar="N", help=f"{_SIZE_HELP}. Default: refine until the indices settle"
     )
     add_file_options(parser)
 
 
 def add_follow_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop follow INPUT [ORBIT] --out STORE --vary NAME --to VALUE [options]"
     parser.description = """
         Continue one orbit while a parameter varies and the period stays fixed. The orbits along the way are
         the members of its family. The command analyses each member, and locates the folds, the bifurcations
@@ -196,7 +199,7 @@ def add_follow_arguments(parser: ArgumentParser) -> None:
         Each step needs the one before, so 'mpiexec' does not make this command faster.
     """
     add_input(parser)
-    parser.add_argument("orbit", nargs="?", metavar="ORBIT", help=f"{ORBIT_HELP} (default: the first row)")
+    parser.add_argument("orbit", nargs="?", metavar="ORBIT", help=f"{ORBIT_HELP}. Default: the first row")
     add_output(parser, "STORE", help="the store to write")
     add_ranks_and_quiet(parser)
     _add_course(parser.add_argument_group("where to go"))
@@ -235,25 +238,26 @@ def _add_course(section: Section) -> None:
         default=0,
         metavar="D",
         help="with 1, also follow the branches that leave the family at its bifurcations. With 2, follow the "
-        "branches of those branches too, and so on (default: 0)",
+        "branches of those branches too, and so on. Default: 0",
     )
     section.add_argument(
         "--step",
         type=number,
         default=STEP,
         metavar="H",
-        help=f"the longest step along the family, as a fraction of the orbit's size (default: {STEP})",
+        help=f"the longest step along the family, as a fraction of the orbit's size. Default: {STEP}",
     )
     section.add_argument(
         "--max-steps",
         type=integer,
         default=STEPS,
         metavar="N",
-        help=f"end a branch after this many steps (default: {STEPS})",
+        help=f"end a branch after this many steps. Default: {STEPS}",
     )
 
 
 def add_merge_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop merge STORE... --out STORE [options]"
     parser.description = """
         Join several stores into one, in which each distinct orbit has a single row. The stores may come from
         different seeds, strategies or groups, or from your own files. Analyses and proofs are kept, and the
@@ -268,6 +272,7 @@ def add_merge_arguments(parser: ArgumentParser) -> None:
 
 
 def add_identify_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop identify INPUT --in STORE [options]"
     parser.description = """
         Look up each of your orbits in a store, and print the stored orbit that it matches, if there is one.
         The answer does not depend on the units, the frame, the numbering of the bodies, the origin or
@@ -286,6 +291,7 @@ def add_identify_arguments(parser: ArgumentParser) -> None:
 
 
 def add_prove_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop prove INPUT [options]"
     parser.description = """
         Prove, with rigorous error bounds, that a true periodic orbit lies next to each computed one. The
         proof also encloses the action and gives the Morse indices. It says nothing about stability. If the
@@ -308,6 +314,7 @@ def add_prove_arguments(parser: ArgumentParser) -> None:
 
 
 def add_polish_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop polish STORE ORBIT [options]"
     parser.description = """
         Solve for a stored orbit again in a coarse discretisation, and print the action, the largest Floquet
         multiplier and the Morse indices of that approximate path. Use it to compare with published values
@@ -323,7 +330,7 @@ def add_polish_arguments(parser: ArgumentParser) -> None:
         help="how the path is represented: by a straight line plus sines, by its points at equal time steps, "
         "or by a Fourier series",
     )
-    parser.add_argument("--size", type=integer, metavar="N", help=f"{_SIZE_HELP} (default: {_DEFAULT_SIZES})")
+    parser.add_argument("--size", type=integer, metavar="N", help=f"{_SIZE_HELP}. Default: {_DEFAULT_SIZES}")
     add_json(parser)
 
 

@@ -9,6 +9,7 @@ from equiloop.limits import MAX_CATALOGUE_BODIES, MAX_CATALOGUE_ORDER
 
 
 def add_group_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop group PROBLEM... [options]"
     parser.description = """
         Describe the symmetry group of each problem file. The description gives the group's order and type,
         and says whether the action is coercive, whether the group forces a collision, and whether it has the
@@ -19,6 +20,7 @@ def add_group_arguments(parser: ArgumentParser) -> None:
 
 
 def add_catalogue_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop catalogue --bodies N --dim D --out DIR [options]"
     parser.description = """
         List the symmetry groups of some number of equal masses, and write a problem file for each. Groups
         that differ only in the axes, the numbering of the bodies, or the origin or direction of time count as
@@ -42,7 +44,7 @@ def add_catalogue_arguments(parser: ArgumentParser) -> None:
         type=integer,
         default=12,
         metavar="K",
-        help=f"list the groups with at most K elements. K can be up to {MAX_CATALOGUE_ORDER} (default: 12)",
+        help=f"list the groups with at most K elements. K can be up to {MAX_CATALOGUE_ORDER}. Default: 12",
     )
     section.add_argument(
         "--coercive",

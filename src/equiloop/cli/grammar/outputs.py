@@ -19,6 +19,7 @@ EXPORT_SUFFIXES = {
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop table STORE [options]"
     parser.description = """
         Print the orbits of a store, one in each row. The lowest action comes first, except that the members
         of a family keep their order along it. On a terminal the table is fitted to the width. In a pipe or a
@@ -72,6 +73,7 @@ def _add_selection(section: Section) -> None:
 
 
 def add_export_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop export STORE [ORBIT] --out FILE [options]"
     parser.description = """
         Write one orbit of a store to a file, as data or as a picture. A picture is turned to the orbit's axes
         of symmetry, while data keep the axes of the store.
@@ -91,25 +93,26 @@ def add_export_arguments(parser: ArgumentParser) -> None:
         help="what to write. Three forms are CSV files: 'samples' has the positions over one period, 'state' "
         "the initial conditions, and 'coefficients' the Fourier series. 'symorb' is a result file for "
         "SymOrb.jl. The others are pictures, of which 'gif' is animated. For a picture, the suffix of FILE "
-        "must agree with the form (default: the form that the suffix names; a CSV file needs this option)",
+        "must agree with the form. Default: the form that the suffix names; a CSV file needs this option",
     )
     parser.add_argument(
         "--samples",
         type=count_or_adaptive,
         metavar="N|adaptive",
         help="the number of evenly spaced times in a file of samples. 'adaptive' instead crowds the times "
-        "into the close encounters (default: enough even times for an orbit without close encounters)",
+        "into the close encounters. Default: enough even times for an orbit without close encounters",
     )
     parser.add_argument(
         "--y",
         metavar="COLUMN",
         help="what a family's diagram plots against the parameter: 'scaled_period', "
         "'scaled_angular_momentum', 'min_distance', 'action_period', 'energy', 'angular_momentum' or "
-        "'floquet_max' (default: 'scaled_period', or 'min_distance' if there are several branches)",
+        "'floquet_max'. Default: 'scaled_period', or 'min_distance' if there are several branches",
     )
 
 
 def add_report_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop report STORE --out DIR [options]"
     parser.description = """
         Build a gallery: a web page on which you can search the orbits of a store, watch them move, and read
         their multipliers and indices. Open 'index.html' in the gallery's folder with a browser. The page

@@ -24,7 +24,7 @@ def add_choice(
 ) -> None:
     """Add an option whose value is one of a few words, in any letter case. Its help names any default."""
     if default is not None:
-        help += f" (default: '{default}')"
+        help += f". Default: '{default}'"
     section.add_argument(flag, type=str.lower, choices=choices, default=default, dest=dest, help=help)
 
 
@@ -52,25 +52,25 @@ def add_file_options(parser: ArgumentParser) -> None:
         "--masses",
         type=numbers,
         metavar="M1,M2,...",
-        help="the masses of the bodies, such as '1,1,2' (default for samples: all 1)",
+        help="the masses of the bodies, such as '1,1,2'. Default for samples: all 1",
     )
     section.add_argument(
-        "--period", type=number, metavar="T", help="the period (default for samples: found from the motion)"
+        "--period", type=number, metavar="T", help="the period. Default for samples: found from the motion"
     )
     section.add_argument(
         "--exponent",
         type=number,
         metavar="X",
-        help="the power of the distance with which the potential falls off (default: 1, Newton's law)",
+        help="the power of the distance with which the potential falls off. Default: 1, Newton's law",
     )
     section.add_argument(
-        "--softening", type=number, metavar="X", help="the softening length of the potential (default: 0)"
+        "--softening", type=number, metavar="X", help="the softening length of the potential. Default: 0"
     )
     section.add_argument(
         "--omega",
         type=number,
         metavar="X",
-        help="the angular velocity, about the z axis, of the frame in which the orbit is given (default: 0)",
+        help="the angular velocity, about the z axis, of the frame in which the orbit is given. Default: 0",
     )
 
 
@@ -93,5 +93,5 @@ def add_ranks_and_quiet(parser: ArgumentParser) -> None:
         type=integer,
         metavar="K",
         help="stop with an error unless 'mpiexec' or 'srun' has started K ranks that work together. With 1, "
-        "the command runs alone under any launcher (default: use whatever ranks there are)",
+        "the command runs alone under any launcher. Default: use whatever ranks there are",
     )

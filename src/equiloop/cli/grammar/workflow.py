@@ -5,6 +5,7 @@ from pathlib import Path
 
 
 def add_init_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop init DIR"
     parser.description = """
         Set up a folder in which 'equiloop run' can work. The folder gets a 'Snakefile', the settings and some
         example problems in 'config/', and the profiles for your own machine and for Slurm in 'profiles/'. If
@@ -14,6 +15,7 @@ def add_init_arguments(parser: ArgumentParser) -> None:
 
 
 def add_run_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "equiloop run [TARGET...] [options]"
     parser.description = """
         Run the Snakemake workflow in the current folder, which 'equiloop init' has set up. The workflow
         rebuilds the paper's tables, surveys many groups, or follows many families, with the settings in
@@ -26,13 +28,13 @@ def add_run_arguments(parser: ArgumentParser) -> None:
         nargs="*",
         metavar="TARGET",
         help="what to build: any of 'tables', 'report', 'survey', 'survey_report', 'proofs', 'atlas', "
-        "'atlas_report', 'families' and 'stability_map' (default: 'tables')",
+        "'atlas_report', 'families' and 'stability_map'. Default: 'tables'",
     )
-    parser.add_argument("--cores", metavar="N", help="how many cores to use (default: all)")
+    parser.add_argument("--cores", metavar="N", help="how many cores to use. Default: all")
     parser.add_argument(
         "--profile",
         default="local",
         metavar="NAME",
         help="where the jobs run: 'local' for this machine, 'slurm' for a cluster, or the path of a folder "
-        "with your own Snakemake profile (default: 'local')",
+        "with your own Snakemake profile. Default: 'local'",
     )
