@@ -43,7 +43,8 @@ def count_repeats(trajectory: Trajectory, *, up_to_rotation: bool = False) -> in
     if isinstance(trajectory, Series):
         return _count_from_harmonics(trajectory)
     mesh = trajectory.mesh()
-    return int(_returning_counts_of(mesh, lambda states: states).max(initial=1))
+    returning = _returning_counts_of(mesh, _possible_counts(mesh), lambda states: states)
+    return int(returning.max(initial=1))
 
 
 def returning_counts(
@@ -76,8 +77,8 @@ def _possible_counts(mesh: Mesh) -> IntArray:
     return np.arange(1, max(1, steps // _FEWEST_STEPS) + 1)
 
 
-def _returning_counts_of(mesh: Mesh, align: Callable[[FloatArray], FloatArray]) -> IntArray:
-    """Return each k for which the state returns after the k-th part of the period.
+def _returning_counts_of(mesh: Mesh, counts: IntArray, align: Callable[[FloatArray], FloatArray]) -> IntArray:
+    """Return each k of `counts` for which the state returns after the k-th part of the period.
 
     The states pass through `align` before they are compared with the first of them.
     """
@@ -87,7 +88,7 @@ def _returning_counts_of(mesh: Mesh, align: Callable[[FloatArray], FloatArray]) 
     def observe(times: FloatArray) -> FloatArray:
         return align(mesh.states(times) / units)
 
-    return returning_counts(observe, mesh.times[0], mesh.period, _possible_counts(mesh), RETURN_TOLERANCE)
+    return returning_counts(observe, mesh.times[0], mesh.period, counts, RETURN_TOLERANCE)
 
 
 def _count_turned_returns(mesh: Mesh) -> int:
@@ -96,8 +97,9 @@ def _count_turned_returns(mesh: Mesh) -> int:
     def turn_back(states: FloatArray) -> FloatArray:
         return rotated_about_z(states, -angles_about_z(states[0], states))
 
-    returning = _returning_counts_of(mesh, turn_back)
-    always_returns = len(returning) == len(_possible_counts(mesh))
+    possible = _possible_counts(mesh)
+    returning = _returning_counts_of(mesh, possible, turn_back)
+    always_returns = len(returning) == len(possible)
     # With few possible counts, a true repeat may return at all of them too, but it is not rigid.
     if always_returns and is_rigid(mesh, _RIGID_TOLERANCE):
         return 1  # A rigid rotation is a turned copy of itself at every time, and has no least period.
