@@ -93,7 +93,9 @@ class _MetArcs(NamedTuple):
 class Shooter:
     """The search by shooting in one problem. It is a `survey.strategies.Strategy`."""
 
-    # The number of starts in the first walks, and the number up to which it doubles in later ones.
+    # The number of starts in the first walks, and the number up to which it doubles in later ones. A walk
+    # builds only on its own orbits, so it takes a long one to reach the most unstable orbits. The short ones
+    # give even a brief search several independent walks, from which its coverage is estimated.
     walks = Walks(256, 65_536)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:

@@ -50,7 +50,7 @@ class Walks:
 
 
 class Outcome(StrEnum):
-    """How a start ended. docs/how/searching.md gives the exact conditions."""
+    """How a start ended. docs/how/searching.md says what each outcome means for each method."""
 
     CONVERGED = "converged"
     COLLIDED = "collided"

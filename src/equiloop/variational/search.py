@@ -45,6 +45,8 @@ from equiloop.window import Window
 SEARCH_TARGETS = ("minima", "saddles", "all")
 STRATEGIES = ("random", "perturb", "circular", "perturbed-circular")
 
+# With the strategy "perturb", the first `first_loops.OPENING_DESCENTS` minima of a walk come from random
+# loops, and its later descents may build on them. A walk is also the least work that a process takes at once.
 STARTS_PER_WALK = 100
 # In the discretisation that the user chose, a start is solved well beyond what counts as a critical point.
 CHOSEN_BASIS_GRADIENT = CRITICAL_GRADIENT / 100
