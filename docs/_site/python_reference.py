@@ -1,5 +1,6 @@
 """How autodoc shows the public names in reference/python.md."""
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
@@ -12,6 +13,7 @@ def setup(app: Sphinx) -> None:
     equiloop.Orbit.__name__ = "Orbit"
     app.connect("config-inited", _configure)
     app.connect("autodoc-process-signature", _hide_constructors)
+    app.connect("doctree-read", _set_dashes)
 
 
 def _configure(app: Sphinx, config: Config) -> None:
@@ -23,7 +25,7 @@ def _configure(app: Sphinx, config: Config) -> None:
     # Show each type as it is written, and a result's type beside its description.
     config.napoleon_use_param = False
     config.napoleon_use_rtype = False
-    # The page's list of contents names each function, but no method.
+    # The page's list of contents leaves out the prefix "equiloop.".
     config.toc_object_entries_show_parents = "hide"
 
 
@@ -31,6 +33,14 @@ def _hide_constructors(
     app: Sphinx, kind: str, name: str, documented: object, *details: object
 ) -> tuple[str, None] | None:
     """Give no signature for a class that users only receive. Its constructor is not public."""
-    if kind in ("class", "exception") and documented is not equiloop.Problem:
+    if kind == "class" and documented is not equiloop.Problem:
         return "", None
     return None
+
+
+def _set_dashes(app: Sphinx, page: nodes.document) -> None:
+    """Put a real dash between a parameter and its description. Sphinx leaves that to `smartquotes`."""
+    for field in page.findall(nodes.field_body):
+        for text in list(field.findall(nodes.Text)):
+            if " -- " in text:
+                text.parent.replace(text, nodes.Text(text.replace(" -- ", " \N{EN DASH} ")))

@@ -50,7 +50,8 @@ def export(
           velocities at time 0, and the period.
         - `"coefficients"`: CSV with the cosine and sine terms of the Fourier
           series, one harmonic in each row.
-        - `"symorb"`: a result in the TOML format of SymOrb.jl.
+        - `"symorb"`: a result in the format of SymOrb.jl. End its name in
+          `.toml`, so that it can be read again.
     samples : int or "adaptive", optional
         The times for the form `"samples"`. A number gives that many evenly
         spaced times, from 0 up to but not including the period. By default

@@ -28,8 +28,8 @@ class StoredOrbit(Orbit):
     class. An orbit cannot be changed. A notebook shows it as a picture.
 
     The methods `positions`, `velocities` and `coefficients` give the motion.
-    Each attribute but `problem` and `id` has the value of the column with the
-    same name in a table of orbits.
+    Apart from `problem` and `id`, each attribute has the meaning of the column
+    with the same name in a table of orbits.
 
     The attributes from `verdict` onwards are filled only if the orbit was read
     from an analysed store. Otherwise they are `""`, NaN or None. Call
@@ -69,12 +69,13 @@ class StoredOrbit(Orbit):
     multiple : int
         How many times the loop runs through an orbit of shorter period, or 1.
     hits : int
-        How many starts of the search found this orbit.
+        How many starts of the search found this orbit. It is 1 for an orbit
+        from a file.
     residual : float
         The relative error with which the orbit solves Newton's equations.
     gradient_norm : float
-        The norm of the action's gradient. It is NaN unless the orbit was found
-        as a Fourier series.
+        The norm of the action's gradient. It is NaN unless the orbit was
+        computed as a Fourier series.
     action_discrete : float
         The action in the discretisation that you chose for the search, or NaN.
     moved : float

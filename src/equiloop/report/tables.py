@@ -100,9 +100,8 @@ def table(
     Warns
     -----
     UserWarning
-        If `where` keeps no row, and the warning then says why. Also if a name
-        in a condition matches no row, or if empty cells affect `where` or
-        `sort`.
+        If `where` keeps no row. The warning says why. Also if a name in a
+        condition matches no row, or if empty cells affect `where` or `sort`.
 
     Examples
     --------

@@ -34,12 +34,11 @@ def read_orbits(
     Parameters
     ----------
     path : str or path
-        A store, which is a table of orbits that equiloop wrote. Or a CSV file
-        of initial states, a CSV file of samples, or a result of SymOrb.jl. A
-        file of states has one orbit in each row, with the columns `name`,
-        `m1`, ..., `x1`, `y1`, ..., `vx1`, `vy1`, ..., `period`. A file of
-        samples has one time in each row, with the columns `t`, `x1`, `y1`, and
-        so on.
+        A store, which is a table of orbits that equiloop wrote. It may also be
+        a result of SymOrb.jl, or a CSV file of states or of samples. A file of
+        states has one orbit in each row, with the columns `name`, `m1`, ...,
+        `x1`, `y1`, ..., `vx1`, `vy1`, ..., `period`. A file of samples has one
+        time in each row, with the columns `t`, `x1`, `y1`, and so on.
     masses : array_like of shape (bodies,), optional
         The masses, for a CSV file without the columns `m1`, `m2` and so on.
         Samples have unit masses by default.

@@ -116,9 +116,8 @@ def monodromy(orbit: Orbit, out_of_plane: bool = False) -> FloatArray:
 
     Examples
     --------
-    Move the first body of Lagrange's triangle along x. If you move the other
-    two in the same way, the whole orbit is merely displaced, and the change
-    comes back unaltered.
+    If all three bodies of Lagrange's triangle are moved along x, the whole
+    orbit is merely displaced. So that change is the same after a period.
 
     >>> import equiloop
     >>> r = {"rho": "-Id", "sigma": "()"}
