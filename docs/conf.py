@@ -19,9 +19,9 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx_copybutton",
+    "sphinxcontrib.katex",
     # Ours, in _site/.
     "command_reference",
-    "formulas",
     "outside_pages",
     "python_reference",
 ]
@@ -33,13 +33,22 @@ myst_enable_extensions = ["dollarmath"]
 # Typographic dashes would spoil an option such as --starts.
 smartquotes = False
 
-html_math_renderer = "mathml"
 html_theme = "furo"
 html_title = f"equiloop {release}"
 html_static_path = ["_site/site.css"]
 html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
+
+# The site loads nothing from the network, so that it also works on a cluster. KaTeX needs its fonts to lay out
+# formulas itself. Without Debian's package libjs-katex, which has them, it leaves the layout to the browser.
+KATEX_FONTS_AND_STYLES = Path("/usr/share/javascript/katex")
+if KATEX_FONTS_AND_STYLES.is_dir():
+    html_static_path.insert(0, str(KATEX_FONTS_AND_STYLES))
+    katex_css_path = "katex.min.css"
+else:
+    katex_css_path = "site.css"
+    katex_options = "output: 'mathml'"
 
 # The button copies a block's commands, and leaves out the prompts and the output.
 copybutton_prompt_text = r"\$ |>>> |\.\.\. "

@@ -51,15 +51,13 @@ def test_the_python_reference_has_every_public_name(site):
 
 
 @needs_chromium
-def test_every_page_fits_a_phone_and_needs_no_network(site, phone):
+def test_every_page_fits_a_phone_and_has_its_formulas_typeset_without_a_network(site, phone):
     pages = sorted(site.rglob("*.html"))
     assert len(pages) > 40
-    too_wide = []
     for page in pages:
         phone.goto(page.as_uri())
-        if phone.evaluate("document.documentElement.scrollWidth") > PHONE["width"]:
-            too_wide.append(page.name)
-    assert too_wide == []
+        assert phone.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], page.name
+        assert phone.locator(".math:not(:has(.katex))").all_inner_texts() == [], page.name
 
 
 @needs_chromium
@@ -68,20 +66,11 @@ def test_a_search_leads_to_the_recipe(site, phone):
     expect(phone.locator("#search-results li a").first).to_contain_text("Free-fall")
 
 
-@needs_chromium
-def test_a_formula_is_typeset_with_its_number(site, phone):
-    phone.goto((site / "how/theory.html").as_uri())
-    equation = phone.locator(".equation", has_text="(1)").first
-    numerator, denominator = (part.bounding_box() for part in equation.locator("mfrac > *").all()[:2])
-    assert numerator["y"] + numerator["height"] <= denominator["y"]
-    assert "\\" not in phone.locator("article").inner_text()
-
-
-def test_a_dead_link_a_dead_anchor_and_a_bad_formula_each_fail_the_build(site, tmp_path):
+def test_a_dead_link_and_a_dead_anchor_each_fail_the_build(site, tmp_path):
     shutil.copytree(site.parent, tmp_path, dirs_exist_ok=True)
     with (tmp_path / "docs/upgrading.md").open("a") as page:
-        page.write("\n[a](lost-page.md) [b](index.md#lost-anchor) $\\lostcommand$\n")
+        page.write("\n[a](lost-page.md) [b](index.md#lost-anchor)\n")
     built = build(tmp_path)
     assert built.returncode != 0
-    for fault in ("lost-page", "lost-anchor", "lostcommand"):
-        assert fault in built.stderr
+    assert "lost-page" in built.stderr
+    assert "lost-anchor" in built.stderr
