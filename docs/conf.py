@@ -40,8 +40,8 @@ html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
 
-# The site loads nothing from the network, so that it also works on a cluster. KaTeX needs its fonts to lay out
-# formulas itself. Without Debian's package libjs-katex, which has them, it leaves the layout to the browser.
+# The site loads nothing from the network, so that it also works on a cluster. KaTeX needs its fonts to lay
+# out formulas. Debian's package libjs-katex has them, and without it the browser does the layout.
 KATEX_FONTS_AND_STYLES = Path("/usr/share/javascript/katex")
 if KATEX_FONTS_AND_STYLES.is_dir():
     html_static_path.insert(0, str(KATEX_FONTS_AND_STYLES))
