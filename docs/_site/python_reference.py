@@ -19,7 +19,6 @@ def setup(app: Sphinx) -> None:
 def _configure(app: Sphinx, config: Config) -> None:
     # The docstrings give the types in words. The annotations use internal names.
     config.autodoc_typehints = "none"
-    config.autodoc_member_order = "bysource"
     # Show attributes as one compact list, like the parameters.
     config.napoleon_custom_sections = [("Attributes", "params_style")]
     # Show each type as it is written, and a result's type beside its description.

@@ -97,8 +97,8 @@ class Orbit:
         -------
         ndarray of shape (times, bodies, dim)
             The positions in the problem's frame, which rotates if
-            `problem.omega` is not 0. A single time gives no axis of times, and
-            an array of times of any shape gives its own axes.
+            `problem.omega` is not 0. The `times` in this shape stands for the
+            shape of that argument, so a single time adds no axis.
 
         Examples
         --------
@@ -128,9 +128,9 @@ class Orbit:
         -------
         ndarray of shape (times, bodies, dim)
             The time derivatives of `positions`. In a rotating frame these are
-            the velocities seen in that frame, and not the inertial ones. A
-            single time gives no axis of times, and an array of times of any
-            shape gives its own axes.
+            the velocities seen in that frame, and not the inertial ones. The
+            `times` in this shape stands for the shape of that argument, so a
+            single time adds no axis.
 
         Examples
         --------

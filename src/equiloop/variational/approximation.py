@@ -104,8 +104,9 @@ class Approximation:
         Returns
         -------
         ndarray of shape (times, bodies, dim)
-            The positions in the problem's frame. A single time gives no axis
-            of times, and an array of times of any shape gives its own axes.
+            The positions in the problem's frame. The `times` in this shape
+            stands for the shape of that argument, so a single time adds no
+            axis.
 
         Examples
         --------

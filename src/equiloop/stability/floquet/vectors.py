@@ -151,8 +151,8 @@ def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = F
     """Compute the perturbation of an orbit that belongs to each Floquet multiplier.
 
     Each perturbation v(t) solves the variational equation. After one period T
-    it has been multiplied by its multiplier mu, so that `v(T) = mu v(0)`. A
-    perturbation with `|mu| > 1` points along the orbit's unstable manifold.
+    it has been multiplied by its multiplier mu, so that `v(T) = mu v(0)`. If
+    `|mu| > 1`, the perturbation points along the orbit's unstable manifold.
 
     Parameters
     ----------
@@ -172,8 +172,8 @@ def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = F
     vectors : complex ndarray of shape (count, times, 2, bodies, dim)
         The perturbation for each multiplier at each time. The axis of length 2
         holds the change of the positions and then of the velocities, both in
-        the problem's frame. A single time gives no axis of times, and an array
-        of times of any shape gives its own axes.
+        the problem's frame. The `times` in this shape stands for the shape of
+        that argument, so a single time adds no axis.
 
     Raises
     ------
