@@ -1,7 +1,9 @@
 """The manual's website, built by Sphinx as `make docs` builds it, and read from disk in Chromium."""
 
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -42,6 +44,16 @@ def phone(browser):
     faults = faults_of(tab)
     yield tab
     assert faults == []
+
+
+def test_the_links_of_the_readme_lead_to_files_and_headings(site):
+    links = re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]+)#?([^)"]*)', (ROOT / "README.md").read_text())
+    assert links
+    for path, anchor in links:
+        assert (ROOT / path).exists()
+        if anchor:
+            page = site / Path(path).relative_to("docs").with_suffix(".html")
+            assert f'id="{anchor}"' in page.read_text(), path
 
 
 def test_the_python_reference_has_every_public_name(site):
