@@ -39,7 +39,7 @@ def draw_group(eight: equiloop.Orbit) -> Figure:
         "r: at $t + T/3$\nthe same places, other bodies": time + eight.period / 3,
         "s: at $-t$\nturned by 180°, 2 and 3 exchanged": -time,
     }
-    figure, panels = plt.subplots(1, 3, figsize=(12, 2.6))
+    figure, panels = plt.subplots(1, 3, figsize=(12, 2.2))
     for panel, (title, moment) in zip(panels, moments.items(), strict=True):
         _draw_curve(panel, eight, title)
         for body, place in enumerate(eight.positions(moment) @ _level(eight)):
@@ -50,7 +50,7 @@ def draw_group(eight: equiloop.Orbit) -> Figure:
 
 def draw_domain(eight: equiloop.Orbit) -> Figure:
     """What each body covers in the fundamental domain, and what s and r add to the first body's path."""
-    figure, (domain, reflected, whole) = plt.subplots(1, 3, figsize=(12, 2.6))
+    figure, (domain, reflected, whole) = plt.subplots(1, 3, figsize=(12, 2.2))
     _draw_curve(domain, eight, "from $0$ to $\\pi$\nthe fundamental domain")
     _draw_curve(reflected, eight, "from $-\\pi$ to $\\pi$\ns gives the dotted arcs")
     _draw_curve(whole, eight, "from $0$ to $6\\pi$, for body 1\nr gives the rest of its path")

@@ -10,6 +10,7 @@ MAX_BODIES = 200
 MAX_GROUP_ORDER = 2000
 # The kernel is the subgroup of the symmetry group that leaves time alone.
 MAX_KERNEL_GENERATORS = 100
+DISCRETISATIONS = ("fourier", "sines", "points")
 # The size of a discretisation: Fourier harmonics or points in time, and sines.
 MAX_MODES = 20_000
 MAX_SINES = 512

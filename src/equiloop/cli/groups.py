@@ -44,4 +44,5 @@ def catalogue(arguments: Namespace) -> None:
     if arguments.rotating_circle:
         problems = list(filter(has_rotating_circles, problems))
     files = write_problem_files(problems, folder, force=arguments.force)
-    say(f"{len(files):,} groups in {folder}.")
+    noun = "group" if len(files) == 1 else "groups"
+    say(f"{len(files):,} {noun} in {folder}.")

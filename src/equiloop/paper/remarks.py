@@ -22,13 +22,12 @@ from equiloop.report.cells import cell_text
 # The sines do not resolve an orbit if they miss its multiplier by more than this share.
 _UNRESOLVED_MULTIPLIER_ERROR = 0.01
 
-# The paper's eigenvalue depends on the last body in both spaces. On the fundamental domain it also depends on
-# the origin of time.
 TWO_KINDS_OF_EIGENVALUE = (
     "Our eigenvalues are those of the second variation in the mass-weighted L2 norm, and depend on the "
     "orbit alone. The paper's is the lowest of the Hessian matrix in its own coordinates: the unweighted "
     "positions of all bodies but the last, in a basis that is not normalised. Both count the same index, but "
-    "the paper's value depends on which body is last, and on the domain on where time starts."
+    "the paper's value depends on which body is last. Its value for the fundamental domain also depends on "
+    "where time starts."
 )
 _THREE_KINDS_OF_ROW = (
     "The rows marked printed are the paper's. Those marked sine24 are our orbit solved in the paper's "

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError, NotPeriodicError, require_choice
-from equiloop.limits import MAX_MODES, MAX_SINES, require_within
+from equiloop.limits import DISCRETISATIONS, MAX_MODES, MAX_SINES, require_within
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem, require_standard
 from equiloop.variational.descent_kernels import descend, newton
@@ -29,7 +29,6 @@ from equiloop.variational.fourier import Fourier, Points, domains_per_shift
 from equiloop.variational.refinement import FINAL_GRADIENT, FINE_LEVEL, Loop, RefinementLevels
 from equiloop.variational.sines import Sines
 
-DISCRETISATIONS = ("fourier", "sines", "points")
 DEFAULT_SIZES = {"fourier": 48, "sines": 24, "points": 100}
 
 # The exact action is the same for every origin of time. A discretised one is not: it has a slight ripple as

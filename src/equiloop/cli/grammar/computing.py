@@ -15,9 +15,8 @@ from equiloop.cli.grammar.shared import (
     add_store,
 )
 from equiloop.cli.grammar.values import integer, number, numbers, window
-from equiloop.limits import MAX_MODES, STEP, STEPS
+from equiloop.limits import DISCRETISATIONS, MAX_MODES, STEP, STEPS
 
-_DISCRETISATIONS = ("fourier", "sines", "points")
 _SIZE_HELP = (
     "the size of the discretisation. For 'fourier' it counts the harmonics of the period. For 'sines' and "
     "'points' it counts the sines or the time steps on the fundamental domain"
@@ -120,7 +119,7 @@ def _add_resolution(section: Section) -> None:
     add_choice(
         section,
         "--discretisation",
-        _DISCRETISATIONS,
+        DISCRETISATIONS,
         default="fourier",
         help="how a loop is represented while a start is solved: by a Fourier series, by a straight line "
         "plus sines, or by its points at equal time steps. The store always holds the orbit refined to full "
@@ -178,7 +177,7 @@ def add_analyse_arguments(parser: ArgumentParser) -> None:
     add_choice(
         section,
         "--discretisation",
-        _DISCRETISATIONS,
+        DISCRETISATIONS,
         default=None,
         help="count the Morse indices in this discretisation, for example to compare with a paper. Default: "
         "finite elements that solve the variational equation exactly",
