@@ -57,8 +57,8 @@ class Loop:
     """The centre of a proof, whose `series` is the projection of `centre` on the equivariant loops.
 
     `centre`, `nu` and `grid` are guesses, which need not be trusted. Pairs of bodies that the powers of r
-    exchange form a *class*, and contribute equally to every sum. So `pairs` has one `Pair` from each class,
-    and `classes` has the members of that class.
+    exchange form a *class*, and have the same means, bounds and projections. So `pairs` has one `Pair` from
+    each class, and `classes` has the members of that class.
     """
 
     def __init__(self, symmetry: Symmetry, period: float, centre: Balls, nu: float, grid: Grid) -> None:
