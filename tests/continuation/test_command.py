@@ -109,7 +109,7 @@ def test_a_diagram_names_its_verdicts_and_events(family, searched, tmp_path):
     labels = re.findall(r"<!-- (.+?) -->", (tmp_path / "a.svg").read_text())
     assert {"stable", "unstable", "branch point", "energy", r"exponent $\alpha$"} <= set(labels)
     out = ("--out", tmp_path / "b")
-    assert "no family" in refusal("export", searched, "--as", "pdf", *out)
+    assert "no orbit was named" in refusal("export", searched, "--as", "pdf", *out)
     assert "Choose pdf" in refusal("export", family, "--as", "gif", *out)
     assert "Choose from" in refusal("export", family, "--as", "pdf", "--y", "colour", *out)
 

@@ -48,7 +48,7 @@ def test_the_pages_of_an_atlas_count_by_the_motion(flat, tmp_path):
     last = {"history": [{"searches": 1, "starts": 20, "primitives": 1}], "stop": "it was asked to"}
     write_pages(Store(flat[0]), last, pd.DataFrame(columns=COMPARISON_COLUMNS), tmp_path)
     summary = (tmp_path / "summary.md").read_text()
-    assert "0 spatial orbits, with 0 stable orbits among them" in summary
+    assert "0 spatial primitive orbits, with 0 stable orbits among them" in summary
     assert "|bodies|motion_dim|dim|orbits|primitives|stable|" in summary.replace(" ", "")
     assert "|3|2|3|1|1|1|0|0|" in summary.replace(" ", "")
     assert "1 of 1 are stable. None is spatial." in (tmp_path / "pictures.md").read_text()
@@ -59,8 +59,7 @@ def test_a_surveys_summary_counts_the_stable_orbits_without_the_repeats_and_with
     eight = by_orbit(store)
     orbits = pd.concat([eight, eight.assign(multiple=2), eight.assign(multiple=3, verdict="unstable")])
     summary = survey_summary(store, by_group(store), orbits.reset_index(drop=True))
-    assert "The primitive orbits include 1 stable orbit." in summary
-    assert "Counting the repeats too, the store has 2 stable orbits." in summary
+    assert "1 stable primitive orbit, or 2 stable orbits if the repeats are counted too." in summary
     assert "|3|2|3|3|1|1|0|0|" in summary.replace(" ", "")
 
 
@@ -118,5 +117,5 @@ def test_a_group_whose_bodies_drift_apart_is_not_called_well_covered(tmp_path):
     assert re.search("drifted apart.*Add symmetry", said)
     store = Store(tmp_path / "s.zarr")
     summary = survey_summary(store, by_group(store), by_orbit(store))
-    assert "No orbit was found in 1 of the 1 groups" in summary
+    assert "No orbit was found in 1 of the groups" in summary
     assert "chance" not in summary

@@ -166,7 +166,9 @@ def test_failing_groups_are_reported_and_stop_no_others_even_in_their_job(tmp_pa
                 piece["settings"]["target"] = "nothing"
                 assert len(job) == 2
         path.write_text(json.dumps(job))
-    assert "broken.toml: the key 'bodys' is unknown" in shell(RUN, cwd=folder, ok=False).stderr
+    *_, about_the_jobs, about_the_file = shell(RUN, cwd=folder, ok=False).stderr.splitlines()
+    assert "the survey is not complete" in about_the_jobs
+    assert "broken.toml: the key 'bodys' is unknown" in about_the_file
     assert orbits(folder) == undisturbed
     assert pd.read_csv(folder / "results/survey/groups.csv").status.value_counts().to_dict() == {
         "complete": 2,

@@ -94,6 +94,11 @@ def _run_snakemake(command: list[str], *, is_survey: bool) -> int:
         if is_survey and code == ExitCode.FAILURE and is_current_plan(SURVEY_PLAN):
             say("Some jobs failed. Gathering the groups that finished.")
             subprocess.call(command, env=environment | {FINISHED_ONLY: "1"}, pass_fds=[lock.fileno()])
+            # The second run's last lines would otherwise read as a success.
+            say(
+                "equiloop: the survey is not complete, because some of its jobs failed. The errors above "
+                "name their logs. Remove the cause, and run the same command again."
+            )
     return code
 
 

@@ -70,7 +70,7 @@ class StoredOrbit(Orbit):
         How many times the loop runs through an orbit of shorter period, or 1.
     hits : int
         How many starts of the search found this orbit. It is 1 for an orbit
-        from a file.
+        from a file, although that orbit's cell in a table is empty.
     residual : float
         The relative error with which the orbit solves Newton's equations.
     gradient_norm : float

@@ -104,7 +104,8 @@ def save_diagram(store: Store, path: Path, form: str, height: str | None = None)
     """Draw a family's column `height` against its parameter, above a panel with the largest multiplier."""
     if store.family is None:
         raise EquiloopError(
-            f"{store.path}: this is no family, so it has no diagram. Name one of its orbits after it."
+            f"{store.path}: no orbit was named, and this store holds no family to draw a diagram of. "
+            "Put an orbit's identifier or name after the store; 'equiloop table' lists them."
         )
     if form not in FIGURE_FORMS:
         raise EquiloopError(

@@ -17,7 +17,7 @@ _INDENT = "  "
 # What each type of group does to time.
 _TYPES = {
     "cyclic": "no element reverses time",
-    "brake": "the orbit runs back through the mirror image of its first half",
+    "brake": "time reflections, but no time shifts",
     "dihedral": "time shifts and time reflections",
 }
 

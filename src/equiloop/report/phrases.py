@@ -44,7 +44,7 @@ def window_phrase(store: Store) -> str:
 
 def blind_spots(store: Store) -> str:
     """Return the sentences that say which orbits the store's searches cannot have found."""
-    sentences = ["That does not make the list complete."]
+    sentences = ["No search finds every orbit."]
     for method in methods_of(store.searches):
         sentences.append(f"{method.capitalize()} cannot see {BLIND_TO[method]}.")
     return " ".join(sentences)

@@ -87,8 +87,8 @@ def _stable_orbits(orbits: pd.DataFrame) -> str:
     stable = orbits[orbits.verdict == "stable"]
     primitive = int((stable.multiple == 1).sum())
     return (
-        f"The primitive orbits include {counted_orbits(primitive, 'stable')}. "
-        f"Counting the repeats too, the store has {counted_orbits(len(stable), 'stable')}.\n"
+        f"The store has {counted_orbits(primitive, 'stable primitive')}, or "
+        f"{counted_orbits(len(stable), 'stable')} if the repeats are counted too.\n"
     )
 
 
@@ -97,8 +97,8 @@ def _spatial_orbits(store: Store, orbits: pd.DataFrame) -> str:
     spatial = orbits[(orbits.multiple == 1) & (orbits.motion_dim == 3)]
     stable = int((spatial.verdict == "stable").sum())
     return (
-        "An orbit is spatial if its motion fills space (motion\\_dim = 3). A group in space (dim = 3) has "
-        f"planar orbits too. The primitive ones include {counted_orbits(len(spatial), 'spatial')}, with "
+        "An orbit is spatial if no plane holds its motion (motion\\_dim = 3). A group in space (dim = 3) has "
+        f"planar orbits too. The store has {counted_orbits(len(spatial), 'spatial primitive')}, with "
         f"{counted_orbits(stable, 'stable')} among them. "
         f"The table's verdicts leave out the repeats. {verdict_scope(store)}\n"
     )
@@ -122,13 +122,13 @@ def _chances_of_new_orbits(store: Store, searched: pd.DataFrame) -> str:
     if not with_orbits.empty:
         well_covered = (with_orbits.chance_new < _WELL_COVERED_CHANCE).sum()
         sentences.append(
-            f"In {well_covered:,} of the {len(with_orbits):,} groups that gave an "
-            f"orbit, another start has less than a {_WELL_COVERED_CHANCE:.0%} chance of finding a new one; "
-            f"their mean chance is {with_orbits.chance_new.mean():.1%}."
+            f"Orbits were found in {len(with_orbits):,} of the groups. On average over those groups, one "
+            f"more start has a {with_orbits.chance_new.mean():.1%} chance of finding a new orbit. "
+            f"That chance is below {_WELL_COVERED_CHANCE:.0%} in {well_covered:,} of them."
         )
     if without_orbits > 0:
         sentences.append(
-            f"No orbit was found in {without_orbits:,} of the {len(searched):,} groups; "
+            f"No orbit was found in {without_orbits:,} of the groups, and "
             "the table by group says how their starts ended."
         )
     sentences.append(blind_spots(store))

@@ -14,7 +14,7 @@ latency-wait: 30
 scheduler: greedy
 # Where sacct works, you may delete this line.
 slurm-status-command: squeue
-# If your site wants fewer queries to Slurm, raise this pause above 40 seconds.
+# If your site wants fewer queries to Slurm, raise this pause to 60 seconds, say.
 slurm-init-seconds-before-status-checks: 10
 
 # These apply to every job, unless `set-resources` says otherwise. `runtime` is in minutes.

@@ -297,8 +297,8 @@ def add_prove_arguments(parser: ArgumentParser) -> None:
         input already holds a proof, that proof is checked again.
 
         An attempt that does not succeed is reported, and is no error. The command fails if a stored proof
-        does not pass its check, or if every row is invalid or too large to prove. Under 'mpiexec', the ranks
-        share the orbits.
+        does not pass its check. It also fails if nothing could be attempted, because every row is invalid or
+        has too many bodies or too large a group. Under 'mpiexec', the ranks share the orbits.
     """
     add_input(parser)
     add_output(
@@ -317,7 +317,8 @@ def add_polish_arguments(parser: ArgumentParser) -> None:
     parser.description = """
         Solve for a stored orbit again in a coarse discretisation, and print the action, the largest Floquet
         multiplier and the Morse indices of that approximate path. Use it to compare with published values
-        that were computed in the same way. The store is not changed.
+        that were computed in the same way. The orbit must come from a search, not from a CSV file. The store
+        is not changed.
     """
     add_store(parser)
     parser.add_argument("orbit", metavar="ORBIT", help=ORBIT_HELP)

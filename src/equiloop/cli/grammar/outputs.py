@@ -78,8 +78,8 @@ def add_export_arguments(parser: ArgumentParser) -> None:
         Write one orbit of a store to a file, as data or as a picture. A picture is turned to the orbit's axes
         of symmetry, while data keep the axes of the store.
 
-        If the store is a family from 'equiloop follow' and you name no orbit, the command draws the family's
-        bifurcation diagram, as 'pdf', 'svg' or 'png'.
+        ORBIT is required, unless the store is a family from 'equiloop follow'. Without ORBIT, the command
+        draws that family's bifurcation diagram, as 'pdf', 'svg' or 'png'.
     """
     add_store(parser)
     parser.add_argument("orbit", nargs="?", metavar="ORBIT", help=ORBIT_HELP)
