@@ -97,8 +97,8 @@ class Orbit:
         -------
         ndarray of shape (times, bodies, dim)
             The positions in the problem's frame, which rotates if
-            `problem.omega` is not 0. The `times` in this shape stands for the
-            shape of that argument, so a single time adds no axis.
+            `problem.omega` is not 0. For a single time, the shape is
+            (bodies, dim). An array of times puts all its axes in front.
 
         Examples
         --------
@@ -129,8 +129,7 @@ class Orbit:
         ndarray of shape (times, bodies, dim)
             The time derivatives of `positions`. In a rotating frame these are
             the velocities seen in that frame, and not the inertial ones. The
-            `times` in this shape stands for the shape of that argument, so a
-            single time adds no axis.
+            shape is that of the positions.
 
         Examples
         --------

@@ -62,8 +62,8 @@ def table(
         Conditions that a row must meet, such as `"verdict=stable"` or
         `"action<10 and bodies=3,4"`. A condition is a column, one of `=`,
         `!=`, `<`, `<=`, `>` and `>=`, and a value. `"name~eight"` looks for
-        part of a text. Join conditions with `and` or `or`. Every text of a
-        list must hold.
+        part of a text. Join conditions with `and` or `or`. If you pass a
+        list, a row must meet every condition in it.
     sort : str or list of str, optional
         The columns to sort by. A minus in front, as in `"-action"`, sorts from
         high to low. Empty cells come last.

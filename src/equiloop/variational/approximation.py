@@ -103,9 +103,8 @@ class Approximation:
         Returns
         -------
         ndarray of shape (times, bodies, dim)
-            The positions in the problem's frame. The `times` in this shape
-            stands for the shape of that argument, so a single time adds no
-            axis.
+            The positions in the problem's frame. For a single time, the shape
+            is (bodies, dim). An array of times puts all its axes in front.
 
         Examples
         --------

@@ -64,7 +64,10 @@ def add_file_options(parser: ArgumentParser) -> None:
         help="the power of the distance with which the potential falls off. Default: 1, Newton's law",
     )
     section.add_argument(
-        "--softening", type=number, metavar="X", help="the softening length of the potential. Default: 0"
+        "--softening",
+        type=number,
+        metavar="X",
+        help="the softening length: the potential has sqrt(r^2 + X^2) in place of the distance r. Default: 0",
     )
     section.add_argument(
         "--omega",
@@ -92,6 +95,7 @@ def add_ranks_and_quiet(parser: ArgumentParser) -> None:
         "--ranks",
         type=integer,
         metavar="K",
-        help="stop with an error unless 'mpiexec' or 'srun' has started K ranks that work together. With 1, "
-        "the command runs alone under any launcher. Default: use whatever ranks there are",
+        help="stop with an error unless 'mpiexec' or 'srun' has started K ranks that work together. "
+        "'--ranks 1' is different: the command then does all the work itself, even under a launcher. "
+        "Default: use whatever ranks there are",
     )

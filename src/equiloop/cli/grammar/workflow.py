@@ -18,8 +18,8 @@ def add_run_arguments(parser: ArgumentParser) -> None:
     parser.usage = "equiloop run [TARGET...] [options]"
     parser.description = """
         Run the Snakemake workflow in the current folder, which 'equiloop init' has set up. The workflow
-        rebuilds the paper's tables, surveys many groups, or follows many families, with the settings in
-        'config/'. It writes to 'results/', and does not repeat finished work.
+        rebuilds the tables of Berti et al., surveys many groups, or follows many families, with the settings
+        in 'config/'. It writes to 'results/', and does not repeat finished work.
 
         Any option that is not listed here goes to Snakemake, such as --dry-run or '--config seed=7'.
     """

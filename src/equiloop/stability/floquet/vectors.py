@@ -172,8 +172,8 @@ def floquet_vectors(orbit: Orbit, times: ArrayLike = 0.0, out_of_plane: bool = F
     vectors : complex ndarray of shape (count, times, 2, bodies, dim)
         The perturbation for each multiplier at each time. The axis of length 2
         holds the change of the positions and then of the velocities, both in
-        the problem's frame. The `times` in this shape stands for the shape of
-        that argument, so a single time adds no axis.
+        the problem's frame. If you give a single time, the axis `times` is
+        left out.
 
     Raises
     ------

@@ -75,8 +75,8 @@ def negative_directions(orbit: Orbit, times: ArrayLike, over: str = "period") ->
         this field and the next.
     directions : ndarray of shape (index, times, bodies, dim)
         For each eigenvalue, the displacement of the bodies at each time, in
-        the problem's frame. The `times` in this shape stands for the shape of
-        that argument, so a single time adds no axis.
+        the problem's frame. If you give a single time, the axis `times` is
+        left out.
 
     Raises
     ------
