@@ -119,3 +119,11 @@ def test_a_group_whose_bodies_drift_apart_is_not_called_well_covered(tmp_path):
     summary = survey_summary(store, by_group(store), by_orbit(store))
     assert "No orbit was found in 1 of the groups" in summary
     assert "chance" not in summary
+
+
+@pytest.mark.parametrize(("name", "is_suggested"), [("eight", True), ("pentagons", False)])
+def test_a_search_suggests_shooting_only_for_a_few_bodies(tmp_path, name, is_suggested):
+    problem = EIGHT.with_name(f"{name}.toml")
+    said = run("search", problem, "--starts", 20, "--out", tmp_path / "s.zarr").err
+    assert "distinct orbit" in said
+    assert ("--strategy shooting" in said) == is_suggested

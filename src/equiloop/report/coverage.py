@@ -50,7 +50,9 @@ class Coverage(StrEnum):
 
 # What each method cannot find, however many starts it has.
 BLIND_TO = {
-    Method.DESCENT: "orbits with close encounters or a high Morse index, which are most orbits",
+    Method.DESCENT: (
+        "orbits with close encounters or a high Morse index on the domain, and most orbits are like that"
+    ),
     Method.SHOOTING: (
         "orbits past the longest period, and the most unstable or nearly colliding ones below it"
     ),

@@ -39,11 +39,13 @@ def _on_properties(problem: Problem) -> list[str]:
         f"type {properties.type} ({_TYPES[properties.type]}). The period is {problem.group.domains} pi."
     ]
     if properties.coercive:
-        sentences.append("The action is coercive: it has a global minimum, and no start can escape.")
+        sentences.append(
+            "The action is coercive: it has a global minimum, and the bodies cannot drift apart."
+        )
     else:
         sentences.append(
             "The action is not coercive: "
-            "bodies can drift apart at no cost, so some starts escape and any minima are local."
+            "bodies can drift apart at no cost, so some attempts escape and any minima are local."
         )
 
     collision = forced_collision(problem)
@@ -60,6 +62,6 @@ def _on_properties(problem: Problem) -> list[str]:
     else:
         sentences.append(
             "It lacks the rotating circle property: "
-            "a minimum may have a collision, and starts may end as collided."
+            "a minimum may have a collision, so some attempts of a search may end in one."
         )
     return sentences

@@ -19,6 +19,8 @@ from equiloop.report.phrases import blind_spots, counted_orbits, outcomes_phrase
 
 # What an orbit is called, by the dimension that its motion fills.
 _MOTIONS = {3: "spatial", 2: "planar", 1: "collinear"}
+# With more bodies than this, shooting finds too little to be worth suggesting.
+_MOST_BODIES_FOR_SHOOTING = 5
 
 
 def search_summary(store: Store) -> str:
@@ -45,7 +47,9 @@ def search_summary(store: Store) -> str:
     ]
     if methods_of(store.searches) == [Method.SHOOTING]:
         return "\n".join([" ".join(sentences), *_counts_by_period(store)])
-    return " ".join([*sentences, "Try --strategy shooting too."])
+    if group.bodies <= _MOST_BODIES_FOR_SHOOTING:
+        sentences.append("Try --strategy shooting too.")
+    return " ".join(sentences)
 
 
 def _counts_by_motion(store: Store) -> list[str]:
@@ -69,9 +73,9 @@ def _counts_by_period(store: Store) -> list[str]:
     for row in by_period(store).dropna(subset="unfound_at_least").itertuples():
         counts = f"{row.orbits:,} found"
         if row.unfound_at_least > 0:
-            counts += f", at least about {row.unfound_at_least:,} unfound"
+            counts += f", and probably {row.unfound_at_least:,} or more still missing"
         periods = f"{row.period_from:.6g} to {row.period_to:.6g}"
-        lines.append(f"  scaled period {periods}: {counts} ({row.coverage})")
+        lines.append(f"  scaled period {periods}: {counts} (coverage: {row.coverage})")
     return lines
 
 

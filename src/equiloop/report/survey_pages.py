@@ -86,10 +86,10 @@ def _stable_orbits(orbits: pd.DataFrame) -> str:
     """Say how many orbits are stable with the repeats, as in stable.csv, and without, as in the table."""
     stable = orbits[orbits.verdict == "stable"]
     primitive = int((stable.multiple == 1).sum())
-    return (
-        f"The store has {counted_orbits(primitive, 'stable primitive')}, or "
-        f"{counted_orbits(len(stable), 'stable')} if the repeats are counted too.\n"
-    )
+    sentence = f"The store has {counted_orbits(primitive, 'stable primitive')}"
+    if primitive < len(stable):
+        sentence += f", or {counted_orbits(len(stable), 'stable')} if the repeats are counted too"
+    return f"{sentence}.\n"
 
 
 def _spatial_orbits(store: Store, orbits: pd.DataFrame) -> str:

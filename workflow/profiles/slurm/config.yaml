@@ -35,7 +35,7 @@ set-threads:
   follow_families: 1
 
 # The rules that run under MPI. `tasks` is the number of ranks, and Snakemake requires at least 2.
-# `&mpi_job` names a block of settings, and `*mpi_job` reuses it.
+# `&mpi_job` names a block of settings, and `*mpi_job` reuses it. So the first block serves every MPI job.
 set-resources:
   paper_search: &mpi_job
     # The launcher. Use --mpi=pmi2 for MPICH, and --mpi=pmix for Open MPI. Keep both pairs of quotes.
