@@ -39,6 +39,8 @@ html_static_path = ["_site/site.css"]
 html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
+# A search would fetch each result's page for an excerpt, which a browser forbids when the site is a folder.
+html_show_search_summary = False
 
 # The site loads nothing from the network, so that it also works on a cluster. KaTeX needs its fonts to lay
 # out formulas. Debian's package libjs-katex has them, and without it the browser does the layout.

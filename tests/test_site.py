@@ -75,7 +75,7 @@ def test_every_page_fits_a_phone_and_has_its_formulas_typeset_without_a_network(
 @needs_chromium
 def test_a_search_leads_to_the_recipe(site, phone):
     phone.goto((site / "search.html").as_uri() + "?q=free+fall")
-    expect(phone.locator("#search-results li a").first).to_contain_text("Free-fall")
+    expect(phone.locator("#search-results li a").first).to_contain_text("Find free-fall orbits")
 
 
 def test_a_dead_link_and_a_dead_anchor_each_fail_the_build(site, tmp_path):
