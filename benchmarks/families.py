@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/families.py
 It needs Debian's auto-07p and gfortran. AUTO gets the exact Jacobian, looks for no bifurcations, writes no
-solutions, and takes the fastest mesh that is accurate enough. equiloop finds the events and writes a store.
+solutions, and takes the fastest mesh that is accurate enough. equiloop also finds the events.
 """
 
 import os

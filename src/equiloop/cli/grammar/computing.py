@@ -57,7 +57,8 @@ def _add_starts(section: Section) -> None:
     section.add_argument(
         "--minutes",
         metavar="M",
-        help="stop after about M minutes, and keep what has been found. Default: no limit",
+        help="stop after about M minutes, and keep the starts before the first unfinished one. "
+        "Default: no limit",
     )
     section.add_argument(
         "--seed", type=integer, default=1, metavar="S", help="the seed of the random starts. Default: 1"
@@ -180,7 +181,7 @@ def add_analyse_arguments(parser: ArgumentParser) -> None:
         DISCRETISATIONS,
         default=None,
         help="count the Morse indices in this discretisation, for example to compare with a paper. Default: "
-        "finite elements that solve the variational equation exactly",
+        "none, so that the indices are those of the true orbit",
     )
     section.add_argument(
         "--size", type=integer, metavar="N", help=f"{_SIZE_HELP}. Default: refine until the indices settle"

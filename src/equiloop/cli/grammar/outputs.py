@@ -100,7 +100,8 @@ def add_export_arguments(parser: ArgumentParser) -> None:
         type=count_or_adaptive,
         metavar="N|adaptive",
         help="the number of evenly spaced times in a file of samples. 'adaptive' instead crowds the times "
-        "into the close encounters. Default: enough even times for an orbit without close encounters",
+        "into the close encounters, which evenly spaced times can miss. Default: evenly spaced, and enough "
+        "for an orbit without close encounters",
     )
     parser.add_argument(
         "--y",

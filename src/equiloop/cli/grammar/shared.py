@@ -95,7 +95,7 @@ def add_ranks_and_quiet(parser: ArgumentParser) -> None:
         "--ranks",
         type=integer,
         metavar="K",
-        help="stop with an error unless 'mpiexec' or 'srun' has started K ranks that work together. "
-        "'--ranks 1' is different: the command then does all the work itself, even under a launcher. "
-        "Default: use whatever ranks there are",
+        help="stop with an error unless 'mpiexec' or 'srun' has started K ranks that work together. The "
+        "command waits until all K have joined. '--ranks 1' is different: the command then does all the work "
+        "itself, even under a launcher. Default: use whatever ranks there are",
     )
