@@ -50,9 +50,7 @@ class Coverage(StrEnum):
 
 # What each method cannot find, however many starts it has.
 BLIND_TO = {
-    Method.DESCENT: (
-        "orbits with close encounters or a high Morse index on the domain, and most orbits are like that"
-    ),
+    Method.DESCENT: "orbits with close encounters or a high Morse index, which are most orbits",
     Method.SHOOTING: (
         "orbits past the longest period, and the most unstable or nearly colliding ones below it"
     ),
