@@ -17,13 +17,14 @@ PAGES = {
 # tests/workflow/test_paper.py and test_cluster.py run these, since they do the same long work.
 RUN_WITH_THE_WORKFLOW = {"docs/recipes/paper-tables.md", "docs/recipes/slurm.md"}
 RUN_HERE = [
-    pytest.param(name, marks=[] if name == "README.md" else pytest.mark.slow)
+    name
     for name, page in PAGES.items()
     if name not in RUN_WITH_THE_WORKFLOW and {"console", "python"} & dict(blocks_of(page)).keys()
 ]
 RECIPES = [name for name in PAGES if name.startswith("docs/recipes/")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUN_HERE)
 def test_each_example_prints_what_the_page_shows(tmp_path, name):
     run("init", tmp_path)
