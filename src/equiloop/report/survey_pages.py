@@ -83,7 +83,10 @@ def _orbit_counts(store: Store, orbits: pd.DataFrame) -> str:
 
 
 def _stable_orbits(orbits: pd.DataFrame) -> str:
-    """Say how many orbits are stable with the repeats, as in stable.csv, and without, as in the table."""
+    """Say how many primitive orbits are stable. If some repeats are stable too, also give the total.
+
+    The summary's table counts only the primitive orbits, whereas stable.csv lists them all.
+    """
     stable = orbits[orbits.verdict == "stable"]
     primitive = int((stable.multiple == 1).sum())
     sentence = f"The store has {counted_orbits(primitive, 'stable primitive')}"
