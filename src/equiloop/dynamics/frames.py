@@ -9,7 +9,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.symmetry.elements import rotation
 from equiloop.symmetry.problem import Problem, rotation_generator
-from equiloop.symmetry.spaces import centred_basis
+from equiloop.symmetry.spaces import centred_basis, on_each_axis, orthogonal_complement
 
 # The least weight of a body in a distance, relative to the heaviest. Weighted by its mass alone, a spacecraft
 # could end anywhere and the orbit would count as closed.
@@ -63,7 +63,7 @@ def state_from(problem: Problem, positions: FloatArray, velocities: FloatArray) 
 
 def body_weights(problem: Problem) -> FloatArray:
     """Return how much each body counts in a distance between states: as its mass, unless it is very light."""
-    return np.maximum(problem.mass_array, LEAST_WEIGHT * problem.mass_array.max())
+    return np.maximum(problem.mass_array, LEAST_WEIGHT * problem.G * max(problem.masses))
 
 
 class JacobiCoordinates:
@@ -85,27 +85,27 @@ class JacobiCoordinates:
         self.problem = problem
         self.weights = masses if weights is None else weights
         self.size = (problem.bodies - 1) * problem.dim
-        self._root_weights = np.sqrt(np.repeat(self.weights, problem.dim))
-        if np.array_equal(self.weights, masses):
+        self._root_weights = np.sqrt(self.weights).repeat(problem.dim)
+        if self.weights.tolist() == masses.tolist():
             self.basis = centred_basis(problem)
             self.inertia = np.eye(self.size)
             self.from_flat = self.basis.T * self._root_weights
         else:
             # Along one axis, a weighted configuration is centred if it is orthogonal to this vector.
             normal = masses / np.sqrt(self.weights)
-            across = np.linalg.qr(normal[:, None], mode="complete")[0][:, 1:]
+            across = orthogonal_complement(normal)
             centring = np.eye(problem.bodies) - masses / masses.sum()
-            axes = np.eye(problem.dim)
-            self.basis = np.kron(across, axes)
-            self.inertia = np.kron(across.T * (masses / self.weights) @ across, axes)
-            self.from_flat = np.kron(across.T * np.sqrt(self.weights) @ centring, axes)
+            self.basis = on_each_axis(across, problem.dim)
+            self.inertia = on_each_axis(across.T * (masses / self.weights) @ across, problem.dim)
+            self.from_flat = on_each_axis(across.T * np.sqrt(self.weights) @ centring, problem.dim)
 
     def conjugate(self, vectors: FloatArray) -> FloatArray:
         """Return the symplectic conjugates of vectors, (..., 2 * size). Canonical (q, p) give (-p, q).
 
         The conjugate of a symmetry's vector field is the gradient of its integral.
         """
-        positions, velocities = np.split(vectors, 2, axis=-1)
+        positions = vectors[..., : self.size]
+        velocities = vectors[..., self.size :]
         return np.concatenate([-velocities @ self.inertia, positions @ self.inertia], axis=-1)
 
     def reduced(self, states: FloatArray) -> FloatArray:

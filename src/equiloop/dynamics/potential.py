@@ -5,6 +5,7 @@ the square of the softening, and the masses include the factor G. `positions` is
 any number of configurations, each of which gets its own result.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -23,7 +24,7 @@ def pairs(bodies: int) -> tuple[IntArray, IntArray]:
 def pair_distances(positions: FloatArray) -> FloatArray:
     """Return the distances with no softening, (..., pairs), in the order of `pairs`."""
     i, j = pairs(positions.shape[-2])
-    gaps = positions[..., i, :] - positions[..., j, :]
+    gaps = positions.take(i, axis=-2) - positions.take(j, axis=-2)
     return np.sqrt(np.einsum("...a,...a->...", gaps, gaps))
 
 
@@ -34,7 +35,12 @@ def _separations(problem: Problem, positions: FloatArray) -> tuple[FloatArray, F
     """
     gaps = positions[..., :, None, :] - positions[..., None, :, :]
     squares = np.einsum("...a,...a->...", gaps, gaps) + problem.softening**2
-    return gaps, squares + np.diag(np.full(problem.bodies, np.inf))
+    return gaps, squares + _infinite_diagonal(problem.bodies)
+
+
+@lru_cache(maxsize=16)
+def _infinite_diagonal(bodies: int) -> FloatArray:
+    return np.diag(np.full(bodies, np.inf))
 
 
 def _pulls(problem: Problem, squares: FloatArray, masses: FloatArray | float) -> FloatArray:
@@ -110,4 +116,4 @@ def angular_momentum(problem: Problem, state: FloatArray) -> float:
     positions, velocities = state
     moments = (positions.T * problem.mass_array) @ velocities
     # The antisymmetric part holds each component twice.
-    return float(np.linalg.norm(moments - moments.T) / np.sqrt(2))
+    return math.hypot(*(moments - moments.T).ravel().tolist()) / math.sqrt(2)

@@ -13,21 +13,26 @@ of the fastest pair of bodies.
 
 from __future__ import annotations
 
-from copy import copy
-from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import with_fixed_type
-from equiloop.backend.memory import LANES, aligned_zeros, padded
+from equiloop.backend.memory import LANES, padded
 from equiloop.dynamics import extended_flow, precise_flow, rough_flow
 from equiloop.dynamics.endings import ArcEnding
 from equiloop.dynamics.flow import FlowFactory, Pieces, Propagation, RoughArcs, Sections, Steps, Totals
 from equiloop.dynamics.flow_kernels import MAX_STEPS, advance
-from equiloop.dynamics.flow_lane_kernels import PIECE_TIMESCALE, Output, StepControl, empty_lanes
-from equiloop.dynamics.frames import JacobiCoordinates, body_weights, frame_rotation, in_frame
+from equiloop.dynamics.flow_lane_kernels import (
+    PIECE_LENGTH,
+    PIECE_TIMESCALE,
+    Output,
+    StepControl,
+    empty_lanes,
+)
+from equiloop.dynamics.frames import JacobiCoordinates, body_weights, in_frame
 from equiloop.dynamics.potential import pairs
 from equiloop.dynamics.precision import (
     DOUBLE,
@@ -40,9 +45,6 @@ from equiloop.dynamics.precision import (
 from equiloop.dynamics.taylor_kernels import LONGEST_TAYLOR_STEP, System, empty_terms
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
-
-# Room for the most steps allowed may be set aside up to this size, which spares counting them first.
-SPARE_BYTES = 2**25
 
 # Each arc as one piece, and no output but its end.
 _WHOLE_ARCS = with_fixed_type(StepControl(LONGEST_TAYLOR_STEP, step_safety=1.0, piece=np.inf))
@@ -85,6 +87,7 @@ class TaylorFlow:
         self._terms = with_fixed_type(empty_terms(problem.bodies))
         blocks = padded(2 * self.jacobi.size) // LANES
         self._lanes = with_fixed_type(empty_lanes(problem.bodies, blocks))
+        self._layout = _TangentLayout(self.jacobi)
 
     @property
     def factory(self) -> FlowFactory:
@@ -96,7 +99,7 @@ class TaylorFlow:
         scratch_fits = problem.bodies == self.problem.bodies and problem.dim == self.problem.dim
         if not scratch_fits:
             return type(self)(problem)
-        flow = copy(self)
+        flow = self._copy()
         flow.problem = problem
         flow._system = system_of(problem)
         if problem.masses == self.problem.masses and problem.G == self.problem.G:
@@ -105,9 +108,15 @@ class TaylorFlow:
 
     def with_weights(self, weights: FloatArray) -> TaylorFlow:
         """Return the same flow, with Jacobi coordinates for these `weights` of the bodies."""
-        flow = copy(self)
+        flow = self._copy()
         flow.jacobi = JacobiCoordinates(self.problem, weights)
-        vars(flow).pop("_identity", None)  # It was cached for the old coordinates.
+        flow._layout = _TangentLayout(flow.jacobi)
+        return flow
+
+    def _copy(self) -> TaylorFlow:
+        """Return what `copy.copy` would, but sooner. A family makes many flows for each member."""
+        flow = object.__new__(type(self))
+        vars(flow).update(vars(self))
         return flow
 
     def supports(self, precision: type[Precision]) -> bool:
@@ -145,14 +154,12 @@ class TaylorFlow:
     ) -> Propagation:
         """Return the arcs' ends and state-transition matrices, or those matrices times variations `along`."""
         problem = self.problem
-        tangents = self._identities(len(states)) if along is None else self._tangents(along)
+        tangents = self._layout.identities(len(states)) if along is None else self._layout.tangents(along)
         control = StepControl(LONGEST_TAYLOR_STEP, step_safety, np.inf)
         ends = self._advance(states, durations, control, tangents=tangents).ends
         if problem.omega != 0:
-            to_frame = np.array([frame_rotation(problem, duration).T for duration in durations])
-            inertial = tangents[..., : problem.dim, :]
-            tangents[..., : problem.dim, :] = to_frame[:, None, None, None] @ inertial
-        return Propagation(in_frame(problem, ends, durations), self._matrices(tangents))
+            _rotate_about_z(tangents, -problem.omega * np.asarray(durations))
+        return Propagation(in_frame(problem, ends, durations), self._layout.matrices(tangents))
 
     def sample(self, states: FloatArray, arcs: IntArray, times: FloatArray) -> FloatArray:
         """Return, for each k, the state at `times[k]` after the start of the arc numbered `arcs[k]`."""
@@ -180,16 +187,17 @@ class TaylorFlow:
     ) -> list[Steps]:
         """Return the steps along each arc, none of which is more than `longest` time scales long."""
         control = StepControl(longest, step_safety=1.0, piece=0.0)  # Every step is a piece.
-        places = self._room_for_steps(states, durations, control)
+        counts = self._advance(states, durations, control).piece_counts
+        places = np.concatenate([[0], counts.cumsum()])
         pieces = np.zeros((places[-1], 2))
         starts = np.empty((places[-1], 2, self.problem.bodies, 3))
-        counts = self._advance(states, durations, control, places, pieces=pieces, states=starts).piece_counts
+        self._advance(states, durations, control, places, pieces=pieces, states=starts)
         steps = []
-        for first, count in zip(places[:-1], counts, strict=True):
-            rows = slice(first, first + count)
-            lengths, timescales = pieces[rows].T
+        for first, last in pairwise(places.tolist()):
+            lengths = pieces[first:last, PIECE_LENGTH]
+            timescales = pieces[first:last, PIECE_TIMESCALE]
             steps.append(
-                Steps(np.cumsum(lengths) - lengths, timescales, starts[rows, ..., : self.problem.dim])
+                Steps(lengths.cumsum() - lengths, timescales, starts[first:last, ..., : self.problem.dim])
             )
         return steps
 
@@ -197,9 +205,9 @@ class TaylorFlow:
         """Return the arcs cut into pieces at most `longest` time scales long, each with its own matrix."""
         steps = self.steps(states, durations, longest)
         # A piece has at least one step, so a row for each step is room enough.
-        places = np.cumsum([0, *(len(arc.times) for arc in steps)])
+        places = np.array([0, *(len(arc.times) for arc in steps)]).cumsum()
         pieces = np.zeros((places[-1], 2))
-        tangents = self._identities(places[-1])
+        tangents = self._layout.identities(places[-1])
         starts = np.empty((places[-1], 2, self.problem.bodies, 3))
         control = StepControl(longest, step_safety=1.0, piece=longest)
         self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
@@ -207,7 +215,7 @@ class TaylorFlow:
         taken = pieces[:, PIECE_TIMESCALE] > 0
         rows = slice(None) if taken.all() else taken
         lengths, timescales = pieces[rows].T.copy()
-        matrices = self._matrices(tangents[rows])
+        matrices = self._layout.matrices(tangents[rows])
         return Pieces(lengths, timescales, starts[rows][..., : self.problem.dim], matrices, steps)
 
     def carry_variations(
@@ -262,39 +270,41 @@ class TaylorFlow:
             raise CollisionError(f"two bodies collide, or stay too close to follow in {MAX_STEPS:,} steps.")
         return _Advanced(ends, piece_counts)
 
-    def _room_for_steps(self, states: FloatArray, durations: FloatArray, control: StepControl) -> IntArray:
-        """Return the row at which each arc's steps may begin, and after those the number of rows."""
-        state_bytes = 2 * self.problem.bodies * 3 * np.dtype(float).itemsize
-        if state_bytes * MAX_STEPS * len(states) < SPARE_BYTES:
-            return MAX_STEPS * np.arange(len(states) + 1)
-        return np.append(0, np.cumsum(self._advance(states, durations, control).piece_counts))
 
-    @cached_property
-    def _identity(self) -> FloatArray:
-        """The identity matrix as the tangents of one arc, with columns of zeros to fill the last block."""
-        size = 2 * self.jacobi.size
-        return self._tangents(np.eye(size, padded(size))[None])[0]
+class _TangentLayout:
+    """Converts between the kernel's tangents and matrices in some Jacobi coordinates."""
 
-    def _identities(self, count: int) -> FloatArray:
-        """Return the identity matrix as the tangents of so many arcs."""
-        tangents = aligned_zeros(count, *self._identity.shape)
-        tangents[:] = self._identity
-        return tangents
+    def __init__(self, jacobi: JacobiCoordinates) -> None:
+        self._jacobi = jacobi
+        self._size = 2 * jacobi.size
+        self._identity: FloatArray | None = None
 
-    def _tangents(self, variations: FloatArray) -> FloatArray:
-        """Return variations in Jacobi coordinates, (arcs, coordinates, columns), as tangents."""
+    def identities(self, count: int) -> FloatArray:
+        """Return the identity matrix as the tangents of so many arcs. Zeros fill the last block."""
+        if self._identity is None:
+            self._identity = self.tangents(np.eye(self._size, padded(self._size))[None])
+        return self._identity.repeat(count, axis=0)
+
+    def tangents(self, variations: FloatArray) -> FloatArray:
+        """Return variations in the coordinates, (arcs, coordinates, columns), as tangents."""
         count = len(variations)
-        bodies, dim = self.problem.bodies, self.problem.dim
-        blocks = self.jacobi.expanded(variations.swapaxes(1, 2)).reshape(count, -1, LANES, 2, bodies, dim)
-        tangents = aligned_zeros(count, blocks.shape[1], 2, bodies, 3, LANES)
-        tangents[..., :dim, :] = np.moveaxis(blocks, 2, -1)
+        bodies, dim = self._jacobi.problem.bodies, self._jacobi.problem.dim
+        blocks = self._jacobi.expanded(variations.swapaxes(1, 2)).reshape(count, -1, LANES, 2, bodies, dim)
+        tangents = np.zeros((count, blocks.shape[1], 2, bodies, 3, LANES))
+        tangents[..., :dim, :] = blocks.transpose(0, 1, 3, 4, 5, 2)
         return tangents
 
-    def _matrices(self, tangents: FloatArray) -> FloatArray:
-        """Return tangents in Jacobi coordinates, (arcs, coordinates, columns), without the filling."""
+    def matrices(self, tangents: FloatArray) -> FloatArray:
+        """Return tangents in the coordinates, (arcs, coordinates, columns), without the filling."""
         count = len(tangents)
-        size = 2 * self.jacobi.size
-        columns = np.moveaxis(tangents[..., : self.problem.dim, :], 1, -2)
-        positions_and_velocities = columns.reshape(count, 2, len(self.jacobi.basis), -1)
-        reduced = self.jacobi.from_flat @ positions_and_velocities
-        return reduced.reshape(count, size, -1)[..., :size]
+        from_flat = self._jacobi.from_flat
+        columns = tangents[..., : self._jacobi.problem.dim, :].transpose(0, 2, 3, 4, 1, 5)
+        positions_and_velocities = columns.reshape(count, 2, from_flat.shape[1], -1)
+        return (from_flat @ positions_and_velocities).reshape(count, self._size, -1)[..., : self._size]
+
+
+def _rotate_about_z(tangents: FloatArray, angles: FloatArray) -> None:
+    """Rotate each arc's tangents by its angle, in place."""
+    in_plane = (tangents[..., 0, :] + 1j * tangents[..., 1, :]) * np.exp(1j * angles).reshape(-1, 1, 1, 1, 1)
+    tangents[..., 0, :] = in_plane.real
+    tangents[..., 1, :] = in_plane.imag

@@ -13,6 +13,7 @@ scalars* are further unknowns, such as the period. Their columns in the Jacobian
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
@@ -25,7 +26,6 @@ from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.coordinates import ScaledCoordinates, independent_directions
 from equiloop.shooting.cyclic import CyclicSystem
 from equiloop.shooting.unknowns import Unknown
-from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.spaces import free_rotations
 
 # Keeps Newton's step finite along families of orbits, such as Kepler's ellipses.
@@ -89,36 +89,41 @@ class BoundaryValueProblem:
         group = mesh.problem.group
         imposes_reflection = self.equivariant and group.s is not None
         if imposes_reflection:
-            mesh = _first_half(mesh)
-            durations = np.diff(mesh.times, append=mesh.span / 2)
+            times = _times_of_first_half(mesh)
+            durations: FloatArray = times[1:] - times[:-1]
         else:
+            times = mesh.times
             durations = mesh.durations
 
-        nodes, conditions = self._with_first_node_held(mesh.nodes, coordinates)
-        # Whoever later samples the orbit between its nodes must use the flow that closed it.
-        mesh = replace(mesh, nodes=nodes, flow_factory=coordinates.flow.factory)
+        nodes, conditions = self._with_first_node_held(mesh.nodes[: len(durations)], coordinates)
         if like is None:
             ends, matrices = coordinates.propagate(nodes, durations, step_safety)
-            border = self._border(mesh, coordinates, durations, ends)
         else:
             ends = coordinates.flow.ends(nodes, durations)
             matrices = like.transition_matrices
-            border = like.jacobian.border
 
         if imposes_reflection:
             # The last arc must end on a state that the reflection r s fixes. Its target is the nearest one.
-            projector = _projector(coordinates, group.mirrors[1])
-            last_target = coordinates.states(coordinates.vectors(ends[-1:]) @ projector.T)
-            factors = _without_last_part_along(projector, matrices)
-            border = _without_last_part_along(projector, border)
-            # The last arc does not lead back to the first node, so the matrix that closes the cycle is 0.
-            jacobian = CyclicSystem(factors, border, 0 * projector, conditions)
-            mesh = _with_second_half(mesh, last_target)
+            projectors = coordinates.projectors(group.mirrors[1])
+            last_target = coordinates.states(projectors.fixed @ coordinates.vectors(ends[-1]))[None]
         else:
             # The last arc must end on r's image of the first node.
             last_target = group.r.apply(nodes[:1])
-            jacobian = CyclicSystem(matrices, border, coordinates.shift, conditions)
         mismatches = coordinates.vectors(ends - np.concatenate([nodes[1:], last_target]))
+
+        if imposes_reflection:
+            times, nodes = _with_second_half(mesh, times, nodes, last_target)
+        # Whoever later samples the orbit between its nodes must use the flow that closed it.
+        mesh = Mesh(mesh.problem, mesh.period, times, nodes, coordinates.flow.factory)
+
+        border = self._border(mesh, coordinates, durations, ends) if like is None else like.jacobian.border
+        if imposes_reflection:
+            factors = _with_last_projected(projectors.across, matrices)
+            border = _with_last_projected(projectors.across, border)
+            # The last arc does not lead back to the first node, so the matrix that closes the cycle is 0.
+            jacobian = CyclicSystem(factors, border, np.zeros(projectors.fixed.shape), conditions)
+        else:
+            jacobian = CyclicSystem(matrices, border, coordinates.shift, conditions)
         return Shot(self, mesh, coordinates, matrices, mismatches, jacobian)
 
     def reusing(self, shot: Shot) -> Shot:
@@ -129,7 +134,7 @@ class BoundaryValueProblem:
         mesh, coordinates = shot.mesh, shot.coordinates
         border = self._border(mesh, coordinates, mesh.durations, mesh.targets)
         conditions = self._phase_conditions(coordinates, mesh.nodes)
-        jacobian = replace(shot.jacobian, border=border, conditions=conditions)
+        jacobian = CyclicSystem(shot.jacobian.factors, border, shot.jacobian.wrap, conditions)
         return replace(shot, equations=self, jacobian=jacobian)
 
     def _with_first_node_held(
@@ -142,13 +147,13 @@ class BoundaryValueProblem:
         """
         group = coordinates.problem.group
         nodes = nodes.copy()
-        conditions = [self._phase_conditions(coordinates, nodes)]
+        conditions = self._phase_conditions(coordinates, nodes)
         has_more_than_r = group.order > group.shifts
-        if self.equivariant and has_more_than_r:
-            projector = _projector(coordinates, group.s)
-            nodes[0] = coordinates.states(projector @ coordinates.vectors(nodes[0]))
-            conditions.append(np.eye(coordinates.size) - projector)
-        return nodes, np.vstack(conditions)
+        if not (self.equivariant and has_more_than_r):
+            return nodes, conditions
+        projectors = coordinates.projectors(group.s)
+        nodes[0] = coordinates.states(projectors.fixed @ coordinates.vectors(nodes[0]))
+        return nodes, np.concatenate([conditions, projectors.across])
 
     def _border(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
@@ -175,7 +180,7 @@ class BoundaryValueProblem:
             fields = fields[..., :-1]  # The last is that of the shift in time.
         # Holding one node is enough, and keeps the matrix sparse. The factor gives the rows a length near 1.
         at_first_node = independent_directions(fields)[: coordinates.size]
-        return at_first_node.T * np.sqrt(len(nodes))
+        return at_first_node.T * math.sqrt(len(nodes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +202,7 @@ class Shot:
     @property
     def defect(self) -> float:
         """The largest mismatch, relative to the orbit's size."""
-        return float(np.sqrt((self.mismatches**2).sum(axis=1).max()))
+        return math.sqrt(np.maximum.reduce(np.add.reduce(self.mismatches * self.mismatches, axis=1)))
 
     def newton_step(self, damping: float = LEAST_DAMPING) -> Step:
         """Return the damped least-squares step that removes the mismatches to first order (eq. 11)."""
@@ -222,40 +227,36 @@ class Shot:
         """Return the mesh with the step added to its free scalars, and to the nodes that begin its arcs."""
         nodes = self.mesh.nodes.copy()
         nodes[: len(step.nodes)] += self.coordinates.states(step.nodes)
-        mesh = replace(self.mesh, nodes=nodes)
+        mesh = Mesh(self.mesh.problem, self.mesh.period, self.mesh.times, nodes, self.mesh.flow_factory)
         for unknown, change in zip(self.equations.free, step.scalars.tolist(), strict=True):
             mesh = unknown.changed(mesh, change)
         return mesh
 
 
-def _projector(coordinates: ScaledCoordinates, reflection: Generator | None) -> FloatArray:
-    """Return the projector on the states that the kernel fixes, and that a time `reflection` fixes too."""
-    kernel = coordinates.problem.group.kernel
-    on_kernel = np.mean([coordinates.matrix(element) for element in kernel], axis=0)
-    if reflection is None:
-        return on_kernel
-    return (on_kernel + coordinates.matrix(reflection, reverses_time=True) @ on_kernel) / 2
-
-
-def _without_last_part_along(projector: FloatArray, derivatives: FloatArray) -> FloatArray:
-    """Return the arcs' derivatives, less the part of the last one that moves its end along the subspace."""
+def _with_last_projected(projector: FloatArray, derivatives: FloatArray) -> FloatArray:
+    """Return the arcs' derivatives, of the last of which only the part in a projector's range is kept."""
     derivatives = derivatives.copy()
-    derivatives[-1] -= projector @ derivatives[-1]
+    derivatives[-1] = projector @ derivatives[-1]
     return derivatives
 
 
-def _first_half(mesh: Mesh) -> Mesh:
-    """Return the mesh with only the nodes before the middle of its time shift."""
+def _times_of_first_half(mesh: Mesh) -> FloatArray:
+    """Return the times of the nodes before the middle of the mesh's time shift, and then that middle."""
     if mesh.times[0] != 0:
         raise ValueError("a mesh with a time reflection must begin at time 0")
-    inside = mesh.times < mesh.span / 2 * (1 - DOMAIN_END_TOLERANCE)
-    return replace(mesh, times=mesh.times[inside], nodes=mesh.nodes[inside])
+    middle = mesh.span / 2
+    inside = mesh.times.searchsorted(middle * (1 - DOMAIN_END_TOLERANCE))
+    return np.concatenate([mesh.times[:inside], [middle]])
 
 
-def _with_second_half(half: Mesh, middle: FloatArray) -> Mesh:
-    """Return the mesh over a whole time shift, from its first half and the state in the `middle`."""
+def _with_second_half(
+    mesh: Mesh, times: FloatArray, nodes: FloatArray, middle: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return times and nodes over the mesh's whole time shift, from those of its first half.
+
+    The last of the given `times` is that of the state in the `middle`.
+    """
     # All nodes but the first are mirrored. Its image is the first node of the next time shift.
-    mirrored_nodes = half.problem.group.mirrors[1].apply(half.nodes[:0:-1]) * REVERSAL
-    mirrored_times = half.span - half.times[:0:-1]
-    times = np.concatenate([half.times, [half.span / 2], mirrored_times])
-    return replace(half, times=times, nodes=np.concatenate([half.nodes, middle, mirrored_nodes]))
+    mirrored_nodes = mesh.problem.group.mirrors[1].apply(nodes[:0:-1]) * REVERSAL
+    mirrored_times = mesh.span - times[-2:0:-1]
+    return np.concatenate([times, mirrored_times]), np.concatenate([nodes, middle, mirrored_nodes])

@@ -10,11 +10,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesdd
 
 from equiloop.arrays import FloatArray
 from equiloop.backend.memory import LANES
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow, Propagation
+from equiloop.shooting.field_kernels import state_fields
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
@@ -37,6 +39,13 @@ class _FieldBasis(NamedTuple):
     mixtures: FloatArray  # (arcs, fields, fields): V^T
 
 
+class Projectors(NamedTuple):
+    """The orthogonal projectors, (size, size), on the states that some symmetries fix and on the others."""
+
+    fixed: FloatArray
+    across: FloatArray
+
+
 class ScaledCoordinates:
     """A flow's Jacobi coordinates, divided by a `length` and a `speed`. A vector has `size` of them."""
 
@@ -46,17 +55,18 @@ class ScaledCoordinates:
         self.length = length
         self.speed = speed
         self.size = 2 * flow.jacobi.size
-        self.units = np.repeat([length, speed], flow.jacobi.size)
+        self.units = np.array((length, speed)).repeat(flow.jacobi.size)
         self._known_matrices: dict[tuple[Generator, bool], FloatArray] = {}
+        self._known_projectors: dict[tuple[tuple[Generator, ...], Generator | None], Projectors] = {}
 
     @staticmethod
     def fitting(flow: Flow, states: FloatArray) -> ScaledCoordinates:
         """Return coordinates whose units are the typical size of some `states`, and their escape speed."""
         positions = flow.jacobi.reduced(states)[:, : flow.jacobi.size]
-        length = np.sqrt((positions**2).sum(axis=1).mean())
-        speed = np.sqrt(2 * potential.potential(flow.problem, states[:, 0], flow.jacobi.weights).mean())
+        potentials = potential.potential(flow.problem, states[:, 0], flow.jacobi.weights)
+        mean_squares = np.array([np.vdot(positions, positions), 2 * potentials.sum()]) / len(states)
         # Powers of two, so that nearby orbits share their coordinates exactly.
-        length, speed = 2.0 ** np.rint(np.log2([length, speed]))
+        length, speed = 2.0 ** np.rint(np.log2(np.sqrt(mean_squares)))
         return ScaledCoordinates(flow, length, speed)
 
     def for_problem(self, problem: Problem) -> ScaledCoordinates:
@@ -66,6 +76,7 @@ class ScaledCoordinates:
         coordinates = ScaledCoordinates(self.flow.for_problem(problem), self.length, self.speed)
         if coordinates.flow.jacobi is self.flow.jacobi:
             coordinates._known_matrices = self._known_matrices
+            coordinates._known_projectors = self._known_projectors
         return coordinates
 
     @property
@@ -85,6 +96,20 @@ class ScaledCoordinates:
             self._known_matrices[key] = matrix
         return self._known_matrices[key]
 
+    def projectors(self, reflection: Generator | None) -> Projectors:
+        """Return the projectors for the states that the kernel fixes, and a time `reflection` too.
+
+        Do not write to them.
+        """
+        group = self.problem.group
+        key = (group.kernel_generators, reflection)
+        if key not in self._known_projectors:
+            fixed = np.add.reduce([self.matrix(element) for element in group.kernel]) / len(group.kernel)
+            if reflection is not None:
+                fixed = (fixed + self.matrix(reflection, reverses_time=True) @ fixed) / 2
+            self._known_projectors[key] = Projectors(fixed, np.eye(self.size) - fixed)
+        return self._known_projectors[key]
+
     def vectors(self, states: FloatArray) -> FloatArray:
         """Return the vectors, (..., size), of states, (..., 2, bodies, dim)."""
         return self.flow.jacobi.reduced(states) / self.units
@@ -99,10 +124,18 @@ class ScaledCoordinates:
         The first are those of the `rotations`, which are antisymmetric matrices. The last is that of a shift
         in inertial time by length / speed.
         """
-        fields = [states @ generator.T for generator in rotations]
-        rates = np.stack([states[:, 1], potential.accelerations(self.problem, states[:, 0])], axis=1)
-        fields.append(rates * (self.length / self.speed))
-        return self.vectors(np.stack(fields, axis=1)).swapaxes(1, 2)
+        problem = self.problem
+        fields = np.zeros((len(states), len(rotations) + 1, *states.shape[1:]))
+        state_fields(
+            problem.mass_array,
+            float(problem.exponent),
+            float(problem.softening),
+            float(self.length / self.speed),
+            np.ascontiguousarray(states, dtype=float),
+            np.ascontiguousarray(rotations, dtype=float),
+            fields,
+        )
+        return self.vectors(fields).swapaxes(1, 2)
 
     def propagate(self, states: FloatArray, durations: FloatArray, step_safety: float = 1.0) -> Propagation:
         """Return each arc's end, as a state, and its state-transition matrix in these coordinates.
@@ -121,6 +154,8 @@ class ScaledCoordinates:
         lengths = np.maximum(np.linalg.norm(fields, axis=1, keepdims=True), 1.0)
         basis = _FieldBasis(lengths, *np.linalg.svd(fields / lengths))
         independent = basis.singular_values[:, -1] > INDEPENDENT_FIELDS
+        if independent.all():
+            return self._propagate_across_fields(states, durations, step_safety, rotations, basis)
         ends = np.empty_like(states)
         matrices = np.empty((len(states), self.size, self.size))
         if independent.any():
@@ -128,15 +163,14 @@ class ScaledCoordinates:
             ends[independent], matrices[independent] = self._propagate_across_fields(
                 states[independent], durations[independent], step_safety, rotations, chosen_basis
             )
-        if not independent.all():
-            rest = ~independent
-            ends[rest], matrices[rest] = self._propagate_all(states[rest], durations[rest], step_safety)
+        rest = ~independent
+        ends[rest], matrices[rest] = self._propagate_all(states[rest], durations[rest], step_safety)
         return Propagation(ends, matrices)
 
     def _propagate_all(self, states: FloatArray, durations: FloatArray, step_safety: float) -> Propagation:
         """Integrate every variation."""
         ends, matrices = self.flow.propagate(states, durations, step_safety)
-        return Propagation(ends, matrices * self.units / self.units[:, None])
+        return Propagation(ends, matrices * (self.units / self.units[:, None]))
 
     def _propagate_across_fields(
         self,
@@ -166,5 +200,11 @@ def independent_directions(fields: FloatArray) -> FloatArray:
     Each field is taken over all the nodes at once, as one long vector.
     """
     nodes, size, count = fields.shape
-    directions, lengths, _ = np.linalg.svd(fields.reshape(nodes * size, count), full_matrices=False)
-    return directions[:, lengths > PARALLEL_TOLERANCE * lengths.max(initial=0)]
+    columns = fields.reshape(nodes * size, count)
+    if count == 0:
+        return columns
+    # On so small a matrix, NumPy's wrapper of this routine would take most of the time.
+    directions, lengths, _, failure = dgesdd(columns, full_matrices=False)
+    if failure:
+        raise np.linalg.LinAlgError("SVD did not converge")
+    return directions[:, : np.count_nonzero(lengths > PARALLEL_TOLERANCE * lengths[0])]

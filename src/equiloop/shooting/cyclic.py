@@ -7,30 +7,14 @@ as the period. Of these, z[0] and p enter the last equation as well as the first
 and are eliminated last.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from equiloop.arrays import FloatArray
-
-# LAPACK factorises in blocks only if it has this much workspace for each column.
-QR_WORKSPACE = 64
-
-
-class _Columns(NamedTuple):
-    """Where the unknowns are among the columns of the rows that eliminate z[j]."""
-
-    own: slice  # z[j]
-    following: slice  # z[j + 1]
-    shared: slice  # z[0] and p
-    right: slice  # the right sides
-
-    @staticmethod
-    def of(size: int, sides: int) -> "_Columns":
-        """Return the layout for nodes of this `size`, and so many right sides."""
-        return _Columns(slice(size), slice(size, 2 * size), slice(2 * size, -sides), slice(-sides, None))
+from equiloop.shooting import cyclic_kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,92 +34,54 @@ class CyclicSystem:
         following = np.concatenate([z[1:], z[:1] @ self.wrap.T])
         return (self.factors @ z[..., None])[..., 0] + self.border @ p - following
 
+    def factorised(self, damping: float) -> Factorisation:
+        """Return the system ready to be solved with this positive damping, for any number of right sides."""
+        return Factorisation(self, damping)
+
     def solve(self, right: FloatArray, damping: float) -> tuple[FloatArray, FloatArray]:
         """Return the z and p with the least sum of squared residuals plus damping^2 (|z|^2 + |p|^2)."""
-        z, p = self.solve_near(right[..., None], damping)
-        return z[..., 0], p[..., 0]
+        return self.factorised(damping).solve(right)
 
     def solve_near(
         self, right: FloatArray, damping: float, anchors: tuple[FloatArray, FloatArray] | None = None
     ) -> tuple[FloatArray, FloatArray]:
+        """Return what `solve` does for several right sides. See `Factorisation.solve_near`."""
+        return self.factorised(damping).solve_near(right, anchors)
+
+
+class Factorisation:
+    """The orthogonal factors of a damped system. They take six times the memory of its `factors`."""
+
+    def __init__(self, system: CyclicSystem, damping: float) -> None:
+        self.damping = float(damping)
+        self._parts = cyclic_kernels.factorise(
+            np.ascontiguousarray(system.factors),
+            np.ascontiguousarray(system.border),
+            np.ascontiguousarray(system.wrap),
+            np.ascontiguousarray(system.conditions),
+            self.damping,
+        )
+
+    def solve(self, right: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the damped least-squares solution z and p for one right side, (arcs, size)."""
+        z, p = self.solve_near(right[..., None])
+        return z[..., 0], p[:, 0]
+
+    def solve_near(
+        self, right: FloatArray, anchors: tuple[FloatArray, FloatArray] | None = None
+    ) -> tuple[FloatArray, FloatArray]:
         """Return what `solve` does for several right sides, which have a last axis, as the results do.
 
-        The damping draws each solution towards its `anchors`, a z and a p, which are zero unless given.
+        The damping draws each solution towards its `anchors`, a z and a p, which are zero unless given. Eight
+        sides cost no more than one.
         """
-        arcs, size, scalars = self.border.shape
-        sides = right.shape[-1]
+        arcs, size, sides = right.shape
+        rows = arcs * size
+        flat_right = np.ascontiguousarray(right, dtype=float).reshape(rows, sides)
         if anchors is None:
-            anchors = np.zeros_like(right), np.zeros((scalars, sides))
-        anchor_z, anchor_p = anchors
-        columns = _Columns.of(size, sides)
-        pivot_rows, remainder = self._eliminate_nodes(right, damping, anchor_z, columns)
-        shared = self._solve_shared(remainder, damping, np.vstack([anchor_z[0], anchor_p]))
-
-        # Substitute back, from the last node to the second.
-        z = np.empty((arcs + 1, size, sides))
-        z[0] = shared[:size]
-        z[arcs] = self.wrap @ shared[:size]
-        for j in range(arcs - 1, 0, -1):
-            rows = pivot_rows[j]
-            known = (
-                rows[:, columns.right]
-                - rows[:, columns.following] @ z[j + 1]
-                - rows[:, columns.shared] @ shared
-            )
-            z[j] = dtrtrs(rows[:, columns.own], known)[0]
-        return z[:arcs], shared[size:]
-
-    def _eliminate_nodes(
-        self, right: FloatArray, damping: float, anchor_z: FloatArray, columns: _Columns
-    ) -> tuple[dict[int, FloatArray], FloatArray]:
-        """Eliminate z[1], z[2], ... in turn, each by the QR factorisation of the rows in which it occurs.
-
-        Return the triangular rows that determine each z[j]; and the remainder, which is what is left of all
-        the equations. Its columns are z[arcs], the shared unknowns and the right sides.
-        """
-        arcs, size, scalars = self.border.shape
-        sides = right.shape[-1]
-        shared_count = size + scalars
-        scalar_columns = slice(3 * size, -sides)
-        # z[j] occurs in three groups of rows.
-        equation_rows = slice(size)
-        remainder_rows = slice(size, 2 * size + shared_count)
-        damping_rows = slice(-size, None)
-
-        template = np.zeros((3 * size + shared_count, 2 * size + shared_count + sides), order="F")
-        template[equation_rows, columns.following] = -np.eye(size)
-        template[damping_rows, columns.own] = damping * np.eye(size)
-        # LAPACK leaves its reflectors below the diagonal, and this clears them.
-        upper_triangle = np.triu(np.ones((size + shared_count, size + shared_count + sides)))
-
-        remainder = np.zeros_like(upper_triangle)
-        remainder[:size] = np.hstack([-np.eye(size), self.factors[0], self.border[0], right[0]])
-        pivot_rows = {}
-        for j in range(1, arcs):
-            rows = template.copy(order="F")
-            rows[equation_rows, columns.own] = self.factors[j]
-            rows[equation_rows, scalar_columns] = self.border[j]
-            rows[equation_rows, columns.right] = right[j]
-            rows[remainder_rows, columns.own] = remainder[:, :size]
-            rows[remainder_rows, 2 * size :] = remainder[:, size:]
-            rows[damping_rows, columns.right] = damping * anchor_z[j]
-            triangle = dgeqrf(rows, lwork=QR_WORKSPACE * rows.shape[1], overwrite_a=True)[0]
-            pivot_rows[j] = triangle[equation_rows].copy()
-            remainder = triangle[remainder_rows, size:] * upper_triangle
-        return pivot_rows, remainder
-
-    def _solve_shared(self, remainder: FloatArray, damping: float, anchor: FloatArray) -> FloatArray:
-        """Return z[0] and p, stacked, from the remainder, the conditions and their own damping."""
-        size = len(self.wrap)
-        shared_count, sides = anchor.shape
-        remainder_rows = slice(len(remainder))
-        condition_rows = slice(len(remainder), -shared_count)
-        damping_rows = slice(-shared_count, None)
-
-        rows = np.zeros((len(remainder) + len(self.conditions) + shared_count, shared_count + sides))
-        rows[remainder_rows] = remainder[:, size:]
-        rows[remainder_rows, :size] += remainder[:, :size] @ self.wrap  # z[arcs] is wrap z[0].
-        rows[condition_rows, :size] = self.conditions
-        rows[damping_rows] = damping * np.hstack([np.eye(shared_count), anchor])
-        triangle = dgeqrf(rows)[0][:shared_count]
-        return dtrtrs(triangle[:, :shared_count], triangle[:, shared_count:])[0]
+            flat_anchors = np.empty((0, sides))
+        else:
+            anchor_z, anchor_p = anchors
+            flat_anchors = np.ascontiguousarray(np.concatenate([anchor_z.reshape(rows, sides), anchor_p]))
+        solution = cyclic_kernels.solve(*self._parts, self.damping, flat_right, flat_anchors)
+        return solution[:rows].reshape(right.shape), solution[rows:]

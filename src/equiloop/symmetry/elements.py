@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,18 @@ class Generator:
         return Generator(tuple(map(tuple, rows)), tuple(np.asarray(sigma).tolist()))
 
     @staticmethod
+    @lru_cache(maxsize=64)
     def identity(bodies: int, dim: int) -> Generator:
         """Return the element that moves nothing."""
         return Generator.of(np.eye(dim), np.arange(bodies))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Elements are the keys of many caches, and hashing nested tuples is slow."""
+        return hash((self.rho, self.sigma))
 
     @cached_property
     def matrix(self) -> FloatArray:
@@ -77,7 +86,8 @@ class Generator:
 
     def apply(self, positions: NDArray[Any]) -> NDArray[Any]:
         """Return the image of `positions`, (..., bodies, dim). Velocities and states map in the same way."""
-        return positions[..., self.images, :] @ self.matrix.T
+        permuted = positions.take(self.images, axis=-2)
+        return (permuted.reshape(-1, len(self.rho)) @ self.matrix.T).reshape(permuted.shape)
 
     def operator(self) -> FloatArray:
         """Return the same map as a matrix on flattened configurations, (bodies * dim, bodies * dim)."""
@@ -181,7 +191,9 @@ def nearest_orthonormal(columns: NDArray[Any]) -> NDArray[Any]:
 def rotation(angle: float, dim: int = 2) -> FloatArray:
     """Return the rotation of the plane by `angle`; in space, about the z axis."""
     matrix = np.eye(dim)
-    matrix[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+    matrix[0, 0] = matrix[1, 1] = np.cos(angle)
+    matrix[1, 0] = np.sin(angle)
+    matrix[0, 1] = -matrix[1, 0]
     return matrix
 
 

@@ -190,22 +190,22 @@ class Problem:
             r=None if r is None else generator_from(r, "r", bodies, dim),
             s=None if s is None else generator_from(s, "s", bodies, dim),
         )
-        self._check_numbers()
-        for role, generator in self.roles():
-            _check_generator(role, generator, self.dim, self.masses, rotating=self.omega != 0)
-        self.group  # noqa: B018 (building the group checks its relations)
+        _check_masses(self.masses, self.bodies, G)
+        _require_between("exponent", exponent, *EXPONENT_RANGE)
+        _require_between("softening", softening, 0.0, MAX_SOFTENING)
+        _require_between("omega", omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
+        self.group  # noqa: B018 (building the group checks its generators and their relations)
 
     # The members below are internal, except `period`. They have comments, since help() shows docstrings.
 
     def roles(self) -> list[tuple[str, Generator]]:
         # The generators as they were given, each after its role: "kernel", "r" or "s".
-        named = [("kernel", k) for k in self.kernel] + [("r", self.r), ("s", self.s)]
-        return [(role, generator) for role, generator in named if generator is not None]
+        return _roles(self.kernel, self.r, self.s)
 
     @cached_property
     def group(self) -> Group:
         # The symmetry group, with generators that are exact to rounding.
-        return make_group(Generator.identity(self.bodies, self.dim), self.kernel, self.r, self.s)
+        return _checked_group(self.dim, self.masses, self.kernel, self.r, self.s, rotating=self.omega != 0)
 
     @property
     def period(self) -> float:
@@ -245,31 +245,54 @@ class Problem:
             s=None if self.s is None else lifted(self.s),
         )
 
-    def _check_numbers(self) -> None:
-        """Raise an error if a mass or another number is outside its limits."""
-        if len(self.masses) != self.bodies:
-            raise EquiloopError(
-                f"there are {len(self.masses)} masses for {self.bodies} bodies. Give one per body."
-            )
-        _require_between("G", self.G, *MASS_RANGE)
-        for body, mass in enumerate(self.masses, 1):
-            if mass != 0:
-                _require_between(f"the mass of body {body}", mass, *MASS_RANGE)
-                _require_between(f"G times the mass of body {body}", self.G * mass, *MASS_RANGE)
-        if np.count_nonzero(self.masses) < 2:
-            body = self.masses.index(0) + 1
-            raise EquiloopError(
-                f"the mass of body {body} is 0, and two bodies need one. Give a positive number."
-            )
-        _require_between("exponent", self.exponent, *EXPONENT_RANGE)
-        _require_between("softening", self.softening, 0.0, MAX_SOFTENING)
-        _require_between("omega", self.omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
+
+def _roles(
+    kernel: tuple[Generator, ...], r: Generator | None, s: Generator | None
+) -> list[tuple[str, Generator]]:
+    named = [("kernel", k) for k in kernel] + [("r", r), ("s", s)]
+    return [(role, generator) for role, generator in named if generator is not None]
+
+
+@lru_cache(maxsize=256)
+def _check_masses(masses: tuple[float, ...], bodies: int, G: float) -> None:
+    """Raise an error if a mass, or the constant of gravitation, is outside its limits."""
+    if len(masses) != bodies:
+        raise EquiloopError(f"there are {len(masses)} masses for {bodies} bodies. Give one per body.")
+    _require_between("G", G, *MASS_RANGE)
+    for body, mass in enumerate(masses, 1):
+        if mass != 0:
+            _require_between(f"the mass of body {body}", mass, *MASS_RANGE)
+            _require_between(f"G times the mass of body {body}", G * mass, *MASS_RANGE)
+    if len(masses) - masses.count(0) < 2:
+        body = masses.index(0) + 1
+        raise EquiloopError(f"the mass of body {body} is 0, and two bodies need one. Give a positive number.")
+
+
+@lru_cache(maxsize=256)
+def _checked_group(
+    dim: int,
+    masses: tuple[float, ...],
+    kernel: tuple[Generator, ...],
+    r: Generator | None,
+    s: Generator | None,
+    *,
+    rotating: bool,
+) -> Group:
+    """Return the generators' group, or raise an error unless they are symmetries with the right relations.
+
+    This is cached, since a family makes thousands of problems with the same generators.
+    """
+    for role, generator in _roles(kernel, r, s):
+        _check_generator(role, generator, dim, masses, rotating=rotating)
+    return make_group(Generator.identity(len(masses), dim), kernel, r, s)
 
 
 def _kernel_from(
     given: GeneratorLike | Iterable[GeneratorLike], bodies: int, dim: int
 ) -> tuple[Generator, ...]:
     """Return the kernel's generators, of which one or several may be given."""
+    if isinstance(given, tuple) and not given:
+        return ()
     if isinstance(given, Mapping | str) or not isinstance(given, Iterable):
         given = [given]
     generators = list(given)
@@ -295,14 +318,10 @@ def frame_error(rho: FloatArray, *, reverses_time: bool) -> float:
     return float(np.abs(rho @ turn @ rho.T - wanted).max())
 
 
-@lru_cache(maxsize=256)
 def _check_generator(
     role: str, generator: Generator, dim: int, masses: tuple[float, ...], *, rotating: bool
 ) -> None:
-    """Raise an error unless the generator is a symmetry of the equations of motion.
-
-    This is cached, since a family makes thousands of problems with the same generators.
-    """
+    """Raise an error unless the generator is a symmetry of the equations of motion."""
     _check_matrix(role, generator, dim)
     _check_permutation(role, generator, masses)
     reverses_time = role == "s"
@@ -314,6 +333,7 @@ def _check_generator(
         )
 
 
+@lru_cache(maxsize=256)
 def _check_matrix(role: str, generator: Generator, dim: int) -> None:
     """Raise an error unless rho is an orthogonal matrix of the right size."""
     if len(generator.rho) != dim or any(len(row) != dim for row in generator.rho):

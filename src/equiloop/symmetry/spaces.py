@@ -5,6 +5,7 @@ with orthonormal columns. Generators permute equal masses only, so they are the 
 coordinates as on the positions.
 """
 
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -38,10 +39,29 @@ def centred_basis(problem: Problem) -> FloatArray:
 
 @lru_cache(maxsize=64)
 def _centred_basis(masses: tuple[float, ...], dim: int) -> FloatArray:
-    # A centred configuration is orthogonal to the square roots of the masses. QR completes those to a basis.
+    # A centred configuration is orthogonal to the square roots of the masses.
     root_shares = np.sqrt(np.array(masses) / np.sum(masses))
-    complete, _ = np.linalg.qr(root_shares[:, None], mode="complete")
-    return np.kron(complete[:, 1:], np.eye(dim))
+    return on_each_axis(orthogonal_complement(root_shares), dim)
+
+
+def orthogonal_complement(normal: FloatArray) -> FloatArray:
+    """Return a basis of the vectors at right angles to a `normal` whose first entry is not negative.
+
+    These are the later columns of Householder's reflection that takes the first axis to the normal's line.
+    """
+    length = math.sqrt(normal @ normal)
+    mirror = normal.copy()
+    mirror[0] += length
+    return np.eye(len(normal), len(normal) - 1, k=-1) - mirror[:, None] * (mirror[1:] / (length * mirror[0]))
+
+
+def on_each_axis(matrix: FloatArray, dim: int) -> FloatArray:
+    """Return a matrix on the bodies as one on configurations: its Kronecker product with the identity."""
+    rows, columns = matrix.shape
+    blocks = np.zeros((rows, dim, columns, dim))
+    for axis in range(dim):
+        blocks[:, axis, :, axis] = matrix
+    return blocks.reshape(rows * dim, columns * dim)
 
 
 def fixed_part(basis: NDArray[Any], generators: Iterable[Generator]) -> NDArray[Any]:
