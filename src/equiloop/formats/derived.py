@@ -31,14 +31,14 @@ def scaled_columns(table: pd.DataFrame, problems: Sequence[Problem]) -> dict[str
 
     The scaled values do not depend on the orbit's size: T |E|^(3/2) and |L| |E|^(1/2) in Newton's problem.
     """
-    cells = table.reindex(columns=DERIVED_FROM).astype(float)
+    cells = {name: _reals(table, name) for name in DERIVED_FROM}
     # A row without a problem has the number -1, and so picks the NaNs at the end of this array.
     physics = np.array([*((each.exponent, each.G, each.omega) for each in problems), [np.nan] * 3])
     exponent, gravity, omega = physics[_counts(table, "problem")].T
-    period = cells.period.to_numpy()
-    momentum = cells.angular_momentum.to_numpy()
+    period = cells["period"]
+    momentum = cells["angular_momentum"]
     with np.errstate(all="ignore"):
-        scale = scaling.energy_scale(exponent, cells.energy, cells.action_period / period)
+        scale = scaling.energy_scale(exponent, cells["energy"], cells["action_period"] / period)
         return {
             "scaled_period": scaling.scaled_period(exponent, period, scale, gravity),
             "scaled_angular_momentum": scaling.scaled_angular_momentum(exponent, momentum, scale, gravity),
@@ -92,6 +92,12 @@ def message_column(table: pd.DataFrame) -> NDArray[Any]:
 
 def _counts(table: pd.DataFrame, name: str) -> IntArray:
     """Return a new array with a column of whole numbers. Empty cells, and a missing column, give -1."""
+    values = _reals(table, name)
+    return np.where(np.isnan(values), COUNT.empty, values).astype(np.int64)
+
+
+def _reals(table: pd.DataFrame, name: str) -> FloatArray:
+    """Return a column of numbers. Empty cells, and a missing column, give NaN."""
     if name not in table:
-        return np.full(len(table), COUNT.empty, dtype=np.int64)
-    return table[name].astype(float).fillna(COUNT.empty).to_numpy(dtype=np.int64, copy=True)
+        return np.full(len(table), np.nan)
+    return table[name].to_numpy(dtype=float, na_value=np.nan)

@@ -145,8 +145,8 @@ def as_stored(table: pd.DataFrame, problems: Sequence[Problem], path_at: PathRea
     columns = {}
     for name, values in _stored_columns(table, problems, path_at):
         kind, _ = COLUMNS[name]
-        dtype = object if kind is str else kind
-        columns[name] = pd.Series(np.asarray(values, dtype=dtype), places, dtype)
+        # Given a plain array of texts, pandas would choose a type of its own for them.
+        columns[name] = pd.Series(values, places, object) if kind is str else np.asarray(values, dtype=kind)
     return pd.DataFrame(columns, places)
 
 
@@ -157,19 +157,27 @@ def _stored_columns(
 
     The derived columns are computed here, and each missing value becomes its column's empty cell.
     """
-    block = block.assign(
-        motion_dim=motion_dims(block, problems, path_at),
-        message=message_column(block),
-        **scaled_columns(block, problems),
-    )
+    given = {name: column.to_numpy() for name, column in block.items()}
+    given["motion_dim"] = motion_dims(block, problems, path_at)
+    given["message"] = message_column(block)
+    given |= scaled_columns(block, problems)
     for name, (kind, empty) in COLUMNS.items():
-        if name in block:
-            values = block[name].where(block[name].notna(), empty).to_numpy()
+        if name in given:
+            values = _filled(given[name], empty)
         else:
             values = np.full(len(block), empty)
         if kind is str:
             values = _in_utf8(values)
         yield name, values
+
+
+def _filled(values: NDArray[Any], empty: Any) -> NDArray[Any]:
+    """Return the values, with `empty` in the place of each that is missing."""
+    missing = pd.isna(values)
+    if not missing.any():
+        return values
+    # A column of texts arrives as numbers if all its values are missing.
+    return np.where(missing, empty, values.astype(object) if isinstance(empty, str) else values)
 
 
 def _in_blocks(rows: Rows) -> Iterable[pd.DataFrame]:

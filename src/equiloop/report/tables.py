@@ -179,7 +179,7 @@ def by_orbit_in_memory(stored: pd.DataFrame, *, in_family: bool = False) -> pd.D
     """
     has_proofs = bool((stored.proved >= 0).any())
     kinds = _public_columns(in_family=in_family, with_proofs=has_proofs)
-    return _with_empty_cells(stored[list(kinds)].reset_index(drop=True), kinds)
+    return _with_empty_cells(stored.reset_index(drop=True), kinds)
 
 
 def _public_columns(*, in_family: bool, with_proofs: bool) -> dict[str, tuple[Any, Any]]:
@@ -192,14 +192,18 @@ def _public_columns(*, in_family: bool, with_proofs: bool) -> dict[str, tuple[An
 
 
 def _with_empty_cells(stored: pd.DataFrame, kinds: dict[str, tuple[Any, Any]]) -> pd.DataFrame:
-    """Replace the -1 that stands for an empty count or flag in a store by pandas' own empty cell."""
+    """Return the columns in `kinds`, with pandas' own empty cell for a store's -1 in a count or a flag."""
+    columns = {}
     for name, kind in kinds.items():
-        values = stored[name].to_numpy()
+        column = stored[name]
         if kind is COUNT:
-            stored[name] = pd.arrays.IntegerArray(values, mask=values < 0)
+            values = column.to_numpy(copy=True)
+            column = pd.arrays.IntegerArray(values, mask=values < 0)
         elif kind is FLAG:
-            stored[name] = pd.arrays.BooleanArray(values > 0, mask=values < 0)
-    return stored
+            values = column.to_numpy()
+            column = pd.arrays.BooleanArray(values > 0, mask=values < 0)
+        columns[name] = column
+    return pd.DataFrame(columns, stored.index, copy=False)
 
 
 def chief_columns(frame: pd.DataFrame) -> pd.DataFrame:
