@@ -162,10 +162,7 @@ def _stored_columns(
     given["message"] = message_column(block)
     given |= scaled_columns(block, problems)
     for name, (kind, empty) in COLUMNS.items():
-        if name in given:
-            values = _filled(given[name], empty)
-        else:
-            values = np.full(len(block), empty)
+        values = _filled(given[name], empty) if name in given else np.full(len(block), empty)
         if kind is str:
             values = _in_utf8(values)
         yield name, values

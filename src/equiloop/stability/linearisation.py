@@ -8,6 +8,9 @@ An *evaluation* is a `Shot`: the mesh with its arcs and their variations integra
 Two are those before and after a Newton step, which differ by the orbit's error as Newton's method sees it.
 The third has noise of the size of the mismatches added. Each also takes other integration steps, because
 truncation errors have one sign and add up.
+
+If the symmetry reflects time, the second half of a time shift is the mirror image of the first. An evaluation
+then integrates only the first half, and `matrices_over_shift` supplies the rest.
 """
 
 from __future__ import annotations
@@ -18,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from equiloop.arrays import FloatArray
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
 from equiloop.shooting.unknowns import Rotation
@@ -51,6 +55,7 @@ class Linearisation:
         self.flow = mesh.new_flow() if shot is None else shot.flow
         self._finding_shot = shot
         # These are cached by hand. In Python 3.11 a `cached_property` makes all threads wait for each other.
+        self._first_half: Shot | None = None
         self._ranked: _Ranked | None = None
         self._noisy: Shot | None = None
         self._without_group: Linearisation | None = None
@@ -71,10 +76,24 @@ class Linearisation:
             return equations.shoot(self.mesh, self._finding_shot.coordinates)
         return equations.reusing(self._finding_shot)
 
+    def uncorrected(self) -> Shot:
+        """Return the evaluation of the mesh as it was given: all its arcs, or those before its mirror."""
+        # The mirror image of an arc takes the inverse of its matrix, which is accurate only in canonical
+        # coordinates. Those are not used if some body is very light.
+        problem = self.mesh.problem
+        if problem.s is None or not np.array_equal(self.flow.jacobi.weights, problem.mass_array):
+            return self.given
+        if self._first_half is None:
+            if self._finding_shot is None:
+                self._first_half = BoundaryValueProblem().first_shot(self.mesh, self.flow)
+            else:
+                self._first_half = _without_free_scalars(self._finding_shot)
+        return self._first_half
+
     def _around_newton_step(self) -> _Ranked:
         """Return the given shot and that after one Newton step, ranked by how well they close."""
         if self._ranked is None:
-            given = self.given
+            given = self.uncorrected()
             corrected = given.moved(given.newton_step(), step_safety=CORRECTED_STEP_SAFETY)
             if corrected.defect < HARMFUL_DEFECT_RATIO * given.defect:
                 self._ranked = _Ranked(better=corrected, worse=given)
@@ -126,6 +145,21 @@ class Linearisation:
                 shot = BoundaryValueProblem(equivariant=False).first_shot(shot.mesh.over_period(), self.flow)
             self._extended = ExtendedOrbits(shot)
         return self._extended
+
+
+def matrices_over_shift(shot: Shot) -> FloatArray:
+    """Return the state-transition matrix of each arc of an evaluation's mesh, even those not integrated.
+
+    A time reflection S takes an arc with the matrix M to one with the matrix S M^-1 S^-1. In canonical
+    coordinates M is symplectic, so its inverse is J^T M^T J, which costs no accuracy.
+    """
+    matrices = shot.transition_matrices
+    if len(matrices) == len(shot.mesh.nodes):
+        return matrices
+    coordinates = shot.coordinates
+    reflection = coordinates.matrix(shot.mesh.problem.group.mirrors[1], reverses_time=True)
+    turn = coordinates.flow.jacobi.conjugate(reflection)  # S J^T
+    return np.concatenate([matrices, turn @ matrices[::-1].swapaxes(1, 2) @ turn.T])
 
 
 def _meaningful_defect(shot: Shot) -> float:

@@ -172,7 +172,7 @@ def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
     frames = np.linalg.qr(rng.standard_normal((30, 4, 4)))[0]
     rates = np.array([-1.5, -0.2, 0.3, 1.4])
     triangles = np.triu(rng.standard_normal((30, 4, 4)) / 3, 1) + np.diag(np.exp(rates))
-    logs = log_eigenvalues(list(np.roll(frames, -1, axis=0) @ triangles @ frames.swapaxes(1, 2)))
+    logs = log_eigenvalues(np.roll(frames, -1, axis=0) @ triangles @ frames.swapaxes(1, 2))
     assert np.allclose(np.sort(logs.real), 30 * rates, rtol=0, atol=1e-8)
 
 

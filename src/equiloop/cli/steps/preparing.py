@@ -20,6 +20,7 @@ def compile_kernels() -> None:
     half_turn = Generator.of([[-1, 0], [0, -1]], [0, 1, 2])
     problem = equiloop.Problem("", bodies=3, dim=2, r=half_turn)
     orbit = equiloop.search(problem, starts=4, target="all")[0]
+    equiloop.floquet(orbit)
     equiloop.morse(orbit)
     for planar_or_spatial in (problem, problem.in_space()):
         equiloop.search(planar_or_spatial, starts=1, strategy="shooting", max_period=10)

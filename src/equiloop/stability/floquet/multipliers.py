@@ -185,8 +185,9 @@ def nontrivial_log_multipliers(linearisation: Linearisation) -> tuple[ComplexArr
     """
     passive = passive_bodies(linearisation.mesh)
     if not passive:
-        reduction = Reduction(linearisation.given)
-        return reduction.log_multipliers(linearisation.given), reduction.power
+        shot = linearisation.uncorrected()
+        reduction = Reduction(shot)
+        return reduction.log_multipliers(shot), reduction.power
     whole = linearisation.over_period()
     primaries = Linearisation(primaries_of(whole.mesh, passive))
     logs = [Reduction(primaries.given).log_multipliers(primaries.given)]
@@ -262,16 +263,13 @@ def _logs_and_errors(
     logs = log_multipliers(linearisation.best())
     other = log_multipliers(linearisation.other())
     floor = ROUNDING_PER_ARC * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
-    errors = errors_from_changes(logs, [other])
 
-    # This difference may already be far above any that a third evaluation could show (theory.md, eq. 15).
-    two_evaluations_suffice = (
-        linearisation.gain() > DECISIVE_GAIN
-        and verdict_of(logs, errors + floor) is Verdict.UNSTABLE
-        and np.all((errors > floor) & (errors < NEARLY_JORDAN))
-    )
-    if two_evaluations_suffice:
-        return logs, errors + ERROR_PER_CHANGE * floor
+    # Their difference may already be far above any that a third evaluation could show (theory.md, eq. 15).
+    if linearisation.gain() > DECISIVE_GAIN:
+        errors = errors_from_changes(logs, [other])
+        above_rounding_and_no_jordan_block = ((errors > floor) & (errors < NEARLY_JORDAN)).all()
+        if above_rounding_and_no_jordan_block and verdict_of(logs, errors + floor) is Verdict.UNSTABLE:
+            return logs, errors + ERROR_PER_CHANGE * floor
     noisy = log_multipliers(linearisation.noisy())
     return logs, errors_from_changes(logs, [other, noisy]) + floor
 

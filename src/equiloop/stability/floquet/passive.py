@@ -20,7 +20,7 @@ from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import Shot
 from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
-from equiloop.stability.floquet.products import log_eigenvalues
+from equiloop.stability.floquet.products import log_eigenvalues, restricted_cycle
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.symmetry.spaces import free_rotations
 
@@ -122,7 +122,7 @@ class PassiveBlock:
 
         They have no error estimate. For that, a caller compares the results from several shots of one orbit.
         """
-        factors = self._projection @ shot.transition_matrices @ self._embedding
+        factors: FloatArray = self._projection @ shot.transition_matrices @ self._embedding
         if self._has_trivial_pair:
             # As in theory.md, eq. 13, keep what is orthogonal to the time shift's field and to the gradient
             # of Jacobi's integral.
@@ -131,11 +131,8 @@ class PassiveBlock:
             # An integral's gradient is its field (dq, dp) turned into (-dp, dq). A state has the inertial
             # velocity, which for one body is the momentum per unit mass, so it serves as p.
             gradient = np.hstack([-accelerations, velocities])
-            complete_bases, _ = np.linalg.qr(np.stack([field, gradient], axis=-1), mode="complete")
-            at_starts = complete_bases[..., 2:]
-            at_ends = np.roll(at_starts, -1, axis=0)
-            factors = at_ends.swapaxes(1, 2) @ factors @ at_starts
-        return log_eigenvalues(list(factors))
+            factors = restricted_cycle(factors, np.stack([field, gradient], axis=1))
+        return log_eigenvalues(factors)
 
     def trivial_multipliers(self) -> ComplexArray:
         """Return the multipliers that were removed: two ones, or none."""

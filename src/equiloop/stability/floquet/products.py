@@ -1,10 +1,9 @@
 """Eigenvalues of a product of matrices, each to its own relative accuracy (theory.md, eq. 14)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.stability.floquet.product_kernels import multiply_out, restrict_cycle
 
 # Factors are multiplied out up to this norm, which costs the small eigenvalues its square in accuracy.
 LARGEST_FACTOR = 100.0
@@ -15,7 +14,19 @@ LARGEST_EIGENPROBLEM = 150
 FEW_FACTORS = 10
 
 
-def log_eigenvalues(factors: Sequence[FloatArray]) -> ComplexArray:
+def restricted_cycle(matrices: FloatArray, removed: FloatArray) -> FloatArray:
+    """Return a cycle of `matrices`, (nodes, size, size), on what is orthogonal to some vectors at each node.
+
+    Those are `removed`, (nodes, count, size). Matrix j leads from node j to the next, and the last one back
+    to the first node. The result is in an orthonormal basis at each node.
+    """
+    count = min(removed.shape[1:])
+    in_new_bases = matrices.copy()
+    restrict_cycle(removed[:, :count].copy(), in_new_bases)
+    return in_new_bases[:, count:, count:]
+
+
+def log_eigenvalues(factors: FloatArray) -> ComplexArray:
     """Return the logarithms of the eigenvalues of factors[-1] ... factors[0].
 
     The block-cyclic matrix of N factors has as eigenvalues all N-th roots of the product's, and roots stay
@@ -31,25 +42,20 @@ def log_eigenvalues(factors: Sequence[FloatArray]) -> ComplexArray:
         groups = _multiplied_out(factors, limit)
 
     count = len(groups)
+    if count == 1:
+        return np.log(np.linalg.eigvals(groups[0]).astype(complex))
     cyclic = np.zeros((count, size, count, size))
     for j, group in enumerate(groups):
         cyclic[(j + 1) % count, :, j] = group
     roots = np.linalg.eigvals(cyclic.reshape(count * size, -1)).astype(complex)
-    if count == 1:
-        return np.log(roots)
     return count * np.log(_one_root_of_each(roots, count))
 
 
-def _multiplied_out(factors: Sequence[FloatArray], limit: float) -> list[FloatArray]:
+def _multiplied_out(factors: FloatArray, limit: float) -> FloatArray:
     """Return fewer factors with the same product. Neighbours are multiplied while no entry passes `limit`."""
-    groups = [factors[0]]
-    for factor in factors[1:]:
-        product = factor @ groups[-1]
-        if np.abs(product).max() > limit:
-            groups.append(factor)
-        else:
-            groups[-1] = product
-    return groups
+    groups = np.empty(factors.shape)
+    count = multiply_out(np.ascontiguousarray(factors), limit, groups)
+    return groups[:count]
 
 
 def _one_root_of_each(roots: ComplexArray, count: int) -> ComplexArray:
@@ -61,8 +67,9 @@ def _one_root_of_each(roots: ComplexArray, count: int) -> ComplexArray:
     sector = 2 * np.pi / count
     angles = np.angle(roots)
     folded = np.sort(angles % sector)
-    gaps = np.diff(folded, append=folded[0] + sector)
-    edge = folded[gaps.argmax()] + gaps.max() / 2
+    gaps = np.concatenate([folded[1:], folded[:1] + sector]) - folded
+    widest = gaps.argmax()
+    edge = folded[widest] + gaps[widest] / 2
     from_edge = np.argsort((angles - edge) % (2 * np.pi))
     return roots[from_edge[: len(roots) // count]]
 

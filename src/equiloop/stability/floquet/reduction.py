@@ -12,6 +12,8 @@ over which the generator r turns and relabels the bodies: x(t + T / c) = r x(t).
 `group.shifts`.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from equiloop.arrays import ComplexArray, FloatArray
@@ -19,12 +21,15 @@ from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import Shot
 from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
-from equiloop.stability.floquet.products import log_eigenvalues
+from equiloop.stability.floquet.products import log_eigenvalues, restricted_cycle
+from equiloop.stability.linearisation import matrices_over_shift
 from equiloop.symmetry.elements import Generator
-from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.symmetry.problem import rotation_generator
 
 # An angular momentum below this, relative to the orbit's size and speed, is zero.
 ZERO_ANGULAR_MOMENTUM = 1e-8
+# The generators of all rotations, (count, dim, dim), in the plane and in space.
+_ROTATIONS = {2: rotation_generator(2)[None], 3: np.cross(np.eye(3)[:, None], np.eye(3))}
 
 
 class Reduction:
@@ -32,8 +37,8 @@ class Reduction:
 
     Attributes:
         rotations: the generators of all rotations, (count, dim, dim).
-        has_axis: whether the orbit is spatial with an angular momentum. Only the rotation about that axis,
-            which comes first, then keeps the angular momentum.
+        has_axis: whether the orbit is spatial with an angular momentum. Only the rotation about that axis
+            then keeps the angular momentum.
         removes_time_shift: whether the time shift's field is independent of the rotations'. On a circular
             orbit it is one of them.
         power: the monodromy matrix is this power of the product whose eigenvalues are found.
@@ -48,36 +53,25 @@ class Reduction:
         negligible = ZERO_ANGULAR_MOMENTUM * shot.coordinates.length * shot.coordinates.speed
         has_angular_momentum = bool(angular_momentum > negligible)
         self.has_axis = has_angular_momentum and problem.dim == 3
-        self.rotations = self._rotation_generators()
+        self.rotations = _ROTATIONS[problem.dim]
         self.removes_time_shift = not has_angular_momentum or self._fields_are_independent()
 
         # The period is c time shifts, after which the bodies are moved by r^c (eq. 12). Usually that is the
         # identity, and the monodromy matrix is the c-th power of one time shift's. Otherwise it is no power,
         # and the product must run through all c shifts and end with r^c.
         shifts = problem.group.shifts
-        self._r_to_the_c = _power_of_r(problem, shifts)
-        is_a_power = np.allclose(self._r_to_the_c.operator(), np.eye(problem.bodies * problem.dim))
+        self._r_to_the_c = _power_unless_identity(problem.group.r, shifts)
+        is_a_power = self._r_to_the_c is None
         self.power = shifts if is_a_power else 1
-        self._shifts_in_product = 1 if is_a_power else shifts
-
-    def _rotation_generators(self) -> FloatArray:
-        """Return the generators of all rotations. That about the angular momentum, if any, is the first."""
-        problem = self._mesh.problem
-        if problem.dim == 2:
-            return rotation_generator(2)[None]
-        axes = np.eye(3)
-        if self.has_axis:
-            positions, velocities = self._mesh.nodes[0]
-            angular_momentum = problem.mass_array @ np.cross(positions, velocities)
-            _, _, axes = np.linalg.svd(angular_momentum[None])
-        return np.cross(axes[:, None, :], np.eye(3))
 
     def _fields_are_independent(self) -> bool:
         """Say whether the fields of the rotations and the time shift, over all nodes, are independent."""
         fields = self._coordinates.symmetry_fields(self._mesh.nodes, self.rotations)
         columns = fields.reshape(-1, fields.shape[-1])
-        singular_values = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False)
-        return bool(singular_values[-1] > PARALLEL_TOLERANCE)
+        overlaps = columns.T @ columns
+        lengths = np.sqrt(overlaps.diagonal())
+        squared_singular_values = np.linalg.eigvalsh(overlaps / lengths / lengths[:, None])
+        return bool(squared_singular_values[0] > PARALLEL_TOLERANCE**2)
 
     @property
     def _removed_dimensions(self) -> int:
@@ -87,44 +81,35 @@ class Reduction:
         energy_and_time_shift = 2 if self.removes_time_shift else 0
         return integrals + fields + energy_and_time_shift
 
-    def _bases(self, mesh: Mesh) -> FloatArray:
-        """Return an orthonormal basis of the reduced space at each node, (nodes, size, reduced size)."""
+    def _removed_vectors(self, mesh: Mesh) -> FloatArray:
+        """Return the vectors to which the reduced space is orthogonal at each node, (nodes, count, size)."""
         coordinates = self._coordinates
-        fields = coordinates.symmetry_fields(mesh.nodes, self.rotations)
-        rotation_fields = fields[..., :-1]
-        time_shift_field = fields[..., -1:]
-
-        divided_out = self._fields_about_axis(mesh) if self.has_axis else rotation_fields
-        with_held_integrals = rotation_fields
-        if self.removes_time_shift:
-            divided_out = np.concatenate([divided_out, time_shift_field], axis=-1)
-            with_held_integrals = fields
+        fields = coordinates.symmetry_fields(mesh.nodes, self.rotations).swapaxes(1, 2)
+        rotation_count = len(self.rotations)
+        if not self.removes_time_shift:
+            fields = fields[:, :rotation_count]
         # The gradient of an integral is the symplectic conjugate of its symmetry's field.
-        gradients = coordinates.flow.jacobi.conjugate(with_held_integrals.swapaxes(1, 2)).swapaxes(1, 2)
+        gradients = coordinates.flow.jacobi.conjugate(fields)
+        if not self.has_axis:
+            return np.concatenate([gradients, fields], axis=1)
 
-        removed = np.concatenate([gradients, divided_out], axis=-1)
-        complete_bases, _ = np.linalg.qr(removed, mode="complete")
-        return complete_bases[..., self._removed_dimensions :]
-
-    def _fields_about_axis(self, mesh: Mesh) -> FloatArray:
-        """Return the field of the rotation about the angular momentum at each node, (nodes, size, 1).
-
-        In a rotating frame the angular momentum may turn too, so each node has its own axis.
-        """
-        positions, velocities = mesh.nodes[:, 0], mesh.nodes[:, 1]
-        axes = np.cross(positions, velocities).swapaxes(1, 2) @ mesh.problem.mass_array
-        return self._coordinates.vectors(np.cross(axes[:, None, None, :], mesh.nodes))[..., None]
+        # In a rotating frame the angular momentum may turn too, so each node has its own axis. A component
+        # of it is quadratic in the state, and so is in proportion to its gradient times the state.
+        axes = coordinates.vectors(mesh.nodes)[:, None] @ gradients[:, :rotation_count].swapaxes(1, 2)
+        about_axis = axes @ fields[:, :rotation_count]
+        return np.concatenate([gradients, about_axis, fields[:, rotation_count:]], axis=1)
 
     def log_multipliers(self, shot: Shot) -> ComplexArray:
         """Return the logarithms of the `power`-th roots of the shot's non-trivial multipliers."""
-        at_starts = self._bases(shot.mesh)
-        first = at_starts[0]
+        removed = self._removed_vectors(shot.mesh)
+        matrices = matrices_over_shift(shot).copy()
         # The last arc ends on the image of the first node under r.
-        at_ends = np.concatenate([at_starts[1:], (self._coordinates.shift @ first)[None]])
-        one_shift = list(at_ends.swapaxes(1, 2) @ shot.transition_matrices @ at_starts)
-        factors = one_shift * self._shifts_in_product
-        if self._shifts_in_product > 1:
-            factors[-1] = first.T @ self._coordinates.matrix(self._r_to_the_c) @ first @ factors[-1]
+        matrices[-1] = self._coordinates.shift.T @ matrices[-1]
+        factors = restricted_cycle(matrices, removed)
+        if self._r_to_the_c is not None:
+            factors = np.concatenate([factors] * self._mesh.problem.group.shifts)
+            (last_turn,) = restricted_cycle(self._coordinates.matrix(self._r_to_the_c)[None], removed[:1])
+            factors[-1] = last_turn @ factors[-1]
         return log_eigenvalues(factors)
 
     def trivial_multipliers(self) -> ComplexArray:
@@ -142,14 +127,16 @@ class Reduction:
         if problem.dim == 3:
             # So do those of the angular momentum. If that is zero, the tilts about x and y are removed too.
             turning_pairs += 1 if self.has_axis else 2
-        senses = np.tile([1, -1], turning_pairs)
+        senses = np.array([1, -1] * turning_pairs)
         multipliers[: len(senses)] = np.exp(1j * problem.omega * self._mesh.period * senses)
         return multipliers
 
 
-def _power_of_r(problem: Problem, exponent: int) -> Generator:
-    """Return a power of the generator r, which acts on the bodies over one time shift."""
-    power = Generator.identity(problem.bodies, problem.dim)
-    for _ in range(exponent):
-        power = power @ problem.group.r
-    return power
+@lru_cache(maxsize=16)
+def _power_unless_identity(element: Generator, exponent: int) -> Generator | None:
+    """Return a positive power of an element of the group, or None if that power moves nothing."""
+    power = element
+    for _ in range(exponent - 1):
+        power = power @ element
+    operator = power.operator()
+    return None if np.allclose(operator, np.eye(len(operator))) else power

@@ -42,12 +42,14 @@ def errors_from_changes(logs: ComplexArray, other_evaluations: list[ComplexArray
 
     A symplectic matrix has the inverse of each multiplier too, so the inverses serve as one more evaluation.
     """
-    changes = []
-    for other in (*other_evaluations, -logs):
-        distances = log_distances(logs, other)
+    count = len(logs)
+    all_distances = log_distances(logs, np.concatenate([*other_evaluations, -logs]))
+    changes = np.zeros(count)
+    for evaluation in range(len(other_evaluations) + 1):
+        distances = all_distances[:, evaluation * count : (evaluation + 1) * count]
         counterparts = scipy.optimize.linear_sum_assignment(distances)
-        changes.append(distances[counterparts])
-    return ERROR_PER_CHANGE * np.max(changes, axis=0)
+        changes = np.maximum(changes, distances[counterparts])
+    return ERROR_PER_CHANGE * changes
 
 
 def verdict_of(logs: ComplexArray, errors: FloatArray) -> Verdict:
@@ -55,14 +57,14 @@ def verdict_of(logs: ComplexArray, errors: FloatArray) -> Verdict:
     growth = np.abs(logs.real)
     significant = growth > SIGNIFICANCE_MARGIN * errors
     beyond_jordan_noise = (growth > ON_CIRCLE) | (growth > SLOW_GROWTH_MARGIN * errors)
-    if np.any(significant & beyond_jordan_noise):
+    if (significant & beyond_jordan_noise).any():
         return Verdict.UNSTABLE
 
     # A multiplier mu off the unit circle has a partner 1 / conj(mu), its mirror image in the circle. If mu
     # touches the circle and no other multiplier is near, it is its own partner, and so lies on the circle.
     touches_circle = growth <= errors
     held_to_circle = are_isolated(logs, errors) | (growth + errors < ON_CIRCLE)
-    if np.all(touches_circle & held_to_circle):
+    if (touches_circle & held_to_circle).all():
         return Verdict.STABLE
     return Verdict.UNDECIDED
 
@@ -72,7 +74,7 @@ def are_isolated(logs: ComplexArray, errors: FloatArray) -> NDArray[np.bool_]:
     distances = log_distances(logs, logs)
     np.fill_diagonal(distances, np.inf)
     distinct = distances > SIGNIFICANCE_MARGIN * (errors[:, None] + errors)
-    return np.all(distinct, axis=1) & (errors < LARGEST_ISOLATED_ERROR)
+    return distinct.all(axis=1) & (errors < LARGEST_ISOLATED_ERROR)
 
 
 def worst_verdict(verdicts: Iterable[str]) -> Verdict:
