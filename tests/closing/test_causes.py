@@ -10,6 +10,8 @@ from equiloop.closing.messages import error_from
 from equiloop.dynamics.default import default_flow
 from equiloop.stores.closing import status_of
 
+from support import EIGHT_HEADER, EIGHT_ROW
+
 PAIR = equiloop.Problem("", 2, 2)
 AT_REST = np.array([[[-1.0, 0], [1, 0]], [[0, 0], [0, 0]]])
 
@@ -38,3 +40,20 @@ def test_an_impossible_state_has_its_cause_and_status(speed, period, kind, statu
 
 def test_a_pair_just_below_the_speed_of_escape_has_no_obstacle():
     assert obstacle_to_closing(PAIR, np.array([AT_REST[0], [[0, -0.7], [0, 0.7]]]), 10) is None
+
+
+def test_true_collisions_are_named_and_end_only_their_own_rows(tmp_path):
+    height = 3**0.5
+    rows = [
+        "head-on,1,1,1,-1,0,1,0,0,30,0,0,0,0,0,0,9",
+        f"triple,1,1,1,-1,0,1,0,0,{height},0,0,0,0,0,0,9",
+        "late,1,1,1,-1,0,1,0,0,30,0,0,0,0,0,0,4.3",
+        EIGHT_ROW,
+    ]
+    (tmp_path / "rows.csv").write_text("\n".join([EIGHT_HEADER, *rows]))
+    table = equiloop.analyse(tmp_path / "rows.csv", morse=False)
+    assert table.status.tolist() == ["collided", "collided", "collided", "converged"]
+    # Kepler's time of free fall is pi / 2^(1/2) for the pair, and pi / 3^(1/2) for the equilateral triangle.
+    assert "bodies 1 and 2 collide, or come too close to follow, at about t = 2.22" in table.message[0]
+    assert "collide, or come too close to follow, at about t = 1.81" in table.message[1]
+    assert "bodies 1 and 2 collide" in table.message[2]

@@ -249,6 +249,8 @@ def test_a_restricted_problem_without_its_frame_is_told_to_add_omega():
 def test_too_few_digits_for_an_unstable_orbit_are_named(reference, tmp_path):
     orbit = close_record(read_records(reference / "users/simo.csv")[13])
     path = write_row(tmp_path / "row.csv", orbit.problem.masses, *inertial_state(orbit), orbit.period, 6)
+    assert equiloop.read_orbits(path)[0].scaled_period == pytest.approx(orbit.scaled_period, rel=1e-5)
+    path = write_row(tmp_path / "row.csv", orbit.problem.masses, *inertial_state(orbit), orbit.period, 3)
     with pytest.raises(equiloop.NotPeriodicError, match="do not determine an orbit"):
         equiloop.read_orbits(path)
 

@@ -60,7 +60,7 @@ class PeriodTooShort:
 
 @dataclass(frozen=True)
 class Collision:
-    """Two bodies collide within half a period of a state."""
+    """Two bodies collide less than a period before or after a state."""
 
     first: int  # counted from 0
     second: int
@@ -80,6 +80,13 @@ class TooFewDigits:
 
     error_growth: float  # the factor by which an error grows in half a period
     rounding_bound: float  # the most that rounding to the digits given can have moved the state
+
+
+@dataclass(frozen=True)
+class TooUnstable:
+    """A state's motion is so unstable that it may leave an orbit by rounding alone, and shows no symmetry."""
+
+    error_growth: float  # the factor by which an error grows in half a period
 
 
 @dataclass(frozen=True)
@@ -164,6 +171,7 @@ StateCause: TypeAlias = (
     | Collision
     | LastingEncounter
     | TooFewDigits
+    | TooUnstable
     | WrongPeriod
     | NoReturn
 )

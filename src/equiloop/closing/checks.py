@@ -34,6 +34,8 @@ SHORTEST_PERIOD_IN_TIMESCALES = 0.02
 SMALLEST_EXTENT = 1e-4
 # With the right G, the kinetic energy is below the potential, and usually above this share of it.
 LEAST_USUAL_KINETIC_SHARE = 0.02
+# In periods. Closing follows a state for half a period each way, and some arcs go a little further.
+COLLISION_REACH = 0.75
 # Halving the step this often gives the time of a collision to 1e-7 of the period.
 COLLISION_BISECTIONS = 24
 # A body with less than this share of the heaviest mass marks a restricted problem. The others are primaries.
@@ -79,13 +81,13 @@ def obstacle_to_closing(problem: Problem, state: FloatArray, period: float) -> c
 def find_collision(
     flow: Flow, state: FloatArray, period: float
 ) -> causes.Collision | causes.LastingEncounter:
-    """Return which bodies collide within half a period of a state, and when. The `flow` is inertial."""
+    """Return which bodies collide within `COLLISION_REACH` of a state, and when. The `flow` is inertial."""
     problem = flow.problem
     # The motion before the state is followed forwards, from the state with its velocities reversed.
     for direction, start in ((1, state), (-1, state * REVERSAL)):
-        if _advanced(flow, start, period / 2) is not None:
+        if _advanced(flow, start, COLLISION_REACH * period) is not None:
             continue
-        elapsed, last_state = _approach_collision(flow, start, period / 2)
+        elapsed, last_state = _approach_collision(flow, start, COLLISION_REACH * period)
         # The colliding pair is the one with the strongest tidal force.
         rates = potential.tidal_rates(problem, last_state[0])
         first, second = sorted(np.unravel_index((rates + rates.T).argmax(), rates.shape))

@@ -124,6 +124,12 @@ def _state_cause_text(cause: causes.StateCause) -> str:
                 f"an error grows by {error_growth:.0e} in half a period, so the row's digits, good to "
                 f"{rounding_bound:.0e}, do not determine an orbit. Give more digits, or samples."
             )
+        case causes.TooUnstable(error_growth):
+            return (
+                f"no periodic orbit was found near the input. An error grows by {error_growth:.0e} in half a "
+                "period, and the motion shows no symmetry that would shorten that time. If the row is right, "
+                "give samples of its orbit."
+            )
         case causes.WrongPeriod(given, found):
             return (
                 f"the period is wrong: the state returns after {found:.9g}, not {given:.9g}. "

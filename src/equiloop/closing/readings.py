@@ -32,8 +32,9 @@ from equiloop.closing.distances import (
 from equiloop.closing.fits import CORRECTABLE_PERIODS, Fit
 from equiloop.closing.nearest import DistanceFromState, nearest_in_family
 from equiloop.closing.notes import FrameReinterpreted
-from equiloop.closing.returns import ANY_FRAME, MAX_MISS, Return, ReturnFinder, mesh_through
+from equiloop.closing.returns import ANY_FRAME, MAX_MISS, Return, ReturnFinder
 from equiloop.closing.rotating_frame import frame_of_return
+from equiloop.closing.state_guesses import first_guesses
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import state_from
 from equiloop.errors import CollisionError
@@ -47,13 +48,17 @@ from equiloop.symmetry.spaces import free_rotations
 # A reading that changes what the input says must give an orbit within this distance of the state, or within
 # the distance that the state's rounding explains, if that is greater.
 MAX_DISTANCE_IF_CHANGED = 1e-4
-# Such a reading is not worth the corrector's time if its first guess has a greater defect than this.
-MAX_DEFECT_IF_CHANGED = 3 * MAX_MISS
+# A guess with a greater defect has left any orbit. It is not worth the corrector's time if its reading
+# changes what the input says, or if its motion is too unstable, since it could only end on another orbit.
+LOST_DEFECT = 3 * MAX_MISS
 # In radians. A smaller rotation is more likely the error of the solver that made the state. Simó's
 # choreographies have up to 6e-6.
 LEAST_ROTATION = 2e-5
 # Where rounding can grow to this many orbit sizes in half a period, other orbits fit the digits too.
 AMBIGUOUS_ERROR = 3.0
+# An error that grows by this factor in half a period uses up even 13 good digits. Such a motion is too
+# unstable to show another period or frame. Many bodies break up into binaries, which take minutes to follow.
+TOO_UNSTABLE_GROWTH = 1e11
 # Before it refuses a state, closing looks for its true period in this range of multiples of the given one.
 # The range includes a period that was given in units of 2 pi.
 SEARCHED_PERIODS = (0.2, 6.3)
@@ -113,7 +118,11 @@ class StateFitter:
             best = self._best_of_other_readings(best, given_state_is_usable=obstacle is None)
         if best and best.is_near_input:
             return best
-        return obstacle or self._cause_of_failure(fit_as_given)
+        try:
+            return obstacle or self._cause_of_failure(fit_as_given)
+        except CollisionError:
+            # The search for the cause follows the motion a little further than the guesses do.
+            return find_collision(self._inertial_flow(), given.state, given.period)
 
     def _inertial_flow(self) -> Flow:
         return self._flow.for_problem(self._inertial_problem)
@@ -124,13 +133,27 @@ class StateFitter:
     def _has_too_few_digits(self) -> bool:
         return self._error_growth * self.rounding_bound > AMBIGUOUS_ERROR
 
+    def _is_too_unstable(self) -> bool:
+        return self._error_growth > TOO_UNSTABLE_GROWTH
+
     def _fit(self, reading: Reading) -> Fit | None:
         """Return the orbit of a reading that is nearest to its state, or None if the corrector finds none."""
         flow = self._flow.for_problem(reading.problem)
-        mesh = mesh_through(flow, reading.state, reading.period)
-        guess = BoundaryValueProblem(reading.free).first_shot(mesh, flow)
-        self._measure_rounding_once(guess)
-        if reading is not self._given and guess.defect > MAX_DEFECT_IF_CHANGED:
+        guesses = first_guesses(BoundaryValueProblem(reading.free), flow, reading.state, reading.period)
+        self._measure_rounding_once(guesses[0])
+        best = None
+        for guess in guesses:
+            fit = self._fit_from(guess, reading)
+            # A symmetric guess comes first. It may hide an orbit that has only just lost the symmetry.
+            if fit and (best is None or MUCH_NEARER_FACTOR * fit.distance < best.distance):
+                best = fit
+            if self._is_explained(best):
+                break
+        return best
+
+    def _fit_from(self, guess: Shot, reading: Reading) -> Fit | None:
+        """Return the orbit that the corrector makes of one guess for a reading, or None."""
+        if guess.defect > LOST_DEFECT and (reading is not self._given or self._is_too_unstable()):
             return None
         correction = correct(guess)
         if correction.status is not Status.CONVERGED:
@@ -186,8 +209,10 @@ class StateFitter:
             if given_state_is_usable:
                 yield replace(given, problem=self._inertial_problem)
 
+        if self._has_too_few_digits() or self._is_too_unstable():
+            return
         for original in originals:
-            if self._has_too_few_digits() or obstacle_to_closing(given.problem, original.state, given.period):
+            if obstacle_to_closing(given.problem, original.state, given.period):
                 return
             yield from self._readings_with_other_returns(original)
 
@@ -237,6 +262,8 @@ class StateFitter:
         """Return why no reading fits a state whose motion can be integrated."""
         if self._has_too_few_digits():
             return causes.TooFewDigits(self._error_growth, self.rounding_bound)
+        if self._is_too_unstable():
+            return causes.TooUnstable(self._error_growth)
 
         given = self._given
         returns = ReturnFinder(self._inertial_flow(), given.state, given.period)

@@ -1,11 +1,9 @@
-"""The motion through a user's state: a mesh along it, when it comes back, and how it has rotated by then.
+"""The motion through a user's state: when it comes back, and how it has rotated by then.
 
 States are (2, bodies, dim). The motion is always followed about half a period forwards and half a period
 backwards. An error then grows by only the square root of what it would grow by over a whole period.
 
-A mesh is a guess for multiple shooting: states along the motion, its nodes, with an arc from each to the
-next. A "return" is a time at which the motion nearly repeats itself, and its "miss" is the distance that
-remains.
+A "return" is a time at which the motion nearly repeats itself, and its "miss" is the distance that remains.
 """
 
 from __future__ import annotations
@@ -17,7 +15,6 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.flow import Flow, Steps
 from equiloop.dynamics.frames import REVERSAL, in_frame, rotated_about_z
-from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.shooting.coordinates import ScaledCoordinates
 
 # In place of a frame's angular velocity: a return counts after whichever rotation fits it best.
@@ -49,27 +46,20 @@ class Return(NamedTuple):
     miss: float  # the distance that remains, relative to the orbit's size
 
 
-def mesh_through(flow: Flow, state: FloatArray, period: float) -> Mesh:
-    """Return a mesh of one period along the motion through a state. Its arcs join up except at mid-period."""
-    ahead, behind = _steps_both_ways(flow, state, period / 2)
-    # The motion behind the state stands for the second half of the period. It is put in the order of time,
-    # and its copy of the state itself is left out.
-    second_half = slice(None, 0, -1)
-    elapsed = np.concatenate([ahead.times, behind.times[second_half]])
-    timescales = np.concatenate([ahead.timescales, behind.timescales[second_half]])
-    states = np.concatenate([ahead.states, behind.states[second_half]])
-
-    times = elapsed % period
-    chosen = choose_nodes(times, timescales)
-    nodes = in_frame(flow.problem, states[chosen], elapsed[chosen])
-    return Mesh(flow.problem, period, times[chosen], nodes)
-
-
-def _steps_both_ways(flow: Flow, state: FloatArray, duration: float) -> tuple[Steps, Steps]:
+def steps_both_ways(flow: Flow, state: FloatArray, forwards: float, backwards: float) -> tuple[Steps, Steps]:
     """Return the integrator's inertial steps ahead of a state and behind it, the latter at negative times."""
-    ahead, reversed_motion = flow.steps(np.stack([state, state * REVERSAL]), np.full(2, duration))
+    ahead, reversed_motion = flow.steps(np.stack([state, state * REVERSAL]), np.array([forwards, backwards]))
     behind = Steps(-reversed_motion.times, reversed_motion.timescales, reversed_motion.states * REVERSAL)
     return ahead, behind
+
+
+def states_around(flow: Flow, state: FloatArray, times: FloatArray) -> FloatArray:
+    """Return the states in the flow's frame at some times, which count from `state` and may be negative."""
+    is_behind = times < 0
+    states = flow.sample(np.stack([state, state * REVERSAL]), is_behind.astype(int), np.abs(times))
+    # The flow has turned those behind the state into its frame as if their times were positive.
+    states[is_behind] = in_frame(flow.problem, states[is_behind] * REVERSAL, 2 * times[is_behind])
+    return states
 
 
 def best_rotations(first: FloatArray, second: FloatArray) -> FloatArray:
@@ -97,7 +87,7 @@ class ReturnFinder:
         self._given_period = period
 
         latest, earliest = REFERENCE_RANGE
-        _, behind = _steps_both_ways(self._flow, state, earliest * period)
+        _, behind = steps_both_ways(self._flow, state, earliest * period, earliest * period)
         # If one step spans the whole range, the last step's start has to do.
         in_range = np.flatnonzero(behind.times <= max(-latest * period, behind.times[-1]))
         # The longest time scale marks the state that is furthest from a close encounter.
@@ -159,7 +149,7 @@ class ReturnFinder:
         """Return the miss after each trial period, and the rotation, (periods, dim, dim), that it allows."""
         dim = self._flow.problem.dim
         # In scaled coordinates a state is a list of vectors of the plane or of space, which rotate alike.
-        states = self._states_at(periods + self._reference_time)
+        states = states_around(self._flow, self._state, periods + self._reference_time)
         later = self._coordinates.vectors(states).reshape(len(periods), -1, dim)
         reference = self._coordinates.vectors(self._reference_state).reshape(-1, dim)
         if omega is ANY_FRAME:
@@ -168,16 +158,6 @@ class ReturnFinder:
             rotations = _rotations_about_z(omega * periods, dim)
         misses = np.linalg.norm(later - reference @ rotations.swapaxes(1, 2), axis=(1, 2))
         return misses, rotations
-
-    def _states_at(self, times: FloatArray) -> FloatArray:
-        """Return the inertial states at some times, which count from the user's state and may be negative."""
-        states = np.empty((len(times), *self._state.shape))
-        is_ahead = times >= 0
-        if is_ahead.any():
-            states[is_ahead] = states_along(self._flow, self._state, times[is_ahead])
-        if not is_ahead.all():
-            states[~is_ahead] = states_along(self._flow, self._state * REVERSAL, -times[~is_ahead]) * REVERSAL
-        return states
 
 
 def states_along(flow: Flow, state: FloatArray, times: FloatArray) -> FloatArray:

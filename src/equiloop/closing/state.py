@@ -3,25 +3,15 @@
 from __future__ import annotations
 
 from equiloop.arrays import FloatArray
-from equiloop.closing.checks import error_growth, obstacle_to_closing
 from equiloop.closing.distances import WARNING_FACTOR
 from equiloop.closing.fits import Fit
 from equiloop.closing.messages import error_from
 from equiloop.closing.notes import PeriodCorrected
 from equiloop.closing.readings import StateFitter
-from equiloop.closing.returns import mesh_through
 from equiloop.dynamics.default import default_flow
-from equiloop.errors import CollisionError
 from equiloop.orbit.digits import EXACT, Digits
 from equiloop.orbit.orbit import Orbit
-from equiloop.shooting.boundary_value import BoundaryValueProblem
 from equiloop.symmetry.problem import Problem
-
-# An error that grows by this factor in half a period uses up even 13 good digits.
-HOPELESS_GROWTH = 1e11
-# The digits count as used up if, besides, the motions half a period forwards and half a period backwards
-# miss each other by this share of the orbit's size.
-HOPELESS_DEFECT = 0.03
 
 
 def close_state(
@@ -48,20 +38,3 @@ def close_state(
     if abs(fit.period - period) > period_tolerance:
         notes.append(PeriodCorrected(period, fit.period))
     return fit.orbit(notes, period_moved=fit.period / period - 1)
-
-
-def is_too_unstable_to_close(problem: Problem, state: FloatArray, period: float) -> bool:
-    """Return whether the motion from a state, (2, bodies, dim), has left any orbit within half a period.
-
-    `close_state` would then try other periods and frames for the state (see `readings`), for minutes, and
-    could only fail or end on another orbit. A state that it would refuse at once, for another cause, gives
-    False.
-    """
-    if obstacle_to_closing(problem, state, period):
-        return False
-    flow = default_flow(problem)
-    try:
-        guess = BoundaryValueProblem().first_shot(mesh_through(flow, state, period), flow)
-    except CollisionError:
-        return False
-    return guess.defect > HOPELESS_DEFECT and error_growth(guess) > HOPELESS_GROWTH

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equiloop.closing.state import is_too_unstable_to_close
 from equiloop.errors import CollisionError, EquiloopError
 from equiloop.formats.input_records import InputRecord, Samples, StateRow
 from equiloop.orbit.orbit import Orbit
@@ -30,10 +29,6 @@ from equiloop.symmetry.problem import Problem
 # A row with at most so many bodies usually closes in less than a second.
 _QUICK_BODIES = 12
 _NO_SUCH_SYSTEM = "the store has no orbit with these masses and this potential."
-_TOO_UNSTABLE = (
-    "the row is too unstable to close from one state, and was not found by its state and period. "
-    "Give its shortest period, or samples."
-)
 
 
 @dataclass(frozen=True)
@@ -134,9 +129,6 @@ def _by_closed_orbit(source: Source, cells: Mapping[str, Any], finder: Finder) -
     """Close the row if it needs that, and look its orbit up. If it does not close, say why."""
     if source.store is not None:
         return _look_up(source.orbit(cells), finder, closing_note="")
-    record = source.record(cells["place"])
-    if isinstance(record, StateRow) and is_too_unstable_to_close(record.problem, record.state, record.period):
-        return Identity(status="not periodic", message=_TOO_UNSTABLE)
     try:
         orbit = source.orbit(cells)
     except EquiloopError as error:

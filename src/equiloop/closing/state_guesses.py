@@ -1,0 +1,111 @@
+"""First guesses for multiple shooting, from the motion through a user's state, (2, bodies, dim).
+
+A mesh holds states along an orbit, its nodes, with an arc of the motion from each to the next. A guess is a
+mesh whose arcs have been integrated, and its "defect" is the largest gap between them.
+
+The motion is followed forwards and backwards from the state, and there is a gap where the two meet. That gap
+is the state's error times its growth on the way, and Newton's method needs it to be small. The plain guess
+goes half a period each way, so an error grows by about the square root of the largest multiplier. If that is
+too much, a symmetry of the motion may give the whole period from a short part of it (`time_shifts.py`).
+
+The symmetry serves only the guess. The corrector does not impose it, and closes every arc of the period.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from equiloop.arrays import FloatArray, IntArray
+from equiloop.closing.returns import steps_both_ways
+from equiloop.closing.time_shifts import TimeShift, best_time_shift
+from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.frames import in_frame
+from equiloop.errors import CollisionError
+from equiloop.orbit.mesh import Mesh, choose_nodes
+from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot
+from equiloop.symmetry.elements import Generator
+
+# A plain guess with a smaller defect needs no help from a symmetry. Among Simó's choreographies, the
+# corrector first fails at a defect of 0.025.
+SAFE_DEFECT = 1e-3
+# Any smooth motion nearly repeats itself after a short time, rotated. So a symmetry is believed only if it
+# lowers the defect by this factor.
+LOWER_DEFECT_FACTOR = 3.0
+
+
+def first_guesses(
+    equations: BoundaryValueProblem, flow: Flow, state: FloatArray, period: float
+) -> list[Shot]:
+    """Return one or two guesses through a state, the better one first.
+
+    This raises a `CollisionError` if the motion collides within half a period, unless a symmetry shows that
+    it has left its orbit before then.
+    """
+    try:
+        plain = equations.first_shot(mesh_through(flow, state, period), flow)
+    except CollisionError:
+        symmetric = _symmetric_guess(equations, flow, state, period)
+        if symmetric and symmetric.defect < SAFE_DEFECT:
+            return [symmetric]
+        raise
+
+    # A period or a rotation is free only after the motion has been seen to return, and so needs no symmetry.
+    if plain.defect < SAFE_DEFECT or equations.free:
+        return [plain]
+    symmetric = _symmetric_guess(equations, flow, state, period)
+    if symmetric and LOWER_DEFECT_FACTOR * symmetric.defect < plain.defect:
+        return [symmetric, plain]
+    return [plain]
+
+
+def _symmetric_guess(
+    equations: BoundaryValueProblem, flow: Flow, state: FloatArray, period: float
+) -> Shot | None:
+    """Return the guess from the time shift that the motion has most nearly, or None if there is none."""
+    shift = best_time_shift(flow, state, period)
+    if shift is None:
+        return None
+    try:
+        return equations.first_shot(mesh_through(flow, state, period, shift), flow)
+    except CollisionError:
+        return None
+
+
+def mesh_through(flow: Flow, state: FloatArray, period: float, shift: TimeShift | None = None) -> Mesh:
+    """Return a mesh of one period, from the motion through a state and its images under a time `shift`.
+
+    Its arcs join up except where those meet. Without a shift, that is at half the period.
+    """
+    problem = flow.problem
+    if shift is None:
+        shift = TimeShift(Generator.identity(problem.bodies, problem.dim), count=1, meeting_time=period / 2)
+    span = period / shift.count
+    ahead, behind = steps_both_ways(flow, state, shift.meeting_time, span - shift.meeting_time)
+    # The image of the motion behind the state ends the first span. It is put in the order of time, and its
+    # copy of the state itself is left out.
+    late = slice(None, 0, -1)
+    elapsed = np.concatenate([ahead.times, behind.times[late]])
+    timescales = np.concatenate([ahead.timescales, behind.timescales[late]])
+    states = np.concatenate([ahead.states, behind.states[late]])
+
+    times = (elapsed % span + span * np.arange(shift.count)[:, None]).ravel()
+    after_gaps = len(ahead.times) + len(elapsed) * np.arange(shift.count)
+    chosen = _nodes_also_after(after_gaps, times, np.tile(timescales, shift.count))
+
+    spans, steps = np.divmod(chosen, len(elapsed))
+    nodes = in_frame(problem, states[steps], elapsed[steps])
+    powers = spans + (elapsed[steps] < 0)
+    for applied in range(shift.count):
+        nodes[powers > applied] = shift.element.apply(nodes[powers > applied])
+    return Mesh(problem, period, times[chosen], nodes)
+
+
+def _nodes_also_after(gaps: IntArray, times: FloatArray, timescales: FloatArray) -> IntArray:
+    """Return the indices of the `times` at which to put nodes, with one soon after each index of `gaps`.
+
+    Otherwise an arc could carry a small gap through a close encounter, and make it a large one.
+    """
+    usual = choose_nodes(times, timescales)
+    calm = np.flatnonzero(timescales >= timescales[usual].min())
+    first_calm = np.searchsorted(calm, gaps)
+    return np.union1d(usual, calm[first_calm[first_calm < len(calm)]])
