@@ -119,7 +119,9 @@ def test_the_rules_catch(text):
 
 def test_compiled_code_lives_in_the_files_that_key_the_cache():
     compiled = [
-        path for path in SOURCE.rglob("*.py") if re.search(r"^@(kernel|inner)$", path.read_text(), re.M)
+        path
+        for path in SOURCE.rglob("*.py")
+        if re.search(r"^@(kernel|uncounted_kernel|inner)$", path.read_text(), re.M)
     ]
     assert compiled
     assert [path for path in compiled if not path.name.endswith("_kernels.py")] == []

@@ -93,6 +93,22 @@ def test_fitting_a_path_gives_back_its_variables(basis):
     assert np.allclose(basis.fit(basis.path(z)), z, atol=1e-11)
 
 
+def test_a_series_passes_through_the_positions_on_the_grid(system):
+    basis = Fourier(system, 24)
+    z = np.random.default_rng(0).standard_normal(basis.size) * basis.live
+    series = basis.series(z)
+    assert np.allclose(series.positions(basis.times), basis.positions(z), rtol=0, atol=1e-12)
+    assert np.allclose(series.states(np.zeros(1))[0], basis.first_state(z), rtol=0, atol=1e-12)
+
+
+def test_a_series_on_its_finer_grid_is_the_same_loop_between_the_old_times(system):
+    basis = Fourier(system, 24)
+    finer = basis.on_finer_grid
+    z = np.random.default_rng(0).standard_normal(basis.size) * basis.live
+    assert len(finer.times) == 48
+    assert np.allclose(finer.positions(z), basis.path(z)(finer.times), rtol=0, atol=1e-12)
+
+
 def test_the_compiled_defect_is_that_of_newtons_equations():
     system = problem("pentagons")
     basis = discretise(system, "fourier", 40)

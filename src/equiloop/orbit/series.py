@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -68,24 +68,6 @@ class Series:
         roots_of_unity = np.exp(2j * np.pi * np.arange(shifts) / shifts)
         root_numbers = followers.delays[bodies, None] * np.arange(len(self.curves)) % shifts
         return (turned * roots_of_unity[root_numbers, None]).swapaxes(0, 1)
-
-    def first_state(self) -> FloatArray:
-        """Return the state at t = 0, more cheaply than `states` would.
-
-        The positions there are Re sum of c_k, and their rates are -(2 pi / period) Im sum of k c_k. Harmonics
-        that agree modulo the number of time shifts pass from a leader to its followers in the same way. So
-        they are added up first, and only those few sums are passed on.
-        """
-        shifts = self.problem.group.shifts
-        harmonics = np.arange(len(self.curves))
-        in_class = harmonics % shifts == np.arange(shifts)[:, None]
-        weights = np.vstack([in_class, in_class * harmonics])
-        sums = (weights @ self.curves.reshape(len(harmonics), -1).view(float)).view(complex)
-        plain_sums, weighted_sums = sums.reshape(2, shifts, *self.curves.shape[1:])
-        positions = replace(self, curves=plain_sums).coefficients_of().sum(axis=0).real
-        weighted = replace(self, curves=weighted_sums).coefficients_of().sum(axis=0).imag
-        frame_velocities = self.problem.omega * positions @ rotation_generator(self.problem.dim).T
-        return np.stack([positions, frame_velocities - 2 * np.pi / self.period * weighted])
 
     def _state_coefficients(self) -> ComplexArray:
         """Return the Fourier coefficients of the states, (modes, 2, bodies, dim)."""

@@ -14,6 +14,7 @@ from equiloop.arrays import FloatArray
 from equiloop.backend.compiled import inner, kernel
 from equiloop.backend.matrix_kernels import multiply, point
 from equiloop.backend.memory import LANES
+from equiloop.backend.uncounted import uncounted_kernel
 from equiloop.backend.vectors import in_lane, is_negative, larger, load, splat, store, total
 from equiloop.dynamics.pair_kernels import Pairs, attract, inverse_powers, keep_tidal_factors, vary
 from equiloop.variational.transform_kernels import Grid, add_adjoint, synthesise
@@ -66,7 +67,7 @@ def _set_kinetic_gradient(model: Model, z: FloatArray, out: FloatArray) -> None:
         store(out, i, load(model.kinetic, i) * load(z, i))
 
 
-@kernel
+@uncounted_kernel
 def evaluate(model: Model, z: FloatArray, gradient: FloatArray) -> float:
     """Return the action of the loop z. Fill `gradient` with its gradient, and `model.positions` too."""
     grid = model.grid
@@ -95,7 +96,7 @@ def evaluate_each(model: Model, loops: FloatArray) -> FloatArray:
     return actions
 
 
-@kernel
+@uncounted_kernel
 def hessian_product(model: Model, positions: FloatArray, v: FloatArray, out: FloatArray) -> None:
     """Write into `out` the product of v with the action's Hessian at the loop with these `positions`."""
     prepare_hessian(model, positions)
@@ -125,7 +126,7 @@ def prepared_hessian_product(model: Model, positions: FloatArray, v: FloatArray,
     add_adjoint(grid, out)
 
 
-@kernel
+@uncounted_kernel
 def fill_positions(model: Model, z: FloatArray) -> None:
     """Fill `model.positions` with the loop z at the times of the grid."""
     grid = model.grid
@@ -135,7 +136,7 @@ def fill_positions(model: Model, z: FloatArray) -> None:
         multiply(model.to_positions, grid.signals, block * grid.width, model.positions, block * rows)
 
 
-@kernel
+@uncounted_kernel
 def project(model: Model, values: FloatArray, out: FloatArray) -> None:
     """Add to `out` the integrals of `values`, shaped like `model.positions`, against each basis function."""
     rows = len(model.force)
@@ -234,10 +235,9 @@ def measure(model: Model, z: FloatArray) -> tuple[float, AverageValues]:
     return fastest_rate, (means[0], means[1], means[2], means[3], means[4], means[5])
 
 
-@kernel
-def closest_pair(model: Model, z: FloatArray) -> tuple[int, int, int]:
-    """Return the number of the sample at which two bodies of the loop z are closest, and those two."""
-    fill_positions(model, z)
+@uncounted_kernel
+def closest_pair(model: Model, positions: FloatArray) -> tuple[int, int, int]:
+    """Return the number of the sample at which two bodies are closest in these `positions`, and those two."""
     pairs = model.pairs
     rows = len(model.force)
     dim = pairs.dim
@@ -246,9 +246,10 @@ def closest_pair(model: Model, z: FloatArray) -> tuple[int, int, int]:
     closest = (0, 0, 0)
     for block in range(model.grid.blocks):
         for i in range(len(pairs.firsts) - 1):
-            xi, yi, zi = point(model.positions, block * rows + i * dim, spatial)
-            for j in pairs.partners[pairs.firsts[i] : pairs.firsts[i + 1]]:
-                xj, yj, zj = point(model.positions, block * rows + j * dim, spatial)
+            xi, yi, zi = point(positions, block * rows + i * dim, spatial)
+            for pair in range(pairs.firsts[i], pairs.firsts[i + 1]):
+                j = pairs.partners[pair]
+                xj, yj, zj = point(positions, block * rows + j * dim, spatial)
                 dx, dy, dz = xi - xj, yi - yj, zi - zj
                 square = dx * dx + dy * dy + dz * dz
                 closer_lanes = total(is_negative(square - least_square))

@@ -15,9 +15,10 @@ written as `not error > tolerance`, which then stops too.
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.backend.compiled import inner, kernel
+from equiloop.backend.compiled import inner
 from equiloop.backend.memory import LANES
-from equiloop.backend.vectors import load, store
+from equiloop.backend.uncounted import uncounted_kernel
+from equiloop.backend.vectors import load, splat, store, total
 from equiloop.variational.action_kernels import (
     Model,
     dot,
@@ -26,9 +27,10 @@ from equiloop.variational.action_kernels import (
     prepared_hessian_product,
 )
 
-# The number of past steps from which L-BFGS builds its inverse Hessian.
+# The number of past steps from which L-BFGS builds its inverse Hessian. A row of `work` has room for at least
+# eight numbers, so it can hold one for each.
 LBFGS_HISTORY = 6
-WORK_ROWS = 2 * LBFGS_HISTORY + 4
+WORK_ROWS = 2 * LBFGS_HISTORY + 6
 # The longest step of a descent, relative to |z|. A longer one can carry two bodies through each other
 # between the points of the grid.
 LONGEST_DESCENT_STEP = 0.1
@@ -69,6 +71,22 @@ def _combine(out: FloatArray, a: float, x: FloatArray, b: float, y: FloatArray) 
 
 
 @inner
+def _combine_and_dot(
+    out: FloatArray, a: float, x: FloatArray, b: float, y: FloatArray, other: FloatArray
+) -> float:
+    """Set out = a x + b y, and return its scalar product with `other`, which may be `out`.
+
+    A scalar product waits for each addition in turn, so the combination takes almost no further time.
+    """
+    sums = splat(0.0)
+    for i in range(out.size // LANES):
+        value = a * load(x, i) + b * load(y, i)
+        store(out, i, value)
+        sums += value * load(other, i)
+    return total(sums)
+
+
+@inner
 def _rescale(out: FloatArray, a: float, x: FloatArray) -> None:
     """Set out = a x. `out` may be x."""
     _combine(out, a, x, 0.0, x)
@@ -84,22 +102,38 @@ def _lbfgs_direction(
     shares: FloatArray,
     stored: int,
     scale: float,
-) -> None:
+) -> float:
     """Set `step` to minus the approximate inverse Hessian times the gradient, by the two-loop recursion.
+
+    Returns the action's slope along that step.
 
     Past step number k is in row k % LBFGS_HISTORY of three arrays: the `moves` of z, the `changes` of the
     gradient, and the `curvatures`, which are their scalar products. `stored` steps were recorded in all. The
     first guess at the inverse Hessian is `scale` times the identity. `shares` is scratch space.
     """
-    _rescale(step, -1.0, gradient)
-    for age in range(min(stored, LBFGS_HISTORY)):
-        k = (stored - 1 - age) % LBFGS_HISTORY
-        shares[k] = dot(moves[k], step) / curvatures[k]
-        _combine(step, 1.0, step, -shares[k], changes[k])
-    _rescale(step, scale, step)
-    for number in range(max(stored - LBFGS_HISTORY, 0), stored):
+    if stored == 0:
+        return _combine_and_dot(step, -scale, gradient, 0.0, gradient, gradient)
+    oldest = max(stored - LBFGS_HISTORY, 0)
+    newest = stored - 1
+    # Each change of `step` also gives the scalar product that the next change needs.
+    product = _combine_and_dot(step, -1.0, gradient, 0.0, gradient, moves[newest % LBFGS_HISTORY])
+    for number in range(newest, oldest, -1):
         k = number % LBFGS_HISTORY
-        _combine(step, 1.0, step, shares[k] - dot(changes[k], step) / curvatures[k], moves[k])
+        shares[k] = product / curvatures[k]
+        earlier_move = moves[(number - 1) % LBFGS_HISTORY]
+        product = _combine_and_dot(step, 1.0, step, -shares[k], changes[k], earlier_move)
+    k = oldest % LBFGS_HISTORY
+    shares[k] = product / curvatures[k]
+    _combine(step, 1.0, step, -shares[k], changes[k])
+
+    product = _combine_and_dot(step, scale, step, 0.0, step, changes[k])
+    for number in range(oldest, stored):
+        k = number % LBFGS_HISTORY
+        needed_next = gradient if number == newest else changes[(number + 1) % LBFGS_HISTORY]
+        product = _combine_and_dot(
+            step, 1.0, step, shares[k] - product / curvatures[k], moves[k], needed_next
+        )
+    return product
 
 
 @inner
@@ -114,7 +148,7 @@ def _backtracked(length: float, slope: float, rise: float) -> float:
     return length * LEAST_BACKTRACK
 
 
-@kernel
+@uncounted_kernel
 def descend(
     model: Model,
     z: FloatArray,
@@ -126,25 +160,23 @@ def descend(
 ) -> tuple[float, float, int]:
     """Move z down to a minimum of the action by L-BFGS (Nocedal, Math. Comp. 35, 1980)."""
     gradient, step, trial, trial_gradient = work[0], work[1], work[2], work[3]
-    moves = work[4 : 4 + LBFGS_HISTORY]
-    changes = work[4 + LBFGS_HISTORY :]
-    curvatures = np.empty(LBFGS_HISTORY)
-    shares = np.empty(LBFGS_HISTORY)
+    curvatures, shares = work[4], work[5]
+    moves = work[6 : 6 + LBFGS_HISTORY]
+    changes = work[6 + LBFGS_HISTORY :]
     stored = 0
     scale = 1.0
 
     action = evaluate(model, z, gradient)
+    size = np.sqrt(dot(z, z))
     cost = 1
     while True:
-        size = np.sqrt(dot(z, z))
         error = np.sqrt(dot(gradient, gradient)) / size
         giving_up = cost >= budget or size > escape_size or action < action_floor
         if giving_up or not error > tolerance:
             return action, error, cost
 
         # Search along the L-BFGS direction for a length that meets Armijo's condition.
-        _lbfgs_direction(step, gradient, moves, changes, curvatures, shares, stored, scale)
-        slope = dot(gradient, step)
+        slope = _lbfgs_direction(step, gradient, moves, changes, curvatures, shares, stored, scale)
         length = min(1.0, LONGEST_DESCENT_STEP * size / np.sqrt(dot(step, step)))
         trial_action = action
         accepted = False
@@ -170,20 +202,20 @@ def descend(
         if curvature > 0:
             k = stored % LBFGS_HISTORY
             _rescale(moves[k], length, step)
-            _combine(changes[k], 1.0, trial_gradient, -1.0, gradient)
+            squared_change = _combine_and_dot(changes[k], 1.0, trial_gradient, -1.0, gradient, changes[k])
             curvatures[k] = curvature
-            scale = curvature / dot(changes[k], changes[k])
+            scale = curvature / squared_change
             stored += 1
         else:
             # The loop is on a ridge or running away, so take longer steps.
             scale *= 2.0
-        _rescale(z, 1.0, trial)
+        size = np.sqrt(_combine_and_dot(z, 1.0, trial, 0.0, trial, trial))
         gradient, trial_gradient = trial_gradient, gradient
         action = trial_action
 
 
-@inner
-def _minres(
+@uncounted_kernel
+def minres(
     model: Model,
     gradient: FloatArray,
     step: FloatArray,
@@ -216,8 +248,7 @@ def _minres(
         prepared_hessian_product(model, model.positions, current, following)
         alpha = dot(current, following)
         _combine(following, 1.0, following, -alpha, current)
-        _combine(following, 1.0, following, -beta, previous)
-        next_beta = np.sqrt(dot(following, following))
+        next_beta = np.sqrt(_combine_and_dot(following, 1.0, following, -beta, previous, following))
 
         # Rotate the new column of the tridiagonal matrix, which leaves three entries in the triangle.
         pivot = cos_old * alpha - cos_older * sin_old * beta
@@ -231,9 +262,9 @@ def _minres(
         _combine(older, -two_above / diagonal, older, -one_above / diagonal, old)
         _combine(older, 1.0, older, 1.0 / diagonal, current)
         older, old = old, older
-        _combine(step, 1.0, step, cos_old * residual, old)
+        squared_length = _combine_and_dot(step, 1.0, step, cos_old * residual, old, step)
         residual *= -sin_old
-        if not abs(residual) > goal or dot(step, step) > radius * radius:
+        if not abs(residual) > goal or squared_length > radius * radius:
             return cost
 
         _rescale(following, 1.0 / next_beta, following)
@@ -242,7 +273,7 @@ def _minres(
     return budget
 
 
-@kernel
+@uncounted_kernel
 def newton(
     model: Model,
     z: FloatArray,
@@ -268,7 +299,7 @@ def newton(
         forcing = min(MOST_FORCING, max(np.sqrt(error), LEAST_FORCING))
         goal = max(forcing * norm, SOLVE_MARGIN * tolerance * size)
         radius = NEWTON_RADIUS * size
-        cost += _minres(model, gradient, step, work[4:], goal, radius, budget - cost)
+        cost += minres(model, gradient, step, work[4:], goal, radius, budget - cost)
 
         # Search along Newton's step for a length at which the gradient is small enough.
         allowed_norm = norm if norm > VALLEY_ERROR * size else norm * VALLEY_RISE

@@ -26,7 +26,7 @@ from equiloop.symmetry.adapted_basis import adapted_basis
 from equiloop.symmetry.problem import Problem
 from equiloop.variational import action_kernels
 from equiloop.variational.action_kernels import Model
-from equiloop.variational.descent_kernels import WORK_ROWS
+from equiloop.variational.descent_kernels import WORK_ROWS, minres
 from equiloop.variational.transform_kernels import Grid
 
 # A path: it takes some times, and returns the positions then as (times, bodies, dim).
@@ -149,6 +149,12 @@ class Discretisation(ABC):
             self.model, z, self._work, tolerance, EVALUATION_BUDGET, self.escape_size, action_floor
         )
         return action, error
+
+    def solve(self, gradient: FloatArray, goal: float, radius: float, budget: int) -> FloatArray:
+        """Return Newton's step for `gradient`, with the Hessian at the model's positions. See `minres`."""
+        step = np.empty(self.size)
+        minres(self.model, gradient, step, self._work, goal, radius, budget)
+        return step
 
     def time_averages(self, z: FloatArray) -> Averages:
         """Return the time averages along the loop z, by which `orbit.signature` identifies it."""

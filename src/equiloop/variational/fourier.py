@@ -27,6 +27,7 @@ from equiloop.symmetry.problem import Problem
 from equiloop.variational import action_kernels
 from equiloop.variational.discretisation import EVALUATION_BUDGET, Discretisation, Positions, in_lanes
 from equiloop.variational.refinement_kernels import Level
+from equiloop.variational.series_kernels import add_harmonics
 from equiloop.variational.transform_kernels import Grid
 
 # A series uses this share of the frequencies that its grid can hold. The rest limits aliasing.
@@ -89,6 +90,11 @@ class _Exponentials(Discretisation):
         bins = _bit_reversal(fft_length)[self._wave_numbers % fft_length]
         root_angles = 2 * np.pi * np.arange(fft_length // 2) / fft_length
 
+        # The entries that pad z have the scale 0, so any term will do for them.
+        terms, components = np.divmod(np.arange(self.size // self._parts), len(adapted))
+        terms %= self.terms
+        sources = np.stack([bins[terms] * blocks_per_bin * width + 2 * components, 2 * terms], axis=-1)
+
         # The times of the samples, as fractions of a time shift. The grid may begin half a step after 0.
         first_step = self.times[0] * self.steps / np.pi
         in_first_bin = (np.arange(blocks_per_bin * LANES) + first_step) / samples
@@ -104,7 +110,8 @@ class _Exponentials(Discretisation):
             fft_length=fft_length,
             blocks_per_bin=blocks_per_bin,
             scales=self.scales,
-            bins=bins,
+            coefficients=aligned_zeros(self.size + LANES),
+            sources=sources,
             by_bin=np.argsort(bins, kind="stable"),
             bin_starts=np.append(0, np.cumsum(np.bincount(bins, minlength=fft_length))),
             phases=aligned(in_lanes(phases).swapaxes(0, 1)),
@@ -147,8 +154,14 @@ class Fourier(_Exponentials):
         frequencies = np.broadcast_to(self._inertial_rates[..., None], norms.shape)
         midpoints = (np.arange(steps) + 0.5) * np.pi / steps
         super().__init__(problem, midpoints, np.full(steps, np.pi / steps), frequencies, norms)
+        self._band = band
         self.modes = highest_wave_number * problem.group.shifts
         self._variables_per_term = len(adapted_basis(problem)) * self._parts
+
+    @cached_property
+    def on_finer_grid(self) -> "Fourier":
+        """The same series, and so the same variables, with twice as many time steps."""
+        return Fourier(self.problem, 2 * self.steps, self._band / 2)
 
     def resized(self, z: FloatArray) -> FloatArray:
         """Return the variables of a coarser series as those of this one."""
@@ -180,36 +193,42 @@ class Fourier(_Exponentials):
         return with_fixed_type(level)
 
     def defect(self, z: FloatArray) -> float:
-        """Return the largest defect of Newton's equations on this grid, divided by the largest force."""
+        """Return the largest defect of Newton's equations on this grid, divided by the largest force.
+
+        This leaves the positions of z in the model.
+        """
         return action_kernels.newton_defect(self.model, z, z * self.frequencies**2)
 
     @cached_property
-    def _to_leading_bodies(self) -> ComplexArray:
-        """The matrix, (components, leading bodies * dim), from signals to positions.
-
-        A `Series` stores only the leading bodies, from which the symmetry gives the others.
-        """
+    def _to_bodies(self) -> ComplexArray:
+        """The matrix, (components, bodies, dim), from signals to positions."""
         problem = self.problem
-        directions = adapted_basis(problem).directions.reshape(problem.bodies, problem.dim, -1)
-        positions = directions / np.sqrt(problem.mass_array)[:, None, None]
-        return positions[leading_bodies(problem)].reshape(-1, positions.shape[-1]).T
+        directions = adapted_basis(problem).directions.T.reshape(-1, problem.bodies, problem.dim)
+        return np.ascontiguousarray(directions / np.sqrt(problem.mass_array)[:, None])
+
+    @cached_property
+    def _to_leading_bodies(self) -> ComplexArray:
+        """The same for the bodies that a `Series` stores, (components, leading bodies * dim)."""
+        leading = self._to_bodies[:, leading_bodies(self.problem)]
+        return np.ascontiguousarray(leading.reshape(len(leading), -1))
+
+    def _coefficients(self, z: FloatArray) -> ComplexArray:
+        """Return the coefficients of the signals of the loop z, (terms, components)."""
+        coefficients = (z * self.scales)[: self.terms * self._variables_per_term]
+        as_complex = coefficients.view(complex) if self._parts == 2 else coefficients.astype(complex)
+        return as_complex.reshape(self.terms, -1)
+
+    def first_state(self, z: FloatArray) -> FloatArray:
+        """Return the positions and the inertial velocities of the loop z at t = 0, (2, bodies, dim)."""
+        coefficients = self._coefficients(z)
+        signals = np.ones(self.terms) @ np.array([coefficients, 1j * self._inertial_rates * coefficients])
+        state = signals @ self._to_bodies.reshape(len(self._to_bodies), -1)
+        return state.real.reshape(2, self.problem.bodies, self.problem.dim)
 
     def series(self, z: FloatArray) -> Series:
         """Return the loop z as a trajectory: a Fourier series of the bodies' positions."""
-        coefficients = (z * self.scales)[: self.terms * self._variables_per_term]
-        if self._parts == 2:
-            coefficients = coefficients.view(complex)
-        by_term = coefficients.reshape(self.terms, -1)
-
-        # Harmonic k goes to row zero + k.
-        zero = self.modes + self.problem.group.shifts
-        by_harmonic = np.zeros((2 * zero + 1, by_term.shape[1]), dtype=complex)
-        np.put_along_axis(by_harmonic, self._harmonics + zero, by_term, axis=0)
-        two_sided = by_harmonic @ self._to_leading_bodies
-
-        # Only the real part counts, so harmonic -k can join harmonic k. That counts the constant twice.
-        curves = two_sided[zero : zero + self.modes] + two_sided[zero : zero - self.modes : -1].conj()
-        curves[0] = curves[0].real / 2
+        curves = np.zeros((self.modes, self._to_leading_bodies.shape[1]), dtype=complex)
+        add_harmonics(self._coefficients(z), self._harmonics, self._to_leading_bodies, curves)
         return Series(self.problem, self.problem.period, curves.reshape(self.modes, -1, self.problem.dim))
 
     def path(self, z: FloatArray) -> Positions:

@@ -23,11 +23,13 @@ from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.results import Outcome
 from equiloop.orbit.series import Series
 from equiloop.orbit.signature import Averages
+from equiloop.symmetry.leaders import followers_of
 from equiloop.symmetry.problem import Problem
 from equiloop.variational import action_kernels, refinement_kernels
-from equiloop.variational.descent_kernels import descend, newton
+from equiloop.variational.descent_kernels import descend
 from equiloop.variational.discretisation import Method
 from equiloop.variational.fourier import USUAL_BAND, Fourier
+from equiloop.variational.polishing import polish
 from equiloop.variational.refinement_kernels import (
     COARSE_GRADIENT,
     NOT_BUILT,
@@ -35,6 +37,7 @@ from equiloop.variational.refinement_kernels import (
     Ending,
     Level,
 )
+from equiloop.variational.series_kernels import Body, least_distance
 from equiloop.window import Window
 
 # The time steps in a fundamental domain, on each level.
@@ -55,14 +58,11 @@ FINAL_TAIL = 2e-10
 # nothing, and the loop needs no finer series.
 UPPER_BAND_START = 0.3
 NEGLIGIBLE_UPPER_BAND = 10 * RESOLVED_GRADIENT
-# The polish has three tolerances for the gradient, relative to |z|. The first is for the resolving level.
-ROUGHLY_POLISHED_GRADIENT = 1e-9
-# The second is for the level that is expected to be the last.
+# The polish has two tolerances for the gradient, relative to |z|. The first is for the level that is expected
+# to be the last.
 POLISHED_GRADIENT = 3e-13
-# The third is the floor that rounding sets, for when that missed the residual.
+# The second is the floor that rounding sets, for when that missed the residual.
 FINAL_GRADIENT = 2e-14
-# Newton's method finds the time of the closest approach from the nearest sample in this many evaluations.
-SERIES_APPROACH_ITERATIONS = 3
 
 _FAILURES: dict[int, Outcome] = {
     Ending.COLLIDED: Outcome.COLLIDED,
@@ -89,20 +89,17 @@ class RefinementLevels:
         self.problem = problem
         self._steps = _allowed_steps(problem, max_modes)
         self.top = len(self._steps) - 1
-        self._series_by_steps: dict[int, Fourier] = {}
+        self._series_by_level: dict[int, Fourier] = {}
         # The levels that the kernel has been given, in the order of its asking, and each one's place there.
         self._kernel_levels: list[Level] = []
         self._places = np.full(self.top + 1, NOT_BUILT)
 
     def basis(self, level: int) -> Fourier:
-        """Return the series of this level, or the finest if there are fewer levels."""
-        return self._series_with(self._steps[min(level, self.top)])
-
-    def _series_with(self, steps: int) -> Fourier:
-        """Return the series with this many time steps. Each is built once."""
-        if steps not in self._series_by_steps:
-            self._series_by_steps[steps] = Fourier(self.problem, steps)
-        return self._series_by_steps[steps]
+        """Return the series of this level, or the finest if there are fewer levels. Each is built once."""
+        level = min(level, self.top)
+        if level not in self._series_by_level:
+            self._series_by_level[level] = Fourier(self.problem, self._steps[level])
+        return self._series_by_level[level]
 
     def resolve(
         self, z: FloatArray, level: int, method: Method, window: Window | None = None
@@ -148,20 +145,16 @@ class RefinementLevels:
 
         Returns None if Newton's equations do not hold even on the finest level.
         """
-        z = loop.z.copy()
+        z = loop.z
         level = self._expected_final_level(loop.level, z)
-        if level > loop.level:
-            # The slow directions take most of the iterations, and the coarser grid gets them right.
-            self.basis(loop.level).iterate(newton, z, ROUGHLY_POLISHED_GRADIENT)
-
+        coarser = [self.basis(_level_for_hessian(loop.level)), self.basis(loop.level)]
         tolerance = POLISHED_GRADIENT
         while True:
             basis = self.basis(level)
             z = basis.resized(z)
-            action, error = basis.iterate(newton, z, tolerance)
+            action, error = polish(basis, coarser, z, tolerance)
             # The residual is measured at times that the solver has not seen.
-            twice_as_fine = self._series_with(2 * basis.steps)
-            residual = twice_as_fine.defect(twice_as_fine.resized(z))
+            residual = basis.on_finer_grid.defect(z)
             if residual <= MAX_ORBIT_RESIDUAL:
                 break
             diverged = not error < RESOLVED_GRADIENT
@@ -171,20 +164,20 @@ class RefinementLevels:
             level = min(level + 1, self.top)
             tolerance = FINAL_GRADIENT
 
-        _, gradient = basis.action(z)
         series = basis.series(z)
-        state = series.first_state()
+        averages = basis.time_averages(z)
         orbit = Orbit(
             self.problem,
             series,
             action=action,
-            energy=potential.energy(self.problem, state),
-            angular_momentum=potential.angular_momentum(self.problem, state),
-            min_distance=_closest_approach(twice_as_fine, twice_as_fine.resized(z), series),
+            # The action is pi times the mean of K + U, and the energy is K - U at every time.
+            energy=action / math.pi - 2 * averages.potential,
+            angular_momentum=potential.angular_momentum(self.problem, basis.first_state(z)),
+            min_distance=_closest_approach(basis.on_finer_grid, series),
             residual=residual,
-            gradient_norm=float(np.linalg.norm(gradient)),
+            gradient_norm=error * math.sqrt(z @ z),
         )
-        return orbit, Loop(level, z, action, basis.time_averages(z))
+        return orbit, Loop(level, z, action, averages)
 
     def _expected_final_level(self, level: int, z: FloatArray) -> int:
         """Return the level on which the tail of z is negligible, if its spectrum decays exponentially."""
@@ -209,28 +202,32 @@ def _allowed_steps(problem: Problem, max_modes: int) -> list[int]:
     return [coarsest, *(steps for steps in finer if steps * modes_per_step <= max_modes)]
 
 
-def _closest_approach(grid: Fourier, z: FloatArray, series: Series) -> float:
-    """Return the least distance between any two bodies. `series` is the loop z of the `grid`.
+def _level_for_hessian(resolving_level: int) -> int:
+    """Return the level whose Hessian the polish tries first: the next coarser one with an even number.
+
+    The steps of those levels are powers of two, for which the transforms are the fastest.
+    """
+    coarser = max(resolving_level - 1, COARSEST_LEVEL)
+    return coarser - coarser % 2
+
+
+def _closest_approach(grid: Fourier, series: Series) -> float:
+    """Return the least distance between any two bodies. The `grid` must hold the positions of `series`.
 
     The grid gives the pair and roughly the time. Newton's method on their squared distance then improves it.
     """
-    sample, i, j = action_kernels.closest_pair(grid.model, z)
-    coefficients = series.coefficients_of([i, j])
-    separation = coefficients[:, 0] - coefficients[:, 1]
-    rates = 2j * np.pi / series.period * np.arange(len(separation))
-    # These factors turn the harmonics into those of the separation, its velocity and its acceleration.
-    derivatives = np.stack([np.ones(len(separation)), rates, rates * rates])
+    sample, i, j = action_kernels.closest_pair(grid.model, grid.model.positions)
+    # As an angle, a period is 2 pi.
+    rate = 2 * np.pi / series.period
+    angle = rate * grid.times[sample]
+    longest_step = rate * np.pi / grid.steps
+    return least_distance(
+        series.curves, _body(series.problem, i), _body(series.problem, j), angle, longest_step
+    )
 
-    time = grid.times[sample]
-    longest_step = np.pi / grid.steps
-    least_square = np.inf
-    for _ in range(SERIES_APPROACH_ITERATIONS):
-        r, v, a = (derivatives @ (np.exp(rates * time)[:, None] * separation)).real
-        least_square = min(least_square, r @ r)
-        # Half the first and half the second derivative of the squared distance.
-        slope = r @ v
-        curvature = v @ v + r @ a
-        if curvature <= 0:
-            break
-        time -= min(max(slope / curvature, -longest_step), longest_step)
-    return math.sqrt(least_square)
+
+def _body(problem: Problem, number: int) -> Body:
+    """Return how a body follows the curves of a series."""
+    followers = followers_of(problem)
+    lead = 2 * np.pi * followers.delays[number] / problem.group.shifts
+    return followers.curves[number], followers.matrices[number], lead

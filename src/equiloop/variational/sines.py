@@ -122,7 +122,8 @@ class Sines(Discretisation):
             # The rest are the FFT's.
             fft_length=0,
             blocks_per_bin=0,
-            bins=no_indices,
+            coefficients=np.zeros(0),
+            sources=np.zeros((0, 2), dtype=np.int64),
             by_bin=no_indices,
             bin_starts=no_indices,
             phases=no_vectors,

@@ -32,33 +32,35 @@ doubles, its *lanes*, one for each of those times. A complex number takes two ve
 to all lanes, and `total` sums the lanes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import inner
 from equiloop.backend.memory import LANES
-from equiloop.backend.vectors import load, splat, store, total
+from equiloop.backend.totals import totals
+from equiloop.backend.vectors import fused, load, splat, store, total
 
 
 class Grid(NamedTuple):
     """The tables of one transform. The variables z are ordered as (terms, components, parts).
 
-    A grid has either a `table` for the direct sum, or the arrays from `bins` to `twists` for the FFT. The
-    others are empty. With a table the coefficients are real, so `parts` is 1.
+    A grid has either a `table` for the direct sum, or the arrays from `coefficients` to `twists` for the FFT.
+    The others are empty. With a table the coefficients are real, so `parts` is 1.
     """
 
     terms: int  # basis functions for each component
     components: int
     parts: int  # 1 if the coefficients are real, 2 if they are complex
-    width: int  # vectors in a block: two for each component, and some padding
+    width: int  # vectors in a block: two for each component, padded to a multiple of four
     blocks: int  # blocks that cover the fundamental domain
     fft_length: int  # the number of bins, a power of two
     blocks_per_bin: int
     scales: FloatArray  # the coefficient of a signal for each unit of z
-    bins: IntArray  # (terms,): each term's bin, in bit-reversed order
-    by_bin: IntArray  # (terms,): the terms, sorted by their bins
+    coefficients: FloatArray  # scratch space for z times the scales, and one vector more
+    sources: IntArray  # (len(z) / parts, 2): where each coefficient's bin and phase begin, counted in vectors
+    by_bin: IntArray  # (terms,): the terms, sorted by their bins, which are in bit-reversed order
     bin_starts: IntArray  # (fft_length + 1,): where each bin's terms begin in `by_bin`
     phases: FloatArray  # (blocks_per_bin, terms, 2, 8): each term at the first W samples
     roots: FloatArray  # (fft_length / 2, 2): the roots of unity
@@ -139,57 +141,86 @@ def _add_table_adjoint(grid: Grid, out: FloatArray) -> None:
 
 
 @inner
+def _add_term(
+    real: Any, imag: Any, coefficients: FloatArray, at: int, cos: Any, sin: Any, is_complex: bool
+) -> tuple[Any, Any]:
+    """Return real + i imag plus the coefficient that begins at the entry `at` times cos + i sin."""
+    # An unsigned index spares Numba's check for a negative one.
+    real_part = coefficients[np.uint64(at)]
+    real += real_part * cos
+    imag += real_part * sin
+    if is_complex:
+        imaginary_part = coefficients[np.uint64(at + 1)]
+        real -= imaginary_part * sin
+        imag += imaginary_part * cos
+    return real, imag
+
+
+@inner
 def _fold(grid: Grid, z: FloatArray, is_complex: bool) -> None:
     """Fill every bin with its terms times their phases. Each sum stays in registers until it is complete.
 
-    Indices are unsigned, which spares Numba's check for negative ones.
+    Two components, a and b, share each load of a phase. If a is the last, b lands in the block's padding.
     """
     signals = grid.signals
-    scales = grid.scales
+    coefficients = grid.coefficients
     parts = 2 if is_complex else 1
+    for i in range(z.size // LANES):
+        store(coefficients, i, load(z, i) * load(grid.scales, i))
     for bin_number in range(grid.fft_length):
+        places = np.uint64(grid.bin_starts[bin_number]), np.uint64(grid.bin_starts[bin_number + 1])
         for block in range(grid.blocks_per_bin):
             first = (bin_number * grid.blocks_per_bin + block) * grid.width
-            for component in range(grid.components):
-                real = imag = splat(0.0)
-                for place in range(grid.bin_starts[bin_number], grid.bin_starts[bin_number + 1]):
-                    term = grid.by_bin[np.uint64(place)]
+            for couple in range(grid.width // 4):
+                a_real = a_imag = b_real = b_imag = splat(0.0)
+                for place in range(places[0], places[1]):
+                    term = grid.by_bin[place]
                     phase = 2 * (block * grid.terms + term)
                     cos, sin = load(grid.phases, phase), load(grid.phases, phase + 1)
-                    i = np.uint64((term * grid.components + component) * parts)
-                    coefficient = z[i] * scales[i]
-                    real += coefficient * cos
-                    imag += coefficient * sin
-                    if is_complex:
-                        i += np.uint64(1)
-                        coefficient = z[i] * scales[i]
-                        real -= coefficient * sin
-                        imag += coefficient * cos
-                store(signals, first + 2 * component, real)
-                store(signals, first + 2 * component + 1, imag)
+                    at = (term * grid.components + 2 * couple) * parts
+                    a_real, a_imag = _add_term(a_real, a_imag, coefficients, at, cos, sin, is_complex)
+                    b_real, b_imag = _add_term(b_real, b_imag, coefficients, at + parts, cos, sin, is_complex)
+                store(signals, first + 4 * couple, a_real)
+                store(signals, first + 4 * couple + 1, a_imag)
+                store(signals, first + 4 * couple + 2, b_real)
+                store(signals, first + 4 * couple + 3, b_imag)
             for padding in range(2 * grid.components, grid.width):
                 store(signals, first + padding, 0.0)
 
 
 @inner
+def _unfolded(grid: Grid, block: int, coefficient: int) -> tuple[Any, Any]:
+    """Return one block of a coefficient's bin times the conjugate of its phase, as two real vectors."""
+    at = grid.sources[np.uint64(coefficient), 0] + block * grid.width
+    phase = grid.sources[np.uint64(coefficient), 1] + 2 * block * grid.terms
+    real, imag = load(grid.signals, at), load(grid.signals, at + 1)
+    cos, sin = load(grid.phases, phase), load(grid.phases, phase + 1)
+    return real * cos + imag * sin, imag * cos - real * sin
+
+
+@inner
+def _four_unfolded(grid: Grid, block: int, first: int) -> tuple[Any, ...]:
+    """Return `_unfolded` of four consecutive coefficients, as eight vectors."""
+    a, b = _unfolded(grid, block, first)
+    c, d = _unfolded(grid, block, first + 1)
+    e, f = _unfolded(grid, block, first + 2)
+    g, h = _unfolded(grid, block, first + 3)
+    return a, b, c, d, e, f, g, h
+
+
+@inner
 def _add_fold_adjoint(grid: Grid, out: FloatArray, is_complex: bool) -> None:
-    """Add the transpose of `_fold` to `out`: each term's bin, times the conjugate of its phase."""
-    signals = grid.signals
-    scales = grid.scales
-    parts = 2 if is_complex else 1
+    """Add the transpose of `_fold` to `out`, eight entries at a time."""
     for block in range(grid.blocks_per_bin):
-        for term in range(grid.terms):
-            first = (grid.bins[term] * grid.blocks_per_bin + block) * grid.width
-            phase = 2 * (block * grid.terms + term)
-            cos, sin = load(grid.phases, phase), load(grid.phases, phase + 1)
-            for component in range(grid.components):
-                at = first + 2 * component
-                real, imag = load(signals, at), load(signals, at + 1)
-                i = np.uint64((term * grid.components + component) * parts)
-                out[i] += scales[i] * total(real * cos + imag * sin)
-                if is_complex:
-                    i += np.uint64(1)
-                    out[i] += scales[i] * total(imag * cos - real * sin)
+        for i in range(out.size // LANES):
+            if is_complex:
+                sums = totals(_four_unfolded(grid, block, 4 * i))
+            else:
+                a, _, b, _, c, _, d, _ = _four_unfolded(grid, block, 8 * i)
+                e, _, f, _, g, _, h, _ = _four_unfolded(grid, block, 8 * i + 4)
+                sums = totals((a, b, c, d, e, f, g, h))
+            # The product is rounded before it is added. A last bit can change where a start ends.
+            store(out, i, load(out, i) + fused(load(grid.scales, i), sums, 0.0))
 
 
 @inner
