@@ -27,8 +27,9 @@ from equiloop.variational.search import Searcher, Settings
 
 HERE = Path(__file__).resolve().parent
 ROUNDS = 5
-# Each problem, with the seconds of one of choreo's rounds.
-PROBLEMS = {"eight": 4, "opposite": 4, "choreography12": 8}
+# Each problem, with the seconds of a round and the number of rounds. With twelve bodies choreo manages only
+# some forty starts in a round, and their times vary widely, so that takes more rounds.
+PROBLEMS = {"eight": (4, 5), "opposite": (4, 5), "choreography12": (8, 15)}
 CHOICES = [{"nint_fac_init": size, "coeff_ampl_o": start} for size in (16, 32) for start in (0.3, 0.5)]
 
 
@@ -70,22 +71,37 @@ def search(system, seconds, seed):
             return {"verified": verified, "distinct": len(distinct), "seconds": time.process_time() - started}
 
 
-def cost(run):
-    return run["seconds"] / max(run["verified"], 1)
+def cost(*runs):
+    """Seconds for each verified start, over all these runs together."""
+    return sum(run["seconds"] for run in runs) / max(sum(run["verified"] for run in runs), 1)
+
+
+def pooled_ratio(pairs):
+    ours, theirs = zip(*pairs, strict=True)
+    return cost(*theirs) / cost(*ours)
+
+
+def standard_error(pairs):
+    """That of the pooled ratio, by the jackknife: leave out each round in turn."""
+    without_one = [pooled_ratio(pairs[:k] + pairs[k + 1 :]) for k in range(len(pairs))]
+    return statistics.pstdev(without_one) * (len(pairs) - 1) ** 0.5
 
 
 def race(peer, seconds):
     ratios = []
-    for name, length in PROBLEMS.items():
+    for name, (length, rounds) in PROBLEMS.items():
         system = problem(name)
         best = min(CHOICES, key=lambda choice, s=system, t=length: cost(peer.search(s, 3 * t, 99, choice)))
         # Each side gets the same time, and starts each round with no known orbits.
         pairs = [
-            (search(system, length, seed), peer.search(system, length, seed, best)) for seed in range(ROUNDS)
+            (search(system, length, seed), peer.search(system, length, seed, best)) for seed in range(rounds)
         ]
-        ours, theirs = ([cost(run) for run in side] for side in zip(*pairs, strict=True))
-        ratios.append(
-            compare(f"{name}, ms per verified start, choreo at {list(best.values())}", ours, theirs, 1e-3)
+        ours, theirs = (1e3 * cost(*side) for side in zip(*pairs, strict=True))
+        ratios.append(pooled_ratio(pairs))
+        print(
+            f"| {name}, ms per verified start, choreo at {list(best.values())} | {ours:.3g} | {theirs:.3g} "
+            f"| {ratios[-1]:.3g} ± {standard_error(pairs):.2g} |",
+            flush=True,
         )
     print(f"| geometric mean | | | {statistics.geometric_mean(ratios):.3g} |")
     ours, theirs = search(system, seconds, 7)["distinct"], peer.search(system, seconds, 7, best)["distinct"]
@@ -147,7 +163,7 @@ def monodromy(peer):
 
     def ours():
         """Like choreo: from the coefficients, over one fundamental domain, and then by the symmetry."""
-        half = flow.propagate(orbit.trajectory.first_state()[None], np.array([np.pi]))[1][0]
+        half = flow.propagate(orbit.trajectory.states(np.zeros(1)), np.array([np.pi]))[1][0]
         return np.linalg.matrix_power(origin @ form.T @ half.T @ form @ mirror @ half, 3)
 
     assert np.allclose(shift @ origin, mirror)
