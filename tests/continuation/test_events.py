@@ -10,7 +10,14 @@ from hypothesis import strategies as st
 
 import equiloop
 from equiloop.closing.state import close_state
-from equiloop.continuation.dips import dips, quadruplet_exchanges, tracks_by_rank, tracks_of_products
+from equiloop.continuation.dips import (
+    are_steady,
+    collides_near_unit_circle,
+    dips,
+    quadruplet_exchanges,
+    tracks_by_rank,
+    tracks_of_products,
+)
 from equiloop.continuation.indicators import Indicator
 from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.problem import Problem
@@ -95,9 +102,9 @@ def test_a_tilted_copy_of_an_orbit_is_no_bifurcation():
     ],
 )
 def test_two_roots_that_cancel_are_probed_between(tracks, values):
-    samples = {x: Indicator(np.array(values(x)), 1e-12) for x in (-1.0, 0.0, 1.0)}
+    samples = {x: Indicator(values(x), 1e-12) for x in (-1.0, 0.0, 1.0)}
     position = next(dips(samples, tracks, 1e-9))
-    probe = Indicator(np.array(values(position)), 1e-12)
+    probe = Indicator(values(position), 1e-12)
     assert probe.negatives != samples[0.0].negatives == samples[1.0].negatives
 
 
@@ -107,6 +114,38 @@ def test_a_quadruplet_that_takes_anothers_place_is_probed_for():
         quadruplet_exchanges({0.0: first, 1.0: np.array([-2.1 - 0.1j, -2.1 + 0.1j, 1.6, 2.2])}, 1e-9)
     ) == [0.5]
     assert not list(quadruplet_exchanges({0.0: first, 1.0: first + 0.2}, 1e-9))
+
+
+def test_steady_values_have_no_dip():
+    rng, steady = np.random.default_rng(0), 0
+    for _ in range(2000):
+        earlier = -(10 ** rng.uniform(-2, 1))
+        spreads = {earlier: 0.3 * min(1, -earlier), 0.0: 0.0, 1.0: 0.3}
+        samples = {
+            fraction: Indicator((np.array([-1, 3]) * (1 + spread * rng.uniform(-1, 1, 2))).tolist(), 1e-12)
+            for fraction, spread in spreads.items()
+        }
+        if are_steady(samples[earlier], earlier, samples[0.0], samples[1.0]):
+            steady += 1
+            assert not [*dips(samples, tracks_by_rank, 0), *dips(samples, tracks_of_products, 0)]
+    assert 500 < steady < 1500
+    falling = [Indicator([(fraction - 0.5) ** 2], 1e-12) for fraction in (-0.01, 0.0, 1.0)]
+    assert not are_steady(falling[0], -0.01, falling[1], falling[2])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "matters"),
+    [
+        ([-1.0, 50, 400], [-1.1, 100 - 9j, 100 + 9j], False),
+        ([-900, -20 - 3j, -20 + 3j, 0.5], [-800, -70, -5, 0.6], False),
+        ([0.9, 1.1, 50, 400], [1 - 0.1j, 1 + 0.1j, 100 - 9j, 100 + 9j], True),
+        ([0.9, 1.1, 100 - 9j, 100 + 9j], [1 - 0.1j, 1 + 0.1j, 50, 400], True),
+        ([-50, 50, 1e6], [40 - 9j, 40 + 9j, 1e6], True),
+        ([2.5, 3.5, 1e6], [3.2 - 1j, 3.2 + 1j, 1e6], True),
+    ],
+)
+def test_only_collisions_that_stay_far_from_the_unit_circle_are_passed_over(before, after, matters):
+    assert collides_near_unit_circle(before, after) == collides_near_unit_circle(after, before) == matters
 
 
 @pytest.mark.parametrize("body", ["m1", pytest.param("m2", marks=pytest.mark.slow)])

@@ -12,13 +12,14 @@ coordinates, in which the orbit has size 1.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.shooting.boundary_value import LEAST_DAMPING, Shot, Step
+from equiloop.shooting.cyclic import Factorisation
 
 # Newton's steps are damped by this share of the defect. Near a branch point, that keeps them from sliding
 # onto the other branch.
@@ -59,39 +60,56 @@ Plane: TypeAlias = PlaneAcross | PlaneOfValue
 
 def newton_step_within(shot: Shot, plane: Plane) -> Step:
     """Return Newton's step, plus as much of a step along the curve as brings it back into the plane."""
-    normal = plane.normal(shot)
-    damping = max(NEWTON_DAMPING_SHARE * shot.defect, LEAST_DAMPING)
-    newton, along_curve = _solve_both(shot, normal, damping)
-    step = newton + along_curve * (-_dot(normal, newton) / _dot(normal, along_curve))
-    if isinstance(plane, PlaneOfValue):
-        return replace(step, scalars=np.zeros(1))  # Not even rounding may change the value.
-    return step
+    return StepsWithin(shot, plane).step_for(shot)
 
 
-def direction_of_curve(shot: Shot, rough_direction: FloatArray) -> FloatArray:
-    """Return a tangent of the curve at a shot that closes: the one nearest to a `rough_direction`."""
-    _, along_curve = _solve_both(shot, PlaneAcross(rough_direction).normal(shot), TANGENT_DAMPING)
-    return np.append(shot.coordinates.states(along_curve.nodes), along_curve.scalars)
+class StepsWithin:
+    """Newton's steps within a plane, all with the Jacobian of one shot."""
+
+    def __init__(self, shot: Shot, plane: Plane) -> None:
+        self._plane = plane
+        self._normal = plane.normal(shot)
+        self._factorisation = shot.jacobian.factorised(max(NEWTON_DAMPING_SHARE * shot.defect, LEAST_DAMPING))
+
+    def step_for(self, shot: Shot) -> Step:
+        """Return the step that removes the mismatches of that shot, or of one near it."""
+        newton, along_curve = _solve_both(self._factorisation, shot.mismatches, self._normal)
+        step = newton + along_curve * (-_dot(self._normal, newton) / _dot(self._normal, along_curve))
+        if isinstance(self._plane, PlaneOfValue):
+            return Step(step.nodes, np.zeros(1))  # Not even rounding may change the value.
+        return step
 
 
-def _solve_both(shot: Shot, normal: Step, damping: float) -> tuple[Step, Step]:
+def directions_at(shot: Shot, rough_direction: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return two changes of the unknowns of a shot that closes.
+
+    The first is a tangent of the curve: the one nearest to a `rough_direction`. The second is Newton's step,
+    which would remove what is left of the mismatches.
+    """
+    newton, along_curve = _solve_both(
+        shot.jacobian.factorised(TANGENT_DAMPING), shot.mismatches, PlaneAcross(rough_direction).normal(shot)
+    )
+    return _as_direction(shot, along_curve), _as_direction(shot, newton)
+
+
+def _as_direction(shot: Shot, step: Step) -> FloatArray:
+    """Return a step in the shot's scaled coordinates as a change of the unknowns."""
+    return np.concatenate([shot.coordinates.states(step.nodes).ravel(), step.scalars])
+
+
+def _solve_both(jacobian: Factorisation, mismatches: FloatArray, normal: Step) -> tuple[Step, Step]:
     """Return d and n of eq. 35, from one elimination.
 
     d is the shortest step that removes the mismatches. n is the step nearest to the `normal` that leaves them
     as they are, so it runs along the curve.
     """
-    right_sides = _side_by_side(-shot.mismatches, np.zeros_like(shot.mismatches))
-    damped_towards = (
-        _side_by_side(np.zeros_like(normal.nodes), normal.nodes),
-        _side_by_side(np.zeros_like(normal.scalars), normal.scalars),
-    )
-    nodes, scalars = shot.jacobian.solve_near(right_sides, damping, damped_towards)
+    right_sides = np.zeros((*mismatches.shape, 2))
+    right_sides[..., 0] = -mismatches
+    anchor_nodes = np.zeros(right_sides.shape)
+    anchor_nodes[..., 1] = normal.nodes
+    anchor_scalars = np.array([[0.0, normal.scalars[0]]])
+    nodes, scalars = jacobian.solve_near(right_sides, (anchor_nodes, anchor_scalars))
     return Step(nodes[..., 0], scalars[..., 0]), Step(nodes[..., 1], scalars[..., 1])
-
-
-def _side_by_side(first: FloatArray, second: FloatArray) -> FloatArray:
-    """Return two arrays of one shape, joined along a new last axis."""
-    return np.concatenate([first[..., None], second[..., None]], axis=-1)
 
 
 def _dot(first: Step, second: Step) -> float:

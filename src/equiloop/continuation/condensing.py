@@ -36,10 +36,7 @@ class CondensedHessian(NamedTuple):
     states: FloatArray  # (segments, 2, bodies, dim): at each segment's start, in the inertial frame
     hidden_negatives: int  # the negative eigenvalues of the eliminated part
     forms: list[FloatArray]  # for each segment, (2 * size, 2 * size), on the variations of its two ends
-
-    @property
-    def largest_entry(self) -> float:
-        return max(float(np.abs(form).max()) for form in self.forms)
+    largest_entry: float  # of those
 
     def closed_up(self, first_to_last: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the terms of eq. 36 that have no character chi, and the one that chi multiplies.
@@ -56,9 +53,10 @@ class CondensedHessian(NamedTuple):
 
         free = slice(None, free_size)
         last = slice(free_size, None)
-        last_to_free = np.eye(free_size, size) @ first_to_last.T
-        constant = chain[free, free] + last_to_free @ chain[last, last] @ last_to_free.T
-        coupling = chain[free, last] @ last_to_free.T
+        constant = chain[free, free].copy()
+        constant[:size, :size] += first_to_last.T @ chain[last, last] @ first_to_last
+        coupling = np.zeros((free_size, free_size))
+        coupling[:, :size] = chain[free, last] @ first_to_last
         return constant, coupling
 
 
@@ -104,5 +102,6 @@ def _condense_to(mesh: Mesh, kept: list[int], squared_frequency: float, size: in
         counts, matrices = elements.fine(all_variations)(no_shift)
         hidden_negatives += int(counts[0])
         forms.append(matrices[0])
-    states = in_frame(mesh.problem, mesh.nodes[kept], mesh.times[0] - mesh.times[kept])
-    return CondensedHessian(states, hidden_negatives, forms)
+    states = in_frame(mesh.problem, mesh.nodes.take(kept, axis=0), mesh.times[0] - mesh.times.take(kept))
+    largest_entry = max(float(np.abs(form).max()) for form in forms)
+    return CondensedHessian(states, hidden_negatives, forms, largest_entry)

@@ -10,7 +10,10 @@ gaps hardly change along it. A *chord step* is a Newton step with the Jacobian o
 
 from __future__ import annotations
 
-from equiloop.continuation.bordered import Plane, newton_step_within
+import numpy as np
+
+from equiloop.arrays import FloatArray
+from equiloop.continuation.bordered import Plane, StepsWithin, newton_step_within
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.coordinates import ScaledCoordinates
@@ -39,10 +42,14 @@ MOST_FLAT_STALLS = 2
 
 # With this many coordinates in a state, integrating the variations costs so much that chord steps pay.
 CHORDS_FROM_SIZE = 40
-# Chord steps go on while each cuts the defect by this factor.
-LEAST_CHORD_GAIN = 5.0
-# At that rate, far fewer steps than this reach the goal.
-CHORD_STEP_LIMIT = 50
+# Chord steps go on while the least defect so far falls by this factor,
+LEAST_CHORD_GAIN = 3.0
+# within this many of them. The first few only teach the acceleration how the Jacobian has changed.
+CHORD_STEPS_FOR_GAIN = 3
+# So many cost about as much as two shots with derivatives.
+CHORD_STEP_LIMIT = 30
+# The acceleration ignores combinations of earlier steps that cancel to this share, which is mostly rounding.
+DEPENDENT_CHORDS = 1e-6
 
 
 def correct_near(known: Shot, guess: Mesh, plane: Plane, goal: float) -> Shot | None:
@@ -127,27 +134,67 @@ def _chords_pay(coordinates: ScaledCoordinates) -> bool:
 
 def _after_chord_steps(shot: Shot, plane: Plane, goal: float) -> Shot:
     """Improve a shot that has borrowed derivatives, and return the result with derivatives of its own."""
-    improved = iterate(shot, _ChordsWithinPlane(plane, goal), CHORD_STEP_LIMIT).shot
-    return improved.equations.shoot(improved.mesh, improved.coordinates)
+    chords = _ChordsWithinPlane(shot, plane, goal)
+    iterate(shot, chords, CHORD_STEP_LIMIT)
+    return chords.best.equations.shoot(chords.best.mesh, chords.best.coordinates)
 
 
 class _ChordsWithinPlane:
-    """The `StepRule` of the chord method, which keeps one Jacobian for as long as it converges fast."""
+    """The `StepRule` of the chord method, with Anderson's acceleration (J. ACM 12, 1965).
 
-    def __init__(self, plane: Plane, goal: float) -> None:
-        self._plane = plane
+    Each step is the combination of all the chord steps so far that would be shortest if they changed
+    linearly. That makes up for the old Jacobian. A step may raise the defect, so it keeps the `best` shot.
+    """
+
+    def __init__(self, guess: Shot, plane: Plane, goal: float) -> None:
+        self._steps = StepsWithin(guess, plane)
         self._goal = goal
+        self._least_defects = [guess.defect]
+        # For each shot so far, its chord step and where that leads. Both are flat, and start from the guess.
+        self._chords: list[FloatArray] = []
+        self._destinations: list[FloatArray] = []
+        self._position = np.zeros(guess.mismatches.size + 1)
+        self.best = guess
 
     def stop(self, shot: Shot) -> Status | None:
         if shot.defect <= self._goal:
             return Status.CONVERGED
+        # Below the usual goal, a step that gains little has met the rounding floor.
+        steps = 1 if self.best.defect < DEFECT_GOAL else CHORD_STEPS_FOR_GAIN
+        if (
+            len(self._least_defects) > steps
+            and self.best.defect > self._least_defects[-1 - steps] / LEAST_CHORD_GAIN
+        ):
+            return Status.STALLED
         return None
 
     def step(self, shot: Shot) -> Shot | Status:
-        step = newton_step_within(shot, self._plane)
+        chord = self._steps.step_for(shot)
+        if not chord.length < TRUST_RADIUS:
+            return Status.DIVERGED
+        change = self._accelerated(np.append(chord.nodes, chord.scalars))
+        step = Step(change[:-1].reshape(chord.nodes.shape), change[-1:])
         if not step.length < TRUST_RADIUS:
             return Status.DIVERGED
+
         moved = shot.moved_by_chord(step)
-        if moved.defect < shot.defect / LEAST_CHORD_GAIN:
-            return moved
-        return Status.STALLED
+        self._position = self._position + change
+        if moved.defect < self.best.defect:
+            self.best = moved
+        self._least_defects.append(self.best.defect)
+        return moved
+
+    def _accelerated(self, chord: FloatArray) -> FloatArray:
+        """Return the step to take in place of the present shot's `chord` step, and remember that."""
+        destination = self._position + chord
+        step = chord
+        if self._chords:
+            # Differences between neighbours are nearly independent, once they are scaled to one length.
+            chord_changes = np.diff([*self._chords, chord], axis=0)
+            destination_changes = np.diff([*self._destinations, destination], axis=0)
+            lengths = np.linalg.norm(chord_changes, axis=1, keepdims=True) + np.finfo(float).tiny
+            weights = np.linalg.lstsq((chord_changes / lengths).T, chord, rcond=DEPENDENT_CHORDS)[0]
+            step = chord - weights @ (destination_changes / lengths)
+        self._chords.append(chord)
+        self._destinations.append(destination)
+        return step

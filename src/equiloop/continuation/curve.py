@@ -11,14 +11,16 @@ Each function that finds a point corrects a guess within a plane, and returns No
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.continuation.bordered import Plane, PlaneAcross, PlaneOfValue, as_step, direction_of_curve
+from equiloop.continuation.bordered import Plane, PlaneAcross, PlaneOfValue, directions_at
 from equiloop.continuation.correcting import DEFECT_GOAL, correct_near, correct_within
+from equiloop.continuation.metric_kernels import inner_product
 from equiloop.continuation.parameter import Parameter
 from equiloop.dynamics import potential
 from equiloop.errors import EquiloopError
@@ -43,24 +45,27 @@ class Metric:
     """
 
     def __init__(self, shot: Shot) -> None:
-        self._shot = shot
-        # The time scale of the fastest pair of bodies, at each free node.
-        self.timescales = potential.timescales(shot.mesh.problem, free_nodes(shot)[:, 0])
-        count = len(self.timescales)
-        median = np.sort(self.timescales)[count // 2]
-        self._weights = np.minimum(1, self.timescales / (FULL_WEIGHT_SHARE * median)) / np.sqrt(count)
+        # The time scale of the fastest pair of bodies, at each node.
+        self.timescales = potential.timescales(shot.mesh.problem, shot.mesh.nodes[:, 0])
+        count = len(shot.mismatches)
+        at_free_nodes = self.timescales[:count].tolist()
+        full_weight_from = FULL_WEIGHT_SHARE * sorted(at_free_nodes)[count // 2]
+        node_weights = [min(1, scale / full_weight_from) / math.sqrt(count) for scale in at_free_nodes]
+        coordinates = shot.coordinates
+        self._weights_and_units = (
+            coordinates.problem.mass_array,
+            coordinates.flow.jacobi.weights,
+            np.array(node_weights),
+            float(coordinates.length),
+            float(coordinates.speed),
+        )
 
     def norm(self, change: FloatArray) -> float:
-        return float(np.linalg.norm(self._weighted(change)))
+        return math.sqrt(self.inner(change, change))
 
     def inner(self, first: FloatArray, second: FloatArray) -> float:
         """Return the inner product of two changes."""
-        return float(self._weighted(first) @ self._weighted(second))
-
-    def _weighted(self, change: FloatArray) -> FloatArray:
-        """Return a change in coordinates in which the metric is Euclidean."""
-        # `as_step` gives the nodes' changes in units of the orbit's size and speed, one row for each node.
-        return np.append(as_step(self._shot, change).nodes * self._weights[:, None], change[-1])
+        return inner_product(first, second, *self._weights_and_units)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +76,18 @@ class Point:
     parameter: Parameter
     metric: Metric
     tangent: FloatArray  # of length 1 in the metric
+    remaining_step: FloatArray  # Newton's step, which the corrector did not need to take
 
     @property
     def mesh(self) -> Mesh:
         return self.shot.mesh
 
-    @property
+    @cached_property
     def value(self) -> float:
         """The parameter's value, as the user knows it."""
         return self.parameter.value(self.mesh.problem)
 
-    @property
+    @cached_property
     def coordinate(self) -> float:
         """The parameter's coordinate, which is the last of the unknowns."""
         return self.parameter.coordinate(self.value)
@@ -93,7 +99,17 @@ class Point:
 
     @cached_property
     def unknowns(self) -> FloatArray:
-        return np.append(free_nodes(self.shot), self.coordinate)
+        return np.concatenate([free_nodes(self.shot).ravel(), [self.coordinate]])
+
+    @cached_property
+    def amplification(self) -> float:
+        """The largest entry of any arc's state-transition matrix."""
+        return float(np.abs(self.shot.transition_matrices).max())
+
+    @cached_property
+    def largest_coordinate(self) -> float:
+        """The largest coordinate of any body at any node."""
+        return float(np.abs(self.mesh.nodes[:, 0]).max())
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -128,7 +144,7 @@ class Point:
         nodes = self.mesh.nodes.copy()
         nodes[: len(guessed_nodes)] = guessed_nodes
         try:
-            mesh = self.parameter.mesh_at(replace(self.mesh, nodes=nodes), value)
+            mesh = self.parameter.mesh_at(self.mesh, value, nodes)
             # Unlike `correct_within`, this reuses our shot's units, and for many bodies its derivatives.
             closed = correct_near(self.shot, mesh, plane, goal)
         except EquiloopError:
@@ -181,5 +197,5 @@ def _point_at(closed: Shot, parameter: Parameter, rough_direction: FloatArray) -
     The linear system for the tangent is damped, so it is never singular.
     """
     metric = Metric(closed)
-    direction = direction_of_curve(closed, rough_direction)
-    return Point(closed, parameter, metric, tangent=direction / metric.norm(direction))
+    direction, newton = directions_at(closed, rough_direction)
+    return Point(closed, parameter, metric, direction / metric.norm(direction), newton)

@@ -12,18 +12,25 @@ belong to a *quadruplet*: four multipliers on neither the unit circle nor the re
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise, product
 
-import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from equiloop.arrays import ComplexArray
 from equiloop.continuation.indicators import Indicator
-from equiloop.continuation.trace_indicators import Traces, in_quadruplets, squared_gaps
+from equiloop.continuation.trace_indicators import (
+    Traces,
+    in_quadruplet,
+    squared_gap,
+    without_far_traces,
+)
 
 # A parabola may hide two roots if its vertex is below this share of the smaller sample beside it.
 DIP_SHARE = 0.5
+# Values are steady if they change by less than this share from one sample to the next, or less in proportion
+# over a shorter distance. A product of two then changes by at most 0.6, and its parabola sags by at most 0.2.
+STEADY_CHANGE = 0.25
 # A straight line foretells a trace's course only roughly, so it is drawn this many steps ahead.
 STEPS_AHEAD = 1.5
 # A sample for two traces that meet stays between these fractions, since the step's ends are sampled anyway.
@@ -35,12 +42,29 @@ TINY = 1e-300
 Track = list[float]
 
 
+def are_steady(earlier: Indicator, earlier_fraction: float, first: Indicator, last: Indicator) -> bool:
+    """Return whether the values next to zero change so little that no track by rank has a root or a dip.
+
+    The samples are at `earlier_fraction`, at 0 and at 1.
+    """
+    if not earlier.negatives == first.negatives == last.negatives:
+        return False
+    for rank in range(max(first.negatives - 1, 0), first.negatives + 1):
+        value = first.ranked(rank)
+        change = max(
+            abs(last.ranked(rank) - value), abs(earlier.ranked(rank) - value) / min(-earlier_fraction, 1)
+        )
+        if not change < STEADY_CHANGE * abs(value):
+            return False
+    return True
+
+
 def tracks_by_index(samples: list[Indicator]) -> list[Track]:
     """Return a track for each entry of the indicator, or none if the number of entries changes."""
     lengths = {len(sample.values) for sample in samples}
     if len(lengths) > 1:
         return []
-    return np.array([sample.values for sample in samples]).T.tolist()
+    return [list(track) for track in zip(*[sample.values for sample in samples], strict=True)]
 
 
 def tracks_by_rank(samples: list[Indicator]) -> list[Track]:
@@ -114,42 +138,60 @@ def head_on_meetings(earlier: Traces, earlier_fraction: float, present: Traces) 
     are_comparable = len(earlier.values) == len(present.values) and earlier.power == present.power
     if not are_comparable:
         return []
-    is_real = ~in_quadruplets(present.values)
-    traces = present.values.real[is_real]
-    rates = ((present.values - earlier.values).real / -earlier_fraction)[is_real]
-
-    # The traces are taken over a part of the period, which holds `power` such parts.
-    resonances = 2 * np.cos(np.pi * np.arange(present.power + 1) / present.power)[:, None]
-    # These three are (resonances, traces).
-    passes = (traces - resonances) * (traces + STEPS_AHEAD * rates - resonances) < 0
-    passes_upwards = passes & (rates > 0)
-    passes_downwards = passes & (rates < 0)
+    courses = [
+        (now.real, (now - before).real / -earlier_fraction)
+        for before, now in zip(earlier.values, present.values, strict=True)
+        if not in_quadruplet(now)
+    ]
+    rising = [(trace, rate) for trace, rate in courses if rate > 0]
+    falling = [(trace, rate) for trace, rate in courses if rate < 0]
 
     meetings = []
-    share_a_resonance = passes_upwards.T @ passes_downwards
-    for rising, falling in np.argwhere(share_a_resonance):
-        meeting = (traces[falling] - traces[rising]) / (rates[rising] - rates[falling])
-        meetings.append(float(np.clip(meeting, *HEAD_ON_FRACTIONS)))
+    for (low, rise), (high, fall) in product(rising, falling):
+        # Both are due to pass the traces between these two.
+        shared_from = max(low, high + STEPS_AHEAD * fall)
+        shared_to = min(high, low + STEPS_AHEAD * rise)
+        if shared_from < shared_to and _has_resonance(shared_from, shared_to, present.power):
+            earliest, latest = HEAD_ON_FRACTIONS
+            meetings.append(min(max((high - low) / (rise - fall), earliest), latest))
     return meetings
 
 
-def quadruplet_exchanges(traces: dict[float, ComplexArray], spacing: float) -> Iterator[float]:
+def _has_resonance(lowest: float, highest: float, power: int) -> bool:
+    """Return whether a range of traces holds a resonance, if a period has `power` of the parts they span."""
+    return any(lowest < 2 * math.cos(math.pi * k / power) < highest for k in range(power + 1))
+
+
+def quadruplet_exchanges(traces: Mapping[float, Sequence[complex]], spacing: float) -> Iterator[float]:
     """Yield the middle between two samples wherever one quadruplet has gone and another has come.
 
-    `traces` holds those of each sample, by rising fraction. Samples within `spacing` are passed over.
+    `traces` holds those of each sample, by rising fraction. Samples within `spacing` are passed over, and so
+    are exchanges among traces that stay far from the unit circle.
     """
     for (left, before), (right, after) in pairwise(traces.items()):
-        if right - left > spacing and _have_exchanged_quadruplets(before, after):
+        both_have_one = any(map(in_quadruplet, before)) and any(map(in_quadruplet, after))
+        is_exchange = both_have_one and right - left > spacing and len(_changes_of_kind(before, after)) == 2
+        if is_exchange and collides_near_unit_circle(before, after):
             yield (left + right) / 2
 
 
-def _have_exchanged_quadruplets(before: ComplexArray, after: ComplexArray) -> bool:
-    """Match each trace with its successor, and return whether some leave a quadruplet as others join one."""
-    if not (in_quadruplets(before).any() and in_quadruplets(after).any()):
-        return False
-    rows, columns = linear_sum_assignment(squared_gaps(before[:, None], after))
-    was_in_quadruplet = in_quadruplets(before[rows])
-    is_in_quadruplet = in_quadruplets(after[columns])
-    some_left = (was_in_quadruplet & ~is_in_quadruplet).any()
-    some_joined = (is_in_quadruplet & ~was_in_quadruplet).any()
-    return bool(some_left and some_joined)
+def collides_near_unit_circle(before: Sequence[complex], after: Sequence[complex]) -> bool:
+    """Return whether a quadruplet comes or goes between two samples, other than far out on the real axis."""
+    near_before, near_after = without_far_traces([before, after])
+    has_far_traces = len(near_before) < len(before)
+    return not has_far_traces or len(_changes_of_kind(near_before, near_after)) > 0
+
+
+def _changes_of_kind(before: Sequence[complex], after: Sequence[complex]) -> set[bool]:
+    """Match each trace with its successor, and return the ways in which some change their kind.
+
+    The set holds True if some join a quadruplet, and False if some leave one.
+    """
+    if len(before) == 0:
+        return set()
+    rows, columns = linear_sum_assignment([[squared_gap(old, new) for new in after] for old in before])
+    kinds = {
+        (in_quadruplet(before[row]), in_quadruplet(after[column]))
+        for row, column in zip(rows, columns, strict=True)
+    }
+    return {is_in for was_in, is_in in kinds if was_in != is_in}

@@ -22,7 +22,7 @@ from equiloop.continuation.indicators import SYMMETRIC_BLOCK_KEY, IndicatorKind
 from equiloop.continuation.interval import Interval
 from equiloop.continuation.roots import Root
 from equiloop.continuation.stencil import STANDOFF
-from equiloop.continuation.trace_indicators import in_quadruplets, traces_of
+from equiloop.continuation.trace_indicators import in_quadruplet, traces_of
 
 # Roots of one kind that are this near along the curve are one event.
 SAME_EVENT_DISTANCE = 1e-7
@@ -77,6 +77,8 @@ def _eigenvalues_pass_zero(count: int) -> str:
 
 def events_of(roots: list[Root], interval: Interval) -> list[Event]:
     """Return the events that an interval's roots stand for. Both are in their order along the interval."""
+    if not roots:
+        return []
     by_kind = {kind: [root for root in roots if root.key.kind is kind] for kind in IndicatorKind}
     folds = by_kind[IndicatorKind.SLOPE]
     periodic = by_kind[IndicatorKind.PERIODIC]
@@ -180,14 +182,14 @@ def _angle_of_collision(root: Root, interval: Interval) -> float | None:
     offset = QUADRUPLET_DISTANCE / interval.length
     quadruplet_side = root.fraction + offset if root.becomes_negative else root.fraction - offset
     beside, power = traces_of(interval.at(quadruplet_side).linearisation)
-    quadruplets = beside[in_quadruplets(beside) & (beside.imag > 0)]
-    if len(quadruplets) == 0:
+    quadruplets = [trace for trace in beside if in_quadruplet(trace) and trace.imag > 0]
+    if not quadruplets:
         return None
 
     # Another quadruplet may lie nearer to the real axis, but only the new one is on it at the root.
-    at_root = traces_of(root.point.linearisation).values
-    origins = at_root[np.abs(quadruplets[:, None] - at_root).argmin(axis=1)]
-    trace = origins[np.argmin(np.abs(origins.imag) / quadruplets.imag)].real
+    at_root = np.array(traces_of(root.point.linearisation).values)
+    origins = at_root[np.abs(np.subtract.outer(quadruplets, at_root)).argmin(axis=1)]
+    trace = origins[np.argmin(np.abs(origins.imag) / np.imag(quadruplets))].real
     if abs(trace) > 2:
         return None
     # The trace is taken over a part of the period, which holds `power` such parts.

@@ -15,16 +15,21 @@ orbit's *mesh* holds. That leaves a small matrix (`condensing.py`).
 
 from __future__ import annotations
 
+import math
+import statistics
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.continuation.condensing import CondensedHessian, condense
+from equiloop.arrays import ComplexArray, FloatArray, IntArray
+from equiloop.continuation.block_kernels import blocks_without_trivial
+from equiloop.continuation.condensing import condense
+from equiloop.continuation.curve import Point
 from equiloop.continuation.indicators import SIGN_MARGIN, Indicator, IndicatorKey, IndicatorKind
+from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import JacobiCoordinates, frame_rotation
-from equiloop.dynamics.potential import timescales
 from equiloop.orbit.mesh import Mesh
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
@@ -34,47 +39,57 @@ from equiloop.symmetry.spaces import free_rotations, null_space
 LEAST_FORM_NOISE = 1e-12
 # A body without mass has no part in the action. It is given this share of the heaviest mass.
 STAND_IN_MASS = 1e-14
-# The trivial variations are dependent if a singular value is below this share of the orbit's size, as the
-# time shift and the rotation are on a circular orbit.
+# A trivial variation depends on the others if its part across them is below this share of the orbit's size,
+# as the time shift does on the rotation on a circular orbit.
 DEPENDENT_VARIATIONS = 1e-6
+# The trivial eigenvalues are moved to this many times a bound on the others, and are then dropped.
+LIFT_MARGIN = 2.0
 # Symmetries tend to fall on the multiples of one of this many parts of a time shift.
 SYMMETRIC_MOMENTS = 24
 # A node is at such a moment if it lies within this share of a part.
 AT_SYMMETRIC_MOMENT = 1e-3
 
 
-def hessian_indicators(mesh: Mesh, *, rotating: bool) -> dict[IndicatorKey, Indicator]:
+class _Blocks(NamedTuple):
+    """What the blocks of all the orbits with one time shift have in common."""
+
+    keys: list[IndicatorKey]
+    rotations: ComplexArray  # (count, dim, dim): the transposed generators whose variations lie in one block
+    homes: IntArray  # the block of each of those, and last that of the time shift
+
+
+def hessian_indicators(point: Point, *, rotating: bool) -> dict[IndicatorKey, Indicator]:
     """Return the eigenvalues of each block of the condensed Hessian, without the trivial ones.
 
     The family is `rotating` if its frame rotates anywhere along it. Then only rotations about z are trivial.
     """
-    mesh = _with_time_shift_only(mesh)
-    mesh = mesh.from_node(_generic_node(mesh))
+    mesh = _with_time_shift_only(point.mesh, point.shot.flow)
+    # Every time shift has the same time scales, if the mesh now covers several.
+    scales = point.metric.timescales.tolist() * (len(mesh.times) // len(point.mesh.times))
+    typical_scale = statistics.median(scales)
+    mesh = mesh.from_node(_generic_node(mesh, scales, typical_scale))
     problem = mesh.problem
-    shifts = problem.group.shifts
-    jacobi = JacobiCoordinates(problem)
-    squared_frequency = float(np.median(timescales(problem, mesh.nodes[:, 0]))) ** -2
+    jacobi = mesh.new_flow().with_weights(problem.mass_array).jacobi
 
-    condensed = condense(mesh, squared_frequency, jacobi.size)
-    blocks = _blocks(condensed, mesh, jacobi)
-    spectra = list(np.linalg.eigvalsh(blocks))
-    noise = LEAST_FORM_NOISE * condensed.largest_entry
+    condensed = condense(mesh, typical_scale**-2, jacobi.size)
+    constant, coupling = condensed.closed_up(_first_to_last(mesh, jacobi))
+    keys, rotations, homes = _blocks_of(problem.group.r, problem.group.shifts, rotating=rotating)
+    plain, weighted = _trivial_variations(condensed.states, rotations, typical_scale, jacobi)
+    positions = condensed.states[:, 0].ravel()
+    negligible = DEPENDENT_VARIATIONS * math.sqrt(positions @ positions)
+    # No eigenvalue of a block is above the sum of the norms of its three terms.
+    lift = LIFT_MARGIN * (math.sqrt(np.vdot(constant, constant)) + 2 * math.sqrt(np.vdot(coupling, coupling)))
 
-    for block, rotations in _rotations_by_block(problem.group.r, shifts, rotating=rotating).items():
-        variations = _rotation_variations(condensed.states, rotations)
-        if block == 0:
-            time_shift = condensed.states[:, 1].ravel() / np.sqrt(squared_frequency)
-            variations = np.column_stack([variations, time_shift])
-        trivial, weights, others = _split_space(variations, condensed.states, jacobi)
-        if len(weights) == 0:
-            continue
-        # The trivial variations are null, so what the block makes of them measures its noise.
-        noise = max(noise, np.abs(blocks[block] @ trivial * weights).max())
-        spectra[block] = np.linalg.eigvalsh(others.conj().T @ blocks[block] @ others)
-
+    blocks = np.empty((len(keys), *constant.shape), dtype=complex)
+    ranks = np.empty(len(keys), dtype=np.int64)
+    noise = blocks_without_trivial(
+        constant, coupling, lift, plain, weighted, homes, negligible, blocks, ranks
+    )
+    band = SIGN_MARGIN * max(noise, LEAST_FORM_NOISE * condensed.largest_entry)
+    spectra = np.linalg.eigvalsh(blocks).tolist()
     return {
-        _key_of_block(block, shifts): Indicator(eigenvalues, SIGN_MARGIN * noise, condensed.hidden_negatives)
-        for block, eigenvalues in enumerate(spectra)
+        key: Indicator(spectrum[: len(spectrum) - rank], band, condensed.hidden_negatives)
+        for key, spectrum, rank in zip(keys, spectra, ranks.tolist(), strict=True)
     }
 
 
@@ -84,79 +99,80 @@ def _key_of_block(block: int, shifts: int) -> IndicatorKey:
     return IndicatorKey(kind, block, copies=1 if has_real_character else 2)
 
 
-def _with_time_shift_only(mesh: Mesh) -> Mesh:
+def _with_time_shift_only(mesh: Mesh, flow: Flow) -> Mesh:
     """Return the orbit with r as its only symmetry, and with a mass for every body.
 
     The blocks need r^c to be the identity. If it is another element of the kernel, the subgroup that leaves
-    time alone, r is dropped too.
+    time alone, r is dropped too. The new mesh derives its flows from `flow`, which is quicker than making
+    them, and so it must stay in this thread.
     """
-    group = mesh.problem.group
-    if not group.r.has_order(group.shifts):
+    problem = mesh.problem
+    if not _has_order(problem.group.r, problem.group.shifts):
         mesh = mesh.over_period()
-    problem = mesh.problem
-    stand_in = STAND_IN_MASS * max(problem.masses)
-    masses = tuple(mass if mass > 0 else stand_in for mass in problem.masses)
-    return replace(mesh, problem=replace(problem, masses=masses, kernel=(), s=None))
-
-
-def _generic_node(mesh: Mesh) -> int:
-    """Return the first node that is neither at a symmetric moment nor, if possible, in an encounter.
-
-    At a symmetric moment a null vector may vanish, and the Hessian condensed to that node would not show it.
-    """
-    parts = mesh.times / mesh.span * SYMMETRIC_MOMENTS
-    is_symmetric = np.abs(parts - np.rint(parts)) < AT_SYMMETRIC_MOMENT
-    scales = timescales(mesh.problem, mesh.nodes[:, 0])
-    is_in_encounter = scales < np.median(scales) / 2
-    return min(range(len(scales)), key=lambda node: (is_symmetric[node], is_in_encounter[node]))
-
-
-def _blocks(condensed: CondensedHessian, mesh: Mesh, jacobi: JacobiCoordinates) -> ComplexArray:
-    """Return the Hermitian matrices of eq. 36, (c + 1, size, size)."""
-    problem = mesh.problem
-    shifts = problem.group.shifts
-    frame_turn = np.kron(np.eye(problem.bodies), frame_rotation(problem, mesh.span))
-    first_to_last = jacobi.restricted(frame_turn @ problem.group.r.operator())
-    constant, coupling = condensed.closed_up(first_to_last)
-    characters: ComplexArray = np.exp(1j * np.pi * np.arange(shifts + 1) / shifts)[:, None, None]
-    return constant + characters * coupling + characters.conj() * coupling.T
+        problem = mesh.problem
+    masses = problem.masses
+    if 0 in masses:
+        masses = tuple(mass or STAND_IN_MASS * max(masses) for mass in masses)
+    if masses is not problem.masses or problem.group.order > problem.group.shifts:
+        problem = replace(problem, masses=masses, kernel=(), s=None)
+    return Mesh(problem, mesh.period, mesh.times, mesh.nodes, flow.for_problem)
 
 
 @lru_cache(maxsize=64)
-def _rotations_by_block(r: Generator, shifts: int, *, rotating: bool) -> dict[int, ComplexArray]:
-    """Return the infinitesimal rotations, (count, dim, dim), whose variations lie in each block.
+def _has_order(r: Generator, power: int) -> bool:
+    return r.has_order(power)
 
-    Those of the character chi satisfy A r = chi r A. Blocks without any are left out, except block 0.
+
+def _generic_node(mesh: Mesh, scales: list[float], typical_scale: float) -> int:
+    """Return the first node that is neither at a symmetric moment nor, if possible, in an encounter.
+
+    At a symmetric moment a null vector may vanish, and the Hessian condensed to that node would not show it.
+    `scales` has the time scale at each node.
+    """
+    part = mesh.span / SYMMETRIC_MOMENTS
+    drawbacks = [
+        (abs(math.remainder(time, part)) < AT_SYMMETRIC_MOMENT * part, scale < typical_scale / 2)
+        for time, scale in zip(mesh.times.tolist(), scales, strict=True)
+    ]
+    return drawbacks.index(min(drawbacks))
+
+
+def _first_to_last(mesh: Mesh, jacobi: JacobiCoordinates) -> FloatArray:
+    """Return E of eq. 36, which carries a variation of the first node to that of the last, in fixed axes."""
+    problem = mesh.problem
+    element = problem.group.r
+    if problem.omega != 0:
+        element = Generator.of(frame_rotation(problem, mesh.span) @ element.matrix, element.sigma)
+    return jacobi.restricted(element.operator())
+
+
+@lru_cache(maxsize=64)
+def _blocks_of(r: Generator, shifts: int, *, rotating: bool) -> _Blocks:
+    """Return the blocks for a time shift r of this order.
+
+    The variation of an infinitesimal rotation A lies in the block of the character chi if A r = chi r A.
     """
     any_problem = Problem("", bodies=2, dim=len(r.rho), omega=1.0 if rotating else 0.0)
     rotations = free_rotations(any_problem)
-    by_block = {}
+    in_blocks = []
+    homes = []
     for block in range(shifts + 1):
         character = np.exp(1j * np.pi * block / shifts)
         commutators = rotations @ r.matrix - character * r.matrix @ rotations
         combinations = null_space(commutators.reshape(len(rotations), -1).T)
-        if combinations.size > 0 or block == 0:
-            by_block[block] = np.tensordot(combinations.T, rotations, 1)
-    return by_block
+        in_blocks.append(np.tensordot(combinations.T, rotations, 1))
+        homes += [block] * combinations.shape[1]
+    keys = [_key_of_block(block, shifts) for block in range(shifts + 1)]
+    return _Blocks(keys, np.concatenate(in_blocks).swapaxes(1, 2), np.array([*homes, 0]))
 
 
-def _rotation_variations(states: FloatArray, rotations: ComplexArray) -> ComplexArray:
-    """Return how each rotation moves the positions of some `states`: (states * bodies * dim, rotations)."""
-    positions = states[:, 0].reshape(-1, states.shape[-1])
-    return (positions @ rotations.swapaxes(1, 2)).reshape(len(rotations), positions.size).T
+def _trivial_variations(
+    states: FloatArray, rotations: ComplexArray, time: float, jacobi: JacobiCoordinates
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return how the rotations, and then a shift by this `time`, move the positions of some `states`.
 
-
-def _split_space(
-    variations: ComplexArray, states: FloatArray, jacobi: JacobiCoordinates
-) -> tuple[ComplexArray, FloatArray, ComplexArray]:
-    """Split a block's space into the span of some `variations` of the `states`, and its complement.
-
-    It returns orthonormal columns for the span, their singular values relative to the largest, and
-    orthonormal columns for the complement. The columns are in Jacobi coordinates.
+    Each variation is a row, which is given as it stands and in Jacobi coordinates.
     """
-    in_jacobi = np.vstack([jacobi.from_flat @ at_node for at_node in np.split(variations, len(states))])
-    axes, lengths, _ = np.linalg.svd(in_jacobi)
-    # The rank is not weighted by mass, or a light body's own time shift would pass for a rotation.
-    unweighted_lengths = np.linalg.svd(variations, compute_uv=False)
-    rank = np.count_nonzero(unweighted_lengths > DEPENDENT_VARIATIONS * np.linalg.norm(states[:, 0]))
-    return axes[:, :rank], lengths[:rank] / lengths[:1], axes[:, rank:]
+    moved: ComplexArray = np.concatenate([states[:, 0] @ rotations[:, None], time * states[None, :, 1]])
+    in_jacobi = moved.reshape(-1, jacobi.from_flat.shape[1]) @ jacobi.from_flat.T
+    return moved.reshape(len(moved), -1), in_jacobi.reshape(len(moved), -1)

@@ -10,20 +10,15 @@ twice, where their product would keep its sign.
 from __future__ import annotations
 
 import bisect
-from dataclasses import dataclass, replace
-from enum import Enum, auto
-from functools import cached_property
+import math
+from enum import IntEnum, auto
 from typing import NamedTuple
-
-import numpy as np
-
-from equiloop.arrays import FloatArray
 
 # A number has a sure sign if its size is at least this many times its estimated noise.
 SIGN_MARGIN = 30.0
 
 
-class IndicatorKind(Enum):
+class IndicatorKind(IntEnum):
     """What a zero of an indicator means."""
 
     SLOPE = auto()  # the parameter's derivative along the curve vanishes, so the parameter turns back
@@ -56,32 +51,34 @@ COLLISION_KEY = IndicatorKey(IndicatorKind.COLLISION)
 SYMMETRIC_BLOCK_KEY = IndicatorKey(IndicatorKind.PERIODIC, block=0)
 
 
-@dataclass(frozen=True, eq=False)
 class Indicator:
-    """One indicator at one point of a family.
+    """One indicator at one point of a family. It is not changed once it is made.
 
     The Hessian is reduced to a small matrix by eliminating most variations. The `values` are then that
     matrix's eigenvalues, and the *hidden* negative ones belong to the eliminated part.
+
+    Attributes:
+        band: a value this near to zero has no sure sign.
+        hidden_negatives: the number of further negative values, of which nothing else is known.
+        parity_only: whether events change only the parity of the number of negative values.
+        zeros: the number of values within the band.
+        negatives: the number of negative values, with the hidden ones.
     """
 
-    values: FloatArray
-    band: float  # a value this near to zero has no sure sign
-    hidden_negatives: int = 0  # further negative values, of which only the number is known
-    parity_only: bool = False  # whether events change only the parity of the number of negative values
+    def __init__(
+        self, values: list[float], band: float, hidden_negatives: int = 0, *, parity_only: bool = False
+    ) -> None:
+        self.values = values
+        self.band = band
+        self.hidden_negatives = hidden_negatives
+        self.parity_only = parity_only
+        self._sorted_values = sorted(values)
+        self.zeros = self.count_within(band)
+        self.negatives = hidden_negatives + bisect.bisect_left(self._sorted_values, 0.0)
 
-    @cached_property
-    def _sorted_values(self) -> list[float]:
-        return sorted(self.values.tolist())
-
-    @cached_property
-    def zeros(self) -> int:
-        """The number of values within the band."""
-        return len([value for value in self._sorted_values if abs(value) <= self.band])
-
-    @cached_property
-    def negatives(self) -> int:
-        """The number of negative values, with the hidden ones."""
-        return self.hidden_negatives + bisect.bisect_left(self._sorted_values, 0.0)
+    def count_within(self, size: float) -> int:
+        """Return the number of values that are at most this far from zero."""
+        return bisect.bisect_right(self._sorted_values, size) - bisect.bisect_left(self._sorted_values, -size)
 
     def ranked(self, rank: int) -> float:
         """Return the value of this rank in rising order, where the hidden ones come first, from rank 0.
@@ -98,13 +95,12 @@ class Indicator:
 
     def without_smallest(self, count: int) -> Indicator:
         """Return the indicator without the `count` values nearest to zero."""
-        if count == 0:
-            return self
-        smallest = np.argsort(np.abs(self.values))[:count]
-        return replace(self, values=np.delete(self.values, smallest))
+        by_size = sorted(range(len(self.values)), key=lambda place: abs(self.values[place]))
+        values = [self.values[place] for place in sorted(by_size[count:])]
+        return Indicator(values, self.band, self.hidden_negatives, parity_only=self.parity_only)
 
     def as_parity(self) -> Indicator:
         """Return an indicator of one value: the smallest in size, with the sign of the product of all."""
-        sign = (-1) ** np.count_nonzero(self.values < 0)
-        smallest = np.abs(self.values).min(initial=1.0)
-        return replace(self, values=np.array([sign * smallest]), parity_only=False)
+        sign = (-1) ** (self.negatives - self.hidden_negatives)
+        smallest = min([1.0, *map(abs, self.values)])
+        return Indicator([math.copysign(smallest, sign)], self.band, self.hidden_negatives)

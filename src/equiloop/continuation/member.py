@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +33,12 @@ class Member:
     def value(self) -> float:
         """The parameter's value."""
         return self.point.value
+
+    @cached_property
+    def size(self) -> float:
+        """The greatest distance of a body from the centre of mass, at the nodes."""
+        positions = self.point.mesh.nodes[:, 0]
+        return math.sqrt((positions * positions).sum(axis=-1).max())
 
     @property
     def is_critical(self) -> bool:

@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
-from typing import Any
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.frames import centred
@@ -105,13 +104,16 @@ class Parameter:
         if self.bodies:
             masses = [value if body in self.bodies else mass for body, mass in enumerate(problem.masses)]
             return replace(problem, masses=tuple(masses))
-        changes: dict[str, Any] = {self.name: value}
-        return replace(problem, **changes)
+        return problem.with_number(self.name, value)
 
-    def mesh_at(self, mesh: Mesh, value: float) -> Mesh:
-        """Return the mesh with this value. Its nodes move only to keep the centre of mass at the origin."""
+    def mesh_at(self, mesh: Mesh, value: float, nodes: FloatArray | None = None) -> Mesh:
+        """Return the mesh with this value, and with other `nodes` if they are given.
+
+        The nodes move only to keep the centre of mass at the origin.
+        """
         problem = self.problem_at(mesh.problem, value)
-        return replace(mesh, problem=problem, nodes=centred(problem, mesh.nodes))
+        nodes = centred(problem, mesh.nodes if nodes is None else nodes)
+        return Mesh(problem, mesh.period, mesh.times, nodes, mesh.flow_factory)
 
     def changed(self, mesh: Mesh, change: float) -> Mesh:
         """Return the mesh after a `change` of the coordinate. No change leaves the value exactly as it is."""

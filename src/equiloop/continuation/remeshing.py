@@ -15,7 +15,6 @@ from equiloop.arrays import FloatArray
 from equiloop.continuation.bordered import as_step
 from equiloop.continuation.curve import Point, first_point
 from equiloop.continuation.subgroups import SAME_PHASE
-from equiloop.dynamics import potential
 from equiloop.errors import EquiloopError
 from equiloop.orbit.mesh import Mesh, choose_nodes
 
@@ -38,23 +37,11 @@ GOLDEN_SECTION = 0.381966
 
 def has_outgrown_mesh(point: Point, meshed_for: Point) -> bool:
     """Return whether the nodes or the units suit a point much less than the one they were chosen for."""
-    if _amplification(point) > LARGEST_AMPLIFICATION_GROWTH * _amplification(meshed_for):
+    if point.amplification > LARGEST_AMPLIFICATION_GROWTH * meshed_for.amplification:
         return True
-    ratios = np.append(
-        point.metric.timescales / meshed_for.metric.timescales,
-        _largest_coordinate(point) / _largest_coordinate(meshed_for),
-    )
-    return bool(np.abs(np.log(ratios)).max() > np.log(LARGEST_DRIFT))
-
-
-def _amplification(point: Point) -> float:
-    """Return the largest entry of any arc's state-transition matrix."""
-    return np.abs(point.shot.transition_matrices).max()
-
-
-def _largest_coordinate(point: Point) -> float:
-    """Return the largest coordinate of any body at any node."""
-    return np.abs(point.mesh.nodes[:, 0]).max()
+    ratios = (point.metric.timescales / meshed_for.metric.timescales).tolist()
+    ratios.append(point.largest_coordinate / meshed_for.largest_coordinate)
+    return max(ratios) > LARGEST_DRIFT or min(ratios) < 1 / LARGEST_DRIFT
 
 
 def reflection_is_in_encounter(point: Point) -> bool:
@@ -62,11 +49,11 @@ def reflection_is_in_encounter(point: Point) -> bool:
 
     The time reflection is `problem.s`. It forces a node onto each moment about which it reflects.
     """
-    mesh = point.mesh
-    if mesh.problem.s is None or point.linearisation.given.defect < HARMFUL_DEFECT:
+    timescales = point.metric.timescales.tolist()
+    is_in_encounter = min(timescales) < ENCOUNTER_TIMESCALE_SHARE * max(timescales)
+    if point.mesh.problem.s is None or not is_in_encounter:
         return False
-    timescales = potential.timescales(mesh.problem, mesh.nodes[:, 0])
-    return bool(timescales.min() < ENCOUNTER_TIMESCALE_SHARE * timescales.max())
+    return point.linearisation.given.defect >= HARMFUL_DEFECT
 
 
 def remeshed(point: Point) -> Point:

@@ -13,7 +13,6 @@ sides.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,7 +20,15 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 
 from equiloop.continuation.curve import Point
-from equiloop.continuation.indicators import SIGN_MARGIN, Indicator, IndicatorKey, IndicatorKind
+from equiloop.continuation.dips import collides_near_unit_circle
+from equiloop.continuation.indicators import (
+    SIGN_MARGIN,
+    SLOPE_KEY,
+    SYMMETRIC_BLOCK_KEY,
+    Indicator,
+    IndicatorKey,
+    IndicatorKind,
+)
 from equiloop.continuation.interval import Location, StepRejectedError
 from equiloop.continuation.sampling import Sampler
 from equiloop.continuation.stencil import STANDOFF, Stencil
@@ -59,7 +66,7 @@ def roots_at_start(sampler: Sampler) -> list[Root]:
     roots = []
     for key in sampler.lasting_zeros:
         at_end = sampler.last[key]
-        still_small = replace(at_end, band=STEEP_RISE * at_end.band).zeros
+        still_small = at_end.count_within(STEEP_RISE * at_end.band)
         for _ in range(sampler.first[key].zeros - still_small):
             roots.append(Root(0.0, sampler.first.point, key, becomes_negative=True))
     return roots
@@ -67,18 +74,22 @@ def roots_at_start(sampler: Sampler) -> list[Root]:
 
 def roots_inside(sampler: Sampler) -> list[Root]:
     """Return the roots of all indicators after the interval's first point, in their order along it."""
-    roots = []
+    roots = _roots_of(sampler, SLOPE_KEY, folds=[])
+    folds = [Location(root.fraction, root.point) for root in roots]
     for key in sampler.lasting_zeros:
-        roots += _roots_of(sampler, key)
+        if key != SLOPE_KEY:
+            roots += _roots_of(sampler, key, folds)
     return sorted(roots, key=lambda root: root.fraction)
 
 
-def _roots_of(sampler: Sampler, key: IndicatorKey) -> list[Root]:
-    """Return the roots of one indicator."""
+def _roots_of(sampler: Sampler, key: IndicatorKey, folds: list[Location]) -> list[Root]:
+    """Return the roots of one indicator, given the step's `folds`."""
+    if sampler.is_steady(key):
+        return []
     samples = sampler.samples(key)
     meeting = _meeting_at_zero(sampler, key, samples) if key.kind.is_of_hessian else None
     if meeting is None:
-        return _sign_changes(sampler, key, samples)
+        return _sign_changes(sampler, key, samples, folds)
 
     margin = SINGULAR_DISTANCE / sampler.interval.length
     sound_samples = {
@@ -89,7 +100,7 @@ def _roots_of(sampler: Sampler, key: IndicatorKey) -> list[Root]:
     return [
         Root(meeting.fraction, meeting.point, key, becomes_negative=True),
         Root(meeting.fraction, meeting.point, key, becomes_negative=False),
-        *_sign_changes(sampler, key, sound_samples),
+        *_sign_changes(sampler, key, sound_samples, folds),
     ]
 
 
@@ -118,7 +129,9 @@ def _meeting_at_zero(sampler: Sampler, key: IndicatorKey, samples: dict[float, I
     return stencil.zero_of_line(signed_gaps)
 
 
-def _sign_changes(sampler: Sampler, key: IndicatorKey, samples: dict[float, Indicator]) -> list[Root]:
+def _sign_changes(
+    sampler: Sampler, key: IndicatorKey, samples: dict[float, Indicator], folds: list[Location]
+) -> list[Root]:
     """Return a root for each value that changes its sign between two neighbouring samples."""
     # An inner sample with a zero has found a value that touches zero, and its sign there is noise.
     fractions = [
@@ -131,6 +144,11 @@ def _sign_changes(sampler: Sampler, key: IndicatorKey, samples: dict[float, Indi
         before = samples[left]
         after = samples[right]
         fewer, more = sorted((before.negatives, after.negatives))
+        if fewer == more or _is_harmless_collision(sampler, key, left, right):
+            continue
+        # A fold takes one eigenvalue of the symmetric block through zero, so that root is located already.
+        known = [fold for fold in folds if left < fold.fraction < right and key == SYMMETRIC_BLOCK_KEY]
+        is_at_fold = len(known) == more - fewer == 1
         for rank in range(fewer, more):
             if _is_noise_at_one_end(before, after, rank):
                 continue
@@ -138,9 +156,18 @@ def _sign_changes(sampler: Sampler, key: IndicatorKey, samples: dict[float, Indi
             is_at_branch_start = sampler.begins_branch and left == 0 and _in_bands(before, rank) <= 1
             if is_at_branch_start:
                 continue
-            fraction, point = _locate(sampler, key, rank, left, right)
+            fraction, point = known[0] if is_at_fold else _locate(sampler, key, rank, left, right)
             roots.append(Root(fraction, point, key, becomes_negative=after.negatives > before.negatives))
     return roots
+
+
+def _is_harmless_collision(sampler: Sampler, key: IndicatorKey, left: float, right: float) -> bool:
+    """Return whether an indicator's roots between two samples are multipliers that meet on the real axis.
+
+    That is no event, and locating it would take many points.
+    """
+    is_collision = key.kind is IndicatorKind.COLLISION
+    return is_collision and not collides_near_unit_circle(sampler.traces(left), sampler.traces(right))
 
 
 def _in_bands(indicator: Indicator, rank: int) -> float:

@@ -8,11 +8,10 @@ points are negative.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
-
-import numpy as np
 
 from equiloop.continuation import dips
 from equiloop.continuation.curve import Point
@@ -27,7 +26,15 @@ from equiloop.continuation.indicators import (
 )
 from equiloop.continuation.interval import Interval
 from equiloop.continuation.stencil import STANDOFF
-from equiloop.continuation.trace_indicators import Traces, largest_move, trace_indicators, traces_of
+from equiloop.continuation.trace_indicators import (
+    NEAR_UNIT_CIRCLE,
+    Traces,
+    collision_indicator,
+    largest_move,
+    trace_indicators,
+    traces_of,
+    without_far_traces,
+)
 
 # The noise in the parameter's derivative along the curve.
 SLOPE_NOISE = 3e-11
@@ -48,32 +55,29 @@ class PointIndicators:
     def __init__(self, point: Point, *, rotating: bool) -> None:
         self.point = point
         self.rotating = rotating
+        self._known = {SLOPE_KEY: Indicator([point.slope], SIGN_MARGIN * SLOPE_NOISE)}
 
     def __getitem__(self, key: IndicatorKey) -> Indicator:
-        if key.kind is IndicatorKind.SLOPE:
-            return self._of_slope
-        if key.kind.is_of_hessian:
-            return self._of_hessian[key]
-        return self._of_traces[key]
+        if key not in self._known:
+            self._known |= self._of_hessian if key.kind.is_of_hessian else self._of_traces
+        return self._known[key]
 
-    def all_keys(self) -> list[IndicatorKey]:
-        return [SLOPE_KEY, *self._of_hessian, *self._of_traces]
+    def all(self) -> dict[IndicatorKey, Indicator]:
+        """Return every indicator."""
+        self._known |= self._of_hessian | self._of_traces
+        return self._known
 
     @cached_property
     def traces(self) -> Traces:
         return traces_of(self.point.linearisation)
 
     @cached_property
-    def _of_slope(self) -> Indicator:
-        return Indicator(np.array([self.point.slope]), SIGN_MARGIN * SLOPE_NOISE)
-
-    @cached_property
     def _of_hessian(self) -> dict[IndicatorKey, Indicator]:
-        return hessian_indicators(self.point.mesh, rotating=self.rotating)
+        return hessian_indicators(self.point, rotating=self.rotating)
 
     @cached_property
     def _of_traces(self) -> dict[IndicatorKey, Indicator]:
-        return trace_indicators(self.traces, self.point.shot)
+        return trace_indicators(self.traces, self.point.shot.defect * self.point.amplification)
 
 
 class PreviousStep(NamedTuple):
@@ -96,20 +100,36 @@ class Sampler:
         self.begins_branch = previous is None
         # How many of each indicator's values are zero at both ends. They are taken to be zero all along,
         # as they are on Kepler's ellipses, and are ignored.
-        self.lasting_zeros = {key: min(first[key].zeros, self.last[key].zeros) for key in first.all_keys()}
+        at_last = self.last.all()
+        self.lasting_zeros = {key: min(each.zeros, at_last[key].zeros) for key, each in first.all().items()}
 
         self._evaluated = {0.0: first, 1.0: self.last}
         # The fractions at which two traces are due to pass each other. Two events may cancel there.
         self._head_on_meetings: list[float] = []
+        self._earliest = 0.0
         if previous is not None:
-            fraction = -previous.length / interval.length
-            self._evaluated[fraction] = previous.first
-            self._head_on_meetings = dips.head_on_meetings(previous.first.traces, fraction, first.traces)
+            self._earliest = -previous.length / interval.length
+            self._evaluated[self._earliest] = previous.first
+            self._head_on_meetings = dips.head_on_meetings(
+                previous.first.traces, self._earliest, first.traces
+            )
+        # The furthest that a trace near the unit circle moves in this interval.
+        self.largest_trace_move = largest_move(self.last.traces.values, first.traces.values)
 
-    @cached_property
-    def largest_trace_move(self) -> float:
-        """The furthest that a trace near the unit circle moves in this interval."""
-        return largest_move(self.last.traces.values, self.first.traces.values)
+    def is_steady(self, key: IndicatorKey) -> bool:
+        """Return whether an indicator changes so little that its `samples` would show no root.
+
+        Most do in most steps, and this is quicker to tell.
+        """
+        has_further_samples = self.begins_branch or self._head_on_meetings
+        if has_further_samples or key.kind is IndicatorKind.COLLISION:
+            return False
+        earlier = self.indicator(key, self._earliest)
+        return dips.are_steady(earlier, self._earliest, self.indicator(key, 0.0), self.indicator(key, 1.0))
+
+    def traces(self, fraction: float) -> list[complex]:
+        """Return the traces at a fraction at which some indicator has been evaluated."""
+        return self._evaluated[fraction].traces.values
 
     def evaluated_between(self, left: float, right: float) -> list[float]:
         """Return, in rising order, the fractions in a closed range at which any indicator is known."""
@@ -120,7 +140,9 @@ class Sampler:
         if fraction not in self._evaluated:
             point = self.interval.at(fraction)
             self._evaluated[fraction] = PointIndicators(point, rotating=self.first.rotating)
-        indicator = self._evaluated[fraction][key].without_smallest(self.lasting_zeros[key])
+        indicator = self._evaluated[fraction][key]
+        if self.lasting_zeros[key] > 0:
+            indicator = indicator.without_smallest(self.lasting_zeros[key])
         return indicator.as_parity() if indicator.parity_only else indicator
 
     def samples(self, key: IndicatorKey) -> dict[float, Indicator]:
@@ -149,19 +171,27 @@ class Sampler:
 
     def _traces_may_have_met(self) -> bool:
         """Return whether some trace has moved by half the gap between the two that are closest."""
-        at_ends = [self.indicator(COLLISION_KEY, end) for end in (0.0, 1.0)]
-        least_squared_gap = min(np.abs(indicator.values).min(initial=np.inf) for indicator in at_ends)
-        return bool(self.largest_trace_move**2 > least_squared_gap / 4)
+        gaps = [abs(gap) for at_end in self._near_gaps([0.0, 1.0]).values() for gap in at_end.values]
+        return self.largest_trace_move**2 > min(gaps, default=math.inf) / 4
+
+    def _near_gaps(self, fractions: list[float]) -> dict[float, Indicator]:
+        """Return the collision indicator at some fractions, without the traces that cause no event there."""
+        whole = {fraction: self.indicator(COLLISION_KEY, fraction) for fraction in fractions}
+        traces = [self.traces(fraction) for fraction in fractions]
+        if all(abs(trace.real) < NEAR_UNIT_CIRCLE for trace in traces[0]):
+            return whole
+        near = dict(zip(fractions, without_far_traces(traces), strict=True))
+        gaps = {fraction: collision_indicator(near[fraction], whole[fraction].band) for fraction in fractions}
+        lasting_zeros = min(gaps[0.0].zeros, gaps[1.0].zeros)
+        return {fraction: each.without_smallest(lasting_zeros) for fraction, each in gaps.items()}
 
     def _suspect_fractions(self, key: IndicatorKey, samples: dict[float, Indicator]) -> Iterator[float]:
         """Yield the fractions at which the indicator may have other signs than at the samples beside them."""
         if key.kind is IndicatorKind.COLLISION:
             spacing = COLLISION_SAMPLE_SPACING / self.interval.length
-            traces = {
-                fraction: self._evaluated[fraction].traces.values for fraction in samples if fraction >= 0
-            }
+            traces = {fraction: self.traces(fraction) for fraction in samples if fraction >= 0}
             yield from dips.quadruplet_exchanges(traces, spacing)
-            yield from dips.dips(samples, dips.tracks_by_index, spacing)
+            yield from dips.dips(self._near_gaps(list(samples)), dips.tracks_by_index, spacing)
         else:
             spacing = SAMPLE_SPACING / self.interval.length
             yield from dips.dips(samples, dips.tracks_of_products, spacing)

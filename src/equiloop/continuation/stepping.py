@@ -37,8 +37,11 @@ SHORTEST_STEP = 1e-7
 STEP_GROWTH = 1.8
 # After a failure the next attempt is this many times shorter.
 STEP_REDUCTION = 2.5
-# The predictor extrapolates this many tangents.
+# The predictor extrapolates this many tangents. Its quadrature is exact for up to four.
 PREDICTOR_ORDER = 3
+# It starts from the point after one more Newton step, so that the errors of short steps do not add up, and
+# those need no correction. A Newton step longer than this runs along a flat direction, and is left out.
+LONGEST_REMAINING_STEP = 1e-10
 
 # In a step of the ideal length, the tangent turns by at most this angle.
 IDEAL_TURN = 0.2
@@ -124,10 +127,12 @@ class Stepper:
         reached, relative_correction = self._predict_and_correct()
         interval = Interval(self._point, reached)
         excess = _excess_length(interval, relative_correction)
-        if excess > LARGEST_EXCESS or self._has_changed_branch(interval):
+        if excess > LARGEST_EXCESS:
+            raise StepRejectedError
+        sampler = Sampler(interval, self._indicators, self._previous)
+        if self._has_changed_branch(sampler):
             raise StepRejectedError
 
-        sampler = Sampler(interval, self._indicators, self._previous)
         roots = roots_inside(sampler)
         if self._may_start_on_event and self._previous is None:
             roots = roots_at_start(sampler) + roots
@@ -161,10 +166,17 @@ class Stepper:
             reached = reached.reversed()
         return reached, point.metric.norm(reached.unknowns - guess) / length
 
-    def _has_changed_branch(self, interval: Interval) -> bool:
-        """Return whether a step has hopped over a narrow pitchfork, onto the family with more symmetry."""
+    def _has_changed_branch(self, sampler: Sampler) -> bool:
+        """Return whether a step has hopped over a narrow pitchfork, onto the family with more symmetry.
+
+        An eigenvalue of the Hessian vanishes at the pitchfork, and has opposite signs on the two branches
+        beside it. So the costly search for symmetries is needless if the eigenvalues are steady.
+        """
+        interval = sampler.interval
         is_short = STANDOFF < interval.length < self._longest * SHORT_STEP_SHARE
         if self._previous is None or not is_short:
+            return False
+        if sampler.is_steady(SYMMETRIC_BLOCK_KEY) and sampler.last[SYMMETRIC_BLOCK_KEY].zeros == 0:
             return False
         return self._amount_of_symmetry(interval.last) > self._amount_of_symmetry(interval.first)
 
@@ -226,10 +238,23 @@ def _predict(point: Point, tangents: dict[float, FloatArray], length: float) -> 
     It integrates the polynomial through some `tangents`, given by their arclength from the point.
     Extrapolating the unknowns would amplify their errors along the symmetries, which no corrector removes.
     """
-    powers = np.arange(len(tangents))
-    abscissae = np.array(list(tangents)) / length
-    coefficients = np.linalg.solve(abscissae[:, None] ** powers, list(tangents.values()))
-    return point.unknowns + length / (powers + 1) @ coefficients, coefficients.sum(axis=0)
+    abscissae = [arclength / length for arclength in tangents]
+    mean_weights = []
+    end_weights = []
+    for own in abscissae:
+        # Lagrange's polynomial for this tangent, half-way and at both ends. Simpson's rule gives its mean.
+        at_start = at_middle = at_end = 1.0
+        for other in abscissae:
+            if other != own:
+                at_start *= (0 - other) / (own - other)
+                at_middle *= (0.5 - other) / (own - other)
+                at_end *= (1 - other) / (own - other)
+        mean_weights.append(length * (at_start + 4 * at_middle + at_end) / 6)
+        end_weights.append(at_end)
+    change, tangent = np.array([mean_weights, end_weights]) @ np.array(list(tangents.values()))
+    if point.metric.norm(point.remaining_step) < LONGEST_REMAINING_STEP:
+        change += point.remaining_step
+    return point.unknowns + change, tangent
 
 
 def _excess_length(interval: Interval, relative_correction: float) -> float:
@@ -250,7 +275,7 @@ def _turn_of_tangent(interval: Interval) -> float:
 
 def _slope_error(interval: Interval) -> float:
     """Return the relative difference between the parameter's mean slope and the mean of that at the ends."""
-    slopes = np.array([interval.first.slope, interval.last.slope])
+    first, last = interval.first.slope, interval.last.slope
     mean_slope = (interval.last.coordinate - interval.first.coordinate) / interval.length
-    scale = max(np.abs(slopes).max(), LEAST_PARAMETER_CHANGE / interval.length)
-    return float(abs(mean_slope - slopes.mean()) / scale)
+    scale = max(abs(first), abs(last), LEAST_PARAMETER_CHANGE / interval.length)
+    return abs(mean_slope - (first + last) / 2) / scale

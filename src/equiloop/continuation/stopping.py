@@ -6,7 +6,7 @@ Each is judged by comparing the latest *member*, an orbit reported on the branch
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from equiloop.continuation import endings
 from equiloop.continuation.correcting import DEFECT_TOLERANCE
@@ -14,7 +14,6 @@ from equiloop.continuation.endings import Ending
 from equiloop.continuation.member import Member
 from equiloop.continuation.parameter import closest_approach
 from equiloop.continuation.request import Settings
-from equiloop.orbit.orbit import Orbit
 
 # A branch has reached a collision when two bodies pass within this share of the orbit's size.
 COLLISION_SEPARATION = 1e-4
@@ -34,11 +33,11 @@ def limit_reached(latest: Member, first: Member, steps: int, settings: Settings)
     """Return the limit that a branch has reached at its `latest` member, or None if it can go on."""
     parameter = settings.parameter
 
-    separation = _relative_separation(latest.orbit)
-    if separation < min(COLLISION_SEPARATION, _relative_separation(first.orbit) / COLLISION_APPROACH):
+    separation = _relative_separation(latest)
+    if separation < min(COLLISION_SEPARATION, _relative_separation(first) / COLLISION_APPROACH):
         return endings.Collision(separation)
 
-    growth = _size_over_keplers(latest.orbit) / _size_over_keplers(first.orbit)
+    growth = _size_over_keplers(latest) / _size_over_keplers(first)
     if growth >= ESCAPE_FACTOR:
         return endings.Grown(ESCAPE_FACTOR)
     if growth <= 1 / ESCAPE_FACTOR:
@@ -57,27 +56,21 @@ def limit_reached(latest: Member, first: Member, steps: int, settings: Settings)
 
 def why_no_step_closes(latest: Member, first: Member) -> Ending:
     """Return the likely cause when the corrector cannot get past the `latest` member."""
-    separation = _relative_separation(latest.orbit)
-    if separation < min(NEAR_COLLISION_SEPARATION, _relative_separation(first.orbit)):
+    separation = _relative_separation(latest)
+    if separation < min(NEAR_COLLISION_SEPARATION, _relative_separation(first)):
         return endings.Collision(separation)
     if latest is first:
         return endings.NoFirstStepCloses(first.point.parameter.name)
     return endings.NoStepCloses()
 
 
-def _size(orbit: Orbit) -> float:
-    """Return the greatest distance of a body from the centre of mass, at the nodes."""
-    positions = orbit.trajectory.mesh().nodes[:, 0]
-    return float(np.linalg.norm(positions, axis=-1).max())
+def _relative_separation(member: Member) -> float:
+    return closest_approach(member.orbit) / member.size
 
 
-def _relative_separation(orbit: Orbit) -> float:
-    return closest_approach(orbit) / _size(orbit)
-
-
-def _size_over_keplers(orbit: Orbit) -> float:
+def _size_over_keplers(member: Member) -> float:
     """Return the orbit's size over that which Kepler's third law gives for its total mass and its period."""
-    exponent = orbit.problem.exponent
-    total_mass = orbit.problem.mass_array.sum()
-    keplers_size = (exponent * total_mass * (orbit.period / (2 * np.pi)) ** 2) ** (1 / (exponent + 2))
-    return float(_size(orbit) / keplers_size)
+    problem = member.orbit.problem
+    strength = problem.exponent * problem.G * sum(problem.masses)
+    keplers_size = (strength * (member.orbit.period / (2 * math.pi)) ** 2) ** (1 / (problem.exponent + 2))
+    return float(member.size / keplers_size)

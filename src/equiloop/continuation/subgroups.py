@@ -151,43 +151,38 @@ def with_group(mesh: Mesh, problem: Problem, origin: float = 0.0) -> Mesh:
 
     The nodes are those of the old ones, and of their images, that lie in the new group's first time shift.
     """
-    if problem == mesh.problem and origin == 0:
+    if origin == 0 and problem == mesh.problem:
         return mesh
-    whole = mesh.over_period()
+    old_group = mesh.problem.group
     shifts = problem.group.shifts
-    # A node that rounding has put just before the origin stays there, and is not moved a period on.
-    phases = (whole.times / mesh.period - origin + SAME_PHASE) % 1 - SAME_PHASE
-    order = np.argsort(phases)
-    kept = order[phases[order] < 1 / shifts - SAME_PHASE]
-    regrouped = replace(mesh, problem=problem, times=phases[kept] * mesh.period, nodes=whole.nodes[kept])
+    old_span = mesh.span
+    old_times = mesh.times.tolist()
+    nodes_by_time: dict[float, FloatArray] = {}
+    images = [mesh.nodes]
+    for power in range(old_group.shifts):
+        for node, time in enumerate(old_times):
+            # A node that rounding has put just before the origin stays there, and is not moved a period on.
+            phase = ((time + old_span * power) / mesh.period - origin + SAME_PHASE) % 1 - SAME_PHASE
+            if phase < 1 / shifts - SAME_PHASE:
+                while len(images) <= power:
+                    images.append(old_group.r.apply(images[-1]))
+                nodes_by_time[phase * mesh.period] = images[power][node]
 
-    for time in _required_node_times(regrouped):
-        state = _node_at(regrouped, time)
-        if state is None:
-            state = whole.states(np.array([time + origin * mesh.period]))[0]
-        regrouped = _with_node(regrouped, time, state)
-    return regrouped
+    for required in _required_node_times(problem, mesh.period, has_nodes=bool(nodes_by_time)):
+        # A node that is there to rounding is moved to exactly that time.
+        near = [time for time in nodes_by_time if abs(time - required) <= SAME_PHASE * mesh.period]
+        states = [nodes_by_time.pop(time) for time in sorted(near)]
+        nodes_by_time[required] = (
+            states[0] if states else mesh.states(np.array([required + origin * mesh.period]))[0]
+        )
+
+    times = sorted(nodes_by_time)
+    nodes = np.array([nodes_by_time[time] for time in times])
+    return Mesh(problem, mesh.period, np.array(times), nodes, mesh.flow_factory)
 
 
-def _required_node_times(mesh: Mesh) -> tuple[float, ...]:
+def _required_node_times(problem: Problem, period: float, *, has_nodes: bool) -> tuple[float, ...]:
     """Return the times at which a mesh must have a node: where time is reflected, or else anywhere."""
-    if mesh.problem.s is not None:
-        return 0.0, mesh.span / 2
-    if len(mesh.times) == 0:
-        return (0.0,)
-    return ()
-
-
-def _node_at(mesh: Mesh, time: float) -> FloatArray | None:
-    """Return the node at a time, to rounding, if there is one."""
-    matches = np.flatnonzero(np.abs(mesh.times - time) <= SAME_PHASE * mesh.period)
-    return mesh.nodes[matches[0]] if len(matches) > 0 else None
-
-
-def _with_node(mesh: Mesh, time: float, state: FloatArray) -> Mesh:
-    """Return the mesh with a node at exactly this time, in place of any that is there to rounding."""
-    is_elsewhere = np.abs(mesh.times - time) > SAME_PHASE * mesh.period
-    times = np.append(mesh.times[is_elsewhere], time)
-    nodes = np.concatenate([mesh.nodes[is_elsewhere], [state]])
-    order = np.argsort(times)
-    return replace(mesh, times=times[order], nodes=nodes[order])
+    if problem.s is not None:
+        return 0.0, period / problem.group.shifts / 2
+    return () if has_nodes else (0.0,)

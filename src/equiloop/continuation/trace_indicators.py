@@ -8,12 +8,12 @@ axis. A quadruplet, which is on neither, has two complex conjugate traces.
 
 from __future__ import annotations
 
+import cmath
+import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.continuation.indicators import (
     COLLISION_KEY,
     PLUS_ONE_KEY,
@@ -21,7 +21,6 @@ from equiloop.continuation.indicators import (
     Indicator,
     IndicatorKey,
 )
-from equiloop.shooting.boundary_value import Shot
 from equiloop.stability.floquet.multipliers import nontrivial_log_multipliers
 from equiloop.stability.linearisation import Linearisation
 
@@ -49,85 +48,117 @@ class Traces(NamedTuple):
     belong to the multipliers' `power`-th roots.
     """
 
-    values: ComplexArray
+    values: list[complex]
     power: int
 
 
 def traces_of(linearisation: Linearisation) -> Traces:
     """Return an orbit's traces, one for each pair of multipliers."""
     logs, power = nontrivial_log_multipliers(linearisation)
-    sizes = np.clip(logs.real, -LARGEST_LOGARITHM, LARGEST_LOGARITHM)
-    unpaired = list(2 * np.cosh(sizes + 1j * logs.imag))
+    unpaired = [_trace_of(logarithm) for logarithm in logs.tolist()]
     # Each pair gives its trace twice. For a real trace, the mean of the two has no imaginary rounding error.
     means = []
     while unpaired:
         trace = unpaired.pop()
-        twin = unpaired.pop(int(np.argmin(np.abs(np.array(unpaired) - trace))))
+        distances = [abs(other - trace) for other in unpaired]
+        twin = unpaired.pop(distances.index(min(distances)))
         means.append((trace + twin) / 2)
-    return Traces(np.sort_complex(np.array(means, dtype=complex)), power)
+    means.sort(key=lambda mean: (mean.real, mean.imag))
+    return Traces(means, power)
 
 
-def in_quadruplets(traces: ComplexArray) -> NDArray[np.bool_]:
-    """Return, for each trace, whether it surely belongs to a quadruplet."""
-    return np.abs(traces.imag) > QUADRUPLET_SHARE * np.maximum(1, np.abs(traces))
+def _trace_of(logarithm: complex) -> complex:
+    """Return the trace of the multiplier with this logarithm."""
+    size = min(max(logarithm.real, -LARGEST_LOGARITHM), LARGEST_LOGARITHM)
+    return 2 * cmath.cosh(complex(size, logarithm.imag))
 
 
-def squared_gaps(first: ComplexArray, second: ComplexArray) -> FloatArray:
-    """Return the squared distances between traces, made relative where the traces are large."""
-    return np.abs(first - second) ** 2 / (4 + np.abs(first * second))
+def in_quadruplet(trace: complex) -> bool:
+    """Return whether a trace surely belongs to a quadruplet."""
+    return abs(trace.imag) > QUADRUPLET_SHARE * max(1, abs(trace))
 
 
-def largest_move(first: ComplexArray, second: ComplexArray) -> float:
+def squared_gap(first: complex, second: complex) -> float:
+    """Return the squared distance between two traces, made relative where they are large."""
+    return abs(first - second) ** 2 / (4 + abs(first * second))
+
+
+def largest_move(first: list[complex], second: list[complex]) -> float:
     """Return how far any trace near the unit circle, of either list, lies from the other list's nearest."""
-    if len(first) == 0 or len(second) == 0:
-        return 0.0
-    distances = np.abs(first[:, None] - second)
-    moves_of_first = distances.min(axis=1)[np.abs(first) < NEAR_UNIT_CIRCLE]
-    moves_of_second = distances.min(axis=0)[np.abs(second) < NEAR_UNIT_CIRCLE]
-    return float(np.append(moves_of_first, moves_of_second).max(initial=0))
+    largest = 0.0
+    for traces, others in ((first, second), (second, first)):
+        for trace in traces:
+            if others and abs(trace) < NEAR_UNIT_CIRCLE:
+                largest = max(largest, min([abs(trace - other) for other in others]))
+    return largest
 
 
-def trace_indicators(traces: Traces, shot: Shot) -> dict[IndicatorKey, Indicator]:
-    """Return the indicators for a pair at +1 and for Krein collisions. The orbit's `shot` gives the noise."""
-    # The defect is the largest gap between the arcs of multiple shooting, which the flow amplifies.
-    amplified_defect = shot.defect * float(np.abs(shot.transition_matrices).max())
+def without_far_traces(samples: Sequence[Sequence[complex]]) -> list[list[complex]]:
+    """Return the traces of some neighbouring samples, less those that stay far from the unit circle.
+
+    Those can meet only on the real axis of the multipliers, which is no event. A trace is left out if, in all
+    the samples, one and the same vertical line separates it from [-2, 2] and from the traces that are kept.
+    """
+    ordered = [sorted(traces, key=lambda trace: trace.real) for traces in samples]
+    if len({len(traces) for traces in ordered}) > 1:
+        return ordered
+    # The range of the real part of the first trace, of the second, and so on.
+    courses = [[trace.real for trace in course] for course in zip(*ordered, strict=True)]
+    lowest = [*map(min, courses), math.inf]
+    highest = [-math.inf, *map(max, courses)]
+    cuts = [place for place in range(len(lowest)) if highest[place] < lowest[place]]
+    first = max((place for place in cuts if highest[place] < -NEAR_UNIT_CIRCLE), default=0)
+    last = min((place for place in cuts if lowest[place] > NEAR_UNIT_CIRCLE), default=len(courses))
+    return [traces[first:last] for traces in ordered]
+
+
+def trace_indicators(traces: Traces, amplified_defect: float) -> dict[IndicatorKey, Indicator]:
+    """Return the indicators for a pair at +1 and for Krein collisions.
+
+    Their noise is the `amplified_defect`: the largest gap between the orbit's arcs, as the flow amplifies it.
+    """
     band = SIGN_MARGIN * (LEAST_TRACE_NOISE + amplified_defect)
-
-    values = traces.values
-    is_real = np.abs(values.imag) ** 2 < band * REAL_BAND_SHARE * (1 + np.abs(values) ** 2)
-    real_traces = values[is_real].real
-    upper_traces = values[~is_real & (values.imag > 0)]
+    real_traces = [trace.real for trace in traces.values if _counts_as_real(trace, band)]
     return {
         PLUS_ONE_KEY: _plus_one_indicator(real_traces, traces.power, band),
-        COLLISION_KEY: _collision_indicator(real_traces, upper_traces, band),
+        COLLISION_KEY: collision_indicator(traces.values, band),
     }
 
 
-def _plus_one_indicator(real_traces: FloatArray, power: int, band: float) -> Indicator:
+def _counts_as_real(trace: complex, band: float) -> bool:
+    return trace.imag**2 < band * REAL_BAND_SHARE * (1 + abs(trace) ** 2)
+
+
+def _plus_one_indicator(real_traces: list[float], power: int, band: float) -> Indicator:
     """Return 2 less each real trace over the whole period, which is zero for a pair at +1.
 
     Two real traces above 2 can merge into a quadruplet with no event, so only the parity counts.
     """
-    # The traces over the whole period are Chebyshev's polynomials of those over a time shift.
-    cosines = np.clip(real_traces, -NEAR_UNIT_CIRCLE, NEAR_UNIT_CIRCLE) / 2
-    over_period = 2 * np.cos(power * np.arccos(cosines + 0j)).real
-    # The polynomials' slope, and so the growth of noise, is at most power^2. The tanh bounds large values.
-    return Indicator(np.tanh(2 - over_period), PLUS_ONE_BAND_FACTOR * power**2 * band, parity_only=True)
+    values = []
+    for trace in real_traces:
+        # The traces over the whole period are Chebyshev's polynomials of those over a time shift.
+        angle = power * cmath.acos(min(max(trace, -NEAR_UNIT_CIRCLE), NEAR_UNIT_CIRCLE) / 2)
+        over_period = _trace_of(1j * angle).real
+        values.append(math.tanh(2 - over_period))  # This bounds large values.
+    # The polynomials' slope, and so the growth of noise, is at most power^2.
+    return Indicator(values, PLUS_ONE_BAND_FACTOR * power**2 * band, parity_only=True)
 
 
-def _collision_indicator(real_traces: FloatArray, upper_traces: ComplexArray, band: float) -> Indicator:
-    """Return the squared gaps between neighbouring traces, negative within a quadruplet (eq. 37).
-
-    `upper_traces` holds the trace of each quadruplet that has a positive imaginary part.
-    """
-    groups = [[trace] for trace in real_traces.tolist()]
-    groups += [[trace, trace.conjugate()] for trace in upper_traces.tolist()]
+def collision_indicator(traces: list[complex], band: float) -> Indicator:
+    """Return the squared gaps between neighbouring traces, negative within a quadruplet (eq. 37)."""
+    groups = []
+    for trace in traces:
+        if _counts_as_real(trace, band):
+            groups.append([complex(trace.real)])
+        elif trace.imag > 0:
+            groups.append([trace, trace.conjugate()])
     # In the order of their real parts, neighbours keep their places in the list as they meet and part. A far
     # quadruplet goes last, where it separates no neighbours.
     groups.sort(key=lambda group: (group[0].imag > FAR_FROM_REAL_AXIS, group[0].real))
-    ordered = np.array([trace for group in groups for trace in group])
 
-    gaps = squared_gaps(ordered[1:], ordered[:-1])
-    begins_quadruplet = ordered[:-1].imag > 0
-    gaps[begins_quadruplet] *= -1
+    gaps = []
+    for trace, following in pairwise([trace for group in groups for trace in group]):
+        begins_quadruplet = trace.imag > 0
+        gap = squared_gap(trace, following)
+        gaps.append(-gap if begins_quadruplet else gap)
     return Indicator(gaps, band)

@@ -92,12 +92,21 @@ def weighted_hessian(problem: Problem, positions: FloatArray) -> FloatArray:
 
 def timescales(problem: Problem, positions: FloatArray) -> FloatArray:
     """Return the shortest time in which any pair, on a circular orbit at its distance, turns by a radian."""
-    i, j = pairs(problem.bodies)
-    squares = pair_distances(positions) ** 2 + problem.softening**2
-    strengths = problem.exponent * (problem.mass_array[i] + problem.mass_array[j])
+    i, j, strengths = _attracted_pairs(problem.masses, problem.G)
+    gaps = positions.take(i, axis=-2) - positions.take(j, axis=-2)
+    squares = np.add.reduce(gaps * gaps, axis=-1) + problem.softening**2
+    squared_times = np.minimum.reduce(squares ** (problem.exponent / 2 + 1) / strengths, axis=-1)
+    return np.sqrt(squared_times / problem.exponent)
+
+
+@lru_cache(maxsize=16)
+def _attracted_pairs(masses: tuple[float, ...], G: float) -> tuple[IntArray, IntArray, FloatArray]:
+    """Return the first and the second body of each pair that has a mass, and G times that mass."""
+    i, j = pairs(len(masses))
+    mass_array = G * np.array(masses)
+    strengths = mass_array[i] + mass_array[j]
     attracted = strengths > 0
-    squared_times = squares[..., attracted] ** (problem.exponent / 2 + 1) / strengths[attracted]
-    return np.sqrt(squared_times.min(axis=-1))
+    return i[attracted], j[attracted], strengths[attracted]
 
 
 def energies(problem: Problem, states: FloatArray) -> FloatArray:

@@ -104,13 +104,18 @@ class TaylorFlow:
         flow._system = system_of(problem)
         if problem.masses == self.problem.masses and problem.G == self.problem.G:
             return flow
-        return flow.with_weights(body_weights(problem))
+        return flow._with_coordinates(JacobiCoordinates(problem, body_weights(problem)))
 
     def with_weights(self, weights: FloatArray) -> TaylorFlow:
         """Return the same flow, with Jacobi coordinates for these `weights` of the bodies."""
+        if weights.tolist() == self.jacobi.weights.tolist():
+            return self
+        return self._with_coordinates(JacobiCoordinates(self.problem, weights))
+
+    def _with_coordinates(self, jacobi: JacobiCoordinates) -> TaylorFlow:
         flow = self._copy()
-        flow.jacobi = JacobiCoordinates(self.problem, weights)
-        flow._layout = _TangentLayout(flow.jacobi)
+        flow.jacobi = jacobi
+        flow._layout = _TangentLayout(jacobi)
         return flow
 
     def _copy(self) -> TaylorFlow:

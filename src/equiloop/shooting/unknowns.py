@@ -68,7 +68,7 @@ class Rotation:
     def changed(self, mesh: Mesh, change: float) -> Mesh:
         """Return the mesh in a frame that rotates by `change` radians more in a period."""
         omega = mesh.problem.omega + change / mesh.period
-        return replace(mesh, problem=replace(mesh.problem, omega=omega))
+        return replace(mesh, problem=mesh.problem.with_number("omega", omega))
 
     def derivative(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray

@@ -148,7 +148,7 @@ def _follow_into_journal(
             if key not in analysed:
                 _analyse(member, options).save(journal, key)
                 analysed.add(key)
-            table.add(branch, member)
+            table.add(branch, member, key)
             bar.set_postfix_str(f"branch {branch}, {parameter} = {member.value:.6g}", refresh=False)
             bar.update()
 
@@ -178,7 +178,8 @@ class _FamilyTable:
         self._identifier = request_digest[:IDENTIFIER_LENGTH]
         self.rows: list[_MemberRow] = []
 
-    def add(self, branch: int, member: Member) -> None:
+    def add(self, branch: int, member: Member, journal_key: str = "") -> None:
+        """Add a member's row. It has a `journal_key` if its analysis is kept in a journal."""
         problem = member.orbit.problem
         cells = StoredRow(
             name=member.orbit.name,
@@ -189,7 +190,7 @@ class _FamilyTable:
             event=member.event_cell,
             note=member.message(),
         )
-        self.rows.append(_MemberRow(cells, problem, member.is_critical, _journal_key(member)))
+        self.rows.append(_MemberRow(cells, problem, member.is_critical, journal_key))
 
     def end_as_interrupted(self) -> None:
         """End the last branch at its last member so far, unless it has ended already."""

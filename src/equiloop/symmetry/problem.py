@@ -191,9 +191,7 @@ class Problem:
             s=None if s is None else generator_from(s, "s", bodies, dim),
         )
         _check_masses(self.masses, self.bodies, G)
-        _require_between("exponent", exponent, *EXPONENT_RANGE)
-        _require_between("softening", softening, 0.0, MAX_SOFTENING)
-        _require_between("omega", omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
+        self._check_physics()
         self.group  # noqa: B018 (building the group checks its generators and their relations)
 
     # The members below are internal, except `period`. They have comments, since help() shows docstrings.
@@ -228,6 +226,24 @@ class Problem:
         if self.G != 1:
             numbers.append(self.G)
         return hashlib.sha256(repr((self.dim, self.masses, numbers, generators)).encode()).hexdigest()
+
+    def with_number(self, key: str, value: float) -> Problem:
+        # The same problem with another value for a key of PHYSICS. Unlike `replace`, this keeps the group and
+        # the masses without checking them again, since a family makes several such problems for each member.
+        variant = object.__new__(type(self))
+        attributes = vars(variant)
+        attributes.update(vars(self))
+        attributes[key] = value
+        attributes.pop("digest", None)
+        variant._check_physics()
+        begins_to_rotate = self.omega == 0 and variant.omega != 0
+        return replace(variant) if begins_to_rotate else variant
+
+    def _check_physics(self) -> None:
+        """Raise an error if a number that chooses the equations is outside its limits."""
+        _require_between("exponent", self.exponent, *EXPONENT_RANGE)
+        _require_between("softening", self.softening, 0.0, MAX_SOFTENING)
+        _require_between("omega", self.omega, -MAX_OWN_OMEGA, MAX_OWN_OMEGA)
 
     def in_space(self) -> Problem:
         # The same problem with a z coordinate, which every generator leaves alone.

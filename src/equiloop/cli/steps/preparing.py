@@ -25,6 +25,7 @@ def compile_kernels() -> None:
     for planar_or_spatial in (problem, problem.in_space()):
         equiloop.search(planar_or_spatial, starts=1, strategy="shooting", max_period=10)
     equiloop.polish(orbit)
+    equiloop.follow(orbit, vary="exponent", to=1.01, max_steps=2, morse=False)
     linearisation = Linearisation(orbit.trajectory.mesh())
     linearisation.extended()
     # Any mismatch meets this goal, so the arcs are integrated only once.
