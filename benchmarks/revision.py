@@ -35,9 +35,9 @@ class Worker:
             text=True,
         )
 
-    def run(self, workload):
+    def run(self, workload, *arguments):
         """The processor seconds, and the numbers that the work gave."""
-        print(workload, file=self._process.stdin, flush=True)
+        print(json.dumps([workload, *arguments]), file=self._process.stdin, flush=True)
         answer = self._process.stdout.readline()
         return json.loads(answer) if answer else sys.exit(f"The workload {workload} failed.")
 
@@ -53,13 +53,16 @@ def agreement(ours, theirs):
     return f"of {len(ours)} numbers, the largest change is {np.nanmax(changes):.1e}"
 
 
-def main(commit, folder, *chosen):
-    folder = Path(folder).resolve()
+def workers(commit, folder):
+    """One worker for this checkout, and one for the commit, which is unpacked in the folder."""
     (folder / commit).mkdir(parents=True, exist_ok=True)
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder / commit], input=archive, check=True)
-    ours, theirs = Worker(ROOT, folder / "ours"), Worker(folder / commit, folder / "theirs")
+    return Worker(ROOT, folder / "ours"), Worker(folder / commit, folder / "theirs")
 
+
+def main(commit, folder, *chosen):
+    ours, theirs = workers(commit, Path(folder).resolve())
     print(f"| seconds for | now | at {commit} | speed-up |\n|---|---|---|---|")
     agreements = []
     for workload in chosen or WORKLOADS:

@@ -1,6 +1,7 @@
-"""A small piece of each kind of work, for revision.py. They use only the public interface.
+"""A small piece of each kind of work, for revision.py and analyses.py. They use only the public interface.
 
-As a program, it reads a workload's name from each line, and answers with the seconds and the numbers.
+As a program, it reads from each line a JSON list of a workload's name and its arguments, and answers with the
+seconds and the results.
 """
 
 import json
@@ -124,6 +125,30 @@ WORKLOADS = {
 }
 
 
+@cache
+def the_eight():
+    return equiloop.search(problem("eight"), 20)[0]
+
+
+def first_analyses():
+    """Load the kernels and the libraries of an analysis, from a list of orbits and from a file."""
+    equiloop.analyse(the_eight(), new_store())
+    return equiloop.analyse(CONFIG / "orbits/moth.csv")
+
+
+def eight_alone():
+    return equiloop.analyse(the_eight())
+
+
+def analysis_of(path):
+    return equiloop.analyse(path, new_store() if Path(path).is_dir() else None)
+
+
+# These return a table, whose rows are compared.
+ANALYSES = {work.__name__: work for work in (first_analyses, eight_alone, analysis_of)}
+COMPARED = ["orbit", "name", "verdict", "morse_domain", "nullity_domain", "morse_period", "nullity_period"]
+
+
 def processor_seconds():
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
@@ -131,6 +156,10 @@ def processor_seconds():
 
 if __name__ == "__main__":
     for line in sys.stdin:
+        name, *arguments = json.loads(line)
         started = processor_seconds()
-        results = WORKLOADS[line.strip()]()
-        print(json.dumps([processor_seconds() - started, results]), flush=True)
+        results = (WORKLOADS | ANALYSES)[name](*arguments)
+        seconds = processor_seconds() - started
+        if name in ANALYSES:
+            results = json.loads(results[COMPARED].to_json(orient="records"))
+        print(json.dumps([seconds, results]), flush=True)
