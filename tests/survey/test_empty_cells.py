@@ -47,7 +47,7 @@ def test_a_multiplier_past_the_largest_double_is_explained(tmp_path):
 )
 def test_every_unsettled_index_has_its_cause(fine, coarse, zero, doubt):
     def spectrum(eigenvalues):
-        return Spectrum(lambda shifts: np.searchsorted(eigenvalues, shifts), 1.0)
+        return Spectrum.of(np.array(eigenvalues), 1.0)
 
     inertia = inertia_of(spectrum(fine), spectrum(coarse), zero, 1e-9)
     assert inertia.settled == (doubt is None)

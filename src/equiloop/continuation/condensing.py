@@ -99,7 +99,7 @@ def _condense_to(mesh: Mesh, kept: list[int], squared_frequency: float, size: in
         # Elements are short arcs on which the variational equation is solved exactly. Eliminating their
         # joints gives the number of negative eigenvalues eliminated, and the form on the two ends.
         elements = exact_elements(mesh, squared_frequency, slice(first, last))
-        counts, matrices = elements.fine(all_variations)(no_shift)
+        counts, matrices, _ = elements.fine(all_variations)(no_shift)
         hidden_negatives += int(counts[0])
         forms.append(matrices[0])
     states = in_frame(mesh.problem, mesh.nodes.take(kept, axis=0), mesh.times[0] - mesh.times.take(kept))

@@ -251,9 +251,10 @@ def test_eliminating_a_chain_agrees_with_the_dense_schur_complement(m):
         dense[k * m : (k + 2) * m, k * m : (k + 2) * m] += element
     ends, mass = np.r_[:m, -m:0], np.diag(np.repeat([0.5, 1, 1, 1, 1, 0.5], m))
     form = chain(elements, np.ones(count), lumped=True)(np.eye(m))
-    for shift, negatives, found in zip(shifts, *form(shifts), strict=True):
+    for shift, negatives, found, log_determinant in zip(shifts, *form(shifts), strict=True):
         matrix = dense - shift * mass
         assert negatives == (np.linalg.eigvalsh(matrix[m:-m, m:-m]) < 0).sum()
+        assert log_determinant == pytest.approx(np.linalg.slogdet(matrix[m:-m, m:-m])[1], abs=1e-8)
         assert np.linalg.inv(found) == pytest.approx(np.linalg.inv(matrix)[np.ix_(ends, ends)], abs=1e-8)
 
 

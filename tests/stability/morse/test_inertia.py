@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from equiloop.stability.morse.inertia import Doubt, NearZero, inertia_of
-from equiloop.stability.morse.spectrum import Spectrum
+from equiloop.stability.morse.spectrum import Counted, Spectrum, Tally, count_among
 
 
 def spectrum(eigenvalues):
-    return Spectrum(lambda shifts: np.searchsorted(eigenvalues, shifts), scale=1.0)
+    return Spectrum.of(np.array(eigenvalues), scale=1.0)
 
 
 def inertia(eigenvalues, *, degenerate=False, noise=0.0, resolve=None):
@@ -17,11 +17,36 @@ def inertia(eigenvalues, *, degenerate=False, noise=0.0, resolve=None):
     return inertia_of(spectrum(eigenvalues), spectrum(eigenvalues), zero, least_band=1e-9)
 
 
-def test_bisection_locates_eigenvalues_of_any_size_to_their_tolerances():
+def test_counts_locate_eigenvalues_of_any_size_to_their_tolerances():
     eigenvalues = np.array([-3e9, -2.0, -2.0, -1e-5, 0.0, 4e-3, 700.0])
     ranks = [0, 1, 2, 3, 5, 6]
     found = spectrum(eigenvalues).locate(dict.fromkeys(ranks, 1e-6), band=1e-8)
     assert [found[rank] for rank in ranks] == pytest.approx(eigenvalues[ranks], rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_determinants_halve_the_counts_and_false_ones_cost_no_accuracy(seed):
+    rng = np.random.default_rng(seed)
+    classes = np.sort(rng.uniform(-5, 5, (3, 8)))
+    weights = np.array([1, 2, 1])
+    truth = np.sort(classes.repeat(weights, axis=0), axis=None)[:10]
+
+    def shifts_needed(disguised):
+        asked = []
+
+        def count(shifts):
+            asked.extend(shifts)
+            counts, logs = count_among(*classes)(shifts)
+            return Counted(counts, disguised(logs, shifts[:, None]))
+
+        found = Spectrum(Tally(count, 3, 1.0), weights).locate(dict.fromkeys(range(10), 1e-8), band=1e-6)
+        assert list(found.values()) == pytest.approx(truth, rel=1e-8)
+        return len(asked)
+
+    with_determinants = shifts_needed(lambda logs, shifts: logs + 20 * np.sqrt(np.abs(shifts)))
+    assert 2 * with_determinants < shifts_needed(lambda logs, shifts: logs * np.nan)
+    shifts_needed(lambda logs, shifts: rng.standard_normal(logs.shape))
+    shifts_needed(lambda logs, shifts: logs / 3)
 
 
 def test_a_trivial_eigenvalue_is_null_whatever_sign_its_error_gives_it():

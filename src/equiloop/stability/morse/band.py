@@ -11,15 +11,15 @@ place, from 0 for the lowest. A count is *sound* unless it must be wrong, as `_l
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from equiloop.arrays import FloatArray
 from equiloop.stability.morse.spectrum import Spectrum
 
 # The half-widths that are tried, relative to the orbit's squared frequency. Each is sqrt(10) times the last.
-TRIAL_WIDTHS = 10.0 ** np.arange(-9.5, 2.1, 0.5)
+TRIAL_WIDTHS = (10.0 ** np.arange(-9.5, 2.1, 0.5)).tolist()
 # The band is this many times the half-width that holds the errors, which is about one step among those.
 BAND_FACTOR = 3
 # The first half-width tried is at least this share of the noise. BAND_FACTOR times it then covers the noise.
@@ -28,8 +28,8 @@ NOISE_SHARE = 0.35
 DISTINCT_WIDTH_RATIO = 1.5
 # Where the noise is known to be small, a few half-widths show whether anything is amiss: these multiples of
 # the first, and these shares of the squared frequency.
-QUICK_MULTIPLES = np.array([1.0, BAND_FACTOR, 10 * BAND_FACTOR])
-QUICK_WIDTHS = 10.0 ** np.arange(-4, 1)
+QUICK_MULTIPLES = (1.0, BAND_FACTOR, 10 * BAND_FACTOR)
+QUICK_WIDTHS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 
 # The eigenvalues next to the band are located to this relative error.
 NEIGHBOUR_TOLERANCE = 0.2
@@ -50,8 +50,8 @@ class Band(NamedTuple):
     confirmed: bool
 
 
-def choose_band(fine: Spectrum, coarse: Spectrum, trivial: int, noise: float, least: float) -> Band:
-    """Return the band of the `fine` spectrum, which should have `trivial` eigenvalues that are zero.
+def sound_half_width(fine: Spectrum, trivial: int, noise: float, least: float) -> float:
+    """Return a half-width that holds the errors of a spectrum whose `trivial` eigenvalues should be zero.
 
     `noise` is how far rounding is known to move an eigenvalue, or 0 if that is unknown. No half-width below
     `least` is tried.
@@ -61,47 +61,47 @@ def choose_band(fine: Spectrum, coarse: Spectrum, trivial: int, noise: float, le
     first_width = min(first_width, TRIAL_WIDTHS[-2] * fine.scale)
 
     if noise > 0 and _passes_quick_check(fine, trivial, first_width):
-        error = float(first_width)
-    else:
-        error = _least_sound_width(fine, trivial, first_width)
-    return _widened_until_confirmed(fine, coarse, BAND_FACTOR * error)
+        return BAND_FACTOR * first_width
+    return BAND_FACTOR * _least_sound_width(fine, trivial, first_width)
 
 
 def _passes_quick_check(spectrum: Spectrum, trivial: int, first_width: float) -> bool:
     """Say whether a few counts show that the first half-width already holds the errors."""
-    narrow = first_width * QUICK_MULTIPLES
-    wide = QUICK_WIDTHS * spectrum.scale
+    narrow = [first_width * multiple for multiple in QUICK_MULTIPLES]
+    wide = [share * spectrum.scale for share in QUICK_WIDTHS]
     noise_is_small = narrow[-1] < wide[0]
-    return bool(noise_is_small) and _last_unsound(spectrum, trivial, np.append(narrow, wide)) is None
+    return noise_is_small and _last_unsound(spectrum, trivial, narrow + wide) is None
 
 
 def _least_sound_width(spectrum: Spectrum, trivial: int, first_width: float) -> float:
     """Return the least trial half-width from which on all counts are sound, or else the widest."""
-    trials = TRIAL_WIDTHS * spectrum.scale
-    widths = np.append(first_width, trials[trials > DISTINCT_WIDTH_RATIO * first_width])
+    trials = [share * spectrum.scale for share in TRIAL_WIDTHS]
+    widths = [first_width, *(trial for trial in trials if trial > DISTINCT_WIDTH_RATIO * first_width)]
     last_unsound = _last_unsound(spectrum, trivial, widths)
     if last_unsound is None:
-        return float(widths[0])
-    return float(widths[min(last_unsound + 1, len(widths) - 1)])
+        return widths[0]
+    return widths[min(last_unsound + 1, len(widths) - 1)]
 
 
-def _last_unsound(spectrum: Spectrum, trivial: int, widths: FloatArray) -> int | None:
+def _last_unsound(spectrum: Spectrum, trivial: int, widths: list[float]) -> int | None:
     """Return the place of the last of some rising half-widths whose count must be wrong, if there is one.
 
     A count is wrong if it misses a trivial eigenvalue, or if a wider interval holds fewer eigenvalues, which
     only rounding can cause.
     """
     counts = spectrum.within(widths)
-    misses_trivial = counts < trivial
-    next_is_lower = np.append(counts[1:] < counts[:-1], False)
-    unsound = np.flatnonzero(misses_trivial | next_is_lower)
-    return int(unsound[-1]) if len(unsound) > 0 else None
+    for place in reversed(range(len(counts))):
+        misses_trivial = counts[place] < trivial
+        next_is_lower = place + 1 < len(counts) and counts[place + 1] < counts[place]
+        if misses_trivial or next_is_lower:
+            return place
+    return None
 
 
-def _widened_until_confirmed(fine: Spectrum, coarse: Spectrum, half_width: float) -> Band:
+def confirmed_band(fine: Spectrum, coarse: Spectrum, half_width: float) -> Band:
     """Widen the band until the `coarse` spectrum has the nearest eigenvalue on each side of it too."""
     for _ in range(MOST_WIDENINGS):
-        neighbours = _neighbours(fine, half_width)
+        neighbours = fine.locate(neighbour_tolerances(fine, half_width), half_width)
         unconfirmed = _unconfirmed(coarse, neighbours)
         if not unconfirmed:
             return Band(half_width, confirmed=True)
@@ -109,28 +109,34 @@ def _widened_until_confirmed(fine: Spectrum, coarse: Spectrum, half_width: float
     return Band(half_width, confirmed=False)
 
 
-def _neighbours(spectrum: Spectrum, half_width: float) -> dict[int, float]:
-    """Return the nearest eigenvalue below the band, if any, and the nearest above, by their ranks."""
-    below_band, up_to_top = spectrum.below(np.array([-half_width, half_width])).tolist()
+def neighbour_tolerances(spectrum: Spectrum, half_width: float) -> dict[int, float]:
+    """Return the ranks of the nearest eigenvalues below the band, if any, and above, with their tolerance."""
+    below_band, up_to_top = spectrum.below([-half_width, half_width])
     tolerances = {}
     if below_band > 0:
         tolerances[below_band - 1] = NEIGHBOUR_TOLERANCE
     # Rounding can make the count at the band's top the smaller of the two.
     tolerances[max(below_band, up_to_top)] = NEIGHBOUR_TOLERANCE
-    return spectrum.locate(tolerances, half_width)
+    return tolerances
 
 
 def _unconfirmed(coarse: Spectrum, eigenvalues: dict[int, float]) -> list[float]:
     """Return those of the `eigenvalues`, given by rank, that the `coarse` spectrum does not have."""
-    factors = [1 / CONFIRMATION_FACTOR, CONFIRMATION_FACTOR]
-    intervals = np.sort(np.outer(list(eigenvalues.values()), factors))
-    counts = coarse.below(intervals.ravel()).reshape(-1, 2).tolist()
+    counts = coarse.below(confirming_shifts(eigenvalues.values()))
     unconfirmed = []
-    for (rank, value), (below_start, below_end) in zip(eigenvalues.items(), counts, strict=True):
-        coarse_ranks_in_interval = range(below_start, below_end)
+    for place, (rank, value) in enumerate(eigenvalues.items()):
+        coarse_ranks_in_interval = range(counts[2 * place], counts[2 * place + 1])
         if rank not in coarse_ranks_in_interval:
             unconfirmed.append(value)
     return unconfirmed
+
+
+def confirming_shifts(eigenvalues: Iterable[float]) -> list[float]:
+    """Return for each eigenvalue the start and the end of the interval in which a coarser one confirms it."""
+    shifts = []
+    for value in eigenvalues:
+        shifts += sorted([value / CONFIRMATION_FACTOR, value * CONFIRMATION_FACTOR])
+    return shifts
 
 
 def tightest_half_width(spectrum: Spectrum, count: int, narrowest: float, widest: float) -> float:
@@ -138,6 +144,6 @@ def tightest_half_width(spectrum: Spectrum, count: int, narrowest: float, widest
 
     If none does, it returns the `widest`.
     """
-    widths = np.geomspace(narrowest, widest, TIGHTENING_TRIALS)
-    sufficient = widths[spectrum.within(widths) >= count]
-    return float(sufficient[0]) if len(sufficient) > 0 else widest
+    widths = np.geomspace(narrowest, widest, TIGHTENING_TRIALS).tolist()
+    sufficient = (width for width, held in zip(widths, spectrum.within(widths), strict=True) if held >= count)
+    return next(sufficient, widest)

@@ -28,6 +28,7 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.stability.morse.hermitian_kernels import count_negatives
+from equiloop.stability.morse.spectrum import Counted
 
 # For forms up to this size, eight matrices at once fit the cache, which is faster than LAPACK on each alone.
 LARGEST_BATCHED_FORM = 48
@@ -97,6 +98,24 @@ class BoundaryCondition:
     independent_ends: bool = False
     mirrored: Ends | None = None
 
+    @cached_property
+    def maps(self) -> tuple[ComplexArray, ComplexArray]:
+        """The matrices that take the unknowns to both ends of each domain are the first plus chi the second.
+
+        They are (domains, 2 m, unknowns), and say the same as `matrices`.
+        """
+        m, k = self.ends.start.shape
+        first_of_end = k if self.independent_ends else 0
+        unknowns = first_of_end + self.ends.end.shape[1]
+        domains = 1 if self.mirrored is None else 2
+        fixed, turned = np.zeros((2, domains, 2 * m, unknowns), dtype=complex)
+        fixed[0, :m, :k] = self.ends.start
+        (fixed if self.independent_ends else turned)[0, m:, first_of_end:] = self.ends.end
+        if self.mirrored is not None:
+            turned[1, :m, :k] = self.mirrored.start
+            fixed[1, m:, k:] = self.mirrored.end
+        return fixed, turned
+
     def matrices(self, forms: FloatArray) -> Matrices:
         """Return the `forms`, (shifts, 2 m, 2 m), restricted to the unknowns."""
         ends = self.ends
@@ -118,7 +137,7 @@ class BoundaryCondition:
         return Matrices(plain, twisted)
 
 
-class _Counted(NamedTuple):
+class _AtShift(NamedTuple):
     """What was found at one shift: the number of the form's poles below it, and each character's count."""
 
     poles: int
@@ -136,21 +155,23 @@ class NegativeCounter:
     def __init__(self, condition: BoundaryCondition) -> None:
         self._condition = condition
         self._sorted_shifts: list[float] = []
-        self._counted: list[_Counted] = []  # in the same order
+        self._counted: list[_AtShift] = []  # in the same order
 
-    def count(self, shifts: FloatArray, poles: IntArray, forms: FloatArray) -> IntArray:
-        """Return the number of negative eigenvalues at each shift, summed over the characters.
+    def count(self, shifts: FloatArray, poles: IntArray, forms: FloatArray) -> Counted:
+        """Return the number of negative eigenvalues, and the determinant, at each shift for each character.
 
         `forms` is (shifts, 2 m, 2 m), and `poles` is the number of the form's poles below each shift.
         """
         condition = self._condition
+        shape = (len(shifts), len(condition.characters))
+        counts = np.zeros(shape, dtype=np.int64)
         if forms.shape[1] <= LARGEST_BATCHED_FORM:
-            plain, twisted = condition.matrices(forms)
-            return condition.weights @ count_negatives(plain, twisted, condition.characters)
-        totals = np.zeros(len(shifts), dtype=np.int64)
+            log_determinants = np.zeros(shape)
+            count_negatives(forms, *condition.maps, condition.characters, counts, log_determinants)
+            return Counted(counts, log_determinants)
         for k in np.argsort(shifts)[_bisection_order(len(shifts))]:
-            totals[k] = condition.weights @ self._count_by_character(shifts[k], poles[k], forms[k])
-        return totals
+            counts[k] = self._count_by_character(shifts[k], poles[k], forms[k])
+        return Counted(counts, np.full(shape, np.nan))
 
     def _count_by_character(self, shift: float, poles: int, form: FloatArray) -> IntArray:
         """Return each character's count at one shift. Only those that its neighbours leave open cost work."""
@@ -170,7 +191,7 @@ class NegativeCounter:
                 turned = characters[k] * matrices.twisted[0]
                 counts[k] = _negative_eigenvalues(matrices.plain[0] + turned + turned.conj().T)
         self._sorted_shifts.insert(place, shift)
-        self._counted.insert(place, _Counted(poles, counts))
+        self._counted.insert(place, _AtShift(poles, counts))
         return counts
 
 

@@ -8,6 +8,7 @@ Only three nodes matter at a time. Their symmetric matrix is the *front*, (3 m, 
 the node to eliminate, of the next node, and of the chain's first node. Only its lower triangle is kept.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,10 @@ PIVOT_OFFSET = 1e-20
 @kernel
 def condense(
     stiffness: FloatArray, masses: FloatArray, lengths: FloatArray, shifts: FloatArray, lumped: bool
-) -> tuple[IntArray, FloatArray]:
+) -> tuple[IntArray, FloatArray, FloatArray]:
     """Return for each shift the number of negative pivots, and the form that is left on the chain's two ends.
+
+    The third result is the logarithm of the size of the pivots' product, each in units of the stiffness.
 
     `stiffness` is (elements, 2 m, 2 m): each element's form on its two ends at lambda = 0. `lengths` are the
     elements' durations. The forms that are returned are (shifts, 2 m, 2 m), with the chain's start first.
@@ -52,24 +55,30 @@ def condense(
 
     counts = np.empty(len(shifts), dtype=np.int64)
     forms = np.empty((len(shifts), 2 * m, 2 * m))
+    log_determinants = np.zeros(len(shifts))
     batch = np.empty(LANES)
     for first in range(0, len(shifts), LANES):
         # Spare lanes repeat the last shift.
         for lane in range(LANES):
             batch[lane] = shifts[min(first + lane, len(shifts) - 1)]
         shift = load(batch, 0)
+        used_lanes = min(LANES, len(shifts) - first)
         negatives = splat(0.0)
         for element in range(len(lengths)):
             _add_element(front, stiffness, masses, element, lengths[element], shift, lumped)
             if element == 0:
                 continue
-            offset = PIVOT_OFFSET / lengths[element]
+            product = splat(1.0)
             for row in range(0, m, PANEL_COLUMNS):
-                negatives += _eliminate(front, panel, row, min(row + PANEL_COLUMNS, m), offset)
-        for lane in range(min(LANES, len(shifts) - first)):
+                count, pivots = _eliminate(front, panel, row, min(row + PANEL_COLUMNS, m), lengths[element])
+                negatives += count
+                product *= pivots
+            for lane in range(used_lanes):
+                log_determinants[first + lane] += math.log(abs(in_lane(product, lane)))
+        for lane in range(used_lanes):
             counts[first + lane] = in_lane(negatives, lane)
             _copy_end_form(front, lane, forms[first + lane])
-    return counts, forms
+    return counts, forms, log_determinants
 
 
 @inner
@@ -168,9 +177,13 @@ def _add_element(
 
 
 @inner
-def _eliminate(front: FloatArray, panel: FloatArray, first: int, last: int, offset: float) -> Any:
-    """Eliminate the front's rows from `first` to before `last`, at most three, and count negative pivots."""
+def _eliminate(front: FloatArray, panel: FloatArray, first: int, last: int, h: float) -> tuple[Any, Any]:
+    """Eliminate the front's rows from `first` to before `last`, at most three.
+
+    Return the number of negative pivots, and the product of all in units of 1 / h, an element's stiffness.
+    """
     n = len(front)
+    product = splat(1.0)
     negatives = splat(0.0)
     # Fill the panel. Each of its columns is first cleared of the earlier ones.
     for column in range(PANEL_COLUMNS):
@@ -189,7 +202,8 @@ def _eliminate(front: FloatArray, panel: FloatArray, first: int, last: int, offs
                 value -= load(panel, multipliers + earlier) * load(panel, PANEL_WIDTH * k + earlier)
             if i == k:
                 negatives += is_negative(value)
-                inverse_pivot = 1 / (value + offset)
+                product *= value * h
+                inverse_pivot = 1 / (value + PIVOT_OFFSET / h)
             store(panel, entries + column, value)
             store(panel, multipliers + column, value * inverse_pivot)
     # Subtract all three columns from the rest of the front in one sweep.
@@ -200,4 +214,4 @@ def _eliminate(front: FloatArray, panel: FloatArray, first: int, last: int, offs
             entries = PANEL_WIDTH * j
             x, y, z = load(panel, entries), load(panel, entries + 1), load(panel, entries + 2)
             store(front, i * n + j, load(front, i * n + j) - u * x - v * y - w * z)
-    return negatives
+    return negatives, product

@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.frames import JacobiCoordinates
 from equiloop.stability.morse.boundary_conditions import BoundaryCondition, Ends, NegativeCounter
-from equiloop.stability.morse.domain_forms import Form, FormOnBasis
-from equiloop.stability.morse.spectrum import Count
+from equiloop.stability.morse.domain_forms import EndForms, FormOnBasis
+from equiloop.stability.morse.spectrum import Count, Counted
 from equiloop.symmetry.elements import ElementSet, Generator, rotation
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import centred_basis, eigenspaces, fixed_part, kernel_basis
@@ -31,10 +31,14 @@ from equiloop.symmetry.spaces import centred_basis, eigenspaces, fixed_part, ker
 
 @dataclass(frozen=True)
 class Counts:
-    """One discretisation's functions that count eigenvalues, on the domain and over the period."""
+    """One discretisation's function that counts the eigenvalues in each class of variations.
 
-    domain: Count
-    period: Count
+    `domain` and `period` are the weights with which the classes add up to those two counts.
+    """
+
+    count: Count
+    domain: IntArray
+    period: IntArray
 
 
 class Character(NamedTuple):
@@ -65,37 +69,71 @@ def characters_up_to_conjugation(order: int) -> list[Character]:
 
 
 def counts_from_form(problem: Problem, duration: float, form_on: FormOnBasis) -> Counts:
-    """Return the two counts, given the form of one fundamental domain and its `duration`."""
+    """Return the counts, given the form of one fundamental domain and its `duration`."""
     conditions = _boundary_conditions(problem, problem.omega * duration)
-    all_variations = np.eye(len(conditions.kernel_fixed))
-    return Counts(
-        domain=_LoopCount(form_on, conditions.kernel_fixed, [conditions.on_domain], domains=1),
-        period=_LoopCount(form_on, all_variations, conditions.over_period, domains=problem.group.domains),
-    )
+    count = _LoopCount(problem, conditions, form_on)
+    if problem.group.order == 1:
+        # With no symmetry, the domain is the period.
+        return Counts(count.over_period, count.period_weights, count.period_weights)
+    on_domain = np.array([1] + [0] * len(count.period_weights))
+    return Counts(count.on_domain_and_over_period, on_domain, np.concatenate([[0], count.period_weights]))
 
 
 class _LoopCount:
-    """The count of theory.md, eq. 20, on a loop of so many `domains`, for the variations in a `basis`."""
+    """The counts of theory.md, eq. 20.
 
-    def __init__(
-        self, form_on: FormOnBasis, basis: FloatArray, conditions: list[BoundaryCondition], domains: int
-    ) -> None:
-        self._form_on = form_on
-        self._basis = basis
-        self._counters = [NegativeCounter(condition) for condition in conditions]
-        self._domains = domains
-        self._form: Form | None = None  # built only if some count is asked for
+    The eigenvalues with both ends held at zero count once in each domain, and the ends add the rest. In the
+    same way, the determinant is that with the ends held, once for each domain, times that of the ends.
+    """
 
-    def __call__(self, shifts: FloatArray) -> IntArray:
-        """Return the number of eigenvalues below each shift."""
-        if self._form is None:
-            self._form = self._form_on(self._basis)
-        # The eigenvalues with both ends held at zero count once in each domain. The ends add the rest.
-        with_ends_held, end_forms = self._form(shifts)
-        counts = with_ends_held * self._domains
-        for counter in self._counters:
-            counts += counter.count(shifts, with_ends_held, end_forms)
-        return counts
+    def __init__(self, problem: Problem, conditions: _Conditions, form_on: FormOnBasis) -> None:
+        self._group = problem.group
+        self._conditions = conditions
+        self._domain_counter = NegativeCounter(conditions.on_domain)
+        self._period_counters = [NegativeCounter(condition) for condition in conditions.over_period]
+        self._form = form_on(np.eye(len(conditions.kernel_fixed)))
+        self._kernel_fixed_form = form_on(conditions.kernel_fixed) if len(problem.group.kernel) > 1 else None
+        # A character is a class if it has all the variations of one time shift. If r^c divides those among
+        # several characters, the eigenvalues with the ends held are known only for all of them together.
+        weights = np.concatenate([condition.weights for condition in conditions.over_period])
+        self._characters_are_classes = weights.sum() == problem.group.shifts
+        self.period_weights = weights if self._characters_are_classes else np.ones(1, dtype=np.int64)
+
+    def over_period(self, shifts: FloatArray) -> Counted:
+        """Count in each class of the periodic variations."""
+        return self._over_period(shifts, self._form(shifts))
+
+    def on_domain_and_over_period(self, shifts: FloatArray) -> Counted:
+        """Count among the variations with the whole symmetry, and then as `over_period` does."""
+        forms = self._form(shifts)
+        over_period = self._over_period(shifts, forms)
+        if self._kernel_fixed_form is not None:
+            forms = self._kernel_fixed_form(shifts)
+        of_ends = self._domain_counter.count(shifts, forms.with_ends_held, forms.matrices)
+        on_domain = _with_interior(of_ends, forms, domains=1)
+        return Counted(
+            np.concatenate([on_domain.counts, over_period.counts], axis=1),
+            np.concatenate([on_domain.log_determinants, over_period.log_determinants], axis=1),
+        )
+
+    def _over_period(self, shifts: FloatArray, forms: EndForms) -> Counted:
+        parts = [
+            counter.count(shifts, forms.with_ends_held, forms.matrices) for counter in self._period_counters
+        ]
+        if self._characters_are_classes:
+            return _with_interior(parts[0], forms, self._group.domains // self._group.shifts)
+        weights = np.concatenate([condition.weights for condition in self._conditions.over_period])[:, None]
+        counts = np.hstack([part.counts for part in parts]) @ weights
+        log_determinants = np.hstack([part.log_determinants for part in parts]) @ weights
+        return _with_interior(Counted(counts, log_determinants), forms, self._group.domains)
+
+
+def _with_interior(of_ends: Counted, forms: EndForms, domains: int) -> Counted:
+    """Add to what the ends give what the interiors of so many `domains` do."""
+    return Counted(
+        of_ends.counts + domains * forms.with_ends_held[:, None],
+        of_ends.log_determinants + domains * forms.log_determinants[:, None],
+    )
 
 
 class _Conditions(NamedTuple):

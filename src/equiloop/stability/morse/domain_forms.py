@@ -33,6 +33,7 @@ class EndForms(NamedTuple):
 
     with_ends_held: IntArray  # the number of eigenvalues below each shift, if both ends are held at zero
     matrices: FloatArray  # (shifts, 2 m, 2 m): the form on the ends, the start first
+    log_determinants: FloatArray  # the logarithm of the size of the determinant with both ends held
 
 
 # A form takes some shifts.
@@ -128,7 +129,9 @@ class _SineForm:
     def __call__(self, shifts: FloatArray) -> EndForms:
         """Return the reduced second variation at each shift."""
         with_ends_held = np.searchsorted(self._held_eigenvalues, shifts)
-        return EndForms(with_ends_held, np.array([self._schur_complement(shift) for shift in shifts]))
+        matrices = np.array([self._schur_complement(shift) for shift in shifts])
+        log_determinants = np.log(np.abs(self._held_eigenvalues - shifts[:, None])).sum(axis=1)
+        return EndForms(with_ends_held, matrices, log_determinants)
 
     def _schur_complement(self, shift: float) -> FloatArray:
         """Return the form that is left on the ends when the sines are eliminated."""

@@ -66,7 +66,7 @@ def can_be_joined(stiffness: FloatArray, lengths: FloatArray, whole: FloatArray)
     """Say whether an encounter's short elements agree with the `whole` one's stiffness, far from a pole."""
     duration = lengths.sum()
     shift = linear_range(duration)
-    conjugate_points, forms = chain_form(stiffness, lengths)(np.array([-shift, 0.0, shift]))
+    conjugate_points, forms, _ = chain_form(stiffness, lengths)(np.array([-shift, 0.0, shift]))
     # A stiffness has about the size 1 / duration, so these differences are relative.
     differences = np.abs(forms - whole).max(axis=(1, 2)) * duration
     has_no_pole = np.ptp(conjugate_points) == 0
@@ -95,14 +95,15 @@ class JoinedChain:
         def form(shifts: FloatArray) -> EndForms:
             counts = np.empty(len(shifts), dtype=np.int64)
             matrices = np.empty((len(shifts), size, size))
+            log_determinants = np.empty(len(shifts))
             small = np.abs(shifts) <= self.largest_shift
             large = ~small
             if small.any():
-                counts[small], matrices[small] = joined_form(shifts[small])
+                counts[small], matrices[small], log_determinants[small] = joined_form(shifts[small])
                 counts[small] += hidden_conjugate_points
             if large.any():
-                counts[large], matrices[large] = short_form(shifts[large])
-            return EndForms(counts, matrices)
+                counts[large], matrices[large], log_determinants[large] = short_form(shifts[large])
+            return EndForms(counts, matrices, log_determinants)
 
         return form
 
@@ -116,7 +117,7 @@ class JoinedChain:
         for run, whole in zip(self.runs, self.wholes, strict=True):
             duration = lengths[run].sum()
             shift = linear_range(duration)
-            counts, (below, above) = chain_form(stiffness[run], lengths[run])(np.array([-shift, shift]))
+            counts, (below, above), _ = chain_form(stiffness[run], lengths[run])(np.array([-shift, shift]))
             hidden_conjugate_points += int(counts[0])
             # The encounter takes the place of its first short element. Its mass matrix, the rate at which its
             # form falls with the shift, is a central difference.

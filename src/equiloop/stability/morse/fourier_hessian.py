@@ -22,6 +22,7 @@ from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.dynamics.potential import weighted_hessian
 from equiloop.limits import MAX_DENSE_HESSIAN, require_within
 from equiloop.stability.morse.counting import Character, Counts, characters_up_to_conjugation, order_of_r
+from equiloop.stability.morse.spectrum import count_among
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem, rotation_generator
 from equiloop.symmetry.spaces import canonical, centred_basis, eigenspaces, kernel_basis, null_space
@@ -80,10 +81,7 @@ class FourierHessian:
                 # The conjugate block has the same ones.
                 parts.append(eigenvalues)
         over_period = np.sort(np.concatenate(parts))
-        return Counts(
-            domain=lambda shifts: np.searchsorted(on_domain, shifts),
-            period=lambda shifts: np.searchsorted(over_period, shifts),
-        )
+        return Counts(count_among(on_domain, over_period), domain=np.array([1, 0]), period=np.array([0, 1]))
 
     def _block(self, basis: FloatArray, character: Character, mirror: Generator | None = None) -> Block:
         """Return a character's block, for variations in the span of `basis` that a time `mirror` fixes."""

@@ -6,6 +6,7 @@ Sylvester's law of inertia, the signs of its pivots then count them, as in a Stu
 Each lane of a vector holds one of the eight matrices. A complex entry takes two vectors, the real part first.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,63 +14,124 @@ import numpy as np
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.backend.compiled import inner, kernel
 from equiloop.backend.memory import LANES
-from equiloop.backend.vectors import in_lane, inverse_root, is_negative, load, splat, store
+from equiloop.backend.vectors import inverse_root, load, splat, store
 
 # This gives a row of zeros a direction, so that no lane needs a branch. Its square does not underflow.
 ZERO_ROW_OFFSET = 1e-100
 
 
 @kernel
-def count_negatives(plain: ComplexArray, twisted: ComplexArray, characters: ComplexArray) -> IntArray:
-    """Return the number of negative eigenvalues of plain + chi twisted + (chi twisted)*, for each chi.
-
-    `plain` and `twisted` are (matrices, n, n), and only the lower triangle of `plain` is read. The star is
-    the conjugate transpose. The result is (characters, matrices).
-    """
-    matrices = plain.shape[0]
-    n = plain.shape[1]
-    counts = np.zeros((len(characters), matrices), dtype=np.int64)
-    batch = np.zeros((n, n, 2, LANES))
-    v = np.zeros((n, 2, LANES))
-    p = np.zeros((n, 2, LANES))
-    for first in range(0, matrices, LANES):
-        used_lanes = min(LANES, matrices - first)
-        for number in range(len(characters)):
-            for lane in range(LANES):
-                # Spare lanes repeat the others.
-                source = first + lane % used_lanes
-                _fill_lane(batch, lane, plain[source], twisted[source], characters[number])
-            negatives = _negative_pivots(batch, v, p)
-            for lane in range(used_lanes):
-                counts[number, first + lane] = in_lane(negatives, lane)
-    return counts
-
-
-@inner
-def _fill_lane(
-    batch: FloatArray, lane: int, plain: ComplexArray, twisted: ComplexArray, chi: complex
+def count_negatives(
+    forms: FloatArray,
+    fixed: ComplexArray,
+    turned: ComplexArray,
+    characters: ComplexArray,
+    counts: IntArray,
+    log_determinants: FloatArray,
 ) -> None:
-    """Write the lower triangle of plain + chi twisted + (chi twisted)* into one lane of the batch."""
-    for i in range(len(batch)):
-        for j in range(i + 1):
-            value = plain[i, j] + chi * twisted[i, j] + (chi * twisted[j, i]).conjugate()
-            batch[i, j, 0, lane] = value.real
-            batch[i, j, 1, lane] = value.imag
+    """Count the negative eigenvalues of the sum of U* form U, where U = fixed[d] + chi turned[d] for each d.
+
+    The `forms` are symmetric, (forms, rows, rows), and the maps are (any, rows, n). The star is the conjugate
+    transpose, and each character chi has the modulus 1. The counts are added to `counts`, and the logarithms
+    of the determinants' sizes to `log_determinants`, which are both (forms, characters).
+    """
+    rows, n = fixed.shape[1:]
+    form = np.empty((rows, rows, LANES))
+    image = np.empty((n, rows, 2, LANES))
+    # The matrix of chi is plain + chi twisted + (chi twisted)*.
+    plain = np.empty((n, n, 2, LANES))
+    twisted = np.empty((n, n, 2, LANES))
+    batch = np.empty((n, n, 2, LANES))
+    v = np.empty((n, 2, LANES))
+    p = np.empty((n, 2, LANES))
+    pivots = np.empty((n, LANES))
+    for first in range(0, len(forms), LANES):
+        used_lanes = min(LANES, len(forms) - first)
+        for lane in range(LANES):
+            # Spare lanes repeat the others.
+            source = forms[first + lane % used_lanes]
+            for i in range(rows):
+                for j in range(rows):
+                    form[i, j, lane] = source[i, j]
+        _clear(plain)
+        _clear(twisted)
+        for d in range(len(fixed)):
+            _apply_form(form, fixed[d], image)
+            _add_overlaps(fixed[d], image, plain)
+            _apply_form(form, turned[d], image)
+            _add_overlaps(turned[d], image, plain)
+            _add_overlaps(fixed[d], image, twisted)
+        for number in range(len(characters)):
+            _fill(batch, plain, twisted, characters[number])
+            _find_pivots(batch, v, p, pivots)
+            for lane in range(used_lanes):
+                for row in range(n):
+                    counts[first + lane, number] += pivots[row, lane] < 0
+                    log_determinants[first + lane, number] += math.log(abs(pivots[row, lane]))
 
 
 @inner
-def _negative_pivots(batch: FloatArray, v: FloatArray, p: FloatArray) -> Any:
-    """Make each matrix tridiagonal, from the last row up, and return its number of negative pivots."""
+def _clear(array: FloatArray) -> None:
+    for at in range(array.size // LANES):
+        store(array, at, 0.0)
+
+
+@inner
+def _apply_form(form: FloatArray, columns: ComplexArray, image: FloatArray) -> None:
+    """Set image[j] to the form times column j. Most of the columns' entries are zero, and are skipped."""
+    rows, n = columns.shape
+    _clear(image)
+    for k in range(rows):
+        for j in range(n):
+            entry = columns[k, j]
+            for part, factor in enumerate((entry.real, entry.imag)):
+                if factor != 0:
+                    for i in range(rows):
+                        at = 2 * (j * rows + i) + part
+                        store(image, at, load(image, at) + factor * load(form, k * rows + i))
+
+
+@inner
+def _add_overlaps(columns: ComplexArray, image: FloatArray, matrix: FloatArray) -> None:
+    """Add to entry (i, j) of the matrix the conjugate of column i times image[j]."""
+    rows, n = columns.shape
+    for k in range(rows):
+        for i in range(n):
+            entry = columns[k, i]
+            if entry != 0:
+                for j in range(n):
+                    real, imag = _load_complex(image, j * rows + k)
+                    sum_real, sum_imag = _load_complex(matrix, i * n + j)
+                    sum_real = sum_real + entry.real * real + entry.imag * imag
+                    sum_imag = sum_imag + entry.real * imag - entry.imag * real
+                    _store_complex(matrix, i * n + j, sum_real, sum_imag)
+
+
+@inner
+def _fill(batch: FloatArray, plain: FloatArray, twisted: FloatArray, chi: complex) -> None:
+    """Write the lower triangle of plain + chi twisted + (chi twisted)* into the batch."""
     n = len(batch)
-    negatives = splat(0.0)
+    for i in range(n):
+        for j in range(i + 1):
+            real, imag = _load_complex(plain, i * n + j)
+            lower_real, lower_imag = _load_complex(twisted, i * n + j)
+            upper_real, upper_imag = _load_complex(twisted, j * n + i)
+            real = real + chi.real * (lower_real + upper_real) - chi.imag * (lower_imag + upper_imag)
+            imag = imag + chi.real * (lower_imag - upper_imag) + chi.imag * (lower_real - upper_real)
+            _store_complex(batch, i * n + j, real, imag)
+
+
+@inner
+def _find_pivots(batch: FloatArray, v: FloatArray, p: FloatArray, pivots: FloatArray) -> None:
+    """Make each matrix tridiagonal, from the last row up, and fill `pivots` with its pivots."""
+    n = len(batch)
     # What the elimination of the row below takes from this row's diagonal entry.
     taken = splat(0.0)
     for row in range(n - 1, -1, -1):
         pivot = load(batch, 2 * (row * n + row)) - taken
-        negatives += is_negative(pivot)
+        store(pivots, row, pivot)
         if row > 0:
             taken = _reflect(batch, row, v, p) / pivot
-    return negatives
 
 
 @inner

@@ -22,14 +22,14 @@ from equiloop.arrays import FloatArray
 from equiloop.errors import EquiloopError
 from equiloop.orbit.orbit import Orbit
 from equiloop.stability.linearisation import Linearisation
-from equiloop.stability.morse.band import TRIAL_WIDTHS
+from equiloop.stability.morse.band import TRIAL_WIDTHS, sound_half_width
 from equiloop.stability.morse.counting import Counts, counts_from_form
 from equiloop.stability.morse.degeneracy import TrivialNullity, trivial_nullity
 from equiloop.stability.morse.elements import exact_elements
-from equiloop.stability.morse.inertia import Inertia, NearZero, inertia_of
+from equiloop.stability.morse.inertia import Inertia, NearZero, count_ahead, inertia_of
 from equiloop.stability.morse.levels import CountedLevel, levels_of
 from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
-from equiloop.stability.morse.spectrum import Spectrum
+from equiloop.stability.morse.spectrum import Spectrum, Tally
 from equiloop.symmetry.problem import Problem
 from equiloop.variational.approximation import Approximation, require_discretisation
 
@@ -206,7 +206,8 @@ class _Spectra(NamedTuple):
     @staticmethod
     def of(counts: Counts, scale: float) -> _Spectra:
         """Return the spectra that some `counts` give, for an orbit with the squared frequency `scale`."""
-        return _Spectra(Spectrum(counts.domain, scale), Spectrum(counts.period, scale))
+        tally = Tally(counts.count, len(counts.period), scale)
+        return _Spectra(Spectrum(tally, counts.domain), Spectrum(tally, counts.period))
 
 
 def _refine_until_settled(
@@ -224,12 +225,18 @@ def _refine_until_settled(
     scale = nullity.scale
     over_period = NearZero(scale, nullity.period, nullity.degenerate, noise, resolve)
     on_domain = replace(over_period, trivial=nullity.domain)
-    narrowest_band = NARROWEST_DEGENERATE_BAND if nullity.degenerate else TRIAL_WIDTHS[0]
+    least_band = scale * (NARROWEST_DEGENERATE_BAND if nullity.degenerate else TRIAL_WIDTHS[0])
 
     coarse = _Spectra.of(next(levels).counts, scale)
     for level in levels:
         fine = _Spectra.of(level.counts, scale)
-        period = inertia_of(fine.period, coarse.period, over_period, narrowest_band * scale)
+        bands = {fine.period: sound_half_width(fine.period, nullity.period, noise, least_band)}
+        if problem.group.order > 1:
+            least_on_domain = bands[fine.period] / DOMAIN_BAND_RATIO
+            bands[fine.domain] = sound_half_width(fine.domain, nullity.domain, noise, least_on_domain)
+        count_ahead(bands, coarse.period.tally)
+
+        period = inertia_of(fine.period, coarse.period, over_period, least_band)
         if problem.group.order == 1:
             # With no symmetry, the domain is the period.
             domain = period

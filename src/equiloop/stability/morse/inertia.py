@@ -21,8 +21,14 @@ from enum import Enum, auto
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.stability.morse.band import choose_band, tightest_half_width
-from equiloop.stability.morse.spectrum import Spectrum
+from equiloop.stability.morse.band import (
+    confirmed_band,
+    confirming_shifts,
+    neighbour_tolerances,
+    sound_half_width,
+    tightest_half_width,
+)
+from equiloop.stability.morse.spectrum import Spectrum, Tally
 
 # On an orbit of a degenerate family, further eigenvalues count as null if the band's half-width is at most
 # this share of the squared frequency. A wider band could hide one that is merely small.
@@ -124,12 +130,29 @@ class NearZero:
     resolve: Callable[[int], FloatArray | None] | None = None
 
 
+def count_ahead(bands: dict[Spectrum, float], coarse: Tally) -> None:
+    """Make the counts that `inertia_of` will ask for, if each of some spectra keeps its band's half-width.
+
+    The spectra have one tally, and `coarse` is that of the coarser discretisation. This changes no decision.
+    But eigenvalues that are located together share their rounds of counts, and so need far fewer.
+    """
+    neighbours = []
+    reported = []
+    for spectrum, half_width in bands.items():
+        neighbours += spectrum.wanted(neighbour_tolerances(spectrum, half_width), half_width)
+        band_ranks = spectrum.ranks_within(half_width)
+        reported += spectrum.wanted(_reported_tolerances(band_ranks, band_ranks.start), half_width)
+    eigenvalues = spectrum.tally.locate(neighbours + reported)
+    coarse.count_at(confirming_shifts(eigenvalues[: len(neighbours)]))
+
+
 def inertia_of(fine: Spectrum, coarse: Spectrum, zero: NearZero, least_band: float) -> Inertia:
     """Return the index and nullity of the `fine` discretisation, checked against the `coarse` one.
 
     The search for the band's half-width begins at `least_band`.
     """
-    half_width, confirmed = choose_band(fine, coarse, zero.trivial, zero.noise, least_band)
+    half_width = sound_half_width(fine, zero.trivial, zero.noise, least_band)
+    half_width, confirmed = confirmed_band(fine, coarse, half_width)
     others_in_band = len(fine.ranks_within(half_width)) - zero.trivial
 
     # First, the cases in which the band itself cannot be trusted.
@@ -200,22 +223,13 @@ def _unsettled(spectrum: Spectrum, half_width: float, zero: NearZero, doubt: Dou
 def _inertia(spectrum: Spectrum, half_width: float, in_band: FloatArray) -> Inertia:
     """Return a settled inertia, given the values that the band's eigenvalues are taken to have, lowest first.
 
-    Those outside the band that are reported are located by bisection.
+    Those outside the band that are reported are located by counts.
     """
     band_ranks = spectrum.ranks_within(half_width)
     index = band_ranks.start + int(np.count_nonzero(in_band < 0))
     nullity = int(np.count_nonzero(in_band == 0))
 
-    # List the eigenvalues only up to the first above the band. A discretisation has only as many eigenvalues
-    # as basis functions, so a coarse one may have no further ones to locate.
-    listed_ranks = range(min(MOST_LISTED, band_ranks.stop + 1))
-    tolerances = dict.fromkeys(listed_ranks, LISTED_TOLERANCE)
-    tolerances[0] = TABLE_TOLERANCE
-    if index > 0:
-        tolerances[index - 1] = TABLE_TOLERANCE
-
-    outside_band = {rank: tolerance for rank, tolerance in tolerances.items() if rank not in band_ranks}
-    eigenvalues = spectrum.locate(outside_band, half_width)
+    eigenvalues = spectrum.locate(_reported_tolerances(band_ranks, index), half_width)
     for rank, value in zip(band_ranks, in_band.tolist(), strict=True):
         eigenvalues[rank] = _rounded(value, RESOLVED_DIGITS)
 
@@ -226,8 +240,26 @@ def _inertia(spectrum: Spectrum, half_width: float, in_band: FloatArray) -> Iner
         max_negative=_rounded(eigenvalues[index - 1], TABLE_DIGITS) if index > 0 else None,
         settled=True,
         band=half_width,
-        lowest=tuple(_rounded(eigenvalues[rank], LISTED_DIGITS) for rank in listed_ranks),
+        lowest=tuple(_rounded(eigenvalues[rank], LISTED_DIGITS) for rank in _listed_ranks(band_ranks)),
     )
+
+
+def _listed_ranks(band_ranks: range) -> range:
+    """Return the ranks of `Inertia.lowest`, which go only up to the first above the band.
+
+    A discretisation has only as many eigenvalues as basis functions, so a coarse one may have no further
+    ones to locate.
+    """
+    return range(min(MOST_LISTED, band_ranks.stop + 1))
+
+
+def _reported_tolerances(band_ranks: range, index: int) -> dict[int, float]:
+    """Return the rank of each eigenvalue outside the band that is reported, with its relative error."""
+    tolerances = dict.fromkeys(_listed_ranks(band_ranks), LISTED_TOLERANCE)
+    tolerances[0] = TABLE_TOLERANCE
+    if index > 0:
+        tolerances[index - 1] = TABLE_TOLERANCE
+    return {rank: tolerance for rank, tolerance in tolerances.items() if rank not in band_ranks}
 
 
 def _rounded(value: float, digits: int) -> float:
