@@ -6,6 +6,7 @@ from equiloop.dynamics.default import default_flow
 from equiloop.dynamics.potential import accelerations
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.shooting.cyclic import CyclicSystem
+from equiloop.shooting.shot_kernels import longest_row
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 
@@ -73,3 +74,10 @@ def test_the_symmetry_fields_are_the_rotations_and_the_rates_of_the_states(dim, 
     changes = [*(states @ rotation.T for rotation in rotations), 4 * rates]
     expected = np.stack([coordinates.vectors(change) for change in changes], axis=-1)
     assert coordinates.symmetry_fields(states, rotations) == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_longest_row_is_numpys_and_hides_no_nan():
+    rows = np.random.default_rng(0).standard_normal((5, 7))
+    assert longest_row(rows) == pytest.approx(np.linalg.norm(rows, axis=1).max(), rel=1e-14)
+    rows[1, 2] = np.nan
+    assert np.isnan(longest_row(rows))

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-
-import numpy as np
 
 from equiloop.continuation.curve import Point
 from equiloop.continuation.endings import Ending
@@ -16,6 +13,7 @@ from equiloop.continuation.notes import Note, message_of
 from equiloop.continuation.subgroups import with_group
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.orbit import Orbit
+from equiloop.shooting.shot_kernels import longest_row
 from equiloop.symmetry.problem import Problem
 
 
@@ -37,8 +35,8 @@ class Member:
     @cached_property
     def size(self) -> float:
         """The greatest distance of a body from the centre of mass, at the nodes."""
-        positions = self.point.mesh.nodes[:, 0]
-        return math.sqrt((positions * positions).sum(axis=-1).max())
+        mesh = self.point.mesh
+        return longest_row(mesh.nodes[:, 0].copy().reshape(-1, mesh.problem.dim))
 
     @property
     def is_critical(self) -> bool:
@@ -79,9 +77,9 @@ def member_at(point: Point, reported: Problem, event: Event | None = None) -> Me
     mesh = with_group(point.mesh, problem)
 
     # With a smaller group the mesh has more arcs, so its residual is measured anew.
-    coordinates = point.shot.coordinates.for_problem(mesh.problem)
-    mismatches = coordinates.vectors(coordinates.flow.ends(mesh.nodes, mesh.durations) - mesh.targets)
-    residual = float(np.linalg.norm(mismatches, axis=1).max())
+    coordinates = point.shot.coordinates
+    ends = coordinates.flow.ends(mesh.nodes, mesh.durations)
+    residual = longest_row(coordinates.vectors(ends - mesh.targets))
 
     orbit = orbit_on(mesh, coordinates.flow, residual)
     return Member(orbit, point, event, notes=() if event is None else (event,))

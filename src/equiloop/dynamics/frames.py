@@ -4,6 +4,8 @@ A *state* is (2, bodies, dim): the positions in the problem's frame, and the ine
 that frame's axes. The frame rotates about the z axis at the rate omega, and is the inertial one at time 0.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from equiloop.arrays import FloatArray
@@ -78,6 +80,7 @@ class JacobiCoordinates:
         FloatArray  # (bodies * dim, size): orthonormal columns that span the centred, weighted configurations
     )
     from_flat: FloatArray  # (size, bodies * dim): takes flattened positions to coordinates, and centres them
+    to_flat: FloatArray  # (size, bodies * dim): coordinates times this are flattened positions
     inertia: FloatArray  # (size, size): takes the velocities' coordinates to the canonical momenta
 
     def __init__(self, problem: Problem, weights: FloatArray | None = None) -> None:
@@ -85,11 +88,11 @@ class JacobiCoordinates:
         self.problem = problem
         self.weights = masses if weights is None else weights
         self.size = (problem.bodies - 1) * problem.dim
-        self._root_weights = np.sqrt(self.weights).repeat(problem.dim)
+        root_weights = np.sqrt(self.weights).repeat(problem.dim)
         if self.weights.tolist() == masses.tolist():
             self.basis = centred_basis(problem)
             self.inertia = np.eye(self.size)
-            self.from_flat = self.basis.T * self._root_weights
+            self.from_flat = self.basis.T * root_weights
         else:
             # Along one axis, a weighted configuration is centred if it is orthogonal to this vector.
             normal = masses / np.sqrt(self.weights)
@@ -98,24 +101,30 @@ class JacobiCoordinates:
             self.basis = on_each_axis(across, problem.dim)
             self.inertia = on_each_axis(across.T * (masses / self.weights) @ across, problem.dim)
             self.from_flat = on_each_axis(across.T * np.sqrt(self.weights) @ centring, problem.dim)
+        self.to_flat = self.basis.T / root_weights
 
     def conjugate(self, vectors: FloatArray) -> FloatArray:
         """Return the symplectic conjugates of vectors, (..., 2 * size). Canonical (q, p) give (-p, q).
 
         The conjugate of a symmetry's vector field is the gradient of its integral.
         """
-        positions = vectors[..., : self.size]
-        velocities = vectors[..., self.size :]
-        return np.concatenate([-velocities @ self.inertia, positions @ self.inertia], axis=-1)
+        return vectors @ self._to_conjugates
+
+    @cached_property
+    def _to_conjugates(self) -> FloatArray:
+        matrix = np.zeros((2 * self.size, 2 * self.size))
+        matrix[self.size :, : self.size] = -self.inertia
+        matrix[: self.size, self.size :] = self.inertia
+        return matrix
 
     def reduced(self, states: FloatArray) -> FloatArray:
         """Return the coordinates, (..., 2 * size), of states, (..., 2, bodies, dim)."""
-        halves = states.reshape(-1, len(self.basis)) @ self.from_flat.T
+        halves = states.reshape(-1, len(self.basis)).dot(self.from_flat.T)
         return halves.reshape(*states.shape[:-3], 2 * self.size)
 
     def expanded(self, vectors: FloatArray) -> FloatArray:
         """Return the centred states, (..., 2, bodies, dim), that have these coordinates, (..., 2 * size)."""
-        halves = vectors.reshape(-1, self.size) @ self.basis.T / self._root_weights
+        halves = vectors.reshape(-1, self.size).dot(self.to_flat)
         return halves.reshape(*vectors.shape[:-1], 2, self.problem.bodies, self.problem.dim)
 
     def restricted(self, operator: FloatArray) -> FloatArray:

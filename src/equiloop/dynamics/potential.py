@@ -122,7 +122,5 @@ def energy(problem: Problem, state: FloatArray) -> float:
 
 def angular_momentum(problem: Problem, state: FloatArray) -> float:
     """Return the size of the angular momentum in the inertial frame, times G, of one state."""
-    positions, velocities = state
-    moments = (positions.T * problem.mass_array) @ velocities
-    # The antisymmetric part holds each component twice.
-    return math.hypot(*(moments - moments.T).ravel().tolist()) / math.sqrt(2)
+    moments = (state[0].T * problem.mass_array).dot(state[1]).tolist()
+    return math.hypot(*[moments[i][j] - moments[j][i] for i in range(problem.dim) for j in range(i)])

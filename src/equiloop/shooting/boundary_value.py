@@ -13,6 +13,7 @@ scalars* are further unknowns, such as the period. Their columns in the Jacobian
 
 from __future__ import annotations
 
+import bisect
 import math
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
@@ -25,6 +26,7 @@ from equiloop.dynamics.frames import REVERSAL
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.coordinates import ScaledCoordinates, independent_directions
 from equiloop.shooting.cyclic import CyclicSystem
+from equiloop.shooting.shot_kernels import longest_row
 from equiloop.shooting.unknowns import Unknown
 from equiloop.symmetry.spaces import free_rotations
 
@@ -104,8 +106,8 @@ class BoundaryValueProblem:
 
         if imposes_reflection:
             # The last arc must end on a state that the reflection r s fixes. Its target is the nearest one.
-            projectors = coordinates.projectors(group.mirrors[1])
-            last_target = coordinates.states(projectors.fixed @ coordinates.vectors(ends[-1]))[None]
+            fixed = coordinates.fixed_states(group.mirrors[1])
+            last_target = ends[-1].ravel().dot(fixed.nearest).reshape(1, *ends.shape[1:])
         else:
             # The last arc must end on r's image of the first node.
             last_target = group.r.apply(nodes[:1])
@@ -118,10 +120,11 @@ class BoundaryValueProblem:
 
         border = self._border(mesh, coordinates, durations, ends) if like is None else like.jacobian.border
         if imposes_reflection:
-            factors = _with_last_projected(projectors.across, matrices)
-            border = _with_last_projected(projectors.across, border)
+            factors = _with_last_projected(fixed.across, matrices)
+            if self.free:
+                border = _with_last_projected(fixed.across, border)
             # The last arc does not lead back to the first node, so the matrix that closes the cycle is 0.
-            jacobian = CyclicSystem(factors, border, np.zeros(projectors.fixed.shape), conditions)
+            jacobian = CyclicSystem(factors, border, np.zeros(fixed.across.shape), conditions)
         else:
             jacobian = CyclicSystem(matrices, border, coordinates.shift, conditions)
         return Shot(self, mesh, coordinates, matrices, mismatches, jacobian)
@@ -151,9 +154,9 @@ class BoundaryValueProblem:
         has_more_than_r = group.order > group.shifts
         if not (self.equivariant and has_more_than_r):
             return nodes, conditions
-        projectors = coordinates.projectors(group.s)
-        nodes[0] = coordinates.states(projectors.fixed @ coordinates.vectors(nodes[0]))
-        return nodes, np.concatenate([conditions, projectors.across])
+        fixed = coordinates.fixed_states(group.s)
+        nodes[0].flat = nodes[0].ravel().dot(fixed.nearest)
+        return nodes, np.concatenate([conditions, fixed.across])
 
     def _border(
         self, mesh: Mesh, coordinates: ScaledCoordinates, durations: FloatArray, ends: FloatArray
@@ -202,7 +205,7 @@ class Shot:
     @property
     def defect(self) -> float:
         """The largest mismatch, relative to the orbit's size."""
-        return math.sqrt(np.maximum.reduce(np.add.reduce(self.mismatches * self.mismatches, axis=1)))
+        return longest_row(np.ascontiguousarray(self.mismatches))
 
     def newton_step(self, damping: float = LEAST_DAMPING) -> Step:
         """Return the damped least-squares step that removes the mismatches to first order (eq. 11)."""
@@ -236,17 +239,18 @@ class Shot:
 def _with_last_projected(projector: FloatArray, derivatives: FloatArray) -> FloatArray:
     """Return the arcs' derivatives, of the last of which only the part in a projector's range is kept."""
     derivatives = derivatives.copy()
-    derivatives[-1] = projector @ derivatives[-1]
+    derivatives[-1] = projector.dot(derivatives[-1])
     return derivatives
 
 
 def _times_of_first_half(mesh: Mesh) -> FloatArray:
     """Return the times of the nodes before the middle of the mesh's time shift, and then that middle."""
-    if mesh.times[0] != 0:
+    times = mesh.times.tolist()
+    if times[0] != 0:
         raise ValueError("a mesh with a time reflection must begin at time 0")
     middle = mesh.span / 2
-    inside = mesh.times.searchsorted(middle * (1 - DOMAIN_END_TOLERANCE))
-    return np.concatenate([mesh.times[:inside], [middle]])
+    inside = bisect.bisect_left(times, middle * (1 - DOMAIN_END_TOLERANCE))
+    return np.array([*times[:inside], middle])
 
 
 def _with_second_half(

@@ -16,7 +16,7 @@ from equiloop.arrays import FloatArray
 from equiloop.backend.memory import LANES
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow, Propagation
-from equiloop.shooting.field_kernels import state_fields
+from equiloop.shooting.shot_kernels import state_fields
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
@@ -39,11 +39,11 @@ class _FieldBasis(NamedTuple):
     mixtures: FloatArray  # (arcs, fields, fields): V^T
 
 
-class Projectors(NamedTuple):
-    """The orthogonal projectors, (size, size), on the states that some symmetries fix and on the others."""
+class FixedStates(NamedTuple):
+    """The states that some symmetries fix."""
 
-    fixed: FloatArray
-    across: FloatArray
+    nearest: FloatArray  # (2 * bodies * dim, the same): a flattened state times this is the nearest of them
+    across: FloatArray  # (size, size): the orthogonal projector on the vectors at right angles to them
 
 
 class ScaledCoordinates:
@@ -56,8 +56,13 @@ class ScaledCoordinates:
         self.speed = speed
         self.size = 2 * flow.jacobi.size
         self.units = np.array((length, speed)).repeat(flow.jacobi.size)
+        self._unit_ratios = self.units / self.units[:, None]
+        self._state_shape = (2, self.problem.bodies, self.problem.dim)
+        # A flattened state times the first of these is its vector, and a vector times the second its state.
+        self._to_vectors = _block_diagonal(flow.jacobi.from_flat.T / length, flow.jacobi.from_flat.T / speed)
+        self._to_states = _block_diagonal(flow.jacobi.to_flat * length, flow.jacobi.to_flat * speed)
         self._known_matrices: dict[tuple[Generator, bool], FloatArray] = {}
-        self._known_projectors: dict[tuple[tuple[Generator, ...], Generator | None], Projectors] = {}
+        self._known_fixed_states: dict[tuple[tuple[Generator, ...], Generator | None], FixedStates] = {}
 
     @staticmethod
     def fitting(flow: Flow, states: FloatArray) -> ScaledCoordinates:
@@ -73,10 +78,12 @@ class ScaledCoordinates:
         """Return coordinates with the same units, for a nearby problem."""
         if problem is self.problem:
             return self
-        coordinates = ScaledCoordinates(self.flow.for_problem(problem), self.length, self.speed)
-        if coordinates.flow.jacobi is self.flow.jacobi:
-            coordinates._known_matrices = self._known_matrices
-            coordinates._known_projectors = self._known_projectors
+        flow = self.flow.for_problem(problem)
+        if flow.jacobi is not self.flow.jacobi:
+            return ScaledCoordinates(flow, self.length, self.speed)
+        # All the matrices stay the same, and so are shared.
+        coordinates = object.__new__(ScaledCoordinates)
+        vars(coordinates).update(vars(self), flow=flow, problem=problem)
         return coordinates
 
     @property
@@ -89,34 +96,34 @@ class ScaledCoordinates:
         key = (element, reverses_time)
         if key not in self._known_matrices:
             on_positions = self.flow.jacobi.restricted(element.operator())
-            half = self.size // 2
-            matrix = np.zeros((self.size, self.size))
-            matrix[:half, :half] = on_positions
-            matrix[half:, half:] = -on_positions if reverses_time else on_positions
-            self._known_matrices[key] = matrix
+            on_velocities = -on_positions if reverses_time else on_positions
+            self._known_matrices[key] = _block_diagonal(on_positions, on_velocities)
         return self._known_matrices[key]
 
-    def projectors(self, reflection: Generator | None) -> Projectors:
-        """Return the projectors for the states that the kernel fixes, and a time `reflection` too.
-
-        Do not write to them.
-        """
+    def fixed_states(self, reflection: Generator | None) -> FixedStates:
+        """Return the states that the kernel fixes, and a time `reflection` too. Do not write to it."""
         group = self.problem.group
         key = (group.kernel_generators, reflection)
-        if key not in self._known_projectors:
-            fixed = np.add.reduce([self.matrix(element) for element in group.kernel]) / len(group.kernel)
+        fixed = self._known_fixed_states.get(key)
+        if fixed is None:
+            projector = np.add.reduce([self.matrix(element) for element in group.kernel]) / len(group.kernel)
             if reflection is not None:
-                fixed = (fixed + self.matrix(reflection, reverses_time=True) @ fixed) / 2
-            self._known_projectors[key] = Projectors(fixed, np.eye(self.size) - fixed)
-        return self._known_projectors[key]
+                projector = (projector + self.matrix(reflection, reverses_time=True) @ projector) / 2
+            fixed = FixedStates(
+                self._to_vectors @ projector.T @ self._to_states, np.eye(self.size) - projector
+            )
+            self._known_fixed_states[key] = fixed
+        return fixed
 
     def vectors(self, states: FloatArray) -> FloatArray:
         """Return the vectors, (..., size), of states, (..., 2, bodies, dim)."""
-        return self.flow.jacobi.reduced(states) / self.units
+        flat = states.reshape(-1, len(self._to_vectors))
+        return flat.dot(self._to_vectors).reshape(*states.shape[:-3], self.size)
 
     def states(self, vectors: FloatArray) -> FloatArray:
         """Return the centred states, (..., 2, bodies, dim), of vectors, (..., size)."""
-        return self.flow.jacobi.expanded(vectors * self.units)
+        flat = vectors.reshape(-1, self.size).dot(self._to_states)
+        return flat.reshape(vectors.shape[:-1] + self._state_shape)
 
     def symmetry_fields(self, states: FloatArray, rotations: FloatArray) -> FloatArray:
         """Return the fields at each state, (states, size, rotations + 1).
@@ -170,7 +177,7 @@ class ScaledCoordinates:
     def _propagate_all(self, states: FloatArray, durations: FloatArray, step_safety: float) -> Propagation:
         """Integrate every variation."""
         ends, matrices = self.flow.propagate(states, durations, step_safety)
-        return Propagation(ends, matrices * (self.units / self.units[:, None]))
+        return Propagation(ends, matrices * self._unit_ratios)
 
     def _propagate_across_fields(
         self,
@@ -192,6 +199,15 @@ class ScaledCoordinates:
         )
         images = np.concatenate([along_images, across_images / self.units[:, None]], axis=2)
         return Propagation(ends, images @ basis.axes.swapaxes(1, 2))
+
+
+def _block_diagonal(on_positions: FloatArray, on_velocities: FloatArray) -> FloatArray:
+    """Return the matrix with these two blocks of one shape on its diagonal."""
+    rows, columns = on_positions.shape
+    matrix = np.zeros((2 * rows, 2 * columns))
+    matrix[:rows, :columns] = on_positions
+    matrix[rows:, columns:] = on_velocities
+    return matrix
 
 
 def independent_directions(fields: FloatArray) -> FloatArray:

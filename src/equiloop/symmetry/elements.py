@@ -87,7 +87,7 @@ class Generator:
     def apply(self, positions: NDArray[Any]) -> NDArray[Any]:
         """Return the image of `positions`, (..., bodies, dim). Velocities and states map in the same way."""
         permuted = positions.take(self.images, axis=-2)
-        return (permuted.reshape(-1, len(self.rho)) @ self.matrix.T).reshape(permuted.shape)
+        return permuted.reshape(-1, len(self.rho)).dot(self.matrix.T).reshape(permuted.shape)
 
     def operator(self) -> FloatArray:
         """Return the same map as a matrix on flattened configurations, (bodies * dim, bodies * dim)."""

@@ -1,4 +1,4 @@
-"""The vector fields of the continuous symmetries, for `coordinates.ScaledCoordinates.symmetry_fields`."""
+"""The small loops of a shot: the vector fields of the continuous symmetries, and the defect."""
 
 import numpy as np
 
@@ -52,3 +52,16 @@ def state_fields(
                         fields[k, number, 0, body, axis] += entry * states[k, 0, body, other]
                         fields[k, number, 1, body, axis] += entry * states[k, 1, body, other]
         _add_accelerations(masses, exponent, softening, time, states[k], fields[k, last])
+
+
+@kernel
+def longest_row(rows: FloatArray) -> float:
+    """Return the greatest length of a row of a matrix, or NaN if some entry is."""
+    largest = 0.0
+    for row in range(len(rows)):
+        square = 0.0
+        for column in range(rows.shape[1]):
+            square += rows[row, column] * rows[row, column]
+        if square > largest or np.isnan(square):
+            largest = square
+    return np.sqrt(largest)
