@@ -10,6 +10,8 @@ gaps hardly change along it. A *chord step* is a Newton step with the Jacobian o
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from equiloop.arrays import FloatArray
@@ -42,6 +44,11 @@ MOST_FLAT_STALLS = 2
 
 # With this many coordinates in a state, integrating the variations costs so much that chord steps pay.
 CHORDS_FROM_SIZE = 40
+# A guess with a larger defect is far from the known shot. Rough derivatives of its own then cost less than
+# the chord steps that they save.
+LARGEST_BORROWING_DEFECT = 1e-6
+# They take integration steps this many times the usual length, which leaves them about six digits.
+ROUGH_STEP_FACTOR = 3.0
 # Chord steps go on while the least defect so far falls by this factor,
 LEAST_CHORD_GAIN = 3.0
 # within this many of them. The first few only teach the acceleration how the Jacobian has changed.
@@ -57,6 +64,9 @@ def correct_near(known: Shot, guess: Mesh, plane: Plane, goal: float) -> Shot | 
     coordinates = known.coordinates.for_problem(guess.problem)
     if _chords_pay(coordinates):
         borrowing = known.equations.shoot(guess, coordinates, like=known)
+        if borrowing.defect > LARGEST_BORROWING_DEFECT:
+            rough = known.equations.shoot(guess, coordinates, ROUGH_STEP_FACTOR)
+            borrowing = replace(rough, mismatches=borrowing.mismatches)
         shot = _after_chord_steps(borrowing, plane, goal)
     else:
         shot = known.equations.shoot(guess, coordinates)

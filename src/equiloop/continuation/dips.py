@@ -59,6 +59,16 @@ def are_steady(earlier: Indicator, earlier_fraction: float, first: Indicator, la
     return True
 
 
+def falls_fast(earlier: Indicator, earlier_fraction: float, first: Indicator) -> bool:
+    """Return whether any value, at its rate since the `earlier` sample, is within a few steps of zero."""
+    for rank in range(first.hidden_negatives, first.hidden_negatives + len(first.values)):
+        value = first.ranked(rank)
+        fall = (earlier.ranked(rank) / value - 1) / -earlier_fraction
+        if fall > STEADY_CHANGE:
+            return True
+    return False
+
+
 def tracks_by_index(samples: list[Indicator]) -> list[Track]:
     """Return a track for each entry of the indicator, or none if the number of entries changes."""
     lengths = {len(sample.values) for sample in samples}

@@ -127,6 +127,13 @@ class Sampler:
         earlier = self.indicator(key, self._earliest)
         return dips.are_steady(earlier, self._earliest, self.indicator(key, 0.0), self.indicator(key, 1.0))
 
+    def may_near_zero(self, key: IndicatorKey) -> bool:
+        """Return whether some value of an indicator has changed its sign, or was about to reach zero."""
+        earlier, first, last = (self._evaluated[fraction][key] for fraction in (self._earliest, 0.0, 1.0))
+        if first.zeros > 0 or last.zeros > 0 or first.negatives != last.negatives:
+            return True
+        return dips.falls_fast(earlier, self._earliest, first)
+
     def traces(self, fraction: float) -> list[complex]:
         """Return the traces at a fraction at which some indicator has been evaluated."""
         return self._evaluated[fraction].traces.values

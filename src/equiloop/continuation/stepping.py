@@ -170,13 +170,13 @@ class Stepper:
         """Return whether a step has hopped over a narrow pitchfork, onto the family with more symmetry.
 
         An eigenvalue of the Hessian vanishes at the pitchfork, and has opposite signs on the two branches
-        beside it. So the costly search for symmetries is needless if the eigenvalues are steady.
+        beside it. So the costly search for symmetries is needless unless one is on its way to zero.
         """
         interval = sampler.interval
         is_short = STANDOFF < interval.length < self._longest * SHORT_STEP_SHARE
         if self._previous is None or not is_short:
             return False
-        if sampler.is_steady(SYMMETRIC_BLOCK_KEY) and sampler.last[SYMMETRIC_BLOCK_KEY].zeros == 0:
+        if not sampler.may_near_zero(SYMMETRIC_BLOCK_KEY):
             return False
         return self._amount_of_symmetry(interval.last) > self._amount_of_symmetry(interval.first)
 
