@@ -16,7 +16,7 @@ from equiloop.errors import EquiloopError, checks_keywords
 from equiloop.formats.files import PathLike
 from equiloop.formats.memory_store import MemoryStore
 from equiloop.formats.store import Store
-from equiloop.limits import STEP, STEPS
+from equiloop.limits import STEP, STEPS, TOLERANCE
 from equiloop.orbit.orbit import Orbit
 from equiloop.report.escaping import one_line
 from equiloop.report.tables import by_orbit, by_orbit_in_memory
@@ -40,6 +40,7 @@ def analyse(
     exponent: float | None = None,
     softening: float | None = None,
     omega: float | None = None,
+    tolerance: float = TOLERANCE,
     out_of_plane: bool = False,
     discretisation: str | None = None,
     size: int | None = None,
@@ -70,6 +71,10 @@ def analyse(
     exponent, softening, omega : float, optional
         The potential and the frame, as in `Problem`, for a CSV file without
         those columns. The defaults are 1, 0 and 0.
+    tolerance : float, default 0.01
+        How far an orbit may lie from the state or the samples that a file
+        gives, as a share of its size. Raise it for coarse input, such as a
+        Fourier series with few terms.
     out_of_plane : bool, default False
         Whether to give a planar orbit its multipliers and verdict in space.
         Its Morse indices stay those in the plane.
@@ -143,6 +148,7 @@ def analyse(
         exponent=exponent,
         softening=softening,
         omega=omega,
+        tolerance=tolerance,
         out_of_plane=out_of_plane,
         discretisation=discretisation,
         size=size,
@@ -164,6 +170,7 @@ def identify(
     exponent: float | None = None,
     softening: float | None = None,
     omega: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> pd.DataFrame:
     """Look up orbits in a store, to see whether they are known.
 
@@ -186,6 +193,10 @@ def identify(
     exponent, softening, omega : float, optional
         The potential and the frame, as in `Problem`, for a CSV file without
         those columns. The defaults are 1, 0 and 0.
+    tolerance : float, default 0.01
+        How far an orbit may lie from the state or the samples that a file
+        gives, as a share of its size. Raise it for coarse input, such as a
+        Fourier series with few terms.
 
     Returns
     -------
@@ -242,6 +253,7 @@ def identify(
         exponent=exponent,
         softening=softening,
         omega=omega,
+        tolerance=tolerance,
     )
     return identities(chosen.source(as_input(source)), Finder(Path(store)))
 
@@ -257,6 +269,7 @@ def prove(
     exponent: float | None = None,
     softening: float | None = None,
     omega: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> pd.DataFrame:
     """Prove that a true periodic solution lies near each orbit, and prove its indices.
 
@@ -286,6 +299,10 @@ def prove(
     exponent, softening, omega : float, optional
         The potential and the frame, as in `Problem`, for a CSV file without
         those columns. The defaults are 1, 0 and 0.
+    tolerance : float, default 0.01
+        How far an orbit may lie from the state or the samples that a file
+        gives, as a share of its size. Raise it for coarse input, such as a
+        Fourier series with few terms.
 
     Returns
     -------
@@ -336,6 +353,7 @@ def prove(
         exponent=exponent,
         softening=softening,
         omega=omega,
+        tolerance=tolerance,
     )
     if out is None:
         return _table_in(prove_in_memory(given, chosen))
@@ -361,6 +379,7 @@ def follow(
     exponent: float | None = None,
     softening: float | None = None,
     omega: float | None = None,
+    tolerance: float = TOLERANCE,
     out_of_plane: bool = False,
     morse: bool = True,
 ) -> pd.DataFrame:
@@ -411,6 +430,10 @@ def follow(
     exponent, softening, omega : float, optional
         The potential and the frame, as in `Problem`, for a CSV file without
         those columns. The defaults are 1, 0 and 0.
+    tolerance : float, default 0.01
+        How far an orbit may lie from the state or the samples that a file
+        gives, as a share of its size. Raise it for coarse input, such as a
+        Fourier series with few terms.
     out_of_plane : bool, default False
         Whether to follow a planar orbit in space. The events, branches,
         multipliers and indices are then those in space.
@@ -466,6 +489,7 @@ def follow(
         exponent=exponent,
         softening=softening,
         omega=omega,
+        tolerance=tolerance,
         out_of_plane=out_of_plane,
         morse=morse,
     )
@@ -483,6 +507,8 @@ def _start_of_family(source: PathLike | Orbit, name: str | None, options: Option
         return options.source(Path(source)).chosen(name)
     if name or options.masses or options.period or options.physics:
         raise EquiloopError("an Orbit has its own name, masses, period and potential. Drop those arguments.")
+    if options.tolerance != TOLERANCE:
+        raise EquiloopError("an Orbit needs no closing, and takes no tolerance. Drop it.")
     return source
 
 

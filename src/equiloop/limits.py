@@ -45,6 +45,9 @@ MAX_BRANCHES = 200
 STEP_RANGE, MAX_MEMBERS = (1e-5, 1.0), 100_000
 # The defaults of --step and --max-steps.
 STEP, STEPS = 0.1, 500
+# The default of --tolerance, as a share of an orbit's size. An orbit further than this from a user's state or
+# samples is taken to be some other orbit.
+TOLERANCE = 0.01
 
 
 def require_within(what: str, value: int, lowest: int, highest: int) -> None:

@@ -10,7 +10,7 @@ import equiloop
 from equiloop.closing import state_guesses
 from equiloop.closing.returns import states_around
 from equiloop.closing.state import close_state
-from equiloop.closing.time_shifts import best_time_shift
+from equiloop.closing.time_shifts import time_shifts
 from equiloop.dynamics.default import default_flow
 from equiloop.dynamics.frames import state_from
 from equiloop.orbit.digits import Digits
@@ -75,7 +75,7 @@ def test_a_symmetry_does_not_make_up_for_too_few_digits(choreography):
 
 
 def test_an_unstable_state_that_shows_no_symmetry_is_told_to_give_samples(choreography, monkeypatch):
-    monkeypatch.setattr(state_guesses, "best_time_shift", lambda *_: None)
+    monkeypatch.setattr(state_guesses, "time_shifts", lambda *_: [])
     x, v = choreography.positions(0.0), choreography.velocities(0.0) * (1 + 1e-12)
     with pytest.raises(equiloop.NotPeriodicError, match=r"shows no symmetry.*give samples"):
         close_state(choreography.problem, x, v, choreography.period)
@@ -100,7 +100,7 @@ def test_a_polygon_of_seven_closes_from_six_digits_after_four_turns():
 def test_the_eight_shows_a_time_shift_that_scipy_confirms():
     system, x, v, period = published_state("eight")
     state = np.array([x, v + 1e-4 * np.array([[1, 0], [0, 0], [-1, 0]])])
-    shift = best_time_shift(default_flow(system), state, period)
+    shift = time_shifts(default_flow(system), state, period, 0.1)[0]
     assert shift.count == 6
     (later,) = integrated(system, x, v, [period / 6])
     assert later == pytest.approx(shift.element.apply(np.array([x, v])), abs=1e-2)

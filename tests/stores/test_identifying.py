@@ -69,7 +69,7 @@ def test_a_disguised_orbit_is_found_just_if_the_store_has_it(tmp_path_factory, h
 def test_a_state_too_unstable_to_close_is_known_by_its_state_and_period(tmp_path, monkeypatch, repeats):
     """A chain of four. Many bodies would break up into tight binaries, which take minutes to follow."""
     # Repeats make the orbit unstable enough. Closing must not see them, as if the orbit had no symmetry.
-    monkeypatch.setattr(state_guesses, "best_time_shift", lambda *_: None)
+    monkeypatch.setattr(state_guesses, "time_shifts", lambda *_: [])
     rng = np.random.default_rng(3)
     unknown, known = equiloop.search(family("choreography", 4, 2)[0], 60)[-2:]
     assert equiloop.floquet(known).max ** 15 > 1e40

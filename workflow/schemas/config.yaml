@@ -81,6 +81,8 @@ properties:
     additionalProperties: false
     properties:
       input: {type: string, minLength: 1, default: results/survey/stable.zarr}
+      # It has no default here, which would change the rule's parameters and so repeat finished work.
+      tolerance: &tolerance {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       orbits: {type: array, items: {type: string, minLength: 1}, default: []}
       count: {type: integer, minimum: 1, default: 8}
       vary: {type: string, minLength: 1, default: exponent}
@@ -95,6 +97,7 @@ properties:
     required: [input, across, at, vary, between]
     properties:
       input: {type: string, minLength: 1}
+      tolerance: *tolerance
       orbit: {type: string, minLength: 1}
       across: {type: string, minLength: 1}
       at: {type: array, items: {type: number}, minItems: 1, maxItems: 10000}

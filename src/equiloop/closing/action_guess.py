@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray
+from equiloop.closing.distances import distance_from_samples
 from equiloop.closing.sample_guesses import PERIOD_END_TOLERANCE
 from equiloop.dynamics import potential
 from equiloop.orbit.mesh import Mesh
@@ -42,11 +43,12 @@ FAILED_GRADIENT = 100 * COARSE_GRADIENT
 
 
 def mesh_from_action(
-    problem: Problem, times: FloatArray, positions: FloatArray, period: float
+    problem: Problem, times: FloatArray, positions: FloatArray, period: float, reach: float = np.inf
 ) -> Mesh | None:
     """Return a mesh along the critical point of the action near some samples, or None if none is found.
 
-    `positions` is (samples, bodies, dim), at increasing `times` that begin at 0.
+    `positions` is (samples, bodies, dim), at increasing `times` that begin at 0. The search is given up if
+    it gets further from the samples than `reach`, relative to their size.
     """
     # The action's variables need a period of pi, and suit masses near 1.
     time_unit = period / np.pi
@@ -70,20 +72,22 @@ def mesh_from_action(
 
     wanted_steps = STEPS_PER_TIMESCALE * period / potential.timescales(problem, positions).min()
     first_steps = 2 ** int(np.ceil(np.log2(max(wanted_steps, FEWEST_GRID_STEPS))))
-    mesh = _critical_mesh(scaled_problem, loop, first_steps)
+    mesh = _critical_mesh(scaled_problem, loop, first_steps, reach)
     if mesh is None:
         return None
     state_units = np.array([length_unit, length_unit / time_unit])[:, None, None]
     return Mesh(problem, period, mesh.times * time_unit, mesh.nodes * state_units)
 
 
-def _critical_mesh(problem: Problem, loop: Callable[[FloatArray], FloatArray], steps: int) -> Mesh | None:
+def _critical_mesh(
+    problem: Problem, loop: Callable[[FloatArray], FloatArray], steps: int, reach: float
+) -> Mesh | None:
     """Return a mesh along the critical point near a loop of period pi, or None if none is found.
 
     The grid begins with so many `steps`, and is doubled until it resolves the orbit or reaches its limit.
     The series on the finest grid is returned even if it is unresolved, since it is only a guess. The result
-    is None if Newton's method fails on any grid. It is also None, with no attempt, if the first grid is
-    already past the limit.
+    is None if Newton's method fails on any grid, or ends beyond `reach` of the loop. It is also None, with no
+    attempt, if the first grid is already past the limit.
     """
     pairs = problem.bodies * (problem.bodies - 1) // 2
     most_steps = min(MOST_GRID_STEPS, MOST_PAIR_STEPS // pairs)
@@ -96,6 +100,8 @@ def _critical_mesh(problem: Problem, loop: Callable[[FloatArray], FloatArray], s
         # The tail measures the error of truncating the series, so a coarse series is allowed a gradient as
         # large as that. The test is negated so that a gradient of NaN fails too.
         if not gradient < max(FAILED_GRADIENT, tail):
+            return None
+        if distance_from_samples(basis.positions(coefficients), loop(basis.times[: basis.samples])) > reach:
             return None
         is_finest = 2 * steps > most_steps
         if tail < RESOLVED_TAIL or is_finest:

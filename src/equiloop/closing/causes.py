@@ -28,6 +28,7 @@ class TooFar:
     """An orbit was found, but it is too far from the input to be the one that was meant."""
 
     distance: float
+    tolerance: float  # the greatest distance allowed
 
 
 @dataclass(frozen=True)
@@ -185,4 +186,19 @@ SamplesCause: TypeAlias = (
     | SparseSamples
     | InexactSamples
 )
-Cause: TypeAlias = AtRest | TooFar | StateCause | SamplesCause
+
+
+@dataclass(frozen=True)
+class WithFarOrbit:
+    """An orbit was found beyond the tolerance, but another `cause` is the likelier fault of the input."""
+
+    cause: StateCause | SamplesCause
+    too_far: TooFar
+
+
+Cause: TypeAlias = AtRest | TooFar | WithFarOrbit | StateCause | SamplesCause
+
+
+def with_far_orbit(cause: StateCause | SamplesCause, too_far: TooFar | None) -> Cause:
+    """Return a cause together with the orbit that was found beyond the tolerance, if there is one."""
+    return WithFarOrbit(cause, too_far) if too_far else cause

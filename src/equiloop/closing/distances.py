@@ -15,8 +15,12 @@ from equiloop.shooting.coordinates import ScaledCoordinates
 # A distance below this needs no explanation: closing itself may leave a tenth of it, and published states
 # often have more digits than are right.
 NEGLIGIBLE_DISTANCE = 1e-8
-# An orbit further than this from the input is some other orbit.
-MAX_DISTANCE = 1e-2
+# An input counts as coarse, and gets further guesses, if no orbit has been found this near. That does not
+# depend on the user's tolerance, so a refusal can promise the orbit that a greater tolerance gives.
+COARSE_DISTANCE = 1e-2
+# A Fourier series with two or three terms is about a tenth from its orbit. An orbit that is twice as far from
+# an input says little about it.
+COARSEST_INPUT = 0.2
 # Rounding explains a distance up to this many times its bound, since the bound is only of first order.
 ROUNDING_MARGIN = 1.5
 # A change gets a warning if it is this many times what rounding explains.
@@ -48,6 +52,11 @@ def state_rounding_bound(digits: Digits, coordinates: ScaledCoordinates) -> floa
 def samples_rounding_bound(digits: Digits, positions: FloatArray) -> float:
     """Return the rounding bound of one of the sampled `positions`, (samples, bodies, dim)."""
     return float(digits.position * np.sqrt(positions[0].size) / size_of_samples(positions))
+
+
+def distance_from_samples(positions: FloatArray, samples: FloatArray) -> float:
+    """Return the largest distance of some `positions` from the `samples`. Both are (samples, bodies, dim)."""
+    return float(np.linalg.norm(positions - samples, axis=(1, 2)).max() / size_of_samples(samples))
 
 
 def size_of_samples(positions: FloatArray) -> float:

@@ -14,9 +14,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from equiloop.closing.distances import MAX_DISTANCE, WARNING_FACTOR, explained_distance
+from equiloop.closing.distances import WARNING_FACTOR, explained_distance
 from equiloop.closing.messages import message_from
-from equiloop.closing.notes import FrameReinterpreted, FurtherThanRounding, Note, OmegaCorrected
+from equiloop.closing.notes import (
+    FrameReinterpreted,
+    FurtherThanRounding,
+    Note,
+    OmegaCorrected,
+    PastDefaultTolerance,
+)
+from equiloop.limits import TOLERANCE
 from equiloop.orbit.invariants import orbit_on
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.repeats import count_repeats
@@ -46,11 +53,6 @@ class Fit:
         """The angular velocity of the frame in which the orbit is periodic."""
         return self.shot.mesh.problem.omega
 
-    @property
-    def is_near_input(self) -> bool:
-        """Whether the orbit is near enough to count as the one that the input describes."""
-        return self.distance < MAX_DISTANCE
-
     def change_worth_noting(self, explained: float) -> float:
         """Return the least change of the period or the rotation that gets a note.
 
@@ -73,11 +75,13 @@ class Fit:
             notes.append(OmegaCorrected(given.omega, self.omega, self.period))
         return notes
 
-    def distance_note(self, rounding_bound: float) -> FurtherThanRounding | None:
-        """Return a note if the orbit is much further from the input than rounding explains."""
-        if self.distance <= WARNING_FACTOR * explained_distance(rounding_bound):
-            return None
-        return FurtherThanRounding(self.distance, rounding_bound)
+    def distance_note(self, rounding_bound: float) -> Note | None:
+        """Return a note if the orbit is so far from the input that it may not be the one that was meant."""
+        if self.distance > WARNING_FACTOR * explained_distance(rounding_bound):
+            return FurtherThanRounding(self.distance, rounding_bound)
+        if self.distance >= TOLERANCE:
+            return PastDefaultTolerance(self.distance)
+        return None
 
     def orbit(self, notes: Sequence[Note], period_moved: float = 0.0) -> Orbit:
         """Return the `Orbit`, with the notes as its message. `period_moved` is a relative change."""

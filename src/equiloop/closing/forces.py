@@ -14,10 +14,10 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.closing.causes import WrongMasses, WrongScale
-from equiloop.closing.distances import MAX_DISTANCE
 from equiloop.closing.sample_guesses import POLYNOMIAL_TERMS, STENCIL
 from equiloop.closing.units import likely_units
 from equiloop.dynamics import potential
+from equiloop.limits import TOLERANCE
 from equiloop.symmetry.problem import Problem, rotation_generator
 
 
@@ -44,9 +44,11 @@ LEAST_RESOLVED_SHARE = 0.3
 MAX_MISFIT = 0.25
 # Other masses are named only if they also leave a share that is smaller by this factor.
 BETTER_MASSES_FACTOR = 10.0
-# An orbit must lie within `MAX_DISTANCE` of the samples, relative to its size. So none can if their scale is
-# off by more than this, which leaves room for the scale's own error.
-MAX_SCALE_ERROR = 1.5 * MAX_DISTANCE
+# The accelerations do not give a body's share of the masses more exactly than this.
+MASS_RESOLUTION = 1e-2
+# An orbit must lie within the tolerance of the samples, relative to its size. So none can if their scale is
+# off by this many times the tolerance, which leaves room for the scale's own error.
+SCALE_MARGIN = 1.5
 # The G of a usual system of units is named if it is within this share of the G that fits.
 UNITS_TOLERANCE = 0.03
 
@@ -71,13 +73,18 @@ class _Accelerations(NamedTuple):
     measured: FloatArray
 
 
-def compare_with_forces(problem: Problem, times: FloatArray, positions: FloatArray) -> ForceComparison | None:
-    """Return how well samples follow a problem's forces, or None if they are too sparse to tell."""
+def compare_with_forces(
+    problem: Problem, times: FloatArray, positions: FloatArray, tolerance: float
+) -> ForceComparison | None:
+    """Return how well samples follow a problem's forces, or None if they are too sparse to tell.
+
+    `tolerance` is how far from the samples an orbit may lie, relative to its size.
+    """
     stride = _thinning_stride(problem, positions)
     for resolution in RESOLUTIONS:
         accelerations = _accelerations(problem, times[::stride], positions[::stride], resolution.longest_step)
         if accelerations is not None:
-            return _comparison(problem, accelerations, resolution.scale_digits)
+            return _comparison(problem, accelerations, resolution.scale_digits, tolerance)
     return None
 
 
@@ -88,7 +95,9 @@ def wrong_scale(problem: Problem, scale: float, digits: int) -> WrongScale:
     return WrongScale(scale, fitting_G, digits, units)
 
 
-def _comparison(problem: Problem, accelerations: _Accelerations, scale_digits: int) -> ForceComparison:
+def _comparison(
+    problem: Problem, accelerations: _Accelerations, scale_digits: int, tolerance: float
+) -> ForceComparison:
     positions, measured = accelerations
     predicted = potential.accelerations(problem, positions)
 
@@ -104,7 +113,9 @@ def _comparison(problem: Problem, accelerations: _Accelerations, scale_digits: i
         scale = strength ** (-1 / (problem.exponent + 2))
 
     obstacle: WrongMasses | WrongScale | None = _better_masses(problem, accelerations, misfit)
-    if obstacle is None and scale is not None and misfit < MAX_MISFIT and abs(scale - 1) > MAX_SCALE_ERROR:
+    # Rough samples give a false scale, but not by more than their misfit.
+    allowed_error = max(SCALE_MARGIN * max(tolerance, TOLERANCE), misfit)
+    if obstacle is None and scale is not None and misfit < MAX_MISFIT and abs(scale - 1) > allowed_error:
         obstacle = wrong_scale(problem, scale, scale_digits)
     return ForceComparison(misfit, scale, obstacle)
 
@@ -115,12 +126,12 @@ def _better_masses(
     """Return a cause if masses in other ratios explain the accelerations far better than the given ones."""
     masses, misfit = _fitted_masses(problem, accelerations)
     # The fitted mass of a massless body may come out a little below 0.
-    are_physical = masses.min() > -MAX_DISTANCE * masses.max()
+    are_physical = masses.min() > -MASS_RESOLUTION * masses.max()
     fit_far_better = misfit < MAX_MISFIT and BETTER_MASSES_FACTOR * misfit < given_misfit
     if not (are_physical and fit_far_better):
         return None
     share_changes = masses / masses.sum() - problem.mass_array / problem.mass_array.sum()
-    if np.abs(share_changes).max() <= MAX_DISTANCE:
+    if np.abs(share_changes).max() <= MASS_RESOLUTION:
         return None
     return WrongMasses(tuple(np.maximum(masses, 0) / problem.G))
 

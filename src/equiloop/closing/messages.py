@@ -7,11 +7,12 @@ input, and each row gets a status in the table of results.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import assert_never
 
 from equiloop.closing import causes, notes
-from equiloop.closing.distances import MAX_DISTANCE
+from equiloop.closing.distances import COARSEST_INPUT
 from equiloop.closing.units import UnitSystem
 from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError, PeriodLimitError
 
@@ -61,6 +62,11 @@ def _note_text(note: notes.Note) -> str:
                 f"explain only {rounding_bound:.0e}. Unless the input is that coarse, this may be another "
                 "orbit."
             )
+        case notes.PastDefaultTolerance(distance):
+            return (
+                f"the nearest orbit found lies {distance:.1e} of its size from the input, whose digits are "
+                "few. Other orbits may lie as near."
+            )
         case notes.ScaleCorrected(factor):
             return f"the samples' scale is off: the orbit is about {factor:.4g} times as large."
         case notes.FarFromPath(distance):
@@ -79,13 +85,39 @@ def _cause_text(cause: causes.Cause) -> str:
             "as far as closing can tell. Give the softening in the units of the positions."
         )
     if isinstance(cause, causes.TooFar):
-        return (
-            f"the input is not near a periodic orbit: the nearest one found is {cause.distance:.1e} of its "
-            f"size away, past the limit of {MAX_DISTANCE:g}. Give values that are nearer to the orbit."
-        )
+        return _too_far_text(cause)
+    if isinstance(cause, causes.WithFarOrbit):
+        return f"{_cause_text(cause.cause)} {_far_orbit_text(cause.too_far)}"
     if isinstance(cause, causes.StateCause):
         return _state_cause_text(cause)
     return _samples_cause_text(cause)
+
+
+def _too_far_text(cause: causes.TooFar) -> str:
+    text = (
+        f"the input is not near a periodic orbit: the nearest one found is {cause.distance:.1e} of its size "
+        f"away, past the tolerance of {cause.tolerance:g}."
+    )
+    enough = _tolerance_above(cause.distance)
+    if enough >= 1:
+        return f"{text} Give values that are nearer to the orbit."
+    if cause.distance > COARSEST_INPUT:
+        return f"{text} It is probably another orbit, although --tolerance {enough:g} would accept it."
+    return f"{text} If the input is that coarse, accept this orbit with --tolerance {enough:g}."
+
+
+def _far_orbit_text(cause: causes.TooFar) -> str:
+    text = f"The nearest orbit found is {cause.distance:.1e} of its size away"
+    enough = _tolerance_above(cause.distance)
+    if enough >= 1:
+        return f"{text}."
+    return f"{text}, and may be another, but --tolerance {enough:g} would accept it."
+
+
+def _tolerance_above(distance: float) -> float:
+    """Return the least number with one significant digit that is above a distance."""
+    unit = 10.0 ** math.floor(math.log10(distance))
+    return unit * (math.floor(distance / unit) + 1)
 
 
 def _state_cause_text(cause: causes.StateCause) -> str:
@@ -166,8 +198,9 @@ def _samples_cause_text(cause: causes.SamplesCause) -> str:
         case causes.WrongForces(misfit):
             return (
                 f"the samples do not follow these forces: at the best scale, {misfit:.0%} of their "
-                "accelerations is unexplained. Give their exponent, softening or omega, or less noisy "
-                "samples."
+                "accelerations is unexplained, and no orbit was found near them. Give their exponent, "
+                "softening or omega. If those are right, give less noisy samples, or more terms of their "
+                "Fourier series."
             )
         case causes.IncompletePeriod(miss):
             return (

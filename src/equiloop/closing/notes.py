@@ -46,6 +46,13 @@ class FurtherThanRounding:
 
 
 @dataclass(frozen=True)
+class PastDefaultTolerance:
+    """The input has so few digits that they explain a distance which the default tolerance would refuse."""
+
+    distance: float
+
+
+@dataclass(frozen=True)
 class ScaleCorrected:
     """The orbit is larger than the samples by a `factor`."""
 
@@ -60,5 +67,11 @@ class FarFromPath:
 
 
 Note: TypeAlias = (
-    FrameReinterpreted | OmegaCorrected | PeriodCorrected | FurtherThanRounding | ScaleCorrected | FarFromPath
+    FrameReinterpreted
+    | OmegaCorrected
+    | PeriodCorrected
+    | FurtherThanRounding
+    | PastDefaultTolerance
+    | ScaleCorrected
+    | FarFromPath
 )

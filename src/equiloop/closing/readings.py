@@ -9,6 +9,8 @@ in turn, until the distance to the orbit found is one that the rounding of the i
 3. The period is somewhat different.
 4. The orbit closes after a rotation, with the given period or with a different one.
 
+If none gives an orbit nearby, the input is taken as it stands, but as a coarse state with some symmetry.
+
 The corrector is Newton's method for multiple shooting. The "defect" of its guess is the largest gap between
 the end of one arc and the start of the next. A "return" is a time at which the motion nearly comes back to
 its state, perhaps rotated. Distances are relative to the orbit's size, and states are (2, bodies, dim).
@@ -24,6 +26,8 @@ from equiloop.arrays import FloatArray
 from equiloop.closing import causes
 from equiloop.closing.checks import error_growth, find_collision, obstacle_to_closing
 from equiloop.closing.distances import (
+    COARSE_DISTANCE,
+    COARSEST_INPUT,
     MUCH_NEARER_FACTOR,
     NEARER_FACTOR,
     explained_distance,
@@ -34,7 +38,7 @@ from equiloop.closing.nearest import DistanceFromState, nearest_in_family
 from equiloop.closing.notes import FrameReinterpreted
 from equiloop.closing.returns import ANY_FRAME, MAX_MISS, Return, ReturnFinder
 from equiloop.closing.rotating_frame import frame_of_return
-from equiloop.closing.state_guesses import first_guesses
+from equiloop.closing.state_guesses import coarse_guesses, first_guesses
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import state_from
 from equiloop.errors import CollisionError
@@ -59,6 +63,8 @@ AMBIGUOUS_ERROR = 3.0
 # An error that grows by this factor in half a period uses up even 13 good digits. Such a motion is too
 # unstable to show another period or frame. Many bodies break up into binaries, which take minutes to follow.
 TOO_UNSTABLE_GROWTH = 1e11
+# Many orbits lie near a coarse state. One with less symmetry must be nearer by this factor to be preferred.
+LESS_SYMMETRY_FACTOR = 2.0
 # Before it refuses a state, closing looks for its true period in this range of multiples of the given one.
 # The range includes a period that was given in units of 2 pi.
 SEARCHED_PERIODS = (0.2, 6.3)
@@ -102,27 +108,31 @@ class StateFitter:
         # A period with far fewer digits than the state must not excuse a change of the state.
         return explained_distance(self.rounding_bound + min(self.rounding_bound, period_error))
 
-    def best_fit(self) -> Fit | causes.Cause:
-        """Return the fit of the best reading, or the cause for which none gives an orbit near the state."""
+    def best_fit(self, tolerance: float) -> Fit | causes.Cause:
+        """Return the fit of the best reading, or why none gives an orbit within `tolerance` of the state."""
         given = self._given
-        fit_as_given = None
+        best = None
         obstacle = obstacle_to_closing(given.problem, given.state, given.period)
         if obstacle is None:
             try:
-                fit_as_given = self._fit(given)
+                best = self._fit(given)
             except CollisionError:
                 obstacle = find_collision(self._inertial_flow(), given.state, given.period)
 
-        best = fit_as_given
         if not self._is_explained(best):
             best = self._best_of_other_readings(best, given_state_is_usable=obstacle is None)
-        if best and best.is_near_input:
+        if obstacle is None and (best is None or best.distance >= COARSE_DISTANCE):
+            best = self._best_for_coarse_state(best)
+        if best and best.distance < tolerance:
             return best
+        too_far = causes.TooFar(best.distance, tolerance) if best else None
+        if obstacle:
+            return too_far or obstacle
         try:
-            return obstacle or self._cause_of_failure(fit_as_given)
+            return self._cause_of_failure(too_far)
         except CollisionError:
             # The search for the cause follows the motion a little further than the guesses do.
-            return find_collision(self._inertial_flow(), given.state, given.period)
+            return too_far or find_collision(self._inertial_flow(), given.state, given.period)
 
     def _inertial_flow(self) -> Flow:
         return self._flow.for_problem(self._inertial_problem)
@@ -143,7 +153,8 @@ class StateFitter:
         self._measure_rounding_once(guesses[0])
         best = None
         for guess in guesses:
-            fit = self._fit_from(guess, reading)
+            is_lost = guess.defect > LOST_DEFECT and (reading is not self._given or self._is_too_unstable())
+            fit = None if is_lost else self._fit_from(guess, reading, start=guess)
             # A symmetric guess comes first. It may hide an orbit that has only just lost the symmetry.
             if fit and (best is None or MUCH_NEARER_FACTOR * fit.distance < best.distance):
                 best = fit
@@ -151,11 +162,26 @@ class StateFitter:
                 break
         return best
 
-    def _fit_from(self, guess: Shot, reading: Reading) -> Fit | None:
-        """Return the orbit that the corrector makes of one guess for a reading, or None."""
-        if guess.defect > LOST_DEFECT and (reading is not self._given or self._is_too_unstable()):
-            return None
-        correction = correct(guess)
+    def _best_for_coarse_state(self, best: Fit | None) -> Fit | None:
+        """Return the `best` fit so far, or that of a symmetric orbit unless it is much further away."""
+        if self._has_too_few_digits() or self._is_too_unstable():
+            return best
+        given = self._given
+        guesses = coarse_guesses(self._flow, given.state, given.period)
+        fits = [self._fit_from(guess, given, start) for guess, start in guesses]
+        # Among many vague symmetries, some lead to an orbit that has nothing to do with the state.
+        candidates = [fit for fit in fits if fit and fit.distance < COARSEST_INPUT]
+        if best:
+            candidates.append(best)
+        least = min((fit.distance for fit in candidates), default=0.0)
+        return next((fit for fit in candidates if fit.distance <= LESS_SYMMETRY_FACTOR * least), None)
+
+    def _fit_from(self, guess: Shot, reading: Reading, start: Shot) -> Fit | None:
+        """Return the orbit that the corrector reaches from `start`, or None.
+
+        The `guess` passes through the reading's state, and its nodes are at the same times as the start's.
+        """
+        correction = correct(start)
         if correction.status is not Status.CONVERGED:
             return None
 
@@ -258,12 +284,17 @@ class StateFitter:
         factor = NEARER_FACTOR if self._is_explained(fit) else MUCH_NEARER_FACTOR
         return factor * fit.distance < best.distance
 
-    def _cause_of_failure(self, fit_as_given: Fit | None) -> causes.Cause:
-        """Return why no reading fits a state whose motion can be integrated."""
+    def _cause_of_failure(self, too_far: causes.TooFar | None) -> causes.Cause:
+        """Return why no reading fits a state whose motion can be integrated.
+
+        `too_far` describes the nearest orbit that was found, if any.
+        """
         if self._has_too_few_digits():
-            return causes.TooFewDigits(self._error_growth, self.rounding_bound)
+            return causes.with_far_orbit(
+                causes.TooFewDigits(self._error_growth, self.rounding_bound), too_far
+            )
         if self._is_too_unstable():
-            return causes.TooUnstable(self._error_growth)
+            return too_far or causes.TooUnstable(self._error_growth)
 
         given = self._given
         returns = ReturnFinder(self._inertial_flow(), given.state, given.period)
@@ -274,11 +305,11 @@ class StateFitter:
             true_period = None
             periods_searched = 1
 
-        if true_period is not None:
+        # If the period could have been corrected, then the readings have weighed that already.
+        shortest, longest = (given.period * factor for factor in CORRECTABLE_PERIODS)
+        if true_period is not None and not (too_far and shortest < true_period < longest):
             return causes.WrongPeriod(given.period, true_period)
-        if fit_as_given:
-            return causes.TooFar(fit_as_given.distance)
-        return causes.NoReturn(returns.after(given.period, ANY_FRAME).miss, periods_searched)
+        return too_far or causes.NoReturn(returns.after(given.period, ANY_FRAME).miss, periods_searched)
 
     def _true_period(self, returns: ReturnFinder) -> float | None:
         """Return the period of an orbit through the given state, if one lies within `SEARCHED_PERIODS`."""

@@ -14,13 +14,14 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray
-from equiloop.closing.distances import MAX_DISTANCE
 from equiloop.closing.returns import Return
 from equiloop.dynamics.frames import angles_about_z
 from equiloop.symmetry.problem import Problem
 
 # Below this, relative to the orbit's size and speed, the angular momentum is too small to give the axis.
 LEAST_ANGULAR_MOMENTUM = 1e-3
+# In radians. An input's omega was nearly right if the angle that it gives is this near to the true one.
+NEARLY_SAME_ANGLE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ def _with_whole_turns_of(given_angle: float, angle: float) -> float:
     stay near that omega, and so it takes the input's number of turns.
     """
     turns = np.rint((given_angle - angle) / (2 * np.pi))
-    if abs(given_angle - angle - 2 * np.pi * turns) < MAX_DISTANCE:
+    if abs(given_angle - angle - 2 * np.pi * turns) < NEARLY_SAME_ANGLE:
         return float(angle + 2 * np.pi * turns)
     return angle
 

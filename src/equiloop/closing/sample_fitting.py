@@ -2,7 +2,8 @@
 
 1. States estimated along the samples, as the nodes of an orbit that is periodic in the given frame.
 2. The same states in another rotating frame, if the samples' end meets their start only after a rotation.
-3. The critical point of the action near the samples, for samples too rough to give states.
+3. The critical point of the action near the samples, for samples too rough to give states. Their bodies may
+   have to pass each other on other sides than they seem to.
 
 The corrector closes each guess by multiple shooting. A guess is a mesh: states along the orbit, its nodes,
 with an arc of the motion from each to the next. A "return" says when the motion comes back to the first
@@ -15,9 +16,16 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.closing.action_guess import mesh_from_action
-from equiloop.closing.distances import MUCH_NEARER_FACTOR, NEARER_FACTOR, size_of_samples
+from equiloop.closing.distances import (
+    COARSE_DISTANCE,
+    COARSEST_INPUT,
+    MUCH_NEARER_FACTOR,
+    NEARER_FACTOR,
+    distance_from_samples,
+)
 from equiloop.closing.fits import Fit
 from equiloop.closing.notes import FrameReinterpreted
+from equiloop.closing.passing_sides import variants_with_other_sides
 from equiloop.closing.returns import MAX_MISS, Return
 from equiloop.closing.rotating_frame import RotatingFrame, frame_of_return
 from equiloop.closing.sample_guesses import SampledMotion, SamplesEnd
@@ -31,6 +39,8 @@ from equiloop.shooting.unknowns import Rotation, Unknown
 
 # No node lies within this share of the period from its end, where it would nearly repeat the first node.
 SHORTEST_LAST_ARC = 1e-3
+# A false period or rotation can bring an orbit a little nearer to rough samples, but not by this factor.
+ROUGH_MARGIN = 1.25
 
 
 class SampleFitter:
@@ -89,9 +99,34 @@ class SampleFitter:
         if rotation_helps and not is_explained:
             best = _nearer_of(best, self._fit_in_rotating_frame(self._rotated_return), margin=NEARER_FACTOR)
 
-        if best is None or not best.is_near_input:
-            for period in self._periods_of_rough_samples():
-                best = _nearer_of(best, self._fit_from_action(period))
+        if best is None or best.distance >= COARSE_DISTANCE:
+            return self._best_for_rough_samples(best)
+        return best
+
+    def _best_for_rough_samples(self, best: Fit | None) -> Fit | None:
+        """Return the `best` fit so far, or a better one from the action.
+
+        The motion through rough samples gives neither their period nor their frame reliably. So the plainest
+        fit has the given frame, and the given period or else the one that the samples' times suggest.
+        """
+        period = self._given_period or self._end.period_of_even_times()
+        if period != self._plain_return.period:
+            best = _nearer_of(best, self._fit_from_action(self._positions, self._plain_return.period))
+        plainest = self._fit_from_action(self._positions, period)
+        if best and best.distance < COARSE_DISTANCE:
+            return _nearer_of(best, plainest)
+        return self._best_with_other_sides(_nearer_of(plainest, best, margin=ROUGH_MARGIN), period)
+
+    def _best_with_other_sides(self, best: Fit | None, period: float) -> Fit | None:
+        """Return the `best` fit so far, or a nearer one in which some bodies pass on the other side."""
+
+        def reach() -> float:
+            return min(best.distance, COARSEST_INPUT) if best else COARSEST_INPUT
+
+        # Errors as large as the distance of the best fit can have changed the side of a pass that is closer.
+        variants = variants_with_other_sides(self._problem, self._times, self._positions, period, reach())
+        for variant in variants:
+            best = _nearer_of(best, self._fit_from_action(variant, period, reach()))
         return best
 
     def _fit_in_given_frame(self) -> Fit | None:
@@ -108,19 +143,12 @@ class SampleFitter:
         guess = Mesh(frame.problem, motion_return.period, self._node_times, nodes)
         return self._corrected(guess, frame.axes, free=(Rotation(),))
 
-    def _fit_from_action(self, period: float) -> Fit | None:
-        guess = mesh_from_action(self._problem, self._times, self._positions, period)
+    def _fit_from_action(self, positions: FloatArray, period: float, reach: float = np.inf) -> Fit | None:
+        """Return the fit of the critical point of the action within `reach` of these `positions`, or None."""
+        guess = mesh_from_action(self._problem, self._times, positions, period, reach)
         if guess is None:
             return None
         return self._corrected(guess, self._given_axes)
-
-    def _periods_of_rough_samples(self) -> list[float]:
-        """Return the periods to try for rough samples, whose own motion does not give the period reliably."""
-        if self._given_period is not None:
-            return [self._given_period]
-        from_motion = self._plain_return.period
-        from_times = self._end.period_of_even_times()
-        return [from_motion] if from_times == from_motion else [from_motion, from_times]
 
     def _corrected(self, guess: Mesh, axes: FloatArray, free: tuple[Unknown, ...] = ()) -> Fit | None:
         """Return the fit that the corrector makes of a guess on the given `axes`, or None if it fails.
@@ -139,8 +167,7 @@ class SampleFitter:
         frame = RotatingFrame(mesh.problem, axes)
         # `_seen_from` takes states, so the positions pass through it as states without velocities.
         samples = self._seen_from(frame, self._positions[:, None], self._times)[:, 0]
-        largest_gap = np.linalg.norm(mesh.positions(self._times) - samples, axis=(1, 2)).max()
-        distance = float(largest_gap / size_of_samples(self._positions))
+        distance = distance_from_samples(mesh.positions(self._times), samples)
         if frame.tilted_axis is None:
             return Fit(correction.shot, distance)
         # The orbit rotates about another axis than the samples' z axis, so the fit has a note that says so.

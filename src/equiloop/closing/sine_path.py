@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from equiloop.arrays import FloatArray
-from equiloop.closing.distances import MAX_DISTANCE
 from equiloop.closing.messages import message_from
 from equiloop.closing.notes import FarFromPath
+from equiloop.limits import TOLERANCE
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.repeats import count_repeats
 from equiloop.symmetry.problem import Problem
@@ -28,7 +28,7 @@ def close_sine_path(problem: Problem, coefficients: FloatArray) -> Orbit:
     """
     require_no_collision(problem)
     orbit, distance = refine_path(problem, sine_path(coefficients))
-    notes = [FarFromPath(distance)] if distance > MAX_DISTANCE else []
+    notes = [FarFromPath(distance)] if distance > TOLERANCE else []
     return replace(
         orbit, moved=distance, multiple=count_repeats(orbit.trajectory), message=message_from(notes)
     )

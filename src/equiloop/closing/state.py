@@ -9,13 +9,19 @@ from equiloop.closing.messages import error_from
 from equiloop.closing.notes import PeriodCorrected
 from equiloop.closing.readings import StateFitter
 from equiloop.dynamics.default import default_flow
+from equiloop.limits import TOLERANCE
 from equiloop.orbit.digits import EXACT, Digits
 from equiloop.orbit.orbit import Orbit
 from equiloop.symmetry.problem import Problem
 
 
 def close_state(
-    problem: Problem, positions: FloatArray, velocities: FloatArray, period: float, digits: Digits = EXACT
+    problem: Problem,
+    positions: FloatArray,
+    velocities: FloatArray,
+    period: float,
+    digits: Digits = EXACT,
+    tolerance: float = TOLERANCE,
 ) -> Orbit:
     """Return the periodic orbit nearest to a state. Its `message` says whatever had to be changed.
 
@@ -23,10 +29,10 @@ def close_state(
     a `NotPeriodicError` or a `CollisionError` that names the cause.
 
     `digits` holds the largest rounding error of each kind of number in the input. It decides how far the
-    orbit may lie from the state without a note.
+    orbit may lie from the state without a note. Beyond the `tolerance`, relative to its size, it is refused.
     """
     fitter = StateFitter(default_flow(problem), positions, velocities, period, digits)
-    fit = fitter.best_fit()
+    fit = fitter.best_fit(tolerance)
     if not isinstance(fit, Fit):
         raise error_from(fit)
 

@@ -13,11 +13,16 @@ The symmetry serves only the guess. The corrector does not impose it, and closes
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
+from equiloop.closing.action_guess import mesh_from_action
 from equiloop.closing.returns import steps_both_ways
-from equiloop.closing.time_shifts import TimeShift, best_time_shift
+from equiloop.closing.time_shifts import TimeShift, time_shifts
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import in_frame
 from equiloop.errors import CollisionError
@@ -31,6 +36,12 @@ SAFE_DEFECT = 1e-3
 # Any smooth motion nearly repeats itself after a short time, rotated. So a symmetry is believed only if it
 # lowers the defect by this factor.
 LOWER_DEFECT_FACTOR = 3.0
+# A time shift that misses by less than this gives gaps that the corrector can usually close.
+CLEAR_MISS = 0.1
+# A state that is a tenth from its orbit misses the orbit's time shift by up to about this.
+VAGUE_MISS = 0.5
+# So many samples of a guess start Newton's method on the action.
+COARSE_SAMPLES = 256
 
 
 def first_guesses(
@@ -62,13 +73,34 @@ def _symmetric_guess(
     equations: BoundaryValueProblem, flow: Flow, state: FloatArray, period: float
 ) -> Shot | None:
     """Return the guess from the time shift that the motion has most nearly, or None if there is none."""
-    shift = best_time_shift(flow, state, period)
-    if shift is None:
+    shifts = time_shifts(flow, state, period, CLEAR_MISS)
+    if not shifts:
         return None
     try:
-        return equations.first_shot(mesh_through(flow, state, period, shift), flow)
+        return equations.first_shot(mesh_through(flow, state, period, shifts[0]), flow)
     except CollisionError:
         return None
+
+
+def coarse_guesses(flow: Flow, state: FloatArray, period: float) -> Iterator[tuple[Shot, Shot]]:
+    """Yield guesses for a state that is several percent wrong, one for each time shift that it may have.
+
+    Those with the most symmetry come first. Each is a pair with the same times for its nodes: the guess
+    through the state, and the critical point of the action near it. From such wide gaps the corrector would
+    often reach no orbit, or a neighbour with less symmetry.
+    """
+    equations = BoundaryValueProblem()
+    times = np.arange(COARSE_SAMPLES) * period / COARSE_SAMPLES
+    for shift in sorted(time_shifts(flow, state, period, VAGUE_MISS), key=lambda shift: -shift.count):
+        with suppress(CollisionError):
+            mesh = mesh_through(flow, state, period, shift)
+            critical = mesh_from_action(flow.problem, times, mesh.positions(times), period, VAGUE_MISS)
+            if critical is not None:
+                guess = equations.first_shot(mesh, flow)
+                yield (
+                    guess,
+                    equations.shoot(replace(mesh, nodes=critical.states(mesh.times)), guess.coordinates),
+                )
 
 
 def mesh_through(flow: Flow, state: FloatArray, period: float, shift: TimeShift | None = None) -> Mesh:

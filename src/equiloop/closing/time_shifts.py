@@ -19,11 +19,10 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.closing.returns import MAX_MISS, states_around
+from equiloop.closing.returns import best_rotations, states_around
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.errors import CollisionError
-from equiloop.orbit.state_maps import maps_between
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
@@ -35,6 +34,8 @@ HIGHEST_COUNT_RANGE = (12, 32)
 MEETING_SHARES = np.linspace(0.25, 0.75, 17)
 # Masses that differ by less than this share may be exchanged, as 0.333333 and 0.333334 should be.
 SAME_MASS = 1e-5
+# An error shows far more in the velocities than in the positions, so they count only this much in a miss.
+VELOCITY_WEIGHT = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -47,49 +48,65 @@ class TimeShift:
     miss: float = np.inf  # the largest error of a coordinate then, relative to the orbit's size or speed
 
 
-def best_time_shift(flow: Flow, state: FloatArray, period: float) -> TimeShift | None:
-    """Return the time shift that the motion through a state has most nearly, or None if it shows none."""
+def time_shifts(flow: Flow, state: FloatArray, period: float, max_miss: float) -> list[TimeShift]:
+    """Return for each count the time shift that the motion through a state has most nearly, the best first.
+
+    Those that miss by more than `max_miss` are left out.
+    """
     highest_count = int(np.clip(flow.problem.bodies, *HIGHEST_COUNT_RANGE))
     # The motion may collide once it has left the orbit, and still show a shorter shift before that.
     for lowest_count in range(1, highest_count + 1):
         with suppress(CollisionError):
-            shifts = _time_shifts(flow, state, period, np.arange(lowest_count, highest_count + 1))
-            return min(shifts, key=lambda shift: shift.miss, default=None)
-    return None
+            counts = np.arange(lowest_count, highest_count + 1)
+            return sorted(_time_shifts(flow, state, period, counts, max_miss), key=lambda shift: shift.miss)
+    return []
 
 
-def _time_shifts(flow: Flow, state: FloatArray, period: float, counts: IntArray) -> Iterator[TimeShift]:
-    """Yield the time shifts with any of these `counts` that the motion through a state nearly has."""
+def _time_shifts(
+    flow: Flow, state: FloatArray, period: float, counts: IntArray, max_miss: float
+) -> Iterator[TimeShift]:
+    """Yield the best time shift with each of these `counts`, unless it misses by more than `max_miss`."""
     times = (period / counts)[:, None, None] * np.array([MEETING_SHARES - 1, MEETING_SHARES])
     all_states = states_around(flow, state, times.ravel()).reshape(len(counts), -1, *state.shape)
     for count, states, (_, meeting_times) in zip(counts.tolist(), all_states, times, strict=True):
-        yield from _shifts_with_count(flow.problem, states, meeting_times, count)
+        earlier, later = np.split(states / _units(flow.problem, states), 2)
+        shape_misses = np.abs(_shapes(earlier) - _shapes(later)).max(axis=(1, 2))
+        best = int(shape_misses.argmin())
+        # A pair's numbers add up the errors of two bodies.
+        if shape_misses[best] > 2 * max_miss:
+            continue
+        shifts = []
+        for fitted in _likely_maps(flow.problem, earlier[best], later[best]):
+            element = _rounded_to_order(fitted, count)
+            miss = float(np.abs(element.apply(earlier[best]) - later[best]).max())
+            if miss < max_miss and element.has_order(count):
+                shifts.append(TimeShift(element, count, float(meeting_times[best]), miss))
+        if shifts:
+            yield min(shifts, key=lambda shift: shift.miss)
 
 
-def _shifts_with_count(
-    problem: Problem, states: FloatArray, meeting_times: FloatArray, count: int
-) -> Iterator[TimeShift]:
-    """Yield the time shifts whose maps give the identity when they are repeated `count` times.
+def _likely_maps(problem: Problem, source: FloatArray, image: FloatArray) -> Iterator[Generator]:
+    """Yield the maps that may take the state `source` near to the state `image`.
 
-    The second half of the `states` are at the `meeting_times`, and the first half one time shift earlier.
+    One body of the image comes from some body of the source, and their positions and velocities give the
+    matrix up to a reflection. That tells which other bodies correspond, and then all are fitted together.
+    Unlike `orbit.state_maps`, this needs no tolerance, and so copes with states that hardly agree.
     """
-    earlier, later = np.split(states / _units(problem, states), 2)
-    shape_misses = np.abs(_shapes(earlier) - _shapes(later)).max(axis=(1, 2))
-    best = int(shape_misses.argmin())
-    # A pair's numbers add up the errors of two bodies.
-    if shape_misses[best] > 2 * MAX_MISS:
-        return
-    for fitted in maps_between(earlier[best], later[best], _labels(problem), MAX_MISS):
-        element = _rounded_to_order(fitted, count)
-        miss = float(np.abs(element.apply(earlier[best]) - later[best]).max())
-        if miss < MAX_MISS and element.has_order(count):
-            yield TimeShift(element, count, float(meeting_times[best]), miss)
-
-
-def _labels(problem: Problem) -> IntArray:
-    """Return for each body the first with the same mass."""
     masses = problem.mass_array
-    return np.isclose(masses[:, None], masses, rtol=SAME_MASS, atol=0).argmax(axis=1)
+    may_exchange = np.isclose(masses[:, None], masses, rtol=SAME_MASS, atol=0)
+    # The body whose position and velocity are furthest from parallel fixes the matrix best.
+    leader = int(np.linalg.svd(image.swapaxes(0, 1), compute_uv=False)[:, 1].argmax())
+    for handedness in (1, -1):
+        mirror = np.diag([handedness, *np.ones(problem.dim - 1)])
+        mirrored = source @ mirror
+        permutations = set()
+        for rotation in best_rotations(mirrored.swapaxes(0, 1)[may_exchange[leader]], image[:, leader]):
+            gaps = ((image[:, :, None] - (mirrored @ rotation.T)[:, None]) ** 2).sum(axis=(0, 3))
+            _, sigma = scipy.optimize.linear_sum_assignment(np.where(may_exchange, gaps, np.inf))
+            permutations.add(tuple(sigma.tolist()))
+        for sigma in sorted(permutations):
+            vectors = mirrored[:, sigma].reshape(-1, problem.dim)
+            yield Generator.of(best_rotations(vectors, image.reshape(-1, problem.dim)) @ mirror, sigma)
 
 
 def _units(problem: Problem, states: FloatArray) -> FloatArray:
@@ -97,7 +114,7 @@ def _units(problem: Problem, states: FloatArray) -> FloatArray:
     length, speed = np.median(np.abs(states).max(axis=(2, 3)), axis=0)
     potential_energy = np.median(potential.potential(problem, states[:, 0]))
     escape_speed = np.sqrt(2 * potential_energy / problem.mass_array.sum())
-    return np.array([length, max(speed, escape_speed)])[:, None, None]
+    return np.array([length, max(speed, escape_speed) / VELOCITY_WEIGHT])[:, None, None]
 
 
 def _shapes(states: FloatArray) -> FloatArray:

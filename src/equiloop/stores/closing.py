@@ -13,19 +13,30 @@ from equiloop.closing.sine_path import close_sine_path
 from equiloop.closing.state import close_state
 from equiloop.errors import CollisionError, EquiloopError, NotPeriodicError, PeriodLimitError, located
 from equiloop.formats.input_records import BadRow, InputRecord, Samples, StateRow, SymOrbPath
+from equiloop.limits import TOLERANCE
 from equiloop.orbit.orbit import Orbit
 
 
-def close_record(record: InputRecord) -> Orbit:
-    """Return the periodic orbit that a record describes, or raise an `EquiloopError` that says why not."""
+def close_record(record: InputRecord, tolerance: float = TOLERANCE) -> Orbit:
+    """Return the periodic orbit that a record describes, or raise an `EquiloopError` that says why not.
+
+    The `tolerance` is how far the orbit may lie from a state or from samples, as a share of its size.
+    """
     match record:
         case StateRow():
             with located(f"row {record.line}"):
                 return close_state(
-                    record.problem, record.positions, record.velocities, record.period, record.digits
+                    record.problem,
+                    record.positions,
+                    record.velocities,
+                    record.period,
+                    record.digits,
+                    tolerance,
                 )
         case Samples():
-            return close_samples(record.problem, record.times, record.positions, record.period, record.digits)
+            return close_samples(
+                record.problem, record.times, record.positions, record.period, record.digits, tolerance
+            )
         case SymOrbPath():
             return close_sine_path(record.problem, record.coefficients)
         case BadRow():

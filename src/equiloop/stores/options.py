@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from equiloop.errors import EquiloopError
+from equiloop.errors import EquiloopError, quoted
+from equiloop.limits import TOLERANCE
 from equiloop.parallel.world import World
 from equiloop.stores.sources import Input, Source, open_source
 from equiloop.symmetry.problem import PHYSICS
@@ -18,7 +21,7 @@ from equiloop.variational.approximation import require_discretisation
 class Options:
     """Each field means what the option of `equiloop analyse` with the same name does.
 
-    Finished work is recognised by a hash of these fields, and a store lists them in its attribute `analysis`.
+    Finished work is recognised by a hash of their `description`, which is a store's attribute `analysis` too.
     """
 
     # What a user's file may leave out.
@@ -27,6 +30,8 @@ class Options:
     exponent: float | None = None
     softening: float | None = None
     omega: float | None = None
+    # How far from a user's input its orbit may lie, as a share of the orbit's size.
+    tolerance: float = TOLERANCE
     # How each orbit is analysed.
     out_of_plane: bool = False
     discretisation: str | None = None
@@ -34,6 +39,11 @@ class Options:
     morse: bool = True
 
     def __post_init__(self) -> None:
+        if not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
+            raise EquiloopError(
+                f"the tolerance is {quoted(self.tolerance)}. Give a share of the orbit's size above 0 and "
+                "below 1, such as 0.1 for 10%."
+            )
         if self.discretisation is not None:
             require_discretisation(self.discretisation, self.size)
         elif self.size is not None:
@@ -45,9 +55,20 @@ class Options:
         values = {name: getattr(self, name) for name in PHYSICS}
         return {name: value for name, value in values.items() if value is not None}
 
+    @property
+    def description(self) -> dict[str, Any]:
+        """The options as plain data.
+
+        The default tolerance is left out, so that the work of releases without that option is recognised.
+        """
+        values = asdict(self) | {"tolerance": float(self.tolerance)}
+        if self.tolerance == TOLERANCE:
+            del values["tolerance"]
+        return values
+
     def source(self, given: Input, *, verify: bool = True) -> Source:
         """Open a store, a user's file or some orbits. With `verify`, a store's checksums are checked."""
-        return open_source(given, self.masses, self.period, self.physics, verify=verify)
+        return open_source(given, self.masses, self.period, self.physics, self.tolerance, verify=verify)
 
     def shared_source(self, given: Input, world: World) -> Source:
         """Open the input on every MPI rank.

@@ -31,6 +31,7 @@ from equiloop.formats.rows import StoredRow
 from equiloop.formats.store import Store
 from equiloop.formats.store_paths import is_store
 from equiloop.formats.stored_orbit import StoredOrbit
+from equiloop.limits import TOLERANCE
 from equiloop.orbit.orbit import Orbit
 from equiloop.stores.blocks import each_row
 from equiloop.stores.closing import close_record
@@ -44,8 +45,8 @@ ORBIT_COLUMNS = [
 ]
 # The columns from which a stored orbit's proof is checked again.
 _CERTIFICATE_COLUMNS = ["certificate_offset", "certificate_length", "proof_radius"]
-# The options that supply what a user's file leaves out.
-INPUT_OPTIONS = ("masses", "period", *PHYSICS)
+# The options that supply what a user's file leaves out, or say how its rows are closed.
+INPUT_OPTIONS = ("masses", "period", *PHYSICS, "tolerance")
 # Hexadecimal digits in the key of a stored row. Journals hold these keys, so the length must not change.
 _KEY_LENGTH = 32
 
@@ -68,12 +69,13 @@ def open_source(
     masses: tuple[float, ...] | None,
     period: float | None,
     physics: Mapping[str, float],
+    tolerance: float = TOLERANCE,
     *,
     verify: bool = True,
 ) -> Source:
     """Open the input. Only a user's file takes `masses`, a `period` or `physics`, where it leaves them out.
 
-    With `verify`, a store's checksums are checked.
+    And only its rows are closed, within the `tolerance`. With `verify`, a store's checksums are checked.
     """
     source: Source
     if not isinstance(given, Path):
@@ -81,9 +83,11 @@ def open_source(
     elif is_store(given):
         source = _StoreSource(Store(given, verify=verify))
     else:
-        return _FileSource(given, read_records(given, masses, period, **physics))
+        return _FileSource(given, read_records(given, masses, period, **physics), tolerance)
+    holder = "an Orbit" if source.store is None else "a store"
+    if tolerance != TOLERANCE:
+        raise EquiloopError(f"{source.path}: {holder} needs no closing, and takes no tolerance. Drop it.")
     if masses or period or physics:
-        holder = "an Orbit" if source.store is None else "a store"
         raise EquiloopError(
             f"{source.path}: {holder} has its own masses, periods and potential. Drop those options."
         )
@@ -268,14 +272,15 @@ class _FileSource(_ListSource):
 
     _items: Sequence[InputRecord]
 
-    def __init__(self, path: Path, records: Sequence[InputRecord]) -> None:
+    def __init__(self, path: Path, records: Sequence[InputRecord], tolerance: float) -> None:
+        self._tolerance = tolerance
         self.path = path
         self._items = records
         # The file's name counts too, since an orbit may take its own from it.
         self.identity = hashlib.sha256(path.read_bytes() + path.stem.encode(errors="replace")).hexdigest()
 
     def orbit(self, cells: Mapping[str, Any]) -> Orbit:
-        return close_record(self.record(cells["place"]))
+        return close_record(self.record(cells["place"]), self._tolerance)
 
     def record(self, place: int) -> InputRecord:
         return self._items[place]

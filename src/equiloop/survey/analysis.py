@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,13 +61,13 @@ def analyse_to_store(
 
 
 def _analysis_task(source: Source, options: Options) -> Task:
-    key_prefix = digest(ANALYSIS_VERSION, asdict(options))
+    key_prefix = digest(ANALYSIS_VERSION, options.description)
     return Task(
         work=partial(_analyse_row, source, options),
         key_prefix=key_prefix,
         request=digest("analyse", source.identity, key_prefix),
         columns=ANALYSIS,
-        notes={"analysis": asdict(options)},
+        notes={"analysis": options.description},
     )
 
 

@@ -20,9 +20,11 @@ from equiloop.continuation.parameter import Parameter
 from equiloop.continuation.request import Request
 from equiloop.errors import EquiloopError, located
 from equiloop.formats.store import Store
+from equiloop.limits import TOLERANCE
 from equiloop.orbit.orbit import Orbit
 from equiloop.parallel.world import World
 from equiloop.stores.options import Options
+from equiloop.stores.sources import Source
 from equiloop.survey.following import follow_to_store
 
 
@@ -107,9 +109,14 @@ def _request(section: Mapping[str, Any], vary: str, at: Sequence[float] = ()) ->
     )
 
 
+def _source(section: Mapping[str, Any]) -> Source:
+    """Open the section's input."""
+    return Options(tolerance=section.get("tolerance", TOLERANCE)).source(Path(section["input"]))
+
+
 def _chosen_starts(section: Mapping[str, Any]) -> list[_Start]:
     """Return a start for each of the section's `orbits`, or else for the input's first `count`."""
-    source = Options().source(Path(section["input"]))
+    source = _source(section)
     identifiers = source.identifiers()
     names = section["orbits"] or identifiers[: section["count"]]
     starts: list[_Start] = []
@@ -132,7 +139,7 @@ def _chosen_starts(section: Mapping[str, Any]) -> list[_Start]:
 
 def _start_of_spine(section: Mapping[str, Any], values: Sequence[float]) -> _Start:
     """Return the map's first orbit, after checking that both parameters can take the values asked for."""
-    orbit = Options().source(Path(section["input"])).chosen(section.get("orbit"))
+    orbit = _source(section).chosen(section.get("orbit"))
     with located("stability_map"):
         for name, asked in ((section["across"], values), (section["vary"], section["between"])):
             for value in asked:

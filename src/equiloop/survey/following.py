@@ -40,12 +40,13 @@ from equiloop.parallel.world import World
 from equiloop.stability.floquet.multipliers import in_space
 from equiloop.stores.naming import digest
 from equiloop.stores.options import Options
+from equiloop.stores.sources import INPUT_OPTIONS
 from equiloop.stores.stability import stability_record
-from equiloop.symmetry.problem import PHYSICS, Problem
+from equiloop.symmetry.problem import Problem
 from equiloop.version import ANALYSIS_VERSION
 
 # The options of an analysis that `follow` takes too.
-FOLLOWING_OPTIONS = ("masses", "period", *PHYSICS, "out_of_plane", "morse")
+FOLLOWING_OPTIONS = (*INPUT_OPTIONS, "out_of_plane", "morse")
 # The members' identifiers begin with this many characters of the request's digest.
 IDENTIFIER_LENGTH = 8
 

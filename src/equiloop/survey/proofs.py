@@ -8,7 +8,7 @@ is its number, and a *request* is a hash that names the work which a store holds
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -84,7 +84,7 @@ def _proof_task(source: Source, options: Options) -> Task:
     # cover the certificate, which may have changed since an earlier check. So for a store with proofs the
     # prefix includes the store's identity, and the checks are reused for that very store alone.
     has_proofs = store is not None and "certificate_length" in store.columns
-    key_prefix = digest("prove", __version__, asdict(options), source.identity if has_proofs else None)
+    key_prefix = digest("prove", __version__, options.description, source.identity if has_proofs else None)
     return Task(
         work=partial(_prove_row, source),
         key_prefix=key_prefix,

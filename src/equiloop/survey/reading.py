@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from equiloop.errors import InputWarning, checks_keywords, located
 from equiloop.formats.files import PathLike
 from equiloop.formats.stored_orbit import StoredOrbit
+from equiloop.limits import TOLERANCE
 from equiloop.stores.options import Options, as_masses
 from equiloop.survey.rowwise import rows_as_stored
 
@@ -23,6 +24,7 @@ def read_orbits(
     exponent: float | None = None,
     softening: float | None = None,
     omega: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> list[StoredOrbit]:
     """Read the orbits of a store, or turn the rows of your own file into orbits.
 
@@ -48,6 +50,10 @@ def read_orbits(
     exponent, softening, omega : float, optional
         The potential and the frame, as in `Problem`, for a CSV file without
         those columns. The defaults are 1, 0 and 0.
+    tolerance : float, default 0.01
+        How far an orbit may lie from the state or the samples that a file
+        gives, as a share of its size. Raise it for coarse input, such as a
+        Fourier series with few terms.
 
     Returns
     -------
@@ -98,6 +104,7 @@ def read_orbits(
         exponent=exponent,
         softening=softening,
         omega=omega,
+        tolerance=tolerance,
     )
     source = options.source(Path(path))
     rows = list(rows_as_stored(source))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from equiloop.cli.grammar.values import integer, number, numbers
+from equiloop.limits import TOLERANCE
 
 # A command's parser, or the group of its arguments under one heading.
 Section: TypeAlias = _ActionsContainer
@@ -44,7 +45,7 @@ def add_input(parser: ArgumentParser) -> None:
 
 
 def add_file_options(parser: ArgumentParser) -> None:
-    """Add the options that supply what a user's file leaves out."""
+    """Add the options that supply what a user's file leaves out, and the tolerance for closing its rows."""
     section = parser.add_argument_group(
         "for a CSV file", "These supply what the file leaves out. They may not contradict its columns."
     )
@@ -74,6 +75,14 @@ def add_file_options(parser: ArgumentParser) -> None:
         type=number,
         metavar="X",
         help="the angular velocity, about the z axis, of the frame in which the orbit is given. Default: 0",
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=number,
+        default=TOLERANCE,
+        metavar="D",
+        help="accept an orbit as far as D, relative to its size, from a CSV file's state or samples. "
+        f"Raise it for coarse input, such as a Fourier series with few terms. Default: {TOLERANCE:g}",
     )
 
 
