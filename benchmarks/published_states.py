@@ -6,6 +6,7 @@ random moment, in another frame, with other labels and units, and rounded to so 
 """
 
 import argparse
+import shutil
 import sys
 import time
 import warnings
@@ -40,8 +41,9 @@ def for_unit_masses(scaled_period, mass):
 
 def compare_as_printed(source, store):
     published = pd.read_csv(source, index_col="name")
+    shutil.rmtree(store, ignore_errors=True)  # or else its finished rows would be kept
     started = time.process_time()
-    table = equiloop.analyse(source, store, morse=False, force=True).set_index("name").loc[published.index]
+    table = equiloop.analyse(source, store, morse=False).set_index("name").loc[published.index]
     print(f"{source.name}: {(time.process_time() - started) / len(table):.2f} s a row")
     report("closed", table.status == "converged")
     for column in {"unit_scaled_period", "published_scaled_period"} & set(published):

@@ -34,6 +34,7 @@ from equiloop.closing.distances import (
     state_rounding_bound,
 )
 from equiloop.closing.fits import CORRECTABLE_PERIODS, Fit
+from equiloop.closing.near_collisions import closed
 from equiloop.closing.nearest import DistanceFromState, nearest_in_family
 from equiloop.closing.notes import FrameReinterpreted
 from equiloop.closing.returns import ANY_FRAME, MAX_MISS, Return, ReturnFinder
@@ -44,7 +45,6 @@ from equiloop.dynamics.frames import state_from
 from equiloop.errors import CollisionError
 from equiloop.orbit.digits import Digits
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot
-from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.unknowns import Period, Rotation, Unknown
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
@@ -181,8 +181,8 @@ class StateFitter:
 
         The `guess` passes through the reading's state, and its nodes are at the same times as the start's.
         """
-        correction = correct(start)
-        if correction.status is not Status.CONVERGED:
+        shot = closed(start)
+        if shot is None:
             return None
 
         # An axis that was found is only as exact as the state, so tilting it counts as no distance either.
@@ -191,7 +191,7 @@ class StateFitter:
         # A free period or rotation varies along a family of orbits, so only the very nearest orbit fixes it.
         # With neither free, any orbit within the rounding of the state will do.
         near_enough = 0.0 if reading.free else self.explained
-        shot = nearest_in_family(correction.shot, distance, near_enough)
+        shot = nearest_in_family(shot, distance, near_enough)
         return Fit(shot, distance.to(shot), reading.reinterpretation)
 
     def _measure_rounding_once(self, guess: Shot) -> None:

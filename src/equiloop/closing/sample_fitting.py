@@ -24,6 +24,7 @@ from equiloop.closing.distances import (
     distance_from_samples,
 )
 from equiloop.closing.fits import Fit
+from equiloop.closing.near_collisions import closed
 from equiloop.closing.notes import FrameReinterpreted
 from equiloop.closing.passing_sides import variants_with_other_sides
 from equiloop.closing.returns import MAX_MISS, Return
@@ -34,7 +35,6 @@ from equiloop.dynamics.frames import in_frame
 from equiloop.errors import CollisionError
 from equiloop.orbit.mesh import Mesh, choose_nodes
 from equiloop.shooting.boundary_value import BoundaryValueProblem
-from equiloop.shooting.corrector import Status, correct
 from equiloop.shooting.unknowns import Rotation, Unknown
 
 # No node lies within this share of the period from its end, where it would nearly repeat the first node.
@@ -157,21 +157,21 @@ class SampleFitter:
         may change besides the nodes.
         """
         try:
-            correction = correct(BoundaryValueProblem(free).first_shot(guess, self._flow))
+            shot = closed(BoundaryValueProblem(free).first_shot(guess, self._flow))
         except CollisionError:
             return None
-        if correction.status is not Status.CONVERGED:
+        if shot is None:
             return None
 
-        mesh = correction.shot.mesh
+        mesh = shot.mesh
         frame = RotatingFrame(mesh.problem, axes)
         # `_seen_from` takes states, so the positions pass through it as states without velocities.
         samples = self._seen_from(frame, self._positions[:, None], self._times)[:, 0]
         distance = distance_from_samples(mesh.positions(self._times), samples)
         if frame.tilted_axis is None:
-            return Fit(correction.shot, distance)
+            return Fit(shot, distance)
         # The orbit rotates about another axis than the samples' z axis, so the fit has a note that says so.
-        return Fit(correction.shot, distance, FrameReinterpreted(rotation_axis=frame.tilted_axis))
+        return Fit(shot, distance, FrameReinterpreted(rotation_axis=frame.tilted_axis))
 
     def _seen_from(self, frame: RotatingFrame, states: FloatArray, times: FloatArray) -> FloatArray:
         """Return states of the given frame, (times, 2, bodies, dim), as they are in another `frame`."""
