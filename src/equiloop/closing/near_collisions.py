@@ -11,7 +11,7 @@ mismatches are measured in more digits, as in iterative refinement (Wilkinson, 1
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class _PreciselyMeasured(Shot):
         precision = MultiplePrecision.fitting(mesh.problem, mesh.nodes, BITS)
         ends = shot.flow.ends(precision.from_doubles(mesh.nodes), mesh.durations, precision)
         gaps = precision.rounded(precision.minus(ends, precision.from_doubles(mesh.targets)))
-        return _PreciselyMeasured(**vars(shot) | {"mismatches": shot.coordinates.vectors(gaps)})
+        return replace(_PreciselyMeasured(**vars(shot)), mismatches=shot.coordinates.vectors(gaps))
 
     def moved(self, step: Step, step_safety: float = 1.0) -> _PreciselyMeasured:
         """Return the shot from the changed nodes, with its mismatches measured in the same way."""
