@@ -44,7 +44,7 @@ def test_analyses_on_threads_give_the_serial_results_to_the_last_bit():
         arrays = multipliers.multipliers, multipliers.errors, positions
         return multipliers.verdict, equiloop.morse(orbit), [array.tobytes() for array in arrays]
 
-    # At Routh's ratio the multipliers need 30 digits. Near a bifurcation the index needs inverse iteration.
+    # At Routh's ratio the multipliers need more digits. Near a bifurcation the index needs inverse iteration.
     routh = lagrange([1, *[(25 - 18 * 2**0.5) / -23] * 2])
     near_null = equiloop.search(replace(problem("eight"), exponent=0.99656), 30)[0]
     tasks = [partial(analyse, orbit) for orbit in (lowest("eight"), lowest("pentagons"), routh, near_null)]

@@ -6,9 +6,7 @@ import pytest
 from equiloop.dynamics.default import default_flow
 from equiloop.dynamics.precision import (
     DOUBLE,
-    EXTENDED,
     DoublePrecision,
-    ExtendedPrecision,
     MultiplePrecision,
     RoughPrecision,
 )
@@ -76,36 +74,33 @@ def test_one_call_gives_the_ends_of_an_arc_in_every_precision():
     rough = RoughPrecision(0.1, 1000, 1.0, 1e6, 1e4)
     multiple = MultiplePrecision.fitting(flow.problem, apocentre, bits=80)
     assert flow.ends(apocentre, half_period, rough) == pytest.approx(pericentre, abs=1e-7)
-    for ends in (
-        flow.ends(apocentre, half_period, DOUBLE),
-        flow.ends(EXTENDED.from_doubles(apocentre), half_period, EXTENDED).sum(axis=0),
-        multiple.rounded(flow.ends(multiple.from_doubles(apocentre), half_period, multiple)),
-    ):
-        assert ends == pytest.approx(pericentre, abs=1e-14)
+    assert flow.ends(apocentre, half_period, DOUBLE) == pytest.approx(pericentre, abs=1e-14)
+    ends = flow.ends(multiple.from_doubles(apocentre), half_period, multiple)
+    assert np.abs(multiple.rounded(multiple.minus(ends, multiple.from_doubles(pericentre)))).max() < 1e-14
 
 
 @pytest.mark.parametrize(
-    ("changes", "extended", "multiple"),
+    ("changes", "multiple"),
     [
-        ({}, True, True),
-        ({"softening": 0.1}, True, False),
-        ({"exponent": 1.5}, False, False),
-        ({"omega": 0.3}, False, False),
-        ({"bodies": 7}, False, False),
+        ({}, True),
+        ({"softening": 0.1}, True),
+        ({"exponent": 1.5}, False),
+        ({"omega": 0.3}, False),
+        ({"bodies": 7}, False),
     ],
 )
-def test_a_flow_says_which_precisions_it_supports(changes, extended, multiple):
+def test_a_flow_says_which_precisions_it_supports(changes, multiple):
     flow = default_flow(Problem(**{"name": "", "bodies": 3, "dim": 2, **changes}))
     assert flow.supports(RoughPrecision)
     assert flow.supports(DoublePrecision)
-    assert flow.supports(ExtendedPrecision) == extended
     assert flow.supports(MultiplePrecision) == multiple
 
 
 def test_a_precision_that_is_not_supported_is_refused():
     flow = default_flow(Problem("", 2, 2, exponent=1.5))
+    multiple = MultiplePrecision(length=1.0, time=1.0)
     with pytest.raises(NotImplementedError):
-        flow.ends(EXTENDED.from_doubles(kepler_state(0.5)[None]), np.ones(1), EXTENDED)
+        flow.ends(multiple.from_doubles(kepler_state(0.5)[None]), np.ones(1), multiple)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import numba
 import numpy as np
 import pytest
 
-from equiloop.backend import double_double_kernels as double_double
 from equiloop.backend import limb_kernels as limbs
 from equiloop.backend.matrix_kernels import multiply
 from equiloop.backend.vectors import store
@@ -108,35 +107,19 @@ def test_a_packed_matrix_multiplies_as_numpys_does():
 
 
 @numba.njit
-def double_double_results(table):
-    a, b = double_double.get(table, 0, 0), double_double.get(table, 1, 0)
-    double_double.put(table, 4, 0, double_double.minus(a, b), exact=True)
-    double_double.put(table, 4, 1, double_double.times(a, b), exact=True)
-    double_double.put(table, 4, 2, double_double.reciprocal(a), exact=True)
-    double_double.put(table, 4, 3, double_double.dot(table, 0, 2, 2, 9, 10, exact=True), exact=True)
-
-
-@pytest.mark.slow
-def test_double_double_arithmetic_agrees_with_fractions_to_29_digits():
-    table = np.random.default_rng(0).uniform(0.5, 2, (5, 2, double_double.TERMS, 8))
-    table[:, 1] *= 2.0**-55
-    double_double_results(table)
-    a, b, c, d, results = as_fractions(table).sum(axis=1)
-    convolution = (a[:10] * c[9::-1] + b[:10] * d[9::-1]).sum(axis=0)
-    assert np.abs(results[:4] - [a[0] - b[0], a[0] * b[0], 1 / a[0], convolution]).max() < 1e-29
-
-
-@numba.njit
 def sum_of_products(sums, table, count):
-    limbs.add_products(sums, table, 0, limbs.address(table, 1, count - 1), count, len(sums))
-    limbs.settle(sums, table, limbs.address(table, 2, 0), len(sums))
+    used = table.shape[1]
+    limbs.add_products(sums, table, 0, limbs.address(table, 1, count - 1), count, -2.0, used)
+    limbs.settle(sums, table, limbs.address(table, 2, 0), used)
 
 
-def test_a_sum_of_products_of_limbs_agrees_with_fractions_up_to_the_last_two_limbs():
-    units = limbs.RADIX ** -np.arange(9.0)[:, None, None]
-    table = np.random.default_rng(0).integers(-(2**21), 2**21, (4, 9, 20, 8)) * units
+@pytest.mark.parametrize("used", [8, 9])
+def test_a_sum_of_products_of_limbs_agrees_with_fractions_but_for_the_lost_bits(used):
+    units = limbs.FIRST_UNIT * limbs.RADIX ** -np.arange(used)[:, None, None]
+    table = np.random.default_rng(0).integers(-(2**21), 2**21, (4, used, 20, 8)) * units
     table[:, 0] = np.sign(table[:, 0])
-    sum_of_products(np.zeros((9, 8)), table, 20)
+    sum_of_products(np.zeros((used + 1, 8)), table, 20)
     first, second, result, _ = as_fractions(table).sum(axis=1)
-    assert np.abs(result[0] - (first * second[::-1]).sum(axis=0)).max() < limbs.RADIX**-6
-    assert np.abs(table[2] / units).max() <= limbs.RADIX / 2
+    error = np.abs(result[0] + 2 * (first * second[::-1]).sum(axis=0)).max()
+    assert error < 2.0 ** (limbs.LOST_BITS - limbs.BITS * used)
+    assert np.abs(table[2] / units).max() <= 1.01 * limbs.RADIX / 2

@@ -6,11 +6,9 @@ import pytest
 
 from equiloop.errors import CollisionError
 from equiloop.orbit.mesh import Mesh
-from equiloop.shooting import precise
 from equiloop.shooting.boundary_value import BoundaryValueProblem
 from equiloop.shooting.corrector import Options, Status, correct, iterate
-from equiloop.shooting.extended import closed_with_neighbours
-from equiloop.shooting.precise import close_precisely
+from equiloop.shooting.precise import closed_precisely
 from equiloop.symmetry.problem import Problem
 
 from support import lowest
@@ -95,17 +93,9 @@ def test_the_corrector_says_why_it_stopped(guess, monkeypatch):
     assert correct(guess).status is Status.BLOCKED
 
 
-def test_an_ellipse_closed_in_30_digits_obeys_keplers_third_law_to_20(ellipse):
-    assert period_error(ellipse.mesh.nodes) > 1e-18
-    assert period_error(closed_with_neighbours(ellipse)[0, :, 0]) < 1e-20
-
-
 def test_an_ellipse_closed_in_more_digits_obeys_keplers_third_law_to_50(ellipse):
-    correction = close_precisely(ellipse, goal=1e-52)
-    assert correction.status is Status.CONVERGED
-    assert period_error(correction.shot.nodes[:, 0] * correction.shot.precision.units) < 1e-50
-
-
-def test_closing_in_more_digits_stops_where_the_work_allowed_ends(ellipse, monkeypatch):
-    monkeypatch.setattr(precise, "MOST_WORK", 1e8)
-    assert close_precisely(ellipse, goal=1e-52).status is Status.UNRESOLVED
+    assert period_error(ellipse.mesh.nodes) > 1e-18
+    # The second call goes on from the first one's result.
+    closed = closed_precisely(closed_precisely(ellipse, goal=1e-25), goal=1e-52)
+    assert closed.defect < 1e-52
+    assert period_error(closed.nodes[:, 0] * closed.precision.units) < 1e-50

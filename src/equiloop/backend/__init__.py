@@ -1,1 +1,1 @@
-"""Numba, vectors of eight doubles, and double-double numbers. No other package imports Numba."""
+"""Numba, vectors of eight doubles, and numbers of any length. No other package imports Numba."""

@@ -22,7 +22,7 @@ from typing import NamedTuple, Protocol
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.dynamics.frames import JacobiCoordinates
-from equiloop.dynamics.precision import DOUBLE, ExtendedPrecision, Precision, RoughPrecision
+from equiloop.dynamics.precision import DOUBLE, Precision, RoughPrecision
 from equiloop.symmetry.problem import Problem
 
 # Makes a new flow for a problem. Unlike a flow it has no scratch space, so threads may share it.
@@ -131,9 +131,9 @@ class Flow(Protocol):
     def ends(self, states: FloatArray, durations: FloatArray, precision: Precision = DOUBLE) -> FloatArray:
         """Return the states at the ends of the arcs. They and `states` are in the format of the `precision`.
 
-        That is (arcs, 2, bodies, dim) in double and in rough precision. Extended and multiple precision add a
-        first axis, over which each number is a sum: its high and low parts, or its limbs (`precision.py`). In
-        rough precision, an arc that is given up ends on NaN.
+        That is (arcs, 2, bodies, dim) in double and in rough precision. In rough precision, an arc that is
+        given up ends on NaN. Multiple precision adds a first axis, over which each number is the sum of its
+        limbs (`precision.py`). It gives only the relative motion: all bodies may share a shift or a drift.
         """
 
     # In double precision.
@@ -164,16 +164,6 @@ class Flow(Protocol):
 
     def short_arcs(self, states: FloatArray, durations: FloatArray, longest: float) -> Pieces:
         """Return the arcs cut into pieces, each at most `longest` time scales long."""
-
-    # Only where the flow `supports` extended precision.
-
-    def carry_variations(
-        self, states: FloatArray, variations: FloatArray, durations: FloatArray, precision: ExtendedPrecision
-    ) -> FloatArray:
-        """Return one variation of each arc's start, carried to its end.
-
-        `states`, `variations` and the result are all (high and low, arcs, 2, bodies, dim).
-        """
 
     # Only where the flow `supports` rough precision.
 

@@ -1,8 +1,7 @@
-"""The Taylor flow in up to 100 digits: the table of numbers that `precise_kernels` works on.
+"""The regularised Taylor flow in up to 100 digits: the arrays that `precise_kernels` works on.
 
 States are in the format of `MultiplePrecision`, (LIMBS, arcs, 2, bodies, dim): each number is a sum of
-doubles, its *limbs*. An *arc* is a piece of a solution. The kernel follows a *block* of eight arcs at once,
-one in each *lane* of the processor's vectors.
+doubles, its *limbs*. An *arc* is a piece of a solution.
 """
 
 from __future__ import annotations
@@ -10,117 +9,126 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from itertools import combinations
 
 import numpy as np
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.backend.limb_kernels import BITS
-from equiloop.backend.memory import LANES, aligned_zeros, padded
-from equiloop.dynamics import extended_flow
+from equiloop.backend.memory import LANES, aligned_zeros
 from equiloop.dynamics.flow_kernels import MAX_STEPS
-from equiloop.dynamics.precise_kernels import (
-    FRACTIONS,
-    HALVES,
-    MOTION,
-    PAIR_ROWS,
-    POWERS,
-    STEP_BITS,
-    advance_precisely,
-)
-from equiloop.dynamics.precision import LIMB_UNITS, MOST_BITS, SPARE_LIMBS, MultiplePrecision
-from equiloop.dynamics.taylor_kernels import System
+from equiloop.dynamics.precise_kernels import advance_precisely
+from equiloop.dynamics.precise_step_kernels import ROUGH_ORDER, STEP_BITS
+from equiloop.dynamics.precise_work_kernels import FRACTIONS, OWN_ROWS, Arcs, Work
+from equiloop.dynamics.precision import LIMB_UNITS, MOST_BITS, MultiplePrecision, limbs_for, split
+from equiloop.dynamics.regularised import equations_of
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
 
-
-class _Constants(NamedTuple):
-    """The constants of the Taylor recurrences for each order k, as (LIMBS, orders)."""
-
-    fractions: FloatArray  # 1 / (k + 1)
-    halves: FloatArray  # 1 / (2 k), and 1 for k = 0
-    powers: FloatArray  # 2^(-STEP_BITS k)
+# The stability analysis finds the eigenvalues of this flow's matrices with mpmath, whose time grows as the
+# cube of the number of bodies.
+MOST_BODIES = 6
+# The series always go as far as those in doubles that choose the step.
+LEAST_BITS = math.ceil(STEP_BITS * (ROUGH_ORDER + 1))
 
 
 def can_follow(problem: Problem) -> bool:
-    """Return whether the kernel serves the problem: one that `extended_flow` serves, with no softening."""
-    return extended_flow.can_follow(problem) and problem.softening == 0
+    """Say whether the kernel serves the problem: a few bodies with masses, Newton's exponent, no frame."""
+    has_few_bodies = problem.bodies <= MOST_BODIES
+    return has_few_bodies and min(problem.masses) > 0 and problem.exponent == 1 and problem.omega == 0
 
 
 def ends(
-    system: System,
-    starts: FloatArray,
-    durations: FloatArray,
-    precision: MultiplePrecision,
-    step_counts: IntArray,
+    problem: Problem, starts: FloatArray, durations: FloatArray, precision: MultiplePrecision
 ) -> FloatArray:
     """Return the states at the ends of the arcs, to about `precision.bits` after the point.
 
-    `step_counts` says how many steps each arc takes in double precision. The work here is in proportion.
+    Each is seen from its own origin, which may move.
     """
-    system = system._replace(masses=system.masses * precision.time**2 / precision.length**3)
-    limbs = math.ceil(precision.bits / BITS) + SPARE_LIMBS
-    state_shape = starts.shape[2:]
-    motion_rows = slice(MOTION, MOTION + math.prod(state_shape))
-    table = _new_table(
-        rows=motion_rows.stop + PAIR_ROWS * len(system.first) + 1,
-        limbs=limbs,
-        terms=precision.bits // STEP_BITS + 1,
-    )
-    sums = aligned_zeros(limbs, LANES)
+    if not can_follow(problem):
+        raise NotImplementedError("this problem cannot be followed in multiple precision")
     results = np.zeros_like(starts)
-    for arcs in _blocks_of_like_length(step_counts):
-        # A state is term 0 of the motion's series, which the table holds as (coordinates, limbs, lanes).
-        table[motion_rows, :, 0] = starts[:limbs, arcs].reshape(limbs, LANES, -1).transpose(2, 0, 1)
-        arrived = advance_precisely(system, sums, table, durations[arcs] / precision.time, MAX_STEPS)
-        if not arrived:
-            raise CollisionError("two bodies come too close to follow in high precision.")
-        results[:limbs, arcs] = (
-            table[motion_rows, :, 0].transpose(1, 2, 0).reshape(limbs, LANES, *state_shape)
-        )
+    if len(durations) == 0:
+        return results
+    bits = max(precision.bits, LEAST_BITS)
+    limbs = limbs_for(bits)
+    equations = equations_of(problem.bodies, problem.dim, softened=problem.softening > 0)
+    masses = problem.mass_array * precision.time**2 / precision.length**3
+    arcs = Arcs(
+        states=starts[:limbs].swapaxes(0, 1).copy(),
+        durations=split(durations / precision.time)[:limbs].T.copy(),
+        pairings=_pairings(problem.bodies),
+        masses=_masses_by_pairing(tuple(masses.tolist()))[:, :limbs].copy(),
+        softening=problem.softening / precision.length,
+        bits=bits,
+        step_limit=MAX_STEPS,
+    )
+    work = _new_work(equations.rows, limbs, terms=_terms_for(bits))
+    if not advance_precisely(equations, arcs, work):
+        raise CollisionError("several bodies come too close to follow in high precision.")
+    results[:limbs] = arcs.states.swapaxes(0, 1)
     return results
 
 
-def _blocks_of_like_length(step_counts: IntArray) -> IntArray:
-    """Group the arcs by their lengths, as (blocks, 8), since eight take as long as the longest of them."""
-    count = len(step_counts)
-    longest_first = np.argsort(-step_counts, kind="stable")
-    filled_with_the_last = np.arange(padded(count)).clip(max=count - 1)
-    return longest_first[filled_with_the_last].reshape(-1, LANES)
+def _terms_for(bits: int) -> int:
+    """Return how many terms the series need. The first that is left out counts for less than these bits."""
+    terms = math.ceil(bits / STEP_BITS)
+    # An odd length keeps the table's rows from competing for the same lines of the processor's cache.
+    return terms if terms % 2 == 1 else terms + 1
 
 
-def _new_table(rows: int, limbs: int, terms: int) -> FloatArray:
-    """Return the kernel's table of series, (rows, limbs, terms, lanes), with its constant rows filled."""
-    constants = _constants()
-    table = aligned_zeros(rows, limbs, terms, LANES)
-    table[FRACTIONS] = constants.fractions[:limbs, :terms, None]
-    table[HALVES] = constants.halves[:limbs, :terms, None]
-    table[POWERS] = constants.powers[:limbs, terms - 1 :: -1, None]  # The highest order comes first.
-    return table
+def _pairings(bodies: int) -> IntArray:
+    """Return, for each pair, the order of the bodies that has this pair first."""
+    everyone = range(bodies)
+    return np.array([[*pair, *(k for k in everyone if k not in pair)] for pair in combinations(everyone, 2)])
 
 
-@cache
-def _constants() -> _Constants:
-    """Return the constants for every order that `MOST_BITS` needs. Do not write to them."""
-    orders = range(MOST_BITS // STEP_BITS + 1)
-    return _Constants(
-        fractions=_reciprocals(k + 1 for k in orders),
-        halves=_reciprocals(max(2 * k, 1) for k in orders),
-        powers=_reciprocals(2 ** (STEP_BITS * k) for k in orders),
+@lru_cache(maxsize=16)
+def _masses_by_pairing(masses: tuple[float, ...]) -> FloatArray:
+    """Return each pairing's masses, and the shares of the first two in their sum: (pairs, LIMBS, numbers)."""
+    result = []
+    for pairing in _pairings(len(masses)):
+        ordered = [Fraction(masses[body]) for body in pairing]
+        shares = [mass / sum(ordered[:2]) for mass in ordered[:2]]
+        result.append(_split_fractions([*ordered, *shares]))
+    return np.array(result)
+
+
+def _new_work(program_rows: int, limbs: int, terms: int) -> Work:
+    """Return the kernel's scratch space, with its row of fractions filled."""
+    table = aligned_zeros(program_rows + OWN_ROWS, limbs, terms, LANES)
+    table[program_rows + FRACTIONS] = _fractions()[:limbs, :terms, None]
+    arc, pair, steps, entering, leaving, ending = np.zeros((6, LANES), dtype=np.int64)
+    vector, scale, new_scale = aligned_zeros(3, LANES)
+    return Work(
+        table=table,
+        sums=aligned_zeros(limbs + 1, LANES),
+        rough=aligned_zeros(program_rows, ROUGH_ORDER + 2, LANES),
+        vector=vector,
+        arc=arc,
+        pair=pair,
+        steps=steps,
+        scale=scale,
+        new_scale=new_scale,
+        entering=entering,
+        leaving=leaving,
+        ending=ending,
     )
 
 
-def _reciprocals(denominators: Iterable[int]) -> FloatArray:
-    """Return one over each whole number, as (LIMBS, numbers)."""
-    return np.transpose([_limbs_of(Fraction(1, denominator)) for denominator in denominators])
+@cache
+def _fractions() -> FloatArray:
+    """Return 1 / (k + 1) for every order k that `MOST_BITS` needs, as (LIMBS, orders)."""
+    return _split_fractions(Fraction(1, k + 1) for k in range(_terms_for(MOST_BITS)))
 
 
-def _limbs_of(value: Fraction) -> list[float]:
-    """Return a fraction as its limbs, rounded after the last."""
-    limbs = []
-    for unit in LIMB_UNITS.tolist():
-        limb = round(value / Fraction(unit)) * unit
-        limbs.append(limb)
-        value -= Fraction(limb)
-    return limbs
+def _split_fractions(values: Iterable[Fraction]) -> FloatArray:
+    """Return some fractions as (LIMBS, fractions), rounded after the last limb."""
+    columns = []
+    for value in values:
+        limbs = []
+        for unit in LIMB_UNITS.tolist():
+            limbs.append(round(value / Fraction(unit)) * unit)
+            value -= Fraction(limbs[-1])
+        columns.append(limbs)
+    return np.transpose(columns)

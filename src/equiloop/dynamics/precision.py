@@ -4,32 +4,38 @@
 |---------------------|-----------|-------------------------------------------|
 | `RoughPrecision`    | 4 to 8    | an array of doubles                       |
 | `DoublePrecision`   | about 16  | an array of doubles                       |
-| `ExtendedPrecision` | about 30  | (2, ...): a high part and a low part      |
 | `MultiplePrecision` | up to 100 | (LIMBS, ...): the limbs, in scaled units  |
 
-An *arc* is a piece of a solution. In the last two formats a number is the sum along the first axis, and a
-*limb* is one term of that sum. The formats belong to no integrator, so states are converted, added and
-subtracted by the methods here.
+An *arc* is a piece of a solution. In the last format a number is the sum along the first axis, and a *limb*
+is one term of that sum. The format belongs to no integrator, so states are converted, added and subtracted by
+the methods here.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.backend.limb_kernels import BITS, RADIX
+from equiloop.backend.limb_kernels import BITS, FIRST_UNIT, LOST_BITS, RADIX
 from equiloop.symmetry.problem import Problem
 
 # The most bits after the point in multiple precision: 100 digits.
 MOST_BITS = 333
-# The limbs beyond those that the bits need: one is before the point, and a product loses the last two. Close
-# encounters cost some bits more.
-SPARE_LIMBS = 3
-LIMBS = MOST_BITS // BITS + 1 + SPARE_LIMBS
+# A state has this many bits more than are asked of the flow, since the flow magnifies it in an encounter.
+SPARE_BITS = 10
+
+
+def limbs_for(bits: int) -> int:
+    """Return how many limbs of a state the flow needs, to follow it to so many bits."""
+    return math.ceil((bits + SPARE_BITS + LOST_BITS) / BITS)
+
+
+LIMBS = limbs_for(MOST_BITS)
 # Limb k of a number is a whole multiple of LIMB_UNITS[k].
-LIMB_UNITS = RADIX ** -np.arange(LIMBS)
+LIMB_UNITS = FIRST_UNIT * RADIX ** -np.arange(LIMBS)
 
 
 @dataclass(frozen=True)
@@ -46,25 +52,6 @@ class RoughPrecision:
 @dataclass(frozen=True)
 class DoublePrecision:
     """All the digits of a double."""
-
-
-@dataclass(frozen=True, eq=False)
-class ExtendedPrecision:
-    """About 30 digits, in double-double numbers (Dekker, Numer. Math. 18, 1971)."""
-
-    # The steps' lengths are multiplied by this, which is one number or one for each arc.
-    step_safety: float | FloatArray = 1.0
-
-    def from_doubles(self, states: FloatArray) -> FloatArray:
-        """Return ordinary states in this format, with low parts of zero."""
-        return np.stack([states, 0 * states])
-
-    def plus(self, numbers: FloatArray, changes: FloatArray) -> FloatArray:
-        """Return states in this format plus some small, ordinary `changes`."""
-        old_high, old_low = numbers
-        low = old_low + changes
-        high = old_high + low
-        return np.stack([high, low - (high - old_high)])
 
 
 @dataclass(frozen=True)
@@ -89,7 +76,7 @@ class MultiplePrecision:
 
     def with_bits(self, bits: int) -> MultiplePrecision:
         """Return the same format, with another accuracy asked of the flow."""
-        return replace(self, bits=bits)
+        return replace(self, bits=min(bits, MOST_BITS))
 
     @property
     def units(self) -> FloatArray:
@@ -98,11 +85,15 @@ class MultiplePrecision:
 
     def from_doubles(self, states: FloatArray) -> FloatArray:
         """Return ordinary states, (..., 2, bodies, dim), in this format."""
-        return _normalised(self._limbs(states))
+        return split(states / self.units)
 
     def plus(self, numbers: FloatArray, changes: FloatArray) -> FloatArray:
         """Return states in this format plus some ordinary `changes`."""
-        return _normalised(self._limbs(changes) + numbers)
+        return self.plus_limbs(numbers, self.from_doubles(changes))
+
+    def plus_limbs(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """Return the sum of two arrays of states in this format."""
+        return _normalised(first + second)
 
     def minus(self, first: FloatArray, second: FloatArray) -> FloatArray:
         """Return the difference of two arrays of states in this format, as seen from the last body.
@@ -117,20 +108,20 @@ class MultiplePrecision:
         smallest_first = numbers[::-1]
         return smallest_first.sum(axis=0) * self.units
 
-    def _limbs(self, states: FloatArray) -> FloatArray:
-        """Split ordinary states into limbs, exactly."""
-        rest = states / self.units
-        limbs = np.empty((LIMBS, *states.shape))
-        for limb, unit in enumerate(LIMB_UNITS):
-            limbs[limb] = np.rint(rest / unit) * unit
-            rest = rest - limbs[limb]
-        return limbs
 
-
-Precision = RoughPrecision | DoublePrecision | ExtendedPrecision | MultiplePrecision
+Precision = RoughPrecision | DoublePrecision | MultiplePrecision
 
 DOUBLE = DoublePrecision()
-EXTENDED = ExtendedPrecision()
+
+
+def split(numbers: FloatArray) -> FloatArray:
+    """Return ordinary numbers as their limbs, (LIMBS, ...)."""
+    limbs = np.empty((LIMBS, *numbers.shape))
+    rest = numbers
+    for limb, unit in enumerate(LIMB_UNITS):
+        limbs[limb] = np.rint(rest / unit) * unit
+        rest = rest - limbs[limb]
+    return limbs
 
 
 def _normalised(numbers: FloatArray) -> FloatArray:

@@ -2,7 +2,7 @@
 
 An *arc* is given by its first state, (2, bodies, dim), and its duration. `flow.Flow` describes the public
 methods in full. This file lays out the arrays for the kernel of double precision, and passes the other
-precisions on to `rough_flow`, `extended_flow` and `precise_flow`.
+precisions on to `rough_flow` and `precise_flow`.
 
 The kernel works in the inertial frame, and always with x, y and z. It keeps variations as *tangents*, (arcs,
 blocks, 2, bodies, 3, 8): blocks of eight, which it carries along in one vector.
@@ -21,7 +21,7 @@ import numpy as np
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.backend.compiled import with_fixed_type
 from equiloop.backend.memory import LANES, padded
-from equiloop.dynamics import extended_flow, precise_flow, rough_flow
+from equiloop.dynamics import precise_flow, rough_flow
 from equiloop.dynamics.endings import ArcEnding
 from equiloop.dynamics.flow import FlowFactory, Pieces, Propagation, RoughArcs, Sections, Steps, Totals
 from equiloop.dynamics.flow_kernels import MAX_STEPS, advance
@@ -37,7 +37,6 @@ from equiloop.dynamics.potential import pairs
 from equiloop.dynamics.precision import (
     DOUBLE,
     DoublePrecision,
-    ExtendedPrecision,
     MultiplePrecision,
     Precision,
     RoughPrecision,
@@ -126,8 +125,6 @@ class TaylorFlow:
 
     def supports(self, precision: type[Precision]) -> bool:
         """Return whether the kernel of that precision serves this problem."""
-        if precision is ExtendedPrecision:
-            return extended_flow.can_follow(self.problem)
         if precision is MultiplePrecision:
             return precise_flow.can_follow(self.problem)
         return True
@@ -141,14 +138,8 @@ class TaylorFlow:
                 arcs = self.scan(states, durations, states[:0], precision)
                 arcs.states[arcs.endings != ArcEnding.ARRIVED] = np.nan
                 return in_frame(self.problem, arcs.states, durations)
-            case ExtendedPrecision():
-                self._require(precision)
-                return extended_flow.ends(self._system, states, durations, precision)
             case MultiplePrecision():
-                self._require(precision)
-                steps = self.steps(precision.rounded(states), durations)
-                step_counts = np.array([len(arc.times) for arc in steps])
-                return precise_flow.ends(self._system, states, durations, precision, step_counts)
+                return precise_flow.ends(self.problem, states, durations, precision)
 
     def propagate(
         self,
@@ -223,13 +214,6 @@ class TaylorFlow:
         matrices = self._layout.matrices(tangents[rows])
         return Pieces(lengths, timescales, starts[rows][..., : self.problem.dim], matrices, steps)
 
-    def carry_variations(
-        self, states: FloatArray, variations: FloatArray, durations: FloatArray, precision: ExtendedPrecision
-    ) -> FloatArray:
-        """Return one variation of each arc's start, carried to its end in 30 digits."""
-        self._require(precision)
-        return extended_flow.carry_variations(self._system, states, variations, durations, precision)
-
     def scan(
         self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
     ) -> RoughArcs:
@@ -241,11 +225,6 @@ class TaylorFlow:
     ) -> Sections:
         """Return the first `room` minima of the potential along the arcs, in rough precision."""
         return rough_flow.sections(self._system, self._terms, states, durations, precision, room)
-
-    def _require(self, precision: Precision) -> None:
-        """Refuse a precision whose kernel would follow other forces than the problem's."""
-        if not self.supports(type(precision)):
-            raise NotImplementedError(f"this problem cannot be followed in {type(precision).__name__}")
 
     def _advance(
         self,

@@ -1,18 +1,14 @@
-"""Closing an orbit in up to 100 digits, across its nearly flat directions (theory.md, eq. 34).
+"""An orbit in more digits than a double has: closing it, and carrying variations along it.
 
 A *shot* is an orbit's nodes with the arcs between them integrated. A *mismatch* is an arc's end less the next
-node, and the *defect* is the largest of them, relative to the orbit's size.
+node, and the *defect* is the largest of them, relative to the orbit's size. A *flat* direction is one along
+which they hardly change. To *relax* a shot is to remove its mismatches across such directions only.
 
 The method is iterative refinement. Only the mismatches are computed in multiple precision. The steps that
-remove them come from a Jacobian of doubles, so each step gains a limited number of digits, and each
-integration needs only that many more bits than the last.
+remove them come from a Jacobian of doubles, and each gains seven to ten digits.
 
-An orbit on a resonant torus has a direction that is too flat for the Jacobian to resolve, and the steps
-leave it alone. The mismatch that remains along it is the *force*: the gradient of the action along the
-torus, which can be smaller than 1e-50.
-
-The nodes here span the whole period, and no symmetry is imposed. A shot's `mesh` holds them as doubles, with
-their times. Its flow must support `MultiplePrecision`, which stores a number as a sum of doubles, its
+The nodes here span the whole period, and no symmetry is imposed, since a symmetry's matrices have only 16
+digits. The shot's flow must support `MultiplePrecision`, which stores a number as a sum of doubles, its
 *limbs*.
 """
 
@@ -20,143 +16,129 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.precision import MOST_BITS, MultiplePrecision
-from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.corrector import Correction, Status, iterate
-from equiloop.shooting.extended import STIFF_DAMPING, exact_transition_matrices
-from equiloop.shooting.relaxation import relaxing_step
+from equiloop.dynamics.precision import MultiplePrecision
+from equiloop.shooting.boundary_value import Shot, Step
+from equiloop.shooting.corrector import TRUST_RADIUS, LevenbergMarquardt, Options, iterate
+from equiloop.shooting.relaxation import relaxed
 
-# At best a step leaves this share of the defect, which is all that an exact Jacobian of doubles allows.
-BEST_CONTRACTION = 1e-13
-# The same for the first step, whose Jacobian has the errors of an integration in double precision.
-FIRST_CONTRACTION = 1e-7
-# An orbit that closes in double precision has mismatches of about this size.
-FIRST_MISMATCH = 1e-13
-# The first mismatches are measured to this, since the first step can use 7 of their digits.
-FIRST_ACCURACY = FIRST_CONTRACTION * FIRST_MISMATCH
-# If a later step expects to leave more than this share of the defect, what it leaves is taken for the force.
-FORCE_SHARE = 1e-7
-# The force is measured to this share of itself, since its derivative is found by differences.
-FORCE_ACCURACY = 1e-7
-# The force is known when the mismatches after a step agree with those expected to this share.
-FORCE_AGREEMENT = 2e-3
-# Hides the singular values that are due to the rounding of an exact Jacobian to doubles.
-EXACT_JACOBIAN_DAMPING = 2e-7
-# From the 13 digits of the start, at 6 or more digits a step, this many reach the last of 100.
-MOST_PRECISE_STEPS = 15
-# The work of one integration is taken as (its steps in double precision) (pairs of bodies) bits^WORK_POWER.
-WORK_POWER = 3.3
-# An integration with this much work takes about ten seconds.
-MOST_WORK = 2e12
+# A Jacobian from double precision is good to about 1e-10, so a damping of its square root hides its errors.
+STIFF_DAMPING = 1e-5
+# Mismatches are measured to this share of the defect that is aimed at.
+ACCURACY_PER_GOAL = 1e-2
+# Along a flat direction the inexact Jacobian converges only linearly, so even a small gain is no stall.
+_ALONG_FLAT_DIRECTIONS = Options(stall=0.7, iterations=9, least_damping=1e-11)
+
+# Most of a matrix's error in double precision is from truncation, which steps this much shorter remove.
+JACOBIAN_STEP_SAFETY = 0.75
+# Finite differences are this many bits smaller than would balance their two errors on one arc. That is
+# because their nonlinearity adds up along an orbit, whereas their rounding averages out.
+NONLINEAR_MARGIN_BITS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class PreciseShot(Shot):
-    """A shot whose mismatches are those of `nodes` in multiple precision. Its mesh stays as it was."""
+    """A shot whose mismatches are those of `nodes` in multiple precision. Its Jacobian and `mesh` stay."""
 
-    precision: MultiplePrecision  # the format of the nodes, with the most bits that the work allows
+    precision: MultiplePrecision  # the format of the nodes, and the bits to which mismatches are measured
     nodes: FloatArray  # (limbs, arcs, 2, bodies, dim)
 
-    def measured(self, nodes: FloatArray, accuracy: float) -> PreciseShot:
-        """Return the shot from other `nodes`, with mismatches to that `accuracy` if the work allows it."""
-        bits = min(math.ceil(-math.log2(accuracy)), self.precision.bits)
-        ends = self.flow.ends(nodes, self.mesh.durations, self.precision.with_bits(bits))
-        next_nodes = np.roll(nodes, -1, axis=1)
-        gaps = self.precision.rounded(self.precision.minus(ends, next_nodes))
+    @staticmethod
+    def of(shot: Shot, accuracy: float) -> PreciseShot:
+        """Return an ordinary shot, with its mismatches measured again to an absolute `accuracy`."""
+        precision = MultiplePrecision.fitting(shot.mesh.problem, shot.mesh.nodes)
+        unmeasured = PreciseShot(
+            **vars(shot), precision=precision, nodes=precision.from_doubles(shot.mesh.nodes)
+        )
+        return unmeasured.with_accuracy(accuracy).moved(Step(0 * shot.mismatches))
+
+    def with_accuracy(self, accuracy: float) -> Self:
+        """Return this shot, set to measure the mismatches after its next steps to an absolute `accuracy`."""
+        return replace(self, precision=self.precision.with_bits(math.ceil(-math.log2(accuracy))))
+
+    def moved(self, step: Step, step_safety: float = 1.0) -> Self:
+        """Return the shot from the changed nodes. The precision alone sets the integrator's steps."""
+        nodes = self._nodes_after(step)
+        ends = self.flow.ends(nodes, self.mesh.durations, self.precision)
+        gaps = self.precision.rounded(self.precision.minus(ends, np.roll(nodes, -1, axis=1)))
         return replace(self, nodes=nodes, mismatches=self.coordinates.vectors(gaps))
 
-    def with_exact_jacobian(self) -> PreciseShot:
-        """Return the same shot, with the Jacobian at its precise nodes to the last digit of a double."""
-        matrices = exact_transition_matrices(self, self.precision.rounded(self.nodes))
-        return replace(self, transition_matrices=matrices, jacobian=replace(self.jacobian, factors=matrices))
+    def neighbour(self) -> Self:
+        """Return an orbit that differs from this one by about its error. Its mismatches are not measured.
 
-    def can_resolve(self, defect: float) -> bool:
-        """Return whether the bits suffice, with some to spare, to recognise a force of this size.
-
-        Recognising it takes an accuracy of `FORCE_AGREEMENT` times its size. The second such factor is the
-        margin.
+        Whatever is computed along the orbit has an error of about its change along the neighbour.
         """
-        return defect * FORCE_AGREEMENT**2 >= 2.0**-self.precision.bits
+        noise = np.random.default_rng(0).standard_normal(self.mismatches.shape) * self.defect
+        return replace(self, nodes=self._nodes_after(self.newton_step(STIFF_DAMPING) + Step(noise)))
+
+    def rounded(self, step_safety: float = JACOBIAN_STEP_SAFETY) -> Shot:
+        """Return the ordinary shot from the nodes rounded to doubles."""
+        mesh = replace(self.mesh, nodes=self.precision.rounded(self.nodes))
+        return self.equations.shoot(mesh, self.coordinates, step_safety)
+
+    def with_new_jacobian(self) -> Self:
+        """Return this shot with the Jacobian at its present nodes."""
+        rounded = self.rounded()
+        return replace(self, transition_matrices=rounded.transition_matrices, jacobian=rounded.jacobian)
+
+    def jumps(self, variations: FloatArray, targets: FloatArray, bits: int) -> FloatArray:
+        """Return some `variations` of the nodes, carried over their arcs, less some `targets`.
+
+        Both are (parts, count, arcs, 2, bodies, dim), and are the exact sums of their parts. The result is
+        (count, arcs, size), in the shot's coordinates. It is right to so many `bits` of the images.
+
+        The images are central differences. If an arc magnifies a variation of length 1 by g, a difference of
+        the size d has a relative error of about (d g)^2. The flow's own error is divided by d.
+        """
+        precision = self.precision
+        growths = np.abs(self.transition_matrices).max(axis=(1, 2))
+        lengths = np.linalg.norm(self.coordinates.vectors(variations[0]), axis=-1)
+        # Powers of two, by which a multiplication is exact.
+        exponents = np.floor(-NONLINEAR_MARGIN_BITS - bits / 2 - np.log2(growths * lengths))
+        sizes = 2.0 ** exponents[..., None, None, None]
+        flow_bits = math.ceil(1.5 * bits + math.log2(growths.max()))
+
+        differences = precision.from_doubles(sizes * variations).sum(axis=1)
+        ahead, behind = (precision.plus_limbs(self.nodes[:, None], sign * differences) for sign in (1, -1))
+        starts = np.stack([ahead, behind], axis=1)
+        durations = np.broadcast_to(self.mesh.durations, starts.shape[1:4]).ravel()
+        flat_starts = starts.reshape(len(starts), len(durations), *starts.shape[4:])
+        ends = self.flow.ends(flat_starts, durations, precision.with_bits(flow_bits)).reshape(starts.shape)
+
+        expected = precision.from_doubles(2 * sizes * targets).sum(axis=1)
+        gaps = precision.minus(ends[:, 0] - ends[:, 1], expected)
+        return self.coordinates.vectors(precision.rounded(gaps) / (2 * sizes))
+
+    def _nodes_after(self, step: Step) -> FloatArray:
+        return self.precision.plus(self.nodes, self.coordinates.states(step.nodes))
 
 
-def affordable_bits(shot: Shot) -> int:
-    """Return the most bits with which one integration of the shot's arcs stays within `MOST_WORK`."""
-    mesh = shot.mesh
-    steps = sum(len(arc.times) for arc in shot.flow.steps(mesh.nodes, mesh.durations))
-    pairs = math.comb(mesh.problem.bodies, 2)
-    bits = int((MOST_WORK / (steps * pairs)) ** (1 / WORK_POWER))
-    return min(bits, MOST_BITS)
+def closed_precisely(shot: Shot, goal: float) -> PreciseShot:
+    """Return the best shot that the corrector reaches on its way to the defect `goal`.
 
-
-def close_precisely(shot: Shot, goal: float = 0.0) -> Correction[PreciseShot]:
-    """Lower the mismatches of a shot that closes in double precision. The result's status is one of:
-
-    - STALLED: only the force is left, and the result's mismatches are that force;
-    - CONVERGED: every component of the mismatches is below the `goal`;
-    - UNRESOLVED or EXHAUSTED: the affordable bits, or the steps, ran out before either.
+    The `shot` must close in double precision, and may be an earlier result. On a resonant torus the defect
+    may stay above the goal, since the direction along it is too flat for the Jacobian.
     """
-    precision = MultiplePrecision.fitting(shot.mesh.problem, shot.mesh.nodes, affordable_bits(shot))
-    nodes = precision.from_doubles(shot.mesh.nodes)
-    start = PreciseShot(**vars(shot), precision=precision, nodes=nodes).measured(nodes, FIRST_ACCURACY)
-    return iterate(start, _IterativeRefinement(goal), MOST_PRECISE_STEPS)
+    accuracy = ACCURACY_PER_GOAL * goal
+    if not isinstance(shot, PreciseShot):
+        measured = PreciseShot.of(shot, accuracy)
+    elif 2.0**-shot.precision.bits > accuracy:
+        measured = shot.with_accuracy(accuracy).moved(Step(0 * shot.mismatches))
+    else:
+        return shot
+    options = replace(_ALONG_FLAT_DIRECTIONS, goal=goal)
+    nearer = relaxed(measured, STIFF_DAMPING, goal)
+    return iterate(nearer, _RelaxingAfterEachStep(options), options.iterations).shot
 
 
-class _IterativeRefinement:
-    """The `StepRule` that relaxes the shot on its linear model, and measures the result in more bits.
+class _RelaxingAfterEachStep(LevenbergMarquardt[PreciseShot]):
+    """A step along a flat direction raises the mismatches across it, so it is judged only once relaxed."""
 
-    To *relax* is to take damped least-squares steps. They remove the mismatches except along the flat
-    directions, whose singular values are below the damping.
-    """
-
-    def __init__(self, goal: float) -> None:
-        self._goal = goal
-        self._steps_taken = 0
-        self._expected_mismatches: FloatArray | None = None
-
-    def stop(self, shot: PreciseShot) -> Status | None:
-        """Stop when the mismatches are too small to measure, are only the force, or are below the goal."""
-        if not shot.can_resolve(shot.defect):
-            return Status.UNRESOLVED
-        if self._only_the_force_is_left(shot):
-            return Status.STALLED
-        if np.abs(shot.mismatches).max() < self._goal:
-            return Status.CONVERGED
-        return None
-
-    def step(self, shot: PreciseShot) -> PreciseShot | Status:
-        """Return the shot after one relaxing step, or UNRESOLVED if its mismatches could not be measured."""
-        is_first = self._steps_taken == 0
-        if self._steps_taken == 1:
-            # The first step gave the nodes all the digits of a double, so the Jacobian can have them too.
-            shot = shot.with_exact_jacobian()
-        # The first Jacobian has larger errors, so it takes more damping to hide them.
-        damping = STIFF_DAMPING if is_first else EXACT_JACOBIAN_DAMPING
-        # Steps on the linear model are added up until it predicts a defect below `floor`, or they gain
-        # little.
-        prediction = relaxing_step(shot, damping, floor=BEST_CONTRACTION * shot.defect)
-
-        # The linear model does not know the Jacobian's errors, which limit what the step really gains.
-        contraction = FIRST_CONTRACTION if is_first else BEST_CONTRACTION
-        next_defect = max(prediction.expected.defect, contraction * shot.defect)
-        if not shot.can_resolve(next_defect):
-            return Status.UNRESOLVED
-
-        # The force needs only a few digits. Any other mismatch needs all that the next step can use.
-        force_expected = not is_first and next_defect > FORCE_SHARE * shot.defect
-        relative_accuracy = FORCE_ACCURACY if force_expected else BEST_CONTRACTION
-
-        self._steps_taken += 1
-        self._expected_mismatches = prediction.expected.mismatches
-        nodes = shot.precision.plus(shot.nodes, shot.coordinates.states(prediction.step.nodes))
-        return shot.measured(nodes, relative_accuracy * next_defect)
-
-    def _only_the_force_is_left(self, shot: PreciseShot) -> bool:
-        """Return whether the mismatches are just what the last step expected that it could not remove."""
-        expected = self._expected_mismatches
-        if expected is None:
-            return False
-        return bool(np.linalg.norm(shot.mismatches - expected) < FORCE_AGREEMENT * np.linalg.norm(expected))
+    def trial(self, shot: PreciseShot) -> PreciseShot:
+        """Return the shot after one damped step and a relaxation."""
+        trial = shot.moved(self.damped_step(shot).at_most(TRUST_RADIUS))
+        return relaxed(trial, STIFF_DAMPING, self._options.goal)

@@ -24,8 +24,8 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
+from equiloop.shooting.precise import PreciseShot, closed_precisely
 from equiloop.shooting.unknowns import Rotation
-from equiloop.stability.thirty_digits import ExtendedOrbits
 
 # The integration steps of the second and the third evaluation are multiplied by these factors.
 CORRECTED_STEP_SAFETY = 0.9
@@ -59,7 +59,7 @@ class Linearisation:
         self._ranked: _Ranked | None = None
         self._noisy: Shot | None = None
         self._without_group: Linearisation | None = None
-        self._extended: ExtendedOrbits | None = None
+        self._precise: PreciseShot | None = None
 
     @cached_property
     def given(self) -> Shot:
@@ -137,14 +137,16 @@ class Linearisation:
             self._without_group = Linearisation(self.mesh.over_period())
         return self._without_group
 
-    def extended(self) -> ExtendedOrbits:
-        """Return the best evaluation over the whole period, closed in 30 digits, with its neighbours."""
-        if self._extended is None:
-            shot = self.best()
-            if self.mesh.problem.group.order > 1:
-                shot = BoundaryValueProblem(equivariant=False).first_shot(shot.mesh.over_period(), self.flow)
-            self._extended = ExtendedOrbits(shot)
-        return self._extended
+    def precise(self, goal: float) -> PreciseShot:
+        """Return the best evaluation over the whole period, closed in more digits to the defect `goal`.
+
+        On a resonant torus it may close less well. The flow must support `MultiplePrecision`.
+        """
+        shot = self._precise or self.best()
+        if shot.mesh.problem.group.order > 1:
+            shot = BoundaryValueProblem(equivariant=False).first_shot(shot.mesh.over_period(), self.flow)
+        self._precise = closed_precisely(shot, goal)
+        return self._precise
 
 
 def matrices_over_shift(shot: Shot) -> FloatArray:

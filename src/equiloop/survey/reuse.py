@@ -14,7 +14,7 @@ from typing import Any
 from equiloop.closing.distances import NEGLIGIBLE_DISTANCE
 from equiloop.dynamics.frames import LEAST_WEIGHT
 from equiloop.formats.migration import journal_cells
-from equiloop.stability.floquet.multipliers import NEARLY_JORDAN
+from equiloop.stability.floquet.verdict import NEARLY_JORDAN
 from equiloop.stores.versions import is_outdated, version_numbers
 from equiloop.symmetry.problem import Problem
 

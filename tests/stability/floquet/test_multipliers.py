@@ -1,5 +1,5 @@
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 
 import mpmath
 import numpy as np
@@ -11,14 +11,11 @@ from scipy.optimize import brentq
 
 import equiloop
 from equiloop.closing.state import close_state
-from equiloop.dynamics.precision import ExtendedPrecision
 from equiloop.dynamics.taylor_flow import TaylorFlow
 from equiloop.formats.inputs import read_records
 from equiloop.formats.problem_file import problem_from
-from equiloop.stability.floquet import multipliers
-from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy, PreciseMonodromy
+from equiloop.stability.floquet.precise_monodromy import Monodromy, logs_from_exact_arcs
 from equiloop.stability.floquet.products import log_eigenvalues
-from equiloop.stability.floquet.verdict import Verdict
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stores.closing import close_record
 from equiloop.symmetry.families import family
@@ -42,6 +39,11 @@ def routh(masses):
 
 def lagrange_at(beta):
     return lagrange([1, *[brentq(lambda m: routh([1, m, m]) - beta, 1e-9, 1, xtol=1e-16)] * 2])
+
+
+def logs_in_more_digits(orbit):
+    monodromy = Monodromy(linearised(orbit).precise(goal=1e-24))
+    return monodromy.log_multipliers(monodromy.all_directions(), bits=72)[0]
 
 
 def assert_covers(result, truth):
@@ -74,7 +76,7 @@ def test_lagrange_is_stable_just_below_rouths_ratio(beta, verdict):
     assert equiloop.floquet(lagrange_at(beta)).verdict == verdict
 
 
-def test_a_jordan_block_beyond_the_reach_of_extended_precision_is_undecided(monkeypatch):
+def test_a_jordan_block_without_more_digits_is_undecided(monkeypatch):
     monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: False)
     assert equiloop.floquet(lagrange_at(1.0)).verdict == "undecided"
 
@@ -128,17 +130,17 @@ def test_a_polygon_grows_as_fast_per_turn_in_a_rotating_frame():
 
 
 @pytest.mark.slow
-def test_figure_5s_multipliers_pair_up_and_agree_with_thirty_digit_arithmetic(reference, monkeypatch):
+def test_figure_5s_multipliers_pair_up_and_are_those_of_the_arcs_product_in_long_numbers(reference):
     (orbit,) = equiloop.read_orbits(reference / "orbits/fig05.csv")
     result = equiloop.floquet(orbit)
-    monkeypatch.setattr("equiloop.dynamics.extended_flow.MOST_BODIES", orbit.problem.bodies)
     assert all(np.abs(result.multipliers * value - 1).min() < 1e-6 for value in result.multipliers)
-    logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
-    # Thirty digits in one product hold the large multipliers; their inverses are the small ones.
-    for value in np.exp(np.concatenate([logs[logs.real > -1], -logs[logs.real > 1]])):
-        gaps = np.abs(result.multipliers - value)
-        assert gaps.min() < 1e-6 * abs(value)
-        assert np.any(gaps <= result.errors)
+    matrices = linearised(orbit).over_period().best().transition_matrices
+    with mpmath.workdps(40):
+        product = reduce(np.matmul, np.frompyfunc(mpmath.mpf, 1, 1)(matrices[::-1]))
+        spectrum = np.array(mpmath.eig(mpmath.matrix(product.tolist()), right=False), dtype=complex)
+    # The trivial multipliers are in that spectrum too, with the noise of their Jordan blocks.
+    for value in spectrum[np.abs(spectrum - 1) > 0.1]:
+        assert np.abs(result.multipliers - value).min() < 1e-6 * abs(value)
 
 
 @pytest.mark.slow
@@ -150,20 +152,19 @@ def test_two_evaluations_cover_the_error_of_clearly_unstable_orbits(monkeypatch)
         result = equiloop.floquet(orbit)
         if not thirds:
             spared += 1
-            logs = ExtendedMonodromy(linearised(orbit)).log_multipliers()[0]
-            assert_covers(result, np.exp(logs[logs.real > -1]))
+            assert_covers(result, np.exp(logs_in_more_digits(orbit)))
     assert spared >= 2
 
 
-def test_extended_precision_gives_the_closed_form_to_rounding():
-    logs = ExtendedMonodromy(linearised(lagrange([1, 1, 1]))).log_multipliers()[0]
-    assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
+def test_the_matrix_in_more_digits_gives_the_closed_form_to_rounding():
+    assert abs(logs_in_more_digits(lagrange([1, 1, 1])).real.max() - np.sqrt(2) * np.pi) < 4e-15
 
 
-@pytest.mark.slow
-def test_finite_differences_in_45_digits_give_the_closed_form_to_rounding():
-    for logs in PreciseMonodromy.of(linearised(lagrange([1, 1, 1]))).log_multipliers():
-        assert abs(logs.real.max() - np.sqrt(2) * np.pi) < 4e-15
+def test_exact_arcs_give_the_closed_form_to_the_digits_of_each_evaluation():
+    _, evaluations = logs_from_exact_arcs(linearised(lagrange([1, 1, 1])).precise(goal=1e-16))
+    best, check = (abs(logs.real.max() - np.sqrt(2) * np.pi) for logs in evaluations)
+    assert best < 1e-12
+    assert check < 1e-9
 
 
 @given(seed=st.integers(0, 1000))
@@ -190,7 +191,7 @@ def test_a_products_small_eigenvalues_keep_their_relative_accuracy(seed):
             },
         ),
         ("equal_mass", {"I.A1": "stable", "I.A21": "stable", "II.C30": "unstable"}),
-        # The first needs the sharper estimate in 30 digits. The second grows by only 4e-7 a period.
+        # The first needs more digits. The second grows by only 4e-7 a period.
         ("unequal_mass", {"I.B104(0.75)": "stable", "I.B74(0.5)": "unstable"}),
         ("free_fall", {"F13(0.6,0.8,1)": "unstable"}),
     ],
@@ -235,7 +236,7 @@ def test_slow_growth_lies_within_its_error_of_an_independent_integration(referen
 
 
 @pytest.mark.slow
-def test_errors_in_thirty_digits_cover_the_change_under_rotation_and_relabelling(reference):
+def test_errors_in_more_digits_cover_the_change_under_rotation_and_relabelling(reference):
     row = pd.read_csv(reference / "three_body/unequal_mass.csv", index_col="name").loc["I.A78(0.75)"]
     state = np.array([[[row[kind + axis + body] for axis in "xy"] for body in "123"] for kind in ("", "v")])
     masses, spectra = row[["m1", "m2", "m3"]].to_numpy(), []
@@ -258,9 +259,11 @@ def test_every_multiplier_of_a_kepler_orbit_is_one(dim, eccentricity):
     assert result.multipliers == pytest.approx(np.ones(4 * dim), abs=1e-8)
 
 
-def test_the_error_estimate_in_thirty_digits_is_the_same_whatever_the_verdict(monkeypatch):
-    orbit = close_state(*published_state("O49(0.6)"))
-    errors = equiloop.floquet(orbit).errors
-    monkeypatch.setattr(multipliers, "verdict_of", lambda *_: Verdict.UNDECIDED)
-    monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: precision is ExtendedPrecision)
-    assert equiloop.floquet(orbit).errors.tolist() == errors.tolist()
+def test_a_fall_through_close_encounters_has_its_multiplier_to_six_digits(reference, monkeypatch):
+    orbit = published(reference, "brake", "fall0")
+    result = equiloop.floquet(orbit)
+    truth = np.exp(logs_in_more_digits(orbit).real.max())
+    assert np.log(truth) == pytest.approx(28.807, abs=1e-3)  # Hristov and co-authors
+    assert abs(result.max - truth) < result.error < 1e-6 * truth
+    monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: False)
+    assert equiloop.floquet(orbit).error > 1e-6 * truth

@@ -1,5 +1,7 @@
 from dataclasses import replace
+from functools import reduce
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +12,7 @@ from equiloop.closing.samples import close_samples
 from equiloop.closing.state import close_state
 from equiloop.formats.inputs import read_records
 from equiloop.formats.problem_file import problem_from
-from equiloop.shooting import precise
-from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy
-from equiloop.stability.morse import elements
+from equiloop.stability.morse import elements, resonant_torus
 from equiloop.stability.morse.degeneracy import trivial_nullity
 from equiloop.stability.morse.domain_forms import chain
 from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
@@ -216,13 +216,13 @@ def test_single_elements_for_encounters_give_the_eigenvalues_of_short_ones(plana
 @pytest.mark.slow
 def test_the_force_along_a_torus_gives_the_eigenvalue_of_the_rayleigh_quotient(planar, monkeypatch):
     linearisation = linearised(close_record(planar["I.B73"]))
-    quotient = small_eigenvalues(linearisation, 1.0, 1)
-    # Two evaluations that disagree leave the signs open in thirty digits, so the torus has to decide.
-    disagreeing = [np.ones(1), -np.ones(1)]
+    from_force = small_eigenvalues(linearisation, 1.0, 1)
     monkeypatch.setattr(
-        "equiloop.stability.morse.small_eigenvalues._in_thirty_digits", lambda *_: disagreeing
+        "equiloop.stability.morse.small_eigenvalues.jumps_along_torus",
+        lambda *_: resonant_torus.Failure.NO_TORUS,
     )
-    assert small_eigenvalues(linearisation, 1.0, 1) == pytest.approx(quotient, rel=0.02, abs=0)
+    quotient = small_eigenvalues(linearisation, 1.0, 1)
+    assert from_force == pytest.approx(quotient, rel=0.02, abs=0)
     assert 0 < quotient[0] < 1e-17
 
 
@@ -237,7 +237,7 @@ def test_an_eigenvalue_far_below_thirty_digits_is_the_same_in_other_axes(planar)
 
 @pytest.mark.slow
 def test_an_eigenvalue_too_small_for_the_work_allowed_leaves_the_index_unsettled(planar, monkeypatch):
-    monkeypatch.setattr(precise, "MOST_WORK", 1e11)
+    monkeypatch.setattr(resonant_torus, "MOST_WORK", 1e11)
     assert not equiloop.morse(close_record(planar["I.A37(0.5)"])).period.settled
 
 
@@ -259,20 +259,35 @@ def test_eliminating_a_chain_agrees_with_the_dense_schur_complement(m):
 
 
 def bordered_determinant(orbit):
-    """Of M - 1 in 30 digits, bordered by the symmetries' fields and their integrals' gradients.
+    """Of M - 1 in more digits, bordered by the symmetries' fields and their integrals' gradients.
 
     By Hill's formula, its sign is that of the product of the Hessian's eigenvalues that are not null.
     """
-    monodromy, system = ExtendedMonodromy(linearised(orbit)), orbit.problem
-    masses, state = system.mass_array[:, None], monodromy.mesh.nodes[0]
+    closed = linearised(orbit).precise(goal=1e-28)
+    system = orbit.problem
+    masses, state = system.mass_array[:, None], closed.mesh.nodes[0]
     fields = [state @ turn.T for turn in free_rotations(system)]
     fields.append(np.array([state[1], plain_accelerations(state[0], system.masses)]))
     relative = np.array([(field[:, :-1] - field[:, -1:]).ravel() for field in fields])
     gradients = np.array([(np.array([-v, x]) * masses)[:, :-1].ravel() for x, v in fields])
-    identity = np.eye(relative.shape[1])
-    defect = monodromy.times(identity, [0] * len(identity)) - identity
-    matrix = np.block([[defect, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
-    return monodromy.context.det(monodromy.context.matrix(matrix.tolist()))
+    with mpmath.workdps(80):
+        defect = monodromy_by_differences(closed) - np.eye(relative.shape[1])
+        matrix = np.block([[defect, gradients.T], [relative, np.zeros((len(fields),) * 2)]])
+        return mpmath.det(mpmath.matrix(matrix.tolist()))
+
+
+def monodromy_by_differences(closed):
+    """The product of the arcs' matrices, in long numbers, for the states as seen from the last body."""
+    precision, (arcs, _, bodies, dim) = closed.precision.with_bits(200), closed.mesh.nodes.shape
+    nudge, size = 2.0**-100, 2 * (bodies - 1) * dim
+    nudges = np.zeros((size + 1, 1, 2, bodies, dim))
+    nudges[:size, 0, :, :-1] = nudge * np.eye(size).reshape(size, 2, bodies - 1, dim)
+    starts = precision.plus(closed.nodes[:, None], nudges).reshape(-1, (size + 1) * arcs, 2, bodies, dim)
+    ends = closed.flow.ends(starts, np.tile(closed.mesh.durations, size + 1), precision)
+    ends = ends.reshape(-1, size + 1, arcs, 2, bodies, dim)
+    limbs = precision.minus(ends[:, :size], ends[:, size:])[..., :-1, :] * precision.units / nudge
+    matrices = np.frompyfunc(mpmath.mpf, 1, 1)(limbs).sum(axis=0).reshape(size, arcs, size)
+    return reduce(np.matmul, matrices.transpose(1, 2, 0)[::-1])
 
 
 def test_the_triangle_in_space_keeps_its_seven_null_directions_in_a_frame_that_makes_a_whole_turn():

@@ -12,7 +12,6 @@ def join_world(world: World) -> None:
 
 def compile_kernels() -> None:
     """Run each kernel once on a small problem, so that the first jobs do not all compile them."""
-    from equiloop.shooting.precise import close_precisely
     from equiloop.stability.linearisation import Linearisation
     from equiloop.symmetry.elements import Generator
 
@@ -26,7 +25,4 @@ def compile_kernels() -> None:
         equiloop.search(planar_or_spatial, starts=1, strategy="shooting", max_period=10)
     equiloop.polish(orbit)
     equiloop.follow(orbit, vary="exponent", to=1.01, max_steps=2, morse=False)
-    linearisation = Linearisation(orbit.trajectory.mesh())
-    linearisation.extended()
-    # Any mismatch meets this goal, so the arcs are integrated only once.
-    close_precisely(linearisation.over_period().given, goal=1.0)
+    Linearisation(orbit.trajectory.mesh()).precise(goal=1e-20)

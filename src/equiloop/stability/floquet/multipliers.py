@@ -16,34 +16,29 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import ComplexArray, FloatArray
-from equiloop.dynamics.precision import ExtendedPrecision, MultiplePrecision
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.boundary_value import Shot
 from equiloop.stability.error_estimate import ERROR_PER_CHANGE
+from equiloop.stability.floquet.more_digits import Estimate, in_enough_digits
 from equiloop.stability.floquet.passive import passive_blocks, passive_bodies, primaries_of
-from equiloop.stability.floquet.precise_monodromy import ExtendedMonodromy, Monodromy, PreciseMonodromy
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.stability.floquet.verdict import (
+    NEARLY_JORDAN,
+    ROUNDING_PER_ARC,
     Verdict,
-    are_isolated,
     errors_from_changes,
     verdict_of,
     worst_verdict,
 )
 from equiloop.stability.linearisation import Linearisation
 
-# The relative error that each arc adds to a multiplier, even where the evaluations agree.
-ROUNDING_PER_ARC = 1e-14
 # A multiplier is real if the angle of its root is within this of a real one's, which is rounding alone.
 REAL_AXIS_ANGLE = 10 * ROUNDING_PER_ARC
-# An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
-NEARLY_JORDAN = 1e-9
 # Errors usually come from three evaluations. Two can suffice if the best one closes this many times better
 # than the other: their one difference then fails to cover the error as rarely as two differences between
 # equally good evaluations do.
@@ -102,18 +97,6 @@ class Floquet:
     errors: FloatArray = field(repr=False)
 
 
-class _Estimate(NamedTuple):
-    """The non-trivial multipliers of one reduction, as the logarithms of their roots, with errors."""
-
-    logs: ComplexArray
-    errors: FloatArray
-    reduction: Reduction
-
-    @property
-    def verdict(self) -> Verdict:
-        return verdict_of(self.logs, self.errors)
-
-
 def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
     """Compute an orbit's Floquet multipliers, and decide whether it is linearly stable.
 
@@ -169,8 +152,8 @@ def in_space(mesh: Mesh) -> Mesh:
 def floquet_of(linearisation: Linearisation, more_digits: bool = True) -> Floquet:
     """Return the linear stability of the orbit that was linearised.
 
-    With `more_digits`, a doubtful verdict is computed again in 30 and 45 digits. At a bifurcation no number
-    of digits decides it, so a caller may turn that off.
+    With `more_digits`, a doubtful or rough result is computed again in more digits. At a bifurcation no
+    number of digits decides the verdict, so a caller may turn that off.
     """
     passive = passive_bodies(linearisation.mesh)
     if passive:
@@ -216,44 +199,14 @@ def _with_passive_bodies(whole: Linearisation, passive: dict[int, float], *, mor
 
 
 def _of_interacting_bodies(linearisation: Linearisation, *, more_digits: bool) -> Floquet:
-    """Return the stability in double precision, or in 30 and then 45 digits while the verdict is in doubt."""
+    """Return the stability in double precision, or in more digits where that does not suffice."""
     reduction = Reduction(linearisation.best())
     logs, errors = _logs_and_errors(linearisation, reduction.log_multipliers)
-    estimate = _Estimate(logs, errors, reduction)
-
-    flow = linearisation.flow
-    if more_digits and flow.supports(ExtendedPrecision) and _needs_thirty_digits(estimate):
-        estimate = _more_accurate(estimate, ExtendedMonodromy(linearisation))
-    if more_digits and flow.supports(MultiplePrecision) and estimate.verdict is Verdict.UNDECIDED:
-        monodromy = PreciseMonodromy.of(linearisation)
-        if monodromy is not None:
-            estimate = _more_accurate(estimate, monodromy)
-
+    estimate = Estimate(logs, errors, reduction)
+    if more_digits:
+        estimate = in_enough_digits(estimate, linearisation)
     trivial = estimate.reduction.trivial_multipliers()
     return _from_logs(estimate.logs, estimate.errors, trivial, estimate.reduction.power)
-
-
-def _needs_thirty_digits(estimate: _Estimate) -> bool:
-    """Say whether the verdict of double precision is undecided, or could depend on rounding.
-
-    Multipliers that nearly coincide may hide a growth that more digits would show. Rounding then decides
-    whether they pass for stable, and one orbit must have one verdict.
-    """
-    verdict = estimate.verdict
-    if verdict is Verdict.STABLE:
-        coinciding = ~are_isolated(estimate.logs, estimate.errors)
-        return bool(np.any(coinciding & (estimate.errors > NEARLY_JORDAN)))
-    return verdict is Verdict.UNDECIDED
-
-
-def _more_accurate(known: _Estimate, monodromy: Monodromy) -> _Estimate:
-    """Return the `known` estimate or that of a `monodromy` in more digits, whichever has less error."""
-    logs, *along_neighbours = monodromy.log_multipliers()
-    errors = errors_from_changes(logs, along_neighbours) + ROUNDING_PER_ARC
-    # The known errors are those of roots, and the new ones those of the multipliers themselves.
-    if errors.max() < known.reduction.power * known.errors.max():
-        return _Estimate(logs, errors, monodromy.reduction)
-    return known
 
 
 def _logs_and_errors(

@@ -1,22 +1,23 @@
-"""The monodromy matrix in 30 or 45 digits, for the orbits that double precision leaves undecided.
+"""The multipliers in more digits, for the orbits on which double precision does not suffice.
 
-Resonant orbits of high order have a pair of multipliers extremely close to 1, and nearly in a Jordan block,
-so an error of 1e-9 in the monodromy matrix already moves them by 1e-4.
+It fails in two ways, and each has its remedy:
 
-The matrix is computed along the closed orbit, which has the number 0, and along one or two *neighbours* that
-differ from it by about its error. The flow gives each long number as a sum of doubles, along an array's first
-axis. The linear algebra is done by mpmath, on NumPy arrays of its numbers.
+- A very close encounter spoils the matrix of its arc. `logs_from_exact_arcs` computes the matrices again, to
+  most of the digits of a double.
+- Two multipliers nearly form a Jordan block, as on a resonant torus. An error of 1e-9 in the monodromy matrix
+  then moves them by 1e-4, and even its rounding to doubles is too much. `Monodromy` has it in long numbers.
 
-The *flow* is the integrator. A *shot* gives the orbit as in multiple shooting: by its states at some times,
-the *nodes*, and the integrated *arcs* between them. To *close* it is to remove the *mismatches*, the gaps
-between each arc's end and the next node. The `Reduction` is the space of variations without the trivial
-multipliers.
+Each remedy gives several *evaluations* of the logarithms of the non-trivial multipliers, the best first. The
+others have fewer bits, along a neighbouring orbit, and so show its error.
+
+A *shot* gives the orbit as in multiple shooting: by its states at some times, the *nodes*, and the integrated
+*arcs* between them. A variation's *jumps* are its value at each arc's end less that at the next node. The
+`Reduction` is the space of variations without the trivial multipliers.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import mpmath
@@ -25,81 +26,178 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.corrector import Status
-from equiloop.shooting.precise import PreciseShot, affordable_bits, close_precisely
+from equiloop.shooting.precise import JACOBIAN_STEP_SAFETY, PreciseShot
 from equiloop.stability.floquet.reduction import Reduction
-from equiloop.stability.linearisation import Linearisation
-from equiloop.stability.thirty_digits import CLOSED_ORBIT
 
 # An array of mpmath's numbers.
 LongArray = NDArray[Any]
 
-# Half as many again as the 106 bits of the flow in 30 digits, so that the linear algebra adds no error.
-LINEAR_ALGEBRA_BITS = 160
-# The accuracy of the flow from which finite differences are taken: about 46 digits.
-DIFFERENCE_BITS = 154
-# The sizes of those differences along the orbit and along its neighbour. They take about half the bits.
-DIFFERENCE_SIZES = (2.0**-83, 2.0**-81)
-# For them the orbit is closed to this mismatch, which is below their own error.
-DIFFERENCE_CLOSURE = 1e-27
+# The second evaluation has this many bits fewer. Its difference from the first is then far above that one's
+# error, and no third is needed (theory.md, eq. 15).
+CHECK_BITS = 8
+# The arcs' exact matrices have this many bits.
+ARC_BITS = 44
+# Twice those of the most accurate matrix, so that the linear algebra adds no error even to a Jordan block.
+LINEAR_ALGEBRA_BITS = 240
+# The integration steps of the evaluations in double precision are multiplied by these factors.
+STEP_SAFETIES = (JACOBIAN_STEP_SAFETY, 0.9, 0.82)
+# One round of refinement gives a variation up to so many bits, about twice those of the arcs' matrices.
+BITS_PER_REFINEMENT = 72
+# Eigenvectors count as one direction if they differ by less than this.
+SAME_DIRECTION = 1e-5
 
 
-class Monodromy(ABC):
-    """The monodromy matrix over the whole period, along so many `orbits`: the closed one and its neighbours.
+def logs_from_exact_arcs(closed: PreciseShot) -> tuple[Reduction, list[ComplexArray]]:
+    """Return the orbit's reduction, and two evaluations from matrices that the precise flow gives."""
+    mesh = replace(closed.mesh, nodes=closed.precision.rounded(closed.nodes))
+    reduction = Reduction(replace(closed, mesh=mesh))
+    bases = reduction.bases(mesh)
+    variations = closed.coordinates.states(bases.transpose(2, 0, 1))[None]
+    evaluations = []
+    for orbit, bits in ((closed, ARC_BITS), (closed.neighbour(), ARC_BITS - CHECK_BITS)):
+        images = orbit.jumps(variations, 0 * variations, bits).transpose(1, 2, 0)
+        # These matrices are right on the reduced space, which is all that is used of them.
+        matrices = images @ bases.swapaxes(1, 2)
+        logs = reduction.log_multipliers(replace(closed, mesh=mesh, transition_matrices=matrices))
+        evaluations.append(_with_small_from_large(logs))
+    return reduction, evaluations
 
-    Its coordinates are the positions and then the velocities relative to the last body. Unlike Jacobi's, they
-    need no irrational basis. `first_node` is the closed orbit's first state, as a sum along its first axis.
+
+def _with_small_from_large(logs: ComplexArray) -> ComplexArray:
+    """Return the logarithms of some multipliers, with the small ones taken as the inverses of the large.
+
+    A matrix's error is relative to its largest entries, so the large multipliers are far more accurate.
+    """
+    rising = logs[logs.real.argsort()]
+    large = rising[rising.real > 1]
+    return np.concatenate([-large, rising[len(large) :]])
+
+
+class Monodromy:
+    """The monodromy matrix on the reduced space, in long numbers, and exact in some directions.
+
+    The other directions keep the values of double precision. A Jordan block magnifies only the error along
+    its eigenvector, so that one direction usually suffices.
+
+    Its long vectors hold the positions and then the velocities relative to the last body. Unlike Jacobi's
+    coordinates, they need no irrational basis. A *direction* is given by its coordinates in an orthonormal
+    basis of the reduced space.
     """
 
-    def __init__(self, shot: Shot, first_node: FloatArray, orbits: int) -> None:
-        self.mesh = shot.mesh
-        self.reduction = Reduction(shot)
-        self._orbits = orbits
+    def __init__(self, closed: PreciseShot) -> None:
+        self._closed = closed
+        self._shots = [closed.rounded(step_safety) for step_safety in STEP_SAFETIES]
+        self.reduction = Reduction(self._shots[0])
+        keeping_integrals, self._dropping_fields = self.reduction.projectors(self._shots[0].mesh)
+        self._keeping_integrals = np.roll(keeping_integrals, -1, axis=0)  # at each arc's end
         # A context of its own, since mpmath's usual one has one precision for all threads.
-        self.context = mpmath.MPContext()
-        self.context.prec = LINEAR_ALGEBRA_BITS
+        self._context = mpmath.MPContext()
+        self._context.prec = LINEAR_ALGEBRA_BITS
         # The units of length and speed, (2, 1, 1), are powers of two in which the orbit has about the size 1.
-        sizes = np.abs(shot.mesh.nodes).max(axis=(0, 2, 3))
-        self._units = 2.0 ** np.rint(np.log2(sizes))[:, None, None]
-        self._basis = self._reduced_basis(self._summed(first_node))
+        self._units = closed.precision.units
+        self._basis = self._reduced_basis(self._summed(closed.nodes[:, 0] * self._units))
+        self._form = self._symplectic_form()
+        self._matrices = [self._in_doubles(shot) for shot in self._shots]
 
-    @abstractmethod
-    def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
-        """Carry some variations of the first node over a period, each along the orbit of its number.
+    def all_directions(self) -> FloatArray:
+        """Return directions, as columns, that span the whole reduced space."""
+        return np.eye(self._basis.shape[1])
 
-        They and the result are (parts, variations, 2, bodies, dim), to be summed along the first axis.
+    def eigenvectors(self, multipliers: ComplexArray) -> FloatArray:
+        """Return orthonormal directions, as columns, that span the eigenvectors of some double `multipliers`.
+
+        Each is taken at the mean of the matrix's two nearest eigenvalues. That is far more accurate than
+        either of them, and so is its eigenvector.
         """
+        matrix = self._matrices[0]
+        eigenvalues = np.linalg.eigvals(matrix)
+        vectors = []
+        for multiplier in multipliers:
+            nearest_two = eigenvalues[np.argsort(np.abs(eigenvalues - multiplier))[:2]]
+            _, _, rows = np.linalg.svd(matrix - nearest_two.mean() * np.eye(len(matrix)))
+            vectors += [rows[-1].real, rows[-1].imag]
+        directions, lengths, _ = np.linalg.svd(np.transpose(vectors), full_matrices=False)
+        return directions[:, lengths > SAME_DIRECTION]
 
-    def log_multipliers(self) -> list[ComplexArray]:
-        """Return the logarithms of the non-trivial multipliers, along the orbit and along each neighbour."""
-        size, reduced_size = self._basis.shape
-        units = np.repeat(self._units, size // 2)[:, None]
-        # The basis is carried along all the orbits at once, since the flow follows eight variations as one.
-        columns = np.tile(self._basis * units, self._orbits)
-        orbit_numbers = np.repeat(range(self._orbits), reduced_size).tolist()
-        reduced = (self._basis / units).T @ self.times(columns, orbit_numbers)
-        return [self._log_eigenvalues(matrix) for matrix in np.hsplit(reduced, self._orbits)]
+    def log_multipliers(self, directions: FloatArray, bits: int) -> list[ComplexArray]:
+        """Return three evaluations, from matrices that are right to so many `bits` in some `directions`."""
+        best = self._images(directions, self._closed, self._shots[0], bits)
+        check = self._images(directions, self._closed.neighbour(), self._shots[1], bits - CHECK_BITS)
+        evaluations = []
+        for matrix, images in zip(self._matrices, (best, check, best), strict=True):
+            logs = self._log_eigenvalues(self._corrected(matrix, directions, images))
+            evaluations.append(_with_small_from_large(logs))
+        return evaluations
 
-    def times(self, columns: LongArray, orbit_numbers: Sequence[int]) -> LongArray:
-        """Return the monodromy matrix times `columns`, each along the orbit of its number."""
-        problem = self.mesh.problem
-        count = columns.shape[1]
+    def _corrected(self, matrix: FloatArray, directions: FloatArray, images: LongArray) -> LongArray:
+        """Return the matrix M nearest to a rough one that has these `images` of some `directions`.
+
+        M keeps the symplectic form, so the images also fix some rows: form(M y, M z) = form(y, z) for all z.
+        """
+        rough = self._summed(matrix[None])
+        with_images = rough + (images - rough @ directions) @ directions.T
+        if directions.shape[1] == len(matrix):
+            return with_images
+        rows = images.T @ self._form
+        shortfall = directions.T @ self._form - rows @ with_images
+        return with_images + np.linalg.pinv(rows.astype(float)) @ shortfall
+
+    def _symplectic_form(self) -> LongArray:
+        """Return the matrix of the symplectic form on the directions, up to a factor."""
+        masses = self._summed(self._closed.mesh.problem.mass_array[None])
+        # These weights take velocities relative to the last body to the momenta about the centre of mass.
+        weights = (np.diag(masses) - np.outer(masses, masses) / masses.sum())[:-1, :-1]
+        positions, velocities = np.split(self._basis, 2)
+        products = positions.T @ np.kron(weights, np.eye(self._closed.mesh.problem.dim)) @ velocities
+        return products - products.T
+
+    def _in_doubles(self, shot: Shot) -> FloatArray:
+        """Return the monodromy matrix that a shot gives, in the coordinates of the directions."""
+        basis = self._basis.astype(float)
+        matrices = self._keeping_integrals @ shot.transition_matrices @ self._dropping_fields
+        return basis.T @ self._columns(_carried(shot, matrices, self._states(basis))[:, -1])
+
+    def _images(self, directions: FloatArray, orbit: PreciseShot, shot: Shot, bits: int) -> LongArray:
+        """Return the monodromy matrix times some directions, to so many `bits`, by iterative refinement.
+
+        Each variation is a sum of parts. The first is carried from node to node by the matrices of the
+        `shot`, in doubles. Each later part carries the jumps that the precise `orbit` finds in their sum.
+
+        An error in the energy grows into a large shift in time, which the errors of the matrices would turn
+        into other directions. So the first part is made to keep the integrals, and the later ones drop their
+        shifts in time, which do not count in the reduced space.
+        """
+        columns = self._basis @ directions
         high = columns.astype(float)
         low = (columns - high).astype(float)
-        # The last body is not varied.
-        variations = np.zeros((2, count, 2, problem.bodies, problem.dim))
-        variations[..., :-1, :] = np.stack([high.T, low.T]).reshape(2, count, 2, -1, problem.dim)
-        ends = self._summed(self._carried_over_period(variations, orbit_numbers))
-        return _relative_to_last_body(ends).reshape(count, -1).T
+        first_matrices = self._keeping_integrals @ shot.transition_matrices
+        later_matrices = shot.transition_matrices @ self._dropping_fields
+        parts = [_carried(shot, first_matrices, self._states(part)) for part in (high, low)]
+        for round_bits in [*range(BITS_PER_REFINEMENT, bits, BITS_PER_REFINEMENT), bits]:
+            variations = np.array(parts)
+            jumps = orbit.jumps(variations[:, :, :-1], variations[:, :, 1:], round_bits)
+            parts.append(_carried(shot, later_matrices, 0 * self._states(high), jumps))
+        return self._basis.T @ self._columns(self._summed(np.array(parts)[:, :, -1]))
+
+    def _states(self, columns: FloatArray) -> FloatArray:
+        """Return vectors, given as columns, as variations of a state, (count, 2, bodies, dim)."""
+        problem = self._closed.mesh.problem
+        states = np.zeros((columns.shape[1], 2, problem.bodies, problem.dim))
+        states[:, :, :-1] = columns.T.reshape(len(states), 2, -1, problem.dim)  # The last body is not varied.
+        return states * self._units
+
+    def _columns(self, states: LongArray) -> LongArray:
+        """Return variations of a state, (count, 2, bodies, dim), as vectors in columns."""
+        return (_relative_to_last_body(states) / self._units).reshape(len(states), -1).T
 
     def _log_eigenvalues(self, matrix: LongArray) -> ComplexArray:
         """Return the logarithms of a matrix's eigenvalues, rounded to doubles."""
-        values = self.context.eig(self.context.matrix(matrix.tolist()), right=False)
-        return np.array([complex(self.context.log(value)) for value in values])
+        values = self._context.eig(self._context.matrix(matrix.tolist()), right=False)
+        return np.array([complex(self._context.log(value)) for value in values])
 
     def _summed(self, parts: FloatArray) -> LongArray:
         """Return the sums of some doubles along their first axis, as long numbers."""
-        return np.asarray(np.frompyfunc(self.context.mpf, 1, 1)(parts)).sum(axis=0)
+        return np.asarray(np.frompyfunc(self._context.mpf, 1, 1)(parts)).sum(axis=0)
 
     def _reduced_basis(self, state: LongArray) -> LongArray:
         """Return columns, orthonormal in the units, that span the space of the `Reduction` at a `state`.
@@ -107,7 +205,7 @@ class Monodromy(ABC):
         That space is orthogonal to the gradients of the integrals, and to the symmetries' fields that keep
         them.
         """
-        masses = np.array([self.context.mpf(mass) for mass in self.mesh.problem.mass_array])
+        masses = np.array([self._context.mpf(mass) for mass in self._closed.mesh.problem.mass_array])
         state = state - (masses @ state / masses.sum())[:, None]
         positions, velocities = state
 
@@ -129,13 +227,13 @@ class Monodromy(ABC):
             removed.append(gradient[:, :-1])
         removed += [_relative_to_last_body(field) / self._units for field in divided_out]
 
-        columns = self.context.matrix([(part.ravel() / np.abs(part).max()).tolist() for part in removed]).T
-        complete_basis, _ = self.context.qr(columns)
+        columns = self._context.matrix([(part.ravel() / np.abs(part).max()).tolist() for part in removed]).T
+        complete_basis, _ = self._context.qr(columns)
         return np.array(complete_basis[:, columns.cols :].tolist())
 
     def _accelerations(self, positions: LongArray, masses: LongArray) -> LongArray:
         """Return the bodies' accelerations under Newton's law, the only one with a flow in more digits."""
-        problem = self.mesh.problem
+        problem = self._closed.mesh.problem
         separations = positions - positions[:, None]
         # The identity spares a division by zero where a body meets itself, at the separation 0.
         squares = (separations**2).sum(axis=-1) + problem.softening**2 + np.eye(problem.bodies)
@@ -147,55 +245,17 @@ def _relative_to_last_body(states: LongArray) -> LongArray:
     return np.asarray(states[..., :-1, :] - states[..., -1:, :])
 
 
-class ExtendedMonodromy(Monodromy):
-    """The monodromy matrix in about 30 digits, from the variational equation."""
+def _carried(
+    shot: Shot, matrices: FloatArray, first: FloatArray, jumps: FloatArray | None = None
+) -> FloatArray:
+    """Carry some variations round the orbit by the arcs' `matrices`, and add their `jumps` after each arc.
 
-    def __init__(self, linearisation: Linearisation) -> None:
-        self._extended = linearisation.extended()
-        nodes = self._extended.nodes
-        super().__init__(self._extended.shot, first_node=nodes[CLOSED_ORBIT, :, 0], orbits=len(nodes))
-
-    def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
-        return self._extended.carried_over_period(variations, orbit_numbers)
-
-
-class PreciseMonodromy(Monodromy):
-    """The monodromy matrix from finite differences of the flow in about 45 digits, with one neighbour."""
-
-    @staticmethod
-    def of(linearisation: Linearisation) -> PreciseMonodromy | None:
-        """Close the orbit in enough digits. Return None if it takes too long to follow, or does not close."""
-        shot = linearisation.over_period().best()
-        if affordable_bits(shot) < DIFFERENCE_BITS:
-            return None
-        closing = close_precisely(shot, goal=DIFFERENCE_CLOSURE)
-        # A resonant torus is nearly made of periodic orbits. There the closing stalls, at a tiny mismatch
-        # that no step removes, and the orbit is still used.
-        if closing.status in (Status.CONVERGED, Status.STALLED):
-            return PreciseMonodromy(closing.shot)
-        return None
-
-    def __init__(self, closed: PreciseShot) -> None:
-        self._flow = closed.flow
-        self._precision = closed.precision.with_bits(DIFFERENCE_BITS)
-        noise = np.random.default_rng(0).standard_normal(closed.mismatches.shape)
-        change = closed.coordinates.states(noise * np.abs(closed.mismatches).mean())
-        orbits = [closed.nodes, self._precision.plus(closed.nodes, change)]
-        ends = [self._flow.ends(nodes, closed.mesh.durations, self._precision) for nodes in orbits]
-        # Both are (limbs, orbits, arcs, 2, bodies, dim). The limbs are the doubles that sum to a long number.
-        self._starts = np.stack(orbits, axis=1)
-        self._ends = np.stack(ends, axis=1)
-        super().__init__(closed, first_node=closed.nodes[:, 0] * self._precision.units, orbits=len(orbits))
-
-    def _carried_over_period(self, variations: FloatArray, orbit_numbers: Sequence[int]) -> FloatArray:
-        precision = self._precision
-        numbers = list(orbit_numbers)
-        sizes = np.take(DIFFERENCE_SIZES, numbers)[:, None, None, None]
-        high, low = variations
-        differences = precision.plus(precision.from_doubles(sizes * high), sizes * low)
-        for arc, duration in enumerate(self.mesh.durations):
-            # Adding zero carries what has overflowed each limb of the sum.
-            starts = precision.plus(self._starts[:, numbers, arc] + differences, np.zeros_like(high))
-            ends = self._flow.ends(starts, np.full(len(numbers), duration), precision)
-            differences = precision.minus(ends, self._ends[:, numbers, arc])
-        return differences * precision.units / sizes
+    `first` is (count, 2, bodies, dim) and `jumps` is (count, arcs, size). The result holds their values at
+    every node and then at the period's end, (count, arcs + 1, 2, bodies, dim).
+    """
+    vectors = [shot.coordinates.vectors(first)]
+    for arc, matrix in enumerate(matrices):
+        vectors.append(vectors[-1] @ matrix.T + (0 if jumps is None else jumps[:, arc]))
+    states = shot.coordinates.states(np.stack(vectors, axis=1))
+    states[:, 0] = first  # It has not been rounded by the change of coordinates.
+    return states

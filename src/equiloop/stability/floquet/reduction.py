@@ -99,6 +99,24 @@ class Reduction:
         about_axis = axes @ fields[:, :rotation_count]
         return np.concatenate([gradients, about_axis, fields[:, rotation_count:]], axis=1)
 
+    def bases(self, mesh: Mesh) -> FloatArray:
+        """Return an orthonormal basis of the reduced space at each node, (nodes, size, reduced size)."""
+        removed = self._removed_vectors(mesh)
+        complete_bases, _ = np.linalg.qr(removed.swapaxes(1, 2), mode="complete")
+        return complete_bases[..., removed.shape[1] :]
+
+    def projectors(self, mesh: Mesh) -> tuple[FloatArray, FloatArray]:
+        """Return two projectors at each node, (nodes, size, size), whose product leaves the reduced space.
+
+        The first removes any change of the integrals, and the second the fields that are divided out.
+        """
+        integrals = len(self.rotations) + self.removes_time_shift
+        projectors = []
+        for vectors in np.split(self._removed_vectors(mesh), [integrals], axis=1):
+            basis, _ = np.linalg.qr(vectors.swapaxes(1, 2))
+            projectors.append(np.eye(self._coordinates.size) - basis @ basis.swapaxes(1, 2))
+        return projectors[0], projectors[1]
+
     def log_multipliers(self, shot: Shot) -> ComplexArray:
         """Return the logarithms of the `power`-th roots of the shot's non-trivial multipliers."""
         removed = self._removed_vectors(shot.mesh)

@@ -20,6 +20,10 @@ from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.stability.error_estimate import ERROR_PER_CHANGE, SIGNIFICANCE_MARGIN
 from equiloop.stability.floquet.products import log_distances
 
+# The relative error that each arc adds to a multiplier, even where the evaluations agree.
+ROUNDING_PER_ARC = 1e-14
+# An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
+NEARLY_JORDAN = 1e-9
 # Multipliers that coincide cannot be shown to lie on the unit circle, only to lie this near it.
 ON_CIRCLE = 1e-6
 # Near a Jordan block the error estimate is itself noisy. So a growth below ON_CIRCLE must be this many times

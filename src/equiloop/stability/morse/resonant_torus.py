@@ -12,14 +12,21 @@ the mismatches. A variation's *jumps* are the same differences for a solution of
 
 from __future__ import annotations
 
+import math
+from enum import Enum, auto
+
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.dynamics.frames import REVERSAL
+from equiloop.dynamics.precision import MOST_BITS
 from equiloop.errors import CollisionError
+from equiloop.orbit.state_maps import AllowedMaps, maps_between
 from equiloop.shooting.boundary_value import Shot, Step
-from equiloop.shooting.corrector import Status
-from equiloop.shooting.extended import STIFF_DAMPING
-from equiloop.shooting.precise import close_precisely
+from equiloop.shooting.coordinates import independent_directions
+from equiloop.shooting.precise import STIFF_DAMPING, PreciseShot
+from equiloop.shooting.relaxation import relaxing_step
+from equiloop.symmetry.spaces import free_rotations
 
 # How far each node moves along the torus, relative to the orbit's size. The periodic orbits on it are rarely
 # nearer to each other than 1e-4.
@@ -28,21 +35,54 @@ TORUS_DISPLACEMENT = 3e-6
 FURTHEST_ZERO = 30
 # The least cosine between the change of the force and the direction that it must have.
 LEAST_ALIGNMENT = 0.3
+# A time reflection may be the orbit's own if it moves the state at time 0 by less than this.
+REFLECTION_TOLERANCE = 1e-6
+# It must then exchange the two displaced orbits, to this share of their displacement.
+EXCHANGE_TOLERANCE = 1e-2
+
+# The first mismatches, of about 1e-13, are measured to the digits that the first step can use.
+FIRST_ACCURACY = 1e-19
+# After that step, a Jacobian of doubles usually misjudges the effect of a step by about this share.
+USUAL_MODEL_ERROR = 1e-10
+# The error of measured mismatches is up to this many times the accuracy that was asked of the flow.
+NOISE_PER_ACCURACY = 10.0
+# A force is known when it is this many times its uncertainty. The difference of two may be FURTHEST_ZERO / 2
+# times smaller, and is then still sure.
+FORCE_MARGIN = 100.0
+# From the 13 digits of the start, at 4 or more digits a step, this many reach the last of 100.
+MOST_REFINEMENTS = 22
+# The work of one integration is taken as (its steps in double precision) (pairs of bodies) bits^WORK_POWER.
+WORK_POWER = 3.3
+# An integration with this much work takes about a second.
+MOST_WORK = 2e12
 
 
-def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | None:
+class Failure(Enum):
+    """Why the derivative of the force was not found."""
+
+    TOO_SMALL = auto()  # the force is below all the digits that can be afforded
+    NO_TORUS = auto()  # the mismatches do not behave as a force that vanishes nearby
+
+
+def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | Failure:
     """Return the derivative of the force along a `variation` that nearly closes. Both are (nodes, size).
 
-    This is what the variation's jumps at the nodes would be in exact arithmetic. Returns None if the force is
-    too small to measure, or if no periodic orbit lies near the shot.
+    This is what the variation's jumps at the nodes would be in exact arithmetic.
     """
     step = TORUS_DISPLACEMENT * np.sqrt(len(variation)) / np.linalg.norm(variation)
-    ahead = _force(shot, step * variation)
-    if ahead is None:
-        return None
-    behind = _force(shot, -step * variation)
-    if behind is None:
-        return None
+    try:
+        displaced = _displaced(shot, step * variation)
+        ahead = _force(displaced)
+        if isinstance(ahead, Failure):
+            return ahead
+        if _reflection_reverses_displacement(shot, displaced):
+            behind: FloatArray | Failure = -ahead
+        else:
+            behind = _force(_displaced(shot, -step * variation), expected_size=_size(ahead))
+    except CollisionError:
+        return Failure.NO_TORUS
+    if isinstance(behind, Failure):
+        return behind
 
     change = ahead - behind
     vanishes_nearby = np.linalg.norm(ahead + behind) < FURTHEST_ZERO * np.linalg.norm(change)
@@ -53,16 +93,87 @@ def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | None:
     aligned = abs(np.vdot(change, expected)) > least_overlap
     if vanishes_nearby and aligned:
         return np.asarray(change / (2 * step))
-    return None
+    return Failure.NO_TORUS
 
 
-def _force(shot: Shot, displacement: FloatArray) -> FloatArray | None:
-    """Move the nodes, and return the mismatches that no step across the torus removes, or else None."""
-    try:
-        displaced = shot.moved(Step(displacement))
-        # The damping keeps this step from moving along the torus, where the Jacobian is nearly singular.
-        relaxed = displaced.moved(displaced.newton_step(STIFF_DAMPING))
-        closing = close_precisely(relaxed)
-    except CollisionError:
-        return None
-    return closing.shot.mismatches if closing.status is Status.STALLED else None
+def _displaced(shot: Shot, displacement: FloatArray) -> Shot:
+    """Return the shot moved along the torus, and closed again across it in double precision."""
+    moved = shot.moved(Step(displacement))
+    # The damping keeps this step from moving along the torus, where the Jacobian is nearly singular.
+    return moved.moved(moved.newton_step(STIFF_DAMPING))
+
+
+def _reflection_reverses_displacement(shot: Shot, displaced: Shot) -> bool:
+    """Say whether a time reflection keeps the orbit, and takes the `displaced` one to its other side.
+
+    The action is then even along the torus, and the force behind is the opposite of that ahead. Only time 0
+    is tried, since published orbits and those of a search have their reflections there.
+    """
+    coordinates = shot.coordinates
+    state, displaced_state = (each.mesh.states(np.zeros(1))[0] for each in (shot, displaced))
+    fields = coordinates.symmetry_fields(state[None], free_rotations(shot.mesh.problem))
+    trivial = independent_directions(fields)
+
+    def distance_along_torus(other_state: FloatArray) -> float:
+        difference = coordinates.vectors(other_state - state)
+        return float(np.linalg.norm(difference - trivial @ (trivial.T @ difference)))
+
+    tolerance = EXCHANGE_TOLERANCE * distance_along_torus(displaced_state)
+    scaled = state / np.array([coordinates.length, coordinates.speed])[:, None, None]
+    labels = AllowedMaps.of(shot.mesh.problem).labels
+    for element in maps_between(scaled, scaled * REVERSAL, labels, REFLECTION_TOLERANCE):
+        image, displaced_image = element.apply(np.array([state, displaced_state])) * REVERSAL
+        midpoint = (displaced_state + displaced_image) / 2
+        if max(distance_along_torus(image), distance_along_torus(midpoint)) < tolerance:
+            return True
+    return False
+
+
+def _force(shot: Shot, expected_size: float = 0.0) -> FloatArray | Failure:
+    """Relax a shot in ever more digits, and return what no step removes, once that is clear of the errors.
+
+    A force below its `expected_size` is measured only to a share of that.
+    """
+    finest_accuracy = 2.0 ** -_affordable_bits(shot)
+    enough_per_force = 1 / (2 * FORCE_MARGIN * NOISE_PER_ACCURACY)
+    precise = PreciseShot.of(shot, FIRST_ACCURACY)
+    prediction = relaxing_step(precise, STIFF_DAMPING, floor=0.0)
+    next_defect = FIRST_ACCURACY * NOISE_PER_ACCURACY
+    likely_force = expected_size
+
+    for refinement in range(MOST_REFINEMENTS):
+        # The next mismatches need the digits that the step after them can use, but a force needs only a few.
+        usable_accuracy = USUAL_MODEL_ERROR * next_defect / NOISE_PER_ACCURACY
+        accuracy = max(usable_accuracy, enough_per_force * likely_force, finest_accuracy)
+        removed = _size(precise.mismatches - prediction.expected.mismatches)
+        precise = precise.with_accuracy(accuracy).moved(prediction.step)
+        # The share by which the Jacobian misjudged the effect of that step.
+        model_error = _size(precise.mismatches - prediction.expected.mismatches) / removed
+        if refinement == 0:
+            # The nodes now have all the digits of a double, and so can give a better Jacobian.
+            precise = precise.with_new_jacobian()
+
+        prediction = relaxing_step(precise, STIFF_DAMPING, floor=0.0)
+        remainder = prediction.expected.mismatches
+        removable = _size(precise.mismatches - remainder)
+        uncertainty = model_error * removable + NOISE_PER_ACCURACY * accuracy
+        if max(_size(remainder), expected_size) > FORCE_MARGIN * uncertainty:
+            return remainder
+        if accuracy == finest_accuracy:
+            return Failure.TOO_SMALL
+        next_defect = USUAL_MODEL_ERROR * removable + NOISE_PER_ACCURACY * accuracy
+        likely_force = max(expected_size, _size(remainder) if _size(remainder) > uncertainty else 0.0)
+    return Failure.NO_TORUS
+
+
+def _size(mismatches: FloatArray) -> float:
+    return float(np.abs(mismatches).max())
+
+
+def _affordable_bits(shot: Shot) -> int:
+    """Return the most bits with which one integration of the shot's arcs stays within `MOST_WORK`."""
+    mesh = shot.mesh
+    steps = sum(len(arc.times) for arc in shot.flow.steps(mesh.nodes, mesh.durations))
+    pairs = math.comb(mesh.problem.bodies, 2)
+    bits = int((MOST_WORK / (steps * pairs)) ** (1 / WORK_POWER))
+    return min(bits, MOST_BITS)

@@ -14,6 +14,7 @@ on several *evaluations*, shots of the same orbit with different errors, to see 
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,14 +22,14 @@ import scipy
 from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.dynamics.precision import ExtendedPrecision, MultiplePrecision
-from equiloop.shooting.boundary_value import Shot, Step
+from equiloop.dynamics.precision import MultiplePrecision
+from equiloop.errors import CollisionError
+from equiloop.shooting.boundary_value import Shot
 from equiloop.shooting.coordinates import independent_directions
-from equiloop.shooting.extended import STIFF_DAMPING
+from equiloop.shooting.precise import STIFF_DAMPING, PreciseShot
 from equiloop.stability.error_estimate import ERROR_PER_CHANGE, SIGNIFICANCE_MARGIN
 from equiloop.stability.linearisation import Linearisation
-from equiloop.stability.morse.resonant_torus import jumps_along_torus
-from equiloop.stability.thirty_digits import CLOSED_ORBIT, FIRST_NEIGHBOUR, ExtendedOrbits
+from equiloop.stability.morse.resonant_torus import Failure, jumps_along_torus
 from equiloop.symmetry.spaces import free_rotations
 
 # This damping keeps a variation whose jumps are at the level of rounding from swamping the others.
@@ -40,6 +41,9 @@ ADAPTING_ITERATIONS = 2
 # Evaluations that differ by more than this share of the squared frequency have failed to converge. A smaller
 # spread is rounding, which more digits can remove.
 ROUNDING_SPREAD = 1e-5
+# In more digits, the orbit is closed to this defect, and the jumps have so many bits.
+PRECISE_DEFECT = 1e-21
+JUMP_BITS = 72
 # A variation between the nodes is the finite difference of two orbits that are this far apart.
 VARIATION_STEP = 1e-8
 # Inverse iteration is left out beyond this many nodes x (phase dimension)^3 x eigenvalues: about a minute.
@@ -76,23 +80,28 @@ def small_eigenvalues(linearisation: Linearisation, scale: float, count: int) ->
     if sure.all():
         return evaluations[0]
 
-    # If only rounding hides the signs, in 30 digits.
-    converged = np.ptp(evaluations, axis=0).max() < ROUNDING_SPREAD * scale
-    if converged and flow.supports(ExtendedPrecision):
-        finer = _in_thirty_digits(linearisation.extended(), subspace)
-        if _have_sure_signs(finer).all():
-            return finer[0]
+    if not flow.supports(MultiplePrecision):
+        return None
 
-    # A single eigenvalue that is too small even for that may belong to a resonant torus.
+    # A single eigenvalue that is smaller than that usually belongs to a resonant torus.
     unsure = np.flatnonzero(~sure)
-    if len(unsure) > 1 or not flow.supports(MultiplePrecision):
-        return None
-    on_torus = _along_torus(shots[0], _eigenfunction(shots[-1], subspace, unsure[0]))
-    if on_torus is None:
-        return None
-    eigenvalues = evaluations[0]
-    eigenvalues[unsure[0]] = on_torus
-    return eigenvalues
+    if len(unsure) == 1:
+        on_torus = _along_torus(shots[0], _eigenfunction(shots[-1], subspace, unsure[0]))
+        if on_torus is Failure.TOO_SMALL:
+            return None
+        if not isinstance(on_torus, Failure):
+            eigenvalues = evaluations[0]
+            eigenvalues[unsure[0]] = on_torus
+            return eigenvalues
+
+    # Otherwise, if only rounding hides the signs, the same quotients in more digits may show them.
+    converged = np.ptp(evaluations, axis=0).max() < ROUNDING_SPREAD * scale
+    if converged:
+        with suppress(CollisionError):
+            finer = _in_more_digits(linearisation.precise(PRECISE_DEFECT), subspace)
+            if _have_sure_signs(finer).all():
+                return finer[0]
+    return None
 
 
 def _have_sure_signs(evaluations: list[FloatArray]) -> NDArray[np.bool_]:
@@ -102,38 +111,36 @@ def _have_sure_signs(evaluations: list[FloatArray]) -> NDArray[np.bool_]:
     return np.abs(best) > SIGNIFICANCE_MARGIN * ERROR_PER_CHANGE * largest_changes
 
 
-def _in_thirty_digits(orbits: ExtendedOrbits, subspace: _Subspace) -> list[FloatArray]:
-    """Return two evaluations of the eigenvalues from jumps in 30 digits, the more refined first.
+def _in_more_digits(closed: PreciseShot, subspace: _Subspace) -> list[FloatArray]:
+    """Return two evaluations of the eigenvalues from precise jumps, the more refined first.
 
     The quotients are stationary, so the variations themselves need only the digits of a double.
     """
-    coordinates = orbits.shot.coordinates
-    high_parts, _ = orbits.nodes[CLOSED_ORBIT]
-    shot = orbits.shot.moved(Step(coordinates.vectors(high_parts - orbits.shot.mesh.nodes)))
+    shot = closed.rounded()
     for _ in range(ADAPTING_ITERATIONS):
         subspace = _iterated(shot, subspace)
 
-    def jumps_along(orbit_number: int, variations: FloatArray) -> FloatArray:
-        jumps = [orbits.jumps(coordinates.states(variation), orbit_number) for variation in variations]
-        return coordinates.vectors(np.array(jumps))
+    def jumps_along(orbit: PreciseShot, variations: FloatArray) -> FloatArray:
+        states = shot.coordinates.states(variations)[None]
+        return orbit.jumps(states, np.roll(states, -1, axis=2), JUMP_BITS)
 
     evaluations = []
-    jumps = jumps_along(CLOSED_ORBIT, subspace.variations)
-    for orbit_number in (CLOSED_ORBIT, FIRST_NEIGHBOUR):
+    jumps = jumps_along(closed, subspace.variations)
+    for orbit in (closed, closed.neighbour()):
         # Remove what can be removed of the last jumps, and measure them again.
         corrections = [shot.jacobian.solve(-each, STIFF_DAMPING)[0] for each in jumps]
         subspace = subspace._replace(variations=subspace.variations + corrections)
-        jumps = jumps_along(orbit_number, subspace.variations)
+        jumps = jumps_along(orbit, subspace.variations)
         evaluations.append(_eigenvalues(shot, subspace, jumps))
     return evaluations[::-1]
 
 
-def _along_torus(shot: Shot, variation: FloatArray) -> float | None:
-    """Return the eigenvalue of a variation that leads along a resonant torus, or None on failure."""
+def _along_torus(shot: Shot, variation: FloatArray) -> float | Failure:
+    """Return the eigenvalue of a variation that leads along a resonant torus."""
     variations = _inverse_iteration(shot, variation[None])
     jumps = jumps_along_torus(shot, variations[0])
-    if jumps is None:
-        return None
+    if isinstance(jumps, Failure):
+        return jumps
     line = _Subspace(variations, _gram_matrix(shot, variations))
     return float(_eigenvalues(shot, line, jumps[None])[0])
 
