@@ -7,6 +7,7 @@ import pytest
 import equiloop
 from equiloop.formats import store_writer, updates
 from equiloop.stores import closing, stability, versions
+from equiloop.survey import reuse
 
 from support import EIGHT_HEADER, EIGHT_ROW, run
 
@@ -36,6 +37,7 @@ def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, 
         for module in (updates, store_writer):
             earlier.setattr(module, "__version__", "0.2.0")
         earlier.setattr(versions, "CORRECTED_IN", "0.2.0")
+        earlier.setattr(reuse, "IMPROVED_IN", "0.2.0")
         run(*words)
     close_state = closing.close_state
     monkeypatch.setattr(closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given))
@@ -44,3 +46,18 @@ def test_what_an_earlier_version_may_have_got_wrong_is_analysed_again(tmp_path, 
     run(*words, "--force")
     assert closed == [6.3, 2]
     assert "earlier version" not in run(*words).err
+
+
+def test_a_row_that_the_last_release_refused_is_tried_again(tmp_path, monkeypatch):
+    rows = [EIGHT_ROW, EIGHT_ROW.replace("6.32591398", "2")]
+    (tmp_path / "rows.csv").write_text("\n".join([EIGHT_HEADER, *rows]))
+    words = ("analyse", tmp_path / "rows.csv", "--cache", tmp_path / "cache", "--out")
+    with monkeypatch.context() as earlier:
+        earlier.setattr(updates, "__version__", "0.7.0")
+        earlier.setattr(reuse, "IMPROVED_IN", "0.7.0")
+        run(*words, tmp_path / "old")
+    closed = []
+    close_state = closing.close_state
+    monkeypatch.setattr(closing, "close_state", lambda *given: closed.append(given[3]) or close_state(*given))
+    run(*words, tmp_path / "new")
+    assert closed == [2]

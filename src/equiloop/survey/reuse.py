@@ -14,19 +14,19 @@ from typing import Any
 from equiloop.closing.distances import NEGLIGIBLE_DISTANCE
 from equiloop.dynamics.frames import LEAST_WEIGHT
 from equiloop.formats.migration import journal_cells
-from equiloop.stability.floquet.verdict import NEARLY_JORDAN
+from equiloop.stability.floquet.verdict import LARGEST_ERROR, NEARLY_JORDAN
 from equiloop.stores.versions import is_outdated, version_numbers
 from equiloop.symmetry.problem import Problem
 
-# The first version that gave the reason for every empty cell.
-_REASONS_SINCE = "0.8.0"
+# This version closes, decides and settles more orbits than those before it, and explains every empty cell.
+IMPROVED_IN = "0.8.0"
 # Symmetry alone gives the action at most so many null directions: the time shift and three rotations.
 _MOST_TRIVIAL_NULLITY = 4
 
 
 def may_be_stale(version: str) -> bool:
     """Say whether some entries of this version no longer stand, so that each must be looked at."""
-    return version_numbers(version) < version_numbers(_REASONS_SINCE)
+    return version_numbers(version) < version_numbers(IMPROVED_IN)
 
 
 def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
@@ -35,7 +35,7 @@ def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
     `problem` is that of the entry's row, or None for a row of a user's file that could not be read.
     """
     cells = journal_cells(header)
-    if _has_unexplained_gap(cells):
+    if _was_left_open(cells):
         return False
     if not is_outdated(header.get("version", "0")):
         return True
@@ -44,13 +44,15 @@ def stands(header: Mapping[str, Any], problem: Problem | None) -> bool:
     return not _had_known_fault(cells, problem) and _is_clear_cut(cells)
 
 
-def _has_unexplained_gap(cells: Mapping[str, Any]) -> bool:
-    """Say whether an index is unsettled, or a multiplier overflowed, with no message that says so."""
-    lacks_index = any(
-        f"settled_{space}" in cells and f"morse_{space}" not in cells for space in ("domain", "period")
-    )
-    overflowed = math.inf in (cells.get("floquet_max"), cells.get("floquet_error"))
-    return (lacks_index or overflowed) and not cells.get("analysis_remark")
+def _was_left_open(cells: Mapping[str, Any]) -> bool:
+    """Say whether the row was not closed, or its analysis is incomplete or rough."""
+    if cells["status"] not in ("converged", "invalid"):
+        return True
+    is_undecided = cells.get("verdict") == "undecided"
+    is_unsettled = not (cells.get("settled_domain", True) and cells.get("settled_period", True))
+    # A multiplier that overflowed counts as rough too.
+    is_rough = cells.get("floquet_error", 0.0) >= LARGEST_ERROR * cells.get("floquet_max", 1.0)
+    return bool(is_undecided or is_unsettled or is_rough)
 
 
 def _had_known_fault(cells: Mapping[str, Any], problem: Problem) -> bool:
@@ -65,15 +67,12 @@ def _had_known_fault(cells: Mapping[str, Any], problem: Problem) -> bool:
 
 
 def _is_clear_cut(cells: Mapping[str, Any]) -> bool:
-    """Say whether the verdict on stability and the Morse indices are sure, and the orbit is as it was given.
+    """Say whether the verdict on stability is sure, and the orbit is as it was given.
 
     The cell `moved` says how far a user's input had to be moved to make it exactly periodic.
     """
-    if cells["verdict"] == "undecided":
-        return False
     # An error above `NEARLY_JORDAN` may come from multipliers that coincide, as in a Jordan block.
     has_accurate_multipliers = cells.get("floquet_error", math.inf) < NEARLY_JORDAN
     verdict_is_sure = cells["verdict"] == "unstable" or has_accurate_multipliers
-    indices_are_settled = cells.get("settled_period", True) and cells.get("settled_domain", True)
     was_moved = cells.get("moved", 0) > NEGLIGIBLE_DISTANCE
-    return bool(verdict_is_sure and indices_are_settled and not was_moved)
+    return bool(verdict_is_sure and not was_moved)

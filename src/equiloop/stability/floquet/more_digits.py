@@ -17,6 +17,7 @@ from equiloop.errors import CollisionError
 from equiloop.stability.floquet.precise_monodromy import ARC_BITS, Monodromy, logs_from_exact_arcs
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.stability.floquet.verdict import (
+    LARGEST_ERROR,
     NEARLY_JORDAN,
     ROUNDING_PER_ARC,
     Verdict,
@@ -26,8 +27,6 @@ from equiloop.stability.floquet.verdict import (
 )
 from equiloop.stability.linearisation import Linearisation
 
-# The largest multiplier of an unstable orbit is computed again if its relative error is above this.
-LARGEST_ERROR = 1e-6
 # The bits of the monodromy matrix along the eigenvectors of Jordan blocks. They put such multipliers well
 # within `ON_CIRCLE` of their true values.
 JORDAN_BITS = 70

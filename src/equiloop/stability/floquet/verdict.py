@@ -22,6 +22,8 @@ from equiloop.stability.floquet.products import log_distances
 
 # The relative error that each arc adds to a multiplier, even where the evaluations agree.
 ROUNDING_PER_ARC = 1e-14
+# The largest multiplier of an unstable orbit is computed again if its relative error is above this.
+LARGEST_ERROR = 1e-6
 # An error above this on multipliers that coincide is the square root of the matrix's, as in a Jordan block.
 NEARLY_JORDAN = 1e-9
 # Multipliers that coincide cannot be shown to lie on the unit circle, only to lie this near it.
