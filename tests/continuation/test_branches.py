@@ -67,6 +67,7 @@ def test_two_branches_that_are_no_choreographies_leave_the_eight_at_its_first_br
     firsts = table.groupby("branch").head(1)
     assert list(firsts.branch) == [0, 1, 2]
     assert all("order 4, not a choreography" in message for message in firsts.message[1:])
+    assert firsts.parameter.iloc[1] > 0.99656 > firsts.parameter.iloc[2]
     orbits = members(store, table, table.groupby("branch").cumcount() == 3)
     assert list(map(is_choreography, orbits)) == [True, False, False]
     assert max(worst_miss(orbit, 6) for orbit in orbits) < 1e-10

@@ -80,7 +80,8 @@ class NullSpace:
         """
         rounded = np.rint(self.actions / NULL_VECTOR_TOLERANCE).astype(int)
         _, distinct = np.unique(rounded, axis=0, return_index=True)
-        actions = self.actions[distinct]
+        # Rounding decides the basis, and so the order of the matrices. That of the symmetries is repeatable.
+        actions = self.actions[np.sort(distinct)]
 
         # Starting from the whole space, each subspace is cut down by one more symmetry in every possible way.
         # The list grows while it is being read.

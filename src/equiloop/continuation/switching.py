@@ -13,7 +13,6 @@ orbit is a relative equilibrium. The *kernel* consists of the symmetries that le
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -120,7 +119,12 @@ class _Junction:
     def branches_along_null_vectors(self) -> list[Start | _NoStart]:
         """Start along each of the most symmetric null vectors."""
         space = self._null_space(self._symmetries)
-        return [self._start_along(space, direction) for direction in _directions(space)]
+        outcomes: list[Start | _NoStart] = []
+        for basis in space.most_symmetric_subspaces():
+            in_subspace = [self._start_along(space, direction) for direction in _directions(space, basis)]
+            # Rounding decides the sign of a null vector, and must not decide the numbers of the branches.
+            outcomes += sorted(in_subspace, key=_first_value, reverse=True)
+        return outcomes
 
     def _null_space(self, symmetries: list[Symmetry]) -> NullSpace:
         return NullSpace(self._mesh, symmetries, self._nullity, antiperiodic=self._doubles)
@@ -215,21 +219,22 @@ class _Junction:
         return shifts if is_affordable else 2
 
 
-def _directions(space: NullSpace) -> Iterator[_Direction]:
-    """Yield the null vectors along which a branch is looked for."""
-    random = np.random.default_rng(0)
-    for basis in space.most_symmetric_subspaces():
-        dimension = basis.shape[1]
-        if dimension > 1:
-            for draw in random.standard_normal((RANDOM_DIRECTIONS, dimension)):
-                yield _Direction(basis @ draw / np.linalg.norm(draw), is_fixed_line=False)
-            continue
-        line = basis[:, 0]
-        yield _Direction(line, is_fixed_line=True)
-        # If some symmetry reverses the line, the bifurcation is a pitchfork, whose halves are congruent.
-        is_pitchfork = np.abs(space.actions @ line + line).max(axis=1).min() <= NULL_VECTOR_TOLERANCE
-        if not is_pitchfork:
-            yield _Direction(-line, is_fixed_line=True)
+def _directions(space: NullSpace, basis: FloatArray) -> list[_Direction]:
+    """Return the null vectors along which a branch is looked for, in the subspace with this `basis`."""
+    dimension = basis.shape[1]
+    if dimension > 1:
+        draws = np.random.default_rng(0).standard_normal((RANDOM_DIRECTIONS, dimension))
+        return [_Direction(basis @ draw / np.linalg.norm(draw), is_fixed_line=False) for draw in draws]
+    line = basis[:, 0]
+    # If some symmetry reverses the line, the bifurcation is a pitchfork, whose halves are congruent.
+    is_pitchfork = np.abs(space.actions @ line + line).max(axis=1).min() <= NULL_VECTOR_TOLERANCE
+    halves = [line] if is_pitchfork else [line, -line]
+    return [_Direction(half, is_fixed_line=True) for half in halves]
+
+
+def _first_value(outcome: Start | _NoStart) -> float:
+    """Return the parameter's value at which a branch begins, or minus infinity if there is no branch."""
+    return outcome.point.value if isinstance(outcome, Start) else -math.inf
 
 
 def _leads_to_keplers_ellipses(mesh: Mesh, node_rates: FloatArray) -> bool:
