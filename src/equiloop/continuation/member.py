@@ -11,7 +11,7 @@ from equiloop.continuation.event_kinds import END_CELL
 from equiloop.continuation.events import Event
 from equiloop.continuation.notes import Note, message_of
 from equiloop.continuation.subgroups import with_group
-from equiloop.orbit.invariants import orbit_on
+from equiloop.orbit.invariants import gaps_of, orbit_on
 from equiloop.orbit.orbit import Orbit
 from equiloop.shooting.shot_kernels import longest_row
 from equiloop.symmetry.problem import Problem
@@ -78,8 +78,8 @@ def member_at(point: Point, reported: Problem, event: Event | None = None) -> Me
 
     # With a smaller group the mesh has more arcs, so its residual is measured anew.
     coordinates = point.shot.coordinates
-    ends = coordinates.flow.ends(mesh.nodes, mesh.durations)
-    residual = longest_row(coordinates.vectors(ends - mesh.targets))
+    gaps = gaps_of(mesh, coordinates.flow)
+    residual = longest_row(coordinates.vectors(gaps))
 
-    orbit = orbit_on(mesh, coordinates.flow, residual)
+    orbit = orbit_on(mesh, coordinates.flow, residual, gaps)
     return Member(orbit, point, event, notes=() if event is None else (event,))

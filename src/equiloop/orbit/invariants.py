@@ -8,20 +8,27 @@ has `group.domains`.
 
 import numpy as np
 
+from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.orbit import Orbit
 
 
-def orbit_on(mesh: Mesh, flow: Flow, residual: float) -> Orbit:
-    """Return the orbit whose trajectory is `mesh`. `residual` is the largest mismatch between its arcs."""
+def orbit_on(mesh: Mesh, flow: Flow, residual: float, gaps: FloatArray | None = None) -> Orbit:
+    """Return the orbit whose trajectory is `mesh`. `residual` is the largest mismatch between its arcs.
+
+    A caller that has the `gaps_of` the mesh already may give them.
+    """
     problem = mesh.problem
-    potential_integral, closest_approach = flow.totals(mesh.nodes, mesh.durations)
+    durations = mesh.durations
+    if gaps is None:
+        gaps = gaps_of(mesh, flow)
+    potential_integral, closest_approach = flow.totals(mesh.nodes, durations)
     energies = potential.energies(problem, mesh.nodes)
     # The Lagrangian K + U is E + 2 U, and E is constant along each arc.
-    action_of_arcs = 2 * potential_integral + float(energies @ mesh.durations)
-    action_per_shift = action_of_arcs + _action_of_jumps(mesh, flow)
+    action_of_arcs = 2 * potential_integral + float(energies @ durations)
+    action_per_shift = action_of_arcs + _action_of_jumps(mesh, gaps)
     # The dynamics works with G times the masses, so the action and the integrals are G times too large.
     return Orbit(
         problem,
@@ -34,11 +41,14 @@ def orbit_on(mesh: Mesh, flow: Flow, residual: float) -> Orbit:
     )
 
 
-def _action_of_jumps(mesh: Mesh, flow: Flow) -> float:
+def gaps_of(mesh: Mesh, flow: Flow) -> FloatArray:
+    """Return each arc's target less the state at its end, (arcs, 2, bodies, dim)."""
+    return mesh.targets - flow.ends(mesh.nodes, mesh.durations)
+
+
+def _action_of_jumps(mesh: Mesh, gaps: FloatArray) -> float:
     """Return the sum of the momentum times the jump in position, from the end of each arc to the next node.
 
     With this term the action is stationary, so its error is only the square of the mismatch.
     """
-    targets = mesh.targets
-    jumps = targets[:, 0] - flow.ends(mesh.nodes, mesh.durations)[:, 0]
-    return float(np.einsum("i,kia,kia->", mesh.problem.mass_array, targets[:, 1], jumps))
+    return float(np.einsum("i,kia,kia->", mesh.problem.mass_array, mesh.targets[:, 1], gaps[:, 0]))

@@ -112,7 +112,7 @@ class Mesh:
     @property
     def durations(self) -> FloatArray:
         """How long each arc lasts."""
-        return np.diff(self.times, append=self.times[0] + self.span)
+        return np.concatenate([self.times[1:], [self.times[0] + self.span]]) - self.times
 
     @property
     def targets(self) -> FloatArray:
