@@ -189,6 +189,16 @@ def test_events_depend_on_neither_the_step_the_direction_the_axes_nor_the_labels
         assert list(other.parameter) == pytest.approx(list(expected.parameter), abs=1e-9)
 
 
+@pytest.mark.slow
+def test_a_branch_point_is_located_as_well_where_another_node_becomes_the_best():
+    """On one of the eight's doubled branches, a node enters an encounter just beside the branch point."""
+    request = {"vary": "exponent", "to": 1.2, "depth": 1, "max_steps": 21, "morse": False}
+    tables = [equiloop.follow(lowest("eight"), step=step, **request) for step in (0.1, 0.115)]
+    fine, coarse = (sorted(table.parameter[table.event == "branch point"]) for table in tables)
+    assert len(fine) == 2
+    assert fine == pytest.approx(coarse, abs=1e-9)
+
+
 def test_softening_reaches_zero_and_meets_the_same_event_on_the_way_back(tmp_path):
     there = equiloop.follow(lowest("eight"), vary="softening", to=0.2, out=tmp_path / "there.zarr")
     back = equiloop.follow(tmp_path / "there.zarr", there.orbit.iloc[-1], vary="softening", to=0)

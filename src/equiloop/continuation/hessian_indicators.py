@@ -58,14 +58,17 @@ class _Blocks(NamedTuple):
     homes: IntArray  # the block of each of those, and last that of the time shift
 
 
-def hessian_indicators(point: Point, *, rotating: bool) -> dict[IndicatorKey, Indicator]:
+def hessian_indicators(point: Point, guide: Point, *, rotating: bool) -> dict[IndicatorKey, Indicator]:
     """Return the eigenvalues of each block of the condensed Hessian, without the trivial ones.
+
+    The Hessian is condensed to the node that suits the `guide`, a point with the same node times. The
+    eigenvalues depend on that node, so they vary smoothly only among points that share a guide.
 
     The family is `rotating` if its frame rotates anywhere along it. Then only rotations about z are trivial.
     """
     mesh = _with_time_shift_only(point.mesh, point.shot.flow)
     # Every time shift has the same time scales, if the mesh now covers several.
-    scales = point.metric.timescales.tolist() * (len(mesh.times) // len(point.mesh.times))
+    scales = guide.metric.timescales.tolist() * (len(mesh.times) // len(point.mesh.times))
     typical_scale = statistics.median(scales)
     mesh = mesh.from_node(_generic_node(mesh, scales, typical_scale))
     problem = mesh.problem

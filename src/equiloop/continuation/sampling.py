@@ -49,11 +49,13 @@ COLLISION_SAMPLE_SPACING = 1e-9
 class PointIndicators:
     """The indicators at one point, looked up by their keys. Each is computed when it is first needed.
 
-    The family is `rotating` if its frame rotates anywhere along it.
+    The family is `rotating` if its frame rotates anywhere along it. The points within a step share one
+    `guide`, so that their indicators can be interpolated (`hessian_indicators.py`).
     """
 
-    def __init__(self, point: Point, *, rotating: bool) -> None:
+    def __init__(self, point: Point, *, rotating: bool, guide: Point | None = None) -> None:
         self.point = point
+        self._guide = point if guide is None else guide
         self.rotating = rotating
         self._known = {SLOPE_KEY: Indicator([point.slope], SIGN_MARGIN * SLOPE_NOISE)}
 
@@ -73,7 +75,7 @@ class PointIndicators:
 
     @cached_property
     def _of_hessian(self) -> dict[IndicatorKey, Indicator]:
-        return hessian_indicators(self.point, rotating=self.rotating)
+        return hessian_indicators(self.point, self._guide, rotating=self.rotating)
 
     @cached_property
     def _of_traces(self) -> dict[IndicatorKey, Indicator]:
@@ -145,8 +147,9 @@ class Sampler:
     def indicator(self, key: IndicatorKey, fraction: float) -> Indicator:
         """Return an indicator at a fraction of the interval, without the values that are zero all along."""
         if fraction not in self._evaluated:
-            point = self.interval.at(fraction)
-            self._evaluated[fraction] = PointIndicators(point, rotating=self.first.rotating)
+            self._evaluated[fraction] = PointIndicators(
+                self.interval.at(fraction), rotating=self.first.rotating, guide=self.interval.first
+            )
         indicator = self._evaluated[fraction][key]
         if self.lasting_zeros[key] > 0:
             indicator = indicator.without_smallest(self.lasting_zeros[key])
