@@ -106,6 +106,23 @@ def located(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
+@contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """Let Ctrl-C raise `KeyboardInterrupt` even if it comes just as a compiled kernel returns.
+
+    Numba runs some Python code to hand back an array, and wraps what that raises in a `SystemError`.
+    """
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
+
+
 def quoted(value: object, width: int = 60) -> str:
     """Return a user's value as a message quotes it: printable, on one line, and at most `width` long."""
     text = repr(value)
@@ -144,7 +161,8 @@ def require_choice(what: str, typed: object, known: Collection[str]) -> None:
 def checks_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Make a function refuse an unknown keyword with an `EquiloopError` that suggests the nearest one.
 
-    Python itself would raise a `TypeError`, which programs written for earlier releases do not expect.
+    Python itself would raise a `TypeError`, which programs written for earlier releases do not expect. The
+    function also gets `plain_interrupts`.
     """
     known = list(inspect.signature(function).parameters)
 
@@ -152,6 +170,7 @@ def checks_keywords(function: Callable[_Parameters, _Result]) -> Callable[_Param
     def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
         for name in keywords:
             require_choice("option", name, known)
-        return function(*arguments, **keywords)
+        with plain_interrupts():
+            return function(*arguments, **keywords)
 
     return checked

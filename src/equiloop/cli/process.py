@@ -14,7 +14,7 @@ from importlib import import_module
 from types import ModuleType
 
 from equiloop.cli.printing import say
-from equiloop.errors import EquiloopError, InputWarning
+from equiloop.errors import EquiloopError, InputWarning, plain_interrupts
 from equiloop.parallel.world import SharedError, World
 
 # What to say after Ctrl-C, for work that is kept as it goes.
@@ -66,7 +66,8 @@ def run_guarded(
     try:
         if parallel:
             world = World.launched(ranks)
-        return _run_and_show_warnings(work, world)
+        with plain_interrupts():
+            return _run_and_show_warnings(work, world)
     except SharedError as error:
         # Every rank has this error, so each can leave by itself.
         if world.rank == 0:

@@ -24,7 +24,7 @@ from equiloop.continuation.event_kinds import END_CELL
 from equiloop.continuation.family import Family
 from equiloop.continuation.member import Member
 from equiloop.continuation.request import Request
-from equiloop.errors import EquiloopError, located
+from equiloop.errors import EquiloopError, located, plain_interrupts
 from equiloop.formats.journal import Journal
 from equiloop.formats.memory_store import AnyWriter, MemoryStore
 from equiloop.formats.records import orbit_record
@@ -136,6 +136,7 @@ def _analyse(member: Member, options: Options) -> RowUpdate:
     return RowUpdate.of(orbit_record(member.orbit) | stability)
 
 
+@plain_interrupts()
 def _follow_into_journal(
     family: Family, table: _FamilyTable, journal: Journal, options: Options, *, shown: bool
 ) -> None:
