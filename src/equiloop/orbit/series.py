@@ -10,8 +10,9 @@ import numpy as np
 import scipy
 
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
+from equiloop.backend.memory import LANES
 from equiloop.dynamics import potential
-from equiloop.orbit.mesh import Mesh, choose_nodes
+from equiloop.orbit.mesh import ARC_LENGTH, Mesh, choose_nodes
 from equiloop.symmetry.leaders import followers_of, leading_bodies
 from equiloop.symmetry.problem import Problem, rotation_generator
 
@@ -23,6 +24,9 @@ CHORD_SCALE = 60.0
 _SPARSEST_OUTLINE = 1 / 16
 # A series is summed for at most so many pairs of a time and a mode at once, which bounds the memory.
 _TERMS_AT_ONCE = 2**20
+# The arcs of a balanced mesh last about this many time scales, or eight steps of the integrator. Shorter ones
+# would lose more by their last, partial steps than they gain by being integrated side by side.
+BALANCED_ARC_LENGTH = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +128,49 @@ class Series:
         chosen = choose_nodes(times, potential.timescales(self.problem, states[:, 0]))
         chosen = np.union1d(chosen, np.arange(0, len(states), per_domain))
         return Mesh(self.problem, self.period, times[chosen], states[chosen])
+
+    def balanced_mesh(self) -> Mesh:
+        """Return a mesh whose arcs in a fundamental domain all take about as many steps to integrate.
+
+        The integrator follows eight arcs at once, so this mesh is the faster one to integrate. But it has
+        more nodes than `mesh`, and they do not avoid the encounters.
+        """
+        group = self.problem.group
+        per_domain = scipy.fft.next_fast_len(2 * len(self.curves) // group.domains + LANES, real=True)
+        count = per_domain * group.domains
+        leaders_states = self._even_states_of_leaders(count)
+        positions = self._of_all_bodies(leaders_states[:, :1], np.arange(per_domain))[:, 0]
+        # The time at the end of each sample's interval, counted in time scales.
+        elapsed = (self.period / count / potential.timescales(self.problem, positions)).cumsum()
+        arcs = min(math.ceil(elapsed[-1] / BALANCED_ARC_LENGTH), LANES)
+        if elapsed[-1] > arcs * ARC_LENGTH:
+            return self.mesh()
+        nodes = sorted(set(elapsed.searchsorted(np.arange(arcs) * (elapsed[-1] / arcs)).tolist()))
+        if group.s is not None:
+            nodes += [per_domain, *(2 * per_domain - node for node in nodes[:0:-1])]
+        chosen = np.array(nodes)
+        states = self._of_all_bodies(leaders_states, chosen)
+        if self.problem.omega != 0:
+            states[:, 1] += self.problem.omega * states[:, 0] @ rotation_generator(self.problem.dim).T
+        return Mesh(self.problem, self.period, chosen * self.period / count, states)
+
+    def _even_states_of_leaders(self, count: int) -> FloatArray:
+        """Return the leading bodies' positions and their rates at even times, (count, 2, leaders, dim)."""
+        rates = 2j * np.pi / self.period * np.arange(len(self.curves))[:, None, None]
+        return _sum_evenly(np.stack([self.curves, rates * self.curves], axis=1), count)
+
+    def _of_all_bodies(self, of_leaders: FloatArray, samples: IntArray) -> FloatArray:
+        """Return some `samples` of every body's vectors, given all the leaders' at even times.
+
+        Those are (times, any, leaders, dim), and the result is (samples, any, bodies, dim).
+        """
+        followers = followers_of(self.problem)
+        count = len(of_leaders)
+        delayed = (samples + followers.delays[:, None] * (count // self.problem.group.shifts)) % count
+        unturned = of_leaders[delayed, :, followers.curves[:, None]]
+        bodies, _, kinds, dim = unturned.shape
+        turned = unturned.reshape(bodies, -1, dim) @ followers.matrices.swapaxes(1, 2)
+        return np.ascontiguousarray(turned.reshape(bodies, -1, kinds, dim).transpose(1, 2, 0, 3))
 
 
 def _sum_at(coefficients: ComplexArray, phases: FloatArray) -> FloatArray:

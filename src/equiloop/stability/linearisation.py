@@ -23,9 +23,14 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.orbit.mesh import Mesh
+from equiloop.orbit.series import Series
+from equiloop.orbit.trajectory import Trajectory
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
+from equiloop.shooting.coordinates import ScaledCoordinates
+from equiloop.shooting.cyclic import CyclicSystem
 from equiloop.shooting.precise import PreciseShot, closed_precisely
 from equiloop.shooting.unknowns import Rotation
+from equiloop.stability.pieces import CutArcs, cut_domain
 
 # The integration steps of the second and the third evaluation are multiplied by these factors.
 CORRECTED_STEP_SAFETY = 0.9
@@ -47,19 +52,41 @@ class _Ranked(NamedTuple):
 class Linearisation:
     """The work that an orbit's Floquet and Morse analyses share. Each part is done when it is first needed.
 
-    If the `shot` that found the mesh is given, its flow is used, and its arcs too if it has them all.
+    If the `shot` that found the mesh is given, its flow is used, and its arcs too if it has them all. A
+    `smooth` orbit is one that is known to have no close encounter.
     """
 
-    def __init__(self, mesh: Mesh, shot: Shot | None = None) -> None:
+    def __init__(self, mesh: Mesh, shot: Shot | None = None, *, smooth: bool = False) -> None:
         self.mesh = mesh
         self.flow = mesh.new_flow() if shot is None else shot.flow
         self._finding_shot = shot
+        self._smooth = smooth
         # These are cached by hand. In Python 3.11 a `cached_property` makes all threads wait for each other.
-        self._first_half: Shot | None = None
+        self._domain: CutArcs | None = None
+        self._uncorrected: Shot | None = None
         self._ranked: _Ranked | None = None
         self._noisy: Shot | None = None
         self._without_group: Linearisation | None = None
         self._precise: PreciseShot | None = None
+
+    @staticmethod
+    def of(trajectory: Trajectory) -> Linearisation:
+        """Return the linearisation along any trajectory."""
+        if isinstance(trajectory, Series):
+            return Linearisation(trajectory.balanced_mesh(), smooth=True)
+        return Linearisation(trajectory.mesh())
+
+    def domain(self) -> CutArcs:
+        """Return a fundamental domain of the mesh as it was given, cut into short pieces."""
+        if self._domain is None:
+            mesh = self.mesh
+            if mesh.problem.group.order == 1:
+                # Users often start an orbit at a symmetric moment, where a trivial variation may vanish. The
+                # Morse index holds the domain's ends, and would meet a pole at zero. So begin a third of the
+                # way round, which is no such moment.
+                mesh = mesh.from_node(len(mesh.nodes) // 3)
+            self._domain = cut_domain(mesh, self.flow)
+        return self._domain
 
     @cached_property
     def given(self) -> Shot:
@@ -78,17 +105,36 @@ class Linearisation:
 
     def uncorrected(self) -> Shot:
         """Return the evaluation of the mesh as it was given: all its arcs, or those before its mirror."""
+        if self._uncorrected is None:
+            self._uncorrected = self._cheapest_first_evaluation()
+        return self._uncorrected
+
+    def _cheapest_first_evaluation(self) -> Shot:
+        problem = self.mesh.problem
         # The mirror image of an arc takes the inverse of its matrix, which is accurate only in canonical
         # coordinates. Those are not used if some body is very light.
-        problem = self.mesh.problem
-        if problem.s is None or not np.array_equal(self.flow.jacobi.weights, problem.mass_array):
+        if self.flow.jacobi.weights.tolist() != problem.mass_array.tolist():
             return self.given
-        if self._first_half is None:
-            if self._finding_shot is None:
-                self._first_half = BoundaryValueProblem().first_shot(self.mesh, self.flow)
-            else:
-                self._first_half = _without_free_scalars(self._finding_shot)
-        return self._first_half
+        # A product of short pieces would lose digits in a close encounter.
+        if self._smooth and problem.omega == 0 and problem.group.order > 1:
+            return self._from_pieces()
+        if problem.s is None:
+            return self.given
+        if self._finding_shot is None:
+            return BoundaryValueProblem().first_shot(self.mesh, self.flow)
+        return _without_free_scalars(self._finding_shot)
+
+    def _from_pieces(self) -> Shot:
+        """Return the shot that borrows its matrices from the `domain`, which the Morse index needs anyway."""
+        equations = BoundaryValueProblem(equivariant=self.mesh.problem.s is not None)
+        coordinates = ScaledCoordinates.fitting(self.flow, self.mesh.nodes)
+        matrices = self.domain().arc_matrices() * (coordinates.units / coordinates.units[:, None])
+        arcs, size, _ = matrices.shape
+        derivatives = CyclicSystem(
+            matrices, np.zeros((arcs, size, 0)), coordinates.shift, np.zeros((0, size))
+        )
+        lender = Shot(equations, self.mesh, coordinates, matrices, np.zeros((arcs, size)), derivatives)
+        return equations.shoot(self.mesh, coordinates, like=lender)
 
     def _around_newton_step(self) -> _Ranked:
         """Return the given shot and that after one Newton step, ranked by how well they close."""

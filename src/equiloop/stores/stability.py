@@ -47,7 +47,7 @@ def stability_record(
     """
     # The two analyses share the linearisation. It is made on first use, inside the `try` below, since making
     # it may fail like any other step.
-    shared = linearisation or cache(lambda: Linearisation(orbit.trajectory.mesh()))
+    shared = linearisation or cache(lambda: Linearisation.of(orbit.trajectory))
     steps = {Analysis.FLOQUET: _floquet_cells}
     if options.morse:
         steps[Analysis.MORSE] = _morse_cells
@@ -91,7 +91,7 @@ def _morse_cells(
         # The index on the fundamental domain depends on the symmetry group, and a caller's linearisation may
         # have been made with another group.
         if linearisation.mesh.problem != orbit.problem:
-            linearisation = Linearisation(orbit.trajectory.mesh())
+            linearisation = Linearisation.of(orbit.trajectory)
         result = morse_of(orbit, linearisation, degenerate=critical)
     cells = morse_record(result)
     return cells, undecided_indices(result, cells.row)

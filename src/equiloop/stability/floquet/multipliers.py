@@ -137,8 +137,9 @@ def floquet(orbit: Orbit, out_of_plane: bool = False) -> Floquet:
     >>> result.verdict, round(result.max, 3)
     ('unstable', 85.02)
     """
-    mesh = orbit.trajectory.mesh()
-    return floquet_of(Linearisation(in_space(mesh) if out_of_plane else mesh))
+    if out_of_plane and orbit.problem.dim == 2:
+        return floquet_of(Linearisation(in_space(orbit.trajectory.mesh())))
+    return floquet_of(Linearisation.of(orbit.trajectory))
 
 
 def in_space(mesh: Mesh) -> Mesh:

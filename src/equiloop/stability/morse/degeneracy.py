@@ -15,12 +15,16 @@ from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.phases import generic_phases
 from equiloop.orbit.rigidity import keeps_shape
 from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
-from equiloop.symmetry.problem import rotation_generator
+from equiloop.stability.pieces import CutArcs
+from equiloop.symmetry.problem import Problem, rotation_generator
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import Approximation
 
 # The orbit is judged at this many times, which no symmetry relates.
 SAMPLED_TIMES = 64
+# The integrator's steps along a fundamental domain do as well if there are at least this many. They then span
+# about one time scale, in which any motion that is neither circular nor keeps its shape shows that.
+FEWEST_STEPS = 8
 # An `Approximation`, the critical point of a discretised action, is circular or keeps its shape only to its
 # own accuracy, which is taken as this share.
 APPROXIMATION_TOLERANCE = 0.05
@@ -37,22 +41,40 @@ class TrivialNullity(NamedTuple):
     degenerate: bool  # whether the orbit is of a kind that has other null directions too
 
 
-def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
-    """Count the independent variations that the rotations and the time shift make of an orbit."""
+class _Samples(NamedTuple):
+    """Some moments of an orbit, which stand for all of it."""
+
+    positions: FloatArray  # (moments, bodies, dim)
+    velocities: FloatArray  # the same, as the problem's frame sees them
+    shares: FloatArray  # (moments,): the share of the time that each stands for
+
+
+def trivial_nullity(orbit: Orbit | Approximation, domain: CutArcs | None = None) -> TrivialNullity:
+    """Count the independent variations that the rotations and the time shift make of an orbit.
+
+    If its fundamental `domain` has been integrated, the states there spare sampling it.
+    """
     problem = orbit.problem
     tolerance = PARALLEL_TOLERANCE if isinstance(orbit, Orbit) else APPROXIMATION_TOLERANCE
-    positions, velocities = _sampled(orbit)
+    if domain is not None and len(domain.step_lengths) >= FEWEST_STEPS:
+        positions, velocities, shares = _at_steps(problem, domain)
+    else:
+        positions, velocities, shares = _sampled(orbit)
     root_weights = np.sqrt(body_weights(problem))[:, None]
     x = positions * root_weights
     v = velocities * root_weights
 
-    # The median, since one sample in a close encounter would swamp a mean.
-    squared_speed = np.median((v**2).sum(axis=(1, 2)))
-    squared_size = (x**2).sum(axis=(1, 2)).mean()
+    # The median, since a close encounter would swamp a mean.
+    squared_speeds = (v * v).sum(axis=(1, 2))
+    slowest_first = squared_speeds.argsort()
+    squared_speed = squared_speeds[slowest_first[shares[slowest_first].cumsum().searchsorted(0.5)]]
+    squared_size = (x * x).sum(axis=(1, 2)) @ shares
     scale = squared_speed / squared_size + problem.omega**2
 
-    # Each variation has about the size of x. On a circular orbit the time shift is one of the rotations.
-    time_shift = v / np.sqrt(scale)
+    # Each variation has about the size 1. On a circular orbit the time shift is one of the rotations.
+    factors = np.sqrt(shares / squared_size)[:, None, None]
+    x *= factors
+    time_shift = v * (factors / np.sqrt(scale))
     over_period = [x @ generator.T for generator in free_rotations(problem)]
     over_period.append(time_shift)
     on_domain = [x @ generator.T for generator in free_rotations(problem, problem.group.generators)]
@@ -60,32 +82,47 @@ def trivial_nullity(orbit: Orbit | Approximation) -> TrivialNullity:
     if problem.s is None:
         on_domain.append(time_shift)
 
-    negligible = float(tolerance * np.linalg.norm(x))
+    period = _rank(over_period, tolerance)
+    # Those on the domain are orthonormal mixtures of the others, and so are independent if all those are.
+    all_are_independent = period == len(over_period)
     return TrivialNullity(
         scale=float(scale),
-        domain=_rank(on_domain, negligible),
-        period=_rank(over_period, negligible),
+        domain=len(on_domain) if all_are_independent else _rank(on_domain, tolerance),
+        period=period,
         degenerate=_may_be_degenerate(orbit, positions, tolerance),
     )
 
 
-def _sampled(orbit: Orbit | Approximation) -> tuple[FloatArray, FloatArray]:
-    """Return the positions in the problem's frame at some generic times, and their time derivatives."""
+def _at_steps(problem: Problem, domain: CutArcs) -> _Samples:
+    """Return the starts of the integrator's steps. They are in inertial axes, which changes nothing here."""
+    return _seen_from_frame(problem, domain.steps.states, domain.step_lengths / domain.durations.sum())
+
+
+def _seen_from_frame(problem: Problem, states: FloatArray, shares: FloatArray) -> _Samples:
+    """Return the samples that some states give, whose velocities are inertial."""
+    positions, velocities = states[:, 0], states[:, 1]
+    if problem.omega != 0:
+        velocities = velocities - problem.omega * positions @ rotation_generator(problem.dim).T
+    return _Samples(positions, velocities, shares)
+
+
+def _sampled(orbit: Orbit | Approximation) -> _Samples:
+    """Return the orbit at some generic times."""
     times = orbit.period * generic_phases(SAMPLED_TIMES)
+    shares = np.full(SAMPLED_TIMES, 1 / SAMPLED_TIMES)
     if isinstance(orbit, Orbit):
-        positions, inertial_velocities = orbit.trajectory.states(times).swapaxes(0, 1)
-        frame_velocities = orbit.problem.omega * positions @ rotation_generator(orbit.problem.dim).T
-        return positions, inertial_velocities - frame_velocities
+        return _seen_from_frame(orbit.problem, orbit.trajectory.states(times), shares)
     step = VELOCITY_STEP * orbit.period
     before, after = orbit.positions([times - step, times + step])
-    return (before + after) / 2, (after - before) / (2 * step)
+    return _Samples((before + after) / 2, (after - before) / (2 * step), shares)
 
 
 def _rank(variations: list[FloatArray], negligible: float) -> int:
     """Return how many of the variations are independent, if singular values up to `negligible` are zero."""
     if not variations:
         return 0
-    return int(np.linalg.matrix_rank(np.reshape(variations, (len(variations), -1)), negligible))
+    rows = np.array(variations).reshape(len(variations), -1)
+    return int(np.count_nonzero(np.linalg.eigvalsh(rows @ rows.T) > negligible**2))
 
 
 def _may_be_degenerate(orbit: Orbit | Approximation, positions: FloatArray, tolerance: float) -> bool:

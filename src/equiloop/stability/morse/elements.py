@@ -15,25 +15,23 @@ short elements.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.flow import Flow, Pieces, Steps
-from equiloop.dynamics.frames import body_weights, in_frame
+from equiloop.dynamics.flow import Flow, Pieces
+from equiloop.dynamics.frames import body_weights
 from equiloop.orbit.mesh import Mesh
-from equiloop.shooting.boundary_value import DOMAIN_END_TOLERANCE
 from equiloop.stability.error_estimate import ERROR_PER_CHANGE
 from equiloop.stability.morse import encounters
-from equiloop.stability.morse.domain_forms import FormOnBasis, chain
+from equiloop.stability.morse.domain_forms import Form, FormOnBasis, chain
+from equiloop.stability.morse.element_kernels import short_stiffness
 from equiloop.stability.morse.encounters import JoinedChain
-from equiloop.symmetry.problem import Problem
+from equiloop.stability.pieces import CutArcs, cut_domain
 
-# The longest element, in units of the fastest time scale. Eigenvalues err by about its fourth power / 100.
-LONGEST_ELEMENT = 0.3
 # The factor of eq. 22: thirty rounding units, which is twice the most that has been measured.
 ELEMENT_ROUNDING = 30 * 2.0**-53
 # Encounters become single elements where the noise would be above this share of the squared frequency.
@@ -59,20 +57,15 @@ def exact_elements(mesh: Mesh, scale: float, arcs: slice = slice(None)) -> Eleme
 
     `scale` is the orbit's squared frequency.
     """
-    problem = mesh.problem
-    times = mesh.times - mesh.times[0]
-    domain_end = mesh.period / problem.group.domains * (1 - DOMAIN_END_TOLERANCE)
-    chosen = np.flatnonzero(times < domain_end)[arcs]
-    durations = mesh.durations[chosen]
-    # The forms are in the inertial frame, and in the canonical coordinates that the masses give. Negated
-    # times make `in_frame` turn the nodes from the rotating axes back to the inertial ones.
-    inertial_nodes = in_frame(problem, mesh.nodes[chosen], -times[chosen])
-    flow = mesh.flow_factory(replace(problem, omega=0.0)).with_weights(problem.mass_array)
+    return elements_of(cut_domain(mesh, mesh.new_flow(), arcs), scale)
 
-    pieces = flow.short_arcs(inertial_nodes, durations, LONGEST_ELEMENT)
-    stiffness = _stiffness(pieces.matrices)
-    noise = _Noise(problem, pieces.steps, durations)
-    short = Elements(_chain_of_pairs(pieces), chain(stiffness, pieces.lengths), noise.of_rounding())
+
+def elements_of(arcs: CutArcs, scale: float) -> Elements:
+    """Return the chains on some arcs that have been cut into pieces."""
+    flow, pieces = arcs.flow, arcs.pieces
+    stiffness = short_stiffness(np.ascontiguousarray(pieces.matrices))
+    noise = _Noise(arcs)
+    short = Elements(partial(_chain_of_pairs, pieces), chain(stiffness, pieces.lengths), noise.of_rounding())
     if short.noise < TOLERABLE_NOISE * scale:
         return short
     joined = _with_joined_encounters(short, flow, pieces, stiffness, noise)
@@ -84,7 +77,8 @@ def exact_elements(mesh: Mesh, scale: float, arcs: slice = slice(None)) -> Eleme
 def _stiffness(matrices: FloatArray) -> FloatArray:
     """Return the stiffness of each element from its state-transition matrix, both (elements, 2 m, 2 m).
 
-    This is eq. 18, made exactly symmetric. The matrix has the blocks [[a, b], [c, d]].
+    This is eq. 18, made exactly symmetric. The matrix has the blocks [[a, b], [c, d]]. Unlike those of
+    `short_stiffness`, the elements may hold conjugate points.
     """
     m = matrices.shape[1] // 2
     a, b, d = matrices[:, :m, :m], matrices[:, :m, m:], matrices[:, m:, m:]
@@ -96,13 +90,13 @@ def _stiffness(matrices: FloatArray) -> FloatArray:
     return half + half.swapaxes(1, 2)
 
 
-def _chain_of_pairs(pieces: Pieces) -> FormOnBasis:
+def _chain_of_pairs(pieces: Pieces, basis: FloatArray) -> Form:
     """Return the chain in which each element is two pieces long. An odd piece at the end stays as it is."""
     matrices = pieces.matrices
     paired = len(matrices) // 2 * 2
     products = np.concatenate([matrices[1:paired:2] @ matrices[0:paired:2], matrices[paired:]])
     lengths = np.add.reduceat(pieces.lengths, np.arange(0, len(matrices), 2))
-    return chain(_stiffness(products), lengths)
+    return chain(short_stiffness(products), lengths)(basis)
 
 
 def _with_joined_encounters(
@@ -151,18 +145,12 @@ class _Noise:
     just where the velocity is large.
     """
 
-    def __init__(self, problem: Problem, arcs: list[Steps], durations: FloatArray) -> None:
-        """`arcs` holds the integrator's steps along arcs of these `durations`, which follow each other."""
-        self._weights = body_weights(problem)
-        arc_starts = np.cumsum(durations) - durations
-        self._step_times = np.concatenate(
-            [start + arc.times for start, arc in zip(arc_starts, arcs, strict=True)]
-        )
-        step_lengths = np.diff(self._step_times, append=durations.sum())
-        timescales = np.concatenate([arc.timescales for arc in arcs])
-        squared_speeds = self._squared_speeds(np.concatenate([arc.states for arc in arcs]))
+    def __init__(self, arcs: CutArcs) -> None:
+        self._weights = body_weights(arcs.flow.problem)
+        self._step_times, timescales, states = arcs.steps
+        squared_speeds = self._squared_speeds(states)
 
-        self._squared_norm = float(squared_speeds @ step_lengths)
+        self._squared_norm = float(squared_speeds @ arcs.step_lengths)
         if self._squared_norm == 0:
             # Bodies at rest have no time shift, and so none of this noise.
             self._squared_norm = np.inf
@@ -174,6 +162,8 @@ class _Noise:
 
     def of_rounding(self, skipped: Sequence[tuple[float, float]] = ()) -> float:
         """Return the noise from rounding in the short elements, outside the `skipped` intervals of time."""
+        if not skipped:
+            return float(self._noise_by_step.sum())
         # A time lies outside all the intervals if an even number of their ends comes before it.
         outside = np.searchsorted(np.ravel(skipped), self._step_times) % 2 == 0
         return float(self._noise_by_step[outside].sum())

@@ -25,7 +25,7 @@ from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.morse.band import TRIAL_WIDTHS, sound_half_width
 from equiloop.stability.morse.counting import Counts, counts_from_form
 from equiloop.stability.morse.degeneracy import TrivialNullity, trivial_nullity
-from equiloop.stability.morse.elements import exact_elements
+from equiloop.stability.morse.elements import elements_of
 from equiloop.stability.morse.inertia import Inertia, NearZero, count_ahead, inertia_of
 from equiloop.stability.morse.levels import CountedLevel, levels_of
 from equiloop.stability.morse.small_eigenvalues import small_eigenvalues
@@ -149,7 +149,7 @@ def morse(orbit: Orbit | Approximation, discretisation: str | None = None, size:
         return _in_discretisation(orbit, orbit.discretisation, size or orbit.size)
     if size is not None:
         raise EquiloopError("a size needs a discretisation. Choose fourier, sines or points.")
-    return morse_of(orbit, Linearisation(orbit.trajectory.mesh()))
+    return morse_of(orbit, Linearisation.of(orbit.trajectory))
 
 
 def _require_masses(problem: Problem) -> None:
@@ -176,17 +176,13 @@ def morse_of(orbit: Orbit, linearisation: Linearisation, degenerate: bool = Fals
     mesh = linearisation.mesh
     problem = mesh.problem
     _require_masses(problem)
-    nullity = trivial_nullity(orbit)
+    domain = linearisation.domain()
+    nullity = trivial_nullity(orbit, domain)
     if degenerate:
         nullity = nullity._replace(degenerate=True)
-    if problem.group.order == 1:
-        # Users often start an orbit at a symmetric moment, where a trivial variation may vanish. With the
-        # ends held there, it would give the form a pole at zero. So begin a third of the way round, which is
-        # no such moment.
-        mesh = mesh.from_node(len(mesh.nodes) // 3)
 
     # There are only two levels. Their error near zero is rounding, which shorter elements would raise.
-    elements = exact_elements(mesh, nullity.scale)
+    elements = elements_of(domain, nullity.scale)
     duration = mesh.period / problem.group.domains
     forms = (elements.coarse, elements.fine)
     levels = (CountedLevel(None, counts_from_form(problem, duration, form)) for form in forms)
