@@ -36,3 +36,11 @@ def test_the_compiled_stiffness_is_that_of_numpy(name):
         [[inverse @ matrices[:, :m, :m], -inverse], [-inverse.swapaxes(1, 2), matrices[:, m:, m:] @ inverse]]
     )
     assert np.abs(short_stiffness(matrices) - expected).max() < 1e-11 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_pieces_end_where_whole_arcs_do(name):
+    linearisation = Linearisation.of(lowest(name).trajectory)
+    domain = linearisation.domain()
+    starts = linearisation.mesh.nodes[: len(domain.durations)]
+    assert domain.pieces.ends == pytest.approx(linearisation.flow.ends(starts, domain.durations), abs=1e-13)

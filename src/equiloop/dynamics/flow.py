@@ -59,6 +59,7 @@ class Pieces(NamedTuple):
     states: FloatArray  # (pieces, 2, bodies, dim): the inertial state at each start
     matrices: FloatArray  # (pieces, coordinates, coordinates): their inertial state-transition matrices
     steps: list[Steps]  # the steps along each of the whole arcs
+    ends: FloatArray  # (arcs, 2, bodies, dim): the inertial state at the end of each whole arc
 
 
 class RoughArcs(NamedTuple):

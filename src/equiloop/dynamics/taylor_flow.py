@@ -206,13 +206,16 @@ class TaylorFlow:
         tangents = self._layout.identities(places[-1])
         starts = np.empty((places[-1], 2, self.problem.bodies, 3))
         control = StepControl(longest, step_safety=1.0, piece=longest)
-        self._advance(states, durations, control, places, pieces=pieces, states=starts, tangents=tangents)
+        ends, _ = self._advance(
+            states, durations, control, places, pieces=pieces, states=starts, tangents=tangents
+        )
         # A row that no piece took still has a time scale of zero. If there is none, a slice spares a copy.
         taken = pieces[:, PIECE_TIMESCALE] > 0
         rows = slice(None) if taken.all() else taken
         lengths, timescales = pieces[rows].T.copy()
         matrices = self._layout.matrices(tangents[rows])
-        return Pieces(lengths, timescales, starts[rows][..., : self.problem.dim], matrices, steps)
+        dim = self.problem.dim
+        return Pieces(lengths, timescales, starts[rows][..., :dim], matrices, steps, ends[..., :dim])
 
     def scan(
         self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision

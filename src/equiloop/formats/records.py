@@ -52,7 +52,7 @@ class Record:
 
     def with_cells(self, **cells: Any) -> Record:
         """Return this record with some cells replaced, even by empty ones."""
-        return replace(self, row=replace(self.row, **cells))
+        return Record(self.row.with_cells(cells), self.arrays, self.omega)
 
 
 def orbit_record(orbit: Orbit) -> Record:

@@ -93,7 +93,17 @@ class Row:
 
     def __or__(self, other: Row) -> Self:
         """Return a copy of this row, in which the other's filled cells replace its own."""
-        return type(self)(**(vars(self) | other.filled()))
+        return self.with_cells(other.filled())
+
+    def with_cells(self, cells: Mapping[str, Any]) -> Self:
+        """Return what `dataclasses.replace` would, but sooner. An analysis makes many rows for each orbit."""
+        unknown = cells.keys() - vars(self).keys()
+        if unknown:
+            raise TypeError(f"a {type(self).__name__} has no columns {sorted(unknown)}")
+        row = object.__new__(type(self))
+        vars(row).update(vars(self))
+        vars(row).update(cells)
+        return row
 
 
 @dataclass(frozen=True)

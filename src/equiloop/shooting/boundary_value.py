@@ -21,7 +21,7 @@ from typing import Self, cast
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.flow import Flow
+from equiloop.dynamics.flow import Flow, Propagation
 from equiloop.dynamics.frames import REVERSAL
 from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.coordinates import ScaledCoordinates, independent_directions
@@ -82,11 +82,13 @@ class BoundaryValueProblem:
         coordinates: ScaledCoordinates,
         step_safety: float = 1.0,
         like: Shot | None = None,
+        arcs: Propagation | None = None,
     ) -> Shot:
         """Integrate the arcs with the flow of the `coordinates`, and return the shot.
 
         With a time reflection, the mesh must begin at time 0. A shot `like` a nearby one borrows its
         derivatives, and so integrates no variations. The integrator's steps are multiplied by `step_safety`.
+        If the `arcs` are given, as the `coordinates` would propagate them, nothing is integrated.
         """
         group = mesh.problem.group
         imposes_reflection = self.equivariant and group.s is not None
@@ -98,7 +100,9 @@ class BoundaryValueProblem:
             durations = mesh.durations
 
         nodes, conditions = self._with_first_node_held(mesh.nodes[: len(durations)], coordinates)
-        if like is None:
+        if arcs is not None:
+            ends, matrices = arcs
+        elif like is None:
             ends, matrices = coordinates.propagate(nodes, durations, step_safety)
         else:
             ends = coordinates.flow.ends(nodes, durations)

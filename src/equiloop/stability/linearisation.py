@@ -22,12 +22,12 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
+from equiloop.dynamics.flow import Propagation
 from equiloop.orbit.mesh import Mesh
 from equiloop.orbit.series import Series
 from equiloop.orbit.trajectory import Trajectory
 from equiloop.shooting.boundary_value import BoundaryValueProblem, Shot, Step
 from equiloop.shooting.coordinates import ScaledCoordinates
-from equiloop.shooting.cyclic import CyclicSystem
 from equiloop.shooting.precise import PreciseShot, closed_precisely
 from equiloop.shooting.unknowns import Rotation
 from equiloop.stability.pieces import CutArcs, cut_domain
@@ -125,16 +125,12 @@ class Linearisation:
         return _without_free_scalars(self._finding_shot)
 
     def _from_pieces(self) -> Shot:
-        """Return the shot that borrows its matrices from the `domain`, which the Morse index needs anyway."""
+        """Return the shot that borrows its arcs from the `domain`, which the Morse index needs anyway."""
         equations = BoundaryValueProblem(equivariant=self.mesh.problem.s is not None)
         coordinates = ScaledCoordinates.fitting(self.flow, self.mesh.nodes)
-        matrices = self.domain().arc_matrices() * (coordinates.units / coordinates.units[:, None])
-        arcs, size, _ = matrices.shape
-        derivatives = CyclicSystem(
-            matrices, np.zeros((arcs, size, 0)), coordinates.shift, np.zeros((0, size))
-        )
-        lender = Shot(equations, self.mesh, coordinates, matrices, np.zeros((arcs, size)), derivatives)
-        return equations.shoot(self.mesh, coordinates, like=lender)
+        domain = self.domain()
+        matrices = domain.arc_matrices() * (coordinates.units / coordinates.units[:, None])
+        return equations.shoot(self.mesh, coordinates, arcs=Propagation(domain.pieces.ends, matrices))
 
     def _around_newton_step(self) -> _Ranked:
         """Return the given shot and that after one Newton step, ranked by how well they close."""
