@@ -26,8 +26,9 @@ from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.corrector import TRUST_RADIUS, LevenbergMarquardt, Options, iterate
 from equiloop.shooting.relaxation import relaxed
 
-# A Jacobian from double precision is good to about 1e-10, so a damping of its square root hides its errors.
-STIFF_DAMPING = 1e-5
+# This damping hides the errors of a Jacobian from double precision, about 1e-10. It is below the least true
+# singular values across a torus, which come down to 2e-6 on long orbits.
+STIFF_DAMPING = 1e-6
 # Mismatches are measured to this share of the defect that is aimed at.
 ACCURACY_PER_GOAL = 1e-2
 # Along a flat direction the inexact Jacobian converges only linearly, so even a small gain is no stall.
@@ -75,10 +76,10 @@ class PreciseShot(Shot):
         noise = np.random.default_rng(0).standard_normal(self.mismatches.shape) * self.defect
         return replace(self, nodes=self._nodes_after(self.newton_step(STIFF_DAMPING) + Step(noise)))
 
-    def rounded(self, step_safety: float = JACOBIAN_STEP_SAFETY) -> Shot:
+    def rounded(self) -> Shot:
         """Return the ordinary shot from the nodes rounded to doubles."""
         mesh = replace(self.mesh, nodes=self.precision.rounded(self.nodes))
-        return self.equations.shoot(mesh, self.coordinates, step_safety)
+        return self.equations.shoot(mesh, self.coordinates, JACOBIAN_STEP_SAFETY)
 
     def with_new_jacobian(self) -> Self:
         """Return this shot with the Jacobian at its present nodes."""

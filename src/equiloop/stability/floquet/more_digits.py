@@ -30,10 +30,10 @@ from equiloop.stability.linearisation import Linearisation
 # The bits of the monodromy matrix along the eigenvectors of Jordan blocks. They put such multipliers well
 # within `ON_CIRCLE` of their true values.
 JORDAN_BITS = 70
-# The bits of the whole matrix, if the verdict is still in doubt. They show a growth of about 1e-10.
+# The bits if the verdict is still in doubt. They show a growth of about 1e-10.
 LAST_RESORT_BITS = 100
-# The errors in more digits are those of a rougher evaluation, and about 160 times too large in a Jordan
-# block. So a growth above this share of its error is probably real, and noise passes it once in 25 times.
+# The errors in more digits are those of a rougher evaluation, and up to 160 times too large in a Jordan
+# block. So a growth above this share of its error may well be real.
 SUSPECT_SHARE = 1 / 50
 # The orbit is closed to this many bits more than the matrix is to have.
 CLOSING_BITS = 2
@@ -85,24 +85,29 @@ def _with_sure_verdict(estimate: Estimate, linearisation: Linearisation) -> Esti
     Multipliers that nearly coincide may hide a growth that more digits would show. Rounding then decides
     whether they pass for stable, and one orbit must have one verdict.
     """
-    nearly_jordan = estimate.nearly_jordan
-    if nearly_jordan.any():
-        monodromy = Monodromy(linearisation.precise(_goal_for(JORDAN_BITS)))
-        multipliers = np.exp(estimate.reduction.power * estimate.logs[nearly_jordan])
-        evaluations = monodromy.log_multipliers(monodromy.eigenvectors(multipliers), JORDAN_BITS)
-        estimate = _more_accurate(estimate, monodromy.reduction, evaluations)
-
-    if estimate.verdict is Verdict.UNDECIDED or _may_hide_growth(estimate):
+    if estimate.nearly_jordan.any():
+        estimate = _along_jordan_blocks(estimate, linearisation, JORDAN_BITS)
+    if _has_doubtful_jordan_block(estimate):
+        estimate = _along_jordan_blocks(estimate, linearisation, LAST_RESORT_BITS)
+    if estimate.verdict is Verdict.UNDECIDED:
         monodromy = Monodromy(linearisation.precise(_goal_for(LAST_RESORT_BITS)))
         evaluations = monodromy.log_multipliers(monodromy.all_directions(), LAST_RESORT_BITS)
         estimate = _more_accurate(estimate, monodromy.reduction, evaluations)
     return estimate
 
 
-def _may_hide_growth(estimate: Estimate) -> bool:
-    """Say whether an orbit that passes for stable has a Jordan block with a suspect growth."""
+def _along_jordan_blocks(estimate: Estimate, linearisation: Linearisation, bits: int) -> Estimate:
+    """Return the estimate from a matrix that has so many `bits` along the Jordan blocks' eigenvectors."""
+    monodromy = Monodromy(linearisation.precise(_goal_for(bits)))
+    multipliers = np.exp(estimate.reduction.power * estimate.logs[estimate.nearly_jordan])
+    evaluations = monodromy.log_multipliers(monodromy.eigenvectors(multipliers), bits)
+    return _more_accurate(estimate, monodromy.reduction, evaluations)
+
+
+def _has_doubtful_jordan_block(estimate: Estimate) -> bool:
+    """Say whether an orbit that is not known to be unstable has a Jordan block with a suspect growth."""
     is_suspect = estimate.logs.real > SUSPECT_SHARE * estimate.errors
-    return estimate.verdict is Verdict.STABLE and bool((estimate.nearly_jordan & is_suspect).any())
+    return estimate.verdict is not Verdict.UNSTABLE and bool((estimate.nearly_jordan & is_suspect).any())
 
 
 def _goal_for(bits: int) -> float:

@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.shooting.boundary_value import Shot
-from equiloop.shooting.precise import JACOBIAN_STEP_SAFETY, PreciseShot
+from equiloop.shooting.precise import PreciseShot
 from equiloop.stability.floquet.reduction import Reduction
 
 # An array of mpmath's numbers.
@@ -39,10 +39,10 @@ CHECK_BITS = 8
 ARC_BITS = 44
 # Twice those of the most accurate matrix, so that the linear algebra adds no error even to a Jordan block.
 LINEAR_ALGEBRA_BITS = 240
-# The integration steps of the evaluations in double precision are multiplied by these factors.
-STEP_SAFETIES = (JACOBIAN_STEP_SAFETY, 0.9, 0.82)
-# One round of refinement gives a variation up to so many bits, about twice those of the arcs' matrices.
-BITS_PER_REFINEMENT = 72
+# In double precision, the second and third evaluations multiply the integration steps by these factors.
+OTHER_STEP_SAFETIES = (0.9, 0.82)
+# A round of refinement gains so many bits: about twice those of the arcs' matrices on a hard orbit.
+BITS_PER_REFINEMENT = 50
 # Eigenvectors count as one direction if they differ by less than this.
 SAME_DIRECTION = 1e-5
 
@@ -86,10 +86,8 @@ class Monodromy:
 
     def __init__(self, closed: PreciseShot) -> None:
         self._closed = closed
-        self._shots = [closed.rounded(step_safety) for step_safety in STEP_SAFETIES]
+        self._shots = [closed.rounded(), *_differently_rounded(closed)]
         self.reduction = Reduction(self._shots[0])
-        keeping_integrals, self._dropping_fields = self.reduction.projectors(self._shots[0].mesh)
-        self._keeping_integrals = np.roll(keeping_integrals, -1, axis=0)  # at each arc's end
         # A context of its own, since mpmath's usual one has one precision for all threads.
         self._context = mpmath.MPContext()
         self._context.prec = LINEAR_ALGEBRA_BITS
@@ -154,7 +152,8 @@ class Monodromy:
     def _in_doubles(self, shot: Shot) -> FloatArray:
         """Return the monodromy matrix that a shot gives, in the coordinates of the directions."""
         basis = self._basis.astype(float)
-        matrices = self._keeping_integrals @ shot.transition_matrices @ self._dropping_fields
+        keeping_integrals, dropping_fields = self._projectors(shot)
+        matrices = keeping_integrals @ shot.transition_matrices @ dropping_fields
         return basis.T @ self._columns(_carried(shot, matrices, self._states(basis))[:, -1])
 
     def _images(self, directions: FloatArray, orbit: PreciseShot, shot: Shot, bits: int) -> LongArray:
@@ -164,20 +163,27 @@ class Monodromy:
         `shot`, in doubles. Each later part carries the jumps that the precise `orbit` finds in their sum.
 
         An error in the energy grows into a large shift in time, which the errors of the matrices would turn
-        into other directions. So the first part is made to keep the integrals, and the later ones drop their
-        shifts in time, which do not count in the reduced space.
+        into other directions. So the first part is made to keep the integrals, and the last one drops its
+        shift in time, which does not count in the reduced space.
         """
         columns = self._basis @ directions
         high = columns.astype(float)
         low = (columns - high).astype(float)
-        first_matrices = self._keeping_integrals @ shot.transition_matrices
-        later_matrices = shot.transition_matrices @ self._dropping_fields
+        keeping_integrals, dropping_fields = self._projectors(shot)
+        first_matrices = keeping_integrals @ shot.transition_matrices
+        last_matrices = shot.transition_matrices @ dropping_fields
         parts = [_carried(shot, first_matrices, self._states(part)) for part in (high, low)]
         for round_bits in [*range(BITS_PER_REFINEMENT, bits, BITS_PER_REFINEMENT), bits]:
             variations = np.array(parts)
             jumps = orbit.jumps(variations[:, :, :-1], variations[:, :, 1:], round_bits)
-            parts.append(_carried(shot, later_matrices, 0 * self._states(high), jumps))
+            matrices = last_matrices if round_bits == bits else shot.transition_matrices
+            parts.append(_carried(shot, matrices, 0 * self._states(high), jumps))
         return self._basis.T @ self._columns(self._summed(np.array(parts)[:, :, -1]))
+
+    def _projectors(self, shot: Shot) -> tuple[FloatArray, FloatArray]:
+        """Return, for each arc, projectors that keep the integrals at its end and drop the fields before."""
+        keeping_integrals, dropping_fields = self.reduction.projectors(shot.mesh)
+        return np.roll(keeping_integrals, -1, axis=0), dropping_fields
 
     def _states(self, columns: FloatArray) -> FloatArray:
         """Return vectors, given as columns, as variations of a state, (count, 2, bodies, dim)."""
@@ -238,6 +244,22 @@ class Monodromy:
         # The identity spares a division by zero where a body meets itself, at the separation 0.
         squares = (separations**2).sum(axis=-1) + problem.softening**2 + np.eye(problem.bodies)
         return np.asarray((separations * (masses / squares**1.5)[..., None]).sum(axis=1))
+
+
+def _differently_rounded(closed: PreciseShot) -> list[Shot]:
+    """Return two ordinary shots of an orbit, with other integration steps and other last bits in the nodes.
+
+    With the same nodes, they would share the error that rounding these causes, and so could not show it.
+    """
+    nodes = closed.precision.rounded(closed.nodes)
+    generator = np.random.default_rng(0)
+    shots = []
+    for step_safety in OTHER_STEP_SAFETIES:
+        nudged = np.nextafter(nodes, generator.choice([-np.inf, np.inf], nodes.shape))
+        shots.append(
+            closed.equations.shoot(replace(closed.mesh, nodes=nudged), closed.coordinates, step_safety)
+        )
+    return shots
 
 
 def _relative_to_last_body(states: LongArray) -> LongArray:

@@ -37,8 +37,10 @@ FURTHEST_ZERO = 30
 LEAST_ALIGNMENT = 0.3
 # A time reflection may be the orbit's own if it moves the state at time 0 by less than this.
 REFLECTION_TOLERANCE = 1e-6
-# It must then exchange the two displaced orbits, to this share of their displacement.
-EXCHANGE_TOLERANCE = 1e-2
+# It must then reverse the direction along the torus, to this share of the displacement.
+REVERSAL_TOLERANCE = 1e-2
+# The orbit that it keeps may be this share of the displacement away, since rounding leaves the place open.
+FURTHEST_SYMMETRIC_ORBIT = 0.5
 
 # The first mismatches, of about 1e-13, are measured to the digits that the first step can use.
 FIRST_ACCURACY = 1e-19
@@ -75,10 +77,11 @@ def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | Failure
         ahead = _force(displaced)
         if isinstance(ahead, Failure):
             return ahead
-        if _reflection_reverses_displacement(shot, displaced):
-            behind: FloatArray | Failure = -ahead
-        else:
+        zero = _place_of_symmetric_orbit(shot, displaced)
+        if zero is None:
             behind = _force(_displaced(shot, -step * variation), expected_size=_size(ahead))
+        else:
+            behind = ahead * (-1 - zero) / (1 - zero)  # The force is proportional to the distance from there.
     except CollisionError:
         return Failure.NO_TORUS
     if isinstance(behind, Failure):
@@ -103,30 +106,34 @@ def _displaced(shot: Shot, displacement: FloatArray) -> Shot:
     return moved.moved(moved.newton_step(STIFF_DAMPING))
 
 
-def _reflection_reverses_displacement(shot: Shot, displaced: Shot) -> bool:
-    """Say whether a time reflection keeps the orbit, and takes the `displaced` one to its other side.
+def _place_of_symmetric_orbit(shot: Shot, displaced: Shot) -> float | None:
+    """Return where a time reflection that reverses the torus keeps an orbit of it, or None if none does.
 
-    The action is then even along the torus, and the force behind is the opposite of that ahead. Only time 0
-    is tried, since published orbits and those of a search have their reflections there.
+    The place is measured from the `shot`, at 0, towards the `displaced` one, at 1. The action is even about
+    it, so the force vanishes there. Only time 0 is tried, since published orbits and those of a search have
+    their reflections there.
     """
     coordinates = shot.coordinates
     state, displaced_state = (each.mesh.states(np.zeros(1))[0] for each in (shot, displaced))
     fields = coordinates.symmetry_fields(state[None], free_rotations(shot.mesh.problem))
     trivial = independent_directions(fields)
 
-    def distance_along_torus(other_state: FloatArray) -> float:
+    def offset(other_state: FloatArray) -> FloatArray:
         difference = coordinates.vectors(other_state - state)
-        return float(np.linalg.norm(difference - trivial @ (trivial.T @ difference)))
+        return np.asarray(difference - trivial @ (trivial.T @ difference))
 
-    tolerance = EXCHANGE_TOLERANCE * distance_along_torus(displaced_state)
+    along = offset(displaced_state)
+    tolerance = REVERSAL_TOLERANCE * np.linalg.norm(along)
     scaled = state / np.array([coordinates.length, coordinates.speed])[:, None, None]
     labels = AllowedMaps.of(shot.mesh.problem).labels
     for element in maps_between(scaled, scaled * REVERSAL, labels, REFLECTION_TOLERANCE):
-        image, displaced_image = element.apply(np.array([state, displaced_state])) * REVERSAL
-        midpoint = (displaced_state + displaced_image) / 2
-        if max(distance_along_torus(image), distance_along_torus(midpoint)) < tolerance:
-            return True
-    return False
+        image, displaced_image = map(offset, element.apply(np.array([state, displaced_state])) * REVERSAL)
+        place = float(image @ along / (along @ along)) / 2
+        # A reflection about this place takes 0 to twice the place, and 1 to twice the place less 1.
+        misses = [image - 2 * place * along, displaced_image - (2 * place - 1) * along]
+        if np.linalg.norm(misses) < tolerance and abs(place) < FURTHEST_SYMMETRIC_ORBIT:
+            return place
+    return None
 
 
 def _force(shot: Shot, expected_size: float = 0.0) -> FloatArray | Failure:
@@ -140,6 +147,7 @@ def _force(shot: Shot, expected_size: float = 0.0) -> FloatArray | Failure:
     prediction = relaxing_step(precise, STIFF_DAMPING, floor=0.0)
     next_defect = FIRST_ACCURACY * NOISE_PER_ACCURACY
     likely_force = expected_size
+    was_finest = False
 
     for refinement in range(MOST_REFINEMENTS):
         # The next mismatches need the digits that the step after them can use, but a force needs only a few.
@@ -159,8 +167,10 @@ def _force(shot: Shot, expected_size: float = 0.0) -> FloatArray | Failure:
         uncertainty = model_error * removable + NOISE_PER_ACCURACY * accuracy
         if max(_size(remainder), expected_size) > FORCE_MARGIN * uncertainty:
             return remainder
-        if accuracy == finest_accuracy:
+        is_all_noise = _size(remainder) < FORCE_MARGIN * NOISE_PER_ACCURACY * accuracy
+        if accuracy == finest_accuracy and (is_all_noise or was_finest):
             return Failure.TOO_SMALL
+        was_finest = accuracy == finest_accuracy
         next_defect = USUAL_MODEL_ERROR * removable + NOISE_PER_ACCURACY * accuracy
         likely_force = max(expected_size, _size(remainder) if _size(remainder) > uncertainty else 0.0)
     return Failure.NO_TORUS
