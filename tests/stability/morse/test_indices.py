@@ -227,6 +227,19 @@ def test_the_force_along_a_torus_gives_the_eigenvalue_of_the_rayleigh_quotient(p
 
 
 @pytest.mark.slow
+def test_one_side_of_a_symmetric_torus_gives_the_eigenvalue_of_both_sides(planar, monkeypatch):
+    linearisation = linearised(close_record(planar["I.B49"]))
+    sides = []
+    force = resonant_torus._force
+    monkeypatch.setattr(resonant_torus, "_force", lambda *a, **k: sides.append(a) or force(*a, **k))
+    from_one_side = small_eigenvalues(linearisation, 1.0, 1)
+    assert len(sides) == 1
+    monkeypatch.setattr(resonant_torus, "_place_of_symmetric_orbit", lambda *_: None)
+    assert small_eigenvalues(linearisation, 1.0, 1) == pytest.approx(from_one_side, rel=2e-3, abs=0)
+    assert len(sides) == 3
+
+
+@pytest.mark.slow
 def test_an_eigenvalue_far_below_thirty_digits_is_the_same_in_other_axes(planar):
     orbit = close_record(planar["I.A37(0.5)"])
     first, second = (equiloop.morse(each).period for each in (orbit, turned_and_relabelled(orbit)))
