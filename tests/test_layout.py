@@ -15,13 +15,13 @@ LAYERS = [
     *("api", "cli"),
 ]
 OWNERS = {
-    "numba": "backend",
-    "llvmlite": "backend",
-    "flint": "proof",
-    "zarr": "formats",
-    "mpi4py": "parallel",
-    "duckdb": "stores",
-    "snakemake": "cli",
+    "numba": ["backend"],
+    "llvmlite": ["backend"],
+    "flint": ["backend", "proof"],
+    "zarr": ["formats"],
+    "mpi4py": ["parallel"],
+    "duckdb": ["stores"],
+    "snakemake": ["cli"],
 }
 # Those of named tuples, os._exit, and those of Snakemake's executor that cli/slurm.py mends.
 ALLOWED = {"_replace", "_asdict", "_fields", "_exit", "_submit_job", "_submitted_job_clusters"}
@@ -55,7 +55,7 @@ def faults(package, texts):
     for tree in trees:
         for name in imported(tree):
             library, *parts = name.split(".")
-            if not library or OWNERS.get(library, package) != package:
+            if not library or package not in OWNERS.get(library, [package]):
                 yield f"imports {name}"
             if library == "importlib" and parts[:1] not in (["resources"], ["metadata"]) and package != "cli":
                 yield f"hides its imports behind {name}"

@@ -25,8 +25,7 @@ from equiloop.dynamics.regularised import equations_of
 from equiloop.errors import CollisionError
 from equiloop.symmetry.problem import Problem
 
-# The stability analysis finds the eigenvalues of this flow's matrices with mpmath, whose time grows as the
-# cube of the number of bodies.
+# A matrix of this flow takes a time that grows as the cube of the number of bodies.
 MOST_BODIES = 6
 # The series always go as far as those in doubles that choose the step.
 LEAST_BITS = math.ceil(STEP_BITS * (ROUGH_ORDER + 1))

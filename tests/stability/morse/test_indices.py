@@ -240,6 +240,16 @@ def test_one_side_of_a_symmetric_torus_gives_the_eigenvalue_of_both_sides(planar
 
 
 @pytest.mark.slow
+def test_a_tiny_eigenvalue_beside_a_nearly_flat_direction_has_the_sign_that_hills_formula_asks():
+    positions = np.outer([1, -1, 0], [0.11474929287948761, 0.1940804714028867])
+    velocities = np.outer([1, 1, -2], [-0.09553516900632064, -0.7946895979208949])
+    orbit = close_state(Problem("", 3), positions, velocities, 2 * np.pi)
+    result = equiloop.morse(orbit).period
+    assert (result.settled, result.index) == (True, 85)
+    assert (-1) ** result.index * bordered_determinant(orbit) > 0
+
+
+@pytest.mark.slow
 def test_an_eigenvalue_far_below_thirty_digits_is_the_same_in_other_axes(planar):
     orbit = close_record(planar["I.A37(0.5)"])
     first, second = (equiloop.morse(each).period for each in (orbit, turned_and_relabelled(orbit)))

@@ -25,6 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.backend.exact_eigenvalues import log_eigenvalues_of_fractions
 from equiloop.shooting.boundary_value import Shot
 from equiloop.shooting.precise import PreciseShot
 from equiloop.stability.floquet.reduction import Reduction
@@ -123,7 +124,7 @@ class Monodromy:
         check = self._images(directions, self._closed.neighbour(), self._shots[1], bits - CHECK_BITS)
         evaluations = []
         for matrix, images in zip(self._matrices, (best, check, best), strict=True):
-            logs = self._log_eigenvalues(self._corrected(matrix, directions, images))
+            logs = _log_eigenvalues(self._corrected(matrix, directions, images))
             evaluations.append(_with_small_from_large(logs))
         return evaluations
 
@@ -196,11 +197,6 @@ class Monodromy:
         """Return variations of a state, (count, 2, bodies, dim), as vectors in columns."""
         return (_relative_to_last_body(states) / self._units).reshape(len(states), -1).T
 
-    def _log_eigenvalues(self, matrix: LongArray) -> ComplexArray:
-        """Return the logarithms of a matrix's eigenvalues, rounded to doubles."""
-        values = self._context.eig(self._context.matrix(matrix.tolist()), right=False)
-        return np.array([complex(self._context.log(value)) for value in values])
-
     def _summed(self, parts: FloatArray) -> LongArray:
         """Return the sums of some doubles along their first axis, as long numbers."""
         return np.asarray(np.frompyfunc(self._context.mpf, 1, 1)(parts)).sum(axis=0)
@@ -260,6 +256,13 @@ def _differently_rounded(closed: PreciseShot) -> list[Shot]:
             closed.equations.shoot(replace(closed.mesh, nodes=nudged), closed.coordinates, step_safety)
         )
     return shots
+
+
+def _log_eigenvalues(matrix: LongArray) -> ComplexArray:
+    """Return the logarithms of a matrix's eigenvalues, rounded to doubles."""
+    denominator = 2**LINEAR_ALGEBRA_BITS
+    numerators = [[int(entry * denominator) for entry in row] for row in matrix]
+    return log_eigenvalues_of_fractions(numerators, denominator)
 
 
 def _relative_to_last_body(states: LongArray) -> LongArray:

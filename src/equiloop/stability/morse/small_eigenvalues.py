@@ -26,7 +26,7 @@ from equiloop.dynamics.precision import MultiplePrecision
 from equiloop.errors import CollisionError
 from equiloop.shooting.boundary_value import Shot
 from equiloop.shooting.coordinates import independent_directions
-from equiloop.shooting.precise import STIFF_DAMPING, PreciseShot
+from equiloop.shooting.precise import PreciseShot
 from equiloop.stability.error_estimate import ERROR_PER_CHANGE, SIGNIFICANCE_MARGIN
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stability.morse.resonant_torus import Failure, jumps_along_torus
@@ -44,6 +44,9 @@ ROUNDING_SPREAD = 1e-5
 # In more digits, the orbit is closed to this defect, and the jumps have so many bits.
 PRECISE_DEFECT = 1e-21
 JUMP_BITS = 72
+# The dampings of the two corrections that remove those jumps. A correction stalls along singular values below
+# its damping, so with one damping for both, two evaluations could agree on a wrong value.
+CORRECTION_DAMPINGS = (1e-8, 1e-10)
 # A variation between the nodes is the finite difference of two orbits that are this far apart.
 VARIATION_STEP = 1e-8
 # Inverse iteration is left out beyond this many nodes x (phase dimension)^3 x eigenvalues: about a minute.
@@ -126,9 +129,12 @@ def _in_more_digits(closed: PreciseShot, subspace: _Subspace) -> list[FloatArray
 
     evaluations = []
     jumps = jumps_along(closed, subspace.variations)
-    for orbit in (closed, closed.neighbour()):
+    for orbit, damping in zip((closed, closed.neighbour()), CORRECTION_DAMPINGS, strict=True):
         # Remove what can be removed of the last jumps, and measure them again.
-        corrections = [shot.jacobian.solve(-each, STIFF_DAMPING)[0] for each in jumps]
+        corrections = np.array([shot.jacobian.solve(-each, damping)[0] for each in jumps])
+        # A correction within the subspace would only shrink the variations.
+        overlaps = np.einsum("ajk,bjk->ab", corrections, subspace.variations)
+        corrections -= np.tensordot(overlaps, subspace.variations, 1)
         subspace = subspace._replace(variations=subspace.variations + corrections)
         jumps = jumps_along(orbit, subspace.variations)
         evaluations.append(_eigenvalues(shot, subspace, jumps))
