@@ -118,3 +118,13 @@ def test_a_gap_at_half_the_period_is_not_carried_through_the_next_encounter():
     x = np.array([[-0.5, 0], [0.5, 0], third])
     orbit = close_state(equiloop.Problem("", 3, 2), x, 0 * x, period)
     assert (orbit.scaled_period, orbit.message) == (pytest.approx(scaled_period, abs=1e-9), "")
+
+
+def test_a_neighbour_that_few_digits_lead_to_is_not_passed_off_as_the_orbit(tmp_path):
+    """Simó's third choreography, rotated and cut to three decimals. Its scaled period is 2.219772."""
+    state = "0.248,0.258,-0.244,-0.014,-0.004,-0.244,-0.547,0.526,-0.078,-0.629,0.625,0.103"
+    masses = ",".join([repr(1 / 3)] * 3)
+    header = "name,m1,m2,m3,x1,y1,x2,y2,x3,y3,vx1,vy1,vx2,vy2,vx3,vy3,period"
+    (tmp_path / "c3.csv").write_text(f"{header}\nc3,{masses},{state},6.2784625287774\n")
+    (row,) = equiloop.analyse(tmp_path / "c3.csv", morse=False).itertuples()
+    assert row.scaled_period == pytest.approx(2.219772, abs=1e-6) or "may be another orbit" in row.message

@@ -107,6 +107,13 @@ class NoReturn:
 
 
 @dataclass(frozen=True)
+class CorrectorFailed:
+    """A state's motion nearly comes back to it, and yet the corrector finds no orbit."""
+
+    miss: float  # as for `NoReturn`
+
+
+@dataclass(frozen=True)
 class TooFewSamples:
     """One period holds too few samples to show an orbit."""
 
@@ -175,6 +182,7 @@ StateCause: TypeAlias = (
     | TooUnstable
     | WrongPeriod
     | NoReturn
+    | CorrectorFailed
 )
 SamplesCause: TypeAlias = (
     TooFewSamples

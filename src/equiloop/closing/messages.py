@@ -95,7 +95,7 @@ def _cause_text(cause: causes.Cause) -> str:
 
 def _too_far_text(cause: causes.TooFar) -> str:
     text = (
-        f"the input is not near a periodic orbit: the nearest one found is {cause.distance:.1e} of its size "
+        f"the input is not near a periodic orbit: the best one found is {cause.distance:.1e} of its size "
         f"away, past the tolerance of {cause.tolerance:g}."
     )
     enough = _tolerance_above(cause.distance)
@@ -168,10 +168,17 @@ def _state_cause_text(cause: causes.StateCause) -> str:
                 "Give that as the period."
             )
         case causes.NoReturn(miss, periods_searched):
+            span = "that time" if periods_searched == 1 else f"{periods_searched:.0f} periods"
             return (
                 f"no periodic orbit was found near the input: its motion misses itself by {miss:.1e} of its "
-                "size after a period, however it is turned, and does not return within "
-                f"{periods_searched:.0f} periods. Compare the row with its source."
+                f"size after a period, however it is turned, and does not return within {span}. "
+                "Compare the row with its source."
+            )
+        case causes.CorrectorFailed(miss):
+            return (
+                f"the motion returns to within {miss:.1e} of its size, but no exactly periodic orbit was "
+                "found near it. The row may be right, if several bodies nearly collide at once. A softening "
+                "may then help."
             )
         case _:
             assert_never(cause)

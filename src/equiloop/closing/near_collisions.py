@@ -27,7 +27,7 @@ LARGEST_NOISY_DEFECT = 1e-4
 OTHER_STEP_SAFETY = 0.9
 # A defect is put down to rounding if that changes a mismatch by this share of it.
 NOISY_SHARE = 0.1
-# These leave 13 digits after an encounter that costs 14.
+# An arc may start near an encounter, where an error grows by up to 14 digits. These bits leave 13 more.
 BITS = 90
 # Each step gains two or three digits, so these suffice from the largest noisy defect.
 _PRECISE_OPTIONS = Options(iterations=8)

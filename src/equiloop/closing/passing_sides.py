@@ -54,7 +54,10 @@ def variants_with_other_sides(
     size = size_of_samples(positions)
     unit_positions = positions / size
     before_end = times < period * (1 - PERIOD_END_TOLERANCE)
-    kinds = _kinds_of(_passes(times[before_end], unit_positions[before_end], period, reach))[:MOST_KINDS]
+    passes = _passes(times[before_end], unit_positions[before_end], period, reach)
+    # Two massless bodies do not feel each other, so their sides make no difference.
+    kinds = _kinds_of([each for each in passes if problem.mass_array[[each.first, each.second]].any()])
+    kinds = kinds[:MOST_KINDS]
     for sides in itertools.product((1, -1), repeat=len(kinds)):
         variant = unit_positions.copy()
         for side, kind in zip(sides, kinds, strict=True):

@@ -60,6 +60,8 @@ LOST_DEFECT = 3 * MAX_MISS
 LEAST_ROTATION = 2e-5
 # Where rounding can grow to this many orbit sizes in half a period, other orbits fit the digits too.
 AMBIGUOUS_ERROR = 3.0
+# A motion that gets this many orbit sizes away from an orbit in half a period has left it.
+LEAVING_ERROR = 0.1
 # An error that grows by this factor in half a period uses up even 13 good digits. Such a motion is too
 # unstable to show another period or frame. Many bodies break up into binaries, which take minutes to follow.
 TOO_UNSTABLE_GROWTH = 1e11
@@ -134,6 +136,11 @@ class StateFitter:
             # The search for the cause follows the motion a little further than the guesses do.
             return too_far or find_collision(self._inertial_flow(), given.state, given.period)
 
+    def may_be_another_orbit(self, fit: Fit) -> bool:
+        """Return whether the motion is so unstable that other orbits lie as near to the state as this fit."""
+        motion_leaves_orbit = self._error_growth * fit.distance > LEAVING_ERROR
+        return motion_leaves_orbit and not self._is_credible(fit)
+
     def _inertial_flow(self) -> Flow:
         return self._flow.for_problem(self._inertial_problem)
 
@@ -156,10 +163,10 @@ class StateFitter:
             is_lost = guess.defect > LOST_DEFECT and (reading is not self._given or self._is_too_unstable())
             fit = None if is_lost else self._fit_from(guess, reading, start=guess)
             # A symmetric guess comes first. It may hide an orbit that has only just lost the symmetry.
+            if self._is_explained(fit):
+                return fit
             if fit and (best is None or MUCH_NEARER_FACTOR * fit.distance < best.distance):
                 best = fit
-            if self._is_explained(best):
-                break
         return best
 
     def _best_for_coarse_state(self, best: Fit | None) -> Fit | None:
@@ -309,7 +316,10 @@ class StateFitter:
         shortest, longest = (given.period * factor for factor in CORRECTABLE_PERIODS)
         if true_period is not None and not (too_far and shortest < true_period < longest):
             return causes.WrongPeriod(given.period, true_period)
-        return too_far or causes.NoReturn(returns.after(given.period, ANY_FRAME).miss, periods_searched)
+        miss = returns.after(given.period, ANY_FRAME).miss
+        if miss < MAX_DISTANCE_IF_CHANGED:
+            return causes.with_far_orbit(causes.CorrectorFailed(miss), too_far)
+        return too_far or causes.NoReturn(miss, periods_searched)
 
     def _true_period(self, returns: ReturnFinder) -> float | None:
         """Return the period of an orbit through the given state, if one lies within `SEARCHED_PERIODS`."""

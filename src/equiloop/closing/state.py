@@ -6,7 +6,7 @@ from equiloop.arrays import FloatArray
 from equiloop.closing.distances import WARNING_FACTOR
 from equiloop.closing.fits import Fit
 from equiloop.closing.messages import error_from
-from equiloop.closing.notes import PeriodCorrected
+from equiloop.closing.notes import FurtherThanRounding, PeriodCorrected
 from equiloop.closing.readings import StateFitter
 from equiloop.dynamics.default import default_flow
 from equiloop.limits import TOLERANCE
@@ -40,6 +40,8 @@ def close_state(
     distance_note = fit.distance_note(fitter.rounding_bound)
     if distance_note:
         notes.append(distance_note)
+    elif fitter.may_be_another_orbit(fit):
+        notes.append(FurtherThanRounding(fit.distance, fitter.rounding_bound))
     period_tolerance = fit.change_worth_noting(fitter.explained) * period + WARNING_FACTOR * digits.period
     if abs(fit.period - period) > period_tolerance:
         notes.append(PeriodCorrected(period, fit.period))

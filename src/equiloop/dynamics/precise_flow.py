@@ -42,7 +42,8 @@ def ends(
 ) -> FloatArray:
     """Return the states at the ends of the arcs, to about `precision.bits` after the point.
 
-    Each is seen from its own origin, which may move.
+    Only the differences between bodies are meaningful, since the origin may have moved. A light and tight
+    pair loses bits: about 20, with masses of 1e-10 at a distance of 1e-5.
     """
     if not can_follow(problem):
         raise NotImplementedError("this problem cannot be followed in multiple precision")

@@ -52,7 +52,7 @@ def _was_left_open(cells: Mapping[str, Any]) -> bool:
     is_unsettled = not (cells.get("settled_domain", True) and cells.get("settled_period", True))
     # A multiplier that overflowed counts as rough too.
     is_rough = cells.get("floquet_error", 0.0) >= LARGEST_ERROR * cells.get("floquet_max", 1.0)
-    return bool(is_undecided or is_unsettled or is_rough)
+    return bool(is_undecided or is_unsettled or is_rough or cells.get("analysis_remark"))
 
 
 def _had_known_fault(cells: Mapping[str, Any], problem: Problem) -> bool:

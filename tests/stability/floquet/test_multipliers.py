@@ -267,3 +267,15 @@ def test_a_fall_through_close_encounters_has_its_multiplier_to_six_digits(refere
     assert abs(result.max - truth) < result.error < 1e-6 * truth
     monkeypatch.setattr(TaylorFlow, "supports", lambda self, precision: False)
     assert equiloop.floquet(orbit).error > 1e-6 * truth
+
+
+def test_eulers_line_with_two_very_light_bodies_grows_as_its_closed_form_says():
+    light = 1e-10
+    rate = np.sqrt(1 + light / 4)
+    positions = np.array([[-1.0, 0, 0], [0, 0, 0], [1, 0, 0]])
+    system = equiloop.Problem("", bodies=3, dim=3, masses=(light, 1, light))
+    orbit = close_state(system, positions, rate * positions[:, [1, 0, 2]], 2 * np.pi / rate)
+    result = equiloop.floquet(orbit)
+    # The formula is of first order in the light mass.
+    assert result.max == pytest.approx(np.exp(2 * np.pi * np.sqrt(21 / 4 * light)), abs=result.error + 1e-11)
+    assert result.error < 1e-7

@@ -6,6 +6,7 @@ the multipliers, and several of them show the error. `precise_monodromy.py` has 
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ from equiloop.stability.linearisation import Linearisation
 JORDAN_BITS = 70
 # The bits if the verdict is still in doubt. They show a growth of about 1e-10.
 LAST_RESORT_BITS = 100
+# With a multiplier above e to this power, or 2^72, those bits leave the smaller multipliers too few digits.
+LARGEST_LOG_IN_ONE_MATRIX = 50
 # The errors in more digits are those of a rougher evaluation, and up to 160 times too large in a Jordan
 # block. So a growth above this share of its error may well be real.
 SUSPECT_SHARE = 1 / 50
@@ -55,45 +58,55 @@ class Estimate(NamedTuple):
         """Which multipliers coincide with another, and have the large errors of a Jordan block."""
         return ~are_isolated(self.logs, self.errors) & (self.errors > NEARLY_JORDAN)
 
+    @property
+    def deciding_error(self) -> float:
+        """The relative error of the largest multiplier if the orbit is unstable, and else the greatest."""
+        is_unstable = self.verdict is Verdict.UNSTABLE
+        error_of_root = self.errors[self.logs.real.argmax()] if is_unstable else self.errors.max()
+        return float(self.reduction.power * error_of_root)
+
+    @property
+    def has_rough_growth(self) -> bool:
+        """Whether the orbit is unstable, and its largest multiplier has too few digits."""
+        return self.verdict is Verdict.UNSTABLE and self.deciding_error >= LARGEST_ERROR
+
 
 def in_enough_digits(estimate: Estimate, linearisation: Linearisation) -> Estimate:
-    """Return the `estimate` of double precision, or a better one if that is needed and can be had."""
+    """Return the `estimate` of double precision, or a better one if that is needed and can be had.
+
+    The remedies come in the order of their cost. Multipliers that nearly coincide get one even if they pass
+    for stable, since they may hide a growth, and the verdict must not depend on rounding.
+    """
     if not linearisation.flow.supports(MultiplePrecision):
         return estimate
-    try:
-        if estimate.verdict is Verdict.UNSTABLE:
-            return _with_accurate_growth(estimate, linearisation)
-        return _with_sure_verdict(estimate, linearisation)
-    except CollisionError:
-        return estimate  # The precise flow cannot follow several very close bodies at once.
+    # The precise flow cannot follow several very close bodies at once.
+    with suppress(CollisionError):
+        if estimate.has_rough_growth:
+            estimate = _from_exact_arcs(estimate, linearisation)
+        if estimate.verdict is not Verdict.UNSTABLE and estimate.nearly_jordan.any():
+            estimate = _along_jordan_blocks(estimate, linearisation, JORDAN_BITS)
+        if _has_doubtful_jordan_block(estimate):
+            estimate = _along_jordan_blocks(estimate, linearisation, LAST_RESORT_BITS)
+        if estimate.verdict is Verdict.UNDECIDED or estimate.has_rough_growth:
+            estimate = _from_whole_matrix(estimate, linearisation)
+    return estimate
 
 
-def _with_accurate_growth(estimate: Estimate, linearisation: Linearisation) -> Estimate:
-    """Return an estimate for an unstable orbit in which the largest multiplier has enough digits."""
-    largest = estimate.logs.real.argmax()
-    if estimate.reduction.power * estimate.errors[largest] < LARGEST_ERROR:
-        return estimate
+def _from_exact_arcs(estimate: Estimate, linearisation: Linearisation) -> Estimate:
+    """Return the estimate from arcs whose matrices have most of the digits of a double."""
     closed = linearisation.precise(_goal_for(ARC_BITS))
     reduction, evaluations = logs_from_exact_arcs(closed)
     floor = ROUNDING_PER_ARC * len(closed.mesh.nodes) * (1 + np.abs(evaluations[0].real))
     return _more_accurate(estimate, reduction, evaluations, floor)
 
 
-def _with_sure_verdict(estimate: Estimate, linearisation: Linearisation) -> Estimate:
-    """Return an estimate whose verdict is decided, if any is, and does not depend on rounding.
-
-    Multipliers that nearly coincide may hide a growth that more digits would show. Rounding then decides
-    whether they pass for stable, and one orbit must have one verdict.
-    """
-    if estimate.nearly_jordan.any():
-        estimate = _along_jordan_blocks(estimate, linearisation, JORDAN_BITS)
-    if _has_doubtful_jordan_block(estimate):
-        estimate = _along_jordan_blocks(estimate, linearisation, LAST_RESORT_BITS)
-    if estimate.verdict is Verdict.UNDECIDED:
-        monodromy = Monodromy(linearisation.precise(_goal_for(LAST_RESORT_BITS)))
-        evaluations = monodromy.log_multipliers(monodromy.all_directions(), LAST_RESORT_BITS)
-        estimate = _more_accurate(estimate, monodromy.reduction, evaluations)
-    return estimate
+def _from_whole_matrix(estimate: Estimate, linearisation: Linearisation) -> Estimate:
+    """Return the estimate from a matrix that has the most bits in every direction."""
+    if estimate.reduction.power * estimate.logs.real.max() > LARGEST_LOG_IN_ONE_MATRIX:
+        return estimate
+    monodromy = Monodromy(linearisation.precise(_goal_for(LAST_RESORT_BITS)))
+    evaluations = monodromy.log_multipliers(monodromy.all_directions(), LAST_RESORT_BITS)
+    return _more_accurate(estimate, monodromy.reduction, evaluations)
 
 
 def _along_jordan_blocks(estimate: Estimate, linearisation: Linearisation, bits: int) -> Estimate:
@@ -123,8 +136,5 @@ def _more_accurate(
 ) -> Estimate:
     """Return the `known` estimate or that of some new `evaluations`, whichever has less error."""
     logs, *others = evaluations
-    errors = errors_from_changes(logs, others) + floor
-    # The known errors are those of roots, and the new ones those of the multipliers themselves.
-    if errors.max() < known.reduction.power * known.errors.max():
-        return Estimate(logs, errors, reduction)
-    return known
+    new = Estimate(logs, errors_from_changes(logs, others) + floor, reduction)
+    return new if new.deciding_error < known.deciding_error else known

@@ -8,7 +8,8 @@ It fails in two ways, and each has its remedy:
   then moves them by 1e-4, and even its rounding to doubles is too much. `Monodromy` has it in long numbers.
 
 Each remedy gives several *evaluations* of the logarithms of the non-trivial multipliers, the best first. The
-others have fewer bits, along a neighbouring orbit, and so show its error.
+second has fewer bits, along a neighbouring orbit, and so shows its error. `Monodromy` adds a third, which
+differs from the best only in the part that stays in doubles.
 
 A *shot* gives the orbit as in multiple shooting: by its states at some times, the *nodes*, and the integrated
 *arcs* between them. A variation's *jumps* are its value at each arc's end less that at the next node. The
@@ -34,7 +35,7 @@ from equiloop.stability.floquet.reduction import Reduction
 LongArray = NDArray[Any]
 
 # The second evaluation has this many bits fewer. Its difference from the first is then far above that one's
-# error, and no third is needed (theory.md, eq. 15).
+# error (theory.md, eq. 15).
 CHECK_BITS = 8
 # The arcs' exact matrices have this many bits.
 ARC_BITS = 44
@@ -238,7 +239,8 @@ class Monodromy:
         problem = self._closed.mesh.problem
         separations = positions - positions[:, None]
         # The identity spares a division by zero where a body meets itself, at the separation 0.
-        squares = (separations**2).sum(axis=-1) + problem.softening**2 + np.eye(problem.bodies)
+        squares = (separations**2).sum(axis=-1) + np.eye(problem.bodies)
+        squares += self._context.mpf(problem.softening) ** 2
         return np.asarray((separations * (masses / squares**1.5)[..., None]).sum(axis=1))
 
 

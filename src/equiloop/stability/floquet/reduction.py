@@ -26,7 +26,7 @@ from equiloop.stability.linearisation import matrices_over_shift
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import rotation_generator
 
-# An angular momentum below this, relative to the orbit's size and speed, is zero.
+# An angular momentum below this, relative to the orbit's moment of inertia and its frequency, is zero.
 ZERO_ANGULAR_MOMENTUM = 1e-8
 # The generators of all rotations, (count, dim, dim), in the plane and in space.
 _ROTATIONS = {2: rotation_generator(2)[None], 3: np.cross(np.eye(3)[:, None], np.eye(3))}
@@ -50,7 +50,10 @@ class Reduction:
         problem = shot.mesh.problem
 
         angular_momentum = potential.angular_momentum(problem, shot.mesh.nodes[0])
-        negligible = ZERO_ANGULAR_MOMENTUM * shot.coordinates.length * shot.coordinates.speed
+        # The true masses, since very light bodies may carry all of the angular momentum.
+        moment_of_inertia = problem.mass_array @ (shot.mesh.nodes[:, 0] ** 2).sum(axis=-1).mean(axis=0)
+        frequency = shot.coordinates.speed / shot.coordinates.length
+        negligible = ZERO_ANGULAR_MOMENTUM * moment_of_inertia * frequency
         has_angular_momentum = bool(angular_momentum > negligible)
         self.has_axis = has_angular_momentum and problem.dim == 3
         self.rotations = _ROTATIONS[problem.dim]

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,8 +49,8 @@ FIRST_ACCURACY = 1e-19
 USUAL_MODEL_ERROR = 1e-10
 # The error of measured mismatches is up to this many times the accuracy that was asked of the flow.
 NOISE_PER_ACCURACY = 10.0
-# A force is known when it is this many times its uncertainty. The difference of two may be FURTHEST_ZERO / 2
-# times smaller, and is then still sure.
+# A force is known when it is this many times its uncertainty. The forces on the two sides may differ by only
+# 2 / FURTHEST_ZERO of their size, and this margin keeps that difference sure.
 FORCE_MARGIN = 100.0
 # From the 13 digits of the start, at 4 or more digits a step, this many reach the last of 100.
 MOST_REFINEMENTS = 22
@@ -136,26 +137,46 @@ def _place_of_symmetric_orbit(shot: Shot, displaced: Shot) -> float | None:
     return None
 
 
+class _Measurement(NamedTuple):
+    """Mismatches that were measured to an `accuracy`, in two parts."""
+
+    accuracy: float
+    remainder: FloatArray  # what no step across the torus removes
+    removable: float  # the size of the rest
+    model_error: float  # the share by which the Jacobian misjudges the effect of a step
+
+    @property
+    def noise(self) -> float:
+        return NOISE_PER_ACCURACY * self.accuracy
+
+    @property
+    def uncertainty(self) -> float:
+        """The error of the remainder, as a value of the force."""
+        return self.model_error * self.removable + self.noise
+
+    def next_accuracy(self, expected_force: float) -> float:
+        """Return the accuracy for the next mismatches: what one more step can use, or the force needs."""
+        next_defect = USUAL_MODEL_ERROR * self.removable + self.noise
+        usable = USUAL_MODEL_ERROR * next_defect
+        seen_force = _size(self.remainder) if _size(self.remainder) > self.uncertainty else 0.0
+        enough = max(expected_force, seen_force) / (2 * FORCE_MARGIN)
+        return max(usable, enough) / NOISE_PER_ACCURACY
+
+
 def _force(shot: Shot, expected_size: float = 0.0) -> FloatArray | Failure:
     """Relax a shot in ever more digits, and return what no step removes, once that is clear of the errors.
 
     A force below its `expected_size` is measured only to a share of that.
     """
     finest_accuracy = 2.0 ** -_affordable_bits(shot)
-    enough_per_force = 1 / (2 * FORCE_MARGIN * NOISE_PER_ACCURACY)
     precise = PreciseShot.of(shot, FIRST_ACCURACY)
     prediction = relaxing_step(precise, STIFF_DAMPING, floor=0.0)
-    next_defect = FIRST_ACCURACY * NOISE_PER_ACCURACY
-    likely_force = expected_size
-    was_finest = False
+    last = _Measurement(FIRST_ACCURACY, 0 * shot.mismatches, removable=0.0, model_error=0.0)
 
     for refinement in range(MOST_REFINEMENTS):
-        # The next mismatches need the digits that the step after them can use, but a force needs only a few.
-        usable_accuracy = USUAL_MODEL_ERROR * next_defect / NOISE_PER_ACCURACY
-        accuracy = max(usable_accuracy, enough_per_force * likely_force, finest_accuracy)
+        accuracy = max(last.next_accuracy(expected_size), finest_accuracy)
         removed = _size(precise.mismatches - prediction.expected.mismatches)
         precise = precise.with_accuracy(accuracy).moved(prediction.step)
-        # The share by which the Jacobian misjudged the effect of that step.
         model_error = _size(precise.mismatches - prediction.expected.mismatches) / removed
         if refinement == 0:
             # The nodes now have all the digits of a double, and so can give a better Jacobian.
@@ -163,16 +184,15 @@ def _force(shot: Shot, expected_size: float = 0.0) -> FloatArray | Failure:
 
         prediction = relaxing_step(precise, STIFF_DAMPING, floor=0.0)
         remainder = prediction.expected.mismatches
-        removable = _size(precise.mismatches - remainder)
-        uncertainty = model_error * removable + NOISE_PER_ACCURACY * accuracy
-        if max(_size(remainder), expected_size) > FORCE_MARGIN * uncertainty:
+        new = _Measurement(accuracy, remainder, _size(precise.mismatches - remainder), model_error)
+        if max(_size(remainder), expected_size) > FORCE_MARGIN * new.uncertainty:
             return remainder
-        is_all_noise = _size(remainder) < FORCE_MARGIN * NOISE_PER_ACCURACY * accuracy
-        if accuracy == finest_accuracy and (is_all_noise or was_finest):
+
+        # At the finest accuracy, one more step is worth while only if a force could stand out from the noise.
+        is_all_noise = _size(remainder) < FORCE_MARGIN * new.noise
+        if last.accuracy == finest_accuracy or (accuracy == finest_accuracy and is_all_noise):
             return Failure.TOO_SMALL
-        was_finest = accuracy == finest_accuracy
-        next_defect = USUAL_MODEL_ERROR * removable + NOISE_PER_ACCURACY * accuracy
-        likely_force = max(expected_size, _size(remainder) if _size(remainder) > uncertainty else 0.0)
+        last = new
     return Failure.NO_TORUS
 
 
