@@ -118,9 +118,11 @@ def _along_jordan_blocks(estimate: Estimate, linearisation: Linearisation, bits:
 
 
 def _has_doubtful_jordan_block(estimate: Estimate) -> bool:
-    """Say whether an orbit that is not known to be unstable has a Jordan block with a suspect growth."""
-    is_suspect = estimate.logs.real > SUSPECT_SHARE * estimate.errors
-    return estimate.verdict is not Verdict.UNSTABLE and bool((estimate.nearly_jordan & is_suspect).any())
+    """Say whether a Jordan block may be what leaves the verdict undecided, or may hide a growth."""
+    if estimate.verdict is Verdict.STABLE:
+        is_suspect = estimate.logs.real > SUSPECT_SHARE * estimate.errors
+        return bool((estimate.nearly_jordan & is_suspect).any())
+    return estimate.verdict is Verdict.UNDECIDED and bool(estimate.nearly_jordan.any())
 
 
 def _goal_for(bits: int) -> float:

@@ -7,9 +7,9 @@ It fails in two ways, and each has its remedy:
 - Two multipliers nearly form a Jordan block, as on a resonant torus. An error of 1e-9 in the monodromy matrix
   then moves them by 1e-4, and even its rounding to doubles is too much. `Monodromy` has it in long numbers.
 
-Each remedy gives several *evaluations* of the logarithms of the non-trivial multipliers, the best first. The
-second has fewer bits, along a neighbouring orbit, and so shows its error. `Monodromy` adds a third, which
-differs from the best only in the part that stays in doubles.
+An *evaluation* is one computation of the logarithms of the non-trivial multipliers. The best is checked by a
+second one with fewer bits, along a neighbouring orbit. `Monodromy` adds a third, which differs from the best
+only in the part that stays in doubles.
 
 A *shot* gives the orbit as in multiple shooting: by its states at some times, the *nodes*, and the integrated
 *arcs* between them. A variation's *jumps* are its value at each arc's end less that at the next node. The
@@ -43,8 +43,8 @@ ARC_BITS = 44
 LINEAR_ALGEBRA_BITS = 240
 # In double precision, the second and third evaluations multiply the integration steps by these factors.
 OTHER_STEP_SAFETIES = (0.9, 0.82)
-# A round of refinement gains so many bits: about twice those of the arcs' matrices on a hard orbit.
-BITS_PER_REFINEMENT = 50
+# One round of refinement gives a variation up to so many bits, about twice those of the arcs' matrices.
+BITS_PER_REFINEMENT = 64
 # Eigenvectors count as one direction if they differ by less than this.
 SAME_DIRECTION = 1e-5
 
@@ -121,8 +121,7 @@ class Monodromy:
 
     def log_multipliers(self, directions: FloatArray, bits: int) -> list[ComplexArray]:
         """Return three evaluations, from matrices that are right to so many `bits` in some `directions`."""
-        best = self._images(directions, self._closed, self._shots[0], bits)
-        check = self._images(directions, self._closed.neighbour(), self._shots[1], bits - CHECK_BITS)
+        check, best = self._images(directions, bits)
         evaluations = []
         for matrix, images in zip(self._matrices, (best, check, best), strict=True):
             logs = _log_eigenvalues(self._corrected(matrix, directions, images))
@@ -158,29 +157,39 @@ class Monodromy:
         matrices = keeping_integrals @ shot.transition_matrices @ dropping_fields
         return basis.T @ self._columns(_carried(shot, matrices, self._states(basis))[:, -1])
 
-    def _images(self, directions: FloatArray, orbit: PreciseShot, shot: Shot, bits: int) -> LongArray:
-        """Return the monodromy matrix times some directions, to so many `bits`, by iterative refinement.
+    def _images(self, directions: FloatArray, bits: int) -> tuple[LongArray, LongArray]:
+        """Return the monodromy matrix times some directions: as a check, and then to so many `bits`.
 
-        Each variation is a sum of parts. The first is carried from node to node by the matrices of the
-        `shot`, in doubles. Each later part carries the jumps that the precise `orbit` finds in their sum.
+        The method is iterative refinement, and the check is its last result but one. Each variation is a sum
+        of parts. The first is carried from node to node by matrices of doubles. Each later part carries the
+        jumps that a precise orbit finds in their sum.
 
         An error in the energy grows into a large shift in time, which the errors of the matrices would turn
         into other directions. So the first part is made to keep the integrals, and the last one drops its
         shift in time, which does not count in the reduced space.
         """
+        shot = self._shots[0]
+        keeping_integrals, dropping_fields = self._projectors(shot)
+        matrices = shot.transition_matrices
         columns = self._basis @ directions
         high = columns.astype(float)
         low = (columns - high).astype(float)
-        keeping_integrals, dropping_fields = self._projectors(shot)
-        first_matrices = keeping_integrals @ shot.transition_matrices
-        last_matrices = shot.transition_matrices @ dropping_fields
-        parts = [_carried(shot, first_matrices, self._states(part)) for part in (high, low)]
-        for round_bits in [*range(BITS_PER_REFINEMENT, bits, BITS_PER_REFINEMENT), bits]:
+        parts = [_carried(shot, keeping_integrals @ matrices, self._states(part)) for part in (high, low)]
+        unvaried = 0 * self._states(high)
+
+        check_bits = bits - CHECK_BITS
+        neighbour = self._closed.neighbour()
+        rounds = [(neighbour, each) for each in range(BITS_PER_REFINEMENT, check_bits, BITS_PER_REFINEMENT)]
+        rounds += [(neighbour, check_bits), (self._closed, bits)]
+        results = []
+        for orbit, round_bits in rounds:
             variations = np.array(parts)
             jumps = orbit.jumps(variations[:, :, :-1], variations[:, :, 1:], round_bits)
-            matrices = last_matrices if round_bits == bits else shot.transition_matrices
-            parts.append(_carried(shot, matrices, 0 * self._states(high), jumps))
-        return self._basis.T @ self._columns(self._summed(np.array(parts)[:, :, -1]))
+            last_part = _carried(shot, matrices @ dropping_fields, unvaried, jumps)
+            at_end = self._summed(np.array([*parts, last_part])[:, :, -1])
+            results.append(self._basis.T @ self._columns(at_end))
+            parts.append(_carried(shot, matrices, unvaried, jumps))
+        return results[-2], results[-1]
 
     def _projectors(self, shot: Shot) -> tuple[FloatArray, FloatArray]:
         """Return, for each arc, projectors that keep the integrals at its end and drop the fields before."""
