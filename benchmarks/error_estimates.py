@@ -50,6 +50,8 @@ def main(path, count="50", *names):
             continue
         shares.append(shares_of_estimate(multipliers, errors, truth).max())
         print(line, f"true error / estimate {shares[-1]:.2g}", flush=True)
+    if not shares:
+        sys.exit("More digits settled no row.")
     accurate = np.mean(np.array(relative_errors) < 1e-6)
     print(f"{len(relative_errors)} rows; floquet_error is below 1e-6 of floquet_max in {accurate:.1%}")
     print(

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from equiloop.arrays import ComplexArray, FloatArray
 from equiloop.dynamics.precision import MultiplePrecision
 from equiloop.errors import CollisionError
-from equiloop.stability.floquet.precise_monodromy import ARC_BITS, Monodromy, logs_from_exact_arcs
+from equiloop.stability.floquet.precise_monodromy import Monodromy, logs_from_exact_arcs
 from equiloop.stability.floquet.reduction import Reduction
 from equiloop.stability.floquet.verdict import (
     LARGEST_ERROR,
@@ -38,7 +38,9 @@ LARGEST_LOG_IN_ONE_MATRIX = 50
 # The errors in more digits are those of a rougher evaluation, and up to 160 times too large in a Jordan
 # block. So a growth above this share of its error may well be real.
 SUSPECT_SHARE = 1 / 50
-# The orbit is closed to this many bits more than the matrix is to have.
+# For exact arcs, the orbit is closed to this defect. A multiplier can be 1e9 times as sensitive to it.
+ARCS_DEFECT = 1e-17
+# Otherwise it is closed to this many bits more than the matrix is to have.
 CLOSING_BITS = 2
 
 
@@ -94,7 +96,7 @@ def in_enough_digits(estimate: Estimate, linearisation: Linearisation) -> Estima
 
 def _from_exact_arcs(estimate: Estimate, linearisation: Linearisation) -> Estimate:
     """Return the estimate from arcs whose matrices have most of the digits of a double."""
-    closed = linearisation.precise(_goal_for(ARC_BITS))
+    closed = linearisation.precise(ARCS_DEFECT)
     reduction, evaluations = logs_from_exact_arcs(closed)
     floor = ROUNDING_PER_ARC * len(closed.mesh.nodes) * (1 + np.abs(evaluations[0].real))
     return _more_accurate(estimate, reduction, evaluations, floor)

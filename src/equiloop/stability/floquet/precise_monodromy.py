@@ -38,7 +38,7 @@ LongArray = NDArray[Any]
 # error (theory.md, eq. 15).
 CHECK_BITS = 8
 # The arcs' exact matrices have this many bits.
-ARC_BITS = 44
+ARC_BITS = 50
 # Twice those of the most accurate matrix, so that the linear algebra adds no error even to a Jordan block.
 LINEAR_ALGEBRA_BITS = 240
 # In double precision, the second and third evaluations multiply the integration steps by these factors.
