@@ -1,4 +1,4 @@
-"""Check the multipliers' error estimates against the whole monodromy matrix in 36 digits.
+"""Check the multipliers' error estimates against the whole monodromy matrix in 45 digits.
 
 Usage: python benchmarks/error_estimates.py STATES.csv [ROWS] [NAME ...]
 It takes the named rows, or a random sample. The exit status is 1 if some error exceeds its estimate.
@@ -15,7 +15,7 @@ from equiloop.stability.floquet.precise_monodromy import Monodromy
 from equiloop.stability.linearisation import Linearisation
 from equiloop.stores.closing import close_record
 
-BITS = 120
+BITS = 150
 # The calculation in more digits is the truth only where its own evaluations agree to this share of the
 # estimate that it tests.
 AGREEMENT = 0.1
