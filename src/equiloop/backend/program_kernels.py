@@ -49,6 +49,11 @@ class Program(NamedTuple):
 
 
 @inner
+def _adds_products(operation: int) -> bool:
+    return EVERY_J <= operation <= J_POSITIVE_HALF
+
+
+@inner
 def _summed_range(operation: int, k: int) -> tuple[int, int]:
     """Return the first j of an operation that adds products, and how many it adds."""
     half_is_whole = k % 2 == 0
@@ -89,13 +94,13 @@ def run_in_limbs(program: Program, sums: FloatArray, table: FloatArray, k: int, 
         first = address(table, instructions[line, 1], 0)
         second = address(table, instructions[line, 2], 0)
         factor = float(instructions[line, 3])
-        if operation < ADD:
+        if _adds_products(operation):
             j, count = _summed_range(operation, k)
             if count > 0:
                 add_products(sums, table, first + j, second + k - j, count, factor, limbs)
         elif operation == ADD:
             add_multiple(sums, table, first + k, factor, limbs)
-        elif operation <= STORE_NEXT:
+        elif operation in (STORE, STORE_NEXT):
             settle(sums, table, first + (k if operation == STORE else k + 1), limbs)
         else:
             put_double(table, first, _inverse_root(operation, as_double(table, second), sums[0]))
@@ -112,7 +117,7 @@ def run_in_doubles(program: Program, scratch: FloatArray, table: FloatArray, k: 
         first = instructions[line, 1] * places
         second = instructions[line, 2] * places
         factor = float(instructions[line, 3])
-        if operation < ADD:
+        if _adds_products(operation):
             first_j, count = _summed_range(operation, k)
             products = splat(0.0)
             for j in range(first_j, first_j + count):
@@ -120,7 +125,7 @@ def run_in_doubles(program: Program, scratch: FloatArray, table: FloatArray, k: 
             accumulator = fused(factor, products, accumulator)
         elif operation == ADD:
             accumulator = fused(factor, load(table, first + k), accumulator)
-        elif operation <= STORE_NEXT:
+        elif operation in (STORE, STORE_NEXT):
             store(table, first + (k if operation == STORE else k + 1), accumulator)
             accumulator = splat(0.0)
         else:

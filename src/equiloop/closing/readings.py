@@ -162,9 +162,9 @@ class StateFitter:
         for guess in guesses:
             is_lost = guess.defect > LOST_DEFECT and (reading is not self._given or self._is_too_unstable())
             fit = None if is_lost else self._fit_from(guess, reading, start=guess)
-            # A symmetric guess comes first. It may hide an orbit that has only just lost the symmetry.
             if self._is_explained(fit):
                 return fit
+            # A symmetric guess comes first. It may hide an orbit that has only just lost the symmetry.
             if fit and (best is None or MUCH_NEARER_FACTOR * fit.distance < best.distance):
                 best = fit
         return best

@@ -57,10 +57,15 @@ def centred(problem: Problem, vectors: FloatArray) -> FloatArray:
     return vectors - (mass_shares @ vectors)[..., None, :]
 
 
+def frame_velocities(problem: Problem, positions: FloatArray) -> FloatArray:
+    """Return the inertial velocities of points that are at rest in the frame, at some `positions`."""
+    return problem.omega * positions @ rotation_generator(problem.dim).T
+
+
 def state_from(problem: Problem, positions: FloatArray, velocities: FloatArray) -> FloatArray:
     """Return centred states, given positions in the frame and their time derivatives, (..., bodies, dim)."""
-    frame_velocities = problem.omega * positions @ rotation_generator(problem.dim).T
-    return centred(problem, np.stack([positions, velocities + frame_velocities], axis=-3))
+    inertial_velocities = velocities + frame_velocities(problem, positions)
+    return centred(problem, np.stack([positions, inertial_velocities], axis=-3))
 
 
 def body_weights(problem: Problem) -> FloatArray:

@@ -51,6 +51,8 @@ from equiloop.dynamics.precise_work_kernels import (
 # A step is the span over 2 to this power. Taylor's method costs least for a step near exp(-2) of the radius.
 STEP_BITS = 2.5
 STEP_SHARE = 2.0**-STEP_BITS
+# The terms up to this order give a step to the 53 bits of a double.
+DOUBLE_ORDER = int(53 / STEP_BITS) + 1
 # The span makes no term of these orders greater than 1. It takes several, since any one may vanish.
 FIRST_ROUGH_ORDER = 10
 ROUGH_ORDER = 13
@@ -191,7 +193,7 @@ def _rough_elapsed(equations: Equations, work: Work, step: Any) -> tuple[Any, An
     """Return the time that a step takes, in the arcs' own units, and its derivative by the step."""
     table = work.table
     value = slope = splat(0.0)
-    for k in range(min(table.shape[2] - 1, int(53 / STEP_BITS) + 1), -1, -1):
+    for k in range(min(table.shape[2] - 1, DOUBLE_ORDER), -1, -1):
         slope = slope * step + value
         value = value * step + as_double(table, address(table, equations.elapsed, k))
     scale = load(work.scale, 0)

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equiloop.arrays import ComplexArray, FloatArray
+from equiloop.dynamics.frames import frame_velocities
 from equiloop.orbit import scaling
 from equiloop.orbit.drawing import png_bytes
 from equiloop.orbit.extent import motion_dimension
 from equiloop.orbit.trajectory import Trajectory
-from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.symmetry.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +149,8 @@ class Orbit:
         """
         times = np.asarray(times, dtype=float)
         positions, inertial_velocities = self.trajectory.states(times.ravel()).swapaxes(0, 1)
-        frame_velocities = self.problem.omega * positions @ rotation_generator(self.problem.dim).T
-        return (inertial_velocities - frame_velocities).reshape(*times.shape, -1, self.problem.dim)
+        velocities = inertial_velocities - frame_velocities(self.problem, positions)
+        return velocities.reshape(*times.shape, -1, self.problem.dim)
 
     def coefficients(self) -> ComplexArray:
         """Return the Fourier coefficients of the positions.

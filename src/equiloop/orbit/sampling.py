@@ -8,8 +8,9 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
+from equiloop.dynamics.frames import frame_velocities
 from equiloop.orbit.trajectory import Trajectory
-from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.symmetry.problem import Problem
 
 # Samples resolve an orbit if the `EncounterClock` advances by at most this between two of them. No pair can
 # then turn by more than a radian.
@@ -80,7 +81,7 @@ class EncounterClock:
 def _clock_rates(problem: Problem, states: FloatArray) -> FloatArray:
     """Return the rate of the `EncounterClock` in each state. Speeds are those seen in the problem's frame."""
     positions = states[:, 0]
-    velocities = states[:, 1] - problem.omega * positions @ rotation_generator(problem.dim).T
+    velocities = states[:, 1] - frame_velocities(problem, positions)
     first, second = potential.pairs(problem.bodies)
     # Two massless bodies may pass through each other, and softened ones feel nothing sudden if they do.
     attracted = problem.mass_array[first] + problem.mass_array[second] > 0

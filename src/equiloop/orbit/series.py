@@ -12,6 +12,7 @@ import scipy
 from equiloop.arrays import ComplexArray, FloatArray, IntArray
 from equiloop.backend.memory import LANES
 from equiloop.dynamics import potential
+from equiloop.dynamics.frames import frame_velocities
 from equiloop.orbit.mesh import ARC_LENGTH, Mesh, choose_nodes
 from equiloop.symmetry.leaders import followers_of, leading_bodies
 from equiloop.symmetry.problem import Problem, rotation_generator
@@ -151,7 +152,7 @@ class Series:
         chosen = np.array(nodes)
         states = self._of_all_bodies(leaders_states, chosen)
         if self.problem.omega != 0:
-            states[:, 1] += self.problem.omega * states[:, 0] @ rotation_generator(self.problem.dim).T
+            states[:, 1] += frame_velocities(self.problem, states[:, 0])
         return Mesh(self.problem, self.period, chosen * self.period / count, states)
 
     def _even_states_of_leaders(self, count: int) -> FloatArray:

@@ -22,6 +22,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.precision import MultiplePrecision
+from equiloop.orbit.mesh import Mesh
 from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.corrector import TRUST_RADIUS, LevenbergMarquardt, Options, iterate
 from equiloop.shooting.relaxation import relaxed
@@ -76,10 +77,13 @@ class PreciseShot(Shot):
         noise = np.random.default_rng(0).standard_normal(self.mismatches.shape) * self.defect
         return replace(self, nodes=self._nodes_after(self.newton_step(STIFF_DAMPING) + Step(noise)))
 
+    def rounded_mesh(self) -> Mesh:
+        """Return the mesh of the present nodes, rounded to doubles."""
+        return replace(self.mesh, nodes=self.precision.rounded(self.nodes))
+
     def rounded(self) -> Shot:
         """Return the ordinary shot from the nodes rounded to doubles."""
-        mesh = replace(self.mesh, nodes=self.precision.rounded(self.nodes))
-        return self.equations.shoot(mesh, self.coordinates, JACOBIAN_STEP_SAFETY)
+        return self.equations.shoot(self.rounded_mesh(), self.coordinates, JACOBIAN_STEP_SAFETY)
 
     def with_new_jacobian(self) -> Self:
         """Return this shot with the Jacobian at its present nodes."""

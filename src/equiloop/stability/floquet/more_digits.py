@@ -24,6 +24,7 @@ from equiloop.stability.floquet.verdict import (
     Verdict,
     are_isolated,
     errors_from_changes,
+    rounding_floor,
     verdict_of,
 )
 from equiloop.stability.linearisation import Linearisation
@@ -98,7 +99,7 @@ def _from_exact_arcs(estimate: Estimate, linearisation: Linearisation) -> Estima
     """Return the estimate from arcs whose matrices have most of the digits of a double."""
     closed = linearisation.precise(ARCS_DEFECT)
     reduction, evaluations = logs_from_exact_arcs(closed)
-    floor = ROUNDING_PER_ARC * len(closed.mesh.nodes) * (1 + np.abs(evaluations[0].real))
+    floor = rounding_floor(evaluations[0], len(closed.mesh.nodes))
     return _more_accurate(estimate, reduction, evaluations, floor)
 
 

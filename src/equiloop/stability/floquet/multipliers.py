@@ -32,6 +32,7 @@ from equiloop.stability.floquet.verdict import (
     ROUNDING_PER_ARC,
     Verdict,
     errors_from_changes,
+    rounding_floor,
     verdict_of,
     worst_verdict,
 )
@@ -216,7 +217,7 @@ def _logs_and_errors(
     """Return what `log_multipliers` gives on the best evaluation, and its errors from one or two others."""
     logs = log_multipliers(linearisation.best())
     other = log_multipliers(linearisation.other())
-    floor = ROUNDING_PER_ARC * len(linearisation.mesh.nodes) * (1 + np.abs(logs.real))
+    floor = rounding_floor(logs, len(linearisation.mesh.nodes))
 
     # Their difference may already be far above any that a third evaluation could show (theory.md, eq. 15).
     if linearisation.gain() > DECISIVE_GAIN:

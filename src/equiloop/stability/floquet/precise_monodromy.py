@@ -45,13 +45,15 @@ LINEAR_ALGEBRA_BITS = 240
 OTHER_STEP_SAFETIES = (0.9, 0.82)
 # One round of refinement gives a variation up to so many bits, about twice those of the arcs' matrices.
 BITS_PER_REFINEMENT = 64
+# A multiplier counts as large if its logarithm is above this. Nearer to 1, its inverse is about as accurate.
+LARGE_LOG = 1.0
 # Eigenvectors count as one direction if they differ by less than this.
 SAME_DIRECTION = 1e-5
 
 
 def logs_from_exact_arcs(closed: PreciseShot) -> tuple[Reduction, list[ComplexArray]]:
     """Return the orbit's reduction, and two evaluations from matrices that the precise flow gives."""
-    mesh = replace(closed.mesh, nodes=closed.precision.rounded(closed.nodes))
+    mesh = closed.rounded_mesh()
     reduction = Reduction(replace(closed, mesh=mesh))
     bases = reduction.bases(mesh)
     variations = closed.coordinates.states(bases.transpose(2, 0, 1))[None]
@@ -71,7 +73,7 @@ def _with_small_from_large(logs: ComplexArray) -> ComplexArray:
     A matrix's error is relative to its largest entries, so the large multipliers are far more accurate.
     """
     rising = logs[logs.real.argsort()]
-    large = rising[rising.real > 1]
+    large = rising[rising.real > LARGE_LOG]
     return np.concatenate([-large, rising[len(large) :]])
 
 
@@ -258,7 +260,7 @@ def _differently_rounded(closed: PreciseShot) -> list[Shot]:
 
     With the same nodes, they would share the error that rounding these causes, and so could not show it.
     """
-    nodes = closed.precision.rounded(closed.nodes)
+    nodes = closed.rounded_mesh().nodes
     generator = np.random.default_rng(0)
     shots = []
     for step_safety in OTHER_STEP_SAFETIES:

@@ -58,6 +58,11 @@ def errors_from_changes(logs: ComplexArray, other_evaluations: list[ComplexArray
     return ERROR_PER_CHANGE * changes
 
 
+def rounding_floor(logs: ComplexArray, arcs: int) -> FloatArray:
+    """Return the error that rounding leaves in the multipliers of a product of so many arcs' matrices."""
+    return ROUNDING_PER_ARC * arcs * (1 + np.abs(logs.real))
+
+
 def verdict_of(logs: ComplexArray, errors: FloatArray) -> Verdict:
     """Return the verdict that the non-trivial multipliers and their errors allow."""
     growth = np.abs(logs.real)

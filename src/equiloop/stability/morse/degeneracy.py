@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from equiloop.arrays import FloatArray
-from equiloop.dynamics.frames import body_weights
+from equiloop.dynamics.frames import body_weights, frame_velocities
 from equiloop.dynamics.potential import pair_distances
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.phases import generic_phases
 from equiloop.orbit.rigidity import keeps_shape
 from equiloop.shooting.coordinates import PARALLEL_TOLERANCE
 from equiloop.stability.pieces import CutArcs
-from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations
 from equiloop.variational.approximation import Approximation
 
@@ -102,7 +102,7 @@ def _seen_from_frame(problem: Problem, states: FloatArray, shares: FloatArray) -
     """Return the samples that some states give, whose velocities are inertial."""
     positions, velocities = states[:, 0], states[:, 1]
     if problem.omega != 0:
-        velocities = velocities - problem.omega * positions @ rotation_generator(problem.dim).T
+        velocities = velocities - frame_velocities(problem, positions)
     return _Samples(positions, velocities, shares)
 
 

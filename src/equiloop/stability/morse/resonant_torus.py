@@ -78,11 +78,14 @@ def jumps_along_torus(shot: Shot, variation: FloatArray) -> FloatArray | Failure
         ahead = _force(displaced)
         if isinstance(ahead, Failure):
             return ahead
-        zero = _place_of_symmetric_orbit(shot, displaced)
-        if zero is None:
+        centre = _place_of_symmetric_orbit(shot, displaced)
+        if centre is None:
             behind = _force(_displaced(shot, -step * variation), expected_size=_size(ahead))
         else:
-            behind = ahead * (-1 - zero) / (1 - zero)  # The force is proportional to the distance from there.
+            # The force is proportional to the offset from that orbit. The two sides lie at 1 and -1.
+            offset_ahead = 1 - centre
+            offset_behind = -1 - centre
+            behind = ahead * offset_behind / offset_ahead
     except CollisionError:
         return Failure.NO_TORUS
     if isinstance(behind, Failure):
