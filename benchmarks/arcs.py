@@ -15,10 +15,10 @@ import numpy as np
 
 from equiloop.dynamics.default import default_flow
 from equiloop.dynamics.endings import ArcEnding
-from equiloop.flow_search.arc_sampling import SAMPLING_STEP_SHARE
 from equiloop.flow_search.initial_states import InitialStates
-from equiloop.flow_search.joining import STAGES
+from equiloop.flow_search.regimes import GENERAL
 from equiloop.flow_search.two_arcs import TwoArcProblem
+from equiloop.flow_search.walk import ROUGH_STEP_FACTOR
 from equiloop.symmetry.elements import Generator
 from equiloop.symmetry.problem import Problem
 
@@ -27,14 +27,15 @@ two_arcs = TwoArcProblem(default_flow(Problem("", 3, 2, r=r, s=s)), 110)
 flow, coordinates = two_arcs.flow, two_arcs.coordinates
 states = coordinates.states(InitialStates(two_arcs, 0).random(4000, np.random.default_rng(0)))
 directions = coordinates.states(two_arcs.bases[0].T)
+duration = two_arcs.longest_domain / 2 + 2.5 * two_arcs.time_unit
 arrived = flow.scan(
     states,
-    np.full(len(states), two_arcs.arc_duration),
+    np.full(len(states), duration),
     directions[:0],
-    two_arcs.rough_precision(SAMPLING_STEP_SHARE, 4.5),
+    two_arcs.rough_precision(GENERAL.step_share, GENERAL.pace, 1e6),
 )
 states = states[arrived.endings == ArcEnding.ARRIVED][:1024]
-durations = np.full(len(states), two_arcs.arc_duration)
+durations = np.full(len(states), duration)
 truth = flow.ends(states, durations)
 
 
@@ -62,19 +63,19 @@ def theirs(batch):
         batch.state[:] = fresh
         batch.state[:12] = states[first : first + width].reshape(width, 12).T
         batch.set_time(0.0)
-        batch.propagate_until(two_arcs.arc_duration)
+        batch.propagate_until(duration)
         ends[first : first + width] = batch.state[:12].T
     batch.state[:] = fresh
     return ends.reshape(states.shape)
 
 
 print("| arcs | equiloop, µs | heyoka, µs | ratio |\n|---|---|---|---|")
-for varied, share in ((False, SAMPLING_STEP_SHARE), (True, STAGES[0].step_share)):
-    precision = two_arcs.rough_precision(share, 100.0)
+for varied, share in ((False, GENERAL.step_share), (True, ROUGH_STEP_FACTOR * GENERAL.step_share)):
+    precision = two_arcs.rough_precision(share, 100.0, 1e9)
     ours = partial(flow.scan, states, durations, directions[: len(directions) * varied], precision)
     our_error = error(ours().states)
     if not varied:
-        ours = partial(flow.sections, states, durations, precision, 100 * len(states))
+        ours = partial(flow.sections, states, durations, directions[:0], precision)
     # The tightest tolerance at which heyoka is still less accurate, which favours it.
     errors = {10.0**-k: error(theirs(integrator(4, 10.0**-k, False))) for k in range(4, 11)}
     tolerance = min(each for each in errors if errors[each] >= our_error)

@@ -10,8 +10,18 @@ from support import ROOT
 SOURCE = ROOT / "src/equiloop"
 # "" stands for the modules at the top, which every package may use.
 LAYERS = [
-    *("", "backend", "symmetry", "dynamics", "orbit", "topology", "variational", "shooting", "flow_search"),
-    *("closing", "digits", "stability", "continuation", "proof", "formats", "parallel", "stores", "survey"),
+    *("", "backend", "symmetry", "dynamics", "orbit", "topology", "variational", "shooting", "closing"),
+    *(
+        "digits",
+        "stability",
+        "flow_search",
+        "continuation",
+        "proof",
+        "formats",
+        "parallel",
+        "stores",
+        "survey",
+    ),
     *("report", "paper", "api", "cli"),
 ]
 OWNERS = {

@@ -22,6 +22,8 @@ MAX_MINUTES = 1_000_000
 # The range allowed for --max-period in a search by shooting. It is given as the length of the symmetry
 # group's fundamental domain of time, in dynamical times.
 DOMAIN_RANGE = (1e-3, 1e3)
+# The greatest --angular-momentum, as a multiple of that of a typical configuration that rotates rigidly.
+MOST_ANGULAR_MOMENTUM = 4
 # The nesting and the characters of an expression that a user types for a number or a matrix.
 MAX_EXPRESSION_DEPTH = 40
 MAX_EXPRESSION_LENGTH = 50_000
@@ -64,14 +66,26 @@ def require_within(what: str, value: int, lowest: int, highest: int) -> None:
 
 def positive(what: str, given: Any, highest: float = math.inf) -> float:
     """Return `given`, which may be text, as a number above 0 and below `highest`, or refuse it as `what`."""
-    try:
-        value = float(str(given))
-    except ValueError:
-        value = math.nan
+    value = _number_or_nan(given)
     if not 0 < value < highest:
         limit = f" below {highest:,}" if highest < math.inf else ""
         raise EquiloopError(f"{what} is {quoted(given)}. Give a positive number{limit}.")
     return value
+
+
+def not_negative(what: str, given: Any) -> float:
+    """Return `given`, which may be text, as a finite number that is 0 or more, or refuse it as `what`."""
+    value = _number_or_nan(given)
+    if not 0 <= value < math.inf:
+        raise EquiloopError(f"{what} is {quoted(given)}. Give a number that is 0 or more.")
+    return value + 0.0  # That turns -0.0 into 0.0.
+
+
+def _number_or_nan(given: Any) -> float:
+    try:
+        return float(str(given))
+    except ValueError:
+        return math.nan
 
 
 def whole_or_none(given: object) -> int | None:

@@ -271,3 +271,17 @@ def test_an_interrupted_analysis_carries_on_from_where_it_stopped(own_copy, jour
     assert cells(new, exact) == cells(old, exact)
     assert [row["floquet_max"] for row in new] == pytest.approx([row["floquet_max"] for row in old], rel=1e-8)
     assert not Path("half-analysed.zarr.partial").exists()
+
+
+def test_starts_by_the_earlier_method_of_shooting_stay_apart_from_later_ones(own_copy):
+    for starts in (72, 80):
+        run(*SHOOTING, "--starts", starts, "--out", "shot.zarr")
+    batches = json.loads(Path("shot.zarr/zarr.json").read_text())["attributes"]["searches"]
+    assert sorted((each["first"], each["starts"], each.get("method_version")) for each in batches) == [
+        (0, 64, None),
+        (64, 16, 2),
+    ]
+    run(*SHOOTING, "--starts", 100, "--out", "fresh.zarr")
+    assert "hits are not counted" in run("merge", "shot.zarr", "fresh.zarr", "--out", "both.zarr").err
+    (group,) = new_rows("both.zarr", "--by", "group")
+    assert group["starts"] == 100

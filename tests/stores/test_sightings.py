@@ -28,7 +28,14 @@ def test_each_block_of_rows_gets_its_own_sightings_wherever_their_blocks_end(sig
 
 
 def test_sightings_by_several_problems_and_methods_come_back_from_their_records():
-    cells = {"problem": 0, "found_by": FoundBy.DESCENT, "walk_offset": 0, "walk_first": 4, "walk_last": 4}
+    cells = {
+        "problem": 0,
+        "searched": 0,
+        "found_by": FoundBy.DESCENT,
+        "walk_offset": 0,
+        "walk_first": 4,
+        "walk_last": 4,
+    }
     rows = pd.DataFrame([cells | {"label": label, "action": float(label)} for label in range(3)])
     sightings = pd.DataFrame([(0, 0, 7, 1, 2), (0, 1, 3, 2, 0), (2, 1, 5, 0, 1)], columns=COLUMNS)
     table, merged = one_row_each(one_record_per_sighting(rows, sightings))

@@ -16,7 +16,7 @@ from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_text
 from equiloop.formats.store import Store
 
-from support import PROBLEMS, command, isosceles, refusal, run, run_json, shell
+from support import PROBLEMS, command, isosceles, refusal, run, run_json, shell, worst_miss
 
 SHOOT = ("--strategy", "shooting", "--max-period", 50)
 # Most orbits agree with REBOUND to 1e-12, but one whose bodies pass within 1e-4 only to 2e-8.
@@ -236,7 +236,9 @@ def test_no_range_that_lacks_a_published_orbit_is_said_to_level_off(reference, t
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (SHOOT[:2], "Add --max-period"),
+        (("--target", "stable"), "only shooting can aim at stable orbits"),
+        (("--angular-momentum", 1), "only shooting can hold the angular momentum"),
+        ((*SHOOT, "--angular-momentum", "much"), "Give a number that is 0 or more"),
         *(
             ((*SHOOT[:2], f"--max-period={bad}"), "positive number")
             for bad in (0, -5, "nan", "inf", "long", "")
@@ -250,3 +252,42 @@ def test_no_range_that_lacks_a_published_orbit_is_said_to_level_off(reference, t
 def test_bad_limits_are_refused_before_any_work(tmp_path, options, words):
     assert words in refusal("search", PROBLEMS / "eight.toml", *options, "--out", tmp_path / "s.zarr")
     assert not list(tmp_path.iterdir())
+
+
+def test_without_a_longest_period_the_search_says_which_it_chose(file, tmp_path, caplog):
+    done = run("search", file, *SHOOT[:2], "--starts", 64, "--out", tmp_path / "a.zarr")
+    chosen = Store(tmp_path / "a.zarr").searches[0]["max_period"]
+    assert f"up to the scaled period {chosen:g}." in done.err
+    # Scaled periods go as the mass to the power 5/2, and the choice is rounded to two digits.
+    equiloop.search(replace(isosceles(), masses=(100,) * 3), 1, strategy="shooting")
+    assert f"up to the scaled period {chosen * 1e5:g}." in caplog.text
+
+
+def test_relative_orbits_keep_their_frames_when_a_store_grows_on_two_ranks_and_is_analysed(file, tmp_path):
+    search = ("search", file, "--strategy", "shooting", "--max-period", 30, "--angular-momentum", 2.2)
+    whole, grown = tmp_path / "whole.zarr", tmp_path / "grown.zarr"
+    run(*search, "--starts", 600, "--out", whole)
+    run(*search, "--starts", 100, "--out", grown)
+    shell(command(*search, "--starts", 600, "--out", grown, ranks=2))
+    columns = ["orbit", "hits", "multiple"]
+    assert equiloop.table(grown)[columns].equals(equiloop.table(whole)[columns])
+    (group,) = run_json("table", grown, "--by", "group", "--format", "json")
+    assert [group] == run_json("table", whole, "--by", "group", "--format", "json")
+    assert "other than 2.2" in group["blind_to"]
+    assert (group["starts"], group["orbits"]) == (600, len(equiloop.table(whole)))
+    orbits = equiloop.read_orbits(grown)
+    assert len({orbit.problem.omega for orbit in orbits}) == len(orbits) > 5
+    assert [orbit.scaled_angular_momentum for orbit in orbits] == pytest.approx([2.2] * len(orbits))
+    assert worst_miss(max(orbits, key=lambda orbit: orbit.min_distance), 8) < 1e-8
+    assert set(equiloop.analyse(orbits[:3], morse=False).verdict) <= {"stable", "unstable"}
+    other = refusal(*search[:-1], 2.1, "--starts", 700, "--out", grown)
+    assert "another --angular-momentum" in other
+
+
+@pytest.mark.slow
+def test_a_search_for_stable_orbits_does_not_depend_on_the_ranks(file, tmp_path):
+    search = ("search", file, "--strategy", "shooting", "--target", "stable", "--starts", 2048)
+    done = run(*search, "--out", tmp_path / "one.zarr")
+    shell(command(*search, "--out", tmp_path / "two.zarr", ranks=2))
+    assert text(tmp_path / "one.zarr") == text(tmp_path / "two.zarr")
+    assert "unstable or outside the range of periods" in done.err

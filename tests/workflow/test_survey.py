@@ -114,10 +114,32 @@ def test_shooting_is_a_strategy_and_can_be_added_to_a_finished_survey(tmp_path, 
     assert set(pd.read_csv(folder / "results/survey/periods.csv").method) == {"shooting"}
 
 
+@pytest.mark.slow
+def test_a_survey_finds_stable_relative_orbits_and_lists_the_groups_that_forbid_them(tmp_path):
+    settings = {"strategy": "shooting", "starts": 256, "target": "stable", "angular_momentum": 1.4}
+    folder = prepared(
+        tmp_path / "relative", bodies=[], problems=["relative/*.toml"], max_period=10, **settings
+    )
+    (folder / "relative").mkdir()
+    (folder / "relative/mirror.toml").write_text(
+        'bodies = 3\ndim = 2\n[s]\nrho = "diag(1,-1)"\nsigma = "()"\n'
+    )
+    (folder / "relative/fall.toml").write_text('bodies = 3\ndim = 2\n[s]\nrho = "Id"\nsigma = "()"\n')
+    shell(RUN, cwd=folder)
+    table = pd.read_csv(folder / "results/survey/orbits.csv")
+    assert len(table) > 0
+    assert table.scaled_angular_momentum.to_numpy() == pytest.approx(1.4)
+    assert set(table.verdict) == {"stable"}
+    groups = pd.read_csv(folder / "results/survey/groups.csv").set_index("name")
+    assert groups.orbits["mirror"] == len(table)
+    assert "reverses or tilts" in groups.message["fall"]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"strategy": "shooting"}, "Add the key max_period"),
+        ({"target": "stable"}, "only shooting can aim at stable orbits"),
+        ({"angular_momentum": 1}, "only shooting can hold the angular momentum"),
         ({"shooting_starts": 5, "max_period": -1}, "survey.max_period is -1"),
         ({"shooting_starts": 5, "max_period": {"three": 9}}, "no number of bodies"),
     ],

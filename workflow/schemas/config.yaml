@@ -38,10 +38,11 @@ properties:
       starts: *starts
       batch: &batch {type: integer, minimum: 1, default: 1000}
       job_starts: &job_starts {type: integer, minimum: 1, default: 40000}
-      target: &target {enum: [minima, saddles, all], default: all}
+      target: &target {enum: [minima, saddles, all, stable], default: all}
       strategy: *strategy
       shooting_starts: &shooting_starts {type: integer, minimum: 0, maximum: 1000000000, default: 0}
       max_period: &periods {description: "a positive number, or one for each number of bodies", format: periods}
+      angular_momentum: {type: number, minimum: 0}
       action: *action
       max_modes: &max_modes {type: integer, minimum: 1, maximum: 20000, default: 1200}
       search_ranks: *ranks

@@ -25,7 +25,7 @@ from equiloop.report.tables import by_orbit, chief_columns
 from equiloop.survey.analysis import analyse_to_store
 from equiloop.survey.reading import read_orbits
 from equiloop.survey.searching import Budget, search_to_store
-from equiloop.survey.strategies import Settings, settings_from, strategy_for
+from equiloop.survey.strategies import Settings, note_on_chosen_period, settings_from, strategy_for
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import is_coercive
 from equiloop.variational import search as descent
@@ -52,10 +52,14 @@ def _checked_search(arguments: Namespace) -> tuple[Problem, Settings, Budget]:
     given = {field.name: getattr(arguments, field.name) for field in fields(descent.Settings)}
     if arguments.start_from:
         given["start_from"] = _orbit_to_start_from(arguments.start_from)
-    settings = settings_from(max_period=arguments.max_period, **given)
+    settings = settings_from(
+        max_period=arguments.max_period, angular_momentum=arguments.angular_momentum, **given
+    )
     with located(arguments.problem):
         # Building the strategy checks that it suits the problem.
-        strategy_for(problem, settings)
+        note = note_on_chosen_period(strategy_for(problem, settings))
+    if note and not arguments.quiet:
+        say(note)
     _warn_of_wasted_starts(arguments, problem)
     return problem, settings, budget
 

@@ -2,16 +2,12 @@
 
 A *shot* is a set of states along an orbit, its nodes, with the arc from each to the next integrated. Its
 *mismatches* are the gaps at the arcs' ends, and its *defect* is the largest, relative to the orbit's size.
-
-A pair that passes within 1e-9 of the orbit's size has a billion times the usual energy there, so rounding
-leaves an error of about 1e-8 at the end of its arc. Newton's method then stalls just above its tolerance. The
-nodes lie outside such encounters, and doubles still serve for them and for the Jacobian. So only the
-mismatches are measured in more digits, as in iterative refinement (Wilkinson, 1963).
+`shooting/precise_gaps.py` says why they may have to be measured in more digits.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,10 +15,9 @@ from equiloop.dynamics.precision import MultiplePrecision
 from equiloop.errors import CollisionError
 from equiloop.shooting.boundary_value import Shot, Step
 from equiloop.shooting.corrector import Options, Status, correct
+from equiloop.shooting.precise_gaps import LARGEST_NOISY_DEFECT, shot_in_more_bits
 from equiloop.shooting.unknowns import Rotation
 
-# If rounding leaves a greater defect than this, it has spoilt the Jacobian too.
-LARGEST_NOISY_DEFECT = 1e-4
 # The integrator's steps are shortened by this factor to show how much of the mismatches is its own error.
 OTHER_STEP_SAFETY = 0.9
 # A defect is put down to rounding if that changes a mismatch by this share of it.
@@ -58,15 +53,11 @@ def _needs_more_digits(shot: Shot) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _PreciselyMeasured(Shot):
-    """A shot of a problem without a group, whose mismatches come from arcs in multiple precision."""
+    """A shot whose mismatches come from arcs in multiple precision."""
 
     @staticmethod
     def of(shot: Shot) -> _PreciselyMeasured:
-        mesh = shot.mesh
-        precision = MultiplePrecision.fitting(mesh.problem, mesh.nodes, BITS)
-        ends = shot.flow.ends(precision.from_doubles(mesh.nodes), mesh.durations, precision)
-        gaps = precision.rounded(precision.minus(ends, precision.from_doubles(mesh.targets)))
-        return replace(_PreciselyMeasured(**vars(shot)), mismatches=shot.coordinates.vectors(gaps))
+        return _PreciselyMeasured(**vars(shot_in_more_bits(shot.mesh, shot, BITS)))
 
     def moved(self, step: Step, step_safety: float = 1.0) -> _PreciselyMeasured:
         """Return the shot from the changed nodes, with its mismatches measured in the same way."""

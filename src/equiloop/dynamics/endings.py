@@ -12,4 +12,4 @@ class ArcEnding(IntEnum):
     ARRIVED = 0  # it lasted for its whole duration
     COLLIDED = 1  # the potential passed its limit
     ESCAPED = 2  # the bodies moved too far apart
-    EXHAUSTED = 3  # it reached the limit on its steps
+    EXHAUSTED = 3  # it reached the limit on its steps, or on the growth of its variations

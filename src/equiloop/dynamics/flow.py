@@ -69,13 +69,13 @@ class RoughArcs(NamedTuple):
     A variation's whole image is its row of `variations` plus the vector field times its delay. The two are
     kept apart because a shift in time is huge in a close encounter, and would swamp the rest. The *spread* is
     the sum over the pairs of m m' r^2. Its time average is one of the numbers by which a search tells orbits
-    apart. It is accumulated only if there are variations.
+    apart.
     """
 
     states: FloatArray  # (arcs, 2, bodies, dim)
     variations: FloatArray  # (arcs, variations, 2, bodies, dim)
     delays: FloatArray  # (arcs, variations)
-    spreads: FloatArray  # (arcs,): the time integral of the spread; zero without variations
+    spreads: FloatArray  # (arcs,): the time integral of the spread
     endings: IntArray  # (arcs,): each one's `ArcEnding`. Unless that is ARRIVED, the rest means nothing.
 
 
@@ -177,14 +177,15 @@ class Flow(Protocol):
     ) -> RoughArcs:
         """Return how and where each arc ends, with the images of some `variations`.
 
-        Those are (variations, 2, bodies, dim), and the same for every arc. An arc that is given up does not
-        stop the others.
+        Those are (arcs, variations, 2, bodies, dim), or without the first axis if all arcs have the same. An
+        arc that is given up does not stop the others.
         """
 
     def sections(
-        self, states: FloatArray, durations: FloatArray, precision: RoughPrecision, room: int
+        self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
     ) -> Sections:
         """Return the minima of the potential U that the arcs pass before they end or are given up.
 
-        At most `room` are returned, over all the arcs together: the first that the integrator comes upon.
+        The `variations` are as for `scan`, and serve only to give up the arcs along which they grow too
+        large. There is room for one minimum in each radian that the fastest pair may turn, on average.
         """

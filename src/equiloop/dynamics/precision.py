@@ -42,11 +42,15 @@ LIMB_UNITS = FIRST_UNIT * RADIX ** -np.arange(LIMBS)
 class RoughPrecision:
     """A few digits, for the millions of arcs of a search, with the limits at which an arc is given up."""
 
-    step_share: float  # a step's length over the radius of convergence: 0.1 gives about eight digits
-    step_limit: int  # the most steps that an arc may take
+    step_share: float  # about the angle by which the fastest pair turns in a step: 0.15 gives eight digits
+    step_limit: int  # the most steps that an arc may take, besides those that `step_rate` allows
     typical_potential: float  # sets the scale of the energy
     collision_potential: float  # a potential above this counts as a collision
     escape_spread: float  # a spread, the sum over the pairs of m m' r^2, above this counts as an escape
+    step_rate: float = 0.0  # an arc may take this many more steps for each unit of time that it has lasted
+    # An arc is given up at a minimum of the potential where its variations have grown to this size. The size
+    # is the root of the sum of squares of their positions, in which each body counts equally.
+    variation_limit: float = math.inf
 
 
 @dataclass(frozen=True)

@@ -220,13 +220,13 @@ class TaylorFlow:
         self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
     ) -> RoughArcs:
         """Return how and where each arc ends in rough precision, with the images of some `variations`."""
-        return rough_flow.scan(self._system, self._terms, states, durations, variations, precision)
+        return rough_flow.scan(self._system, states, durations, variations, precision)
 
     def sections(
-        self, states: FloatArray, durations: FloatArray, precision: RoughPrecision, room: int
+        self, states: FloatArray, durations: FloatArray, variations: FloatArray, precision: RoughPrecision
     ) -> Sections:
-        """Return the first `room` minima of the potential along the arcs, in rough precision."""
-        return rough_flow.sections(self._system, self._terms, states, durations, precision, room)
+        """Return the minima of the potential along the arcs, in rough precision."""
+        return rough_flow.sections(self._system, states, durations, variations, precision)
 
     def _advance(
         self,

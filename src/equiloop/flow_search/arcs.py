@@ -20,6 +20,9 @@ class Arcs:
     """Many arcs, each of which leads from its start to its end in its duration."""
 
     starts: FloatArray  # (arcs, size)
+    # (arcs, size): the coordinates by which the starts are compared. Each is the start's copy in a standard
+    # orientation, on side 0 if the two sides are congruent.
+    places: FloatArray
     durations: FloatArray  # (arcs,)
     # (arcs, size): the coordinates by which the ends are compared. `arc_sampling` may append one more.
     ends: FloatArray
@@ -28,12 +31,13 @@ class Arcs:
         return len(self.durations)
 
     def __getitem__(self, rows: IntArray) -> Arcs:
-        return Arcs(self.starts[rows], self.durations[rows], self.ends[rows])
+        return Arcs(self.starts[rows], self.places[rows], self.durations[rows], self.ends[rows])
 
     @staticmethod
     def concatenated(parts: list[Arcs]) -> Arcs:
         return Arcs(
             np.concatenate([part.starts for part in parts]),
+            np.concatenate([part.places for part in parts]),
             np.concatenate([part.durations for part in parts]),
             np.concatenate([part.ends for part in parts]),
         )
@@ -45,6 +49,12 @@ class ArcPairs:
 
     starts: FloatArray  # (pairs, 2, size)
     durations: FloatArray  # (pairs, 2)
+
+    @staticmethod
+    def of(first: Arcs, second: Arcs) -> ArcPairs:
+        """Return the pairs of the arcs in the same row."""
+        starts = np.stack([first.starts, second.starts], axis=1)
+        return ArcPairs(starts, np.column_stack([first.durations, second.durations]))
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -17,6 +17,7 @@ import numpy as np
 
 from equiloop.arrays import FloatArray
 from equiloop.dynamics.potential import potential
+from equiloop.flow_search.momenta import momenta, momentum_gradients
 from equiloop.flow_search.two_arcs import SHORTEST_PERIOD_SHARE, TwoArcProblem
 from equiloop.symmetry.spaces import RANK_TOLERANCE
 
@@ -25,9 +26,8 @@ from equiloop.symmetry.spaces import RANK_TOLERANCE
 CLOSE_ENCOUNTER_SHARE = 0.5
 # Their separation shrinks by a uniform random number to this power, which favours the closest encounters.
 CLOSE_ENCOUNTER_POWER = 1.5
-# The least and the greatest size of a perturbation of a known orbit's start. Its logarithm is uniform, since
-# the distance to the next orbit depends on how unstable that is.
-PERTURBATION_RANGE = (0.003, 0.12)
+# Keeps the conditions on the angular momentum solvable where they repeat each other, or say nothing.
+REDUNDANCY_DAMPING = 1e-12
 
 
 class InitialStates:
@@ -47,33 +47,48 @@ class InitialStates:
         self._inertia = two_arcs.flow.jacobi.inertia
 
         _, velocity_basis = np.vsplit(self._basis, 2)
-        self._velocity_projector = velocity_basis @ velocity_basis.T
+        projector = velocity_basis @ velocity_basis.T
         # If s only reverses time, it fixes only states at rest.
-        self._starts_at_rest = round(self._velocity_projector.trace()) == 0
+        self._starts_at_rest = round(projector.trace()) == 0
+        # The matrix that takes momenta to the allowed velocities.
+        self._inverse_inertia = np.linalg.pinv(projector @ self._inertia @ projector, RANK_TOLERANCE)
+        # The arcs of side 1 run backwards, and so have the opposite angular momentum.
+        self._components, values = two_arcs.fixed_momenta()
+        self._momenta = values if side == 0 else -values
+        if round(projector.trace()) == 1 and two_arcs.rotates_freely:
+            # One speed, as that of two bodies at an apsis, cannot give both integrals. It gives the energy,
+            # and Newton's method is left to reach the angular momentum.
+            self._components, self._momenta = self._components[:0], self._momenta[:0]
 
     def random(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Return states with any configuration, any directions of motion, and any share of kinetic energy."""
-        states = self._normal_deviates(count, rng)
+        states = self.normal_deviates(count, rng)
         # For Newton's potential, this makes the ratio of the kinetic energy to the potential uniform.
         kinetic_ratios = rng.random(count)
         least_potential = max(1 - self._exponent / 2, 0)
-        self._scale_positions(states, least_potential + kinetic_ratios / (1 - kinetic_ratios) / 2)
+        potentials = least_potential + kinetic_ratios / (1 - kinetic_ratios) / 2
+        self._scale_positions(states, potentials)
         self._add_close_encounters(states, rng)
+        if self._two_arcs.rotates_freely:
+            # A large angular momentum needs a wide state, in which a close pair has most of the potential.
+            self._scale_positions(states[: count // 2], potentials[: count // 2])
         states = self._with_orbit_integrals(states)
         if self._two_arcs.softened:
             self._enlarge_at_random(states, rng)
         return states
 
-    def perturbed(self, parents: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Return a state near each of the `parents`, which are the starts of orbits already found."""
-        smallest, largest = PERTURBATION_RANGE
+    def perturbed(
+        self, parents: FloatArray, size_range: tuple[float, float], rng: np.random.Generator
+    ) -> FloatArray:
+        """Return a state near each of the `parents`. The logarithm of its distance is uniform in a range."""
+        smallest, largest = size_range
         sizes = np.exp(rng.uniform(np.log(smallest), np.log(largest), (len(parents), 1)))
-        states = parents + sizes * self._normal_deviates(len(parents), rng)
+        states = parents + sizes * self.normal_deviates(len(parents), rng)
         if self._two_arcs.softened:
             return states  # The period is held, and the energy is free.
         return self._with_orbit_integrals(states)
 
-    def _normal_deviates(self, count: int, rng: np.random.Generator) -> FloatArray:
+    def normal_deviates(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Return states with a standard normal distribution in the space that the group allows."""
         return rng.standard_normal((count, self._basis.shape[1])) @ self._basis.T
 
@@ -131,13 +146,16 @@ class InitialStates:
         if alpha == 2:
             # Orbits of every size then have the energy 0, so the moment of inertia fixes the size instead.
             positions /= self._mass_weighted_norms(positions)
-        self._remove_forbidden_angular_momentum(positions, velocities)
+        # The least velocities that give the angular momentum, and the rest of them, which adds none.
+        rotating = self._least_velocities(states, np.tile(self._momenta, (len(states), 1)))
+        velocities -= self._least_velocities(states, momenta(states, self._components, self._inertia))
 
         if not self._starts_at_rest:
             # A state whose kinetic energy would be negative becomes NaN here.
             kinetic_energies = self._unsoftened_potentials(states) + alpha / 2 - 1
-            speeds = np.sqrt(2 * kinetic_energies / alpha)
-            velocities *= speeds[:, None] / self._mass_weighted_norms(velocities)
+            speeds = np.sqrt(2 * kinetic_energies[:, None] / alpha - self._mass_weighted_norms(rotating) ** 2)
+            velocities *= speeds / self._mass_weighted_norms(velocities)
+            velocities += rotating
         elif alpha < 2:
             self._scale_positions(states, 1 - alpha / 2)
         else:
@@ -145,44 +163,16 @@ class InitialStates:
             self._scale_positions(states, 1.0)
         return states[np.isfinite(states).all(axis=1)]
 
-    def _remove_forbidden_angular_momentum(self, positions: FloatArray, velocities: FloatArray) -> None:
-        """Remove from the velocities, in place, the angular momentum that the time shift r would change.
-
-        The flow conserves the angular momentum, so that of an orbit is invariant under r. Each component
-        that r changes is linear in the velocities. They are projected across its gradient, after
-        Gram-Schmidt orthogonalisation of the gradients.
-        """
-        dim = self._two_arcs.problem.dim
-        rho = self._two_arcs.shift.matrix
-        generators = _rotation_generators(dim)
-        directions: list[FloatArray] = []
-        for changed_part in rho @ generators @ rho.T - generators:
-            rotation_field = (positions.reshape(-1, dim) @ changed_part.T).reshape(positions.shape)
-            gradient = rotation_field @ self._inertia @ self._velocity_projector
-            for earlier in directions:
-                gradient -= _component_along(earlier, gradient)
-            direction = _unit_or_zero(gradient)
-            velocities -= _component_along(direction, velocities)
-            directions.append(direction)
+    def _least_velocities(self, states: FloatArray, values: FloatArray) -> FloatArray:
+        """Return the velocities of least kinetic energy that give the fixed components these `values`."""
+        _, gradients = np.dsplit(momentum_gradients(states, self._components, self._inertia), 2)
+        directions = gradients @ self._inverse_inertia
+        gram_matrices = np.nan_to_num(directions @ gradients.swapaxes(1, 2))
+        gram_matrices += REDUNDANCY_DAMPING * np.eye(len(self._components))
+        amounts = np.linalg.solve(gram_matrices, values[..., None])
+        return (amounts * directions).sum(axis=1)
 
 
 def _least_change(states: FloatArray, quantity: FloatArray, factors: FloatArray) -> FloatArray:
     """Return the least change of each state that multiplies `quantity @ state` by its factor, (count, 1)."""
     return (factors - 1) * (states @ quantity.T @ np.linalg.pinv(quantity, RANK_TOLERANCE).T)
-
-
-def _rotation_generators(dim: int) -> FloatArray:
-    """Return a basis of the antisymmetric matrices, (planes, dim, dim): one for each plane of two axes."""
-    unit_matrices = np.eye(dim * dim).reshape(dim, dim, dim, dim)
-    return (unit_matrices - unit_matrices.swapaxes(0, 1))[np.triu_indices(dim, 1)]
-
-
-def _component_along(directions: FloatArray, vectors: FloatArray) -> FloatArray:
-    """Return the projection of each row of `vectors` on the unit vector in the same row of `directions`."""
-    return directions * (directions * vectors).sum(axis=1, keepdims=True)
-
-
-def _unit_or_zero(vectors: FloatArray) -> FloatArray:
-    """Return each row scaled to length 1, or zero if it is too short to have a direction."""
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.where(lengths > RANK_TOLERANCE, vectors / np.maximum(lengths, RANK_TOLERANCE), 0.0)

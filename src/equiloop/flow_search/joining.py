@@ -9,7 +9,7 @@ The length of a step is how far it moves a start or an end, in units of a typica
 were tuned on three bodies.
 
 Two arcs meet if they end at the same positions with opposite velocities, and they then make an orbit (see
-`two_arcs`). The pairs go through two stages of iterations, the second with a more exact integrator.
+`two_arcs`).
 """
 
 from __future__ import annotations
@@ -27,18 +27,10 @@ from equiloop.flow_search.arcs import ArcPairs
 from equiloop.flow_search.matching import MatchingEquations
 from equiloop.flow_search.two_arcs import TwoArcProblem
 
-
-class Stage(NamedTuple):
-    step_share: float  # the integrator's step, as a share of the radius of convergence
-    goal: float  # the stage ends when a whole Newton step is shorter than this
-
-
-# Most pairs fail in the first stage, which is cheap. After the second, an orbit is good to about 1e-9.
-STAGES = (Stage(step_share=0.2, goal=1e-2), Stage(step_share=0.1, goal=1e-5))
 # Few pairs that need more iterations than this would ever meet.
-ITERATIONS_PER_STAGE = 25
+MOST_ITERATIONS = 25
 # A cautious length for the first predictor step, when nothing is known of the path's curvature.
-FIRST_PREDICTOR_LENGTH = 0.04
+FIRST_PREDICTOR_LENGTH = 0.08
 # No step is longer than this, beyond which the linear model means nothing.
 LONGEST_HOMOTOPY_STEP = 0.4
 # The predictor's length adapts so that it lands about this far from the path,
@@ -50,7 +42,7 @@ HOPELESS_DISTANCE = 1.5
 # or when this many iterations have failed to shorten it.
 MOST_SETBACKS = 3
 # Least squares can settle where the arcs do not meet. They count as meeting only if the residual is below
-# this many times the stage's `goal`.
+# this many times the `goal`.
 RESIDUAL_PER_GOAL = 3
 
 
@@ -63,15 +55,26 @@ class JoinedPairs:
     # reason for which one of its arcs could not be integrated.
     endings: IntArray
     mean_spreads: FloatArray  # the time average of the sum of m m' r^2 over the pairs of bodies
+    angles: FloatArray  # by which the second arc must be rotated to meet the first
+    instabilities: FloatArray  # as `MatchingEquations` defines them
 
-    def successes(self) -> ArcPairs:
-        """Return the pairs whose arcs meet."""
-        return self.pairs[np.flatnonzero(self.endings == ArcEnding.ARRIVED)]
+    def __getitem__(self, rows: IntArray) -> JoinedPairs:
+        return JoinedPairs(
+            self.pairs[rows],
+            self.endings[rows],
+            self.mean_spreads[rows],
+            self.angles[rows],
+            self.instabilities[rows],
+        )
+
+    def met_rows(self) -> IntArray:
+        """Return the rows of the pairs whose arcs meet."""
+        return np.flatnonzero(self.endings == ArcEnding.ARRIVED)
 
 
 @dataclass(frozen=True, eq=False)
 class _Active:
-    """The pairs on which a stage is still working, and how each has fared."""
+    """The pairs on which Newton's method is still working, and how each has fared."""
 
     rows: IntArray  # among all the pairs
     predictor_limits: FloatArray
@@ -98,21 +101,20 @@ class _HomotopyStep(NamedTuple):
     aims: FloatArray  # (pairs, equations): the residuals that the linear model expects after it
 
 
-def join(two_arcs: TwoArcProblem, pairs: ArcPairs, step_limit: float) -> JoinedPairs:
+def join(two_arcs: TwoArcProblem, pairs: ArcPairs, precision: RoughPrecision, goal: float) -> JoinedPairs:
     """Return the pairs after Newton's method, each with its outcome. No pair's result depends on the others.
 
-    An arc may take `step_limit` times the integrator's steps of one without close encounters.
+    The iteration ends when a whole Newton step is shorter than the `goal`.
     """
-    joined = JoinedPairs(pairs.copy(), np.full(len(pairs), ArcEnding.ARRIVED), np.zeros(len(pairs)))
+    count = len(pairs)
+    joined = JoinedPairs(pairs.copy(), np.full(count, ArcEnding.ARRIVED), *np.zeros((3, count)))
+    active = _Active.at_start(np.arange(count))
     # The numbers of a pair whose arcs fail become NaN, and it is dropped.
     with np.errstate(all="ignore"):
-        for stage in STAGES:
-            precision = two_arcs.rough_precision(stage.step_share, step_limit)
-            active = _Active.at_start(np.flatnonzero(joined.endings == ArcEnding.ARRIVED))
-            for _ in range(ITERATIONS_PER_STAGE):
-                if len(active.rows) == 0:
-                    break
-                active = _iterate(two_arcs, precision, stage.goal, joined, active)
+        for _ in range(MOST_ITERATIONS):
+            if len(active.rows) == 0:
+                break
+            active = _iterate(two_arcs, precision, goal, joined, active)
     return joined
 
 
@@ -127,6 +129,7 @@ def _iterate(
     joined.pairs.starts[rows] = moved.starts
     joined.pairs.durations[rows] = moved.durations
     joined.mean_spreads[rows] = equations.mean_spreads
+    joined.angles[rows] = equations.angles_after(step.change)
 
     endings = equations.endings
     was_integrated = endings == ArcEnding.ARRIVED
@@ -134,6 +137,7 @@ def _iterate(
     is_viable = was_integrated & is_near & two_arcs.is_plausible_domain(moved.total_durations)
     has_settled = step.distances < goal
     has_met = is_viable & has_settled & _is_small(equations.residuals, RESIDUAL_PER_GOAL * goal)
+    joined.instabilities[rows[has_met]] = equations.instabilities(np.flatnonzero(has_met))
     # A pair counts as exhausted until its arcs meet, which is also right if the iterations run out.
     joined.endings[rows] = np.where(was_integrated & ~has_met, ArcEnding.EXHAUSTED, endings)
 

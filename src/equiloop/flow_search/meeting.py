@@ -13,162 +13,171 @@ The search goes in generations. Each one
 
 1. draws new arcs, some at random and some near the orbits found so far (`arc_sampling`);
 2. finds the pairs whose ends are nearest (`pairing`);
-3. drops the pairs that repeat one already tried, or that would lead to a known orbit.
+3. drops the pairs that repeat one already tried, or that would lead to a known orbit;
+4. prefers those in the classes and regions that have had the fewest tries (`crowding`).
 
-Two arcs, or two pairs, count as the same if they fall in one cell of a grid. The constants were tuned on
-three bodies, and lengths are in units of a typical orbit's size.
+Two pairs count as the same if they fall in one cell of a grid. The constants were tuned on three bodies, and
+lengths are in units of a typical orbit's size.
 """
 
 from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 
 from equiloop.arrays import FloatArray, IntArray
-from equiloop.flow_search.arc_sampling import SAME_LABEL_DISTANCE, ArcSampler
+from equiloop.flow_search.arc_sampling import ArcSampler
 from equiloop.flow_search.arcs import ArcPairs, Arcs
-from equiloop.flow_search.grid import RandomGrid, first_in_each_cell, first_in_each_new_cell
-from equiloop.flow_search.orientation import StandardOrientation, transformed
-from equiloop.flow_search.pairing import nearest_pairs
+from equiloop.flow_search.breeding import Parents
+from equiloop.flow_search.crowding import Niches, counts_of, empty_counts
+from equiloop.flow_search.grid import RandomGrid, first_in_each_new_cell
+from equiloop.flow_search.pairing import Matches, nearest_ends
+from equiloop.flow_search.regimes import Regime
 from equiloop.flow_search.two_arcs import TwoArcProblem
-from equiloop.orbit.scaling import scaled_period
 
-# The width of a cell of the grid, in a problem with few degrees of freedom.
-CELL_WIDTH = 0.2
 # If the starts of a pair have more degrees of freedom than this, the cells are made wider, so that their
 # number does not grow.
 CELL_DIMENSIONS = 6
-# No one width suits all orbits, so each population shrinks its cells by a random factor from this to 1.
-LEAST_CELL_FACTOR = 0.6
+# No one width suits all orbits, so each population changes its cells by a random factor in this range.
+CELL_FACTORS = (0.8, 1.25)
 # In cell widths. A pair this near an orbit that has been found would most likely lead to it again.
 KNOWN_ORBIT_RADIUS = 1.75
-# Orbits whose scaled periods agree to this share count as one. Joined arcs give periods to about 1e-9.
-SAME_PERIOD = 1e-6
-# This many near pairs are sought for each one that is wanted, since most are dropped as repeats.
+# The pairs that are tried are chosen from this many times as many of the nearest.
 PAIR_SURPLUS = 4
-# This share of the orbits, those found first and so most easily, have had their turn as parents of new arcs.
-RETIRED_PARENT_SHARE = 0.4
+# Ends that are further apart than this are never paired.
+WIDEST_GAP = 2.0
+# The first generation that has many arcs looks this far, since a wide search is slow.
+FIRST_GAP = 0.3
+MANY_ARCS = 10_000
+# The next generation looks this many times as far as the last one needed to.
+GAP_MARGIN = 1.25
+# A pair's gap counts as larger by this power of the tries in its class, and that of the tries in the region
+# of each start. Both counts begin at FIRST_TRIES.
+CLASS_PENALTY = 0.3
+REGION_PENALTY = 0.2
+FIRST_TRIES = 20
+
+
+@dataclass(eq=False)
+class _Scale:
+    """What the generations with one width of the cells have done so far."""
+
+    cell_width: float
+    # The cell of each pair that they have handed out.
+    tried_cells: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    reach: float | None = None  # how far the next one is to look for partners
 
 
 class Population:
-    """The distinct orbits that one run of generations has found, and the pairs that it has tried.
+    """The pairs that one run of generations has tried, and the orbits from which it breeds.
 
-    Call `next_pairs` for each generation, and `add_orbits` with those of its pairs that could be joined. An
-    arc may take `step_limit` times the steps of one without close encounters.
+    Call `next_pairs` for each generation. Give the orbits that they lead to to `avoid`, and to `breed_from`.
     """
 
-    def __init__(self, two_arcs: TwoArcProblem, step_limit: float, rng: np.random.Generator) -> None:
-        state_length = two_arcs.coordinates.size
-        grid_dimensions = 2 * state_length + 1  # A pair is placed by its two starts and its duration.
+    def __init__(self, two_arcs: TwoArcProblem, regime: Regime, rng: np.random.Generator) -> None:
+        size = two_arcs.coordinates.size
+        grid_dimensions = 2 * size + 1  # A pair is placed by its two starts and its duration.
         self._two_arcs = two_arcs
-        # The next three draw random numbers, so their order is part of what a seed means.
-        self._orientation = StandardOrientation(two_arcs, rng)
+        # These draw random numbers, so their order is part of what a seed means.
+        widest = _widened(two_arcs, regime.cell_width) * rng.uniform(*CELL_FACTORS)
+        self._scales = itertools.cycle([_Scale(widest / zoom) for zoom in regime.zooms])
         self._grid = RandomGrid(grid_dimensions, rng)
-        self._cell_width = _widest_cell(two_arcs) * rng.uniform(LEAST_CELL_FACTOR, 1)
-        self._sampler = ArcSampler(two_arcs, step_limit, self._orientation, rng)
+        self._ordering = rng.standard_normal(size)
+        # The regions have one size in every regime: that of the default cells.
+        self._niches = Niches(two_arcs, _widened(two_arcs, Regime.cell_width), rng)
+        self._sampler = ArcSampler(two_arcs, regime, rng)
 
-        # The cell of each pair that has been handed out.
-        self._tried_cells: IntArray = np.zeros(0, dtype=np.int64)
-        # Of the distinct orbits, in the order found: their starts, and the cells of their periods.
-        self._orbit_starts: FloatArray = np.zeros((0, 2, state_length))
-        self._orbit_period_cells: IntArray = np.zeros(0, dtype=np.int64)
-        # Their `_grid_points`, for each way round in which they can be found.
+        self._parents = Parents(size, regime.calm_preference), Parents(size, regime.calm_preference)
+        # How many pairs have been handed out in each niche.
+        self._class_tries = empty_counts() + FIRST_TRIES
+        self._region_tries = empty_counts() + FIRST_TRIES
+        # The `_grid_points` of the orbits found.
         self._orbit_points: FloatArray = np.zeros((0, grid_dimensions))
 
     def next_pairs(self, arc_count: int, most_pairs: int) -> ArcPairs:
-        """Draw about `arc_count` new arcs, and return up to `most_pairs` untried pairs, nearest first."""
+        """Draw about `arc_count` new arcs, and return up to `most_pairs` untried pairs, the best first."""
+        scale = next(self._scales)
         # Some random states are impossible or degenerate. They become NaN, and are dropped.
         with np.errstate(all="ignore"):
-            first, second = self._new_arcs(arc_count)
-            pairs_sought = PAIR_SURPLUS * most_pairs
-            # The end of a coupled arc has one more coordinate, a label of its start. This limit on the gap
-            # admits only ends with the same label. It excludes none of the arcs that have no labels.
-            pairs = nearest_pairs(self._two_arcs, first, second, pairs_sought, SAME_LABEL_DISTANCE)
-            points = self._grid_points(pairs)
-            cells = self._grid.cells(points)
+            first, second = self._sampler.arcs(self._parents, arc_count, scale.cell_width)
+        reach = scale.reach or (FIRST_GAP if len(first) > MANY_ARCS else WIDEST_GAP)
+        matches = nearest_ends(self._two_arcs, first, second, reach)
+        matches, cells = self._promising(first, second, matches, scale, PAIR_SURPLUS * most_pairs)
+        has_enough = len(cells) == PAIR_SURPLUS * most_pairs
+        scale.reach = min(GAP_MARGIN * (matches.gaps[-1] if has_enough else reach), WIDEST_GAP)
 
-        untried = first_in_each_new_cell(cells, self._tried_cells)
-        promising = untried[self._distances_to_known_orbits(points[untried]) >= KNOWN_ORBIT_RADIUS]
-        chosen = promising[:most_pairs]
-        self._tried_cells = np.append(self._tried_cells, cells[chosen])
-        return pairs[chosen]
+        first, second = first[matches.first], second[matches.second]
+        chosen = self._least_crowded(first, second, matches.gaps, most_pairs)
+        scale.tried_cells = np.append(scale.tried_cells, cells[chosen])
+        return ArcPairs.of(first[chosen], second[chosen])
 
-    def add_orbits(self, joined: ArcPairs) -> None:
-        """Add the orbits of some pairs whose arcs meet. One with the period of a known orbit is left out.
+    def avoid(self, orbits: ArcPairs) -> None:
+        """Hand out no more pairs that lie near these, whose arcs meet."""
+        points = self._grid_points(*self._places(orbits), orbits.total_durations)
+        self._orbit_points = np.concatenate([self._orbit_points, points])
 
-        So each orbit counts once as a parent, however often it is found.
-        """
-        period_cells = self._period_cells(joined)
-        new_rows = first_in_each_new_cell(period_cells, self._orbit_period_cells)
-        new_orbits = joined[new_rows]
-        self._orbit_period_cells = np.append(self._orbit_period_cells, period_cells[new_rows])
-        self._orbit_starts = np.concatenate([self._orbit_starts, new_orbits.starts])
+    def breed_from(self, orbits: ArcPairs, instabilities: FloatArray) -> None:
+        """Begin arcs near the starts of these pairs, whose arcs meet."""
+        classes = self._niches.classes(orbits.starts[:, 0], orbits.total_durations)
+        period_shares = orbits.total_durations / self._two_arcs.longest_domain
+        # Where the sides are congruent, all arcs begin on side 0.
+        parents = self._parents if self._two_arcs.side_map is None else [self._parents[0]] * 2
+        for of_side, places in zip(parents, self._places(orbits), strict=True):
+            of_side.add(places, classes, self._niches.regions(places), instabilities, period_shares)
 
-        new_points = [self._grid_points(new_orbits)]
-        if self._two_arcs.can_exchange_sides:
-            exchanged_starts = self._two_arcs.with_sides_exchanged(new_orbits.starts)
-            new_points.append(self._grid_points(ArcPairs(exchanged_starts, new_orbits.durations[:, ::-1])))
-        self._orbit_points = np.concatenate([self._orbit_points, *new_points])
-
-    def _new_arcs(self, count: int) -> tuple[Arcs, Arcs]:
-        """Return about `count` new arcs, in one set for each end of the domain."""
-        retired = int(RETIRED_PARENT_SHARE * len(self._orbit_starts))
-        parents = self._orbit_starts[retired:]
-        if not self._two_arcs.reversible:
-            # These are not thinned out, since their labels put arcs from different starts in different cells.
-            return self._sampler.coupled_arcs(parents, count)
-        first, second = self._sampler.independent_arcs(parents, count)
-        return self._one_arc_per_cell(first), self._one_arc_per_cell(second)
-
-    def _one_arc_per_cell(self, arcs: Arcs) -> Arcs:
-        """Return only the first of any arcs whose ends and durations fall in one cell.
-
-        Otherwise the orbits that many arcs shadow would have all of the nearest pairs.
-        """
-        points = np.column_stack([arcs.ends, arcs.durations / self._two_arcs.time_unit]) / self._cell_width
-        return arcs[first_in_each_cell(self._grid.cells(points))]
-
-    def _grid_points(self, pairs: ArcPairs) -> FloatArray:
-        """Return where each pair lies on the grid, (pairs, grid dimensions), in cell widths.
-
-        The coordinates are both starts, rotated so that the first has the standard orientation, and then the
-        total duration. Pairs that differ only by a rotation therefore lie at the same point.
-        """
+    def _places(self, orbits: ArcPairs) -> tuple[FloatArray, FloatArray]:
+        """Return the places of both starts of each pair, as `Arcs` has them."""
+        first, second = orbits.starts[:, 0], orbits.starts[:, 1]
+        if self._two_arcs.side_map is not None:
+            second = second @ self._two_arcs.side_map
         with np.errstate(all="ignore"):
-            # A start that is too degenerate to be oriented is put at the origin.
-            matrices = np.nan_to_num(self._orientation.matrices(pairs.starts[:, 0]))
-        first_starts = transformed(pairs.starts[:, 0], matrices)
-        second_starts = transformed(pairs.starts[:, 1], matrices)
-        durations = pairs.total_durations / self._two_arcs.time_unit
-        return np.column_stack([first_starts, second_starts, durations]) / self._cell_width
+            return self._sampler.places(first), self._sampler.places(second)
 
-    def _distances_to_known_orbits(self, points: FloatArray) -> FloatArray:
-        """Return each point's distance to the nearest orbit found, or inf beyond `KNOWN_ORBIT_RADIUS`."""
-        tree = scipy.spatial.cKDTree(self._orbit_points)
-        distances, _ = tree.query(points, distance_upper_bound=KNOWN_ORBIT_RADIUS)
-        return np.asarray(distances)
+    def _promising(
+        self, first: Arcs, second: Arcs, matches: Matches, scale: _Scale, most: int
+    ) -> tuple[Matches, IntArray]:
+        """Return the first matches in untried cells that are not near a known orbit, and their cells."""
+        durations = first.durations[matches.first] + second.durations[matches.second]
+        points = self._grid_points(first.places[matches.first], second.places[matches.second], durations)
+        cells = self._grid.cells(points / scale.cell_width)
+        untried = first_in_each_new_cell(cells, scale.tried_cells)
+        known_orbits = scipy.spatial.cKDTree(self._orbit_points)
+        distances, _ = known_orbits.query(
+            points[untried], distance_upper_bound=KNOWN_ORBIT_RADIUS * scale.cell_width
+        )
+        kept = untried[np.isinf(distances)][:most]
+        return Matches(*(column[kept] for column in matches)), cells[kept]
 
-    def _period_cells(self, orbits: ArcPairs) -> IntArray:
-        """Return a hash of each orbit's scaled period, which is its period at a standard energy.
+    def _least_crowded(self, first: Arcs, second: Arcs, gaps: FloatArray, count: int) -> IntArray:
+        """Return the rows of so many of the pairs, by their gaps and niches, and count them as tried."""
+        classes = self._niches.classes(first.starts, first.durations + second.durations)
+        regions = np.column_stack([self._niches.regions(arcs.places) for arcs in (first, second)])
+        class_penalties = self._class_tries[classes] ** CLASS_PENALTY
+        region_penalties = self._region_tries[regions].prod(axis=1) ** REGION_PENALTY
+        chosen = np.argsort(gaps * class_penalties * region_penalties, kind="stable")[:count]
+        self._class_tries += counts_of(classes[chosen])
+        self._region_tries += counts_of(regions[chosen].ravel())
+        return chosen
 
-        The periods are put in cells of relative width `SAME_PERIOD`. Two copies of an orbit agree far better
-        than that, and so almost always share a cell.
+    def _grid_points(self, first: FloatArray, second: FloatArray, durations: FloatArray) -> FloatArray:
+        """Return where pairs lie on the grid, from their starts' places and total durations.
+
+        If the sides are congruent, the two places are put in a fixed order. An orbit then has one point,
+        whichever way round it is found.
         """
-        exponent = self._two_arcs.problem.exponent
-        if exponent == 2:
-            # Every orbit then has the energy 0. The search fixes their size, so the period alone will do.
-            energies = np.ones(len(orbits))
-        else:
-            energies = np.abs(self._two_arcs.energies(orbits.starts[:, 0]))
-        log_periods = np.log(scaled_period(exponent, orbits.total_durations, energies))
-        # The grid also takes points with fewer coordinates than it has dimensions.
-        return self._grid.cells(log_periods[:, None] / SAME_PERIOD)
+        if self._two_arcs.side_map is not None:
+            is_in_order = ((first - second) @ self._ordering > 0)[:, None]
+            first, second = np.where(is_in_order, first, second), np.where(is_in_order, second, first)
+        return np.column_stack([first, second, durations / self._two_arcs.time_unit])
 
 
-def _widest_cell(two_arcs: TwoArcProblem) -> float:
-    """Return the width of a cell for a problem, before a population shrinks it at random."""
+def _widened(two_arcs: TwoArcProblem, width: float) -> float:
+    """Return the width that takes the place of the given one, in a problem with many degrees of freedom."""
     # The columns of a side's basis span the states from which its arcs may start. Of those dimensions, the
     # energy takes one, and so does each generator of the rotations that commute with the group.
     fixed_per_side = len(two_arcs.rotations) + 1
     degrees_of_freedom = sum(basis.shape[1] - fixed_per_side for basis in two_arcs.bases)
-    return float(CELL_WIDTH ** (CELL_DIMENSIONS / max(degrees_of_freedom, CELL_DIMENSIONS)))
+    return float(width ** (CELL_DIMENSIONS / max(degrees_of_freedom, CELL_DIMENSIONS)))

@@ -17,8 +17,10 @@ from equiloop.symmetry.problem import Problem
 # On most orbits the distances are a little uneven. The potential is then about that of equal distances
 # that are shorter by this factor.
 UNEVENNESS = 1.3
-# In dynamical times, the fundamental domain that an error message suggests for a first search.
-SUGGESTED_DOMAIN = 10
+# In dynamical times, the longest fundamental domain of a search that is given no period. It holds some
+# hundreds of orbits of three bodies. Stable orbits are so much rarer that a search for them goes further.
+CHOSEN_DOMAIN = 12
+CHOSEN_STABLE_DOMAIN = 40
 
 
 def typical_potential(problem: Problem) -> float:
@@ -46,6 +48,12 @@ def energy_per_potential(exponent: float) -> float:
     return float(energy_scale(exponent, exponent / 2 - 1, exponent / 2 + 1))
 
 
+def chosen_period(problem: Problem, *, stable_only: bool = False) -> float:
+    """Return the longest scaled period for a search that is given none, rounded to two digits."""
+    domain = CHOSEN_STABLE_DOMAIN if stable_only else CHOSEN_DOMAIN
+    return float(f"{domain * _scaled_period_per_dynamical_time(problem):.2g}")
+
+
 def require_searchable_period(problem: Problem, max_period: float) -> None:
     """Refuse a longest scaled period that is far too short or too long for a search in this problem's flow.
 
@@ -57,7 +65,7 @@ def require_searchable_period(problem: Problem, max_period: float) -> None:
     if not lowest <= max_period <= highest:
         raise EquiloopError(
             f"the longest scaled period (--max-period) is {max_period:g}, outside the limit for this "
-            f"problem. Give a number from {lowest:g} to {highest:g}; {unit * SUGGESTED_DOMAIN:.2g} is a good "
+            f"problem. Give a number from {lowest:g} to {highest:g}; {chosen_period(problem):g} is a good "
             "first try."
         )
 

@@ -1,8 +1,8 @@
 """The search by shooting: what becomes of each of its numbered starts.
 
 A "start" is one pair of arcs that nearly meet, which is joined by Newton's method and then verified. Starts
-are grouped in "walks". Each walk has its own random numbers and its own `meeting.Population`, whose
-generations supply the pairs. So start k depends on the problem, the settings and k, and on nothing else.
+are grouped in "walks". Each walk has its own random numbers and its own regime, and its generations supply
+the pairs. So start k depends on the problem, the settings and k, and on nothing else.
 
 An arc is a piece of the flow, and two that meet make an orbit (see `two_arcs`). A generation is one round of
 drawing arcs and pairing them. The scaled period is the period of an orbit's copy at a standard energy.
@@ -13,81 +13,57 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from equiloop.arrays import FloatArray
 from equiloop.dynamics.default import default_flow
-from equiloop.dynamics.endings import ArcEnding
-from equiloop.flow_search.joining import JoinedPairs, join
-from equiloop.flow_search.meeting import Population
-from equiloop.flow_search.two_arcs import TUNED_BODIES, TwoArcProblem
-from equiloop.flow_search.verifying import verified_orbit
-from equiloop.limits import positive, require_within
+from equiloop.flow_search.fingerprints import FINE_TOLERANCES
+from equiloop.flow_search.measuring import result_with
+from equiloop.flow_search.possible_momenta import require_possible_momentum
+from equiloop.flow_search.regimes import regime_of_walk
+from equiloop.flow_search.scales import chosen_period, require_searchable_period
+from equiloop.flow_search.screening import Screening, screened
+from equiloop.flow_search.two_arcs import TwoArcProblem
+from equiloop.flow_search.verifying import Find, verified
+from equiloop.flow_search.walk import Walk
+from equiloop.limits import not_negative, positive, require_within
 from equiloop.orbit.memory import Memory
 from equiloop.orbit.orbit import Orbit
 from equiloop.orbit.results import Outcome, Result, Walks
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.properties import require_no_collision
 from equiloop.variational.refinement import MAX_ORBIT_RESIDUAL
+from equiloop.version import METHOD_VERSION
 from equiloop.window import Window
 
-# Even a short walk has this many generations, so that it can build on the orbits that it finds.
-FEWEST_GENERATIONS = 4
-# A long walk has more of them, each with this many starts.
-LARGEST_GENERATION = 4096
-# A generation draws this many arcs for each start, which about balances their cost with that of joining.
-ARCS_PER_START = 60
-# To bound the memory, the ends of its arcs have at most this many coordinates in all.
-MOST_ARC_COORDINATES = 4_000_000
-# To bound it too, pairs are joined in batches whose Jacobians have about this many numbers.
-JACOBIAN_NUMBERS_PER_BATCH = 2**15
-# The most steps of the integrator that an arc may take, as a multiple of those of an arc without close
-# encounters. Successive walks use these limits in turn. A low limit spares the cost of encounters and tight
-# binaries, and leaves more of the walk's starts to other orbits.
-STEP_LIMITS = (4.5, 2.2, 10.0, 2.2)
-# Newton's method may lead an arc into a closer encounter, so it gets this many times the walk's limit.
-JOINING_STEP_ALLOWANCE = 3.0
-# How exactly a joined pair gives each number of its `_fingerprint`.
-FINGERPRINT_TOLERANCES = np.array([1e-7, 1e-5, 1e-4, 1e-4])
 # Only an orbit with a lower residual is remembered. One that only just passes may fail from another start,
-# and a start's result must not depend on which starts came before it.
+# and a start's result must not depend on which walks came before it.
 REMEMBERED_RESIDUAL = MAX_ORBIT_RESIDUAL / 10
-
-_OUTCOME_OF_ENDING = {
-    ArcEnding.COLLIDED: Outcome.COLLIDED,
-    ArcEnding.ESCAPED: Outcome.ESCAPED,
-    ArcEnding.EXHAUSTED: Outcome.UNRESOLVED,
-}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What to search for: orbits with scaled periods up to `max_period`, and an `action` in the window."""
+    """What to search for: orbits with scaled periods up to `max_period`, and an `action` in the window.
 
-    max_period: float
+    Without a `max_period`, one is chosen from the problem. With an `angular_momentum`, the orbits have that
+    scaled one, and are periodic up to a rotation.
+    """
+
+    max_period: float | None = None
     seed: int = 1
     action: Window | None = None
+    stable_only: bool = False
+    angular_momentum: float | None = None
 
     def __post_init__(self) -> None:
-        max_period = positive("the longest scaled period (--max-period)", self.max_period)
-        object.__setattr__(self, "max_period", max_period)  # It may have been given as text.
+        # The numbers may have been given as text.
+        if self.max_period is not None:
+            max_period = positive("the longest scaled period (--max-period)", self.max_period)
+            object.__setattr__(self, "max_period", max_period)
+        if self.angular_momentum is not None:
+            momentum = not_negative("the scaled angular momentum (--angular-momentum)", self.angular_momentum)
+            object.__setattr__(self, "angular_momentum", momentum)
         require_within("the seed", self.seed, 0, 2**63 - 1)
-
-    def admits(self, orbit: Orbit) -> bool:
-        """Return whether an orbit is one of those sought."""
-        if orbit.scaled_period > self.max_period:
-            return False
-        return self.action is None or not self.action.excludes(orbit.action)
-
-
-class _MetArcs(NamedTuple):
-    """Two arcs that meet, and so are an orbit to the accuracy of the search's integrator."""
-
-    starts: FloatArray  # (2, size)
-    durations: FloatArray  # (2,)
-    mean_spread: float  # the time average of the sum of m m' r^2 over the pairs of bodies
 
 
 class Shooter:
@@ -100,12 +76,17 @@ class Shooter:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         require_no_collision(problem)
+        if settings.angular_momentum is not None:
+            require_possible_momentum(problem, settings.angular_momentum)
         self.problem = problem
         self.settings = settings
-        self._two_arcs = TwoArcProblem(default_flow(problem), settings.max_period)
+        self.max_period = settings.max_period or chosen_period(problem, stable_only=settings.stable_only)
+        require_searchable_period(problem, self.max_period)
+        self._flow = default_flow(problem)
         # The orbits verified so far, by their fingerprints, so that none is verified twice.
-        self._memory = Memory(FINGERPRINT_TOLERANCES, FINGERPRINT_TOLERANCES)
-        identity = problem.digest, "shooting", settings.max_period, settings.seed
+        self._memory = Memory(FINE_TOLERANCES, FINE_TOLERANCES)
+        # A window only decides which orbits are kept, so it changes no identifier.
+        identity = problem.digest, self.described() | {"action": None}
         self._prefix = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
 
     def identifier(self, start: int) -> str:
@@ -117,9 +98,14 @@ class Shooter:
         settings = self.settings
         description: dict[str, object] = {
             "strategy": "shooting",
+            "method_version": METHOD_VERSION,
             "seed": settings.seed,
-            "max_period": settings.max_period,
+            "max_period": self.max_period,
         }
+        if settings.stable_only:
+            description["target"] = "stable"
+        if settings.angular_momentum is not None:
+            description["angular_momentum"] = settings.angular_momentum
         if settings.action is not None:
             description["action"] = [settings.action.low, settings.action.high]
         return description
@@ -127,104 +113,56 @@ class Shooter:
     def run(self, first: int, last: int) -> Iterator[Result]:
         """Yield the results of the starts first, ..., last - 1."""
         self._memory.begin(first, last)
-        for walk_number in range(self.walks.number(first), self.walks.number(last - 1) + 1):
-            walk = self.walks.starts(walk_number)
-            # A walk is always run from its beginning, since its later starts depend on the earlier ones.
-            starts = range(walk.start, min(walk.stop, last))
-            for start, attempt in zip(starts, self._attempts(walk_number), strict=False):
-                if start < first:
-                    continue
-                if isinstance(attempt, Outcome):
-                    yield Result(start, walk.start, attempt)
-                else:
-                    yield self._result(start, walk.start, attempt)
+        for number in range(self.walks.number(first), self.walks.number(last - 1) + 1):
+            yield from self._run_walk(number, range(first, last))
 
-    def _attempts(self, walk_number: int) -> Iterator[_MetArcs | Outcome]:
-        """Yield, for each start of a walk, its two arcs after Newton's method, or why they do not meet."""
-        rng = np.random.default_rng([self.settings.seed, walk_number])
-        step_limit = STEP_LIMITS[walk_number % len(STEP_LIMITS)]
-        population = Population(self._two_arcs, step_limit, rng)
+    def _run_walk(self, number: int, wanted: range) -> Iterator[Result]:
+        """Yield the results of those starts of a walk that are `wanted`."""
+        settings = self.settings
+        regime = regime_of_walk(number, stable_only=settings.stable_only)
+        two_arcs = TwoArcProblem(self._flow, regime.period_share * self.max_period, settings.angular_momentum)
+        rng = np.random.default_rng([settings.seed, number])
+        walk = Walk(two_arcs, regime, rng, stable_only=settings.stable_only)
 
-        walk_length = len(self.walks.starts(walk_number))
-        generation_size = min(walk_length // FEWEST_GENERATIONS, LARGEST_GENERATION)
-        # A matrix product may round a row differently according to its place in the batch. For results to be
-        # reproducible, the batches must therefore be the same in every run.
-        batch_size = 1 + JACOBIAN_NUMBERS_PER_BATCH // self._two_arcs.coordinates.size**2
+        # A walk is always run from its beginning, since its later starts depend on the earlier ones.
+        whole = self.walks.starts(number)
+        starts = range(whole.start, min(whole.stop, wanted.stop))
+        results: dict[Find, Result] = {}
+        for start, attempt in zip(starts, walk.attempts(len(whole)), strict=False):
+            if start not in wanted:
+                continue
+            if isinstance(attempt, Outcome):
+                yield Result(start, whole.start, attempt)
+            elif attempt in results:
+                yield replace(results[attempt], start=start)
+            else:
+                result = self._result(two_arcs, attempt, start, whole.start)
+                results[attempt] = replace(result, orbit=None)
+                yield result
 
-        for _ in range(walk_length // generation_size):
-            pairs = population.next_pairs(self._arc_count(generation_size), generation_size)
-            for offset in range(0, len(pairs), batch_size):
-                batch = pairs[offset : offset + batch_size]
-                joined = join(self._two_arcs, batch, JOINING_STEP_ALLOWANCE * step_limit)
-                population.add_orbits(joined.successes())
-                yield from _attempts_of(joined)
-            # A generation may have fewer untried pairs than starts.
-            yield from [Outcome.UNRESOLVED] * (generation_size - len(pairs))
-
-    def _arc_count(self, generation_size: int) -> int:
-        """Return how many arcs to draw for a generation of so many starts."""
-        count = min(ARCS_PER_START * generation_size, MOST_ARC_COORDINATES // self._two_arcs.coordinates.size)
-        # An arc takes longer the more bodies there are.
-        return count * TUNED_BODIES // max(self.problem.bodies, TUNED_BODIES)
-
-    def _result(self, start: int, walk: int, arcs: _MetArcs) -> Result:
+    def _result(self, two_arcs: TwoArcProblem, find: Find, start: int, walk: int) -> Result:
         """Return the result of a start whose arcs meet. `walk` is the first start of its walk."""
-        arcs = self._in_standard_order(arcs)
-        fingerprint = self._fingerprint(arcs)
-        known = self._memory.recall(fingerprint)
+        known = self._memory.recall(find.fingerprint)
         if known is not None:
             return replace(known, start=start, walk=walk)
 
-        orbit = verified_orbit(self._two_arcs, arcs.starts, arcs.durations)
+        orbit = verified(two_arcs, find)
         if orbit is None:
             return Result(start, walk, Outcome.UNRESOLVED)
-        if self.settings.admits(orbit):
-            result = Result.found(start, walk, replace(orbit, id=self.identifier(start)))
+        is_in_range = self._is_in_range(orbit)
+        screening = screened(orbit) if self.settings.stable_only and is_in_range else Screening.NOT_NEEDED
+        if is_in_range and screening.keeps_orbit:
+            named = replace(orbit, id=self.identifier(start))
+            result = result_with(named, self._flow, start, walk, up_to_rotation=two_arcs.rotates_freely)
         else:
             result = Result(start, walk, Outcome.OUTSIDE)
-        if orbit.residual < REMEMBERED_RESIDUAL:
-            self._memory.add(fingerprint, result)
+        if orbit.residual < REMEMBERED_RESIDUAL and screening.is_clear:
+            self._memory.add(find.fingerprint, result)
         return result
 
-    def _in_standard_order(self, arcs: _MetArcs) -> _MetArcs:
-        """Return the arcs with the start of lower potential first, if the group allows either to be first.
-
-        An orbit then has one mesh, whichever way round it was found, and that begins away from an encounter.
-        """
-        if not self._two_arcs.can_exchange_sides:
-            return arcs
-        first_potential, second_potential = self._two_arcs.potentials(arcs.starts)
-        if first_potential <= second_potential:
-            return arcs
-        starts = self._two_arcs.with_sides_exchanged(arcs.starts)
-        return _MetArcs(starts, arcs.durations[::-1], arcs.mean_spread)
-
-    def _fingerprint(self, arcs: _MetArcs) -> FloatArray:
-        """Return four numbers by which an orbit is recognised before it is verified.
-
-        They are the logarithms of its energy, its mean spread and the potentials at its two starts, after
-        the orbit has been scaled to a fixed period. A number that would tell nothing is replaced by 1.
-        """
-        two_arcs = self._two_arcs
-        alpha = self.problem.exponent
-        size = 1.0
-        if not two_arcs.softened:  # With a softening the period is fixed already.
-            size = arcs.durations.sum() ** (2 / (alpha + 2))
-
-        energy = 1.0
-        if alpha != 2:  # With that exponent every orbit has the energy 0.
-            energy = abs(two_arcs.energies(arcs.starts[:1])[0]) * size**alpha
-
-        potentials: FloatArray = np.ones(2)
-        if two_arcs.reversible:  # Without a time reflection the starts may lie anywhere on the orbit.
-            potentials = two_arcs.potentials(arcs.starts) * size**alpha
-        return np.log([energy, arcs.mean_spread / size**2, *potentials])
-
-
-def _attempts_of(joined: JoinedPairs) -> Iterator[_MetArcs | Outcome]:
-    """Yield, for each pair after Newton's method, its arcs if they meet, and otherwise its outcome."""
-    for row, ending in enumerate(joined.endings.tolist()):
-        if ending == ArcEnding.ARRIVED:
-            yield _MetArcs(joined.pairs.starts[row], joined.pairs.durations[row], joined.mean_spreads[row])
-        else:
-            yield _OUTCOME_OF_ENDING[ending]
+    def _is_in_range(self, orbit: Orbit) -> bool:
+        """Return whether an orbit has a period and an action of those sought."""
+        window = self.settings.action
+        return orbit.scaled_period <= self.max_period and (
+            window is None or not window.excludes(orbit.action)
+        )

@@ -8,15 +8,15 @@ at the same positions with opposite velocities. The two ends are called sides 0 
 - With a time reflection, the first arc starts on a state that s fixes, and the second on one that r s fixes.
 - Without one, the first starts anywhere, and the second starts on r's image of the same state.
 
-Everything here is in the inertial frame. The rotation of the problem's frame is made part of r.
+Everything here is in the inertial frame. The rotation of the problem's frame is made part of r. A search at
+a given angular momentum *rotates freely* instead: the second arc may be turned about the z axis by any angle,
+which then gives each orbit a frame of its own.
 
 The group's kernel is its subgroup that does not act on time. The scaled period is the period of an orbit's
 copy at a standard energy, so it is the same for every size of the orbit.
 """
 
 from __future__ import annotations
-
-import itertools
 
 import numpy as np
 import scipy
@@ -27,32 +27,33 @@ from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import frame_rotation
 from equiloop.dynamics.precision import RoughPrecision
+from equiloop.flow_search.momenta import HeldMomentum, rotation_generators
+from equiloop.flow_search.orientation import commuting_elements, rotations_by
+from equiloop.flow_search.possible_momenta import typical_angular_momentum
 from equiloop.flow_search.scales import (
     energy_per_potential,
-    require_searchable_period,
     sum_of_mass_products,
     typical_potential,
 )
-from equiloop.orbit.scaling import scaled_period
+from equiloop.orbit.scaling import scaled_angular_momentum, scaled_period
 from equiloop.shooting.coordinates import ScaledCoordinates
-from equiloop.symmetry.elements import Generator
+from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.group import ROUNDING_MISMATCH
 from equiloop.symmetry.problem import Problem
 from equiloop.symmetry.spaces import free_rotations, null_space
 
-# A potential this many times the mean one is a collision: no closer orbit passes the verification.
-COLLISION_POTENTIAL = 1e6
 # In units of the orbit's size, how far from the others a body may be without having to fall back.
 BOUND_EXTENT = 3
 # With a softening the period is fixed, and orbits of different sizes have different scaled periods. Arcs then
 # try scaled periods down to this share of the longest.
 SHORTEST_PERIOD_SHARE = 0.02
-# In time units (a typical size over a typical speed), how far an arc runs past the middle of the longest
-# domain, to reach a minimum of the potential, where arcs are compared.
-ARC_OVERLAP = 2.5
+# An arc may take the steps of this many time units more than it has lasted, since its pace is uneven.
+PACE_ALLOWANCE = 6
+# Under any other law than Newton's the integrator must resolve each encounter, and needs so many more steps.
+UNREGULARISED_PACE = 3
 # In time units, how much too long a pair of arcs may be, since Newton's method changes its duration.
 DURATION_ALLOWANCE = 0.2
-# The step limits of a search were tuned on this many bodies.
+# The limits on the pace were tuned on this many bodies.
 TUNED_BODIES = 3
 
 
@@ -62,33 +63,37 @@ class TwoArcProblem:
     A state is a vector of `coordinates.size` numbers, positions and then velocities, in units in which a
     typical orbit's size and speed are 1. Without a softening, orbits come in every size. The search then
     fixes their `mean_potential`, lets their period vary, and rescales each one at the end. With a softening
-    it holds the period instead.
+    it holds the period instead. If an `angular_momentum` is given, the orbits have that scaled one.
     """
 
     problem: Problem
     flow: Flow
     reversible: bool  # whether the group has a time reflection
     softened: bool
+    angular_momentum: float | None
     mean_potential: float  # of the orbits sought; with a softening, of those with the longest scaled period
     coordinates: ScaledCoordinates
     time_unit: float  # the typical size over the typical speed
     longest_domain: float  # the duration of the fundamental domain of an orbit with `max_period`
-    arc_duration: float  # how long an arc is followed to look for a partner
+    body_distance: float  # how far the bodies of a typical orbit are from their centre
     velocity_reversal: FloatArray  # (size,): a state times this runs backwards
     shift: Generator  # r, in the inertial frame
 
     # For each side, orthonormal columns that span the states from which its arcs may start.
     bases: tuple[FloatArray, FloatArray]
-    # The matrix that takes the starts of side 0 to those of side 1, or None if no symmetry does.
+    # The matrix that takes the starts of side 0 to those of side 1, or None if no symmetry does. With a time
+    # reflection it is a symmetry of the flow, and takes whole arcs to arcs.
     side_map: FloatArray | None
-    # The rotations, (count, dim, dim), and the changes of sign of the axes, (count, dim), that commute with
-    # the group. They take its orbits to others of its orbits.
+    # The generators of the rotations, (count, dim, dim), that commute with the group, and the matrices of the
+    # reflections and exchanges, (count, size, size), that do. They take orbits sought to others.
     rotations: FloatArray
-    axis_signs: FloatArray
+    discrete_symmetries: FloatArray
+    # The generator of a free rotation, (1, dim, dim), or else none.
+    frame_generators: FloatArray
 
-    def __init__(self, flow: Flow, max_period: float) -> None:
+    def __init__(self, flow: Flow, max_period: float, angular_momentum: float | None = None) -> None:
         problem = flow.problem
-        require_searchable_period(problem, max_period)
+        self.angular_momentum = angular_momentum
         self.problem = problem
         self.flow = flow.with_weights(_equal_weights(problem))
         self.reversible = problem.s is not None
@@ -111,16 +116,11 @@ class TwoArcProblem:
         speed = (alpha * self.mean_potential) ** 0.5  # by the virial theorem
         self.coordinates = ScaledCoordinates(self.flow, length, speed)
         self.time_unit = length / speed
+        self.body_distance = length / sum(problem.masses) ** 0.5
         self.velocity_reversal = np.repeat([1.0, -1.0], self.coordinates.size // 2)
 
         energy = energy_ratio * self.mean_potential
         self.longest_domain = max_period / scaled_period(alpha, problem.group.domains, energy)
-        if self.softened:
-            # Large orbits are then slow, and may have no minimum of the potential near the middle.
-            self.arc_duration = self.longest_domain
-        else:
-            past_middle = self.longest_domain / 2 + ARC_OVERLAP * self.time_unit
-            self.arc_duration = min(self.longest_domain, past_middle)
 
     def _set_symmetries(self) -> None:
         group = self.problem.group
@@ -129,8 +129,6 @@ class TwoArcProblem:
         self.shift = self._frame_rotation(shift_time) @ group.r
 
         first_basis = self._fixed_states(group.s)
-        # The matrix that makes each start of an orbit into a start on the other side, if the group has one.
-        self._side_exchange: FloatArray | None = None
         if group.s is None:
             self.side_map = self.coordinates.matrix(self.shift, reverses_time=True)
             self.bases = first_basis, self.side_map @ first_basis
@@ -139,16 +137,19 @@ class TwoArcProblem:
             half_shift = self._frame_rotation(shift_time / 2)
             for _ in range((group.shifts + 1) // 2):
                 half_shift = half_shift @ group.r
-            self.side_map = self.coordinates.matrix(half_shift)
+            self.side_map = self.coordinates.matrix(half_shift @ group.s)
             self.bases = first_basis, self.side_map @ first_basis
-            self._side_exchange = self.coordinates.matrix(group.s) @ self.side_map.T
         else:
             self.side_map = None
             self.bases = first_basis, self._fixed_states(self.shift @ group.s)
 
         generators = [*group.generators, self.shift]
+        self.frame_generators = rotation_generators(self.problem.dim)[: 1 if self.rotates_freely else 0]
+        if self.rotates_freely:
+            generators.append(Generator.of(rotation(1.0, self.problem.dim), range(self.problem.bodies)))
         self.rotations = free_rotations(self.problem, generators)
-        self.axis_signs = _commuting_axis_signs(self.problem.dim, generators)
+        elements = commuting_elements(self.problem, generators)
+        self.discrete_symmetries = np.array([self.coordinates.matrix(each) for each in elements])
 
     def _frame_rotation(self, time: float) -> Generator:
         """Return the rotation of the problem's frame in a given time, as an element that permutes no body."""
@@ -170,38 +171,73 @@ class TwoArcProblem:
         return scipy.linalg.block_diag(*blocks)
 
     @property
-    def can_exchange_sides(self) -> bool:
-        """Whether each orbit can be found in two ways, with either of its two starts on side 0."""
-        return self._side_exchange is not None
+    def rotates_freely(self) -> bool:
+        return self.angular_momentum is not None
 
-    def with_sides_exchanged(self, starts: FloatArray) -> FloatArray:
-        """Return the starts, (..., 2, size), of the same orbits with the domain run the other way."""
-        assert self._side_exchange is not None
-        return starts[..., ::-1, :] @ self._side_exchange.T
+    @property
+    def meeting_rotations(self) -> FloatArray:
+        """The generators of the rotations by which one of two independent arcs may be turned to the other."""
+        return self.frame_generators if self.rotates_freely else self.rotations
 
-    def rough_precision(self, step_share: float, step_limit: float) -> RoughPrecision:
+    def frame_rotations(self, angles: FloatArray) -> FloatArray:
+        """Return the matrices, (angles, dim, dim), of the rotations about the z axis."""
+        return rotations_by(angles, rotation_generators(self.problem.dim)[0])
+
+    def fixed_momenta(self) -> tuple[FloatArray, FloatArray]:
+        """Return the components of the angular momentum that all orbits sought share, and their values.
+
+        The flow conserves the angular momentum, so an orbit has none of what the time shift r would change.
+        An orbit that rotates about the z axis has none about the others.
+        """
+        components = rotation_generators(self.problem.dim)
+        values = np.zeros(len(components))
+        if self.angular_momentum is None:
+            rho = self.shift.matrix
+            changes = rho @ components @ rho.T - components
+            is_changed = np.abs(changes).max(axis=(1, 2)) > ROUNDING_MISMATCH
+            return changes[is_changed], values[is_changed]
+        alpha = self.problem.exponent
+        unit = self.coordinates.length * self.coordinates.speed
+        energy = energy_per_potential(alpha) * self.mean_potential
+        values[0] = self.angular_momentum / scaled_angular_momentum(alpha, unit, energy)
+        return components, values
+
+    def momentum_conditions(self, states: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return how far the states are from the given angular momentum, and the gradients of that.
+
+        The shapes are (count, components) and (count, components, size). With none given, there are none.
+        """
+        if self.angular_momentum is None:
+            return np.zeros((len(states), 0)), np.zeros((len(states), 0, self.coordinates.size))
+        return HeldMomentum(self.angular_momentum).errors_and_gradients(self.coordinates, states)
+
+    def rough_precision(self, step_share: float, pace: float, closeness: float) -> RoughPrecision:
         """Return the step size of the integrator, and the limits at which it gives an arc up.
 
-        Each step is `step_share` of the radius of convergence. An arc may take `step_limit` times as many
-        steps as one without close encounters.
+        `regimes.Regime` says what the three numbers mean.
         """
         problem = self.problem
         size_exponent = 2 / (problem.exponent + 2)  # Kepler's third law: sizes go as this power of times.
         # A body that is back within the domain has gone no further than its free fall takes it.
         extent = BOUND_EXTENT + (self.longest_domain / self.time_unit) ** size_exponent
+        if self.angular_momentum is not None:
+            # A body that circles the others at a distance has an angular momentum that goes as its root.
+            extent += BOUND_EXTENT * (self.angular_momentum / typical_angular_momentum(problem)) ** 2
         if self.softened:
             extent /= SHORTEST_PERIOD_SHARE**size_exponent
         # The spread is the sum of m m' r^2 over the pairs of bodies. An arc has escaped beyond this one.
         escape_spread = sum(problem.masses) * (extent * self.coordinates.length) ** 2
 
-        time_units = 1 + self.arc_duration / self.time_unit
         # The closest pair sets the step, and the more bodies there are, the closer it is.
-        most_steps = int(step_limit * time_units / step_share * problem.bodies / TUNED_BODIES)
+        steps_per_unit = pace / step_share * max(problem.bodies / TUNED_BODIES, 1)
+        if problem.exponent != 1 or self.softened:
+            steps_per_unit *= UNREGULARISED_PACE
         return RoughPrecision(
             step_share=step_share,
-            step_limit=most_steps,
+            step_limit=int(PACE_ALLOWANCE * steps_per_unit),
+            step_rate=steps_per_unit / self.time_unit,
             typical_potential=self.mean_potential,
-            collision_potential=COLLISION_POTENTIAL * self.mean_potential,
+            collision_potential=closeness * self.mean_potential,
             escape_spread=escape_spread,
         )
 
@@ -242,14 +278,3 @@ def _equal_weights(problem: Problem) -> FloatArray:
         return masses
     weight = 2 * sum_of_mass_products(problem) / masses.sum() / (problem.bodies - 1)
     return np.full(problem.bodies, weight)
-
-
-def _commuting_axis_signs(dim: int, generators: list[Generator]) -> FloatArray:
-    """Return the diagonals, (count, dim), of the matrices diag(+-1, ...) that commute with all generators."""
-
-    def commutes(signs: FloatArray, generator: Generator) -> bool:
-        conjugated = np.outer(signs, signs) * generator.matrix
-        return bool(np.abs(conjugated - generator.matrix).max() < ROUNDING_MISMATCH)
-
-    every_choice = np.array(list(itertools.product((1.0, -1.0), repeat=dim)))
-    return np.array([signs for signs in every_choice if all(commutes(signs, each) for each in generators)])

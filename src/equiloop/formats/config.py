@@ -49,12 +49,10 @@ def read_config(schema_file: Path, overrides: dict[str, Any] | None = None) -> d
     with located(_ATLAS_FILE):
         given = _read_yaml(_ATLAS_FILE) if _ATLAS_FILE.exists() else {}
         atlas = _checked(_overridden(given, atlas_overrides), atlas_schema)
-        _require_period_for_shooting(_TOP_PLACE, atlas)
+        _require_shooting_for_its_keys(_TOP_PLACE, atlas)
     with located(CONFIG_FILE):
         config = _checked(_overridden(_read_yaml(CONFIG_FILE), overrides), schema)
-        for name, search in config["paper"]["problems"].items():
-            _require_period_for_shooting(f"paper.problems.{name}", search)
-        _require_period_for_shooting("survey", config["survey"])
+        _require_shooting_for_its_keys("survey", config["survey"])
     return config | {"atlas": atlas}
 
 
@@ -98,13 +96,14 @@ def _remedy(fault: Any) -> str:
     return remedy
 
 
-def _require_period_for_shooting(place: str, search: dict[str, Any]) -> None:
-    """Refuse the settings of a `search` if it uses shooting and has no `max_period`."""
-    shoots = search["strategy"] == "shooting" or search.get("shooting_starts", 0) > 0
-    if shoots and not search.get("max_period"):
-        raise EquiloopError(
-            f"{place}: shooting needs the longest scaled period to look for. Add the key max_period."
-        )
+def _require_shooting_for_its_keys(place: str, search: dict[str, Any]) -> None:
+    """Refuse the settings of a `search` that asks a descent for what only shooting can do."""
+    if search["strategy"] == "shooting":
+        return
+    if search["target"] == "stable":
+        raise EquiloopError(f"{place}: only shooting can aim at stable orbits. Set strategy: shooting.")
+    if search.get("angular_momentum") is not None:
+        raise EquiloopError(f"{place}: only shooting can hold the angular momentum. Set strategy: shooting.")
 
 
 def _place(keys: tuple[Any, ...]) -> str:

@@ -53,6 +53,9 @@ class Batch(TypedDict):
     strategy: str
     action: NotRequired[list[float]]  # the range of the action to which the search was confined
     max_period: NotRequired[float]  # in a search by shooting: the longest scaled period that was sought
+    target: NotRequired[str]  # what a descent sought; "stable" in a search by shooting for stable orbits
+    angular_momentum: NotRequired[float]  # the scaled one of all the orbits, if shooting was given one
+    method_version: NotRequired[int]  # of shooting, if above 1
     piece: NotRequired[int]  # in the store of a survey's job: which of the job's searches this is
 
 
@@ -99,6 +102,22 @@ class Store:
     @property
     def searches(self) -> list[Batch]:
         return self.attributes["searches"]
+
+    @cached_property
+    def searched_problems(self) -> list[int]:
+        """For each problem, the number of the one whose search finds its orbits. That is usually itself.
+
+        But a search at a given angular momentum gives each orbit a problem of its own, with another omega.
+        """
+        problems = self.attributes["problems"]
+        searched = {batch["problem"] for batch in self.searches}
+        relative = sorted({batch["problem"] for batch in self.searches if "angular_momentum" in batch})
+
+        def origin_of(number: int) -> int:
+            origins = (each for each in relative if problems[each] == problems[number] | {"omega": 0.0})
+            return number if number in searched else next(origins, number)
+
+        return [origin_of(number) for number in range(len(problems))]
 
     @property
     def family(self) -> FamilyNotes | None:

@@ -31,19 +31,21 @@ _RIGID_TOLERANCE = 10 * RETURN_TOLERANCE
 _FEWEST_STEPS = 4
 
 
-def count_repeats(trajectory: Trajectory, *, up_to_rotation: bool = False) -> int:
+def count_repeats(trajectory: Trajectory, *, up_to_rotation: bool = False, steps: int | None = None) -> int:
     """Return how many times the trajectory runs through its primitive orbit.
 
     In a rotating frame a repeat has another angle omega T than its primitive orbit, so it counts as an orbit
     of its own, and the result is 1. With `up_to_rotation` such repeats are counted too: a motion in a
     rotating frame has then returned if it is its start turned about the z axis.
+
+    A caller that knows how many `steps` the integrator takes in a period may give them, which saves time.
     """
     if trajectory.problem.omega:
-        return _count_turned_returns(trajectory.mesh()) if up_to_rotation else 1
+        return _count_turned_returns(trajectory.mesh(), steps) if up_to_rotation else 1
     if isinstance(trajectory, Series):
         return _count_from_harmonics(trajectory)
     mesh = trajectory.mesh()
-    returning = _returning_counts_of(mesh, _possible_counts(mesh), lambda states: states)
+    returning = _returning_counts_of(mesh, _possible_counts(mesh, steps), lambda states: states)
     return int(returning.max(initial=1))
 
 
@@ -70,10 +72,11 @@ def _count_from_harmonics(series: Series) -> int:
     return max(1, int(np.gcd.reduce(harmonics)))
 
 
-def _possible_counts(mesh: Mesh) -> IntArray:
+def _possible_counts(mesh: Mesh, steps: int | None) -> IntArray:
     """Return 1, 2, ..., up to the most repeats for which the mesh has enough steps."""
-    # A mesh covers one time shift of the symmetry group, and a period has `shifts` of those.
-    steps = len(mesh.step_times) * mesh.problem.group.shifts
+    if steps is None:
+        # A mesh covers one time shift of the symmetry group, and a period has `shifts` of those.
+        steps = len(mesh.step_times) * mesh.problem.group.shifts
     return np.arange(1, max(1, steps // _FEWEST_STEPS) + 1)
 
 
@@ -91,13 +94,13 @@ def _returning_counts_of(mesh: Mesh, counts: IntArray, align: Callable[[FloatArr
     return returning_counts(observe, mesh.times[0], mesh.period, counts, RETURN_TOLERANCE)
 
 
-def _count_turned_returns(mesh: Mesh) -> int:
+def _count_turned_returns(mesh: Mesh, steps: int | None) -> int:
     """Count the returns to the first state or to a copy of it that is turned about the z axis."""
 
     def turn_back(states: FloatArray) -> FloatArray:
         return rotated_about_z(states, -angles_about_z(states[0], states))
 
-    possible = _possible_counts(mesh)
+    possible = _possible_counts(mesh, steps)
     returning = _returning_counts_of(mesh, possible, turn_back)
     always_returns = len(returning) == len(possible)
     # With few possible counts, a true repeat may return at all of them too, but it is not rigid.

@@ -56,7 +56,7 @@ class Outcome(StrEnum):
     COLLIDED = "collided"
     ESCAPED = "escaped"
     UNRESOLVED = "unresolved"
-    OUTSIDE = "outside"  # of the range of actions or periods that the search was asked for
+    OUTSIDE = "outside"  # of the range of actions or periods that the search was asked for, or unstable
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +72,18 @@ class Result:
     orbit: Orbit | None = None  # None if the start failed, or if an earlier result already gave the orbit
 
     @staticmethod
-    def found(start: int, walk: int, orbit: Orbit, averages: Averages | None = None) -> Result:
+    def found(
+        start: int, walk: int, orbit: Orbit, averages: Averages | None = None, multiple: int | None = None
+    ) -> Result:
         """Return the result of a start that ended on `orbit`.
 
-        `averages` are the time averages from which its signature is made. They are computed unless given.
+        `averages` are the time averages from which its signature is made. They are computed unless given,
+        and so is its `multiple`.
         """
         if averages is None:
             averages = Averages.along(orbit.trajectory)
-        multiple = count_repeats(orbit.trajectory)
+        if multiple is None:
+            multiple = count_repeats(orbit.trajectory)
         mean_lagrangian = orbit.action / (orbit.period / orbit.problem.group.domains)
         primitive_signature = signature(orbit.problem, orbit.period / multiple, mean_lagrangian, averages)
         return Result(start, walk, Outcome.CONVERGED, primitive_signature, multiple, orbit)

@@ -51,8 +51,11 @@ class Averages(NamedTuple):
     @staticmethod
     def along(trajectory: Trajectory) -> Averages:
         """Return the averages over one period of the trajectory."""
-        problem = trajectory.problem
-        weights, positions = trajectory.quadrature()
+        return Averages.at(trajectory.problem, *trajectory.quadrature())
+
+    @staticmethod
+    def at(problem: Problem, weights: FloatArray, positions: FloatArray) -> Averages:
+        """Return the averages by a rule of quadrature, from its `weights` and the `positions` there."""
         first, second = potential.pairs(problem.bodies)
         mass_products = problem.mass_array[first] * problem.mass_array[second]
         squared_distances = potential.pair_distances(positions) ** 2

@@ -13,7 +13,7 @@ from equiloop.orbit.results import Outcome
 
 # An outcome gets a sentence if at least this share of the starts ended in it.
 _NOTABLE_SHARE = 0.1
-_TRY_SHOOTING = "--strategy shooting with a --max-period"
+_TRY_SHOOTING = "--strategy shooting"
 _ON_SHOOTING = {
     Outcome.COLLIDED: (
         "The starts that collided came closer than shooting can follow; a softening in the problem file "
@@ -45,6 +45,8 @@ def _on_longest_period(settings: Mapping[str, Any], *, reached_orbits: bool) -> 
     """Suggest a longer period for shooting. `reached_orbits` says if any start had the outcome OUTSIDE."""
     longest = settings["max_period"]
     remedy = f"a longer --max-period, such as {2 * longest:.6g}"
+    if settings.get("target") == "stable":
+        return f"The group may have no stable orbit with a scaled period below {longest:.6g}. Try {remedy}."
     if not reached_orbits:
         return f"The group may have no orbit with a scaled period below {longest:.6g}. Try {remedy}."
     if "action" in settings:

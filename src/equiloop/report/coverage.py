@@ -67,6 +67,18 @@ def methods_of(batches: list[Batch]) -> list[Method]:
     return sorted(methods)
 
 
+def blind_to(method: Method, batches: list[Batch]) -> str:
+    """Say what a method cannot find in these searches, given what all its searches were confined to."""
+    own = [batch for batch in batches if methods_of([batch]) == [method]]
+    parts = [BLIND_TO[method]]
+    if all(batch.get("target") == "stable" for batch in own):
+        parts.append("unstable orbits")
+    if all("angular_momentum" in batch for batch in own):
+        momenta = sorted({batch["angular_momentum"] for batch in own})
+        parts.append(f"a scaled angular momentum other than {' or '.join(f'{each:g}' for each in momenta)}")
+    return ", nor ".join(parts)
+
+
 def by_group(store: Store) -> pd.DataFrame:
     """Return a row for each group: its properties, how its starts ended, and what they found.
 
@@ -138,7 +150,7 @@ def _properties_by_problem(store: Store, numbers: pd.Index) -> pd.DataFrame:
 def _blind_spots_by_problem(store: Store) -> pd.Series:
     """Say for each problem what the methods that searched it cannot find."""
     texts = {
-        number: "; ".join(f"{method}: {BLIND_TO[method]}" for method in methods_of(batches))
+        number: "; ".join(f"{method}: {blind_to(method, batches)}" for method in methods_of(batches))
         for number, batches in _searches_by_problem(store).items()
     }
     return pd.Series(texts, dtype=object)

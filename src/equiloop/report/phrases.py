@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from equiloop.formats.store import Store
 from equiloop.orbit.results import Outcome
-from equiloop.report.coverage import BLIND_TO, methods_of
+from equiloop.report.coverage import blind_to, methods_of
 
 
 def counted_orbits(count: int, adjective: str = "") -> str:
@@ -29,7 +29,9 @@ def outcomes_phrase(store: Store, counts: Mapping[str, int]) -> str:
             limits.append("the window")
         if any("max_period" in batch for batch in store.searches):
             limits.append("the range of periods")
-        parts.append(f"{counts[Outcome.OUTSIDE]:,} outside {' or '.join(limits)}")
+        seeks_stable = any(batch.get("target") == "stable" for batch in store.searches)
+        unstable = "unstable or " if seeks_stable else ""
+        parts.append(f"{counts[Outcome.OUTSIDE]:,} {unstable}outside {' or '.join(limits)}")
     return f"{counts['starts']:,} starts: {', '.join(parts)}"
 
 
@@ -46,7 +48,7 @@ def blind_spots(store: Store) -> str:
     """Return the sentences that say which orbits the store's searches cannot have found."""
     sentences = ["No search finds every orbit."]
     for method in methods_of(store.searches):
-        sentences.append(f"{method.capitalize()} cannot see {BLIND_TO[method]}.")
+        sentences.append(f"{method.capitalize()} cannot see {blind_to(method, store.searches)}.")
     return " ".join(sentences)
 
 

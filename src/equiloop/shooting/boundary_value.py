@@ -16,7 +16,7 @@ from __future__ import annotations
 import bisect
 import math
 from dataclasses import dataclass, field, replace
-from typing import Self, cast
+from typing import Protocol, Self, cast
 
 import numpy as np
 
@@ -59,16 +59,27 @@ class Step:
         return Step(self.nodes * factor, self.scalars * factor)
 
 
+class NodeCondition(Protocol):
+    """One more equation on a mesh's first node, such as the value of a conserved quantity."""
+
+    def error_and_gradient(
+        self, coordinates: ScaledCoordinates, node: FloatArray
+    ) -> tuple[float, FloatArray]:
+        """Return how far a state is from satisfying it, and the gradient of that in the `coordinates`."""
+
+
 @dataclass(frozen=True)
 class BoundaryValueProblem:
     """Find the nodes, and the `free` scalars, for which a mesh's arcs join up.
 
     If `equivariant`, the whole group is imposed and one fundamental domain is integrated. Otherwise only r
-    is, over a whole time shift: stability needs the variations that break the rest.
+    is, over a whole time shift: stability needs the variations that break the rest. A condition that
+    is `held` takes the place of one free scalar's value. The group must leave it unchanged.
     """
 
     free: tuple[Unknown, ...] = ()
     equivariant: bool = True
+    held: NodeCondition | None = None
 
     def first_shot(self, mesh: Mesh, flow: Flow) -> Shot:
         """Return the mesh's shot, in coordinates fitted to it. `flow` may be that of another problem."""
@@ -149,12 +160,17 @@ class BoundaryValueProblem:
     ) -> tuple[FloatArray, FloatArray]:
         """Return the nodes, with the first moved to where the group allows, and conditions on its step.
 
-        The conditions are rows that must vanish on the step: the phase conditions, and those that keep the
-        node among the states that the kernel and s fix.
+        The conditions are rows that must vanish on the step: the phase conditions, the one that is held, and
+        those that keep the node among the states that the kernel and s fix.
         """
         group = coordinates.problem.group
         nodes = nodes.copy()
         conditions = self._phase_conditions(coordinates, nodes)
+        if self.held is not None:
+            error, gradient = self.held.error_and_gradient(coordinates, nodes[0])
+            length = np.linalg.norm(gradient)
+            nodes[0] -= coordinates.states(error * gradient / length**2)
+            conditions = np.concatenate([conditions, [gradient / length]])
         has_more_than_r = group.order > group.shifts
         if not (self.equivariant and has_more_than_r):
             return nodes, conditions
@@ -221,16 +237,16 @@ class Shot:
 
         A subclass that is ever moved gives its own method, which returns its own kind of shot.
         """
-        mesh = self._mesh_after(step)
+        mesh = self.mesh_after(step)
         shot = self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), step_safety)
         return cast(Self, shot)
 
     def moved_by_chord(self, step: Step) -> Shot:
         """Return what `moved` does, but with this shot's derivatives, as the chord method takes them."""
-        mesh = self._mesh_after(step)
+        mesh = self.mesh_after(step)
         return self.equations.shoot(mesh, self.coordinates.for_problem(mesh.problem), like=self)
 
-    def _mesh_after(self, step: Step) -> Mesh:
+    def mesh_after(self, step: Step) -> Mesh:
         """Return the mesh with the step added to its free scalars, and to the nodes that begin its arcs."""
         nodes = self.mesh.nodes.copy()
         nodes[: len(step.nodes)] += self.coordinates.states(step.nodes)

@@ -25,6 +25,7 @@ from equiloop.stores.naming import digest
 from equiloop.stores.notes import analysis_notes, settings_of
 from equiloop.stores.parts import Part
 from equiloop.symmetry.problem import Problem
+from equiloop.version import METHOD_VERSION
 
 
 @dataclass(frozen=True)
@@ -209,8 +210,24 @@ def _count_each_start_once(stores: Sequence[Store]) -> tuple[list[set[int]], lis
         for gap in counted.missing_from(batch):
             _require_repeatable(gap)
             counted.add(gap)
-            to_run_again.append(gap)
+            if (
+                gap.settings["strategy"] == "shooting"
+                and gap.settings.get("method_version") != METHOD_VERSION
+            ):
+                _warn_of_uncounted_starts(gap)
+            else:
+                to_run_again.append(gap)
     return counted_problems, to_run_again
+
+
+def _warn_of_uncounted_starts(gap: StoredStarts) -> None:
+    warnings.warn(
+        f"{gap.path}: only some of its starts are in the other stores too, and this version of equiloop "
+        f"shoots differently, so it cannot run the starts {gap.starts.start:,} to {gap.starts.stop - 1:,} "
+        "again. Their orbits are kept, but their hits are not counted.",
+        InputWarning,
+        stacklevel=1,
+    )
 
 
 def _require_repeatable(gap: StoredStarts) -> None:

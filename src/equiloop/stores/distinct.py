@@ -39,7 +39,9 @@ def distinct(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     that runs through the same orbit once, if there is such a row.
     """
     records = labelled(records)
-    table, sightings = one_row_each(records.assign(seen_by=records.problem, seen_with=records.found_by))
+    table, sightings = one_row_each(
+        records.assign(searched=records.problem, seen_by=records.problem, seen_with=records.found_by)
+    )
     identifier_by_label = table[table.multiple == 1].set_index("label").orbit
     primitives = table.primitive_label.map(identifier_by_label).astype(object)
     has_primitive = (table.multiple > 1) & primitives.notna()
@@ -112,13 +114,13 @@ def one_row_each(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     A record's hits and walks are those of the problem `seen_by` and the method `seen_with`. In the table,
     `hits` is their sum, `groups` counts the problems that found the orbit, and the walks are those of the
-    row's own problem and method. These cells hold -1, a store's empty value, where no such start counts.
+    row's own search and method. These cells hold -1, a store's empty value, where no such start counts.
     """
     table = records.drop_duplicates("label").sort_values("action", kind="stable", ignore_index=True)
     totals = _totals_by_method(records, rows=pd.Index(table.label).get_indexer(records.label))
     sightings = _sightings_by_problem(totals)
 
-    is_own_problem = totals.problem == table.problem.to_numpy()[totals.row]
+    is_own_problem = totals.problem == table.searched.to_numpy()[totals.row]
     is_own_method = totals.method == table.found_by.to_numpy()[totals.row]
     own_search = totals[is_own_problem & is_own_method].set_index("row")
     sightings_by_row = sightings.groupby("row")

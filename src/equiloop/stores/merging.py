@@ -54,7 +54,7 @@ _CARRIED_IF_PRESENT = ["action_discrete", "moved", "period_moved"]
 # All of these are carried along if some store has an analysis or a proof.
 _RESULT_COLUMNS = [*ANALYSIS, *PROOF]
 # The columns of a record that are of no use once each orbit has its row (`parts.py` explains them).
-_CHOOSING_COLUMNS = ["seen_by", "seen_with", "analysis_extent", "decided_count", "proof_extent"]
+_CHOOSING_COLUMNS = ["searched", "seen_by", "seen_with", "analysis_extent", "decided_count", "proof_extent"]
 # All that a record has besides a store's columns. `source` is the place of its store among the parts, and
 # `serial` numbers the records as they are read.
 _RECORD_COLUMNS = [*_CHOOSING_COLUMNS, "found_by", "walk_offset", "origin", "source", "serial"]
@@ -170,6 +170,7 @@ def _load_records(database: Database, parts: Sequence[Part], contents: _Contents
         for block in records_of(part, contents.columns):
             block = block.assign(
                 problem=block.problem.map(new_number).to_numpy(np.int64),
+                searched=block.searched.map(new_number).to_numpy(np.int64),
                 seen_by=block.seen_by.map(new_number).to_numpy(np.int64),
                 source=source,
                 serial=records_so_far + np.arange(len(block)),

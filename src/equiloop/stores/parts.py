@@ -9,6 +9,7 @@ A record is a row of a store, together with one problem and method whose search 
 row's cells, and these further ones, by which the merge joins the copies of an orbit and chooses among them:
 
 - `found_by` says whether descent or shooting found the row's own loop, or whether a user gave it.
+- `searched` is the problem whose search found it. That is the row's own, unless the search found its frame.
 - `seen_by` and `seen_with` are the problem and the method whose starts made this record's `hits`.
 - `walk_offset` is a number for the row's search, which keeps its walks apart from those of other searches.
 - `analysis_extent`, `decided_count` and `proof_extent` say how complete the row's results are.
@@ -89,9 +90,11 @@ def records_of(part: Part, columns: list[str]) -> Iterator[pd.DataFrame]:
     """Yield the part's records in blocks. They have the store's `columns`, and those listed above."""
     store = part.open()
     outdated = is_outdated(store.attributes["package_version"])
+    searched_problems = np.array(store.searched_problems, dtype=np.int64)
     for rows, sightings in rows_with_sightings(store, columns):
         rows = _kept_rows(rows, part)
         rows = rows.assign(
+            searched=searched_problems[rows.problem],
             found_by=methods_of(rows, sightings),
             analysis_extent=analysis_extents(rows, outdated=outdated),
             decided_count=decided_counts(rows),

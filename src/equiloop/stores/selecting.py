@@ -35,7 +35,8 @@ def select(parts: Sequence[tuple[Store, Sequence[int]]], out: Path, **columns: S
             for name in RAGGED:
                 table[f"{name}_offset"] = copy_ragged(store, writer, table, name)
             new_number = {}
-            for old_number in sorted(set(table.problem)):
+            searched = {store.searched_problems[number] for number in table.problem}
+            for old_number in sorted({*table.problem, *searched}):
                 new_number[old_number] = len(problems)
                 problems.append(store.problem(old_number))
             tables.append(table.assign(problem=table.problem.map(new_number)))

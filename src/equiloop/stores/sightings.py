@@ -116,8 +116,8 @@ def methods_of(rows: pd.DataFrame, sightings: pd.DataFrame) -> IntArray:
 def one_record_per_sighting(rows: pd.DataFrame, sightings: pd.DataFrame) -> pd.DataFrame:
     """Repeat each row once for every problem and method that sighted it, or once if none did.
 
-    The rows need the columns `found_by` and `walk_offset`. Each record gains the problem `seen_by` and the
-    method `seen_with`, and has the hits and the walks of that problem and method alone.
+    The rows need the columns `searched`, `found_by` and `walk_offset`. Each record gains the problem
+    `seen_by` and the method `seen_with`, and has the hits and the walks of that problem and method alone.
     """
     unsighted = rows[~rows.index.isin(sightings.row)]
     by_descent = sightings[sightings.descent_walks > 0]
@@ -141,7 +141,7 @@ def _records_of_method(rows: pd.DataFrame, sightings: pd.DataFrame, method: Foun
     # A sighting by another problem or method has none, so it reuses the row's. They are moved up by some
     # whole ranges, so that they are not taken for the same walks. That could reach the range of yet another
     # search, but hardly ever does, since a hash scatters the searches over 2^30 ranges.
-    is_own_search = (sightings.problem == records.problem) & (records.found_by == method)
+    is_own_search = (sightings.problem == records.searched) & (records.found_by == method)
     ranges_further = np.where(is_own_search, 0, sightings.problem + 1)
     offset = records.walk_offset + ranges_further * _WALKS_PER_SEARCH
     first = offset + records.walk_first.clip(lower=0)

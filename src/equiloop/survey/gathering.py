@@ -42,7 +42,7 @@ def gather(plan_file: Path, out: Path) -> None:
                 message = f"a search failed. See {job.file('.log')}."
                 failures_by_group[group] = Failure(name=group, message=message)
         if problems:
-            parts.append(Part(job.store, kept=problems))
+            parts.append(Part(job.store, kept=_with_own_frames(job, problems)))
 
     failures = plan["failed"] + [failures_by_group[group] for group in sorted(failures_by_group)]
     if not parts:
@@ -50,6 +50,14 @@ def gather(plan_file: Path, out: Path) -> None:
         advice = causes or "Give the survey some bodies or problems."
         raise EquiloopError(f"no group of the survey was searched. {advice}")
     merge_parts(parts, out, failed=failures)
+
+
+def _with_own_frames(job: Job, searched: list[int]) -> list[int]:
+    """Return some problems of a job's store, and those of the orbits that they found in rotating frames."""
+    if not any("angular_momentum" in piece.settings for piece in job.pieces()):
+        return searched
+    origins = Store(job.store, lazily=True).searched_problems
+    return [number for number, origin in enumerate(origins) if origin in searched]
 
 
 def completed_pieces(job: Job, *, verify_paths: bool = True) -> dict[int, int]:

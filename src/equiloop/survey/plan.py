@@ -21,7 +21,8 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from equiloop.errors import EquiloopError, located
-from equiloop.flow_search.scales import require_searchable_period
+from equiloop.flow_search.possible_momenta import require_possible_momentum
+from equiloop.flow_search.scales import chosen_period, require_searchable_period
 from equiloop.formats.files import write_text
 from equiloop.formats.problem_file import problem_data, problem_from, problem_text, read_problem
 from equiloop.stores.naming import digest
@@ -58,7 +59,7 @@ class Searches(NamedTuple):
     descent: dict[str, Any] | None
     shooting: dict[str, Any] | None
     # The longest scaled period for shooting, which under Newton's law is T |E|^(3/2). There is one for all
-    # groups, or one for each number of bodies.
+    # groups, or one for each number of bodies. Without any, each group gets one that suits it.
     max_period: float | dict[str, float] | None
     # The number of starts of each method.
     descents: int
@@ -69,18 +70,25 @@ class Searches(NamedTuple):
         pieces = []
         if self.descent:
             pieces.append(_whole_search(problem, self.descent, self.descents))
-        max_period = self._max_period_for(problem)
-        if self.shooting and max_period is not None:
-            require_searchable_period(problem, max_period)
-            pieces.append(_whole_search(problem, self.shooting | {"max_period": max_period}, self.shots))
+        max_period = self.max_period
+        is_left_out = isinstance(max_period, dict) and str(problem.bodies) not in max_period
+        if self.shooting and not is_left_out:
+            pieces.append(_whole_search(problem, self._shooting_in(problem, self.shooting), self.shots))
         if not pieces:
             raise EquiloopError(f"survey.max_period has no value for {problem.bodies} bodies. Add one.")
         return pieces
 
-    def _max_period_for(self, problem: Problem) -> float | None:
-        if isinstance(self.max_period, dict):
-            return self.max_period.get(str(problem.bodies))
-        return self.max_period
+    def _shooting_in(self, problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
+        """Return the settings of shooting with this problem's longest period, after checking them."""
+        max_period = self.max_period
+        if isinstance(max_period, dict):
+            max_period = max_period[str(problem.bodies)]
+        if max_period is None:
+            max_period = chosen_period(problem, stable_only=settings.get("target") == "stable")
+        require_searchable_period(problem, max_period)
+        if "angular_momentum" in settings:
+            require_possible_momentum(problem, settings["angular_momentum"])
+        return settings | {"max_period": max_period}
 
 
 def _whole_search(problem: Problem, settings: dict[str, Any], starts: int) -> Piece:

@@ -5,13 +5,15 @@ A search makes numbered attempts, its *starts*. An orbit's `hits` are the number
 
 from __future__ import annotations
 
+import logging
+
 from numpy.typing import ArrayLike
 
 from equiloop.formats.stored_orbit import StoredOrbit
 from equiloop.limits import MAX_MODES
 from equiloop.orbit.orbit import Orbit
 from equiloop.survey.searching import Budget
-from equiloop.survey.strategies import settings_from, strategy_for
+from equiloop.survey.strategies import note_on_chosen_period, settings_from, strategy_for
 from equiloop.survey.tally import Tally
 from equiloop.survey.walking import Clock, distinct_in
 from equiloop.symmetry.problem import Problem
@@ -33,6 +35,7 @@ def search(
     action: tuple[float, float] | str | None = None,
     max_period: float | None = None,
     minutes: float | None = None,
+    angular_momentum: float | None = None,
 ) -> list[StoredOrbit]:
     """Search for the periodic orbits that have a problem's symmetry.
 
@@ -53,11 +56,13 @@ def search(
         `minutes`.
     seed : int, default 1
         The seed of the random starts. Another seed gives other starts.
-    target : {"minima", "saddles", "all"}, default "minima"
+    target : {"minima", "saddles", "all", "stable"}, default "minima"
         The critical points of the action to look for. `"minima"` descends.
         `"saddles"` uses Newton's method, which can end on a critical point of
         any index, minima included. `"all"` alternates between the two.
-        Shooting ignores this parameter.
+        Shooting ignores those three. `"stable"` is for shooting only. It
+        spends the search on linearly stable orbits, and keeps none that it can
+        show to be unstable in double precision.
     strategy : str, default "random"
         How the starts are made:
 
@@ -68,7 +73,7 @@ def search(
         - `"perturbed-circular"`: by perturbing that polygon.
         - `"shooting"`: by integrating arcs, and joining those that meet. This
           finds orbits of any index, also with close encounters. It suits three
-          or four bodies, and needs `max_period`.
+          or four bodies.
     discretisation : {"fourier", "sines", "points"}, default "fourier"
         The basis in which each start is solved first. The result is always
         refined to a true orbit. If you choose another basis or a `size`, the
@@ -92,9 +97,15 @@ def search(
     max_period : float, optional
         The longest scaled period that shooting looks for. The scaled period is
         `T |E|^(3/2)` for Newton's potential, and the figure eight of unit
-        masses has 9.24. Only shooting takes this parameter.
+        masses has 9.24. Only shooting takes this parameter. By default it
+        chooses a period that suits the problem, and logs it.
     minutes : float, optional
         Stop after about this many minutes, even if some `starts` are left.
+    angular_momentum : float, optional
+        Find the orbits with this scaled angular momentum, `|L| |E|^(1/2)` for
+        Newton's potential, that are periodic up to any rotation about the z
+        axis. Each orbit's `problem.omega` is that of the frame in which it
+        closes. Only shooting takes this parameter.
 
     Returns
     -------
@@ -112,7 +123,7 @@ def search(
         If a parameter is outside its limits, or if shooting is combined with
         `start_from`, `discretisation` or `size`. Also if the problem has a
         massless body, a `G` other than 1, or an `omega` whose size is above
-        1000.
+        1000. Also if the group allows no `angular_momentum` of that size.
 
     See Also
     --------
@@ -145,6 +156,7 @@ def search(
     settings = settings_from(
         strategy,
         max_period,
+        angular_momentum,
         seed=seed,
         target=target,
         discretisation=discretisation,
@@ -154,6 +166,8 @@ def search(
         action=window,
     )
     searcher = strategy_for(problem, settings)
+    if note := note_on_chosen_period(searcher):
+        logging.getLogger("equiloop").warning(note)
 
     tally = Tally()
     clock = Clock(budget.minutes)

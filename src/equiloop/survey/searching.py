@@ -11,14 +11,15 @@ and their orbits are merged into it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from equiloop.errors import EquiloopError, quoted
 from equiloop.formats.journal import Journal
 from equiloop.formats.problem_file import problem_data
-from equiloop.formats.store import Store
+from equiloop.formats.store import Batch, Store
 from equiloop.formats.store_writer import writing
 from equiloop.limits import MAX_MINUTES, MAX_STARTS, positive, require_within, whole_or_none
 from equiloop.parallel.claims import Claim, claiming
@@ -27,7 +28,7 @@ from equiloop.parallel.workspace import Work, workspace_for
 from equiloop.parallel.world import World
 from equiloop.stores.merging import merge_parts
 from equiloop.stores.naming import digest
-from equiloop.stores.notes import analysis_notes, settings_of
+from equiloop.stores.notes import analysis_notes, joined_batches, settings_of
 from equiloop.stores.parts import Part
 from equiloop.survey.strategies import Strategy
 from equiloop.survey.tally import SavedTally, saved_tallies
@@ -131,7 +132,7 @@ class _TargetStore:
             return held
         if claim.overtaken:
             raise claim.refusal()
-        if store is not None and _is_one_search(store) and not self._force:
+        if store is not None and _one_search(store) is not None and not self._force:
             raise self._refusal_to_replace(store)
         return 0
 
@@ -145,34 +146,35 @@ class _TargetStore:
 
     def _starts_to_grow_from(self, store: Store | None) -> int:
         """Return how many of the budget's first starts a store has, judging by the search that it lists."""
-        if store is None or not _is_one_search(store):
+        if store is None or (batch := _one_search(store)) is None:
             return 0
-        if not self._has_same_problem(store) or self._differing_options(store):
+        if not self._has_same_problem(store) or self._differing_options(batch):
             return 0
-        held = store.searches[0]["starts"]
-        return held if held <= len(self._budget.starts) else 0
+        return batch["starts"] if batch["starts"] <= len(self._budget.starts) else 0
 
     def _has_same_problem(self, store: Store) -> bool:
-        return bool(store.attributes["problems"] == [problem_data(self._strategy.problem)])
+        searched = store.attributes["problems"][store.searches[0]["problem"]]
+        return bool(searched == problem_data(self._strategy.problem))
 
-    def _differing_options(self, store: Store) -> list[str]:
-        """Return the names of the settings in which the store's one search differs from this one."""
-        (batch,) = store.searches
+    def _differing_options(self, batch: Batch) -> list[str]:
+        """Return the names of the settings in which a store's one search differs from this one."""
         theirs = settings_of(batch) | {"first": batch["first"]}
-        ours = self._strategy.described() | {"first": self._budget.starts.start}
+        ours = _without_version(self._strategy.described()) | {"first": self._budget.starts.start}
         names = [name for name in theirs | ours if theirs.get(name) != ours.get(name)]
         # Another strategy explains every other difference, and the first start matters least.
         return sorted(names, key=lambda name: {"strategy": 0, "first": 2}.get(name, 1))
 
     def _refusal_to_replace(self, store: Store) -> EquiloopError:
         """Return the error that says why this search cannot grow the store of another."""
-        options = self._differing_options(store)
+        batch = _one_search(store)
+        assert batch is not None
+        options = self._differing_options(batch)
         if not self._has_same_problem(store):
             contents = "another problem"
         elif options:
             contents = f"a search with another --{options[0].replace('_', '-')}"
         else:
-            contents = f"{store.searches[0]['starts']:,} starts of this search, which is more"
+            contents = f"{batch['starts']:,} starts of this search, which is more"
         return EquiloopError(
             f"{store.path}: a store already exists here, with {contents}. Choose another name "
             "(equiloop merge joins stores), or pass --force to replace it."
@@ -196,12 +198,22 @@ class _TargetStore:
         merge_parts([Part(out), Part(addition)], out, scratch=journal.folder, request=self.request, **notes)
 
 
-def _is_one_search(store: Store) -> bool:
-    """Return whether a store is the result of one search, and can grow.
+def _one_search(store: Store) -> Batch | None:
+    """Return all the starts of a store as one batch, if it is the result of one search and can grow.
 
-    For that it needs its *sightings*, the table of how often the search found each orbit.
+    For that it needs its *sightings*, the table of how often the search found each orbit. Its earlier starts
+    may be by an earlier version of the method.
     """
-    return len(store.searches) == 1 and store.sightings_in_blocks() is not None
+    batches = joined_batches([_without_version(batch) for batch in store.searches])
+    if len(batches) != 1 or store.sightings_in_blocks() is None:
+        return None
+    # Only a search at a given angular momentum has more problems than its own: one for each orbit's frame.
+    has_other_orbits = len(store.attributes["problems"]) > 1 and "angular_momentum" not in batches[0]
+    return None if has_other_orbits else batches[0]
+
+
+def _without_version(settings: Mapping[str, Any]) -> Any:
+    return {key: value for key, value in settings.items() if key != "method_version"}
 
 
 def _run_missing_starts(

@@ -51,6 +51,10 @@ class Sighting:
     def path_kind(self) -> str:
         return "" if self.orbit is None else self.orbit.trajectory.kind
 
+    def omega(self) -> float | None:
+        """Return the angular velocity of the orbit's frame, which a search may have had to find."""
+        return None if self.orbit is None else self.orbit.problem.omega
+
     def row(self, path_offset: int, path_length: int) -> list[float]:
         """Return the values of `_ROW_COLUMNS`."""
         counts = [self.start, self.hits, self.walk_first, self.walk_last, self.multiple]
@@ -101,6 +105,9 @@ class Tally:
         rows, paths = self._rows_and_paths()
         kinds = [each.path_kind() for each in self._sightings.values()]
         header = _header(starts, self.outcomes, kinds) | {"seconds": seconds, "search": search}
+        omegas = [each.omega() for each in self._sightings.values()]
+        if any(omegas):
+            header["omegas"] = omegas
         journal.add(header, np.concatenate([rows, *paths]))
 
     def _rows_and_paths(self) -> tuple[FloatArray, list[FloatArray]]:
@@ -145,6 +152,11 @@ class SavedTally:
     def _paths_start(self) -> int:
         return len(self.path_kinds) * len(_ROW_COLUMNS)
 
+    def omega(self, sighting: int) -> float | None:
+        """Return the angular velocity of a sighting's frame. None stands for that of the search's problem."""
+        omegas = self.entry.header.get("omegas")
+        return None if omegas is None else omegas[sighting]
+
     def rows(self) -> FloatArray:
         """Return the sightings' rows, one after another."""
         return self.entry.values(0, self._paths_start)
@@ -176,9 +188,13 @@ def saved_tallies(journal: Journal, within: range | None = None) -> defaultdict[
 
 
 def saved_frame(tallies: list[SavedTally]) -> pd.DataFrame:
-    """Return a table with a row for each sighting. The column `tally` is the place of its tally."""
+    """Return a table with a row for each sighting.
+
+    The column `tally` is the place of its tally, and `place` is its own among that tally's sightings.
+    """
     frame = _as_frame(np.concatenate([tally.rows() for tally in tallies]))
     frame["tally"] = np.repeat(np.arange(len(tallies)), [len(tally.path_kinds) for tally in tallies])
+    frame["place"] = frame.groupby("tally").cumcount()
     frame["path_kind"] = pd.Series([kind for tally in tallies for kind in tally.path_kinds], dtype=object)
     return frame
 

@@ -26,6 +26,7 @@ from equiloop.stores.distinct import distinct
 from equiloop.stores.sightings import FoundBy
 from equiloop.survey.strategies import Strategy
 from equiloop.survey.tally import SavedTally, Tally, saved_frame
+from equiloop.symmetry.problem import Problem
 
 # Work is journalled at the end of each walk, and within a slow one this often, so that a kill loses little.
 CHECKPOINT_SECONDS = 10.0
@@ -147,8 +148,26 @@ def write_searches(writer: StoreWriter, searches: Sequence[FinishedSearch], requ
     problems = [search.strategy.problem for search in searches]
     for name in ("name", "bodies", "dim"):
         table[name] = np.array([getattr(problem, name) for problem in problems], dtype=object)[table.problem]
+    table["problem"] = _problems_in_own_frames(table, tallies, problems)
     batches = [_batch(number, search) for number, search in enumerate(searches)]
     writer.finish(table, problems, sightings, searches=batches, request=request)
+
+
+def _problems_in_own_frames(
+    table: pd.DataFrame, tallies: list[SavedTally], problems: list[Problem]
+) -> IntArray:
+    """Return the number of each row's problem, after adding one to `problems` for each frame that was found.
+
+    An orbit that is periodic up to a rotation solves the searched problem in a rotating frame of its own.
+    """
+    numbers = table.problem.to_numpy().copy()
+    for row, (tally, place) in enumerate(zip(table.tally, table.place, strict=True)):
+        searched = problems[numbers[row]]
+        omega = tallies[tally].omega(place)
+        if omega is not None and omega != searched.omega:
+            numbers[row] = len(problems)
+            problems.append(searched.with_number("omega", omega))
+    return numbers
 
 
 def _copy_paths(table: pd.DataFrame, tallies: list[SavedTally], writer: StoreWriter) -> IntArray:

@@ -82,22 +82,30 @@ def _add_aim(section: Section) -> None:
         help="how the starts are made. 'random' draws random loops. 'perturb' also perturbs the minima that "
         "it has found. 'circular' takes the slowest rotating polygon that the group allows, and "
         "'perturbed-circular' perturbs that polygon. 'shooting' integrates the equations of motion instead "
-        "of working on the action. It finds orbits of any Morse index, and needs --max-period",
+        "of working on the action. It finds orbits of any Morse index",
     )
     add_choice(
         section,
         "--target",
-        ("minima", "saddles", "all"),
+        ("minima", "saddles", "all", "stable"),
         default="minima",
         help="which critical points of the action to seek. 'minima' descends the action. 'saddles' uses "
         "Newton's method, which ends on critical points of any index, minima included. 'all' alternates "
-        "between the two. Shooting ignores this option",
+        "between the two. Shooting ignores those three. 'stable' is for shooting only: it spends the search "
+        "on linearly stable orbits, and keeps none that it can show to be unstable",
     )
     section.add_argument(
         "--max-period",
         metavar="P",
         help="for shooting only: the longest scaled period, T|E|^(3/2), to look for. The figure eight of "
-        "unit masses has 9.24",
+        "unit masses has 9.24. Default: one that suits the problem, which the search prints",
+    )
+    section.add_argument(
+        "--angular-momentum",
+        metavar="L",
+        help="for shooting only: find the orbits with this scaled angular momentum, |L||E|^(1/2), that are "
+        "periodic up to any rotation about the z axis. Each gets the 'omega' of the frame in which it "
+        "closes. Default: the orbits that are periodic in the problem's own frame",
     )
     section.add_argument(
         "--action",

@@ -191,6 +191,10 @@ def _searches_request(section: Settings, seed: int) -> dict[str, Any]:
         shooting_starts = section["shooting_starts"]
     descent = {key: section[key] for key in ("target", "strategy", "max_modes")} | {"seed": seed}
     shooting = {"strategy": "shooting", "seed": seed}
+    if section["target"] == "stable":
+        shooting["target"] = "stable"
+    if section.get("angular_momentum") is not None:
+        shooting["angular_momentum"] = section["angular_momentum"]
     if section.get("action"):
         descent["action"] = section["action"]
         shooting["action"] = section["action"]
