@@ -80,6 +80,7 @@ bench-all: bench ## also the surveys' and the published catalogues' benchmarks; 
 	$(BIN)/python benchmarks/families.py
 	$(BIN)/python benchmarks/proofs.py
 	$(BIN)/python benchmarks/shooting.py $(REFERENCE) work/shooting
+	$(BIN)/python benchmarks/stable.py $(REFERENCE) work/stable
 	$(BIN)/python -m pip install --quiet --only-binary heyoka heyoka
 	$(BIN)/python benchmarks/arcs.py
 	$(BIN)/python benchmarks/digits.py $(REFERENCE)

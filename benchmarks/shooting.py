@@ -1,148 +1,144 @@
 """What a search by shooting finds, by the command line on two ranks.
 
 Usage: python benchmarks/shooting.py REFERENCE WORK [NAME ...]
-The names are simo, equal and unequal (8 minutes each), many, descent and picture; by default, all.
-A search that WORK already holds is not repeated. The catalogues are read only after the searches.
+The names are those of LISTS (4 or 8 minutes each), and relative, descent and picture; by default, all.
+A search that WORK already holds is not repeated. The published lists are read only after the searches.
 """
 
-import json
-import subprocess
 import sys
 import time
-from contextlib import suppress
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import psutil
 from matplotlib.figure import Figure
+from searches import REFERENCE, ROOT, WORK, search, shot
 
 import equiloop
 from equiloop import merge
-from equiloop.formats.journal import Journal
+from equiloop.dynamics import potential
+from equiloop.dynamics.default import default_flow
 from equiloop.formats.store import Store
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from support import worst_miss
 
-ROOT, BIN = Path(__file__).resolve().parents[1], Path(sys.executable).parent
-REFERENCE, WORK = Path(sys.argv[1]), Path(sys.argv[2])
-MATCH = 3e-6
-# Each catalogue's problem, the lines added to it, and a longest period just above its own.
-CATALOGUES = {
-    "simo": ("isosceles", "", 110),
-    "equal": ("euler", "", 100),
-    "unequal": ("euler", "masses = [1, 1, 0.5]\n", 30),
+class Published(NamedTuple):
+    title: str
+    file: str
+    problem: str
+    max_period: float
+    minutes: float
+    target: str = "all"
+
+
+LISTS = {
+    "simo": Published("Simó's choreographies", "choreographies", "isosceles", 166, 8),
+    "euler": Published("Li and Liao, planar", "equal_mass", "euler", 300, 8),
+    "fall": Published("free fall", "brake", "free_fall", 45, 4),
+    "spatial": Published("Li and Liao, spatial", "spatial", "spatial", 100, 4),
+    "stable": Published("stable", "stable", "euler", 300, 4, "stable"),
 }
-TITLES = {
-    "simo": "Simó's 100",
-    "equal": "Li and Liao, equal masses",
-    "unequal": "Li and Liao, m₃ = 0.5",
-}
+# An orbit counts as found if its scaled period and its scaled closest approach agree to these shares. The
+# period alone would not do: the orbits on one resonant torus share it to many digits.
+PERIOD_MATCH, APPROACH_MATCH = 3e-6, 0.01
 FOUR = 'bodies = 4\ndim = 2\n[r]\nrho = "Id"\nsigma = "(1,2,3,4)"\n[s]\nrho = "diag(1,-1)"\nsigma = "(2,4)"\n'
 
 
-def search(name, text, *options):
-    """The store, and a record of the run: its seconds, a rank's peak memory, and when each start was done."""
-    problem, out, notes = (WORK / f"{name}.{end}" for end in ("toml", "zarr", "json"))
-    if not notes.exists():
-        problem.write_text(text)
-        words = [
-            BIN / "mpiexec",
-            "-n",
-            2,
-            BIN / "equiloop",
-            "search",
-            problem,
-            *options,
-            "--out",
-            out,
-            "--quiet",
-        ]
-        begun, peak, done = time.monotonic(), 0, {}
-        with subprocess.Popen(list(map(str, words))) as launcher:
-            while launcher.poll() is None:
-                with suppress(psutil.Error, OSError):
-                    for child in psutil.Process(launcher.pid).children(recursive=True):
-                        status = Path(f"/proc/{child.pid}/status").read_text()
-                        peak = max(peak, int(status.partition("VmHWM:")[2].split()[0]) // 1024)
-                    for folder in WORK.glob(f"{name}.zarr.partial/*"):
-                        done |= {entry.header["first"]: entry.header["seconds"] for entry in Journal(folder)}
-                with suppress(subprocess.TimeoutExpired):
-                    launcher.wait(5)
-        assert launcher.returncode == 0
-        notes.write_text(
-            json.dumps({"seconds": time.monotonic() - begun, "MB": peak, "done": sorted(done.items())})
-        )
-    return Store(out), json.loads(notes.read_text())
+def problem_file(name):
+    return REFERENCE / "surveys" / f"{name}.toml"
 
 
-def shot(name, text, longest, minutes):
-    return search(name, text, "--strategy", "shooting", "--max-period", longest, "--minutes", minutes)
-
-
-def problem_text(name):
-    problem, extra, _ = CATALOGUES[name]
-    return extra + (REFERENCE / "surveys" / f"{problem}.toml").read_text()
-
-
-def published(name):
-    """The catalogue's scaled periods. All its three-body rows start from (-1, 0), (1, 0) and (0, 0)."""
-    if name == "simo":
-        return pd.read_csv(REFERENCE / "surveys/simo_periods.csv").scaled_period.to_numpy()
-    rows = pd.read_csv(REFERENCE / f"three_body/{name}_mass.csv")
-    kinetic = sum(rows[f"m{k}"] * (rows[f"vx{k}"] ** 2 + rows[f"vy{k}"] ** 2) for k in (1, 2, 3)) / 2
-    periods = rows.period * (0.5 + 2 * rows.m3 - kinetic) ** 1.5
-    return np.sort(periods[periods < 100] if name == "equal" else periods[rows.m3 == 0.5].nsmallest(20))
+def published(file, problem):
+    """The scale-free numbers of a list's rows of equal masses, as if each mass were 1."""
+    rows = pd.read_csv(REFERENCE / f"three_body/{file}.csv")
+    rows = rows[(rows.m1 == rows.m2) & (rows.m2 == rows.m3)].reset_index(drop=True)
+    axes = "xyz"[: problem.dim]
+    columns = [f"{kind}{axis}{body}" for kind in ("", "v") for body in (1, 2, 3) for axis in axes]
+    states = rows[columns].to_numpy(float).reshape(-1, 2, 3, problem.dim)
+    states -= states.mean(axis=2, keepdims=True)
+    speed_factors = rows.m1.to_numpy(float) ** -0.5
+    states[:, 1] *= speed_factors[:, None, None]
+    periods = rows.period.to_numpy(float) / speed_factors
+    energies = np.abs(potential.energies(problem, states))
+    momenta = [np.linalg.norm(potential.angular_momentum(problem, state)) for state in states]
+    return rows[["name"]].assign(
+        scaled_period=periods * energies**1.5,
+        scaled_angular_momentum=momenta * energies**0.5,
+        energy=energies,
+        state=list(states),
+        domain=periods / problem.group.domains,
+    )
 
 
 def matched(name):
-    """The search, with the second at which it found each row, and for each published orbit its row or -1."""
-    store, notes = shot(name, problem_text(name), CATALOGUES[name][2], 8)
+    """A search, its rows with the second at which it found each, the list, and a way to compare the two."""
+    entry = LISTS[name]
+    file = problem_file(entry.problem)
+    store, notes = shot(name, file.read_text(), entry.max_period, entry.minutes, "--target", entry.target)
     firsts, seconds = np.transpose(notes["done"])
     table = store.table.assign(second=seconds[np.searchsorted(firsts, store.table.start, "right") - 1])
     table = table.sort_values("second").reset_index(drop=True)
-    close = np.abs(table.scaled_period.to_numpy() / published(name)[:, None] - 1) < MATCH
-    return store, notes, table, np.where(close.any(axis=1), close.argmax(axis=1), -1)
+
+    problem = equiloop.read_problem(file)
+    rows = published(entry.file, problem)
+    rows = rows[rows.scaled_period < entry.max_period]
+    flow = default_flow(problem)
+    approaches = [
+        flow.totals(row.state[None], np.array([row.domain])).closest_approach * row.energy
+        for row in rows.itertuples()
+    ]
+    same_approach = (
+        np.abs((table.min_distance * table.energy.abs()).to_numpy() / np.c_[approaches] - 1) < APPROACH_MATCH
+    )
+
+    def places(shift=0.0, by_period_alone=False):
+        """For each published orbit, with its period shifted by a share, the first matching row or -1."""
+        periods = rows.scaled_period.to_numpy()[:, None] * (1 - shift)
+        close = np.abs(table.scaled_period.to_numpy() / periods - 1) < PERIOD_MATCH
+        close &= same_approach | by_period_alone
+        return np.where(close.any(axis=1), close.argmax(axis=1), -1)
+
+    return store, notes, table, rows, places
 
 
 def catalogue(name):
-    store, notes, table, rows = matched(name)
-    periods = published(name)
+    store, notes, table, rows, places = matched(name)
+    found = places() >= 0
+    print(f"{name}: {found.sum()} of {len(rows)} in {notes['seconds']:.0f} s and {notes['MB']} MB a rank")
     print(
-        f"{name}: {(rows >= 0).sum()} of {len(rows)} in {notes['seconds']:.0f} s and {notes['MB']} MB a rank"
+        f"  {len(table):,} orbits, {(table.multiple == 1).sum():,} primitive, "
+        f"{(table.motion_dim == 3).sum():,} spatial"
     )
-    print(f"  {len(table):,} orbits, {(table.multiple == 1).sum():,} primitive; {store.searches[0]}")
-    print(f"  missed: {periods[rows < 0].round(3).tolist()}")
-    # So many orbits may match a period by chance. Shifted periods measure how often.
-    shifted = periods[:, None] * (1 - 1e-4 * np.arange(1, 21))
-    chance = np.mean([(np.abs(table.scaled_period / each - 1) < MATCH).any() for each in shifted.ravel()])
-    print(f"  a wrong period matches with chance {chance:.3f}")
+    # So many orbits may match by chance. Shifted periods measure how often.
+    for title, alone in (("with the closest approach", False), ("by the period alone", True)):
+        chance = np.mean([places(1e-4 * k, alone) >= 0 for k in range(1, 21)])
+        print(
+            f"  {title}: {(places(0, alone) >= 0).sum()}, and a wrong period matches with chance {chance:.4f}"
+        )
+    is_short = (rows.scaled_period < LISTS[name].max_period / 3).to_numpy()
+    print(f"  in the first third of the range: {found[is_short].sum()} of {is_short.sum()}")
     ranges = equiloop.table(store.path, "period")
-    ranges["published_missed"] = np.histogram(periods[rows < 0], [*ranges.period_from, np.inf])[0]
+    ranges["published_missed"] = np.histogram(rows.scaled_period[~found], [*ranges.period_from, np.inf])[0]
     print(ranges.drop(columns=["name", "method"]).to_string(index=False))
-    found = table.iloc[rows[rows >= 0]]
-    found = found.assign(
-        multiplier=[equiloop.floquet(store.find(each)).max for each in found.orbit],
-        approach=found.min_distance * found.energy.abs(),
-    )
-    for title, part in (
-        ("the first half found", found.nsmallest(len(found) // 2, "second")),
-        ("the last ten", found.nlargest(10, "second")),
-    ):
-        medians = part[["scaled_period", "multiplier", "approach", "hits"]].median()
-        print(f"  medians of {title}:", ", ".join(f"{key} {value:.3g}" for key, value in medians.items()))
+    print(f"  {store.searches[0]}")
 
 
-def many():
-    store, notes = shot("many", problem_text("simo"), 150, 2)
-    primitive = np.flatnonzero(store.table.multiple == 1)
-    misses = [worst_miss(store.orbit(row)) for row in np.random.default_rng(0).choice(primitive, 50, False)]
+def relative():
+    """Each satellite below the scaled period 30, from its scaled angular momentum alone, on one core."""
+    problem = equiloop.read_problem(problem_file("collinear"))
+    rows = published("satellites", problem).query("scaled_period < 30")
+    seconds = []
+    for row in rows.itertuples():
+        for starts in (512, 2048, 8192, 32768):
+            begun = time.monotonic()
+            orbits = equiloop.search(
+                problem, starts, strategy="shooting", angular_momentum=row.scaled_angular_momentum
+            )
+            if any(abs(orbit.scaled_period / row.scaled_period - 1) < PERIOD_MATCH for orbit in orbits):
+                seconds.append(time.monotonic() - begun)
+                break
     print(
-        f"many: {len(primitive):,} primitive choreographies in {notes['seconds']:.0f} s and {notes['MB']} MB"
-    )
-    print(
-        f"  50 at random miss under SciPy by {np.median(misses):.1e} at the median, {max(misses):.1e} at most"
+        f"relative: {len(seconds)} of {len(rows)}, in {np.median(seconds):.1f} s at the median "
+        f"and {max(seconds):.1f} s at most"
     )
 
 
@@ -173,11 +169,11 @@ def descent():
 def picture():
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     shares, counts = figure.subplots(1, 2, sharex=True)
-    for name, title in TITLES.items():
-        _, _, table, rows = matched(name)
-        minutes = np.linspace(0, 8, 193)
-        found = np.searchsorted(np.sort(table.second[rows[rows >= 0]]), 60 * minutes)
-        shares.plot(minutes, 100 * found / len(rows), label=f"{title}: {(rows >= 0).sum()} of {len(rows)}")
+    for name, entry in LISTS.items():
+        _, _, table, rows, places = matched(name)
+        minutes = np.linspace(0, entry.minutes, 193)
+        seconds = np.sort(table.second[places()[places() >= 0]])
+        shares.plot(minutes, 100 * np.searchsorted(seconds, 60 * minutes) / len(rows), label=entry.title)
         counts.plot(minutes, np.searchsorted(table.second, 60 * minutes))
     shares.set(xlabel="minutes on two ranks", ylabel="published orbits found, %", xlim=(0, 8), ylim=(0, 102))
     counts.set(xlabel="minutes on two ranks", ylabel="distinct orbits found", ylim=0)
@@ -185,7 +181,7 @@ def picture():
     figure.savefig(ROOT / "docs/pictures/shooting.png", dpi=110)
 
 
-WORK.mkdir(parents=True, exist_ok=True)
-for each in sys.argv[3:] or [*CATALOGUES, "many", "descent", "picture"]:
-    catalogue(each) if each in CATALOGUES else {"many": many, "descent": descent, "picture": picture}[each]()
+OTHERS = {"relative": relative, "descent": descent, "picture": picture}
+for each in sys.argv[3:] or [*LISTS, *OTHERS]:
+    catalogue(each) if each in LISTS else OTHERS[each]()
     sys.stdout.flush()
