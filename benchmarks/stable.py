@@ -19,6 +19,7 @@ import equiloop
 from equiloop.flow_search.scales import chosen_period
 from equiloop.formats.problem_file import problem_text
 from equiloop.formats.store import Store
+from equiloop.stores.selecting import select
 from equiloop.symmetry.properties import forced_collision
 
 sys.path.append(str(ROOT / "tests"))
@@ -29,7 +30,10 @@ THREE_MINUTES = 8
 # orbit.
 GLANCE_STARTS = 2048
 FOUR_MINUTES = 3
-SPACE_MINUTES = 1
+SPACE_MINUTES = 0.5
+# Of the primitive orbits of four or five bodies, so many at random are analysed.
+FOUR_SAMPLE = 300
+SPACE_SAMPLE = 60
 
 
 def analysed(store, name, *options):
@@ -66,8 +70,8 @@ def fills_its_space(orbit):
     return extents[-1] > 1e-6 * extents[0]
 
 
-def searched(name, problems, minutes):
-    """Glance at the problems, search the fertile ones at length, and return the merged store."""
+def searched(name, problems, minutes, sample):
+    """Glance at the problems, search the fertile ones at length, and return a sample of their orbits."""
     out, glances = WORK / f"{name}.zarr", WORK / f"{name}.csv"
     problems = {each.name: each for each in problems if not forced_collision(each)}
     if not glances.exists():
@@ -88,7 +92,13 @@ def searched(name, problems, minutes):
     if not stores:
         return None
     equiloop.merge(stores, out)
-    return Store(out)
+    merged = Store(out)
+    table = merged.table
+    wanted = table[(table.multiple == 1) & (table.motion_dim == table.dim)]
+    print(f"  primitive orbits that fill their space, by bodies: {wanted.bodies.value_counts().to_dict()}")
+    places = wanted.sample(min(sample, len(wanted)), random_state=0).index.sort_values()
+    select([(merged, places)], WORK / f"{name}-sample.zarr")
+    return Store(WORK / f"{name}-sample.zarr")
 
 
 def small_groups(bodies, dim, largest_order):
@@ -129,9 +139,9 @@ def confirm(store, rows, count):
 
 def four():
     print("four:")
-    store = searched("four", small_groups(4, 2, 8), FOUR_MINUTES)
+    store = searched("four", small_groups(4, 2, 8), FOUR_MINUTES, FOUR_SAMPLE)
     table, analysis = analysed(store, "four")
-    print(f"  the primitive orbits, in the plane: {table.verdict.value_counts().to_dict()}")
+    print(f"  the sample, in the plane: {table.verdict.value_counts().to_dict()}")
     in_space, _ = analysed(store, "four-lifted", "--out-of-plane")
     print(f"  perturbed in space: {in_space.verdict.value_counts().to_dict()}")
     confirm(analysis, table.index[table.verdict == "stable"], 30)
@@ -139,14 +149,13 @@ def four():
 
 def space():
     print("space:")
-    store = searched("space", [*small_groups(4, 3, 4), *small_groups(5, 3, 2)], SPACE_MINUTES)
+    store = searched("space", [*small_groups(4, 3, 4), *small_groups(5, 3, 2)], SPACE_MINUTES, SPACE_SAMPLE)
     if store is None:
         print("  no glance found a stable orbit that fills space")
         return
     table, analysis = analysed(store, "space")
-    spatial = table[table.motion_dim == 3]
-    print(f"  primitive and spatial: {spatial.groupby('bodies').verdict.value_counts().to_dict()}")
-    confirm(analysis, spatial.index[spatial.verdict == "stable"], 6)
+    print(f"  the sample: {table.groupby('bodies').verdict.value_counts().to_dict()}")
+    confirm(analysis, table.index[table.verdict == "stable"], 6)
 
 
 if __name__ == "__main__":

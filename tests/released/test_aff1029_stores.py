@@ -273,6 +273,7 @@ def test_an_interrupted_analysis_carries_on_from_where_it_stopped(own_copy, jour
     assert not Path("half-analysed.zarr.partial").exists()
 
 
+@pytest.mark.slow
 def test_starts_by_the_earlier_method_of_shooting_stay_apart_from_later_ones(own_copy):
     for starts in (72, 80):
         run(*SHOOTING, "--starts", starts, "--out", "shot.zarr")
