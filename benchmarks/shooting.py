@@ -178,7 +178,7 @@ def picture():
     shares.set(xlabel="minutes on two ranks", ylabel="published orbits found, %", xlim=(0, 8), ylim=(0, 102))
     counts.set(xlabel="minutes on two ranks", ylabel="distinct orbits found", ylim=0)
     shares.legend(loc="lower right", frameon=False)
-    figure.savefig(ROOT / "docs/pictures/shooting.png", dpi=110)
+    figure.savefig(WORK / "shooting.png", dpi=110)
 
 
 OTHERS = {"relative": relative, "descent": descent, "picture": picture}

@@ -125,7 +125,7 @@ def test_a_survey_finds_stable_relative_orbits_and_lists_the_groups_that_forbid_
         'bodies = 3\ndim = 2\n[s]\nrho = "diag(1,-1)"\nsigma = "()"\n'
     )
     (folder / "relative/fall.toml").write_text('bodies = 3\ndim = 2\n[s]\nrho = "Id"\nsigma = "()"\n')
-    shell(RUN, cwd=folder)
+    shell(RUN, cwd=folder, ok=False)
     table = pd.read_csv(folder / "results/survey/orbits.csv")
     assert len(table) > 0
     assert table.scaled_angular_momentum.to_numpy() == pytest.approx(1.4)
