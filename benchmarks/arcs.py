@@ -15,6 +15,7 @@ import numpy as np
 
 from equiloop.dynamics.default import default_flow
 from equiloop.dynamics.endings import ArcEnding
+from equiloop.flow_search.arc_sampling import ARC_OVERLAP
 from equiloop.flow_search.initial_states import InitialStates
 from equiloop.flow_search.regimes import GENERAL
 from equiloop.flow_search.two_arcs import TwoArcProblem
@@ -27,7 +28,7 @@ two_arcs = TwoArcProblem(default_flow(Problem("", 3, 2, r=r, s=s)), 110)
 flow, coordinates = two_arcs.flow, two_arcs.coordinates
 states = coordinates.states(InitialStates(two_arcs, 0).random(4000, np.random.default_rng(0)))
 directions = coordinates.states(two_arcs.bases[0].T)
-duration = two_arcs.longest_domain / 2 + 2.5 * two_arcs.time_unit
+duration = two_arcs.longest_domain / 2 + ARC_OVERLAP * two_arcs.time_unit
 arrived = flow.scan(
     states,
     np.full(len(states), duration),

@@ -12,7 +12,6 @@ import time
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import solve_ivp
 from searches import BIN, REFERENCE, ROOT, WORK, shot
 
 import equiloop
@@ -23,7 +22,7 @@ from equiloop.stores.selecting import select
 from equiloop.symmetry.properties import forced_collision
 
 sys.path.append(str(ROOT / "tests"))
-from support import plain_accelerations
+from support import integrated
 
 THREE_MINUTES = 8
 # Each group first gets a glance of so many starts. The minutes are then shared among those that held a stable
@@ -110,16 +109,7 @@ def under_scipy(orbit):
     """How far SciPy misses the start after a period, and the largest modulus of its own multipliers."""
     start = np.array([orbit.positions(0.0), orbit.velocities(0.0)])
     nudged = start + 1e-30j * np.eye(start.size).reshape(-1, *start.shape)
-
-    def slope(_, flat):
-        x, v = flat.reshape(2, *nudged[:, 0].shape)
-        return np.concatenate([v, plain_accelerations(x, orbit.problem.masses)]).ravel()
-
-    span = (0, orbit.period)
-    flat = solve_ivp(
-        slope, span, nudged.swapaxes(0, 1).ravel(), "DOP853", t_eval=span[1:], rtol=1e-13, atol=1e-13
-    ).y
-    ends = flat.reshape(2, start.size, *start.shape[1:]).swapaxes(0, 1)
+    ends = integrated(orbit.problem, nudged[:, 0], nudged[:, 1], [orbit.period])[0].swapaxes(0, 1)
     miss = np.abs(ends[0].real - start).max() / np.abs(start).max()
     return miss, np.abs(np.linalg.eigvals(ends.imag.reshape(start.size, -1) * 1e30)).max()
 

@@ -11,18 +11,8 @@ SOURCE = ROOT / "src/equiloop"
 # "" stands for the modules at the top, which every package may use.
 LAYERS = [
     *("", "backend", "symmetry", "dynamics", "orbit", "topology", "variational", "shooting", "closing"),
-    *(
-        "digits",
-        "stability",
-        "flow_search",
-        "continuation",
-        "proof",
-        "formats",
-        "parallel",
-        "stores",
-        "survey",
-    ),
-    *("report", "paper", "api", "cli"),
+    *("digits", "stability", "flow_search", "continuation", "proof", "formats", "parallel", "stores"),
+    *("survey", "report", "paper", "api", "cli"),
 ]
 OWNERS = {
     "numba": ["backend"],

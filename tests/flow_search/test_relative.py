@@ -1,4 +1,4 @@
-"""Searches at a given angular momentum, against Kepler's problem, published orbits and SciPy."""
+"""Searches at a given angular momentum, against two bodies' precession, published orbits and SciPy."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Searches for stable orbits, against published ones, Routh's criterion and SciPy's monodromy."""
+"""Searches for stable orbits, against published ones, Lagrange's triangle and SciPy's monodromy."""
 
 from dataclasses import replace
 

@@ -140,15 +140,6 @@ def _negative(context: Any, builder: Any, x: Any) -> Any:
     return builder.uitofp(builder.fcmp_ordered("<", x, _constant(0.0)), _VECTOR)
 
 
-def _rough_power(builder: Any, x: Any, exponent: Any) -> Any:
-    # The upper half of a positive double, read as an integer, is nearly linear in its logarithm.
-    whole, half = ir.VectorType(ir.IntType(64), LANES), ir.VectorType(_INDEX, LANES)
-    shift, one = whole([32] * LANES), _constant(float(0x3FF00000))
-    upper = builder.sitofp(builder.trunc(builder.lshr(builder.bitcast(x, whole), shift), half), _VECTOR)
-    scaled = builder.fadd(builder.fmul(builder.fsub(upper, one), exponent), one)
-    return builder.bitcast(builder.shl(builder.zext(builder.fptosi(scaled, half), whole), shift), _VECTOR)
-
-
 def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = [_as_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
@@ -174,5 +165,4 @@ inverse_root = _unary(_inverse_root)
 absolute = _unary(lambda context, builder, value: _call(builder, "llvm.fabs.v8f64", value))
 is_negative = _unary(_negative)
 power = _binary(lambda builder, a, b: _call(builder, "llvm.pow.v8f64", a, b))
-rough_power = _binary(_rough_power)  # of a positive number, to 7% for exponents below 1/10 in size
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

@@ -192,9 +192,9 @@ def potential_decline(system: System, lanes: ScanLanes, spatial: bool) -> Any:
 def potential_offset(system: System, lanes: ScanLanes, potential: Any, spatial: bool) -> Any:
     """Return the constant to add to U in ds = U dt, for the next step.
 
-    Where one pair has most of the potential, the constant cancels the rest of it. The method is then
-    nearly exact for that pair. Otherwise it is the energy, if that is positive: a drift would else take U as
-    the small difference of two large numbers.
+    Under Newton's law, where one pair has most of the potential, the constant cancels the rest of it. The
+    method is then nearly exact for that pair. Under any other law the constant is the energy, if that is
+    positive. Without it, a drift would take U as the small difference of two large numbers.
     """
     if not _is_regularised(system):
         return larger(load(lanes.energy, 0), 0.0)
@@ -211,7 +211,7 @@ def potential_offset(system: System, lanes: ScanLanes, potential: Any, spatial: 
 
 
 @inner
-def pace_and_peak(system: System, lanes: ScanLanes, potential: Any, spatial: bool) -> tuple[Any, Any]:
+def rate_and_peak(system: System, lanes: ScanLanes, potential: Any, spatial: bool) -> tuple[Any, Any]:
     """Return the rate, in physical time, that the steps must resolve; and the highest potential in sight.
 
     The rate's square is a sum over the pairs. A pair's term is in general that of its relative motion and

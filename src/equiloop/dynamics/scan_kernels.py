@@ -15,9 +15,9 @@ from equiloop.dynamics.leapfrog_kernels import (
     energy_change,
     evaluate_forces,
     move_flow_into_delays,
-    pace_and_peak,
     potential_decline,
     potential_offset,
+    rate_and_peak,
     restore_energy,
     take_step,
     twice_kinetic,
@@ -104,7 +104,7 @@ def _scan(
         load_arc(lanes, lane, arcs, lane % count)
         if lane >= count:
             lanes.arc[lane] = NO_ARC
-            lanes.steps[lane] = 1
+            lanes.steps[lane] = 1  # `_note_first_energies` then passes over it.
     arcs_begun = min(LANES, count)
     arcs_ended = 0
     recorded = 0
@@ -113,7 +113,7 @@ def _scan(
         potential, spread = evaluate_forces(system, lanes, spatial)
         _note_first_energies(system, lanes, potential, spatial)
         restore_energy(system, lanes, potential, bounds.typical_potential, spatial)
-        rate, peak = pace_and_peak(system, lanes, potential, spatial)
+        rate, peak = rate_and_peak(system, lanes, potential, spatial)
         if len(lanes.variations) > 0:
             move_flow_into_delays(system, lanes, rate, spatial)
         offset = potential_offset(system, lanes, potential, spatial)

@@ -26,11 +26,11 @@ MOST_EXTRAPOLATION = 3
 class Parents:
     """The starts of known orbits on one side of the domain, each with its chance of being bred from.
 
-    That chance falls as the power `calm_preference` of an orbit's instability, which `matching` defines.
+    That chance falls as the power `stability_preference` of an orbit's instability, which `matching` defines.
     """
 
-    def __init__(self, size: int, calm_preference: float) -> None:
-        self._calm_preference = calm_preference
+    def __init__(self, size: int, stability_preference: float) -> None:
+        self._stability_preference = stability_preference
         self._starts: FloatArray = np.zeros((0, size))
         self._classes: IntArray = np.zeros(0, dtype=np.int64)
         self._regions: IntArray = np.zeros(0, dtype=np.int64)
@@ -53,7 +53,9 @@ class Parents:
         `period_shares` has those orbits' periods, as shares of the longest that the walk looks for.
         """
         extrapolations = np.minimum(1 / period_shares, MOST_EXTRAPOLATION)
-        merits = np.maximum(instabilities, LEAST_INSTABILITY) ** (-self._calm_preference * extrapolations)
+        merits = np.maximum(instabilities, LEAST_INSTABILITY) ** (
+            -self._stability_preference * extrapolations
+        )
         self._starts = np.concatenate([self._starts, starts])
         self._classes = np.append(self._classes, classes)
         self._regions = np.append(self._regions, regions)

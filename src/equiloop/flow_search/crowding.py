@@ -17,13 +17,14 @@ from numpy.typing import NDArray
 
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.flow_search.grid import RandomGrid
-from equiloop.flow_search.momenta import momenta, rotation_generators
+from equiloop.flow_search.momenta import momenta
 from equiloop.flow_search.two_arcs import TwoArcProblem
+from equiloop.symmetry.spaces import rotation_generators
 
 # The widths of a class: in the angular momentum, and in the period as a share of the longest.
 MOMENTUM_WIDTH = 0.03
 PERIOD_WIDTH = 1 / 6
-# The width of a region, in the `cell_width` that is given.
+# A region is this many times as wide as a cell of the grid in `meeting`.
 REGION_CELLS = 2.0
 # A start in space counts as planar if it is this near a plane.
 PLANAR_THICKNESS = 0.02
@@ -43,10 +44,10 @@ class Niches:
         """Return the classes of the orbits through some starts, given the durations of their domains."""
         two_arcs = self._two_arcs
         components = momenta(starts, rotation_generators(two_arcs.problem.dim), two_arcs.flow.jacobi.inertia)
-        # A planar orbit of a spatial group is better sought in the plane, so all share a few classes.
-        momentum_bins = np.where(
-            self._are_planar(starts), -1, np.linalg.norm(components, axis=1) / MOMENTUM_WIDTH
-        )
+        momentum_bins = np.linalg.norm(components, axis=1) / MOMENTUM_WIDTH
+        # A planar orbit of a spatial group is better sought in the plane, so all of them share one bin,
+        # which no angular momentum has.
+        momentum_bins[self._are_planar(starts)] = -1
         period_bins = domains / two_arcs.longest_domain / PERIOD_WIDTH
         return self._grid.cells(np.floor(np.column_stack([momentum_bins, period_bins]))) % TABLE_SIZE
 

@@ -20,6 +20,7 @@ import scipy
 from equiloop.arrays import FloatArray, IntArray
 from equiloop.flow_search.arcs import ArcPairs
 from equiloop.flow_search.joining import JoinedPairs
+from equiloop.flow_search.regimes import DEFAULT_STEP_SHARE
 from equiloop.flow_search.two_arcs import TwoArcProblem
 from equiloop.orbit.scaling import scaled_period
 
@@ -40,7 +41,7 @@ def rough_tolerances(step_share: float) -> FloatArray:
 
     In close encounters the error falls only as the fourth power of the step.
     """
-    return np.array([5e-5, 3e-4, 3e-4, 3e-4]) * min(step_share / 0.6, 1) ** 4
+    return np.array([5e-5, 3e-4, 3e-4, 3e-4]) * min(step_share / DEFAULT_STEP_SHARE, 1) ** 4
 
 
 def fingerprints_of(two_arcs: TwoArcProblem, joined: JoinedPairs) -> FloatArray:

@@ -48,14 +48,15 @@ class InitialStates:
 
         _, velocity_basis = np.vsplit(self._basis, 2)
         projector = velocity_basis @ velocity_basis.T
+        free_velocities = round(projector.trace())
         # If s only reverses time, it fixes only states at rest.
-        self._starts_at_rest = round(projector.trace()) == 0
+        self._starts_at_rest = free_velocities == 0
         # The matrix that takes momenta to the allowed velocities.
         self._inverse_inertia = np.linalg.pinv(projector @ self._inertia @ projector, RANK_TOLERANCE)
         # The arcs of side 1 run backwards, and so have the opposite angular momentum.
         self._components, values = two_arcs.fixed_momenta()
         self._momenta = values if side == 0 else -values
-        if round(projector.trace()) == 1 and two_arcs.rotates_freely:
+        if free_velocities == 1 and two_arcs.rotates_freely:
             # One speed, as that of two bodies at an apsis, cannot give both integrals. It gives the energy,
             # and Newton's method is left to reach the angular momentum.
             self._components, self._momenta = self._components[:0], self._momenta[:0]

@@ -35,7 +35,7 @@ from equiloop.flow_search.breeding import Parents
 from equiloop.flow_search.crowding import Niches, counts_of, empty_counts
 from equiloop.flow_search.grid import RandomGrid, first_in_each_new_cell
 from equiloop.flow_search.pairing import Matches, nearest_ends
-from equiloop.flow_search.regimes import Regime
+from equiloop.flow_search.regimes import DEFAULT_CELL_WIDTH, Regime
 from equiloop.flow_search.two_arcs import TwoArcProblem
 
 # If the starts of a pair have more degrees of freedom than this, the cells are made wider, so that their
@@ -74,7 +74,7 @@ class _Scale:
 class Population:
     """The pairs that one run of generations has tried, and the orbits from which it breeds.
 
-    Call `next_pairs` for each generation. Give the orbits that they lead to to `avoid`, and to `breed_from`.
+    Call `next_pairs` for each generation. Then call `avoid` and `breed_from` with the orbits that it finds.
     """
 
     def __init__(self, two_arcs: TwoArcProblem, regime: Regime, rng: np.random.Generator) -> None:
@@ -86,11 +86,12 @@ class Population:
         self._scales = itertools.cycle([_Scale(widest / zoom) for zoom in regime.zooms])
         self._grid = RandomGrid(grid_dimensions, rng)
         self._ordering = rng.standard_normal(size)
-        # The regions have one size in every regime: that of the default cells.
-        self._niches = Niches(two_arcs, _widened(two_arcs, Regime.cell_width), rng)
+        # The regions have the same size in every regime, so they go by the default width.
+        self._niches = Niches(two_arcs, _widened(two_arcs, DEFAULT_CELL_WIDTH), rng)
         self._sampler = ArcSampler(two_arcs, regime, rng)
 
-        self._parents = Parents(size, regime.calm_preference), Parents(size, regime.calm_preference)
+        preference = regime.stability_preference
+        self._parents = Parents(size, preference), Parents(size, preference)
         # How many pairs have been handed out in each niche.
         self._class_tries = empty_counts() + FIRST_TRIES
         self._region_tries = empty_counts() + FIRST_TRIES

@@ -14,13 +14,7 @@ import numpy as np
 from equiloop.arrays import FloatArray
 from equiloop.dynamics import potential
 from equiloop.shooting.coordinates import ScaledCoordinates
-from equiloop.symmetry.problem import rotation_generator
-
-
-def rotation_generators(dim: int) -> FloatArray:
-    """Return the generators, (1 or 3, dim, dim), of the rotations about z, and in space about x and y."""
-    about_z = rotation_generator(dim)
-    return np.array([np.roll(about_z, shift, axis=(0, 1)) for shift in range(1 if dim == 2 else 3)])
+from equiloop.symmetry.spaces import rotation_generators
 
 
 def momentum_gradients(states: FloatArray, components: FloatArray, inertia: FloatArray) -> FloatArray:
@@ -40,8 +34,13 @@ def momentum_gradients(states: FloatArray, components: FloatArray, inertia: Floa
 
 
 def momenta(states: FloatArray, components: FloatArray, inertia: FloatArray) -> FloatArray:
-    """Return some components, (count, components), of the angular momentum, which is a quadratic form."""
-    return np.einsum("pcs,ps->pc", momentum_gradients(states, components, inertia), states) / 2
+    """Return some components, (count, components), of the angular momentum."""
+    return _from_gradients(momentum_gradients(states, components, inertia), states)
+
+
+def _from_gradients(gradients: FloatArray, states: FloatArray) -> FloatArray:
+    """Return the values of quadratic forms, each of which is half its gradient times the state."""
+    return np.einsum("pcs,ps->pc", gradients, states) / 2
 
 
 @dataclass(frozen=True)
@@ -60,8 +59,8 @@ class HeldMomentum:
         problem = coordinates.problem
         jacobi = coordinates.flow.jacobi
         components = rotation_generators(problem.dim)
-        errors = momenta(states, components, jacobi.inertia)
         gradients = momentum_gradients(states, components, jacobi.inertia)
+        errors = _from_gradients(gradients, states)
 
         # The angular momentum that is wanted goes as a power of the energy.
         power = 0.5 - 1 / problem.exponent

@@ -10,6 +10,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+DEFAULT_STEP_SHARE = 0.6
+DEFAULT_CELL_WIDTH = 0.16
+
 
 @dataclass(frozen=True)
 class Regime:
@@ -32,9 +35,9 @@ class Regime:
     lists_repeats: bool = False
 
     # The integrator's step, in radians of the fastest pair. An arc's growth magnifies its error.
-    step_share: float = 0.6
+    step_share: float = DEFAULT_STEP_SHARE
     # Two arcs, or two pairs, count as the same if they fall in one cell of a grid with this width.
-    cell_width: float = 0.16
+    cell_width: float = DEFAULT_CELL_WIDTH
     # Successive generations narrow the cells by these factors in turn, to tell close neighbours apart.
     zooms: tuple[float, ...] = (1,)
     # The least and the greatest size of a perturbation of a known orbit's start. Its logarithm is uniform,
@@ -43,15 +46,15 @@ class Regime:
     # The share of the arcs that begin on such perturbations. The others begin at random.
     offspring_share: float = 0.85
     # An orbit's chance of being perturbed falls as this power of its instability.
-    calm_preference: float = 0.5
+    stability_preference: float = 0.5
 
 
 # A plain walk, which suits a brief search of any problem.
-GENERAL = Regime(lists_repeats=True, cell_width=0.2, calm_preference=0.1)
+GENERAL = Regime(lists_repeats=True, cell_width=0.2, stability_preference=0.1)
 # The same for the short orbits alone, so that a longer range of periods does not cost them.
 SHORT = replace(GENERAL, period_share=1 / 3, pace=7, cell_width=0.1, zooms=(1, 2.5))
 # Long orbits that are stable or only mildly unstable.
-CALM = Regime(
+NEARLY_STABLE = Regime(
     closeness=1e6, growth_limit=1000, one_sided=True, cell_width=0.12, zooms=(1, 1, 3), offspring_share=0.65
 )
 # Orbits without close encounters, however unstable.
@@ -62,34 +65,56 @@ SMOOTH = Regime(
     step_share=0.8,
     perturbations=(3e-4, 0.1),
     offspring_share=0.9,
-    calm_preference=0.3,
+    stability_preference=0.3,
 )
 # Orbits that come near a collision of two or three bodies. They often have close twins.
-WILD = Regime(
+NEAR_COLLISION = Regime(
     closeness=1e9,
     pace=4.5,
     step_share=0.35,
     cell_width=0.12,
     zooms=(1, 5),
     perturbations=(1e-5, 0.1),
-    calm_preference=0,
+    stability_preference=0,
 )
 # Stable orbits, and their satellites, which lie close together around them.
-STABLE = replace(CALM, closeness=1e8, pace=4, cell_width=0.1, zooms=(1, 2.5, 6), offspring_share=0.7)
+STABLE = replace(NEARLY_STABLE, closeness=1e8, pace=4, cell_width=0.1, zooms=(1, 2.5, 6), offspring_share=0.7)
 SHORT_STABLE = replace(STABLE, period_share=1 / 3, pace=10)
 
-# The first walks are brief, and each of these is about twice as long as the one before.
-FIRST_TURNS = (GENERAL, GENERAL, GENERAL, GENERAL, WILD, CALM, SHORT, SMOOTH, CALM)
+# The regimes of the first walks, in order. They are brief, and grow to the full length.
+FIRST_WALKS = (
+    GENERAL,
+    GENERAL,
+    GENERAL,
+    GENERAL,
+    NEAR_COLLISION,
+    NEARLY_STABLE,
+    SHORT,
+    SMOOTH,
+    NEARLY_STABLE,
+)
 # The walks of full length that follow go round this cycle.
-LATER_TURNS = (WILD, SMOOTH, CALM, WILD, CALM, SMOOTH, SHORT, WILD, SMOOTH, CALM, GENERAL)
-# A search for stable orbits has this one.
-STABLE_TURNS = (STABLE, STABLE, SHORT_STABLE)
+LATER_WALKS = (
+    NEAR_COLLISION,
+    SMOOTH,
+    NEARLY_STABLE,
+    NEAR_COLLISION,
+    NEARLY_STABLE,
+    SMOOTH,
+    SHORT,
+    NEAR_COLLISION,
+    SMOOTH,
+    NEARLY_STABLE,
+    GENERAL,
+)
+# In a search for stable orbits, all walks go round this cycle.
+STABLE_WALKS = (STABLE, STABLE, SHORT_STABLE)
 
 
 def regime_of_walk(number: int, *, stable_only: bool) -> Regime:
     """Return the regime of the walk with this number."""
     if stable_only:
-        return STABLE_TURNS[number % len(STABLE_TURNS)]
-    if number < len(FIRST_TURNS):
-        return FIRST_TURNS[number]
-    return LATER_TURNS[(number - len(FIRST_TURNS)) % len(LATER_TURNS)]
+        return STABLE_WALKS[number % len(STABLE_WALKS)]
+    if number < len(FIRST_WALKS):
+        return FIRST_WALKS[number]
+    return LATER_WALKS[(number - len(FIRST_WALKS)) % len(LATER_WALKS)]

@@ -54,7 +54,15 @@ def chosen_period(problem: Problem, *, stable_only: bool = False) -> float:
     return float(f"{domain * _scaled_period_per_dynamical_time(problem):.2g}")
 
 
-def require_searchable_period(problem: Problem, max_period: float) -> None:
+def searchable_period(problem: Problem, max_period: float | None, *, stable_only: bool) -> float:
+    """Return a search's longest scaled period, which is chosen if none is given, after checking it."""
+    if max_period is None:
+        max_period = chosen_period(problem, stable_only=stable_only)
+    _require_searchable_period(problem, max_period)
+    return max_period
+
+
+def _require_searchable_period(problem: Problem, max_period: float) -> None:
     """Refuse a longest scaled period that is far too short or too long for a search in this problem's flow.
 
     Scaled periods grow with the masses, so the limits are on the fundamental domain in dynamical times.

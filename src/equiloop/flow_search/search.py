@@ -21,7 +21,7 @@ from equiloop.flow_search.fingerprints import FINE_TOLERANCES
 from equiloop.flow_search.measuring import result_with
 from equiloop.flow_search.possible_momenta import require_possible_momentum
 from equiloop.flow_search.regimes import regime_of_walk
-from equiloop.flow_search.scales import chosen_period, require_searchable_period
+from equiloop.flow_search.scales import searchable_period
 from equiloop.flow_search.screening import Screening, screened
 from equiloop.flow_search.two_arcs import TwoArcProblem
 from equiloop.flow_search.verifying import Find, verified
@@ -80,8 +80,7 @@ class Shooter:
             require_possible_momentum(problem, settings.angular_momentum)
         self.problem = problem
         self.settings = settings
-        self.max_period = settings.max_period or chosen_period(problem, stable_only=settings.stable_only)
-        require_searchable_period(problem, self.max_period)
+        self.max_period = searchable_period(problem, settings.max_period, stable_only=settings.stable_only)
         self._flow = default_flow(problem)
         # The orbits verified so far, by their fingerprints, so that none is verified twice.
         self._memory = Memory(FINE_TOLERANCES, FINE_TOLERANCES)
@@ -163,6 +162,6 @@ class Shooter:
     def _is_in_range(self, orbit: Orbit) -> bool:
         """Return whether an orbit has a period and an action of those sought."""
         window = self.settings.action
-        return orbit.scaled_period <= self.max_period and (
-            window is None or not window.excludes(orbit.action)
-        )
+        if window is not None and window.excludes(orbit.action):
+            return False
+        return orbit.scaled_period <= self.max_period

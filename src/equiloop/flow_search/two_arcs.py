@@ -27,7 +27,7 @@ from equiloop.dynamics import potential
 from equiloop.dynamics.flow import Flow
 from equiloop.dynamics.frames import frame_rotation
 from equiloop.dynamics.precision import RoughPrecision
-from equiloop.flow_search.momenta import HeldMomentum, rotation_generators
+from equiloop.flow_search.momenta import HeldMomentum
 from equiloop.flow_search.orientation import commuting_elements, rotations_by
 from equiloop.flow_search.possible_momenta import typical_angular_momentum
 from equiloop.flow_search.scales import (
@@ -39,8 +39,8 @@ from equiloop.orbit.scaling import scaled_angular_momentum, scaled_period
 from equiloop.shooting.coordinates import ScaledCoordinates
 from equiloop.symmetry.elements import Generator, rotation
 from equiloop.symmetry.group import ROUNDING_MISMATCH
-from equiloop.symmetry.problem import Problem
-from equiloop.symmetry.spaces import free_rotations, null_space
+from equiloop.symmetry.problem import Problem, rotation_generator
+from equiloop.symmetry.spaces import free_rotations, null_space, rotation_generators
 
 # In units of the orbit's size, how far from the others a body may be without having to fall back.
 BOUND_EXTENT = 3
@@ -144,9 +144,13 @@ class TwoArcProblem:
             self.bases = first_basis, self._fixed_states(self.shift @ group.s)
 
         generators = [*group.generators, self.shift]
-        self.frame_generators = rotation_generators(self.problem.dim)[: 1 if self.rotates_freely else 0]
+        dim = self.problem.dim
         if self.rotates_freely:
-            generators.append(Generator.of(rotation(1.0, self.problem.dim), range(self.problem.bodies)))
+            self.frame_generators = np.array([rotation_generator(dim)])
+            # What commutes with the rotation by one radian commutes with every rotation about z.
+            generators.append(Generator.of(rotation(1.0, dim), range(self.problem.bodies)))
+        else:
+            self.frame_generators = np.zeros((0, dim, dim))
         self.rotations = free_rotations(self.problem, generators)
         elements = commuting_elements(self.problem, generators)
         self.discrete_symmetries = np.array([self.coordinates.matrix(each) for each in elements])
@@ -181,7 +185,7 @@ class TwoArcProblem:
 
     def frame_rotations(self, angles: FloatArray) -> FloatArray:
         """Return the matrices, (angles, dim, dim), of the rotations about the z axis."""
-        return rotations_by(angles, rotation_generators(self.problem.dim)[0])
+        return rotations_by(angles, rotation_generator(self.problem.dim))
 
     def fixed_momenta(self) -> tuple[FloatArray, FloatArray]:
         """Return the components of the angular momentum that all orbits sought share, and their values.

@@ -34,7 +34,7 @@ CHORD_STEPS = 4
 LARGEST_CHORD_DEFECT = 1e-2
 # A chord step that leaves more than this share of the defect is the last.
 CHORD_STALL = 0.03
-# The others are very unstable, and have magnified the rough integrator's error.
+# A very unstable orbit magnifies the rough integrator's error. Its guess needs the full corrector.
 _CORRECTOR_OPTIONS = Options(tolerance=MAX_ORBIT_RESIDUAL, iterations=6)
 # A defect above this may be due to rounding in a close encounter. The action would be too rough to tell two
 # copies of the orbit for the same, so the arcs are followed again in so many bits, for up to so many steps.
@@ -71,14 +71,21 @@ def verified(two_arcs: TwoArcProblem, find: Find) -> Orbit | None:
 
 def _corrected(guess: Shot) -> Shot:
     """Return the best shot that double precision reaches."""
-    shot = guess
-    for _ in range(CHORD_STEPS if guess.defect < LARGEST_CHORD_DEFECT else 0):
+    if guess.defect < LARGEST_CHORD_DEFECT:
+        shot = _after_chord_steps(guess)
+        if shot.defect < NOISY_DEFECT:
+            return shot
+    return correct(guess, _CORRECTOR_OPTIONS).shot
+
+
+def _after_chord_steps(shot: Shot) -> Shot:
+    """Return a shot after Newton's steps that keep its derivatives, until they close it or stall."""
+    for _ in range(CHORD_STEPS):
         before = shot.defect
         shot = shot.moved_by_chord(shot.newton_step())
         if not _CORRECTOR_OPTIONS.goal < shot.defect < CHORD_STALL * before:
             break
-    is_at_rounding_floor = shot.defect < NOISY_DEFECT
-    return shot if is_at_rounding_floor else correct(guess, _CORRECTOR_OPTIONS).shot
+    return shot
 
 
 def _orbit_of(shot: Shot) -> Orbit | None:
@@ -109,8 +116,10 @@ def _closed_in_more_digits(shot: Shot) -> Orbit:
     mesh = shot.mesh
     gaps = mesh.targets - precise_ends(shot.flow, mesh.nodes, mesh.durations, PRECISE_BITS)
     orbit = orbit_on(mesh, shot.flow, _longest(shot, gaps), gaps)
-    # The integral of the potential has the error of double precision. The virial theorem does without it.
-    return replace(orbit, action=-3 * orbit.energy * np.pi)
+    # The integral of the potential has the error of double precision. The virial theorem does without it:
+    # under Newton's law the mean of the Lagrangian is -3 E, and the domain lasts pi.
+    mean_lagrangian = -3 * orbit.energy
+    return replace(orbit, action=mean_lagrangian * np.pi)
 
 
 def _longest(shot: Shot, gaps: FloatArray) -> float:
@@ -125,7 +134,8 @@ def _mesh_along(two_arcs: TwoArcProblem, find: Find) -> Mesh:
     start_states = two_arcs.coordinates.states(find.starts)
     if two_arcs.rotates_freely:
         start_states = rotated_about_z(start_states, np.array([0, find.angle]))
-        # Frames that differ by a whole turn in each time shift hold the same orbits. This takes the slowest.
+        # Frames that differ by a whole turn in each time shift hold the same orbits. This takes the slowest,
+        # by bringing the angle between -pi and pi.
         shift_time = problem.period / problem.group.shifts
         angle_per_shift = np.angle(np.exp(1j * find.angle * shift_time / np.pi))
         problem = problem.with_number("omega", float(angle_per_shift / shift_time))

@@ -210,14 +210,16 @@ def _count_each_start_once(stores: Sequence[Store]) -> tuple[list[set[int]], lis
         for gap in counted.missing_from(batch):
             _require_repeatable(gap)
             counted.add(gap)
-            if (
-                gap.settings["strategy"] == "shooting"
-                and gap.settings.get("method_version") != METHOD_VERSION
-            ):
+            if _was_shot_by_another_method(gap):
                 _warn_of_uncounted_starts(gap)
             else:
                 to_run_again.append(gap)
     return counted_problems, to_run_again
+
+
+def _was_shot_by_another_method(gap: StoredStarts) -> bool:
+    settings = gap.settings
+    return bool(settings["strategy"] == "shooting" and settings.get("method_version") != METHOD_VERSION)
 
 
 def _warn_of_uncounted_starts(gap: StoredStarts) -> None:

@@ -22,7 +22,7 @@ import numpy as np
 
 from equiloop.errors import EquiloopError, located
 from equiloop.flow_search.possible_momenta import require_possible_momentum
-from equiloop.flow_search.scales import chosen_period, require_searchable_period
+from equiloop.flow_search.scales import searchable_period
 from equiloop.formats.files import write_text
 from equiloop.formats.problem_file import problem_data, problem_from, problem_text, read_problem
 from equiloop.stores.naming import digest
@@ -83,9 +83,7 @@ class Searches(NamedTuple):
         max_period = self.max_period
         if isinstance(max_period, dict):
             max_period = max_period[str(problem.bodies)]
-        if max_period is None:
-            max_period = chosen_period(problem, stable_only=settings.get("target") == "stable")
-        require_searchable_period(problem, max_period)
+        max_period = searchable_period(problem, max_period, stable_only=settings.get("target") == "stable")
         if "angular_momentum" in settings:
             require_possible_momentum(problem, settings["angular_momentum"])
         return settings | {"max_period": max_period}

@@ -111,6 +111,15 @@ def canonical(basis: NDArray[Any], mirror: NDArray[Any] | None = None) -> Comple
     return nearest_orthonormal(columns)
 
 
+def rotation_generators(dim: int) -> FloatArray:
+    """Return the generators, (1 or 3, dim, dim), of the rotations about z, and in space about x and y."""
+    about_z = rotation_generator(dim)
+    if dim == 2:
+        return np.array([about_z])
+    # Shifting the coordinates cyclically gives the rotations about z, x and y.
+    return np.array([np.roll(about_z, shift, axis=(0, 1)) for shift in range(3)])
+
+
 def free_rotations(problem: Problem, generators: Iterable[Generator] = ()) -> FloatArray:
     """Return a basis of the infinitesimal rotations that commute with the frame and the `generators`.
 
@@ -121,12 +130,9 @@ def free_rotations(problem: Problem, generators: Iterable[Generator] = ()) -> Fl
 
 @lru_cache(maxsize=64)
 def _free_rotations(dim: int, generators: tuple[Generator, ...], *, rotating: bool) -> FloatArray:
-    about_z = rotation_generator(dim)
-    if dim == 2 or rotating:
-        rotations = np.array([about_z])
-    else:
-        # Shifting the coordinates cyclically gives the rotations about z, x and y.
-        rotations = np.array([np.roll(about_z, shift, axis=(0, 1)) for shift in range(3)])
+    rotations = rotation_generators(dim)
+    if rotating:
+        rotations = rotations[:1]  # Only the rotation about z commutes with the frame.
     for generator in generators:
         commutators = generator.matrix @ rotations - rotations @ generator.matrix
         commuting_combinations = null_space(commutators.reshape(len(rotations), dim**2).T)
